@@ -1,0 +1,17 @@
+# What jobs need under `--sdm conda`. They import wvm itself from beside the workflow.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python >=3.11
+  - charset-normalizer >=3.3
+  - jinja2 >=3.1
+  - matplotlib >=3.8
+  - numpy >=2.1
+  - pandas >=2.2.3
+  - pyarrow >=17
+  - python-calamine >=0.4
+  - pyyaml >=6
+  - scikit-learn >=1.6
+  - scipy >=1.14
+  - threadpoolctl >=3.5

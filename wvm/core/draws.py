@@ -1,0 +1,81 @@
+"""Minima on resampled rows: the draws that null laws are fitted to.
+
+Every function returns one minimum per random stream.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from wvm.core.arrays import Floats, Integers
+from wvm.core.distance import Distance
+from wvm.core.objective import Problem
+from wvm.core.solver import BRISK, minimise
+from wvm.core.space import Space
+
+Streams = Iterable[np.random.Generator]
+
+
+def bootstrap_minima(
+    space: Space, distance: Distance, target: Floats, streams: Streams
+) -> list[float]:
+    """The paper's bootstrap: resample the data as they are, and start from least squares."""
+    return _row_minima(space, distance, space.residuals(target, space.project(target)), streams)
+
+
+def barycenter_minima(
+    space: Space, distance: Distance, residuals: Floats, streams: Streams
+) -> list[float]:
+    """A null world: each residual is the barycenter's mean over that row's levels."""
+    return _row_minima(space, distance, distance.to_barycenter(residuals), streams)
+
+
+def pooled_minima(
+    space: Space, distance: Distance, residuals: Floats, streams: Streams
+) -> list[float]:
+    """A null world: each residual is a pooled one, from a random level among that row's.
+
+    The barycenter of small samples has thinner tails than their noise. A predictor's test
+    has the bootstrap to make up for that; the model check has not, and uses this world.
+    """
+    scale = float(residuals.std()) or 1.0
+    pooled = np.sort(residuals / scale).astype(np.float32)
+    order, ranked = distance.order(residuals), np.arange(distance.rows)
+    rank = np.empty(distance.rows, np.int32)
+    rank[order] = ranked - distance.per_row(distance.bounds[:-1])
+    stretch = distance.per_row(distance.rows / distance.sizes)
+    del order, ranked
+
+    def offset(rows: Integers, rng: np.random.Generator) -> Floats:
+        position = (rank[rows] + rng.random(distance.rows)) * stretch
+        return pooled.take(position.astype(np.intp), mode="clip")
+
+    return _minima(space, distance, offset, scale, streams)
+
+
+def _row_minima(
+    space: Space, distance: Distance, residuals: Floats, streams: Streams
+) -> list[float]:
+    scale = float(residuals.std()) or 1.0
+    scaled = (residuals / scale).astype(np.float32)
+    return _minima(space, distance, lambda rows, _: scaled[rows], scale, streams)
+
+
+def _minima(
+    space: Space,
+    distance: Distance,
+    offset: Callable[[Integers, np.random.Generator], Floats],
+    scale: float,
+    streams: Streams,
+) -> list[float]:
+    """Redraw rows within their environments, and refit from the known solution."""
+    first_row = distance.per_row(distance.bounds[:-1].astype(np.int32))
+    size = distance.per_row(distance.sizes.astype(np.int32))
+
+    def resamples() -> Iterator[Problem]:
+        for rng in streams:
+            rows = first_row + (rng.random(distance.rows) * size).astype(np.intp)
+            start = np.zeros(len(space.basis))
+            yield Problem(space.basis.take(rows, axis=1, mode="clip"), offset(rows, rng), start)
+
+    return [minimum.value * scale**2 for minimum in minimise(distance, resamples(), BRISK)]

@@ -1,0 +1,30 @@
+"""Ordinary least squares on the pooled rows: association, not cause."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from scipy.special import fdtrc
+
+from wvm.core.arrays import Floats
+from wvm.core.design import Design
+
+
+def ols_p_values(design: Design, tests: Sequence[Collection[int]]) -> list[float]:
+    """For each set of predictors, the F test that all their coefficients are zero."""
+    triangle = np.linalg.qr(np.vstack([design.columns, design.target]).T, mode="r")
+    full_error, full_rank = _regress(triangle, list(range(len(design.owners))))
+    freedom = len(design.target) - full_rank - 1
+    p_values = []
+    for test in tests:
+        kept = [column for column, owner in enumerate(design.owners) if owner not in test]
+        error, rank = _regress(triangle, kept)
+        lost = full_rank - rank
+        ratio = max(error / full_error - 1, 0.0) * freedom
+        p_values.append(float(fdtrc(lost, freedom, ratio / lost)) if lost else 1.0)
+    return p_values
+
+
+def _regress(triangle: Floats, columns: list[int]) -> tuple[float, int]:
+    """The residual sum of squares of the last column, and the rank of the others."""
+    solution, _, rank, _ = np.linalg.lstsq(triangle[:, columns], triangle[:, -1], rcond=1e-9)
+    return float(np.sum((triangle[:, -1] - triangle[:, columns] @ solution) ** 2)), int(rank)
