@@ -1,0 +1,13 @@
+"""Linear functions, as in the paper's experiments."""
+
+from wvm.core.arrays import Floats
+
+LINEAR = True
+
+
+def features(columns: list[Floats], seed: int) -> list[Floats]:
+    return columns
+
+
+def screening_features(column: Floats) -> list[Floats]:
+    return [column]

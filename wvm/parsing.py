@@ -1,0 +1,131 @@
+"""Turn a setting's value into its type, whether it came from Python, YAML or a shell.
+
+Each parser raises ValueError with what it expected.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date
+from math import isfinite
+from numbers import Number
+from os import PathLike
+
+Groups = dict[str, tuple[str, ...]]
+
+_SCALARS = (str, Number, PathLike, date)
+_TRUTHS = {"true": True, "yes": True, "on": True, "1": True}
+_TRUTHS |= {"false": False, "no": False, "off": False, "0": False}
+
+
+def text(value: object) -> str:
+    if not isinstance(value, _SCALARS):
+        raise ValueError("a single value")
+    return str(value)
+
+
+def names(value: object) -> tuple[str, ...]:
+    """Commas are left alone here: only the data can tell whether they are part of a name."""
+    if isinstance(value, _SCALARS):
+        return (str(value),) if str(value) else ()
+    if isinstance(value, Iterable) and not isinstance(value, Mapping):
+        items = list(value)
+        if all(isinstance(item, _SCALARS) for item in items):
+            return tuple(str(item) for item in items if str(item))
+    raise ValueError("a name or a list of names")
+
+
+def flag(value: object) -> bool:
+    if str(value).lower() not in _TRUTHS:
+        raise ValueError("true or false")
+    return _TRUTHS[str(value).lower()]
+
+
+def number(expected: str, allowed: Callable[[float], bool]) -> Callable[[object], float]:
+    def parse(value: object) -> float:
+        try:
+            parsed = float(str(value))
+        except ValueError:
+            raise ValueError(expected) from None
+        if not (isfinite(parsed) and allowed(parsed)):
+            raise ValueError(expected)
+        return parsed
+
+    return parse
+
+
+def whole(least: int) -> Callable[[object], int]:
+    checked = number(f"a whole number, {least} or more", lambda x: x >= least and x % 1 == 0)
+
+    def parse(value: object) -> int:
+        parsed = checked(value)
+        return int(str(value)) if str(value).isdecimal() else int(parsed)
+
+    return parse
+
+
+def one_of(*options: str) -> Callable[[object], str]:
+    def parse(value: object) -> str:
+        if str(value).strip().lower() not in options:
+            raise ValueError("one of " + ", ".join(f"'{option}'" for option in options))
+        return str(value).strip().lower()
+
+    return parse
+
+
+def some_of(*options: str) -> Callable[[object], tuple[str, ...]]:
+    choose = one_of(*options, "none")
+
+    def parse(value: object) -> tuple[str, ...]:
+        chosen = {choose(part) for name in names(value) for part in name.split(",")}
+        return tuple(option for option in options if option in chosen)
+
+    return parse
+
+
+def word_or(
+    words: tuple[str, ...], other: Callable[[object], object]
+) -> Callable[[object], object]:
+    def parse(value: object) -> object:
+        only = value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
+        if isinstance(only, str) and only.lower() in words:
+            return only.lower()
+        try:
+            return other(value)
+        except ValueError as expected:
+            raise ValueError(f"{', '.join(map(repr, words))} or {expected}") from None
+
+    return parse
+
+
+def groups(value: object) -> Groups:
+    """A mapping of names to lists, or the flags' form of it: `name=a,b`."""
+    expected = ValueError("a mapping such as {name: [a, b]}, or name=a,b")
+    pairs: Iterable[tuple[object, object]]
+    result: Groups = {}
+    try:
+        if isinstance(value, Mapping):
+            pairs = value.items()
+        else:
+            pairs = [item.partition("=")[::2] for item in names(value)]
+        for name, members in pairs:
+            result[text(name)] = result.get(text(name), ()) + names(members)
+    except ValueError:
+        raise expected from None
+    if not all(name and members for name, members in result.items()):
+        raise expected
+    return result
+
+
+def character(value: object) -> str:
+    named = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+    parsed = named.get(str(value).lower(), str(value))
+    if len(parsed) != 1 or parsed in '"\r\n':
+        raise ValueError("one character, or 'tab' or 'space'")
+    return parsed
+
+
+def encoding(value: object) -> str:
+    try:
+        "".encode(str(value))
+    except LookupError:
+        raise ValueError("the name of an encoding, such as utf-8 or cp1252") from None
+    return str(value)

@@ -1,0 +1,172 @@
+"""Every setting, defined once for config files, flags and keywords."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from wvm import parsing as p
+from wvm.core.corrections import CORRECTIONS
+from wvm.errors import InputError, suggestion
+from wvm.models import MODELS, model_named
+from wvm.parsing import Groups
+from wvm.thresholds import THRESHOLDS, threshold_named
+
+QUANTILE_SPLITS = {"median": 2, "thirds": 3, "quartiles": 4}
+
+
+def _setting(default: object, parse: Callable[[object], object], text: str, **traits: bool) -> Any:
+    """Traits: `many` if its flag may be repeated; `files` if it is no keyword in Python."""
+    return field(default=default, metadata={"parse": parse, "help": text, **traits})
+
+
+@dataclass(frozen=True)
+class Settings:
+    data: tuple[str, ...] = _setting(
+        (),
+        p.names,
+        "A file, several files or a glob. Unset: the built-in example.",
+        many=True,
+        files=True,
+    )
+    target: tuple[str, ...] = _setting(
+        (),
+        p.names,
+        "The column whose causes are sought; or several, or a pattern.",
+        many=True,
+        files=True,
+    )
+    environment: tuple[str, ...] = _setting(
+        (),
+        p.names,
+        "The column(s) naming each row's environment. Unset: one per file.",
+        many=True,
+        files=True,
+    )
+    split_on: str | None = _setting(
+        None, p.text, "Make environments by cutting a column that the target does not cause."
+    )
+    split_at: str | tuple[str, ...] = _setting(
+        "median",
+        p.word_or(tuple(QUANTILE_SPLITS), p.names),
+        "Where to cut: median, thirds, quartiles, or cut points.",
+        many=True,
+    )
+    predictors: tuple[str, ...] = _setting(
+        (), p.names, "The candidate causes. Unset: all other columns.", many=True
+    )
+    exclude: tuple[str, ...] = _setting((), p.names, "Columns that are no candidates.", many=True)
+    preselect: int = _setting(18, p.whole(0), "How many candidates the Lasso keeps; 0 keeps all.")
+    always_test: tuple[str, ...] = _setting(
+        (), p.names, "Candidates kept whatever the Lasso says.", many=True
+    )
+    alpha: float = _setting(
+        0.1,
+        p.number("a number between 0 and 1", lambda alpha: 0 < alpha < 1),
+        "The accepted chance of naming any false cause, per target.",
+    )
+    threshold: str = _setting(
+        "guarded", p.one_of(*THRESHOLDS), f"The statistic's null law: {', '.join(THRESHOLDS)}."
+    )
+    resamples: int = _setting(50, p.whole(2), "Bootstrap draws for each null law.")
+    starts: int = _setting(4, p.whole(1), "Starting points for each fit; 1 is least squares alone.")
+    correction: str = _setting(
+        "none", p.one_of(*CORRECTIONS), f"For multiple tests: {', '.join(CORRECTIONS)}."
+    )
+    trim: str | float = _setting(
+        "auto",
+        p.word_or(("auto",), p.number("a share from 0 to below 0.5", lambda t: 0 <= t < 0.5)),
+        "The share of each tail that the distance ignores.",
+    )
+    model: str = _setting("linear", p.one_of(*MODELS), f"The function class: {', '.join(MODELS)}.")
+    blocks: str | Groups = _setting(
+        "none",
+        p.word_or(("none", "auto"), p.groups),
+        "Columns tested as one: auto, or named groups (colour=red,green).",
+        many=True,
+    )
+    compare: tuple[str, ...] = _setting(
+        ("icp", "ols"), p.some_of("icp", "ols"), "Second opinions: icp, ols, or none.", many=True
+    )
+    combine: bool = _setting(
+        False,
+        p.flag,
+        "Accept what WVM or ICP finds, each at alpha/2. Assumes no hidden confounder.",
+    )
+    intervals: bool = _setting(False, p.flag, "Confidence intervals for a linear model's causes.")
+    intervened: Groups | None = _setting(
+        None,
+        p.groups,
+        "Environments that act directly on a column (mek=u0126); left out when it is the target.",
+        many=True,
+    )
+    sheet: str | None = _setting(
+        None, p.text, "The Excel sheet: its name, or its number from 1.", files=True
+    )
+    encoding: str | None = _setting(
+        None, p.encoding, "A text file's encoding, if it cannot be detected.", files=True
+    )
+    separator: str | None = _setting(
+        None, p.character, "A text file's separator, if it cannot be detected.", files=True
+    )
+    decimal: str | None = _setting(
+        None, p.one_of(".", ","), "The decimal mark, if it cannot be detected.", files=True
+    )
+    fits_per_job: int = _setting(
+        1, p.whole(1), "Fits packed into one job. Never changes a number.", files=True
+    )
+    draws_per_job: int | None = _setting(
+        None, p.whole(1), "Draws in one job. Unset: from the data's size.", files=True
+    )
+    missing: str = _setting(
+        "drop",
+        p.one_of("drop", "error"),
+        "Rows with an empty cell in a used column: drop or error.",
+    )
+    seed: int = _setting(0, p.whole(0), "With the data and the settings, fixes the result.")
+    out: str = _setting("results", p.text, "The folder where everything is written.", files=True)
+
+    @classmethod
+    def parse(cls, given: Mapping[Any, object], keywords: bool = False) -> "Settings":
+        """Check everything that can be checked without the data.
+
+        With `keywords`, settings that concern files are unknown.
+        """
+        known = {
+            entry.name: entry.metadata["parse"]
+            for entry in fields(cls)
+            if not (keywords and entry.metadata.get("files"))
+        }
+        values = {}
+        for key, value in given.items():
+            if key not in known:
+                raise InputError(f"Unknown setting '{key}'. {suggestion(str(key), known)}")
+            if key == "compare" and value is None:
+                value = ()
+            if value is None or (isinstance(value, str) and not value and key != "compare"):
+                continue
+            try:
+                values[key] = known[key](value)
+            except ValueError as expected:
+                raise InputError(f"Setting '{key}' must be {expected}, not {value!r}.") from None
+        settings = cls(**values)
+        settings._check_together()
+        return settings
+
+    def _check_together(self) -> None:
+        if self.environment and self.split_on:
+            raise InputError("Give 'environment' or 'split_on', not both.")
+        if self.split_at != Settings.split_at and not self.split_on:
+            raise InputError("Setting 'split_at' needs 'split_on', the column to cut.")
+        if self.intervals and not model_named(self.model).LINEAR:
+            raise InputError(
+                f"A {self.model} model has no coefficients to give 'intervals' for. "
+                "Use model: linear, or turn intervals off."
+            )
+
+    @property
+    def trim_share(self) -> float:
+        return threshold_named(self.threshold).trim if self.trim == "auto" else float(self.trim)
+
+    @property
+    def wants_icp(self) -> bool:
+        return self.combine or "icp" in self.compare
