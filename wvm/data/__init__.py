@@ -1,0 +1,1 @@
+"""From a typed table to one target's arrays. Needs NumPy alone."""

@@ -1,0 +1,190 @@
+"""Give each column its role and each row its environment."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from wvm.core.arrays import Flags, Integers
+from wvm.data import environments
+from wvm.data.names import resolve
+from wvm.data.table import MOST_LEVELS, Table
+from wvm.errors import InputError, listed
+from wvm.settings import Settings
+
+_MOSTLY = 0.5
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Columns are given by their positions in the table."""
+
+    environments: tuple[str, ...]
+    targets: tuple[int, ...]
+    candidates: tuple[int, ...]  # the usable ones
+    set_aside: dict[int, str]  # the others, and why
+    always_test: tuple[int, ...]
+    blocks: dict[str, tuple[int, ...]]
+    intervened: dict[int, tuple[int, ...]]  # a column's environments
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Study:
+    table: Table
+    roles: Roles
+    codes: Integers  # each row's environment, or -1 if it has none
+    complete: Flags  # whether a row has an environment and every candidate
+
+
+def split(table: Table, settings: Settings) -> Study:
+    def columns(setting: str, given: Iterable[str] | None = None) -> list[int]:
+        names = getattr(settings, setting) if given is None else given
+        where = f"no column in {table.schema.origin} named"
+        known = table.schema.positions
+        return [known[name] for name in resolve(names, known, setting, where)]
+
+    targets, labelling, excluded = columns("target"), columns("environment"), columns("exclude")
+    cut = columns("split_on", [settings.split_on] if settings.split_on else [])
+    if len(cut) > 1:
+        raise InputError("Setting 'split_on' takes one column.")
+    targets = _targets(table, settings, targets, [*labelling, *cut], excluded)
+    forced = [*columns("always_test"), *(column for column in cut if column not in excluded)]
+    named_blocks = settings.blocks if isinstance(settings.blocks, dict) else {}
+    blocks = {name: tuple(columns("blocks", given)) for name, given in named_blocks.items()}
+    chosen = columns("predictors") or range(len(table.schema.columns))
+    offered = sorted({*chosen, *targets, *forced} - {*labelling, *excluded})
+    _require_offered(table, offered, "always_test", forced)
+    _require_offered(table, offered, "blocks", [c for block in blocks.values() for c in block])
+    _check_blocks(table, blocks)
+
+    # A lone target is nobody's candidate, so its own faults and gaps are judged later.
+    offered = [column for column in offered if [column] != targets]
+    set_aside = {}
+    for column in offered:
+        if reason := _unusable(table, column, column in forced, column in targets, settings):
+            set_aside[column] = reason
+    candidates = [column for column in offered if column not in set_aside]
+    for column in cut:
+        require_sound(table, column)
+
+    if cut:
+        labels, codes = environments.by_cuts(table, cut[0], settings.split_at)
+    elif labelling:
+        labels, codes = environments.by_columns(table, labelling)
+    else:
+        labels, codes = environments.by_file(table)
+    complete = codes >= 0
+    for column in [*labelling, *cut, *candidates]:
+        complete &= present(table, column, settings)
+
+    intervened: dict[int, tuple[int, ...]] = {}
+    for name, given in (settings.intervened or {}).items():
+        hit = resolve(given, labels, "intervened", "no environment named")
+        for column in columns("intervened", [name]):
+            intervened[column] = (*intervened.get(column, ()), *map(labels.index, hit))
+
+    warnings = [
+        f"'{table.schema.columns[column].name}' defines the environments but is excluded from the "
+        "candidates. If it causes the target, other columns can be named as causes falsely."
+        for column in cut
+        if column in excluded
+    ]
+    roles = Roles(
+        environments=tuple(labels),
+        targets=tuple(targets),
+        candidates=tuple(candidates),
+        set_aside=set_aside,
+        always_test=tuple(forced),
+        blocks=blocks,
+        intervened=intervened,
+        warnings=(*table.schema.notes, *warnings),
+    )
+    return Study(table, roles, codes, complete)
+
+
+def _targets(
+    table: Table, settings: Settings, matched: list[int], defining: list[int], excluded: list[int]
+) -> list[int]:
+    """A pattern passes over the columns that are excluded or define the environments."""
+    names = {column: table.schema.columns[column].name for column in matched}
+    spelled = {part.strip() for value in settings.target for part in (value, *value.split(","))}
+    passed_over = {c for c in (*defining, *excluded) if c in names and names[c] not in spelled}
+    targets = [column for column in matched if column not in passed_over]
+    if clash := [names[column] for column in targets if column in defining]:
+        raise InputError(
+            f"{listed(clash)} cannot be a target and also define the environments. "
+            "Environments must come from something that the target does not cause."
+        )
+    if not targets:
+        raise InputError("Setting 'target' is needed: name the column whose causes are sought.")
+    return targets
+
+
+def _require_offered(table: Table, offered: list[int], setting: str, named: list[int]) -> None:
+    if absent := [table.schema.columns[column].name for column in set(named) - set(offered)]:
+        raise InputError(
+            f"Setting '{setting}' names {listed(sorted(absent))}, which is not a candidate. "
+            "Check 'predictors', 'exclude' and 'environment'."
+        )
+
+
+def _check_blocks(table: Table, blocks: dict[str, tuple[int, ...]]) -> None:
+    seen: dict[int, str] = {}
+    for name, members in blocks.items():
+        if table.schema.positions.get(name, members[0]) not in members:
+            raise InputError(f"Block '{name}' has the name of another column. Rename the block.")
+        for column in members:
+            if seen.setdefault(column, name) != name:
+                raise InputError(
+                    f"'{table.schema.columns[column].name}' is in blocks '{seen[column]}' and "
+                    f"'{name}'. Put it in one."
+                )
+
+
+def _unusable(table: Table, position: int, forced: bool, target: bool, settings: Settings) -> str:
+    """Why a column is set aside, or nothing."""
+    column = table.schema.columns[position]
+    if column.kind == "date" and not forced:
+        return "a date; name it in always_test to test it as a number of days"
+    try:
+        require_sound(table, position)
+    except InputError:
+        if not target:
+            raise
+        return "it could not be read: see its own error"
+    if column.kind == "identifier" or len(column.levels) > MOST_LEVELS:
+        return "text with too many different values: it looks like an identifier"
+    values = table.values[position]
+    filled = values[~np.isnan(values)]
+    if not len(filled):
+        return "empty"
+    if filled.min() == filled.max():
+        return "constant"
+    empty = 1 - len(filled) / len(values)
+    if empty > _MOSTLY and not forced and settings.missing == "drop":
+        return f"{empty:.0%} empty; name it in always_test to keep it and drop those rows"
+    return ""
+
+
+def require_sound(table: Table, position: int) -> None:
+    column = table.schema.columns[position]
+    if column.fault:
+        raise InputError(column.fault)
+    infinite = np.isinf(table.values[position])
+    if infinite.any():
+        raise InputError(
+            f"Column '{column.name}' has an infinite value at {table.place(int(infinite.argmax()))}. "
+            "Correct or empty that cell, or exclude the column."
+        )
+
+
+def present(table: Table, position: int, settings: Settings) -> Flags:
+    """The rows where a column is filled; a gap is an error under `missing: error`."""
+    filled = ~np.isnan(table.values[position])
+    if settings.missing == "error" and not filled.all():
+        raise InputError(
+            f"Column '{table.schema.columns[position].name}' is empty at "
+            f"{table.place(int(filled.argmin()))}. Fill it, or set missing: drop."
+        )
+    return filled

@@ -1,0 +1,56 @@
+"""A table of any origin, held as one array of numbers."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from wvm.core.arrays import Floats, Integers
+
+MOST_ROWS, MOST_COLUMNS, MOST_CELLS = 20_000_000, 100_000, 500_000_000
+MOST_LEVELS = 50  # a text column with more is taken for an identifier
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Literal["number", "text", "date", "identifier"]
+    levels: tuple[str, ...] = ()  # a text column's values, in the order of their codes
+    fault: str = ""  # the error to raise if the column is used
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, or the arrays given in Python."""
+
+    name: str
+    label: str  # its name as an environment
+    rows: int
+
+
+@dataclass(frozen=True)
+class Schema:
+    columns: tuple[Column, ...]
+    sources: tuple[Source, ...]
+    notes: tuple[str, ...] = ()  # what the reader did that the user should know
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        return {column.name: position for position, column in enumerate(self.columns)}
+
+    @property
+    def origin(self) -> str:
+        return self.sources[0].name if len(self.sources) == 1 else "the data files"
+
+
+@dataclass(frozen=True)
+class Table:
+    schema: Schema
+    values: Floats  # (columns, rows): numbers, text codes, or days since 1970; NaN is missing
+    lines: Integers  # each row's number in its source, for messages
+
+    def place(self, row: int) -> str:
+        ends = np.cumsum([source.rows for source in self.schema.sources])
+        source = self.schema.sources[int(np.searchsorted(ends, row, side="right"))]
+        return f"{source.name}, row {self.lines[row]}"

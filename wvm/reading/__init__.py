@@ -1,0 +1,1 @@
+"""From files or data frames to a typed table."""

@@ -1,0 +1,84 @@
+"""The arguments of `find_causes` as a table."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wvm.data.table import Table
+from wvm.errors import InputError
+from wvm.reading.assemble import assemble
+from wvm.reading.frames import as_text, frame_sheet, stored
+from wvm.settings import Settings
+
+
+def from_arrays(
+    predictors: Any, target: Any, environments: Any, settings: Settings
+) -> tuple[Table, Settings, dict[str, Hashable]]:
+    """The table, the settings with its columns named, and X's own label for each name."""
+    frame = _frame(predictors)
+    labels = {str(label): label for label in frame.columns}
+    sheet = frame_sheet("the data", frame, np.arange(len(frame)))
+    y = _series(target, "y", predictors, frame)
+    target_name = str(y.name) if y.name is not None else "y"
+    if target_name in labels and frame[labels[target_name]].reset_index(drop=True).equals(y):
+        raise InputError(f"X holds the target itself, as column '{target_name}'. Drop it from X.")
+    target_name = _unused(target_name, labels)
+    sheet.columns[target_name] = stored(y)
+    settings = replace(settings, target=(target_name,))
+
+    if (environments is None) == (settings.split_on is None):
+        raise InputError("Give either 'environments', one label per row, or 'split_on'.")
+    if environments is not None:
+        series = _series(environments, "environments", predictors, frame)
+        name = "environment" if series.name is None else str(series.name)
+        # The column of X that the labels were taken from is no candidate, as in a file.
+        if name not in labels or not as_text(frame[labels[name]]).equals(as_text(series)):
+            name = _unused(name, sheet.columns)
+        sheet.columns[name] = as_text(series)
+        if (
+            len(set(sheet.columns[name].unique().to_pylist()) - {""})
+            < series[series != ""].nunique()
+        ):
+            raise InputError("Two environment labels print alike, such as 1 and '1'. Rename one.")
+        settings = replace(settings, environment=(name,))
+    return assemble([sheet], ["data"], settings), settings, labels
+
+
+def _frame(predictors: Any) -> pd.DataFrame:
+    if isinstance(predictors, pd.DataFrame):
+        return predictors
+    if hasattr(predictors, "to_pandas"):
+        return pd.DataFrame(predictors.to_pandas())
+    if np.ndim(predictors) != 2 or hasattr(predictors, "toarray"):
+        raise InputError(
+            "X must be a data frame or a dense two-dimensional array, rows by columns."
+        )
+    return pd.DataFrame(predictors).infer_objects()
+
+
+def _series(values: Any, argument: str, predictors: Any, frame: pd.DataFrame) -> pd.Series:
+    if getattr(values, "ndim", 1) == 2 and values.shape[1] == 1:
+        values = values.iloc[:, 0] if isinstance(values, pd.DataFrame) else values[:, 0]
+    if (
+        getattr(values, "ndim", 1) != 1
+        or isinstance(values, str)
+        or not isinstance(values, Iterable)
+    ):
+        raise InputError(f"'{argument}' must hold one value for each row of X.")
+    series = pd.Series(values if hasattr(values, "dtype") else list(values))
+    if len(series) != len(frame):
+        raise InputError(f"X has {len(frame):,} rows but '{argument}' has {len(series):,} values.")
+    labelled = isinstance(values, pd.Series) and isinstance(predictors, pd.DataFrame)
+    if labelled and not series.index.equals(frame.index) and series.index.isin(frame.index).all():
+        raise InputError(
+            f"X and '{argument}' have the same index in different orders. "
+            f"Align them first, as in {argument}.loc[X.index]."
+        )
+    return series.reset_index(drop=True)
+
+
+def _unused(name: str, taken: Iterable[str]) -> str:
+    return _unused(name + "_", taken) if name in taken else name

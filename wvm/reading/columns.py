@@ -1,0 +1,130 @@
+"""Decide what one column is, from its cells in every source."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from wvm.core.arrays import Flags, Floats
+from wvm.data.table import MOST_LEVELS, Column
+from wvm.reading.dates import as_days, looks_like_date, read_dates
+from wvm.reading.frames import as_text
+from wvm.reading.numbers import MISSING, Numbers, is_among, marks_shown, read_numbers
+from wvm.reading.sheet import Stored
+
+Place = Callable[[int], str]  # names a row for a message
+
+
+@dataclass(frozen=True)
+class Part:
+    """A column's cells in one source, and that source's conventions."""
+
+    cells: Stored
+    mark: str | None  # the decimal mark, if given or shown
+    comma_likely: bool
+
+    def text(self) -> pa.Array:
+        if isinstance(self.cells, np.ndarray):
+            text = as_text(pd.Series(self.cells))
+            return pc.replace_substring(text, " 00:00:00", "")
+        return pc.utf8_normalize(pc.utf8_trim_whitespace(self.cells.cast(pa.large_string())), "NFC")
+
+    def numbers(self) -> Numbers:
+        if isinstance(self.cells, np.ndarray) and self.cells.dtype.kind == "f":
+            return Numbers(np.asarray(self.cells, float), np.zeros(len(self.cells), bool))
+        text, mark = self.text(), self.mark
+        if mark is None and len(shown := marks_shown(text)) == 1:
+            (mark,) = shown
+        return read_numbers(text, mark, self.comma_likely)
+
+
+def label_column(name: str, parts: list[Part]) -> tuple[Column, Floats, str]:
+    """Environment labels are text as written: 01 is not 1, and NA is a name."""
+    text = _joined_text(parts)
+    levels, codes = _encode(text, is_among(text, [""]))
+    odd = [level for level in levels if level.lower() in MISSING]
+    note = f"'{odd[0]}' is taken as an environment's name, not as missing" if odd else ""
+    return Column(name, "text", levels), codes, note
+
+
+def typed_column(name: str, parts: list[Part], place: Place) -> tuple[Column, Floats, str]:
+    """The column, its values, and a note on how it was read."""
+    cells = [part.cells for part in parts]
+    if all(isinstance(c, np.ndarray) and c.dtype.kind == "M" for c in cells):
+        return Column(name, "date"), as_days(np.concatenate(cells)), ""
+    if any(isinstance(c, pa.DictionaryArray) for c in cells):
+        text = _joined_text(parts)
+        return _categories(name, *_encode(text, is_among(text, [""])))
+
+    numbers = [part.numbers() for part in parts]
+    values = np.concatenate([part.values for part in numbers])
+    words = np.concatenate([part.words for part in numbers])
+    fault, start = "", 0
+    for part, read in zip(parts, numbers, strict=True):
+        if read.ambiguous_row is not None and not fault:
+            fault = (
+                f"Column '{name}' has '{part.text()[read.ambiguous_row]}' at "
+                f"{place(start + read.ambiguous_row)}, where the mark could be a decimal one or "
+                "group thousands. Set 'decimal' to ',' or '.'."
+            )
+        start += len(read.values)
+    if not words.any():
+        note = next((part.note for part in numbers if part.note), "")
+        return Column(name, "number", fault=fault), values, note
+
+    text = _joined_text(parts)
+    filled = values[~np.isnan(values)]
+    distinct_words = len(text.filter(words).unique())
+    if len(filled) >= words.sum() or len(np.unique(filled)) > distinct_words:
+        row = int(words.argmax())
+        fault = (
+            f"Column '{name}' holds numbers, but has '{text[row]}' at {place(row)}. "
+            "Correct or empty that cell, or exclude the column."
+        )
+        return Column(name, "number", fault=fault), values, ""
+    levels, codes = _encode(text, is_among(text, MISSING))
+    if 2 * sum(map(looks_like_date, levels[:200])) > len(levels[:200]):
+        return _dates(name, levels, codes, place)
+    return _categories(name, levels, codes)
+
+
+def _joined_text(parts: list[Part]) -> pa.Array:
+    return pa.concat_arrays([part.text() for part in parts])
+
+
+def _encode(text: pa.Array, missing: Flags) -> tuple[tuple[str, ...], Floats]:
+    levels = text.filter(~missing).unique().sort()
+    codes = pc.index_in(text, levels).cast(pa.float64()).fill_null(np.nan)
+    return tuple(levels.to_pylist()), np.asarray(codes)
+
+
+def _categories(name: str, levels: tuple[str, ...], codes: Floats) -> tuple[Column, Floats, str]:
+    if len(levels) > min(MOST_LEVELS, max(2, np.isfinite(codes).sum() / 2)):
+        return Column(name, "identifier"), codes, ""
+    if levels and {level.lower() for level in levels} <= {"true", "false"}:
+        truths = [code for code, level in enumerate(levels) if level.lower() == "true"]
+        codes = np.where(np.isnan(codes), np.nan, np.isin(codes, truths))
+        levels = ("false", "true")
+    alike: dict[str, str] = {}
+    twins = [(alike[v.lower()], v) for v in levels if alike.setdefault(v.lower(), v) != v]
+    note = "'{}' and '{}' are taken as different values".format(*twins[0]) if twins else ""
+    return Column(name, "text", levels), codes, note
+
+
+def _dates(
+    name: str, levels: tuple[str, ...], codes: Floats, place: Place
+) -> tuple[Column, Floats, str]:
+    days, unclear = read_dates(list(levels))
+    fault, problem = "", "could be day-first or month-first"
+    if np.isnan(days).any():
+        unclear, problem = int(np.isnan(days).argmax()), "is no date"
+    if unclear is not None:
+        fault = (
+            f"Column '{name}' has '{levels[unclear]}' at {place(int((codes == unclear).argmax()))}, "
+            f"which {problem}. Write dates year first, as in 2024-03-31."
+        )
+    values = np.append(days, np.nan)[np.nan_to_num(codes, nan=-1).astype(int)]
+    return Column(name, "date", fault=fault), values, ""

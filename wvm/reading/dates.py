@@ -1,0 +1,42 @@
+"""Read dates from text, without guessing between day-first and month-first."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from wvm.core.arrays import Floats
+
+_TIME = r"([T ,]+\d{1,2}:\d{2}.*)?$"
+_YEAR_FIRST = re.compile(r"\d{4}(-\d{2}|[-/.]\d{1,2}[-/.]\d{1,2})" + _TIME)
+_YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d{2})" + _TIME)
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_NAMED_MONTH = re.compile(
+    rf"(\d{{1,2}}[- ]{_MONTH}[- ,]+\d{{2,4}}|{_MONTH} \d{{1,2}},? \d{{4}})" + _TIME, re.IGNORECASE
+)
+
+
+def looks_like_date(text: str) -> bool:
+    return any(shape.match(text) for shape in (_YEAR_FIRST, _YEAR_LAST, _NAMED_MONTH))
+
+
+def as_days(moments: NDArray[np.datetime64]) -> Floats:
+    return (moments - np.datetime64(0, "D")) / np.timedelta64(1, "D")
+
+
+def read_dates(spellings: list[str]) -> tuple[Floats, int | None]:
+    """Days since 1970 (NaN if no date), and the position of an ambiguous one if any is."""
+    parts = [_YEAR_LAST.match(text) for text in spellings]
+    numeric = {position: match for position, match in enumerate(parts) if match}
+    day_first = any(int(match[1]) > 12 or match[2] == "." for match in numeric.values())
+    month_first = any(int(match[3]) > 12 for match in numeric.values())
+    unclear = [position for position, match in numeric.items() if int(match[1]) != int(match[3])]
+    days = np.full(len(spellings), np.nan)
+    dated = np.array([looks_like_date(text) for text in spellings])
+    year_last = np.array([match is not None for match in parts])
+    for rows, first in ((year_last, day_first), (dated & ~year_last, False)):
+        text = pd.Series(spellings)[rows]
+        moments = pd.to_datetime(text, format="mixed", dayfirst=first, errors="coerce", utc=True)
+        days[rows] = as_days(moments.dt.tz_localize(None).to_numpy("datetime64[us]"))
+    return days, unclear[0] if unclear and day_first == month_first else None

@@ -1,0 +1,56 @@
+"""Work out a text file's encoding."""
+
+import codecs
+import re
+from collections.abc import Iterable
+from unicodedata import category
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_WESTERN = ("cp1252", "mac_roman", "cp850")
+_USUAL_SIGNS = "µ°±²³€£\u2013\u2014\u2019\u00a0"
+
+
+def marked_encoding(start: bytes) -> str | None:
+    """What a byte-order mark, or the zero bytes of UTF-16, make certain."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
+        if zeros.count(0) > len(start) / 4:
+            return encoding
+    return None
+
+
+def likeliest_code_page(lines: Iterable[bytes]) -> str | None:
+    """A guess for a file that is not UTF-8. It can change names, but never a number."""
+    from charset_normalizer import from_bytes
+
+    words: dict[bytes, None] = {}
+    for line in lines:
+        if not line.isascii() and len(words) < 1000:
+            words |= dict.fromkeys(w for w in re.split(rb"[,;\t\r\n]", line) if not w.isascii())
+    sample = b" ".join(words)
+    if re.search(rb"[\x80-\xff]{3}", sample):  # another script: accents come singly
+        best = from_bytes(sample * 4).best()
+        return best.encoding if best else None
+    return min(_WESTERN, key=lambda encoding: _oddities(sample.decode(encoding, "replace")))
+
+
+def _oddities(text: str) -> int:
+    """Characters that names rarely hold: stray symbols, and capitals inside words."""
+    return sum(
+        not letter.isascii()
+        and letter not in _USUAL_SIGNS
+        and (
+            letter > "\xff"
+            or category(letter) not in ("Ll", "Lu")
+            or (letter.isupper() and before.islower())
+        )
+        for before, letter in zip(" " + text, text, strict=False)
+    )

@@ -1,0 +1,47 @@
+"""A pandas data frame as a sheet."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pandas.api import types
+
+from wvm.core.arrays import Integers
+from wvm.errors import InputError
+from wvm.reading.sheet import Sheet, Stored, require_distinct, require_within_limits
+
+
+def frame_sheet(source: str, frame: pd.DataFrame, lines: Integers) -> Sheet:
+    names = [str(label) for label in frame.columns]
+    require_within_limits(source, *frame.shape)
+    require_distinct(source, names)
+    columns = {name: stored(series) for name, (_, series) in zip(names, frame.items(), strict=True)}
+    return Sheet(source, columns, lines)
+
+
+def stored(series: pd.Series) -> Stored:
+    kind = series.dtype
+    if types.is_complex_dtype(kind):
+        raise InputError(f"Column '{series.name}' holds complex numbers. Give real ones.")
+    if types.is_datetime64_any_dtype(kind):
+        return pd.to_datetime(series, utc=True).dt.tz_localize(None).to_numpy("datetime64[us]")
+    if types.is_timedelta64_dtype(kind):
+        return series.dt.total_seconds().to_numpy(float)
+    if types.is_numeric_dtype(kind) and not types.is_bool_dtype(kind):
+        return series.to_numpy(float, na_value=np.nan)
+    text = as_text(series)
+    return text.dictionary_encode() if isinstance(kind, pd.CategoricalDtype) else text
+
+
+def as_text(series: pd.Series) -> pa.Array:
+    """Each value as it prints; a missing one is empty."""
+    try:
+        codes, values = pd.factorize(series)
+    except TypeError:  # lists and other unhashable values
+        codes, values = pd.factorize(series.map(str, na_action="ignore"))
+    spellings = pa.array([*map(spelled, values), ""], pa.large_string())
+    return spellings.take(np.where(codes < 0, len(values), codes))
+
+
+def spelled(value: object) -> str:
+    """A label that is a whole number is 3, not 3.0."""
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

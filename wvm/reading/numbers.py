@@ -1,0 +1,87 @@
+"""Read numbers from text, in either decimal convention."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from wvm.core.arrays import Flags, Floats
+
+MISSING = ("", "na", "n/a", "n.a.", "nan", "-nan", "null", "nat", "<na>", "#n/a", "#na", "\\n")
+MISSING += ("missing", ".", "..", "-", "--", "\u2013", "\u2014", "?")
+# Among words, these can be categories: a treatment called None.
+MISSING_AMONG_NUMBERS = (*MISSING, "none", "nil")
+
+_SPACER = " \u00a0\u202f\u2009'\u2019"
+_SIGNS = "%$€£¥"
+_THREE_DIGITS = r"^[+-]?[1-9]\d{0,2}[MARK]\d{3}$"  # 1,234: a thousand, or a bit over one?
+
+
+def _number_pattern(mark: str) -> str:
+    other = ".,".replace(mark, "")
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{other}{_SPACER}]\d{{3}})+)"
+    return rf"(?i)^[+-]?(({whole}([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?|inf|infinity)$"
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: Floats  # NaN where a cell is missing or a word
+    words: Flags
+    ambiguous_row: int | None = None  # a cell that depends on the unknown decimal mark
+    note: str = ""
+
+
+def matches(text: pa.Array, pattern: str) -> Flags:
+    return np.asarray(pc.match_substring_regex(text, pattern), bool)
+
+
+def is_among(text: pa.Array, spellings: Iterable[str]) -> Flags:
+    return np.asarray(pc.is_in(pc.utf8_lower(text), pa.array(spellings, text.type)), bool)
+
+
+def marks_shown(text: pa.Array) -> set[str]:
+    """The decimal marks that some cell cannot be read without."""
+    text = _without_sign(text.slice(0, 5000))[0]
+    point, comma = (matches(text, _number_pattern(mark)) for mark in ".,")
+    return {mark for mark, own in ((".", point & ~comma), (",", comma & ~point)) if own.any()}
+
+
+def read_numbers(text: pa.Array, mark: str | None, comma_likely: bool) -> Numbers:
+    """`mark` is the decimal mark, or None where nothing in the file shows it."""
+    if mark == "." or (mark is None and not comma_likely):
+        try:
+            values = np.asarray(pc.cast(text, pa.float64()))
+            return Numbers(values, np.zeros(len(values), bool))
+        except pa.ArrowInvalid:
+            pass
+    missing = is_among(text, MISSING_AMONG_NUMBERS)
+    text, sign = _without_sign(text)
+    ambiguous = matches(text, _THREE_DIGITS.replace("MARK", ".," if comma_likely else ","))
+    ambiguous_row = int(ambiguous.argmax()) if mark is None and ambiguous.any() else None
+    mark = mark or "."
+    other = ".,".replace(mark, "")
+    numeric = matches(text, _number_pattern(mark))
+    grouped = numeric & matches(text, f"[{other}]")
+    plain = pc.replace_substring_regex(text.filter(numeric), f"[{other}{_SPACER}]", "")
+    values = np.full(len(text), np.nan)
+    values[numeric] = np.asarray(pc.cast(pc.replace_substring(plain, ",", "."), pa.float64()))
+    note = f"the sign {sign} is ignored" if sign else ""
+    if grouped.any() and ambiguous_row is None:
+        row = int(grouped.argmax())
+        note = f"'{text[row]}' is read as {values[row]:.15g} (if not, set 'decimal')"
+    return Numbers(values, ~numeric & ~missing, ambiguous_row, note)
+
+
+def _without_sign(text: pa.Array) -> tuple[pa.Array, str]:
+    """Use the plain minus, and drop a percent or currency sign that most cells carry."""
+    text = pc.replace_substring(text, "\u2212", "-")
+    digits = matches(text, r"\d")
+    if digits.any() and matches(text, f"[{_SIGNS}]").any():
+        for sign in _SIGNS:
+            if matches(text, f"[{sign}]")[digits].all():
+                return pc.replace_substring_regex(
+                    text, f"[{_SPACER}]*[{sign}][{_SPACER}]*", ""
+                ), sign
+    return text, ""

@@ -1,0 +1,47 @@
+"""One file or data frame as it was stored, before its text is given a type."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from wvm.core.arrays import Floats, Integers
+from wvm.data.table import MOST_CELLS, MOST_COLUMNS, MOST_ROWS
+from wvm.errors import InputError
+
+# Text in Arrow: dictionary-encoded if the source declares it to be categories.
+Stored = Floats | NDArray[np.datetime64] | pa.Array
+
+
+@dataclass
+class Sheet:
+    source: str
+    columns: dict[str, Stored]
+    lines: Integers  # each row's number in the source
+    notes: list[str] = field(default_factory=list)
+    faults: dict[str, str] = field(default_factory=dict)  # errors, should a column be used
+    decimal: str | None = None  # the mark, where the format fixes it
+    comma_likely: bool = False  # semicolon files come from places that write 1.234 for 1234
+
+
+def require_within_limits(source: str, rows: int, columns: int) -> None:
+    for count, most, what in (
+        (rows, MOST_ROWS, "rows"),
+        (columns, MOST_COLUMNS, "columns"),
+        (rows * columns, MOST_CELLS, "cells"),
+    ):
+        if count > most:
+            raise InputError(
+                f"{source} has more than {most:,} {what}, which is the limit. "
+                "Keep fewer columns or a sample of the rows."
+            )
+
+
+def require_distinct(source: str, names: list[str]) -> None:
+    first: dict[str, int] = {}
+    for position, name in enumerate(names, start=1):
+        if first.setdefault(name, position) != position:
+            raise InputError(
+                f"{source}: columns {first[name]} and {position} are both named '{name}'. Rename one."
+            )
