@@ -1,0 +1,1 @@
+"""What users receive: the table, the summary, the graph and the report."""

@@ -1,0 +1,33 @@
+"""graph.graphml: the causes found, for Cytoscape, Gephi, igraph or NetworkX."""
+
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+from wvm.atomic import atomic_write
+from wvm.output.outcome import Outcome
+
+_EDGE_KEYS = {"p_value": "double", "found_by": "string", "coefficient": "double"}
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
+
+
+def write_graphml(outcome: Outcome, path: Path) -> None:
+    root = ElementTree.Element("graphml", xmlns="http://graphml.graphdrawing.org/xmlns")
+    for key, kind in _EDGE_KEYS.items():
+        ElementTree.SubElement(
+            root, "key", {"for": "edge", "attr.name": key, "attr.type": kind}, id=key
+        )
+    graph = ElementTree.SubElement(root, "graph", edgedefault="directed")
+    edges = outcome.edges()
+    names = [findings.target for findings in outcome.findings] + [row.predictor for _, row in edges]
+    for name in dict.fromkeys(names):
+        ElementTree.SubElement(graph, "node", id=name)
+    for target, row in edges:
+        edge = ElementTree.SubElement(graph, "edge", source=row.predictor, target=target)
+        for key in _EDGE_KEYS:
+            if (value := getattr(row, key)) is not None:
+                ElementTree.SubElement(edge, "data", key=key).text = str(value)
+    ElementTree.indent(root)
+    with atomic_write(path) as file:
+        file.write('<?xml version="1.0" encoding="UTF-8"?>\n')
+        file.write(_NOT_XML.sub("\ufffd", ElementTree.tostring(root, "unicode")) + "\n")

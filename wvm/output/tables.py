@@ -1,0 +1,46 @@
+"""causes.tsv and edges.tsv."""
+
+import csv
+from collections.abc import Iterable, Iterator
+from dataclasses import fields
+from pathlib import Path
+
+from wvm.atomic import atomic_write
+from wvm.output.outcome import Outcome
+from wvm.stages.findings import Row
+
+_FIELDS = [field.name for field in fields(Row) if field.name != "members"]
+CAUSES_COLUMNS = ["target", *_FIELDS]
+_EDGE_FIELDS = ["p_value", "found_by", "coefficient", "low", "high"]
+
+
+def cause_records(outcome: Outcome) -> Iterator[list[object]]:
+    for findings in outcome.findings:
+        for row in outcome.rows(findings):
+            yield [findings.target, *(getattr(row, name) for name in _FIELDS)]
+
+
+def write_causes(outcome: Outcome, path: Path) -> None:
+    _write(path, CAUSES_COLUMNS, cause_records(outcome))
+
+
+def write_edges(outcome: Outcome, path: Path) -> None:
+    records = (
+        [row.predictor, target, *(getattr(row, name) for name in _EDGE_FIELDS)]
+        for target, row in outcome.edges()
+    )
+    _write(path, ["source", "target", *_EDGE_FIELDS], records)
+
+
+def _write(path: Path, header: list[str], records: Iterable[list[object]]) -> None:
+    with atomic_write(path) as file:
+        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows(map(_inert, record) for record in records)
+
+
+def _inert(cell: object) -> object:
+    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
+        return "'" + cell
+    return cell
