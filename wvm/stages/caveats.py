@@ -23,7 +23,7 @@ def caveats(
         )
     if findings.icp_rejects:
         warnings.append(
-            f"ICP's model check rejects every set of predictors (best p = {icp.model_p_value:.2g}). "
+            f"ICP's model check rejects every set of predictors (p = {icp.model_p_value:.2g}). "
             "An intervention on the target, a nonlinear mechanism or a lost cause does that, and "
             "would mislead WVM too; so does a hidden confounder, which would not."
         )

@@ -41,7 +41,8 @@ def preselect(study: Study, target: int, settings: Settings) -> Selection:
     model = model_named(settings.model)
     kept = _keep(study, everything, model, settings.preselect)
     tested = everything.of(kept)
-    _require_noise(study, target, tested, model, settings.seed)
+    terms = len(model.features(list(tested.columns), seed=0))
+    _require_noise(study, target, tested, terms)
 
     # Ordering by the data, not by the table, makes the result independent of column order.
     strength = np.abs(tested.columns @ tested.target)
@@ -54,6 +55,7 @@ def preselect(study: Study, target: int, settings: Settings) -> Selection:
         constant=tuple(c for c in study.roles.candidates if c != target and c not in varying),
         environments=tuple(study.roles.environments[code] for code in codes),
         census=census,
+        terms=terms,
     )
 
 
@@ -98,12 +100,12 @@ def _stand_ins(data: _Encoded, kept: list[int]) -> set[int]:
     return set(data.owners[close | spanned].tolist())
 
 
-def _require_noise(study: Study, target: int, tested: _Encoded, model: Model, seed: int) -> None:
+def _require_noise(study: Study, target: int, tested: _Encoded, terms: int) -> None:
     names = [column.name for column in study.table.schema.columns]
-    rows, width = len(tested.target), len(model.features(list(tested.columns), seed))
-    if rows < _ROWS_PER_FEATURE * (width + 1):
+    rows = len(tested.target)
+    if rows < _ROWS_PER_FEATURE * (terms + 1):
         raise InputError(
-            f"Too many tested columns for the rows: the model of '{names[target]}' has {width:,} "
+            f"Too many tested columns for the rows: the model of '{names[target]}' has {terms:,} "
             f"terms and {rows:,} rows, and needs {_ROWS_PER_FEATURE} rows a term. "
             "Lower 'preselect', or name fewer 'predictors'."
         )
@@ -128,8 +130,8 @@ def _tests(study: Study, tested: _Encoded, predictors: list[int], auto: bool) ->
 
     for block in study.roles.blocks.values():
         join(list(block))
-    alike = np.abs(tested.columns @ tested.columns.T) / len(tested.target)
-    alike = alike >= (NEAR_COPY if auto else _DUPLICATE)
+    correlations = np.abs(tested.columns @ tested.columns.T) / len(tested.target)
+    alike = correlations >= (NEAR_COPY if auto else _DUPLICATE)
     for first, second in {tuple(pair) for pair in tested.owners[np.argwhere(alike)].tolist()}:
         pairs = alike[np.ix_(tested.owners == first, tested.owners == second)]
         if pairs.any(axis=0).all() and pairs.any(axis=1).all():

@@ -21,3 +21,4 @@ class Selection:
     constant: tuple[int, ...]  # candidates that do not vary on this target's rows
     environments: tuple[str, ...]  # in the design's order
     census: Census
+    terms: int  # features of the unrestricted model

@@ -28,6 +28,7 @@ class Threshold(ABC):
 
     trim = 0.0  # what `trim: auto` means
     uses_bootstrap = True
+    uses_null_draws = False
     withholds = False  # whether a failed model check turns causes into suspects
 
     @abstractmethod
@@ -36,7 +37,7 @@ class Threshold(ABC):
 
     def wants_null_draws(self, statistic: float, bootstrap: Sequence[float], alpha: float) -> bool:
         """Whether this predictor needs draws from a null world of its own."""
-        return False
+        return self.uses_null_draws
 
     def note(self, evidence: Evidence) -> str:
         """Any caveat on the p-value."""

@@ -35,7 +35,7 @@ def _quantile_density(sample: Floats) -> Floats:
     """The gaps between sorted values, smoothed by an Epanechnikov kernel of width n^(-1/3)."""
     size = len(sample)
     cells = np.arange(1, size) * _CELLS // size
-    gaps = np.bincount(cells, weights=np.diff(np.sort(sample)), minlength=_CELLS)
+    gaps = np.bincount(cells, weights=np.diff(np.sort(sample)), minlength=_CELLS).astype(float)
     width = size ** (-1 / 3)
     reach = int(width * _CELLS)
     offsets = np.arange(-reach, reach + 1) / (width * _CELLS)

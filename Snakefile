@@ -1,0 +1,22 @@
+from snakemake.utils import min_version
+
+min_version("9.20")
+
+
+include: "workflow/settings.smk"
+include: "workflow/common.smk"
+include: "workflow/prepare.smk"
+include: "workflow/fit.smk"
+include: "workflow/draws.smk"
+include: "workflow/opinions.smk"
+include: "workflow/decide.smk"
+include: "workflow/publish.smk"
+include: "workflow/hooks.smk"
+
+
+rule all:
+    default_target: not AS_MODULE
+    input:
+        rules.report.output,
+        rules.publish.output,
+        graph_files,

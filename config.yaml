@@ -1,0 +1,92 @@
+# Settings for `snakemake --cores N` in this folder. As it stands, it runs the built-in example.
+# --configfile and --config are merged over this file, so keep a study's settings in a copy.
+
+# A file, several files or a glob. Unset: the built-in example.
+data:
+
+# The column whose causes are sought; or several, or a pattern.
+target:
+
+# The column(s) naming each row's environment. Unset: one per file.
+environment:
+
+# Make environments by cutting a column that the target does not cause.
+# split_on:
+
+# Where to cut: median, thirds, quartiles, or cut points.
+# split_at: "median"
+
+# The candidate causes. Unset: all other columns.
+# predictors:
+
+# Columns that are no candidates.
+# exclude:
+
+# How many candidates the Lasso keeps; 0 keeps all.
+# preselect: 18
+
+# Candidates kept whatever the Lasso says.
+# always_test:
+
+# The accepted chance of naming any false cause, per target.
+# alpha: 0.1
+
+# The statistic's null law: asymptotic, bootstrap, guarded.
+# threshold: "guarded"
+
+# Bootstrap draws for each null law.
+# resamples: 50
+
+# Starting points for each fit; 1 is least squares alone.
+# starts: 4
+
+# For multiple tests: none, holm, bonferroni.
+# correction: "none"
+
+# The share of each tail that the distance ignores.
+# trim: "auto"
+
+# The function class: kernel, linear, spline.
+# model: "linear"
+
+# Columns tested as one: auto, or named groups (colour=red,green).
+# blocks: "none"
+
+# Second opinions: icp, ols, or none.
+# compare: ["icp", "ols"]
+
+# Accept what WVM or ICP finds, each at alpha/2. Assumes no hidden confounder.
+# combine: false
+
+# Confidence intervals for a linear model's causes.
+# intervals: false
+
+# Environments that act directly on a column (mek=u0126); left out when it is the target.
+# intervened:
+
+# The Excel sheet: its name, or its number from 1.
+# sheet:
+
+# A text file's encoding, if it cannot be detected.
+# encoding:
+
+# A text file's separator, if it cannot be detected.
+# separator:
+
+# The decimal mark, if it cannot be detected.
+# decimal:
+
+# Fits packed into one job. Never changes a number.
+# fits_per_job: 1
+
+# Draws in one job. Unset: from the data's size.
+# draws_per_job:
+
+# Rows with an empty cell in a used column: drop or error.
+# missing: "drop"
+
+# With the data and the settings, fixes the result.
+# seed: 0
+
+# The folder where everything is written.
+# out: "results"

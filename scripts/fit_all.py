@@ -1,0 +1,7 @@
+"""The unrestricted fit."""
+
+from wvm.pipeline.job import Job
+
+
+def main(job: Job) -> None:
+    job.save([analysis.fit_all() for analysis in job.analyses()])

@@ -1,0 +1,172 @@
+from functools import cache
+from math import ceil
+
+from wvm.pipeline import packing, resources
+from wvm.pipeline.layout import digest
+from wvm.pipeline.store import DamagedFileError, read_json
+from wvm.thresholds import threshold_named
+
+# A job's description holds users' text, so it goes in quoted, on standard input.
+LAUNCH = RUN.launcher.replace("{", "{{").replace("}", "}}")
+COMMAND = f"{LAUNCH} <<< {{params.job:q}} > {{log:q}} 2>&1"
+SIZES = list[packing.GroupSize]
+
+
+wildcard_constraints:
+    group=r"\d+",
+    pack=r"\d+",
+    first=r"\d+",
+    stop=r"\d+",
+    members=r"[0-9a-f]+",
+
+
+@cache
+def _parsed(path, modified, kind):
+    try:
+        return read_json(path, kind)
+    except DamagedFileError as error:
+        raise WorkflowError(str(error)) from None
+
+
+def stored(path, kind=object):
+    """A step file, parsed once however many jobs ask."""
+    return _parsed(str(path), Path(path).stat().st_mtime_ns, kind)
+
+
+def target_count():
+    return stored(checkpoints.split.get().output.extent)["targets"]
+
+
+def groups():
+    return range(ceil(target_count() / packing.targets_per_group(SETTINGS)))
+
+
+def group_size(group):
+    return stored(checkpoints.preselect.get().output.result, SIZES)[int(group)]
+
+
+def needs(need):
+    """A rule's resources, from a function of its wildcards.
+
+    Snakemake fails if these wait for a checkpoint, so they read its file directly.
+    """
+
+    def known(wildcards):
+        try:
+            return need(wildcards)
+        except FileNotFoundError:
+            return resources.Need()
+
+    return {
+        "mem_mb": lambda wildcards, attempt: known(wildcards).mem_mb(attempt),
+        "runtime": lambda wildcards, attempt: known(wildcards).runtime(attempt),
+    }
+
+
+def needs_to_fit(per_target=0, per_job=0):
+    """Resources for so many fits, and that many times over in a batch of draws."""
+
+    def need(wildcards):
+        size = stored(rules.preselect.output.result, SIZES)[int(wildcards.group)]
+        draws = int(wildcards.get("stop", 1)) - int(wildcards.get("first", 0))
+        return resources.to_fit(size, draws * (per_target * size.targets + per_job))
+
+    return needs(need)
+
+
+def needs_to_screen():
+    passes = packing.targets_per_group(SETTINGS)
+    return needs(lambda _: resources.to_scan(stored(rules.split.output.extent)["cells"], passes))
+
+
+def needs_to_gather():
+    return needs(lambda _: resources.to_gather(stored(rules.split.output.extent)["targets"]))
+
+
+def data_files(wildcards):
+    if RUN.is_example:
+        return [rules.example.output.data]
+    # The step folders are named by the files' checksums, so their times do not matter.
+    return [path if AS_MODULE else ancient(path) for path in SETTINGS.data]
+
+
+def study_files():
+    table, study = rules.read.output, rules.split.output
+    names = {"schema": table.schema, "cells": table.cells, "lines": table.lines}
+    return names | {"roles": study.roles, "rows": study.rows}
+
+
+def design_files():
+    return study_files() | {"selections": rules.lasso.output.result}
+
+
+def all_selections(wildcards):
+    return expand(rules.lasso.output.result, group=groups())
+
+
+def restricted_fits(group):
+    pattern = str(rules.fit_without.output.result)
+    return [pattern.format(group=group, pack=pack) for pack in range(group_size(group).packs)]
+
+
+def draw_batches(rule, group, **wildcards):
+    size = group_size(group)
+    folder = str(Path(rule.output.result).parent).format(group=group, **wildcards)
+    per_job = packing.draws_per_job(SETTINGS, size.rows, size.terms)
+    return packing.batches(Path(folder), SETTINGS.resamples, per_job)
+
+
+def bootstrap_batches(group):
+    wanted = threshold_named(SETTINGS.threshold).uses_bootstrap
+    return draw_batches(rules.bootstrap, group) if wanted else []
+
+
+def screen_inputs(wildcards):
+    fits = {f"fits{group}": restricted_fits(group) for group in groups()}
+    return fits | {f"bootstrap{group}": bootstrap_batches(group) for group in groups()}
+
+
+def null_members(wildcards):
+    return {
+        "members": stored(rules.screen.output.result)[int(wildcards.group)][int(wildcards.pack)]
+    }
+
+
+def evidence(wildcards):
+    group = wildcards.group
+    return {
+        "restricted": restricted_fits(group),
+        "bootstrap": bootstrap_batches(group),
+        "model_draws": draw_batches(rules.model_draws, group),
+        "null_draws": [
+            batch
+            for pack, members in enumerate(
+                stored(checkpoints.screen.get().output.result)[int(group)]
+            )
+            if members
+            for batch in draw_batches(rules.null_draws, group, pack=pack, members=digest(members))
+        ],
+    }
+
+
+def opinion_files():
+    icp = {"icp": rules.icp.output.result} if SETTINGS.wants_icp else {}
+    return icp | ({"ols": rules.ols.output.result} if "ols" in SETTINGS.compare else {})
+
+
+def outcome_files(wildcards):
+    last = rules.intervals if SETTINGS.intervals else rules.decide
+    return {
+        "findings": expand(last.output.result, group=groups()),
+        "schema": rules.read.output.schema,
+        "checksums": rules.read.output.checksums,
+        "roles": rules.split.output.roles,
+    } | ({"truth": rules.example.output.truth} if RUN.is_example else {})
+
+
+def out_folder(wildcards):
+    return {"out": SETTINGS.out}
+
+
+def graph_files(wildcards):
+    return list(rules.graph.output) if target_count() > 1 else []

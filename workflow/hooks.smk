@@ -1,0 +1,16 @@
+# `wvm run` turns these off and does the same itself.
+
+
+onstart:
+    with session.clear_errors():
+        session.claim(RUN.out)
+    session.begin(RUN.out, RUN.checksums)
+
+
+onsuccess:
+    RUN.conclude()
+
+
+onerror:
+    with session.clear_errors():
+        session.explain_failure(RUN.out)

@@ -1,0 +1,63 @@
+report: "report/workflow.rst"
+
+
+rule publish:
+    """Write the table and the summary."""
+    input:
+        unpack(outcome_files),
+    output:
+        causes=report(RUN.result("causes.tsv"), caption="report/causes.rst", category="Findings"),
+        summary=RUN.result("summary.json"),
+        finding=RUN.step("published", "finding.json"),
+    log:
+        RUN.log("publish"),
+    localrule: True
+    conda:
+        "../envs/wvm.yaml"
+    resources:
+        **needs_to_gather(),
+    params:
+        job=RUN.job("publish", "published", out_folder),
+    shell:
+        COMMAND
+
+
+rule graph:
+    """Write the causes of several targets as a graph."""
+    input:
+        unpack(outcome_files),
+        stamp=rules.publish.output.finding,
+    output:
+        edges=RUN.result("edges.tsv"),
+        graphml=RUN.result("graph.graphml"),
+    log:
+        RUN.log("graph"),
+    localrule: True
+    conda:
+        "../envs/wvm.yaml"
+    resources:
+        **needs_to_gather(),
+    params:
+        job=RUN.job("graph", "published", out_folder),
+    shell:
+        COMMAND
+
+
+rule report:
+    """Write the page that a person reads."""
+    input:
+        unpack(outcome_files),
+        stamp=rules.publish.output.finding,
+    output:
+        page=report(RUN.result("report.html"), caption="report/page.rst", category="Findings"),
+    log:
+        RUN.log("report"),
+    localrule: True
+    conda:
+        "../envs/wvm.yaml"
+    resources:
+        **needs_to_gather(),
+    params:
+        job=RUN.job("report", "published", out_folder),
+    shell:
+        COMMAND

@@ -1,0 +1,93 @@
+"""Where a run's files go.
+
+Each stage's folder is named by a digest of all that it depends on: data, code and
+settings. Files are written whole, so one that exists is right, and no record of past
+runs is needed to tell fresh from stale.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+
+from wvm.data.files import file_labels
+from wvm.settings import Settings
+
+PACKAGE = Path(__file__).parents[1]
+# A wheel carries the workflow inside the package; a clone has it beside the package.
+WORKFLOW_ROOT = PACKAGE / "_bundle" if (PACKAGE / "_bundle").is_dir() else PACKAGE.parent
+
+
+@dataclass(frozen=True)
+class Stage:
+    after: str | None
+    settings: tuple[str, ...]  # besides those of the stage that it comes after
+    code: tuple[str, ...] = ()  # patterns within the package
+
+
+_ROLES = ("target", "split_on", "split_at", "predictors", "exclude", "always_test", "blocks")
+STAGES = {
+    "data": Stage(
+        None,
+        ("environment", "sheet", "encoding", "separator", "decimal"),
+        ("*.py", "reading/**/*.py", "data/*.py", "pipeline/store.py"),
+    ),
+    "study": Stage("data", (*_ROLES, "intervened", "missing")),
+    "selection": Stage(
+        "study",
+        ("preselect", "model", "fits_per_job"),
+        ("core/*.py", "models/*.py", "stages/*.py", "pipeline/packing.py", "pipeline/job.py"),
+    ),
+    "opinions": Stage("selection", ()),
+    "bootstrap": Stage("selection", ("trim", "seed")),
+    "fits": Stage("bootstrap", ("starts",)),
+    "findings": Stage(
+        "fits",
+        ("alpha", "threshold", "resamples", "correction", "compare", "combine"),
+        ("thresholds/*.py",),
+    ),
+    "published": Stage(
+        "findings",
+        tuple(entry.name for entry in fields(Settings) if entry.name != "out"),
+        ("output/**/*.*",),
+    ),
+}
+
+
+class Layout:
+    def __init__(self, settings: Settings, checksums: dict[str, str]) -> None:
+        self.out = Path(settings.out)
+        self.steps, self.logs = self.out / "steps", self.out / "logs"
+        self._values = asdict(settings)
+        self._resolved = self._values | {"trim": settings.trim_share}
+        paths = [Path(path) for path in settings.data]
+        roots = {
+            "data": [[path.name for path in paths], file_labels(paths), [*checksums.values()]],
+            "study": _fingerprint((WORKFLOW_ROOT / "scripts").glob("*.py")),
+        }
+        self._digests: dict[str, str] = {}
+        for name, stage in STAGES.items():
+            code = _fingerprint(path for pattern in stage.code for path in PACKAGE.glob(pattern))
+            earlier = stage.after and self._digests[stage.after]
+            self._digests[name] = digest([earlier, self.settings(name), code, roots.get(name)])
+
+    def settings(self, stage: str) -> dict[str, object]:
+        """All that a stage's jobs are told, so that they can depend on nothing else."""
+        values = self._values if stage == "published" else self._resolved
+        earlier = STAGES[stage].after
+        known = self.settings(earlier) if earlier else {}
+        return known | {name: values[name] for name in STAGES[stage].settings}
+
+    def folder(self, stage: str) -> Path:
+        parent = self.steps if stage in ("data", "published") else self.folder("data")
+        return parent / f"{stage}-{self._digests[stage]}"
+
+
+def digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def _fingerprint(paths: Iterable[Path]) -> str:
+    sources = (path for path in sorted(paths) if path.suffix != ".pyc")
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

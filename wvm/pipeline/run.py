@@ -1,0 +1,86 @@
+"""A run as the Snakefile sees it: checked settings, paths, and each job's description."""
+
+import json
+import shlex
+import shutil
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from wvm.errors import InputError
+from wvm.pipeline import inputs, session
+from wvm.pipeline.layout import PACKAGE, WORKFLOW_ROOT, Layout
+from wvm.pipeline.store import read_json
+from wvm.settings import Settings
+
+
+class Run:
+    def __init__(
+        self, settings: Settings, checksums: dict[str, str], python: str = sys.executable
+    ) -> None:
+        self.is_example = not settings.data
+        if self.is_example:
+            settings = replace(settings, target=("y",), environment=("environment",))
+        self.settings, self.checksums = settings, checksums
+        self.layout = Layout(settings, checksums)
+        self.out = self.layout.out
+        launcher = (python, WORKFLOW_ROOT / "scripts" / "_launch.py", PACKAGE)
+        self.launcher = shlex.join(map(str, launcher))
+
+    @classmethod
+    def from_workflow(cls, config: Mapping[str, object], workflow: Any, as_module: bool) -> "Run":
+        settings = Settings.parse(config)
+        if set("{}") & set(settings.out):
+            raise InputError("Setting 'out' cannot hold { or }: Snakemake reads them as wildcards.")
+        settings = replace(settings, out=str(Path(settings.out).expanduser()))
+        # A module's data may be another rule's output: not there yet, and judged by its time.
+        if not as_module or any("*" in name for name in settings.data):
+            settings = inputs.locate(settings)
+        if as_module:
+            session.require_known_format(Path(settings.out))
+            checksums = {}
+        elif workflow.is_main_process:
+            session.require_known_format(Path(settings.out))
+            checksums = inputs.checksums(settings.data)
+        else:
+            checksums = session.recorded_checksums(Path(settings.out))
+        return cls(settings, checksums, _python(workflow))
+
+    def step(self, stage: str, name: str) -> str:
+        return str(self.layout.folder(stage) / name)
+
+    def result(self, name: str) -> str:
+        return str(self.out / name)
+
+    def log(self, name: str) -> str:
+        return str(self.layout.logs / f"{name}.log")
+
+    def job(
+        self, script: str, stage: str, extra: Callable[[Any], dict[str, object]] = lambda _: {}
+    ) -> Callable[[Any, Any, Any], str]:
+        """A rule's parameter: everything that its script is told, as JSON."""
+        settings = self.layout.settings(stage)
+
+        def describe(wildcards: Any, input: Any, output: Any) -> str:
+            named = {"wildcards": wildcards, "input": input, "output": output}
+            parts = {key: dict(value.items()) for key, value in named.items()}
+            return json.dumps(
+                {"rule": script, "settings": settings, "extra": extra(wildcards), **parts}
+            )
+
+        return describe
+
+    def conclude(self) -> None:
+        """Print the finding, and remove the steps of other data or code."""
+        for folder in self.layout.steps.glob("data-" + "[0-9a-f]" * 12):
+            if folder != self.layout.folder("data"):
+                shutil.rmtree(folder, ignore_errors=True)
+        finding = read_json(self.step("published", "finding.json"))
+        print(f"\n{finding}\nReport: {self.result('report.html')}", flush=True)
+
+
+def _python(workflow: Any) -> str:
+    methods = workflow.deployment_settings.deployment_method
+    return "python" if any(method.name == "CONDA" for method in methods) else sys.executable

@@ -1,0 +1,120 @@
+"""What happens round a run's jobs: claim `out`, repair it, explain a failure."""
+
+import errno
+import fcntl
+import os
+import socket
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from wvm.atomic import PARTIAL
+from wvm.errors import InputError
+from wvm.output.summary import FORMAT
+from wvm.output.wording import printable
+from wvm.pipeline.job import BAD_INPUT, DONE
+from wvm.pipeline.store import DamagedFileError, map_array, read_json, write_json
+
+_RECORD = Path("steps", "run.json")
+_MOST_FAILURES = 5
+
+
+def say(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def clear_errors() -> Iterator[None]:
+    """Bad input ends the process with one line and exit code 2."""
+    try:
+        yield
+    except InputError as error:
+        say(f"Error: {error}")
+        raise SystemExit(2) from None
+
+
+def require_known_format(out: Path) -> None:
+    for path in (out / "summary.json", out / _RECORD):
+        with suppress(FileNotFoundError, NotADirectoryError, DamagedFileError):
+            stored = read_json(path)
+            version = stored.get("format") if isinstance(stored, dict) else None
+            if not isinstance(version, int):
+                raise InputError(f"{path} was not written by wvm. Choose another 'out'.")
+            if version > FORMAT:
+                raise InputError(
+                    f"{out} holds results in format {version}, and this wvm knows format {FORMAT}. "
+                    "Upgrade wvm, or choose another 'out'."
+                )
+
+
+def claim(out: Path) -> int:
+    """Lock `out` while the returned descriptor is open. The kernel frees a dead run's lock."""
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(out / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
+    except OSError as error:
+        raise InputError(f"Setting 'out': cannot write in {out}: {error.strerror}.") from None
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in (errno.EAGAIN, errno.EACCES):
+            holder = os.read(descriptor, 200).decode(errors="replace")
+            os.close(descriptor)
+            raise InputError(
+                f"Another run ({holder}) is using {out}. "
+                "Wait for it, stop it, or choose another 'out'."
+            ) from None
+        say(
+            f"Warning: {out} is on a file system without locks. Start only one run there at a time."
+        )
+    os.ftruncate(descriptor, 0)
+    os.write(descriptor, f"process {os.getpid()} on {socket.gethostname()}".encode())
+    return descriptor
+
+
+def begin(out: Path, checksums: dict[str, str]) -> None:
+    """Record the data that the run is for. The record's time marks the run's start."""
+    with suppress(FileNotFoundError, DamagedFileError):
+        earlier = read_json(out / "summary.json").get("inputs", {})
+        if checksums and sorted(earlier.values()) != sorted(checksums.values()):
+            say(f"Note: {out} holds results made from other data. This run replaces them.")
+    write_json(out / _RECORD, {"format": FORMAT, "inputs": checksums})
+
+
+def recorded_checksums(out: Path) -> dict[str, str]:
+    return read_json(out / _RECORD)["inputs"]
+
+
+def repair(out: Path) -> None:
+    """Remove what a killed run half wrote, and any step file that was damaged since."""
+    for path in [*(out / "steps").rglob("*.*"), *out.glob(f".*{PARTIAL}")]:
+        try:
+            if path.suffix == PARTIAL:
+                path.unlink(missing_ok=True)
+            elif path.suffix in (".json", ".npy"):
+                (read_json if path.suffix == ".json" else map_array)(path)
+        except DamagedFileError:
+            say(f"Note: {path} is truncated or damaged. It is removed, and made again if needed.")
+            path.unlink()
+
+
+def explain_failure(out: Path) -> int:
+    """Say which of this run's jobs failed. Returns how many; raises if input was bad."""
+    started, failures = (out / _RECORD).stat().st_mtime_ns, []
+    for log in sorted((out / "logs").rglob("*.log")):
+        if log.name == "snakemake.log" or log.stat().st_mtime_ns < started:
+            continue
+        lines = log.read_text(errors="replace").splitlines() or [""]
+        if lines[-1].startswith(BAD_INPUT):
+            raise InputError(lines[-1].removeprefix(BAD_INPUT))
+        if not lines[-1].startswith(DONE):
+            rule = log.relative_to(out / "logs").parts[0].removesuffix(".log")
+            doing = next((line for line in reversed(lines) if line.startswith(f"{rule}: ")), rule)
+            reason = (
+                lines[-1] if lines[-1] not in (doing, "") else "It was killed, or could not write."
+            )
+            failures.append(f"Error in job {doing}. {reason} Its log is {log}")
+    for failure in failures[:_MOST_FAILURES]:
+        say(failure)
+    return len(failures)

@@ -1,0 +1,59 @@
+"""Step files: dataclasses as JSON and arrays as .npy, written whole and read with suspicion."""
+
+import json
+from collections.abc import Callable
+from dataclasses import asdict, is_dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, get_args, get_origin, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wvm.atomic import atomic_write
+
+
+class DamagedFileError(Exception):
+    def __init__(self, path: str | Path) -> None:
+        super().__init__(f"{path} is truncated or damaged. Delete it and run again.")
+
+
+def write_json(path: str | Path, value: object) -> None:
+    with atomic_write(Path(path)) as file:
+        file.write(json.dumps(value, default=asdict) + "\n")
+
+
+def read_json(path: str | Path, kind: Any = object) -> Any:
+    """`kind` is the type to rebuild, such as `list[Fit]`."""
+    try:
+        return _builder(kind)(json.loads(Path(path).read_bytes()))
+    except (ValueError, TypeError, KeyError, AttributeError):
+        raise DamagedFileError(path) from None
+
+
+def write_array(path: str | Path, array: NDArray[Any]) -> None:
+    with atomic_write(Path(path), binary=True) as file:
+        np.save(file, array, allow_pickle=False)
+
+
+def map_array(path: str | Path) -> NDArray[Any]:
+    """Only the parts that are used get read."""
+    try:
+        return np.asarray(np.load(path, mmap_mode="r"))
+    except (ValueError, EOFError):
+        raise DamagedFileError(path) from None
+
+
+@cache
+def _builder(kind: Any) -> Callable[[Any], Any]:
+    origin, arguments = get_origin(kind), get_args(kind)
+    if isinstance(kind, type) and is_dataclass(kind):
+        parts = {name: _builder(hint) for name, hint in get_type_hints(kind).items()}
+        return lambda value: kind(**{name: build(value[name]) for name, build in parts.items()})
+    if origin in (list, tuple):
+        item = _builder(arguments[0])
+        return lambda value: origin(map(item, value))
+    if origin is dict:
+        key, entry = arguments[0], _builder(arguments[1])
+        return lambda value: {key(name): entry(part) for name, part in value.items()}
+    return lambda value: value
