@@ -13,5 +13,5 @@ dependencies:
   - python-calamine >=0.4
   - pyyaml >=6
   - scikit-learn >=1.6
-  - scipy >=1.14
+  - scipy >=1.13
   - threadpoolctl >=3.5

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import fdtrc
 
-from wvm.core.arrays import Floats
+from wvm.core.arrays import Floats, Integers
 from wvm.core.design import Design
 
 _LEVEL = 0.01
@@ -26,5 +26,5 @@ def environments_differ(design: Design) -> bool:
     return False
 
 
-def _means(values: Floats, sizes: Floats) -> Floats:
+def _means(values: Floats, sizes: Integers) -> Floats:
     return np.add.reduceat(values, np.cumsum(sizes) - sizes) / sizes

@@ -26,7 +26,7 @@ class Distance:
         self, sizes: Sequence[int], trim: float = 0.0, weights: Floats | None = None
     ) -> None:
         self.sizes = np.asarray(sizes)
-        self.bounds = np.concatenate([[0], np.cumsum(self.sizes)])
+        self.bounds: Integers = np.concatenate([[0], np.cumsum(self.sizes)])
         self.slices = [slice(*pair) for pair in pairwise(self.bounds.tolist())]
         self.rows = int(self.bounds[-1])
         self.weights = self.sizes / self.rows if weights is None else weights
@@ -50,7 +50,7 @@ class Distance:
             column, lane = np.divmod(np.searchsorted(levels, upper) - 1, _LANES)
             self._last_step = lane * self._jump_order.shape[1] + column
 
-    def per_row(self, per_environment: Floats | Integers) -> Floats:
+    def per_row(self, per_environment: NDArray[Any]) -> NDArray[Any]:
         return np.repeat(per_environment, self.sizes)
 
     def order(self, residuals: Floats) -> Integers:

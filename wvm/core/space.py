@@ -19,9 +19,9 @@ class Space:
 
     def __init__(self, features: Sequence[Floats], rows: int) -> None:
         self._features, self._rows = features, rows
-        triangle = np.empty((0, len(features)))
+        triangle: Floats = np.empty((0, len(features)))
         for _, chunk in self._chunks():
-            triangle = np.linalg.qr(np.concatenate([triangle.T, chunk], axis=1).T, mode="r")
+            triangle = qr_triangle(np.concatenate([triangle.T, chunk], axis=1))
         _, spread, directions = np.linalg.svd(triangle / np.sqrt(rows), full_matrices=False)
         kept = spread > _RANK_TOLERANCE * spread.max(initial=0.0)
         self._whitening = directions[kept] / spread[kept, None]
@@ -47,6 +47,11 @@ class Space:
 
     def residuals(self, target: Floats, coordinates: Floats) -> Floats:
         return subtract_fit(target, self._features, self.coefficients(coordinates).tolist())
+
+
+def qr_triangle(features: Floats) -> Floats:
+    """R of the QR decomposition of (features, rows) transposed."""
+    return np.asarray(np.linalg.qr(features.T, mode="r"))
 
 
 def subtract_fit(

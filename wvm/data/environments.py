@@ -45,7 +45,7 @@ def by_columns(table: Table, positions: list[int]) -> Assignment:
     if len(set(labels)) < len(labels):
         raise InputError("Two environments get one label: remove ' / ' from the values.")
     order = sorted(range(len(labels)), key=lambda position: _natural(labels[position]))
-    codes = np.full(len(known), -1)
+    codes = np.full(values.shape[1], -1)
     codes[known] = np.argsort(order)[combined]
     return [labels[position] for position in order], codes
 
@@ -95,6 +95,7 @@ def by_cuts(table: Table, position: int, split_at: str | tuple[str, ...]) -> Ass
 
 
 def _cut_point(text: str, column: Column) -> float:
+    cut: float
     try:
         if column.kind == "date":
             cut = (np.datetime64(text.strip()) - np.datetime64(0, "D")) / np.timedelta64(1, "D")

@@ -174,7 +174,7 @@ def require_sound(table: Table, position: int) -> None:
     infinite = np.isinf(table.values[position])
     if infinite.any():
         raise InputError(
-            f"Column '{column.name}' has an infinite value at {table.place(int(infinite.argmax()))}. "
+            f"Column '{column.name}' is infinite at {table.place(int(infinite.argmax()))}. "
             "Correct or empty that cell, or exclude the column."
         )
 

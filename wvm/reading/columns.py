@@ -122,8 +122,9 @@ def _dates(
     if np.isnan(days).any():
         unclear, problem = int(np.isnan(days).argmax()), "is no date"
     if unclear is not None:
+        row = int((codes == unclear).argmax())
         fault = (
-            f"Column '{name}' has '{levels[unclear]}' at {place(int((codes == unclear).argmax()))}, "
+            f"Column '{name}' has '{levels[unclear]}' at {place(row)}, "
             f"which {problem}. Write dates year first, as in 2024-03-31."
         )
     values = np.append(days, np.nan)[np.nan_to_num(codes, nan=-1).astype(int)]

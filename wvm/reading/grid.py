@@ -41,7 +41,7 @@ def grid_sheet(source: str, lines: Iterator[Line]) -> Sheet:
 
     numbers, cells = _body(source, chain(head[start + 1 :], filled), len(names), notes)
     sheet = Sheet(source, {}, np.array(numbers), notes)
-    kept = []
+    kept: list[str] = []
     for position, (name, column) in enumerate(zip(names, cells, strict=True), start=1):
         if not name and not pc.any(pc.not_equal(pc.utf8_trim_whitespace(column), "")).as_py():
             continue

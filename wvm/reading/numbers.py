@@ -9,7 +9,20 @@ import pyarrow.compute as pc
 
 from wvm.core.arrays import Flags, Floats
 
-MISSING = ("", "na", "n/a", "n.a.", "nan", "-nan", "null", "nat", "<na>", "#n/a", "#na", "\\n")
+MISSING: tuple[str, ...] = (
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "-nan",
+    "null",
+    "nat",
+    "<na>",
+    "#n/a",
+    "#na",
+    "\\n",
+)
 MISSING += ("missing", ".", "..", "-", "--", "\u2013", "\u2014", "?")
 # Among words, these can be categories: a treatment called None.
 MISSING_AMONG_NUMBERS = (*MISSING, "none", "nil")

@@ -1,6 +1,7 @@
 """One file or data frame as it was stored, before its text is given a type."""
 
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +12,7 @@ from wvm.data.table import MOST_CELLS, MOST_COLUMNS, MOST_ROWS
 from wvm.errors import InputError
 
 # Text in Arrow: dictionary-encoded if the source declares it to be categories.
-Stored = Floats | NDArray[np.datetime64] | pa.Array
+Stored: TypeAlias = Floats | NDArray[np.datetime64] | pa.Array
 
 
 @dataclass
@@ -43,5 +44,6 @@ def require_distinct(source: str, names: list[str]) -> None:
     for position, name in enumerate(names, start=1):
         if first.setdefault(name, position) != position:
             raise InputError(
-                f"{source}: columns {first[name]} and {position} are both named '{name}'. Rename one."
+                f"{source}: columns {first[name]} and {position} are both named '{name}'. "
+                "Rename one."
             )

@@ -1,0 +1,3 @@
+from wvm.cli.main import main
+
+raise SystemExit(main())

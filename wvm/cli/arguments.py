@@ -1,0 +1,133 @@
+"""The command line, built from the settings' own definitions."""
+
+import argparse
+from dataclasses import fields
+from pathlib import Path
+from typing import NoReturn
+
+import yaml
+
+from wvm import __version__
+from wvm.errors import InputError, suggestion
+from wvm.settings import Settings
+
+_COMMANDS = {
+    "run": "Find the causes and write a report. Run it again to resume.",
+    "check": "Show how the data is read and which jobs a run would start. Nothing is fitted.",
+    "init": "Write a commented config file for a data file.",
+}
+_EXAMPLES = {
+    "run": """examples:
+  wvm run trial.csv --target yield --environment site --out results/trial
+  wvm run survey.csv --target degree --split-on distance
+  wvm run control.csv knockout_*.csv --target erk        (one environment per file)
+  wvm run --configfile study.yaml -- --profile profiles/slurm   (after --: Snakemake's own)""",
+    "check": "example:\n  wvm check trial.xlsx --target yield --environment site",
+    "init": "example:\n  wvm init trial.csv --target yield --configfile study.yaml",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}. See '{self.prog} --help'.")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="wvm", description="Find which variables directly cause another.")
+    parser.add_argument("--version", action="version", version=f"wvm {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="{run,check,init}")
+    for name, text in _COMMANDS.items():
+        command = commands.add_parser(
+            name,
+            help=text,
+            description=text,
+            usage=f"wvm {name} [DATA ...] [options]",
+            epilog=_EXAMPLES[name],
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        command.add_argument("files", nargs="*", metavar="DATA", help="CSV, TSV, Excel or Parquet.")
+        verb = (
+            "to write (default: wvm.yaml)" if name == "init" else "of settings; flags override it"
+        )
+        command.add_argument("--configfile", metavar="FILE", help=f"The YAML file {verb}.")
+        if name != "init":
+            command.add_argument(
+                "--cores", "-c", metavar="N", help="Jobs at once (default: all cores)."
+            )
+        _add_settings(command)
+    return parser
+
+
+def _add_settings(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("settings")
+    for entry in fields(Settings):
+        default = ",".join(entry.default) if isinstance(entry.default, tuple) else entry.default
+        text = entry.metadata["help"] + (
+            f" Default: {default}." if default not in (None, "") else ""
+        )
+        if isinstance(entry.default, bool):
+            group.add_argument(
+                _flag(entry.name), nargs="?", const="true", metavar="BOOL", help=text
+            )
+        else:
+            action = "append" if entry.metadata.get("many") else "store"
+            group.add_argument(_flag(entry.name), action=action, metavar="X", help=text)
+
+
+def parse(words: list[str]) -> tuple[argparse.Namespace, list[str]]:
+    """Our own arguments, and those after `--`, which are Snakemake's."""
+    split = words.index("--") if "--" in words else len(words)
+    arguments, rest = _parser().parse_known_args(_attach_values(words[:split]))
+    if unknown := [word.partition("=")[0] for word in rest if word.startswith("-")]:
+        known = [*(_flag(entry.name) for entry in fields(Settings)), "--configfile", "--cores"]
+        raise InputError(f"Unknown setting '{unknown[0]}'. {suggestion(unknown[0], known)}")
+    arguments.files += rest
+    return arguments, words[split + 1 :]
+
+
+def _attach_values(words: list[str]) -> list[str]:
+    """Keep a value such as -1,0 or -log_p from being taken for a flag."""
+    valued = {
+        _flag(entry.name) for entry in fields(Settings) if not isinstance(entry.default, bool)
+    }
+    joined: list[str] = []
+    for word in words:
+        if joined and joined[-1] in valued and word.startswith("-") and not word.startswith("--"):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def given_settings(arguments: argparse.Namespace) -> dict[str, object]:
+    given = {entry.name: getattr(arguments, entry.name) for entry in fields(Settings)}
+    given["data"] = [*arguments.files, *(arguments.data or [])] or None
+    return {name: value for name, value in given.items() if value is not None}
+
+
+class _TextLoader(yaml.SafeLoader):  # type: ignore[misc]
+    """Keeps a column named `no` or `007` as written; settings parse their own numbers."""
+
+
+_TextLoader.yaml_implicit_resolvers = {
+    first: [(tag, pattern) for tag, pattern in resolvers if tag.endswith((":null", ":merge"))]
+    for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+}
+
+
+def read_config(path: str | None) -> dict[str, object]:
+    try:
+        config = yaml.load(Path(path).read_bytes(), _TextLoader) if path else None
+    except OSError as error:
+        raise InputError(f"The config file {path} cannot be read: {error.strerror}.") from None
+    except yaml.YAMLError as error:
+        problem = " ".join(str(error).replace('"<byte string>", ', "").split())
+        raise InputError(f"{path} is not valid YAML: {problem}") from None
+    if not isinstance(config, dict | None):
+        raise InputError(f"{path} must hold lines of the form 'setting: value'.")
+    return config or {}

@@ -1,0 +1,99 @@
+"""`wvm check`: how the data is read, and the jobs that a run would start."""
+
+from math import ceil
+from pathlib import Path
+
+import numpy as np
+
+from wvm.data.sample import Census, take_census
+from wvm.data.study import Study, split
+from wvm.errors import InputError, listed
+from wvm.output.wording import printable
+from wvm.pipeline import packing
+from wvm.reading.load import load
+from wvm.settings import Settings
+from wvm.thresholds import threshold_named
+
+_MOST_LINES = 60
+
+
+def check(settings: Settings) -> None:
+    if not settings.data:
+        raise InputError("Name the data file to check, as in: wvm check trial.csv --target yield")
+    study = split(load([Path(path) for path in settings.data], settings), settings)
+    censuses, errors = {}, {}
+    for target in study.roles.targets:
+        name = study.table.schema.columns[target].name
+        try:
+            censuses[name] = take_census(study, target, settings)
+        except InputError as error:
+            errors[name] = str(error)
+    if not censuses:
+        raise InputError(next(iter(errors.values())))
+    first = next(iter(censuses))
+    notes = [*study.roles.warnings, *(w for one in censuses.values() for w in one.warnings)]
+    sections = {
+        "Files": [f"{source.name}: {source.rows:,} rows" for source in study.table.schema.sources],
+        f"Columns ({len(study.table.schema.columns):,})": _columns(study),
+        f"Environments, for '{first}'": _environments(censuses[first]),
+        "Targets that cannot be analysed": [f"{name}: {error}" for name, error in errors.items()],
+        "Notes": list(dict.fromkeys(notes)),
+        "Jobs that a run would start": _jobs(study, settings, len(censuses)),
+    }
+    for title, lines in sections.items():
+        more = [f"... and {len(lines) - _MOST_LINES:,} more"] * (len(lines) > _MOST_LINES)
+        if lines:
+            print(
+                printable(title),
+                *(f"  {printable(x)}" for x in lines[:_MOST_LINES] + more),
+                sep="\n",
+            )
+
+
+def _columns(study: Study) -> list[str]:
+    roles = dict.fromkeys(study.roles.candidates, "candidate")
+    roles |= {column: f"set aside: {why}" for column, why in study.roles.set_aside.items()}
+    roles |= dict.fromkeys(study.roles.targets, "target")
+    columns = study.table.schema.columns
+    width = min(30, max(len(column.name) for column in columns))
+    lines = []
+    for position, column in enumerate(columns):
+        empty = int(np.isnan(study.table.values[position]).sum())
+        details = [
+            roles.get(position, "no candidate"),
+            f"values {listed(column.levels, 5)}" if column.levels else "",
+            f"{empty:,} empty" if empty else "",
+        ]
+        line = f"{column.name:{width}}  {column.kind:10}  {'; '.join(filter(None, details))}"
+        lines.append((column.kind == "number" and details[0] == "candidate" and not empty, line))
+    # In a long list, the plain numeric candidates are the ones to cut.
+    return [
+        line
+        for _, line in (sorted(lines, key=lambda x: x[0]) if len(lines) > _MOST_LINES else lines)
+    ]
+
+
+def _environments(census: Census) -> list[str]:
+    return [
+        f"{label}: {rows:,} rows"
+        + (f" ({census.dropped[label]:,} more dropped)" if label in census.dropped else "")
+        for label, rows in census.used.items()
+    ] + [f"{label}: left out, as it intervenes on the target" for label in census.left_out]
+
+
+def _jobs(study: Study, settings: Settings, targets: int) -> list[str]:
+    others = len(study.roles.candidates) - (len(study.roles.targets) > 1)
+    tested = min(others, (settings.preselect or others) + len(study.roles.always_test))
+    groups = ceil(targets / packing.targets_per_group(settings))
+    packs = groups * ceil(tested * targets / groups / settings.fits_per_job)
+    per_job = packing.draws_per_job(settings, len(study.codes), tested)
+    batches = ceil(settings.resamples / per_job)
+    threshold = threshold_named(settings.threshold)
+    per_group = 4 + settings.wants_icp + ("ols" in settings.compare) + settings.intervals
+    return [
+        f"about {packs:,} to fit without each of {tested:,} predictors of {targets:,} target(s)",
+        f"{groups * batches * (1 + threshold.uses_bootstrap):,} of draws for the model check"
+        + " and the bootstrap" * threshold.uses_bootstrap,
+        *[f"up to {packs * batches:,} of predictors' own null draws"] * threshold.uses_null_draws,
+        f"{groups * per_group + 6 + (len(study.roles.targets) > 1):,} others",
+    ]

@@ -1,0 +1,116 @@
+"""`wvm run`: drive the workflow inside `out`, with progress and plain errors."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from wvm.errors import InputError
+from wvm.pipeline import inputs, session
+from wvm.pipeline.layout import WORKFLOW_ROOT
+from wvm.pipeline.run import Run
+from wvm.pipeline.schedulers import outliving_jobs
+from wvm.pipeline.store import write_json
+from wvm.settings import Settings
+
+# Our lock replaces Snakemake's, and a step file that exists is right (see layout.py).
+_OPTIONS = ("--nolock", "--ignore-incomplete", "--drop-metadata", "--no-hooks", "--nocolor")
+_INSPECTING = {"-n", "--dry-run", "--dryrun", "--dag", "--rulegraph", "--filegraph", "--summary"}
+_INSPECTING |= {"--lint", "--list-rules", "--report", "--unlock", "--help", "-h", "--version"}
+_PROGRESS = re.compile(r"^(\d+) of (\d+) steps", re.MULTILINE)
+_QUIET_SECONDS = 10
+
+
+def run(settings: Settings, cores: str | None, passed_on: list[str]) -> int:
+    out = Path(settings.out).expanduser()
+    session.require_known_format(out)
+    planned = Run(replace(settings, out=str(out)), inputs.checksums(settings.data))
+    lock = session.claim(out)
+    config = (out / "steps" / "settings.json").absolute()
+    command = [sys.executable, "-m", "snakemake", *_OPTIONS, "--rerun-triggers", "mtime"]
+    command += ["--snakefile", str(WORKFLOW_ROOT / "Snakefile"), "--configfile", str(config)]
+    command += ["--directory", str(out.absolute())]
+    if cores or not {"--profile", "--executor"} & {word.partition("=")[0] for word in passed_on}:
+        command += ["--cores", cores or "all"]
+    command += map(_with_bundled_profile, passed_on)
+
+    _wait_for_outliving_jobs(out)
+    shutil.rmtree(out / ".snakemake" / "incomplete", ignore_errors=True)
+    session.repair(out)
+    write_json(config, asdict(replace(settings, out=".")))
+    if _INSPECTING & set(passed_on):
+        return min(subprocess.run(command, check=False).returncode, 1)
+    session.begin(out, planned.checksums)
+
+    log = out / "logs" / "snakemake.log"
+    if _follow(command, log, lock) != 0:
+        if not session.explain_failure(out):
+            _explain_from_log(log)
+        session.say(f"Finished jobs are kept, and the same command resumes. Details: {log}")
+        return 1
+    planned.conclude()
+    return 0
+
+
+def _with_bundled_profile(word: str) -> str:
+    """`profiles/slurm` means the same in any folder as it does in a clone."""
+    flag, equals, value = word.rpartition("=")
+    bundled = WORKFLOW_ROOT / value
+    if re.fullmatch(r"profiles/\w+/?", value) and bundled.is_dir() and not Path(value).exists():
+        return f"{flag}{equals}{bundled}"
+    return word
+
+
+def _wait_for_outliving_jobs(out: Path) -> None:
+    announced = False
+    while numbers := outliving_jobs(out):
+        if not announced:
+            session.say(
+                f"Waiting for {len(numbers)} cluster job(s) of an earlier run in {out}, whose "
+                f"results will be kept. Cancel them to go on at once: {' '.join(numbers)}"
+            )
+        announced = True
+        time.sleep(3)
+
+
+def _follow(command: list[str], log: Path, lock: int) -> int:
+    """Run Snakemake, showing progress. It inherits the lock, in case it outlives us."""
+    log.parent.mkdir(parents=True, exist_ok=True)
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+    with log.open("w") as writer, log.open(errors="replace") as reader:
+        process = subprocess.Popen(
+            command, stdout=writer, stderr=writer, pass_fds=[lock], env=os.environ | {"PATH": path}
+        )
+        started = shown = time.monotonic()
+        live, line = sys.stderr.isatty(), "Starting"
+        try:
+            while process.poll() is None:
+                time.sleep(0.1)
+                if counts := _PROGRESS.findall(reader.read()):
+                    line = "{} of {} jobs done (more are added as it goes)".format(*counts[-1])
+                now = time.monotonic()
+                if live or now - shown > _QUIET_SECONDS:
+                    text, shown = f"[{now - started:4.0f} s] {line}", now
+                    print(f"\r{text}" if live else f"{text}\n", end="", file=sys.stderr, flush=True)
+        finally:
+            if live:
+                print("\r\x1b[K", end="", file=sys.stderr)
+            process.wait()  # after Ctrl-C, Snakemake cancels its jobs first
+    return process.returncode
+
+
+def _explain_from_log(log: Path) -> None:
+    lines = [line for line in log.read_text(errors="replace").splitlines() if line.strip()]
+    if lines and lines[-1].startswith("snakemake: error:"):
+        raise InputError(
+            lines[-1].removeprefix("snakemake: error: ") + " (after --, for Snakemake)."
+        )
+    if lines and lines[-1].startswith("Error: "):
+        raise InputError(lines[-1].removeprefix("Error: "))
+    session.say("Error: Snakemake stopped. Its last words:")
+    for line in lines[-12:]:
+        session.say(f"  {line[:300]}")

@@ -1,0 +1,82 @@
+"""`find_causes` as a scikit-learn feature selector."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from wvm.api import find_causes
+from wvm.core.arrays import Flags
+from wvm.settings import Settings
+
+Names = Sequence[str | int] | str
+
+
+class WVMSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
+    """Keep the columns that directly cause the target, and every column of a block that does.
+
+    The parameters are the statistical settings of `find_causes`. With metadata routing
+    on, `environments` reaches `fit` without being requested.
+
+    Attributes:
+        result_: the result of `find_causes`.
+        causes_: its causes.
+    """
+
+    __metadata_request__fit: ClassVar = {"environments": True}
+
+    def __init__(
+        self,
+        *,
+        alpha: float = Settings.alpha,
+        threshold: str = Settings.threshold,
+        resamples: int = Settings.resamples,
+        starts: int = Settings.starts,
+        correction: str = Settings.correction,
+        trim: str | float = Settings.trim,
+        model: str = Settings.model,
+        preselect: int = Settings.preselect,
+        always_test: Names = Settings.always_test,
+        predictors: Names = Settings.predictors,
+        exclude: Names = Settings.exclude,
+        blocks: str | Mapping[str, Names] = Settings.blocks,
+        compare: Names = Settings.compare,
+        combine: bool = Settings.combine,
+        intervals: bool = Settings.intervals,
+        intervened: Mapping[str, Names] | None = Settings.intervened,
+        split_on: str | int | None = Settings.split_on,
+        split_at: str | Sequence[float | str] = Settings.split_at,
+        missing: str = Settings.missing,
+        seed: int = Settings.seed,
+    ) -> None:
+        parameters = locals().copy()
+        del parameters["self"]
+        for name, value in parameters.items():
+            setattr(self, name, value)
+
+    def fit(self, X: Any, y: Any, environments: Any = None) -> "WVMSelector":
+        """`environments` holds a label for each row; leave it out to use `split_on`."""
+        if hasattr(X, "columns"):  # a data frame's text columns are ours to encode
+            validate_data(self, X, y, skip_check_array=True)
+        else:
+            X, y = validate_data(self, X, y, ensure_all_finite="allow-nan", ensure_min_samples=2)
+        self.result_ = find_causes(X, y, environments, **self.get_params())
+        self.causes_ = self.result_.causes
+        found = self.result_._cause_columns()
+        columns = getattr(X, "columns", range(self.n_features_in_))
+        self.support_ = np.array([column in found for column in columns])
+        return self
+
+    def _get_support_mask(self) -> Flags:
+        check_is_fitted(self)
+        return self.support_
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.get_params()["missing"] == "drop"
+        tags.target_tags.required = True
+        return tags
