@@ -47,5 +47,5 @@ def _fit_on(
     rows = np.r_[tuple(distance.slices[environment] for environment in kept)]
     own_target, *own = (values[rows] - values[rows].mean() for values in (target, *features))
     among = Distance(distance.sizes[kept].tolist(), distance.trim)
-    found = fit(among, Search(Space(own, len(rows)), own_target, [], 1, np.random.default_rng(0)))
+    found = fit(among, Search(Space(own, len(rows)), own_target, [], np.random.default_rng(0)), 1)
     return found.statistic, subtract_fit(target, features, found.coefficients)

@@ -1,19 +1,20 @@
 """Minimise the Wasserstein variance of the residuals, from several starting points."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import cycle, islice
 
 import numpy as np
 
 from wvm.core.arrays import Floats
 from wvm.core.distance import Distance
 from wvm.core.objective import Problem
-from wvm.core.solver import THOROUGH, minimise
+from wvm.core.solver import THOROUGH, Minimum, minimise
 from wvm.core.space import Space
 
 _SCATTER = 0.3  # how far a random start lies from its centre, in residual standard deviations
+_HOPS, _HOP = 3, 0.15  # restarts from near the best minimum, and how near
 _BOLD_STEP = 100.0  # for every start but the first: slower, but it jumps small local minima
 
 
@@ -27,57 +28,83 @@ class Fit:
 
 
 class Search:
-    """Starts at least squares, then at each hint, then at random points near those.
+    """One fit's function space and target, whitened about least squares.
 
     A hint is another fit's residuals; its fitted values are projected into `space`.
     """
 
     def __init__(
-        self,
-        space: Space,
-        target: Floats,
-        hints: Sequence[Floats],
-        starts: int,
-        rng: np.random.Generator,
+        self, space: Space, target: Floats, hints: Sequence[Floats], rng: np.random.Generator
     ) -> None:
-        self.space, self.target = space, target
-        self.origin = space.project(target)
-        residuals = space.residuals(target, self.origin)
-        self.scale = float(residuals.std()) or 1.0
-        width = len(self.origin)
-        centres = [np.zeros(width), *(-space.project(hint) / self.scale for hint in hints)]
-        points = centres[:starts]
-        for number in range(len(points), starts):
-            jump = rng.normal(size=width) * _SCATTER / np.sqrt(max(width, 1))
-            points.append(centres[number % len(centres)] + jump)
-        offset = (residuals / self.scale).astype(np.float32)
-        self.problems = [
-            Problem(space.basis, offset, points[0]),
-            *(Problem(space.basis, offset, point, _BOLD_STEP) for point in points[1:]),
-        ]
+        self._space, self._target, self._rng = space, target, rng
+        self._origin = space.project(target)
+        residuals = space.residuals(target, self._origin)
+        self._scale = float(residuals.std()) or 1.0
+        self._offset = (residuals / self._scale).astype(np.float32)
+        self._centres = [np.zeros_like(self._origin)]
+        self._centres += [-space.project(hint) / self._scale for hint in hints]
+        self._minima: list[Minimum] = []
+
+    def first_problems(self, starts: int) -> list[Problem]:
+        """From least squares, then from each hint, then from random points near those."""
+        centres = list(islice(cycle(self._centres), starts))
+        points = centres[1 : len(self._centres)]
+        points += [self._near(centre, _SCATTER) for centre in centres[len(self._centres) :]]
+        return [Problem(self._space.basis, self._offset, centres[0]), *map(self._bold, points)]
+
+    def hops(self) -> list[Problem]:
+        """From random points near the best minimum so far."""
+        return [self._bold(self._near(self._best().coefficients, _HOP)) for _ in range(_HOPS)]
+
+    def record(self, minima: Iterable[Minimum]) -> None:
+        self._minima += minima
+
+    def result(self, distance: Distance) -> Fit:
+        best = self._best()
+        coordinates = self._origin + self._scale * best.coefficients
+        return Fit(
+            statistic=distance.value(self._space.residuals(self._target, coordinates)),
+            converged=best.converged,
+            coefficients=tuple(self._space.coefficients(coordinates).tolist()),
+        )
+
+    def _best(self) -> Minimum:
+        return min(self._minima, key=lambda minimum: minimum.value)
+
+    def _near(self, centre: Floats, reach: float) -> Floats:
+        return centre + self._rng.normal(size=len(centre)) * reach / np.sqrt(max(len(centre), 1))
+
+    def _bold(self, start: Floats) -> Problem:
+        return Problem(self._space.basis, self._offset, start, _BOLD_STEP)
 
 
-def fit_each(distance: Distance, searches: Iterable[Search]) -> Iterator[Fit]:
-    """The best minimum of each search. Searches are drawn only as a batch has room."""
+def fit_each(distance: Distance, searches: Iterable[Search], starts: int) -> Iterator[Fit]:
+    """The best minimum of each search. With one start, that is the paper's plain descent."""
+    searches = _solve(distance, searches, lambda search: search.first_problems(starts), starts)
+    if starts > 1:
+        searches = _solve(distance, searches, Search.hops, _HOPS)
+    return (search.result(distance) for search in searches)
+
+
+def fit(distance: Distance, search: Search, starts: int) -> Fit:
+    return next(fit_each(distance, [search], starts))
+
+
+def _solve(
+    distance: Distance,
+    searches: Iterable[Search],
+    problems_of: Callable[[Search], list[Problem]],
+    count: int,
+) -> Iterator[Search]:
+    """Solve `count` problems of each search, drawing searches only as a batch has room."""
     begun: deque[Search] = deque()
 
     def problems() -> Iterator[Problem]:
         for search in searches:
             begun.append(search)
-            yield from search.problems
+            yield from problems_of(search)
 
     minima = minimise(distance, problems(), THOROUGH)
     for first in minima:
-        search = begun.popleft()
-        own = [first, *islice(minima, len(search.problems) - 1)]
-        best = min(own, key=lambda minimum: minimum.value)
-        coordinates = search.origin + search.scale * best.coefficients
-        yield Fit(
-            statistic=distance.value(search.space.residuals(search.target, coordinates)),
-            converged=best.converged,
-            coefficients=tuple(search.space.coefficients(coordinates).tolist()),
-        )
-
-
-def fit(distance: Distance, search: Search) -> Fit:
-    return next(fit_each(distance, [search]))
+        begun[0].record([first, *islice(minima, count - 1)])
+        yield begun.popleft()

@@ -18,7 +18,7 @@ from wvm.core.design import Design
 
 MOST_PREDICTORS = 20
 _SINGULAR = 1e-11  # a pivot below this share of its column's sum of squares is a dependence
-_KURTOSIS_SUBSETS = 4
+_KURTOSIS_SUBSETS, _PLAUSIBLE = 4, 1e-3  # at most so many, with p-values this near the best
 
 
 @dataclass(frozen=True)
@@ -64,9 +64,13 @@ def subset_p_values(design: Design) -> Floats:
 
     # A child of the target among the regressors thins the residuals' tails, so the
     # kurtosis is the largest among the full set and the most invariant subsets.
-    pilot = _kurtosis(parts, design.owners, len(error) - 1)
-    likeliest = np.argsort(joined(pilot), kind="stable")[-_KURTOSIS_SUBSETS:]
-    return joined(max(pilot, *(_kurtosis(parts, design.owners, int(s)) for s in likeliest)))
+    pilot = _kurtosis(parts, design.owners, len(error) - 1, pooled=False)
+    rough = joined(pilot)
+    likeliest = np.argsort(rough, kind="stable")[-_KURTOSIS_SUBSETS:]
+    likeliest = likeliest[rough[likeliest] >= _PLAUSIBLE * rough.max()]
+    return joined(
+        max(pilot, *(_kurtosis(parts, design.owners, int(s), pooled=True) for s in likeliest))
+    )
 
 
 def _all_regressions(data: Floats, owners: Sequence[int]) -> tuple[Floats, Integers]:
@@ -93,15 +97,20 @@ def _all_regressions(data: Floats, owners: Sequence[int]) -> tuple[Floats, Integ
     return np.maximum(products[0, 0], floors[-1]), rank
 
 
-def _kurtosis(parts: list[Floats], owners: Sequence[int], subset: int) -> float:
-    """Of the residuals from each environment's own regression; at least the normal's 3."""
+def _kurtosis(parts: list[Floats], owners: Sequence[int], subset: int, pooled: bool) -> float:
+    """Of the residuals from each environment's own regression; at least the normal's 3.
+
+    Scaling each environment by its own variance hides its outliers. Pooling does not, but
+    is right only for a subset whose variances are about equal.
+    """
     columns = [column for column, owner in enumerate(owners) if subset >> owner & 1]
-    fourth_moments = 0.0
+    squares = []
     for part in parts:
         centred = part[[*columns, -1]]
         centred -= centred.mean(axis=1, keepdims=True)
         products = centred @ centred.T
         slopes = np.linalg.lstsq(products[:-1, :-1], products[:-1, -1])[0]
-        squares = (centred[-1] - slopes @ centred[:-1]) ** 2
-        fourth_moments += np.sum((squares / (squares.mean() or 1.0)) ** 2)
-    return max(3.0, fourth_moments / sum(part.shape[1] for part in parts))
+        own = (centred[-1] - slopes @ centred[:-1]) ** 2
+        squares.append(own if pooled else own / (own.mean() or 1.0))
+    joined = np.concatenate(squares)
+    return max(3.0, float(np.mean((joined / (joined.mean() or 1.0)) ** 2)))

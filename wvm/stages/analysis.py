@@ -61,26 +61,27 @@ class Analysis:
     ) -> Iterator[np.random.Generator]:
         return (self.stream(purpose, test, draw) for draw in draws)
 
-    def _search(self, test: int | None, hints: list[Floats], starts: int) -> Search:
-        return Search(
-            self.space(test), self.design.target, hints, starts, self.stream("starts", test)
-        )
+    def _search(self, test: int | None, hints: list[Floats]) -> Search:
+        return Search(self.space(test), self.design.target, hints, self.stream("starts", test))
 
     def fit_all(self) -> Fit:
-        return fitting.fit(self.distance, self._search(None, [], self.settings.starts))
+        """Every other fit starts from this one, so it gets four times the random starts."""
+        return fitting.fit(self.distance, self._search(None, []), 4 * self.settings.starts - 3)
 
     def fit_without(self, tests: Iterable[int], unrestricted: Fit) -> list[Fit]:
         hints = [self.residuals(None, unrestricted)]
-        searches = (self._search(test, hints, self.settings.starts) for test in tests)
-        return list(fitting.fit_each(self.distance, searches))
+        searches = (self._search(test, hints) for test in tests)
+        return list(fitting.fit_each(self.distance, searches, self.settings.starts))
 
     def polish(self, unrestricted: Fit, restricted: Sequence[Fit]) -> Fit:
         """Restart the unrestricted fit from the best restricted one, which may lie deeper."""
         if not restricted:
             return unrestricted
         best = min(range(len(restricted)), key=lambda test: restricted[test].statistic)
-        search = self._search(None, [self.residuals(best, restricted[best])], starts=2)
-        return min(fitting.fit(self.distance, search), unrestricted, key=lambda fit: fit.statistic)
+        search = self._search(None, [self.residuals(best, restricted[best])])
+        return min(
+            fitting.fit(self.distance, search, 2), unrestricted, key=lambda fit: fit.statistic
+        )
 
     def bootstrap(self, draws: range) -> list[float]:
         streams = self.streams("bootstrap", None, draws)

@@ -51,7 +51,7 @@ def _accepts(
     shift = fits.polished.coefficients[column] - coefficient
     hint = analysis.residuals(None, fits.polished) + shift * values
     rng = analysis.stream("starts", test)
-    fit = fitting.fit(distance, fitting.Search(space, target, [hint], max(settings.starts, 2), rng))
+    fit = fitting.fit(distance, fitting.Search(space, target, [hint], rng), max(settings.starts, 2))
     residuals = partial(subtract_fit, target, analysis.features(test), fit.coefficients)
     threshold = threshold_named(settings.threshold)
 
