@@ -126,6 +126,6 @@ def character(value: object) -> str:
 def encoding(value: object) -> str:
     try:
         "".encode(str(value))
-    except LookupError:
+    except (LookupError, ValueError):
         raise ValueError("the name of an encoding, such as utf-8 or cp1252") from None
     return str(value)

@@ -37,11 +37,8 @@ def from_arrays(
         # The column of X that the labels were taken from is no candidate, as in a file.
         if name not in labels or not as_text(frame[labels[name]]).equals(as_text(series)):
             name = _unused(name, sheet.columns)
-        sheet.columns[name] = as_text(series)
-        if (
-            len(set(sheet.columns[name].unique().to_pylist()) - {""})
-            < series[series != ""].nunique()
-        ):
+        sheet.columns[name] = text = as_text(series)
+        if len(set(text.unique().to_pylist()) - {""}) < series[series != ""].nunique():
             raise InputError("Two environment labels print alike, such as 1 and '1'. Rename one.")
         settings = replace(settings, environment=(name,))
     return assemble([sheet], ["data"], settings), settings, labels

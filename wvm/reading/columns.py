@@ -13,7 +13,7 @@ from wvm.data.table import MOST_LEVELS, Column
 from wvm.reading.dates import as_days, looks_like_date, read_dates
 from wvm.reading.frames import as_text
 from wvm.reading.numbers import MISSING, Numbers, is_among, marks_shown, read_numbers
-from wvm.reading.sheet import Stored
+from wvm.reading.sheet import Stored, tidy
 
 Place = Callable[[int], str]  # names a row for a message
 
@@ -30,7 +30,13 @@ class Part:
         if isinstance(self.cells, np.ndarray):
             text = as_text(pd.Series(self.cells))
             return pc.replace_substring(text, " 00:00:00", "")
-        return pc.utf8_normalize(pc.utf8_trim_whitespace(self.cells.cast(pa.large_string())), "NFC")
+        text = pc.utf8_trim_whitespace(self.cells.cast(pa.large_string()))
+        if pc.all(pc.string_is_ascii(text)).as_py():
+            return text
+        # Arrow does not compose accents, so Python normalises each distinct value.
+        encoded = text.dictionary_encode()
+        spellings = [tidy(value) for value in encoded.dictionary.to_pylist()]
+        return pa.array(spellings, text.type).take(encoded.indices)
 
     def numbers(self) -> Numbers:
         if isinstance(self.cells, np.ndarray) and self.cells.dtype.kind == "f":

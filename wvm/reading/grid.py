@@ -3,14 +3,13 @@
 import re
 from collections.abc import Iterator
 from itertools import chain, islice
-from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from wvm.errors import InputError
-from wvm.reading.sheet import Sheet, require_distinct, require_within_limits
+from wvm.reading.sheet import Sheet, require_distinct, require_within_limits, tidy
 
 Line = tuple[int, list[str]]  # a row's number in its file, and its cells
 
@@ -18,7 +17,7 @@ _HEAD_ROWS = 200
 _CHUNK_CELLS = 2**20
 _INDEX_NAME = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1")  # as R, pandas and readr write it
 _NUMBER = re.compile(r"\s*[+-]?[\d.,]*\d([eE][+-]?\d+)?\s*")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b"))
+_TOTAL = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
 
 
 def grid_sheet(source: str, lines: Iterator[Line]) -> Sheet:
@@ -28,13 +27,12 @@ def grid_sheet(source: str, lines: Iterator[Line]) -> Sheet:
         raise InputError(f"{source} has no rows of data. It needs a header and rows below it.")
     start = _header_position([cells for _, cells in head])
     header_line, header = head[start]
-    names = [
-        " ".join(normalize("NFC", cell).translate(_INVISIBLE).strip().splitlines())
-        for cell in header
-    ]
+    names = [" ".join(tidy(cell).splitlines()) for cell in header]
     notes = [f"the header is taken to be row {header_line}; what is above it is skipped"] * (
         start > 0
     )
+    if _is_units_row([cells for _, cells in head[start + 1 : start + 3]]):
+        notes.append(f"row {head.pop(start + 1)[0]} holds no numbers and is skipped as units")
     if _has_row_names(header, [cells for _, cells in head[start + 1 :]]):
         names.insert(0, "")
     require_within_limits(source, 1, len(names))
@@ -78,6 +76,26 @@ def _header_position(rows: list[list[str]]) -> int:
     return position
 
 
+def _is_units_row(first_rows: list[list[str]]) -> bool:
+    digits = [sum(bool(_NUMBER.fullmatch(cell)) for cell in row) for row in first_rows]
+    return len(digits) == 2 and digits[0] == 0 and digits[1] > 1
+
+
+def _without_total(lines: Iterator[Line], notes: list[str]) -> Iterator[Line]:
+    """Skip a last row that is labelled as a total, unless earlier rows have such labels."""
+    held, ordinary = None, False
+    for line in lines:
+        if held:
+            yield held
+            held, ordinary = None, True
+        if not ordinary and _TOTAL.fullmatch(line[1][0].strip()):
+            held = line
+        else:
+            yield line
+    if held:
+        notes.append(f"row {held[0]} is skipped as a row of totals")
+
+
 def _has_row_names(header: list[str], rows: list[list[str]]) -> bool:
     """R's write.table gives the row labels no header cell at all."""
     return (
@@ -93,7 +111,7 @@ def _body(
 ) -> tuple[list[int], list[pa.Array]]:
     numbers: list[int] = []
     chunks: list[list[pa.Array]] = []
-    rows = _table_rows(source, lines, width, notes)
+    rows = _without_total(_table_rows(source, lines, width, notes), notes)
     while chunk := list(islice(rows, _CHUNK_CELLS // width)):
         numbers += [number for number, _ in chunk]
         require_within_limits(source, len(numbers), width)

@@ -27,7 +27,7 @@ MISSING += ("missing", ".", "..", "-", "--", "\u2013", "\u2014", "?")
 # Among words, these can be categories: a treatment called None.
 MISSING_AMONG_NUMBERS = (*MISSING, "none", "nil")
 
-_SPACER = " \u00a0\u202f\u2009'\u2019"
+_SPACER = " '\u2019"
 _SIGNS = "%$€£¥"
 _THREE_DIGITS = r"^[+-]?[1-9]\d{0,2}[MARK]\d{3}$"  # 1,234: a thousand, or a bit over one?
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from typing import TypeAlias
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +15,9 @@ from wvm.errors import InputError
 # Text in Arrow: dictionary-encoded if the source declares it to be categories.
 Stored: TypeAlias = Floats | NDArray[np.datetime64] | pa.Array
 
+_FULL_WIDTH = {ord(plain) + 0xFEE0: plain for plain in "0123456789.+-"}
+_LOOKALIKES = _FULL_WIDTH | {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x200B: "", 0xFEFF: ""}
+
 
 @dataclass
 class Sheet:
@@ -24,6 +28,11 @@ class Sheet:
     faults: dict[str, str] = field(default_factory=dict)  # errors, should a column be used
     decimal: str | None = None  # the mark, where the format fixes it
     comma_likely: bool = False  # semicolon files come from places that write 1.234 for 1234
+
+
+def tidy(text: str) -> str:
+    """One spelling for what looks the same: accents composed, odd spaces and digits made plain."""
+    return normalize("NFC", text).translate(_LOOKALIKES).strip()
 
 
 def require_within_limits(source: str, rows: int, columns: int) -> None:

@@ -38,9 +38,12 @@ def read(path: Path, source: str, settings: Settings) -> Sheet:
             if guess is None:
                 raise
         sheet = _read_as(path, source, guess, settings.separator)
-    except UnicodeError as error:
+    except UnicodeError:
+        tried = encoding or "utf-8"
+        with io.TextIOWrapper(_open(path), tried, errors="replace") as text:
+            row = next((n for n, line in enumerate(text, start=1) if "\ufffd" in line), 1)
         raise InputError(
-            f"{source} cannot be decoded ({error}). Set 'encoding', or save it as UTF-8."
+            f"{source}, row {row} is not valid {tried}. Set 'encoding', or save it as UTF-8."
         ) from None
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{source} is a damaged gzip file ({error}). Copy it again.") from None
