@@ -5,6 +5,7 @@ min_version("9.20")
 
 include: "workflow/settings.smk"
 include: "workflow/common.smk"
+include: "workflow/resources.smk"
 include: "workflow/prepare.smk"
 include: "workflow/fit.smk"
 include: "workflow/draws.smk"

@@ -12,8 +12,8 @@ from wvm.reading.load import load
 
 def main(job: Job) -> None:
     pyarrow.set_cpu_count(1)
-    table = load([Path(path) for path in job.input["data"]], job.settings)
+    table = load([Path(path) for path in job.extra["data"]], job.settings)
     write_array(job.output["cells"], table.values)
     write_array(job.output["lines"], table.lines)
-    job.save(checksums(job.input["data"]), "checksums")
+    job.save(checksums(job.extra["data"]), "checksums")
     job.save(table.schema, "schema")

@@ -1,7 +1,7 @@
 from functools import cache
 from math import ceil
 
-from wvm.pipeline import packing, resources
+from wvm.pipeline import packing
 from wvm.pipeline.layout import digest
 from wvm.pipeline.store import DamagedFileError, read_json
 from wvm.thresholds import threshold_named
@@ -33,8 +33,20 @@ def stored(path, kind=object):
     return _parsed(str(path), Path(path).stat().st_mtime_ns, kind)
 
 
+def planned(gate, name="result", kind=object):
+    """A checkpoint's output. Raises, for Snakemake to catch, if it is still to be made.
+
+    On a resume, Snakemake can start a job before its second checkpoint is resolved. A step
+    file that exists is right, so it is read without asking, except where data is judged by time.
+    """
+    path = Path(getattr(gate.rule.output, name))
+    if AS_MODULE or not path.exists():
+        gate.get()
+    return stored(path, kind)
+
+
 def target_count():
-    return stored(checkpoints.split.get().output.extent)["targets"]
+    return planned(checkpoints.split, "extent")["targets"]
 
 
 def groups():
@@ -42,52 +54,16 @@ def groups():
 
 
 def group_size(group):
-    return stored(checkpoints.preselect.get().output.result, SIZES)[int(group)]
-
-
-def needs(need):
-    """A rule's resources, from a function of its wildcards.
-
-    Snakemake fails if these wait for a checkpoint, so they read its file directly.
-    """
-
-    def known(wildcards):
-        try:
-            return need(wildcards)
-        except FileNotFoundError:
-            return resources.Need()
-
-    return {
-        "mem_mb": lambda wildcards, attempt: known(wildcards).mem_mb(attempt),
-        "runtime": lambda wildcards, attempt: known(wildcards).runtime(attempt),
-    }
-
-
-def needs_to_fit(per_target=0, per_job=0):
-    """Resources for so many fits, and that many times over in a batch of draws."""
-
-    def need(wildcards):
-        size = stored(rules.preselect.output.result, SIZES)[int(wildcards.group)]
-        draws = int(wildcards.get("stop", 1)) - int(wildcards.get("first", 0))
-        return resources.to_fit(size, draws * (per_target * size.targets + per_job))
-
-    return needs(need)
-
-
-def needs_to_screen():
-    passes = packing.targets_per_group(SETTINGS)
-    return needs(lambda _: resources.to_scan(stored(rules.split.output.extent)["cells"], passes))
-
-
-def needs_to_gather():
-    return needs(lambda _: resources.to_gather(stored(rules.split.output.extent)["targets"]))
+    return planned(checkpoints.preselect, kind=SIZES)[int(group)]
 
 
 def data_files(wildcards):
-    if RUN.is_example:
-        return [rules.example.output.data]
-    # The step folders are named by the files' checksums, so their times do not matter.
-    return [path if AS_MODULE else ancient(path) for path in SETTINGS.data]
+    """A step folder is named by the files' checksums, so only a module depends on their times."""
+    return [rules.example.output.data] if RUN.is_example else SETTINGS.data if AS_MODULE else []
+
+
+def data_paths(wildcards):
+    return {"data": [str(path) for path in SETTINGS.data or data_files(wildcards)]}
 
 
 def study_files():
@@ -134,15 +110,14 @@ def null_members(wildcards):
 
 def evidence(wildcards):
     group = wildcards.group
+    wanted = planned(checkpoints.screen)[int(group)]  # first, as it comes after the others
     return {
         "restricted": restricted_fits(group),
         "bootstrap": bootstrap_batches(group),
         "model_draws": draw_batches(rules.model_draws, group),
         "null_draws": [
             batch
-            for pack, members in enumerate(
-                stored(checkpoints.screen.get().output.result)[int(group)]
-            )
+            for pack, members in enumerate(wanted)
             if members
             for batch in draw_batches(rules.null_draws, group, pack=pack, members=digest(members))
         ],

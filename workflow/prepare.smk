@@ -19,7 +19,7 @@ rule example:
 rule read:
     """Parse the data files, once."""
     input:
-        data=data_files,
+        data_files,
     output:
         schema=RUN.step("data", "schema.json"),
         checksums=RUN.step("data", "checksums.json"),
@@ -33,7 +33,7 @@ rule read:
     resources:
         **needs(lambda _: resources.to_read(SETTINGS.data)),
     params:
-        job=RUN.job("read", "data"),
+        job=RUN.job("read", "data", data_paths),
     shell:
         COMMAND
 

@@ -1,5 +1,6 @@
 """The entry point: exit code 0 when finished, 2 for bad input, 1 for any other failure."""
 
+import io
 import sys
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from wvm.settings import Settings
 
 
 def main() -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name the terminal cannot show
     try:
         with session.clear_errors():
             return _dispatch(sys.argv[1:] or ["--help"])

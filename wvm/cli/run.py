@@ -105,10 +105,8 @@ def _follow(command: list[str], log: Path, lock: int) -> int:
 
 def _explain_from_log(log: Path) -> None:
     lines = [line for line in log.read_text(errors="replace").splitlines() if line.strip()]
-    if lines and lines[-1].startswith("snakemake: error:"):
-        raise InputError(
-            lines[-1].removeprefix("snakemake: error: ") + " (after --, for Snakemake)."
-        )
+    if lines and (usage := re.fullmatch(r"\S+: error: (.*)", lines[-1])):
+        raise InputError(f"Snakemake refuses what follows '--': {usage[1]}")
     if lines and lines[-1].startswith("Error: "):
         raise InputError(lines[-1].removeprefix("Error: "))
     session.say("Error: Snakemake stopped. Its last words:")

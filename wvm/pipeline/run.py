@@ -26,7 +26,7 @@ class Run:
         self.settings, self.checksums = settings, checksums
         self.layout = Layout(settings, checksums)
         self.out = self.layout.out
-        launcher = (python, WORKFLOW_ROOT / "scripts" / "_launch.py", PACKAGE)
+        launcher = (python, "-X", "utf8", WORKFLOW_ROOT / "scripts" / "_launch.py", PACKAGE)
         self.launcher = shlex.join(map(str, launcher))
 
     @classmethod
@@ -74,11 +74,14 @@ class Run:
 
     def conclude(self) -> None:
         """Print the finding, and remove the steps of other data or code."""
+        finding = Path(self.step("published", "finding.json"))
+        if not finding.exists():  # as with Snakemake's --until
+            session.say("The run stopped before the findings, as asked.")
+            return
         for folder in self.layout.steps.glob("data-" + "[0-9a-f]" * 12):
             if folder != self.layout.folder("data"):
                 shutil.rmtree(folder, ignore_errors=True)
-        finding = read_json(self.step("published", "finding.json"))
-        print(f"\n{finding}\nReport: {self.result('report.html')}", flush=True)
+        print(f"\n{read_json(finding)}\nReport: {self.result('report.html')}", flush=True)
 
 
 def _python(workflow: Any) -> str:

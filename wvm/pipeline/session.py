@@ -105,7 +105,7 @@ def explain_failure(out: Path) -> int:
     for log in sorted((out / "logs").rglob("*.log")):
         if log.name == "snakemake.log" or log.stat().st_mtime_ns < started:
             continue
-        lines = log.read_text(errors="replace").splitlines() or [""]
+        lines = log.read_text("utf-8", "replace").splitlines() or [""]
         if lines[-1].startswith(BAD_INPUT):
             raise InputError(lines[-1].removeprefix(BAD_INPUT))
         if not lines[-1].startswith(DONE):
