@@ -1,0 +1,13 @@
+import pytest
+
+from tests.helpers import QUICK_FLAGS, run_wvm, study_frame
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """A folder with study.csv and its finished run in out/. Copy it before changing it."""
+    folder = tmp_path_factory.mktemp("finished")
+    study_frame().to_csv(folder / "study.csv", index=False)
+    done = run_wvm(folder, "run", "study.csv", *QUICK_FLAGS)
+    assert done.returncode == 0, done.stderr
+    return folder

@@ -1,0 +1,69 @@
+import ast
+import re
+import subprocess
+import sys
+import tomllib
+
+import yaml
+
+from tests.helpers import ROOT
+
+# A part of the package may import only from earlier lines.
+LAYERS = [
+    {"errors", "atomic", "parsing", "plugins"},
+    {"core"},
+    {"models", "thresholds", "simulation"},
+    {"settings"},
+    {"data"},
+    {"reading", "stages"},
+    {"output"},
+    {"api", "pipeline"},
+    {"selector", "cli"},
+    {"__init__", "__main__"},
+]
+LAYER = {part: number for number, parts in enumerate(LAYERS) for part in parts}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_run_one_way():
+    for path in (ROOT / "wvm").rglob("*.py"):
+        own = path.relative_to(ROOT / "wvm").parts[0].removesuffix(".py")
+        for name in imports(path):
+            package, _, rest = name.partition(".")
+            other = rest.partition(".")[0]
+            if package == "wvm" and other not in (own, "__version__"):
+                assert LAYER[other] < LAYER[own], f"{path} imports {name}"
+            assert package != "snakemake"
+            assert own != "core" or package not in ("pandas", "pathlib", "pyarrow")
+
+
+def test_fan_out_jobs_import_numpy_alone():
+    code = "import sys, fit_all, fit_without, bootstrap, null_draws; print(*sys.modules)"
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=ROOT / "scripts", capture_output=True, text=True
+    )
+    loaded = set(done.stdout.split())
+    assert "numpy" in loaded
+    assert not loaded & {"scipy", "pandas", "sklearn", "matplotlib", "pyarrow", "snakemake"}
+
+
+def test_the_conda_environment_is_in_step_with_the_package():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    wanted = {d for d in project["dependencies"] if not d.startswith("snakemake")}
+    conda = yaml.safe_load((ROOT / "envs/wvm.yaml").read_text())["dependencies"]
+    assert {entry.replace(" ", "") for entry in conda} == wanted | {
+        "python" + project["requires-python"]
+    }
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*.md")]:
+        for link in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
+            assert (page.parent / link).exists(), f"{page}: {link}"

@@ -1,0 +1,158 @@
+import json
+import os
+import resource
+import signal
+import subprocess
+import time
+
+import psutil
+import pytest
+
+from tests.helpers import QUICK_FLAGS, ROOT, WVM, copy_run, run_snakemake, run_wvm, step_times
+from tests.test_workflow import CONFIG
+
+RUN = ["run", "study.csv", *QUICK_FLAGS]
+
+
+@pytest.fixture
+def folder(finished, tmp_path):
+    (tmp_path / "study.csv").write_bytes((finished / "study.csv").read_bytes())
+    return tmp_path
+
+
+def start(folder, *words):
+    return subprocess.Popen([*WVM, *RUN, *words], cwd=folder, stdout=subprocess.DEVNULL)
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return value
+
+
+def kill_tree(pid):
+    """Stop each process before listing its children, so that none escapes."""
+    try:
+        process = psutil.Process(pid)
+        process.suspend()
+        for child in process.children():
+            kill_tree(child.pid)
+        process.kill()
+    except psutil.NoSuchProcess:
+        pass
+
+
+def assert_finishes(folder, finished, *words):
+    before = step_times(folder / "out")
+    done = run_wvm(folder, *RUN, *words)
+    assert done.returncode == 0, done.stderr
+    assert (folder / "out/causes.tsv").read_bytes() == (finished / "out/causes.tsv").read_bytes()
+    after = step_times(folder / "out")
+    assert all(after[path] == when for path, when in before.items() if "/fits-" in path)
+    assert not list(folder.rglob("*.partial"))
+    return done
+
+
+@pytest.mark.parametrize(
+    "moments",
+    [
+        ["logs/read.log", "steps/**/without/1.json", "logs/null_draws/**/*.log"],
+        pytest.param(
+            [
+                *(".lock", "steps/*/cells.npy", "steps/**/rows.npy", "logs/lasso/*"),
+                *("steps/**/sizes.json", "steps/**/all.json", "logs/polish/*"),
+                *("steps/**/screen.json", "logs/decide/*", "causes.tsv", "logs/report.log"),
+            ],
+            marks=pytest.mark.slow,
+        ),
+    ],
+)
+def test_sigkill_loses_nothing(moments, folder, finished):
+    fitted = {}
+    for pattern in moments:
+        process = start(folder)
+        wait_for(lambda: any((folder / "out").glob(pattern)))  # noqa: B023
+        kill_tree(process.pid)
+        assert process.wait() == -signal.SIGKILL
+        now = {path: when for path, when in step_times(folder / "out").items() if "/fits-" in path}
+        assert now.items() >= fitted.items()
+        fitted = now
+    assert_finishes(folder, finished)
+
+
+def test_a_live_run_keeps_its_folder_and_others_run_beside_it(folder, finished):
+    first = start(folder)
+    wait_for((folder / "out/logs/read.log").exists)
+    os.kill(first.pid, signal.SIGSTOP)
+    try:
+        refused = run_wvm(folder, *RUN)
+        assert refused.returncode == 2 and f"Another run (process {first.pid}" in refused.stderr
+        assert run_wvm(folder, *RUN, "--out", "other", "--fits-per-job", "9").returncode == 0
+    finally:
+        os.kill(first.pid, signal.SIGCONT)
+    assert first.wait() == 0
+    expected = (finished / "out/causes.tsv").read_bytes()
+    assert (
+        (folder / "out/causes.tsv").read_bytes()
+        == (folder / "other/causes.tsv").read_bytes()
+        == expected
+    )
+
+
+def test_a_write_that_fails_as_on_a_full_disk(folder, finished):
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))  # under the table's size
+
+    failed = run_wvm(folder, *RUN, preexec_fn=limit_files)
+    assert failed.returncode == 1
+    assert "cells.npy" in failed.stderr and "Traceback" not in failed.stderr
+    assert not list(folder.rglob("cells.npy"))
+    assert_finishes(folder, finished)
+
+
+def test_a_truncated_step_is_named_and_never_read(finished, tmp_path):
+    folder = copy_run(finished, tmp_path)
+    (damaged,) = folder.glob("out/steps/**/all.json")
+    damaged.write_bytes(damaged.read_bytes()[:-9])
+    failed = run_snakemake(folder, *CONFIG)
+    assert failed.returncode == 1 and "all.json is truncated" in failed.stderr
+
+    (array,) = folder.glob("out/steps/*/cells.npy")
+    array.write_bytes(array.read_bytes()[:-8])
+    done = run_wvm(folder, *RUN)
+    assert "all.json is truncated" in done.stderr and "cells.npy is truncated" in done.stderr
+    assert (folder / "out/causes.tsv").read_bytes() == (finished / "out/causes.tsv").read_bytes()
+
+
+def test_a_failed_job_is_named_with_its_target_predictor_and_log(finished, tmp_path):
+    folder = copy_run(finished, tmp_path)
+    (fit,) = folder.glob("out/steps/**/without/2.json")
+    (fit.parents[1] / "all.json").write_text(
+        '[{"statistic": 1, "converged": true, "coefficients": []}]'
+    )
+    failed = run_wvm(folder, *RUN)
+    assert failed.returncode == 1
+    assert "fit_without: target 'y', predictor '" in failed.stderr
+    assert "out/logs/fit_without/0/" in failed.stderr
+
+
+def test_a_newer_format_is_refused(finished, tmp_path):
+    folder = copy_run(finished, tmp_path)
+    (folder / "out/summary.json").write_text(json.dumps({"format": 2}))
+    for refused in (run_wvm(folder, *RUN), run_snakemake(folder, *CONFIG)):
+        assert refused.returncode == 2 and "format 2" in refused.stderr
+    assert json.loads((folder / "out/summary.json").read_text()) == {"format": 2}
+
+
+@pytest.mark.slow
+def test_plain_snakemake_resumes_with_the_two_documented_commands(folder, finished):
+    command = [WVM[0], "-m", "snakemake", "-s", ROOT / "Snakefile", "--cores", "2", *CONFIG]
+    process = subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
+    wait_for(lambda: any(folder.glob("out/logs/fit_without/0/*")))
+    kill_tree(process.pid)
+    process.wait()
+    assert run_snakemake(folder, "--unlock", *CONFIG).returncode == 0
+    assert run_snakemake(folder, "--rerun-incomplete", *CONFIG).returncode == 0
+    assert (folder / "out/causes.tsv").read_bytes() == (finished / "out/causes.tsv").read_bytes()

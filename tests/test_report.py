@@ -1,0 +1,81 @@
+import shutil
+
+import numpy as np
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests.helpers import find, study_frame
+from tests.test_thresholds import shifted_target
+from wvm.output.outcome import Outcome
+from wvm.output.report import write_report
+from wvm.stages.findings import Findings, Row
+
+CHROMIUM = next(
+    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+)
+HOSTILE = "<img src=x onerror=alert(1)> $\\x$ 遺伝子"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if CHROMIUM is None:
+        pytest.skip("Chromium is not on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
+
+
+def opened(browser, path, width):
+    page = browser.new_page(viewport={"width": width, "height": 900})
+    events = []
+    page.on("request", lambda request: events.append(request.url))
+    page.on("dialog", lambda dialog: (events.append("dialog"), dialog.dismiss()))
+    page.goto(path.as_uri())
+    page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
+    assert events == [path.as_uri()]
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    return page
+
+
+@pytest.mark.parametrize("width", [1200, 360])
+def test_the_page_is_whole_and_names_stay_text(browser, width, tmp_path):
+    frame = study_frame().rename(columns={"a": HOSTILE}).replace({"s1": "_" + HOSTILE})
+    find(frame, intervals=True).write_report(tmp_path / "report.html")
+    page = opened(browser, tmp_path / "report.html", width)
+    assert HOSTILE in page.inner_text(".answer")
+    assert page.locator("img").count() == 4  # statistics, intervals, and residuals for two causes
+    assert page.locator("table.results tr.cause").count() == 2
+    assert "does not prove" in page.inner_text("main")
+    assert "not a cause" not in page.inner_text("main")
+
+
+def test_a_failed_model_check_comes_first(browser, tmp_path):
+    find(shifted_target()).write_report(tmp_path / "report.html")
+    first = opened(browser, tmp_path / "report.html", 360).locator(".box").first.inner_text()
+    assert first.startswith("The model check failed") and "disagree most: s3." in first
+
+
+def test_finding_nothing_comes_with_advice(tmp_path):
+    find(study_frame().assign(site=np.arange(1000) % 3)).write_report(tmp_path / "report.html")
+    assert "Why nothing was found" in (tmp_path / "report.html").read_text()
+
+
+def test_two_hundred_targets(browser, tmp_path):
+    rng, one = np.random.default_rng(0), find(study_frame())._outcome
+
+    def findings(number):
+        causes = [f"gene{cause}" for cause in rng.choice(300, rng.poisson(1), replace=False)]
+        rows = tuple(
+            Row(c, "cause", 2, 1, 0.01, members=(c,)) for c in causes if c != f"gene{number}"
+        )
+        return Findings(
+            f"gene{number}", rows=rows, census=one.findings[0].census, model_p_value=0.5
+        )
+
+    outcome = Outcome(one.settings, one.schema, one.roles, [findings(n) for n in range(200)])
+    write_report(outcome, tmp_path / "report.html")
+    page = opened(browser, tmp_path / "report.html", 360)
+    assert page.locator("details.target").count() == 200
+    # The graph scrolls instead of shrinking its labels.
+    assert page.evaluate("document.images[0].width == document.images[0].naturalWidth")
+    assert (tmp_path / "report.html").stat().st_size < 3e6
