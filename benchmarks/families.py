@@ -52,15 +52,12 @@ FAMILIES = {
         confounded=True,
     ),
     "curves_spline": Family("a² + 2 tanh(b), `spline`", nonlinear, _SPLINE),
-    "curves_kernel": Family(
-        "a² + 2 tanh(b), `kernel`, 500 rows an environment", partial(nonlinear, rows=500), _KERNEL
-    ),
     "product_kernel": Family(
-        "a·b + a, `kernel`", partial(nonlinear, mechanism="product", rows=400), _KERNEL
+        "a·b + a, `kernel`", partial(nonlinear, mechanism="product", rows=300), _KERNEL
     ),
     "switch_kernel": Family(
         "2a·tanh(b), which `kernel` only approximates",
-        partial(nonlinear, mechanism="switch", rows=400),
+        partial(nonlinear, mechanism="switch", rows=300),
         _KERNEL,
         meets_assumptions=False,
     ),

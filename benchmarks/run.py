@@ -4,8 +4,7 @@ import json
 import sys
 from pathlib import Path
 
-from benchmarks.families import FAMILIES
-from benchmarks.scoring import validity_records
+from benchmarks.experiments import EXPERIMENTS
 from wvm.atomic import atomic_write
 
 if __name__ == "__main__":
@@ -14,7 +13,7 @@ if __name__ == "__main__":
     records = [
         {"experiment": kind, "variant": variant, "seed": seed, **record}
         for seed in range(int(first), int(stop))
-        for record in validity_records(FAMILIES[variant].draw(seed), FAMILIES[variant].settings)
+        for record in EXPERIMENTS[kind](variant, seed)
     ]
     with atomic_write(Path(output)) as file:
         json.dump(records, file)

@@ -15,7 +15,7 @@ from wvm.stages.preselect import preselect
 from wvm.stages.serial import run_fits
 
 Record = dict[str, object]
-PAPER: dict[str, object] = {"threshold": "bootstrap", "starts": 1}
+PAPER: dict[str, object] = {"threshold": "bootstrap", "starts": 1, "compare": []}
 
 
 class Run:

@@ -1,0 +1,106 @@
+"""Large runs through the pipeline: `python -m benchmarks.scale long|wide|plan FOLDER`."""
+
+import json
+import re
+import subprocess
+import sys
+from collections import Counter
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import wvm
+from benchmarks.speed import seconds
+from benchmarks.tables import markdown
+from wvm.data.study import split
+from wvm.pipeline import inputs, packing
+from wvm.pipeline.run import Run
+from wvm.pipeline.store import write_json
+from wvm.reading.load import load
+from wvm.settings import Settings
+from wvm.stages.preselect import preselect
+
+
+def run(folder: Path, target: str, *flags: str) -> float:
+    command = [sys.executable, "-m", "wvm", "run", "data.parquet", "--target", target]
+    command += ["--environment", "environment", "--out", "out", "--cores", "2", *flags]
+    return seconds(partial(subprocess.run, command, cwd=folder, check=True, capture_output=True))
+
+
+def describe(folder: Path, title: str, took: float, truth: dict[str, list[str]]) -> str:
+    targets = json.loads((folder / "out/summary.json").read_text())["targets"]
+    found = {(cause, name) for name, entry in targets.items() for cause in entry["causes"]}
+    true = {(cause, name) for name in targets for cause in truth[name]}
+    jobs: Counter[str] = Counter()
+    peaks: Counter[str] = Counter()
+    for log in (folder / "out/logs").rglob("*.log"):
+        if peak := re.search(r"at most (\d+) MB", log.read_text()):
+            rule = log.relative_to(folder / "out/logs").parts[0].removesuffix(".log")
+            jobs[rule] += 1
+            peaks[rule] = max(peaks[rule], int(peak[1]))
+    title += f": {took:.0f} s; {len(found & true)} of {len(true)} causes, {len(found - true)} false"
+    return markdown(
+        title, ["rule", "jobs", "peak MB"], [[r, jobs[r], peaks[r]] for r in sorted(jobs)]
+    )
+
+
+def long(folder: Path) -> str:
+    study = wvm.simulate(0, environments=10, rows=100_000)
+    pd.concat([study.environments, study.y, study.X], axis=1).to_parquet(folder / "data.parquet")
+    return describe(folder, "1,000,000 rows by 50", run(folder, "y"), {"y": study.causes})
+
+
+def expression(folder: Path, targets: int, columns: int, rows: int) -> dict[str, list[str]]:
+    """Ten batches that scale and shift the genes. Each target has two causes and a child."""
+    rng, batch = np.random.default_rng(0), np.repeat(np.arange(10), rows // 10)
+    genes = rng.normal(size=(rows, columns - targets))
+    genes = genes * rng.uniform(0.5, 2, (10, genes.shape[1]))[batch]
+    genes += rng.normal(0, 0.5, (10, genes.shape[1]))[batch]
+    causes = rng.integers(targets, genes.shape[1], (2, targets))
+    values = genes[:, causes[0]] + 0.7 * genes[:, causes[1]] + rng.normal(size=(rows, targets))
+    genes[:, :targets] += 0.5 * values
+    table = pd.DataFrame(genes).add_prefix("g").join(pd.DataFrame(values).add_prefix("t"))
+    table.assign(environment=batch).to_parquet(folder / "data.parquet")
+    return {f"t{target}": [f"g{gene}" for gene in causes[:, target]] for target in range(targets)}
+
+
+def wide(folder: Path) -> str:
+    truth = expression(folder, targets=20, columns=6000, rows=1500)
+    report = describe(folder, "1,500 rows by 6,000, 20 targets", run(folder, "t*"), truth)
+    packed = run(folder, "t*", "--fits-per-job", "180", "--out", "packed")
+    same = (folder / "out/causes.tsv").read_bytes() == (folder / "packed/causes.tsv").read_bytes()
+    return f"{report}\nWith fits_per_job 180: {packed:.0f} s; the same table: {same}\n"
+
+
+def plan(folder: Path) -> str:
+    """Time a dry run after preselection, which is done here in one process to save time."""
+    expression(folder, targets=1000, columns=2100, rows=100)
+    given = {"data": folder / "data.parquet", "target": "t*", "environment": "environment"}
+    settings = inputs.locate(Settings.parse(given))
+    study = split(load([folder / "data.parquet"], settings), settings)
+    selections = [preselect(study, target, settings) for target in study.roles.targets]
+    rows = []
+    for fits in (1, 180):
+        flags = ["--fits-per-job", str(fits), "--"]
+        run(folder, "t*", *flags, "--until", "split")
+        settings = inputs.locate(
+            Settings.parse(given | {"fits_per_job": fits, "out": folder / "out"})
+        )
+        layout = Run(settings, inputs.checksums(settings.data))
+        for number, group in enumerate(
+            packing.chunks(selections, packing.targets_per_group(settings))
+        ):
+            write_json(
+                layout.step("selection", f"groups/{number}.json"), packing.Group(list(group), {})
+            )
+        run(folder, "t*", *flags, "--until", "preselect")
+        rows.append([fits, f"{run(folder, 't*', *flags, '--dry-run', '--quiet', 'rules'):.0f}"])
+    return markdown("Planning for 1,000 targets", ["fits_per_job", "seconds"], rows)
+
+
+if __name__ == "__main__":
+    work = Path(sys.argv[2]).absolute()
+    work.mkdir(parents=True)
+    print({"long": long, "wide": wide, "plan": plan}[sys.argv[1]](work))
