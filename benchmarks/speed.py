@@ -1,5 +1,8 @@
 """Timings on one thread: `python -m benchmarks.speed [SECTION...]`. Run it on an idle machine."""
 
+import io
+import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -10,6 +13,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import wvm
@@ -21,12 +25,19 @@ from wvm.simulation import Simulation
 
 _ROOT = Path(__file__).parents[1]
 _IMPRACTICAL_SECONDS = 20
-_IDLE_WORKFLOW = """
-rule all:
-    input: expand("{{job}}.done", job=range({jobs}))
-rule job:
-    output: touch("{{job}}.done")
-    shell: "{python} -c 'import numpy'"
+# Each job imports NumPy, then copies its files from a finished run.
+_IDLE_JOB = "{python} -c 'import numpy'; for f in {{output}}; do cp ../$f $f; done"
+# Older kernels of OpenBLAS and NumPy, which round as another processor would.
+_OTHER_MACHINE = {
+    "OPENBLAS_CORETYPE": "Nehalem",
+    "NPY_DISABLE_CPU_FEATURES": "X86_V3 X86_V4 AVX512_ICL AVX512_SPR",
+}
+_TABLES = """
+import sys, wvm
+for seed in range(10):
+    study = wvm.simulate(seed)
+    table = wvm.find_causes(study.X, study.y, study.environments, compare=[]).table
+    table.dropna(subset="statistic").sort_values("predictor").to_csv(sys.stdout, header=not seed)
 """
 
 
@@ -100,23 +111,53 @@ def shapes() -> str:
 
 
 def pipeline() -> str:
-    """The baseline has as many jobs, all free to start at once: no DAG of them is faster."""
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        snakemake = [sys.executable, "-m", "snakemake", "--cores", "2", "--scheduler", "greedy"]
-        call = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
-        real = seconds(lambda: call([*snakemake, "-s", _ROOT / "Snakefile"]))
+        folder, idle = Path(name), Path(name, "idle")
+        for part in ("workflow", "envs", "profiles"):
+            shutil.copytree(_ROOT / part, idle / part)
+        for part in ("Snakefile", "config.yaml"):
+            shutil.copy(_ROOT / part, idle)
+        with (idle / "workflow/common.smk").open("a") as rules:
+            rules.write(f"\nCOMMAND = {_IDLE_JOB.format(python=sys.executable)!r}\n")
+        snakemake = [sys.executable, "-m", "snakemake", "--cores", "2"]
+        call = partial(subprocess.run, check=True, capture_output=True)
+        real = seconds(lambda: call([*snakemake, "-s", _ROOT / "Snakefile"], cwd=folder))
+        least = seconds(lambda: call(snakemake, cwd=idle))
         jobs = len(list(folder.glob("results/logs/**/*.log")))
-        (folder / "Snakefile").write_text(_IDLE_WORKFLOW.format(jobs=jobs, python=sys.executable))
-        idle = seconds(lambda: call(snakemake))
-    header = ["jobs", "the example, s", "jobs that import NumPy, s", "ratio"]
+    header = ["jobs", "the example, s", "the same DAG importing NumPy, s", "ratio"]
     return markdown(
-        "The pipeline", header, [[jobs, f"{real:.1f}", f"{idle:.1f}", f"{real / idle:.2f}"]]
+        "The pipeline", header, [[jobs, f"{real:.1f}", f"{least:.1f}", f"{real / least:.2f}"]]
     )
 
 
+def machines() -> str:
+    here, there = (
+        pd.read_csv(
+            io.BytesIO(
+                subprocess.check_output([sys.executable, "-c", _TABLES], env=os.environ | more)
+            )
+        )
+        for more in ({}, _OTHER_MACHINE)
+    )
+    rows = [
+        [
+            name,
+            *(
+                f"{100 * (there[name] / here[name] - 1).abs().quantile(q):.1f}"
+                for q in (0.5, 0.9, 1)
+            ),
+        ]
+        for name in ("statistic", "threshold")
+    ]
+    title = f"Across machines: {(here.status != there.status).sum()} of {len(here)} statuses differ"
+    return markdown(title, ["change in", "median, %", "90th percentile, %", "most, %"], rows)
+
+
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (against_plain, columns, shapes, pipeline)}
+    sections = {
+        section.__name__: section
+        for section in (against_plain, columns, shapes, pipeline, machines)
+    }
     ours(wvm.simulate(0))  # imports are not timed
     with threadpool_limits(1):
         for name in sys.argv[1:] or sections:

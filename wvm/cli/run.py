@@ -19,8 +19,10 @@ from wvm.settings import Settings
 
 # Our lock replaces Snakemake's, and a step file that exists is right (see layout.py).
 _OPTIONS = ("--nolock", "--ignore-incomplete", "--drop-metadata", "--no-hooks", "--nocolor")
-_INSPECTING = {"-n", "--dry-run", "--dryrun", "--dag", "--rulegraph", "--filegraph", "--summary"}
-_INSPECTING |= {"--lint", "--list-rules", "--report", "--unlock", "--help", "-h", "--version"}
+# With these, Snakemake runs no job, and what it prints is what the user wants.
+_INSPECTING = re.compile(
+    r"-[a-z]*[nh][a-z]*|--(dry-?run|dag|\w+graph|summary|lint|list.*|report|unlock|help|version)"
+)
 _PROGRESS = re.compile(r"^(\d+) of (\d+) steps", re.MULTILINE)
 _QUIET_SECONDS = 10
 
@@ -42,7 +44,7 @@ def run(settings: Settings, cores: str | None, passed_on: list[str]) -> int:
     shutil.rmtree(out / ".snakemake" / "incomplete", ignore_errors=True)
     session.repair(out)
     write_json(config, asdict(replace(settings, out=".")))
-    if _INSPECTING & set(passed_on):
+    if any(map(_INSPECTING.fullmatch, passed_on)):
         return min(subprocess.run(command, check=False).returncode, 1)
     session.begin(out, planned.checksums)
 
@@ -85,6 +87,7 @@ def _follow(command: list[str], log: Path, lock: int) -> int:
         process = subprocess.Popen(
             command, stdout=writer, stderr=writer, pass_fds=[lock], env=os.environ | {"PATH": path}
         )
+        os.write(lock, f", with Snakemake as process {process.pid}".encode())
         started = shown = time.monotonic()
         live, line = sys.stderr.isatty(), "Starting"
         try:

@@ -17,6 +17,6 @@ def outcome(job: Job) -> Outcome:
         schema=job.schema,
         roles=job.roles,
         findings=findings,
-        inputs=read_json(job.input["checksums"]),
+        inputs=read_json(job.input["checksums"]) if job.settings.data else {},
         true_causes=read_json(job.input["truth"]) if "truth" in job.input else None,
     )

@@ -77,7 +77,7 @@ def begin(out: Path, checksums: dict[str, str]) -> None:
     """Record the data that the run is for. The record's time marks the run's start."""
     with suppress(FileNotFoundError, DamagedFileError):
         earlier = read_json(out / "summary.json").get("inputs", {})
-        if checksums and sorted(earlier.values()) != sorted(checksums.values()):
+        if sorted(earlier.values()) != sorted(checksums.values()):
             say(f"Note: {out} holds results made from other data. This run replaces them.")
     write_json(out / _RECORD, {"format": FORMAT, "inputs": checksums})
 
@@ -88,7 +88,8 @@ def recorded_checksums(out: Path) -> dict[str, str]:
 
 def repair(out: Path) -> None:
     """Remove what a killed run half wrote, and any step file that was damaged since."""
-    for path in [*(out / "steps").rglob("*.*"), *out.glob(f".*{PARTIAL}")]:
+    patterns = ("steps/data-*/**/*.*", "steps/published-*/*", f"steps/.*{PARTIAL}", f".*{PARTIAL}")
+    for path in [path for pattern in patterns for path in out.glob(pattern)]:
         try:
             if path.suffix == PARTIAL:
                 path.unlink(missing_ok=True)

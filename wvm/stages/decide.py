@@ -60,7 +60,7 @@ def decide(study: Study, analysis: Analysis, fits: Fits, icp: Opinion, ols: Opin
         name, fit = row.predictor, fits.restricted[test]
         row = replace(row, icp_p_value=icp_p_values.get(name), ols_p_value=ols_p_values.get(name))
         if name in findings.icp_causes and (row.found_by or combined):
-            row = replace(row, found_by="both" if row.found_by else "icp")
+            row = replace(row, found_by="wvm,icp" if row.found_by else "icp")
         if row.found_by:
             coefficient = None if withheld else _coefficient(analysis, fits, test)
             row = replace(row, status="suspect" if withheld else "cause", coefficient=coefficient)
