@@ -64,6 +64,11 @@ TEXTS = {
     "reread index": CLEAN.to_csv(index_label="Unnamed: 0"),
     "r row names": CLEAN.to_csv(index_label=False),
     "units": "\n".join([HEADER, ",mg,cm,s,kg", *LINES]),
+    "preamble": "Operator,A\n# made by x, y, z, u, v\nSample,Input,Input,Output,Output\n" + CSV,
+    "summaries in column B": "".join(
+        f",{line}\n" for line in [HEADER, *LINES, "Mean,1,2,3,4", "SD,1,2,3,4", "Source: the lab"]
+    ),
+    "ragged decimal comma": CLEAN.to_csv(index=False, sep=";", decimal=",").replace("\n", ";\n", 9),
     "total and footnote": CSV + "Total,1,2,3,4\nSource: the lab\n",
     **{
         f"missing {m}": CLEAN.to_csv(index=False, na_rep=m)
@@ -127,7 +132,7 @@ GROUPED = CLEAN.assign(b=[f"{1001 + n:,}" for n in range(36)])[["site", "b"]].as
         (with_cell("1,5"), "has '1,5'"),
         (GROUPED.to_csv(index=False), "'1,001' at data.csv, row 2.*'decimal'"),
         (GROUPED.to_csv(index=False, sep=";").replace(",", "."), "'1.001'.*'decimal'"),
-        (CSV.replace("child", "b"), "both named 'b'"),
+        (CSV.replace("child", "b"), "two columns named 'b'"),
         (CSV.replace("child", ""), "column 4 has values but no name"),
         (CSV + "a,1,2,3,4,5\n", "row 38 has 6 cells"),
         (CSV.replace("None", '"None', 1), "row 26 opens a quote"),
@@ -212,3 +217,50 @@ def test_a_name_that_exists_is_never_split_or_a_pattern():
     assert resolve(["a,b"], known, "exclude") == ["a", "b"]
     assert resolve(["x*"], known, "exclude") == ["x*"]
     assert resolve(["x?", "False"], known, "exclude") == ["x*", "x1", "no"]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        ("+", "-"),
+        ("Na", "K"),
+        ("NA", "EU"),
+        ("2019-20", "2020-21"),
+        ("10-10-10", "20-10-10"),
+        ("0|1", "1|1"),
+    ],
+)
+def test_categories_that_look_like_something_else(values, tmp_path):
+    study = read(write(tmp_path, CLEAN.assign(arm=values * 18).to_csv(index=False)))
+    assert set(study.table.schema.columns[5].levels) == set(values)
+    assert 5 in study.roles.candidates
+
+
+def test_a_tick_column_is_not_passed_off_as_constant(tmp_path):
+    study = read(write(tmp_path, CLEAN.assign(tick=["x", ""] * 18).to_csv(index=False)))
+    assert "if empty means no" in study.roles.set_aside[5]
+
+
+def test_a_first_row_without_numbers_is_data(tmp_path):
+    frame = CLEAN.astype(object)
+    frame.iloc[0, 1:] = "NA"
+    assert read(write(tmp_path, frame.to_csv())).table.values.shape == (5, 36)
+    frame.iloc[0, 1:] = "ND"
+    with pytest.raises(InputError, match="has 'ND'"):
+        read(write(tmp_path, frame.to_csv()))
+
+
+def test_a_fault_in_one_target_stops_the_others_that_it_could_cause(tmp_path):
+    with pytest.raises(InputError, match="has 'oops'"):
+        read(write(tmp_path, with_cell("oops")), target="y,b")
+
+
+def test_a_column_of_lists_does_not_set_the_decimal_mark(tmp_path):
+    frame = GROUPED.assign(b=GROUPED.b.str.replace(",", "."), pair="1,2")
+    with pytest.raises(InputError, match="'decimal'"):
+        read(write(tmp_path, frame.to_csv(index=False, sep="\t")))
+
+
+def test_decimal_applies_to_text_in_a_workbook(tmp_path):
+    GROUPED.assign(y=0.125).to_excel(tmp_path / "data.xlsx", index=False)
+    assert list(read(tmp_path / "data.xlsx", decimal=",").table.values[1:, 0]) == [1.001, 0.125]

@@ -28,7 +28,7 @@ def names(value: object) -> tuple[str, ...]:
         return (str(value),) if str(value) else ()
     if isinstance(value, Iterable) and not isinstance(value, Mapping):
         items = list(value)
-        if all(isinstance(item, _SCALARS) for item in items):
+        if all(isinstance(item, (*_SCALARS, tuple)) for item in items):
             return tuple(str(item) for item in items if str(item))
     raise ValueError("a name or a list of names")
 

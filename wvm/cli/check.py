@@ -12,6 +12,7 @@ from wvm.output.wording import printable
 from wvm.pipeline import packing
 from wvm.reading.load import load
 from wvm.settings import Settings
+from wvm.stages.preselect import preselect
 from wvm.thresholds import threshold_named
 
 _MOST_LINES = 60
@@ -26,6 +27,8 @@ def check(settings: Settings) -> None:
         name = study.table.schema.columns[target].name
         try:
             censuses[name] = take_census(study, target, settings)
+            if len(study.roles.targets) == 1:  # for many, the Lasso would take too long
+                preselect(study, target, settings)
         except InputError as error:
             errors[name] = str(error)
     if not censuses:

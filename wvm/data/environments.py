@@ -72,7 +72,7 @@ def by_cuts(table: Table, position: int, split_at: str | tuple[str, ...]) -> Ass
     if column.kind not in ("number", "date") or not known.any():
         raise InputError(
             f"Setting 'split_on': '{column.name}' holds no numbers or dates to cut. "
-            "If it names groups, give it as 'environment' instead."
+            "Write dates as 2024-03-31. If it names groups, give it as 'environment' instead."
         )
     if isinstance(split_at, str):
         parts = QUANTILE_SPLITS[split_at]

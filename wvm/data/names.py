@@ -44,6 +44,6 @@ def _loose_matches(name: str, known: Collection[str]) -> list[str]:
         return [name]
     if any(mark in name for mark in "*?["):
         return [option for option in known if fnmatchcase(option, name)]
-    spellings = _YAML_WORDS.get(name, (folded(name),))
+    spellings = _YAML_WORDS.get(name, (folded(name), name.removesuffix(".0")))
     alike = [option for option in known if folded(option) in spellings]
     return alike if len(alike) == 1 else []

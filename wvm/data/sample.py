@@ -60,6 +60,8 @@ def take_census(study: Study, target: int, settings: Settings) -> Census:
             why = (
                 f" ({lost:,} more have {_gaps(study, target, study.codes == code)})" if lost else ""
             )
+            if unlabelled := int((study.codes < 0).sum()):
+                why += f" ({unlabelled:,} rows name no environment: fill those cells)"
             raise InputError(
                 f"Environment '{labels[code]}' has {used[code]} usable rows{why}; at least "
                 f"{LEAST_ROWS} are needed. Remove it or merge it with another"
@@ -68,6 +70,8 @@ def take_census(study: Study, target: int, settings: Settings) -> Census:
     values = study.table.values[target][usable]
     if values.min() == values.max():
         raise InputError(f"The target '{column.name}' is constant. Choose a column that varies.")
+    if not 1e-100 < np.ptp(values) < 1e100:
+        raise InputError(f"The target '{column.name}' is too large or small to square. Rescale it.")
 
     warnings = []
     if ((values == values.min()) | (values == values.max())).all():

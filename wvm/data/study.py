@@ -62,7 +62,7 @@ def split(table: Table, settings: Settings) -> Study:
     offered = [column for column in offered if [column] != targets]
     set_aside = {}
     for column in offered:
-        if reason := _unusable(table, column, column in forced, column in targets, settings):
+        if reason := _unusable(table, column, column in forced, settings):
             set_aside[column] = reason
     candidates = [column for column in offered if column not in set_aside]
     for column in cut:
@@ -142,17 +142,12 @@ def _check_blocks(table: Table, blocks: dict[str, tuple[int, ...]]) -> None:
                 )
 
 
-def _unusable(table: Table, position: int, forced: bool, target: bool, settings: Settings) -> str:
+def _unusable(table: Table, position: int, forced: bool, settings: Settings) -> str:
     """Why a column is set aside, or nothing."""
     column = table.schema.columns[position]
     if column.kind == "date" and not forced:
         return "a date; name it in always_test to test it as a number of days"
-    try:
-        require_sound(table, position)
-    except InputError:
-        if not target:
-            raise
-        return "it could not be read: see its own error"
+    require_sound(table, position)
     if column.kind == "identifier" or len(column.levels) > MOST_LEVELS:
         return "text with too many different values: it looks like an identifier"
     values = table.values[position]
@@ -160,7 +155,8 @@ def _unusable(table: Table, position: int, forced: bool, target: bool, settings:
     if not len(filled):
         return "empty"
     if filled.min() == filled.max():
-        return "constant"
+        gaps = len(filled) < len(values)
+        return "one value and empty cells; if empty means no, fill them" if gaps else "constant"
     empty = 1 - len(filled) / len(values)
     if empty > _MOSTLY and not forced and settings.missing == "drop":
         return f"{empty:.0%} empty; name it in always_test to keep it and drop those rows"

@@ -78,7 +78,7 @@ def begin(out: Path, checksums: dict[str, str]) -> None:
     with suppress(FileNotFoundError, DamagedFileError):
         earlier = read_json(out / "summary.json").get("inputs", {})
         if sorted(earlier.values()) != sorted(checksums.values()):
-            say(f"Note: {out} holds results made from other data. This run replaces them.")
+            say(f"Note: {out} holds results made from other data. A finished run replaces them.")
     write_json(out / _RECORD, {"format": FORMAT, "inputs": checksums})
 
 

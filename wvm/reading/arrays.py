@@ -25,6 +25,11 @@ def from_arrays(
     target_name = str(y.name) if y.name is not None else "y"
     if target_name in labels and frame[labels[target_name]].reset_index(drop=True).equals(y):
         raise InputError(f"X holds the target itself, as column '{target_name}'. Drop it from X.")
+    if target_name in labels and target_name in (settings.intervened or {}):
+        raise InputError(
+            f"In 'intervened', '{target_name}' could be the target or X's column of that name. "
+            "Give y as a Series with a name of its own."
+        )
     target_name = _unused(target_name, labels)
     sheet.columns[target_name] = stored(y)
     settings = replace(settings, target=(target_name,))
@@ -65,16 +70,27 @@ def _series(values: Any, argument: str, predictors: Any, frame: pd.DataFrame) ->
         or not isinstance(values, Iterable)
     ):
         raise InputError(f"'{argument}' must hold one value for each row of X.")
-    series = pd.Series(values if hasattr(values, "dtype") else list(values))
+    series = pd.Series(
+        values if hasattr(values, "dtype") and not hasattr(values, "levels") else list(values)
+    )
     if len(series) != len(frame):
         raise InputError(f"X has {len(frame):,} rows but '{argument}' has {len(series):,} values.")
     labelled = isinstance(values, pd.Series) and isinstance(predictors, pd.DataFrame)
-    if labelled and not series.index.equals(frame.index) and series.index.isin(frame.index).all():
+    if labelled and _misaligned(series.index, frame.index):
         raise InputError(
-            f"X and '{argument}' have the same index in different orders. "
+            f"X and '{argument}' have shared index labels in different orders. "
             f"Align them first, as in {argument}.loc[X.index]."
         )
     return series.reset_index(drop=True)
+
+
+def _misaligned(first: pd.Index, second: pd.Index) -> bool:
+    """Beside a subset of rows, a plain 0, 1, 2... is a reset index and says nothing."""
+    if first.equals(second):
+        return False
+    shared = first.isin(second)
+    reset = any(index.equals(pd.RangeIndex(len(index))) for index in (first, second))
+    return bool(shared.all() if reset else shared.any())
 
 
 def _unused(name: str, taken: Iterable[str]) -> str:

@@ -30,13 +30,16 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
     table = Table(schema, np.empty((len(names), len(lines))), lines)
     where = f"no column in {schema.origin} named"
     labelling = resolve(settings.environment, names, "environment", where)
-    marks = [sheet.decimal or settings.decimal or _decimal_mark(sheet) for sheet in sheets]
+    marks = [_decimal_mark(sheet) for sheet in sheets]
 
     columns = []
     for position, name in enumerate(names):
         parts = [
             Part(
-                sheet.columns.get(name, np.full(len(sheet.lines), np.nan)), mark, sheet.comma_likely
+                sheet.columns.get(name, np.full(len(sheet.lines), np.nan)),
+                settings.decimal,
+                mark,
+                sheet.comma_likely,
             )
             for sheet, mark in zip(sheets, marks, strict=True)
         ]
@@ -87,7 +90,7 @@ def _header_fault(name: str, sheets: list[Sheet]) -> str:
 
 
 def _decimal_mark(sheet: Sheet) -> str | None:
-    """The one mark that a sheet shows. If it shows both, each column speaks for itself."""
+    """The one mark that a sheet shows, for its columns that show none themselves."""
     text = [cells for cells in sheet.columns.values() if isinstance(cells, pa.LargeStringArray)]
     shown = set().union(*(marks_shown(pc.utf8_trim_whitespace(cells)) for cells in text[:200]))
     return shown.pop() if len(shown) == 1 else None

@@ -15,6 +15,8 @@ from wvm.reading.frames import as_text
 from wvm.reading.numbers import MISSING, Numbers, is_among, marks_shown, read_numbers
 from wvm.reading.sheet import Stored, tidy
 
+_MISSING_AMONG_WORDS = ("NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "#N/A", "\\N")
+
 Place = Callable[[int], str]  # names a row for a message
 
 
@@ -23,7 +25,8 @@ class Part:
     """A column's cells in one source, and that source's conventions."""
 
     cells: Stored
-    mark: str | None  # the decimal mark, if given or shown
+    given_mark: str | None  # the decimal mark in the settings
+    sheet_mark: str | None  # the one that the rest of the source shows
     comma_likely: bool
 
     def text(self) -> pa.Array:
@@ -41,10 +44,18 @@ class Part:
     def numbers(self) -> Numbers:
         if isinstance(self.cells, np.ndarray) and self.cells.dtype.kind == "f":
             return Numbers(np.asarray(self.cells, float), np.zeros(len(self.cells), bool))
-        text, mark = self.text(), self.mark
-        if mark is None and len(shown := marks_shown(text)) == 1:
-            (mark,) = shown
-        return read_numbers(text, mark, self.comma_likely)
+        text = self.text()
+        if self.given_mark:
+            return read_numbers(text, self.given_mark, doubtful="")
+        if len(shown := marks_shown(text)) == 1:
+            return read_numbers(text, shown.pop(), doubtful="")
+        # 1.234 is read as a thousand only where both the separator and other columns say so.
+        doubtful = {
+            ".": "",
+            ",": "" if self.comma_likely else ".",
+            None: ".," if self.comma_likely else ",",
+        }[self.sheet_mark]
+        return read_numbers(text, self.sheet_mark or ".", doubtful)
 
 
 def label_column(name: str, parts: list[Part]) -> tuple[Column, Floats, str]:
@@ -94,7 +105,19 @@ def typed_column(name: str, parts: list[Part], place: Place) -> tuple[Column, Fl
     levels, codes = _encode(text, is_among(text, MISSING))
     if 2 * sum(map(looks_like_date, levels[:200])) > len(levels[:200]):
         return _dates(name, levels, codes, place)
-    return _categories(name, levels, codes)
+    return _words(name, text)
+
+
+def _words(name: str, text: pa.Array) -> tuple[Column, Floats, str]:
+    """Among words, - and Na are values. So is NA, if only one other value stands beside it."""
+    levels, codes = _encode(text, is_among(text, [""]))
+    absent = [level for level in levels if level in _MISSING_AMONG_WORDS]
+    if not absent:
+        return _categories(name, levels, codes)
+    if len(levels) - len(absent) < 2:
+        return *_categories(name, levels, codes)[:2], f"'{absent[0]}' is taken as a value"
+    missing = np.asarray(pc.is_in(text, pa.array(["", *absent], text.type)), bool)
+    return *_categories(name, *_encode(text, missing))[:2], f"'{absent[0]}' is taken as missing"
 
 
 def _joined_text(parts: list[Part]) -> pa.Array:

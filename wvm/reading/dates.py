@@ -9,8 +9,11 @@ from numpy.typing import NDArray
 from wvm.core.arrays import Floats
 
 _TIME = r"([T ,]+\d{1,2}:\d{2}.*)?$"
-_YEAR_FIRST = re.compile(r"\d{4}(-\d{2}|[-/.]\d{1,2}[-/.]\d{1,2})" + _TIME)
-_YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d{2})" + _TIME)
+_YEAR_FIRST = re.compile(r"\d{4}(-(0\d|1[0-2])|[-/.]\d{1,2}[-/.]\d{1,2})" + _TIME)
+# Not 23-01-28, whose year could be either end, nor 1.2.10, which is a version.
+_YEAR_LAST = re.compile(
+    r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|(?<=/)\d{2}|(?<=\.\d\d\.)\d{2})" + _TIME
+)
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _NAMED_MONTH = re.compile(
     rf"(\d{{1,2}}[- ]{_MONTH}[- ,]+\d{{2,4}}|{_MONTH} \d{{1,2}},? \d{{4}})" + _TIME, re.IGNORECASE

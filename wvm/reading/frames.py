@@ -7,15 +7,15 @@ from pandas.api import types
 
 from wvm.core.arrays import Integers
 from wvm.errors import InputError
-from wvm.reading.sheet import Sheet, Stored, require_distinct, require_within_limits
+from wvm.reading.sheet import Sheet, Stored, require_within_limits
 
 
 def frame_sheet(source: str, frame: pd.DataFrame, lines: Integers) -> Sheet:
-    names = [str(label) for label in frame.columns]
     require_within_limits(source, *frame.shape)
-    require_distinct(source, names)
-    columns = {name: stored(series) for name, (_, series) in zip(names, frame.items(), strict=True)}
-    return Sheet(source, columns, lines)
+    sheet = Sheet(source, {}, lines)
+    for label, series in frame.items():
+        sheet.add(str(label), stored(series))
+    return sheet
 
 
 def stored(series: pd.Series) -> Stored:

@@ -61,9 +61,9 @@ def marks_shown(text: pa.Array) -> set[str]:
     return {mark for mark, own in ((".", point & ~comma), (",", comma & ~point)) if own.any()}
 
 
-def read_numbers(text: pa.Array, mark: str | None, comma_likely: bool) -> Numbers:
-    """`mark` is the decimal mark, or None where nothing in the file shows it."""
-    if mark == "." or (mark is None and not comma_likely):
+def read_numbers(text: pa.Array, mark: str, doubtful: str) -> Numbers:
+    """`mark` is the decimal mark. Three digits after a `doubtful` one make a cell ambiguous."""
+    if mark == "." and "." not in doubtful:
         try:
             values = np.asarray(pc.cast(text, pa.float64()))
             return Numbers(values, np.zeros(len(values), bool))
@@ -71,9 +71,8 @@ def read_numbers(text: pa.Array, mark: str | None, comma_likely: bool) -> Number
             pass
     missing = is_among(text, MISSING_AMONG_NUMBERS)
     text, sign = _without_sign(text)
-    ambiguous = matches(text, _THREE_DIGITS.replace("MARK", ".," if comma_likely else ","))
-    ambiguous_row = int(ambiguous.argmax()) if mark is None and ambiguous.any() else None
-    mark = mark or "."
+    ambiguous = matches(text, _THREE_DIGITS.replace("MARK", doubtful)) if doubtful else missing[:0]
+    ambiguous_row = int(ambiguous.argmax()) if ambiguous.any() else None
     other = ".,".replace(mark, "")
     numeric = matches(text, _number_pattern(mark))
     grouped = numeric & matches(text, f"[{other}]")

@@ -26,8 +26,11 @@ class Sheet:
     lines: Integers  # each row's number in the source
     notes: list[str] = field(default_factory=list)
     faults: dict[str, str] = field(default_factory=dict)  # errors, should a column be used
-    decimal: str | None = None  # the mark, where the format fixes it
     comma_likely: bool = False  # semicolon files come from places that write 1.234 for 1234
+
+    def add(self, name: str, cells: Stored) -> None:
+        if self.columns.setdefault(name, cells) is not cells:
+            self.faults[name] = f"{self.source} has two columns named '{name}'. Rename one."
 
 
 def tidy(text: str) -> str:
@@ -45,14 +48,4 @@ def require_within_limits(source: str, rows: int, columns: int) -> None:
             raise InputError(
                 f"{source} has more than {most:,} {what}, which is the limit. "
                 "Keep fewer columns or a sample of the rows."
-            )
-
-
-def require_distinct(source: str, names: list[str]) -> None:
-    first: dict[str, int] = {}
-    for position, name in enumerate(names, start=1):
-        if first.setdefault(name, position) != position:
-            raise InputError(
-                f"{source}: columns {first[name]} and {position} are both named '{name}'. "
-                "Rename one."
             )

@@ -31,9 +31,13 @@ def read(path: Path, source: str, settings: Settings) -> Sheet:
     for (top, left), (bottom, right) in chosen.merged_cell_ranges or ():
         for row in rows[top + 1 : bottom + 1] if left == right else ():
             row[left : left + 1] = rows[top][left : left + 1]
-    sheet = grid_sheet(source, ((n, [*map(spelled, row)]) for n, row in enumerate(rows, start=1)))
-    if any(isinstance(cell, float) and cell % 1 for row in rows for cell in row):
-        sheet.decimal = "."  # stored numbers are spelled with a point, whatever the locale
+
+    def text(cell: object) -> str:
+        """Stored numbers take the decimal mark that numbers typed as text are said to have."""
+        stored = isinstance(cell, float)
+        return spelled(cell).replace(".", settings.decimal or ".") if stored else spelled(cell)
+
+    sheet = grid_sheet(source, ((n, [*map(text, row)]) for n, row in enumerate(rows, start=1)))
     if len(workbook.sheet_names) > 1 and settings.sheet is None:
         sheet.notes.append(f"sheet '{chosen.name}' is read, as the only one with a table")
     return sheet

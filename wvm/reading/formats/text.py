@@ -19,7 +19,7 @@ from wvm.settings import Settings
 
 SIGNATURES = ()
 
-_SEPARATORS = ("\t", ";", "|", ",", " ")  # on a tie, the rarer character is the separator
+_SEPARATORS = ("\t", ";", "|", ",", " ")
 _HEAD_LINES = 200
 
 
@@ -96,23 +96,32 @@ def _records(source: str, lines: Iterable[str], separator: str) -> Iterator[Line
 
 
 def _detect_separator(source: str, head: list[str]) -> str:
-    """The one that gives the most lines the same number of cells."""
+    """The one that gives the most lines the same number of cells, and then the most cells."""
     lines = [line for line in head if line.strip()]
+    widths = {separator: _widths(lines, separator) for separator in _SEPARATORS}
 
-    def agreement(separator: str) -> int:
-        try:
-            rows = list(_reader(lines, separator))
-        except csv.Error:
-            return 0
-        counts = Counter(len(row) for row in rows if len(row) > 1)
-        return max(counts.values(), default=0)
+    def agreement(separator: str) -> tuple[int, int]:
+        counts = Counter(width for width in widths[separator] if width > 1)
+        return max(((rows, width) for width, rows in counts.items()), default=(0, 0))
 
-    scores = {separator: agreement(separator) for separator in _SEPARATORS}
-    if any(2 * scores[separator] > len(lines) for separator in "\t;|") or any(
-        ", " in line for line in lines[-1:]
-    ):
-        scores[" "] = 0  # spaces that pad or stand in values, beside a real separator
-    best = max(scores, key=scores.__getitem__)
-    if len(lines) > 1 and not scores[best]:
+    for strong in "\t;":
+        # Decimal commas can agree better than ragged rows do, but never with the header.
+        bare = [line for line in lines if strong not in line]
+        splits = 10 * sum(width > 1 for width in widths[strong]) > 9 * len(lines)
+        if splits and agreement(",")[1] not in _widths(bare, ","):
+            return strong
+    best = max("\t;|,", key=agreement)
+    # Spaces also pad values and stand in them, so they must do clearly better.
+    padded = 2 * agreement(best)[0] > len(lines) and (best != "," or ", " in lines[-1])
+    if agreement(" ")[0] > agreement(best)[0] and not padded:
+        return " "
+    if len(lines) > 1 and not agreement(best)[0]:
         raise InputError(f"{source} seems to have a single column. Set 'separator'.")
     return best
+
+
+def _widths(lines: list[str], separator: str) -> list[int]:
+    try:
+        return [len(row) for row in _reader(lines, separator)]
+    except csv.Error:
+        return []
