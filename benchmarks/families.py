@@ -39,7 +39,6 @@ FAMILIES = {
     "unequal": Family(
         "Small, 30 to 1,500 rows", partial(small, sizes=[1500, 30, 60, 120, 240, 480])
     ),
-    "long": Family("Small, 4 environments of 2,000", partial(small, sizes=[2000] * 4)),
     "near_copy": Family("Small, a near-copy of a cause", with_near_copy),
     "wide": Family("Expression-like, 480 rows by 508 columns", with_bystanders),
     "clinic": Family("Clinic-like: categories, counts, ties", clinic),

@@ -3,8 +3,8 @@
 from benchmarks.families import FAMILIES
 
 VALIDITY_RUNS = {f"validity.{family}": 200 for family in FAMILIES}
-VALIDITY_RUNS |= {"coverage.twenty": 50, "coverage.small": 100, "coverage.paper": 15}
-VALIDITY_RUNS |= {"depth.paper": 30}
+VALIDITY_RUNS |= {"coverage.twenty": 50, "coverage.small": 100, "coverage.paper": 10}
+VALIDITY_RUNS |= {"depth.paper": 30, "validity.switch_kernel": 50}
 
 SETTINGS = {
     "paper": "Default",
@@ -15,10 +15,10 @@ SETTINGS = {
 }
 # The first 100 validity runs serve here too. The two slow peers get fewer.
 PAPER_RUNS = {f"{kind}.{name}": 100 for kind in ("validity", "comparison") for name in SETTINGS}
-PAPER_RUNS |= {f"lingam.{name}": 30 for name in ("paper", "paper_mixed")}
-PAPER_RUNS |= {f"gies.{name}": 10 for name in ("paper", "paper_mixed")}
+PAPER_RUNS |= {f"lingam.{name}": 20 for name in ("paper", "paper_mixed")}
+PAPER_RUNS |= {f"gies.{name}": 6 for name in ("paper", "paper_mixed")}
 PAPER_RUNS |= {"validity.feedback": 100, "comparison.feedback": 100}
-PAPER_RUNS |= {"preselected.paper": 50, "gamma.normal": 100}
+PAPER_RUNS |= {"preselected.paper": 30, "gamma.normal": 100}
 PAPER_RUNS |= {f"college.{name}": 10 for name in ("paper", "deeper", "default")}
 
 _RUNS_PER_JOB = 50

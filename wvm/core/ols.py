@@ -12,7 +12,7 @@ from wvm.core.space import qr_triangle
 
 def ols_p_values(design: Design, tests: Sequence[Collection[int]]) -> list[float]:
     """For each set of predictors, the F test that all their coefficients are zero."""
-    triangle = qr_triangle(np.vstack([design.columns, design.target]))
+    triangle = qr_triangle([*design.columns, design.target])
     full_error, full_rank = _regress(triangle, list(range(len(design.owners))))
     freedom = len(design.target) - full_rank - 1
     p_values = []

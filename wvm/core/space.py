@@ -19,23 +19,13 @@ class Space:
 
     def __init__(self, features: Sequence[Floats], rows: int) -> None:
         self._features, self._rows = features, rows
-        triangle: Floats = np.empty((0, len(features)))
-        for _, chunk in self._chunks():
-            triangle = qr_triangle(np.concatenate([triangle.T, chunk], axis=1))
+        triangle = qr_triangle(features)
         _, spread, directions = np.linalg.svd(triangle / np.sqrt(rows), full_matrices=False)
         kept = spread > _RANK_TOLERANCE * spread.max(initial=0.0)
         self._whitening = directions[kept] / spread[kept, None]
         self.basis = np.empty((len(self._whitening), rows), np.float32)
-        for part, chunk in self._chunks():
+        for part, chunk in _chunks(features):
             self.basis[:, part] = self._whitening @ chunk
-
-    def _chunks(self) -> Iterator[tuple[slice, Floats]]:
-        if not self._features:
-            return
-        length = _CHUNK_CELLS // len(self._features)
-        for start in range(0, self._rows, length):
-            part = slice(start, start + length)
-            yield part, np.stack([feature[part] for feature in self._features])
 
     def project(self, values: Floats) -> Floats:
         """The coordinates of the least-squares fit to `values`."""
@@ -49,9 +39,21 @@ class Space:
         return subtract_fit(target, self._features, self.coefficients(coordinates).tolist())
 
 
-def qr_triangle(features: Floats) -> Floats:
-    """R of the QR decomposition of (features, rows) transposed."""
-    return np.asarray(np.linalg.qr(features.T, mode="r"))
+def qr_triangle(features: Sequence[Floats]) -> Floats:
+    """R of the QR decomposition of the matrix that has these columns."""
+    triangle: Floats = np.empty((0, len(features)))
+    for _, chunk in _chunks(features):
+        triangle = np.asarray(np.linalg.qr(np.concatenate([triangle.T, chunk], axis=1).T, mode="r"))
+    return triangle
+
+
+def _chunks(features: Sequence[Floats]) -> Iterator[tuple[slice, Floats]]:
+    if not features:
+        return
+    length = _CHUNK_CELLS // len(features)
+    for start in range(0, len(features[0]), length):
+        part = slice(start, start + length)
+        yield part, np.stack([feature[part] for feature in features])
 
 
 def subtract_fit(

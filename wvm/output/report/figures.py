@@ -1,7 +1,7 @@
 """The figures for one target."""
 
 from itertools import cycle, product
-from math import isinf
+from math import ceil, isinf
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
@@ -44,8 +44,12 @@ def statistics(rows: list[Row]) -> Figure:
 @embedded
 def residuals(findings: Findings, predictor: str) -> Figure:
     """Each environment's quantiles less their mean over environments: zero is invariance."""
-    figure = Figure(figsize=(WIDTH, 4.2 + 0.2 * (len(findings.profile) // 3)))
-    grid = figure.subplots(2, 2, sharex=True, sharey="row")
+    legend = 0.2 * ceil(len(findings.profile) / 3)
+    figure = Figure(figsize=(WIDTH, 4 + legend))
+    # There is one of these for each cause, and automatic layout would double their cost.
+    figure.set_layout_engine("none")
+    margins = {"left": 0.16, "right": 0.98, "top": 0.93, "bottom": (0.65 + legend) / (4 + legend)}
+    grid = figure.subplots(2, 2, sharex=True, sharey="row", gridspec_kw=margins | {"wspace": 0.1})
     profiles = {"with": findings.profile, "without": findings.profiles_without[predictor]}
     percents = [100 * level for level in PROFILE_LEVELS]
     for (word, profile), (above, below) in zip(profiles.items(), grid.T, strict=True):
@@ -56,11 +60,11 @@ def residuals(findings: Findings, predictor: str) -> Figure:
             gaps = [own - usual for own, usual in zip(quantiles, typical, strict=True)]
             below.plot(percents, gaps, dashes, color=colour, linewidth=1.2)
         above.set_title(f"{word} {short(predictor)}")
-        below.set_xlabel("percentile")
+        below.set(xlabel="percentile", xticks=(0, 50, 100))
     grid[0, 0].set_ylabel("residual")
     grid[1, 0].set_ylabel("gap from average")
     labels = [short(label, 18) for label in findings.profile]
-    figure.legend(grid[0, 0].lines, labels, loc="outside lower center", ncols=3, fontsize=9)
+    figure.legend(grid[0, 0].lines, labels, loc="lower center", ncols=3, fontsize=9)
     return figure
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wvm.output.outcome import Outcome
@@ -10,8 +11,9 @@ from wvm.output.report.canvas import BLUE, GREY, embedded, short
 Edge = tuple[str, str]
 
 MOST_EDGES = 400
-_ROW, _COLUMN = 0.3, 1.7  # inches
-_MOST_LAYERS = 5
+MOST_JOINED = 40  # more arrows than this tangle, so each target is then drawn apart
+_ROW, _COLUMN = 0.3, 1.55  # inches
+_STACKS = 3
 
 
 def strongest_edges(outcome: Outcome) -> list[Edge]:
@@ -21,20 +23,32 @@ def strongest_edges(outcome: Outcome) -> list[Edge]:
 
 @embedded
 def graph(edges: list[Edge], targets: list[str]) -> Figure:
-    places: dict[str, tuple[int, float]] = {}
-    height = 0.0
-    for component in _components(edges):
-        layers = _layers(component)
-        tallest = max(map(len, layers))
-        for column, layer in enumerate(layers):
-            for row, name in enumerate(layer):
-                places[name] = (column, height + (row + 0.5) * tallest / len(layer))
-        height += tallest + 0.4
-    columns = 1 + max(column for column, _ in places.values())
-    figure = Figure(figsize=(_COLUMN * columns, _ROW * height + 0.2))
+    joined = len(edges) <= MOST_JOINED
+    parts = _components(edges) if joined else [[e for e in edges if e[1] == t] for t in targets]
+    figure = Figure()
     figure.set_layout_engine("none")
-    axes = figure.add_axes((0, 0, 1, 1), xlim=(-0.5, columns - 0.5), ylim=(height, -0.4))
+    axes = figure.add_axes((0, 0, 1, 1))
     axes.set_axis_off()
+    heights, columns = [0.0] * (1 if joined else _STACKS), 0
+    for part in filter(None, parts):
+        stack, layers = heights.index(min(heights)), _layers(part)
+        tallest = max(map(len, layers))
+        places = {
+            name: (2 * stack + column, heights[stack] + (row + 0.5) * tallest / len(layer))
+            for column, layer in enumerate(layers)
+            for row, name in enumerate(layer)
+        }
+        _draw(axes, part, places, targets)
+        heights[stack] += tallest + 0.5
+        columns = max(columns, 2 * stack + len(layers))
+    figure.set_size_inches(_COLUMN * columns, _ROW * (max(heights) + 0.4))
+    axes.set(xlim=(-0.5, columns - 0.5), ylim=(max(heights), -0.4))
+    return figure
+
+
+def _draw(
+    axes: Axes, edges: list[Edge], places: dict[str, tuple[int, float]], targets: list[str]
+) -> None:
     boxes = {}
     for name, place in places.items():
         colours = {"fc": "#e3f0f8", "ec": BLUE} if name in targets else {"fc": "white", "ec": GREY}
@@ -43,18 +57,16 @@ def graph(edges: list[Edge], targets: list[str]) -> Figure:
     for cause, effect in edges:
         step = places[effect][0] - places[cause][0]
         # Only an arrow to the next layer is straight; the rest bend round what lies between.
-        bend = 0 if step == 1 else 0.45 if step == 0 else 0.12
         arrow = {"arrowstyle": "-|>", "color": "#444444", "lw": 0.8, "shrinkA": 3, "shrinkB": 3}
         axes.annotate(
             "",
-            xy=(0 if step > 0 else 1, 0.5),
+            xy=(step < 0, 0.5),
             xycoords=boxes[effect],
-            xytext=(1 if step >= 0 else 0, 0.5),
+            xytext=(step > 0, 0.5),
             textcoords=boxes[cause],
-            arrowprops=arrow | {"connectionstyle": f"arc3,rad={bend}"},
+            arrowprops=arrow | {"connectionstyle": f"arc3,rad={0 if step == 1 else 0.15}"},
             zorder=1,
         )
-    return figure
 
 
 def _components(edges: list[Edge]) -> list[list[Edge]]:
@@ -83,7 +95,7 @@ def _layers(edges: list[Edge]) -> list[list[str]]:
     layers: list[list[str]] = []
     while waiting := [name for name in causes if name not in levels]:
         ready = [name for name in waiting if causes[name] <= levels.keys()] or waiting[:1]
-        layer = sorted(waiting if len(layers) == _MOST_LAYERS - 1 else ready, key=level)
+        layer = sorted(ready, key=level)
         levels |= {name: (row + 0.5) / len(layer) for row, name in enumerate(layer)}
         layers.append(layer)
     # The first layer has no causes to follow, so it follows its effects.
