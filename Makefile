@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo install test lint
 
 demo: install
-	$(BIN)/snakemake --cores all --quiet rules host
+	$(BIN)/snakemake --cores all --quiet all
 
 install: .venv/.has-run
 

@@ -15,6 +15,7 @@ from wvm.core.space import Space
 
 _SCATTER = 0.3  # how far a random start lies from its centre, in residual standard deviations
 _HOPS, _HOP = 3, 0.15  # restarts from near the best minimum, and how near
+_PLAIN_STEP = 1.0  # a lone start descends to the nearest minimum, as the paper's L-BFGS does
 _BOLD_STEP = 100.0  # for every start but the first: slower, but it jumps small local minima
 
 
@@ -47,6 +48,8 @@ class Search:
 
     def first_problems(self, starts: int) -> list[Problem]:
         """From least squares, then from each hint, then from random points near those."""
+        if starts == 1:
+            return [Problem(self._space.basis, self._offset, self._centres[0], _PLAIN_STEP)]
         centres = list(islice(cycle(self._centres), starts))
         points = centres[1 : len(self._centres)]
         points += [self._near(centre, _SCATTER) for centre in centres[len(self._centres) :]]
