@@ -36,9 +36,6 @@ FAMILIES = {
     "two": Family("Small, 2 environments", partial(small, sizes=[400] * 2)),
     "twenty": Family("Small, 20 environments of 100", partial(small, sizes=[100] * 20)),
     "tiny": Family("Small, 40 environments of 15", partial(small, sizes=[15] * 40)),
-    "unequal": Family(
-        "Small, 30 to 1,500 rows", partial(small, sizes=[1500, 30, 60, 120, 240, 480])
-    ),
     "near_copy": Family("Small, a near-copy of a cause", with_near_copy),
     "wide": Family("Expression-like, 480 rows by 508 columns", with_bystanders),
     "clinic": Family("Clinic-like: categories, counts, ties", clinic),

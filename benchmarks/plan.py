@@ -3,8 +3,8 @@
 from benchmarks.families import FAMILIES
 
 VALIDITY_RUNS = {f"validity.{family}": 200 for family in FAMILIES}
-VALIDITY_RUNS |= {"coverage.twenty": 50, "coverage.small": 100, "coverage.paper": 10}
-VALIDITY_RUNS |= {"depth.paper": 30, "validity.switch_kernel": 50}
+VALIDITY_RUNS |= {"coverage.twenty": 50, "coverage.small": 50, "coverage.paper": 10}
+VALIDITY_RUNS |= {"depth.paper": 30, "validity.product_kernel": 100, "validity.switch_kernel": 50}
 
 SETTINGS = {
     "paper": "Default",

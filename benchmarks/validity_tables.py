@@ -24,7 +24,7 @@ def _rows(records: pd.DataFrame, meets_assumptions: bool) -> Iterator[list[str]]
                 f"{100 * runs['guarded'][check].astype(bool).mean():.1f}"
                 for check in ("alarm", "warned")
             ]
-            yield [family.title, *cells, *checks]
+            yield [family.title, len(runs["guarded"]), *cells, *checks]
 
 
 def _coverage(intervals: pd.DataFrame) -> Iterator[list[object]]:
@@ -41,7 +41,7 @@ def _coverage(intervals: pd.DataFrame) -> Iterator[list[object]]:
 
 if __name__ == "__main__":
     kinds = dict(list(load(sys.argv[2:]).groupby("experiment")))
-    header = ["family", *_METHODS.values(), "alarm", "either"]
+    header = ["family", "runs", *_METHODS.values(), "alarm", "either"]
     depth = [len(kinds["depth"]), *(share(kinds["depth"][s] <= 1.05) for s in ("default", "one"))]
     tables = [
         markdown("Where the assumptions hold", header, _rows(kinds["validity"], True)),
