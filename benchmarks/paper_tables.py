@@ -125,7 +125,10 @@ if __name__ == "__main__":
         grouped("Causes lost by preselection", lassos, ["variant", "method"], ["lost"]),
         grouped("Alpha", sweep, ["variant", "alpha"], ["false", "missed"]),
         grouped(
-            "Preselected", kinds["preselected"], ["method", "count"], ["seconds", "false", "missed"]
+            "Preselected",
+            kinds["preselected"].astype({"count": int}),
+            ["method", "count"],
+            ["seconds", "false", "missed"],
         ),
         gamma(kinds["gamma"]),
         college(kinds["college"]),

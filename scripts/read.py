@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pyarrow
 
+from wvm.errors import InputError
 from wvm.pipeline.inputs import checksums
 from wvm.pipeline.job import Job
 from wvm.pipeline.store import write_array
@@ -13,7 +14,11 @@ from wvm.reading.load import load
 def main(job: Job) -> None:
     pyarrow.set_cpu_count(1)
     table = load([Path(path) for path in job.extra["data"]], job.settings)
+    found = checksums(job.extra["data"])
+    for path, expected in job.extra["checksums"].items():
+        if found[path] != expected:
+            raise InputError(f"{path} changed after the run started. Run the command again.")
     write_array(job.output["cells"], table.values)
     write_array(job.output["lines"], table.lines)
-    job.save(checksums(job.extra["data"]), "checksums")
+    job.save(found, "checksums")
     job.save(table.schema, "schema")

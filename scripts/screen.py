@@ -1,28 +1,21 @@
-"""List, for each group and pack, the fits that need null draws of their own."""
+"""Mark, for each group and pack, the fits that need null draws of their own."""
 
-from wvm.core.fitting import Fit
-from wvm.pipeline.job import Job, joined_draws
-from wvm.pipeline.packing import Group
+from wvm.pipeline.job import Job, joined_draws, restricted_fits
+from wvm.pipeline.packing import Group, mask
 from wvm.pipeline.store import read_json
 from wvm.thresholds import threshold_named
 
 
 def main(job: Job) -> None:
-    settings = job.settings
+    job.save([_masks(job, number) for number in range(len(job.input["groups"]))])
+
+
+def _masks(job: Job, number: int) -> list[str]:
+    settings, group = job.settings, read_json(job.input["groups"][number], Group)
     wants = threshold_named(settings.threshold).wants_null_draws
-    wanted = []
-    for number, path in enumerate(job.input["groups"]):
-        group = read_json(path, Group)
-        draws = joined_draws(
-            job.input[f"bootstrap{number}"], len(group.selections), settings.resamples
-        )
-        packs = []
-        for pack, file in zip(
-            group.packs(settings.fits_per_job), job.input[f"fits{number}"], strict=True
-        ):
-            fits = enumerate(zip(pack, read_json(file, list[Fit]), strict=True))
-            packs.append(
-                [n for n, ((s, _), fit) in fits if wants(fit.statistic, draws[s], settings.alpha)]
-            )
-        wanted.append(packs)
-    job.save(wanted)
+    fits = restricted_fits(group, job.input[f"fits{number}"])
+    draws = joined_draws(job.input[f"bootstrap{number}"], len(fits), settings.resamples)
+    return [
+        mask(wants(fits[own][test].statistic, draws[own], settings.alpha) for own, test in pack)
+        for pack in group.packs(settings.fits_per_job)
+    ]

@@ -157,6 +157,25 @@ def test_another_workflow_uses_ours_as_a_module(tmp_path):
     expected = wvm.find_causes(study.X, study.y, study.environments)
     assert_same_table(tmp_path / "results/module", expected.table)
 
+    done = run_snakemake(
+        tmp_path, "--config", "alpha=0.05", snakefile=ROOT / "examples/module/Snakefile"
+    )
+    assert done.returncode == 0 and "wvm_fit_without" not in done.stderr, done.stderr
+    expected = wvm.find_causes(study.X, study.y, study.environments, alpha=0.05)
+    assert_same_table(tmp_path / "results/module", expected.table)
+
+    study_frame().to_csv(tmp_path / "results/module.csv", index=False)
+    assert run_snakemake(tmp_path, snakefile=ROOT / "examples/module/Snakefile").returncode == 0
+    assert_same_table(tmp_path / "results/module", find(study_frame(), resamples=50).table)
+
+
+@pytest.mark.slow
+def test_forcing_every_job_gives_the_same_bytes(finished, tmp_path):
+    folder = copy_run(finished, tmp_path)
+    written, _ = rerun(folder, "--cores", "3", "--", "--forceall")
+    assert written >= {path for path in step_times(finished / "out") if "/fits-" in path}
+    assert (folder / "out/causes.tsv").read_bytes() == (finished / "out/causes.tsv").read_bytes()
+
 
 @pytest.mark.slow
 def test_the_built_in_example_shows_the_truth(tmp_path):

@@ -2,7 +2,6 @@ from functools import cache
 from math import ceil
 
 from wvm.pipeline import packing
-from wvm.pipeline.layout import digest
 from wvm.pipeline.store import DamagedFileError, read_json
 from wvm.thresholds import threshold_named
 
@@ -36,11 +35,13 @@ def stored(path, kind=object):
 def planned(gate, name="result", kind=object):
     """A checkpoint's output. Raises, for Snakemake to catch, if it is still to be made.
 
-    On a resume, Snakemake can start a job before its second checkpoint is resolved. A step
-    file that exists is right, so it is read without asking, except where data is judged by time.
+    On a resume, Snakemake can start a job without resolving a later checkpoint that is already
+    finished. So a file that is known to be right is read without asking: any that exists or,
+    in a module, any that is no older than the split.
     """
     path = Path(getattr(gate.rule.output, name))
-    if AS_MODULE or not path.exists():
+    since = Path(checkpoints.split.get().output.extent).stat().st_mtime_ns if AS_MODULE else 0
+    if not path.exists() or path.stat().st_mtime_ns < since:
         gate.get()
     return stored(path, kind)
 
@@ -63,7 +64,8 @@ def data_files(wildcards):
 
 
 def data_paths(wildcards):
-    return {"data": [str(path) for path in SETTINGS.data or data_files(wildcards)]}
+    paths = [str(path) for path in SETTINGS.data or data_files(wildcards)]
+    return {"data": paths, "checksums": RUN.checksums}
 
 
 def study_files():
@@ -102,12 +104,6 @@ def screen_inputs(wildcards):
     return fits | {f"bootstrap{group}": bootstrap_batches(group) for group in groups()}
 
 
-def null_members(wildcards):
-    return {
-        "members": stored(rules.screen.output.result)[int(wildcards.group)][int(wildcards.pack)]
-    }
-
-
 def evidence(wildcards):
     group = wildcards.group
     wanted = planned(checkpoints.screen)[int(group)]  # first, as it comes after the others
@@ -118,8 +114,8 @@ def evidence(wildcards):
         "null_draws": [
             batch
             for pack, members in enumerate(wanted)
-            if members
-            for batch in draw_batches(rules.null_draws, group, pack=pack, members=digest(members))
+            if members != "0"
+            for batch in draw_batches(rules.null_draws, group, pack=pack, members=members)
         ],
     }
 

@@ -56,7 +56,7 @@ checkpoint screen:
 
 
 rule null_draws:
-    """A batch from a predictor's own null world. `members` names those of a pack that need it."""
+    """A batch from a predictor's own null world. `members` marks the fits of a pack that need it."""
     input:
         **design_files(),
         restricted=rules.fit_without.output.result,
@@ -69,6 +69,6 @@ rule null_draws:
     resources:
         **needs_to_fit(per_job=SETTINGS.fits_per_job),
     params:
-        job=RUN.job("null_draws", "fits", null_members),
+        job=RUN.job("null_draws", "fits"),
     shell:
         COMMAND

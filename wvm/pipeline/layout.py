@@ -62,15 +62,16 @@ class Layout:
         self._values = asdict(settings)
         self._resolved = self._values | {"trim": settings.trim_share}
         paths = [Path(path) for path in settings.data]
+        contents = [checksums.get(path, path) for path in settings.data]  # a module has no sums
         roots = {
-            "data": [[path.name for path in paths], file_labels(paths), [*checksums.values()]],
+            "data": [[path.name for path in paths], file_labels(paths), contents],
             "study": _fingerprint((WORKFLOW_ROOT / "scripts").glob("*.py")),
         }
         self._digests: dict[str, str] = {}
         for name, stage in STAGES.items():
             code = _fingerprint(path for pattern in stage.code for path in PACKAGE.glob(pattern))
             earlier = stage.after and self._digests[stage.after]
-            self._digests[name] = digest([earlier, self.settings(name), code, roots.get(name)])
+            self._digests[name] = _digest([earlier, self.settings(name), code, roots.get(name)])
 
     def settings(self, stage: str) -> dict[str, object]:
         """All that a stage's jobs are told, so that they can depend on nothing else."""
@@ -84,7 +85,7 @@ class Layout:
         return parent / f"{stage}-{self._digests[stage]}"
 
 
-def digest(value: object) -> str:
+def _digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:12]
 
 

@@ -5,7 +5,7 @@ fits of one job, within a group. A *batch* is a range of draws.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -17,6 +17,7 @@ T = TypeVar("T")
 
 _CELLS_PER_JOB = 450_000_000  # rows by terms by draws: about half a minute
 _FEWEST_DRAWS, _MOST_DRAWS = 5, 100
+_LARGEST_PACK = 900  # its mask must fit in a folder's name
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Group:
     def packs(self, fits_per_job: int) -> list[Sequence[tuple[int, int]]]:
         """Each fit as the position of its selection, and of its test."""
         fits = [(s, t) for s, one in enumerate(self.selections) for t in range(len(one.tests))]
-        return chunks(fits, fits_per_job)
+        return chunks(fits, min(fits_per_job, _LARGEST_PACK))
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,16 @@ class GroupSize:
 
 def chunks(items: Sequence[T], size: int) -> list[Sequence[T]]:
     return [items[start : start + size] for start in range(0, len(items), size)]
+
+
+def mask(chosen: Iterable[bool]) -> str:
+    """Some of a pack's fits, as hexadecimal digits for a path."""
+    return f"{sum(flag << position for position, flag in enumerate(chosen)):x}"
+
+
+def unmask(digits: str) -> list[int]:
+    bits = int(digits, 16)
+    return [position for position in range(bits.bit_length()) if bits >> position & 1]
 
 
 def targets_per_group(settings: Settings) -> int:

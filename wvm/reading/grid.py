@@ -34,9 +34,9 @@ def grid_sheet(source: str, lines: Iterator[Line]) -> Sheet:
     start = shape.header_position()
     header_line, header = head[start]
     names = [" ".join(tidy(cell).splitlines()) for cell in header]
-    notes = [f"the header is taken to be row {header_line}; what is above it is skipped"] * (
-        start > 0
-    )
+    notes = []
+    if start:
+        notes.append(f"the header is taken to be row {header_line}; what is above it is skipped")
     if start + 1 < len(head) and shape.is_units_row(start + 1):
         notes.append(f"row {head.pop(start + 1)[0]} holds no numbers and is skipped as units")
     if shape.has_row_names(start):

@@ -5,24 +5,19 @@ from functools import partial
 
 import numpy as np
 
-from wvm.core import disagreement
 from wvm.core.arrays import Floats
 from wvm.core.contrast import environments_differ
 from wvm.core.corrections import levels
-from wvm.core.gamma import Gamma
 from wvm.data.study import Study
 from wvm.stages.analysis import Analysis, Fits
 from wvm.stages.caveats import caveats
-from wvm.stages.findings import MODEL_FAILS_BELOW, PROFILE_LEVELS, Findings, Profile, Row
+from wvm.stages.findings import PROFILE_LEVELS, Findings, Profile, Row
+from wvm.stages.model_check import check_model
 from wvm.stages.opinions import Opinion
 from wvm.thresholds import Evidence, threshold_named
 
 _STATUS_ORDER = ("cause", "suspect", "undecided")
-_OUTSIZED = 3  # times the median environment's gap
 _MOST_PROFILED = 12
-# A minimum gives up a little invariance for smaller residuals, which its null world then
-# need not do. Unforgiven, that sets off the model check when environments are many.
-_LEAN = 1.15
 
 
 def decide(study: Study, analysis: Analysis, fits: Fits, icp: Opinion, ols: Opinion) -> Findings:
@@ -35,17 +30,14 @@ def decide(study: Study, analysis: Analysis, fits: Fits, icp: Opinion, ols: Opin
     icp_p_values = {} if icp_rejects else dict(zip(names, icp.p_values, strict=False))
     ols_p_values = dict(zip(names, ols.p_values, strict=False))
 
-    residuals = analysis.residuals(None, fits.polished)
-    model_p_value = Gamma.from_draws(fits.model_draws).p_value(fits.polished.statistic / _LEAN)
-    gaps = _gaps(analysis, residuals, model_p_value < max(settings.alpha, MODEL_FAILS_BELOW))
-    least = max(_OUTSIZED * float(np.median(list(gaps.values()))), max(gaps.values()) / 5)
+    check = check_model(analysis, fits)
     findings = Findings(
         target=study.table.schema.columns[selection.target].name,
         census=selection.census,
-        model_p_value=model_p_value,
+        model_p_value=check.p_value,
         environments_differ=environments_differ(analysis.design),
-        gaps=gaps,
-        disagreeing=tuple([label for label in gaps if gaps[label] > least] or list(gaps)[:2]),
+        gaps=check.gaps,
+        disagreeing=check.disagreeing,
         icp_model_p_value=icp.model_p_value,
         icp_causes=tuple(name for name, p_value in icp_p_values.items() if p_value < level),
         icp_rejects=icp_rejects,
@@ -64,27 +56,16 @@ def decide(study: Study, analysis: Analysis, fits: Fits, icp: Opinion, ols: Opin
         if row.found_by:
             coefficient = None if withheld else _coefficient(analysis, fits, test)
             row = replace(row, status="suspect" if withheld else "cause", coefficient=coefficient)
-            profiles[name] = _profile(analysis, analysis.residuals(test, fit), gaps)
+            profiles[name] = _profile(analysis, analysis.residuals(test, fit), check.gaps)
         rows.append(row)
     rows.sort(key=lambda row: (_STATUS_ORDER.index(row.status), row.p_value, -(row.statistic or 0)))
     findings = replace(
         findings,
         rows=(*rows, *_set_aside_rows(study, analysis)),
-        profile=_profile(analysis, residuals, gaps),
+        profile=_profile(analysis, analysis.residuals(None, fits.polished), check.gaps),
         profiles_without=profiles,
     )
     return replace(findings, warnings=caveats(study, analysis, findings, fits, icp))
-
-
-def _gaps(analysis: Analysis, residuals: Floats, in_doubt: bool) -> dict[str, float]:
-    """How far each environment's residuals lie from the others', farthest first."""
-    design, distance = analysis.design, analysis.distance
-    if in_doubt:
-        features = analysis.features(None)
-        residuals = disagreement.majority_residuals(features, design.target, distance, residuals)
-    gaps = disagreement.gaps(distance, residuals) * design.target_scale
-    labelled = zip(analysis.selection.environments, gaps.tolist(), strict=True)
-    return dict(sorted(labelled, key=lambda pair: -pair[1]))
 
 
 def _wvm_rows(study: Study, analysis: Analysis, fits: Fits, alpha: float) -> list[Row]:
@@ -104,10 +85,9 @@ def _wvm_rows(study: Study, analysis: Analysis, fits: Fits, alpha: float) -> lis
         fit, tested = fits.restricted[test], analysis.selection.tests[test]
         columns = sorted(analysis.selection.predictors[p] for p in tested.predictors)
         members = tuple(study.table.schema.columns[column].name for column in columns)
+        block = f"a block: it stands for at least one of {', '.join(members)}"
         notes = [
-            f"a block: it stands for at least one of {', '.join(members)}"
-            if len(members) > 1
-            else "",
+            block if len(members) > 1 else "",
             "" if fit.converged else "its fit did not converge, so the statistic may be too high",
             threshold.note(evidence[test]),
         ]
