@@ -14,7 +14,6 @@ class Family:
     draw: Callable[[int], Simulation]
     settings: dict[str, object] = field(default_factory=dict)
     meets_assumptions: bool = True
-    confounded: bool = False  # then ICP, and so `combine`, promise nothing
 
 
 _SPLINE: dict[str, object] = {"model": "spline"}
@@ -39,13 +38,10 @@ FAMILIES = {
     "near_copy": Family("Small, a near-copy of a cause", with_near_copy),
     "wide": Family("Expression-like, 480 rows by 508 columns", with_bystanders),
     "clinic": Family("Clinic-like: categories, counts, ties", clinic),
-    "confounder": Family(
-        "Small, hidden confounder", partial(small, confounder=True), confounded=True
-    ),
+    "confounder": Family("Small, hidden confounder", partial(small, confounder=True)),
     "feedback": Family(
         "Hidden confounder and feedback, 10 environments",
         partial(small, sizes=[200] * 10, confounder=True, feedback=True),
-        confounded=True,
     ),
     "curves_spline": Family("a² + 2 tanh(b), `spline`", nonlinear, _SPLINE),
     "product_kernel": Family(

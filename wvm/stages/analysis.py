@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,15 +38,16 @@ class Analysis:
         self.design = build_design(study, selection.target, selection.predictors)
         self.distance = Distance(self.design.sizes, settings.trim_share)
         self.model = model_named(settings.model)
-        self._all_features: list[Floats] | None = None
+
+    @cached_property
+    def _all_features(self) -> list[Floats]:
+        return self.model.features(self.design.without(()), self.settings.seed)
 
     def features(self, test: int | None) -> list[Floats]:
-        if test is not None:
-            columns = self.design.without(self.selection.tests[test].predictors)
-            return self.model.features(columns, self.settings.seed)
-        if self._all_features is None:
-            self._all_features = self.model.features(self.design.without(()), self.settings.seed)
-        return self._all_features
+        if test is None:
+            return self._all_features
+        columns = self.design.without(self.selection.tests[test].predictors)
+        return self.model.features(columns, self.settings.seed)
 
     def space(self, test: int | None) -> Space:
         return Space(self.features(test), self.distance.rows)

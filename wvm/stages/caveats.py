@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from wvm.core.contrast import environments_differ
 from wvm.data.study import Study
 from wvm.errors import listed
 from wvm.stages.analysis import Analysis, Fits
@@ -27,7 +28,7 @@ def caveats(
             "An intervention on the target, a nonlinear mechanism or a lost cause does that, and "
             "would mislead WVM too; so does a hidden confounder, which would not."
         )
-    if not findings.environments_differ:
+    if not environments_differ(analysis.design):
         warnings.append(
             "The environments barely differ: no tested column changes clearly in mean or spread "
             "between them, so next to nothing could have been found."

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from wvm.core.arrays import Floats
-from wvm.core.contrast import environments_differ
 from wvm.core.corrections import levels
 from wvm.data.study import Study
 from wvm.stages.analysis import Analysis, Fits
@@ -35,7 +34,6 @@ def decide(study: Study, analysis: Analysis, fits: Fits, icp: Opinion, ols: Opin
         target=study.table.schema.columns[selection.target].name,
         census=selection.census,
         model_p_value=check.p_value,
-        environments_differ=environments_differ(analysis.design),
         gaps=check.gaps,
         disagreeing=check.disagreeing,
         icp_model_p_value=icp.model_p_value,

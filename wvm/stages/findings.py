@@ -41,7 +41,6 @@ class Findings:
     census: Census = field(default_factory=lambda: Census({}, {}, {}, ()))
     warnings: tuple[str, ...] = ()
     model_p_value: float | None = None
-    environments_differ: bool = True
     gaps: dict[str, float] = field(default_factory=dict)  # from the median environment
     disagreeing: tuple[str, ...] = ()  # the environments with an outsized gap
     icp_model_p_value: float | None = None
