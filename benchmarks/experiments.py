@@ -11,7 +11,7 @@ import wvm
 from benchmarks import peers
 from benchmarks.families import FAMILIES
 from benchmarks.scoring import PAPER, Record, Run, score, validity_records
-from wvm.core.distance import Distance
+from wvm.core.wasserstein.distance import Distance
 from wvm.simulation import Simulation
 from wvm.thresholds import Evidence, threshold_named
 

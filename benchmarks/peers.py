@@ -5,8 +5,8 @@ import pandas as pd
 
 from benchmarks import plain
 from wvm.core.design import Design
-from wvm.core.icp import icp
-from wvm.core.ols import ols_p_values
+from wvm.core.regression.ols import ols_p_values
+from wvm.core.subsets.icp import icp
 from wvm.simulation import Simulation
 
 ALPHA = 0.1

@@ -1,6 +1,6 @@
 """The fit without a predictor, or a pack of such fits."""
 
-from wvm.core.fitting import Fit
+from wvm.core.wasserstein.fitting import Fit
 from wvm.pipeline.job import Job, by_selection
 from wvm.pipeline.store import read_json
 

@@ -1,6 +1,6 @@
 """A batch of null draws for the model check."""
 
-from wvm.core.fitting import Fit
+from wvm.core.wasserstein.fitting import Fit
 from wvm.pipeline.job import Job
 from wvm.pipeline.store import read_json
 

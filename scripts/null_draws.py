@@ -1,6 +1,6 @@
 """A batch of draws from a predictor's own null world, or from those of a pack."""
 
-from wvm.core.fitting import Fit
+from wvm.core.wasserstein.fitting import Fit
 from wvm.pipeline.job import Job
 from wvm.pipeline.packing import unmask
 from wvm.pipeline.store import read_json

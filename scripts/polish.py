@@ -1,6 +1,6 @@
 """Deepen the unrestricted fit for the model check."""
 
-from wvm.core.fitting import Fit
+from wvm.core.wasserstein.fitting import Fit
 from wvm.pipeline.job import Job, restricted_fits
 from wvm.pipeline.store import read_json
 

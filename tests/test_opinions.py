@@ -6,7 +6,7 @@ from scipy import stats
 from benchmarks.generators import small
 from benchmarks.peers import _design, icp_p_values
 from tests.helpers import find, row, study_frame
-from wvm.core.icp import _all_regressions, subset_p_values
+from wvm.core.subsets.icp import _all_regressions, subset_p_values
 
 
 def test_sweeps_equal_least_squares_on_every_subset():

@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 
 from tests.helpers import find, row, study_frame
-from wvm.core import solver
 from wvm.core.corrections import levels
-from wvm.core.distance import Distance
 from wvm.core.gamma import Gamma
+from wvm.core.wasserstein import solver
+from wvm.core.wasserstein.distance import Distance
 from wvm.thresholds import THRESHOLDS, Evidence, threshold_named
 
 

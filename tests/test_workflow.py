@@ -92,7 +92,7 @@ def test_a_change_of_code_reruns_what_depends_on_it(finished, tmp_path):
         "report",
         "all",
     }
-    planned = planned_after_editing("core/solver.py")
+    planned = planned_after_editing("core/wasserstein/solver.py")
     assert "lasso" in planned and "read" not in planned
 
 

@@ -8,7 +8,7 @@ __all__ = ["WVMSelector", "find_causes", "simulate", "wasserstein_variance"]
 
 if TYPE_CHECKING:
     from wvm.api import find_causes
-    from wvm.core.distance import wasserstein_variance
+    from wvm.core.wasserstein.distance import wasserstein_variance
     from wvm.selector import WVMSelector
     from wvm.simulation import simulate
 
@@ -17,7 +17,7 @@ _HOMES = {
     "WVMSelector": "wvm.selector",
     "find_causes": "wvm.api",
     "simulate": "wvm.simulation",
-    "wasserstein_variance": "wvm.core.distance",
+    "wasserstein_variance": "wvm.core.wasserstein.distance",
 }
 
 

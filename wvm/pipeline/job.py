@@ -10,7 +10,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from wvm.core.fitting import Fit
+from wvm.core.wasserstein.fitting import Fit
 from wvm.data.study import Roles, Study
 from wvm.data.table import Schema, Table
 from wvm.errors import InputError, listed

@@ -37,7 +37,7 @@ STAGES = {
     "selection": Stage(
         "study",
         ("preselect", "model", "fits_per_job"),
-        ("core/*.py", "models/*.py", "stages/*.py", "pipeline/packing.py", "pipeline/job.py"),
+        ("core/**/*.py", "models/*.py", "stages/*.py", "pipeline/packing.py", "pipeline/job.py"),
     ),
     "opinions": Stage("selection", ()),
     "bootstrap": Stage("selection", ("trim", "seed")),

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from wvm.core import fitting
 from wvm.core.arrays import Floats, random_stream
-from wvm.core.distance import Distance
-from wvm.core.draws import barycenter_minima, bootstrap_minima, pooled_minima
-from wvm.core.fitting import Fit, Search
-from wvm.core.space import Space, subtract_fit
+from wvm.core.regression.space import Space, subtract_fit
+from wvm.core.wasserstein import fitting
+from wvm.core.wasserstein.distance import Distance
+from wvm.core.wasserstein.draws import barycenter_minima, bootstrap_minima, pooled_minima
+from wvm.core.wasserstein.fitting import Fit, Search
 from wvm.data.sample import build_design
 from wvm.data.study import Study
 from wvm.models import model_named

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wvm.core.contrast import environments_differ
+from wvm.core.regression.contrast import environments_differ
 from wvm.data.study import Study
 from wvm.errors import listed
 from wvm.stages.analysis import Analysis, Fits

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from functools import partial
 
-from wvm.core import fitting
-from wvm.core.draws import barycenter_minima
-from wvm.core.inversion import accepted_range
-from wvm.core.space import Space, subtract_fit
+from wvm.core.regression.space import Space, subtract_fit
+from wvm.core.wasserstein import fitting
+from wvm.core.wasserstein.draws import barycenter_minima
+from wvm.core.wasserstein.inversion import accepted_range
 from wvm.stages.analysis import Analysis, Fits
 from wvm.stages.decide import sole_column
 from wvm.stages.findings import Findings, Row

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wvm.core import disagreement
 from wvm.core.gamma import Gamma
+from wvm.core.wasserstein import disagreement
 from wvm.stages.analysis import Analysis, Fits
 from wvm.stages.findings import MODEL_FAILS_BELOW
 

@@ -13,7 +13,7 @@ class Opinion:
 
 
 def icp_opinion(analysis: Analysis) -> Opinion:
-    from wvm.core.icp import MOST_PREDICTORS, icp
+    from wvm.core.subsets.icp import MOST_PREDICTORS, icp
 
     design, count = analysis.design, len(analysis.selection.predictors)
     if not analysis.model.LINEAR:
@@ -27,7 +27,7 @@ def icp_opinion(analysis: Analysis) -> Opinion:
 
 
 def ols_opinion(analysis: Analysis) -> Opinion:
-    from wvm.core.ols import ols_p_values
+    from wvm.core.regression.ols import ols_p_values
 
     tests = [test.predictors for test in analysis.selection.tests]
     return Opinion(tuple(ols_p_values(analysis.design, tests)))

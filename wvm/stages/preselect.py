@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
-from wvm.core.lasso import adaptive_lasso
-from wvm.core.space import Space
+from wvm.core.regression.lasso import adaptive_lasso
+from wvm.core.regression.space import Space
 from wvm.data.sample import encode, ordered_rows, standardise, take_census
 from wvm.data.study import Study
 from wvm.errors import InputError, listed

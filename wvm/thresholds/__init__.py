@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from importlib import import_module
 
 from wvm.core.arrays import Floats
-from wvm.core.distance import Distance
 from wvm.core.gamma import Gamma
+from wvm.core.wasserstein.distance import Distance
 from wvm.plugins import module_names
 
 THRESHOLDS = module_names(__path__)

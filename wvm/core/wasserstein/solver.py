@@ -11,8 +11,8 @@ from itertools import groupby, islice
 import numpy as np
 
 from wvm.core.arrays import Flags, Floats, Integers
-from wvm.core.distance import Distance
-from wvm.core.objective import Objective, Problem
+from wvm.core.wasserstein.distance import Distance
+from wvm.core.wasserstein.objective import Objective, Problem
 
 MOST_EVALUATIONS = 2000
 _BATCH_CELLS = 2**16  # rows times fits in one batch: about what the processor's cache holds

@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
-from wvm.core.distance import Distance
-from wvm.core.objective import Problem
-from wvm.core.solver import BRISK, minimise
-from wvm.core.space import Space
+from wvm.core.regression.space import Space
+from wvm.core.wasserstein.distance import Distance
+from wvm.core.wasserstein.objective import Problem
+from wvm.core.wasserstein.solver import BRISK, minimise
 
 Streams = Iterable[np.random.Generator]
 

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
-from wvm.core.distance import Distance
-from wvm.core.fitting import Search, fit
-from wvm.core.space import Space, subtract_fit
+from wvm.core.regression.space import Space, subtract_fit
+from wvm.core.wasserstein.distance import Distance
+from wvm.core.wasserstein.fitting import Search, fit
 
 _LEVELS = np.linspace(0.03, 0.97, 48)
 _HELD_OUT_SHARE, _ROUNDS = 0.25, 3

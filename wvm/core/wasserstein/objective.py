@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
-from wvm.core.distance import Distance
-from wvm.core.ranking import Ranking
+from wvm.core.wasserstein.distance import Distance
+from wvm.core.wasserstein.ranking import Ranking
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from scipy.special import fdtrc
 
 from wvm.core.arrays import Floats
 from wvm.core.design import Design
-from wvm.core.space import qr_triangle
+from wvm.core.regression.space import qr_triangle
 
 
 def ols_p_values(design: Design, tests: Sequence[Collection[int]]) -> list[float]:

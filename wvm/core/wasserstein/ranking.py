@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
-from wvm.core.distance import Distance
+from wvm.core.wasserstein.distance import Distance
 
 # NumPy sorts this many float32 values in vector registers. Past it, its AVX-512 quicksort
 # is five to twenty times slower on AMD processors; the radix sort has no such cliff.

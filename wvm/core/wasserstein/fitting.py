@@ -8,10 +8,10 @@ from itertools import cycle, islice
 import numpy as np
 
 from wvm.core.arrays import Floats
-from wvm.core.distance import Distance
-from wvm.core.objective import Problem
-from wvm.core.solver import THOROUGH, Minimum, minimise
-from wvm.core.space import Space
+from wvm.core.regression.space import Space
+from wvm.core.wasserstein.distance import Distance
+from wvm.core.wasserstein.objective import Problem
+from wvm.core.wasserstein.solver import THOROUGH, Minimum, minimise
 
 _SCATTER = 0.3  # how far a random start lies from its centre, in residual standard deviations
 _HOPS, _HOP = 3, 0.15  # restarts from near the best minimum, and how near

@@ -1,0 +1,1 @@
+"""Subsets of the predictors on which one regression serves every environment."""
