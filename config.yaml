@@ -34,6 +34,15 @@ environment:
 # The statistic's null law: asymptotic, bootstrap, guarded.
 # threshold: "guarded"
 
+# Also test on a shortlist: true, false, or auto (on with the guarded threshold).
+# shortlist: "auto"
+
+# Environments that seem to act on the target: drop, keep, or auto (drop if guarded).
+# rogue: "auto"
+
+# How many times the least misfit the true mechanism may have; 0 is exact invariance.
+# tolerance: 2.0
+
 # Bootstrap draws for each null law.
 # resamples: 50
 
@@ -55,7 +64,7 @@ environment:
 # Second opinions: icp, ols, or none.
 # compare: ["icp", "ols"]
 
-# Accept what WVM or ICP finds, each at alpha/2. Assumes no hidden confounder.
+# Accept what WVM or ICP finds, each at alpha/2. Names a hidden confounder's proxies.
 # combine: false
 
 # Confidence intervals for a linear model's causes.

@@ -15,6 +15,7 @@ from wvm.core.wasserstein.distance import Distance
 from wvm.simulation import Simulation
 from wvm.thresholds import Evidence, threshold_named
 
+COMPARED_RUNS = 100  # exact ICP, and so `combine`, costs as much as all the rest
 ALPHAS = (0.1, 0.3, 0.5, 0.7, 0.9)
 PRESELECTED = (4, 8, 12, 18, 24, 30)
 SIMULATIONS: dict[str, Callable[[int], Simulation]] = {
@@ -25,7 +26,14 @@ SIMULATIONS: dict[str, Callable[[int], Simulation]] = {
 
 def validity(variant: str, seed: int) -> list[Record]:
     settings = FAMILIES[variant].settings if variant in FAMILIES else {}
-    return validity_records(SIMULATIONS[variant](seed), settings)
+    compare = ["icp"] if seed < COMPARED_RUNS else []
+    return validity_records(SIMULATIONS[variant](seed), settings | {"compare": compare})
+
+
+def bootstrap(variant: str, seed: int) -> list[Record]:
+    study = SIMULATIONS[variant](seed)
+    findings = Run(study, threshold="bootstrap", compare=[]).decide()
+    return [score("bootstrap", findings.named("cause"), study)]
 
 
 def coverage(variant: str, seed: int) -> list[Record]:
@@ -131,5 +139,16 @@ def college(variant: str, seed: int) -> list[Record]:
 
 EXPERIMENTS = {
     run.__name__: run
-    for run in (validity, coverage, depth, comparison, lingam, gies, preselected, gamma, college)
+    for run in (
+        validity,
+        bootstrap,
+        coverage,
+        depth,
+        comparison,
+        lingam,
+        gies,
+        preselected,
+        gamma,
+        college,
+    )
 }

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from wvm.core.arrays import Floats
+from wvm.core.arrays import Floats, Integers
 from wvm.simulation import Simulation
 
 Noise = Callable[[np.random.Generator, tuple[int, ...]], Floats]
@@ -24,10 +24,10 @@ MECHANISMS: dict[str, Callable[[Floats, Floats], Floats]] = {
     "product": lambda a, b: a * b + a,
     "switch": lambda a, b: 2 * a * np.tanh(b),
 }
-_NODES, _TARGET = 9, 4
+NODES, TARGET = 9, 4
 
 
-def _simulation(parts: Sequence[pd.DataFrame], effects: dict[str, float]) -> Simulation:
+def from_parts(parts: Sequence[pd.DataFrame], effects: dict[str, float]) -> Simulation:
     table = pd.concat(parts, ignore_index=True)
     labels = np.repeat([f"e{number}" for number in range(len(parts))], [len(p) for p in parts])
     return Simulation(
@@ -35,8 +35,17 @@ def _simulation(parts: Sequence[pd.DataFrame], effects: dict[str, float]) -> Sim
     )
 
 
-def _signed(rng: np.random.Generator, shape: int | tuple[int, ...]) -> Floats:
+def signed(rng: np.random.Generator, shape: int | tuple[int, ...]) -> Floats:
     return rng.uniform(0.5, 1.2, shape) * rng.choice([-1, 1], shape)
+
+
+def small_graph(rng: np.random.Generator) -> tuple[Integers, Floats]:
+    """The target's two parents, and every arrow's weight."""
+    arrows = np.tril(rng.random((NODES, NODES)) < 0.4, k=-1)
+    parents = rng.choice(TARGET, 2, replace=False)
+    arrows[TARGET] = np.isin(np.arange(NODES), parents)
+    arrows[rng.integers(TARGET + 1, NODES), TARGET] = True
+    return parents, arrows * signed(rng, arrows.shape)
 
 
 def small(
@@ -54,25 +63,21 @@ def small(
     predictors: "scale" or "shift" their noise, or "knockout" (hold them near zero).
     """
     rng = np.random.default_rng([1, seed])
-    arrows = np.tril(rng.random((_NODES, _NODES)) < 0.4, k=-1)
-    parents = rng.choice(_TARGET, 2, replace=False)
-    arrows[_TARGET] = np.isin(np.arange(_NODES), parents)
-    arrows[rng.integers(_TARGET + 1, _NODES), _TARGET] = True
-    weights = arrows * _signed(rng, arrows.shape)
+    parents, weights = small_graph(rng)
     while feedback:
-        weights[parents[0], _TARGET] = 0.4 * _signed(rng, 1)[0] * rng.random()
+        weights[parents[0], TARGET] = 0.4 * signed(rng, 1)[0] * rng.random()
         feedback = np.abs(np.linalg.eigvals(weights)).max() > 0.9  # redraw until it is stable
-    hidden = np.zeros(_NODES)
+    hidden = np.zeros(NODES)
     if confounder:
-        hidden[[_TARGET, *rng.choice(np.delete(np.arange(_NODES), _TARGET), 3, replace=False)]] = 1
-        hidden *= _signed(rng, _NODES)
+        hidden[[TARGET, *rng.choice(np.delete(np.arange(NODES), TARGET), 3, replace=False)]] = 1
+        hidden *= signed(rng, NODES)
 
-    names = ["y" if node == _TARGET else f"x{node}" for node in range(_NODES)]
+    names = ["y" if node == TARGET else f"x{node}" for node in range(NODES)]
     parts = []
     for environment, rows in enumerate(sizes):
-        hit = (rng.random(_NODES) < 0.4) & (environment > 0)
-        hit[_TARGET] = target_hit and environment == 1
-        shocks, changed = NOISES[noise](rng, (rows, _NODES)), weights.copy()
+        hit = (rng.random(NODES) < 0.4) & (environment > 0)
+        hit[TARGET] = target_hit and environment == 1
+        shocks, changed = NOISES[noise](rng, (rows, NODES)), weights.copy()
         if "scale" in changes:
             shocks[:, hit] *= rng.uniform(1.5, 3, hit.sum())
         if "shift" in changes:
@@ -82,9 +87,9 @@ def small(
             shocks[:, hit] *= 0.1
         shocks += rng.normal(size=(rows, 1)) * hidden
         parts.append(
-            pd.DataFrame(np.linalg.solve(np.eye(_NODES) - changed, shocks.T).T, columns=names)
+            pd.DataFrame(np.linalg.solve(np.eye(NODES) - changed, shocks.T).T, columns=names)
         )
-    return _simulation(parts, {names[p]: float(weights[_TARGET, p]) for p in sorted(parents)})
+    return from_parts(parts, {names[p]: float(weights[TARGET, p]) for p in sorted(parents)})
 
 
 def with_near_copy(seed: int) -> Simulation:
@@ -130,7 +135,7 @@ def clinic(seed: int) -> Simulation:
             "marker": np.exp(0.2 * outcome + rng.normal(0, rng.uniform(0.2, 0.6), rows)),
         }
         parts.append(pd.DataFrame(columns | {"y": outcome}))
-    return _simulation(parts, {"age": 0.08, "arm": np.nan})
+    return from_parts(parts, {"age": 0.08, "arm": np.nan})
 
 
 def nonlinear(seed: int, mechanism: str = "curves", rows: int = 1000) -> Simulation:
@@ -144,4 +149,4 @@ def nonlinear(seed: int, mechanism: str = "curves", rows: int = 1000) -> Simulat
         parts.append(
             pd.DataFrame({"a": a, "b": b, "bystander": bystander, "child": y + own, "y": y})
         )
-    return _simulation(parts, {"a": np.nan, "b": np.nan})
+    return from_parts(parts, {"a": np.nan, "b": np.nan})

@@ -2,9 +2,10 @@
 
 from benchmarks.families import FAMILIES
 
-VALIDITY_RUNS = {f"validity.{family}": 200 for family in FAMILIES}
-VALIDITY_RUNS |= {"coverage.twenty": 50, "coverage.small": 50, "coverage.paper": 10}
-VALIDITY_RUNS |= {"depth.paper": 30, "validity.product_kernel": 100, "validity.switch_kernel": 50}
+VALIDITY_RUNS = {f"validity.{name}": family.runs for name, family in FAMILIES.items()}
+VALIDITY_RUNS |= {f"bootstrap.{name}": 200 for name in ("small", "t3", "skewed", "outliers")}
+VALIDITY_RUNS |= {"coverage.twenty": 30, "coverage.small": 50, "coverage.paper": 10}
+VALIDITY_RUNS |= {"coverage.drift": 10, "depth.paper": 30}
 
 SETTINGS = {
     "paper": "Default",

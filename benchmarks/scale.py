@@ -20,7 +20,7 @@ from wvm.pipeline.run import Run
 from wvm.pipeline.store import write_json
 from wvm.reading.load import load
 from wvm.settings import Settings
-from wvm.stages.preselect import preselect
+from wvm.stages.screening import select
 
 
 def run(folder: Path, target: str, *flags: str) -> float:
@@ -80,7 +80,7 @@ def plan(folder: Path) -> str:
     given = {"data": folder / "data.parquet", "target": "t*", "environment": "environment"}
     settings = inputs.locate(Settings.parse(given))
     study = split(load([folder / "data.parquet"], settings), settings)
-    selections = [preselect(study, target, settings) for target in study.roles.targets]
+    selections = [select(study, target, settings) for target in study.roles.targets]
     rows = []
     for fits in (1, 180):
         flags = ["--fits-per-job", str(fits), "--"]

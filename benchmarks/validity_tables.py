@@ -1,30 +1,39 @@
 """The validity study's tables: `python -m benchmarks.validity_tables OUTPUT RUNS...`."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.families import FAMILIES
+from benchmarks.families import FAMILIES, GROUPS
 from benchmarks.tables import load, markdown, share
 
-_METHODS = {"guarded": "default", "combine": "`combine`", "bootstrap": "`bootstrap`", "icp": "ICP"}
+_METHODS = {"one_of": "with `one_of`", "stable": "`stable`", "combine": "`combine`", "icp": "ICP"}
 
 
-def _rows(records: pd.DataFrame, meets_assumptions: bool) -> Iterator[list[str]]:
-    for name, family in FAMILIES.items():
-        if family.meets_assumptions == meets_assumptions:
-            runs = dict(list(records[records["variant"] == name].groupby("method")))
-            cells = [
-                f"{share(runs[m]['false'])} / {runs[m]['missed'].mean():.2f}" if m in runs else ""
-                for m in _METHODS
-            ]
-            checks = [
-                f"{100 * runs['guarded'][check].astype(bool).mean():.1f}"
-                for check in ("alarm", "warned")
-            ]
-            yield [family.title, len(runs["guarded"]), *cells, *checks]
+def _percent(values: pd.Series) -> str:
+    return f"{100 * values.astype(float).mean():.0f}"
+
+
+def _rows(records: pd.DataFrame, names: Iterable[str]) -> Iterator[list[object]]:
+    for name in names:
+        runs = dict(list(records[records["variant"] == name].groupby("method")))
+        default = runs["guarded"]
+        others = [
+            f"{_percent(runs[m]['false'] > 0)} / {_percent(runs[m]['found'])}" if m in runs else ""
+            for m in _METHODS
+        ]
+        yield [
+            *(FAMILIES[name].title, len(default), share(default["false"])),
+            *(_percent(default[column]) for column in ("found", "warned", "rogue")),
+            *others,
+        ]
+
+
+def _bootstrap(records: pd.DataFrame) -> Iterator[list[object]]:
+    for name, own in records.groupby("variant", sort=False):
+        yield [FAMILIES[name].title, len(own), share(own["false"]), _percent(own["found"])]
 
 
 def _coverage(intervals: pd.DataFrame) -> Iterator[list[object]]:
@@ -41,11 +50,11 @@ def _coverage(intervals: pd.DataFrame) -> Iterator[list[object]]:
 
 if __name__ == "__main__":
     kinds = dict(list(load(sys.argv[2:]).groupby("experiment")))
-    header = ["family", "runs", *_METHODS.values(), "alarm", "either"]
+    header = ["family", "runs", "false", "found", "warned", "rogue", *_METHODS.values()]
     depth = [len(kinds["depth"]), *(share(kinds["depth"][s] <= 1.05) for s in ("default", "one"))]
     tables = [
-        markdown("Where the assumptions hold", header, _rows(kinds["validity"], True)),
-        markdown("Where they do not", header, _rows(kinds["validity"], False)),
+        *(markdown(title, header, _rows(kinds["validity"], own)) for title, own in GROUPS.items()),
+        markdown("The paper's threshold", header[:4], _bootstrap(kinds["bootstrap"])),
         markdown(
             "Intervals",
             ["family", "intervals", "cover, %", "unbounded, %", "median width"],

@@ -1,4 +1,4 @@
-"""The unrestricted fit."""
+"""Each route's unrestricted fit."""
 
 from wvm.pipeline.job import Job
 

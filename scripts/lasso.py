@@ -1,9 +1,9 @@
-"""Preselect the predictors of a group's targets."""
+"""Choose the rows, the predictors and the shortlist of each of a group's targets."""
 
 from wvm.errors import InputError
 from wvm.pipeline.job import Job
 from wvm.pipeline.packing import Group, chunks, targets_per_group
-from wvm.stages.preselect import preselect
+from wvm.stages.screening import select
 
 
 def main(job: Job) -> None:
@@ -12,7 +12,7 @@ def main(job: Job) -> None:
     for target in groups[int(job.wildcards["group"])]:
         job.announce(target)
         try:
-            group.selections.append(preselect(study, target, job.settings))
+            group.selections.append(select(study, target, job.settings))
         except InputError as error:
             group.errors[target] = str(error)
     job.save(group)

@@ -65,8 +65,11 @@ def assert_same_table(out, table):
         keep_default_na=False,
         na_values="",
     )
-    text = ["target", "predictor", "status", "found_by", "note"]
+    text = ["target", "predictor", "status", "found_by", "note", "route"]
     assert (
-        written[text].fillna("").astype(str).to_numpy().tolist() == table[text].to_numpy().tolist()
+        written[text].astype(object).fillna("").astype(str).to_numpy().tolist()
+        == table[text].to_numpy().tolist()
     )
-    np.testing.assert_array_equal(written.drop(columns=text), table.drop(columns=text))
+    pd.testing.assert_frame_equal(
+        written.drop(columns=text), table.drop(columns=text), check_exact=True
+    )

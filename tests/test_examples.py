@@ -2,11 +2,11 @@ import json
 import subprocess
 import sys
 
-import pandas as pd
 import pytest
 
 import wvm
-from examples.light_tunnel.run import COLOURS, ENVIRONMENTS, WIRING
+from benchmarks import tunnel
+from examples.light_tunnel.run import COLOURS, WIRING
 from tests.helpers import ROOT
 
 CHAMBER = ROOT / "../shared/data/chamber"
@@ -38,24 +38,28 @@ def test_the_college_study_finds_score(tmp_path):
 @pytest.mark.slow
 @needs_chamber
 def test_the_light_tunnel_finds_colours_and_nothing_false(tmp_path):
-    run_example(
-        "light_tunnel", tmp_path, CHAMBER, "--threshold", "bootstrap", "--fits-per-job", "72"
-    )
+    run_example("light_tunnel", tmp_path, CHAMBER, "--fits-per-job", "72", "--compare", "none")
     found = causes(tmp_path / "results/light_tunnel")
     assert all(set(found[target]) <= set(WIRING[target]) for target in WIRING)
-    assert all(set(found[target]) & set(COLOURS) for target in ("current", "ir_1", "vis_2"))
+    assert sum(len(set(found[target]) & set(COLOURS)) for target in WIRING) >= 17
+    targets = json.loads((tmp_path / "results/light_tunnel/summary.json").read_text())["targets"]
+    assert not any(entry["warnings"] for entry in targets.values())
 
 
 @needs_chamber
-def test_a_change_of_the_targets_own_gain_fails_the_model_check():
-    files = {
-        n: pd.read_csv(CHAMBER / f"uniform_{n}.csv", nrows=1000)
-        for n in [*ENVIRONMENTS, "t_vis_2_strong"]
-    }
-    data = pd.concat(files, names=["file", None]).reset_index("file").reset_index(drop=True)
-    candidates = data.filter(regex=r"^(red|green|blue|current|(pol|angle|ir|vis|l)_\d+)$")
+def test_a_change_of_the_targets_own_gain_is_set_aside_and_the_colours_experiments_are_not():
+    data = tunnel.study(CHAMBER, "ir_2", ["weak", "strong"])
+    result = wvm.find_causes(data.X, data.y, data.environments, resamples=10, compare=[])
+    assert sorted(result.rogue) == ["t_ir_2_strong", "t_ir_2_weak"]
+    assert {"red", "green"} <= set(result.causes) <= set(COLOURS)
+
+
+@pytest.mark.slow
+@needs_chamber
+def test_kept_in_it_fails_the_model_check():
+    data = tunnel.study(CHAMBER, "vis_2", ["weak", "strong"])
     result = wvm.find_causes(
-        candidates.drop(columns="vis_2"), data.vis_2, data.file, resamples=10, compare=[]
+        data.X, data.y, data.environments, resamples=10, compare=[], rogue="keep"
     )
     assert result.model_p_value < 0.01 and result.causes == []
     assert "most in 't_vis_2_strong', 't_vis_2_weak'" in result.warnings[0]

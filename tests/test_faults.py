@@ -130,7 +130,7 @@ def test_a_failed_job_is_named_with_its_target_predictor_and_log(finished, tmp_p
     folder = copy_run(finished, tmp_path)
     (fit,) = folder.glob("out/steps/**/without/2.json")
     (fit.parents[1] / "all.json").write_text(
-        '[{"statistic": 1, "converged": true, "coefficients": []}]'
+        '[{"full": {"statistic": 1, "converged": true, "coefficients": []}, "shortlist": null}]'
     )
     failed = run_wvm(folder, *RUN)
     assert failed.returncode == 1

@@ -13,7 +13,7 @@ def test_the_result():
     result = find(FRAME)
     assert list(result.table) == [
         *("target", "predictor", "status", "statistic", "threshold", "p_value", "found_by"),
-        *("icp_p_value", "ols_p_value", "coefficient", "low", "high", "note"),
+        *("icp_p_value", "ols_p_value", "coefficient", "low", "high", "note", "route", "stable"),
     ]
     assert result.causes == list(result.table.predictor[:2])
     assert result.model_p_value > 0.1

@@ -1,3 +1,5 @@
+from functools import partial
+
 import causalicp
 import numpy as np
 import pytest
@@ -5,6 +7,7 @@ from scipy import stats
 
 from benchmarks.generators import small
 from benchmarks.peers import _design, icp_p_values
+from tests import helpers
 from tests.helpers import find, row, study_frame
 from wvm.core.subsets.icp import _all_regressions, subset_p_values
 
@@ -54,6 +57,7 @@ def test_ols_is_the_usual_t_test():
 def test_second_opinions_decide_nothing_unless_combined():
     study = small(1, sizes=[400] * 5, changes=["shift"])  # shifts give WVM next to no power
     frame = study.X.assign(y=study.y, site=study.environments)
+    find = partial(helpers.find, shortlist=False)
     alone, compared = find(frame, compare=[]), find(frame)
     assert alone.table[["icp_p_value", "ols_p_value"]].isna().all(axis=None)
     assert alone.causes == compared.causes

@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from tests.helpers import find, study_frame
 from tests.test_thresholds import shifted_target
 from wvm.output.outcome import Outcome
 from wvm.output.report import write_report
-from wvm.stages.findings import Findings, Row
+from wvm.stages.findings import Row
 
 CHROMIUM = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
@@ -43,16 +44,16 @@ def test_the_page_is_whole_and_names_stay_text(browser, width, tmp_path):
     find(frame, intervals=True).write_report(tmp_path / "report.html")
     page = opened(browser, tmp_path / "report.html", width)
     assert HOSTILE in page.inner_text(".answer")
-    assert page.locator("img").count() == 4  # statistics, intervals, and residuals for two causes
+    assert page.locator("img").count() == 6  # diagnosis (2), statistics, intervals, residuals (2)
     assert page.locator("table.results tr.cause").count() == 2
     assert "does not prove" in page.inner_text("main")
     assert "not a cause" not in page.inner_text("main")
 
 
 def test_a_failed_model_check_comes_first(browser, tmp_path):
-    find(shifted_target()).write_report(tmp_path / "report.html")
+    find(shifted_target(), rogue="keep").write_report(tmp_path / "report.html")
     first = opened(browser, tmp_path / "report.html", 360).locator(".box").first.inner_text()
-    assert first.startswith("The model check failed") and "disagree most: s3." in first
+    assert first.startswith("The model check failed") and "most in 's3'." in first
 
 
 def test_finding_nothing_comes_with_advice(tmp_path):
@@ -68,9 +69,7 @@ def test_two_hundred_targets(browser, tmp_path):
         rows = tuple(
             Row(c, "cause", 2, 1, 0.01, members=(c,)) for c in causes if c != f"gene{number}"
         )
-        return Findings(
-            f"gene{number}", rows=rows, census=one.findings[0].census, model_p_value=0.5
-        )
+        return replace(one.findings[0], target=f"gene{number}", rows=rows, contrasts={})
 
     outcome = Outcome(one.settings, one.schema, one.roles, [findings(n) for n in range(200)])
     write_report(outcome, tmp_path / "report.html")
@@ -79,3 +78,28 @@ def test_two_hundred_targets(browser, tmp_path):
     # The graph scrolls instead of shrinking its labels.
     assert page.evaluate("document.images[0].width == document.images[0].naturalWidth")
     assert (tmp_path / "report.html").stat().st_size < 3e6
+
+
+def page_of(frame, tmp_path, **settings):
+    find(frame, **settings).write_report(tmp_path / "report.html")
+    return (tmp_path / "report.html").read_text()
+
+
+def test_a_rogue_environment_comes_first(browser, tmp_path):
+    page_of(shifted_target(), tmp_path)
+    first = opened(browser, tmp_path / "report.html", 360).locator(".box").first.inner_text()
+    assert first.startswith("Set aside as rogue") and "'s3' shifts it by +" in first
+
+
+def test_advice_fits_a_model_that_fails(tmp_path):
+    frame = study_frame()
+    offsets = frame.site.str[1].astype(int) * 7 % 10
+    page = page_of(frame.assign(y=frame.y + offsets, child=frame.child + offsets), tmp_path)
+    assert "The model check failed" in page and "act on the target itself" in page
+    assert "too alike" not in page and "combine: true" not in page
+
+
+def test_the_best_guess_is_marked_and_says_what_to_change(tmp_path):
+    page = page_of(study_frame(rows=600, sites=1).assign(site=np.arange(600) % 3), tmp_path)
+    assert "Best guess, with no guarantee" in page and "next experiment should change" in page
+    assert "too alike" in page

@@ -49,12 +49,15 @@ def test_correction_raises_thresholds_and_leaves_p_values():
 
 
 def test_guarded_is_never_bolder_than_the_bootstrap():
-    guarded, paper = (find(study_frame(), threshold=t, trim=0.02) for t in ("guarded", "bootstrap"))
+    guarded, paper = (
+        find(study_frame(), threshold=t, trim=0.02, shortlist=False)
+        for t in ("guarded", "bootstrap")
+    )
     assert all(
         row(guarded, name).p_value >= row(paper, name).p_value for name in ("a", "b", "child")
     )
     assert "lower bound" in row(guarded, "child").note
-    assert row(find(study_frame(), alpha=0.9999999), "child").note == ""
+    assert row(find(study_frame(), alpha=0.9999999, shortlist=False), "child").note == ""
 
 
 def test_a_fit_that_did_not_converge_is_no_cause(monkeypatch):
@@ -72,7 +75,7 @@ def shifted_target():
 
 
 def test_a_failed_model_check_withholds_findings_and_names_the_environment():
-    result = find(shifted_target())
+    result = find(shifted_target(), rogue="keep", shortlist=False)
     assert result.model_p_value < 0.01
     assert result.causes == []
     assert row(result, "a").status == "suspect"

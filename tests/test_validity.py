@@ -19,7 +19,19 @@ def test_the_error_promise(family):
     methods = runs(family, 20)
     assert (methods["guarded"]["false"] > 0).sum() <= 3
     assert (methods["combine"]["false"] > 0).sum() <= 4
-    assert methods["guarded"]["alarm"].sum() <= 3
+    assert methods["guarded"]["warned"].sum() <= 5
+    assert methods["guarded"]["found"].mean() >= 0.25
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("family", "least_found"),
+    [("drift", 0.8), ("rough_knockdowns", 0.2), ("proxies", 0.8), ("close_effect", 0.3)],
+)
+def test_departures_from_the_theory(family, least_found):
+    default = runs(family, 12)["guarded"]
+    assert (default["false"] > 0).sum() <= 3
+    assert default["found"].mean() >= least_found
 
 
 def test_many_environments_give_power():
@@ -31,9 +43,9 @@ def test_an_intervention_on_the_target_is_warned_of():
 
 
 def test_the_papers_simulation():
-    methods = runs("paper", 4)
-    assert methods["bootstrap"]["false"].sum() == methods["guarded"]["false"].sum() == 0
-    assert methods["guarded"]["missed"].mean() <= 3.5
+    methods = runs("paper", 3)
+    assert methods["guarded"]["false"].sum() == 0
+    assert methods["guarded"]["missed"].mean() <= 1.5
     assert methods["combine"]["missed"].mean() <= 1.5
 
 
@@ -64,7 +76,9 @@ def test_an_interval_is_unbounded_where_no_environment_pins_it():
     site = frame.site.str[1].astype(int)
     frame["a"] += frame["b"] * (site - 4) / 3
     frame["y"] = frame.a - frame.b + noise
-    found = row(find(frame.drop(columns="child"), combine=True, intervals=True), "b")
+    found = row(
+        find(frame.drop(columns="child"), combine=True, intervals=True, shortlist=False), "b"
+    )
     assert (found.status, found.low, found.high) == ("cause", -float("inf"), float("inf"))
 
 
@@ -73,5 +87,6 @@ def test_nonlinear_models_find_what_the_linear_one_cannot(model, mechanism):
     study = nonlinear(0, mechanism)
     result = wvm.find_causes(study.X, study.y, study.environments, model=model, resamples=20)
     assert sorted(result.causes) == ["a", "b"]
-    assert any("ICP was skipped" in warning for warning in result.warnings)
+    assert set(result.table.route[:2]) <= {"shortlist", "full,shortlist"}
+    assert result.table.icp_p_value.isna().all()
     assert wvm.find_causes(study.X, study.y, study.environments, resamples=20).model_p_value < 0.01

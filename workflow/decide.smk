@@ -1,9 +1,13 @@
+include: "inputs/decide.smk"
+
+
 rule decide:
     """Compare each statistic with its threshold, and check the model."""
     input:
         unpack(evidence),
         **design_files(),
         **opinion_files(),
+        baselines=rules.fit_all.output.result,
         polished=rules.polish.output.result,
     output:
         result=RUN.step("findings", "decided/{group}.json"),
@@ -25,6 +29,7 @@ rule intervals:
     input:
         unpack(evidence),
         **design_files(),
+        baselines=rules.fit_all.output.result,
         polished=rules.polish.output.result,
         findings=rules.decide.output.result,
     output:

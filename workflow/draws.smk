@@ -1,3 +1,6 @@
+include: "inputs/draws.smk"
+
+
 rule bootstrap:
     """A batch of the paper's bootstrap."""
     input:
@@ -56,18 +59,18 @@ checkpoint screen:
 
 
 rule null_draws:
-    """A batch from a predictor's own null world. `members` marks the fits of a pack that need it."""
+    """A batch from a predictor's own null world. `members` numbers the fits of a pack that need it."""
     input:
         **design_files(),
         restricted=rules.fit_without.output.result,
     output:
-        result=RUN.step("fits", "{group}/null_draws/{pack}-{members}/{first}-{stop}.json"),
+        result=RUN.step("fits", "{group}/null_draws/pack-{pack}/fits-{members}/{first}-{stop}.json"),
     log:
-        RUN.log("null_draws/{group}/{pack}-{members}/{first}-{stop}"),
+        RUN.log("null_draws/{group}/pack-{pack}/fits-{members}/{first}-{stop}"),
     conda:
         "../envs/wvm.yaml"
     resources:
-        **needs_to_fit(per_job=SETTINGS.fits_per_job),
+        **needs_to_fit(per_member=1),
     params:
         job=RUN.job("null_draws", "fits"),
     shell:

@@ -1,5 +1,8 @@
+include: "inputs/fit.smk"
+
+
 rule fit_all:
-    """Minimise with every tested predictor."""
+    """Minimise with every tested predictor, and with those of the shortlist."""
     input:
         **design_files(),
     output:
@@ -17,10 +20,10 @@ rule fit_all:
 
 
 rule fit_without:
-    """Minimise without one predictor, or without each of a pack in turn."""
+    """Minimise without one predictor, on each route, or without each of a pack in turn."""
     input:
         **design_files(),
-        unrestricted=rules.fit_all.output.result,
+        baselines=rules.fit_all.output.result,
     output:
         result=RUN.step("fits", "{group}/without/{pack}.json"),
     log:
@@ -28,7 +31,7 @@ rule fit_without:
     conda:
         "../envs/wvm.yaml"
     resources:
-        **needs_to_fit(per_job=SETTINGS.starts * SETTINGS.fits_per_job),
+        **needs_to_fit(per_job=2 * SETTINGS.starts * SETTINGS.fits_per_job),
     params:
         job=RUN.job("fit_without", "fits"),
     shell:
@@ -39,7 +42,7 @@ rule polish:
     """Restart the unrestricted fit from the best restricted one."""
     input:
         **design_files(),
-        unrestricted=rules.fit_all.output.result,
+        baselines=rules.fit_all.output.result,
         restricted=lambda wildcards: restricted_fits(wildcards.group),
     output:
         result=RUN.step("fits", "{group}/polished.json"),

@@ -1,3 +1,6 @@
+include: "inputs/prepare.smk"
+
+
 rule example:
     """Simulate the built-in example."""
     output:
@@ -62,7 +65,7 @@ checkpoint split:
 
 
 rule lasso:
-    """Choose the predictors to test."""
+    """Choose the predictors to test, set rogue environments aside, and find the shortlist."""
     input:
         **study_files(),
     output:

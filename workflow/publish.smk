@@ -1,3 +1,6 @@
+include: "inputs/publish.smk"
+
+
 report: "report/workflow.rst"
 
 

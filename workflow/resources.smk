@@ -19,13 +19,15 @@ def needs(need):
     }
 
 
-def needs_to_fit(per_target=0, per_job=0):
+def needs_to_fit(per_target=0, per_job=0, per_member=0):
     """Resources for so many fits, and that many times over in a batch of draws."""
 
     def need(wildcards):
         size = stored(rules.preselect.output.result, SIZES)[int(wildcards.group)]
         draws = int(wildcards.get("stop", 1)) - int(wildcards.get("first", 0))
-        return resources.to_fit(size, draws * (per_target * size.targets + per_job))
+        members = wildcards.get("members", "").count("+") + 1
+        fits = per_target * size.targets + per_job + per_member * members
+        return resources.to_fit(size, draws * fits)
 
     return needs(need)
 

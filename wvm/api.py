@@ -1,6 +1,6 @@
 """`find_causes` and its result."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from functools import cache, cached_property
 from os import PathLike
 from pathlib import Path
@@ -12,24 +12,44 @@ from threadpoolctl import ThreadpoolController
 from wvm.data.study import split
 from wvm.output import tables, wording
 from wvm.output.outcome import Outcome
-from wvm.reading.arrays import from_arrays
+from wvm.reading.arrays import Labels, from_arrays
 from wvm.settings import Settings
 from wvm.stages.serial import analyse
 
-_TEXT_COLUMNS = ("target", "predictor", "status", "found_by", "note")
+_NOT_NUMBERS = ("target", "predictor", "status", "found_by", "note", "route", "stable")
 
 
 class Result:
     """What `find_causes` found. Print it for a summary."""
 
-    def __init__(self, outcome: Outcome, labels: dict[str, Hashable]) -> None:
-        self._outcome, self._labels = outcome, labels
+    def __init__(self, outcome: Outcome, labels: Labels) -> None:
+        self._outcome, (self._labels, self._environments) = outcome, labels
         (self._findings,) = outcome.findings
 
     @property
     def causes(self) -> list[Any]:
         """Column names (positions, for an array) and block names, strongest first."""
-        return [self._labels.get(name, name) for name in self._findings.named("cause")]
+        return self._labelled(self._findings.named("cause"))
+
+    @property
+    def stable(self) -> list[Any]:
+        """The best guess, with no guarantee: the most predictive nearly invariant subset."""
+        return self._labelled(self._findings.stable)
+
+    @property
+    def one_of(self) -> list[list[Any]]:
+        """Lists of columns, each holding at least one cause."""
+        return [self._labelled(group) for group in self._findings.one_of]
+
+    @property
+    def rogue(self) -> list[Any]:
+        """The environments that were set aside for seeming to act on the target."""
+        return [self._environments.get(label, label) for label in self._findings.rogue]
+
+    @property
+    def misfit(self) -> float | None:
+        """The best subset's coefficient misfit, per row; None without the shortlist."""
+        return self._findings.misfit
 
     @property
     def model_p_value(self) -> float:
@@ -45,8 +65,9 @@ class Result:
     def table(self) -> pd.DataFrame:
         """The rows and columns of causes.tsv."""
         table = pd.DataFrame(tables.cause_records(self._outcome), columns=tables.CAUSES_COLUMNS)
-        table["predictor"] = [self._labels.get(name, name) for name in table["predictor"]]
-        return table.astype({name: float for name in table if name not in _TEXT_COLUMNS})
+        table["predictor"] = self._labelled(table["predictor"])
+        numbers = {name: float for name in table if name not in _NOT_NUMBERS}
+        return table.astype(numbers | {"stable": bool})
 
     def write_report(self, path: str | PathLike[str]) -> None:
         """Write the self-contained HTML page that the workflow writes."""
@@ -54,8 +75,12 @@ class Result:
 
         write_report(self._outcome, Path(path))
 
-    def _cause_columns(self) -> set[Hashable]:
-        rows = (row for row in self._findings.rows if row.status == "cause")
+    def _labelled(self, names: Iterable[str]) -> list[Any]:
+        return [self._labels.get(name, name) for name in names]
+
+    def _columns(self, stable: bool) -> set[Hashable]:
+        """Of the causes, or of the best guess."""
+        rows = (r for r in self._findings.rows if (r.stable if stable else r.status == "cause"))
         return {self._labels[member] for row in rows for member in row.members}
 
     def __repr__(self) -> str:

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from wvm.api import find_causes
 from wvm.core.arrays import Flags
+from wvm.errors import InputError
 from wvm.settings import Settings
 
 Names = Sequence[str | int] | str
@@ -19,7 +20,8 @@ Names = Sequence[str | int] | str
 class WVMSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     """Keep the columns that directly cause the target, and every column of a block that does.
 
-    The parameters are the statistical settings of `find_causes`. With metadata routing
+    With `keep="stable"` it keeps the best guess instead, which carries no guarantee. The other
+    parameters are the statistical settings of `find_causes`. With metadata routing
     on, `environments` reaches `fit` without being requested.
 
     Attributes:
@@ -32,8 +34,12 @@ class WVMSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     def __init__(
         self,
         *,
+        keep: str = "causes",
         alpha: float = Settings.alpha,
         threshold: str = Settings.threshold,
+        shortlist: str | bool = Settings.shortlist,
+        rogue: str = Settings.rogue,
+        tolerance: float = Settings.tolerance,
         resamples: int = Settings.resamples,
         starts: int = Settings.starts,
         correction: str = Settings.correction,
@@ -64,9 +70,14 @@ class WVMSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             validate_data(self, X, y, skip_check_array=True)
         else:
             X, y = validate_data(self, X, y, ensure_all_finite="allow-nan", ensure_min_samples=2)
-        self.result_ = find_causes(X, y, environments, **self.get_params())
+        settings = self.get_params()
+        if (keep := settings.pop("keep")) not in ("causes", "stable"):
+            raise InputError(f"'keep' must be 'causes' or 'stable', not {keep!r}.")
+        if keep == "stable" and not Settings.parse(settings, keywords=True).wants_shortlist:
+            raise InputError("keep='stable' needs the shortlist. Set shortlist=True.")
+        self.result_ = find_causes(X, y, environments, **settings)
         self.causes_ = self.result_.causes
-        found = self.result_._cause_columns()
+        found = self.result_._columns(stable=keep == "stable")
         columns = getattr(X, "columns", range(self.n_features_in_))
         self.support_ = np.array([column in found for column in columns])
         return self

@@ -15,7 +15,9 @@ QUANTILE_SPLITS = {"median": 2, "thirds": 3, "quartiles": 4}
 
 
 def _setting(default: object, parse: Callable[[object], object], text: str, **traits: bool) -> Any:
-    """Traits: `many` if its flag may be repeated; `files` if it is no keyword in Python."""
+    """Traits: `many` if its flag may be repeated; `switch` if its flag needs no value;
+    `files` if it is no keyword in Python.
+    """
     return field(default=default, metadata={"parse": parse, "help": text, **traits})
 
 
@@ -67,6 +69,22 @@ class Settings:
     threshold: str = _setting(
         "guarded", p.one_of(*THRESHOLDS), f"The statistic's null law: {', '.join(THRESHOLDS)}."
     )
+    shortlist: str | bool = _setting(
+        "auto",
+        p.word_or(("auto",), p.flag),
+        "Also test on a shortlist: true, false, or auto (on with the guarded threshold).",
+        switch=True,
+    )
+    rogue: str = _setting(
+        "auto",
+        p.one_of("auto", "drop", "keep"),
+        "Environments that seem to act on the target: drop, keep, or auto (drop if guarded).",
+    )
+    tolerance: float = _setting(
+        2.0,
+        p.number("a number from 0 to 1000", lambda times: 0 <= times <= 1000),
+        "How many times the least misfit the true mechanism may have; 0 is exact invariance.",
+    )
     resamples: int = _setting(50, p.whole(2), "Bootstrap draws for each null law.")
     starts: int = _setting(4, p.whole(1), "Starting points for each fit; 1 is least squares alone.")
     correction: str = _setting(
@@ -90,9 +108,12 @@ class Settings:
     combine: bool = _setting(
         False,
         p.flag,
-        "Accept what WVM or ICP finds, each at alpha/2. Assumes no hidden confounder.",
+        "Accept what WVM or ICP finds, each at alpha/2. Names a hidden confounder's proxies.",
+        switch=True,
     )
-    intervals: bool = _setting(False, p.flag, "Confidence intervals for a linear model's causes.")
+    intervals: bool = _setting(
+        False, p.flag, "Confidence intervals for a linear model's causes.", switch=True
+    )
     intervened: Groups | None = _setting(
         None,
         p.groups,
@@ -166,6 +187,16 @@ class Settings:
     @property
     def trim_share(self) -> float:
         return threshold_named(self.threshold).trim if self.trim == "auto" else float(self.trim)
+
+    @property
+    def wants_shortlist(self) -> bool:
+        cautious = threshold_named(self.threshold).cautious
+        return cautious if self.shortlist == "auto" else bool(self.shortlist)
+
+    @property
+    def drops_rogues(self) -> bool:
+        cautious = threshold_named(self.threshold).cautious
+        return cautious if self.rogue == "auto" else self.rogue == "drop"
 
     @property
     def wants_icp(self) -> bool:

@@ -70,7 +70,7 @@ def _add_settings(command: argparse.ArgumentParser) -> None:
         text = entry.metadata["help"] + (
             f" Default: {default}." if default not in (None, "") else ""
         )
-        if isinstance(entry.default, bool):
+        if entry.metadata.get("switch"):
             group.add_argument(
                 _flag(entry.name), nargs="?", const="true", metavar="BOOL", help=text
             )
@@ -92,9 +92,7 @@ def parse(words: list[str]) -> tuple[argparse.Namespace, list[str]]:
 
 def _attach_values(words: list[str]) -> list[str]:
     """Keep a value such as -1,0 or -log_p from being taken for a flag."""
-    valued = {
-        _flag(entry.name) for entry in fields(Settings) if not isinstance(entry.default, bool)
-    }
+    valued = {_flag(entry.name) for entry in fields(Settings) if not entry.metadata.get("switch")}
     joined: list[str] = []
     for word in words:
         if joined and joined[-1] in valued and word.startswith("-") and not word.startswith("--"):

@@ -1,5 +1,6 @@
 """`wvm check`: how the data is read, and the jobs that a run would start."""
 
+from collections.abc import Collection
 from math import ceil
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from wvm.output.wording import printable
 from wvm.pipeline import packing
 from wvm.reading.load import load
 from wvm.settings import Settings
-from wvm.stages.preselect import preselect
+from wvm.stages.screening import select
 from wvm.thresholds import threshold_named
 
 _MOST_LINES = 60
@@ -23,18 +24,21 @@ def check(settings: Settings) -> None:
         raise InputError("Name the data file to check, as in: wvm check trial.csv --target yield")
     study = split(load([Path(path) for path in settings.data], settings), settings)
     censuses, errors = {}, {}
+    rogue: Collection[str] = ()
     for target in study.roles.targets:
         name = study.table.schema.columns[target].name
         try:
             censuses[name] = take_census(study, target, settings)
             if len(study.roles.targets) == 1:  # for many, the Lasso would take too long
-                preselect(study, target, settings)
+                rogue = select(study, target, settings).rogue
         except InputError as error:
             errors[name] = str(error)
     if not censuses:
         raise InputError(next(iter(errors.values())))
     first = next(iter(censuses))
     notes = [*study.roles.warnings, *(w for one in censuses.values() for w in one.warnings)]
+    if rogue:
+        notes.append(f"A run would set aside {listed(rogue)}, for seeming to act on the target.")
     sections = {
         "Files": [f"{source.name}: {source.rows:,} rows" for source in study.table.schema.sources],
         f"Columns ({len(study.table.schema.columns):,})": _columns(study),
@@ -92,11 +96,12 @@ def _jobs(study: Study, settings: Settings, targets: int) -> list[str]:
     per_job = packing.draws_per_job(settings, len(study.codes), tested)
     batches = ceil(settings.resamples / per_job)
     threshold = threshold_named(settings.threshold)
+    own_draws = threshold.uses_null_draws or settings.wants_shortlist
     per_group = 4 + settings.wants_icp + ("ols" in settings.compare) + settings.intervals
     return [
         f"about {packs:,} to fit without each of {tested:,} predictors of {targets:,} target(s)",
         f"{groups * batches * (1 + threshold.uses_bootstrap):,} of draws for the model check"
         + " and the bootstrap" * threshold.uses_bootstrap,
-        *[f"up to {packs * batches:,} of predictors' own null draws"] * threshold.uses_null_draws,
+        *[f"up to {packs * batches:,} of predictors' own null draws"] * own_draws,
         f"{groups * per_group + 6 + (len(study.roles.targets) > 1):,} others",
     ]

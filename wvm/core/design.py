@@ -1,6 +1,5 @@
 """One target's arrays, ready for fitting."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 
 from wvm.core.arrays import Floats
@@ -16,8 +15,3 @@ class Design:
     owners: tuple[int, ...]  # the predictor of each column
     column_scales: Floats  # the standard deviations that were divided out
     target_scale: float
-
-    def without(self, predictors: Collection[int]) -> list[Floats]:
-        """Views of the columns that these predictors do not own."""
-        pairs = zip(self.columns, self.owners, strict=True)
-        return [column for column, owner in pairs if owner not in predictors]

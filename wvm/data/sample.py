@@ -20,7 +20,7 @@ class Census:
 
     used: dict[str, int]
     dropped: dict[str, int]  # for an empty cell
-    left_out: dict[str, int]  # by `intervened`
+    left_out: dict[str, int]  # by `intervened`, or as rogue
     warnings: tuple[str, ...]
 
 

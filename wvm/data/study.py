@@ -1,7 +1,7 @@
 """Give each column its role and each row its environment."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,6 +35,15 @@ class Study:
     roles: Roles
     codes: Integers  # each row's environment, or -1 if it has none
     complete: Flags  # whether a row has an environment and every candidate
+
+    def leaving_out(self, target: int, labels: Iterable[str]) -> "Study":
+        """As if `intervened` also named these environments for the target."""
+        codes = (
+            *self.roles.intervened.get(target, ()),
+            *map(self.roles.environments.index, labels),
+        )
+        roles = replace(self.roles, intervened=self.roles.intervened | {target: codes})
+        return replace(self, roles=roles)
 
 
 def split(table: Table, settings: Settings) -> Study:

@@ -15,6 +15,9 @@ class Model(Protocol):
     LINEAR: bool
     """True if the features are the columns, so that coefficients and ICP have a meaning."""
 
+    INTERACTS: bool
+    """True if the effect of one column may depend on another."""
+
     def features(self, columns: list[Floats], seed: int) -> list[Floats]:
         """Centred features of standardised columns."""
 

@@ -5,7 +5,7 @@ import numpy as np
 from wvm.core.arrays import Floats, random_stream
 from wvm.models import _curves, spline
 
-LINEAR = False
+LINEAR, INTERACTS = False, True
 screening_features = _curves.low_order_curves
 
 _LANDMARKS_PER_COLUMN, _MOST_LANDMARKS, _ROWS_PER_LANDMARK = 7, 200, 10

@@ -2,7 +2,7 @@
 
 from wvm.core.arrays import Floats
 
-LINEAR = True
+LINEAR, INTERACTS = True, False
 
 
 def features(columns: list[Floats], seed: int) -> list[Floats]:

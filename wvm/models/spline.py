@@ -5,7 +5,7 @@ import numpy as np
 from wvm.core.arrays import Floats
 from wvm.models import _curves
 
-LINEAR = False
+LINEAR, INTERACTS = False, False
 screening_features = _curves.low_order_curves
 
 # With fewer knots a sigmoid is fitted badly. With more, the other columns can imitate

@@ -32,5 +32,9 @@ def _entry(findings: Findings) -> dict[str, object]:
         "environments": findings.census.used,
         "dropped_rows": findings.census.dropped,
         "warnings": findings.warnings,
+        "stable": findings.stable,
+        "one_of": findings.one_of,
+        "rogue": findings.rogue,
+        "misfit": findings.misfit,
     }
     return entry | {"error": findings.error} if findings.error else entry

@@ -9,7 +9,7 @@ from wvm.atomic import atomic_write
 from wvm.output.outcome import Outcome
 from wvm.stages.findings import Row
 
-_FIELDS = [field.name for field in fields(Row) if field.name != "members"]
+_FIELDS = [field.name for field in fields(Row) if field.name not in ("members", "deciding")]
 CAUSES_COLUMNS = ["target", *_FIELDS]
 _EDGE_FIELDS = ["p_value", "found_by", "coefficient", "low", "high"]
 
@@ -41,6 +41,8 @@ def _write(path: Path, header: list[str], records: Iterable[list[object]]) -> No
 
 def _inert(cell: object) -> object:
     """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    if isinstance(cell, bool):
+        return str(cell).lower()
     if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
         return "'" + cell
     return cell

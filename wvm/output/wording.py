@@ -1,8 +1,9 @@
 """The finding in plain words, for the terminal and the report."""
 
+from wvm.errors import listed
 from wvm.stages.findings import Findings, Row
 
-_MOST_TARGETS = 20
+_MOST_TARGETS, _MOST_NAMES = 20, 8
 
 
 def described(row: Row) -> str:
@@ -12,18 +13,45 @@ def described(row: Row) -> str:
     return members if row.predictor == " or ".join(row.members) else f"{row.predictor} ({members})"
 
 
+def _joined(rows: list[Row]) -> str:
+    names = [described(row) for row in rows]
+    return ("; " if any("," in name for name in names) else ", ").join(names)
+
+
 def answer(findings: Findings) -> str:
     if findings.error:
         return f"{findings.target} could not be analysed. {findings.error}"
-    causes = [described(row) for row in findings.rows if row.status == "cause"]
-    suspects = [described(row) for row in findings.rows if row.status == "suspect"]
-    joint = "; " if any("," in name for name in causes + suspects) else ", "
-    if causes:
-        return f"Direct cause{'s' * (len(causes) > 1)} of {findings.target}: {joint.join(causes)}."
-    none = f"No direct cause of {findings.target} was established."
-    return (
-        f"{none} Suspect, as the model check failed: {joint.join(suspects)}." if suspects else none
-    )
+    causes, suspects = ([r for r in findings.rows if r.status == s] for s in ("cause", "suspect"))
+    alone = "single " * bool(findings.one_of)
+    sentences = [
+        f"Direct cause{'s' * (len(causes) > 1)} of {findings.target}: {_joined(causes)}."
+        if causes
+        else f"No {alone}direct cause of {findings.target} was established.",
+        *(f"At least one of {', '.join(group)} is a cause." for group in findings.one_of),
+    ]
+    if suspects:
+        sentences.append(f"Suspect, with no guarantee: {_joined(suspects)}.")
+    return " ".join(sentences)
+
+
+def best_guess(findings: Findings) -> str:
+    """Nothing, if it adds nothing to the causes."""
+    rows = [row for row in findings.rows if row.stable]
+    return _joined(rows) if any(row.status != "cause" for row in rows) else ""
+
+
+def nearness(findings: Findings) -> str:
+    """How near to invariant the best model is, in a sentence."""
+    if (found := findings.nearness) is None:
+        return ""
+    size = f"a misfit of {found.misfit:.1%}"
+    if not found.accepted:
+        return f"No subset of the predictors is nearly invariant: the best has {size}."
+    if found.exact:
+        return (
+            f"The best subset of the predictors is invariant as far as the data can tell ({size})."
+        )
+    return f"The best subset of the predictors is nearly invariant, with {size}."
 
 
 def summary(all_findings: list[Findings], alpha: float) -> str:
@@ -31,21 +59,33 @@ def summary(all_findings: list[Findings], alpha: float) -> str:
         (findings,) = all_findings
         used = findings.census.used
         tested = sum(row.status != "not_tested" for row in findings.rows)
+        first = [caveat for caveat in findings.caveats if caveat.kind == "rogue"]
+        guess, changes = best_guess(findings), ", ".join(findings.to_change[:_MOST_NAMES])
+        check = "" if findings.nearness else f"; model check p = {findings.model_p_value:.2g}"
         lines = [
+            *(f"Warning: {caveat}" for caveat in first),
             answer(findings),
             f"{tested} tested on {sum(used.values()):,} rows in {len(used)} environments, at alpha "
-            f"{alpha:g}; model check p = {findings.model_p_value:.2g}. "
-            "A column that is not named may still be a cause.",
-            *(f"Warning: {warning}" for warning in findings.warnings),
+            f"{alpha:g}{check}. A column that is not named may still be a cause.",
+            nearness(findings),
+            guess and f"Best guess, with no guarantee: {guess}.",
+            changes and f"To learn more, run an experiment that changes: {changes}.",
+            *(f"Warning: {caveat}" for caveat in findings.caveats if caveat not in first),
         ]
     else:
-        lines = [answer(findings) for findings in all_findings[:_MOST_TARGETS]]
+        shown = all_findings[:_MOST_TARGETS]
+        lines = [
+            f"Warning: set aside as rogue for {one.target}: {listed(one.rogue)}."
+            for one in shown
+            if one.rogue
+        ]
+        lines += map(answer, shown)
         if len(all_findings) > _MOST_TARGETS:
             lines.append(f"... and {len(all_findings) - _MOST_TARGETS:,} more targets.")
         lines.append(f"Alpha {alpha:g} holds for each target, not for the whole graph.")
         if warned := sum(bool(findings.warnings) for findings in all_findings):
             lines.append(f"Warning: {warned:,} of the targets have warnings; see the report.")
-    return "\n".join(map(printable, lines))
+    return "\n".join(printable(line) for line in lines if line)
 
 
 def printable(text: str) -> str:

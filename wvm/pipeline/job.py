@@ -17,7 +17,7 @@ from wvm.errors import InputError, listed
 from wvm.pipeline.packing import Group
 from wvm.pipeline.store import DamagedFileError, map_array, read_json, write_json
 from wvm.settings import Settings
-from wvm.stages.analysis import Analysis, Fits
+from wvm.stages.analysis import Analysis, Baselines, Fits
 
 # How a log's last line starts. The controller reads these to explain a failure.
 DONE, BAD_INPUT = "Done", "Bad input: "
@@ -62,7 +62,8 @@ class Job:
 
     def analysis(self, position: int, tests: Sequence[int] = ()) -> Analysis:
         selection = self.group.selections[position]
-        self.announce(selection.target, [selection.tests[test].name for test in tests])
+        without = tuple(c for test in tests for c in selection.tests[test].without)
+        self.announce(selection.target, list(dict.fromkeys(selection.names(without))))
         return Analysis(self.study(), selection, self.settings)
 
     def analyses(self) -> Iterator[Analysis]:
@@ -82,12 +83,15 @@ class Job:
         bootstrap = joined_draws(self.input["bootstrap"], count, resamples)
         model_draws = joined_draws(self.input["model_draws"], count, resamples)
         polished = read_json(self.input["polished"], list[Fit])
-        restricted = restricted_fits(self.group, self.input["restricted"])
+        restricted = restricted_fits(self.group, self.input["restricted"], self.settings)
+        baselines = read_json(self.input["baselines"], list[Baselines])
         null_draws: list[list[list[float]]] = [[[] for _ in fits] for fits in restricted]
         for path in self.input["null_draws"]:
             for position, test, draws in read_json(path):
                 null_draws[position][test] = (null_draws[position][test] + draws)[:resamples]
-        parts = zip(restricted, polished, bootstrap, null_draws, model_draws, strict=True)
+        parts = zip(
+            baselines, restricted, polished, bootstrap, null_draws, model_draws, strict=True
+        )
         return [Fits(*part) for part in parts]
 
 
@@ -95,9 +99,12 @@ def by_selection(pack: Sequence[tuple[int, int]]) -> list[tuple[int, list[int]]]
     return [(key, [test for _, test in fits]) for key, fits in groupby(pack, lambda fit: fit[0])]
 
 
-def restricted_fits(group: Group, paths: Sequence[str]) -> list[list[Fit]]:
-    fits = (fit for path in paths for fit in read_json(path, list[Fit]))
-    return [[next(fits) for _ in selection.tests] for selection in group.selections]
+def restricted_fits(group: Group, paths: Sequence[str], settings: Settings) -> list[list[Fit]]:
+    """From the packs' files, each target's fits in the order of its tests."""
+    fits: dict[tuple[int, int], Fit] = {}
+    for pack, path in zip(group.packs(settings.fits_per_job), paths, strict=True):
+        fits.update(zip(pack, read_json(path, list[Fit]), strict=True))
+    return [[fits[s, t] for t in range(len(one.tests))] for s, one in enumerate(group.selections)]
 
 
 def joined_draws(paths: Sequence[str], targets: int, resamples: int) -> list[list[float]]:

@@ -36,7 +36,7 @@ STAGES = {
     "study": Stage("data", (*_ROLES, "intervened", "missing")),
     "selection": Stage(
         "study",
-        ("preselect", "model", "fits_per_job"),
+        ("preselect", "model", "shortlist", "rogue", "tolerance", "fits_per_job"),
         ("core/**/*.py", "models/*.py", "stages/*.py", "pipeline/packing.py", "pipeline/job.py"),
     ),
     "opinions": Stage("selection", ()),
@@ -60,7 +60,11 @@ class Layout:
         self.out = Path(settings.out)
         self.steps, self.logs = self.out / "steps", self.out / "logs"
         self._values = asdict(settings)
-        self._resolved = self._values | {"trim": settings.trim_share}
+        self._resolved = self._values | {
+            "trim": settings.trim_share,
+            "shortlist": settings.wants_shortlist,
+            "rogue": "drop" if settings.drops_rogues else "keep",
+        }
         paths = [Path(path) for path in settings.data]
         contents = [checksums.get(path, path) for path in settings.data]  # a module has no sums
         roots = {

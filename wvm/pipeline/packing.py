@@ -1,7 +1,8 @@
 """How work is cut into jobs. None of it changes a number.
 
 A *group* is the targets that share their per-target jobs. A *pack* is the restricted
-fits of one job, within a group. A *batch* is a range of draws.
+fits of one job, within a group: both routes' fits without some predictors. A *batch* is a
+range of draws.
 """
 
 import re
@@ -17,7 +18,7 @@ T = TypeVar("T")
 
 _CELLS_PER_JOB = 450_000_000  # rows by terms by draws: about half a minute
 _FEWEST_DRAWS, _MOST_DRAWS = 5, 100
-_LARGEST_PACK = 900  # its mask must fit in a folder's name
+_MOST_MEMBERS = 30  # fits that share a job of null draws: their numbers name its folder
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,14 @@ class Group:
     selections: list[Selection]
     errors: dict[int, str]  # for the targets that cannot be analysed
 
-    def packs(self, fits_per_job: int) -> list[Sequence[tuple[int, int]]]:
+    def packs(self, fits_per_job: int) -> list[list[tuple[int, int]]]:
         """Each fit as the position of its selection, and of its test."""
-        fits = [(s, t) for s, one in enumerate(self.selections) for t in range(len(one.tests))]
-        return chunks(fits, min(fits_per_job, _LARGEST_PACK))
+        by_candidate: dict[tuple[int, int], list[tuple[int, int]]] = {}
+        for own, selection in enumerate(self.selections):
+            for position, test in enumerate(selection.tests):
+                by_candidate.setdefault((own, test.without[0]), []).append((own, position))
+        packs = chunks(list(by_candidate.values()), fits_per_job)
+        return [sorted(fit for fits in pack for fit in fits) for pack in packs]
 
 
 @dataclass(frozen=True)
@@ -47,14 +52,10 @@ def chunks(items: Sequence[T], size: int) -> list[Sequence[T]]:
     return [items[start : start + size] for start in range(0, len(items), size)]
 
 
-def mask(chosen: Iterable[bool]) -> str:
-    """Some of a pack's fits, as hexadecimal digits for a path."""
-    return f"{sum(flag << position for position, flag in enumerate(chosen)):x}"
-
-
-def unmask(digits: str) -> list[int]:
-    bits = int(digits, 16)
-    return [position for position in range(bits.bit_length()) if bits >> position & 1]
+def member_lists(chosen: Iterable[bool]) -> list[str]:
+    """Some of a pack's fits, for paths: "0+2+5"."""
+    members = [str(position) for position, flag in enumerate(chosen) if flag]
+    return ["+".join(some) for some in chunks(members, _MOST_MEMBERS)]
 
 
 def targets_per_group(settings: Settings) -> int:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import asdict, is_dataclass
 from functools import cache
 from pathlib import Path
+from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -50,6 +51,9 @@ def _builder(kind: Any) -> Callable[[Any], Any]:
     if isinstance(kind, type) and is_dataclass(kind):
         parts = {name: _builder(hint) for name, hint in get_type_hints(kind).items()}
         return lambda value: kind(**{name: build(value[name]) for name, build in parts.items()})
+    if origin is UnionType:  # always something or None
+        present = _builder(arguments[0])
+        return lambda value: None if value is None else present(value)
     if origin in (list, tuple):
         item = _builder(arguments[0])
         return lambda value: origin(map(item, value))

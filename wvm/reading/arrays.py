@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,17 @@ from wvm.reading.frames import as_text, frame_sheet, stored
 from wvm.settings import Settings
 
 
+class Labels(NamedTuple):
+    """What the caller calls each column and each environment, by our name for it."""
+
+    columns: dict[str, Hashable]
+    environments: dict[str, Hashable]
+
+
 def from_arrays(
     predictors: Any, target: Any, environments: Any, settings: Settings
-) -> tuple[Table, Settings, dict[str, Hashable]]:
-    """The table, the settings with its columns named, and X's own label for each name."""
+) -> tuple[Table, Settings, Labels]:
+    """The table, the settings with its columns named, and the caller's own labels."""
     frame = _frame(predictors)
     labels = {str(label): label for label in frame.columns}
     sheet = frame_sheet("the data", frame, np.arange(len(frame)))
@@ -36,6 +43,7 @@ def from_arrays(
 
     if (environments is None) == (settings.split_on is None):
         raise InputError("Give either 'environments', one label per row, or 'split_on'.")
+    own: dict[str, Hashable] = {}
     if environments is not None:
         series = _series(environments, "environments", predictors, frame)
         name = "environment" if series.name is None else str(series.name)
@@ -46,7 +54,9 @@ def from_arrays(
         if len(set(text.unique().to_pylist()) - {""}) < series[series != ""].nunique():
             raise InputError("Two environment labels print alike, such as 1 and '1'. Rename one.")
         settings = replace(settings, environment=(name,))
-    return assemble([sheet], ["data"], settings), settings, labels
+        distinct = series.dropna().drop_duplicates()
+        own = dict(zip(text.take(distinct.index.to_numpy()).to_pylist(), distinct, strict=True))
+    return assemble([sheet], ["data"], settings), settings, Labels(labels, own)
 
 
 def _frame(predictors: Any) -> pd.DataFrame:

@@ -16,13 +16,24 @@ from wvm.data.sample import build_design
 from wvm.data.study import Study
 from wvm.models import model_named
 from wvm.settings import Settings
-from wvm.stages.selection import Selection
+from wvm.stages.selection import Route, Selection, Test
+
+UNRESTRICTED, SHORTLISTED = Test("full", ()), Test("shortlist", ())
+
+
+@dataclass(frozen=True)
+class Baselines:
+    """The fits that leave nothing out of a route."""
+
+    full: Fit
+    shortlist: Fit | None
 
 
 @dataclass(frozen=True)
 class Fits:
     """A target's finished fits and draws."""
 
+    baselines: Baselines
     restricted: Sequence[Fit]  # one per test
     polished: Fit
     bootstrap: Sequence[float]
@@ -31,72 +42,101 @@ class Fits:
 
 
 class Analysis:
-    """A test is given by its position in the selection; None is the unrestricted model."""
-
     def __init__(self, study: Study, selection: Selection, settings: Settings) -> None:
         self.selection, self.settings = selection, settings
-        self.design = build_design(study, selection.target, selection.predictors)
+        rest = study.leaving_out(selection.target, selection.rogue)
+        self.design = build_design(rest, selection.target, selection.predictors)
         self.distance = Distance(self.design.sizes, settings.trim_share)
         self.model = model_named(settings.model)
+        self._features: tuple[list[int], list[Floats]] | None = None
 
-    @cached_property
-    def _all_features(self) -> list[Floats]:
-        return self.model.features(self.design.without(()), self.settings.seed)
+    def columns(self, test: Test) -> list[int]:
+        """The design's columns that a test's fit may use."""
+        candidates, shortlist = self.selection.candidates, self.selection.shortlist
+        offered = range(len(candidates))
+        among = shortlist.members if shortlist and test.route == "shortlist" else offered
+        kept = {p for c in among if c not in test.without for p in candidates[c].predictors}
+        return [column for column, owner in enumerate(self.design.owners) if owner in kept]
 
-    def features(self, test: int | None) -> list[Floats]:
-        if test is None:
-            return self._all_features
-        columns = self.design.without(self.selection.tests[test].predictors)
-        return self.model.features(columns, self.settings.seed)
+    def features(self, test: Test) -> list[Floats]:
+        """The last ones are kept, as a fit's space and its residuals both need them."""
+        columns = self.columns(test)
+        if self._features is None or self._features[0] != columns:
+            values = [self.design.columns[column] for column in columns]
+            self._features = columns, self.model.features(values, self.settings.seed)
+        return self._features[1]
 
-    def space(self, test: int | None) -> Space:
+    def space(self, test: Test) -> Space:
         return Space(self.features(test), self.distance.rows)
 
-    def residuals(self, test: int | None, fit: Fit) -> Floats:
+    def residuals(self, test: Test, fit: Fit) -> Floats:
+        """Of the target itself, whatever the test was fitted to."""
         return subtract_fit(self.design.target, self.features(test), fit.coefficients)
 
-    def stream(self, purpose: str, test: int | None, draw: int = 0) -> np.random.Generator:
-        return random_stream(self.settings.seed, purpose, 0 if test is None else test + 1, draw)
+    def target(self, route: Route) -> Floats:
+        return self._signal if self.selection.denoises(route) else self.design.target
 
-    def streams(
-        self, purpose: str, test: int | None, draws: range
-    ) -> Iterator[np.random.Generator]:
+    @cached_property
+    def _signal(self) -> Floats:
+        space, target = self.space(SHORTLISTED), self.design.target
+        return target - space.residuals(target, space.project(target))
+
+    def stream(self, purpose: str, test: Test, draw: int = 0) -> np.random.Generator:
+        named = purpose if test.route == "full" else f"{test.route} {purpose}"
+        position = [candidate + 1 for candidate in test.without] or [0]
+        return random_stream(self.settings.seed, named, *position, draw)
+
+    def streams(self, purpose: str, test: Test, draws: range) -> Iterator[np.random.Generator]:
         return (self.stream(purpose, test, draw) for draw in draws)
 
-    def _search(self, test: int | None, hints: list[Floats]) -> Search:
-        return Search(self.space(test), self.design.target, hints, self.stream("starts", test))
+    def _search(self, test: Test, target: Floats, hints: list[Floats]) -> Search:
+        return Search(self.space(test), target, hints, self.stream("starts", test))
 
-    def fit_all(self) -> Fit:
-        """Every other fit starts from this one, so it gets four times the random starts."""
-        return fitting.fit(self.distance, self._search(None, []), 4 * self.settings.starts - 3)
+    def fit_all(self) -> Baselines:
+        """Every other fit starts from the full one, so it gets four times the random starts."""
 
-    def fit_without(self, tests: Iterable[int], unrestricted: Fit) -> list[Fit]:
-        hints = [self.residuals(None, unrestricted)]
-        searches = (self._search(test, hints) for test in tests)
+        def fit(test: Test, starts: int) -> Fit:
+            return fitting.fit(self.distance, self._search(test, self.design.target, []), starts)
+
+        starts = self.settings.starts
+        shortlist = fit(SHORTLISTED, starts) if self.selection.shortlist else None
+        return Baselines(fit(UNRESTRICTED, 4 * starts - 3), shortlist)
+
+    def fit_without(self, tests: Iterable[Test], baselines: Baselines) -> list[Fit]:
+        hints = {"full": [self.residuals(UNRESTRICTED, baselines.full)], "shortlist": []}
+        if baselines.shortlist and not self.selection.denoises("shortlist"):
+            hints["shortlist"] = [self.residuals(SHORTLISTED, baselines.shortlist)]
+        searches = (self._search(t, self.target(t.route), hints[t.route]) for t in tests)
         return list(fitting.fit_each(self.distance, searches, self.settings.starts))
 
     def polish(self, unrestricted: Fit, restricted: Sequence[Fit]) -> Fit:
         """Restart the unrestricted fit from the best restricted one, which may lie deeper."""
-        if not restricted:
+        pairs = zip(self.selection.tests, restricted, strict=True)
+        full = [(test, fit) for test, fit in pairs if test.route == "full"]
+        if not full:
             return unrestricted
-        best = min(range(len(restricted)), key=lambda test: restricted[test].statistic)
-        search = self._search(None, [self.residuals(best, restricted[best])])
-        return min(
-            fitting.fit(self.distance, search, 2), unrestricted, key=lambda fit: fit.statistic
+        hint = self.residuals(*min(full, key=lambda pair: pair[1].statistic))
+        restarted = fitting.fit(
+            self.distance, self._search(UNRESTRICTED, self.design.target, [hint]), 2
         )
+        return min(restarted, unrestricted, key=lambda fit: fit.statistic)
 
     def bootstrap(self, draws: range) -> list[float]:
-        streams = self.streams("bootstrap", None, draws)
-        return bootstrap_minima(self.space(None), self.distance, self.design.target, streams)
+        streams = self.streams("bootstrap", UNRESTRICTED, draws)
+        space = self.space(UNRESTRICTED)
+        return bootstrap_minima(space, self.distance, self.design.target, streams)
 
-    def null_draws(self, test: int, fit: Fit, draws: range) -> list[float]:
-        streams = self.streams("null", test, draws)
-        return barycenter_minima(
-            self.space(test), self.distance, self.residuals(test, fit), streams
-        )
+    def null_draws(self, test: Test, fit: Fit, draws: range) -> list[float]:
+        target = self.target(test.route)
+        residuals = subtract_fit(target, self.features(test), fit.coefficients)
+        return self.null_minima(test, self.space(test), residuals, draws)
+
+    def null_minima(self, test: Test, space: Space, residuals: Floats, draws: range) -> list[float]:
+        """The full route has the bootstrap to make up for the barycenter's thin tails."""
+        world = barycenter_minima if test.route == "full" else pooled_minima
+        return world(space, self.distance, residuals, self.streams("null", test, draws))
 
     def model_draws(self, polished: Fit, draws: range) -> list[float]:
-        streams = self.streams("null", None, draws)
-        return pooled_minima(
-            self.space(None), self.distance, self.residuals(None, polished), streams
-        )
+        streams = self.streams("null", UNRESTRICTED, draws)
+        residuals = self.residuals(UNRESTRICTED, polished)
+        return pooled_minima(self.space(UNRESTRICTED), self.distance, residuals, streams)

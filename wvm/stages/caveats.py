@@ -1,73 +1,180 @@
-"""The warnings that go with one target's findings, gravest first."""
+"""The warnings that go with one target's findings. Each is made here, once."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from wvm.core.regression.contrast import environments_differ
 from wvm.data.study import Study
 from wvm.errors import listed
+from wvm.stages import doubt
 from wvm.stages.analysis import Analysis, Fits
-from wvm.stages.findings import Findings
-from wvm.stages.opinions import Opinion
+from wvm.stages.findings import Caveat, Findings
+from wvm.stages.selection import Selection
 
 
-def caveats(
-    study: Study, analysis: Analysis, findings: Findings, fits: Fits, icp: Opinion
-) -> tuple[str, ...]:
-    settings, warnings = analysis.settings, []
-    p_value = findings.model_p_value
-    if p_value is not None and (findings.model_fails or p_value < settings.alpha):
-        verdict = "failed" if findings.model_fails else "is in doubt"
-        warnings.append(
-            f"The model check {verdict} (p = {p_value:.2g}): even with every tested predictor, the "
-            f"residuals differ between environments, most in {listed(findings.disagreeing)}. "
-            "If the model is wrong, the guarantee against false causes does not hold."
+def caveats(study: Study, analysis: Analysis, findings: Findings, fits: Fits) -> tuple[Caveat, ...]:
+    """Rogue environments come first, as they change what all the rest is about."""
+    return (
+        *_rogue(analysis.selection, findings.target),
+        *_invariance(analysis.selection, findings),
+        *_power(analysis, findings),
+        *_completeness(analysis, findings, fits),
+        *(Caveat("rows", "warning", text) for text in findings.census.warnings),
+        *(Caveat("data", "warning", text) for text in study.roles.warnings),
+    )
+
+
+def _rogue(selection: Selection, target: str) -> Iterator[Caveat]:
+    if not selection.rogue:
+        return
+    sizes = "; ".join(
+        f"'{label}' shifts it by {shift:+.1f} deviations and scales its noise by {spread:.1f}"
+        for label, (shift, spread) in selection.rogue.items()
+    )
+    text = f"Set aside as rogue, for seeming to act on '{target}' directly: {sizes}."
+    if doubt.unconfirmed_rogue(selection):
+        yield Caveat(
+            "rogue",
+            "failure",
+            f"{text} With under {doubt.ENOUGH_ENVIRONMENTS} environments the wrong one can be "
+            "blamed, so findings are only suspect.",
+            "If you know that it does act on the target, name it in 'intervened'.",
         )
-    if findings.icp_rejects:
-        warnings.append(
-            f"ICP's model check rejects every set of predictors (p = {icp.model_p_value:.2g}). "
-            "An intervention on the target, a nonlinear mechanism or a lost cause does that, and "
-            "would mislead WVM too; so does a hidden confounder, which would not."
+    else:
+        yield Caveat(
+            "rogue",
+            "warning",
+            f"{text} The answer comes from the other {len(selection.environments)} environments.",
+            "If that is right, name them in 'intervened'; if not, set rogue: keep.",
         )
+
+
+def _invariance(selection: Selection, findings: Findings) -> Iterator[Caveat]:
+    """At most one: real mechanisms are never exact, so a near miss alone is no warning."""
+    check, nearness, icp = findings.check, findings.nearness, findings.opinions
+    assert check is not None
+    near = nearness is not None and nearness.accepted
+    misfit = f" The best subset's misfit is {nearness.misfit:.1%}." if nearness else ""
+    differ = (
+        f"(p = {check.p_value:.2g}): even with every tested predictor, the residuals differ "
+        f"between environments, most in {listed(check.disagreeing)}."
+    )
+    unsafe = "If the model is wrong, the guarantee against false causes does not hold."
+    few = len(selection.environments) < doubt.ENOUGH_ENVIRONMENTS
+    if check.state == "fails" and (not near or doubt.unexplained_misfit(selection)):
+        yield Caveat("model", "failure", f"The model check failed {differ}{misfit}", unsafe)
+    elif doubt.unexplained_misfit(selection):
+        yield Caveat(
+            "misfit",
+            "failure",
+            f"No subset of the predictors fits every environment well.{misfit} With under "
+            f"{doubt.ENOUGH_ENVIRONMENTS} environments that can hide an intervention on the "
+            "target, so findings are only suspect.",
+            "Name any environment that acts on the target in 'intervened', or add environments.",
+        )
+    elif check.state == "doubtful" and not near:
+        yield Caveat("model", "warning", f"The model check is in doubt {differ}{misfit}", unsafe)
+    elif near and check.state == "fails":
+        if (suspects := findings.named("suspect")) and not doubt.unconfirmed_rogue(selection):
+            yield Caveat(
+                "inexact",
+                "warning",
+                f"Only the full route finds {listed(suspects)}. It needs an exactly invariant "
+                f"fit, and there is none (p = {check.p_value:.2g}).",
+                "Publish no suspect as a cause.",
+            )
+        elif few:
+            yield _inexact_among_few(misfit)
+    elif icp.icp_rejects and near and few:
+        yield _inexact_among_few(misfit)
+    elif nearness and not near:
+        yield Caveat(
+            "subsets",
+            "warning",
+            f"No subset of the predictors is nearly invariant, so only the full route ran.{misfit} "
+            + _MISLEADING,
+        )
+    if icp.icp_rejects and nearness is None:
+        yield Caveat(
+            "icp",
+            "warning",
+            f"ICP's model check rejects every set of predictors (p = {icp.icp_model_p_value:.2g}). "
+            + _MISLEADING,
+        )
+
+
+_MISLEADING = (
+    "An intervention on the target, a nonlinear mechanism or a lost cause does that, and "
+    "would mislead WVM too; so does a hidden confounder, which would not."
+)
+
+
+def _inexact_among_few(misfit: str) -> Caveat:
+    return Caveat(
+        "inexact",
+        "warning",
+        f"The mechanism is only nearly invariant.{misfit} With so few environments, that can "
+        "also be an intervention on the target which one of its effects hides.",
+        "Name any environment that acts on the target in 'intervened'.",
+    )
+
+
+def _power(analysis: Analysis, findings: Findings) -> Iterator[Caveat]:
     if not environments_differ(analysis.design):
-        warnings.append(
+        yield Caveat(
+            "alike",
+            "warning",
             "The environments barely differ: no tested column changes clearly in mean or spread "
-            "between them, so next to nothing could have been found."
+            "between them, so next to nothing could have been found.",
         )
     if proxies := _environment_proxies(analysis, findings):
-        warnings.append(
+        yield Caveat(
+            "constant",
+            "warning",
             f"{listed(proxies)} is constant within each environment, so it cannot be told apart "
-            "from anything else that differs between them and was not measured."
+            "from anything else that differs between them and was not measured.",
         )
-    stuck = [
-        t.name
-        for t, f in zip(analysis.selection.tests, fits.restricted, strict=True)
-        if not f.converged
-    ]
-    if stuck:
-        warnings.append(f"The fits without {listed(stuck)} did not converge. Try more 'starts'.")
-    if not analysis.selection.tests:
-        warnings.append("No candidate was left to test.")
-    aside = [
-        r.predictor for r in findings.rows if r.status == "not_tested" and r.note[:8] != "constant"
-    ]
-    if aside:
-        warnings.append(
+    if by_icp := [row.predictor for row in findings.rows if row.found_by == "icp"]:
+        yield Caveat(
+            "combine",
+            "warning",
+            f"Only ICP finds {listed(by_icp)}. ICP also names the proxies of a hidden confounder.",
+            "Unless you can rule one out, turn 'combine' off.",
+        )
+
+
+def _completeness(analysis: Analysis, findings: Findings, fits: Fits) -> Iterator[Caveat]:
+    selection, settings = analysis.selection, analysis.settings
+    pairs = zip(selection.tests, fits.restricted, strict=True)
+    if stuck := [
+        n for test, fit in pairs if not fit.converged for n in selection.names(test.without)
+    ]:
+        text = f"The fits without {listed(dict.fromkeys(stuck))} did not converge."
+        yield Caveat("convergence", "warning", text, "Try more 'starts'.")
+    if not selection.tests:
+        yield Caveat("untested", "warning", "No candidate was left to test.")
+    untested = (row for row in findings.rows if row.status == "not_tested")
+    if aside := [row.predictor for row in untested if not row.note.startswith("constant")]:
+        text = (
             f"Set aside untested: {listed(aside)}. The result assumes that none is a direct cause."
         )
-    if icp.skipped:
+        yield Caveat("untested", "warning", text)
+    if settings.wants_shortlist and selection.shortlist is None:
+        text = "The shortlist was skipped: the model has too many terms for so many environments."
+        yield Caveat("skipped", "warning", text, "Lower 'preselect'.")
+    if (why := findings.opinions.icp_skipped) and (settings.combine or selection.shortlist is None):
         share = " WVM keeps the whole of alpha." if settings.combine else ""
-        warnings.append(f"ICP was skipped: {icp.skipped}.{share}")
-    return (*warnings, *findings.census.warnings, *study.roles.warnings)
+        yield Caveat("skipped", "warning", f"ICP was skipped: {why}.{share}")
 
 
 def _environment_proxies(analysis: Analysis, findings: Findings) -> list[str]:
     design, causes = analysis.design, findings.named("cause")
     proxies = []
-    for test in analysis.selection.tests:
-        columns = (
-            c for c, o in zip(design.columns, design.owners, strict=True) if o in test.predictors
-        )
+    for candidate in analysis.selection.candidates:
+        owned = zip(design.columns, design.owners, strict=True)
+        columns = (column for column, owner in owned if owner in candidate.predictors)
         parts = (column[part] for column in columns for part in analysis.distance.slices)
-        if test.name in causes and not any(np.ptp(part) for part in parts):
-            proxies.append(test.name)
+        if candidate.name in causes and not any(np.ptp(part) for part in parts):
+            proxies.append(candidate.name)
     return proxies

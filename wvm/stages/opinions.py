@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 
+from wvm.settings import Settings
 from wvm.stages.analysis import Analysis
+from wvm.stages.findings import Opinions
+from wvm.stages.selection import Selection
 
 
 @dataclass(frozen=True)
 class Opinion:
-    p_values: tuple[float, ...] = ()  # one per test; none if skipped
+    p_values: tuple[float, ...] = ()  # one per candidate; none if skipped
     model_p_value: float | None = None  # ICP's best subset
     skipped: str = ""  # why
 
@@ -22,12 +25,37 @@ def icp_opinion(analysis: Analysis) -> Opinion:
         return Opinion(skipped=f"{count} columns are tested, and its limit is {MOST_PREDICTORS}")
     if min(design.sizes) < len(design.owners) + 3:
         return Opinion(skipped="an environment has too few rows for a regression of its own")
-    found = icp(design, [test.predictors for test in analysis.selection.tests])
+    found = icp(design, [one.predictors for one in analysis.selection.candidates])
     return Opinion(found.p_values, found.model_p_value)
 
 
 def ols_opinion(analysis: Analysis) -> Opinion:
     from wvm.core.regression.ols import ols_p_values
 
-    tests = [test.predictors for test in analysis.selection.tests]
+    tests = [one.predictors for one in analysis.selection.candidates]
     return Opinion(tuple(ols_p_values(analysis.design, tests)))
+
+
+def wvm_alpha(settings: Settings, icp: Opinion) -> float:
+    """Under `combine`, WVM and ICP have half each."""
+    combined = settings.combine and icp.model_p_value is not None
+    return settings.alpha / 2 if combined else settings.alpha
+
+
+def weigh(selection: Selection, settings: Settings, icp: Opinion, ols: Opinion) -> Opinions:
+    names, level = [one.name for one in selection.candidates], wvm_alpha(settings, icp)
+    rejects = icp.model_p_value is not None and icp.model_p_value < level
+    # With no subset accepted, ICP has nothing to say about any one predictor.
+    by_icp = {} if rejects else dict(zip(names, icp.p_values, strict=False))
+    by_ols = dict(zip(names, ols.p_values, strict=False))
+    return Opinions(
+        icp_p_values=by_icp,
+        ols_p_values=by_ols,
+        icp_skipped=icp.skipped,
+        icp_model_p_value=icp.model_p_value,
+        icp_rejects=rejects,
+        icp_causes=tuple(name for name in by_icp if by_icp[name] < level),
+        ols_significant=tuple(
+            name for name in by_ols if by_ols[name] < settings.alpha / len(names)
+        ),
+    )

@@ -12,7 +12,7 @@ from wvm.data.study import Study
 from wvm.errors import InputError, listed
 from wvm.models import Model, model_named
 from wvm.settings import Settings
-from wvm.stages.selection import Selection, Test
+from wvm.stages.selection import Candidate, Selection, Test
 
 NEAR_COPY = 0.95  # a correlation
 _DUPLICATE = 1 - 1e-10
@@ -48,14 +48,16 @@ def preselect(study: Study, target: int, settings: Settings) -> Selection:
     strength = np.abs(tested.columns @ tested.target)
     predictors = list(dict.fromkeys(tested.owners[np.argsort(-strength, kind="stable")].tolist()))
     varying = set(everything.owners.tolist())
+    candidates = _candidates(study, tested, predictors, settings.blocks == "auto")
     return Selection(
         target=target,
         predictors=tuple(predictors),
-        tests=_tests(study, tested, predictors, settings.blocks == "auto"),
+        candidates=candidates,
         constant=tuple(c for c in study.roles.candidates if c != target and c not in varying),
         environments=tuple(study.roles.environments[code] for code in codes),
         census=census,
         terms=terms,
+        tests=tuple(Test("full", (position,)) for position in range(len(candidates))),
     )
 
 
@@ -120,7 +122,9 @@ def _require_noise(study: Study, target: int, tested: _Encoded, terms: int) -> N
         )
 
 
-def _tests(study: Study, tested: _Encoded, predictors: list[int], auto: bool) -> tuple[Test, ...]:
+def _candidates(
+    study: Study, tested: _Encoded, predictors: list[int], auto: bool
+) -> tuple[Candidate, ...]:
     """Join named blocks, duplicates and, if `auto`, chains of near-copies."""
     group = {predictor: frozenset([predictor]) for predictor in predictors}
 
@@ -137,7 +141,7 @@ def _tests(study: Study, tested: _Encoded, predictors: list[int], auto: bool) ->
         if pairs.any(axis=0).all() and pairs.any(axis=1).all():
             join([first, second])
     return tuple(
-        Test(_name(study, members), tuple(sorted(map(predictors.index, members))))
+        Candidate(_name(study, members), tuple(sorted(map(predictors.index, members))))
         for members in dict.fromkeys(group[predictor] for predictor in predictors)
     )
 

@@ -29,7 +29,9 @@ class Threshold(ABC):
     trim = 0.0  # what `trim: auto` means
     uses_bootstrap = True
     uses_null_draws = False
-    withholds = False  # whether a failed model check turns causes into suspects
+    # Whether a failed model check turns causes into suspects, and `auto` turns on the
+    # shortlist and the search for rogue environments.
+    cautious = False
 
     @abstractmethod
     def laws(self, evidence: Evidence) -> list[Gamma]:

@@ -11,7 +11,7 @@ _HOPELESS = 0.5  # a bootstrap p-value above this settles the test
 class Guarded(Threshold):
     trim = 0.02
     uses_null_draws = True
-    withholds = True
+    cautious = True
 
     def laws(self, evidence: Evidence) -> list[Gamma]:
         samples = (evidence.bootstrap, evidence.null_draws)

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from wvm.output.report.canvas import BLUE, GREY, ORANGE, PALETTE, VERMILION, WIDTH, embedded, short
-from wvm.stages.findings import PROFILE_LEVELS, Findings, Row
+from wvm.stages.findings import PROFILE_LEVELS, Findings, ModelCheck, Row
 
 _MARKS = {"cause": (BLUE, "o"), "suspect": (ORANGE, "D"), "undecided": (GREY, "x")}
 _MOST_ROWS = 30
@@ -44,13 +44,14 @@ def statistics(rows: list[Row]) -> Figure:
 @embedded
 def residuals(findings: Findings, predictor: str) -> Figure:
     """Each environment's quantiles less their mean over environments: zero is invariance."""
-    legend = 0.2 * ceil(len(findings.profile) / 3)
+    contrast = findings.contrasts[predictor]
+    legend = 0.2 * ceil(len(contrast.held) / 3)
     figure = Figure(figsize=(WIDTH, 4 + legend))
     # There is one of these for each cause, and automatic layout would double their cost.
     figure.set_layout_engine("none")
     margins = {"left": 0.16, "right": 0.98, "top": 0.93, "bottom": (0.65 + legend) / (4 + legend)}
     grid = figure.subplots(2, 2, sharex=True, sharey="row", gridspec_kw=margins | {"wspace": 0.1})
-    profiles = {"with": findings.profile, "without": findings.profiles_without[predictor]}
+    profiles = {"with": contrast.held, "without": contrast.dropped}
     percents = [100 * level for level in PROFILE_LEVELS]
     for (word, profile), (above, below) in zip(profiles.items(), grid.T, strict=True):
         typical = [sum(level) / len(level) for level in zip(*profile.values(), strict=True)]
@@ -63,18 +64,18 @@ def residuals(findings: Findings, predictor: str) -> Figure:
         below.set(xlabel="percentile", xticks=(0, 50, 100))
     grid[0, 0].set_ylabel("residual")
     grid[1, 0].set_ylabel("gap from average")
-    labels = [short(label, 18) for label in findings.profile]
+    labels = [short(label, 18) for label in contrast.held]
     figure.legend(grid[0, 0].lines, labels, loc="lower center", ncols=3, fontsize=9)
     return figure
 
 
 @embedded
-def disagreement(findings: Findings) -> Figure:
-    labels = list(findings.gaps)[: _MOST_ROWS // 2]
+def disagreement(check: ModelCheck) -> Figure:
+    labels = list(check.gaps)[: _MOST_ROWS // 2]
     figure = _rows_figure(len(labels), margin=0.8)
     axes = figure.subplots()
-    colours = [VERMILION if label in findings.disagreeing else GREY for label in labels]
-    axes.barh(range(len(labels)), [findings.gaps[label] for label in labels], color=colours)
+    colours = [VERMILION if label in check.disagreeing else GREY for label in labels]
+    axes.barh(range(len(labels)), [check.gaps[label] for label in labels], color=colours)
     axes.set_yticks(range(len(labels)), [short(label, 26) for label in labels])
     axes.set(xlabel="distance from the typical environment", ylim=(len(labels) - 0.4, -0.6))
     return figure

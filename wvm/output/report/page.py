@@ -10,10 +10,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from wvm.atomic import atomic_write
 from wvm.output import wording
 from wvm.output.outcome import DROPPED_BY_LASSO, Outcome
-from wvm.output.report import figures, network
+from wvm.output.report import diagnosis, figures, network
 
 # Past these, a page would be too heavy to open. causes.tsv always has everything.
 _MOST_DRAWN_TARGETS, _MOST_DETAILED_TARGETS = 12, 250
+_LEADING = ("rogue", "model", "misfit")  # the warnings that stand above the answer
 
 
 def write_report(outcome: Outcome, path: Path) -> None:
@@ -48,10 +49,19 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     templates.globals.update(
-        figures=figures, network=network, wording=wording, DROPPED_BY_LASSO=DROPPED_BY_LASSO
+        diagnosis=diagnosis,
+        figures=figures,
+        network=network,
+        wording=wording,
+        DROPPED_BY_LASSO=DROPPED_BY_LASSO,
+        LEADING=_LEADING,
     )
     templates.filters.update(
-        described=wording.described, number=_number, count="{:,}".format, setting=_setting
+        described=wording.described,
+        number=_number,
+        p_value=_p_value,
+        count="{:,}".format,
+        setting=_setting,
     )
     return templates
 
@@ -60,6 +70,10 @@ def _number(value: float | None) -> str:
     if value is None:
         return ""
     return f"{value:.3g}" if not isinf(value) else "∞" if value > 0 else "-∞"
+
+
+def _p_value(value: float | None) -> str:
+    return "< 1e-300" if value is not None and value < 1e-300 else _number(value)
 
 
 def _setting(value: object) -> str:

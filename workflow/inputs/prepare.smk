@@ -1,0 +1,22 @@
+def data_files(wildcards):
+    """A step folder is named by the files' checksums, so only a module depends on their times."""
+    return [rules.example.output.data] if RUN.is_example else SETTINGS.data if AS_MODULE else []
+
+
+def data_paths(wildcards):
+    paths = [str(path) for path in SETTINGS.data or data_files(wildcards)]
+    return {"data": paths, "checksums": RUN.checksums}
+
+
+def study_files():
+    table, study = rules.read.output, rules.split.output
+    names = {"schema": table.schema, "cells": table.cells, "lines": table.lines}
+    return names | {"roles": study.roles, "rows": study.rows}
+
+
+def design_files():
+    return study_files() | {"selections": rules.lasso.output.result}
+
+
+def all_selections(wildcards):
+    return expand(rules.lasso.output.result, group=groups())

@@ -1,0 +1,155 @@
+"""Find the subsets that are nearest to invariant, without fitting them all.
+
+Only subsets in which every member helps to predict the target are considered: idle members
+dilute a test, and can cancel a small misfit by chance. To miss the true causes is to risk
+a false one, so few predictors are enumerated, and many are searched from several starts.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+from scipy.special import chdtrc, chdtri
+
+from wvm.core.arrays import Floats
+from wvm.core.subsets.regressions import Moments, Regressions, Subset
+
+# A member's least t². Lower lets in more idle columns; higher loses weak causes.
+RELEVANT = 6.0
+MOST_ENUMERATED = 9  # predictors: up to here, fitting every subset is also the quicker way
+_STRIDE = 3  # every so many steps of a forward regression is a start
+
+
+class Search:
+    """`found` holds the subsets met so far. `parts` are the environments, as (width, rows)."""
+
+    def __init__(
+        self, parts: Sequence[Floats], needs: Sequence[Subset], moments: Moments | None = None
+    ) -> None:
+        self.parts, self.needs = parts, needs
+        self.regressions = Regressions(moments or Moments.of(parts), needs)
+        self.predictors: Subset = Subset().union(*needs)
+        self.found: set[Subset] = set()
+        self.kurtosis = 3.0
+        # A column costs one deviation of the noise that it adds to C.
+        self._price = np.sqrt(2 * (len(parts) - 1))
+        self._complete = len(self.predictors) <= MOST_ENUMERATED
+        self._avoided: set[Subset] = set()
+        self._stood: set[tuple[Subset, Subset]] = set()  # each with what was banned
+        self._pruned: dict[Subset, Subset] = {}
+        self._scores: dict[Subset, float] = {}
+        if self._complete:
+            self._enumerate()
+        else:
+            for start in self._starts(Subset()):
+                self._descend(start, Subset())
+        self.kurtosis = self._kurtosis(self.best())
+        self._scores.clear()
+
+    def among(self, environments: Sequence[int]) -> "Search":
+        parts = [self.parts[environment] for environment in environments]
+        return Search(parts, self.needs, self.regressions.moments.among(environments))
+
+    def excesses(self, subset: Subset) -> tuple[float, float]:
+        """C and V, each less its mean under invariance. Heavy tails widen V, so it is scaled."""
+        fit = self.regressions[subset]
+        inflation = fit.noise_freedom / max(fit.noise_freedom - 2, 1)  # the mean of an F law
+        return (
+            fit.coefficients - fit.coefficients_freedom * inflation,
+            fit.variances * 2 / (self.kurtosis - 1) - fit.variances_freedom,
+        )
+
+    def misfits(self, subset: Subset) -> tuple[float, float]:
+        coefficients, variances = self.excesses(subset)
+        return max(coefficients, 0.0), max(variances, 0.0)
+
+    def score(self, subset: Subset) -> float:
+        if subset not in self._scores:
+            self._scores[subset] = sum(self.excesses(subset))
+        return self._scores[subset]
+
+    def best(self) -> Subset:
+        return min(self.found, key=self.score)
+
+    def avoid(self, banned: Subset) -> bool:
+        """Look for subsets that do without these predictors. Says whether that was new."""
+        if self._complete or banned in self._avoided:
+            return False
+        self._avoided.add(banned)
+        nearest = min(filter(banned.isdisjoint, self.found), key=self.score)
+        for start in [nearest, self.best(), *self._starts(banned)]:
+            self._descend(start, banned)
+        return True
+
+    def neighbours(self, subset: Subset, banned: Subset) -> Iterator[list[Subset]]:
+        """The subset, and it less each member, each followed by its useful additions."""
+        free = sorted(self.predictors - subset - banned)
+        bases = [subset, *(subset - {member} for member in subset)]
+        self.regressions.fit([*bases, *(base | {other} for base in bases for other in free)])
+        for base in bases:
+            yield [base, *(base | {o} for o in free if self._use(base, base | {o}) >= 1)]
+
+    def pruned(self, subsets: Sequence[Subset]) -> list[Subset]:
+        """Each without the members that add nothing, the idlest going first."""
+        if new := [subset for subset in subsets if subset not in self._pruned]:
+            self.regressions.fit([*new, *(subset - {j} for subset in new for j in subset)])
+            shrinking = {}
+            for subset in new:
+                use, j = min(((self._use(subset - {j}, subset), j) for j in subset), default=(1, 0))
+                if use >= 1:
+                    self._pruned[subset] = subset
+                else:
+                    shrinking[subset] = subset - {j}
+            self._pruned.update(zip(shrinking, self.pruned([*shrinking.values()]), strict=True))
+        return [self._pruned[subset] for subset in subsets]
+
+    def _use(self, fewer: Subset, more: Subset) -> float:
+        """What one more predictor adds, over the least that makes it relevant."""
+        known = self.regressions.known
+        width = known[fewer].pooled_freedom - known[more].pooled_freedom
+        return self.regressions.gain(fewer, more) / _least_gain(width) if width > 0 else 0.0
+
+    def _enumerate(self) -> None:
+        members = sorted(self.predictors)
+        subsets = [Subset(c) for n in range(len(members) + 1) for c in combinations(members, n)]
+        self.regressions.fit(subsets)
+        self.found = {s for s in subsets if all(self._use(s - {j}, s) >= 1 for j in s)}
+
+    def _starts(self, banned: Subset) -> list[Subset]:
+        path = [Subset()]
+        while larger := [path[-1] | {j} for j in sorted(self.predictors - path[-1] - banned)]:
+            self.regressions.fit([path[-1], *larger])
+            step = max(larger, key=lambda subset: self._use(path[-1], subset))
+            if self._use(path[-1], step) < 1:
+                break
+            path.append(step)
+        return [*path[::_STRIDE], path[-1]]
+
+    def _descend(self, start: Subset, banned: Subset) -> None:
+        """Add, drop or swap one predictor for as long as that lowers the misfit."""
+        (current,) = self.pruned([start - banned])
+        while (current, banned) not in self._stood:
+            self._stood.add((current, banned))
+            moves = []
+            for base, *larger in self.neighbours(current, banned):
+                moves += [base, min(larger, key=self.score, default=base)]
+            moves = self.pruned(moves)
+            self.found.update(moves)
+            current = min(moves, key=lambda move: self.score(move) + self._price * len(move))
+
+    def _kurtosis(self, subset: Subset) -> float:
+        """Of the residuals from each environment's own regression; at least the normal's 3."""
+        moments, squares = self.regressions.moments, []
+        for part, mean, scatter in zip(self.parts, moments.means, moments.scatters, strict=True):
+            weights = self.regressions.weights(subset, scatter)
+            if part.shape[1] > np.count_nonzero(weights):
+                squares.append((weights @ part - weights @ mean) ** 2)
+        joined = np.concatenate(squares or [np.ones(1)])
+        return max(3.0, float(np.mean((joined / (joined.mean() or 1.0)) ** 2)))
+
+
+@cache
+def _least_gain(width: float) -> float:
+    """For a predictor of several features, the gain that is as rare by chance as RELEVANT."""
+    return float(chdtri(width, chdtrc(1, RELEVANT)))

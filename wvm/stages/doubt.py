@@ -1,0 +1,28 @@
+"""When a test that rejects still names no cause, but only a suspect."""
+
+from wvm.core.subsets import GROSS_MISFIT
+from wvm.settings import Settings
+from wvm.stages.findings import ModelCheck
+from wvm.stages.selection import Route, Selection
+from wvm.thresholds import threshold_named
+
+# With fewer environments than this, an effect of the target can hide an intervention on it.
+ENOUGH_ENVIRONMENTS = 6
+
+
+def unconfirmed_rogue(selection: Selection) -> bool:
+    count = len(selection.environments) + len(selection.rogue)
+    return bool(selection.rogue) and count < ENOUGH_ENVIRONMENTS
+
+
+def unexplained_misfit(selection: Selection) -> bool:
+    gross = selection.shortlist is not None and selection.shortlist.misfit > GROSS_MISFIT
+    return gross and len(selection.environments) < ENOUGH_ENVIRONMENTS
+
+
+def withheld_routes(selection: Selection, settings: Settings, check: ModelCheck) -> set[Route]:
+    """The shortlist does not need exact invariance, so the model check cannot void it."""
+    if unconfirmed_rogue(selection) or unexplained_misfit(selection):
+        return {"full", "shortlist"}
+    fails = check.state == "fails" and threshold_named(settings.threshold).cautious
+    return {"full"} if fails else set()

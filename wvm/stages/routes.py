@@ -1,0 +1,103 @@
+"""Judge each test by its own route.
+
+Null hypothesis: some fit on the route's columns, less the tested ones, is invariant or
+within the tolerance of it. The full route has the null laws of the `threshold` setting.
+The shortlist has the test's own null world, and must also have rejected every subset
+without the tested columns, so its p-value is the larger of the two. Where both routes run,
+each gets half of alpha, so each p-value is doubled.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from wvm.core.arrays import Floats
+from wvm.core.gamma import Gamma
+from wvm.core.wasserstein.fitting import Fit
+from wvm.settings import Settings
+from wvm.stages.analysis import Analysis, Baselines, Fits
+from wvm.stages.selection import Route, Selection, Test
+from wvm.thresholds import Evidence, threshold_named
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """One test's result, on the design's standardised scale."""
+
+    test: Test
+    fit: Fit
+    laws: Sequence[Gamma]  # the statistic must be extreme under all of them
+    floor: float
+    routes: int  # that share alpha
+    note: str
+
+    @property
+    def p_value(self) -> float:
+        if self.floor and self.fit.statistic <= self.floor:
+            return 1.0
+        tails = [law.p_value(self.fit.statistic) for law in self.laws]
+        return min(self.routes * max(self.test.subset_p_value, *tails), 1.0)
+
+    def threshold(self, level: float) -> float:
+        return max([self.floor, *(law.threshold(level / self.routes) for law in self.laws)])
+
+    def is_open(self, level: float) -> bool:
+        """Whether it is the statistic that decides, the subsets having had their say."""
+        return self.routes * self.test.subset_p_value < level
+
+    def rejects(self, level: float) -> bool:
+        return self.fit.converged and self.p_value < level
+
+
+def floor(baselines: Baselines, settings: Settings) -> float:
+    """The distance that the true mechanism may have. A fit that reaches it proves nothing."""
+    return settings.tolerance * baselines.shortlist.statistic if baselines.shortlist else 0.0
+
+
+def _floor_of(route: Route, selection: Selection, usual: float) -> float:
+    return 0.0 if selection.denoises(route) else usual
+
+
+def wanting_draws(
+    selection: Selection,
+    settings: Settings,
+    baselines: Baselines,
+    restricted: Sequence[Fit],
+    bootstrap: Sequence[float],
+) -> list[bool]:
+    """For each test, whether draws from its own null world could change its answer."""
+    wants, usual = threshold_named(settings.threshold).wants_null_draws, floor(baselines, settings)
+
+    def wanted(test: Test, fit: Fit) -> bool:
+        least = _floor_of(test.route, selection, usual)
+        if least and fit.statistic <= least:
+            return False
+        return test.route == "shortlist" or wants(fit.statistic, bootstrap, settings.alpha)
+
+    return [wanted(test, fit) for test, fit in zip(selection.tests, restricted, strict=True)]
+
+
+def null_laws(
+    analysis: Analysis,
+    route: Route,
+    residuals: Callable[[], Floats],
+    bootstrap: Sequence[float],
+    draws: Sequence[float],
+) -> tuple[list[Gamma], str]:
+    """And any caveat on the p-value."""
+    if route == "shortlist":
+        return [Gamma.from_draws(draws)] if draws else [], ""
+    threshold = threshold_named(analysis.settings.threshold)
+    evidence = Evidence(analysis.distance, residuals, bootstrap, draws)
+    return threshold.laws(evidence), threshold.note(evidence)
+
+
+def verdicts(analysis: Analysis, fits: Fits) -> list[Verdict]:
+    selection, usual = analysis.selection, floor(fits.baselines, analysis.settings)
+    judged = []
+    for test, fit, draws in zip(selection.tests, fits.restricted, fits.null_draws, strict=True):
+        residuals = partial(analysis.residuals, test, fit)
+        laws, note = null_laws(analysis, test.route, residuals, fits.bootstrap, draws)
+        least, routes = _floor_of(test.route, selection, usual), 2 if selection.shortlist else 1
+        judged.append(Verdict(test, fit, laws, least, routes, note))
+    return judged

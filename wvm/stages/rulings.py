@@ -1,0 +1,50 @@
+"""Which route decides each candidate, and at what level."""
+
+from dataclasses import dataclass
+
+from wvm.core.corrections import levels
+from wvm.stages.analysis import Analysis
+from wvm.stages.routes import Verdict
+from wvm.stages.selection import Route
+
+
+@dataclass(frozen=True)
+class Ruling:
+    """What the routes make of one candidate between them."""
+
+    verdict: Verdict  # of the route that decides
+    p_value: float
+    level: float
+    routes: tuple[Route, ...]  # that found it
+    withheld: bool  # whether a finding is only a suspect
+    plausible: bool  # false if a nearly invariant subset does without it, or none exists
+
+
+def rule(
+    analysis: Analysis, judged: list[Verdict], alpha: float, withheld: set[Route]
+) -> list[Ruling]:
+    """One ruling for each candidate. A route that stands outranks one that is withheld."""
+    own: list[list[Verdict]] = [[] for _ in analysis.selection.candidates]
+    for verdict in judged:
+        if len(verdict.test.without) == 1:
+            own[verdict.test.without[0]].append(verdict)
+    least = [min(verdict.p_value for verdict in some) for some in own]
+    rulings = []
+    corrected = levels(least, alpha, analysis.settings.correction)
+    for some, p_value, level in zip(own, least, corrected, strict=True):
+        found = [verdict for verdict in some if verdict.rejects(level)]
+        found = [verdict for verdict in found if verdict.test.route not in withheld] or found
+        deciding = min(found or [v for v in some if v.is_open(level)], key=lambda v: v.p_value)
+        routes = tuple(verdict.test.route for verdict in found)
+        listed = any(v.test.route == "shortlist" and v.test.subset_p_value < alpha for v in some)
+        rulings.append(
+            Ruling(
+                verdict=deciding,
+                p_value=deciding.p_value if found else p_value,
+                level=level,
+                routes=routes,
+                withheld=(deciding.test.route if found else "full") in withheld,
+                plausible=listed or analysis.selection.shortlist is None,
+            )
+        )
+    return rulings
