@@ -100,6 +100,6 @@ def test_advice_fits_a_model_that_fails(tmp_path):
 
 
 def test_the_best_guess_is_marked_and_says_what_to_change(tmp_path):
-    page = page_of(study_frame(rows=600, sites=1).assign(site=np.arange(600) % 3), tmp_path)
+    page = page_of(study_frame(rows=600, sites=1).assign(site=np.arange(600) % 4), tmp_path)
     assert "Best guess, with no guarantee" in page and "next experiment should change" in page
     assert "too alike" in page

@@ -38,6 +38,13 @@ def icp(design: Design, tests: Sequence[Collection[int]]) -> Invariance:
 
 
 def subset_p_values(design: Design) -> Floats:
+    """For each of the 2^predictors subsets, that one regression serves every environment.
+
+    chow     = (pooled error / Σ_e error_e - 1) f / extra      F on (extra, f) degrees of freedom
+    bartlett = Σ_e f_e log(s² / s_e²) · 2 / (kurtosis - 1)     chi-square on E - 1
+
+    f_e is environment e's residual freedom, f their sum, and extra what pooling adds to it.
+    """
     data = np.vstack([design.columns, design.target])
     parts = [data[:, a:b] for a, b in pairwise(np.cumsum([0, *design.sizes]))]
     pooled_error, pooled_rank = _all_regressions(data, design.owners)

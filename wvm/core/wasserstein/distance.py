@@ -25,6 +25,11 @@ class Distance:
     def __init__(
         self, sizes: Sequence[int], trim: float = 0.0, weights: Floats | None = None
     ) -> None:
+        """With equal sizes, B is a mean of sorted samples. Otherwise it is a step function
+        that jumps, at each row's lower level, by w_e times the gap below that row. The order of
+        the jumps is kept, and for each row the last step within its levels: two cumulative sums
+        then give ∫ B over every row's levels.
+        """
         self.sizes = np.asarray(sizes)
         self.bounds: Integers = np.concatenate([[0], np.cumsum(self.sizes)])
         self.slices = [slice(*pair) for pair in pairwise(self.bounds.tolist())]

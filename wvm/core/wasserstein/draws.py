@@ -35,8 +35,8 @@ def pooled_minima(
 ) -> list[float]:
     """A null world: each residual is a pooled one, from a random level among that row's.
 
-    The barycenter of small samples has thinner tails than their noise. A predictor's test
-    has the bootstrap to make up for that; the model check has not, and uses this world.
+    The barycenter of small samples has thinner tails than their noise. The full route has
+    the bootstrap to make up for that; the shortlist and the model check use this world.
     """
     scale = float(residuals.std()) or 1.0
     pooled = np.sort(residuals / scale).astype(np.float32)

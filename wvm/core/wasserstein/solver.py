@@ -111,7 +111,11 @@ def _minimise_batch(
 
 
 def _advance(at: _Searches, objective: Objective, least_gain: float) -> Flags:
-    """Try one step in every search, and say which have ended."""
+    """Try one step in every search, and say which have ended.
+
+    A step is taken if it lowers the value enough (Armijo) and flattens the slope enough (weak
+    Wolfe). Otherwise it was too long or too short, and the next trial bisects that bracket.
+    """
     move = (at.inverse_hessian @ at.gradient[:, :, None])[:, :, 0] * -at.step[:, None]
     trial = at.point + move
     value, gradient = objective(trial)

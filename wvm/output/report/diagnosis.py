@@ -19,7 +19,7 @@ def misfits(nearness: Nearness) -> Figure:
     figure = Figure(figsize=(WIDTH, 1.1 + 0.26 * len(labels)))
     axes = figure.subplots()
     left = 0.7 * _LEAST_MISFIT
-    axes.axvspan(left, MOST_MISFIT, color="#e3f0f8", label="can count as nearly invariant")
+    axes.barh(0, MOST_MISFIT, height=0.9, color="#cfe5f3", label="counts as nearly invariant")
     colours = [BLUE if nearness.accepted else VERMILION, *[GREY] * len(without)]
     axes.barh(range(len(labels)), shown, height=0.55, color=colours)
     for position, (size, end) in enumerate(zip(sizes, shown, strict=True)):
