@@ -10,12 +10,20 @@ import numpy as np
 import wvm
 from benchmarks import peers
 from benchmarks.families import FAMILIES
-from benchmarks.scoring import PAPER, Record, Run, score, validity_records
+from benchmarks.scoring import (
+    PAPER,
+    Record,
+    Run,
+    default_records,
+    names_only,
+    score,
+    validity_records,
+)
 from wvm.core.wasserstein.distance import Distance
 from wvm.simulation import Simulation
 from wvm.thresholds import Evidence, threshold_named
 
-COMPARED_RUNS = 100  # exact ICP, and so `combine`, costs as much as all the rest
+WHOLE_RUNS = 50  # with warnings, `combine` and ICP, which more than double the cost
 ALPHAS = (0.1, 0.3, 0.5, 0.7, 0.9)
 PRESELECTED = (4, 8, 12, 18, 24, 30)
 SIMULATIONS: dict[str, Callable[[int], Simulation]] = {
@@ -26,8 +34,10 @@ SIMULATIONS: dict[str, Callable[[int], Simulation]] = {
 
 def validity(variant: str, seed: int) -> list[Record]:
     settings = FAMILIES[variant].settings if variant in FAMILIES else {}
-    compare = ["icp"] if seed < COMPARED_RUNS else []
-    return validity_records(SIMULATIONS[variant](seed), settings | {"compare": compare})
+    study = SIMULATIONS[variant](seed)
+    if seed < WHOLE_RUNS:
+        return validity_records(study, settings)
+    return default_records(names_only(study, settings), study)
 
 
 def bootstrap(variant: str, seed: int) -> list[Record]:

@@ -13,7 +13,7 @@ _METHODS = {"one_of": "with `one_of`", "stable": "`stable`", "combine": "`combin
 
 
 def _percent(values: pd.Series) -> str:
-    return f"{100 * values.astype(float).mean():.0f}"
+    return f"{100 * values.dropna().astype(float).mean():.0f}"
 
 
 def _rows(records: pd.DataFrame, names: Iterable[str]) -> Iterator[list[object]]:

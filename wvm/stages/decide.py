@@ -46,12 +46,15 @@ def decide(study: Study, analysis: Analysis, fits: Fits, icp: Opinion, ols: Opin
 def _one_of(
     judged: list[Verdict], rulings: list[Ruling], rows: list[Row]
 ) -> tuple[tuple[str, ...], ...]:
-    """The confirmed groups in which no member was found alone."""
+    """The confirmed groups in which no member was found alone.
+
+    Several are tried beside the single columns, so they are held to half the level.
+    """
     return tuple(
         tuple(member for candidate in group for member in rows[candidate].members)
         for verdict in judged
         if len(group := verdict.test.without) > 1
-        and verdict.rejects(min(rulings[candidate].level for candidate in group))
+        and verdict.rejects(min(rulings[candidate].level for candidate in group) / 2)
         and not any(rows[candidate].status == "cause" for candidate in group)
     )
 

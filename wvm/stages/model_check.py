@@ -2,22 +2,19 @@
 
 import numpy as np
 
-from wvm.core.gamma import Gamma
 from wvm.core.wasserstein import disagreement
+from wvm.core.wasserstein.draws import pooled_law
 from wvm.stages.analysis import UNRESTRICTED, Analysis, Fits
 from wvm.stages.findings import ModelCheck
 
 _FAILS_BELOW = 0.01
-# A minimum gives up a little invariance for smaller residuals, which its null world then
-# need not do. Unforgiven, that sets off the check when environments are many.
-_LEAN = 1.15
 # To be named, a gap must be this many times the median one, and this share of the widest.
 _OUTSIZED, _COMPARABLE = 3, 0.2
 
 
 def check_model(analysis: Analysis, fits: Fits) -> ModelCheck:
     design, distance = analysis.design, analysis.distance
-    p_value = Gamma.from_draws(fits.model_draws).p_value(fits.polished.statistic / _LEAN)
+    p_value = pooled_law(fits.model_draws).p_value(fits.polished.statistic)
     passes = p_value >= max(analysis.settings.alpha, _FAILS_BELOW)
     residuals = analysis.residuals(UNRESTRICTED, fits.polished)
     if not passes:

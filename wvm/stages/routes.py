@@ -13,6 +13,7 @@ from functools import partial
 
 from wvm.core.arrays import Floats
 from wvm.core.gamma import Gamma
+from wvm.core.wasserstein.draws import pooled_law
 from wvm.core.wasserstein.fitting import Fit
 from wvm.settings import Settings
 from wvm.stages.analysis import Analysis, Baselines, Fits
@@ -86,7 +87,7 @@ def null_laws(
 ) -> tuple[list[Gamma], str]:
     """And any caveat on the p-value."""
     if route == "shortlist":
-        return [Gamma.from_draws(draws)] if draws else [], ""
+        return [pooled_law(draws)] if draws else [], ""
     threshold = threshold_named(analysis.settings.threshold)
     evidence = Evidence(analysis.distance, residuals, bootstrap, draws)
     return threshold.laws(evidence), threshold.note(evidence)

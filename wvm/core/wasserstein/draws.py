@@ -3,17 +3,22 @@
 Every function returns one minimum per random stream.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
+from wvm.core.gamma import Gamma
 from wvm.core.regression.space import Space
 from wvm.core.wasserstein.distance import Distance
 from wvm.core.wasserstein.objective import Problem
 from wvm.core.wasserstein.solver import BRISK, minimise
 
 Streams = Iterable[np.random.Generator]
+
+# A minimum gives up a little invariance for smaller residuals, which the pooled null world
+# then need not do. Unforgiven, that rejects too often when environments are many.
+_LEAN = 1.15
 
 
 def bootstrap_minima(
@@ -51,6 +56,11 @@ def pooled_minima(
         return pooled.take(position.astype(np.intp), mode="clip")
 
     return _minima(space, distance, offset, scale, streams)
+
+
+def pooled_law(draws: Sequence[float]) -> Gamma:
+    """The null law of a statistic, from `pooled_minima`."""
+    return Gamma.from_draws([_LEAN * draw for draw in draws])
 
 
 def _row_minima(
