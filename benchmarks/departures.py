@@ -120,7 +120,7 @@ def screen(seed: int, genes: int = 100) -> Simulation:
 
 def with_close_effect(seed: int) -> Simulation:
     """Under drift, an untouched effect that follows the target closely, and so its drift."""
-    study = rough(seed, flaws=["drift"])
+    study = rough(1000 + seed, flaws=["drift"])
     rng = np.random.default_rng([9, seed])
     effect = study.y + rng.normal(0, rng.uniform(0.1, 0.7), len(study.y))
     return replace(study, X=study.X.assign(effect=effect))

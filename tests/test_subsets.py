@@ -99,7 +99,7 @@ def test_sensors_that_imitate_the_causes_get_no_tolerance(monkeypatch):
 def test_a_close_effect_that_hides_a_drift_is_not_needed(monkeypatch):
     studies = [with_close_effect(seed) for seed in range(12)]
     assert sum("effect" in needed(study) for study in studies) <= 3
-    monkeypatch.setattr(tolerance, "_HIDDEN", 0)
+    monkeypatch.setattr(tolerance, "HIDDEN", 0)
     assert sum("effect" in needed(study) for study in studies) > 3
 
 

@@ -55,8 +55,8 @@ def floor(baselines: Baselines, settings: Settings) -> float:
     return settings.tolerance * baselines.shortlist.statistic if baselines.shortlist else 0.0
 
 
-def _floor_of(route: Route, selection: Selection, usual: float) -> float:
-    return 0.0 if selection.denoises(route) else usual
+def _floor_of(test: Test, selection: Selection, usual: float) -> float:
+    return 0.0 if selection.denoises(test.route) else max(usual, test.excused)
 
 
 def wanting_draws(
@@ -70,7 +70,7 @@ def wanting_draws(
     wants, usual = threshold_named(settings.threshold).wants_null_draws, floor(baselines, settings)
 
     def wanted(test: Test, fit: Fit) -> bool:
-        least = _floor_of(test.route, selection, usual)
+        least = _floor_of(test, selection, usual)
         if least and fit.statistic <= least:
             return False
         return test.route == "shortlist" or wants(fit.statistic, bootstrap, settings.alpha)
@@ -99,6 +99,6 @@ def verdicts(analysis: Analysis, fits: Fits) -> list[Verdict]:
     for test, fit, draws in zip(selection.tests, fits.restricted, fits.null_draws, strict=True):
         residuals = partial(analysis.residuals, test, fit)
         laws, note = null_laws(analysis, test.route, residuals, fits.bootstrap, draws)
-        least, routes = _floor_of(test.route, selection, usual), 2 if selection.shortlist else 1
+        least, routes = _floor_of(test, selection, usual), 2 if selection.shortlist else 1
         judged.append(Verdict(test, fit, laws, least, routes, note))
     return judged

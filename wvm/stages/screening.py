@@ -69,9 +69,11 @@ def _shortlisted(selection: Selection, search: Search, tolerance: float) -> Sele
     members = sorted(survey.best if survey.shortlist is None else survey.shortlist)
     claims = [*(Subset([member]) for member in sorted(survey.shortlist or ())), *survey.groups]
     tests = [Test("shortlist", tuple(sorted(claim)), surveyor.p_value(claim)) for claim in claims]
+    excused = {(member,): surveyor.excused(Subset([member])) for member in survey.shortlist or ()}
+    full = [replace(test, excused=excused.get(test.without, 0.0)) for test in selection.tests]
     return replace(
         selection,
-        tests=(*selection.tests, *(test for test in tests if test.subset_p_value < _HOPELESS)),
+        tests=(*full, *(test for test in tests if test.subset_p_value < _HOPELESS)),
         shortlist=Shortlist(
             members=tuple(members),
             accepted=survey.shortlist is not None,

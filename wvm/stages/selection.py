@@ -24,6 +24,7 @@ class Test:
     route: Route
     without: tuple[int, ...]  # positions in Selection.candidates; several for a `one_of`
     subset_p_value: float = 0.0  # on the shortlist, the largest of a subset without them
+    excused: float = 0.0  # a distance that some nearly invariant subset without them is allowed
 
 
 @dataclass(frozen=True)

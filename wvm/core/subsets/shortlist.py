@@ -72,6 +72,18 @@ class Surveyor:
         others = filter(absent.isdisjoint, self._search.found)
         return self.misfit(min(others, key=self._search.score, default=Subset()))
 
+    def excused(self, absent: Subset) -> float:
+        """The disagreement that an accepted subset without these predictors is allowed.
+
+        In the target's variance, and 0 if there is no such subset. A close effect of the target
+        leaves the shortlist almost no distance, though the true causes have their drift.
+        """
+        others = filter(absent.isdisjoint, self._accepted())
+        if (rival := min(others, key=self._search.score, default=None)) is None:
+            return 0.0
+        share = min(self._allowed * self.misfit(rival), tolerance.HIDDEN)
+        return share * self._search.regressions[rival].noise
+
     def _p_values(self) -> dict[Subset, float]:
         if (best := self._search.best()) != self._reference:
             self._reference, self._judged = best, {}

@@ -28,7 +28,7 @@ _TRADED, _TRADED_FOR_OFFSETS = 0.1, 0.5
 _WIDEST = 1.5
 # Past that limit, an effect can shrink a drift until it is lost in the noise. Such a drift is
 # allowed for, up to this misfit per row.
-_HIDDEN = 0.04
+HIDDEN = 0.04
 _OFFSETS_SHARE = 0.3  # of the test's level
 _SCREENED = 0.02  # the share of its use that is left to a stand-in
 
@@ -46,7 +46,7 @@ def p_values(search: Search, subsets: Sequence[Subset], tolerance: float) -> Flo
     allowed = tolerance * np.array([not _stands_in(search, subset, best) for subset in subsets])
 
     unseen = allowed * (o + np.sqrt(2 * least.offsets_freedom)) * (ratio - widened)
-    hidden = np.minimum(unseen, _HIDDEN * regressions.rows)
+    hidden = np.minimum(unseen, HIDDEN * regressions.rows)
     coefficients = _f_tail(
         fits["coefficients"],
         fits["coefficients_freedom"],
