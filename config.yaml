@@ -22,6 +22,18 @@ environment:
 # Columns that are no candidates.
 # exclude:
 
+# Columns in every model and never tested: a plate, a batch, the environment.
+# adjust_for:
+
+# The column naming the unit that was measured repeatedly.
+# subject:
+
+# Columns to analyse as logarithms; log(1 + x) if they hold zeros.
+# log:
+
+# The kind of target: continuous, binary, count, or auto (detected, if guarded).
+# outcome: "auto"
+
 # How many candidates the Lasso keeps; 0 keeps all.
 # preselect: 18
 
@@ -93,6 +105,9 @@ environment:
 
 # Rows with an empty cell in a used column: drop or error.
 # missing: "drop"
+
+# More codes for not measured: -999, or age=99 for one column.
+# missing_values:
 
 # With the data and the settings, fixes the result.
 # seed: 0

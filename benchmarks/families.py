@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
-from benchmarks import departures
+from benchmarks import departures, fieldwork
 from benchmarks.departures import FLAWS, rough
 from benchmarks.generators import clinic, nonlinear, small, with_bystanders, with_near_copy
 from wvm.simulation import Simulation, simulate
@@ -84,6 +84,46 @@ _ROUGH = {
         "Two rogues among 12 of 200", partial(rough, sizes=[200] * 12, rogues=2), runs=100
     ),
 }
+_SUBJECT: dict[str, object] = {"subject": "who"}
+_KINDS: dict[str, tuple[str, Callable[[int], Simulation], dict[str, object]]] = {
+    "clean": ("None", fieldwork.base, {}),
+    "codes": ("Cells of -999", fieldwork.with_codes, {"missing_values": -999}),
+    "censored_cause": ("A censored cause", partial(fieldwork.censored, column="dose"), {}),
+    "censored_effect": ("A censored effect", partial(fieldwork.censored, column="marker"), {}),
+    "censored_target": ("A censored target", partial(fieldwork.censored, column="y"), {}),
+    "visits": ("Six visits a subject", fieldwork.repeated, _SUBJECT),
+    "unequal_visits": ("1 to 15 visits", partial(fieldwork.repeated, design="unequal"), _SUBJECT),
+    "crossed_visits": (
+        "Subjects at three sites",
+        partial(fieldwork.repeated, design="crossed"),
+        _SUBJECT,
+    ),
+    "unlabelled_visits": ("Six visits, and no subject column", fieldwork.unlabelled_visits, {}),
+    "binary": ("A binary target", fieldwork.binary, {}),
+    "count": ("A count", fieldwork.counts, {}),
+    "dispersed": ("An over-dispersed count", partial(fieldwork.counts, dispersion=0.6), {}),
+    "plates": ("Plates shift the target", fieldwork.plates, {"adjust_for": "plate"}),
+    "site_offsets": ("Sites shift the target", fieldwork.site_offsets, {"adjust_for": "site"}),
+    "log_scale": ("A cause acts by its logarithm", fieldwork.log_scale, {"log": "dose"}),
+    "untouched_clean": (
+        "None; proxy and marker untouched",
+        partial(fieldwork.base, untouched=True),
+        {},
+    ),
+    "untouched_log": (
+        "The same, and a logarithm",
+        partial(fieldwork.log_scale, untouched=True),
+        {},
+    ),
+    "gaps": ("4% gaps in 45 columns", fieldwork.with_gaps, {}),
+    "small_sites": ("Thirty more sites of under 10 rows", fieldwork.small_sites, {}),
+}
+_FIELDWORK: dict[str, Family] = {}
+for _name, (_title, _draw, _settings) in _KINDS.items():
+    _FIELDWORK[_name] = Family(_title, _draw, runs=100)
+    if _settings:
+        _named = f"… with `{next(iter(_settings))}`"
+        _FIELDWORK[f"{_name}_named"] = Family(_named, _draw, _settings, runs=100)
 _BROKEN = {
     "switch_kernel": Family(
         "2a·tanh(b), which `kernel` only approximates",
@@ -96,6 +136,11 @@ _BROKEN = {
     "most_rogue": Family(
         "Three of four act on the target", partial(rough, sizes=[400] * 4, rogues=3), runs=100
     ),
+    "untouched_offsets": Family(
+        "Sites shift the target, and leave its close effect alone",
+        partial(fieldwork.site_offsets, untouched=True),
+        runs=100,
+    ),
     "proxies_moving": Family(
         "Proxies that also follow a cause, 6 of 400",
         partial(rough, sizes=[400] * 6, proxies="moving"),
@@ -107,6 +152,7 @@ GROUPS = {
     "An exact mechanism": _EXACT,
     "A hidden confounder": _CONFOUNDED,
     "A rough mechanism, and rogue environments": _ROUGH,
+    "Ordinary features of a study": _FIELDWORK,
     "Where the assumptions fail": _BROKEN,
 }
 FAMILIES = {name: family for group in GROUPS.values() for name, family in group.items()}

@@ -22,7 +22,9 @@ def _design(simulation: Simulation, names: list[str]) -> tuple[Design, list[list
     data = np.vstack([simulation.X[names].to_numpy().T, simulation.y])
     data = (data - data.mean(axis=1, keepdims=True)) / data.std(axis=1, keepdims=True)
     sizes = tuple(simulation.environments.value_counts(sort=False))
-    design = Design(data[:-1], data[-1], sizes, tuple(range(len(names))), np.ones(len(names)), 1.0)
+    design = Design(
+        data[:-1], data[-1], sizes, tuple(range(len(names))), np.ones(len(names)), 1.0, data[-1]
+    )
     return design, [[column] for column in range(len(names))]
 
 

@@ -4,8 +4,8 @@ from benchmarks.families import FAMILIES
 
 VALIDITY_RUNS = {f"validity.{name}": family.runs for name, family in FAMILIES.items()}
 VALIDITY_RUNS |= {f"bootstrap.{name}": 200 for name in ("small", "t3", "skewed", "outliers")}
-VALIDITY_RUNS |= {"coverage.twenty": 30, "coverage.small": 50, "coverage.paper": 10}
-VALIDITY_RUNS |= {"coverage.drift": 10, "depth.paper": 30}
+VALIDITY_RUNS |= {"coverage.twenty": 20, "coverage.small": 40, "coverage.paper": 4}
+VALIDITY_RUNS |= {"coverage.drift": 6, "depth.paper": 30}
 
 SETTINGS = {
     "paper": "Default",

@@ -3,21 +3,24 @@
 from copy import copy
 from dataclasses import replace
 
+from wvm.core.wasserstein.fitting import Fit
 from wvm.data.study import Study, split
 from wvm.reading.arrays import from_arrays
 from wvm.settings import Settings
 from wvm.simulation import Simulation
-from wvm.stages.analysis import Analysis, Fits
+from wvm.stages.analysis import SHORTLISTED, UNRESTRICTED, Analysis, Baselines, Fits
 from wvm.stages.decide import decide
 from wvm.stages.findings import Findings
 from wvm.stages.opinions import Opinion, icp_opinion
 from wvm.stages.routes import floor
 from wvm.stages.screening import select
-from wvm.stages.serial import finish_fits, run_fits
+from wvm.stages.serial import run_fits
 
 Record = dict[str, object]
 PAPER: dict[str, object] = {"threshold": "bootstrap", "starts": 1, "compare": []}
+_WELL_BELOW = 0.8
 _UNBEATABLE = (1e6, 2e6)  # draws under which no statistic is extreme
+_DETECTORS = ("dependence", "codes", "coded", "censoring", "scale", "echo")
 _ALARMS = ("rogue", "model", "misfit", "subsets", "inexact", "icp")
 
 
@@ -56,36 +59,51 @@ def score(method: str, named: list[str], simulation: Simulation) -> Record:
 
 
 def names_only(simulation: Simulation, settings: dict[str, object]) -> Findings:
-    """The default's causes, `one_of` and `stable`, for about half the work; the rest is void.
+    """The default's causes, `one_of` and `stable`, for a third of the work; the rest is void.
 
-    The full route's draws and the model check matter only to a statistic above the floor
-    that the shortlist has not already named. They are made only if there is one.
+    The full route can add only a column that the shortlist has not named, and whose statistic
+    is above the floor. If one plain descent takes each such column well below it, as is
+    usual, the full route is not run.
     """
     study, analysis = prepare(simulation, settings)
-    selection, draws = analysis.selection, range(analysis.settings.resamples)
-    baselines = analysis.fit_all()
-    restricted = analysis.fit_without(selection.tests, baselines)
-    pairs = list(zip(selection.tests, restricted, strict=True))
-    own = [analysis.null_draws(t, fit, draws) if t.route == "shortlist" else [] for t, fit in pairs]
-    fits = Fits(baselines, restricted, baselines.full, _UNBEATABLE, own, _UNBEATABLE)
-    findings = decide(study, analysis, fits, Opinion(), Opinion())
-    least = floor(baselines, analysis.settings)
-    above = {
-        selection.names(t.without)[0]
-        for t, fit in pairs
-        if t.route == "full" and fit.statistic > least
-    }
-    if above <= set(findings.named("cause")):
-        return findings
-    return decide(
-        study, analysis, finish_fits(analysis, baselines, restricted), Opinion(), Opinion()
-    )
+    selection, own = analysis.selection, analysis.settings
+    if selection.shortlist and not selection.family:
+        baselines = Baselines(analysis.fit(UNRESTRICTED, 1), analysis.fit(SHORTLISTED, own.starts))
+        full = [test for test in selection.tests if test.route == "full"]
+        short = selection.tests[len(full) :]
+        restricted = analysis.fit_without(short, baselines)
+        draws = [
+            analysis.null_draws(*pair, range(own.resamples))
+            for pair in zip(short, restricted, strict=True)
+        ]
+        unfitted = [Fit(0.0, True, (0.0,) * len(analysis.features(test))) for test in full]
+        fits = Fits(
+            baselines,
+            [*unfitted, *restricted],
+            baselines.full,
+            _UNBEATABLE,
+            [[]] * len(full) + draws,
+            _UNBEATABLE,
+        )
+        findings = decide(study, analysis, fits, Opinion(), Opinion())
+        named = {row.predictor for row in findings.rows if row.found_by}
+        if all(
+            analysis.fit(test, 1).statistic < _WELL_BELOW * max(floor(baselines, own), test.excused)
+            for test in full
+            if selection.names(test.without)[0] not in named
+        ):
+            return findings
+    return decide(study, analysis, run_fits(analysis), Opinion(), Opinion())
 
 
 def default_records(findings: Findings, simulation: Simulation) -> list[Record]:
     tested = {member for row in findings.rows for member in row.members}
     groups = [" or ".join(group) for group in findings.one_of]
-    checks = {"rogue": bool(findings.rogue), "lost": len(set(simulation.causes) - tested)}
+    checks = {
+        "rogue": bool(findings.rogue),
+        "detected": any(map(findings.caveat, _DETECTORS)),
+        "lost": len(set(simulation.causes) - tested),
+    }
     return [
         score("guarded", findings.named("cause"), simulation) | checks,
         score("one_of", [*findings.named("cause"), *groups], simulation),

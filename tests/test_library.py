@@ -13,7 +13,17 @@ def test_the_result():
     result = find(FRAME)
     assert list(result.table) == [
         *("target", "predictor", "status", "statistic", "threshold", "p_value", "found_by"),
-        *("icp_p_value", "ols_p_value", "coefficient", "low", "high", "note", "route", "stable"),
+        *(
+            "icp_p_value",
+            "ols_p_value",
+            "coefficient",
+            "low",
+            "high",
+            "note",
+            "route",
+            "stable",
+            "log_effect",
+        ),
     ]
     assert result.causes == list(result.table.predictor[:2])
     assert result.model_p_value > 0.1
@@ -51,7 +61,8 @@ def test_without_the_only_predictor_the_statistic_is_the_targets_own_distance():
 def test_two_valued_targets(values):
     result = find(FRAME.assign(y=np.array(values)[(FRAME.y > 0).astype(int)]))
     assert result.table.equals(find(FRAME.assign(y=(FRAME.y > 0) * 1.0)).table)
-    assert any("continuous" in warning for warning in result.warnings)
+    as_continuous = find(FRAME.assign(y=FRAME.y > 0), outcome="continuous")
+    assert any("not guaranteed" in warning for warning in as_continuous.warnings)
 
 
 def test_split_on_sends_a_value_at_the_cut_down_and_tests_the_column():
@@ -76,7 +87,7 @@ def test_rows_with_gaps_are_dropped_and_counted():
     ("change", "settings", "message"),
     [
         ({"site": "one"}, {}, "only one environment"),
-        ({"site": ["few"] * 9 + ["many"] * 991}, {}, "'few' has 9 usable rows"),
+        ({"site": ["few"] * 9 + ["many"] * 991}, {}, "once 'few', 'many' are pooled"),
         ({"site": FRAME.a}, {}, "split_on"),
         ({"y": 2.0}, {}, "'y' is constant"),
         ({"y": FRAME.a + FRAME.b}, {}, "exact function of 'a', 'b',"),

@@ -128,7 +128,7 @@ GROUPED = CLEAN.assign(b=[f"{1001 + n:,}" for n in range(36)])[["site", "b"]].as
     ("content", "message"),
     [
         (with_cell("oops"), r"'b' holds numbers, but has 'oops' at data.csv, row 5"),
-        (with_cell("<0.5"), "has '<0.5'"),
+        (with_cell("~0.5"), "has '~0.5'"),
         (with_cell("1,5"), "has '1,5'"),
         (GROUPED.to_csv(index=False), "'1,001' at data.csv, row 2.*'decimal'"),
         (GROUPED.to_csv(index=False, sep=";").replace(",", "."), "'1.001'.*'decimal'"),
@@ -246,8 +246,7 @@ def test_a_first_row_without_numbers_is_data(tmp_path):
     frame.iloc[0, 1:] = "NA"
     assert read(write(tmp_path, frame.to_csv())).table.values.shape == (5, 36)
     frame.iloc[0, 1:] = "ND"
-    with pytest.raises(InputError, match="has 'ND'"):
-        read(write(tmp_path, frame.to_csv()))
+    assert read(write(tmp_path, frame.to_csv())).table.censored(1)[0]
 
 
 def test_a_fault_in_one_target_stops_the_others_that_it_could_cause(tmp_path):

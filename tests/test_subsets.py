@@ -3,14 +3,22 @@
 import numpy as np
 import pytest
 from scipy import stats
+from sklearn.linear_model import LogisticRegression, PoissonRegressor
 
 import wvm
 from benchmarks.departures import FLAWS, rough, sensors, with_close_effect
+from benchmarks.families import FAMILIES
 from benchmarks.generators import small
+from benchmarks.scoring import prepare
+from wvm.core.regression.generalised import fit_generalised
+from wvm.core.regression.nuisance import Nuisance
 from wvm.core.subsets import search, tolerance
-from wvm.core.subsets.regressions import Moments, Regressions
+from wvm.core.subsets.regressions import Regressions, Rows
 from wvm.core.subsets.search import Search
 from wvm.core.subsets.shortlist import LEVEL, Surveyor
+from wvm.core.wasserstein.distance import Distance
+from wvm.core.wasserstein.resampling import Resampler
+from wvm.stages.searching import search_of
 
 
 def singles(count):
@@ -21,7 +29,7 @@ def searched(study, names=None):
     table = study.X[names or list(study.X)].assign(y=study.y)
     table = (table - table.mean()) / table.std()
     parts = [part.to_numpy().T for _, part in table.groupby(study.environments)]
-    return Search(parts, singles(table.shape[1] - 1))
+    return Search(Regressions(Rows(parts), singles(table.shape[1] - 1)))
 
 
 def least_squares(*blocks, target):
@@ -38,7 +46,7 @@ def test_statistics_equal_their_definitions_where_ranks_differ():
     x[:, 3] = x[:, 1] - x[:, 2]
     y = x[:, 1] + 0.3 * site + rng.normal(size=len(site))
     parts = [np.column_stack([x, y])[site == e].T for e in range(4)]
-    fit = Regressions(Moments.of(parts), singles(4))[frozenset(range(4))]
+    fit = Regressions(Rows(parts), singles(4))[frozenset(range(4))]
 
     ones, sites = np.ones(len(y)), np.eye(4)[site]
     pooled, common = least_squares(ones, x, target=y), least_squares(sites, x, target=y)
@@ -50,7 +58,7 @@ def test_statistics_equal_their_definitions_where_ranks_differ():
 
 def test_without_predictors_they_are_scipys_anova_and_bartlett():
     samples = [np.random.default_rng(n).normal(n / 50, n / 20, n) for n in (12, 20, 31)]
-    fit = Regressions(Moments.of([sample[None] for sample in samples]), [])[frozenset()]
+    fit = Regressions(Rows([sample[None] for sample in samples]), [])[frozenset()]
     assert fit.coefficients / 2 == pytest.approx(stats.f_oneway(*samples).statistic)
     assert fit.variances == pytest.approx(stats.bartlett(*samples).statistic)
 
@@ -111,3 +119,62 @@ def test_the_search_needs_the_columns_that_enumeration_needs(rows, monkeypatch):
     monkeypatch.setattr(search, "MOST_ENUMERATED", 11)
     assert by_descent == [needed(study) for study in studies]
     assert sum(map(len, by_descent)) >= 12
+
+
+def true_set_p_values(draw, settings, runs):
+    """The exact test's, on the causes alone, as a whole analysis sets it up."""
+    p_values = []
+    for study in map(draw, range(runs)):
+        _, analysis = prepare(study, settings | {"predictors": study.causes, "rogue": "keep"})
+        found = search_of(analysis.observed, analysis.selection, analysis.model)
+        p_values.append(tolerance.p_values(found, [frozenset([0, 1])], 0)[0])
+    return np.array(p_values)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "family",
+    [
+        "binary",
+        "dispersed",
+        "plates_named",
+        "visits_named",
+        "unequal_visits_named",
+        "crossed_visits_named",
+    ],
+)
+def test_each_design_keeps_the_exact_tests_level(family):
+    p_values = true_set_p_values(FAMILIES[family].draw, FAMILIES[family].settings, 150)
+    assert (p_values < 0.1).mean() < 0.16 and (p_values < 0.5).mean() > 0.1
+
+
+@pytest.mark.parametrize(("family", "peer"), [("binary", "Logistic"), ("count", "Poisson")])
+def test_generalised_fits_agree_with_scikit_learn(family, peer):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(2, 800))
+    rate = np.exp(0.3 + x[0] - x[1] / 2)
+    # Binomial counts vary less than Poisson's, which leaves no over-dispersion to fit.
+    y = rng.random(800) < rate / (1 + rate) if family == "binary" else rng.binomial(99, rate / 99)
+    theirs = LogisticRegression(C=1e9) if peer == "Logistic" else PoissonRegressor(alpha=0)
+    ours = fit_generalised(np.vstack([np.ones(800), x])[None], 1.0 * y, family)
+    np.testing.assert_allclose(
+        ours.coefficients[0, 1:], theirs.fit(x.T, y).coef_.ravel(), atol=5e-3
+    )
+
+
+def test_adjusting_equals_least_squares_on_indicators():
+    rng = np.random.default_rng(0)
+    plate, day, (depth, y) = np.arange(60) // 10, np.arange(60) % 4, rng.normal(size=(2, 60))
+    nuisance = Nuisance([day, plate, plate // 2], [depth])
+    error, freedom = least_squares(np.eye(6)[plate], np.eye(4)[day], depth, target=y)
+    assert (nuisance.remove(y) ** 2).sum() == pytest.approx(error)
+    assert nuisance.rank == 59 - freedom
+
+
+def test_subjects_are_redrawn_whole_and_within_their_environment():
+    clusters = np.repeat(np.arange(8), [2, 3, 1, 4, 3, 3, 2, 2])
+    rows = Resampler(Distance([10, 10]), clusters).rows(np.random.default_rng(0))
+    assert (rows[:10] < 10).all() and (rows[10:] >= 10).all() and len(set(rows)) < 20
+    for part in (rows[:10], rows[10:]):
+        unfinished = np.append(np.diff(clusters), 1)[part[:-1]] == 0
+        assert (np.diff(part)[unfinished] == 1).all()

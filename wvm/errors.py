@@ -8,6 +8,9 @@ class InputError(ValueError):
     """The data or the settings cannot be used. The message says what to change."""
 
 
+EXCLUDING = "exclude the column (but excluding a cause can make false ones)"
+
+
 def listed(names: Iterable[object], most: int = 8) -> str:
     """Quote names for a message, cutting a long list short."""
     quoted = [f"'{name}'" for name in names]

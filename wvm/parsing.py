@@ -115,6 +115,13 @@ def groups(value: object) -> Groups:
     return result
 
 
+def codes(value: object) -> tuple[str, ...]:
+    """Codes for every column; a mapping gives each column its own, as `name=code` does."""
+    if isinstance(value, Mapping):
+        return tuple(f"{name}={code}" for name, some in groups(value).items() for code in some)
+    return names(value)
+
+
 def character(value: object) -> str:
     named = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
     parsed = named.get(str(value).lower(), str(value))

@@ -49,6 +49,10 @@ class WVMSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         always_test: Names = Settings.always_test,
         predictors: Names = Settings.predictors,
         exclude: Names = Settings.exclude,
+        adjust_for: Names = Settings.adjust_for,
+        subject: str | int | None = Settings.subject,
+        log: Names = Settings.log,
+        outcome: str = Settings.outcome,
         blocks: str | Mapping[str, Names] = Settings.blocks,
         compare: Names = Settings.compare,
         combine: bool = Settings.combine,
@@ -57,6 +61,7 @@ class WVMSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         split_on: str | int | None = Settings.split_on,
         split_at: str | Sequence[float | str] = Settings.split_at,
         missing: str = Settings.missing,
+        missing_values: Sequence[str | float] | Mapping[str, Any] = Settings.missing_values,
         seed: int = Settings.seed,
     ) -> None:
         parameters = locals().copy()

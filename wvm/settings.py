@@ -57,6 +57,23 @@ class Settings:
         (), p.names, "The candidate causes. Unset: all other columns.", many=True
     )
     exclude: tuple[str, ...] = _setting((), p.names, "Columns that are no candidates.", many=True)
+    adjust_for: tuple[str, ...] = _setting(
+        (),
+        p.names,
+        "Columns in every model and never tested: a plate, a batch, the environment.",
+        many=True,
+    )
+    subject: str | None = _setting(
+        None, p.text, "The column naming the unit that was measured repeatedly."
+    )
+    log: tuple[str, ...] = _setting(
+        (), p.names, "Columns to analyse as logarithms; log(1 + x) if they hold zeros.", many=True
+    )
+    outcome: str = _setting(
+        "auto",
+        p.one_of("auto", "continuous", "binary", "count"),
+        "The kind of target: continuous, binary, count, or auto (detected, if guarded).",
+    )
     preselect: int = _setting(18, p.whole(0), "How many candidates the Lasso keeps; 0 keeps all.")
     always_test: tuple[str, ...] = _setting(
         (), p.names, "Candidates kept whatever the Lasso says.", many=True
@@ -143,6 +160,9 @@ class Settings:
         p.one_of("drop", "error"),
         "Rows with an empty cell in a used column: drop or error.",
     )
+    missing_values: tuple[str, ...] = _setting(
+        (), p.codes, "More codes for not measured: -999, or age=99 for one column.", many=True
+    )
     seed: int = _setting(0, p.whole(0), "With the data and the settings, fixes the result.")
     out: str = _setting("results", p.text, "The folder where everything is written.", files=True)
 
@@ -178,6 +198,11 @@ class Settings:
             raise InputError("Give 'environment' or 'split_on', not both.")
         if self.split_at != Settings.split_at and not self.split_on:
             raise InputError("Setting 'split_at' needs 'split_on', the column to cut.")
+        if self.subject and not threshold_named(self.threshold).uses_bootstrap:
+            raise InputError(
+                f"The {self.threshold} threshold is for independent rows. "
+                "With 'subject', use threshold: guarded."
+            )
         if self.intervals and not model_named(self.model).LINEAR:
             raise InputError(
                 f"A {self.model} model has no coefficients to give 'intervals' for. "
@@ -197,6 +222,11 @@ class Settings:
     def drops_rogues(self) -> bool:
         cautious = threshold_named(self.threshold).cautious
         return cautious if self.rogue == "auto" else self.rogue == "drop"
+
+    @property
+    def asked_outcome(self) -> str:
+        detects = threshold_named(self.threshold).cautious
+        return "continuous" if self.outcome == "auto" and not detects else self.outcome
 
     @property
     def wants_icp(self) -> bool:

@@ -1,18 +1,21 @@
 """`wvm check`: how the data is read, and the jobs that a run would start."""
 
-from collections.abc import Collection
 from math import ceil
 from pathlib import Path
 
 import numpy as np
 
-from wvm.data.sample import Census, take_census
+from wvm.data.census import Census, take_census
+from wvm.data.scope import Scope
 from wvm.data.study import Study, split
+from wvm.data.table import Table
 from wvm.errors import InputError, listed
 from wvm.output.wording import printable
 from wvm.pipeline import packing
 from wvm.reading.load import load
 from wvm.settings import Settings
+from wvm.stages import data_caveats
+from wvm.stages.caveats import rogue_caveats
 from wvm.stages.screening import select
 from wvm.thresholds import threshold_named
 
@@ -24,21 +27,27 @@ def check(settings: Settings) -> None:
         raise InputError("Name the data file to check, as in: wvm check trial.csv --target yield")
     study = split(load([Path(path) for path in settings.data], settings), settings)
     censuses, errors = {}, {}
-    rogue: Collection[str] = ()
+    lone, notes = len(study.roles.targets) == 1, list(study.roles.warnings)
     for target in study.roles.targets:
         name = study.table.schema.columns[target].name
         try:
-            censuses[name] = take_census(study, target, settings)
-            if len(study.roles.targets) == 1:  # for many, the Lasso would take too long
-                rogue = select(study, target, settings).rogue
+            if lone:  # for many, the Lasso and the search would take too long
+                selection = select(study, target, settings)
+                censuses[name] = selection.census
+                faults = [*data_caveats.faults(study, selection), *rogue_caveats(selection, name)]
+                notes = list(map(str, [*faults, *data_caveats.notes(study, selection)]))
+            else:
+                censuses[name] = take_census(study, target, settings, Scope())
+                notes += censuses[name].warnings
         except InputError as error:
             errors[name] = str(error)
     if not censuses:
         raise InputError(next(iter(errors.values())))
-    first = next(iter(censuses))
-    notes = [*study.roles.warnings, *(w for one in censuses.values() for w in one.warnings)]
-    if rogue:
-        notes.append(f"A run would set aside {listed(rogue)}, for seeming to act on the target.")
+    first, columns = next(iter(censuses)), study.table.schema.columns
+    if not lone:
+        used = [columns[c] for c in dict.fromkeys([*study.roles.targets, *study.roles.candidates])]
+        coded = (column for column in used if column.codes)
+        notes[:0] = [f"{data_caveats.code_text(c)} {data_caveats.code_remedy(c)}" for c in coded]
     sections = {
         "Files": [f"{source.name}: {source.rows:,} rows" for source in study.table.schema.sources],
         f"Columns ({len(study.table.schema.columns):,})": _columns(study),
@@ -60,6 +69,8 @@ def check(settings: Settings) -> None:
 def _columns(study: Study) -> list[str]:
     roles = dict.fromkeys(study.roles.candidates, "candidate")
     roles |= {column: f"set aside: {why}" for column, why in study.roles.set_aside.items()}
+    roles |= dict.fromkeys(study.roles.adjusted, "adjusted for")
+    roles |= {} if study.roles.subject is None else {study.roles.subject: "subject"}
     roles |= dict.fromkeys(study.roles.targets, "target")
     columns = study.table.schema.columns
     width = min(30, max(len(column.name) for column in columns))
@@ -68,11 +79,15 @@ def _columns(study: Study) -> list[str]:
         empty = int(np.isnan(study.table.values[position]).sum())
         details = [
             roles.get(position, "no candidate"),
-            f"values {listed(column.levels, 5)}" if column.levels else "",
+            f"values {listed(column.levels, 5)}"
+            if column.levels
+            else _range(study.table, position),
+            f"{study.table.censored(position).sum():,} censored" if column.censored else "",
             f"{empty:,} empty" if empty else "",
         ]
         line = f"{column.name:{width}}  {column.kind:10}  {'; '.join(filter(None, details))}"
-        lines.append((column.kind == "number" and details[0] == "candidate" and not empty, line))
+        odd = empty or column.codes or column.censored
+        lines.append((column.kind == "number" and details[0] == "candidate" and not odd, line))
     # In a long list, the plain numeric candidates are the ones to cut.
     return [
         line
@@ -80,12 +95,22 @@ def _columns(study: Study) -> list[str]:
     ]
 
 
+def _range(table: Table, position: int) -> str:
+    column, values = table.schema.columns[position], table.values[position]
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    if column.kind == "identifier" or np.isnan(low):
+        return ""
+    if column.kind == "date":
+        return f"{np.datetime64(int(low // 1), 'D')} to {np.datetime64(int(high // 1), 'D')}"
+    return f"{low:.6g} to {high:.6g}" + f" as {column.scale}" * bool(column.scale)
+
+
 def _environments(census: Census) -> list[str]:
     return [
         f"{label}: {rows:,} rows"
         + (f" ({census.dropped[label]:,} more dropped)" if label in census.dropped else "")
         for label, rows in census.used.items()
-    ] + [f"{label}: left out, as it intervenes on the target" for label in census.left_out]
+    ] + [f"{label}: left out, as it acts on the target" for label in census.left_out]
 
 
 def _jobs(study: Study, settings: Settings, targets: int) -> list[str]:

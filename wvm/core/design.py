@@ -1,8 +1,11 @@
 """One target's arrays, ready for fitting."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from wvm.core.arrays import Floats
+import numpy as np
+
+from wvm.core.arrays import Floats, Integers
+from wvm.core.regression.nuisance import Nuisance
 
 
 @dataclass(frozen=True)
@@ -15,3 +18,16 @@ class Design:
     owners: tuple[int, ...]  # the predictor of each column
     column_scales: Floats  # the standard deviations that were divided out
     target_scale: float
+    observed: Floats  # the target as it was; 0 and 1, if it is analysed as binary
+    nuisance: Nuisance | None = None  # removed from the target, but not yet from the columns
+    clusters: Integers | None = None  # each row's subject within its environment
+
+    def adjust(self, features: list[Floats]) -> list[Floats]:
+        return list(map(self.nuisance.remove, features)) if self.nuisance else features
+
+    def adjusted(self) -> "Design":
+        """For linear fits, whose features are the columns."""
+        if self.nuisance is None:
+            return self
+        columns = np.reshape(self.adjust(list(self.columns)), self.columns.shape)
+        return replace(self, columns=columns, nuisance=None)

@@ -57,11 +57,11 @@ def _natural(label: str) -> list[tuple[int, str]]:
 
 
 def _refuse_continuous(columns: list[Column], sizes: Integers) -> None:
-    if len(sizes) > MOST_ENVIRONMENTS or (len(sizes) > 10 and np.median(sizes) < LEAST_ROWS):
+    if len(sizes) > MOST_ENVIRONMENTS or (len(sizes) > 10 and sizes.max() < LEAST_ROWS):
         name = " / ".join(column.name for column in columns)
         raise InputError(
             f"'{name}' has {len(sizes):,} different values, so it does not name environments: "
-            f"each needs {LEAST_ROWS} rows, and the limit is {MOST_ENVIRONMENTS:,}. "
+            f"some need {LEAST_ROWS} rows, and the limit is {MOST_ENVIRONMENTS:,}. "
             "If it is a measurement or a date, use split_on (--split-on) to cut it into groups."
         )
 

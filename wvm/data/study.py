@@ -1,18 +1,20 @@
 """Give each column its role and each row its environment."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from wvm.core.arrays import Flags, Integers
 from wvm.data import environments
+from wvm.data.identifiers import is_identifier, may_group_rows, named_as_label, whole_values
 from wvm.data.names import resolve
 from wvm.data.table import MOST_LEVELS, Table
-from wvm.errors import InputError, listed
+from wvm.errors import EXCLUDING, InputError, listed
 from wvm.settings import Settings
 
 _MOSTLY = 0.5
+_MOST_INSPECTED = 200  # columns
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,10 @@ class Roles:
     always_test: tuple[int, ...]
     blocks: dict[str, tuple[int, ...]]
     intervened: dict[int, tuple[int, ...]]  # a column's environments
+    subject: int | None
+    adjusted: dict[int, bool]  # whether each is taken as categories
+    free_offsets: bool  # whether the environments themselves are adjusted for
+    groupings: tuple[int, ...]  # columns that may name subjects or batches
     warnings: tuple[str, ...]
 
 
@@ -34,16 +40,8 @@ class Study:
     table: Table
     roles: Roles
     codes: Integers  # each row's environment, or -1 if it has none
-    complete: Flags  # whether a row has an environment and every candidate
-
-    def leaving_out(self, target: int, labels: Iterable[str]) -> "Study":
-        """As if `intervened` also named these environments for the target."""
-        codes = (
-            *self.roles.intervened.get(target, ()),
-            *map(self.roles.environments.index, labels),
-        )
-        roles = replace(self.roles, intervened=self.roles.intervened | {target: codes})
-        return replace(self, roles=roles)
+    complete: Flags  # whether a row has an environment, a subject and all that is adjusted for
+    origins: Integers  # the codes before small environments were pooled
 
 
 def split(table: Table, settings: Settings) -> Study:
@@ -57,12 +55,23 @@ def split(table: Table, settings: Settings) -> Study:
     cut = columns("split_on", [settings.split_on] if settings.split_on else [])
     if len(cut) > 1:
         raise InputError("Setting 'split_on' takes one column.")
-    targets = _targets(table, settings, targets, [*labelling, *cut], excluded)
-    forced = [*columns("always_test"), *(column for column in cut if column not in excluded)]
+    subject = columns("subject", [settings.subject or ""])
+    if len(subject) > 1:
+        raise InputError("Setting 'subject' takes one column.")
+    # Files and cuts make environments that have no column to be named by.
+    alias = {"environment"}.intersection(settings.adjust_for) - table.schema.positions.keys()
+    adjusted = columns("adjust_for", [name for name in settings.adjust_for if name not in alias])
+    apart = [*excluded, *subject, *adjusted]
+    targets = _targets(table, settings, targets, [*labelling, *cut], apart)
+    if clash := table.names({*subject, *adjusted}.intersection(targets)):
+        raise InputError(
+            f"{listed(clash)} cannot be a target and also in 'subject' or 'adjust_for'."
+        )
+    forced = [*columns("always_test"), *(column for column in cut if column not in apart)]
     named_blocks = settings.blocks if isinstance(settings.blocks, dict) else {}
     blocks = {name: tuple(columns("blocks", given)) for name, given in named_blocks.items()}
     chosen = columns("predictors") or range(len(table.schema.columns))
-    offered = sorted({*chosen, *targets, *forced} - {*labelling, *excluded})
+    offered = sorted({*chosen, *targets, *forced} - {*labelling, *apart})
     _require_offered(table, offered, "always_test", forced)
     _require_offered(table, offered, "blocks", [c for block in blocks.values() for c in block])
     _check_blocks(table, blocks)
@@ -74,9 +83,11 @@ def split(table: Table, settings: Settings) -> Study:
         if reason := _unusable(table, column, column in forced, settings):
             set_aside[column] = reason
     candidates = [column for column in offered if column not in set_aside]
-    for column in cut:
+    for column in [*cut, *subject, *adjusted]:
         require_sound(table, column)
 
+    if cut and table.schema.columns[cut[0]].scale and not isinstance(settings.split_at, str):
+        raise InputError("Cut points in 'split_at' are ambiguous for a column in 'log'. Drop one.")
     if cut:
         labels, codes = environments.by_cuts(table, cut[0], settings.split_at)
     elif labelling:
@@ -84,8 +95,10 @@ def split(table: Table, settings: Settings) -> Study:
     else:
         labels, codes = environments.by_file(table)
     complete = codes >= 0
-    for column in [*labelling, *cut, *candidates]:
+    for column in [*labelling, *cut, *subject, *adjusted]:
         complete &= present(table, column, settings)
+    for column in candidates if settings.missing == "error" else ():
+        present(table, column, settings)
 
     intervened: dict[int, tuple[int, ...]] = {}
     for name, given in (settings.intervened or {}).items():
@@ -99,6 +112,13 @@ def split(table: Table, settings: Settings) -> Study:
         for column in cut
         if column in excluded
     ]
+    as_categories = {column: _is_categorical(table, column) for column in adjusted}
+    warnings += [
+        f"'{table.schema.columns[column].name}' holds few whole numbers, "
+        "and is adjusted for as categories."
+        for column in adjusted
+        if as_categories[column] and table.schema.columns[column].kind == "number"
+    ]
     roles = Roles(
         environments=tuple(labels),
         targets=tuple(targets),
@@ -107,9 +127,36 @@ def split(table: Table, settings: Settings) -> Study:
         always_test=tuple(forced),
         blocks=blocks,
         intervened=intervened,
+        subject=subject[0] if subject else None,
+        adjusted=as_categories,
+        free_offsets=bool(alias),
+        groupings=_groupings(table, codes, {*labelling, *subject, *adjusted, *forced}),
         warnings=(*table.schema.notes, *warnings),
     )
-    return Study(table, roles, codes, complete)
+    return Study(table, roles, codes, complete, codes)
+
+
+def _is_categorical(table: Table, position: int) -> bool:
+    """Plates are often numbered, and a slope on their numbers would adjust for nothing."""
+    column, values = table.schema.columns[position], table.values[position]
+    if column.kind != "number":
+        return column.kind != "date" or 0 < whole_values(values) <= MOST_LEVELS
+    most = len(values) / 2 if named_as_label(column) else min(MOST_LEVELS, len(values) / 4)
+    return 2 < whole_values(values) <= most
+
+
+def _groupings(table: Table, codes: Integers, taken: set[int]) -> tuple[int, ...]:
+    columns = table.schema.columns
+    # In a wide matrix of counts, the whole numbers are measurements.
+    wide = len(columns) > _MOST_INSPECTED
+    return tuple(
+        position
+        for position, column in enumerate(columns)
+        if position not in taken
+        and not column.fault
+        and not (wide and column.kind == "number" and not named_as_label(column))
+        and may_group_rows(column, table.values[position], codes)
+    )
 
 
 def _targets(
@@ -134,7 +181,7 @@ def _require_offered(table: Table, offered: list[int], setting: str, named: list
     if absent := [table.schema.columns[column].name for column in set(named) - set(offered)]:
         raise InputError(
             f"Setting '{setting}' names {listed(sorted(absent))}, which is not a candidate. "
-            "Check 'predictors', 'exclude' and 'environment'."
+            "Check 'predictors', 'exclude', 'adjust_for' and 'environment'."
         )
 
 
@@ -160,6 +207,8 @@ def _unusable(table: Table, position: int, forced: bool, settings: Settings) -> 
     if column.kind == "identifier" or len(column.levels) > MOST_LEVELS:
         return "text with too many different values: it looks like an identifier"
     values = table.values[position]
+    if is_identifier(column, values) and not forced:
+        return "by its name, an identifier; if it is a measurement, name it in always_test"
     filled = values[~np.isnan(values)]
     if not len(filled):
         return "empty"
@@ -180,7 +229,7 @@ def require_sound(table: Table, position: int) -> None:
     if infinite.any():
         raise InputError(
             f"Column '{column.name}' is infinite at {table.place(int(infinite.argmax()))}. "
-            "Correct or empty that cell, or exclude the column."
+            f"Correct or empty that cell, or {EXCLUDING}."
         )
 
 

@@ -1,15 +1,24 @@
 """A table of any origin, held as one array of numbers."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from wvm.core.arrays import Floats, Integers
+from wvm.core.arrays import Flags, Floats, Integers
 
 MOST_ROWS, MOST_COLUMNS, MOST_CELLS = 20_000_000, 100_000, 500_000_000
 MOST_LEVELS = 50  # a text column with more is taken for an identifier
+
+
+@dataclass(frozen=True)
+class Code:
+    """A value that seems to mean "not measured"."""
+
+    value: float
+    count: int
 
 
 @dataclass(frozen=True)
@@ -18,6 +27,9 @@ class Column:
     kind: Literal["number", "text", "date", "identifier"]
     levels: tuple[str, ...] = ()  # a text column's values, in the order of their codes
     fault: str = ""  # the error to raise if the column is used
+    codes: tuple[Code, ...] = ()  # as written, before any logarithm
+    censored: tuple[float, ...] = ()  # the values that stand for a bound, such as <0.05
+    scale: str = ""  # the logarithm that was taken
 
 
 @dataclass(frozen=True)
@@ -49,6 +61,12 @@ class Table:
     schema: Schema
     values: Floats  # (columns, rows): numbers, text codes, or days since 1970; NaN is missing
     lines: Integers  # each row's number in its source, for messages
+
+    def names(self, positions: Iterable[int]) -> list[str]:
+        return [self.schema.columns[position].name for position in positions]
+
+    def censored(self, position: int) -> Flags:
+        return np.isin(self.values[position], self.schema.columns[position].censored)
 
     def place(self, row: int) -> str:
         ends = np.cumsum([source.rows for source in self.schema.sources])

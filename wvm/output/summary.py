@@ -32,6 +32,7 @@ def _entry(findings: Findings) -> dict[str, object]:
         "environments": findings.census.used,
         "dropped_rows": findings.census.dropped,
         "warnings": findings.warnings,
+        "outcome": findings.outcome,
         "stable": findings.stable,
         "one_of": findings.one_of,
         "rogue": findings.rogue,

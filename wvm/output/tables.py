@@ -11,7 +11,7 @@ from wvm.stages.findings import Row
 
 _FIELDS = [field.name for field in fields(Row) if field.name not in ("members", "deciding")]
 CAUSES_COLUMNS = ["target", *_FIELDS]
-_EDGE_FIELDS = ["p_value", "found_by", "coefficient", "low", "high"]
+_EDGE_FIELDS = ["p_value", "found_by", "coefficient", "low", "high", "log_effect"]
 
 
 def cause_records(outcome: Outcome) -> Iterator[list[object]]:

@@ -4,6 +4,7 @@ from wvm.errors import listed
 from wvm.stages.findings import Findings, Row
 
 _MOST_TARGETS, _MOST_NAMES = 20, 8
+FIRST = ("dependence", "codes", "censoring", "rogue")  # the warnings that precede the answer
 
 
 def described(row: Row) -> str:
@@ -59,7 +60,7 @@ def summary(all_findings: list[Findings], alpha: float) -> str:
         (findings,) = all_findings
         used = findings.census.used
         tested = sum(row.status != "not_tested" for row in findings.rows)
-        first = [caveat for caveat in findings.caveats if caveat.kind == "rogue"]
+        first = [caveat for caveat in findings.caveats if caveat.kind in FIRST]
         guess, changes = best_guess(findings), ", ".join(findings.to_change[:_MOST_NAMES])
         check = "" if findings.nearness else f"; model check p = {findings.model_p_value:.2g}"
         lines = [
@@ -70,7 +71,11 @@ def summary(all_findings: list[Findings], alpha: float) -> str:
             nearness(findings),
             guess and f"Best guess, with no guarantee: {guess}.",
             changes and f"To learn more, run an experiment that changes: {changes}.",
-            *(f"Warning: {caveat}" for caveat in findings.caveats if caveat not in first),
+            *(
+                f"{'Note' if caveat.severity == 'note' else 'Warning'}: {caveat}"
+                for caveat in findings.caveats
+                if caveat not in first
+            ),
         ]
     else:
         shown = all_findings[:_MOST_TARGETS]

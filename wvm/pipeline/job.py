@@ -53,7 +53,7 @@ class Job:
     def study(self) -> Study:
         """Mapped afresh, so that its pages leave memory once a design is built."""
         codes, complete = map_array(self.input["rows"])
-        return Study(self.table(), self.roles, codes, complete.astype(bool))
+        return Study(self.table(), self.roles, codes, complete.astype(bool), codes)
 
     def announce(self, target: int, tests: Sequence[str] = ()) -> None:
         without = f", predictor {listed(tests)}" if tests else ""

@@ -27,16 +27,17 @@ class Stage:
 
 
 _ROLES = ("target", "split_on", "split_at", "predictors", "exclude", "always_test", "blocks")
+_CELLS = ("subject", "log", "missing_values")
 STAGES = {
     "data": Stage(
         None,
-        ("environment", "sheet", "encoding", "separator", "decimal"),
+        ("environment", "sheet", "encoding", "separator", "decimal", *_CELLS),
         ("*.py", "reading/**/*.py", "data/*.py", "pipeline/store.py"),
     ),
-    "study": Stage("data", (*_ROLES, "intervened", "missing")),
+    "study": Stage("data", (*_ROLES, "adjust_for", "intervened", "missing")),
     "selection": Stage(
         "study",
-        ("preselect", "model", "shortlist", "rogue", "tolerance", "fits_per_job"),
+        ("preselect", "model", "outcome", "shortlist", "rogue", "tolerance", "fits_per_job"),
         ("core/**/*.py", "models/*.py", "stages/*.py", "pipeline/packing.py", "pipeline/job.py"),
     ),
     "opinions": Stage("selection", ()),
@@ -63,6 +64,7 @@ class Layout:
         self._resolved = self._values | {
             "trim": settings.trim_share,
             "shortlist": settings.wants_shortlist,
+            "outcome": settings.asked_outcome,
             "rogue": "drop" if settings.drops_rogues else "keep",
         }
         paths = [Path(path) for path in settings.data]

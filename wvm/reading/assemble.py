@@ -9,8 +9,10 @@ import pyarrow.compute as pc
 
 from wvm.data.names import folded, resolve
 from wvm.data.table import Schema, Source, Table
-from wvm.errors import listed
+from wvm.errors import EXCLUDING, listed
 from wvm.reading.columns import Part, label_column, typed_column
+from wvm.reading.logarithms import take_logarithm
+from wvm.reading.missing_codes import named_codes
 from wvm.reading.numbers import marks_shown
 from wvm.reading.sheet import Sheet, require_within_limits
 from wvm.settings import Settings
@@ -30,6 +32,9 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
     table = Table(schema, np.empty((len(names), len(lines))), lines)
     where = f"no column in {schema.origin} named"
     labelling = resolve(settings.environment, names, "environment", where)
+    labelling += resolve([settings.subject or ""], names, "subject", where)
+    logged = set(resolve(settings.log, names, "log", where))
+    missing = named_codes(settings.missing_values, names)
     marks = [_decimal_mark(sheet) for sheet in sheets]
 
     columns = []
@@ -46,7 +51,12 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
         if name in labelling:
             column, table.values[position], note = label_column(name, parts)
         else:
-            column, table.values[position], note = typed_column(name, parts, table.place)
+            column, table.values[position], note = typed_column(
+                name, parts, table.place, missing[name]
+            )
+        # A pattern passes over the columns that hold no numbers.
+        if name in logged and (column.kind == "number" or name in settings.log):
+            column = take_logarithm(column, table.values[position], table.place)
         columns.append(replace(column, fault=_header_fault(name, sheets) or column.fault))
         if note:
             notes.append(f"In column '{name}', {note}.")
@@ -82,7 +92,7 @@ def _header_fault(name: str, sheets: list[Sheet]) -> str:
     for sheet in sheets:
         if name not in sheet.columns:
             return (
-                f"{sheet.source} has no column '{name}', as other files do. Add it, or exclude it."
+                f"{sheet.source} has no column '{name}', as other files do. Add it, or {EXCLUDING}."
             )
         if name in sheet.faults:
             return sheet.faults[name]

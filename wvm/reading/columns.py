@@ -1,7 +1,7 @@
 """Decide what one column is, from its cells in every source."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,17 @@ import pyarrow.compute as pc
 
 from wvm.core.arrays import Flags, Floats
 from wvm.data.table import MOST_LEVELS, Column
+from wvm.errors import EXCLUDING, listed
+from wvm.reading import censoring, missing_codes
 from wvm.reading.dates import as_days, looks_like_date, read_dates
 from wvm.reading.frames import as_text
 from wvm.reading.numbers import MISSING, Numbers, is_among, marks_shown, read_numbers
 from wvm.reading.sheet import Stored, tidy
 
 _MISSING_AMONG_WORDS = ("NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "#N/A", "\\N")
+_STARS = ("*", "**", "***", "****")
+_MARKS = ("*", "?", ".", "..")  # missing, beside words
+_DOUBTFUL = ("-", "--", "missing", "unknown", "not measured", "n.a.", "-9", "-99", "-999", "9999")
 
 Place = Callable[[int], str]  # names a row for a message
 
@@ -41,6 +46,16 @@ class Part:
         spellings = [tidy(value) for value in encoded.dictionary.to_pylist()]
         return pa.array(spellings, text.type).take(encoded.indices)
 
+    def without(self, missing: Sequence[str]) -> tuple["Part", int]:
+        """With the cells that spell one of these codes emptied, and their number."""
+        if isinstance(self.cells, np.ndarray) or list(missing) in ([], [missing_codes.NO_CODES]):
+            return self, 0
+        text = self.text()
+        coded = is_among(text, [code.lower() for code in missing])
+        cells = pc.if_else(coded, pa.scalar("", text.type), text)
+        declared = isinstance(self.cells, pa.DictionaryArray)
+        return replace(self, cells=cells.dictionary_encode() if declared else cells), coded.sum()
+
     def numbers(self) -> Numbers:
         if isinstance(self.cells, np.ndarray) and self.cells.dtype.kind == "f":
             return Numbers(np.asarray(self.cells, float), np.zeros(len(self.cells), bool))
@@ -57,18 +72,39 @@ class Part:
         }[self.sheet_mark]
         return read_numbers(text, self.sheet_mark or ".", doubtful)
 
+    def read_like(self, text: pa.Array) -> Floats:
+        """Other text as numbers, with this column's decimal mark."""
+        shown = marks_shown(self.text()) or marks_shown(text)
+        mark = self.given_mark or (shown.pop() if len(shown) == 1 else self.sheet_mark)
+        return read_numbers(text, mark or ".", doubtful="").values
+
 
 def label_column(name: str, parts: list[Part]) -> tuple[Column, Floats, str]:
-    """Environment labels are text as written: 01 is not 1, and NA is a name."""
+    """Environments' and subjects' labels are text as written: 01 is not 1, and NA is a name."""
     text = _joined_text(parts)
     levels, codes = _encode(text, is_among(text, [""]))
     odd = [level for level in levels if level.lower() in MISSING]
-    note = f"'{odd[0]}' is taken as an environment's name, not as missing" if odd else ""
+    note = f"'{odd[0]}' is taken as a name, not as missing" if odd else ""
     return Column(name, "text", levels), codes, note
 
 
-def typed_column(name: str, parts: list[Part], place: Place) -> tuple[Column, Floats, str]:
-    """The column, its values, and a note on how it was read."""
+def typed_column(
+    name: str, parts: list[Part], place: Place, missing: Sequence[str] = ()
+) -> tuple[Column, Floats, str]:
+    """The column, its values, and a note on how it was read. `missing` is the user's codes."""
+    blanked = [part.without(missing) for part in parts]
+    column, values, note = _typed(name, [part for part, _ in blanked], place)
+    count = sum(count for _, count in blanked)
+    if column.kind == "number":
+        coded = np.isin(values, missing_codes.as_numbers(missing))
+        values, count = np.where(coded, np.nan, values), count + int(coded.sum())
+        if list(missing) != [missing_codes.NO_CODES]:
+            column = replace(column, codes=missing_codes.suspected_codes(values))
+    named = f"{count:,} cell(s) hold a code in 'missing_values'" if count else ""
+    return column, values, "; ".join(filter(None, [note, named]))
+
+
+def _typed(name: str, parts: list[Part], place: Place) -> tuple[Column, Floats, str]:
     cells = [part.cells for part in parts]
     if all(isinstance(c, np.ndarray) and c.dtype.kind == "M" for c in cells):
         return Column(name, "date"), as_days(np.concatenate(cells)), ""
@@ -88,36 +124,53 @@ def typed_column(name: str, parts: list[Part], place: Place) -> tuple[Column, Fl
                 "group thousands. Set 'decimal' to ',' or '.'."
             )
         start += len(read.values)
+    note = next((part.note for part in numbers if part.note), "")
     if not words.any():
-        note = next((part.note for part in numbers if part.note), "")
         return Column(name, "number", fault=fault), values, note
 
     text = _joined_text(parts)
     filled = values[~np.isnan(values)]
     distinct_words = len(text.filter(words).unique())
     if len(filled) >= words.sum() or len(np.unique(filled)) > distinct_words:
-        row = int(words.argmax())
-        fault = (
-            f"Column '{name}' holds numbers, but has '{text[row]}' at {place(row)}. "
-            "Correct or empty that cell, or exclude the column."
-        )
-        return Column(name, "number", fault=fault), values, ""
+        stars = words & is_among(text, _STARS)
+        note = "; ".join(filter(None, [note, _taken(text, stars, "missing")]))
+        censored = words & ~stars
+        source = next(part for part, read in zip(parts, numbers, strict=True) if read.words.any())
+        values[censored] = censoring.bounds(text.filter(censored), filled, source.read_like)
+        if (unread := censored & np.isnan(values)).any():
+            row = int(unread.argmax())
+            fault = (
+                f"Column '{name}' holds numbers, but has '{text[row]}' at {place(row)}"
+                + (f", and {unread.sum() - 1:,} more such cells" if unread.sum() > 1 else "")
+                + f". Correct them, list their words in 'missing_values', or {EXCLUDING}."
+            )
+        marked = censoring.mark(values, censored & ~unread)
+        return Column(name, "number", fault=fault, censored=marked), values, note
     levels, codes = _encode(text, is_among(text, MISSING))
     if 2 * sum(map(looks_like_date, levels[:200])) > len(levels[:200]):
         return _dates(name, levels, codes, place)
     return _words(name, text)
 
 
+def _taken(text: pa.Array, cells: Flags, reading: str) -> str:
+    if not cells.any():
+        return ""
+    spellings = listed(text.filter(cells).unique().to_pylist())
+    return f"{spellings} is taken as {reading} in {cells.sum():,} cell(s) (see 'missing_values')"
+
+
 def _words(name: str, text: pa.Array) -> tuple[Column, Floats, str]:
     """Among words, - and Na are values. So is NA, if only one other value stands beside it."""
-    levels, codes = _encode(text, is_among(text, [""]))
-    absent = [level for level in levels if level in _MISSING_AMONG_WORDS]
-    if not absent:
-        return _categories(name, levels, codes)
+    levels = set(text.unique().to_pylist()) - {""}
+    marks = () if "**" in levels else _MARKS  # stars can be a rating
+    absent = levels.intersection([*_MISSING_AMONG_WORDS, *marks])
+    missing = np.asarray(pc.is_in(text, pa.array(absent, text.type)), bool)
+    doubtful = is_among(text, _DOUBTFUL) & ("+" not in levels)
     if len(levels) - len(absent) < 2:
-        return *_categories(name, levels, codes)[:2], f"'{absent[0]}' is taken as a value"
-    missing = np.asarray(pc.is_in(text, pa.array(["", *absent], text.type)), bool)
-    return *_categories(name, *_encode(text, missing))[:2], f"'{absent[0]}' is taken as missing"
+        missing, doubtful = np.zeros_like(missing), doubtful | missing
+    column, values, note = _categories(name, *_encode(text, missing | is_among(text, [""])))
+    notes = [_taken(text, missing, "missing"), _taken(text, doubtful, "a value"), note]
+    return column, values, "; ".join(filter(None, notes))
 
 
 def _joined_text(parts: list[Part]) -> pa.Array:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wvm.errors import InputError
+from wvm.errors import EXCLUDING, InputError
 from wvm.reading.header import NUMBER, Head, count_filled
 from wvm.reading.sheet import Sheet, require_within_limits, tidy
 
@@ -55,7 +55,7 @@ def grid_sheet(source: str, lines: Iterator[Line]) -> Sheet:
             name = f"column {position}"
             sheet.faults[name] = (
                 f"{source}: column {position} has values but no name in row {header_line}. "
-                f"Name it, or exclude '{name}'."
+                f"Name it, or, as '{name}', {EXCLUDING}."
             )
         sheet.add(name, column)
     return sheet

@@ -1,21 +1,26 @@
 """The fits and draws of one target: the work that jobs share out."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from wvm.core.arrays import Floats, random_stream
+from wvm.core.design import Design
+from wvm.core.regression.generalised import Family, fit_generalised
 from wvm.core.regression.space import Space, subtract_fit
 from wvm.core.wasserstein import fitting
 from wvm.core.wasserstein.distance import Distance
 from wvm.core.wasserstein.draws import barycenter_minima, bootstrap_minima, pooled_minima
 from wvm.core.wasserstein.fitting import Fit, Search
-from wvm.data.sample import build_design
+from wvm.core.wasserstein.resampling import Resampler
+from wvm.data.sample import build_design, standardise
+from wvm.data.scope import narrow
 from wvm.data.study import Study
 from wvm.models import model_named
 from wvm.settings import Settings
+from wvm.stages.searching import adjusting_features
 from wvm.stages.selection import Route, Selection, Test
 
 UNRESTRICTED, SHORTLISTED = Test("full", ()), Test("shortlist", ())
@@ -42,13 +47,33 @@ class Fits:
 
 
 class Analysis:
+    """`design` is what is fitted; `observed` differs from it for a binary or count target."""
+
     def __init__(self, study: Study, selection: Selection, settings: Settings) -> None:
         self.selection, self.settings = selection, settings
-        rest = study.leaving_out(selection.target, selection.rogue)
-        self.design = build_design(rest, selection.target, selection.predictors)
+        own, binary = narrow(study, selection.target, selection.scope), selection.family == "binary"
+        self.design = self.observed = build_design(
+            own, selection.target, selection.predictors, binary
+        )
         self.distance = Distance(self.design.sizes, settings.trim_share)
         self.model = model_named(settings.model)
         self._features: tuple[list[int], list[Floats]] | None = None
+        if selection.family:
+            self.design = self._on_linear_predictor(selection.family)
+
+    def _on_linear_predictor(self, family: Family) -> Design:
+        """The design with the shortlist's log odds, or log rates, for its target."""
+        values = [self.design.columns[column] for column in self.columns(SHORTLISTED)]
+        own = self.model.features(values, self.settings.seed)
+        features = np.array([np.ones(self.distance.rows), *adjusting_features(self.design), *own])
+        (coefficients,) = fit_generalised(features[None], self.design.observed, family).coefficients
+        predictor = coefficients @ features
+        scale = standardise(predictor)
+        return replace(self.design, target=self.design.adjust([predictor])[0], target_scale=scale)
+
+    @cached_property
+    def resampler(self) -> Resampler:
+        return Resampler(self.distance, self.design.clusters)
 
     def columns(self, test: Test) -> list[int]:
         """The design's columns that a test's fit may use."""
@@ -63,7 +88,10 @@ class Analysis:
         columns = self.columns(test)
         if self._features is None or self._features[0] != columns:
             values = [self.design.columns[column] for column in columns]
-            self._features = columns, self.model.features(values, self.settings.seed)
+            self._features = (
+                columns,
+                self.design.adjust(self.model.features(values, self.settings.seed)),
+            )
         return self._features[1]
 
     def space(self, test: Test) -> Space:
@@ -94,16 +122,20 @@ class Analysis:
 
     def fit_all(self) -> Baselines:
         """Every other fit starts from the full one, so it gets four times the random starts."""
-
-        def fit(test: Test, starts: int) -> Fit:
-            return fitting.fit(self.distance, self._search(test, self.design.target, []), starts)
-
+        if self.selection.family:  # the linear predictor is its own fit
+            return Baselines(Fit(0.0, True, ()), None)
         starts = self.settings.starts
-        shortlist = fit(SHORTLISTED, starts) if self.selection.shortlist else None
-        return Baselines(fit(UNRESTRICTED, 4 * starts - 3), shortlist)
+        shortlist = self.fit(SHORTLISTED, starts) if self.selection.shortlist else None
+        return Baselines(self.fit(UNRESTRICTED, 4 * starts - 3), shortlist)
+
+    def fit(self, test: Test, starts: int) -> Fit:
+        """Of the target itself, without hints."""
+        return fitting.fit(self.distance, self._search(test, self.design.target, []), starts)
 
     def fit_without(self, tests: Iterable[Test], baselines: Baselines) -> list[Fit]:
-        hints = {"full": [self.residuals(UNRESTRICTED, baselines.full)], "shortlist": []}
+        hints: dict[Route, list[Floats]] = {"full": [], "shortlist": []}
+        if not self.selection.family:
+            hints["full"] = [self.residuals(UNRESTRICTED, baselines.full)]
         if baselines.shortlist and not self.selection.denoises("shortlist"):
             hints["shortlist"] = [self.residuals(SHORTLISTED, baselines.shortlist)]
         searches = (self._search(t, self.target(t.route), hints[t.route]) for t in tests)
@@ -122,9 +154,11 @@ class Analysis:
         return min(restarted, unrestricted, key=lambda fit: fit.statistic)
 
     def bootstrap(self, draws: range) -> list[float]:
+        if self.selection.family:
+            return []
         streams = self.streams("bootstrap", UNRESTRICTED, draws)
         space = self.space(UNRESTRICTED)
-        return bootstrap_minima(space, self.distance, self.design.target, streams)
+        return bootstrap_minima(space, self.resampler, self.design.target, streams)
 
     def null_draws(self, test: Test, fit: Fit, draws: range) -> list[float]:
         target = self.target(test.route)
@@ -134,9 +168,11 @@ class Analysis:
     def null_minima(self, test: Test, space: Space, residuals: Floats, draws: range) -> list[float]:
         """The full route has the bootstrap to make up for the barycenter's thin tails."""
         world = barycenter_minima if test.route == "full" else pooled_minima
-        return world(space, self.distance, residuals, self.streams("null", test, draws))
+        return world(space, self.resampler, residuals, self.streams("null", test, draws))
 
     def model_draws(self, polished: Fit, draws: range) -> list[float]:
+        if self.selection.family:
+            return []
         streams = self.streams("null", UNRESTRICTED, draws)
         residuals = self.residuals(UNRESTRICTED, polished)
-        return pooled_minima(self.space(UNRESTRICTED), self.distance, residuals, streams)
+        return pooled_minima(self.space(UNRESTRICTED), self.resampler, residuals, streams)

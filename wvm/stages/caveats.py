@@ -1,31 +1,66 @@
 """The warnings that go with one target's findings. Each is made here, once."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from wvm.core.regression.contrast import environments_differ
 from wvm.data.study import Study
 from wvm.errors import listed
-from wvm.stages import doubt
+from wvm.stages import data_caveats, doubt
 from wvm.stages.analysis import Analysis, Fits
 from wvm.stages.findings import Caveat, Findings
 from wvm.stages.selection import Selection
 
 
 def caveats(study: Study, analysis: Analysis, findings: Findings, fits: Fits) -> tuple[Caveat, ...]:
-    """Rogue environments come first, as they change what all the rest is about."""
+    """What undermines the rows comes first, as it changes what all the rest is about."""
+    selection = analysis.selection
     return (
-        *_rogue(analysis.selection, findings.target),
-        *_invariance(analysis.selection, findings),
+        *data_caveats.faults(study, selection),
+        *rogue_caveats(selection, findings.target),
+        *(_with_offsets(caveat, selection) for caveat in _invariance(selection, findings)),
+        *_doubted(study, selection, findings),
         *_power(analysis, findings),
-        *_completeness(analysis, findings, fits),
-        *(Caveat("rows", "warning", text) for text in findings.census.warnings),
-        *(Caveat("data", "warning", text) for text in study.roles.warnings),
+        *_completeness(study, analysis, fits, findings),
+        *data_caveats.notes(study, selection),
     )
 
 
-def _rogue(selection: Selection, target: str) -> Iterator[Caveat]:
+def _with_offsets(caveat: Caveat, selection: Selection) -> Caveat:
+    if not selection.concerns.offsets_would_mend:
+        return caveat
+    remedy = (
+        "Freeing each environment's offset would mend it: if a site or a batch may shift the "
+        "target, name the environment column (or 'environment') in 'adjust_for'."
+    )
+    return replace(caveat, remedy=f"{caveat.remedy} {remedy}".strip())
+
+
+def _doubted(study: Study, selection: Selection, findings: Findings) -> Iterator[Caveat]:
+    fragile = selection.names(selection.concerns.fragile)
+    if names := [name for name in findings.named("suspect") if name in fragile]:
+        skewed = listed(study.table.names(selection.concerns.skewed))
+        yield Caveat(
+            "scale",
+            "failure",
+            f"Only suspect: {listed(names)}. A model can do without each once the skewed {skewed} "
+            "is taken as a logarithm.",
+            "Decide which scale is right, and name the logarithms in 'log'.",
+        )
+    echoing = selection.names(selection.concerns.echoing)
+    if names := [name for name in findings.named("suspect") if name in echoing]:
+        yield Caveat(
+            "echo",
+            "failure",
+            f"Only suspect: {listed(names)}. The environments seem to shift the target, and each "
+            "of these echoes those shifts as an effect of the target would.",
+            "If a site or a batch may shift it, name the environment column in 'adjust_for'.",
+        )
+
+
+def rogue_caveats(selection: Selection, target: str) -> Iterator[Caveat]:
     if not selection.rogue:
         return
     sizes = "; ".join(
@@ -76,7 +111,10 @@ def _invariance(selection: Selection, findings: Findings) -> Iterator[Caveat]:
     elif check.state == "doubtful" and not near:
         yield Caveat("model", "warning", f"The model check is in doubt {differ}{misfit}", unsafe)
     elif near and check.state == "fails":
-        if (suspects := findings.named("suspect")) and not doubt.unconfirmed_rogue(selection):
+        suspects = [
+            r.predictor for r in findings.rows if r.status == "suspect" and r.route == "full"
+        ]
+        if suspects:
             yield Caveat(
                 "inexact",
                 "warning",
@@ -92,8 +130,8 @@ def _invariance(selection: Selection, findings: Findings) -> Iterator[Caveat]:
         yield Caveat(
             "subsets",
             "warning",
-            f"No subset of the predictors is nearly invariant, so only the full route ran.{misfit} "
-            + _MISLEADING,
+            f"No subset of the predictors is nearly invariant, so the shortlist finds nothing."
+            f"{misfit} " + _MISLEADING,
         )
     if icp.icp_rejects and nearness is None:
         yield Caveat(
@@ -121,7 +159,7 @@ def _inexact_among_few(misfit: str) -> Caveat:
 
 
 def _power(analysis: Analysis, findings: Findings) -> Iterator[Caveat]:
-    if not environments_differ(analysis.design):
+    if not environments_differ(analysis.observed):
         yield Caveat(
             "alike",
             "warning",
@@ -144,7 +182,9 @@ def _power(analysis: Analysis, findings: Findings) -> Iterator[Caveat]:
         )
 
 
-def _completeness(analysis: Analysis, findings: Findings, fits: Fits) -> Iterator[Caveat]:
+def _completeness(
+    study: Study, analysis: Analysis, fits: Fits, findings: Findings
+) -> Iterator[Caveat]:
     selection, settings = analysis.selection, analysis.settings
     pairs = zip(selection.tests, fits.restricted, strict=True)
     if stuck := [
@@ -152,10 +192,12 @@ def _completeness(analysis: Analysis, findings: Findings, fits: Fits) -> Iterato
     ]:
         text = f"The fits without {listed(dict.fromkeys(stuck))} did not converge."
         yield Caveat("convergence", "warning", text, "Try more 'starts'.")
-    if not selection.tests:
+    if not selection.candidates:
         yield Caveat("untested", "warning", "No candidate was left to test.")
-    untested = (row for row in findings.rows if row.status == "not_tested")
-    if aside := [row.predictor for row in untested if not row.note.startswith("constant")]:
+    reasons = study.roles.set_aside.items()
+    if aside := study.table.names(
+        c for c, why in reasons if why != "constant" and c != selection.target
+    ):
         text = (
             f"Set aside untested: {listed(aside)}. The result assumes that none is a direct cause."
         )

@@ -25,11 +25,13 @@ def decide(study: Study, analysis: Analysis, fits: Fits, icp: Opinion, ols: Opin
     opinions = weigh(selection, settings, icp, ols)
     rulings = rule(analysis, judged, wvm_alpha(settings, icp), withheld)
     rows = [candidate_row(study, analysis, fits, ruling, opinions) for ruling in rulings]
+    doubted = selection.concerns.doubted
     findings = Findings(
         target=study.table.schema.columns[selection.target].name,
         rows=(*strongest_first(rows), *set_aside_rows(study, selection)),
-        one_of=() if "shortlist" in withheld else _one_of(judged, rulings, rows),
+        one_of=() if "shortlist" in withheld else _one_of(judged, rulings, rows, doubted),
         census=selection.census,
+        outcome=selection.family or "continuous",
         rogue=tuple(selection.rogue),
         check=check,
         nearness=_nearness(selection),
@@ -37,14 +39,14 @@ def decide(study: Study, analysis: Analysis, fits: Fits, icp: Opinion, ols: Opin
         contrasts={
             row.predictor: effects.contrast(analysis, fits, ruling.verdict, check)
             for row, ruling in zip(rows, rulings, strict=True)
-            if row.found_by
+            if row.found_by and ruling.verdict and not selection.family
         },
     )
     return replace(findings, caveats=caveats(study, analysis, findings, fits))
 
 
 def _one_of(
-    judged: list[Verdict], rulings: list[Ruling], rows: list[Row]
+    judged: list[Verdict], rulings: list[Ruling], rows: list[Row], doubted: set[int]
 ) -> tuple[tuple[str, ...], ...]:
     """The confirmed groups in which no member was found alone.
 
@@ -55,6 +57,7 @@ def _one_of(
         for verdict in judged
         if len(group := verdict.test.without) > 1
         and verdict.rejects(min(rulings[candidate].level for candidate in group) / 2)
+        and not doubted.intersection(group)
         and not any(rows[candidate].status == "cause" for candidate in group)
     )
 

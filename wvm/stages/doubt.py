@@ -8,6 +8,7 @@ from wvm.thresholds import threshold_named
 
 # With fewer environments than this, an effect of the target can hide an intervention on it.
 ENOUGH_ENVIRONMENTS = 6
+_CHANCE = 0.1  # on few rows, chance alone makes a gross misfit
 
 
 def unconfirmed_rogue(selection: Selection) -> bool:
@@ -16,13 +17,16 @@ def unconfirmed_rogue(selection: Selection) -> bool:
 
 
 def unexplained_misfit(selection: Selection) -> bool:
-    gross = selection.shortlist is not None and selection.shortlist.misfit > GROSS_MISFIT
+    found = selection.shortlist
+    gross = found is not None and found.misfit > GROSS_MISFIT and found.exact_p_value < _CHANCE
     return gross and len(selection.environments) < ENOUGH_ENVIRONMENTS
 
 
 def withheld_routes(selection: Selection, settings: Settings, check: ModelCheck) -> set[Route]:
     """The shortlist does not need exact invariance, so the model check cannot void it."""
-    if unconfirmed_rogue(selection) or unexplained_misfit(selection):
+    concerns = selection.concerns
+    faulty = concerns.coded or concerns.alike or concerns.sequential or selection.unsettled
+    if faulty or unconfirmed_rogue(selection) or unexplained_misfit(selection):
         return {"full", "shortlist"}
     fails = check.state == "fails" and threshold_named(settings.threshold).cautious
     return {"full"} if fails else set()

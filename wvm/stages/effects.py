@@ -13,9 +13,9 @@ _MOST_PROFILED = 12
 
 
 def best_fit(analysis: Analysis, fits: Fits, route: Route) -> tuple[Test, Fit]:
-    if route == "full" or fits.baselines.shortlist is None:
+    if route == "full":
         return UNRESTRICTED, fits.polished
-    if not analysis.selection.denoises(route):
+    if fits.baselines.shortlist and not analysis.selection.denoises(route):
         return SHORTLISTED, fits.baselines.shortlist
     space, target = analysis.space(SHORTLISTED), analysis.design.target
     return SHORTLISTED, Fit(0.0, True, tuple(space.coefficients(space.project(target)).tolist()))
@@ -32,11 +32,18 @@ def units(analysis: Analysis, column: int) -> float:
     return analysis.design.target_scale / float(analysis.design.column_scales[column])
 
 
-def coefficient(analysis: Analysis, fits: Fits, test: Test) -> float | None:
+def sizes(analysis: Analysis, fits: Fits, test: Test) -> tuple[float | None, float | None]:
+    """The change per unit in the target, and in the log odds or log rate of a binary or count."""
     if (column := sole_column(analysis, test)) is None:
-        return None
+        return None, None
     whole, fit = best_fit(analysis, fits, test.route)
-    return fit.coefficients[analysis.columns(whole).index(column)] * units(analysis, column)
+    position = analysis.columns(whole).index(column)
+    size = fit.coefficients[position] * units(analysis, column)
+    if not analysis.selection.family:
+        return size, None
+    space, observed = analysis.space(whole), analysis.observed
+    slope = space.coefficients(space.project(observed.target))[position]
+    return float(slope * observed.target_scale / observed.column_scales[column]), size
 
 
 def contrast(analysis: Analysis, fits: Fits, verdict: Verdict, check: ModelCheck) -> Contrast:

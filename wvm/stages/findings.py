@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from wvm.data.sample import Census
+from wvm.data.census import Census
 from wvm.stages.selection import Departure, Route
 
 Status = Literal["cause", "suspect", "undecided", "not_tested"]
-Severity = Literal["failure", "warning"]
+Severity = Literal["failure", "warning", "note"]
 
 PROFILE_LEVELS = tuple(percent / 100 for percent in range(2, 99, 4))
 
@@ -30,13 +30,17 @@ class Row:
     note: str = ""
     route: str = ""
     stable: bool = False
+    log_effect: float | None = None
     members: tuple[str, ...] = ()
     deciding: Route = "full"  # the route that its numbers come from
 
 
 @dataclass(frozen=True)
 class Caveat:
-    """A warning. A `failure` voids the guarantee for some or all of the findings."""
+    """A warning. A `failure` voids the guarantee for some or all of the findings.
+
+    A `note` is for the report's reader, and counts as a warning only beside a failure.
+    """
 
     kind: str
     severity: Severity
@@ -98,6 +102,7 @@ class Findings:
     rows: tuple[Row, ...] = ()  # all but the candidates that the Lasso dropped
     one_of: tuple[tuple[str, ...], ...] = ()  # columns
     census: Census = field(default_factory=lambda: Census({}, {}, {}, ()))
+    outcome: str = "continuous"
     rogue: tuple[str, ...] = ()
     check: ModelCheck | None = None
     nearness: Nearness | None = None  # only with the shortlist
@@ -121,7 +126,7 @@ class Findings:
 
     @property
     def warnings(self) -> list[str]:
-        return [str(caveat) for caveat in self.caveats]
+        return [str(caveat) for caveat in self.caveats if caveat.severity != "note" or self.fails]
 
     @property
     def model_p_value(self) -> float | None:

@@ -30,9 +30,11 @@ def _with_interval(analysis: Analysis, fits: Fits, test: Test, row: Row) -> Row:
     column = effects.sole_column(analysis, test)
     if column is None:
         return _noted(row, "no interval: it has several coefficients")
+    if analysis.selection.family:
+        return _noted(row, f"no interval: the target is {analysis.selection.family}")
     whole, best = effects.best_fit(analysis, fits, test.route)
     estimate = best.coefficients[analysis.columns(whole).index(column)]
-    residuals, values = analysis.residuals(whole, best), analysis.design.columns[column]
+    residuals, values = analysis.residuals(whole, best), _adjusted(analysis, column)
     space = analysis.space(test)
 
     def accepts(coefficient: float) -> bool:
@@ -47,6 +49,10 @@ def _with_interval(analysis: Analysis, fits: Fits, test: Test, row: Row) -> Row:
         return _noted(row, "no interval: even the best fit is not invariant at this alpha")
     units = effects.units(analysis, column)
     return replace(row, low=found[0] * units, high=found[1] * units)
+
+
+def _adjusted(analysis: Analysis, column: int) -> Floats:
+    return analysis.design.adjust([analysis.design.columns[column]])[0]
 
 
 def _is_invariant(

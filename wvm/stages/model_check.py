@@ -13,20 +13,27 @@ _OUTSIZED, _COMPARABLE = 3, 0.2
 
 
 def check_model(analysis: Analysis, fits: Fits) -> ModelCheck:
-    design, distance = analysis.design, analysis.distance
-    p_value = pooled_law(fits.model_draws).p_value(fits.polished.statistic)
-    passes = p_value >= max(analysis.settings.alpha, _FAILS_BELOW)
-    residuals = analysis.residuals(UNRESTRICTED, fits.polished)
-    if not passes:
-        features = analysis.features(UNRESTRICTED)
-        residuals = disagreement.majority_residuals(features, design.target, distance, residuals)
-    gaps = disagreement.gaps(distance, residuals) * design.target_scale
+    """A binary or count target has no additive noise, so its best subset's test serves."""
+    design, distance, shortlist = analysis.design, analysis.distance, analysis.selection.shortlist
+    level = max(analysis.settings.alpha, _FAILS_BELOW)
+    if shortlist and analysis.selection.family:
+        p_value = shortlist.exact_p_value
+        gaps = np.abs([shift for shift, _ in shortlist.departures.values()])
+    else:
+        p_value = pooled_law(fits.model_draws).p_value(fits.polished.statistic)
+        residuals = analysis.residuals(UNRESTRICTED, fits.polished)
+        if p_value < level:
+            features = analysis.features(UNRESTRICTED)
+            residuals = disagreement.majority_residuals(
+                features, design.target, distance, residuals
+            )
+        gaps = disagreement.gaps(distance, residuals) * design.target_scale
     labelled = zip(analysis.selection.environments, gaps.tolist(), strict=True)
     ranked = dict(sorted(labelled, key=lambda pair: -pair[1]))
     least = max(_OUTSIZED * np.median(gaps), _COMPARABLE * gaps.max())
     return ModelCheck(
         p_value=p_value,
-        state="passes" if passes else "fails" if p_value < _FAILS_BELOW else "doubtful",
+        state="passes" if p_value >= level else "fails" if p_value < _FAILS_BELOW else "doubtful",
         gaps=ranked,
         disagreeing=tuple(ranked)[: int((gaps > least).sum()) or 2],
     )

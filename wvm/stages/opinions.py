@@ -18,9 +18,11 @@ class Opinion:
 def icp_opinion(analysis: Analysis) -> Opinion:
     from wvm.core.subsets.icp import MOST_PREDICTORS, icp
 
-    design, count = analysis.design, len(analysis.selection.predictors)
+    design, count = analysis.observed.adjusted(), len(analysis.selection.predictors)
     if not analysis.model.LINEAR:
         return Opinion(skipped="it is for linear models only")
+    if analysis.selection.family or design.clusters is not None:
+        return Opinion(skipped="it is for a continuous target and independent rows")
     if count > MOST_PREDICTORS:
         return Opinion(skipped=f"{count} columns are tested, and its limit is {MOST_PREDICTORS}")
     if min(design.sizes) < len(design.owners) + 3:
@@ -32,8 +34,10 @@ def icp_opinion(analysis: Analysis) -> Opinion:
 def ols_opinion(analysis: Analysis) -> Opinion:
     from wvm.core.regression.ols import ols_p_values
 
+    if analysis.design.clusters is not None:
+        return Opinion(skipped="it is for independent rows")
     tests = [one.predictors for one in analysis.selection.candidates]
-    return Opinion(tuple(ols_p_values(analysis.design, tests)))
+    return Opinion(tuple(ols_p_values(analysis.observed.adjusted(), tests)))
 
 
 def wvm_alpha(settings: Settings, icp: Opinion) -> float:

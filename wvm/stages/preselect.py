@@ -1,13 +1,18 @@
 """Decide which predictors a target's analysis uses, and which are tested together."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
+from wvm.core.regression.generalised import Family
 from wvm.core.regression.lasso import adaptive_lasso
-from wvm.core.regression.space import Space
-from wvm.data.sample import encode, ordered_rows, standardise, take_census
+from wvm.core.regression.space import Space, residuals_on
+from wvm.data.census import take_census
+from wvm.data.outcomes import family_of
+from wvm.data.sample import encode, nuisance_of, ordered_rows, standardise
+from wvm.data.scope import Scope, narrow
 from wvm.data.study import Study
 from wvm.errors import InputError, listed
 from wvm.models import Model, model_named
@@ -19,56 +24,116 @@ _DUPLICATE = 1 - 1e-10
 _SPANNED = 0.9999  # the share of a column's variance that the kept ones explain
 _NOISELESS = 1e-10  # the share of the target's variance that is left
 _ROWS_PER_FEATURE = 2
+_RELATED = 0.005  # a p-value: higher spends rows on idle columns, lower loses weak causes
+_IDLE = "has gaps, and adds nothing to a prediction of the target"
 
 
 @dataclass(frozen=True)
 class _Encoded:
-    """The candidates that vary, standardised."""
+    """The candidates that vary, standardised and adjusted. An empty cell holds the mean."""
 
     columns: Floats  # (width, rows)
     owners: Integers  # each column's position in the table
     target: Floats
+    filled: Floats  # the share of each column that is not empty
 
-    def of(self, predictors: list[int]) -> "_Encoded":
-        inside = np.isin(self.owners, predictors)
-        return _Encoded(self.columns[inside], self.owners[inside], self.target)
+    def of(self, predictors: Collection[int]) -> "_Encoded":
+        inside = np.isin(self.owners, list(predictors))
+        return _Encoded(self.columns[inside], self.owners[inside], self.target, self.filled[inside])
 
 
-def preselect(study: Study, target: int, settings: Settings) -> Selection:
-    census = take_census(study, target, settings)
-    rows, codes = ordered_rows(study, target)
-    everything = _encode_candidates(study, target, rows)
+def preselect(study: Study, target: int, settings: Settings, scope: Scope) -> Selection:
+    """The columns are chosen on all rows. Only then do their gaps cost any."""
+    scope = replace(scope, gaps=())
+    census, own = take_census(study, target, settings, scope), narrow(study, target, scope)
+    rows, codes = ordered_rows(own, target)
+    name, values = study.table.schema.columns[target].name, study.table.values[target][rows]
+    family = family_of(name, values, settings.asked_outcome)
+    offered = [column for column in study.roles.candidates if column != target]
+    everything = _encode(own, offered, target, rows, family)
     model = model_named(settings.model)
-    kept = _keep(study, everything, model, settings.preselect)
-    tested = everything.of(kept)
+    tested = everything.of(_keep(study, everything, model, settings.preselect))
+    constant = set(offered) - set(everything.owners.tolist())
+    idle = _idle_with_gaps(study, tested, rows, model) if settings.preselect else set()
+    tested = tested.of(kept := sorted(set(tested.owners.tolist()) - idle))
+    if gaps := tuple(np.unique(tested.owners[tested.filled < 1]).tolist()):
+        scope = replace(scope, gaps=gaps)
+        census, own = take_census(study, target, settings, scope), narrow(study, target, scope)
+        rows, codes = ordered_rows(own, target)
+        tested = _encode(own, kept, target, rows, family)
+        constant |= set(kept) - set(tested.owners.tolist())
     terms = len(model.features(list(tested.columns), seed=0))
     _require_noise(study, target, tested, terms)
 
     # Ordering by the data, not by the table, makes the result independent of column order.
     strength = np.abs(tested.columns @ tested.target)
     predictors = list(dict.fromkeys(tested.owners[np.argsort(-strength, kind="stable")].tolist()))
-    varying = set(everything.owners.tolist())
     candidates = _candidates(study, tested, predictors, settings.blocks == "auto")
+    adjusts = study.roles.adjusted or study.roles.free_offsets
+    unvarying = "constant on the rows used" + ", once adjusted" * bool(adjusts)
     return Selection(
         target=target,
         predictors=tuple(predictors),
         candidates=candidates,
-        constant=tuple(c for c in study.roles.candidates if c != target and c not in varying),
-        environments=tuple(study.roles.environments[code] for code in codes),
+        passed_over=dict.fromkeys(sorted(constant), unvarying) | dict.fromkeys(sorted(idle), _IDLE),
+        scope=scope,
+        family=family,
+        two_valued=bool(((values == values.min()) | (values == values.max())).all()),
+        environments=tuple(own.roles.environments[code] for code in codes),
         census=census,
         terms=terms,
-        tests=tuple(Test("full", (position,)) for position in range(len(candidates))),
+        tests=() if family else tuple(Test("full", (n,)) for n in range(len(candidates))),
     )
 
 
-def _encode_candidates(study: Study, target: int, rows: Integers) -> _Encoded:
-    candidates = [column for column in study.roles.candidates if column != target]
-    encoded = [(c, values) for c in candidates for values in encode(study, c, rows)]
+def _encode(
+    study: Study, offered: list[int], target: int, rows: Integers, family: Family | None
+) -> _Encoded:
+    encoded = [(c, values) for c in offered for values in encode(study, c, rows)]
     columns = np.array([values for _, values in encoded]).reshape(-1, len(rows))
+    owners, filled = np.array([owner for owner, _ in encoded], int), np.ones(len(encoded))
     values = np.array(study.table.values[target].take(rows))
+    values = np.log1p(values) if family == "count" else values
+    for position, column in enumerate(columns):
+        if (gaps := np.isnan(column)).any():
+            column[gaps], filled[position] = column[~gaps].mean(), 1 - gaps.mean()
+    nuisance = nuisance_of(study, rows)
     for column in (*columns, values):
         standardise(column)
-    return _Encoded(columns, np.array([owner for owner, _ in encoded], int), values)
+        if nuisance:
+            column[:] = nuisance.remove(column)
+            standardise(column)
+    if not values.any():
+        name = study.table.schema.columns[target].name
+        raise InputError(
+            f"Nothing is left of the target '{name}' after 'adjust_for'. Adjust for less."
+        )
+    everything = _Encoded(columns, owners, values, filled)
+    return everything.of(set(owners[columns.any(axis=1)].tolist())) if nuisance else everything
+
+
+def _idle_with_gaps(study: Study, tested: _Encoded, rows: Integers, model: Model) -> set[int]:
+    """Columns that would cost rows, and go with the target neither alone nor given the others."""
+    from scipy.special import chdtrc
+
+    forced = {
+        *study.roles.always_test,
+        *(c for block in study.roles.blocks.values() for c in block),
+    }
+    idle = set()
+    for owner in set(tested.owners[tested.filled < 1].tolist()) - forced:
+        own, mine = ~np.isnan(study.table.values[owner][rows]), tested.owners == owner
+        curves = [c for column in tested.columns[mine] for c in model.screening_features(column)]
+        p_values = []
+        for given in ([], list(tested.columns[~mine])):
+            less, more = (
+                residuals_on([column[own] for column in some], tested.target[own]).var()
+                for some in (given, [*given, *curves])
+            )
+            p_values.append(chdtrc(len(curves), own.sum() * (less / max(more, 1e-300) - 1)))
+        if min(p_values) > _RELATED:
+            idle.add(owner)
+    return idle
 
 
 def _keep(study: Study, data: _Encoded, model: Model, count: int) -> list[int]:
@@ -98,7 +163,9 @@ def _stand_ins(data: _Encoded, kept: list[int]) -> set[int]:
     correlations = data.columns[inside] @ data.columns.T / len(data.target)
     slopes = np.linalg.pinv(correlations[:, inside], 1e-10, hermitian=True) @ correlations
     spanned = (slopes * correlations).sum(axis=0) > _SPANNED
-    close = np.abs(correlations).max(axis=0, initial=0.0) >= NEAR_COPY
+    # Gaps that hold the mean weaken a correlation, by about this much.
+    restored = np.abs(correlations) / np.sqrt(np.outer(data.filled[inside], data.filled))
+    close = restored.max(axis=0, initial=0.0) >= NEAR_COPY
     return set(data.owners[close | spanned].tolist())
 
 
@@ -118,7 +185,8 @@ def _require_noise(study: Study, target: int, tested: _Encoded, terms: int) -> N
         raise InputError(
             f"The target '{names[target]}' is an exact function of "
             f"{listed(names[part] for part in parts)}, so it has no noise to test. "
-            "Exclude the columns that it was computed from, or that were computed from it."
+            "Exclude the columns that were computed from it. If it was computed from them, those "
+            "are its causes, and excluding a cause can make false ones."
         )
 
 

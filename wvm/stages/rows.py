@@ -1,5 +1,7 @@
 """The rows of causes.tsv for one target."""
 
+from dataclasses import replace
+
 from wvm.data.study import Study
 from wvm.stages import effects
 from wvm.stages.analysis import Analysis, Fits
@@ -14,44 +16,41 @@ def candidate_row(
     study: Study, analysis: Analysis, fits: Fits, ruling: Ruling, opinions: Opinions
 ) -> Row:
     selection, verdict = analysis.selection, ruling.verdict
-    (position,) = verdict.test.without
-    name, predictors = (
-        selection.candidates[position].name,
-        selection.candidates[position].predictors,
-    )
-    columns = sorted(selection.predictors[predictor] for predictor in predictors)
-    members = tuple(study.table.schema.columns[column].name for column in columns)
+    candidate, shortlist = selection.candidates[ruling.candidate], selection.shortlist
+    name, columns = candidate.name, sorted(selection.predictors[p] for p in candidate.predictors)
+    members = tuple(study.table.names(columns))
 
     counts = ruling.routes or (analysis.settings.combine and ruling.plausible)
     finders = ["wvm"] * bool(ruling.routes) + ["icp"] * bool(counts and name in opinions.icp_causes)
     status: Status = "undecided" if not finders else "suspect" if ruling.withheld else "cause"
-    block = f"a block: it stands for at least one of {', '.join(members)}"
-    notes = [
-        block if len(members) > 1 else "",
-        ""
-        if verdict.fit.converged
-        else "its fit did not converge, so the statistic may be too high",
-        verdict.note if ruling.p_value < 1 else "",
-    ]
-    units, shortlist = analysis.design.target_scale**2, selection.shortlist
-    return Row(
+    notes = [f"a block: it stands for at least one of {', '.join(members)}"] * (len(members) > 1)
+    row = Row(
         predictor=name,
         status=status,
-        statistic=verdict.fit.statistic * units,
-        threshold=verdict.threshold(ruling.level) * units,
         p_value=ruling.p_value,
         found_by=",".join(finders),
         icp_p_value=opinions.icp_p_values.get(name),
         ols_p_value=opinions.ols_p_values.get(name),
-        coefficient=effects.coefficient(analysis, fits, verdict.test)
-        if status == "cause"
-        else None,
-        note="; ".join(filter(None, notes)),
         route=",".join(ruling.routes),
-        stable=shortlist is not None and (status == "cause" or position in shortlist.stable),
+        stable=shortlist is not None
+        and (status == "cause" or ruling.candidate in shortlist.stable),
         members=members,
-        deciding=verdict.test.route,
     )
+    if verdict:
+        if not verdict.fit.converged:
+            notes.append("its fit did not converge, so the statistic may be too high")
+        notes.append(verdict.note if ruling.p_value < 1 else "")
+        units = analysis.design.target_scale**2
+        row = replace(
+            row,
+            statistic=verdict.fit.statistic * units,
+            threshold=verdict.threshold(ruling.level) * units,
+            deciding=verdict.test.route,
+        )
+    if verdict and status == "cause":
+        coefficient, log_effect = effects.sizes(analysis, fits, verdict.test)
+        row = replace(row, coefficient=coefficient, log_effect=log_effect)
+    return replace(row, note="; ".join(filter(None, notes)))
 
 
 def strongest_first(rows: list[Row]) -> list[Row]:
@@ -61,6 +60,6 @@ def strongest_first(rows: list[Row]) -> list[Row]:
 
 
 def set_aside_rows(study: Study, selection: Selection) -> list[Row]:
-    reasons = study.roles.set_aside | dict.fromkeys(selection.constant, "constant on the rows used")
+    reasons = study.roles.set_aside | selection.passed_over
     names = {c: study.table.schema.columns[c].name for c in reasons if c != selection.target}
     return [Row(name, "not_tested", note=reasons[c], members=(name,)) for c, name in names.items()]

@@ -12,7 +12,8 @@ from wvm.stages.selection import Route
 class Ruling:
     """What the routes make of one candidate between them."""
 
-    verdict: Verdict  # of the route that decides
+    candidate: int
+    verdict: Verdict | None  # of the route that decides; None if no route tested it
     p_value: float
     level: float
     routes: tuple[Route, ...]  # that found it
@@ -28,22 +29,25 @@ def rule(
     for verdict in judged:
         if len(verdict.test.without) == 1:
             own[verdict.test.without[0]].append(verdict)
-    least = [min(verdict.p_value for verdict in some) for some in own]
-    rulings = []
+    least = [min((verdict.p_value for verdict in some), default=1.0) for some in own]
+    rulings, doubted = [], analysis.selection.concerns.doubted
     corrected = levels(least, alpha, analysis.settings.correction)
-    for some, p_value, level in zip(own, least, corrected, strict=True):
+    for candidate, (some, p_value, level) in enumerate(zip(own, least, corrected, strict=True)):
         found = [verdict for verdict in some if verdict.rejects(level)]
         found = [verdict for verdict in found if verdict.test.route not in withheld] or found
-        deciding = min(found or [v for v in some if v.is_open(level)], key=lambda v: v.p_value)
+        deciding = min(
+            found or [v for v in some if v.is_open(level)], key=lambda v: v.p_value, default=None
+        )
         routes = tuple(verdict.test.route for verdict in found)
         listed = any(v.test.route == "shortlist" and v.test.subset_p_value < alpha for v in some)
         rulings.append(
             Ruling(
+                candidate=candidate,
                 verdict=deciding,
-                p_value=deciding.p_value if found else p_value,
+                p_value=min(v.p_value for v in found) if found else p_value,
                 level=level,
                 routes=routes,
-                withheld=(deciding.test.route if found else "full") in withheld,
+                withheld=withheld.issuperset(routes or ["full"]) or candidate in doubted,
                 plausible=listed or analysis.selection.shortlist is None,
             )
         )

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from wvm.data.sample import Census
+from wvm.core.regression.generalised import Family
+from wvm.data.census import Census
+from wvm.data.scope import Scope
 
 Route = Literal["full", "shortlist"]
 Departure = tuple[float, float]  # an environment's shift in residual deviations, and its spread
@@ -34,6 +36,7 @@ class Shortlist:
     members: tuple[int, ...]  # candidates; those of the best subset, if none is accepted
     accepted: bool  # whether any subset is nearly invariant
     exact: bool  # whether the members are invariant without any tolerance
+    exact_p_value: float  # the best subset's, without any tolerance
     stable: tuple[int, ...]
     misfit: float
     misfits_without: dict[int, float]  # the least, without each member
@@ -41,17 +44,43 @@ class Shortlist:
 
 
 @dataclass(frozen=True)
+class Concerns:
+    """Features of the study that could make a false cause. Columns are positions in the table."""
+
+    coded: tuple[int, ...] = ()  # hold a code for "not measured", and go with the target
+    alike: dict[int, float] = field(default_factory=dict)  # the residuals' correlation within one
+    sequential: float = 0.0  # their correlation from row to row, if that is clear
+    skewed: tuple[int, ...] = ()
+    fragile: tuple[int, ...] = ()  # candidates that are not needed if those are logarithms
+    echoing: tuple[int, ...] = ()  # candidates that echo the target's offsets, as its effects do
+    offsets_would_mend: bool = False
+
+    @property
+    def doubted(self) -> set[int]:
+        return {*self.fragile, *self.echoing}
+
+
+@dataclass(frozen=True)
 class Selection:
-    target: int  # like the next and `constant`, by position in the table
+    target: int  # like the next, by position in the table
     predictors: tuple[int, ...]
     candidates: tuple[Candidate, ...]
-    constant: tuple[int, ...]  # columns that do not vary on this target's rows
+    passed_over: dict[int, str]  # columns that this target has no use for, and why
+    scope: Scope
+    family: Family | None  # None for a continuous target
+    two_valued: bool
     environments: tuple[str, ...]  # in the design's order
     census: Census
     terms: int  # features of the unrestricted model
-    tests: tuple[Test, ...]  # first the full route's, one for each candidate in order
+    tests: tuple[Test, ...]  # first the full route's, if it runs: one for each candidate
     rogue: dict[str, Departure] = field(default_factory=dict)  # environments set aside
     shortlist: Shortlist | None = None
+    unsettled: tuple[int, ...] = ()  # censored columns that no treatment is known to be safe for
+    concerns: Concerns = field(default_factory=Concerns)
+
+    def candidate_of(self, column: int) -> int | None:
+        owned = ([self.predictors[p] for p in one.predictors] for one in self.candidates)
+        return next((n for n, columns in enumerate(owned) if column in columns), None)
 
     def names(self, candidates: tuple[int, ...]) -> list[str]:
         return [self.candidates[candidate].name for candidate in candidates]
@@ -61,5 +90,8 @@ class Selection:
 
         An exactly invariant shortlist leaves noise that is alike in every environment, and
         so only blurs the test. One that needs the tolerance leaves its misfit there too.
+        A binary or count target has no additive noise, so its linear predictor always serves.
         """
-        return route == "shortlist" and self.shortlist is not None and self.shortlist.exact
+        if route == "full" or self.shortlist is None:
+            return False
+        return self.shortlist.exact or self.family is not None

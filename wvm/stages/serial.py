@@ -1,9 +1,8 @@
 """All the stages of one target in one process, in the workflow's order."""
 
-from wvm.core.wasserstein.fitting import Fit
 from wvm.data.study import Study
 from wvm.settings import Settings
-from wvm.stages.analysis import Analysis, Baselines, Fits
+from wvm.stages.analysis import Analysis, Fits
 from wvm.stages.decide import decide
 from wvm.stages.findings import Findings
 from wvm.stages.intervals import add_intervals
@@ -23,15 +22,9 @@ def analyse(study: Study, target: int, settings: Settings) -> Findings:
 
 
 def run_fits(analysis: Analysis) -> Fits:
-    baselines = analysis.fit_all()
-    restricted = analysis.fit_without(analysis.selection.tests, baselines)
-    return finish_fits(analysis, baselines, restricted)
-
-
-def finish_fits(analysis: Analysis, baselines: Baselines, restricted: list[Fit]) -> Fits:
-    """Polish, and make every draw."""
     selection, settings = analysis.selection, analysis.settings
-    draws = range(settings.resamples)
+    draws, baselines = range(settings.resamples), analysis.fit_all()
+    restricted = analysis.fit_without(selection.tests, baselines)
     uses_bootstrap = threshold_named(settings.threshold).uses_bootstrap
     bootstrap = analysis.bootstrap(draws) if uses_bootstrap else []
     wanting = wanting_draws(selection, settings, baselines, restricted, bootstrap)

@@ -30,7 +30,7 @@ class Threshold(ABC):
     uses_bootstrap = True
     uses_null_draws = False
     # Whether a failed model check turns causes into suspects, and `auto` turns on the
-    # shortlist and the search for rogue environments.
+    # shortlist, the search for rogue environments, and models for binary and count targets.
     cautious = False
 
     @abstractmethod

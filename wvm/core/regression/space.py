@@ -39,6 +39,12 @@ class Space:
         return subtract_fit(target, self._features, self.coefficients(coordinates).tolist())
 
 
+def residuals_on(features: Sequence[Floats], values: Floats) -> Floats:
+    """Of least squares with an intercept."""
+    space = Space([feature - feature.mean() for feature in features], len(values))
+    return space.residuals(values - values.mean(), space.project(values))
+
+
 def qr_triangle(features: Sequence[Floats]) -> Floats:
     """R of the QR decomposition of the matrix that has these columns."""
     triangle: Floats = np.empty((0, len(features)))

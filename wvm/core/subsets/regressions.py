@@ -13,13 +13,14 @@ rank, so a category that one lacks is no fault. Only second moments are needed.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
+from wvm.core.regression.generalised import Family
 
 Subset = frozenset[int]
 
@@ -54,45 +55,92 @@ class Moments:
         return self.scatters.sum(axis=0) + (gaps.T * self.sizes) @ gaps
 
 
-class Regression(NamedTuple):
-    """One subset's statistics, each followed by its degrees of freedom."""
+@dataclass(frozen=True)
+class Rows:
+    """What is regressed."""
 
-    coefficients: float  # C
-    coefficients_freedom: float
-    variances: float  # V, with Bartlett's correction for small samples
-    variances_freedom: float
-    offsets: float  # O
-    offsets_freedom: float
-    noise: float  # s²
-    noise_freedom: float
-    pooled_error: float
-    pooled_freedom: float
+    parts: Sequence[Floats]  # each environment, as (width, rows) with the target last
+    clusters: Sequence[Integers] | None = None  # each environment's rows' subjects
+    family: Family | None = None  # None for a continuous target
+    # The freedom that adjusting has used: within environments, for each row, and between
+    # them, for each environment but one.
+    spent: tuple[float, float] = (0.0, 0.0)
+
+    def among(self, environments: Sequence[int]) -> "Rows":
+        clusters = self.clusters and [self.clusters[e] for e in environments]
+        return replace(self, parts=[self.parts[e] for e in environments], clusters=clusters)
+
+
+class Regression(NamedTuple):
+    """One subset's statistics, each followed by its degrees of freedom; or a batch's arrays."""
+
+    coefficients: Any  # C
+    coefficients_freedom: Any
+    variances: Any  # V, with Bartlett's correction for small samples
+    variances_freedom: Any
+    offsets: Any  # O
+    offsets_freedom: Any
+    offsets_noise_freedom: Any
+    noise: Any  # s²
+    noise_freedom: Any
+    pooled_error: Any
+    pooled_freedom: Any
+
+
+class Departures(NamedTuple):
+    """How each environment's residuals differ from the median environment's."""
+
+    shifts: Floats  # of the mean, in residual deviations
+    spreads: Floats  # the ratio of deviations
+
+
+class Scatters:
+    """A stack of matrices of sums of products, to regress their last column on others."""
+
+    def __init__(self, scatters: Floats, sizes: Integers) -> None:
+        squares = np.einsum("eii->ei", scatters)
+        varies = squares > _CONSTANT * sizes[:, None]
+        scales = varies / np.sqrt(np.where(varies, squares, 1.0))
+        self._correlations = scatters * scales[:, :, None] * scales[:, None, :]
+        self._correlations += _RIDGE * np.eye(scatters.shape[-1])
+        self._totals = np.maximum(squares[:, -1], _CONSTANT * sizes)
+
+    def regress(self, columns: Integers) -> tuple[Floats, Integers]:
+        """Errors and ranks, as (matrices, subsets). `columns` is (subsets, width)."""
+        width = self._correlations.shape[-1]
+        cells = columns[:, :, None] * width + columns[:, None, :]
+        blocks = self._correlations.reshape(-1, width**2).take(cells, axis=1)
+        # A squared Cholesky pivot is the share of a column that the earlier ones leave.
+        pivots = np.einsum("esii->esi", np.linalg.cholesky(blocks)) ** 2
+        return pivots[..., -1] * self._totals[:, None], (pivots[..., :-1] > _DEPENDENT).sum(axis=-1)
 
 
 class Regressions:
     """The regressions of the subsets asked for so far.
 
     `needs[j]` holds the predictors that a subset must have to use feature j: one for a
-    column or its spline, two for a product.
+    column or its spline, two for a product, and none for a term that is in every model.
     """
 
-    def __init__(self, moments: Moments, needs: Sequence[Subset]) -> None:
-        self.moments, self.rows = moments, int(moments.sizes.sum())
+    def __init__(self, rows: Rows, needs: Sequence[Subset], moments: Moments | None = None) -> None:
+        self.data, self.needs, self.moments = rows, needs, moments or Moments.of(rows.parts)
+        own, count = self.moments.sizes, len(rows.parts)
+        self.rows = int(own.sum())
         self._features: dict[Subset, list[int]] = {}
         for feature, needed in enumerate(needs):
             self._features.setdefault(needed, []).append(feature)
-        self._sizes = np.append(moments.sizes, [self.rows, self.rows])
-        self._room = self._sizes - np.array([*[1] * len(moments.sizes), len(moments.sizes), 1])
-        joint = [moments.scatters.sum(axis=0), moments.pooled_scatter()]
-        scatters = np.concatenate([moments.scatters, joint])
-        squares = np.einsum("eii->ei", scatters)
-        varies = squares > _CONSTANT * self._sizes[:, None]
-        scales = varies / np.sqrt(np.where(varies, squares, 1.0))
-        self._correlations = scatters * scales[:, :, None] * scales[:, None, :]
-        self._correlations += _RIDGE * np.eye(len(needs) + 1)
-        self._totals = np.maximum(squares[:, -1], _CONSTANT * self._sizes)
+        sizes, (within, between) = np.append(own, [self.rows, self.rows]), rows.spent
+        self._room = sizes * (1 - within) - np.array(
+            [*[1] * count, count, 1 + between * (count - 1)]
+        )
+        joint = [self.moments.scatters.sum(axis=0), self.moments.pooled_scatter()]
+        self._scatters = Scatters(np.concatenate([self.moments.scatters, joint]), sizes)
         self._target = len(needs)
         self.known: dict[Subset, Regression] = {}
+
+    def among(self, environments: Sequence[int]) -> Self:
+        rows, moments = self.data.among(environments), self.moments.among(environments)
+        return type(self)(rows, self.needs, moments)
 
     def features(self, subset: Subset) -> list[int]:
         return [j for needed, own in self._features.items() if needed <= subset for j in own]
@@ -109,21 +157,18 @@ class Regressions:
         waiting = {s: [*self.features(s), self._target] for s in subsets if s not in self.known}
         by_width = sorted(waiting, key=lambda subset: len(waiting[subset]))
         for width, group in groupby(by_width, lambda subset: len(waiting[subset])):
-            alike, step = list(group), max(1, _BATCH_CELLS // (width**2 * len(self._sizes)))
+            alike, step = list(group), max(1, _BATCH_CELLS // self._cells_of(width))
             for start in range(0, len(alike), step):
                 batch = alike[start : start + step]
-                fitted = self._fit(np.array([waiting[subset] for subset in batch]))
-                self.known.update(zip(batch, map(Regression._make, fitted.T.tolist()), strict=True))
+                fitted = np.transpose(self._fit(np.array([waiting[subset] for subset in batch])))
+                self.known.update(zip(batch, map(Regression._make, fitted.tolist()), strict=True))
 
-    def _fit(self, columns: Integers) -> Floats:
-        """`columns` is (subsets, width), the target last. Gives (fields, subsets)."""
-        width = self._correlations.shape[-1]
-        cells = columns[:, :, None] * width + columns[:, None, :]
-        blocks = self._correlations.reshape(-1, width**2).take(cells, axis=1)
-        # A squared Cholesky pivot is the share of a column that the earlier ones leave.
-        pivots = np.einsum("esii->esi", np.linalg.cholesky(blocks)) ** 2
-        left = np.maximum(self._room[:, None] - (pivots[..., :-1] > _DEPENDENT).sum(axis=-1), 0)
-        errors = pivots[..., -1] * self._totals[:, None]
+    def _cells_of(self, width: int) -> int:
+        return width**2 * len(self._room)
+
+    def _fit(self, columns: Integers) -> Regression:
+        errors, ranks = self._scatters.regress(columns)
+        left = np.maximum(self._room[:, None] - ranks, 0)
         own, (common, pooled) = errors[:-2], errors[-2:]
         own_freedom, (common_freedom, pooled_freedom) = left[:-2], np.maximum(left[-2:], 1)
 
@@ -134,19 +179,18 @@ class Regressions:
         between = np.maximum((own_freedom > 0).sum(axis=0) - 1, 1)
         bartlett = (own_freedom * np.log(noise * divisors / own)).sum(axis=0)
         excess = np.maximum(((own_freedom > 0) / divisors).sum(axis=0) - 1 / freedom, 0.0)
-        return np.array(
-            [
-                np.maximum(pooled / noise - freedom, 0.0),
-                np.maximum(pooled_freedom - freedom, 1),
-                np.maximum(bartlett, 0.0) / (1 + excess / (3 * between)) * judged,
-                between,
-                np.maximum(pooled / common - 1, 0.0) * common_freedom,
-                np.maximum(pooled_freedom - common_freedom, 1),
-                noise,
-                freedom,
-                pooled,
-                pooled_freedom,
-            ]
+        return Regression(
+            coefficients=np.maximum(pooled / noise - freedom, 0.0),
+            coefficients_freedom=np.maximum(pooled_freedom - freedom, 1),
+            variances=np.maximum(bartlett, 0.0) / (1 + excess / (3 * between)) * judged,
+            variances_freedom=between,
+            offsets=np.maximum(pooled / common - 1, 0.0) * common_freedom,
+            offsets_freedom=np.maximum(pooled_freedom - common_freedom, 1),
+            offsets_noise_freedom=common_freedom,
+            noise=noise,
+            noise_freedom=freedom,
+            pooled_error=pooled,
+            pooled_freedom=pooled_freedom,
         )
 
     def gain(self, fewer: Subset, more: Subset) -> float:
@@ -160,3 +204,24 @@ class Regressions:
         weights[own] = -np.linalg.lstsq(scatter[np.ix_(own, own)], scatter[own, -1], 1e-10)[0]
         weights[-1] = 1.0
         return weights
+
+    def departures(self, subset: Subset) -> Departures:
+        """The slopes are fitted within environments, so that no shift of one can bend them."""
+        moments = self.moments
+        weights = self.weights(subset, moments.scatters.sum(axis=0))
+        means, squares = moments.means @ weights, moments.scatters @ weights @ weights
+        deviations = np.sqrt(np.maximum(squares / moments.sizes, 1e-20))
+        usual = np.median(deviations)
+        return Departures((means - np.median(means)) / usual, deviations / usual)
+
+    def kurtosis(self, subset: Subset) -> float:
+        """Of the residuals from each environment's own regression; at least the normal's 3."""
+        moments, squares = self.moments, []
+        for part, mean, scatter in zip(
+            self.data.parts, moments.means, moments.scatters, strict=True
+        ):
+            weights = self.weights(subset, scatter)
+            if part.shape[1] > np.count_nonzero(weights):
+                squares.append((weights @ part - weights @ mean) ** 2)
+        joined = np.concatenate(squares or [np.ones(1)])
+        return max(3.0, float(np.mean((joined / (joined.mean() or 1.0)) ** 2)))

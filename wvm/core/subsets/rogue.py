@@ -1,7 +1,6 @@
 """Find the few environments that act on the target: without them, most of the misfit goes."""
 
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,30 +17,13 @@ _FALL = 4.0
 _SPREAD_OVER = 20  # a gross misfit for so many environments stays gross among more
 
 
-class Departures(NamedTuple):
-    """How each environment's residuals differ from the median environment's."""
-
-    shifts: Floats  # of the mean, in residual deviations
-    spreads: Floats  # the ratio of deviations
-
-
-def departures(search: Search, subset: Subset) -> Departures:
-    """The slopes are fitted within environments, so that no shift of one can bend them."""
-    moments = search.regressions.moments
-    weights = search.regressions.weights(subset, moments.scatters.sum(axis=0))
-    means = moments.means @ weights
-    deviations = np.sqrt(np.maximum(moments.scatters @ weights @ weights / moments.sizes, 1e-20))
-    usual = np.median(deviations)
-    return Departures((means - np.median(means)) / usual, deviations / usual)
-
-
 def rogue_environments(search: Search) -> list[int]:
     """Their positions. Suspects are removed one by one, and then each is offered a return.
 
     Without the return, the environments that move one cause could all be blamed: a rough
     mechanism looks exact once nothing moves it.
     """
-    count = len(search.parts)
+    count = search.environments
     gross = GROSS_MISFIT * search.regressions.rows * min(1, _SPREAD_OVER / count)
 
     @cache
@@ -95,5 +77,5 @@ def _least_misfit(search: Search) -> float:
 
 def _blame(search: Search, subset: Subset) -> Floats:
     """Each environment's normal likelihood ratio against the median one: 2 by chance."""
-    shifts, spreads = departures(search, subset)
+    shifts, spreads = search.regressions.departures(subset)
     return search.regressions.moments.sizes * (shifts**2 + spreads**2 - 1 - 2 * np.log(spreads))

@@ -12,8 +12,7 @@ from itertools import combinations
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
-from wvm.core.arrays import Floats
-from wvm.core.subsets.regressions import Moments, Regressions, Subset
+from wvm.core.subsets.regressions import Regressions, Subset
 
 # A member's least t². Lower lets in more idle columns; higher loses weak causes.
 RELEVANT = 6.0
@@ -22,18 +21,15 @@ _STRIDE = 3  # every so many steps of a forward regression is a start
 
 
 class Search:
-    """`found` holds the subsets met so far. `parts` are the environments, as (width, rows)."""
+    """`found` holds the subsets met so far."""
 
-    def __init__(
-        self, parts: Sequence[Floats], needs: Sequence[Subset], moments: Moments | None = None
-    ) -> None:
-        self.parts, self.needs = parts, needs
-        self.regressions = Regressions(moments or Moments.of(parts), needs)
-        self.predictors: Subset = Subset().union(*needs)
+    def __init__(self, regressions: Regressions) -> None:
+        self.regressions, self.environments = regressions, len(regressions.moments.sizes)
+        self.predictors: Subset = Subset().union(*regressions.needs)
         self.found: set[Subset] = set()
         self.kurtosis = 3.0
         # A column costs one deviation of the noise that it adds to C.
-        self._price = np.sqrt(2 * (len(parts) - 1))
+        self._price = np.sqrt(2 * (self.environments - 1))
         self._complete = len(self.predictors) <= MOST_ENUMERATED
         self._avoided: set[Subset] = set()
         self._stood: set[tuple[Subset, Subset]] = set()  # each with what was banned
@@ -44,12 +40,11 @@ class Search:
         else:
             for start in self._starts(Subset()):
                 self._descend(start, Subset())
-        self.kurtosis = self._kurtosis(self.best())
+        self.kurtosis = regressions.kurtosis(self.best())
         self._scores.clear()
 
     def among(self, environments: Sequence[int]) -> "Search":
-        parts = [self.parts[environment] for environment in environments]
-        return Search(parts, self.needs, self.regressions.moments.among(environments))
+        return Search(self.regressions.among(environments))
 
     def excesses(self, subset: Subset) -> tuple[float, float]:
         """C and V, each less its mean under invariance. Heavy tails widen V, so it is scaled."""
@@ -137,16 +132,6 @@ class Search:
             moves = self.pruned(moves)
             self.found.update(moves)
             current = min(moves, key=lambda move: self.score(move) + self._price * len(move))
-
-    def _kurtosis(self, subset: Subset) -> float:
-        """Of the residuals from each environment's own regression; at least the normal's 3."""
-        moments, squares = self.regressions.moments, []
-        for part, mean, scatter in zip(self.parts, moments.means, moments.scatters, strict=True):
-            weights = self.regressions.weights(subset, scatter)
-            if part.shape[1] > np.count_nonzero(weights):
-                squares.append((weights @ part - weights @ mean) ** 2)
-        joined = np.concatenate(squares or [np.ones(1)])
-        return max(3.0, float(np.mean((joined / (joined.mean() or 1.0)) ** 2)))
 
 
 @cache

@@ -26,6 +26,7 @@ class Survey:
 
     best: Subset
     misfit: float
+    exact_p_value: float  # the best subset's, without any tolerance
     shortlist: Subset | None = None  # the smallest accepted subset, if there is one
     exact: bool = False  # whether that needs no tolerance
     stable: Subset = Subset()  # noqa: RUF009  (the accepted subset with the best BIC)
@@ -55,12 +56,16 @@ class Surveyor:
                 return Survey(
                     best=search.best(),
                     misfit=self.misfit(search.best()),
+                    exact_p_value=self._exactly(search.best()),
                     shortlist=shortlist,
-                    exact=bool(tolerance.p_values(search, [shortlist], 0.0)[0] >= LEVEL),
+                    exact=self._exactly(shortlist) >= LEVEL,
                     stable=min(self._accepted(), key=self._bic),
                     groups=tuple(groups),
                 )
-        return Survey(search.best(), self.misfit(search.best()))
+        return Survey(search.best(), self.misfit(search.best()), self._exactly(search.best()))
+
+    def _exactly(self, subset: Subset) -> float:
+        return float(tolerance.p_values(self._search, [subset], 0.0)[0])
 
     def p_value(self, absent: Subset) -> float:
         return max((p for s, p in self._p_values().items() if absent.isdisjoint(s)), default=0.0)

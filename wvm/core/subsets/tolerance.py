@@ -46,7 +46,8 @@ def p_values(search: Search, subsets: Sequence[Subset], tolerance: float) -> Flo
     allowed = tolerance * np.array([not _stands_in(search, subset, best) for subset in subsets])
 
     unseen = allowed * (o + np.sqrt(2 * least.offsets_freedom)) * (ratio - widened)
-    hidden = np.minimum(unseen, HIDDEN * regressions.rows)
+    # Only additive noise can be shrunk so far.
+    hidden = np.minimum(unseen, HIDDEN * regressions.rows) * (regressions.data.family is None)
     coefficients = _f_tail(
         fits["coefficients"],
         fits["coefficients_freedom"],
@@ -56,16 +57,16 @@ def p_values(search: Search, subsets: Sequence[Subset], tolerance: float) -> Flo
     offsets = _f_tail(
         fits["offsets"],
         fits["offsets_freedom"],
-        np.maximum(fits["pooled_freedom"] - fits["offsets_freedom"], 1),
+        fits["offsets_noise_freedom"],
         np.maximum(allowed * (o + _TRADED_FOR_OFFSETS * (c - o) + _TRADED * v) * widened, hidden),
     )
     variances = _chi_square_tail(
         fits["variances"] * 2 / (search.kurtosis - 1),
-        fits["variances_freedom"],
+        np.maximum(fits["variances_freedom"], 1),
         allowed * (v + _TRADED * c) * widened**2,
     )
     product = np.maximum(coefficients * variances, 1e-300)
-    joined = product * (1 - np.log(product))
+    joined = product * (1 - np.log(product) * (fits["variances_freedom"] > 0))
     return np.minimum(np.minimum(joined / (1 - _OFFSETS_SHARE), offsets / _OFFSETS_SHARE), 1.0)
 
 

@@ -14,7 +14,13 @@ from wvm.output.report import diagnosis, figures, network
 
 # Past these, a page would be too heavy to open. causes.tsv always has everything.
 _MOST_DRAWN_TARGETS, _MOST_DETAILED_TARGETS = 12, 250
-_LEADING = ("rogue", "model", "misfit")  # the warnings that stand above the answer
+_LEADING = (
+    *wording.FIRST,
+    "model",
+    "misfit",
+    "scale",
+    "echo",
+)  # the warnings that stand above the answer
 
 
 def write_report(outcome: Outcome, path: Path) -> None:

@@ -1,0 +1,125 @@
+"""Count one target's rows, and refuse it if they cannot be analysed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from wvm.core.arrays import Flags
+from wvm.data.environments import LEAST_ROWS
+from wvm.data.scope import LEAST_SUBJECTS, POOL, Scope, narrow
+from wvm.data.study import Study, present, require_sound
+from wvm.errors import EXCLUDING, InputError, listed
+from wvm.settings import Settings
+
+_MANY_DROPPED = 0.2
+_UNEVEN = 4.0  # standard errors
+
+
+@dataclass(frozen=True)
+class Census:
+    """Rows by environment, and what the user should know about them."""
+
+    used: dict[str, int]
+    dropped: dict[str, int]  # for an empty or a censored cell
+    left_out: dict[str, int]  # by `intervened`, or as rogue
+    warnings: tuple[str, ...]
+
+
+def take_census(study: Study, target: int, settings: Settings, scope: Scope) -> Census:
+    column = study.table.schema.columns[target]
+    require_sound(study.table, target)
+    present(study.table, target, settings)
+    if column.kind in ("date", "identifier") or len(column.levels) > 2:
+        held = f"text ({listed(column.levels, 4)})" if column.levels else f"{column.kind}s"
+        raise InputError(
+            f"The target '{column.name}' holds {held}. It must be numeric or have two values."
+        )
+    own = narrow(study, target, scope)
+    labels = own.roles.environments
+
+    def count(rows: Flags, among: Study = own) -> dict[str, int]:
+        sizes = np.bincount(among.codes[rows & (among.codes >= 0)], minlength=len(labels))
+        return {label: size for label, size in zip(labels, sizes.tolist(), strict=True) if size}
+
+    skipped = np.isin(study.codes, study.roles.intervened.get(target, ()))
+    skipped |= np.isin(own.codes, [labels.index(label) for label in scope.rogue])
+    lost, used = ~skipped & ~own.complete, count(own.complete)
+    pooled = list(count(own.complete & (own.codes != study.codes), study))
+    reasons = _reasons(study, target, scope, lost)
+    if len(used) < 2:
+        raise InputError(_too_few(column.name, used, pooled, int(lost.sum()), reasons, settings))
+    values = study.table.values[target][own.complete]
+    if values.min() == values.max():
+        raise InputError(f"The target '{column.name}' is constant. Choose a column that varies.")
+    if not 1e-100 < np.ptp(values) < 1e100:
+        raise InputError(f"The target '{column.name}' is too large or small to square. Rescale it.")
+
+    warnings = []
+    if pooled:
+        warnings.append(
+            f"{len(pooled):,} environment(s) are pooled into one, '{POOL}', as each needs "
+            f"{_least(settings)}: {listed(pooled)}."
+        )
+    if lost.any():
+        share = f"{lost.sum():,} of {(~skipped).sum():,} rows were dropped for having {reasons}."
+        empty = lost & ~np.any([study.table.censored(c) for c in scope.censored], axis=0)
+        warnings.append(" ".join([share, *_losses(own, target, empty, count(empty), used)]))
+    return Census(used, count(lost), count(skipped), tuple(warnings))
+
+
+def _least(settings: Settings) -> str:
+    return f"{LEAST_ROWS} rows" + f" and {LEAST_SUBJECTS} subjects" * bool(settings.subject)
+
+
+def _too_few(
+    name: str, used: dict[str, int], pooled: list[str], lost: int, reasons: str, settings: Settings
+) -> str:
+    found = f"only one environment ({listed(used)})" if used else "no environment"
+    if pooled:
+        found += f" once {listed(pooled)} are pooled, as each needs {_least(settings)}"
+    gaps = f" {lost:,} rows have {reasons}: fill those cells, or {EXCLUDING}." if lost else ""
+    return (
+        f"The target '{name}' has {found}; at least two are needed.{gaps} "
+        "Check 'environment' and 'intervened', or make environments with 'split_on'."
+    )
+
+
+def _reasons(study: Study, target: int, scope: Scope, lost: Flags) -> str:
+    """Name the columns that cost these rows, the costliest first."""
+    table, roles = study.table, study.roles
+    needed = [c for c in (target, *scope.gaps, *roles.adjusted, roles.subject) if c is not None]
+    gaps = {column: int(np.isnan(table.values[column][lost]).sum()) for column in needed}
+    worst = sorted(filter(gaps.__getitem__, gaps), key=lambda column: -gaps[column])
+    unlabelled = int((study.codes < 0).sum())
+    reasons = [
+        f"an empty cell in {listed(table.names(worst), 5)}" if worst else "",
+        f"a censored cell in {listed(table.names(scope.censored), 5)}" if scope.censored else "",
+        f"no environment ({unlabelled:,} rows)" if unlabelled else "",
+    ]
+    return " or ".join(filter(None, reasons))
+
+
+def _losses(
+    own: Study, target: int, lost: Flags, dropped: dict[str, int], used: dict[str, int]
+) -> Iterator[str]:
+    share = lost.sum() / (lost.sum() + own.complete.sum())
+    if share > _MANY_DROPPED:
+        yield f"That is a large share: fill the gaps, or {EXCLUDING}."
+    sizes = {label: dropped[label] + used.get(label, 0) for label in dropped}
+    worst = [
+        label
+        for label, size in sizes.items()
+        if dropped[label] - share * size > _UNEVEN * np.sqrt(size * share * (1 - share)) + 1
+    ]
+    if worst:
+        yield f"They were lost unevenly, most from {listed(worst, 5)}."
+    values = own.table.values[target]
+    gone, kept = values[lost & ~np.isnan(values)], values[own.complete]
+    if len(gone) and abs(gone.mean() - kept.mean()) > _UNEVEN * kept.std() * np.sqrt(
+        1 / len(gone) + 1 / len(kept)
+    ):
+        yield (
+            "The lost rows' target differs from the others', so they were lost unevenly. If a "
+            "cell is empty because of the target or its effects, that can make false causes."
+        )

@@ -1,0 +1,37 @@
+"""Cells that give a bound instead of a number: <0.05, < LOD, ND, >1000."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+
+from wvm.core.arrays import Flags, Floats
+
+_LIMIT = r"(l?lo[dq]|u?lo[dq]|[mi]?dl|ql|rl|limit|detection limit)"
+_BELOW = re.compile(
+    rf"(?i)(<=?|≤|below|less than)\s*({_LIMIT}|(?P<number>[-+.,\d][-+.,\de]*))"
+    r"|n\.?d\.?|b\.?[dq]\.?l\.?|bl[oq]q?|blod|lo[dq]|lloq"
+    r"|not detected|undetect(ed|able)|non-?detect"
+)
+_ABOVE = re.compile(
+    rf"(?i)(>=?|≥|above|more than)\s*({_LIMIT}|(?P<number>[-+.,\d][-+.,\de]*))|aloq|uloq|tntc"
+)
+
+
+def bounds(cells: pa.Array, observed: Floats, read: Callable[[pa.Array], Floats]) -> Floats:
+    """Each cell's bound, or NaN if it gives none. An unstated one is the extreme observed."""
+    encoded = cells.dictionary_encode()
+    limits = np.full(len(encoded.dictionary), np.nan)
+    for position, text in enumerate(encoded.dictionary.to_pylist()):
+        for pattern, extreme in ((_BELOW, observed.min()), (_ABOVE, observed.max())):
+            if match := pattern.fullmatch(text):
+                stated = match["number"] and read(pa.array([match["number"]], cells.type))[0]
+                limits[position] = stated if match["number"] else extreme
+    return limits[np.asarray(encoded.indices)]
+
+
+def mark(values: Floats, censored: Flags) -> tuple[float, ...]:
+    """Move censored cells by the least step, in place, so that their values identify them."""
+    values[censored] = np.nextafter(values[censored], np.inf)
+    return tuple(np.unique(values[censored]).tolist())

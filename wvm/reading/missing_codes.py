@@ -1,0 +1,80 @@
+"""Codes for "not measured": those that the user names, and those that only look like one."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from wvm.core.arrays import Floats, Integers
+from wvm.data.names import resolve
+from wvm.data.table import Code
+
+NO_CODES = "none"  # as in age=none: every value of that column is real
+
+# -1, -9, 99, 998, 8888, 999.9, and the customs of well logs and 16-bit instruments.
+_CODE_LIKE = re.compile(r"-[1-9]|-?(9+[0-9]?(\.9+)?|88+|77+|6666*)|-999\.25|-3276[78]|32767|65535")
+_MOST_CODES = 4  # at one end of a column: 96 to 99
+_SPACINGS = 4  # how far a code lies from the rest, in the rest's outermost steps
+_REPEATS, _MANY_VALUES = 3, 10
+
+
+def named_codes(given: Sequence[str], columns: Sequence[str]) -> dict[str, list[str]]:
+    """Each column's codes. `-999` is every column's, and `age=99` only that one's."""
+    everywhere: list[str] = []
+    own: dict[str, list[str]] = {}
+    for entry in given:
+        name, _, listing = entry.rpartition("=")
+        codes = [code.strip() for code in listing.split(",") if code.strip()]
+        for column in resolve([name], columns, "missing_values"):
+            own.setdefault(column, []).extend(codes)
+        everywhere += [] if name else codes
+    return {
+        column: [NO_CODES] if own.get(column) == [NO_CODES] else everywhere + own.get(column, [])
+        for column in columns
+    }
+
+
+def as_numbers(codes: Sequence[str]) -> list[float]:
+    return [float(code) for code in codes if re.fullmatch(r"[+-]?\d+(\.\d*)?(e[+-]?\d+)?", code)]
+
+
+def suspected_codes(values: Floats) -> tuple[Code, ...]:
+    """Repeated values that lie apart from the rest, at either end."""
+    filled = values[np.isfinite(values)]
+    if not len(filled) or not any(map(_possible, (filled.min(), filled.max()))):
+        return ()
+    distinct, counts = np.unique(filled, return_counts=True)
+    found: list[Code] = []
+    # Twice at each end, as a code at one widens the range that the other is judged by.
+    for _ in range(4):
+        count = _apart(distinct, counts)
+        found += map(Code, distinct[:count].tolist(), counts[:count].tolist())
+        distinct, counts = distinct[count:][::-1], counts[count:][::-1]
+    return tuple(sorted(found, key=lambda code: code.value))
+
+
+def _possible(value: float) -> bool:
+    return value != 0 and (value % 1 == 0 or _looks_like_a_code(value))
+
+
+def _looks_like_a_code(value: float) -> bool:
+    return bool(_CODE_LIKE.fullmatch(f"{value:.15g}"))
+
+
+def _apart(distinct: Floats, counts: Integers) -> int:
+    """How many of the first values are codes."""
+    for count in range(min(_MOST_CODES, len(distinct) - 2), 0, -1):
+        outer, rest = distinct[:count], distinct[count:]
+        gap, repeated = abs(rest[0] - outer[-1]), counts[:count].sum() >= _REPEATS
+        beyond = gap > abs(rest[-1] - rest[0])
+        if all(map(_looks_like_a_code, outer)):
+            step = np.median(np.abs(np.diff(rest[:6])))
+            blatant = beyond and abs(outer).min() >= 99
+            if gap >= _SPACINGS * step and (repeated or blatant):
+                return count
+        # Any other value must be plainly apart: doses of 1, 10 and 100 are no codes.
+        elif (
+            count == 1 and _possible(outer[0]) and repeated and beyond and len(rest) >= _MANY_VALUES
+        ):
+            return 1
+    return 0
