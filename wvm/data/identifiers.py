@@ -5,12 +5,13 @@ import re
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
-from wvm.data.table import Column
+from wvm.data.table import MOST_LEVELS, Column, Table
 
 _UNITS = "subject|subj|patient|participant|respondent|person|donor|mouse|animal|plot|sample|record"
 _NUMBER = r"([ _.-]?(id|no|nr|num|number|code))?"
 _IDENTIFIER = re.compile(rf"(?i:({_UNITS}){_NUMBER}|(.*[ _.-])?id|[ps]id|u?subjid)|.*[a-z]I[Dd]")
 _BATCH = re.compile(rf"(?i)(plate|batch|cage|litter|run|chip|lane|family|household){_NUMBER}")
+_MOST_INSPECTED = 200  # columns
 _LEAST_GROUPS = 8
 _MANY_GROUPS = 20  # a category with more values, or a whole number with as many, may be a label
 
@@ -41,3 +42,26 @@ def may_group_rows(column: Column, values: Floats, environments: Integers) -> bo
     cells = np.unique(values[known] * (environments.max() + 1) + environments[known])
     nested = len(cells) == count > len(np.unique(environments[known]))
     return nested and count >= _LEAST_GROUPS
+
+
+def is_categorical(table: Table, position: int) -> bool:
+    """Plates are often numbered, and a slope on their numbers would adjust for nothing."""
+    column, values = table.schema.columns[position], table.values[position]
+    if column.kind != "number":
+        return column.kind != "date" or 0 < whole_values(values) <= MOST_LEVELS
+    most = len(values) / 2 if named_as_label(column) else min(MOST_LEVELS, len(values) / 4)
+    return 2 < whole_values(values) <= most
+
+
+def groupings(table: Table, codes: Integers, taken: set[int]) -> tuple[int, ...]:
+    columns = table.schema.columns
+    # In a wide matrix of counts, the whole numbers are measurements.
+    wide = len(columns) > _MOST_INSPECTED
+    return tuple(
+        position
+        for position, column in enumerate(columns)
+        if position not in taken
+        and not column.fault
+        and not (wide and column.kind == "number" and not named_as_label(column))
+        and may_group_rows(column, table.values[position], codes)
+    )

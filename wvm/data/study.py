@@ -7,14 +7,17 @@ import numpy as np
 
 from wvm.core.arrays import Flags, Integers
 from wvm.data import environments
-from wvm.data.identifiers import is_identifier, may_group_rows, named_as_label, whole_values
+from wvm.data.identifiers import (
+    groupings,
+    is_categorical,
+    is_identifier,
+)
 from wvm.data.names import resolve
 from wvm.data.table import MOST_LEVELS, Table
 from wvm.errors import EXCLUDING, InputError, listed
 from wvm.settings import Settings
 
 _MOSTLY = 0.5
-_MOST_INSPECTED = 200  # columns
 
 
 @dataclass(frozen=True)
@@ -112,7 +115,7 @@ def split(table: Table, settings: Settings) -> Study:
         for column in cut
         if column in excluded
     ]
-    as_categories = {column: _is_categorical(table, column) for column in adjusted}
+    as_categories = {column: is_categorical(table, column) for column in adjusted}
     warnings += [
         f"'{table.schema.columns[column].name}' holds few whole numbers, "
         "and is adjusted for as categories."
@@ -130,33 +133,10 @@ def split(table: Table, settings: Settings) -> Study:
         subject=subject[0] if subject else None,
         adjusted=as_categories,
         free_offsets=bool(alias),
-        groupings=_groupings(table, codes, {*labelling, *subject, *adjusted, *forced}),
+        groupings=groupings(table, codes, {*labelling, *subject, *adjusted, *forced}),
         warnings=(*table.schema.notes, *warnings),
     )
     return Study(table, roles, codes, complete, codes)
-
-
-def _is_categorical(table: Table, position: int) -> bool:
-    """Plates are often numbered, and a slope on their numbers would adjust for nothing."""
-    column, values = table.schema.columns[position], table.values[position]
-    if column.kind != "number":
-        return column.kind != "date" or 0 < whole_values(values) <= MOST_LEVELS
-    most = len(values) / 2 if named_as_label(column) else min(MOST_LEVELS, len(values) / 4)
-    return 2 < whole_values(values) <= most
-
-
-def _groupings(table: Table, codes: Integers, taken: set[int]) -> tuple[int, ...]:
-    columns = table.schema.columns
-    # In a wide matrix of counts, the whole numbers are measurements.
-    wide = len(columns) > _MOST_INSPECTED
-    return tuple(
-        position
-        for position, column in enumerate(columns)
-        if position not in taken
-        and not column.fault
-        and not (wide and column.kind == "number" and not named_as_label(column))
-        and may_group_rows(column, table.values[position], codes)
-    )
 
 
 def _targets(

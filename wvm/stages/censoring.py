@@ -3,7 +3,7 @@
 Dropping rows by a cause leaves the mechanism as it was, while a bound in place of its value
 does not. For an effect of the target it is the other way round. So the rows are dropped, unless
 some subset is nearly invariant without the column and either the column adds nothing to it or
-dropping them spoils that.
+dropping them spoils that without mending the best fit.
 """
 
 from collections.abc import Callable
@@ -33,7 +33,9 @@ def settle(study: Study, attempt: Attempt, tolerance: float) -> tuple[Selection,
         # With too few rows left, the bounds stay, and `doubt` withholds the findings.
         with suppress(InputError):
             fewer, other = attempt(scope)
-            if not spared or (other and _does_without(other, fewer.candidate_of(column), 0.0)):
+            if not (
+                spared and search and other and _spoils(search, other, fewer.candidate_of(column))
+            ):
                 selection, search = fewer, other
             continue
         selection = replace(selection, unsettled=(*selection.unsettled, column))
@@ -45,6 +47,15 @@ def _does_without(search: Search, candidate: int | None, tolerance: float) -> bo
     search.avoid(absent)
     surveyor = Surveyor(search, tolerance)
     return surveyor.survey().shortlist is not None and surveyor.p_value(absent) >= LEVEL
+
+
+def _spoils(bounded: Search, dropped: Search, candidate: int | None) -> bool:
+    """A censored cause widens the tolerance, and so can seem dispensable: dropping mends that."""
+    before, after = (
+        sum(search.misfits(search.best())) / search.regressions.rows
+        for search in (bounded, dropped)
+    )
+    return after >= before / 2 and not _does_without(dropped, candidate, 0.0)
 
 
 def _is_idle(search: Search, candidate: int) -> bool:

@@ -1,22 +1,21 @@
 """Decide which predictors a target's analysis uses, and which are tested together."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from wvm.core.arrays import Floats, Integers
-from wvm.core.regression.generalised import Family
+from wvm.core.arrays import Integers
 from wvm.core.regression.lasso import adaptive_lasso
 from wvm.core.regression.space import Space, residuals_on
 from wvm.data.census import take_census
 from wvm.data.outcomes import family_of
-from wvm.data.sample import encode, nuisance_of, ordered_rows, standardise
+from wvm.data.sample import ordered_rows, standardise
 from wvm.data.scope import Scope, narrow
 from wvm.data.study import Study
 from wvm.errors import InputError, listed
 from wvm.models import Model, model_named
 from wvm.settings import Settings
+from wvm.stages.encoding import Encoded, encode_candidates
 from wvm.stages.selection import Candidate, Selection, Test
 
 NEAR_COPY = 0.95  # a correlation
@@ -28,20 +27,6 @@ _RELATED = 0.005  # a p-value: higher spends rows on idle columns, lower loses w
 _IDLE = "has gaps, and adds nothing to a prediction of the target"
 
 
-@dataclass(frozen=True)
-class _Encoded:
-    """The candidates that vary, standardised and adjusted. An empty cell holds the mean."""
-
-    columns: Floats  # (width, rows)
-    owners: Integers  # each column's position in the table
-    target: Floats
-    filled: Floats  # the share of each column that is not empty
-
-    def of(self, predictors: Collection[int]) -> "_Encoded":
-        inside = np.isin(self.owners, list(predictors))
-        return _Encoded(self.columns[inside], self.owners[inside], self.target, self.filled[inside])
-
-
 def preselect(study: Study, target: int, settings: Settings, scope: Scope) -> Selection:
     """The columns are chosen on all rows. Only then do their gaps cost any."""
     scope = replace(scope, gaps=())
@@ -50,7 +35,7 @@ def preselect(study: Study, target: int, settings: Settings, scope: Scope) -> Se
     name, values = study.table.schema.columns[target].name, study.table.values[target][rows]
     family = family_of(name, values, settings.asked_outcome)
     offered = [column for column in study.roles.candidates if column != target]
-    everything = _encode(own, offered, target, rows, family)
+    everything = encode_candidates(own, offered, target, rows, family)
     model = model_named(settings.model)
     tested = everything.of(_keep(study, everything, model, settings.preselect))
     constant = set(offered) - set(everything.owners.tolist())
@@ -60,7 +45,7 @@ def preselect(study: Study, target: int, settings: Settings, scope: Scope) -> Se
         scope = replace(scope, gaps=gaps)
         census, own = take_census(study, target, settings, scope), narrow(study, target, scope)
         rows, codes = ordered_rows(own, target)
-        tested = _encode(own, kept, target, rows, family)
+        tested = encode_candidates(own, kept, target, rows, family)
         constant |= set(kept) - set(tested.owners.tolist())
     terms = len(model.features(list(tested.columns), seed=0))
     _require_noise(study, target, tested, terms)
@@ -86,33 +71,7 @@ def preselect(study: Study, target: int, settings: Settings, scope: Scope) -> Se
     )
 
 
-def _encode(
-    study: Study, offered: list[int], target: int, rows: Integers, family: Family | None
-) -> _Encoded:
-    encoded = [(c, values) for c in offered for values in encode(study, c, rows)]
-    columns = np.array([values for _, values in encoded]).reshape(-1, len(rows))
-    owners, filled = np.array([owner for owner, _ in encoded], int), np.ones(len(encoded))
-    values = np.array(study.table.values[target].take(rows))
-    values = np.log1p(values) if family == "count" else values
-    for position, column in enumerate(columns):
-        if (gaps := np.isnan(column)).any():
-            column[gaps], filled[position] = column[~gaps].mean(), 1 - gaps.mean()
-    nuisance = nuisance_of(study, rows)
-    for column in (*columns, values):
-        standardise(column)
-        if nuisance:
-            column[:] = nuisance.remove(column)
-            standardise(column)
-    if not values.any():
-        name = study.table.schema.columns[target].name
-        raise InputError(
-            f"Nothing is left of the target '{name}' after 'adjust_for'. Adjust for less."
-        )
-    everything = _Encoded(columns, owners, values, filled)
-    return everything.of(set(owners[columns.any(axis=1)].tolist())) if nuisance else everything
-
-
-def _idle_with_gaps(study: Study, tested: _Encoded, rows: Integers, model: Model) -> set[int]:
+def _idle_with_gaps(study: Study, tested: Encoded, rows: Integers, model: Model) -> set[int]:
     """Columns that would cost rows, and go with the target neither alone nor given the others."""
     from scipy.special import chdtrc
 
@@ -136,7 +95,7 @@ def _idle_with_gaps(study: Study, tested: _Encoded, rows: Integers, model: Model
     return idle
 
 
-def _keep(study: Study, data: _Encoded, model: Model, count: int) -> list[int]:
+def _keep(study: Study, data: Encoded, model: Model, count: int) -> list[int]:
     varying = set(data.owners.tolist())
     if count == 0 or len(varying) <= count:
         return sorted(varying)
@@ -154,7 +113,7 @@ def _keep(study: Study, data: _Encoded, model: Model, count: int) -> list[int]:
     return sorted(kept & varying)
 
 
-def _stand_ins(data: _Encoded, kept: list[int]) -> set[int]:
+def _stand_ins(data: Encoded, kept: list[int]) -> set[int]:
     """Candidates that kept ones can impersonate: their near-copies and their combinations.
 
     If such a candidate were a cause and were dropped, its impersonator would look causal.
@@ -169,7 +128,7 @@ def _stand_ins(data: _Encoded, kept: list[int]) -> set[int]:
     return set(data.owners[close | spanned].tolist())
 
 
-def _require_noise(study: Study, target: int, tested: _Encoded, terms: int) -> None:
+def _require_noise(study: Study, target: int, tested: Encoded, terms: int) -> None:
     names = [column.name for column in study.table.schema.columns]
     rows = len(tested.target)
     if rows < _ROWS_PER_FEATURE * (terms + 1):
@@ -191,7 +150,7 @@ def _require_noise(study: Study, target: int, tested: _Encoded, terms: int) -> N
 
 
 def _candidates(
-    study: Study, tested: _Encoded, predictors: list[int], auto: bool
+    study: Study, tested: Encoded, predictors: list[int], auto: bool
 ) -> tuple[Candidate, ...]:
     """Join named blocks, duplicates and, if `auto`, chains of near-copies."""
     group = {predictor: frozenset([predictor]) for predictor in predictors}
