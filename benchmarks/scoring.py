@@ -20,7 +20,7 @@ Record = dict[str, object]
 PAPER: dict[str, object] = {"threshold": "bootstrap", "starts": 1, "compare": []}
 _WELL_BELOW = 0.8
 _UNBEATABLE = (1e6, 2e6)  # draws under which no statistic is extreme
-_DETECTORS = ("dependence", "codes", "coded", "censoring", "scale", "echo")
+_DETECTORS = ("dependence", "codes", "coded", "censoring", "sparse", "scale", "echo")
 _ALARMS = ("rogue", "model", "misfit", "subsets", "inexact", "icp")
 
 

@@ -27,6 +27,10 @@ NORMAL = RNG.normal(5, 1.5, 300).round(2)
         (RATING, [97, 98, 98, 99]),
         (RATING % 2, [9] * 5),
         (AGE, [-1] * 6),
+        (RATING, [-1] * 5),
+        (RATING, [8, 8, 9, 9]),
+        (RNG.integers(1, 8, 300), [9] * 5),
+        (NORMAL / 3 + 4, [-9] * 2),
         (AGE, [999.9] * 2),
     ],
 )
@@ -44,6 +48,7 @@ def test_codes_are_noticed(values, codes):
         lambda rng: rng.poisson(rng.uniform(0.5, 4), 300),
         lambda rng: rng.choice([0, 1, 10, 100, 1000], 300),
         lambda rng: rng.choice([-1, 0, 1], 300),
+        lambda rng: rng.choice([0, 1, 3, 9], 300),
         lambda rng: rng.normal(70, 15, 300).round().clip(max=99),
         lambda rng: rng.standard_t(2, 300).round(),
         lambda rng: np.log(rng.poisson(3, 300) + 1e-6),
@@ -119,3 +124,21 @@ def test_log_adds_one_where_there_are_zeros():
 )
 def test_the_kind_of_target_is_detected(values, family):
     assert family_of("y", 1.0 * values, "auto") == family
+
+
+@pytest.mark.parametrize("code", ["-999", "99", "unknown"])
+def test_codes_among_words(code):
+    (found,) = read(["m", "f", code] * 4)[1].codes
+    assert (found.spelling, found.count) == (code, 4)
+    assert read(["m", "f", code] * 4, missing_values=code)[1].levels == ("f", "m")
+    assert read(["+", "-", "++"] * 4)[1].codes == ()
+
+
+@pytest.mark.parametrize("settings", [{}, {"missing_values": -999}])
+def test_a_code_is_never_taken_for_the_detection_limit(settings):
+    table, _, _ = read(["1.5", "2", "2.5", "3", "ND", *["-999.0"] * 3], **settings)
+    assert table.values[0, 4] == pytest.approx(1.5)
+
+
+def test_a_mostly_censored_column_holds_numbers():
+    assert read(["1.5", "2.5", *["<LOD", "ND", "<1"] * 4])[0].censored(0).sum() == 12

@@ -7,6 +7,7 @@ import pytest
 import wvm
 from benchmarks import fieldwork
 from tests.helpers import QUICK, assert_same_table, find, row, run_wvm, study_frame
+from wvm.data.outcomes import family_of
 
 BOTH = ["age", "dose"]
 
@@ -82,6 +83,8 @@ def test_residuals_that_follow_one_another_are_noticed_but_a_sorted_table_is_not
     assert result.causes == [] and "the row before it" in result.warnings[0]
     for column in ("y", "child", "a"):
         assert find(study_frame().sort_values(column)).warnings == []
+    coarsely = study_frame().sort_values("y", key=np.round, kind="stable")
+    assert find(coarsely).warnings == []
 
 
 def strong(family, rows=300):
@@ -215,3 +218,44 @@ def test_check_and_run_agree_with_the_library(tmp_path):
     assert done.returncode == 0, done.stderr
     expected = find(pd.read_csv(tmp_path / "s.csv", float_precision="round_trip"), **settings)
     assert_same_table(tmp_path / "out", expected.table)
+
+
+def with_proxy(seed=0):
+    frame = study_frame(seed, rows=60)
+    return frame.assign(proxy=frame.a + np.random.default_rng(seed).normal(0, 0.4, 600))
+
+
+def test_a_censored_cause_is_not_outshone_by_its_proxy():
+    for seed in range(5):
+        result = find(censored_at(censored_at(with_proxy(seed), "a", 0.3), "b", 0.3))
+        assert "proxy" not in result.causes
+        assert any("'a' has 180 censored" in w and "dropped" in w for w in result.warnings)
+    adjusted = find(censored_at(with_proxy(), "a", 0.5), adjust_for="a")
+    assert adjusted.causes == ["b"] and "a censored cell in 'a'" in adjusted.warnings[0]
+
+
+def test_a_mostly_empty_cause_withholds_the_findings():
+    frame = with_proxy()
+    result = find(frame.assign(a=frame.a.where(frame.index % 5 < 2)))
+    assert result.causes == [] and "'a' is mostly empty" in result.warnings[0]
+
+
+def test_a_code_in_a_text_cause_withholds_the_findings():
+    frame = with_proxy()
+    high = np.where(frame.index % 4, np.where(frame.a > 0, "yes", "no"), "-999")
+    result = find(frame.assign(high=high))
+    assert result.causes == [] and "'high' holds -999 in 150 cell(s)" in result.warnings[0]
+
+
+def test_named_codes_apply_to_the_environments_labels():
+    frame = study_frame().replace({"s3": "*"})
+    assert "*" not in find(frame, missing_values="*")._findings.census.used
+
+
+def test_a_score_that_looks_like_a_count_keeps_its_straight_line():
+    frame = study_frame(rows=200)
+    frame["a"] = np.exp(frame.a / 4).clip(upper=12) * 2
+    y = (4 + 2 * frame.a + np.random.default_rng(0).normal(size=2000)).round()
+    result = find(frame[["site", "a", "b"]].assign(y=y))
+    assert family_of("y", y.to_numpy(), "auto") == "count"
+    assert result.causes == ["a"] and result.table.log_effect.isna().all()

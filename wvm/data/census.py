@@ -33,7 +33,8 @@ def take_census(study: Study, target: int, settings: Settings, scope: Scope) -> 
     if column.kind in ("date", "identifier") or len(column.levels) > 2:
         held = f"text ({listed(column.levels, 4)})" if column.levels else f"{column.kind}s"
         raise InputError(
-            f"The target '{column.name}' holds {held}. It must be numeric or have two values."
+            f"The target '{column.name}' holds {held}. It must be numeric or have two values. "
+            "If a value means not measured, list it in 'missing_values'."
         )
     own = narrow(study, target, scope)
     labels = own.roles.environments
@@ -64,6 +65,8 @@ def take_census(study: Study, target: int, settings: Settings, scope: Scope) -> 
     if lost.any():
         share = f"{lost.sum():,} of {(~skipped).sum():,} rows were dropped for having {reasons}."
         empty = lost & ~np.any([study.table.censored(c) for c in scope.censored], axis=0)
+        if lost.sum() > _MANY_DROPPED * (~skipped).sum():
+            share += f" That is a large share: fill those cells, or {EXCLUDING}."
         warnings.append(" ".join([share, *_losses(own, target, empty, count(empty), used)]))
     return Census(used, count(lost), count(skipped), tuple(warnings))
 
@@ -104,8 +107,6 @@ def _losses(
     own: Study, target: int, lost: Flags, dropped: dict[str, int], used: dict[str, int]
 ) -> Iterator[str]:
     share = lost.sum() / (lost.sum() + own.complete.sum())
-    if share > _MANY_DROPPED:
-        yield f"That is a large share: fill the gaps, or {EXCLUDING}."
     sizes = {label: dropped[label] + used.get(label, 0) for label in dropped}
     worst = [
         label

@@ -18,6 +18,7 @@ from wvm.errors import EXCLUDING, InputError, listed
 from wvm.settings import Settings
 
 _MOSTLY = 0.5
+MOSTLY_EMPTY = "empty; name it in always_test to keep it and drop those rows"
 
 
 @dataclass(frozen=True)
@@ -197,7 +198,7 @@ def _unusable(table: Table, position: int, forced: bool, settings: Settings) -> 
         return "one value and empty cells; if empty means no, fill them" if gaps else "constant"
     empty = 1 - len(filled) / len(values)
     if empty > _MOSTLY and not forced and settings.missing == "drop":
-        return f"{empty:.0%} empty; name it in always_test to keep it and drop those rows"
+        return f"{empty:.0%} {MOSTLY_EMPTY}"
     return ""
 
 

@@ -17,8 +17,9 @@ MOST_LEVELS = 50  # a text column with more is taken for an identifier
 class Code:
     """A value that seems to mean "not measured"."""
 
-    value: float
+    value: float  # as stored, but before any logarithm
     count: int
+    spelling: str
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Column:
     kind: Literal["number", "text", "date", "identifier"]
     levels: tuple[str, ...] = ()  # a text column's values, in the order of their codes
     fault: str = ""  # the error to raise if the column is used
-    codes: tuple[Code, ...] = ()  # as written, before any logarithm
+    codes: tuple[Code, ...] = ()
     censored: tuple[float, ...] = ()  # the values that stand for a bound, such as <0.05
     scale: str = ""  # the logarithm that was taken
 

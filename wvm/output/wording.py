@@ -4,7 +4,13 @@ from wvm.errors import listed
 from wvm.stages.findings import Findings, Row
 
 _MOST_TARGETS, _MOST_NAMES = 20, 8
-FIRST = ("dependence", "codes", "censoring", "rogue")  # the warnings that precede the answer
+FIRST = (
+    "dependence",
+    "codes",
+    "sparse",
+    "censoring",
+    "rogue",
+)  # the warnings that precede the answer
 
 
 def described(row: Row) -> str:
@@ -83,6 +89,14 @@ def summary(all_findings: list[Findings], alpha: float) -> str:
             f"Warning: set aside as rogue for {one.target}: {listed(one.rogue)}."
             for one in shown
             if one.rogue
+        ]
+        faults: dict[str, list[str]] = {}
+        for one in all_findings:
+            for caveat in one.caveats:
+                if caveat.kind in FIRST and caveat.kind != "rogue":
+                    faults.setdefault(str(caveat), []).append(one.target)
+        lines += [f"Warning, for {listed(own)}: {text}" for text, own in faults.items()][
+            :_MOST_NAMES
         ]
         lines += map(answer, shown)
         if len(all_findings) > _MOST_TARGETS:

@@ -49,7 +49,7 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
             for sheet, mark in zip(sheets, marks, strict=True)
         ]
         if name in labelling:
-            column, table.values[position], note = label_column(name, parts)
+            column, table.values[position], note = label_column(name, parts, missing[name])
         else:
             column, table.values[position], note = typed_column(
                 name, parts, table.place, missing[name]

@@ -19,6 +19,10 @@ _ABOVE = re.compile(
 )
 
 
+def is_bound(text: str) -> bool:
+    return bool(_BELOW.fullmatch(text) or _ABOVE.fullmatch(text))
+
+
 def bounds(cells: pa.Array, observed: Floats, read: Callable[[pa.Array], Floats]) -> Floats:
     """Each cell's bound, or NaN if it gives none. An unstated one is the extreme observed."""
     encoded = cells.dictionary_encode()

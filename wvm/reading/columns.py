@@ -20,7 +20,6 @@ from wvm.reading.sheet import Stored, tidy
 _MISSING_AMONG_WORDS = ("NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "#N/A", "\\N")
 _STARS = ("*", "**", "***", "****")
 _MARKS = ("*", "?", ".", "..")  # missing, beside words
-_DOUBTFUL = ("-", "--", "missing", "unknown", "not measured", "n.a.", "-9", "-99", "-999", "9999")
 
 Place = Callable[[int], str]  # names a row for a message
 
@@ -48,10 +47,18 @@ class Part:
 
     def without(self, missing: Sequence[str]) -> tuple["Part", int]:
         """With the cells that spell one of these codes emptied, and their number."""
-        if isinstance(self.cells, np.ndarray) or list(missing) in ([], [missing_codes.NO_CODES]):
+        if list(missing) in ([], [missing_codes.NO_CODES]):
             return self, 0
+        numbers = missing_codes.as_numbers(missing)
+        if isinstance(self.cells, np.ndarray):
+            if self.cells.dtype.kind != "f":
+                return self, 0
+            coded = np.isin(self.cells, numbers)
+            return replace(self, cells=np.where(coded, np.nan, self.cells)), int(coded.sum())
         text = self.text()
         coded = is_among(text, [code.lower() for code in missing])
+        if numbers:  # -999.0 is -999
+            coded = coded | np.isin(self.numbers().values, numbers)
         cells = pc.if_else(coded, pa.scalar("", text.type), text)
         declared = isinstance(self.cells, pa.DictionaryArray)
         return replace(self, cells=cells.dictionary_encode() if declared else cells), coded.sum()
@@ -79,29 +86,41 @@ class Part:
         return read_numbers(text, mark or ".", doubtful="").values
 
 
-def label_column(name: str, parts: list[Part]) -> tuple[Column, Floats, str]:
+def label_column(
+    name: str, parts: list[Part], missing: Sequence[str]
+) -> tuple[Column, Floats, str]:
     """Environments' and subjects' labels are text as written: 01 is not 1, and NA is a name."""
+    parts, count = _blanked(parts, missing)
     text = _joined_text(parts)
     levels, codes = _encode(text, is_among(text, [""]))
-    odd = [level for level in levels if level.lower() in MISSING]
+    odd = [level for level in levels if level.lower() in (*MISSING, "*", "-999")]
     note = f"'{odd[0]}' is taken as a name, not as missing" if odd else ""
-    return Column(name, "text", levels), codes, note
+    return Column(name, "text", levels), codes, _with_count(note, count)
 
 
 def typed_column(
     name: str, parts: list[Part], place: Place, missing: Sequence[str] = ()
 ) -> tuple[Column, Floats, str]:
     """The column, its values, and a note on how it was read. `missing` is the user's codes."""
+    parts, count = _blanked(parts, missing)
+    column, values, note = _typed(name, parts, place)
+    if list(missing) != [missing_codes.NO_CODES]:
+        if column.kind == "number":
+            measured = values[~np.isin(values, column.censored)] if column.censored else values
+            column = replace(column, codes=missing_codes.suspected_codes(measured))
+        elif column.kind == "text":
+            column = replace(column, codes=missing_codes.suspected_words(column.levels, values))
+    return column, values, _with_count(note, count)
+
+
+def _blanked(parts: list[Part], missing: Sequence[str]) -> tuple[list[Part], int]:
     blanked = [part.without(missing) for part in parts]
-    column, values, note = _typed(name, [part for part, _ in blanked], place)
-    count = sum(count for _, count in blanked)
-    if column.kind == "number":
-        coded = np.isin(values, missing_codes.as_numbers(missing))
-        values, count = np.where(coded, np.nan, values), count + int(coded.sum())
-        if list(missing) != [missing_codes.NO_CODES]:
-            column = replace(column, codes=missing_codes.suspected_codes(values))
+    return [part for part, _ in blanked], sum(count for _, count in blanked)
+
+
+def _with_count(note: str, count: int) -> str:
     named = f"{count:,} cell(s) hold a code in 'missing_values'" if count else ""
-    return column, values, "; ".join(filter(None, [note, named]))
+    return "; ".join(filter(None, [note, named]))
 
 
 def _typed(name: str, parts: list[Part], place: Place) -> tuple[Column, Floats, str]:
@@ -130,13 +149,15 @@ def _typed(name: str, parts: list[Part], place: Place) -> tuple[Column, Floats, 
 
     text = _joined_text(parts)
     filled = values[~np.isnan(values)]
-    distinct_words = len(text.filter(words).unique())
-    if len(filled) >= words.sum() or len(np.unique(filled)) > distinct_words:
+    distinct_words, distinct = text.filter(words).unique(), len(np.unique(filled))
+    mostly = len(filled) >= words.sum() or distinct > len(distinct_words)
+    if mostly or (distinct > 1 and all(map(censoring.is_bound, distinct_words.to_pylist()))):
         stars = words & is_among(text, _STARS)
         note = "; ".join(filter(None, [note, _taken(text, stars, "missing")]))
         censored = words & ~stars
         source = next(part for part, read in zip(parts, numbers, strict=True) if read.words.any())
-        values[censored] = censoring.bounds(text.filter(censored), filled, source.read_like)
+        real = filled[~np.isin(filled, [c.value for c in missing_codes.suspected_codes(filled)])]
+        values[censored] = censoring.bounds(text.filter(censored), real, source.read_like)
         if (unread := censored & np.isnan(values)).any():
             row = int(unread.argmax())
             fault = (
@@ -165,9 +186,9 @@ def _words(name: str, text: pa.Array) -> tuple[Column, Floats, str]:
     marks = () if "**" in levels else _MARKS  # stars can be a rating
     absent = levels.intersection([*_MISSING_AMONG_WORDS, *marks])
     missing = np.asarray(pc.is_in(text, pa.array(absent, text.type)), bool)
-    doubtful = is_among(text, _DOUBTFUL) & ("+" not in levels)
+    doubtful = np.zeros_like(missing)
     if len(levels) - len(absent) < 2:
-        missing, doubtful = np.zeros_like(missing), doubtful | missing
+        missing, doubtful = doubtful, missing
     column, values, note = _categories(name, *_encode(text, missing | is_among(text, [""])))
     notes = [_taken(text, missing, "missing"), _taken(text, doubtful, "a value"), note]
     return column, values, "; ".join(filter(None, notes))

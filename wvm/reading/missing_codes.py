@@ -13,6 +13,7 @@ NO_CODES = "none"  # as in age=none: every value of that column is real
 
 # -1, -9, 99, 998, 8888, 999.9, and the customs of well logs and 16-bit instruments.
 _CODE_LIKE = re.compile(r"-[1-9]|-?(9+[0-9]?(\.9+)?|88+|77+|6666*)|-999\.25|-3276[78]|32767|65535")
+_WORDS = ("-", "--", "missing", "unknown", "not measured", "not recorded", "n.a.")
 _MOST_CODES = 4  # at one end of a column: 96 to 99
 _SPACINGS = 4  # how far a code lies from the rest, in the rest's outermost steps
 _REPEATS, _MANY_VALUES = 3, 10
@@ -48,9 +49,23 @@ def suspected_codes(values: Floats) -> tuple[Code, ...]:
     # Twice at each end, as a code at one widens the range that the other is judged by.
     for _ in range(4):
         count = _apart(distinct, counts)
-        found += map(Code, distinct[:count].tolist(), counts[:count].tolist())
+        pairs = zip(distinct[:count].tolist(), counts[:count].tolist(), strict=True)
+        found += [Code(value, cells, f"{value:.15g}") for value, cells in pairs]
         distinct, counts = distinct[count:][::-1], counts[count:][::-1]
     return tuple(sorted(found, key=lambda code: code.value))
+
+
+def suspected_words(levels: Sequence[str], values: Floats) -> tuple[Code, ...]:
+    """Among words: "unknown", a dash, or a number that looks like a code."""
+    numerals = {level for level in levels if as_numbers([level])}
+    odd = {level for level in levels if level.lower() in _WORDS and "+" not in levels}
+    if all(_CODE_LIKE.fullmatch(level) for level in numerals):
+        odd |= numerals
+    if len(levels) - len(odd) < 2:
+        return ()
+    return tuple(
+        Code(n, int((values == n).sum()), level) for n, level in enumerate(levels) if level in odd
+    )
 
 
 def _possible(value: float) -> bool:
@@ -67,10 +82,14 @@ def _apart(distinct: Floats, counts: Integers) -> int:
         outer, rest = distinct[:count], distinct[count:]
         gap, repeated = abs(rest[0] - outer[-1]), counts[:count].sum() >= _REPEATS
         beyond = gap > abs(rest[-1] - rest[0])
-        if all(map(_looks_like_a_code, outer)):
-            step = np.median(np.abs(np.diff(rest[:6])))
-            blatant = beyond and abs(outer).min() >= 99
-            if gap >= _SPACINGS * step and (repeated or blatant):
+        if outer[0] == 9 and set(outer) <= {7, 8, 9}:  # only a scale has such codes
+            scale = bool((np.abs(np.diff(rest)) == 1).all())
+            if scale and repeated and gap >= (2 if rest.min() == 1 else _SPACINGS):
+                return count
+        elif all(map(_looks_like_a_code, outer)):
+            step, signed = np.median(np.abs(np.diff(rest[:6]))), outer.max() < 0 <= rest.min()
+            blatant = beyond and (abs(outer).min() >= 99 or signed or counts[:count].sum() > 1)
+            if gap >= (2 if signed else _SPACINGS) * step and (repeated or blatant):
                 return count
         # Any other value must be plainly apart: doses of 1, 10 and 100 are no codes.
         elif (

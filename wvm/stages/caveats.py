@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from wvm.core.regression.contrast import environments_differ
+from wvm.data.scope import POOL
 from wvm.data.study import Study
 from wvm.errors import listed
 from wvm.stages import data_caveats, doubt
@@ -68,6 +69,8 @@ def rogue_caveats(selection: Selection, target: str) -> Iterator[Caveat]:
         for label, (shift, spread) in selection.rogue.items()
     )
     text = f"Set aside as rogue, for seeming to act on '{target}' directly: {sizes}."
+    if POOL in selection.rogue:
+        text += " One of the pooled environments is enough for that: name that one, not the pool."
     if doubt.unconfirmed_rogue(selection):
         yield Caveat(
             "rogue",

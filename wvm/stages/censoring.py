@@ -1,13 +1,11 @@
-"""Choose, for each tested column, between its censored rows' bounds and dropping those rows.
+"""Choose, for each tested column, between its censored cells' bounds and dropping those rows.
 
 Dropping rows by a cause leaves the mechanism as it was, while a bound in place of its value
 does not. For an effect of the target it is the other way round. So the rows are dropped, unless
-some subset is nearly invariant without the column and either the column adds nothing to it or
-dropping them spoils that without mending the best fit.
+the column is idle or behaves as an effect does.
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
 from wvm.core.subsets.regressions import Subset
@@ -22,43 +20,59 @@ Attempt = Callable[[Scope], tuple[Selection, Search | None]]
 
 
 def settle(study: Study, attempt: Attempt, tolerance: float) -> tuple[Selection, Search | None]:
-    selection, search = attempt(Scope())
-    for column in [c for c in selection.predictors if study.table.schema.columns[c].censored]:
-        if (own := selection.candidate_of(column)) is None:
+    columns = study.table.schema.columns
+    # What is adjusted for is no effect of the target.
+    adjusted = tuple(column for column in study.roles.adjusted if columns[column].censored)
+    selection, search = attempt(Scope(censored=adjusted))
+    for column in [c for c in selection.predictors if columns[c].censored]:
+        own = selection.candidate_of(column)
+        if own is None or (search and _is_idle(search, own) and _is_unrelated(search, own)):
             continue
-        spared = search is not None and _does_without(search, own, tolerance)
-        if search and spared and _is_idle(search, own):
+        try:
+            fewer, other = attempt(
+                replace(selection.scope, censored=(*selection.scope.censored, column))
+            )
+        except InputError:  # too few rows would be left
+            selection = replace(selection, unsettled=(*selection.unsettled, column))
             continue
-        scope = replace(selection.scope, censored=(*selection.scope.censored, column))
-        # With too few rows left, the bounds stay, and `doubt` withholds the findings.
-        with suppress(InputError):
-            fewer, other = attempt(scope)
-            if not (
-                spared and search and other and _spoils(search, other, fewer.candidate_of(column))
-            ):
-                selection, search = fewer, other
+        left = fewer.candidate_of(column)
+        # A bound blunts a cause, so only its uncensored rows can show that it is idle.
+        if (
+            search
+            and other
+            and left is not None
+            and (_is_idle(other, left) or _is_effect((search, own), (other, left), tolerance))
+        ):
             continue
-        selection = replace(selection, unsettled=(*selection.unsettled, column))
+        selection, search = replace(fewer, unsettled=selection.unsettled), other
     return selection, search
 
 
-def _does_without(search: Search, candidate: int | None, tolerance: float) -> bool:
-    absent = Subset([] if candidate is None else [candidate])
-    search.avoid(absent)
+def _is_effect(bounded: tuple[Search, int], dropped: tuple[Search, int], tolerance: float) -> bool:
+    """A subset without the column fits all rows, and dropping by the column spoils it."""
+    if not _does_without(*bounded, tolerance) or _does_without(*dropped, 0.0):
+        return False
+    # A censored cause widens the tolerance, and so can seem dispensable.
+    search, candidate = dropped
     surveyor = Surveyor(search, tolerance)
-    return surveyor.survey().shortlist is not None and surveyor.p_value(absent) >= LEVEL
+    could_be_a_cause = any(candidate in subset for subset in surveyor.accepted())
+    return _does_without(*bounded, 0.0) or not could_be_a_cause
 
 
-def _spoils(bounded: Search, dropped: Search, candidate: int | None) -> bool:
-    """A censored cause widens the tolerance, and so can seem dispensable: dropping mends that."""
-    before, after = (
-        sum(search.misfits(search.best())) / search.regressions.rows
-        for search in (bounded, dropped)
+def _does_without(search: Search, candidate: int, tolerance: float) -> bool:
+    search.avoid(Subset([candidate]))
+    surveyor = Surveyor(search, tolerance)
+    return (
+        surveyor.survey().shortlist is not None and surveyor.p_value(Subset([candidate])) >= LEVEL
     )
-    return after >= before / 2 and not _does_without(dropped, candidate, 0.0)
 
 
 def _is_idle(search: Search, candidate: int) -> bool:
-    others = (subset for subset in search.found if candidate not in subset)
-    best = min(others, key=search.score)
-    return search.regressions.gain(best, best | {candidate}) < RELEVANT
+    """Beside all the other candidates, and beside the best subset of them."""
+    best = min((subset for subset in search.found if candidate not in subset), key=search.score)
+    bases = best, search.predictors - {candidate}
+    return all(search.regressions.gain(base, base | {candidate}) < RELEVANT for base in bases)
+
+
+def _is_unrelated(search: Search, candidate: int) -> bool:
+    return search.regressions.gain(Subset(), Subset([candidate])) < RELEVANT

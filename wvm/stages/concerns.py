@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from wvm.core.arrays import Integers
+from wvm.core.arrays import Flags, Integers
 from wvm.core.design import Design
 from wvm.core.regression.space import residuals_on
 from wvm.core.subsets import offsets
 from wvm.core.subsets.search import Search
-from wvm.data.sample import ordered_rows
-from wvm.data.study import Study
+from wvm.data.sample import encode, ordered_rows
+from wvm.data.study import MOSTLY_EMPTY, Study
 from wvm.models import model_named
 from wvm.settings import Settings
 from wvm.stages import repetition, scales
@@ -18,6 +18,7 @@ from wvm.stages.doubt import ENOUGH_ENVIRONMENTS
 from wvm.stages.selection import Concerns, Selection
 
 _RELATED = 4.0  # a t²: a column less related to the target than this is no cause to speak of
+_PLAINLY = 12.0  # likewise, where many columns are tried and none has shown a fault
 
 
 def inspect(
@@ -29,6 +30,7 @@ def inspect(
         coded=tuple(
             c for c in _coded(study, selection) if _matters(study, design, selection, rows, c)
         ),
+        sparse=_sparse(study, design, selection, rows),
         skewed=scales.skewed_columns(study, selection, rows),
         offsets_would_mend=search is not None and offsets.freeing_would_mend(search),
     )
@@ -45,11 +47,13 @@ def inspect(
             ),
         )
     if study.roles.subject is None:
+        near = selection.shortlist is not None and selection.shortlist.accepted
         scores = repetition.residual_scores(study, design, selection, rows, settings)
         concerns = replace(
             concerns,
             alike=repetition.alike_within(study, selection, rows, scores),
-            sequential=repetition.alike_in_sequence(design, rows, scores),
+            # An effect of the target brings its own runs, as when the table is in order of site.
+            sequential=repetition.alike_in_sequence(design, rows, scores[-1:] if near else scores),
         )
     return concerns
 
@@ -71,10 +75,36 @@ def _matters(
     clean = ~hit & ~np.isnan(values)
     if not hit.any() or column == selection.target or column in study.roles.adjusted:
         return bool(hit.any())
+    return _strength(study, design, selection, rows, column, clean) > _RELATED
+
+
+def _sparse(study: Study, design: Design, selection: Selection, rows: Integers) -> tuple[int, ...]:
+    def predicts(column: int) -> bool:
+        filled = ~np.isnan(study.table.values[column][rows])
+        return _strength(study, design, selection, rows, column, filled) > _PLAINLY
+
+    aside = study.roles.set_aside
+    return tuple(
+        c for c in aside if MOSTLY_EMPTY in aside[c] and c != selection.target and predicts(c)
+    )
+
+
+def _strength(
+    study: Study,
+    design: Design,
+    selection: Selection,
+    rows: Integers,
+    column: int,
+    among: Flags,
+) -> float:
+    """A column's largest t² on some of the rows: alone, or given the tested columns."""
     owned = zip(design.columns, design.owners, strict=True)
-    others = [other[clean] for other, owner in owned if selection.predictors[owner] != column]
-    for given in ([], others):
-        x, y = (residuals_on(given, v[clean]) for v in (values, design.target))
-        if (x @ y) ** 2 * clean.sum() > _RELATED * (x @ x) * (y @ y):
-            return True
-    return False
+    others = [other[among] for other, owner in owned if selection.predictors[owner] != column]
+    largest = 0.0
+    for given in (others, []):
+        if (freedom := among.sum() - len(given) - 2) > 0:
+            y = residuals_on(given, design.target[among])
+            for values in encode(study, column, rows[among]):
+                x = residuals_on(given, values)
+                largest = max(largest, (x @ y) ** 2 * freedom / ((x @ x) * (y @ y) or 1.0))
+    return largest

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from wvm.data.scope import narrow
 from wvm.data.study import Study
 from wvm.data.table import Column
-from wvm.errors import listed
+from wvm.errors import EXCLUDING, listed
 from wvm.stages.findings import Caveat
 from wvm.stages.selection import Selection
 
@@ -14,12 +14,12 @@ _MOST_CODED = 10
 
 
 def code_text(column: Column) -> str:
-    codes = " and ".join(f"{code.value:.15g} in {code.count:,} cell(s)" for code in column.codes)
-    return f"'{column.name}' holds {codes}, far from the rest, like a code for not measured."
+    codes = " and ".join(f"{code.spelling} in {code.count:,} cell(s)" for code in column.codes)
+    return f"'{column.name}' holds {codes}, which looks like a code for not measured."
 
 
 def code_remedy(column: Column) -> str:
-    codes = ",".join(f"{code.value:.15g}" for code in column.codes)
+    codes = ",".join(code.spelling for code in column.codes)
     return (
         f"If it is one, set missing_values: {codes} (for this column alone, "
         f"{column.name}={codes}); if it is real, set missing_values: {column.name}=none."
@@ -51,6 +51,14 @@ def faults(study: Study, selection: Selection) -> Iterator[Caveat]:
     for column in (columns[position] for position in concerns.coded):
         text = f"{code_text(column)} That can make false causes, {_SUSPECT}"
         yield Caveat("codes", "failure", text, code_remedy(column))
+    if names := listed(study.table.names(concerns.sparse)):
+        yield Caveat(
+            "sparse",
+            "failure",
+            f"{names} is mostly empty and was set aside, but where filled it goes with the "
+            f"target. If it is a cause, what follows it passes for one, {_SUSPECT}",
+            f"Name it in 'always_test' to analyse its rows alone, or {EXCLUDING}.",
+        )
     if names := listed(study.table.names(selection.unsettled)):
         yield Caveat(
             "censoring",
@@ -75,7 +83,9 @@ def notes(study: Study, selection: Selection) -> Iterator[Caveat]:
         yield Caveat(
             "coded", "warning", f"So do {listed(rest)}.", "List their codes in 'missing_values'."
         )
-    for position in (c for c in (target, *selection.predictors) if columns[c].censored):
+    for position in (
+        c for c in (target, *study.roles.adjusted, *selection.predictors) if columns[c].censored
+    ):
         dropped = position in selection.scope.censored
         count = int((table.censored(position) & (dropped | rows)).sum())
         treated = "their rows are dropped" if dropped else "they stand at their bounds"

@@ -25,8 +25,13 @@ def unexplained_misfit(selection: Selection) -> bool:
 def withheld_routes(selection: Selection, settings: Settings, check: ModelCheck) -> set[Route]:
     """The shortlist does not need exact invariance, so the model check cannot void it."""
     concerns = selection.concerns
-    faulty = concerns.coded or concerns.alike or concerns.sequential or selection.unsettled
-    if faulty or unconfirmed_rogue(selection) or unexplained_misfit(selection):
+    faulty = concerns.coded or concerns.sparse or concerns.alike or concerns.sequential
+    if (
+        faulty
+        or selection.unsettled
+        or unconfirmed_rogue(selection)
+        or unexplained_misfit(selection)
+    ):
         return {"full", "shortlist"}
     fails = check.state == "fails" and threshold_named(settings.threshold).cautious
     return {"full"} if fails else set()

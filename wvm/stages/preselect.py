@@ -33,7 +33,11 @@ def preselect(study: Study, target: int, settings: Settings, scope: Scope) -> Se
     census, own = take_census(study, target, settings, scope), narrow(study, target, scope)
     rows, codes = ordered_rows(own, target)
     name, values = study.table.schema.columns[target].name, study.table.values[target][rows]
-    family = family_of(name, values, settings.asked_outcome)
+    family = family_of(
+        name,
+        values.round(12) if study.table.schema.columns[target].censored else values,
+        settings.asked_outcome,
+    )
     offered = [column for column in study.roles.candidates if column != target]
     everything = encode_candidates(own, offered, target, rows, family)
     model = model_named(settings.model)

@@ -15,6 +15,7 @@ from wvm.stages.selection import Selection
 _ALARM = 0.003  # each detector's chance of a false alarm
 # Weaker dependence than this is in most real data, and the tolerance absorbs it.
 _ALIKE, _SEQUENTIAL = 0.05, 0.15
+_SORTED = 0.85  # a correlation of the target with the row number
 
 
 def residual_scores(
@@ -92,9 +93,14 @@ def alike_within(
 
 
 def alike_in_sequence(design: Design, rows: Integers, scores: list[Floats]) -> float:
-    if _is_sorted(design, rows, design.observed):
+    """Sorting a table by the target, however coarsely, puts its residuals in order too."""
+    order, ends = _file_order(design, rows), np.cumsum(design.sizes)
+    parts = [slice(end - size, end) for size, end in zip(design.sizes, ends, strict=True)]
+    places, values = (dependence.normal_scores(v, parts) for v in (1.0 * rows, design.observed))
+    trend = abs(places @ values) / (np.linalg.norm(places) * np.linalg.norm(values) or 1.0)
+    if trend > _SORTED or _is_sorted(design, rows, design.observed):
         return 0.0
-    like = min(dependence.in_sequence(own, _file_order(design, rows)) for own in scores)
+    like = min(dependence.in_sequence(own, order) for own in scores)
     return (
         like.correlation
         if like.p_value < _ALARM / len(scores) and like.correlation > _SEQUENTIAL

@@ -7,7 +7,7 @@ from wvm.core.design import Design
 from wvm.core.subsets.regressions import Subset
 from wvm.core.subsets.rogue import rogue_environments
 from wvm.core.subsets.search import Search
-from wvm.core.subsets.shortlist import Surveyor
+from wvm.core.subsets.shortlist import LEVEL, Surveyor
 from wvm.data.sample import build_design
 from wvm.data.scope import Scope, narrow
 from wvm.data.study import Study
@@ -51,12 +51,21 @@ def select(study: Study, target: int, settings: Settings) -> Selection:
             selection = replace(rest, rogue=rogue, unsettled=selection.unsettled)
     if search and (settings.wants_shortlist or selection.family):
         selection = _shortlisted(selection, search, settings.tolerance)
+    # A score can look like a count, and still follow its causes in a straight line.
+    if settings.outcome == "auto" and selection.family == "count" and not _is_exact(selection):
+        straight = select(study, target, replace(settings, outcome="continuous"))
+        if _is_exact(straight):
+            return straight
     own = narrow(study, target, selection.scope)
     if study.table.censored(target)[own.complete].mean() > _MOST_CENSORED:
         selection = replace(selection, unsettled=(target, *selection.unsettled))
     return replace(
         selection, concerns=inspect(own, design_of(selection), selection, search, settings)
     )
+
+
+def _is_exact(selection: Selection) -> bool:
+    return selection.shortlist is not None and selection.shortlist.exact_p_value >= LEVEL
 
 
 def _shortlisted(selection: Selection, search: Search, tolerance: float) -> Selection:

@@ -48,6 +48,7 @@ class Concerns:
     """Features of the study that could make a false cause. Columns are positions in the table."""
 
     coded: tuple[int, ...] = ()  # hold a code for "not measured", and go with the target
+    sparse: tuple[int, ...] = ()  # set aside as mostly empty, though they go with the target
     alike: dict[int, float] = field(default_factory=dict)  # the residuals' correlation within one
     sequential: float = 0.0  # their correlation from row to row, if that is clear
     skewed: tuple[int, ...] = ()

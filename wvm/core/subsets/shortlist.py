@@ -45,7 +45,7 @@ class Surveyor:
             pass
         groups: list[Subset] = []
         for _ in range(_MOST_ROUNDS):
-            if self.misfit(search.best()) > MOST_MISFIT or not self._accepted():
+            if self.misfit(search.best()) > MOST_MISFIT or not self.accepted():
                 break
             self._climb()
             groups = self._groups()
@@ -59,7 +59,7 @@ class Surveyor:
                     exact_p_value=self._exactly(search.best()),
                     shortlist=shortlist,
                     exact=self._exactly(shortlist) >= LEVEL,
-                    stable=min(self._accepted(), key=self._bic),
+                    stable=min(self.accepted(), key=self._bic),
                     groups=tuple(groups),
                 )
         return Survey(search.best(), self.misfit(search.best()), self._exactly(search.best()))
@@ -83,7 +83,7 @@ class Surveyor:
         In the target's variance, and 0 if there is no such subset. A close effect of the target
         leaves the shortlist almost no distance, though the true causes have their drift.
         """
-        others = filter(absent.isdisjoint, self._accepted())
+        others = filter(absent.isdisjoint, self.accepted())
         if (rival := min(others, key=self._search.score, default=None)) is None:
             return 0.0
         share = min(self._allowed * self.misfit(rival), tolerance.HIDDEN)
@@ -97,11 +97,11 @@ class Surveyor:
             self._judged.update(zip(new, judged.tolist(), strict=True))
         return self._judged
 
-    def _accepted(self) -> list[Subset]:
+    def accepted(self) -> list[Subset]:
         return [subset for subset, p_value in self._p_values().items() if p_value >= LEVEL]
 
     def _smallest(self) -> Subset:
-        accepted = self._accepted() or [Subset()]
+        accepted = self.accepted() or [Subset()]
         return min(accepted, key=lambda subset: (len(subset), self._search.score(subset)))
 
     def _bic(self, subset: Subset) -> float:
@@ -111,7 +111,7 @@ class Surveyor:
     def _climb(self) -> None:
         """The descents seek the least misfit; this seeks the best prediction that is accepted."""
         search, previous = self._search, None
-        while (current := min(self._accepted(), key=self._bic, default=previous)) != previous:
+        while (current := min(self.accepted(), key=self._bic, default=previous)) != previous:
             assert current is not None
             near = [subset for some in search.neighbours(current, Subset()) for subset in some]
             better = [subset for subset in near if self._bic(subset) < self._bic(current)]
@@ -120,7 +120,7 @@ class Surveyor:
 
     def _groups(self) -> list[Subset]:
         """Small sets that meet every accepted subset, with no member in common."""
-        accepted = self._accepted()
+        accepted = self.accepted()
         taken = set(Subset.intersection(*accepted)) if accepted else set()
         holders = {
             member: sum(1 << n for n, subset in enumerate(accepted) if member in subset)
