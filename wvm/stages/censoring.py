@@ -16,6 +16,8 @@ from wvm.data.study import Study
 from wvm.errors import InputError
 from wvm.stages.selection import Selection
 
+_IDLE = 2.0  # a t². Higher would lose a cause beside its proxy; lower spends more rows
+
 Attempt = Callable[[Scope], tuple[Selection, Search | None]]
 
 
@@ -71,7 +73,7 @@ def _is_idle(search: Search, candidate: int) -> bool:
     """Beside all the other candidates, and beside the best subset of them."""
     best = min((subset for subset in search.found if candidate not in subset), key=search.score)
     bases = best, search.predictors - {candidate}
-    return all(search.regressions.gain(base, base | {candidate}) < RELEVANT for base in bases)
+    return all(search.regressions.gain(base, base | {candidate}) < _IDLE for base in bases)
 
 
 def _is_unrelated(search: Search, candidate: int) -> bool:
