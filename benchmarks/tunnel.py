@@ -46,7 +46,6 @@ def by_target(folder: Path) -> dict[str, Edges]:
         named = {
             "wvm": default.named("cause"),
             "wvm, `combine`": run.decide(combine=True).named("cause"),
-            "wvm, `shortlist: false`": Run(data, shortlist=False).decide().named("cause"),
             "wvm's best guess, `stable`": default.stable,
             "exact ICP": default.opinions.icp_causes,
             "OLS": peers.ols(data),
@@ -94,5 +93,5 @@ if __name__ == "__main__":
     header = ["gain files left in", "sensors with just those set aside", "true", "false"]
     print(markdown("Interventions on the target", header, with_gain_files(source)), flush=True)
     header = ["method", "colours", "other true", "false", "precision", "recall"]
-    methods = by_target(source) | {"GIES": gies(source)}
-    print(markdown("Against the wiring", header, scores(methods)))
+    print(markdown("Against the wiring", header, scores(by_target(source))), flush=True)
+    print(markdown("A whole-graph peer", header, scores({"GIES": gies(source)})))

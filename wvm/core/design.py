@@ -25,6 +25,10 @@ class Design:
     def adjust(self, features: list[Floats]) -> list[Floats]:
         return list(map(self.nuisance.remove, features)) if self.nuisance else features
 
+    def adjusting_features(self) -> list[Floats]:
+        """For a binary or count target, from which least squares cannot remove them."""
+        return self.nuisance.features() if self.nuisance else []
+
     def adjusted(self) -> "Design":
         """For linear fits, whose features are the columns."""
         if self.nuisance is None:

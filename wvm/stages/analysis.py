@@ -20,7 +20,6 @@ from wvm.data.scope import narrow
 from wvm.data.study import Study
 from wvm.models import model_named
 from wvm.settings import Settings
-from wvm.stages.searching import adjusting_features
 from wvm.stages.selection import Route, Selection, Test
 
 UNRESTRICTED, SHORTLISTED = Test("full", ()), Test("shortlist", ())
@@ -65,7 +64,7 @@ class Analysis:
         """The design with the shortlist's log odds, or log rates, for its target."""
         values = [self.design.columns[column] for column in self.columns(SHORTLISTED)]
         own = self.model.features(values, self.settings.seed)
-        features = np.array([np.ones(self.distance.rows), *adjusting_features(self.design), *own])
+        features = np.array([np.ones(self.distance.rows), *self.design.adjusting_features(), *own])
         (coefficients,) = fit_generalised(features[None], self.design.observed, family).coefficients
         predictor = coefficients @ features
         scale = standardise(predictor)

@@ -47,14 +47,16 @@ def inspect(
             ),
         )
     if study.roles.subject is None:
-        near = selection.shortlist is not None and selection.shortlist.accepted
         scores = repetition.residual_scores(study, design, selection, rows, settings)
-        concerns = replace(
-            concerns,
-            alike=repetition.alike_within(study, selection, rows, scores),
-            # An effect of the target brings its own runs, as when the table is in order of site.
-            sequential=repetition.alike_in_sequence(design, rows, scores[-1:] if near else scores),
-        )
+        concerns = replace(concerns, alike=repetition.alike_within(study, selection, rows, scores))
+        # In a table that is in order of site, an effect of the target brings runs of its own,
+        # and so do the causes that an empty shortlist leaves in the residuals.
+        if (shortlist := selection.shortlist) and shortlist.accepted:
+            scores = scores[-1:] if shortlist.members else []
+        if scores:
+            concerns = replace(
+                concerns, sequential=repetition.alike_in_sequence(design, rows, scores)
+            )
     return concerns
 
 

@@ -35,7 +35,8 @@ def search_of(design: Design, selection: Selection, model: Model) -> Search | No
     needs, features = [needs for needs, _ in terms], [feature for _, feature in terms]
 
     if selection.family:
-        always = adjusting_features(design)
+        _require_few_adjusted(design)
+        always = design.adjusting_features()
         data, needs = [*always, *features, design.observed], [*[Subset()] * len(always), *needs]
     else:
         data = [*design.adjust(features), design.target]
@@ -52,14 +53,12 @@ def search_of(design: Design, selection: Selection, model: Model) -> Search | No
     return Search(kind(rows, needs))
 
 
-def adjusting_features(design: Design) -> list[Floats]:
-    """For a binary or count target, from which least squares cannot remove them."""
+def _require_few_adjusted(design: Design) -> None:
     if design.nuisance and design.nuisance.rank > _MOST_ADJUSTED:
         raise InputError(
             f"Setting 'adjust_for' makes {design.nuisance.rank:,} terms, and a binary or count "
             f"target can take {_MOST_ADJUSTED}. Merge batches or, for counts, use 'log'."
         )
-    return design.nuisance.features() if design.nuisance else []
 
 
 def _product(first: Floats, second: Floats) -> Floats:
