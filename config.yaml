@@ -85,8 +85,20 @@ environment:
 # Environments that act directly on a column (mek=u0126); left out when it is the target.
 # intervened:
 
-# The Excel sheet: its name, or its number from 1.
+# The Excel sheet (its name, or its number from 1), or the R object.
 # sheet:
+
+# The header's row, from 1; or none, which names the columns 1, 2, ... Unset: detected.
+# header:
+
+# A sample sheet to join; a matrix with samples in columns is turned.
+# samples:
+
+# In a long table, the column that names each variable.
+# names_from:
+
+# In a long table, the column that holds the values.
+# values_from:
 
 # A text file's encoding, if it cannot be detected.
 # encoding:

@@ -10,8 +10,10 @@ dependencies:
   - numpy >=2.1
   - pandas >=2.2.3
   - pyarrow >=17
+  - pyreadstat >=1.2.8
   - python-calamine >=0.4
   - pyyaml >=6
   - scikit-learn >=1.6
   - scipy >=1.13
   - threadpoolctl >=3.5
+  - xlrd >=2

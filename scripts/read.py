@@ -14,7 +14,7 @@ from wvm.reading.load import load
 def main(job: Job) -> None:
     pyarrow.set_cpu_count(1)
     table = load([Path(path) for path in job.extra["data"]], job.settings)
-    found = checksums(job.extra["data"])
+    found = checksums([*job.extra["data"], *filter(None, [job.settings.samples])])
     for path, expected in job.extra["checksums"].items():
         if found[path] != expected:
             raise InputError(f"{path} changed after the run started. Run the command again.")

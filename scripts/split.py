@@ -1,14 +1,22 @@
 """Give columns their roles and rows their environments."""
 
+from pathlib import Path
+
 import numpy as np
 
+from wvm.data.names import UnknownNameError
 from wvm.data.study import split
 from wvm.pipeline.job import Job
 from wvm.pipeline.store import write_array
 
 
 def main(job: Job) -> None:
-    study = split(job.table(), job.settings)
+    try:
+        study = split(job.table(), job.settings)
+    except UnknownNameError as error:
+        from wvm.reading.hints import explained  # with pandas, which is slow to import
+
+        raise explained(error, [Path(path) for path in job.extra["data"]], job.settings) from None
     write_array(job.output["rows"], np.array([study.codes, study.complete], np.int16))
     job.save(study.roles, "roles")
     job.save({"targets": len(study.roles.targets), "cells": study.table.values.size}, "extent")

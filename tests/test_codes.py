@@ -95,7 +95,7 @@ def test_bounds_follow_the_decimal_comma_and_age_bands_stay_categories():
 def test_words_among_numbers_are_counted_and_can_be_named():
     cells = ["1", "2", "lost", "3", "lost", "4", "oops"]
     fault = read(cells)[1].fault
-    assert "2 more" in fault and "missing_values" in fault and "can make false ones" in fault
+    assert "3 such cells" in fault and "missing_values" in fault and "can make false ones" in fault
     table, column, notes = read(cells, missing_values="lost,OOPS")
     assert (column.fault, np.isnan(table.values[0]).sum()) == ("", 3) and "3 cell(s)" in notes
 

@@ -6,38 +6,10 @@ import pandas as pd
 import pytest
 import xlwt
 
-from tests.helpers import study_frame
+from tests.tables import CLEAN, CSV, HEADER, LINES, assert_clean, column, notes, read, write
 from wvm.data.files import file_labels, find_files
 from wvm.data.names import resolve
-from wvm.data.study import split
 from wvm.errors import InputError
-from wvm.reading import sheet
-from wvm.reading.load import load
-from wvm.settings import Settings
-
-CLEAN = study_frame(rows=12, sites=3).round(4).rename(columns={"a": "größe µg"})
-CLEAN["site"] = CLEAN.site.map({"s0": "Zürich", "s1": "NA", "s2": "None"})
-CLEAN.loc[5, "b"] = np.nan
-CSV = CLEAN.to_csv(index=False)
-HEADER, *LINES = CSV.splitlines()
-
-
-def read(*paths, **given):
-    settings = Settings.parse({"target": "y", "environment": "site"} | given)
-    return split(load(list(paths), settings), settings)
-
-
-def write(tmp_path, content, name="data.csv"):
-    (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-    return tmp_path / name
-
-
-def assert_clean(study):
-    columns = study.table.schema.columns
-    assert [column.name for column in columns] == list(CLEAN)
-    assert [study.roles.environments[code] for code in study.codes] == list(CLEAN.site)
-    np.testing.assert_array_equal(study.table.values[1:], CLEAN.iloc[:, 1:].T)
-
 
 TEXTS = {
     "clean": CSV,
@@ -104,8 +76,8 @@ def test_xls(tmp_path):
     book = xlwt.Workbook()
     page = book.add_sheet("Data")
     for number, cells in enumerate([list(CLEAN), *CLEAN.to_numpy()]):
-        for column, cell in enumerate(cells):
-            page.write(number, column, "" if pd.isna(cell) else cell)
+        for position, cell in enumerate(cells):
+            page.write(number, position, "" if pd.isna(cell) else cell)
     book.save(tmp_path / "data.xls")
     assert_clean(read(tmp_path / "data.xls"))
 
@@ -138,7 +110,7 @@ GROUPED = CLEAN.assign(b=[f"{1001 + n:,}" for n in range(36)])[["site", "b"]].as
         (CSV.replace("None", '"None', 1), "row 26 opens a quote"),
         (HEADER, "no rows"),
         ("", "no rows"),
-        (b"\x89PNG\0\0\1" * 9, "not text"),
+        (b"\x89PNG\0\0\1" * 9, "an image, not text"),
         (b"PK\x03\x04 broken", "Excel workbook"),
         (b"PAR1 broken", "Parquet"),
         (gzip.compress(CSV.encode())[:-30], "damaged gzip"),
@@ -156,12 +128,6 @@ def test_settings_settle_ambiguous_files(tmp_path):
     path = write(tmp_path, CSV.replace("größe µg", "ćma").replace(",", ":").encode("cp1250"))
     assert "ćma" in read(path, encoding="cp1250", separator=":").table.schema.positions
     assert read(write(tmp_path, with_cell("oops")), exclude="b").roles.candidates == (1, 3)
-
-
-def test_limits(tmp_path, monkeypatch):
-    monkeypatch.setattr(sheet, "MOST_ROWS", 30)
-    with pytest.raises(InputError, match="more than 30 rows"):
-        read(write(tmp_path, CSV))
 
 
 def test_environment_labels_stay_as_written(tmp_path):
@@ -263,3 +229,47 @@ def test_a_column_of_lists_does_not_set_the_decimal_mark(tmp_path):
 def test_decimal_applies_to_text_in_a_workbook(tmp_path):
     GROUPED.assign(y=0.125).to_excel(tmp_path / "data.xlsx", index=False)
     assert list(read(tmp_path / "data.xlsx", decimal=",").table.values[1:, 0]) == [1.001, 0.125]
+
+
+def test_one_error_counts_every_bad_cell(tmp_path):
+    frame = CLEAN.astype(object)
+    frame.loc[:8, "b"], frame.loc[20, "b"], frame.loc[[4, 9], "child"] = "oops", "12 kg", np.inf
+    frame.loc[30, "y"] = "lost"
+    with pytest.raises(InputError) as error:
+        read(write(tmp_path, frame.to_csv(index=False)))
+    for part in ("3 columns", "'12 kg' at data.csv, row 22", "10 such cells", "row 11", "'lost'"):
+        assert part in str(error.value)
+    with pytest.raises(InputError, match=r"row 38 has 6 cells; row 39.*9 such rows"):
+        read(write(tmp_path, CSV + "a,1,2,3,4,5\n" * 9))
+
+
+@pytest.mark.parametrize("form", ["({})", "{}-", "(${})", "$({})"])
+def test_negatives_as_accounts_write_them(form, tmp_path):
+    amounts = np.linspace(-2500, 2000, 36).round(2)
+    plain = "${}" if "$" in form else "{}"
+    cells = [(form if x < 0 else plain).format(f"{abs(x):,.2f}") for x in amounts]
+    study = read(write(tmp_path, CLEAN.assign(b=cells).to_csv(index=False)))
+    np.testing.assert_array_equal(column(study, "b")[1], amounts)
+    assert "20 cell(s)" in notes(study)
+
+
+@pytest.mark.parametrize("values", [("1+", "1-", "2+"), ("(1)", "(2)", "(3)")])
+def test_grades_and_labels_are_no_negatives(values, tmp_path):
+    study = read(write(tmp_path, CLEAN.assign(arm=values * 12).to_csv(index=False)))
+    assert set(column(study, "arm")[0].levels) == set(values)
+
+
+@pytest.mark.parametrize("name", ["arm", "site"])
+def test_values_that_look_alike_are_remarked(name, tmp_path):
+    wide = "".join(chr(ord(letter) + 0xFEE0) for letter in "low")
+    frame = CLEAN.assign(**{name: ["low", "low.", wide] * 12})
+    assert f"'low', 'low.', '{wide}' look alike" in notes(read(write(tmp_path, frame.to_csv())))
+
+
+def test_a_time_stays_on_its_own_day(tmp_path):
+    frame = CLEAN.assign(day=["2024-03-31T23:30:00-05:00", "2024-04-01T00:30:00+02:00"] * 18)
+    path = write(tmp_path, frame.to_csv(index=False))
+    assert list(read(path, environment=None, split_on="day", split_at="2024-04-01").codes[:2]) == [
+        0,
+        1,
+    ]

@@ -1,6 +1,9 @@
 from dataclasses import fields
 
 import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 import sklearn
 from sklearn.linear_model import LinearRegression
@@ -62,3 +65,17 @@ def test_environments_are_routed_through_a_pipeline():
             return_estimator=True,
         )
     assert scores["estimator"][0][-1].coef_ == pytest.approx([1, -1], abs=0.1)
+
+
+@pytest.mark.parametrize("kind", [pd.DataFrame, pa.table, pl.from_pandas])
+def test_frames_of_any_library_with_a_date_to_split_on(kind):
+    frame = X.assign(day=pd.Timestamp("2024-01-01") + pd.to_timedelta(X.index // 100, "D"))
+    frame["lab"] = pd.Categorical(["u", "v"] * 500)
+    cuts = [f"2024-01-0{day}" for day in range(1, 10)]
+    table, y = kind(frame), kind(FRAME[["y"]])["y"]
+    selector = WVMSelector(split_on="day", split_at=cuts, **QUICK).fit(table, y)
+    assert list(selector.get_feature_names_out()) == ["a", "b"]
+    np.testing.assert_array_equal(selector.transform(table), X[["a", "b"]])
+    for library in ("pandas", "polars"):
+        kept = selector.set_output(transform=library).transform(table)
+        assert type(kept).__module__.startswith(library) and list(kept.columns) == ["a", "b"]

@@ -3,6 +3,7 @@ import os
 import re
 import shutil
 
+import igraph
 import networkx
 import pandas as pd
 import pytest
@@ -146,6 +147,8 @@ def test_several_targets(tmp_path):
     )
     edges = {(cause, target) for target, entry in targets.items() for cause in entry["causes"]}
     assert set(networkx.read_graphml(tmp_path / "out/graph.graphml").edges) == edges
+    named = igraph.Graph.Read_GraphML(str(tmp_path / "out/graph.graphml"))
+    assert {tuple(named.vs[edge.tuple]["name"]) for edge in named.es} == edges
     assert "per target" in (tmp_path / "out/report.html").read_text()
 
 

@@ -59,7 +59,7 @@ checkpoint split:
     resources:
         **needs(lambda _: resources.to_read(SETTINGS.data)),
     params:
-        job=RUN.job("split", "study"),
+        job=RUN.job("split", "study", data_paths),
     shell:
         COMMAND
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from itertools import islice
 
 
 class InputError(ValueError):
@@ -16,6 +17,17 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     quoted = [f"'{name}'" for name in names]
     rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest
+
+
+def examples(shown: Iterable[str], count: int, unit: str, most: int = 4) -> str:
+    """A few of many faults, and how many there are."""
+    return "; ".join(islice(shown, most)) + f" ({count:,} such {unit} in all)" * (count > 1)
+
+
+def missing_extra(subject: str, extra: str) -> InputError:
+    return InputError(
+        f"{subject}, and its reader is not installed. Run: pip install 'wvm[{extra}]'"
+    )
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

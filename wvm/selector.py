@@ -1,9 +1,11 @@
 """`find_causes` as a scikit-learn feature selector."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
@@ -12,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from wvm.api import find_causes
 from wvm.core.arrays import Flags
 from wvm.errors import InputError
+from wvm.reading.arrays import as_frame
 from wvm.settings import Settings
 
 Names = Sequence[str | int] | str
@@ -72,7 +75,7 @@ class WVMSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     def fit(self, X: Any, y: Any, environments: Any = None) -> "WVMSelector":
         """`environments` holds a label for each row; leave it out to use `split_on`."""
         if hasattr(X, "columns"):  # a data frame's text columns are ours to encode
-            validate_data(self, X, y, skip_check_array=True)
+            validate_data(self, X := as_frame(X), y, skip_check_array=True)
         else:
             X, y = validate_data(self, X, y, ensure_all_finite="allow-nan", ensure_min_samples=2)
         settings = self.get_params()
@@ -86,6 +89,21 @@ class WVMSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         columns = getattr(X, "columns", range(self.n_features_in_))
         self.support_ = np.array([column in found for column in columns])
         return self
+
+    def transform(self, X: Any) -> Any:
+        """A data frame's other columns are not looked at, so they may be dates or text."""
+        if not hasattr(X, "columns"):
+            return super().transform(X)
+        kept, frame = self.get_support(indices=True), as_frame(X)
+        validate_data(self, frame, skip_check_array=True, reset=False)
+        if not len(kept):
+            warnings.warn("No features were selected: no cause was established.", stacklevel=2)
+        chosen = frame.iloc[:, kept]
+        configured = getattr(self, "_sklearn_output_config", {}).get("transform")
+        wanted = configured or get_config()["transform_output"]
+        if wanted == "polars" and hasattr(X, "select") and not hasattr(X, "column_names"):
+            return X[:, kept.tolist()]
+        return chosen if wanted == "pandas" else chosen.to_numpy()
 
     def _get_support_mask(self) -> Flags:
         check_is_fitted(self)

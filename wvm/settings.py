@@ -138,7 +138,28 @@ class Settings:
         many=True,
     )
     sheet: str | None = _setting(
-        None, p.text, "The Excel sheet: its name, or its number from 1.", files=True
+        None,
+        p.text,
+        "The Excel sheet (its name, or its number from 1), or the R object.",
+        files=True,
+    )
+    header: int | str | None = _setting(
+        None,
+        p.word_or(("none",), p.whole(1)),
+        "The header's row, from 1; or none, which names the columns 1, 2, ... Unset: detected.",
+        files=True,
+    )
+    samples: str | None = _setting(
+        None,
+        p.text,
+        "A sample sheet to join; a matrix with samples in columns is turned.",
+        files=True,
+    )
+    names_from: tuple[str, ...] = _setting(
+        (), p.names, "In a long table, the column that names each variable.", many=True, files=True
+    )
+    values_from: tuple[str, ...] = _setting(
+        (), p.names, "In a long table, the column that holds the values.", many=True, files=True
     )
     encoding: str | None = _setting(
         None, p.encoding, "A text file's encoding, if it cannot be detected.", files=True
@@ -198,6 +219,10 @@ class Settings:
             raise InputError("Give 'environment' or 'split_on', not both.")
         if self.split_at != Settings.split_at and not self.split_on:
             raise InputError("Setting 'split_at' needs 'split_on', the column to cut.")
+        if self.values_from and not self.names_from:
+            raise InputError("Setting 'values_from' needs 'names_from', the column of names.")
+        if set("{}") & set(self.out):
+            raise InputError("Setting 'out' cannot hold { or }: Snakemake reads them as wildcards.")
         if self.subject and not threshold_named(self.threshold).uses_bootstrap:
             raise InputError(
                 f"The {self.threshold} threshold is for independent rows. "
@@ -208,6 +233,10 @@ class Settings:
                 f"A {self.model} model has no coefficients to give 'intervals' for. "
                 "Use model: linear, or turn intervals off."
             )
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        return (*self.data, self.samples) if self.samples else self.data
 
     @property
     def trim_share(self) -> float:

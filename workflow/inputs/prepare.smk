@@ -1,6 +1,6 @@
 def data_files(wildcards):
     """A step folder is named by the files' checksums, so only a module depends on their times."""
-    return [rules.example.output.data] if RUN.is_example else SETTINGS.data if AS_MODULE else []
+    return [rules.example.output.data] if RUN.is_example else SETTINGS.files if AS_MODULE else []
 
 
 def data_paths(wildcards):

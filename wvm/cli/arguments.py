@@ -50,7 +50,7 @@ def _parser() -> argparse.ArgumentParser:
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
-        command.add_argument("files", nargs="*", metavar="DATA", help="CSV, TSV, Excel or Parquet.")
+        command.add_argument("files", nargs="*", metavar="DATA", help="Tables: see docs/files.md.")
         verb = (
             "to write (default: wvm.yaml)" if name == "init" else "of settings; flags override it"
         )

@@ -6,12 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from wvm.data.census import Census, take_census
+from wvm.data.names import UnknownNameError
 from wvm.data.scope import Scope
 from wvm.data.study import Study, split
 from wvm.data.table import Table
 from wvm.errors import InputError, listed
 from wvm.output.wording import printable
-from wvm.pipeline import packing
+from wvm.pipeline import packing, session
+from wvm.reading.hints import explained
 from wvm.reading.load import load
 from wvm.settings import Settings
 from wvm.stages import data_caveats
@@ -25,7 +27,12 @@ _MOST_LINES = 60
 def check(settings: Settings) -> None:
     if not settings.data:
         raise InputError("Name the data file to check, as in: wvm check trial.csv --target yield")
-    study = split(load([Path(path) for path in settings.data], settings), settings)
+    session.require_usable(Path(settings.out).expanduser())
+    paths = [Path(path) for path in settings.data]
+    try:
+        study = split(load(paths, settings), settings)
+    except UnknownNameError as error:
+        raise explained(error, paths, settings) from None
     censuses, errors = {}, {}
     lone, notes = len(study.roles.targets) == 1, list(study.roles.warnings)
     for target in study.roles.targets:
@@ -37,6 +44,8 @@ def check(settings: Settings) -> None:
                 faults = [*data_caveats.faults(study, selection), *rogue_caveats(selection, name)]
                 notes = list(map(str, [*faults, *data_caveats.notes(study, selection)]))
             else:
+                if not censuses:  # a run goes on if one target can be analysed
+                    select(study, target, settings)
                 censuses[name] = take_census(study, target, settings, Scope())
                 notes += censuses[name].warnings
         except InputError as error:

@@ -33,6 +33,11 @@ def _dispatch(words: list[str]) -> int:
         init(given, Path(arguments.configfile or "wvm.yaml"))
         return 0
     settings = inputs.locate(Settings.parse(read_config(arguments.configfile) | given))
+    if arguments.cores not in (None, "all"):
+        try:
+            whole(1)(arguments.cores)
+        except ValueError as expected:
+            raise InputError(f"--cores must be 'all' or {expected}.") from None
     if arguments.command == "check":
         from wvm.cli.check import check
 
@@ -40,9 +45,4 @@ def _dispatch(words: list[str]) -> int:
         return 0
     from wvm.cli.run import run
 
-    if arguments.cores not in (None, "all"):
-        try:
-            whole(1)(arguments.cores)
-        except ValueError as expected:
-            raise InputError(f"--cores must be 'all' or {expected}.") from None
     return run(settings, arguments.cores, passed_on)

@@ -30,7 +30,7 @@ _QUIET_SECONDS = 10
 def run(settings: Settings, cores: str | None, passed_on: list[str]) -> int:
     out = Path(settings.out).expanduser()
     session.require_known_format(out)
-    planned = Run(replace(settings, out=str(out)), inputs.checksums(settings.data))
+    planned = Run(replace(settings, out=str(out)), inputs.checksums(settings.files))
     lock = session.claim(out)
     config = (out / "steps" / "settings.json").absolute()
     command = [sys.executable, "-m", "snakemake", *_OPTIONS, "--rerun-triggers", "mtime"]

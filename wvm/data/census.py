@@ -7,8 +7,9 @@ import numpy as np
 
 from wvm.core.arrays import Flags
 from wvm.data.environments import LEAST_ROWS
+from wvm.data.faults import require_filled, require_sound
 from wvm.data.scope import LEAST_SUBJECTS, POOL, Scope, narrow
-from wvm.data.study import Study, present, require_sound
+from wvm.data.study import Study
 from wvm.errors import EXCLUDING, InputError, listed
 from wvm.settings import Settings
 
@@ -29,7 +30,8 @@ class Census:
 def take_census(study: Study, target: int, settings: Settings, scope: Scope) -> Census:
     column = study.table.schema.columns[target]
     require_sound(study.table, target)
-    present(study.table, target, settings)
+    if settings.missing == "error":
+        require_filled(study.table, target)
     if column.kind in ("date", "identifier") or len(column.levels) > 2:
         held = f"text ({listed(column.levels, 4)})" if column.levels else f"{column.kind}s"
         raise InputError(

@@ -1,11 +1,11 @@
 """Assign each row to an environment: by columns, by file, or by cutting a column."""
 
-import re
 from itertools import pairwise
 
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
+from wvm.data.names import natural
 from wvm.data.table import Column, Table
 from wvm.errors import InputError
 from wvm.settings import QUANTILE_SPLITS
@@ -44,16 +44,10 @@ def by_columns(table: Table, positions: list[int]) -> Assignment:
     ]
     if len(set(labels)) < len(labels):
         raise InputError("Two environments get one label: remove ' / ' from the values.")
-    order = sorted(range(len(labels)), key=lambda position: _natural(labels[position]))
+    order = sorted(range(len(labels)), key=lambda position: natural(labels[position]))
     codes = np.full(values.shape[1], -1)
     codes[known] = np.argsort(order)[combined]
     return [labels[position] for position in order], codes
-
-
-def _natural(label: str) -> list[tuple[int, str]]:
-    return [
-        (len(part), part) if part.isdecimal() else (0, part) for part in re.split(r"(\d+)", label)
-    ]
 
 
 def _refuse_continuous(columns: list[Column], sizes: Integers) -> None:

@@ -1,9 +1,13 @@
 """Which files the `data` setting names, and what each is called as an environment."""
 
+import re
 from glob import glob
 from pathlib import Path
 
+from wvm.data.names import natural
 from wvm.errors import InputError, suggestion
+
+_PACKED = re.compile(r"(?<=.)\.(gz|bz2|xz|zst|zip)$")
 
 
 def find_files(given: tuple[str, ...]) -> list[Path]:
@@ -18,21 +22,51 @@ def find_files(given: tuple[str, ...]) -> list[Path]:
 
 
 def _matches(path: Path) -> list[Path]:
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Name its files, as in '{path / '*.csv'}'.")
+    if path.is_dir() and not parts_of(path):
+        raise InputError(
+            f"{path} is a folder, and not one of Parquet parts alone. "
+            f"Name its files, as in '{path / '*.csv'}'."
+        )
     if path.exists():
         return [path]
-    if matches := sorted(Path(match) for match in glob(str(path)) if Path(match).is_file()):  # noqa: PTH207
+    found = map(Path, glob(str(path)))  # noqa: PTH207
+    if matches := sorted(one for one in found if one.is_file() or (one.suffix and parts_of(one))):
         return matches
     siblings = [entry.name for entry in path.parent.glob("*.*") if entry.is_file()]
     hint = suggestion(path.name, siblings) if siblings else ""
     raise InputError(f"There is no file {path}. {hint if 'mean' in hint else 'Check the path.'}")
 
 
+def parts_of(folder: Path) -> list[Path]:
+    """A folder's Parquet files in order, or none if it holds other tables too."""
+    parts = []
+    for path in folder.rglob("*"):
+        marks = any(name.startswith(("_", ".")) for name in path.relative_to(folder).parts)
+        if path.is_file() and not marks and not path.name.lower().startswith("readme"):
+            with path.open("rb") as file:
+                if file.read(4) != b"PAR1" and path.suffix != ".parquet":
+                    return []
+            parts.append(path)
+    return sorted(parts, key=lambda path: natural(str(path)))
+
+
+def label_catalogue(path: Path) -> Path | None:
+    """SAS keeps value labels in a file of their own."""
+    if not {".sas7bdat", ".xpt"}.intersection(map(str.lower, path.suffixes)):
+        return None
+    beside = (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat"))
+    return next(filter(Path.exists, beside), None)
+
+
+def contents_of(path: Path) -> list[Path]:
+    """Every file that is opened to read this one."""
+    return parts_of(path) if path.is_dir() else [path, *filter(None, [label_catalogue(path)])]
+
+
 def file_labels(paths: list[Path]) -> list[str]:
     """Names without their extension, with as many folders as make them unique."""
     whole = [path.absolute() for path in paths]
-    bare = [path.with_name(Path(path.name.removesuffix(".gz")).stem) for path in whole]
+    bare = [path.with_name(Path(_PACKED.sub("", path.name)).stem) for path in whole]
     parts = [
         (own if bare.count(own) == 1 else path).parts for own, path in zip(bare, whole, strict=True)
     ]

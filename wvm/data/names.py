@@ -1,5 +1,6 @@
 """Match the names in a setting to the columns or environments that exist."""
 
+import re
 from collections.abc import Collection, Iterable
 from fnmatch import fnmatchcase
 from unicodedata import normalize
@@ -10,9 +11,22 @@ from wvm.errors import InputError, suggestion
 _YAML_WORDS = {"True": ("yes", "on", "true"), "False": ("no", "off", "false")}
 
 
+class UnknownNameError(InputError):
+    def __init__(self, message: str, setting: str = "", name: str = "") -> None:
+        super().__init__(message)
+        self.setting, self.name = setting, name
+
+
 def folded(name: str) -> str:
     """A name without the differences of case and spacing."""
     return "".join(normalize("NFKC", name).casefold().split())
+
+
+def natural(name: str) -> list[tuple[int, str]]:
+    """A key that sorts part 2 before part 10."""
+    return [
+        (len(part), part) if part.isdecimal() else (0, part) for part in re.split(r"(\d+)", name)
+    ]
 
 
 def resolve(
@@ -31,9 +45,11 @@ def resolve(
                 continue
             matches = [name] if name in known else _loose_matches(name.strip(), known)
             if not matches:
-                raise InputError(
+                raise UnknownNameError(
                     f"Setting '{setting}': there is {missing} '{name.strip()}'. "
-                    + suggestion(name.strip(), known)
+                    + suggestion(name.strip(), known),
+                    setting,
+                    name.strip(),
                 )
             found.update(dict.fromkeys(matches))
     return list(found)

@@ -7,6 +7,7 @@ import numpy as np
 
 from wvm.core.arrays import Flags, Integers
 from wvm.data import environments
+from wvm.data.faults import require_filled, require_sound
 from wvm.data.identifiers import (
     groupings,
     is_categorical,
@@ -14,7 +15,7 @@ from wvm.data.identifiers import (
 )
 from wvm.data.names import resolve
 from wvm.data.table import MOST_LEVELS, Table
-from wvm.errors import EXCLUDING, InputError, listed
+from wvm.errors import InputError, listed
 from wvm.settings import Settings
 
 _MOSTLY = 0.5
@@ -80,15 +81,16 @@ def split(table: Table, settings: Settings) -> Study:
     _require_offered(table, offered, "blocks", [c for block in blocks.values() for c in block])
     _check_blocks(table, blocks)
 
-    # A lone target is nobody's candidate, so its own faults and gaps are judged later.
-    offered = [column for column in offered if [column] != targets]
+    # A lone target is nobody's candidate, so its own gaps are judged later.
+    lone = targets if len(targets) == 1 else []
+    offered = [column for column in offered if column not in lone]
+    dated = {c for c in offered if table.schema.columns[c].kind == "date" and c not in forced}
+    require_sound(table, *(c for c in offered if c not in dated), *cut, *subject, *adjusted, *lone)
     set_aside = {}
     for column in offered:
         if reason := _unusable(table, column, column in forced, settings):
             set_aside[column] = reason
     candidates = [column for column in offered if column not in set_aside]
-    for column in [*cut, *subject, *adjusted]:
-        require_sound(table, column)
 
     if cut and table.schema.columns[cut[0]].scale and not isinstance(settings.split_at, str):
         raise InputError("Cut points in 'split_at' are ambiguous for a column in 'log'. Drop one.")
@@ -99,10 +101,10 @@ def split(table: Table, settings: Settings) -> Study:
     else:
         labels, codes = environments.by_file(table)
     complete = codes >= 0
-    for column in [*labelling, *cut, *subject, *adjusted]:
-        complete &= present(table, column, settings)
-    for column in candidates if settings.missing == "error" else ():
-        present(table, column, settings)
+    for column in (needed := [*labelling, *cut, *subject, *adjusted]):
+        complete &= ~np.isnan(table.values[column])
+    if settings.missing == "error":
+        require_filled(table, *needed, *candidates, *lone)
 
     intervened: dict[int, tuple[int, ...]] = {}
     for name, given in (settings.intervened or {}).items():
@@ -184,7 +186,6 @@ def _unusable(table: Table, position: int, forced: bool, settings: Settings) -> 
     column = table.schema.columns[position]
     if column.kind == "date" and not forced:
         return "a date; name it in always_test to test it as a number of days"
-    require_sound(table, position)
     if column.kind == "identifier" or len(column.levels) > MOST_LEVELS:
         return "text with too many different values: it looks like an identifier"
     values = table.values[position]
@@ -200,26 +201,3 @@ def _unusable(table: Table, position: int, forced: bool, settings: Settings) -> 
     if empty > _MOSTLY and not forced and settings.missing == "drop":
         return f"{empty:.0%} {MOSTLY_EMPTY}"
     return ""
-
-
-def require_sound(table: Table, position: int) -> None:
-    column = table.schema.columns[position]
-    if column.fault:
-        raise InputError(column.fault)
-    infinite = np.isinf(table.values[position])
-    if infinite.any():
-        raise InputError(
-            f"Column '{column.name}' is infinite at {table.place(int(infinite.argmax()))}. "
-            f"Correct or empty that cell, or {EXCLUDING}."
-        )
-
-
-def present(table: Table, position: int, settings: Settings) -> Flags:
-    """The rows where a column is filled; a gap is an error under `missing: error`."""
-    filled = ~np.isnan(table.values[position])
-    if settings.missing == "error" and not filled.all():
-        raise InputError(
-            f"Column '{table.schema.columns[position].name}' is empty at "
-            f"{table.place(int(filled.argmin()))}. Fill it, or set missing: drop."
-        )
-    return filled

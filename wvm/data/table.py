@@ -9,7 +9,6 @@ import numpy as np
 
 from wvm.core.arrays import Flags, Floats, Integers
 
-MOST_ROWS, MOST_COLUMNS, MOST_CELLS = 20_000_000, 100_000, 500_000_000
 MOST_LEVELS = 50  # a text column with more is taken for an identifier
 
 
@@ -40,6 +39,7 @@ class Source:
     name: str
     label: str  # its name as an environment
     rows: int
+    line: str = "row"  # what holds one observation there
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,8 @@ class Table:
     def censored(self, position: int) -> Flags:
         return np.isin(self.values[position], self.schema.columns[position].censored)
 
-    def place(self, row: int) -> str:
+    def place(self, row: int, lines: Integers | None = None) -> str:
+        """`lines` are one column's own, where a long table was widened."""
         ends = np.cumsum([source.rows for source in self.schema.sources])
         source = self.schema.sources[int(np.searchsorted(ends, row, side="right"))]
-        return f"{source.name}, row {self.lines[row]}"
+        return f"{source.name}, {source.line} {(self.lines if lines is None else lines)[row]}"

@@ -17,11 +17,14 @@ def write_graphml(outcome: Outcome, path: Path) -> None:
         ElementTree.SubElement(
             root, "key", {"for": "edge", "attr.name": key, "attr.type": kind}, id=key
         )
+    described = {"for": "node", "attr.name": "name", "attr.type": "string"}
+    ElementTree.SubElement(root, "key", described, id="name")
     graph = ElementTree.SubElement(root, "graph", edgedefault="directed")
     edges = outcome.edges()
     names = [findings.target for findings in outcome.findings] + [row.predictor for _, row in edges]
     for name in dict.fromkeys(names):
-        ElementTree.SubElement(graph, "node", id=name)
+        node = ElementTree.SubElement(graph, "node", id=name)
+        ElementTree.SubElement(node, "data", key="name").text = name
     for target, row in edges:
         edge = ElementTree.SubElement(graph, "edge", source=row.predictor, target=target)
         for key in _EDGE_KEYS:

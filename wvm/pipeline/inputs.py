@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from wvm.data.files import find_files
+from wvm.data.files import contents_of, find_files
 from wvm.errors import InputError
 from wvm.settings import Settings
 
@@ -13,22 +13,40 @@ from wvm.settings import Settings
 def locate(settings: Settings) -> Settings:
     """The settings with `data` as absolute paths of files that exist."""
     if not settings.data:
-        if settings.target or settings.environment or settings.split_on:
+        if settings.target or settings.environment or settings.split_on or settings.samples:
             raise InputError("Setting 'data' is needed: name the file that holds those columns.")
         return settings
     if not settings.target:
         raise InputError("Setting 'target' is needed: name the column whose causes are sought.")
-    # Only the folder is resolved: a link's own name labels its environment.
-    paths = (path.parent.resolve() / path.name for path in find_files(settings.data))
-    return replace(settings, data=tuple(map(str, paths)))
+    paths = tuple(map(_absolute, find_files(settings.data)))
+    sheets = find_files((settings.samples,) if settings.samples else ())
+    if len(sheets) > 1:
+        raise InputError("Setting 'samples' takes one file.")
+    return replace(settings, data=paths, samples=_absolute(sheets[0]) if sheets else None)
+
+
+def _absolute(path: Path) -> str:
+    """Only the folder is resolved: a link's own name labels its environment."""
+    return str(path.resolve() if path.name in ("", "..") else path.parent.resolve() / path.name)
 
 
 def checksums(paths: Iterable[str]) -> dict[str, str]:
     sums = {}
     for path in paths:
         try:
-            with Path(path).open("rb") as file:
-                sums[path] = hashlib.file_digest(file, "sha256").hexdigest()
+            sums[path] = _checksum(Path(path))
         except OSError as error:
             raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     return sums
+
+
+def _checksum(path: Path) -> str:
+    """A file's SHA-256; for several files, that of their names and theirs."""
+    sums = {}
+    for part in contents_of(path):
+        with part.open("rb") as file:
+            name = part.relative_to(path) if path.is_dir() else part.suffix
+            sums[str(name)] = hashlib.file_digest(file, "sha256").hexdigest()
+    if len(sums) == 1 and not path.is_dir():
+        return sums.popitem()[1]
+    return hashlib.sha256(repr(sums).encode()).hexdigest()

@@ -27,11 +27,12 @@ class Stage:
 
 
 _ROLES = ("target", "split_on", "split_at", "predictors", "exclude", "always_test", "blocks")
+_SHAPE = ("header", "samples", "names_from", "values_from")
 _CELLS = ("subject", "log", "missing_values")
 STAGES = {
     "data": Stage(
         None,
-        ("environment", "sheet", "encoding", "separator", "decimal", *_CELLS),
+        ("environment", "sheet", "encoding", "separator", "decimal", *_SHAPE, *_CELLS),
         ("*.py", "reading/**/*.py", "data/*.py", "pipeline/store.py"),
     ),
     "study": Stage("data", (*_ROLES, "adjust_for", "intervened", "missing")),
@@ -68,7 +69,7 @@ class Layout:
             "rogue": "drop" if settings.drops_rogues else "keep",
         }
         paths = [Path(path) for path in settings.data]
-        contents = [checksums.get(path, path) for path in settings.data]  # a module has no sums
+        contents = [checksums.get(path, path) for path in settings.files]  # a module has no sums
         roots = {
             "data": [[path.name for path in paths], file_labels(paths), contents],
             "study": _fingerprint((WORKFLOW_ROOT / "scripts").glob("*.py")),
@@ -77,7 +78,9 @@ class Layout:
         for name, stage in STAGES.items():
             code = _fingerprint(path for pattern in stage.code for path in PACKAGE.glob(pattern))
             earlier = stage.after and self._digests[stage.after]
-            self._digests[name] = _digest([earlier, self.settings(name), code, roots.get(name)])
+            # The sample sheet counts by what it holds, wherever it lies.
+            told = self.settings(name) | ({} if name == "published" else {"samples": None})
+            self._digests[name] = _digest([earlier, told, code, roots.get(name)])
 
     def settings(self, stage: str) -> dict[str, object]:
         """All that a stage's jobs are told, so that they can depend on nothing else."""

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from math import ceil
 from pathlib import Path
 
+from wvm.data.files import contents_of
 from wvm.pipeline.packing import GroupSize
 
 _BASE_MB, _BASE_MINUTES = 500, 5
 _SECONDS_PER_FITTED_CELL = 4e-7
-_PACKED_SUFFIXES = (".gz", ".xlsx", ".parquet")
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")  # any other file may be compressed
 
 
 @dataclass(frozen=True)
@@ -27,9 +28,9 @@ class Need:
 
 
 def to_read(paths: list[str]) -> Need:
-    files = [path for path in map(Path, paths) if path.exists()]
+    files = [part for path in map(Path, paths) if path.exists() for part in contents_of(path)]
     megabytes = (
-        sum(f.stat().st_size * (10 if f.suffix in _PACKED_SUFFIXES else 1) for f in files) / 1e6
+        sum(f.stat().st_size * (1 if f.suffix in _TEXT_SUFFIXES else 10) for f in files) / 1e6
     )
     return Need(8 * megabytes, megabytes / 2)
 

@@ -9,7 +9,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from wvm.errors import InputError
 from wvm.pipeline import inputs, session
 from wvm.pipeline.layout import PACKAGE, WORKFLOW_ROOT, Layout
 from wvm.pipeline.store import read_json
@@ -32,8 +31,6 @@ class Run:
     @classmethod
     def from_workflow(cls, config: Mapping[str, object], workflow: Any, as_module: bool) -> "Run":
         settings = Settings.parse(config)
-        if set("{}") & set(settings.out):
-            raise InputError("Setting 'out' cannot hold { or }: Snakemake reads them as wildcards.")
         settings = replace(settings, out=str(Path(settings.out).expanduser()))
         # A module's data may be another rule's output: not there yet, and judged by its time.
         if not as_module or any("*" in name for name in settings.data):
@@ -43,7 +40,7 @@ class Run:
             checksums = {}
         elif workflow.is_main_process:
             session.require_known_format(Path(settings.out))
-            checksums = inputs.checksums(settings.data)
+            checksums = inputs.checksums(settings.files)
         else:
             checksums = session.recorded_checksums(Path(settings.out))
         return cls(settings, checksums, _python(workflow))

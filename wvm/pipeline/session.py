@@ -48,6 +48,16 @@ def require_known_format(out: Path) -> None:
                 )
 
 
+def require_usable(out: Path) -> None:
+    """What a run would find out by trying, without writing anything."""
+    require_known_format(out)
+    nearest = next(folder for folder in (out, *out.absolute().parents) if os.path.lexists(folder))
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(
+            f"Setting 'out': cannot write in {out}, as {nearest} is no writable folder."
+        )
+
+
 def claim(out: Path) -> int:
     """Lock `out` while the returned descriptor is open. The kernel frees a dead run's lock."""
     try:

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from wvm.data.table import Table
 from wvm.errors import InputError
+from wvm.reading.arrow import arrow_series
 from wvm.reading.assemble import assemble
 from wvm.reading.frames import as_text, frame_sheet, stored
 from wvm.settings import Settings
@@ -25,7 +27,7 @@ def from_arrays(
     predictors: Any, target: Any, environments: Any, settings: Settings
 ) -> tuple[Table, Settings, Labels]:
     """The table, the settings with its columns named, and the caller's own labels."""
-    frame = _frame(predictors)
+    frame = as_frame(predictors)
     labels = {str(label): label for label in frame.columns}
     sheet = frame_sheet("the data", frame, np.arange(len(frame)))
     y = _series(target, "y", predictors, frame)
@@ -39,6 +41,7 @@ def from_arrays(
         )
     target_name = _unused(target_name, labels)
     sheet.columns[target_name] = stored(y)
+    sheet.untyped.add(target_name)
     settings = replace(settings, target=(target_name,))
 
     if (environments is None) == (settings.split_on is None):
@@ -59,9 +62,13 @@ def from_arrays(
     return assemble([sheet], ["data"], settings), settings, Labels(labels, own)
 
 
-def _frame(predictors: Any) -> pd.DataFrame:
+def as_frame(predictors: Any) -> pd.DataFrame:
     if isinstance(predictors, pd.DataFrame):
         return predictors
+    if hasattr(predictors, "__arrow_c_stream__"):  # pyarrow and polars
+        table = pa.table(predictors)
+        columns = map(arrow_series, table.columns, table.column_names)
+        return pd.concat(columns, axis=1) if table.num_columns else pd.DataFrame()
     if hasattr(predictors, "to_pandas"):
         return pd.DataFrame(predictors.to_pandas())
     if np.ndim(predictors) != 2 or hasattr(predictors, "toarray"):
@@ -72,6 +79,12 @@ def _frame(predictors: Any) -> pd.DataFrame:
 
 
 def _series(values: Any, argument: str, predictors: Any, frame: pd.DataFrame) -> pd.Series:
+    if isinstance(values, pa.Array | pa.ChunkedArray):
+        values = arrow_series(pa.chunked_array([values]), None)
+    elif hasattr(values, "__arrow_c_stream__") and not isinstance(values, pd.Series):
+        name = getattr(values, "name", None) or None
+        is_table = hasattr(values, "columns")
+        values = as_frame(values) if is_table else arrow_series(pa.chunked_array(values), name)
     if getattr(values, "ndim", 1) == 2 and values.shape[1] == 1:
         values = values.iloc[:, 0] if isinstance(values, pd.DataFrame) else values[:, 0]
     if (
@@ -80,9 +93,11 @@ def _series(values: Any, argument: str, predictors: Any, frame: pd.DataFrame) ->
         or not isinstance(values, Iterable)
     ):
         raise InputError(f"'{argument}' must hold one value for each row of X.")
-    series = pd.Series(
-        values if hasattr(values, "dtype") and not hasattr(values, "levels") else list(values)
-    )
+    if hasattr(values, "dtype") and not hasattr(values, "levels"):
+        series = pd.Series(values)
+    else:  # beside None, pandas would round long whole numbers
+        series = pd.Series(list(values), dtype=object)
+        series = series if series.hasnans else series.infer_objects()
     if len(series) != len(frame):
         raise InputError(f"X has {len(frame):,} rows but '{argument}' has {len(series):,} values.")
     labelled = isinstance(values, pd.Series) and isinstance(predictors, pd.DataFrame)

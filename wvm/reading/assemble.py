@@ -1,65 +1,71 @@
 """Stack the sheets of one study into a typed table."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from wvm.data.names import folded, resolve
+from wvm.data.names import UnknownNameError, folded, resolve
 from wvm.data.table import Schema, Source, Table
 from wvm.errors import EXCLUDING, listed
-from wvm.reading.columns import Part, label_column, typed_column
+from wvm.reading.cells import Part, parts_of
+from wvm.reading.columns import label_column, typed_column
+from wvm.reading.limits import require_within_limits
 from wvm.reading.logarithms import take_logarithm
 from wvm.reading.missing_codes import named_codes
-from wvm.reading.numbers import marks_shown
-from wvm.reading.sheet import Sheet, require_within_limits
+from wvm.reading.sheet import Sheet
+from wvm.reading.value_labels import labelled
 from wvm.settings import Settings
 
 _MOST_NOTES = 20
 
 
 def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Table:
-    notes = [f"{sheet.source}: {note}." for sheet in sheets for note in sheet.notes]
+    notes = [
+        f"{s.source}: {note}." for s in sheets for note in (*s.notes, s.row_labels_note) if note
+    ]
     names = _match_headers(sheets, notes)
     sources = [
-        Source(s.source, label, len(s.lines)) for s, label in zip(sheets, labels, strict=True)
+        Source(s.source, label, len(s.lines), "column" if s.transposed else "row")
+        for s, label in zip(sheets, labels, strict=True)
     ]
     lines = np.concatenate([sheet.lines for sheet in sheets])
     schema = Schema((), tuple(sources))
     require_within_limits(schema.origin, len(lines), len(names))
     table = Table(schema, np.empty((len(names), len(lines))), lines)
-    where = f"no column in {schema.origin} named"
-    labelling = resolve(settings.environment, names, "environment", where)
-    labelling += resolve([settings.subject or ""], names, "subject", where)
-    logged = set(resolve(settings.log, names, "log", where))
+    labelling: set[str] = set()
+    for given in (settings.environment, [settings.subject or ""]):
+        with suppress(UnknownNameError):  # said when the table is split, after the target's turn
+            labelling.update(resolve(given, names, ""))
+    logged = set(resolve(settings.log, names, "log", f"no column in {schema.origin} named"))
     missing = named_codes(settings.missing_values, names)
-    marks = [_decimal_mark(sheet) for sheet in sheets]
+    cells = [parts_of(sheet, settings.decimal) for sheet in sheets]
 
     columns = []
     for position, name in enumerate(names):
-        parts = [
-            Part(
-                sheet.columns.get(name, np.full(len(sheet.lines), np.nan)),
-                settings.decimal,
-                mark,
-                sheet.comma_likely,
-            )
-            for sheet, mark in zip(sheets, marks, strict=True)
-        ]
+        parts, remarks, place = [], [], table.place
+        for sheet, own in zip(sheets, cells, strict=True):
+            part = own.get(name) or Part(np.full(len(sheet.lines), np.nan))
+            if name in sheet.labels:
+                stored, missing[name], remark = labelled(
+                    part.cells, sheet.labels[name], missing[name]
+                )
+                part, remarks = replace(part, cells=stored), [remark]
+            parts.append(part)
+        if any(name in sheet.cell_lines for sheet in sheets):
+            own_lines = np.concatenate([s.cell_lines.get(name, s.lines) for s in sheets])
+            place = partial(table.place, lines=own_lines)
         if name in labelling:
             column, table.values[position], note = label_column(name, parts, missing[name])
         else:
-            column, table.values[position], note = typed_column(
-                name, parts, table.place, missing[name]
-            )
+            column, table.values[position], note = typed_column(name, parts, place, missing[name])
         # A pattern passes over the columns that hold no numbers.
         if name in logged and (column.kind == "number" or name in settings.log):
-            column = take_logarithm(column, table.values[position], table.place)
+            column = take_logarithm(column, table.values[position], place)
         columns.append(replace(column, fault=_header_fault(name, sheets) or column.fault))
-        if note:
-            notes.append(f"In column '{name}', {note}.")
+        notes += [f"In column '{name}', {text}." for text in (*remarks, note) if text]
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"And {len(notes) - _MOST_NOTES:,} more notes like these."]
     return replace(table, schema=Schema(tuple(columns), tuple(sources), tuple(notes)))
@@ -76,6 +82,8 @@ def _match_headers(sheets: list[Sheet], notes: list[str]) -> list[str]:
             n: free.pop(folded(n)) for n in sheet.columns if n not in names and folded(n) in free
         }
         sheet.columns = {renamed.get(name, name): cells for name, cells in sheet.columns.items()}
+        sheet.labels = {renamed.get(name, name): texts for name, texts in sheet.labels.items()}
+        sheet.faults = {renamed.get(name, name): fault for name, fault in sheet.faults.items()}
         if renamed:
             notes.append(
                 f"{sheet.source}: {listed(renamed)} matched to {listed(renamed.values())}."
@@ -97,10 +105,3 @@ def _header_fault(name: str, sheets: list[Sheet]) -> str:
         if name in sheet.faults:
             return sheet.faults[name]
     return ""
-
-
-def _decimal_mark(sheet: Sheet) -> str | None:
-    """The one mark that a sheet shows, for its columns that show none themselves."""
-    text = [cells for cells in sheet.columns.values() if isinstance(cells, pa.LargeStringArray)]
-    shown = set().union(*(marks_shown(pc.utf8_trim_whitespace(cells)) for cells in text[:200]))
-    return shown.pop() if len(shown) == 1 else None

@@ -1,89 +1,29 @@
 """Decide what one column is, from its cells in every source."""
 
+import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from wvm.core.arrays import Flags, Floats
+from wvm.data.names import folded
 from wvm.data.table import MOST_LEVELS, Column
-from wvm.errors import EXCLUDING, listed
+from wvm.errors import EXCLUDING, examples, listed
 from wvm.reading import censoring, missing_codes
+from wvm.reading.cells import Part
 from wvm.reading.dates import as_days, looks_like_date, read_dates
-from wvm.reading.frames import as_text
-from wvm.reading.numbers import MISSING, Numbers, is_among, marks_shown, read_numbers
-from wvm.reading.sheet import Stored, tidy
+from wvm.reading.numbers import MISSING, is_among, matches
 
 _MISSING_AMONG_WORDS = ("NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "#N/A", "\\N")
 _STARS = ("*", "**", "***", "****")
 _MARKS = ("*", "?", ".", "..")  # missing, beside words
+_EXACT = 2**53  # past it, a float skips whole numbers
+_ROUNDED = re.compile(r"\d([.,]\d+)?[eE]\+(1[1-9]|2\d)")  # what a spreadsheet leaves of a long id
 
 Place = Callable[[int], str]  # names a row for a message
-
-
-@dataclass(frozen=True)
-class Part:
-    """A column's cells in one source, and that source's conventions."""
-
-    cells: Stored
-    given_mark: str | None  # the decimal mark in the settings
-    sheet_mark: str | None  # the one that the rest of the source shows
-    comma_likely: bool
-
-    def text(self) -> pa.Array:
-        if isinstance(self.cells, np.ndarray):
-            text = as_text(pd.Series(self.cells))
-            return pc.replace_substring(text, " 00:00:00", "")
-        text = pc.utf8_trim_whitespace(self.cells.cast(pa.large_string()))
-        if pc.all(pc.string_is_ascii(text)).as_py():
-            return text
-        # Arrow does not compose accents, so Python normalises each distinct value.
-        encoded = text.dictionary_encode()
-        spellings = [tidy(value) for value in encoded.dictionary.to_pylist()]
-        return pa.array(spellings, text.type).take(encoded.indices)
-
-    def without(self, missing: Sequence[str]) -> tuple["Part", int]:
-        """With the cells that spell one of these codes emptied, and their number."""
-        if list(missing) in ([], [missing_codes.NO_CODES]):
-            return self, 0
-        numbers = missing_codes.as_numbers(missing)
-        if isinstance(self.cells, np.ndarray):
-            if self.cells.dtype.kind != "f":
-                return self, 0
-            coded = np.isin(self.cells, numbers)
-            return replace(self, cells=np.where(coded, np.nan, self.cells)), int(coded.sum())
-        text = self.text()
-        coded = is_among(text, [code.lower() for code in missing])
-        if numbers:  # -999.0 is -999
-            coded = coded | np.isin(self.numbers().values, numbers)
-        cells = pc.if_else(coded, pa.scalar("", text.type), text)
-        declared = isinstance(self.cells, pa.DictionaryArray)
-        return replace(self, cells=cells.dictionary_encode() if declared else cells), coded.sum()
-
-    def numbers(self) -> Numbers:
-        if isinstance(self.cells, np.ndarray) and self.cells.dtype.kind == "f":
-            return Numbers(np.asarray(self.cells, float), np.zeros(len(self.cells), bool))
-        text = self.text()
-        if self.given_mark:
-            return read_numbers(text, self.given_mark, doubtful="")
-        if len(shown := marks_shown(text)) == 1:
-            return read_numbers(text, shown.pop(), doubtful="")
-        # 1.234 is read as a thousand only where both the separator and other columns say so.
-        doubtful = {
-            ".": "",
-            ",": "" if self.comma_likely else ".",
-            None: ".," if self.comma_likely else ",",
-        }[self.sheet_mark]
-        return read_numbers(text, self.sheet_mark or ".", doubtful)
-
-    def read_like(self, text: pa.Array) -> Floats:
-        """Other text as numbers, with this column's decimal mark."""
-        shown = marks_shown(self.text()) or marks_shown(text)
-        mark = self.given_mark or (shown.pop() if len(shown) == 1 else self.sheet_mark)
-        return read_numbers(text, mark or ".", doubtful="").values
 
 
 def label_column(
@@ -94,7 +34,12 @@ def label_column(
     text = _joined_text(parts)
     levels, codes = _encode(text, is_among(text, [""]))
     odd = [level for level in levels if level.lower() in (*MISSING, "*", "-999")]
-    note = f"'{odd[0]}' is taken as a name, not as missing" if odd else ""
+    rounded = next(filter(_ROUNDED.fullmatch, levels), None)
+    note = _joined(
+        odd and f"'{odd[0]}' is taken as a name, not as missing",
+        rounded and f"'{rounded}' may be several long numbers rounded to one; store them as text",
+        _lookalikes(levels),
+    )
     return Column(name, "text", levels), codes, _with_count(note, count)
 
 
@@ -119,8 +64,11 @@ def _blanked(parts: list[Part], missing: Sequence[str]) -> tuple[list[Part], int
 
 
 def _with_count(note: str, count: int) -> str:
-    named = f"{count:,} cell(s) hold a code in 'missing_values'" if count else ""
-    return "; ".join(filter(None, [note, named]))
+    return _joined(note, count and f"{count:,} cell(s) hold a code in 'missing_values'")
+
+
+def _joined(*notes: object) -> str:
+    return "; ".join(str(note) for note in notes if note)
 
 
 def _typed(name: str, parts: list[Part], place: Place) -> tuple[Column, Floats, str]:
@@ -130,7 +78,28 @@ def _typed(name: str, parts: list[Part], place: Place) -> tuple[Column, Floats, 
     if any(isinstance(c, pa.DictionaryArray) for c in cells):
         text = _joined_text(parts)
         return _categories(name, *_encode(text, is_among(text, [""])))
+    column, values, note = _from_cells(name, parts, place)
+    if column.kind != "number" or all(isinstance(c, np.ndarray) for c in cells):
+        return column, values, note
+    stored_as_text = all(part.typed and not isinstance(part.cells, np.ndarray) for part in parts)
+    if not stored_as_text and not (np.abs(values) >= _EXACT).any():
+        return column, values, note
 
+    text, filled = _joined_text(parts), ~np.isnan(values)
+    digits = matches(text, r"^[+-]?\d+$")[filled].all()
+    if digits and len(text.filter(filled).unique()) > len(np.unique(values[filled])):
+        labels, codes, _ = _categories(name, *_encode(text, ~filled))
+        return labels, codes, "the whole numbers are too long to calculate with, so they are labels"
+    if not stored_as_text or not filled.any():
+        return column, values, note
+    labels, codes, remark = _words(name, text)
+    padded = digits and matches(text, r"^0\d").any()
+    if not padded and (labels.kind == "identifier" or column.censored):
+        return column, values, _joined("numbers that are stored as text are read as numbers", note)
+    return labels, codes, _joined("the numerals are stored as text, so they are labels", remark)
+
+
+def _from_cells(name: str, parts: list[Part], place: Place) -> tuple[Column, Floats, str]:
     numbers = [part.numbers() for part in parts]
     values = np.concatenate([part.values for part in numbers])
     words = np.concatenate([part.words for part in numbers])
@@ -153,17 +122,15 @@ def _typed(name: str, parts: list[Part], place: Place) -> tuple[Column, Floats, 
     mostly = len(filled) >= words.sum() or distinct > len(distinct_words)
     if mostly or (distinct > 1 and all(map(censoring.is_bound, distinct_words.to_pylist()))):
         stars = words & is_among(text, _STARS)
-        note = "; ".join(filter(None, [note, _taken(text, stars, "missing")]))
+        note = _joined(note, _taken(text, stars, "missing"))
         censored = words & ~stars
         source = next(part for part, read in zip(parts, numbers, strict=True) if read.words.any())
         real = filled[~np.isin(filled, [c.value for c in missing_codes.suspected_codes(filled)])]
         values[censored] = censoring.bounds(text.filter(censored), real, source.read_like)
         if (unread := censored & np.isnan(values)).any():
-            row = int(unread.argmax())
             fault = (
-                f"Column '{name}' holds numbers, but has '{text[row]}' at {place(row)}"
-                + (f", and {unread.sum() - 1:,} more such cells" if unread.sum() > 1 else "")
-                + f". Correct them, list their words in 'missing_values', or {EXCLUDING}."
+                f"Column '{name}' holds numbers, but has {_bad_cells(text, unread, place)}. "
+                f"Correct them, list their words in 'missing_values', or {EXCLUDING}."
             )
         marked = censoring.mark(values, censored & ~unread)
         return Column(name, "number", fault=fault, censored=marked), values, note
@@ -171,6 +138,14 @@ def _typed(name: str, parts: list[Part], place: Place) -> tuple[Column, Floats, 
     if 2 * sum(map(looks_like_date, levels[:200])) > len(levels[:200]):
         return _dates(name, levels, codes, place)
     return _words(name, text)
+
+
+def _bad_cells(text: pa.Array, bad: Flags, place: Place) -> str:
+    """Different spellings are shown before repeats of one."""
+    rows = np.flatnonzero(bad)
+    first = np.unique(text.filter(bad).dictionary_encode().indices, return_index=True)[1]
+    ordered = [*rows[first], *np.delete(rows, first)[:10]]
+    return examples((f"'{text[row]}' at {place(row)}" for row in ordered), len(rows), "cells")
 
 
 def _taken(text: pa.Array, cells: Flags, reading: str) -> str:
@@ -190,8 +165,8 @@ def _words(name: str, text: pa.Array) -> tuple[Column, Floats, str]:
     if len(levels) - len(absent) < 2:
         missing, doubtful = doubtful, missing
     column, values, note = _categories(name, *_encode(text, missing | is_among(text, [""])))
-    notes = [_taken(text, missing, "missing"), _taken(text, doubtful, "a value"), note]
-    return column, values, "; ".join(filter(None, notes))
+    taken = _taken(text, missing, "missing"), _taken(text, doubtful, "a value")
+    return column, values, _joined(*taken, note)
 
 
 def _joined_text(parts: list[Part]) -> pa.Array:
@@ -211,24 +186,32 @@ def _categories(name: str, levels: tuple[str, ...], codes: Floats) -> tuple[Colu
         truths = [code for code, level in enumerate(levels) if level.lower() == "true"]
         codes = np.where(np.isnan(codes), np.nan, np.isin(codes, truths))
         levels = ("false", "true")
-    alike: dict[str, str] = {}
-    twins = [(alike[v.lower()], v) for v in levels if alike.setdefault(v.lower(), v) != v]
-    note = "'{}' and '{}' are taken as different values".format(*twins[0]) if twins else ""
-    return Column(name, "text", levels), codes, note
+    return Column(name, "text", levels), codes, _lookalikes(levels)
+
+
+def _lookalikes(levels: tuple[str, ...]) -> str:
+    """Values that differ only in case, width, spacing or a last stop. They may be meant."""
+    alike: dict[str, list[str]] = {}
+    for level in levels:
+        alike.setdefault(folded(level).rstrip(".,;:!\u3002") or level, []).append(level)
+    twins = [listed(group) for group in alike.values() if len(group) > 1]
+    shown = "; ".join(twins[:3]) + f" and {len(twins) - 3:,} more sets" * (len(twins) > 3)
+    return f"{shown} look alike but are taken as different values" * bool(twins)
 
 
 def _dates(
     name: str, levels: tuple[str, ...], codes: Floats, place: Place
 ) -> tuple[Column, Floats, str]:
     days, unclear = read_dates(list(levels))
-    fault, problem = "", "could be day-first or month-first"
-    if np.isnan(days).any():
-        unclear, problem = int(np.isnan(days).argmax()), "is no date"
-    if unclear is not None:
+    fault, remedy = "", "Write dates year first, as in 2024-03-31."
+    if (bad := np.isin(codes, np.flatnonzero(np.isnan(days)))).any():
+        text = pa.array(levels).take(np.nan_to_num(codes).astype(int))
+        fault = f"Column '{name}' holds dates, but has {_bad_cells(text, bad, place)}. {remedy}"
+    elif unclear is not None:
         row = int((codes == unclear).argmax())
         fault = (
             f"Column '{name}' has '{levels[unclear]}' at {place(row)}, "
-            f"which {problem}. Write dates year first, as in 2024-03-31."
+            f"which could be day-first or month-first. {remedy}"
         )
     values = np.append(days, np.nan)[np.nan_to_num(codes, nan=-1).astype(int)]
     return Column(name, "date", fault=fault), values, ""

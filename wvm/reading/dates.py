@@ -14,6 +14,8 @@ _YEAR_FIRST = re.compile(r"\d{4}(-(0\d|1[0-2])|[-/.]\d{1,2}[-/.]\d{1,2})" + _TIM
 _YEAR_LAST = re.compile(
     r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|(?<=/)\d{2}|(?<=\.\d\d\.)\d{2})" + _TIME
 )
+# The clock's own time counts: in UTC, a late evening would fall on another day.
+_ZONE = r"(:\d\d(?:\.\d+)?) ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$"
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _NAMED_MONTH = re.compile(
     rf"(\d{{1,2}}[- ]{_MONTH}[- ,]+\d{{2,4}}|{_MONTH} \d{{1,2}},? \d{{4}})" + _TIME, re.IGNORECASE
@@ -39,7 +41,7 @@ def read_dates(spellings: list[str]) -> tuple[Floats, int | None]:
     dated = np.array([looks_like_date(text) for text in spellings])
     year_last = np.array([match is not None for match in parts])
     for rows, first in ((year_last, day_first), (dated & ~year_last, False)):
-        text = pd.Series(spellings)[rows]
+        text = pd.Series(spellings)[rows].str.replace(_ZONE, r"\1", regex=True)
         moments = pd.to_datetime(text, format="mixed", dayfirst=first, errors="coerce", utc=True)
         days[rows] = as_days(moments.dt.tz_localize(None).to_numpy("datetime64[us]"))
     return days, unclear[0] if unclear and day_first == month_first else None

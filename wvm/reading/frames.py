@@ -7,14 +7,21 @@ from pandas.api import types
 
 from wvm.core.arrays import Integers
 from wvm.errors import InputError
-from wvm.reading.sheet import Sheet, Stored, require_within_limits
+from wvm.reading.limits import require_within_limits
+from wvm.reading.numbers import matches
+from wvm.reading.sheet import Sheet, Stored
+
+_EXACT = 2**53  # past it, a float skips whole numbers
 
 
 def frame_sheet(source: str, frame: pd.DataFrame, lines: Integers) -> Sheet:
     require_within_limits(source, *frame.shape)
-    sheet = Sheet(source, {}, lines)
+    sheet = Sheet(source, {}, lines, typed=True)
     for label, series in frame.items():
-        sheet.add(str(label), stored(series))
+        sheet.add(str(label), cells := stored(series))
+        # A frame's text is often numbers that came as text, but a code such as 01 is none.
+        if not isinstance(cells, pa.LargeStringArray) or not matches(cells, r"^0\d+$").any():
+            sheet.untyped.add(str(label))
     return sheet
 
 
@@ -23,11 +30,14 @@ def stored(series: pd.Series) -> Stored:
     if types.is_complex_dtype(kind):
         raise InputError(f"Column '{series.name}' holds complex numbers. Give real ones.")
     if types.is_datetime64_any_dtype(kind):
-        return pd.to_datetime(series, utc=True).dt.tz_localize(None).to_numpy("datetime64[us]")
+        # The clock's own time: in UTC, a late evening would fall on another day.
+        return series.dt.tz_localize(None).to_numpy("datetime64[us]", na_value=np.datetime64("NaT"))
     if types.is_timedelta64_dtype(kind):
         return series.dt.total_seconds().to_numpy(float)
     if types.is_numeric_dtype(kind) and not types.is_bool_dtype(kind):
-        return series.to_numpy(float, na_value=np.nan)
+        values = series.to_numpy(float, na_value=np.nan)
+        if not (types.is_integer_dtype(kind) and (np.abs(values) >= _EXACT).any()):
+            return values
     text = as_text(series)
     return text.dictionary_encode() if isinstance(kind, pd.CategoricalDtype) else text
 

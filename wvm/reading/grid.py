@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, dropwhile, islice
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wvm.errors import EXCLUDING, InputError
+from wvm.errors import EXCLUDING, InputError, examples
 from wvm.reading.header import NUMBER, Head, count_filled
-from wvm.reading.sheet import Sheet, require_within_limits, tidy
+from wvm.reading.limits import require_within_limits
+from wvm.reading.sheet import Sheet
 
 Line = tuple[int, list[str]]  # a row's number in its file, and its cells
 
@@ -25,31 +26,32 @@ _SUMMARY = re.compile(
 _MOST_SUMMARIES = 9  # ten rows could be an environment of that name
 
 
-def grid_sheet(source: str, lines: Iterator[Line]) -> Sheet:
+def grid_sheet(source: str, lines: Iterator[Line], header: int | str | None) -> Sheet:
     filled = (line for line in lines if any(map(str.strip, line[1])))
+    notes: list[str] = []
+    if isinstance(header, int):
+        filled = (line for line in filled if line[0] >= header)
     head = list(islice(filled, _HEAD_ROWS))
+    if isinstance(header, int) and (not head or head[0][0] != header):
+        raise InputError(f"Setting 'header': row {header} of {source} is empty. Count from 1.")
     if len(head) < 2:
         raise InputError(f"{source} has no rows of data. It needs a header and rows below it.")
-    shape = Head([cells for _, cells in head])
-    start = shape.header_position()
-    header_line, header = head[start]
-    names = [" ".join(tidy(cell).splitlines()) for cell in header]
-    notes = []
-    if start:
-        notes.append(f"the header is taken to be row {header_line}; what is above it is skipped")
-    if start + 1 < len(head) and shape.is_units_row(start + 1):
-        notes.append(f"row {head.pop(start + 1)[0]} holds no numbers and is skipped as units")
-    if shape.has_row_names(start):
-        names.insert(0, "")
+    if header == "none":
+        head = list(dropwhile(lambda line: line[1][0].startswith("#"), head)) or head
+        width = max(n for _, cells in head for n, cell in enumerate(cells, 1) if cell.strip())
+        names, start, header_line = [str(n) for n in range(1, width + 1)], 0, 0
+    else:
+        names, start, header_line = _names(source, head, header is not None, notes)
     require_within_limits(source, 1, len(names))
 
-    numbers, cells = _body(source, chain(head[start + 1 :], filled), len(names), notes)
+    numbers, cells = _body(source, chain(head[start:], filled), len(names), notes)
     sheet = Sheet(source, {}, np.array(numbers), notes)
     for position, (name, column) in enumerate(zip(names, cells, strict=True), start=1):
         if not name and not pc.any(pc.not_equal(pc.utf8_trim_whitespace(column), "")).as_py():
             continue
         if not sheet.columns and _INDEX_NAME.fullmatch(name):
-            notes.append(f"column {position} has no name and is skipped as row labels")
+            note = f"column {position} has no name and is skipped as row labels"
+            sheet.skip_row_labels(column, note)
             continue
         if not name:
             name = f"column {position}"
@@ -58,7 +60,36 @@ def grid_sheet(source: str, lines: Iterator[Line]) -> Sheet:
                 f"Name it, or, as '{name}', {EXCLUDING}."
             )
         sheet.add(name, column)
+        sheet.places[position - 1] = name
     return sheet
+
+
+def _names(
+    source: str, head: list[Line], given: bool, notes: list[str]
+) -> tuple[list[str], int, int]:
+    """The columns' names, the position in `head` of the first data, and the header's row."""
+    shape = Head([cells for _, cells in head])
+    position = 0 if given else shape.header_position()
+    line, stop = head[position][0], shape.first_data(position)
+    if not given and shape.is_data(position):
+        raise InputError(
+            f"{source} seems to have no header: row {line} looks like data. Set header: none "
+            f"(--header none) to name the columns 1, 2, ..., or header: {line} "
+            "if it does hold names."
+        )
+    names, joined = shape.names(position, stop)
+    if position and not given:
+        notes.append(f"the header is taken to be row {line}; what is above it is skipped")
+    if not given and shape.has_numbers_for_names(position):
+        notes.append(f"the numbers in row {line} are taken as names; if not, set header: none")
+    if joined is not None:
+        notes.append(f"empty or repeated names are completed from row {head[joined][0]}")
+    if skipped := [str(number) for number, _ in head[position + 1 : stop]]:
+        notes.append(
+            f"below the header, row(s) {' and '.join(skipped)} hold no numbers and are skipped as "
+            "units or further header rows"
+        )
+    return [""] * shape.has_row_names(position, stop) + names, stop, line
 
 
 def _without_summaries(lines: Iterator[Line], notes: list[str]) -> Iterator[Line]:
@@ -100,7 +131,7 @@ def _body(
 
 def _table_rows(source: str, lines: Iterator[Line], width: int, notes: list[str]) -> Iterator[Line]:
     """Rows of exactly `width` cells, without remarks that stand alone in theirs."""
-    remarks, short = [], []
+    remarks, short, long = [], [], []
     for number, cells in lines:
         alone = width > 2 and cells.count("") == len(cells) - 1
         if alone and not NUMBER.fullmatch("".join(cells)):
@@ -108,15 +139,19 @@ def _table_rows(source: str, lines: Iterator[Line], width: int, notes: list[str]
             continue
         if len(cells) > width:
             if count_filled(cells[width:]):
-                raise InputError(
-                    f"{source}, row {number} has {len(cells)} cells, but the header has {width}. "
-                    "Put quotes round values that hold the separator, or set 'separator'."
-                )
+                long.append((number, len(cells)))
+                continue
             del cells[width:]
         elif len(cells) < width:
             short.append(number)
             cells += [""] * (width - len(cells))
         yield number, cells
+    if long:
+        shown = examples((f"row {n} has {count} cells" for n, count in long), len(long), "rows")
+        raise InputError(
+            f"{source}, {shown}, but the header has {width}. "
+            "Put quotes round values that hold the separator, or set 'separator'."
+        )
     if remarks:
         notes.append(
             f"{len(remarks):,} row(s) with one cell of text are skipped, first row {remarks[0]}"

@@ -6,16 +6,35 @@ from wvm.data.files import file_labels
 from wvm.data.table import Table
 from wvm.errors import InputError
 from wvm.reading.assemble import assemble
-from wvm.reading.formats import format_of
+from wvm.reading.formats import read_sheet
+from wvm.reading.samples import with_samples
+from wvm.reading.sheet import Sheet
+from wvm.reading.totals import without_totals
+from wvm.reading.widening import widened
 from wvm.settings import Settings
 
 
 def load(paths: list[Path], settings: Settings) -> Table:
-    labels, sheets = file_labels(paths), []
-    for path, label in zip(paths, labels, strict=True):
-        source = "/".join(path.parts[-label.count("/") - 1 :])
-        try:
-            sheets.append(format_of(path).read(path, source, settings))
-        except OSError as error:
-            raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
-    return assemble(sheets, labels, settings)
+    return assemble(read_sheets(paths, settings), file_labels(paths), settings)
+
+
+def read_sheets(paths: list[Path], settings: Settings) -> list[Sheet]:
+    """Each with one row for an observation."""
+    sheets = [
+        _read(path, "/".join(path.parts[-label.count("/") - 1 :]), settings)
+        for path, label in zip(paths, file_labels(paths), strict=True)
+    ]
+    if settings.names_from:
+        sheets = [widened(sheet, settings) for sheet in sheets]
+    if settings.samples:
+        path = Path(settings.samples).expanduser()
+        own = Settings(encoding=settings.encoding, decimal=settings.decimal)
+        sheets = with_samples(sheets, _read(path, path.name, own))
+    return sheets
+
+
+def _read(path: Path, source: str, settings: Settings) -> Sheet:
+    sheet = read_sheet(path, source, settings)
+    if not len(sheet.lines) or not sheet.columns:
+        raise InputError(f"{source} has no rows of data. Check that it is the right file.")
+    return without_totals(sheet, settings.decimal)

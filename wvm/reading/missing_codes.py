@@ -13,7 +13,8 @@ NO_CODES = "none"  # as in age=none: every value of that column is real
 
 # -1, -9, 99, 998, 8888, 999.9, and the customs of well logs and 16-bit instruments.
 _CODE_LIKE = re.compile(r"-[1-9]|-?(9+[0-9]?(\.9+)?|88+|77+|6666*)|-999\.25|-3276[78]|32767|65535")
-_WORDS = ("-", "--", "missing", "unknown", "not measured", "not recorded", "n.a.")
+_WORDS = {"-", "--", "missing", "unknown", "not measured", "not recorded", "n.a."}
+_WORDS |= {"refused", "refusal", "don't know", "dont know", "no answer", "not asked"}
 _MOST_CODES = 4  # at one end of a column: 96 to 99
 _SPACINGS = 4  # how far a code lies from the rest, in the rest's outermost steps
 _REPEATS, _MANY_VALUES = 3, 10

@@ -29,6 +29,7 @@ MISSING_AMONG_NUMBERS = (*MISSING, "none", "nil")
 
 _SPACER = " '\u2019"
 _SIGNS = "%$€£¥"
+_NEGATIVE = rf"^(?:\( *([\d.,{_SPACER}]*\d) *\)|([\d.,{_SPACER}]*\d) ?-)$"
 _THREE_DIGITS = r"^[+-]?[1-9]\d{0,2}[MARK]\d{3}$"  # 1,234: a thousand, or a bit over one?
 
 
@@ -56,7 +57,7 @@ def is_among(text: pa.Array, spellings: Iterable[str]) -> Flags:
 
 def marks_shown(text: pa.Array) -> set[str]:
     """The decimal marks that some cell cannot be read without."""
-    text = _without_sign(text.slice(0, 5000))[0]
+    text = _with_leading_minus(_without_sign(text.slice(0, 5000))[0])[0]
     point, comma = (matches(text, _number_pattern(mark)) for mark in ".,")
     return {mark for mark, own in ((".", point & ~comma), (",", comma & ~point)) if own.any()}
 
@@ -71,6 +72,7 @@ def read_numbers(text: pa.Array, mark: str, doubtful: str) -> Numbers:
             pass
     missing = is_among(text, MISSING_AMONG_NUMBERS)
     text, sign = _without_sign(text)
+    text, negatives = _with_leading_minus(text)
     ambiguous = matches(text, _THREE_DIGITS.replace("MARK", doubtful)) if doubtful else missing[:0]
     ambiguous_row = int(ambiguous.argmax()) if ambiguous.any() else None
     other = ".,".replace(mark, "")
@@ -83,7 +85,18 @@ def read_numbers(text: pa.Array, mark: str, doubtful: str) -> Numbers:
     if grouped.any() and ambiguous_row is None:
         row = int(grouped.argmax())
         note = f"'{text[row]}' is read as {values[row]:.15g} (if not, set 'decimal')"
-    return Numbers(values, ~numeric & ~missing, ambiguous_row, note)
+    return Numbers(
+        values, ~numeric & ~missing, ambiguous_row, "; ".join(filter(None, [note, negatives]))
+    )
+
+
+def _with_leading_minus(text: pa.Array) -> tuple[pa.Array, str]:
+    """As accounts write negatives: (1.5) and 1.5-. But 1+ and 2- are grades, and (1) a label."""
+    marked = matches(text, _NEGATIVE)
+    if not marked.any() or matches(text, r"\d\+$").any() or not matches(text, r"\d$|[.,]\d").any():
+        return text, ""
+    plain = pc.replace_substring_regex(text, _NEGATIVE, r"-\1\2")
+    return plain, f"{marked.sum():,} cell(s) such as '{text[marked.argmax()]}' are negative"
 
 
 def _without_sign(text: pa.Array) -> tuple[pa.Array, str]:

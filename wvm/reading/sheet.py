@@ -1,6 +1,6 @@
 """One file or data frame as it was stored, before its text is given a type."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 from unicodedata import normalize
 
@@ -9,8 +9,6 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from wvm.core.arrays import Floats, Integers
-from wvm.data.table import MOST_CELLS, MOST_COLUMNS, MOST_ROWS
-from wvm.errors import InputError
 
 # Text in Arrow: dictionary-encoded if the source declares it to be categories.
 Stored: TypeAlias = Floats | NDArray[np.datetime64] | pa.Array
@@ -27,25 +25,37 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     faults: dict[str, str] = field(default_factory=dict)  # errors, should a column be used
     comma_likely: bool = False  # semicolon files come from places that write 1.234 for 1234
+    typed: bool = False  # whether the format tells text from numbers
+    untyped: set[str] = field(default_factory=set)  # the columns for which it does not
+    labels: dict[str, dict[str, str]] = field(default_factory=dict)  # what a column's codes mean
+    places: dict[int, str] = field(default_factory=dict)  # a grid's columns, by position
+    row_labels: Stored | None = None  # an index without a name
+    row_labels_note: str = ""
+    conventions: dict[str, "Sheet"] = field(default_factory=dict)  # of columns joined from another
+    cell_lines: dict[str, Integers] = field(default_factory=dict)  # of columns that were widened
+    transposed: bool = False  # then `lines` are the source's columns
 
     def add(self, name: str, cells: Stored) -> None:
-        if self.columns.setdefault(name, cells) is not cells:
+        if name in self.columns:
             self.faults[name] = f"{self.source} has two columns named '{name}'. Rename one."
+        self.columns.setdefault(name, cells)
+
+    def is_typed(self, name: str) -> bool:
+        return self.typed and name not in self.untyped
+
+    def skip_row_labels(self, cells: Stored, note: str) -> None:
+        self.row_labels, self.row_labels_note = cells, note
+
+    def take(self, rows: Integers) -> "Sheet":
+        return replace(
+            self,
+            columns={name: cells.take(rows) for name, cells in self.columns.items()},
+            lines=self.lines[rows],
+            cell_lines={name: lines[rows] for name, lines in self.cell_lines.items()},
+            row_labels=None if self.row_labels is None else self.row_labels.take(rows),
+        )
 
 
 def tidy(text: str) -> str:
     """One spelling for what looks the same: accents composed, odd spaces and digits made plain."""
     return normalize("NFC", text).translate(_LOOKALIKES).strip()
-
-
-def require_within_limits(source: str, rows: int, columns: int) -> None:
-    for count, most, what in (
-        (rows, MOST_ROWS, "rows"),
-        (columns, MOST_COLUMNS, "columns"),
-        (rows * columns, MOST_CELLS, "cells"),
-    ):
-        if count > most:
-            raise InputError(
-                f"{source} has more than {most:,} {what}, which is the limit. "
-                "Keep fewer columns or a sample of the rows."
-            )

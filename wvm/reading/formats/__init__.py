@@ -1,24 +1,39 @@
 """File formats. Each module here is one; a file that none recognises is read as text."""
 
+import re
 from importlib import import_module
 from pathlib import Path
 from typing import Protocol, cast
 
+from wvm.errors import InputError
 from wvm.plugins import module_names
+from wvm.reading.formats import parquet
 from wvm.reading.sheet import Sheet
+from wvm.reading.stream import Stream, unpacked
 from wvm.settings import Settings
 
 
 class Format(Protocol):
-    SIGNATURES: tuple[bytes, ...]
-    """What such a file starts with. Names are not trusted: many an .xls is text."""
+    SIGNATURE: bytes | None
+    """A pattern for what such a file starts with. Names are not trusted: many an .xls is text."""
 
-    def read(self, path: Path, source: str, settings: Settings) -> Sheet:
-        """`source` is the file's name in messages."""
+    def read(self, stream: Stream, settings: Settings) -> Sheet: ...
 
 
-def format_of(path: Path) -> Format:
-    with path.open("rb") as file:
-        start = file.read(16)
+def read_sheet(path: Path, source: str, settings: Settings) -> Sheet:
+    """`source` is the file's name in messages."""
+    try:
+        if path.is_dir():
+            return parquet.read_folder(path, source)
+        stream = unpacked(path, source)
+        sheet = _format_of(stream.start).read(stream, settings)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
+    sheet.notes[:0] = stream.notes
+    return sheet
+
+
+def _format_of(start: bytes) -> Format:
     formats = {n: cast(Format, import_module(f"{__name__}.{n}")) for n in module_names(__path__)}
-    return next((f for f in formats.values() if start.startswith(f.SIGNATURES)), formats["text"])
+    known = (f for f in formats.values() if f.SIGNATURE and re.match(f.SIGNATURE, start, re.DOTALL))
+    return next(known, formats["text"])

@@ -1,61 +1,123 @@
 """Excel workbooks, .xlsx and .xls."""
 
+import zipfile
+import zlib
+from collections import Counter
 from pathlib import Path
+from typing import Any, NamedTuple
+from xml.etree.ElementTree import ParseError
 
-from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
+from python_calamine import (
+    CalamineError,
+    CalamineSheet,
+    CalamineWorkbook,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from wvm.data.environments import LEAST_ROWS
 from wvm.data.names import folded
-from wvm.errors import InputError, listed, suggestion
+from wvm.errors import EXCLUDING, InputError, listed, suggestion
+from wvm.reading.binary import READABLE
 from wvm.reading.frames import spelled
 from wvm.reading.grid import grid_sheet
-from wvm.reading.sheet import Sheet, require_within_limits
+from wvm.reading.limits import require_within_limits
+from wvm.reading.sheet import Sheet
+from wvm.reading.stream import ZIP, Stream
+from wvm.reading.workbook import Unseen, inspect_xls, inspect_xlsx
 from wvm.settings import Settings
 
-SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+SIGNATURE = rb"PK\x03\x04|\xd0\xcf\x11\xe0"
+
+_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, ParseError, KeyError, StopIteration)
 
 
-def read(path: Path, source: str, settings: Settings) -> Sheet:
+class _Page(NamedTuple):
+    cells: CalamineSheet
+    unseen: Unseen
+
+
+def read(stream: Stream, settings: Settings) -> Sheet:
+    source = stream.source
     try:
-        with path.open("rb") as file:
+        with stream.on_disk() as path, path.open("rb") as file:
             workbook = CalamineWorkbook.from_filelike(file)
-        chosen = _choose(workbook, source, settings.sheet)
-        require_within_limits(source, chosen.height, chosen.width)
-        rows = chosen.to_python(skip_empty_area=False)
-    except CalamineError as error:
+            names, notes = _offered(workbook, source, settings.sheet)
+            page = _choose([_open(workbook, name, path, stream) for name in names], source)
+        rows: list[list[Any]] = page.cells.to_python(skip_empty_area=False)
+    except _DAMAGE as error:
         raise InputError(
-            f"{source} cannot be opened as an Excel workbook ({error}). "
-            "Unpack it if it is an archive, or save it again without a password."
+            f"{source} is an Office file that cannot be opened as an Excel workbook ({error}). "
+            f"Save it without a password, as {READABLE}."
         ) from None
+    for (row, column), digits in page.unseen.long_numbers.items():
+        rows[row][column] = digits
     # A value merged down several rows belongs to all of them.
-    for (top, left), (bottom, right) in chosen.merged_cell_ranges or ():
-        for row in rows[top + 1 : bottom + 1] if left == right else ():
-            row[left : left + 1] = rows[top][left : left + 1]
+    for (top, left), (bottom, right) in page.cells.merged_cell_ranges or ():
+        for cells in rows[top + 1 : bottom + 1] if left == right else ():
+            cells[left : left + 1] = rows[top][left : left + 1]
 
     def text(cell: object) -> str:
         """Stored numbers take the decimal mark that numbers typed as text are said to have."""
         stored = isinstance(cell, float)
         return spelled(cell).replace(".", settings.decimal or ".") if stored else spelled(cell)
 
-    sheet = grid_sheet(source, ((n, [*map(text, row)]) for n, row in enumerate(rows, start=1)))
-    if len(workbook.sheet_names) > 1 and settings.sheet is None:
-        sheet.notes.append(f"sheet '{chosen.name}' is read, as the only one with a table")
+    lines = ((n, [*map(text, row)]) for n, row in enumerate(rows, start=1))
+    sheet = grid_sheet(source, lines, settings.header)
+    if len(names) > 1:
+        notes.append(f"sheet '{page.cells.name}' is read, as the only one with a table")
+    sheet.notes += notes
+    _report(page.unseen, sheet)
     return sheet
 
 
-def _choose(workbook: CalamineWorkbook, source: str, wanted: str | None) -> CalamineSheet:
+def _offered(
+    workbook: CalamineWorkbook, source: str, wanted: str | None
+) -> tuple[list[str], list[str]]:
+    """The sheets that could be meant, and any note."""
     names = workbook.sheet_names
     if wanted is not None:
         options = {str(number): name for number, name in enumerate(names, start=1)}
         options |= {folded(name): name for name in names}
         if folded(wanted) not in options:
             raise InputError(f"{source} has no sheet '{wanted}'. {suggestion(wanted, names)}")
-        return workbook.get_sheet_by_name(options[folded(wanted)])
-    sheets = [workbook.get_sheet_by_name(name) for name in names]
-    tables = [sheet for sheet in sheets if sheet.height > LEAST_ROWS and sheet.width > 1]
+        return [options[folded(wanted)]], []
+    sheets = [one for one in workbook.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
+    shown = [one.name for one in sheets if one.visible == SheetVisibleEnum.Visible] or names
+    hidden = [one.name for one in sheets if one.name not in shown]
+    return shown, [f"the hidden sheet(s) {listed(hidden)} are ignored (see 'sheet')"] * bool(hidden)
+
+
+def _open(workbook: CalamineWorkbook, name: str, path: Path, stream: Stream) -> _Page:
+    zipped = stream.start.startswith(ZIP)
+    unseen = inspect_xlsx(path, stream.source, name) if zipped else inspect_xls(path, name)
+    cells = workbook.get_sheet_by_name(name)
+    require_within_limits(stream.source, cells.height, cells.width)
+    return _Page(cells, unseen)
+
+
+def _choose(pages: list[_Page], source: str) -> _Page:
+    tables = [page for page in pages if page.cells.height > LEAST_ROWS and page.cells.width > 1]
     if len(tables) > 1:
         raise InputError(
-            f"{source} has tables on several sheets: {listed(sheet.name for sheet in tables)}. "
+            f"{source} has tables on several sheets: {listed(p.cells.name for p in tables)}. "
             "Choose one with 'sheet' (--sheet)."
         )
-    return max(tables or sheets, key=lambda sheet: sheet.height)
+    return max(tables or pages, key=lambda page: page.cells.height)
+
+
+def _report(unseen: Unseen, sheet: Sheet) -> None:
+    read_rows = set(sheet.lines.tolist())
+    if hidden := [row for row in unseen.hidden_rows if row in read_rows]:
+        sheet.notes.append(
+            f"{len(hidden):,} hidden or filtered row(s) are read like the others, first row "
+            f"{hidden[0]}; delete them if they should not count"
+        )
+    if columns := [sheet.places[c] for c in unseen.hidden_columns if c in sheet.places]:
+        sheet.notes.append(f"the hidden column(s) {listed(columns)} are read like the others")
+    counts = Counter(column for row, column in unseen.uncomputed if row + 1 in read_rows)
+    for column in counts.keys() & sheet.places.keys():
+        sheet.faults[sheet.places[column]] = (
+            f"{sheet.source}: column '{sheet.places[column]}' has {counts[column]:,} formula(s) "
+            f"that were never computed. Open the file in a spreadsheet and save it, or {EXCLUDING}."
+        )

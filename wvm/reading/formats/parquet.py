@@ -1,33 +1,63 @@
-"""Parquet."""
+"""Parquet: one file, or a folder of parts as Spark, Dask and Arrow write them."""
 
 from pathlib import Path
+from urllib.parse import unquote
 
-import numpy as np
 import pyarrow as pa
 
-from wvm.errors import InputError
-from wvm.reading.frames import frame_sheet
-from wvm.reading.sheet import Sheet, require_within_limits
+from wvm.data.files import parts_of
+from wvm.errors import InputError, listed
+from wvm.reading.arrow import arrow_sheet, whole
+from wvm.reading.limits import require_within_limits
+from wvm.reading.sheet import Sheet
+from wvm.reading.stream import Stream
 from wvm.settings import Settings
 
-SIGNATURES = (b"PAR1",)
+SIGNATURE = rb"PAR1"
+
+_NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
-def read(path: Path, source: str, settings: Settings) -> Sheet:
+def read(stream: Stream, settings: Settings) -> Sheet:
+    with stream.on_disk() as path:
+        return arrow_sheet(stream.source, _tables(stream.source, {stream.source: path})[0])
+
+
+def read_folder(folder: Path, source: str) -> Sheet:
+    """A folder named site=a gives its parts a column `site`."""
+    paths = {f"{source}/{path.relative_to(folder)}": path for path in parts_of(folder)}
+    tables, keys = _tables(source, paths), set()
+    for position, path in enumerate(paths.values()):
+        pairs = (name.partition("=") for name in path.relative_to(folder).parts[:-1] if "=" in name)
+        for key, _, value in pairs:
+            table, text = tables[position], unquote(value).replace(_NO_PARTITION, "")
+            if unquote(key) not in table.column_names:
+                keys.add(unquote(key))
+                tables[position] = table.append_column(unquote(key), pa.repeat(text, len(table)))
+    for name, table in zip(paths, tables, strict=True):
+        if differing := set(table.column_names) ^ set(tables[0].column_names):
+            raise InputError(
+                f"{name} and {next(iter(paths))} differ in the column(s) "
+                f"{listed(sorted(differing))}. Keep only one table's parts in the folder."
+            )
+    try:
+        joined = pa.concat_tables(tables, promote_options="permissive")
+    except pa.ArrowException as error:
+        raise InputError(f"The parts of {source} differ ({error}). Save them alike.") from None
+    sheet = arrow_sheet(source, joined)
+    sheet.untyped = keys
+    return sheet
+
+
+def _tables(source: str, paths: dict[str, Path]) -> list[pa.Table]:
     from pyarrow.parquet import ParquetFile
 
-    try:
-        with path.open("rb") as file:
-            parquet = ParquetFile(file)
-            require_within_limits(source, parquet.metadata.num_rows, parquet.metadata.num_columns)
-            frame = parquet.read().to_pandas(ignore_metadata=True, date_as_object=False)
-    except pa.ArrowException as error:
-        raise InputError(
-            f"{source} is not a whole Parquet file ({error}). Save it again."
-        ) from None
-    frame.columns = frame.columns.str.strip()
-    index = [name for name in frame.columns if name.startswith("__index_level_")]
-    sheet = frame_sheet(source, frame.drop(columns=index), np.arange(1, len(frame) + 1))
-    if index:
-        sheet.notes.append("the unnamed pandas index is skipped")
-    return sheet
+    rows, tables = 0, []
+    for name, path in paths.items():
+        with whole(name, "Parquet"), path.open("rb") as file:
+            described = ParquetFile(file).metadata
+        require_within_limits(source, rows := rows + described.num_rows, described.num_columns)
+    for name, path in paths.items():
+        with whole(name, "Parquet"), path.open("rb") as file:
+            tables.append(ParquetFile(file).read())
+    return tables

@@ -1,75 +1,105 @@
-"""Delimited text: CSV, TSV and their relatives, gzipped or not."""
+"""Delimited text: CSV, TSV and their relatives."""
 
+import codecs
 import csv
-import gzip
 import io
 import re
-import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
-from pathlib import Path
-from typing import IO, Any, cast
+from itertools import chain
+from statistics import median_low
+from typing import IO, Any
 
 from wvm.errors import InputError
+from wvm.reading import limits
+from wvm.reading.binary import require_text
 from wvm.reading.encodings import likeliest_code_page, marked_encoding
 from wvm.reading.grid import Line, grid_sheet
 from wvm.reading.sheet import Sheet
+from wvm.reading.stream import Stream
 from wvm.settings import Settings
 
-SIGNATURES = ()
+SIGNATURE = None
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_HEAD_LINES = 200
+_HEAD_LINES, _HEAD_LETTERS = 200, 2**23
+_LONGEST_LINE = 2**24
 
 
-def read(path: Path, source: str, settings: Settings) -> Sheet:
+def read(stream: Stream, settings: Settings) -> Sheet:
+    require_text(stream, settings.encoding)
+    encoding = marked_encoding(stream.start) or settings.encoding
     try:
-        with _open(path) as file:
-            start = file.read(4096)
-        encoding = marked_encoding(start) or settings.encoding
-        if b"\0" in start and not encoding:
-            raise InputError(f"{source} is not text, Excel or Parquet. Save it as one of those.")
         try:
-            return _read_as(path, source, encoding or "utf-8", settings.separator)
+            return _read_as(stream, encoding or "utf-8", settings)
         except UnicodeError:
-            with _open(path) as file:
-                guess = None if encoding else likeliest_code_page(file)
+            with stream.open() as file:
+                lines = iter(lambda: file.readline(_LONGEST_LINE), b"")
+                guess = None if encoding else likeliest_code_page(lines)
             if guess is None:
                 raise
-        sheet = _read_as(path, source, guess, settings.separator)
+        sheet = _read_as(stream, guess, settings)
     except UnicodeError:
         tried = encoding or "utf-8"
-        with io.TextIOWrapper(_open(path), tried, errors="replace") as text:
+        with stream.open() as file, io.TextIOWrapper(file, tried, errors="replace") as text:
             row = next((n for n, line in enumerate(text, start=1) if "\ufffd" in line), 1)
         raise InputError(
-            f"{source}, row {row} is not valid {tried}. Set 'encoding', or save it as UTF-8."
+            f"{stream.source}, row {row} is not valid {tried}. Set 'encoding', or save it as UTF-8."
         ) from None
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise InputError(f"{source} is a damaged gzip file ({error}). Copy it again.") from None
     sheet.notes.append(
         f"it is not UTF-8 and is read as {guess}; if names look wrong, set 'encoding'"
     )
     return sheet
 
 
-def _open(path: Path) -> IO[bytes]:
-    with path.open("rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
-    return cast(IO[bytes], gzip.open(path)) if zipped else path.open("rb")
-
-
-def _read_as(path: Path, source: str, encoding: str, separator: str | None) -> Sheet:
-    with io.TextIOWrapper(_open(path), encoding) as file:
-        head = list(islice(file, _HEAD_LINES))
+def _read_as(stream: Stream, encoding: str, settings: Settings) -> Sheet:
+    source, separator = stream.source, settings.separator
+    with stream.open() as packed, io.TextIOWrapper(packed, encoding) as file:
+        head = _head(source, file)
         if head:
             head[0] = head[0].lstrip("\ufeff")
             if declared := re.fullmatch(r'"?sep=(.)"?\n', head[0]):  # Excel's hint
                 separator, head[0] = separator or declared[1], "\n"
-        separator = separator or _detect_separator(source, head)
-        sheet = grid_sheet(source, _records(source, chain(head, file), separator))
+        below = settings.header - 1 if isinstance(settings.header, int) else 0
+        separator = separator or _detect_separator(source, head[below:])
+        _require_room(stream, encoding, median_low(_widths(head[below:], separator) or [1]))
+        sheet = grid_sheet(source, _records(source, chain(head, file), separator), settings.header)
     sheet.comma_likely = separator == ";"
     return sheet
+
+
+def _head(source: str, file: IO[str]) -> list[str]:
+    lines: list[str] = []
+    letters = 0
+    while len(lines) < _HEAD_LINES and letters < _HEAD_LETTERS:
+        if not (line := file.readline(_LONGEST_LINE)):
+            break
+        if len(line) == _LONGEST_LINE:
+            raise _long_line(source)
+        # Splitting such a line is slow, and needless.
+        if max(map(line.count, "\t;|,")) > 10 * limits.MOST_COLUMNS:
+            limits.require_within_limits(source, 1, len(line))
+        lines.append(line)
+        letters += len(line)
+    return lines
+
+
+def _require_room(stream: Stream, encoding: str, width: int) -> None:
+    """Count the lines, which is quick and holds none of them."""
+    feeds = returns = unbroken = 0
+    for text in codecs.iterdecode(stream.chunks(), encoding, "replace"):
+        own = text.count("\n"), text.count("\r") if not feeds else 0
+        feeds, returns = feeds + own[0], returns + own[1]
+        if (unbroken := 0 if any(own) else unbroken + len(text)) > _LONGEST_LINE:
+            raise _long_line(stream.source)
+        limits.require_within_limits(stream.source, (feeds or returns) - 1, width)
+
+
+def _long_line(source: str) -> InputError:
+    return InputError(
+        f"{source} has a line of more than {_LONGEST_LINE:,} characters, which is the limit. "
+        f"Keep at most {limits.MOST_COLUMNS:,} columns, and one row a line."
+    )
 
 
 def _reader(lines: Iterable[str], separator: str) -> Any:

@@ -1,0 +1,87 @@
+"""A table past the limits is refused before it is held."""
+
+import gzip
+import resource
+import struct
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from pyarrow import feather
+
+from tests.helpers import run_wvm
+from tests.tables import CSV, read, write
+from tests.test_formats import WRITERS
+from wvm.errors import InputError
+from wvm.reading import limits
+
+ROWS = limits.MOST_ROWS + 1
+MEMORY = 1_500_000_000  # of data, which includes the libraries' own
+
+
+@pytest.mark.parametrize(
+    ("limit", "unit"), [("MOST_ROWS", "rows"), ("MOST_COLUMNS", "columns"), ("MOST_CELLS", "cells")]
+)
+@pytest.mark.parametrize("form", [*WRITERS, "gzip"])
+def test_every_reader_keeps_every_limit(form, limit, unit, tmp_path, monkeypatch):
+    path = write(tmp_path, gzip.compress(CSV.encode()))
+    WRITERS.get(form, str)(path)
+    monkeypatch.setattr(limits, limit, 4)
+    with pytest.raises(InputError, match=f"more than 4 {unit}"):
+        read(path)
+
+
+def repeated_gzip(path, start, block, times):
+    path.write_bytes(gzip.compress(start) + gzip.compress(block) * times)
+
+
+def zip_of_rows(path):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("d.csv", b"site,y\n" + b"1,2\n" * ROWS)
+
+
+def far_corner(path):
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["XFD1000000"] = 1
+    book.save(path)
+
+
+def long_rds(path):
+    start = b"X\n" + struct.pack(">4I", 3, 0x40300, 0x30500, 5) + b"UTF-8"
+    start += struct.pack(">4I", 0x313, 9, 14, 25 * 2**20)
+    repeated_gzip(path, start, bytes(2**23), 9 * 25)
+
+
+def zeros(width):
+    return pa.table(dict.fromkeys(map(str, range(width)), np.zeros(ROWS, np.int8)))
+
+
+BOMBS = {
+    "rows": lambda path: repeated_gzip(path, b"site,y\n", b"1,2\n" * 10**6, 900),
+    "cells": lambda path: repeated_gzip(path, b"", (b"1," * 999 + b"1\n") * 1000, 900),
+    "one line": lambda path: repeated_gzip(path, b"", b"a," * 10**6, 900),
+    "zip": zip_of_rows,
+    "xlsx": far_corner,
+    "rds": long_rds,
+    "parquet": lambda path: pq.write_table(zeros(4), path),
+    "feather": lambda path: feather.write_feather(zeros(20), path),
+    "stata": lambda path: pd.DataFrame({"y": np.zeros(ROWS, np.int8)}).to_stata(
+        path, write_index=False
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("form", BOMBS)
+def test_the_refusal_needs_little_memory(form, tmp_path):
+    BOMBS[form](tmp_path / "big")
+
+    def cap():
+        resource.setrlimit(resource.RLIMIT_DATA, (MEMORY, MEMORY))
+
+    done = run_wvm(tmp_path, "check", "big", "--target", "y", preexec_fn=cap)
+    assert done.returncode == 2 and "which is the limit" in done.stderr, done.stderr

@@ -1,0 +1,193 @@
+"""R's .rds and .RData: a data frame, a tibble, a data.table or a matrix with column names."""
+
+import re
+import struct
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wvm.errors import InputError, listed, missing_extra, suggestion
+from wvm.reading.frames import spelled, stored
+from wvm.reading.limits import MOST_CELLS, require_within_limits
+from wvm.reading.sheet import Sheet, tidy
+from wvm.reading.stream import Stream
+from wvm.settings import Settings
+
+SIGNATURE = rb"(RD[XA][23]\n)?(X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{5,6}\r?\n)"
+
+RObject = Any  # a node of rdata's parse
+
+# A list with attributes and its length, then the first member's type and length.
+_FIRST_FRAME = re.compile(rb"\0\0[\2\3]\x13(....)\0\0[\0-\3][\x0a\x0d\x0e\x10](....)", re.DOTALL)
+_FIRST_MATRIX = re.compile(rb"\0\0[\2\3][\x0d\x0e](....)", re.DOTALL)
+_PREAMBLE = 120  # bytes: versions, the encoding and a name
+
+
+def read(stream: Stream, settings: Settings) -> Sheet:
+    try:
+        from rdata import parser
+    except ImportError:
+        raise missing_extra(f"{stream.source} is an R data file", "r") from None
+    source, saved = stream.source, stream.start.startswith(b"RD")
+    _refuse_early(stream)
+
+    def bounded(expand: Any, state: RObject) -> Any:
+        """1:n is stored as three numbers, however long it is."""
+        require_within_limits(source, state.value[0], 1)
+        return expand(state)
+
+    expanders = parser.DEFAULT_ALTREP_MAP.items()
+    compact = {name: partial(bounded, one) for name, one in expanders if b"compact" in name}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            parsed = parser.parse_data(
+                b"".join(stream.chunks()),
+                altrep_constructor_dict={**parser.DEFAULT_ALTREP_MAP, **compact},
+            )
+        reader = _Reader(source, settings.encoding or parsed.extra.encoding or "utf-8")
+        objects = dict(reader.pairs(parsed.object)) if saved else {"": parsed.object}
+        return reader.sheet(reader.choose(objects, settings.sheet))
+    except InputError:
+        raise
+    except UnicodeError:
+        raise InputError(f"{source} holds text in another encoding. Set 'encoding'.") from None
+    except Exception as error:  # the parser raises whatever a damaged file trips over
+        raise InputError(
+            f"{source} cannot be read as R data ({type(error).__name__}: {error}). "
+            "Save a plain data frame with saveRDS()."
+        ) from None
+
+
+def _refuse_early(stream: Stream) -> None:
+    """The parser needs the whole file, but a table's size stands in its first bytes."""
+    start = stream.start[:_PREAMBLE]
+    if frame := _FIRST_FRAME.search(start):
+        columns, rows = struct.unpack(">II", frame[1] + frame[2])
+        require_within_limits(stream.source, rows, columns)
+    elif (matrix := _FIRST_MATRIX.search(start)) and int.from_bytes(matrix[1]) > MOST_CELLS:
+        require_within_limits(stream.source, MOST_CELLS // 100 + 1, 100)
+
+
+class _Reader:
+    """rdata's own converter would merge columns of one name, and lose most classes."""
+
+    def __init__(self, source: str, encoding: str) -> None:
+        self._source, self._encoding, self._notes = source, encoding, list[str]()
+
+    def _text(self, string: RObject) -> str | None:
+        latin, unicode = string.info.gp & 4, string.info.gp & 8
+        encoding = "cp1252" if latin else "utf-8" if unicode else self._encoding
+        return None if string.value is None else string.value.decode(encoding)
+
+    def _texts(self, vector: RObject | None) -> list[Any]:
+        return list(map(self._text, vector.value)) if _kind(vector) == "STR" and vector else []
+
+    def pairs(self, node: RObject | None) -> Iterator[tuple[str, RObject]]:
+        while node is not None and _kind(node) == "LIST":
+            symbol = node.tag.referenced_object or node.tag
+            yield self._text(symbol.value) or "", node.value[0]
+            node = node.value[1]
+
+    def _attribute(self, node: RObject, name: str) -> RObject | None:
+        return dict(self.pairs(node.attributes)).get(name)
+
+    def _classes(self, node: RObject) -> list[str]:
+        return self._texts(self._attribute(node, "class"))
+
+    def _is_table(self, node: RObject) -> bool:
+        names = self._attribute(node, "dimnames")
+        matrix = names is not None and len(names.value) == 2 and self._texts(names.value[1])
+        return "data.frame" in self._classes(node) or bool(matrix)
+
+    def choose(self, objects: dict[str, RObject], wanted: str | None) -> RObject:
+        if _kind(only := objects.get("")) == "VEC" and only and not self._is_table(only):
+            objects = dict(zip(self._texts(self._attribute(only, "names")), only.value))  # noqa: B905
+        tables = {name: node for name, node in objects.items() if self._is_table(node)}
+        if not tables:
+            raise InputError(
+                f"{self._source} holds no data frame, and no matrix with column names. "
+                "Save one with saveRDS()."
+            )
+        if wanted is not None and "" not in tables:
+            if wanted not in tables:
+                raise InputError(
+                    f"{self._source} has no table '{wanted}'. {suggestion(wanted, tables)}"
+                )
+            return tables[wanted]
+        if len(tables) > 1:
+            raise InputError(
+                f"{self._source} holds several tables: {listed(tables)}. "
+                "Choose one with 'sheet' (--sheet)."
+            )
+        if len(objects) > 1:
+            self._notes.append(f"'{next(iter(tables))}' is read, as the only table in it")
+        return next(iter(tables.values()))
+
+    def sheet(self, table: RObject) -> Sheet:
+        if "data.frame" in self._classes(table):
+            names, nodes = self._texts(self._attribute(table, "names")), table.value
+            row_names, columns = self._attribute(table, "row.names"), map(self._series, nodes)
+            rows = self._rows(row_names)
+        else:
+            row_names, column_names = (self._attribute(table, "dimnames") or table).value
+            names, cells = self._texts(column_names), self._series(table)
+            rows, nodes = len(cells) // len(names), [table] * len(names)
+            columns = (cells.iloc[n * rows : (n + 1) * rows] for n in range(len(names)))  # type: ignore[assignment]
+        require_within_limits(self._source, rows, len(names))
+        sheet = Sheet(self._source, {}, np.arange(1, rows + 1), self._notes, typed=True)
+        for name, node, series in zip(map(tidy, names), nodes, columns, strict=True):
+            flat = len(series) == rows and _kind(node) != "VEC"
+            sheet.add(name, stored(series) if flat else np.full(rows, np.nan))
+            if not flat:
+                sheet.faults[name] = (
+                    f"{self._source}: column '{name}' is a list or a matrix. "
+                    "Make plain columns of it, or exclude it if it can cause nothing."
+                )
+            if (labels := self._attribute(node, "labels")) is not None:
+                texts = self._texts(self._attribute(labels, "names"))
+                sheet.labels[name] = dict(zip(map(spelled, self._series(labels)), texts))  # noqa: B905
+        if labelled := self._texts(row_names):
+            sheet.skip_row_labels(stored(pd.Series(labelled)), "its row names are skipped")
+        return sheet
+
+    def _rows(self, row_names: RObject) -> int:
+        """Plain numbering is stored as NA and the count."""
+        values = row_names.value
+        counted = len(values) == 2 and _kind(row_names) == "INT" and np.ma.getmaskarray(values)[0]
+        return abs(int(values[1])) if counted else len(values)
+
+    def _series(self, node: RObject) -> pd.Series:
+        classes, kind = self._classes(node), _kind(node)
+        if kind == "STR":
+            values = pd.Series(self._texts(node), dtype=object)
+        elif kind not in ("LGL", "INT", "REAL"):
+            return pd.Series([], dtype=float)
+        elif "integer64" in classes:  # the bits of an integer, in a double
+            exact = np.asarray(node.value, float).view(np.int64)
+            return pd.Series(exact, dtype="Int64").mask(exact == np.iinfo(np.int64).min)
+        else:
+            values = pd.Series(np.ma.filled(np.ma.asarray(node.value, float), np.nan))
+        if kind == "LGL":
+            return values.astype("boolean")
+        if "factor" in classes:
+            levels = dict(enumerate(self._texts(self._attribute(node, "levels")), start=1))
+            return values.map(levels).astype("category")
+        if "Date" in classes:
+            return pd.to_datetime(values * 86_400, unit="s")
+        if "POSIXct" in classes:
+            zone = next(iter(self._texts(self._attribute(node, "tzone"))), "")
+            return pd.to_datetime(values, unit="s", utc=True).dt.tz_convert(zone or "UTC")
+        if (declared := self._attribute(node, "na_values")) is not None:
+            values = values.mask(values.isin(self._series(declared)))
+        if (span := self._attribute(node, "na_range")) is not None:
+            values = values.mask(values.between(*span.value))
+        return values
+
+
+def _kind(node: RObject | None) -> str:
+    return "" if node is None else node.info.type.name

@@ -1,0 +1,114 @@
+"""Stata, SPSS and SAS, with their value labels and their declared missing values."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from wvm.data.files import label_catalogue
+from wvm.errors import InputError, listed
+from wvm.reading.arrow import as_written
+from wvm.reading.frames import spelled, stored
+from wvm.reading.limits import MOST_CELLS, MOST_ROWS, require_within_limits
+from wvm.reading.sheet import Sheet, Stored, tidy
+from wvm.reading.stream import Stream
+from wvm.settings import Settings
+
+_KINDS = {
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\0": ("Stata", "dta"),
+    rb"\$FL[23]@\(#\)": ("SPSS", "sav"),
+    rb".{0,250}SPSS PORT FILE.{100,420}S\s*P\s*S\s*S\s*P\s*O\s*R\s*T": ("SPSS portable", "por"),
+    rb"\0{12}\xc2\xea\x81\x60": ("SAS", "sas7bdat"),
+    rb"HEADER RECORD\*{7}LIB": ("SAS transport", "xport"),
+}
+SIGNATURE = b"|".join(_KINDS)
+
+_SAS_BUILT_IN = re.compile(
+    r"\$?(BEST|CHAR|COMMA|DOLLAR|PERCENT|[DEFZ]|.*(DATE|TIME|YY|8601).*)?[\d.]*", re.IGNORECASE
+)
+
+
+def read(stream: Stream, settings: Settings) -> Sheet:
+    import pyreadstat
+
+    source = stream.source
+    kind, suffix = next(v for mark, v in _KINDS.items() if re.match(mark, stream.start, re.DOTALL))
+    options: dict[str, object] = {} if suffix == "por" else {"encoding": settings.encoding}
+    try:
+        with stream.on_disk() as path:
+            if suffix == "xport" and path.stat().st_size % 80:  # its records' length
+                raise InputError(f"{source} is a {kind} file that is cut short. Copy it again.")
+            reader = partial(getattr(pyreadstat, f"read_{suffix}"), str(path), **options)
+            declared = {"user_missing": True} if suffix == "sav" else {}
+            _, described = reader(metadataonly=True, **declared)
+            _require_room(source, described, path, reader)
+            frame, _ = reader()
+        labels = described.variable_value_labels
+        if suffix in ("sas7bdat", "xport") and (catalogue := label_catalogue(stream.path)):
+            formats = pyreadstat.read_sas7bcat(str(catalogue))[1].value_labels
+            named = {n: _sas_format(own) for n, own in described.original_variable_types.items()}
+            labels = {name: formats[own] for name, own in named.items() if own in formats}
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
+        remedy = "Set 'encoding'" if re.search("encod|decode", str(error)) else "Save it again"
+        raise InputError(f"{source} cannot be read as a {kind} file ({error}). {remedy}.") from None
+
+    sheet = Sheet(source, {}, np.arange(1, len(frame) + 1), typed=True)
+    for name, series in frame.items():
+        sheet.add(tidy(name), _stored(series, described.readstat_variable_types[name]))
+        if name in labels:
+            sheet.labels[tidy(name)] = {spelled(c): str(text) for c, text in labels[name].items()}
+    if described.missing_ranges:
+        columns = listed(described.missing_ranges)
+        sheet.notes.append(f"the values that it declares missing are empty cells, in {columns}")
+    if kind.startswith("SAS") and (own := _with_own_formats(described, labels)):
+        sheet.notes.append(
+            f"the value labels of {listed(own)} are in a catalogue, so their codes are read as "
+            "numbers; put formats.sas7bcat beside the file to make them categories"
+        )
+    return sheet
+
+
+def _require_room(source: str, described: Any, path: Path, reader: Callable[..., Any]) -> None:
+    """A SAS transport file does not state its rows, and nor does every SPSS file."""
+    rows, width = described.number_rows, described.number_columns
+    if not rows or rows < 0:
+        most = min(MOST_ROWS, MOST_CELLS // max(width, 1))
+        rows = 0
+        if path.stat().st_size > most * width:  # a cell takes a byte at least
+            first = described.column_names[:1]
+            beyond, _ = reader(row_offset=most, row_limit=1, usecols=first)
+            rows = (most + 1) * len(beyond)
+    require_within_limits(source, rows, width)
+
+
+def _stored(series: pd.Series, kind: str) -> Stored:
+    if kind == "string":
+        return stored(series)
+    if series.dtype == object:  # dates, times, or whole numbers beside gaps
+        held = pd.api.types.infer_dtype(series, skipna=True)
+        if held in ("date", "datetime"):
+            return series.where(series.notna(), None).to_numpy().astype("datetime64[us]")
+        if held == "time":
+            return stored(pd.to_timedelta(series.map(str, na_action="ignore")))
+        series = series.astype(float)
+    if kind == "float" and series.dtype.kind == "f":
+        return as_written(pa.array(series.to_numpy(np.float32)))
+    return stored(series)
+
+
+def _sas_format(written: str | None) -> str:
+    return (written or "").upper().rstrip(".0123456789")
+
+
+def _with_own_formats(described: Any, labelled: dict[str, object]) -> list[str]:
+    formats = described.original_variable_types.items()
+    return [
+        name
+        for name, own in formats
+        if name not in labelled and own not in (None, "NULL") and not _SAS_BUILT_IN.fullmatch(own)
+    ]

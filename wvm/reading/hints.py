@@ -1,0 +1,50 @@
+"""When the target is no column, see whether the table has another shape."""
+
+from pathlib import Path
+
+import numpy as np
+import pyarrow.compute as pc
+
+from wvm.data.names import UnknownNameError
+from wvm.errors import InputError
+from wvm.reading.cells import Part
+from wvm.reading.load import read_sheets
+from wvm.reading.sheet import Sheet
+from wvm.settings import Settings
+
+_MOST_SEARCHED = 30
+
+
+def explained(error: UnknownNameError, paths: list[Path], settings: Settings) -> InputError:
+    """The first file is read again, since a table keeps no identifiers."""
+    if error.setting != "target" or settings.names_from:
+        return error
+    (sheet,) = read_sheets(paths[:1], settings)
+    hint = _hint(sheet, error.name)
+    return (
+        InputError(
+            f"Setting 'target': there is no column '{error.name}' in {sheet.source}, but {hint}"
+        )
+        if hint
+        else error
+    )
+
+
+def _hint(sheet: Sheet, name: str) -> str:
+    columns = {} if sheet.row_labels is None else {"": sheet.row_labels}
+    for holder, cells in (columns | dict(list(sheet.columns.items())[:_MOST_SEARCHED])).items():
+        if isinstance(cells, np.ndarray):
+            continue
+        text = Part(cells).text()
+        count = pc.sum(pc.equal(pc.utf8_lower(text), name.lower())).as_py()
+        if count and 2 * len(text.unique()) > len(text):
+            return (
+                f"it labels a row{f' in column {holder!r}' * bool(holder)}. If variables are in "
+                "rows and samples in columns, give the sample sheet as 'samples' (--samples FILE)."
+            )
+        if count and holder and not name.isdecimal():
+            return (
+                f"it is a value of column '{holder}'. If the table is long, with one row for each "
+                f"value, widen it with names_from: {holder} (--names-from) and 'values_from'."
+            )
+    return ""

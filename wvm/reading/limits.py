@@ -1,0 +1,24 @@
+"""Refuse a table that is too large, before it is held in memory."""
+
+from wvm.errors import InputError
+
+MOST_ROWS, MOST_COLUMNS, MOST_CELLS = 20_000_000, 100_000, 500_000_000
+MOST_BYTES = 16_000_000_000  # once unpacked
+
+
+def require_within_limits(source: str, rows: int, columns: int) -> None:
+    _require(source, rows, MOST_ROWS, "rows")
+    _require(source, columns, MOST_COLUMNS, "columns")
+    _require(source, rows * columns, MOST_CELLS, "cells")
+
+
+def require_bytes_within_limits(source: str, size: int) -> None:
+    _require(source, size, MOST_BYTES, "bytes")
+
+
+def _require(source: str, count: int, most: int, what: str) -> None:
+    if count > most:
+        raise InputError(
+            f"{source} has more than {most:,} {what}, which is the limit. "
+            "Keep fewer columns or a sample of the rows."
+        )
