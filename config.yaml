@@ -61,7 +61,7 @@ environment:
 # Starting points for each fit; 1 is least squares alone.
 # starts: 4
 
-# For multiple tests: none, holm, bonferroni.
+# For multiple tests: none, holm, bonferroni, fdr.
 # correction: "none"
 
 # The share of each tail that the distance ignores.
@@ -82,11 +82,14 @@ environment:
 # Confidence intervals for a linear model's causes.
 # intervals: false
 
-# Environments that act directly on a column (mek=u0126); left out when it is the target.
+# Environments that act directly on a column (mek=u0126), or auto: read the labels.
 # intervened:
 
 # The Excel sheet (its name, or its number from 1), or the R object.
 # sheet:
+
+# Which matrix of an AnnData file: X, raw or a layer.
+# layer: "X"
 
 # The header's row, from 1; or none, which names the columns 1, 2, ... Unset: detected.
 # header:
@@ -109,7 +112,7 @@ environment:
 # The decimal mark, if it cannot be detected.
 # decimal:
 
-# Fits packed into one job. Never changes a number.
+# Fits packed into one job, or auto, which `wvm run` uses. Never changes a number.
 # fits_per_job: 1
 
 # Draws in one job. Unset: from the data's size.

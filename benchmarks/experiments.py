@@ -15,7 +15,6 @@ from benchmarks.scoring import (
     Record,
     Run,
     default_records,
-    names_only,
     score,
     validity_records,
 )
@@ -23,7 +22,7 @@ from wvm.core.wasserstein.distance import Distance
 from wvm.simulation import Simulation
 from wvm.thresholds import Evidence, threshold_named
 
-WHOLE_RUNS = 50  # with warnings, `combine` and ICP, which more than double the cost
+WHOLE_RUNS = 50  # with `combine` and ICP, whose 2^18 subsets would double the cost
 ALPHAS = (0.1, 0.3, 0.5, 0.7, 0.9)
 PRESELECTED = (4, 8, 12, 18, 24, 30)
 SIMULATIONS: dict[str, Callable[[int], Simulation]] = {
@@ -37,7 +36,7 @@ def validity(variant: str, seed: int) -> list[Record]:
     study = SIMULATIONS[variant](seed)
     if seed < WHOLE_RUNS:
         return validity_records(study, settings)
-    return default_records(names_only(study, settings), study)
+    return default_records(Run(study, **settings, compare=[]).decide(), study)
 
 
 def bootstrap(variant: str, seed: int) -> list[Record]:

@@ -3,46 +3,42 @@
 from copy import copy
 from dataclasses import replace
 
-from wvm.core.wasserstein.fitting import Fit
-from wvm.data.study import Study, split
+from wvm.data.study import split
 from wvm.reading.arrays import from_arrays
 from wvm.settings import Settings
 from wvm.simulation import Simulation
-from wvm.stages.analysis import SHORTLISTED, UNRESTRICTED, Analysis, Baselines, Fits
 from wvm.stages.decide import decide
 from wvm.stages.findings import Findings
-from wvm.stages.opinions import Opinion, icp_opinion
-from wvm.stages.routes import floor
-from wvm.stages.screening import select
-from wvm.stages.serial import run_fits
+from wvm.stages.memory import Memory
+from wvm.stages.opinions import Opinion
+from wvm.stages.serial import begin, icp_of
+from wvm.stages.work import Work
 
 Record = dict[str, object]
 PAPER: dict[str, object] = {"threshold": "bootstrap", "starts": 1, "compare": []}
-_WELL_BELOW = 0.8
-_UNBEATABLE = (1e6, 2e6)  # draws under which no statistic is extreme
 _DETECTORS = ("dependence", "codes", "coded", "censoring", "sparse", "scale", "echo")
 _ALARMS = ("rogue", "model", "misfit", "subsets", "inexact", "icp")
 
 
-def prepare(simulation: Simulation, settings: dict[str, object]) -> tuple[Study, Analysis]:
+def prepare(simulation: Simulation, settings: dict[str, object]) -> Work:
     parsed = Settings.parse(settings, keywords=True)
     table, parsed, _ = from_arrays(simulation.X, simulation.y, simulation.environments, parsed)
     study = split(table, parsed)
-    return study, Analysis(study, select(study, study.roles.targets[0], parsed), parsed)
+    return begin(study, study.roles.targets[0], parsed, Memory())
 
 
 class Run:
     """The stages of `find_causes`, kept apart so that several decisions share one set of fits."""
 
     def __init__(self, simulation: Simulation, **settings: object) -> None:
-        self.study, self.analysis = prepare(simulation, settings)
-        self.fits = run_fits(self.analysis)
-        self.icp = icp_opinion(self.analysis) if self.analysis.settings.wants_icp else Opinion()
+        work = prepare(simulation, settings)
+        self.analysis, self.fits = work.analysis, work.fits()
+        self.icp = icp_of(work) if work.analysis.settings.wants_icp else Opinion()
 
     def decide(self, alpha: float = Settings.alpha, combine: bool = False) -> Findings:
         analysis = copy(self.analysis)
         analysis.settings = replace(analysis.settings, alpha=alpha, combine=combine)
-        return decide(self.study, analysis, self.fits, self.icp, Opinion())
+        return decide(analysis.study, analysis, self.fits, self.icp, Opinion())
 
 
 def score(method: str, named: list[str], simulation: Simulation) -> Record:
@@ -56,44 +52,6 @@ def score(method: str, named: list[str], simulation: Simulation) -> Record:
         "missed": missed,
         "found": 1 - missed / len(truth),
     }
-
-
-def names_only(simulation: Simulation, settings: dict[str, object]) -> Findings:
-    """The default's causes, `one_of` and `stable`, for a third of the work; the rest is void.
-
-    The full route can add only a column that the shortlist has not named, and whose statistic
-    is above the floor. If one plain descent takes each such column well below it, as is
-    usual, the full route is not run.
-    """
-    study, analysis = prepare(simulation, settings)
-    selection, own = analysis.selection, analysis.settings
-    if selection.shortlist and not selection.family:
-        baselines = Baselines(analysis.fit(UNRESTRICTED, 1), analysis.fit(SHORTLISTED, own.starts))
-        full = [test for test in selection.tests if test.route == "full"]
-        short = selection.tests[len(full) :]
-        restricted = analysis.fit_without(short, baselines)
-        draws = [
-            analysis.null_draws(*pair, range(own.resamples))
-            for pair in zip(short, restricted, strict=True)
-        ]
-        unfitted = [Fit(0.0, True, (0.0,) * len(analysis.features(test))) for test in full]
-        fits = Fits(
-            baselines,
-            [*unfitted, *restricted],
-            baselines.full,
-            _UNBEATABLE,
-            [[]] * len(full) + draws,
-            _UNBEATABLE,
-        )
-        findings = decide(study, analysis, fits, Opinion(), Opinion())
-        named = {row.predictor for row in findings.rows if row.found_by}
-        if all(
-            analysis.fit(test, 1).statistic < _WELL_BELOW * max(floor(baselines, own), test.excused)
-            for test in full
-            if selection.names(test.without)[0] not in named
-        ):
-            return findings
-    return decide(study, analysis, run_fits(analysis), Opinion(), Opinion())
 
 
 def default_records(findings: Findings, simulation: Simulation) -> list[Record]:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import peers
-from benchmarks.scoring import Run, names_only
+from benchmarks.scoring import Run
 from benchmarks.tables import markdown
 from examples.light_tunnel.run import COLOURS, ENVIRONMENTS, ROWS, WIRING
 from wvm.simulation import Simulation
@@ -82,7 +82,7 @@ def with_gain_files(folder: Path) -> Iterator[list[object]]:
     for title, gains in _GAINS.items():
         named, edges = 0, set()
         for target in WIRING.keys() - {"current"}:
-            findings = names_only(study(folder, target, gains), {})
+            findings = Run(study(folder, target, gains), compare=[]).decide()
             named += set(findings.rogue) == {f"t_{target}_{strength}" for strength in gains}
             edges |= {(cause, target) for cause in findings.named("cause")}
         yield [title, named, len(edges & TRUE), len(edges - TRUE)]

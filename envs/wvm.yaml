@@ -16,4 +16,5 @@ dependencies:
   - scikit-learn >=1.6
   - scipy >=1.13
   - threadpoolctl >=3.5
+  - tqdm >=4.66
   - xlrd >=2

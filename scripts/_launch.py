@@ -18,5 +18,5 @@ sys.modules["wvm"] = util.module_from_spec(spec)
 spec.loader.exec_module(sys.modules["wvm"])
 
 description = sys.stdin.read()
-script = import_module(json.loads(description)["rule"])
+script = import_module(json.loads(description)["script"])
 sys.exit(import_module("wvm.pipeline.job").execute(script.main, description))

@@ -4,4 +4,5 @@ from wvm.pipeline.job import Job
 
 
 def main(job: Job) -> None:
-    job.save([analysis.bootstrap(job.draws) for analysis in job.analyses()])
+    job.work().bootstrap(job.span)
+    job.sign_off()

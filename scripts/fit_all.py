@@ -4,4 +4,5 @@ from wvm.pipeline.job import Job
 
 
 def main(job: Job) -> None:
-    job.save([analysis.fit_all() for analysis in job.analyses()])
+    job.work().baselines()
+    job.sign_off()

@@ -1,8 +1,9 @@
 """Exact invariant causal prediction, as a second opinion."""
 
 from wvm.pipeline.job import Job
-from wvm.stages.opinions import icp_opinion
+from wvm.stages.serial import icp_of
 
 
 def main(job: Job) -> None:
-    job.save([icp_opinion(analysis) for analysis in job.analyses()])
+    icp_of(job.work())
+    job.sign_off()

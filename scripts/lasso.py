@@ -1,18 +1,17 @@
-"""Choose the rows, the predictors and the shortlist of each of a group's targets."""
+"""Choose a target's rows, predictors and shortlist."""
 
 from wvm.errors import InputError
 from wvm.pipeline.job import Job
-from wvm.pipeline.packing import Group, chunks, targets_per_group
-from wvm.stages.screening import select
+from wvm.pipeline.packing import TargetSize
+from wvm.stages.serial import begin
 
 
 def main(job: Job) -> None:
-    study, group = job.study(), Group([], {})
-    groups = chunks(job.roles.targets, targets_per_group(job.settings))
-    for target in groups[int(job.wildcards["group"])]:
-        job.announce(target)
-        try:
-            group.selections.append(select(study, target, job.settings))
-        except InputError as error:
-            group.errors[target] = str(error)
-    job.save(group)
+    job.announce(number := int(job.wildcards["target"]))
+    try:
+        work = begin(job.study(), job.roles.targets[number], job.settings, job.shelf(number))
+    except InputError as error:
+        job.save(TargetSize(error=str(error)))
+    else:
+        chosen = work.analysis.selection
+        job.save(TargetSize(len(chosen.fitted), sum(chosen.census.used.values()), chosen.terms))

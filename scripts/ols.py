@@ -1,8 +1,9 @@
 """Least squares, as a second opinion."""
 
 from wvm.pipeline.job import Job
-from wvm.stages.opinions import ols_opinion
+from wvm.stages.serial import ols_of
 
 
 def main(job: Job) -> None:
-    job.save([ols_opinion(analysis) for analysis in job.analyses()])
+    ols_of(job.work())
+    job.sign_off()

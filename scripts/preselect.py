@@ -1,24 +1,12 @@
-"""Size up every group, so that the workflow can plan the fits."""
+"""Size up every target, so that the workflow can plan the fits."""
 
-from wvm.errors import InputError
 from wvm.pipeline.job import Job
-from wvm.pipeline.packing import Group, GroupSize
+from wvm.pipeline.packing import TargetSize
 from wvm.pipeline.store import read_json
+from wvm.stages.graph import require_any
 
 
 def main(job: Job) -> None:
-    sizes, errors = [], []
-    for path in job.input["groups"]:
-        group = read_json(path, Group)
-        errors += group.errors.values()
-        sizes.append(
-            GroupSize(
-                targets=len(group.selections),
-                packs=len(group.packs(job.settings.fits_per_job)),
-                rows=max((sum(one.census.used.values()) for one in group.selections), default=1),
-                terms=max((one.terms for one in group.selections), default=0),
-            )
-        )
-    if not any(size.targets for size in sizes):
-        raise InputError("No target can be analysed. " * (len(errors) > 1) + errors[0])
+    sizes = [read_json(path, TargetSize) for path in job.input["sizes"]]
+    require_any([size.error for size in sizes])
     job.save(sizes)

@@ -20,4 +20,4 @@ def main(job: Job) -> None:
         (out / stale).unlink(missing_ok=True)
     write_causes(outcome, Path(job.output["causes"]))
     write_summary(outcome, Path(job.output["summary"]))
-    job.save(wording.summary(outcome.findings, job.settings.alpha), "finding")
+    job.save(wording.summary(outcome.findings, job.settings), "finding")

@@ -7,6 +7,7 @@ import pyarrow
 from wvm.errors import InputError
 from wvm.pipeline.inputs import checksums
 from wvm.pipeline.job import Job
+from wvm.pipeline.session import untouched
 from wvm.pipeline.store import write_array
 from wvm.reading.load import load
 
@@ -14,10 +15,11 @@ from wvm.reading.load import load
 def main(job: Job) -> None:
     pyarrow.set_cpu_count(1)
     table = load([Path(path) for path in job.extra["data"]], job.settings)
-    found = checksums([*job.extra["data"], *filter(None, [job.settings.samples])])
-    for path, expected in job.extra["checksums"].items():
-        if found[path] != expected:
-            raise InputError(f"{path} changed after the run started. Run the command again.")
+    files = [*job.extra["data"], *filter(None, [job.settings.samples])]
+    expected, steps = job.extra["checksums"], Path(job.folders["data"]).parent
+    found = expected if untouched(steps.parent, expected) else checksums(files)
+    if changed := [path for path in expected if found[path] != expected[path]]:
+        raise InputError(f"{changed[0]} changed after the run started. Run the command again.")
     write_array(job.output["cells"], table.values)
     write_array(job.output["lines"], table.lines)
     job.save(found, "checksums")

@@ -1,27 +1,19 @@
-"""List, for each group and pack, the fits that need null draws of their own."""
+"""List each target's tests that need null draws of their own, with their candidates' numbers."""
 
-from wvm.pipeline.job import Job, joined_draws, restricted_fits
-from wvm.pipeline.packing import Group, member_lists
+from wvm.pipeline.job import Job
+from wvm.pipeline.packing import TargetSize
 from wvm.pipeline.store import read_json
-from wvm.stages.analysis import Baselines
-from wvm.stages.routes import wanting_draws
 
 
 def main(job: Job) -> None:
-    job.save([_members(job, number) for number in range(len(job.input["groups"]))])
+    sizes = read_json(job.input["sizes"], list[TargetSize])
+    job.save([[] if size.error else _wanting(job, number) for number, size in enumerate(sizes)])
 
 
-def _members(job: Job, number: int) -> list[list[str]]:
-    settings, group = job.settings, read_json(job.input["groups"][number], Group)
-    baselines = read_json(job.input["baselines"][number], list[Baselines])
-    fits = restricted_fits(group, job.input[f"fits{number}"], settings)
-    draws = joined_draws(job.input[f"bootstrap{number}"], len(fits), settings.resamples)
-    work = zip(group.selections, baselines, fits, draws, strict=True)
-    wanted = [
-        wanting_draws(selection, settings, unrestricted, restricted, bootstrap)
-        for selection, unrestricted, restricted, bootstrap in work
-    ]
+def _wanting(job: Job, number: int) -> list[tuple[int, int]]:
+    work = job.work(number)
+    selection = work.analysis.selection
     return [
-        member_lists(wanted[own][test] for own, test in pack)
-        for pack in group.packs(settings.fits_per_job)
+        (selection.fitted.index(test.without[0]), selection.tests.index(test))
+        for test in work.wanting_draws()
     ]

@@ -7,6 +7,7 @@ import numpy as np
 from wvm.data.names import UnknownNameError
 from wvm.data.study import split
 from wvm.pipeline.job import Job
+from wvm.pipeline.packing import Extent
 from wvm.pipeline.store import write_array
 
 
@@ -17,6 +18,6 @@ def main(job: Job) -> None:
         from wvm.reading.hints import explained  # with pandas, which is slow to import
 
         raise explained(error, [Path(path) for path in job.extra["data"]], job.settings) from None
-    write_array(job.output["rows"], np.array([study.codes, study.complete], np.int16))
+    write_array(job.output["rows"], np.array([study.codes, study.complete, study.ranks], np.int32))
     job.save(study.roles, "roles")
-    job.save({"targets": len(study.roles.targets), "cells": study.table.values.size}, "extent")
+    job.save(Extent.of(study), "extent")

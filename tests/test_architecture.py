@@ -18,7 +18,7 @@ LAYERS = [
     {"reading", "stages"},
     {"output"},
     {"api", "pipeline"},
-    {"selector", "cli"},
+    {"selector", "graph", "cli"},
     {"__init__", "__main__"},
 ]
 LAYER = {part: number for number, parts in enumerate(LAYERS) for part in parts}

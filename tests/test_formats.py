@@ -254,3 +254,29 @@ def test_hidden_rows_in_an_old_workbook(tmp_path):
     page.row(6).hidden = True
     book.save(tmp_path / "d.xls")
     assert "first row 7" in notes(read(tmp_path / "d.xls"))
+
+
+@pytest.mark.parametrize("cells", ["A30:E30", "F1:F37", "A2:A37"])
+def test_uncomputed_formulas_in_a_row_a_header_or_the_environments(cells, tmp_path):
+    CLEAN.to_excel(path := tmp_path / "d.xlsx", index=False)
+    book = openpyxl.load_workbook(path)
+    for cell in (cell for row in book.active[cells] for cell in row):
+        cell.value = "=Z1"
+    book.save(path)
+    with pytest.raises(InputError, match="never computed"):
+        read(path)
+
+
+@pytest.mark.parametrize(
+    ("values", "labels", "kind"),
+    [
+        ([1, 2, 9], {1: "m", 2: "f"}, "text"),
+        ([1, 2, 3, 4, 98, 99], dict(enumerate("nesw", 1)), "text"),
+        (range(18, 36), {age: f"{age} years" for age in range(18, 36)}, "number"),
+        ([1, 2, 3, 4, 5, 5], {1: "low", 3: "middling", 5: "high"}, "number"),
+    ],
+)
+def test_what_labels_make_of_a_column(values, labels, kind, tmp_path):
+    frame = PLAIN.assign(x=np.resize(values, 36))
+    frame.to_stata(tmp_path / "d.dta", write_index=False, value_labels={"x": labels})
+    assert column(read(tmp_path / "d.dta"), "x")[0].kind == kind

@@ -36,6 +36,9 @@ TEXTS = {
     "reread index": CLEAN.to_csv(index_label="Unnamed: 0"),
     "r row names": CLEAN.to_csv(index_label=False),
     "units": "\n".join([HEADER, ",mg,cm,s,kg", *LINES]),
+    "dashes for units": "\n".join([HEADER, ",-,-,,-", *LINES]),
+    "sequencer's sections": "[Header],,,,\nDate,1,,,\nRun,a,b,c,d\n[Data],,,,\n" + CSV,
+    "mean, sd and n": CSV + "Mean,1,2,3,4\nSD,1,2,3,4\nN,9,9,9,9\nMaximum,1,2,3,4\n",
     "preamble": "Operator,A\n# made by x, y, z, u, v\nSample,Input,Input,Output,Output\n" + CSV,
     "summaries in column B": "".join(
         f",{line}\n" for line in [HEADER, *LINES, "Mean,1,2,3,4", "SD,1,2,3,4", "Source: the lab"]
@@ -253,7 +256,9 @@ def test_negatives_as_accounts_write_them(form, tmp_path):
     assert "20 cell(s)" in notes(study)
 
 
-@pytest.mark.parametrize("values", [("1+", "1-", "2+"), ("(1)", "(2)", "(3)")])
+@pytest.mark.parametrize(
+    "values", [("1+", "1-", "2+"), ("(1)", "(2)", "(3)"), ("<20", "20-", "30-")]
+)
 def test_grades_and_labels_are_no_negatives(values, tmp_path):
     study = read(write(tmp_path, CLEAN.assign(arm=values * 12).to_csv(index=False)))
     assert set(column(study, "arm")[0].levels) == set(values)

@@ -26,7 +26,14 @@ LONG = NAMED.melt(["sample", "site"], var_name="assay")
 
 @pytest.mark.parametrize(
     "frame",
-    [CLEAN, CLEAN.assign(site=np.repeat([1, 2, 3], 12)), NAMED, CLEAN.round().fillna(0)[5:]],
+    [
+        CLEAN,
+        CLEAN.assign(site=np.repeat([1, 2, 3], 12)),
+        NAMED,
+        CLEAN.round().fillna(0)[5:],
+        CLEAN.assign(b=["<0.1", *CLEAN.b[1:]]),
+        CLEAN.assign(site=["rare one", *CLEAN.site[1:]]),
+    ],
 )
 def test_a_missing_header_costs_no_row(frame, tmp_path):
     path = write(tmp_path, frame.to_csv(index=False, header=False, sep="\t"))
@@ -94,6 +101,10 @@ def summary(frame, how="sum", label=""):
         [CLEAN, summary(CLEAN)],
         [CLEAN, summary(CLEAN, label="Summe"), summary(CLEAN, "mean"), summary(CLEAN, "std")],
         [CLEAN[:0], summary(CLEAN, label="All"), CLEAN],
+        [
+            CLEAN[:0],
+            *(p for n in (0, 12, 24) for p in (summary(CLEAN[n : n + 12]), CLEAN[n : n + 12])),
+        ],
         [CLEAN, summary(CLEAN).assign(b=np.nan, child=np.nan)],
         [
             *(p for n in (0, 12, 24) for p in (CLEAN[n : n + 12], summary(CLEAN[n : n + 12]))),
@@ -201,3 +212,36 @@ def test_a_target_that_is_no_column_gets_the_setting(command, table, hint, tmp_p
 def test_check_fails_where_run_would(flags, tmp_path):
     study_frame(rows=20).eval("total = a + y").to_csv(tmp_path / "d.csv", index=False)
     assert run_wvm(tmp_path, "check", "d.csv", "--environment", "site", *flags).returncode == 2
+
+
+def test_a_design_or_an_imputed_row_is_no_summary(tmp_path):
+    steps = np.tile(np.repeat([10, 50, 100], 5), 3)
+    frame = pd.DataFrame({"site": np.repeat([*"abc"], 15), "dose": steps, "volume": 0.4 * steps})
+    assert len(read(write(tmp_path, frame.assign(y=steps[::-1] + 1).to_csv())).codes) == 45
+    imputed = pd.concat([CLEAN, summary(CLEAN, "mean", label="None")])
+    assert len(read(write(tmp_path, imputed.to_csv(index=False))).codes) == 37
+
+
+def test_a_survey_of_words_alone(tmp_path):
+    rows = ["site,Q1,y", "Which site?,How much?,Would you?", *["a,much,yes", "b,none,no"] * 12]
+    assert column(read(write(tmp_path, "\n".join(rows))), "y")[0].levels == ("no", "yes")
+
+
+def test_row_numbers_never_beat_identifiers(tmp_path):
+    path = write(tmp_path, NAMED.drop(columns="site").assign(No=range(36)).to_csv())
+    sheet = NAMED[["sample", "site"]][::-1].assign(No=range(36)).replace({"35-L": "lost"})
+    study = read(path, samples=write(tmp_path, sheet.to_csv(), "s.csv"), exclude="No")
+    assert [study.roles.environments[code] for code in study.codes] == list(CLEAN.site[:35])
+
+
+@pytest.mark.parametrize("label", ["", False])
+def test_a_sample_sheet_of_row_names_and_one_column(label, tmp_path):
+    sheet = write(tmp_path, NAMED.set_index("sample")[["site"]].to_csv(index_label=label), "s.csv")
+    assert len(read(write(tmp_path, MATRIX.to_csv()), samples=sheet).codes) == 36
+
+
+def test_a_flag_does_not_hide_a_repeated_key(tmp_path):
+    flagged = LONG.assign(flag=np.random.default_rng(0).choice([*"NHL"], len(LONG)))
+    path = write(tmp_path, pd.concat([flagged, flagged[:1].assign(flag="R")]).to_csv(index=False))
+    with pytest.raises(InputError, match=r"1 key\(s\) are repeated"):
+        read(path, names_from="assay")

@@ -125,7 +125,7 @@ def true_set_p_values(draw, settings, runs):
     """The exact test's, on the causes alone, as a whole analysis sets it up."""
     p_values = []
     for study in map(draw, range(runs)):
-        _, analysis = prepare(study, settings | {"predictors": study.causes, "rogue": "keep"})
+        analysis = prepare(study, settings | {"predictors": study.causes, "rogue": "keep"}).analysis
         found = search_of(analysis.observed, analysis.selection, analysis.model)
         p_values.append(tolerance.p_values(found, [frozenset([0, 1])], 0)[0])
     return np.array(p_values)

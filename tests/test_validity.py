@@ -5,9 +5,7 @@ import pytest
 
 import wvm
 from benchmarks.experiments import coverage, depth, validity
-from benchmarks.families import FAMILIES
 from benchmarks.generators import nonlinear
-from benchmarks.scoring import Run, default_records, names_only
 from tests.helpers import find, row, study_frame
 
 
@@ -92,11 +90,3 @@ def test_nonlinear_models_find_what_the_linear_one_cannot(model, mechanism):
     assert set(result.table.route[:2]) <= {"shortlist", "full,shortlist"}
     assert result.table.icp_p_value.isna().all()
     assert wvm.find_causes(study.X, study.y, study.environments, resamples=20).model_p_value < 0.01
-
-
-@pytest.mark.parametrize("family", ["confounder", "proxies_few", "target_hit"])
-def test_the_studys_short_cut_names_what_a_whole_run_does(family):
-    for study in map(FAMILIES[family].draw, range(3)):
-        whole = Run(study, resamples=10, compare=[]).decide()
-        short = names_only(study, {"resamples": 10})
-        assert default_records(short, study) == default_records(whole, study)

@@ -1,5 +1,4 @@
 from functools import cache
-from math import ceil
 
 from wvm.pipeline import packing
 from wvm.pipeline.store import DamagedFileError, read_json
@@ -7,12 +6,10 @@ from wvm.pipeline.store import DamagedFileError, read_json
 # A job's description holds users' text, so it goes in quoted, on standard input.
 LAUNCH = RUN.launcher.replace("{", "{{").replace("}", "}}")
 COMMAND = f"{LAUNCH} <<< {{params.job:q}} > {{log:q}} 2>&1"
-SIZES = list[packing.GroupSize]
 
 
 wildcard_constraints:
-    group=r"\d+",
-    pack=r"\d+",
+    target=r"\d+",
     first=r"\d+",
     stop=r"\d+",
     members=r"[0-9+]+",
@@ -45,13 +42,19 @@ def planned(gate, name="result", kind=object):
     return stored(path, kind)
 
 
-def target_count():
-    return planned(checkpoints.split, "extent")["targets"]
+def extent():
+    return planned(checkpoints.split, "extent", packing.Extent)
 
 
-def groups():
-    return range(ceil(target_count() / packing.targets_per_group(SETTINGS)))
+def target_size(target):
+    return planned(checkpoints.preselect, kind=list[packing.TargetSize])[int(target)]
 
 
-def group_size(group):
-    return planned(checkpoints.preselect, kind=SIZES)[int(group)]
+def plan():
+    remote = workflow.remote_exec or workflow.non_local_exec
+    return packing.packing_for(SETTINGS, extent(), None if remote else workflow.cores)
+
+
+def folder_of(rule, **wildcards):
+    """Where a rule writes its batches."""
+    return Path(str(Path(rule.output.result).parent).format(**wildcards))

@@ -2,24 +2,74 @@ include: "inputs/decide.smk"
 
 
 rule decide:
-    """Compare each statistic with its threshold, and check the model."""
+    """Compare one target's statistics with their thresholds, and check the model."""
     input:
-        unpack(evidence),
-        **design_files(),
-        **opinion_files(),
-        baselines=rules.fit_all.output.result,
-        polished=rules.polish.output.result,
+        **study_files(),
+        evidence=evidence,
     output:
-        result=RUN.step("findings", "decided/{group}.json"),
+        result=RUN.step("findings", "decided/{first}-{stop}.json"),
     log:
-        RUN.log("decide/{group}"),
+        RUN.log("decide/{first}-{stop}"),
     localrule: True
     conda:
         "../envs/wvm.yaml"
-    resources:
-        **needs_to_fit(per_target=8),
     params:
-        job=RUN.job("decide", "findings"),
+        job=RUN.job("decide", "findings", script="analyse"),
+    shell:
+        COMMAND
+
+
+rule analyse:
+    """Take some targets through every stage, where separate jobs would cost more than their work."""
+    input:
+        **study_files(),
+        products=shared_products,
+    output:
+        result=RUN.step("findings", "analysed/{first}-{stop}.json"),
+    log:
+        RUN.log("analyse/{first}-{stop}"),
+    conda:
+        "../envs/wvm.yaml"
+    resources:
+        **needs_to_analyse(),
+    params:
+        job=RUN.job("analyse", "findings"),
+    shell:
+        COMMAND
+
+
+rule tally:
+    """Check that some target could be analysed, and set the level for the whole graph."""
+    input:
+        findings=first_findings,
+    output:
+        result=RUN.step("findings", "level.json"),
+    log:
+        RUN.log("tally"),
+    localrule: True
+    conda:
+        "../envs/wvm.yaml"
+    params:
+        job=RUN.job("tally", "findings"),
+    shell:
+        COMMAND
+
+
+rule correct:
+    """Decide again, at the level that holds the false discovery rate."""
+    input:
+        **study_files(),
+        level=rules.tally.output.result,
+    output:
+        result=RUN.step("findings", "corrected/{first}-{stop}.json"),
+    log:
+        RUN.log("correct/{first}-{stop}"),
+    conda:
+        "../envs/wvm.yaml"
+    resources:
+        **needs_to_analyse(),
+    params:
+        job=RUN.job("correct", "findings", script="analyse"),
     shell:
         COMMAND
 
@@ -27,20 +77,17 @@ rule decide:
 rule intervals:
     """Invert the test for each cause's coefficient."""
     input:
-        unpack(evidence),
-        **design_files(),
-        baselines=rules.fit_all.output.result,
-        polished=rules.polish.output.result,
-        findings=rules.decide.output.result,
+        **study_files(),
+        level=rules.tally.output.result,
     output:
-        result=RUN.step("findings", "intervals/{group}.json"),
+        result=RUN.step("findings", "intervals/{first}-{stop}.json"),
     log:
-        RUN.log("intervals/{group}"),
+        RUN.log("intervals/{first}-{stop}"),
     conda:
         "../envs/wvm.yaml"
     resources:
-        **needs_to_fit(per_target=100 * SETTINGS.resamples),
+        **needs_to_analyse(100 * SETTINGS.resamples),
     params:
-        job=RUN.job("intervals", "findings"),
+        job=RUN.job("intervals", "findings", with_intervals, script="analyse"),
     shell:
         COMMAND

@@ -2,19 +2,20 @@ include: "inputs/draws.smk"
 
 
 rule bootstrap:
-    """A batch of the paper's bootstrap."""
+    """A batch of the paper's bootstrap. With the shortlist, the fits say whether it is needed."""
     input:
-        **design_files(),
+        **target_files(),
+        restricted=restricted_fits if SETTINGS.wants_shortlist else [],
     output:
-        result=RUN.step("bootstrap", "{group}/{first}-{stop}.json"),
+        result=RUN.step("fits", "jobs/{target}/bootstrap/{first}-{stop}.json"),
     log:
-        RUN.log("bootstrap/{group}/{first}-{stop}"),
+        RUN.log("bootstrap/{target}/{first}-{stop}"),
     conda:
         "../envs/wvm.yaml"
     resources:
-        **needs_to_fit(per_target=1),
+        **needs_to_fit(1),
     params:
-        job=RUN.job("bootstrap", "bootstrap"),
+        job=RUN.job("bootstrap", "fits"),
     shell:
         COMMAND
 
@@ -22,16 +23,16 @@ rule bootstrap:
 rule model_draws:
     """A batch of null draws for the model check."""
     input:
-        **design_files(),
+        **target_files(),
         polished=rules.polish.output.result,
     output:
-        result=RUN.step("fits", "{group}/model_draws/{first}-{stop}.json"),
+        result=RUN.step("fits", "jobs/{target}/model_draws/{first}-{stop}.json"),
     log:
-        RUN.log("model_draws/{group}/{first}-{stop}"),
+        RUN.log("model_draws/{target}/{first}-{stop}"),
     conda:
         "../envs/wvm.yaml"
     resources:
-        **needs_to_fit(per_target=1),
+        **needs_to_fit(1),
     params:
         job=RUN.job("model_draws", "fits"),
     shell:
@@ -41,8 +42,9 @@ rule model_draws:
 checkpoint screen:
     """Find the predictors that need null draws of their own."""
     input:
-        unpack(screen_inputs),
-        groups=all_selections,
+        **study_files(),
+        sizes=rules.preselect.output.result,
+        work=all_fits_and_bootstraps,
     output:
         result=RUN.step("findings", "screen.json"),
     log:
@@ -50,8 +52,6 @@ checkpoint screen:
     localrule: True
     conda:
         "../envs/wvm.yaml"
-    resources:
-        **needs_to_gather(),
     params:
         job=RUN.job("screen", "findings"),
     shell:
@@ -59,18 +59,18 @@ checkpoint screen:
 
 
 rule null_draws:
-    """A batch from a predictor's own null world. `members` numbers the fits of a pack that need it."""
+    """A batch from a predictor's own null world. `members` numbers the tests that need it."""
     input:
-        **design_files(),
-        restricted=rules.fit_without.output.result,
+        **target_files(),
+        restricted=restricted_fits,
     output:
-        result=RUN.step("fits", "{group}/null_draws/pack-{pack}/fits-{members}/{first}-{stop}.json"),
+        result=RUN.step("fits", "jobs/{target}/null_draws/tests-{members}/{first}-{stop}.json"),
     log:
-        RUN.log("null_draws/{group}/pack-{pack}/fits-{members}/{first}-{stop}"),
+        RUN.log("null_draws/{target}/tests-{members}/{first}-{stop}"),
     conda:
         "../envs/wvm.yaml"
     resources:
-        **needs_to_fit(per_member=1),
+        **needs_to_fit(1),
     params:
         job=RUN.job("null_draws", "fits"),
     shell:

@@ -4,15 +4,15 @@ include: "inputs/fit.smk"
 rule fit_all:
     """Minimise with every tested predictor, and with those of the shortlist."""
     input:
-        **design_files(),
+        **target_files(),
     output:
-        result=RUN.step("fits", "{group}/all.json"),
+        result=RUN.step("fits", "jobs/{target}/all.json"),
     log:
-        RUN.log("fit_all/{group}"),
+        RUN.log("fit_all/{target}"),
     conda:
         "../envs/wvm.yaml"
     resources:
-        **needs_to_fit(per_target=SETTINGS.starts),
+        **needs_to_fit(5 * SETTINGS.starts),
     params:
         job=RUN.job("fit_all", "fits"),
     shell:
@@ -22,16 +22,16 @@ rule fit_all:
 rule fit_without:
     """Minimise without one predictor, on each route, or without each of a pack in turn."""
     input:
-        **design_files(),
+        **target_files(),
         baselines=rules.fit_all.output.result,
     output:
-        result=RUN.step("fits", "{group}/without/{pack}.json"),
+        result=RUN.step("fits", "jobs/{target}/without/{first}-{stop}.json"),
     log:
-        RUN.log("fit_without/{group}/{pack}"),
+        RUN.log("fit_without/{target}/{first}-{stop}"),
     conda:
         "../envs/wvm.yaml"
     resources:
-        **needs_to_fit(per_job=2 * SETTINGS.starts * SETTINGS.fits_per_job),
+        **needs_to_fit(4 * SETTINGS.starts),
     params:
         job=RUN.job("fit_without", "fits"),
     shell:
@@ -41,17 +41,17 @@ rule fit_without:
 rule polish:
     """Restart the unrestricted fit from the best restricted one."""
     input:
-        **design_files(),
+        **target_files(),
         baselines=rules.fit_all.output.result,
-        restricted=lambda wildcards: restricted_fits(wildcards.group),
+        restricted=restricted_fits,
     output:
-        result=RUN.step("fits", "{group}/polished.json"),
+        result=RUN.step("fits", "jobs/{target}/polished.json"),
     log:
-        RUN.log("polish/{group}"),
+        RUN.log("polish/{target}"),
     conda:
         "../envs/wvm.yaml"
     resources:
-        **needs_to_fit(per_target=2),
+        **needs_to_fit(5),
     params:
         job=RUN.job("polish", "fits"),
     shell:

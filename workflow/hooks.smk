@@ -4,7 +4,7 @@
 onstart:
     with session.clear_errors():
         session.claim(RUN.out)
-    session.begin(RUN.out, RUN.checksums)
+    session.begin(RUN.out, RUN.checksums, RUN.stamps)
 
 
 onsuccess:

@@ -1,15 +1,15 @@
 rule icp:
     """Exact invariant causal prediction."""
     input:
-        **design_files(),
+        **target_files(),
     output:
-        result=RUN.step("opinions", "icp/{group}.json"),
+        result=RUN.step("opinions", "jobs/{target}/icp.json"),
     log:
-        RUN.log("icp/{group}"),
+        RUN.log("icp/{target}"),
     conda:
         "../envs/wvm.yaml"
     resources:
-        **needs_to_fit(per_target=200),
+        **needs_to_compare(),
     params:
         job=RUN.job("icp", "opinions"),
     shell:
@@ -19,15 +19,15 @@ rule icp:
 rule ols:
     """Ordinary least squares."""
     input:
-        **design_files(),
+        **target_files(),
     output:
-        result=RUN.step("opinions", "ols/{group}.json"),
+        result=RUN.step("opinions", "jobs/{target}/ols.json"),
     log:
-        RUN.log("ols/{group}"),
+        RUN.log("ols/{target}"),
     conda:
         "../envs/wvm.yaml"
     resources:
-        **needs_to_fit(per_target=1),
+        **needs_to_fit(1),
     params:
         job=RUN.job("ols", "opinions"),
     shell:

@@ -11,8 +11,6 @@ rule example:
     localrule: True
     conda:
         "../envs/wvm.yaml"
-    resources:
-        **needs(lambda _: resources.Need()),
     params:
         job=RUN.job("example", "data"),
     shell:
@@ -33,8 +31,6 @@ rule read:
     localrule: True
     conda:
         "../envs/wvm.yaml"
-    resources:
-        **needs(lambda _: resources.to_read(SETTINGS.data)),
     params:
         job=RUN.job("read", "data", data_paths),
     shell:
@@ -56,10 +52,26 @@ checkpoint split:
     localrule: True
     conda:
         "../envs/wvm.yaml"
-    resources:
-        **needs(lambda _: resources.to_read(SETTINGS.data)),
     params:
         job=RUN.job("split", "study", data_paths),
+    shell:
+        COMMAND
+
+
+rule products:
+    """The sums of products that every target's Lasso shares."""
+    input:
+        **study_files(),
+    output:
+        result=RUN.step("study", "products.npy"),
+    log:
+        RUN.log("products"),
+    conda:
+        "../envs/wvm.yaml"
+    resources:
+        **needs_to_share(),
+    params:
+        job=RUN.job("products", "study"),
     shell:
         COMMAND
 
@@ -68,14 +80,15 @@ rule lasso:
     """Choose the predictors to test, set rogue environments aside, and find the shortlist."""
     input:
         **study_files(),
+        products=shared_products,
     output:
-        result=RUN.step("selection", "groups/{group}.json"),
+        result=RUN.step("selection", "jobs/{target}.json"),
     log:
-        RUN.log("lasso/{group}"),
+        RUN.log("lasso/{target}"),
     conda:
         "../envs/wvm.yaml"
     resources:
-        **needs_to_screen(),
+        **needs_to_analyse(),
     params:
         job=RUN.job("lasso", "selection"),
     shell:
@@ -85,7 +98,7 @@ rule lasso:
 checkpoint preselect:
     """Count the fits that the Lasso left to do."""
     input:
-        groups=all_selections,
+        sizes=all_sizes,
     output:
         result=RUN.step("selection", "sizes.json"),
     log:
@@ -93,8 +106,6 @@ checkpoint preselect:
     localrule: True
     conda:
         "../envs/wvm.yaml"
-    resources:
-        **needs_to_gather(),
     params:
         job=RUN.job("preselect", "selection"),
     shell:

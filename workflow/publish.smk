@@ -17,8 +17,6 @@ rule publish:
     localrule: True
     conda:
         "../envs/wvm.yaml"
-    resources:
-        **needs_to_gather(),
     params:
         job=RUN.job("publish", "published", out_folder),
     shell:
@@ -38,8 +36,6 @@ rule graph:
     localrule: True
     conda:
         "../envs/wvm.yaml"
-    resources:
-        **needs_to_gather(),
     params:
         job=RUN.job("graph", "published", out_folder),
     shell:
@@ -58,8 +54,6 @@ rule report:
     localrule: True
     conda:
         "../envs/wvm.yaml"
-    resources:
-        **needs_to_gather(),
     params:
         job=RUN.job("report", "published", out_folder),
     shell:

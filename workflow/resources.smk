@@ -2,16 +2,13 @@ from wvm.pipeline import resources
 
 
 def needs(need):
-    """A rule's resources, from a function of its wildcards.
+    """A submitted rule's resources, from a function of its wildcards and the study's extent.
 
-    Snakemake fails if these wait for a checkpoint, so they read its file directly.
+    Such a job is planned only once the files that size it exist, so nothing is guessed.
     """
 
     def known(wildcards):
-        try:
-            return need(wildcards)
-        except FileNotFoundError:
-            return resources.Need()
+        return need(wildcards, stored(rules.split.output.extent, packing.Extent))
 
     return {
         "mem_mb": lambda wildcards, attempt: known(wildcards).mem_mb(attempt),
@@ -19,23 +16,32 @@ def needs(need):
     }
 
 
-def needs_to_fit(per_target=0, per_job=0, per_member=0):
-    """Resources for so many fits, and that many times over in a batch of draws."""
+def span(wildcards):
+    return int(wildcards.get("stop", 1)) - int(wildcards.get("first", 0))
 
-    def need(wildcards):
-        size = stored(rules.preselect.output.result, SIZES)[int(wildcards.group)]
-        draws = int(wildcards.get("stop", 1)) - int(wildcards.get("first", 0))
+
+def sized(wildcards):
+    sizes = stored(rules.preselect.output.result, list[packing.TargetSize])
+    return sizes[int(wildcards.target)]
+
+
+def needs_to_fit(fits):
+    """So many fits for each predictor of a pack, or for each test and draw of a batch."""
+
+    def need(wildcards, extent):
         members = wildcards.get("members", "").count("+") + 1
-        fits = per_target * size.targets + per_job + per_member * members
-        return resources.to_fit(size, draws * fits)
+        return resources.to_fit(sized(wildcards), fits * members * span(wildcards))
 
     return needs(need)
 
 
-def needs_to_screen():
-    passes = packing.targets_per_group(SETTINGS)
-    return needs(lambda _: resources.to_scan(stored(rules.split.output.extent)["cells"], passes))
+def needs_to_compare():
+    return needs(lambda own, extent: resources.to_compare(sized(own), extent.environments))
 
 
-def needs_to_gather():
-    return needs(lambda _: resources.to_gather(stored(rules.split.output.extent)["targets"]))
+def needs_to_analyse(draws=0):
+    return needs(lambda own, extent: resources.to_analyse(SETTINGS, extent, span(own), draws))
+
+
+def needs_to_share():
+    return needs(lambda _, extent: resources.to_share(extent))

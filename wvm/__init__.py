@@ -3,12 +3,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
-__all__ = ["WVMSelector", "find_causes", "simulate", "wasserstein_variance"]
+__version__ = "0.2.0"
+__all__ = ["WVMSelector", "find_causes", "find_graph", "simulate", "wasserstein_variance"]
 
 if TYPE_CHECKING:
     from wvm.api import find_causes
     from wvm.core.wasserstein.distance import wasserstein_variance
+    from wvm.graph import find_graph
     from wvm.selector import WVMSelector
     from wvm.simulation import simulate
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "WVMSelector": "wvm.selector",
     "find_causes": "wvm.api",
+    "find_graph": "wvm.graph",
     "simulate": "wvm.simulation",
     "wasserstein_variance": "wvm.core.wasserstein.distance",
 }

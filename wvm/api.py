@@ -1,6 +1,7 @@
 """`find_causes` and its result."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import replace
 from functools import cache, cached_property
 from os import PathLike
 from pathlib import Path
@@ -10,11 +11,12 @@ import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from wvm.data.study import split
+from wvm.data.table import Table
 from wvm.output import tables, wording
 from wvm.output.outcome import Outcome
 from wvm.reading.arrays import Labels, from_arrays
 from wvm.settings import Settings
-from wvm.stages.serial import analyse
+from wvm.stages import graph, sharing
 
 _NOT_NUMBERS = ("target", "predictor", "status", "found_by", "note", "route", "stable")
 
@@ -64,10 +66,9 @@ class Result:
     @cached_property
     def table(self) -> pd.DataFrame:
         """The rows and columns of causes.tsv."""
-        table = pd.DataFrame(tables.cause_records(self._outcome), columns=tables.CAUSES_COLUMNS)
+        table = causes_frame(self._outcome)
         table["predictor"] = self._labelled(table["predictor"])
-        numbers = {name: float for name in table if name not in _NOT_NUMBERS}
-        return table.astype(numbers | {"stable": bool})
+        return table
 
     def write_report(self, path: str | PathLike[str]) -> None:
         """Write the self-contained HTML page that the workflow writes."""
@@ -84,7 +85,7 @@ class Result:
         return {self._labels[member] for row in rows for member in row.members}
 
     def __repr__(self) -> str:
-        return wording.summary([self._findings], self._outcome.settings.alpha)
+        return wording.summary([self._findings], self._outcome.settings)
 
     def _repr_html_(self) -> str:
         from wvm.output.report import notebook_html
@@ -105,11 +106,24 @@ def find_causes(X: Any, y: Any, environments: Any = None, **settings: Any) -> Re
         ValueError: if the data or the settings cannot be used.
     """
     table, parsed, labels = from_arrays(X, y, environments, Settings.parse(settings, keywords=True))
+    return Result(analysed(table, parsed), labels)
+
+
+def analysed(
+    table: Table, settings: Settings, follow: Callable[[Sequence[int]], Iterable[int]] = iter
+) -> Outcome:
     # Threads change the order of sums. Jobs use one, so this must too.
     with _thread_pools().limit(limits=1):
-        study = split(table, parsed)
-        findings = analyse(study, study.roles.targets[0], parsed)
-    return Result(Outcome(parsed, table.schema, study.roles, [findings]), labels)
+        study = split(table, settings)
+        if sharing.is_worth_sharing(study):
+            study = replace(study, products=sharing.products_of(study))
+        return Outcome(settings, table.schema, study.roles, graph.analyse(study, settings, follow))
+
+
+def causes_frame(outcome: Outcome) -> pd.DataFrame:
+    table = pd.DataFrame(tables.cause_records(outcome), columns=tables.CAUSES_COLUMNS)
+    numbers = {name: float for name in table if name not in _NOT_NUMBERS}
+    return table.astype(numbers | {"stable": bool})
 
 
 @cache

@@ -60,7 +60,7 @@ class WVMSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         compare: Names = Settings.compare,
         combine: bool = Settings.combine,
         intervals: bool = Settings.intervals,
-        intervened: Mapping[str, Names] | None = Settings.intervened,
+        intervened: Mapping[str, Names] | str | None = Settings.intervened,
         split_on: str | int | None = Settings.split_on,
         split_at: str | Sequence[float | str] = Settings.split_at,
         missing: str = Settings.missing,

@@ -131,10 +131,10 @@ class Settings:
     intervals: bool = _setting(
         False, p.flag, "Confidence intervals for a linear model's causes.", switch=True
     )
-    intervened: Groups | None = _setting(
+    intervened: Groups | str | None = _setting(
         None,
-        p.groups,
-        "Environments that act directly on a column (mek=u0126); left out when it is the target.",
+        p.word_or(("auto",), p.groups),
+        "Environments that act directly on a column (mek=u0126), or auto: read the labels.",
         many=True,
     )
     sheet: str | None = _setting(
@@ -142,6 +142,9 @@ class Settings:
         p.text,
         "The Excel sheet (its name, or its number from 1), or the R object.",
         files=True,
+    )
+    layer: str = _setting(
+        "X", p.text, "Which matrix of an AnnData file: X, raw or a layer.", files=True
     )
     header: int | str | None = _setting(
         None,
@@ -170,8 +173,11 @@ class Settings:
     decimal: str | None = _setting(
         None, p.one_of(".", ","), "The decimal mark, if it cannot be detected.", files=True
     )
-    fits_per_job: int = _setting(
-        1, p.whole(1), "Fits packed into one job. Never changes a number.", files=True
+    fits_per_job: int | str = _setting(
+        1,
+        p.word_or(("auto",), p.whole(1)),
+        "Fits packed into one job, or auto, which `wvm run` uses. Never changes a number.",
+        files=True,
     )
     draws_per_job: int | None = _setting(
         None, p.whole(1), "Draws in one job. Unset: from the data's size.", files=True
@@ -219,6 +225,10 @@ class Settings:
             raise InputError("Give 'environment' or 'split_on', not both.")
         if self.split_at != Settings.split_at and not self.split_on:
             raise InputError("Setting 'split_at' needs 'split_on', the column to cut.")
+        if self.correction == "fdr" and self.combine:
+            raise InputError(
+                "ICP's findings are not corrected, so 'combine' would void 'fdr'. Drop one."
+            )
         if self.values_from and not self.names_from:
             raise InputError("Setting 'values_from' needs 'names_from', the column of names.")
         if set("{}") & set(self.out):
@@ -256,6 +266,11 @@ class Settings:
     def asked_outcome(self) -> str:
         detects = threshold_named(self.threshold).cautious
         return "continuous" if self.outcome == "auto" and not detects else self.outcome
+
+    @property
+    def needs_finishing(self) -> bool:
+        """Whether the findings get a second pass, once every target has had its first."""
+        return self.intervals or self.correction == "fdr"
 
     @property
     def wants_icp(self) -> bool:

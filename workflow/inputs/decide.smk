@@ -1,19 +1,35 @@
 def evidence(wildcards):
-    group = wildcards.group
-    wanted = planned(checkpoints.screen)[int(group)]  # first, as it comes after the others
-    return {
-        "restricted": restricted_fits(group),
-        "bootstrap": bootstrap_batches(group),
-        "model_draws": draw_batches(rules.model_draws, group),
-        "null_draws": [
+    """All behind the checkpoints, so that no job is planned before its size is known."""
+    target = int(wildcards.first)
+    wanting = planned(checkpoints.screen)[target]
+    if target_size(target).error:
+        return []
+    opinions = [rules.icp] * SETTINGS.wants_icp + [rules.ols] * ("ols" in SETTINGS.compare)
+    return [
+        *(rule.output.result.format(target=target) for rule in (rules.polish, *opinions)),
+        *fits_and_bootstrap(target),
+        *draw_batches(rules.model_draws, target),
+        *(
             batch
-            for pack, lists in enumerate(wanted)
-            for members in lists
-            for batch in draw_batches(rules.null_draws, group, pack=pack, members=members)
-        ],
-    }
+            for members in packing.member_lists(wanting, plan().fits_per_job)
+            for batch in draw_batches(rules.null_draws, target, members=members)
+        ),
+    ]
 
 
-def opinion_files():
-    icp = {"icp": rules.icp.output.result} if SETTINGS.wants_icp else {}
-    return icp | ({"ols": rules.ols.output.result} if "ols" in SETTINGS.compare else {})
+def first_findings(wildcards):
+    """Finished ones are taken as they are, however they were packed."""
+    together = plan().targets_per_job
+    folders = [folder_of(rules.analyse), folder_of(rules.decide)][:: 1 if together else -1]
+    return packing.batches(folders[0], extent().targets, together or 1, folders[1])
+
+
+def final_findings(wildcards):
+    if not SETTINGS.needs_finishing:
+        return first_findings(wildcards)
+    last = rules.intervals if SETTINGS.intervals else rules.correct
+    return packing.batches(folder_of(last), extent().targets, plan().targets_per_job or 1)
+
+
+def with_intervals(wildcards):
+    return {"intervals": True}

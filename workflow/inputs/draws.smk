@@ -1,20 +1,22 @@
-from wvm.pipeline import packing
 from wvm.thresholds import threshold_named
 
 
-def draw_batches(rule, group, **wildcards):
-    size = group_size(group)
-    folder = str(Path(rule.output.result).parent).format(group=group, **wildcards)
+def draw_batches(rule, target, **wildcards):
+    size = target_size(target)
     per_job = packing.draws_per_job(SETTINGS, size.rows, size.terms)
-    return packing.batches(Path(folder), SETTINGS.resamples, per_job)
+    return packing.batches(folder_of(rule, target=target, **wildcards), SETTINGS.resamples, per_job)
 
 
-def bootstrap_batches(group):
+def fits_and_bootstrap(target):
     wanted = threshold_named(SETTINGS.threshold).uses_bootstrap
-    return draw_batches(rules.bootstrap, group) if wanted else []
+    baselines = rules.fit_all.output.result.format(target=target)
+    return [
+        baselines,
+        *packs_of(target),
+        *(draw_batches(rules.bootstrap, target) if wanted else []),
+    ]
 
 
-def screen_inputs(wildcards):
-    fits = {f"fits{group}": restricted_fits(group) for group in groups()}
-    draws = {f"bootstrap{group}": bootstrap_batches(group) for group in groups()}
-    return fits | draws | {"baselines": expand(rules.fit_all.output.result, group=groups())}
+def all_fits_and_bootstraps(wildcards):
+    sound = [target for target in range(extent().targets) if not target_size(target).error]
+    return [path for target in sound for path in fits_and_bootstrap(target)]

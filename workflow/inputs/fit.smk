@@ -1,3 +1,7 @@
-def restricted_fits(group):
-    pattern = str(rules.fit_without.output.result)
-    return [pattern.format(group=group, pack=pack) for pack in range(group_size(group).packs)]
+def restricted_fits(wildcards):
+    return packs_of(wildcards.target)
+
+
+def packs_of(target):
+    count, size = target_size(target).fitted, plan().fits_per_job
+    return packing.batches(folder_of(rules.fit_without, target=target), count, size)

@@ -11,12 +11,16 @@ def data_paths(wildcards):
 def study_files():
     table, study = rules.read.output, rules.split.output
     names = {"schema": table.schema, "cells": table.cells, "lines": table.lines}
-    return names | {"roles": study.roles, "rows": study.rows}
+    return names | {"checksums": table.checksums, "roles": study.roles, "rows": study.rows}
 
 
-def design_files():
-    return study_files() | {"selections": rules.lasso.output.result}
+def shared_products(wildcards):
+    return [rules.products.output.result] if extent().shares else []
 
 
-def all_selections(wildcards):
-    return expand(rules.lasso.output.result, group=groups())
+def target_files():
+    return study_files() | {"selected": rules.lasso.output.result}
+
+
+def all_sizes(wildcards):
+    return expand(rules.lasso.output.result, target=range(extent().targets))

@@ -1,7 +1,7 @@
 def outcome_files(wildcards):
-    last = rules.intervals if SETTINGS.intervals else rules.decide
     return {
-        "findings": expand(last.output.result, group=groups()),
+        "findings": final_findings(wildcards),
+        "tally": [rules.tally.output.result] if extent().targets > 1 else [],
         "schema": rules.read.output.schema,
         "checksums": rules.read.output.checksums,
         "roles": rules.split.output.roles,
@@ -13,4 +13,4 @@ def out_folder(wildcards):
 
 
 def graph_files(wildcards):
-    return list(rules.graph.output) if target_count() > 1 else []
+    return list(rules.graph.output) if extent().targets > 1 else []

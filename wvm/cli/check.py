@@ -1,11 +1,13 @@
 """`wvm check`: how the data is read, and the jobs that a run would start."""
 
+import os
 from math import ceil
 from pathlib import Path
 
 import numpy as np
 
 from wvm.data.census import Census, take_census
+from wvm.data.interventions import is_control
 from wvm.data.names import UnknownNameError
 from wvm.data.scope import Scope
 from wvm.data.study import Study, split
@@ -24,7 +26,7 @@ from wvm.thresholds import threshold_named
 _MOST_LINES = 60
 
 
-def check(settings: Settings) -> None:
+def check(settings: Settings, cores: str | None = None) -> None:
     if not settings.data:
         raise InputError("Name the data file to check, as in: wvm check trial.csv --target yield")
     session.require_usable(Path(settings.out).expanduser())
@@ -61,9 +63,14 @@ def check(settings: Settings) -> None:
         "Files": [f"{source.name}: {source.rows:,} rows" for source in study.table.schema.sources],
         f"Columns ({len(study.table.schema.columns):,})": _columns(study),
         f"Environments, for '{first}'": _environments(censuses[first]),
+        "Interventions": _interventions(study) if settings.intervened else [],
         "Targets that cannot be analysed": [f"{name}: {error}" for name, error in errors.items()],
         "Notes": list(dict.fromkeys(notes)),
-        "Jobs that a run would start": _jobs(study, settings, len(censuses)),
+        "Jobs that a run would start": _jobs(
+            packing.Extent.of(study),
+            settings,
+            int(cores) if cores and cores != "all" else os.cpu_count() or 1,
+        ),
     }
     for title, lines in sections.items():
         more = [f"... and {len(lines) - _MOST_LINES:,} more"] * (len(lines) > _MOST_LINES)
@@ -96,7 +103,8 @@ def _columns(study: Study) -> list[str]:
         ]
         line = f"{column.name:{width}}  {column.kind:10}  {'; '.join(filter(None, details))}"
         odd = empty or column.codes or column.censored
-        lines.append((column.kind == "number" and details[0] == "candidate" and not odd, line))
+        usual = details[0] == ("target" if len(study.roles.targets) > _MOST_LINES else "candidate")
+        lines.append((column.kind == "number" and usual and not odd, line))
     # In a long list, the plain numeric candidates are the ones to cut.
     return [
         line
@@ -122,20 +130,50 @@ def _environments(census: Census) -> list[str]:
     ] + [f"{label}: left out, as it acts on the target" for label in census.left_out]
 
 
-def _jobs(study: Study, settings: Settings, targets: int) -> list[str]:
-    others = len(study.roles.candidates) - (len(study.roles.targets) > 1)
-    tested = min(others, (settings.preselect or others) + len(study.roles.always_test))
-    groups = ceil(targets / packing.targets_per_group(settings))
-    packs = groups * ceil(tested * targets / groups / settings.fits_per_job)
-    per_job = packing.draws_per_job(settings, len(study.codes), tested)
-    batches = ceil(settings.resamples / per_job)
+def _interventions(study: Study) -> list[str]:
+    labels, acting = study.roles.environments, study.roles.intervened
+    rest = [
+        label
+        for code, label in enumerate(labels)
+        if not any(code in own for own in acting.values())
+    ]
+    untouched = [target for target in study.roles.targets if target not in acting]
+    groups = {
+        "controls": list(filter(is_control, rest)),
+        "not matched, so acting on no column": [label for label in rest if not is_control(label)],
+        "targets that nothing acts on": study.table.names(untouched),
+    }
+    return [
+        f"{len(labels) - len(rest):,} of {len(labels):,} environments act on columns",
+        *(
+            f"{title} ({len(names):,}): {listed(names, 30)}"
+            for title, names in groups.items()
+            if names
+        ),
+        *(
+            f"{study.table.schema.columns[c].name}: {listed(labels[code] for code in own)}"
+            for c, own in acting.items()
+        ),
+    ]
+
+
+def _jobs(extent: packing.Extent, settings: Settings, cores: int) -> list[str]:
+    plan, targets = packing.packing_for(settings, extent, cores), extent.targets
+    groups = ceil(targets / (plan.targets_per_job or 1))
+    others = 4 + extent.shares + (targets > 1) + (targets > 1 or settings.needs_finishing)
+    others += groups * settings.needs_finishing
+    if plan.targets_per_job:
+        return [f"{groups:,} to analyse {targets:,} target(s)", f"{others:,} others"]
+    tested = extent.tested(settings)
+    packs = targets * ceil(tested / plan.fits_per_job)
+    batches = ceil(settings.resamples / packing.draws_per_job(settings, extent.rows, tested))
     threshold = threshold_named(settings.threshold)
     own_draws = threshold.uses_null_draws or settings.wants_shortlist
-    per_group = 4 + settings.wants_icp + ("ols" in settings.compare) + settings.intervals
+    others += 2 + targets * (4 + settings.wants_icp + ("ols" in settings.compare))
     return [
         f"about {packs:,} to fit without each of {tested:,} predictors of {targets:,} target(s)",
-        f"{groups * batches * (1 + threshold.uses_bootstrap):,} of draws for the model check"
+        f"{targets * batches * (1 + threshold.uses_bootstrap):,} of draws for the model check"
         + " and the bootstrap" * threshold.uses_bootstrap,
         *[f"up to {packs * batches:,} of predictors' own null draws"] * own_draws,
-        f"{groups * per_group + 6 + (len(study.roles.targets) > 1):,} others",
+        f"{others:,} others",
     ]

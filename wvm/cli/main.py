@@ -32,7 +32,9 @@ def _dispatch(words: list[str]) -> int:
 
         init(given, Path(arguments.configfile or "wvm.yaml"))
         return 0
-    settings = inputs.locate(Settings.parse(read_config(arguments.configfile) | given))
+    given = read_config(arguments.configfile) | given
+    given["fits_per_job"] = "auto" if given.get("fits_per_job") is None else given["fits_per_job"]
+    settings = inputs.locate(Settings.parse(given))
     if arguments.cores not in (None, "all"):
         try:
             whole(1)(arguments.cores)
@@ -41,7 +43,7 @@ def _dispatch(words: list[str]) -> int:
     if arguments.command == "check":
         from wvm.cli.check import check
 
-        check(settings)
+        check(settings, arguments.cores)
         return 0
     from wvm.cli.run import run
 

@@ -10,10 +10,10 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from wvm.errors import InputError
-from wvm.pipeline import inputs, session
+from wvm.pipeline import session
 from wvm.pipeline.layout import WORKFLOW_ROOT
 from wvm.pipeline.run import Run
-from wvm.pipeline.schedulers import outliving_jobs
+from wvm.pipeline.schedulers import ONE_THREAD, outliving_jobs
 from wvm.pipeline.store import write_json
 from wvm.settings import Settings
 
@@ -24,13 +24,12 @@ _INSPECTING = re.compile(
     r"-[a-z]*[nh][a-z]*|--(dry-?run|dag|\w+graph|summary|lint|list.*|report|unlock|help|version)"
 )
 _PROGRESS = re.compile(r"^(\d+) of (\d+) steps", re.MULTILINE)
-_QUIET_SECONDS = 10
+_QUIET_SECONDS, _BAR = 10, 20
 
 
 def run(settings: Settings, cores: str | None, passed_on: list[str]) -> int:
     out = Path(settings.out).expanduser()
     session.require_known_format(out)
-    planned = Run(replace(settings, out=str(out)), inputs.checksums(settings.files))
     lock = session.claim(out)
     config = (out / "steps" / "settings.json").absolute()
     command = [sys.executable, "-m", "snakemake", *_OPTIONS, "--rerun-triggers", "mtime"]
@@ -46,7 +45,8 @@ def run(settings: Settings, cores: str | None, passed_on: list[str]) -> int:
     write_json(config, asdict(replace(settings, out=".")))
     if any(map(_INSPECTING.fullmatch, passed_on)):
         return min(subprocess.run(command, check=False).returncode, 1)
-    session.begin(out, planned.checksums)
+    planned = Run(replace(settings, out=str(out)))
+    session.begin(out, planned.checksums, planned.stamps)
 
     log = out / "logs" / "snakemake.log"
     if _follow(command, log, lock) != 0:
@@ -83,9 +83,10 @@ def _follow(command: list[str], log: Path, lock: int) -> int:
     """Run Snakemake, showing progress. It inherits the lock, in case it outlives us."""
     log.parent.mkdir(parents=True, exist_ok=True)
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+    told = {"PATH": path, session.RECORDED: "1", **ONE_THREAD}
     with log.open("w") as writer, log.open(errors="replace") as reader:
         process = subprocess.Popen(
-            command, stdout=writer, stderr=writer, pass_fds=[lock], env=os.environ | {"PATH": path}
+            command, stdout=writer, stderr=writer, pass_fds=[lock], env=os.environ | told
         )
         os.write(lock, f", with Snakemake as process {process.pid}".encode())
         started = shown = time.monotonic()
@@ -94,7 +95,7 @@ def _follow(command: list[str], log: Path, lock: int) -> int:
             while process.poll() is None:
                 time.sleep(0.1)
                 if counts := _PROGRESS.findall(reader.read()):
-                    line = "{} of {} jobs done (more are added as it goes)".format(*counts[-1])
+                    line = _progress(*map(int, counts[-1]))
                 now = time.monotonic()
                 if live or now - shown > _QUIET_SECONDS:
                     text, shown = f"[{now - started:4.0f} s] {line}", now
@@ -104,6 +105,11 @@ def _follow(command: list[str], log: Path, lock: int) -> int:
                 print("\r\x1b[K", end="", file=sys.stderr)
             process.wait()  # after Ctrl-C, Snakemake cancels its jobs first
     return process.returncode
+
+
+def _progress(done: int, planned: int) -> str:
+    bar = "#" * (_BAR * done // planned)
+    return f"[{bar:.<{_BAR}}] {done} of {planned} jobs done (more are added as it goes)"
 
 
 def _explain_from_log(log: Path) -> None:

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-CORRECTIONS = ("none", "holm", "bonferroni")
+CORRECTIONS = ("none", "holm", "bonferroni", "fdr")
 
 
 def levels(p_values: Sequence[float], alpha: float, correction: str) -> list[float]:
-    """A test rejects when its p-value is below its level."""
+    """A test rejects when its p-value is below its level. `fdr` waits for all targets."""
     count = len(p_values)
-    if correction == "none":
+    if correction in ("none", "fdr"):
         return [alpha] * count
     result = [alpha] * count
     remaining = count
@@ -18,3 +18,10 @@ def levels(p_values: Sequence[float], alpha: float, correction: str) -> list[flo
         if correction == "holm" and p_values[test] < result[test]:
             remaining -= 1
     return result
+
+
+def discovery_level(p_values: Sequence[float], alpha: float) -> float:
+    """Benjamini and Hochberg's: the largest alpha k / m that k of the m p-values are below."""
+    step = alpha / max(len(p_values), 1)
+    ranks = (rank for rank, p in enumerate(sorted(p_values), start=1) if p < rank * step)
+    return step * max(ranks, default=1)

@@ -36,7 +36,8 @@ def take_census(study: Study, target: int, settings: Settings, scope: Scope) -> 
         held = f"text ({listed(column.levels, 4)})" if column.levels else f"{column.kind}s"
         raise InputError(
             f"The target '{column.name}' holds {held}. It must be numeric or have two values. "
-            "If a value means not measured, list it in 'missing_values'."
+            "If a value means not measured, list it in 'missing_values'. If these are the "
+            "labels of a scale, store its numbers without them."
         )
     own = narrow(study, target, scope)
     labels = own.roles.environments

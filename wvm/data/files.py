@@ -58,6 +58,13 @@ def label_catalogue(path: Path) -> Path | None:
     return next(filter(Path.exists, beside), None)
 
 
+def is_anndata(path: Path) -> bool:
+    if ".h5ad" in path.suffixes or not path.is_file():
+        return ".h5ad" in path.suffixes
+    with path.open("rb") as file:
+        return file.read(4) == b"\x89HDF"
+
+
 def contents_of(path: Path) -> list[Path]:
     """Every file that is opened to read this one."""
     return parts_of(path) if path.is_dir() else [path, *filter(None, [label_catalogue(path)])]

@@ -28,7 +28,8 @@ def named_as_label(column: Column) -> bool:
 
 def is_identifier(column: Column, values: Floats) -> bool:
     """By its name, for numbers and few-valued text, whose values cannot tell."""
-    return bool(_IDENTIFIER.fullmatch(column.name)) and whole_values(values) >= _LEAST_GROUPS
+    named = column.part != "matrix" and bool(_IDENTIFIER.fullmatch(column.name))
+    return named and whole_values(values) >= _LEAST_GROUPS
 
 
 def may_group_rows(column: Column, values: Floats, environments: Integers) -> bool:
@@ -62,6 +63,7 @@ def groupings(table: Table, codes: Integers, taken: set[int]) -> tuple[int, ...]
         for position, column in enumerate(columns)
         if position not in taken
         and not column.fault
+        and column.part != "matrix"
         and not (wide and column.kind == "number" and not named_as_label(column))
         and may_group_rows(column, table.values[position], codes)
     )

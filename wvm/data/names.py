@@ -10,6 +10,8 @@ from wvm.errors import InputError, suggestion
 # YAML turns these bare words into booleans before any code of ours sees them.
 _YAML_WORDS = {"True": ("yes", "on", "true"), "False": ("no", "off", "false")}
 
+_MOST_PIECES = 30  # between the commas of one name
+
 
 class UnknownNameError(InputError):
     def __init__(self, message: str, setting: str = "", name: str = "") -> None:
@@ -30,20 +32,33 @@ def natural(name: str) -> list[tuple[int, str]]:
 
 
 def resolve(
-    given: Iterable[str], known: Collection[str], setting: str, missing: str = "no column"
+    given: Iterable[str],
+    known: Collection[str],
+    setting: str,
+    missing: str = "no column",
+    by_name: Collection[str] = (),
 ) -> list[str]:
-    """Exact names first; then comma-separated lists, patterns and looser spellings."""
+    """Exact names first; then comma-separated lists, patterns and looser spellings.
+
+    A pattern passes over the names in `by_name`.
+    """
     found: dict[str, None] = {}
     for value in given:
         pieces = value.split(",")
         while pieces:
             # The longest run of pieces that is a name wins, as a name may hold commas.
-            runs = (n for n in range(len(pieces), 1, -1) if ",".join(pieces[:n]).strip() in known)
+            runs = (
+                n
+                for n in range(min(len(pieces), _MOST_PIECES), 1, -1)
+                if ",".join(pieces[:n]).strip() in known
+            )
             length = next(runs, 1)
             name, pieces = ",".join(pieces[:length]), pieces[length:]
             if not name.strip():
                 continue
             matches = [name] if name in known else _loose_matches(name.strip(), known)
+            if _is_pattern(name) and name.strip() not in known:
+                matches = [match for match in matches if match not in by_name]
             if not matches:
                 raise UnknownNameError(
                     f"Setting '{setting}': there is {missing} '{name.strip()}'. "
@@ -55,10 +70,14 @@ def resolve(
     return list(found)
 
 
+def _is_pattern(name: str) -> bool:
+    return any(mark in name for mark in "*?[")
+
+
 def _loose_matches(name: str, known: Collection[str]) -> list[str]:
     if name in known:
         return [name]
-    if any(mark in name for mark in "*?["):
+    if _is_pattern(name):
         return [option for option in known if fnmatchcase(option, name)]
     spellings = _YAML_WORDS.get(name, (folded(name), name.removesuffix(".0")))
     alike = [option for option in known if folded(option) in spellings]

@@ -15,18 +15,7 @@ def ordered_rows(study: Study, target: int) -> tuple[Integers, list[int]]:
     changes no resample and hence no number.
     """
     rows = np.flatnonzero(study.complete)
-    values = study.table.values
-    rows = rows[np.argsort(values[target][rows], kind="stable")]
-    ranks = np.cumsum(np.diff(values[target][rows], prepend=np.nan) != 0)
-    for column in study.roles.candidates:
-        if ranks[-1] == len(rows):
-            break
-        breaker = np.nan_to_num(values[column][rows], nan=1e300)
-        order = np.lexsort((breaker, ranks))
-        rows = rows[order]
-        ranks = np.cumsum(
-            (np.diff(ranks, prepend=0) != 0) | (np.diff(breaker[order], prepend=0) != 0)
-        )
+    rows = rows[np.lexsort((study.ranks[rows], study.table.values[target][rows]))]
     codes = study.codes[rows]
     found, first, sizes = np.unique(codes, return_index=True, return_counts=True)
     in_order = found[np.lexsort((first, sizes))]

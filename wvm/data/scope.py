@@ -42,7 +42,7 @@ def narrow(study: Study, target: int, scope: Scope) -> Study:
             codes = np.where(codes == smallest, pool, codes)
     usable &= ~np.isin(codes, [labels.index(label) for label in scope.rogue])
     roles = replace(study.roles, environments=labels)
-    return Study(table, roles, codes, usable, origins=study.codes)
+    return replace(study, roles=roles, codes=codes, complete=usable, origins=study.codes)
 
 
 def _small(study: Study, usable: Flags, count: int) -> Flags:

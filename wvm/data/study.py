@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wvm.core.arrays import Flags, Integers
+from wvm.core.arrays import Flags, Floats, Integers
 from wvm.data import environments
 from wvm.data.faults import require_filled, require_sound
 from wvm.data.identifiers import (
@@ -13,6 +13,7 @@ from wvm.data.identifiers import (
     is_categorical,
     is_identifier,
 )
+from wvm.data.interventions import read_labels
 from wvm.data.names import resolve
 from wvm.data.table import MOST_LEVELS, Table
 from wvm.errors import InputError, listed
@@ -47,14 +48,18 @@ class Study:
     codes: Integers  # each row's environment, or -1 if it has none
     complete: Flags  # whether a row has an environment, a subject and all that is adjusted for
     origins: Integers  # the codes before small environments were pooled
+    ranks: Integers  # the rows' order by their values alone, to break a target's ties
+    products: Floats | None = None  # of all candidates, if the targets share them
 
 
 def split(table: Table, settings: Settings) -> Study:
+    by_name = table.schema.annotations
+
     def columns(setting: str, given: Iterable[str] | None = None) -> list[int]:
         names = getattr(settings, setting) if given is None else given
         where = f"no column in {table.schema.origin} named"
         known = table.schema.positions
-        return [known[name] for name in resolve(names, known, setting, where)]
+        return [known[name] for name in resolve(names, known, setting, where, by_name)]
 
     targets, labelling, excluded = columns("target"), columns("environment"), columns("exclude")
     cut = columns("split_on", [settings.split_on] if settings.split_on else [])
@@ -75,7 +80,9 @@ def split(table: Table, settings: Settings) -> Study:
     forced = [*columns("always_test"), *(column for column in cut if column not in apart)]
     named_blocks = settings.blocks if isinstance(settings.blocks, dict) else {}
     blocks = {name: tuple(columns("blocks", given)) for name, given in named_blocks.items()}
-    chosen = columns("predictors") or range(len(table.schema.columns))
+    chosen = columns("predictors") or [
+        p for n, p in table.schema.positions.items() if n not in by_name
+    ]
     offered = sorted({*chosen, *targets, *forced} - {*labelling, *apart})
     _require_offered(table, offered, "always_test", forced)
     _require_offered(table, offered, "blocks", [c for block in blocks.values() for c in block])
@@ -85,7 +92,9 @@ def split(table: Table, settings: Settings) -> Study:
     lone = targets if len(targets) == 1 else []
     offered = [column for column in offered if column not in lone]
     dated = {c for c in offered if table.schema.columns[c].kind == "date" and c not in forced}
-    require_sound(table, *(c for c in offered if c not in dated), *cut, *subject, *adjusted, *lone)
+    require_sound(
+        table, *(c for c in offered if c not in dated), *labelling, *cut, *subject, *adjusted, *lone
+    )
     set_aside = {}
     for column in offered:
         if reason := _unusable(table, column, column in forced, settings):
@@ -107,7 +116,7 @@ def split(table: Table, settings: Settings) -> Study:
         require_filled(table, *needed, *candidates, *lone)
 
     intervened: dict[int, tuple[int, ...]] = {}
-    for name, given in (settings.intervened or {}).items():
+    for name, given in settings.intervened.items() if isinstance(settings.intervened, dict) else ():
         hit = resolve(given, labels, "intervened", "no environment named")
         for column in columns("intervened", [name]):
             intervened[column] = (*intervened.get(column, ()), *map(labels.index, hit))
@@ -118,6 +127,9 @@ def split(table: Table, settings: Settings) -> Study:
         for column in cut
         if column in excluded
     ]
+    if settings.intervened == "auto":
+        intervened, unmatched = read_labels(table, labels, {*labelling, *subject, *adjusted})
+        warnings += unmatched
     as_categories = {column: is_categorical(table, column) for column in adjusted}
     warnings += [
         f"'{table.schema.columns[column].name}' holds few whole numbers, "
@@ -139,7 +151,24 @@ def split(table: Table, settings: Settings) -> Study:
         groupings=groupings(table, codes, {*labelling, *subject, *adjusted, *forced}),
         warnings=(*table.schema.notes, *warnings),
     )
-    return Study(table, roles, codes, complete, codes)
+    return Study(table, roles, codes, complete, codes, _ranks(table, candidates))
+
+
+def _ranks(table: Table, candidates: list[int]) -> Integers:
+    """By the first candidate, then by the next among the rows that are still tied."""
+    ranks, tied = np.zeros(len(table.lines), np.int32), np.arange(len(table.lines))
+    for column in candidates:
+        if not len(tied):
+            break
+        values = np.nan_to_num(table.values[column][tied], nan=1e300)
+        order = np.lexsort((values, ranks[tied]))
+        tied, values, places = tied[order], values[order], np.arange(len(tied))
+        opens_group = np.diff(ranks[tied], prepend=-1) != 0
+        opens_run = opens_group | np.append(True, values[1:] != values[:-1])
+        group, run = (np.maximum.accumulate(places * opens) for opens in (opens_group, opens_run))
+        ranks[tied] += run - group
+        tied = tied[~(opens_run & np.append(opens_run[1:], True))]
+    return ranks
 
 
 def _targets(

@@ -30,6 +30,7 @@ class Column:
     codes: tuple[Code, ...] = ()
     censored: tuple[float, ...] = ()  # the values that stand for a bound, such as <0.05
     scale: str = ""  # the logarithm that was taken
+    part: Literal["table", "matrix", "annotation"] = "table"  # the last two are AnnData's
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,11 @@ class Schema:
     @cached_property
     def positions(self) -> dict[str, int]:
         return {column.name: position for position, column in enumerate(self.columns)}
+
+    @cached_property
+    def annotations(self) -> set[str]:
+        """Columns that count only where a setting names them outright."""
+        return {column.name for column in self.columns if column.part == "annotation"}
 
     @property
     def origin(self) -> str:

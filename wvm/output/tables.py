@@ -12,6 +12,7 @@ from wvm.stages.findings import Row
 _FIELDS = [field.name for field in fields(Row) if field.name not in ("members", "deciding")]
 CAUSES_COLUMNS = ["target", *_FIELDS]
 _EDGE_FIELDS = ["p_value", "found_by", "coefficient", "low", "high", "log_effect"]
+EDGES_COLUMNS = ["source", "target", *_EDGE_FIELDS]
 
 
 def cause_records(outcome: Outcome) -> Iterator[list[object]]:
@@ -24,12 +25,13 @@ def write_causes(outcome: Outcome, path: Path) -> None:
     _write(path, CAUSES_COLUMNS, cause_records(outcome))
 
 
+def edge_records(outcome: Outcome) -> Iterator[list[object]]:
+    for target, row in outcome.edges():
+        yield [row.predictor, target, *(getattr(row, name) for name in _EDGE_FIELDS)]
+
+
 def write_edges(outcome: Outcome, path: Path) -> None:
-    records = (
-        [row.predictor, target, *(getattr(row, name) for name in _EDGE_FIELDS)]
-        for target, row in outcome.edges()
-    )
-    _write(path, ["source", "target", *_EDGE_FIELDS], records)
+    _write(path, EDGES_COLUMNS, edge_records(outcome))
 
 
 def _write(path: Path, header: list[str], records: Iterable[list[object]]) -> None:

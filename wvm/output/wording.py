@@ -1,6 +1,7 @@
 """The finding in plain words, for the terminal and the report."""
 
 from wvm.errors import listed
+from wvm.settings import Settings
 from wvm.stages.findings import Findings, Row
 
 _MOST_TARGETS, _MOST_NAMES = 20, 8
@@ -61,7 +62,19 @@ def nearness(findings: Findings) -> str:
     return f"The best subset of the predictors is nearly invariant, with {size}."
 
 
-def summary(all_findings: list[Findings], alpha: float) -> str:
+def shared_notes(all_findings: list[Findings]) -> list[str]:
+    """What was said of the table, which every target repeats."""
+    caveats = (caveat for findings in all_findings for caveat in findings.caveats)
+    return list(dict.fromkeys(str(caveat) for caveat in caveats if caveat.kind == "data"))
+
+
+def own_warnings(findings: Findings) -> list[str]:
+    shared = shared_notes([findings])
+    return [warning for warning in findings.warnings if warning not in shared]
+
+
+def summary(all_findings: list[Findings], settings: Settings) -> str:
+    alpha = settings.alpha
     if len(all_findings) == 1:
         (findings,) = all_findings
         used = findings.census.used
@@ -84,12 +97,14 @@ def summary(all_findings: list[Findings], alpha: float) -> str:
             ),
         ]
     else:
-        shown = all_findings[:_MOST_TARGETS]
+        few = len(all_findings) <= _MOST_TARGETS
+        by_interest = sorted(all_findings, key=lambda one: -len(one.named("cause")))
+        shown = all_findings if few else by_interest[: _MOST_TARGETS // 2]
         lines = [
             f"Warning: set aside as rogue for {one.target}: {listed(one.rogue)}."
-            for one in shown
+            for one in all_findings
             if one.rogue
-        ]
+        ][:_MOST_NAMES]
         faults: dict[str, list[str]] = {}
         for one in all_findings:
             for caveat in one.caveats:
@@ -98,11 +113,18 @@ def summary(all_findings: list[Findings], alpha: float) -> str:
         lines += [f"Warning, for {listed(own)}: {text}" for text, own in faults.items()][
             :_MOST_NAMES
         ]
+        lines += [f"Warning: {text}" for text in shared_notes(all_findings)][:_MOST_NAMES]
         lines += map(answer, shown)
-        if len(all_findings) > _MOST_TARGETS:
-            lines.append(f"... and {len(all_findings) - _MOST_TARGETS:,} more targets.")
-        lines.append(f"Alpha {alpha:g} holds for each target, not for the whole graph.")
-        if warned := sum(bool(findings.warnings) for findings in all_findings):
+        if not few:
+            edges = sum(len(one.named("cause")) for one in all_findings)
+            rest = len(all_findings) - len(shown)
+            lines.append(f"... and {rest:,} more targets: {edges:,} direct causes in all.")
+        lines.append(
+            f"The false discovery rate of the whole graph is held to {alpha:g}."
+            if settings.correction == "fdr"
+            else f"Alpha {alpha:g} holds for each target, not for the whole graph."
+        )
+        if warned := sum(bool(own_warnings(findings)) for findings in all_findings):
             lines.append(f"Warning: {warned:,} of the targets have warnings; see the report.")
     return "\n".join(printable(line) for line in lines if line)
 

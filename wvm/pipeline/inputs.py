@@ -40,6 +40,12 @@ def checksums(paths: Iterable[str]) -> dict[str, str]:
     return sums
 
 
+def stamps(paths: Iterable[str]) -> list[str]:
+    """What any change to these files alters, even one that keeps their dates."""
+    states = (part.stat() for path in paths for part in contents_of(Path(path)))
+    return [f"{s.st_ino} {s.st_size} {s.st_mtime_ns} {s.st_ctime_ns}" for s in states]
+
+
 def _checksum(path: Path) -> str:
     """A file's SHA-256; for several files, that of their names and theirs."""
     sums = {}

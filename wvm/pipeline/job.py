@@ -3,21 +3,21 @@
 import json
 import sys
 import traceback
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import groupby
 from pathlib import Path
 from typing import Any
+from zlib import crc32
 
-from wvm.core.wasserstein.fitting import Fit
 from wvm.data.study import Roles, Study
 from wvm.data.table import Schema, Table
 from wvm.errors import InputError, listed
-from wvm.pipeline.packing import Group
+from wvm.pipeline.shelf import Shelf
 from wvm.pipeline.store import DamagedFileError, map_array, read_json, write_json
 from wvm.settings import Settings
-from wvm.stages.analysis import Analysis, Baselines, Fits
+from wvm.stages.selection import Selection, Test
+from wvm.stages.work import Work, resume
 
 # How a log's last line starts. The controller reads these to explain a failure.
 DONE, BAD_INPUT = "Done", "Bad input: "
@@ -31,9 +31,15 @@ class Job:
     input: dict[str, Any]  # a path, or a list of them
     output: dict[str, str]
     extra: dict[str, Any]
+    folders: dict[str, str]  # of its stage, and of those before it
+    _used: dict[str, None] = field(default_factory=dict)
 
     def save(self, value: object, output: str = "result") -> None:
         write_json(self.output[output], value)
+
+    def sign_off(self) -> None:
+        """For a job whose results are on the shelf: its own file only lists them."""
+        self.save(list(self._used))
 
     @cached_property
     def schema(self) -> Schema:
@@ -43,78 +49,53 @@ class Job:
     def roles(self) -> Roles:
         return read_json(self.input["roles"], Roles)
 
-    @cached_property
-    def group(self) -> Group:
-        return read_json(self.input["selections"], Group)
+    @property
+    def span(self) -> range:
+        """Of targets, of predictors or of draws."""
+        return range(int(self.wildcards["first"]), int(self.wildcards["stop"]))
 
     def table(self) -> Table:
         return Table(self.schema, map_array(self.input["cells"]), map_array(self.input["lines"]))
 
     def study(self) -> Study:
-        """Mapped afresh, so that its pages leave memory once a design is built."""
-        codes, complete = map_array(self.input["rows"])
-        return Study(self.table(), self.roles, codes, complete.astype(bool), codes)
+        """Mapped afresh, so that its pages leave memory once a target is done."""
+        codes, complete, ranks = map_array(self.input["rows"])
+        shared = next(map(map_array, self.input.get("products", [])), None)
+        return Study(self.table(), self.roles, codes, complete.astype(bool), codes, ranks, shared)
 
-    def announce(self, target: int, tests: Sequence[str] = ()) -> None:
-        without = f", predictor {listed(tests)}" if tests else ""
-        name = self.schema.columns[target].name
+    def shelf(self, number: int) -> Shelf:
+        """`number` counts the targets. A module's data can change under one folder's name."""
+        sums = Path(self.input["checksums"]).read_bytes() if self.extra.get("module") else b""
+        name = Path(f"targets-{crc32(sums):08x}" if sums else "targets", str(number))
+        return Shelf(
+            {stage: Path(folder, name) for stage, folder in self.folders.items()}, self._used
+        )
+
+    def announce(self, number: int, selection: Selection | None = None, *tests: Test) -> None:
+        names = (
+            selection.names(tuple(c for test in tests for c in test.without)) if selection else []
+        )
+        without = f", predictor {listed(dict.fromkeys(names))}" if names else ""
+        name = self.schema.columns[self.roles.targets[number]].name
         print(f"{self.rule}: target '{name}'{without}".replace("\n", " "), flush=True)
 
-    def analysis(self, position: int, tests: Sequence[int] = ()) -> Analysis:
-        selection = self.group.selections[position]
-        without = tuple(c for test in tests for c in selection.tests[test].without)
-        self.announce(selection.target, list(dict.fromkeys(selection.names(without))))
-        return Analysis(self.study(), selection, self.settings)
+    def work(self, number: int | None = None) -> Work:
+        """Of a target whose predictors are chosen: the job's own, unless another is named."""
+        number = int(self.wildcards["target"]) if number is None else number
+        self.announce(number)
+        if (work := resume(self.study(), self.settings, self.shelf(number))) is None:
+            raise DamagedFileError(self.folders["selection"])
+        return work
 
-    def analyses(self) -> Iterator[Analysis]:
-        return map(self.analysis, range(len(self.group.selections)))
-
-    @property
-    def pack(self) -> Sequence[tuple[int, int]]:
-        return self.group.packs(self.settings.fits_per_job)[int(self.wildcards["pack"])]
-
-    @property
-    def draws(self) -> range:
-        return range(int(self.wildcards["first"]), int(self.wildcards["stop"]))
-
-    def fits(self) -> list[Fits]:
-        """Everything that was fitted or drawn for each of the group's targets."""
-        count, resamples = len(self.group.selections), self.settings.resamples
-        bootstrap = joined_draws(self.input["bootstrap"], count, resamples)
-        model_draws = joined_draws(self.input["model_draws"], count, resamples)
-        polished = read_json(self.input["polished"], list[Fit])
-        restricted = restricted_fits(self.group, self.input["restricted"], self.settings)
-        baselines = read_json(self.input["baselines"], list[Baselines])
-        null_draws: list[list[list[float]]] = [[[] for _ in fits] for fits in restricted]
-        for path in self.input["null_draws"]:
-            for position, test, draws in read_json(path):
-                null_draws[position][test] = (null_draws[position][test] + draws)[:resamples]
-        parts = zip(
-            baselines, restricted, polished, bootstrap, null_draws, model_draws, strict=True
-        )
-        return [Fits(*part) for part in parts]
-
-
-def by_selection(pack: Sequence[tuple[int, int]]) -> list[tuple[int, list[int]]]:
-    return [(key, [test for _, test in fits]) for key, fits in groupby(pack, lambda fit: fit[0])]
-
-
-def restricted_fits(group: Group, paths: Sequence[str], settings: Settings) -> list[list[Fit]]:
-    """From the packs' files, each target's fits in the order of its tests."""
-    fits: dict[tuple[int, int], Fit] = {}
-    for pack, path in zip(group.packs(settings.fits_per_job), paths, strict=True):
-        fits.update(zip(pack, read_json(path, list[Fit]), strict=True))
-    return [[fits[s, t] for t in range(len(one.tests))] for s, one in enumerate(group.selections)]
-
-
-def joined_draws(paths: Sequence[str], targets: int, resamples: int) -> list[list[float]]:
-    batches = [read_json(path) for path in paths]
-    return [[d for batch in batches for d in batch[t]][:resamples] for t in range(targets)]
+    def tests(self, work: Work, chosen: Sequence[Test]) -> Sequence[Test]:
+        self.announce(int(self.wildcards["target"]), work.analysis.selection, *chosen)
+        return chosen
 
 
 def execute(main: Callable[[Job], None], description: str) -> int:
     """Run a script on the job that the workflow described, and return its exit code."""
     described = json.loads(description)
+    del described["script"]
     job = Job(**described | {"settings": Settings.parse(described["settings"])})
     print(f"{job.rule}: started", flush=True)
     try:

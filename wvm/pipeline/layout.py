@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
-from wvm.data.files import file_labels
+from wvm.data.files import file_labels, is_anndata
 from wvm.settings import Settings
 
 PACKAGE = Path(__file__).parents[1]
@@ -27,7 +27,9 @@ class Stage:
 
 
 _ROLES = ("target", "split_on", "split_at", "predictors", "exclude", "always_test", "blocks")
-_SHAPE = ("header", "samples", "names_from", "values_from")
+_SHAPE = ("layer", "header", "samples", "names_from", "values_from")
+# Of an AnnData file, only the genes that these name are read.
+_GENES = (*_ROLES, "adjust_for", "intervened", "outcome")
 _CELLS = ("subject", "log", "missing_values")
 STAGES = {
     "data": Stage(
@@ -35,13 +37,17 @@ STAGES = {
         ("environment", "sheet", "encoding", "separator", "decimal", *_SHAPE, *_CELLS),
         ("*.py", "reading/**/*.py", "data/*.py", "pipeline/store.py"),
     ),
-    "study": Stage("data", (*_ROLES, "adjust_for", "intervened", "missing")),
+    "study": Stage(
+        "data",
+        (*_ROLES, "adjust_for", "intervened", "missing"),
+        ("stages/sharing.py", "pipeline/packing.py"),
+    ),
     "selection": Stage(
         "study",
-        ("preselect", "model", "outcome", "shortlist", "rogue", "tolerance", "fits_per_job"),
-        ("core/**/*.py", "models/*.py", "stages/*.py", "pipeline/packing.py", "pipeline/job.py"),
+        ("preselect", "model", "outcome", "shortlist", "rogue", "tolerance"),
+        ("core/**/*.py", "models/*.py", "stages/*.py", "pipeline/shelf.py", "pipeline/job.py"),
     ),
-    "opinions": Stage("selection", ()),
+    "opinions": Stage("selection", ("combine",)),
     "bootstrap": Stage("selection", ("trim", "seed")),
     "fits": Stage("bootstrap", ("starts",)),
     "findings": Stage(
@@ -69,6 +75,7 @@ class Layout:
             "rogue": "drop" if settings.drops_rogues else "keep",
         }
         paths = [Path(path) for path in settings.data]
+        self._reads_genes = any(map(is_anndata, paths))
         contents = [checksums.get(path, path) for path in settings.files]  # a module has no sums
         roots = {
             "data": [[path.name for path in paths], file_labels(paths), contents],
@@ -87,7 +94,17 @@ class Layout:
         values = self._values if stage == "published" else self._resolved
         earlier = STAGES[stage].after
         known = self.settings(earlier) if earlier else {}
-        return known | {name: values[name] for name in STAGES[stage].settings}
+        own = STAGES[stage].settings + _GENES * (stage == "data" and self._reads_genes)
+        return known | {name: values[name] for name in own}
+
+    def before(self, stage: str) -> list[str]:
+        """The stages whose files a job may use: its own, and the earlier ones."""
+        earlier = STAGES[stage].after
+        return [
+            stage,
+            *(self.before(earlier) if earlier else []),
+            *["opinions"] * (stage == "findings"),
+        ]
 
     def folder(self, stage: str) -> Path:
         parent = self.steps if stage in ("data", "published") else self.folder("data")

@@ -5,14 +5,16 @@ The rates are a few times those in docs/performance.md. Each retry doubles the r
 
 from dataclasses import dataclass
 from math import ceil
-from pathlib import Path
 
-from wvm.data.files import contents_of
-from wvm.pipeline.packing import GroupSize
+from wvm.pipeline.packing import Extent, TargetSize
+from wvm.settings import Settings
 
-_BASE_MB, _BASE_MINUTES = 500, 5
+# On a node, a job runs under a Snakemake of its own, and under two with SLURM.
+NODE_MB = 2 * 170
+_BASE_MB, _BASE_MINUTES = 260, 5
 _SECONDS_PER_FITTED_CELL = 4e-7
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")  # any other file may be compressed
+_SLOWER = 20  # than the estimate: a slow node, a binary target, or rogues to seek
+_MOST_MOMENTS_MB, _MOST_ICP_TERMS = 1600, 20
 
 
 @dataclass(frozen=True)
@@ -21,29 +23,38 @@ class Need:
     seconds: float = 0.0
 
     def mem_mb(self, attempt: int) -> int:
-        return ceil(_BASE_MB + self.megabytes) << (attempt - 1)
+        return ceil(NODE_MB + _BASE_MB + self.megabytes) << (attempt - 1)
 
     def runtime(self, attempt: int) -> int:
         return ceil(_BASE_MINUTES + self.seconds / 60) << (attempt - 1)
 
 
-def to_read(paths: list[str]) -> Need:
-    files = [part for path in map(Path, paths) if path.exists() for part in contents_of(path)]
-    megabytes = (
-        sum(f.stat().st_size * (1 if f.suffix in _TEXT_SUFFIXES else 10) for f in files) / 1e6
+def to_share(extent: Extent) -> Need:
+    products = extent.candidates**2
+    return Need(200 + (8 * extent.cells + 24 * products) / 1e6, products * extent.rows * 2e-10)
+
+
+def to_analyse(settings: Settings, extent: Extent, targets: int, draws: int = 0) -> Need:
+    """Whole targets, or only their preselection. `draws` are more, for each."""
+    size = TargetSize(rows=extent.rows, terms=extent.terms(settings))
+    # A count's Lasso is on its logarithm, which shares nothing.
+    shares = extent.shares and settings.model == "linear"
+    shares &= bool(settings.log) or settings.outcome == "continuous"
+    scan = (
+        extent.cells * (10 if shares else 50 * size.terms / max(extent.tested(settings), 1)) / 1e6
     )
-    return Need(8 * megabytes, megabytes / 2)
+    moments = min(40 * extent.environments * size.terms**2 / 1e6, _MOST_MOMENTS_MB)
+    fits = to_fit(size, draws)
+    memory = scan + moments + max(fits.megabytes, to_compare(size).megabytes)
+    return Need(memory, targets * (_SLOWER * extent.seconds(settings) + fits.seconds))
 
 
-def to_scan(cells: int, passes: int = 1) -> Need:
-    """For work on the whole table."""
-    return Need(60 * cells / 1e6, passes * (cells * 1e-6 + 1))
-
-
-def to_fit(size: GroupSize, fits: int) -> Need:
+def to_fit(size: TargetSize, fits: int) -> Need:
     cells = size.rows * (size.terms + 8)
     return Need(32 * cells / 1e6, fits * (cells * _SECONDS_PER_FITTED_CELL + 0.02))
 
 
-def to_gather(targets: int) -> Need:
-    return Need(targets / 2, targets)
+def to_compare(size: TargetSize, environments: int = 0) -> Need:
+    """ICP holds a few numbers for every subset."""
+    subsets, fit = 2 ** min(size.terms, _MOST_ICP_TERMS), to_fit(size, 10)
+    return Need(fit.megabytes + 200 * subsets / 1e6, fit.seconds + environments * subsets * 5e-7)

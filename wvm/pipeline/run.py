@@ -1,6 +1,7 @@
 """A run as the Snakefile sees it: checked settings, paths, and each job's description."""
 
 import json
+import os
 import shlex
 import shutil
 import sys
@@ -17,8 +18,14 @@ from wvm.settings import Settings
 
 class Run:
     def __init__(
-        self, settings: Settings, checksums: dict[str, str], python: str = sys.executable
+        self,
+        settings: Settings,
+        checksums: dict[str, str] | None = None,
+        python: str = sys.executable,
     ) -> None:
+        """Without `checksums`, the files are hashed."""
+        self.stamps = [] if checksums is not None else inputs.stamps(settings.files)
+        checksums = inputs.checksums(settings.files) if checksums is None else checksums
         self.is_example = not settings.data
         if self.is_example:
             settings = replace(settings, target=("y",), environment=("environment",))
@@ -35,12 +42,9 @@ class Run:
         # A module's data may be another rule's output: not there yet, and judged by its time.
         if not as_module or any("*" in name for name in settings.data):
             settings = inputs.locate(settings)
-        if as_module:
+        checksums: dict[str, str] | None = {} if as_module else None
+        if as_module or (workflow.is_main_process and session.RECORDED not in os.environ):
             session.require_known_format(Path(settings.out))
-            checksums = {}
-        elif workflow.is_main_process:
-            session.require_known_format(Path(settings.out))
-            checksums = inputs.checksums(settings.files)
         else:
             checksums = session.recorded_checksums(Path(settings.out))
         return cls(settings, checksums, _python(workflow))
@@ -55,17 +59,27 @@ class Run:
         return str(self.layout.logs / f"{name}.log")
 
     def job(
-        self, script: str, stage: str, extra: Callable[[Any], dict[str, object]] = lambda _: {}
+        self,
+        rule: str,
+        stage: str,
+        extra: Callable[[Any], dict[str, object]] = lambda _: {},
+        script: str = "",
     ) -> Callable[[Any, Any, Any], str]:
         """A rule's parameter: everything that its script is told, as JSON."""
-        settings = self.layout.settings(stage)
+        told: dict[str, object] = {
+            "rule": rule,
+            "script": script or rule,
+            "settings": self.layout.settings(stage),
+        }
+        told["folders"] = {
+            name: str(self.layout.folder(name)) for name in self.layout.before(stage)
+        }
+        module = {"module": True} if self.settings.data and not self.checksums else {}
 
         def describe(wildcards: Any, input: Any, output: Any) -> str:
             named = {"wildcards": wildcards, "input": input, "output": output}
             parts = {key: dict(value.items()) for key, value in named.items()}
-            return json.dumps(
-                {"rule": script, "settings": settings, "extra": extra(wildcards), **parts}
-            )
+            return json.dumps({**told, "extra": extra(wildcards) | module, **parts})
 
         return describe
 
@@ -78,6 +92,7 @@ class Run:
         for folder in self.layout.steps.glob("data-" + "[0-9a-f]" * 12):
             if folder != self.layout.folder("data"):
                 shutil.rmtree(folder, ignore_errors=True)
+        session.compare_with_earlier(self.out)
         print(f"\n{read_json(finding)}\nReport: {self.result('report.html')}", flush=True)
 
 

@@ -19,6 +19,8 @@ from wvm.atomic import atomic_write
 
 _LEDGER, _LISTING = Path(".snakemake", "wvm-submitted"), Path(".snakemake", "wvm-listing")
 _LISTING_SECONDS = 10
+# OpenBLAS maps about 40 MB for each core that it sees, even in the Snakemake that starts a job.
+ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS")}
 
 
 @dataclass(frozen=True)

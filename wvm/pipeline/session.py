@@ -13,11 +13,13 @@ from wvm.atomic import PARTIAL
 from wvm.errors import InputError
 from wvm.output.summary import FORMAT
 from wvm.output.wording import printable
+from wvm.pipeline import earlier, inputs
 from wvm.pipeline.job import BAD_INPUT, DONE
 from wvm.pipeline.store import DamagedFileError, map_array, read_json, write_json
 
 _RECORD = Path("steps", "run.json")
 _MOST_FAILURES = 5
+RECORDED = "WVM_RECORDED"  # set by `wvm run`, which has hashed the data already
 
 
 def say(text: str) -> None:
@@ -83,17 +85,43 @@ def claim(out: Path) -> int:
     return descriptor
 
 
-def begin(out: Path, checksums: dict[str, str]) -> None:
+def begin(out: Path, checksums: dict[str, str], stamps: list[str]) -> None:
     """Record the data that the run is for. The record's time marks the run's start."""
+    kept = ""
     with suppress(FileNotFoundError, DamagedFileError):
-        earlier = read_json(out / "summary.json").get("inputs", {})
-        if sorted(earlier.values()) != sorted(checksums.values()):
+        kept = read_json(out / _RECORD).get("kept", "")  # by a run that did not finish
+    if tag := earlier.keep(out):
+        say(
+            f"Note: {out} holds results of wvm {tag}, and this version may find other causes. "
+            f"They are kept as causes.{tag}.tsv, report.{tag}.html and so on."
+        )
+    with suppress(FileNotFoundError, DamagedFileError):
+        before = read_json(out / "summary.json").get("inputs", {})
+        if sorted(before.values()) != sorted(checksums.values()):
             say(f"Note: {out} holds results made from other data. A finished run replaces them.")
-    write_json(out / _RECORD, {"format": FORMAT, "inputs": checksums})
+    record = {"format": FORMAT, "inputs": checksums, "stamps": stamps, "kept": tag or kept}
+    write_json(out / _RECORD, record)
+
+
+def compare_with_earlier(out: Path) -> None:
+    """Once, when the run that replaces another version's results has finished."""
+    with suppress(FileNotFoundError, DamagedFileError):
+        if (record := read_json(out / _RECORD)).get("kept"):
+            write_json(out / _RECORD, record | {"kept": ""})
+            say(earlier.changes(out, record["kept"]))
 
 
 def recorded_checksums(out: Path) -> dict[str, str]:
     return read_json(out / _RECORD)["inputs"]
+
+
+def untouched(out: Path, checksums: dict[str, str]) -> bool:
+    """Whether the files are as they were when the run hashed them."""
+    with suppress(FileNotFoundError, DamagedFileError):
+        record = read_json(out / _RECORD)
+        same = bool(checksums) and record["inputs"] == checksums
+        return same and record.get("stamps") == inputs.stamps(checksums)
+    return False
 
 
 def repair(out: Path) -> None:

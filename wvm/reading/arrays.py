@@ -1,4 +1,4 @@
-"""The arguments of `find_causes` as a table."""
+"""The arguments of `find_causes` and `find_graph` as a table."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from wvm.data.names import resolve
 from wvm.data.table import Table
 from wvm.errors import InputError
+from wvm.reading.annotated import annotated_sheet, require_layer
 from wvm.reading.arrow import arrow_series
 from wvm.reading.assemble import assemble
 from wvm.reading.frames import as_text, frame_sheet, stored
+from wvm.reading.sheet import Sheet
 from wvm.settings import Settings
 
 
@@ -34,7 +37,8 @@ def from_arrays(
     target_name = str(y.name) if y.name is not None else "y"
     if target_name in labels and frame[labels[target_name]].reset_index(drop=True).equals(y):
         raise InputError(f"X holds the target itself, as column '{target_name}'. Drop it from X.")
-    if target_name in labels and target_name in (settings.intervened or {}):
+    acted_on = settings.intervened if isinstance(settings.intervened, dict) else {}
+    if target_name in labels and target_name in acted_on:
         raise InputError(
             f"In 'intervened', '{target_name}' could be the target or X's column of that name. "
             "Give y as a Series with a name of its own."
@@ -44,22 +48,57 @@ def from_arrays(
     sheet.untyped.add(target_name)
     settings = replace(settings, target=(target_name,))
 
+    settings, own = _with_environments(sheet, frame, predictors, environments, settings)
+    return assemble([sheet], ["data"], settings), settings, Labels(labels, own)
+
+
+def from_data(data: Any, environments: Any, settings: Settings) -> tuple[Table, Settings, Labels]:
+    """The same for `find_graph`, whose targets are among the columns."""
+    annotated = hasattr(data, "obs") and hasattr(data, "var_names")
+    frame = data.obs if annotated else as_frame(data)
+    if isinstance(environments, str | int):
+        (name,) = resolve([str(environments)], list(map(str, frame)), "environments")[:1]
+        environments = frame.iloc[:, list(map(str, frame)).index(name)]
+    if annotated:
+        layers = {"X": data.X, "raw": data.raw and data.raw.X, **data.layers}
+        require_layer(
+            "the data", settings.layer, [n for n in layers if n and layers[n] is not None]
+        )
+        raw = settings.layer == "raw" and "raw" not in data.layers
+        genes = (data.raw if raw else data).var_names
+        name = str(getattr(environments, "name", None))
+        told = replace(settings, environment=(name,) * (name in frame))
+        sheet, labels = annotated_sheet("the data", layers[settings.layer], genes, frame, told), {}
+    else:
+        require_layer("a data frame", settings.layer, ["X"])
+        sheet = frame_sheet("the data", frame, np.arange(len(frame)))
+        labels = {str(label): label for label in frame.columns}
+    settings, own = _with_environments(sheet, frame, frame, environments, settings)
+    return assemble([sheet], ["data"], settings), settings, Labels(labels, own)
+
+
+def _with_environments(
+    sheet: Sheet, frame: pd.DataFrame, given: Any, environments: Any, settings: Settings
+) -> tuple[Settings, dict[str, Hashable]]:
+    """Add the labels to the sheet. `frame` is what the caller gave, as a data frame."""
     if (environments is None) == (settings.split_on is None):
         raise InputError("Give either 'environments', one label per row, or 'split_on'.")
-    own: dict[str, Hashable] = {}
-    if environments is not None:
-        series = _series(environments, "environments", predictors, frame)
-        name = "environment" if series.name is None else str(series.name)
-        # The column of X that the labels were taken from is no candidate, as in a file.
-        if name not in labels or not as_text(frame[labels[name]]).equals(as_text(series)):
-            name = _unused(name, sheet.columns)
-        sheet.columns[name] = text = as_text(series)
-        if len(set(text.unique().to_pylist()) - {""}) < series[series != ""].nunique():
-            raise InputError("Two environment labels print alike, such as 1 and '1'. Rename one.")
-        settings = replace(settings, environment=(name,))
-        distinct = series.dropna().drop_duplicates()
-        own = dict(zip(text.take(distinct.index.to_numpy()).to_pylist(), distinct, strict=True))
-    return assemble([sheet], ["data"], settings), settings, Labels(labels, own)
+    if environments is None:
+        return settings, {}
+    series = _series(environments, "environments", given, frame)
+    name = "environment" if series.name is None else str(series.name)
+    same = [column for label, column in frame.items() if str(label) == name]
+    # The column that the labels were taken from is no candidate, as in a file.
+    if not same or not as_text(same[0]).equals(as_text(series)):
+        name = _unused(name, sheet.columns)
+    sheet.columns[name] = text = as_text(series)
+    if sheet.annotations is not None:
+        sheet.annotations.add(name)
+    if len(set(text.unique().to_pylist()) - {""}) < series[series != ""].nunique():
+        raise InputError("Two environment labels print alike, such as 1 and '1'. Rename one.")
+    distinct = series.dropna().drop_duplicates()
+    own = dict(zip(text.take(distinct.index.to_numpy()).to_pylist(), distinct, strict=True))
+    return replace(settings, environment=(name,)), own
 
 
 def as_frame(predictors: Any) -> pd.DataFrame:

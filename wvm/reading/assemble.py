@@ -14,7 +14,7 @@ from wvm.reading.cells import Part, parts_of
 from wvm.reading.columns import label_column, typed_column
 from wvm.reading.limits import require_within_limits
 from wvm.reading.logarithms import take_logarithm
-from wvm.reading.missing_codes import named_codes
+from wvm.reading.missing_codes import NO_CODES, named_codes
 from wvm.reading.sheet import Sheet
 from wvm.reading.value_labels import labelled
 from wvm.settings import Settings
@@ -39,19 +39,23 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
     for given in (settings.environment, [settings.subject or ""]):
         with suppress(UnknownNameError):  # said when the table is split, after the target's turn
             labelling.update(resolve(given, names, ""))
-    logged = set(resolve(settings.log, names, "log", f"no column in {schema.origin} named"))
+    annotations = {name for sheet in sheets for name in sheet.annotations or ()}
+    is_matrix = any(sheet.annotations is not None for sheet in sheets)
+    where = f"no column in {schema.origin} named"
+    logged = set(resolve(settings.log, names, "log", where, annotations))
     missing = named_codes(settings.missing_values, names)
     cells = [parts_of(sheet, settings.decimal) for sheet in sheets]
 
     columns = []
     for position, name in enumerate(names):
         parts, remarks, place = [], [], table.place
+        any_labels = next((s.labels[name] for s in sheets if name in s.labels), None)
+        if is_matrix and name not in annotations:  # a gene's count of 99 is no code
+            missing[name] = missing[name] or [NO_CODES]
         for sheet, own in zip(sheets, cells, strict=True):
             part = own.get(name) or Part(np.full(len(sheet.lines), np.nan))
-            if name in sheet.labels:
-                stored, missing[name], remark = labelled(
-                    part.cells, sheet.labels[name], missing[name]
-                )
+            if own_labels := sheet.labels.get(name, any_labels):
+                stored, missing[name], remark = labelled(part.cells, own_labels, missing[name])
                 part, remarks = replace(part, cells=stored), [remark]
             parts.append(part)
         if any(name in sheet.cell_lines for sheet in sheets):
@@ -64,6 +68,8 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
         # A pattern passes over the columns that hold no numbers.
         if name in logged and (column.kind == "number" or name in settings.log):
             column = take_logarithm(column, table.values[position], place)
+        if is_matrix:
+            column = replace(column, part="annotation" if name in annotations else "matrix")
         columns.append(replace(column, fault=_header_fault(name, sheets) or column.fault))
         notes += [f"In column '{name}', {text}." for text in (*remarks, note) if text]
     if len(notes) > _MOST_NOTES:

@@ -19,10 +19,11 @@ _HEAD_ROWS = 200
 _CHUNK_CELLS = 2**20
 _INDEX_NAME = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1")  # as R, pandas and readr write it
 _SUMMARY = re.compile(
-    r"((grand )?total|sum|mean|average|median|min|max|count"
-    r"|sd|sem?|st(an)?d\.? ?(dev|deviation)?)s?:?",
+    r"(((grand )?total|sum|mean|average|median|count)s?|overall|n|min(imum)?|max(imum)?"
+    r"|sd|sem?|st(an)?d\.? ?(dev|deviation)?):?",
     re.IGNORECASE,
 )
+_NAMES_TOO = ("MAX", "N", "n", "SE")  # alone, a gene or a region
 _MOST_SUMMARIES = 9  # ten rows could be an environment of that name
 
 
@@ -97,19 +98,23 @@ def _without_summaries(lines: Iterator[Line], notes: list[str]) -> Iterator[Line
     held: list[Line] = []
     ordinary = False
     for line in lines:
-        if not ordinary and _SUMMARY.fullmatch(next(filter(str.strip, line[1])).strip()):
+        if not ordinary and _SUMMARY.fullmatch(_label(line)):
             held.append(line)
             continue
         ordinary = ordinary or bool(held)
         yield from held
         held.clear()
         yield line
-    if len(held) > _MOST_SUMMARIES:
+    if len(held) > _MOST_SUMMARIES or set(map(_label, held)) <= {*_NAMES_TOO}:
         yield from held
     elif held:
         notes.append(
             f"the last {len(held)} row(s), from row {held[0][0]}, are skipped as summaries"
         )
+
+
+def _label(line: Line) -> str:
+    return next(filter(str.strip, line[1])).strip()
 
 
 def _body(

@@ -6,6 +6,7 @@ from itertools import zip_longest
 
 import numpy as np
 
+from wvm.reading.censoring import is_bound
 from wvm.reading.numbers import MISSING_AMONG_NUMBERS
 from wvm.reading.sheet import tidy
 
@@ -13,6 +14,8 @@ NUMBER = re.compile(r"\s*[+-]?[\d.,]*\d([eE][+-]?\d+)?\s*")
 _NUMERIC_START = re.compile(r"\s*[-+\u2212<>$€£¥]?\s*[.,]?\d")
 _MOST_PREAMBLE_ROWS, _MOST_EXTRA_ROWS = 60, 3
 _QUALTRICS = '{"ImportId"'  # starts each cell of its last header row
+_ILLUMINA = "[Data]"  # stands above the table of a sequencer's sample sheet
+_RULE = re.compile(r"[-=_\u2013\u2014\s]*")  # a line under the header, or no units
 _LEAST_SERIES = 5  # numbers in a rising row, for them to be years or wavelengths
 
 
@@ -38,6 +41,10 @@ class Head:
         first = next(position for position, count in enumerate(counts) if 2 * count > width)
         if self._last_survey_row(first) is not None:
             return first
+        if sections := [p for p, row in enumerate(self._rows[:-2]) if row[0] == _ILLUMINA]:
+            return sections[0] + 1
+        if width == 2 and first == 1 and self._rows[1][-1] in (row[-1] for row in self._rows[2:]):
+            return 0  # one named column beside R's row names
         later = range(first + 1, min(len(counts) - 1, _MOST_PREAMBLE_ROWS))
 
         def merit(position: int) -> tuple[bool, int]:
@@ -51,10 +58,21 @@ class Head:
         """Past any rows of units, of questions or of a survey's own codes."""
         stop = (self._last_survey_row(header) or header) + 1
         while stop - header <= _MOST_EXTRA_ROWS and stop + 1 < len(self._rows):
-            if any(map(NUMBER.fullmatch, self._rows[stop])) or not self._holds_labels(stop):
+            row = self._rows[stop]
+            labels = self._holds_labels(stop) if self._numeric else self._holds_questions(stop)
+            if not _RULE.fullmatch("".join(row)) and (
+                any(map(NUMBER.fullmatch, row)) or not labels
+            ):
                 break
             stop += 1
         return stop
+
+    def _holds_questions(self, position: int) -> bool:
+        """Where all answers are words: no category has this row's value again."""
+        below = zip_longest(*self._rows[position + 1 :], fillvalue="")
+        columns = zip(self._rows[position], below, strict=False)
+        new = [cell not in own for cell, own in columns if cell and 4 * len(set(own)) <= len(own)]
+        return len(new) > 1 and all(new)
 
     def _last_survey_row(self, header: int) -> int | None:
         below = range(header + 1, min(header + _MOST_EXTRA_ROWS, len(self._rows)))
@@ -63,32 +81,34 @@ class Head:
     def is_data(self, position: int) -> bool:
         """Whether a supposed header could be any other row. Years and doses can be names."""
         row, below = self._rows[position], self._rows[position + 1 :]
-        numbers, usual, recurring = [], 0, 0
+        numbers, usual, recurring, odd = [], 0, 0, False
         for column, cell in enumerate(map(str.strip, row)):
             values = [other[column].strip() for other in below if column < len(other)]
             if column not in self._numeric:
                 category = 2 * len(set(values)) <= len(values)
                 alike = cell in values if category else _shape(cell) in map(_shape, values)
-                if any(values) and not alike:
-                    return False
+                odd = odd or (any(values) and not alike)
                 recurring += bool(cell) and cell in values
             elif NUMBER.fullmatch(cell):
                 numbers.append(_number(cell))
                 usual += _is_like(cell, list(filter(NUMBER.fullmatch, values)))
-            elif cell.lower() not in MISSING_AMONG_NUMBERS or not (column or cell):
+            elif not (column or cell) or not _is_gap_or_bound(cell):
                 return False
         if not numbers:
             return not self._numeric and recurring == count_filled(row)
         steps = np.diff(numbers)
         counted = len(numbers) > 1 and (steps == 1).all() and numbers[0] in (0, 1)
-        series = counted or (len(numbers) >= _LEAST_SERIES and (steps > 0).all())
+        years = all(number % 1 == 0 and 1800 < number < 2200 for number in numbers)
+        series = counted or ((years or len(numbers) >= _LEAST_SERIES) and (steps > 0).all())
+        if odd:  # a rare category, if the numbers are plainly measurements
+            return usual == len(numbers) and bool((steps < 0).any() and (steps > 0).any())
         if series and not recurring:
             return usual == len(numbers) and any(number % 1 for number in numbers)
         return 2 * usual >= len(numbers)
 
     def has_numbers_for_names(self, header: int) -> bool:
         cells = (cell for column, cell in enumerate(self._rows[header]) if column in self._numeric)
-        return bool(self._numeric) and all(NUMBER.fullmatch(cell) for cell in cells if cell)
+        return 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > len(self._numeric)
 
     def names(self, header: int, first_data: int) -> tuple[list[str], int | None]:
         """And the row, if any, that was needed to make them whole and distinct."""
@@ -135,6 +155,10 @@ class Head:
             for row in self._rows[position + _MOST_EXTRA_ROWS :] or self._rows[position + 1 :]
             for column, cell in enumerate(row)
         )
+
+
+def _is_gap_or_bound(cell: str) -> bool:
+    return cell.lower() in (*MISSING_AMONG_NUMBERS, "*") or is_bound(cell)
 
 
 def _cells(row: list[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """Read a study's files."""
 
+import re
 from pathlib import Path
 
 from wvm.data.files import file_labels
@@ -29,7 +30,13 @@ def read_sheets(paths: list[Path], settings: Settings) -> list[Sheet]:
     if settings.samples:
         path = Path(settings.samples).expanduser()
         own = Settings(encoding=settings.encoding, decimal=settings.decimal)
-        sheets = with_samples(sheets, _read(path, path.name, own))
+        try:
+            samples = _read(path, path.name, own)
+        except InputError as error:
+            plain = " For a sample sheet no such setting applies: save its table alone, as CSV."
+            unreachable = re.search("'sheet'|header:|'separator'", str(error))
+            raise InputError(f"{error}{plain * bool(unreachable)}") from None
+        sheets = with_samples(sheets, samples)
     return sheets
 
 
@@ -37,4 +44,8 @@ def _read(path: Path, source: str, settings: Settings) -> Sheet:
     sheet = read_sheet(path, source, settings)
     if not len(sheet.lines) or not sheet.columns:
         raise InputError(f"{source} has no rows of data. Check that it is the right file.")
+    if sheet.annotations is not None:
+        return sheet
+    if settings.layer != Settings.layer:
+        raise InputError(f"Setting 'layer' is for AnnData, which {source} is not. Remove it.")
     return without_totals(sheet, settings.decimal)

@@ -30,6 +30,7 @@ MISSING_AMONG_NUMBERS = (*MISSING, "none", "nil")
 _SPACER = " '\u2019"
 _SIGNS = "%$€£¥"
 _NEGATIVE = rf"^(?:\( *([\d.,{_SPACER}]*\d) *\)|([\d.,{_SPACER}]*\d) ?-)$"
+_MOST_BANDS = 25
 _THREE_DIGITS = r"^[+-]?[1-9]\d{0,2}[MARK]\d{3}$"  # 1,234: a thousand, or a bit over one?
 
 
@@ -91,9 +92,12 @@ def read_numbers(text: pa.Array, mark: str, doubtful: str) -> Numbers:
 
 
 def _with_leading_minus(text: pa.Array) -> tuple[pa.Array, str]:
-    """As accounts write negatives: (1.5) and 1.5-. But 1+ and 2- are grades, and (1) a label."""
+    """As accounts write negatives: (1.5) and 1.5-. But 2- is a grade, and 20- an age band."""
     marked = matches(text, _NEGATIVE)
-    if not marked.any() or matches(text, r"\d\+$").any() or not matches(text, r"\d$|[.,]\d").any():
+    if not marked.any():
+        return text, ""
+    recurring = len(text.unique()) <= min(_MOST_BANDS, len(text) / 2)
+    if matches(text, r"\d\+$").any() or (recurring and not matches(text, r"[.,]\d").any()):
         return text, ""
     plain = pc.replace_substring_regex(text, _NEGATIVE, r"-\1\2")
     return plain, f"{marked.sum():,} cell(s) such as '{text[marked.argmax()]}' are negative"

@@ -67,15 +67,17 @@ def _best_match(sheet: Sheet, samples: Sheet) -> tuple[str | None, str]:
     keys, merits = _spellings(samples), {}
     for own, ids in offered.items():
         distinct = set(ids) - {""}
-        # Ages and row numbers match by chance, so numbers must share a name as well.
         numerals = own is not None and all(re.fullmatch(r"[-\d.,]{1,6}", n) for n in distinct)
+        counter = numerals and len(distinct & set(map(str, range(len(ids) + 1)))) == len(ids)
         loose = set(map(_loosely, distinct))
         for key, wanted in keys.items():
-            named = own is not None and _loosely(own) == _loosely(key)
+            named = bool(own) and _loosely(own or "") == _loosely(key)
             shared = len(loose.intersection(map(_loosely, set(wanted))))
+            # Ages and row numbers match by chance, so numbers must share a name as well.
             if shared > 1 and (named or not numerals or (own and _is_id(own) and _is_id(key))):
                 unique = len(set(wanted) - {""}) == sum(map(bool, wanted))
-                merits[own, key] = (shared * (1 + unique), named, key != _ROW_LABELS)
+                most = 2 * shared >= min(len(wanted), len(ids))
+                merits[own, key] = (most, not counter, shared * (1 + unique), named, bool(key))
     if not merits:
         first = next(iter(keys.values()), [])
         raise InputError(
@@ -86,6 +88,10 @@ def _best_match(sheet: Sheet, samples: Sheet) -> tuple[str | None, str]:
     return max(merits, key=merits.__getitem__)
 
 
+def _called(name: str) -> str:
+    return f"column '{name}'" if name else "the column of row names"
+
+
 def _is_id(name: str) -> bool:
     return bool(re.search(r"(?i)id$|sample|subject", name))
 
@@ -94,7 +100,7 @@ def _require_unique(samples: Sheet, key: str, wanted: list[str]) -> None:
     if repeated := [name for name, count in Counter(wanted).items() if name and count > 1]:
         raise InputError(
             f"The sample sheet {samples.source} lists {len(repeated):,} identifier(s) more than "
-            f"once in {f'column {key!r}' if key else 'its row names'}: {listed(repeated)}. "
+            f"once in {_called(key)}: {listed(repeated)}. "
             "Keep one row for each."
         )
 
@@ -152,6 +158,8 @@ def _join(
     sheet: Sheet, ids: list[str], rows: list[int], samples: Sheet, key: str, own: str | None
 ) -> Sheet:
     found = np.array(rows) >= 0
+    if own is not None:
+        sheet.notes.append(f"{_called(own)} is matched to {_called(key)} of {samples.source}")
     if lost := [name for name, row in zip(ids, rows, strict=True) if row < 0]:
         sheet.notes.append(
             f"{len(lost):,} row(s) are left out, as {samples.source} lacks their identifiers: "

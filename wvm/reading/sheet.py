@@ -33,6 +33,7 @@ class Sheet:
     row_labels_note: str = ""
     conventions: dict[str, "Sheet"] = field(default_factory=dict)  # of columns joined from another
     cell_lines: dict[str, Integers] = field(default_factory=dict)  # of columns that were widened
+    annotations: set[str] | None = None  # if it is a matrix of measurements, its other columns
     transposed: bool = False  # then `lines` are the source's columns
 
     def add(self, name: str, cells: Stored) -> None:

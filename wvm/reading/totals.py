@@ -1,11 +1,14 @@
 """Rows that only sum up the others, told by their numbers whatever their label."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import islice
 
 import numpy as np
+import pyarrow.compute as pc
 
-from wvm.core.arrays import Flags, Floats
-from wvm.reading.cells import parts_of
+from wvm.core.arrays import Flags, Floats, Integers
+from wvm.reading.cells import Part, parts_of
 from wvm.reading.sheet import Sheet
 
 _MOST_COLUMNS, _MOST_TRIED = 12, 40
@@ -23,10 +26,15 @@ def without_totals(sheet: Sheet, decimal: str | None) -> Sheet:
     values = np.array(chosen)
     with np.errstate(all="ignore"):
         units = np.array([_rounding(column) for column in values])
-        totals = _subtotals(values, units)
-        rest = np.flatnonzero(~totals)
-        for order in (rest, rest[::-1]):
-            totals[order[len(order) - _trailing(values[:, order], units) :]] = True
+        # A total on top would upset the count from there.
+        runs = (values, 0, 1), (values[:, 1:], 1, 1), (values[:, ::-1], 0, -1)
+        tries = [np.pad(_subtotals(some, units), (skip, 0))[::step] for some, skip, step in runs]
+        totals = max(tries, key=np.sum)
+        totals &= totals.sum() > 1
+        for step in (1, -1):
+            order = np.flatnonzero(~totals)[::step]
+            count = _trailing(values[:, order], units, partial(_has_usual_labels, sheet), order)
+            totals[order[len(order) - count :]] = True
     if not totals.any():
         return sheet
     sheet.notes.append(
@@ -59,7 +67,11 @@ def _subtotals(values: Floats, units: Floats) -> Flags:
         slack = units[:, None] * (1 + np.sqrt(np.arange(block.shape[1]))) + 1e-6 * np.abs(block)
         hits = ((np.abs(block - before) <= slack) & (block != 0)).sum(axis=0)
         likely = np.flatnonzero((hits >= 2) & (2 * hits >= np.isfinite(block).sum(axis=0)))
-        proven = (n for n in likely[:20] if _sums(block[:, n], block[:, :n], units))
+        proven = (
+            n
+            for n in likely[:20]
+            if _sums(block[:, n], block[:, :n], units) and _is_new(block[:, n], values)
+        )
         if (row := next(proven, None)) is not None:
             found[start + row], start = True, start + row + 1
         elif start + length >= len(found):
@@ -69,13 +81,36 @@ def _subtotals(values: Floats, units: Floats) -> Flags:
     return found
 
 
-def _trailing(values: Floats, units: Floats) -> int:
+def _trailing(
+    values: Floats, units: Floats, is_usual: Callable[[int], bool], order: Integers
+) -> int:
     """How many of the last rows are summaries of those before them."""
     for count in range(min(_EDGE, values.shape[1] - _LEAST_TERMS), 0, -1):
         body, rows = values[:, :-count], values[:, -count:].T
-        if all(_sums(row, body, units) or _averages(row, body, units) for row in rows):
+        if all(
+            _sums(row, body, units) or (_averages(row, body, units) and not is_usual(number))
+            for row, number in zip(rows, order[-count:], strict=True)
+        ):
             return count
     return 0
+
+
+def _is_new(row: Floats, values: Floats) -> bool:
+    """In a designed experiment a dose of 50 follows five of 10, but is then repeated."""
+    return bool(2 * ((values == row[:, None]).sum(axis=1) == 1).sum() > np.isfinite(row).sum())
+
+
+def _has_usual_labels(sheet: Sheet, row: int) -> bool:
+    """A row whose gaps were filled with the means still names its site."""
+    usual = []
+    for cells in islice(sheet.columns.values(), _MOST_TRIED):
+        text = Part(cells).text()
+        if (
+            2 * len(text.unique()) < len(text)
+            and np.isnan(Part(cells).numbers().values).mean() > 0.5
+        ):
+            usual.append(text[row].as_py() and pc.sum(pc.equal(text, text[row])).as_py() > _EDGE)
+    return bool(usual) and all(usual)
 
 
 def _sums(row: Floats, body: Floats, units: Floats) -> bool:
@@ -83,6 +118,7 @@ def _sums(row: Floats, body: Floats, units: Floats) -> bool:
     slack = units * (1 + np.sqrt(body.shape[1])) + _own_rounding(row)
     terms = (np.nan_to_num(body) != 0).sum(axis=1)
     match = (np.abs(row - np.nansum(body, axis=1)) <= slack) & (terms >= _LEAST_TERMS)
+    match &= np.fmax.reduce(body, 1, initial=-np.inf) > np.fmin.reduce(body, 1, initial=np.inf)
     match &= np.abs(row) > 2 * slack  # a designed experiment's centre point is no sum
     return 2 * match.sum() >= np.isfinite(row).sum() and _is_rare(row, body, slack, match)
 

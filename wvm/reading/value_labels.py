@@ -12,6 +12,8 @@ from wvm.reading.frames import spelled
 from wvm.reading.missing_codes import as_numbers
 from wvm.reading.sheet import Stored, tidy
 
+_MOST_NUMBERED = 12  # categories whose labels start with their codes, as in "1. Male"
+
 
 def labelled(
     cells: Stored, labels: dict[str, str], missing: Sequence[str]
@@ -27,11 +29,10 @@ def labelled(
     codes = encoded.dictionary.to_pylist()
     used = [code for code in codes if code and code not in absent and code not in named]
     known = [code for code in used if code in labels]
-    # A scale from 1 to 5 with its ends and a refusal labelled is still a scale.
-    if isinstance(cells, np.ndarray) and len(used) - len(known) > (len(known) > 2):
-        shown = listed(f"{code}: {labels[code]}" for code in known)
+    if isinstance(cells, np.ndarray) and _is_measurement(used, labels):
+        shown = listed(f"{code}: {labels[code]}" for code in known[:4])
         note = (
-            f"only some values have labels ({shown}), so all are read as numbers; "
+            f"the labels ({shown}) are taken for remarks on a scale, so its codes are read; "
             "list any that mean not measured in 'missing_values'"
         )
         return cells, [*missing, *absent], note * bool(known)
@@ -40,3 +41,15 @@ def labelled(
     texts = [f"{t} ({c})" if counts[t] > 1 else t for c, t in zip(codes, texts, strict=True)]
     categories = pa.array(texts, pa.large_string()).take(encoded.indices).dictionary_encode()
     return categories, [*missing, *absent.values()], ""
+
+
+def _is_measurement(used: list[str], labels: dict[str, str]) -> bool:
+    """An income with a label for refusals, a scale with named ends, or "18 years" for 18."""
+    known = [float(code) for code in used if code in labels]
+    between = [c for c in used if c not in labels and known and min(known) < float(c) < max(known)]
+    spelled_out = sum(labels.get(code, "").startswith(code) for code in used)
+    return (
+        2 * len(known) < len(used)
+        or 3 * len(between) >= max(len(known), 4)
+        or spelled_out > max(_MOST_NUMBERED, len(known) - 4)
+    )

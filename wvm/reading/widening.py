@@ -11,10 +11,12 @@ from wvm.errors import InputError, listed
 from wvm.reading.cells import Part
 from wvm.reading.limits import require_within_limits
 from wvm.reading.sheet import Sheet, Stored
+from wvm.reading.value_labels import labelled
 from wvm.settings import Settings
 
 _VALUE_NAMES = ("value", "values", "result", "measurement")
 _SHOWN = 3
+_MOSTLY, _SPLITS = 0.9, 1.25
 
 
 def widened(sheet: Sheet, settings: Settings) -> Sheet:
@@ -22,6 +24,8 @@ def widened(sheet: Sheet, settings: Settings) -> Sheet:
     where = f"no column in {sheet.source} named"
     naming = resolve(settings.names_from, sheet.columns, "names_from", where)
     texts = {name: Part(cells).text() for name, cells in sheet.columns.items()}
+    for name in sheet.labels.keys() & set(naming):
+        texts[name] = Part(labelled(sheet.columns[name], sheet.labels[name], ())[0]).text()
     codes = {name: np.asarray(text.dictionary_encode().indices) for name, text in texts.items()}
     holding = resolve(settings.values_from, sheet.columns, "values_from", where)
     holding = holding or [_values_column(sheet, codes, naming)]
@@ -57,6 +61,11 @@ def widened(sheet: Sheet, settings: Settings) -> Sheet:
         f"{len(row):,} rows are widened to {len(first):,}, one for each {listed(keys)}, "
         f"with the values of {listed(holding)}"
     )
+    if (empty_share := (source_row < 0).mean()) > 1 / 3:
+        wide.notes.append(
+            f"{empty_share:.0%} of the widened cells are empty; if one of those columns describes "
+            "single values and not the observation, remove it"
+        )
     if dropped := [name for name in others if name not in keys]:
         wide.notes.append(f"{listed(dropped)} describe(s) single values, and is left out")
     return wide
@@ -93,16 +102,15 @@ def _keys(columns: dict[str, Integers], variable: Integers) -> list[str]:
 
     def describes_values(codes: Integers) -> bool:
         follows_name = codes.max() > 0 and distinct(codes, variable) == names
-        return names > 1 and (follows_name or codes.max() + 1 == rows)
+        return names > 1 and (follows_name or codes.max() + 1 > _MOSTLY * rows)
 
     keys = [name for name, codes in columns.items() if not describes_values(codes)]
     for name in reversed(keys):  # a flag or a comment, without which the rows are still told apart
         rest = [columns[key] for key in keys if key != name]
-        if (
-            rest
-            and distinct(*rest, variable) == rows
-            and distinct(*rest) < distinct(*rest, columns[name])
-        ):
+        told_apart = distinct(*rest, variable) / rows
+        growth = distinct(*rest, columns[name]) / distinct(*rest)
+        # A few repeats must not turn a flag into a key, but a column may be there to number them.
+        if rest and (growth > 1 if told_apart == 1 else told_apart > _MOSTLY and growth > _SPLITS):
             keys = [key for key in keys if key != name]
     return keys
 

@@ -19,10 +19,11 @@ _HIDDEN = re.compile(rb'\bhidden="(?:1|true)"')
 _COLUMNS = re.compile(_TAG + rb"col\b([^>]*)>")
 _FILLED = re.compile(rb' r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 _FORMULA = re.compile(
-    rb' r="([A-Z]+)(\d+)"([^>]*)>\s*' + _TAG + rb"f\b(?:[^>]*/>|[^>]*>[^<]*<[^>]*>)"
+    rb' r="([A-Z]+)(\d+)"([^>]*)>\s*' + _TAG + rb"f\b(?:[^>]*/>|[^>]*>([^<]*)<[^>]*>)"
     rb"\s*(?:" + _TAG + rb"v>([^<]*))?"
 )
 _LONG_NUMBER = re.compile(rb' r="([A-Z]+)(\d+)"(?: s="\d+"| t="n")*>' + _TAG + rb"v>(-?\d{16,})<")
+_AGGREGATE = re.compile(rb"(?i)(SUM|SUBTOTAL|AVERAGE|MEDIAN|MIN|MAX|COUNT|STDEV|TODAY|NOW)")
 _WIDEST = re.compile(rb"\b(?:min|max)=\"(\d+)\"")
 
 
@@ -33,6 +34,7 @@ class Unseen:
     hidden_rows: list[int] = field(default_factory=list)  # numbered from 1
     hidden_columns: list[int] = field(default_factory=list)  # from 0
     uncomputed: list[Cell] = field(default_factory=list)
+    aggregates: set[Cell] = field(default_factory=set)  # formulas that may belong to a summary
     long_numbers: dict[Cell, str] = field(default_factory=dict)  # too long for a float
 
 
@@ -53,8 +55,10 @@ def inspect_xlsx(path: Path, source: str, sheet: str) -> Unseen:
             for tag in filter(_HIDDEN.search, _COLUMNS.findall(text)):
                 first, last = sorted(map(int, _WIDEST.findall(tag)))
                 unseen.hidden_columns += range(first - 1, last)
-            for name, row, kind, value in _FORMULA.findall(text) if b"f>" in text else ():
+            for name, row, kind, formula, value in _FORMULA.findall(text) if b"f>" in text else ():
                 cell = int(row) - 1, _column(name)
+                if _AGGREGATE.match(formula):
+                    unseen.aggregates.add(cell)
                 if not value and b't="str"' not in kind:
                     unseen.uncomputed.append(cell)
                 elif value == b"0":

@@ -1,6 +1,6 @@
 """The fits and draws of one target: the work that jobs share out."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -23,6 +23,9 @@ from wvm.settings import Settings
 from wvm.stages.selection import Route, Selection, Test
 
 UNRESTRICTED, SHORTLISTED = Test("full", ()), Test("shortlist", ())
+
+# Among so many environments, in all and for each term, local minima are too shallow to seek.
+_MANY, _PER_TERM = 50, 3
 
 
 @dataclass(frozen=True)
@@ -49,30 +52,51 @@ class Analysis:
     """`design` is what is fitted; `observed` differs from it for a binary or count target."""
 
     def __init__(self, study: Study, selection: Selection, settings: Settings) -> None:
-        self.selection, self.settings = selection, settings
-        own, binary = narrow(study, selection.target, selection.scope), selection.family == "binary"
-        self.design = self.observed = build_design(
-            own, selection.target, selection.predictors, binary
-        )
-        self.distance = Distance(self.design.sizes, settings.trim_share)
+        self.study, self.selection, self.settings = study, selection, settings
         self.model = model_named(settings.model)
         self._features: tuple[list[int], list[Floats]] | None = None
-        if selection.family:
-            self.design = self._on_linear_predictor(selection.family)
+        crowded = len(selection.environments) >= max(_MANY, _PER_TERM * selection.terms)
+        self._hops = not (crowded and selection.shortlist and settings.starts <= Settings.starts)
+
+    @cached_property
+    def observed(self) -> Design:
+        selection = self.selection
+        own = narrow(self.study, selection.target, selection.scope)
+        return build_design(
+            own, selection.target, selection.predictors, selection.family == "binary"
+        )
+
+    @cached_property
+    def design(self) -> Design:
+        family = self.selection.family
+        return self._on_linear_predictor(family) if family else self.observed
+
+    @cached_property
+    def distance(self) -> Distance:
+        return Distance(self.observed.sizes, self.settings.trim_share)
 
     def _on_linear_predictor(self, family: Family) -> Design:
         """The design with the shortlist's log odds, or log rates, for its target."""
-        values = [self.design.columns[column] for column in self.columns(SHORTLISTED)]
+        values = [self.observed.columns[column] for column in self.columns(SHORTLISTED)]
         own = self.model.features(values, self.settings.seed)
-        features = np.array([np.ones(self.distance.rows), *self.design.adjusting_features(), *own])
-        (coefficients,) = fit_generalised(features[None], self.design.observed, family).coefficients
+        features = np.array(
+            [np.ones(self.distance.rows), *self.observed.adjusting_features(), *own]
+        )
+        (coefficients,) = fit_generalised(
+            features[None], self.observed.observed, family
+        ).coefficients
         predictor = coefficients @ features
         scale = standardise(predictor)
-        return replace(self.design, target=self.design.adjust([predictor])[0], target_scale=scale)
+        return replace(
+            self.observed, target=self.observed.adjust([predictor])[0], target_scale=scale
+        )
 
     @cached_property
     def resampler(self) -> Resampler:
         return Resampler(self.distance, self.design.clusters)
+
+    def _starts(self, starts: int) -> int:
+        return starts if self._hops else min(starts, 2)
 
     def columns(self, test: Test) -> list[int]:
         """The design's columns that a test's fit may use."""
@@ -80,7 +104,7 @@ class Analysis:
         offered = range(len(candidates))
         among = shortlist.members if shortlist and test.route == "shortlist" else offered
         kept = {p for c in among if c not in test.without for p in candidates[c].predictors}
-        return [column for column, owner in enumerate(self.design.owners) if owner in kept]
+        return [column for column, owner in enumerate(self.observed.owners) if owner in kept]
 
     def features(self, test: Test) -> list[Floats]:
         """The last ones are kept, as a fit's space and its residuals both need them."""
@@ -129,32 +153,43 @@ class Analysis:
 
     def fit(self, test: Test, starts: int) -> Fit:
         """Of the target itself, without hints."""
-        return fitting.fit(self.distance, self._search(test, self.design.target, []), starts)
+        search = self._search(test, self.design.target, [])
+        return fitting.fit(self.distance, search, self._starts(starts), self._hops)
 
-    def fit_without(self, tests: Iterable[Test], baselines: Baselines) -> list[Fit]:
+    def descend(self, tests: Sequence[Test]) -> list[Fit]:
+        """From least squares alone."""
+        searches = (self._search(test, self.design.target, []) for test in tests)
+        fits = fitting.fit_each(self.distance, searches, 1) if tests else ()
+        return [replace(fit, converged=True, bound=True) for fit in fits]
+
+    def fit_without(self, tests: Sequence[Test], baselines: Baselines) -> list[Fit]:
+        if not tests:
+            return []
         hints: dict[Route, list[Floats]] = {"full": [], "shortlist": []}
         if not self.selection.family:
             hints["full"] = [self.residuals(UNRESTRICTED, baselines.full)]
         if baselines.shortlist and not self.selection.denoises("shortlist"):
             hints["shortlist"] = [self.residuals(SHORTLISTED, baselines.shortlist)]
         searches = (self._search(t, self.target(t.route), hints[t.route]) for t in tests)
-        return list(fitting.fit_each(self.distance, searches, self.settings.starts))
-
-    def polish(self, unrestricted: Fit, restricted: Sequence[Fit]) -> Fit:
-        """Restart the unrestricted fit from the best restricted one, which may lie deeper."""
-        pairs = zip(self.selection.tests, restricted, strict=True)
-        full = [(test, fit) for test, fit in pairs if test.route == "full"]
-        if not full:
-            return unrestricted
-        hint = self.residuals(*min(full, key=lambda pair: pair[1].statistic))
-        restarted = fitting.fit(
-            self.distance, self._search(UNRESTRICTED, self.design.target, [hint]), 2
+        return list(
+            fitting.fit_each(
+                self.distance, searches, self._starts(self.settings.starts), self._hops
+            )
         )
-        return min(restarted, unrestricted, key=lambda fit: fit.statistic)
+
+    def polish(self, baselines: Baselines, restricted: dict[Test, Fit]) -> Fit:
+        """Restart the unrestricted fit from the best restricted one, which may lie deeper."""
+        full = [(test, fit) for test, fit in restricted.items() if test.route == "full"]
+        if not full:
+            return baselines.full
+        known = [(test, fit) for test, fit in full if fit.coefficients or not fit.bound]
+        known += [(SHORTLISTED, baselines.shortlist)] if baselines.shortlist else []
+        hint = self.residuals(*min(known, key=lambda pair: pair[1].statistic))
+        search = self._search(UNRESTRICTED, self.design.target, [hint])
+        restarted = fitting.fit(self.distance, search, 2, self._hops)
+        return min(restarted, baselines.full, key=lambda fit: fit.statistic)
 
     def bootstrap(self, draws: range) -> list[float]:
-        if self.selection.family:
-            return []
         streams = self.streams("bootstrap", UNRESTRICTED, draws)
         space = self.space(UNRESTRICTED)
         return bootstrap_minima(space, self.resampler, self.design.target, streams)
@@ -170,8 +205,6 @@ class Analysis:
         return world(space, self.resampler, residuals, self.streams("null", test, draws))
 
     def model_draws(self, polished: Fit, draws: range) -> list[float]:
-        if self.selection.family:
-            return []
         streams = self.streams("null", UNRESTRICTED, draws)
         residuals = self.residuals(UNRESTRICTED, polished)
         return pooled_minima(self.space(UNRESTRICTED), self.resampler, residuals, streams)

@@ -129,7 +129,7 @@ def _invariance(selection: Selection, findings: Findings) -> Iterator[Caveat]:
             yield _inexact_among_few(misfit)
     elif icp.icp_rejects and near and few:
         yield _inexact_among_few(misfit)
-    elif nearness and not near:
+    elif nearness and not near and not selection.screen:
         yield Caveat(
             "subsets",
             "warning",

@@ -9,7 +9,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from wvm.core.subsets.regressions import Subset
-from wvm.core.subsets.search import RELEVANT, Search
+from wvm.core.subsets.relevance import RELEVANT
+from wvm.core.subsets.search import Search
 from wvm.core.subsets.shortlist import LEVEL, Surveyor
 from wvm.data.scope import Scope
 from wvm.data.study import Study

@@ -18,12 +18,19 @@ from wvm.stages.selection import Selection
 _MOST_DEPARTURES = 20
 
 
-def decide(study: Study, analysis: Analysis, fits: Fits, icp: Opinion, ols: Opinion) -> Findings:
+def decide(
+    study: Study,
+    analysis: Analysis,
+    fits: Fits,
+    icp: Opinion,
+    ols: Opinion,
+    level: float | None = None,
+) -> Findings:
     selection, settings = analysis.selection, analysis.settings
     check, judged = check_model(analysis, fits), verdicts(analysis, fits)
     withheld = withheld_routes(selection, settings, check)
     opinions = weigh(selection, settings, icp, ols)
-    rulings = rule(analysis, judged, wvm_alpha(settings, icp), withheld)
+    rulings = rule(analysis, judged, level or wvm_alpha(settings, icp), withheld)
     rows = [candidate_row(study, analysis, fits, ruling, opinions) for ruling in rulings]
     doubted = selection.concerns.doubted
     findings = Findings(
@@ -32,6 +39,7 @@ def decide(study: Study, analysis: Analysis, fits: Fits, icp: Opinion, ols: Opin
         one_of=() if "shortlist" in withheld else _one_of(judged, rulings, rows, doubted),
         census=selection.census,
         outcome=selection.family or "continuous",
+        in_screen=selection.screen is not None,
         rogue=tuple(selection.rogue),
         check=check,
         nearness=_nearness(selection),

@@ -103,6 +103,7 @@ class Findings:
     one_of: tuple[tuple[str, ...], ...] = ()  # columns
     census: Census = field(default_factory=lambda: Census({}, {}, {}, ()))
     outcome: str = "continuous"
+    in_screen: bool = False
     rogue: tuple[str, ...] = ()
     check: ModelCheck | None = None
     nearness: Nearness | None = None  # only with the shortlist

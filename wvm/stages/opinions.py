@@ -7,6 +7,8 @@ from wvm.stages.analysis import Analysis
 from wvm.stages.findings import Opinions
 from wvm.stages.selection import Selection
 
+_MOST_REGRESSIONS = 2**28  # for all targets: about a quarter of a minute
+
 
 @dataclass(frozen=True)
 class Opinion:
@@ -27,6 +29,15 @@ def icp_opinion(analysis: Analysis) -> Opinion:
         return Opinion(skipped=f"{count} columns are tested, and its limit is {MOST_PREDICTORS}")
     if min(design.sizes) < len(design.owners) + 3:
         return Opinion(skipped="an environment has too few rows for a regression of its own")
+    work = len(analysis.study.roles.targets) * len(design.sizes) << count
+    several = len(analysis.study.roles.targets) > 1
+    if (
+        several
+        and work > _MOST_REGRESSIONS
+        and analysis.selection.shortlist
+        and not analysis.settings.combine
+    ):
+        return Opinion(skipped="it is too slow for so many targets and environments")
     found = icp(design, [one.predictors for one in analysis.selection.candidates])
     return Opinion(found.p_values, found.model_p_value)
 

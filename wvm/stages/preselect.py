@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from wvm.core.arrays import Integers
-from wvm.core.regression.lasso import adaptive_lasso
+from wvm.core.arrays import Flags, Floats, Integers
+from wvm.core.regression.lasso import Correlations, adaptive_lasso
 from wvm.core.regression.space import Space, residuals_on
 from wvm.data.census import take_census
 from wvm.data.outcomes import family_of
@@ -16,7 +16,8 @@ from wvm.errors import InputError, listed
 from wvm.models import Model, model_named
 from wvm.settings import Settings
 from wvm.stages.encoding import Encoded, encode_candidates
-from wvm.stages.selection import Candidate, Selection, Test
+from wvm.stages.selection import Candidate, Screen, Selection, Test
+from wvm.stages.sharing import share_of
 
 NEAR_COPY = 0.95  # a correlation
 _DUPLICATE = 1 - 1e-10
@@ -24,6 +25,7 @@ _SPANNED = 0.9999  # the share of a column's variance that the kept ones explain
 _NOISELESS = 1e-10  # the share of the target's variance that is left
 _ROWS_PER_FEATURE = 2
 _RELATED = 0.005  # a p-value: higher spends rows on idle columns, lower loses weak causes
+_SCREEN = 10  # columns that are acted on, and environments
 _IDLE = "has gaps, and adds nothing to a prediction of the target"
 
 
@@ -39,10 +41,18 @@ def preselect(study: Study, target: int, settings: Settings, scope: Scope) -> Se
         settings.asked_outcome,
     )
     offered = [column for column in study.roles.candidates if column != target]
-    everything = encode_candidates(own, offered, target, rows, family)
-    model = model_named(settings.model)
-    tested = everything.of(_keep(study, everything, model, settings.preselect))
-    constant = set(offered) - set(everything.owners.tolist())
+    model, shared = model_named(settings.model), None
+    if study.products is not None and model.LINEAR and family != "count":
+        shared = share_of(study, study.products, target, own.complete)
+    if shared:
+        owners, filled = shared.owners, np.ones(len(shared.owners))
+        kept = _keep(study, shared.correlations, owners, filled, settings.preselect)
+        tested = encode_candidates(own, kept, target, rows, family)
+    else:
+        everything = encode_candidates(own, offered, target, rows, family)
+        owners = everything.owners
+        tested = everything.of(_keep_encoded(study, everything, model, settings.preselect))
+    constant = set(offered) - set(owners.tolist())
     idle = _idle_with_gaps(study, tested, rows, model) if settings.preselect else set()
     tested = tested.of(kept := sorted(set(tested.owners.tolist()) - idle))
     if gaps := tuple(np.unique(tested.owners[tested.filled < 1]).tolist()):
@@ -72,7 +82,23 @@ def preselect(study: Study, target: int, settings: Settings, scope: Scope) -> Se
         census=census,
         terms=terms,
         tests=() if family else tuple(Test("full", (n,)) for n in range(len(candidates))),
+        screen=None if family else _screen(study, predictors, candidates, codes),
     )
+
+
+def _screen(
+    study: Study, predictors: list[int], candidates: tuple[Candidate, ...], codes: list[int]
+) -> Screen | None:
+    intervened, place = study.roles.intervened, {code: n for n, code in enumerate(codes)}
+    if min(len(intervened), len(codes)) < _SCREEN or study.roles.subject is not None:
+        return None
+    knocked = {}
+    for number, candidate in enumerate(candidates):
+        named = {code for p in candidate.predictors for code in intervened.get(predictors[p], ())}
+        if own := sorted(place[code] for code in named if code in place):
+            knocked[number] = tuple(own)
+    acting = {len(study.roles.environments)}.union(*intervened.values())  # with the pool
+    return Screen(knocked, tuple(place[code] for code in codes if code not in acting))
 
 
 def _idle_with_gaps(study: Study, tested: Encoded, rows: Integers, model: Model) -> set[int]:
@@ -99,37 +125,51 @@ def _idle_with_gaps(study: Study, tested: Encoded, rows: Integers, model: Model)
     return idle
 
 
-def _keep(study: Study, data: Encoded, model: Model, count: int) -> list[int]:
-    varying = set(data.owners.tolist())
-    if count == 0 or len(varying) <= count:
-        return sorted(varying)
-    features, owners = data.columns, data.owners
+def _keep_encoded(study: Study, data: Encoded, model: Model, count: int) -> list[int]:
+    if count == 0 or len(np.unique(data.owners)) <= count:
+        return np.unique(data.owners).tolist()
+    correlations, chosen = Correlations.of(data.columns, data.target), None
     if not model.LINEAR:
         curves = [model.screening_features(column) for column in data.columns]
         features = np.array([curve for group in curves for curve in group])
-        owners = np.repeat(owners, [len(group) for group in curves])
         for feature in features:
             standardise(feature)
-    kept = {*adaptive_lasso(features, owners, data.target, count), *study.roles.always_test}
+        owners = np.repeat(data.owners, [len(group) for group in curves])
+        chosen = adaptive_lasso(Correlations.of(features, data.target), owners, count)
+    return _keep(study, correlations, data.owners, data.filled, count, chosen)
+
+
+def _keep(
+    study: Study,
+    correlations: Correlations,
+    owners: Integers,
+    filled: Floats,
+    count: int,
+    chosen: list[int] | None = None,
+) -> list[int]:
+    """What the Lasso chooses, unless another has, with all that must go with it."""
+    varying = set(owners.tolist())
+    if count == 0 or len(varying) <= count:
+        return sorted(varying)
+    chosen = adaptive_lasso(correlations, owners, count) if chosen is None else chosen
+    kept = {*chosen, *study.roles.always_test}
     kept.update(*(block for block in study.roles.blocks.values() if kept.intersection(block)))
-    kept |= _stand_ins(data, sorted(kept))
+    inside = np.flatnonzero(np.isin(owners, list(kept)))
+    kept.update(owners[_stand_ins(correlations.rows(inside), inside, filled)].tolist())
     kept.update(*(block for block in study.roles.blocks.values() if kept.intersection(block)))
     return sorted(kept & varying)
 
 
-def _stand_ins(data: Encoded, kept: list[int]) -> set[int]:
-    """Candidates that kept ones can impersonate: their near-copies and their combinations.
+def _stand_ins(correlations: Floats, inside: Integers, filled: Floats) -> Flags:
+    """Columns that kept ones can impersonate: their near-copies and their combinations.
 
     If such a candidate were a cause and were dropped, its impersonator would look causal.
     """
-    inside = np.isin(data.owners, kept)
-    correlations = data.columns[inside] @ data.columns.T / len(data.target)
     slopes = np.linalg.pinv(correlations[:, inside], 1e-10, hermitian=True) @ correlations
     spanned = (slopes * correlations).sum(axis=0) > _SPANNED
     # Gaps that hold the mean weaken a correlation, by about this much.
-    restored = np.abs(correlations) / np.sqrt(np.outer(data.filled[inside], data.filled))
-    close = restored.max(axis=0, initial=0.0) >= NEAR_COPY
-    return set(data.owners[close | spanned].tolist())
+    restored = np.abs(correlations) / np.sqrt(np.outer(filled[inside], filled))
+    return spanned | (restored.max(axis=0, initial=0.0) >= NEAR_COPY)
 
 
 def _require_noise(study: Study, target: int, tested: Encoded, terms: int) -> None:

@@ -55,27 +55,20 @@ def floor(baselines: Baselines, settings: Settings) -> float:
     return settings.tolerance * baselines.shortlist.statistic if baselines.shortlist else 0.0
 
 
-def _floor_of(test: Test, selection: Selection, usual: float) -> float:
-    return 0.0 if selection.denoises(test.route) else max(usual, test.excused)
+def floor_of(selection: Selection, settings: Settings, baselines: Baselines, test: Test) -> float:
+    return 0.0 if selection.denoises(test.route) else max(floor(baselines, settings), test.excused)
 
 
-def wanting_draws(
-    selection: Selection,
-    settings: Settings,
-    baselines: Baselines,
-    restricted: Sequence[Fit],
-    bootstrap: Sequence[float],
-) -> list[bool]:
-    """For each test, whether draws from its own null world could change its answer."""
-    wants, usual = threshold_named(settings.threshold).wants_null_draws, floor(baselines, settings)
+def is_above_floor(
+    selection: Selection, settings: Settings, baselines: Baselines, test: Test, fit: Fit
+) -> bool:
+    least = floor_of(selection, settings, baselines, test)
+    return not least or fit.statistic > least
 
-    def wanted(test: Test, fit: Fit) -> bool:
-        least = _floor_of(test, selection, usual)
-        if least and fit.statistic <= least:
-            return False
-        return test.route == "shortlist" or wants(fit.statistic, bootstrap, settings.alpha)
 
-    return [wanted(test, fit) for test, fit in zip(selection.tests, restricted, strict=True)]
+def wants_draws(settings: Settings, test: Test, fit: Fit, bootstrap: Sequence[float]) -> bool:
+    wants = threshold_named(settings.threshold).wants_null_draws
+    return test.route == "shortlist" or wants(fit.statistic, bootstrap, settings.alpha)
 
 
 def null_laws(
@@ -94,11 +87,15 @@ def null_laws(
 
 
 def verdicts(analysis: Analysis, fits: Fits) -> list[Verdict]:
-    selection, usual = analysis.selection, floor(fits.baselines, analysis.settings)
-    judged = []
+    selection, judged = analysis.selection, []
     for test, fit, draws in zip(selection.tests, fits.restricted, fits.null_draws, strict=True):
-        residuals = partial(analysis.residuals, test, fit)
-        laws, note = null_laws(analysis, test.route, residuals, fits.bootstrap, draws)
-        least, routes = _floor_of(test, selection, usual), 2 if selection.shortlist else 1
-        judged.append(Verdict(test, fit, laws, least, routes, note))
+        least = floor_of(selection, analysis.settings, fits.baselines, test)
+        laws, note = (
+            list[Gamma](),
+            "under the floor, so a deeper minimum was not sought" * fit.bound,
+        )
+        if not least or fit.statistic > least:
+            residuals = partial(analysis.residuals, test, fit)
+            laws, note = null_laws(analysis, test.route, residuals, fits.bootstrap, draws)
+        judged.append(Verdict(test, fit, laws, least, 2 if selection.shortlist else 1, note))
     return judged

@@ -39,7 +39,7 @@ def candidate_row(
     if verdict:
         if not verdict.fit.converged:
             notes.append("its fit did not converge, so the statistic may be too high")
-        notes.append(verdict.note if ruling.p_value < 1 else "")
+        notes.append(verdict.note if ruling.p_value < 1 or verdict.fit.bound else "")
         units = analysis.design.target_scale**2
         row = replace(
             row,

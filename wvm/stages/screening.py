@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from wvm.core.design import Design
+from wvm.core.subsets.knockdowns import Knockdowns
 from wvm.core.subsets.regressions import Subset
 from wvm.core.subsets.rogue import rogue_environments
 from wvm.core.subsets.search import Search
@@ -73,7 +74,12 @@ def _shortlisted(selection: Selection, search: Search, tolerance: float) -> Sele
     survey = surveyor.survey()
     members = sorted(survey.best if survey.shortlist is None else survey.shortlist)
     claims = [*(Subset([member]) for member in sorted(survey.shortlist or ())), *survey.groups]
-    tests = [Test("shortlist", tuple(sorted(claim)), surveyor.p_value(claim)) for claim in claims]
+    p_values = {claim: surveyor.p_value(claim) for claim in claims}
+    if screen := selection.screen:
+        knockdowns = Knockdowns(search.regressions, screen.knocked, screen.controls)
+        p_values = _in_a_screen(p_values, knockdowns, Subset(members))
+        members = sorted({*members}.union(*(claim for claim in p_values if len(claim) == 1)))
+    tests = [Test("shortlist", tuple(sorted(claim)), p) for claim, p in p_values.items()]
     excused = {member: surveyor.excused(Subset([member])) for member in survey.shortlist or ()}
     full = [replace(test, excused=excused.get(test.without[0], 0.0)) for test in selection.tests]
     return replace(
@@ -90,6 +96,17 @@ def _shortlisted(selection: Selection, search: Search, tolerance: float) -> Sele
             departures=_departures(search, survey.best, selection),
         ),
     )
+
+
+def _in_a_screen(
+    by_subsets: dict[Subset, float], knockdowns: Knockdowns, shortlist: Subset
+) -> dict[Subset, float]:
+    """A claim stands by its own knock-down, or by the subsets if the means do not object."""
+    p_values = {Subset([j]): knockdowns.p_value(j) for j in knockdowns.responses}
+    for claim, p_value in by_subsets.items():
+        p_value = max(p_value, knockdowns.objection(shortlist, claim))
+        p_values[claim] = min(p_value, p_values.get(claim, 1.0))
+    return {claim: 2 * p_value for claim, p_value in p_values.items() if 2 * p_value < _HOPELESS}
 
 
 def _departures(search: Search, subset: Subset, selection: Selection) -> dict[str, Departure]:

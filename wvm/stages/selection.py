@@ -28,6 +28,18 @@ class Test:
     subset_p_value: float = 0.0  # on the shortlist, the largest of a subset without them
     excused: float = 0.0  # a distance that some nearly invariant subset without them is allowed
 
+    @property
+    def name(self) -> str:
+        return f"{self.route}-{'+'.join(map(str, self.without))}"
+
+
+@dataclass(frozen=True)
+class Screen:
+    """A study that acts on many columns, one by one. Environments are in the design's order."""
+
+    knocked: dict[int, tuple[int, ...]]  # each candidate's own environments
+    controls: tuple[int, ...]  # those that act on no column
+
 
 @dataclass(frozen=True)
 class Shortlist:
@@ -74,10 +86,16 @@ class Selection:
     census: Census
     terms: int  # features of the unrestricted model
     tests: tuple[Test, ...]  # first the full route's, if it runs: one for each candidate
+    screen: Screen | None
     rogue: dict[str, Departure] = field(default_factory=dict)  # environments set aside
     shortlist: Shortlist | None = None
     unsettled: tuple[int, ...] = ()  # censored columns that no treatment is known to be safe for
     concerns: Concerns = field(default_factory=Concerns)
+
+    @property
+    def fitted(self) -> list[int]:
+        """The candidates that have tests. A group's test goes with its first member."""
+        return sorted({test.without[0] for test in self.tests})
 
     def candidate_of(self, column: int) -> int | None:
         owned = ([self.predictors[p] for p in one.predictors] for one in self.candidates)
@@ -92,7 +110,8 @@ class Selection:
         An exactly invariant shortlist leaves noise that is alike in every environment, and
         so only blurs the test. One that needs the tolerance leaves its misfit there too.
         A binary or count target has no additive noise, so its linear predictor always serves.
+        So it does in a screen, where noise from hundreds of environments would bury one.
         """
         if route == "full" or self.shortlist is None:
             return False
-        return self.shortlist.exact or self.family is not None
+        return self.shortlist.exact or self.family is not None or self.screen is not None

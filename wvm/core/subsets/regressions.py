@@ -133,6 +133,7 @@ class Regressions:
         self._room = sizes * (1 - within) - np.array(
             [*[1] * count, count, 1 + between * (count - 1)]
         )
+        self.pooled_room = float(self._room[-1])  # the freedom left by the intercept
         joint = [self.moments.scatters.sum(axis=0), self.moments.pooled_scatter()]
         self._scatters = Scatters(np.concatenate([self.moments.scatters, joint]), sizes)
         self._target = len(needs)

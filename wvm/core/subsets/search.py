@@ -5,17 +5,14 @@ dilute a test, and can cancel a small misfit by chance. To miss the true causes 
 a false one, so few predictors are enumerated, and many are searched from several starts.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import cache
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
-from scipy.special import chdtrc, chdtri
 
 from wvm.core.subsets.regressions import Regressions, Subset
+from wvm.core.subsets.relevance import relevance_for
 
-# A member's least t². Lower lets in more idle columns; higher loses weak causes.
-RELEVANT = 6.0
 MOST_ENUMERATED = 9  # predictors: up to here, fitting every subset is also the quicker way
 _STRIDE = 3  # every so many steps of a forward regression is a start
 
@@ -27,7 +24,7 @@ class Search:
         self.regressions, self.environments = regressions, len(regressions.moments.sizes)
         self.predictors: Subset = Subset().union(*regressions.needs)
         self.found: set[Subset] = set()
-        self.kurtosis = 3.0
+        self.kurtosis, self._relevance = 3.0, relevance_for(regressions)
         # A column costs one deviation of the noise that it adds to C.
         self._price = np.sqrt(2 * (self.environments - 1))
         self._complete = len(self.predictors) <= MOST_ENUMERATED
@@ -77,21 +74,23 @@ class Search:
             self._descend(start, banned)
         return True
 
-    def neighbours(self, subset: Subset, banned: Subset) -> Iterator[list[Subset]]:
+    def neighbours(self, subset: Subset, banned: Subset) -> list[list[Subset]]:
         """The subset, and it less each member, each followed by its useful additions."""
-        free = sorted(self.predictors - subset - banned)
         bases = [subset, *(subset - {member} for member in subset)]
-        self.regressions.fit([*bases, *(base | {other} for base in bases for other in free)])
-        for base in bases:
-            yield [base, *(base | {o} for o in free if self._use(base, base | {o}) >= 1)]
+        uses = self._relevance.of_others(bases, sorted(self.predictors - subset - banned))
+        near = [
+            [base, *(base | {other} for other, use in own.items() if use >= 1)]
+            for base, own in zip(bases, uses, strict=True)
+        ]
+        self.regressions.fit(one for some in near for one in some)
+        return near
 
     def pruned(self, subsets: Sequence[Subset]) -> list[Subset]:
         """Each without the members that add nothing, the idlest going first."""
         if new := [subset for subset in subsets if subset not in self._pruned]:
-            self.regressions.fit([*new, *(subset - {j} for subset in new for j in subset)])
             shrinking = {}
-            for subset in new:
-                use, j = min(((self._use(subset - {j}, subset), j) for j in subset), default=(1, 0))
+            for subset, uses in zip(new, self._relevance.of_members(new), strict=True):
+                use, j = min(((use, j) for j, use in uses.items()), default=(1, 0))
                 if use >= 1:
                     self._pruned[subset] = subset
                 else:
@@ -99,26 +98,20 @@ class Search:
             self._pruned.update(zip(shrinking, self.pruned([*shrinking.values()]), strict=True))
         return [self._pruned[subset] for subset in subsets]
 
-    def _use(self, fewer: Subset, more: Subset) -> float:
-        """What one more predictor adds, over the least that makes it relevant."""
-        known = self.regressions.known
-        width = known[fewer].pooled_freedom - known[more].pooled_freedom
-        return self.regressions.gain(fewer, more) / _least_gain(width) if width > 0 else 0.0
-
     def _enumerate(self) -> None:
         members = sorted(self.predictors)
         subsets = [Subset(c) for n in range(len(members) + 1) for c in combinations(members, n)]
-        self.regressions.fit(subsets)
-        self.found = {s for s in subsets if all(self._use(s - {j}, s) >= 1 for j in s)}
+        pairs = zip(subsets, self._relevance.of_members(subsets), strict=True)
+        self.found = {subset for subset, uses in pairs if min(uses.values(), default=1) >= 1}
+        self.regressions.fit(self.found)
 
     def _starts(self, banned: Subset) -> list[Subset]:
         path = [Subset()]
-        while larger := [path[-1] | {j} for j in sorted(self.predictors - path[-1] - banned)]:
-            self.regressions.fit([path[-1], *larger])
-            step = max(larger, key=lambda subset: self._use(path[-1], subset))
-            if self._use(path[-1], step) < 1:
+        while free := sorted(self.predictors - path[-1] - banned):
+            (uses,) = self._relevance.of_others(path[-1:], free)
+            if uses[step := max(free, key=uses.__getitem__)] < 1:
                 break
-            path.append(step)
+            path.append(path[-1] | {step})
         return [*path[::_STRIDE], path[-1]]
 
     def _descend(self, start: Subset, banned: Subset) -> None:
@@ -130,11 +123,6 @@ class Search:
             for base, *larger in self.neighbours(current, banned):
                 moves += [base, min(larger, key=self.score, default=base)]
             moves = self.pruned(moves)
+            self.regressions.fit(moves)
             self.found.update(moves)
             current = min(moves, key=lambda move: self.score(move) + self._price * len(move))
-
-
-@cache
-def _least_gain(width: float) -> float:
-    """For a predictor of several features, the gain that is as rare by chance as RELEVANT."""
-    return float(chdtri(width, chdtrc(1, RELEVANT)))

@@ -19,7 +19,8 @@ from scipy.special import chdtrc, fdtrc
 
 from wvm.core.arrays import Floats
 from wvm.core.subsets.regressions import Regression, Subset
-from wvm.core.subsets.search import RELEVANT, Search
+from wvm.core.subsets.relevance import RELEVANT
+from wvm.core.subsets.search import Search
 
 # The best subset may have traded one kind of misfit for another. Smaller shares find more
 # causes, and more false ones where the mechanism is rough.

@@ -26,6 +26,7 @@ class Fit:
     statistic: float
     converged: bool
     coefficients: tuple[float, ...]
+    bound: bool = False  # whether the search stopped early, as no deeper minimum would matter
 
 
 class Search:
@@ -81,16 +82,18 @@ class Search:
         return Problem(self._space.basis, self._offset, start, _BOLD_STEP)
 
 
-def fit_each(distance: Distance, searches: Iterable[Search], starts: int) -> Iterator[Fit]:
+def fit_each(
+    distance: Distance, searches: Iterable[Search], starts: int, hop: bool = True
+) -> Iterator[Fit]:
     """The best minimum of each search. With one start, that is the paper's plain descent."""
     searches = _solve(distance, searches, lambda search: search.first_problems(starts), starts)
-    if starts > 1:
+    if starts > 1 and hop:
         searches = _solve(distance, searches, Search.hops, _HOPS)
     return (search.result(distance) for search in searches)
 
 
-def fit(distance: Distance, search: Search, starts: int) -> Fit:
-    return next(fit_each(distance, [search], starts))
+def fit(distance: Distance, search: Search, starts: int, hop: bool = True) -> Fit:
+    return next(fit_each(distance, [search], starts, hop))
 
 
 def _solve(

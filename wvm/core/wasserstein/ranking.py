@@ -24,9 +24,8 @@ class Ranking:
         self._cells = np.empty(offsets.shape, np.intp)
         self._runs = _equal_runs(distance.sizes)
         self._short = distance.sizes.max() <= _SHORT
-        if self._short:
-            self._row_number = (np.arange(distance.rows) - first_row).astype(np.int32)
-        else:
+        self._row_number = (np.arange(distance.rows) - first_row).astype(np.int32)
+        if not self._short:
             sample = offsets[:, :: 1 + distance.rows // 256]
             low, middle, high = np.sort(sample)[
                 :, [int(q * sample.shape[1]) for q in (0.1, 0.5, 0.9)]
@@ -60,9 +59,19 @@ class Ranking:
         squashed /= np.abs(squashed) + self._spread
         squashed *= 2**15 - 1
         keys = squashed.astype(np.int16)
+        # With its row number below it, a key sorts into the same order, and sooner if few.
+        if any(size <= _SHORT for _, size in self._runs):
+            tagged = keys.astype(np.int32)
+            tagged *= _SHORT
+            tagged |= self._row_number
+            for part, size in self._runs:
+                if size <= _SHORT:
+                    tagged[:, part].reshape(len(keys), -1, size).sort()
+            np.bitwise_and(tagged, _SHORT - 1, out=cells)
         for part, size in self._runs:
-            order = keys[:, part].reshape(len(keys), -1, size).argsort(kind="stable")
-            cells[:, part] = order.reshape(len(keys), -1)
+            if size > _SHORT:
+                order = keys[:, part].reshape(len(keys), -1, size).argsort(kind="stable")
+                cells[:, part] = order.reshape(len(keys), -1)
 
 
 def _equal_runs(sizes: Integers) -> list[tuple[slice, int]]:

@@ -1,53 +1,41 @@
-"""The graph of the causes found, drawn in layers: causes to the left of their effects."""
+"""A small graph of the causes found, drawn in layers: causes to the left of their effects."""
 
 from collections import defaultdict
+from collections.abc import Collection
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wvm.output.outcome import Outcome
 from wvm.output.report.canvas import BLUE, GREY, embedded, short
+from wvm.output.report.web import Edge
 
-Edge = tuple[str, str]
-
-MOST_EDGES = 400
-MOST_JOINED = 40  # more arrows than this tangle, so each target is then drawn apart
 _ROW, _COLUMN = 0.3, 1.55  # inches
-_STACKS = 3
-
-
-def strongest_edges(outcome: Outcome) -> list[Edge]:
-    ranked = sorted(outcome.edges(), key=lambda edge: edge[1].p_value or 0.0)
-    return [(row.predictor, target) for target, row in ranked[:MOST_EDGES]]
 
 
 @embedded
-def graph(edges: list[Edge], targets: list[str]) -> Figure:
-    joined = len(edges) <= MOST_JOINED
-    parts = _components(edges) if joined else [[e for e in edges if e[1] == t] for t in targets]
+def graph(edges: list[Edge], targets: Collection[str]) -> Figure:
     figure = Figure()
     figure.set_layout_engine("none")
     axes = figure.add_axes((0, 0, 1, 1))
     axes.set_axis_off()
-    heights, columns = [0.0] * (1 if joined else _STACKS), 0
-    for part in filter(None, parts):
-        stack, layers = heights.index(min(heights)), _layers(part)
+    height, columns = 0.0, 0
+    for part in _components(edges):
+        layers = _layers(part)
         tallest = max(map(len, layers))
         places = {
-            name: (2 * stack + column, heights[stack] + (row + 0.5) * tallest / len(layer))
+            name: (column, height + (row + 0.5) * tallest / len(layer))
             for column, layer in enumerate(layers)
             for row, name in enumerate(layer)
         }
         _draw(axes, part, places, targets)
-        heights[stack] += tallest + 0.5
-        columns = max(columns, 2 * stack + len(layers))
-    figure.set_size_inches(_COLUMN * columns, _ROW * (max(heights) + 0.4))
-    axes.set(xlim=(-0.5, columns - 0.5), ylim=(max(heights), -0.4))
+        height, columns = height + tallest + 0.5, max(columns, len(layers))
+    figure.set_size_inches(_COLUMN * columns, _ROW * (height + 0.4))
+    axes.set(xlim=(-0.5, columns - 0.5), ylim=(height, -0.4))
     return figure
 
 
 def _draw(
-    axes: Axes, edges: list[Edge], places: dict[str, tuple[int, float]], targets: list[str]
+    axes: Axes, edges: list[Edge], places: dict[str, tuple[int, float]], targets: Collection[str]
 ) -> None:
     boxes = {}
     for name, place in places.items():

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 from functools import cache
+from importlib import import_module
 from math import isinf
 from pathlib import Path
 
@@ -10,10 +11,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from wvm.atomic import atomic_write
 from wvm.output import wording
 from wvm.output.outcome import DROPPED_BY_LASSO, Outcome
-from wvm.output.report import diagnosis, figures, network
+from wvm.output.report import web
 
 # Past these, a page would be too heavy to open. causes.tsv always has everything.
-_MOST_DRAWN_TARGETS, _MOST_DETAILED_TARGETS = 12, 250
+_MOST_DRAWN_TARGETS, _MOST_DETAILED_TARGETS, _MOST_LISTED = 12, 3000, 10_000
+_MOST_LAYERED = 40  # more arrows than this tangle in layers
 _LEADING = (
     *wording.FIRST,
     "model",
@@ -25,6 +27,7 @@ _LEADING = (
 
 def write_report(outcome: Outcome, path: Path) -> None:
     by_interest = sorted(outcome.findings, key=lambda findings: not findings.named("cause"))
+    detailed = {findings.target for findings in by_interest[:_MOST_DETAILED_TARGETS]}
     page = (
         _templates()
         .get_template("page.html")
@@ -32,8 +35,10 @@ def write_report(outcome: Outcome, path: Path) -> None:
             outcome=outcome,
             settings=outcome.settings,
             all_settings=asdict(outcome.settings),
-            drawn={findings.target for findings in by_interest[:_MOST_DRAWN_TARGETS]},
-            detailed={findings.target for findings in by_interest[:_MOST_DETAILED_TARGETS]},
+            draw=len(outcome.findings) <= _MOST_DRAWN_TARGETS,
+            numbers={
+                f.target: n for n, f in enumerate(outcome.findings, 1) if f.target in detailed
+            },
         )
     )
     with atomic_write(path) as file:
@@ -55,9 +60,12 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     templates.globals.update(
-        diagnosis=diagnosis,
-        figures=figures,
-        network=network,
+        drawing=lambda name: import_module(
+            f"wvm.output.report.{name}"
+        ),  # Matplotlib is slow to load
+        web=web,
+        MOST_LAYERED=_MOST_LAYERED,
+        MOST_LISTED=_MOST_LISTED,
         wording=wording,
         DROPPED_BY_LASSO=DROPPED_BY_LASSO,
         LEADING=_LEADING,

@@ -17,7 +17,7 @@ from python_calamine import (
 
 from wvm.data.environments import LEAST_ROWS
 from wvm.data.names import folded
-from wvm.errors import EXCLUDING, InputError, listed, suggestion
+from wvm.errors import EXCLUDING, InputError, examples, listed, suggestion
 from wvm.reading.binary import READABLE
 from wvm.reading.frames import spelled
 from wvm.reading.grid import grid_sheet
@@ -115,6 +115,19 @@ def _report(unseen: Unseen, sheet: Sheet) -> None:
         )
     if columns := [sheet.places[c] for c in unseen.hidden_columns if c in sheet.places]:
         sheet.notes.append(f"the hidden column(s) {listed(columns)} are read like the others")
+    # A whole row of such formulas looks empty, and so does a column that has one for its name.
+    lost = [
+        f"row {row + 1}, column {column + 1}"
+        for row, column in unseen.uncomputed
+        if (row + 1 not in read_rows or column not in sheet.places)
+        and (row, column) not in unseen.aggregates
+        and row + 2 >= sheet.lines[0]
+    ]
+    if lost:
+        raise InputError(
+            f"{sheet.source} has formulas that were never computed, at "
+            f"{examples(lost, len(lost), 'cells')}. Open the file in a spreadsheet and save it."
+        )
     counts = Counter(column for row, column in unseen.uncomputed if row + 1 in read_rows)
     for column in counts.keys() & sheet.places.keys():
         sheet.faults[sheet.places[column]] = (

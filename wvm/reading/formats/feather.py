@@ -8,7 +8,7 @@ from wvm.reading.sheet import Sheet
 from wvm.reading.stream import Stream
 from wvm.settings import Settings
 
-SIGNATURE = rb"ARROW1\0|FEA1"
+SIGNATURE = rb"ARROW1\0|FEA1\0{4}"
 
 
 def read(stream: Stream, settings: Settings) -> Sheet:

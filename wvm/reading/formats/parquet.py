@@ -9,6 +9,7 @@ from wvm.data.files import parts_of
 from wvm.errors import InputError, listed
 from wvm.reading.arrow import arrow_sheet, whole
 from wvm.reading.limits import require_within_limits
+from wvm.reading.numbers import matches
 from wvm.reading.sheet import Sheet
 from wvm.reading.stream import Stream
 from wvm.settings import Settings
@@ -25,6 +26,10 @@ def read(stream: Stream, settings: Settings) -> Sheet:
 
 def read_folder(folder: Path, source: str) -> Sheet:
     """A folder named site=a gives its parts a column `site`."""
+    if (folder / "_delta_log").exists():
+        raise InputError(
+            f"{source} is a Delta Lake table, with deleted rows. Export it as Parquet."
+        )
     paths = {f"{source}/{path.relative_to(folder)}": path for path in parts_of(folder)}
     tables, keys = _tables(source, paths), set()
     for position, path in enumerate(paths.values()):
@@ -45,7 +50,7 @@ def read_folder(folder: Path, source: str) -> Sheet:
     except pa.ArrowException as error:
         raise InputError(f"The parts of {source} differ ({error}). Save them alike.") from None
     sheet = arrow_sheet(source, joined)
-    sheet.untyped = keys
+    sheet.untyped = {key for key in keys if not matches(joined[key], r"^0\d").any()}
     return sheet
 
 

@@ -24,6 +24,7 @@ RObject = Any  # a node of rdata's parse
 # A list with attributes and its length, then the first member's type and length.
 _FIRST_FRAME = re.compile(rb"\0\0[\2\3]\x13(....)\0\0[\0-\3][\x0a\x0d\x0e\x10](....)", re.DOTALL)
 _FIRST_MATRIX = re.compile(rb"\0\0[\2\3][\x0d\x0e](....)", re.DOTALL)
+_NO_ZONE = "times that were saved without a zone are read in UTC"
 _PREAMBLE = 120  # bytes: versions, the encoding and a name
 
 
@@ -178,15 +179,24 @@ class _Reader:
             levels = dict(enumerate(self._texts(self._attribute(node, "levels")), start=1))
             return values.map(levels).astype("category")
         if "Date" in classes:
-            return pd.to_datetime(values * 86_400, unit="s")
+            return _moments(values * 86_400)
         if "POSIXct" in classes:
             zone = next(iter(self._texts(self._attribute(node, "tzone"))), "")
-            return pd.to_datetime(values, unit="s", utc=True).dt.tz_convert(zone or "UTC")
+            if not zone and _NO_ZONE not in self._notes:
+                self._notes.append(_NO_ZONE)
+            return _moments(values).dt.tz_localize("UTC").dt.tz_convert(zone or "UTC")
         if (declared := self._attribute(node, "na_values")) is not None:
             values = values.mask(values.isin(self._series(declared)))
         if (span := self._attribute(node, "na_range")) is not None:
             values = values.mask(values.between(*span.value))
         return values
+
+
+def _moments(seconds: pd.Series) -> pd.Series:
+    """R's dates may be infinite, or in the year 9999."""
+    return pd.Series(
+        (1e3 * seconds).where(np.isfinite(seconds)).to_numpy().astype("datetime64[ms]")
+    )
 
 
 def _kind(node: RObject | None) -> str:

@@ -1,5 +1,6 @@
 """Stata, SPSS and SAS, with their value labels and their declared missing values."""
 
+import codecs
 import re
 from collections.abc import Callable
 from functools import partial
@@ -38,7 +39,8 @@ def read(stream: Stream, settings: Settings) -> Sheet:
 
     source = stream.source
     kind, suffix = next(v for mark, v in _KINDS.items() if re.match(mark, stream.start, re.DOTALL))
-    options: dict[str, object] = {} if suffix == "por" else {"encoding": settings.encoding}
+    encoding = settings.encoding and codecs.lookup(settings.encoding).name.removesuffix("-sig")
+    options: dict[str, object] = {} if suffix == "por" else {"encoding": encoding}
     try:
         with stream.on_disk() as path:
             if suffix == "xport" and path.stat().st_size % 80:  # its records' length
@@ -54,7 +56,11 @@ def read(stream: Stream, settings: Settings) -> Sheet:
             named = {n: _sas_format(own) for n, own in described.original_variable_types.items()}
             labels = {name: formats[own] for name, own in named.items() if own in formats}
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
-        remedy = "Set 'encoding'" if re.search("encod|decode", str(error)) else "Save it again"
+        remedy = (
+            "Set 'encoding'"
+            if re.search("encod|decode|character set", str(error))
+            else "Save it again"
+        )
         raise InputError(f"{source} cannot be read as a {kind} file ({error}). {remedy}.") from None
 
     sheet = Sheet(source, {}, np.arange(1, len(frame) + 1), typed=True)
@@ -62,6 +68,13 @@ def read(stream: Stream, settings: Settings) -> Sheet:
         sheet.add(tidy(name), _stored(series, described.readstat_variable_types[name]))
         if name in labels:
             sheet.labels[tidy(name)] = {spelled(c): str(text) for c, text in labels[name].items()}
+    if lost := [name for name in described.variable_to_label if name not in labels] * (
+        suffix == "dta"
+    ):
+        sheet.notes.append(
+            f"the value labels of {listed(lost)} are not in the file, which may be cut short; "
+            "their codes are read as numbers"
+        )
     if described.missing_ranges:
         columns = listed(described.missing_ranges)
         sheet.notes.append(f"the values that it declares missing are empty cells, in {columns}")

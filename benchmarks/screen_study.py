@@ -1,0 +1,80 @@
+"""Edges found in simulated screens, beside the usual baselines."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import wvm
+from benchmarks import peers, screens
+from benchmarks.scoring import Record
+from benchmarks.screens import CONTROL, Screen
+from wvm.core.corrections import discovery_level
+
+Edges = set[tuple[str, str]]
+
+KINDS = {
+    "linear": ("Linear", screens.linear),
+    "deep": ("Counts, mean 4", partial(screens.realistic, mean=4.0)),
+    "shallow": ("Counts, mean 1", partial(screens.realistic, mean=1.0)),
+    "unadjusted": ("Counts, mean 4; depth ignored", partial(screens.realistic, mean=4.0)),
+    "partial": ("Linear; half of the genes knocked down", screens.half_knocked),
+    "small": ("Linear; 30 genes", partial(screens.linear, genes=30)),
+}
+
+
+def records(kind: str, seed: int) -> list[Record]:
+    screen = KINDS[kind][1](seed)
+    counts, settings = "depth" in screen.cells, {}
+    if counts:
+        settings = {"log": "*", "adjust_for": ["batch", *["depth"] * (kind != "unadjusted")]}
+    graph = wvm.find_graph(
+        screen.annotated(), "perturbation", intervened="auto", progress=False, **settings
+    )
+    tested = graph.table.dropna(subset="p_value")
+    p_values = tested.p_value.where(tested.status == "cause", 1.0)
+    kept = tested[p_values < discovery_level(p_values.tolist(), peers.ALPHA)]
+    levels = _adjusted(screen) if counts else screen.genes
+    found = {
+        "wvm": set(zip(graph.edges.source, graph.edges.target, strict=True)),
+        "fdr": set(zip(kept.predictor, kept.target, strict=True)),
+        "expression": _differential_expression(levels, screen.cells.perturbation),
+        "correlation": _strongest_correlations(levels, len(screen.edges)),
+    }
+    if kind == "small":
+        found["gies"] = peers.gies_edges(levels, screen.cells.perturbation)
+    return [
+        {
+            "method": method,
+            "named": len(edges),
+            "true": len(edges & screen.edges),
+            "indirect": len((edges - screen.edges) & screen.paths),
+            "edges": len(screen.edges),
+        }
+        for method, edges in found.items()
+    ]
+
+
+def _adjusted(screen: Screen) -> pd.DataFrame:
+    """The baselines get the same logarithms and the same adjustment."""
+    fixed = pd.get_dummies(screen.cells.batch).assign(depth=np.log(screen.cells.depth))
+    logs, design = np.log1p(screen.genes), fixed.to_numpy(float)
+    return logs - design @ np.linalg.lstsq(design, logs)[0]
+
+
+def _differential_expression(levels: pd.DataFrame, labels: pd.Series) -> Edges:
+    """Welch's test of each knock-down against the controls, at a false discovery rate of alpha."""
+    controls, p_values = levels[labels == CONTROL], {}
+    for label, cells in levels[labels != CONTROL].groupby(labels):
+        tails = stats.ttest_ind(cells, controls, equal_var=False).pvalue
+        p_values |= {(label, g): p for g, p in zip(levels, tails, strict=True) if g != label}
+    level = discovery_level(list(p_values.values()), peers.ALPHA)
+    return {edge for edge, p_value in p_values.items() if p_value < level}
+
+
+def _strongest_correlations(levels: pd.DataFrame, count: int) -> Edges:
+    """As many pairs as there are edges, each given its true direction for free."""
+    sizes = np.abs(np.tril(np.corrcoef(levels.T), -1))
+    effects, causes = np.unravel_index(np.argsort(-sizes, axis=None)[:count], sizes.shape)
+    return set(zip(levels.columns[causes], levels.columns[effects], strict=True))

@@ -1,0 +1,95 @@
+"""`find_graph` and its result."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from tqdm.auto import tqdm
+
+from wvm.api import Result, analysed, causes_frame
+from wvm.output import tables, wording
+from wvm.output.outcome import Outcome
+from wvm.reading.arrays import Labels, from_data
+from wvm.settings import Settings
+
+_OWN_KEYWORDS = ("target", "layer")
+_QUIET_SECONDS = 1
+
+
+class Graph(Mapping[Any, Result]):
+    """What `find_graph` found. `graph["erk"]` is one target's `Result`."""
+
+    def __init__(self, outcome: Outcome, labels: Labels) -> None:
+        self._outcome, self._labels = outcome, labels
+        self._findings = {labels.columns.get(f.target, f.target): f for f in outcome.findings}
+
+    @cached_property
+    def edges(self) -> pd.DataFrame:
+        """The rows and columns of edges.tsv: one for each cause found."""
+        edges = pd.DataFrame(tables.edge_records(self._outcome), columns=tables.EDGES_COLUMNS)
+        numbers = edges.columns.difference(["source", "target", "found_by"])
+        return self._relabelled(edges.astype(dict.fromkeys(numbers, float)), "source")
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The rows and columns of causes.tsv."""
+        return self._relabelled(causes_frame(self._outcome), "predictor")
+
+    @property
+    def errors(self) -> dict[Any, str]:
+        """The targets that could not be analysed, and why."""
+        return {name: findings.error for name, findings in self._findings.items() if findings.error}
+
+    def write_report(self, path: str | PathLike[str]) -> None:
+        """Write the self-contained HTML page that the workflow writes."""
+        from wvm.output.report import write_report
+
+        write_report(self._outcome, Path(path))
+
+    def _relabelled(self, frame: pd.DataFrame, cause: str) -> pd.DataFrame:
+        for column in (cause, "target"):
+            frame[column] = [self._labels.columns.get(name, name) for name in frame[column]]
+        return frame
+
+    def __getitem__(self, target: Any) -> Result:
+        if (findings := self._findings[target]).error:
+            raise KeyError(wording.answer(findings))
+        return Result(replace(self._outcome, findings=[findings]), self._labels)
+
+    def __iter__(self) -> Iterator[Any]:
+        return (name for name, findings in self._findings.items() if not findings.error)
+
+    def __len__(self) -> int:
+        return len(self._findings) - len(self.errors)
+
+    def __repr__(self) -> str:
+        return wording.summary(self._outcome.findings, self._outcome.settings)
+
+
+def find_graph(
+    data: Any, environments: Any = None, *, progress: bool = True, **settings: Any
+) -> Graph:
+    """Find the direct causes of every column, or of every gene.
+
+    Args:
+        data: a data frame, or an AnnData whose `obs` may hold the environments.
+        environments: a label for each row, or a column's name. Leave it out to use `split_on`.
+        progress: whether to show a progress bar.
+        **settings: any statistical setting; `target`, to analyse only some; and `layer`.
+
+    Raises:
+        ValueError: if the data or the settings cannot be used.
+    """
+    own = Settings.parse({key: settings.pop(key) for key in _OWN_KEYWORDS if key in settings})
+    parsed = Settings.parse(settings, keywords=True)
+    parsed = replace(parsed, target=own.target or ("*",), layer=own.layer)
+    table, parsed, labels = from_data(data, environments, parsed)
+
+    def follow(targets: Sequence[int]) -> Iterable[int]:
+        return tqdm(targets, unit="target", disable=not progress, delay=_QUIET_SECONDS)
+
+    return Graph(analysed(table, parsed, follow), labels)
