@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 import wvm
-from benchmarks import peers
+from benchmarks import peers, screen_study
 from benchmarks.families import FAMILIES
 from benchmarks.scoring import (
     PAPER,
@@ -146,6 +146,10 @@ def college(variant: str, seed: int) -> list[Record]:
     return [{"causes": result.causes, "statistic": row["statistic"], "p_value": row["p_value"]}]
 
 
+def screens(variant: str, seed: int) -> list[Record]:
+    return screen_study.records(variant, seed)
+
+
 EXPERIMENTS = {
     run.__name__: run
     for run in (
@@ -159,5 +163,6 @@ EXPERIMENTS = {
         preselected,
         gamma,
         college,
+        screens,
     )
 }

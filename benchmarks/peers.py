@@ -49,6 +49,16 @@ def lingam(simulation: Simulation) -> list[str]:
     return list(simulation.X.columns[model.adjacency_matrix_[-1, :-1] != 0])
 
 
+def gies_edges(levels: pd.DataFrame, labels: pd.Series) -> set[tuple[str, str]]:
+    """A screen's whole graph. GIES is told which gene each environment acts on."""
+    from gies import fit_bic
+
+    names, parts = list(levels), dict(list(levels.groupby(labels)))
+    told = [[names.index(label)] if label in names else [] for label in parts]
+    graph, _ = fit_bic([part.to_numpy(float) for part in parts.values()], told)
+    return {(names[a], names[b]) for a, b in np.argwhere((graph != 0) & (graph.T == 0))}
+
+
 def gies(simulation: Simulation, names: list[str]) -> list[str]:
     """As in the paper, GIES is told that all but the first environment hit every predictor."""
     from gies import fit_bic

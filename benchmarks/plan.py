@@ -22,12 +22,18 @@ PAPER_RUNS |= {"validity.feedback": 100, "comparison.feedback": 100}
 PAPER_RUNS |= {"preselected.paper": 30, "gamma.normal": 100}
 PAPER_RUNS |= {f"college.{name}": 10 for name in ("paper", "deeper", "default")}
 
+SCREENS_RUNS = {"screens.linear": 3, "screens.deep": 2, "screens.shallow": 1}
+SCREENS_RUNS |= {"screens.unadjusted": 1, "screens.partial": 2}
+SCREENS_RUNS |= {"screens.small": 5, "screens.small_counts": 5}
+
 _RUNS_PER_JOB = 50
 
 
 def batches(runs: dict[str, int], quick: bool) -> list[str]:
     """Each job's experiment and seeds. Quick mode runs one seed, to show that all works."""
-    counts = dict.fromkeys(runs, 1) if quick else runs
+    # A screen of a hundred genes takes minutes, and the small ones use the same code.
+    brief = (name for name in runs if not name.startswith("screens.") or "small" in name)
+    counts = dict.fromkeys(brief, 1) if quick else runs
     return [
         f"{experiment}/{first}-{min(first + _RUNS_PER_JOB, count)}"
         for experiment, count in counts.items()

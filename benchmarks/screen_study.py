@@ -20,7 +20,8 @@ KINDS = {
     "shallow": ("Counts, mean 1", partial(screens.realistic, mean=1.0)),
     "unadjusted": ("Counts, mean 4; depth ignored", partial(screens.realistic, mean=4.0)),
     "partial": ("Linear; half of the genes knocked down", screens.half_knocked),
-    "small": ("Linear; 30 genes", partial(screens.linear, genes=30)),
+    "small": ("Linear; 20 genes", partial(screens.linear, genes=20)),
+    "small_counts": ("Counts, mean 4; 20 genes", partial(screens.realistic, genes=20)),
 }
 
 
@@ -42,7 +43,7 @@ def records(kind: str, seed: int) -> list[Record]:
         "expression": _differential_expression(levels, screen.cells.perturbation),
         "correlation": _strongest_correlations(levels, len(screen.edges)),
     }
-    if kind == "small":
+    if kind.startswith("small"):
         found["gies"] = peers.gies_edges(levels, screen.cells.perturbation)
     return [
         {

@@ -14,6 +14,7 @@ ROOT = Path(__file__).parents[1]
 WVM = [sys.executable, "-m", "wvm"]
 QUICK = {"resamples": 20}
 QUICK_FLAGS = ["--target", "y", "--environment", "site", "--resamples", "20", "--out", "out"]
+QUICK_FLAGS += ["--fits-per-job", "1"]  # as plain Snakemake has it
 
 
 def study_frame(seed=0, rows=100, sites=10):

@@ -7,7 +7,7 @@ import pytest
 
 from tests.test_faults import assert_finishes, kill_tree, start, wait_for
 from wvm.pipeline import resources, schedulers
-from wvm.pipeline.packing import GroupSize
+from wvm.pipeline.packing import TargetSize
 
 ANSWERS = {
     "pbs": (
@@ -57,7 +57,7 @@ def test_the_generic_profile_against_mock_schedulers(name, tmp_path, monkeypatch
 
 
 def test_requests_grow_with_the_data_and_with_each_retry():
-    small, large = (resources.to_fit(GroupSize(1, 18, rows, 18), 25) for rows in (2500, 10**6))
+    small, large = (resources.to_fit(TargetSize(18, rows, 18), 25) for rows in (2500, 10**6))
     assert small.mem_mb(1) < large.mem_mb(1) == large.mem_mb(2) / 2
     assert small.runtime(1) < large.runtime(1) == large.runtime(2) / 2
 

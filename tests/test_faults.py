@@ -1,6 +1,7 @@
 import json
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import time
@@ -58,7 +59,7 @@ def assert_finishes(folder, finished, *words):
 @pytest.mark.parametrize(
     "moments",
     [
-        ["logs/read.log", "steps/**/without/1.json", "logs/null_draws/**/*.log"],
+        ["logs/read.log", "steps/**/without/1-2.json", "logs/null_draws/**/*.log"],
         pytest.param(
             [
                 *(".lock", "steps/*/cells.npy", "steps/**/rows.npy", "logs/lasso/*"),
@@ -114,9 +115,9 @@ def test_a_write_that_fails_as_on_a_full_disk(folder, finished):
 
 def test_a_truncated_step_is_named_and_never_read(finished, tmp_path):
     folder = copy_run(finished, tmp_path)
-    (damaged,) = folder.glob("out/steps/**/all.json")
+    (damaged,) = folder.glob("out/steps/**/targets/0/all.json")
     damaged.write_bytes(damaged.read_bytes()[:-9])
-    failed = run_snakemake(folder, *CONFIG)
+    failed = run_snakemake(folder, *CONFIG, "alpha=0.2")
     assert failed.returncode == 1 and "all.json is truncated" in failed.stderr
 
     (array,) = folder.glob("out/steps/*/cells.npy")
@@ -128,11 +129,12 @@ def test_a_truncated_step_is_named_and_never_read(finished, tmp_path):
 
 def test_a_failed_job_is_named_with_its_target_predictor_and_log(finished, tmp_path):
     folder = copy_run(finished, tmp_path)
-    (fit,) = folder.glob("out/steps/**/without/2.json")
-    (fit.parents[1] / "all.json").write_text(
-        '[{"full": {"statistic": 1, "converged": true, "coefficients": []}, "shortlist": null}]'
-    )
-    failed = run_wvm(folder, *RUN)
+    (shelf,) = folder.glob("out/steps/*/fits-*/targets/0")
+    for stale in (shelf / "without", shelf.parents[1] / "jobs/0/without"):
+        shutil.rmtree(stale)
+    fit = {"statistic": 1, "converged": True, "coefficients": [], "bound": False}
+    (shelf / "all.json").write_text(json.dumps({"full": fit, "shortlist": None}))
+    failed = run_wvm(folder, *RUN, "--alpha", "0.2")
     assert failed.returncode == 1
     assert "fit_without: target 'y', predictor '" in failed.stderr
     assert "out/logs/fit_without/0/" in failed.stderr

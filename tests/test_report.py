@@ -61,23 +61,40 @@ def test_finding_nothing_comes_with_advice(tmp_path):
     assert "Why nothing was found" in (tmp_path / "report.html").read_text()
 
 
-def test_two_hundred_targets(browser, tmp_path):
+def test_six_hundred_targets(browser, tmp_path):
     rng, one = np.random.default_rng(0), find(study_frame())._outcome
 
     def findings(number):
-        causes = [f"gene{cause}" for cause in rng.choice(300, rng.poisson(1), replace=False)]
+        causes = [f"gene{cause}" for cause in rng.choice(700, rng.poisson(1.5), replace=False)]
         rows = tuple(
-            Row(c, "cause", 2, 1, 0.01, members=(c,)) for c in causes if c != f"gene{number}"
+            Row(c, "cause", 2, 1, rng.random() ** 9, members=(c,))
+            for c in causes
+            if c != f"gene{number}"
         )
         return replace(one.findings[0], target=f"gene{number}", rows=rows, contrasts={})
 
-    outcome = Outcome(one.settings, one.schema, one.roles, [findings(n) for n in range(200)])
+    outcome = Outcome(one.settings, one.schema, one.roles, [findings(n) for n in range(600)])
+    outcome.findings[0] = replace(
+        findings(0), target=HOSTILE, rows=findings(1).rows + findings(2).rows
+    )
     write_report(outcome, tmp_path / "report.html")
     page = opened(browser, tmp_path / "report.html", 360)
-    assert page.locator("details.target").count() == 200
-    # The graph scrolls instead of shrinking its labels.
-    assert page.evaluate("document.images[0].width == document.images[0].naturalWidth")
+    assert page.locator("details.target").count() == 600
+    edges = outcome.edges()
+    assert page.locator("#web line").count() == len(edges)
     assert (tmp_path / "report.html").stat().st_size < 3e6
+
+    page.reload()
+    page.evaluate("document.querySelectorAll('details').forEach(part => part.open = false)")
+    page.fill("[data-table=edges]", "GENE12")
+    matching = [(t, row) for t, row in edges if "gene12" in f"{t} {row.predictor}"]
+    assert page.locator("#edges tbody tr:visible").count() == len(matching)
+    page.locator("#edges th button").nth(2).dblclick()
+    shown = page.locator("#edges tbody tr:visible td:nth-child(3)").all_inner_texts()
+    assert list(map(float, shown)) == sorted(map(float, shown), reverse=True)
+    target = page.locator("#edges tbody tr:visible td:nth-child(2) a").first
+    target.click()
+    assert f"of {target.inner_text()}:" in page.inner_text("details[open] summary")
 
 
 def page_of(frame, tmp_path, **settings):

@@ -60,8 +60,16 @@ def test_only_what_a_change_touches_is_redone(finished, tmp_path):
     assert {path.split("/")[-1] for path in written if "/findings-" not in path} == {"20-30.json"}
     assert_same_table(folder / "out", find(study_frame(), resamples=30).table)
 
-    assert rerun(folder)[0] == set()
+    assert rerun(folder, "--fits-per-job", "auto")[0] == set()
     assert (folder / "out/causes.tsv").read_bytes() == (finished / "out/causes.tsv").read_bytes()
+
+
+def test_another_packing_refits_nothing(finished, tmp_path):
+    folder = copy_run(finished, tmp_path)
+    written, _ = rerun(folder, "--fits-per-job", "auto", "--alpha", "0.2")
+    assert [path.split("/", 3)[-1] for path in written] == ["analysed/0-1.json"]
+    written, _ = rerun(folder, "--fits-per-job", "2", "--alpha", "0.05")
+    assert written and not any("/targets/" in path for path in written)
 
 
 def test_new_data_is_noticed_even_with_an_old_date(finished, tmp_path):
@@ -175,6 +183,8 @@ def test_another_workflow_uses_ours_as_a_module(tmp_path):
 @pytest.mark.slow
 def test_forcing_every_job_gives_the_same_bytes(finished, tmp_path):
     folder = copy_run(finished, tmp_path)
+    for shelf in list(folder.glob("out/steps/*/*/targets")):
+        shutil.rmtree(shelf)
     written, _ = rerun(folder, "--cores", "3", "--", "--forceall")
     assert written >= {path for path in step_times(finished / "out") if "/fits-" in path}
     assert (folder / "out/causes.tsv").read_bytes() == (finished / "out/causes.tsv").read_bytes()

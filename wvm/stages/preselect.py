@@ -16,7 +16,8 @@ from wvm.errors import InputError, listed
 from wvm.models import Model, model_named
 from wvm.settings import Settings
 from wvm.stages.encoding import Encoded, encode_candidates
-from wvm.stages.selection import Candidate, Screen, Selection, Test
+from wvm.stages.screens import is_screen, screen_of
+from wvm.stages.selection import Candidate, Selection, Test
 from wvm.stages.sharing import share_of
 
 NEAR_COPY = 0.95  # a correlation
@@ -25,7 +26,6 @@ _SPANNED = 0.9999  # the share of a column's variance that the kept ones explain
 _NOISELESS = 1e-10  # the share of the target's variance that is left
 _ROWS_PER_FEATURE = 2
 _RELATED = 0.005  # a p-value: higher spends rows on idle columns, lower loses weak causes
-_SCREEN = 10  # columns that are acted on, and environments
 _IDLE = "has gaps, and adds nothing to a prediction of the target"
 
 
@@ -40,6 +40,10 @@ def preselect(study: Study, target: int, settings: Settings, scope: Scope) -> Se
         values.round(12) if study.table.schema.columns[target].censored else values,
         settings.asked_outcome,
     )
+    # Among genes, a count model takes minutes a target, and `log` serves better.
+    among_genes = study.table.schema.columns[target].part == "matrix" or is_screen(study)
+    if among_genes and settings.outcome == "auto" and family == "count":
+        family = None
     offered = [column for column in study.roles.candidates if column != target]
     model, shared = model_named(settings.model), None
     if study.products is not None and model.LINEAR and family != "count":
@@ -82,23 +86,8 @@ def preselect(study: Study, target: int, settings: Settings, scope: Scope) -> Se
         census=census,
         terms=terms,
         tests=() if family else tuple(Test("full", (n,)) for n in range(len(candidates))),
-        screen=None if family else _screen(study, predictors, candidates, codes),
+        screen=None if family else screen_of(study, predictors, candidates, codes),
     )
-
-
-def _screen(
-    study: Study, predictors: list[int], candidates: tuple[Candidate, ...], codes: list[int]
-) -> Screen | None:
-    intervened, place = study.roles.intervened, {code: n for n, code in enumerate(codes)}
-    if min(len(intervened), len(codes)) < _SCREEN or study.roles.subject is not None:
-        return None
-    knocked = {}
-    for number, candidate in enumerate(candidates):
-        named = {code for p in candidate.predictors for code in intervened.get(predictors[p], ())}
-        if own := sorted(place[code] for code in named if code in place):
-            knocked[number] = tuple(own)
-    acting = {len(study.roles.environments)}.union(*intervened.values())  # with the pool
-    return Screen(knocked, tuple(place[code] for code in codes if code not in acting))
 
 
 def _idle_with_gaps(study: Study, tested: Encoded, rows: Integers, model: Model) -> set[int]:

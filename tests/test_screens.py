@@ -1,0 +1,230 @@
+"""Perturbation screens: AnnData, labels, the whole graph, and the work that targets share."""
+
+import json
+import subprocess
+import sys
+import tracemalloc
+from dataclasses import replace
+
+import anndata
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse, stats
+from sklearn.linear_model import lars_path
+
+import wvm
+from benchmarks import screens
+from tests.helpers import WVM, assert_same_table, run_wvm, step_times
+from tests.tables import column, notes, read
+from tests.test_faults import kill_tree, wait_for
+from wvm.core.corrections import discovery_level
+from wvm.core.regression.lasso import Correlations, path
+from wvm.core.subsets.knockdowns import Knockdowns
+from wvm.core.subsets.regressions import Regressions, Rows
+from wvm.data.interventions import LabelReader, is_control
+from wvm.data.scope import Scope
+from wvm.data.study import split
+from wvm.errors import InputError
+from wvm.reading import annotated, limits
+from wvm.reading.arrays import from_data
+from wvm.settings import Settings
+from wvm.stages import sharing
+from wvm.stages.preselect import preselect
+
+SCREEN = screens.linear(0, genes=14, controls=300)
+COUNTS = screens.realistic(0, genes=14, cells=30, controls=100)
+FLAGS = ["--target", "*", "--environment", "perturbation", "--intervened", "auto"]
+SETTINGS = {"target": "*", "environment": "perturbation", "intervened": "auto"}
+RUN = ["run", "s.h5ad", *FLAGS, "--correction", "fdr", "--preselect", "6", "--out", "out"]
+
+
+@pytest.fixture(scope="module")
+def graph():
+    settings = {"intervened": "auto", "correction": "fdr", "preselect": 6}
+    return wvm.find_graph(SCREEN.annotated(), "perturbation", **settings)
+
+
+def edges_of(graph):
+    return set(zip(graph.edges.source, graph.edges.target, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("label", "genes"),
+    [
+        *((label, ["GATA1"]) for label in ("GATA1", "GATA1_sg2", "sgGATA1", "sgGATA1-3", "Gata1")),
+        *((label, ["GATA1"]) for label in ("GATA1g2", "GATA1+ctrl", "KO-GATA1", "GATA1_1")),
+        *((label, ["GATA1", "KLF1"]) for label in ("GATA1+KLF1", "sgGATA1_sgKLF1", "GATA1|KLF1.2")),
+        ("GATA10_sg1", ["GATA10"]),
+        ("1022_NKX2-1_P1P2", ["NKX2-1"]),
+        ("gene_1_2", ["gene_1"]),
+        ("KLF1_g1", ["KLF1"]),
+        *((label, []) for label in ("GATA11", "GATA1-AS1", "HLA-A", "non-targeting_1", "XGATA1")),
+    ],
+)
+def test_labels_as_screens_write_them(label, genes):
+    names = ["GATA1", "GATA10", "KLF1", "NKX2", "NKX2-1", "HLA", "A", "G1", "1", "gene", "gene_1"]
+    assert LabelReader(names).named_in(label) == genes
+
+
+def test_controls_are_known_by_their_usual_names():
+    assert all(map(is_control, ["non-targeting_12", "NT", "sgNTC", "NegCtrl0", "safe_harbor"]))
+    assert not any(map(is_control, ["WNT5A", "NTRK1", "CTLA4"]))
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix, sparse.csc_matrix])
+def test_a_matrix_in_any_form_and_layer(form, tmp_path, monkeypatch):
+    monkeypatch.setattr(annotated, "_BLOCK_CELLS", 1000)
+    data = COUNTS.annotated()
+    data.layers["counts"], data.X = form(COUNTS.genes.to_numpy()), data.X / 7
+    data.write_h5ad(file := tmp_path / "s.h5ad")
+    study = read(file, **SETTINGS, layer="counts")
+    assert study.table.names(study.roles.targets) == list(COUNTS.genes)
+    assert study.roles.candidates == study.roles.targets
+    np.testing.assert_array_equal(study.table.values[list(study.roles.targets)].T, COUNTS.genes)
+    totals = np.exp(column(study, "log_depth")[1])
+    np.testing.assert_allclose(totals, COUNTS.genes.sum(axis=1).clip(1))
+    assert "raw counts" in notes(study) and "--adjust-for log_depth" in notes(study)
+    assert "raw counts" not in notes(read(file, **SETTINGS))
+    mended = read(file, **SETTINGS, layer="counts", log="*", adjust_for="log_depth")
+    assert not notes(mended) and not column(mended, "depth")[0].scale
+    named = read(file, **SETTINGS | {"target": "G1"}, predictors="G2,depth")
+    assert named.table.names(named.roles.candidates) == ["depth", "G2"]
+    with pytest.raises(InputError, match="Did you mean 'counts'"):
+        read(file, **SETTINGS, layer="count")
+
+
+def test_only_the_genes_in_use_are_made_dense(tmp_path, monkeypatch):
+    monkeypatch.setattr(annotated, "_BLOCK_CELLS", 2**20)
+    data = SCREEN.annotated()
+    idle = sparse.random(data.n_obs, 20_000, 0.002, "csr", np.float32, np.random.default_rng(0))
+    genes = pd.DataFrame(index=[*data.var_names, *(f"idle{n}" for n in range(20_000))])
+    wide = anndata.AnnData(sparse.hstack([sparse.csr_matrix(data.X), idle], "csr"), data.obs, genes)
+    wide.write_h5ad(file := tmp_path / "s.h5ad")
+    tracemalloc.start()
+    study = read(file, **SETTINGS | {"target": "G*"}, predictors="G*", exclude="idle7*")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert len(study.roles.candidates) == 14 and peak < wide.n_obs * wide.n_vars
+    monkeypatch.setattr(limits, "MOST_CELLS", 10**6)
+    assert "only the 14 that the labels name" in notes(read(file, **SETTINGS))
+    with pytest.raises(InputError, match=r"past the limit.*'predictors'"):
+        read(file, **SETTINGS | {"intervened": None})
+
+
+@pytest.mark.filterwarnings("ignore:Variable names are not unique")
+def test_repeated_names_and_a_missing_reader(tmp_path, monkeypatch):
+    data = COUNTS.annotated()
+    data.var_names = ["batch", "G1", "G1", "G1-1", *data.var_names[4:]]
+    data.write_h5ad(file := tmp_path / "s.h5ad")
+    names = read(file, **SETTINGS).table.schema.positions
+    assert {"obs.batch", "batch", "G1", "G1-1", "G1-2"} <= names.keys()
+    monkeypatch.setitem(sys.modules, "anndata.io", None)
+    with pytest.raises(InputError, match=r"pip install 'wvm\[anndata\]'"):
+        read(file, **SETTINGS)
+
+
+def test_the_graph_is_found(graph):
+    assert edges_of(graph) <= SCREEN.edges and len(graph.edges) > 0.6 * len(SCREEN.edges)
+    target = graph.edges.target[0]
+    assert set(graph[target].causes) == {a for a, b in edges_of(graph) if b == target}
+    assert list(graph) == list(SCREEN.genes) and "false discovery rate" in repr(graph)
+
+
+def test_fdr_is_benjamini_and_hochbergs(graph):
+    for seed in range(20):
+        p_values = np.random.default_rng(seed).random(60) ** (1 + seed / 5)
+        expected = stats.false_discovery_control(p_values) < 0.1
+        assert list(p_values < discovery_level(p_values.tolist(), 0.1)) == list(expected)
+    tested = graph.table.dropna(subset="p_value")
+    assert list(stats.false_discovery_control(tested.p_value) < 0.1) == list(
+        tested.status == "cause"
+    )
+    causes = tested[tested.status == "cause"]
+    assert (causes.statistic > causes.threshold).all()
+
+
+def test_a_data_frame_and_one_target_give_the_graphs_numbers(graph):
+    frame, target = SCREEN.genes.astype(np.float32), graph.edges.target[0]
+    settings = {"intervened": "auto", "preselect": 6}
+    labels = SCREEN.cells.perturbation
+    alone = wvm.find_causes(frame.drop(columns=target), frame[target], labels, **settings)
+    some = wvm.find_graph(frame.assign(p=labels), "p", target=[target, "G0"], **settings)
+    for result in (alone, some[target]):
+        pd.testing.assert_series_equal(result.table.p_value, graph[target].table.p_value)
+
+
+def test_shared_products_choose_what_each_targets_own_rows_do():
+    screen = screens.realistic(1, genes=50, cells=20, controls=200)
+    given = {"target": "*", "intervened": "auto", "log": "*", "adjust_for": ["depth", "batch"]}
+    table, settings, _ = from_data(screen.annotated(), "perturbation", Settings.parse(given))
+    study = split(table, settings)
+    assert sharing.is_worth_sharing(study)
+    shared = replace(study, products=sharing.products_of(study))
+    for target in study.roles.targets[::4]:
+        own = preselect(study, target, settings, Scope())
+        assert preselect(shared, target, settings, Scope()) == own and len(own.predictors) == 18
+
+
+@pytest.mark.parametrize("rows", [30, 400])
+def test_the_lassos_path_is_scikit_learns(rows):
+    study = wvm.simulate(3)
+    X, y = stats.zscore(study.X.to_numpy()[:rows]), stats.zscore(study.y.to_numpy()[:rows])
+    expected = lars_path(X, y, method="lasso", max_iter=25)[2]
+    for theirs, ours in zip(expected.T, path(Correlations.of(X.T, y)), strict=False):
+        assert list(np.flatnonzero(np.abs(theirs) > 1e-12)) == list(ours)
+
+
+def test_noise_in_the_mediator_makes_no_indirect_edge_and_the_test_keeps_its_level():
+    """a -> b -> y -> c, each measured with as much noise as it has of its own."""
+    p_values = []
+    for seed in range(150):
+        rng, knocked = np.random.default_rng(seed), np.repeat(np.arange(-9, 3), 100)
+        levels = [0.0]
+        for gene in (0, 1, 9, 2):
+            levels.append(np.where(knocked == gene, -2, levels[-1]) + rng.normal(size=1200))
+        a, b, y, c = levels[1:] + rng.normal(size=(4, 1200))
+        rows = Rows(np.split(np.array([a, b, c, y]), 12, axis=1))
+        regressions = Regressions(rows, [frozenset([j]) for j in range(3)])
+        tests = Knockdowns(regressions, {0: [9], 1: [10], 2: [11]}, range(9))
+        p_values.append([tests.p_value(j) for j in range(3)])
+    indirect, direct, effect = (np.array(p_values) < 0.1).mean(axis=0)
+    assert direct > 0.95 and indirect + effect < 0.12
+
+
+def test_check_shows_what_was_matched(tmp_path):
+    data = SCREEN.annotated()
+    data.obs = data.obs.replace({"G1": "sgG1_2", "G2": "G22"})
+    data.write_h5ad(tmp_path / "s.h5ad")
+    shown = run_wvm(tmp_path, "check", "s.h5ad", *FLAGS).stdout
+    for part in ("G1: 'sgG1_2'", "on no column (1): 'G22'", "controls (1)", "acts on (1): 'G2'"):
+        assert part in shown
+
+
+def test_a_killed_screen_resumes_under_another_packing_to_the_librarys_numbers(graph, tmp_path):
+    SCREEN.annotated().write_h5ad(tmp_path / "s.h5ad")
+    process = subprocess.Popen([*WVM, *RUN], cwd=tmp_path)
+    wait_for(lambda: len(list(tmp_path.glob("out/steps/**/polished.json"))) > 3)
+    kill_tree(process.pid)
+    process.wait()
+    before = {
+        path: time for path, time in step_times(tmp_path / "out").items() if "targets" in path
+    }
+    done = run_wvm(tmp_path, *RUN, "--fits-per-job", "30")
+    assert done.returncode == 0, done.stderr
+    assert step_times(tmp_path / "out").items() >= before.items()
+    assert_same_table(tmp_path / "out", graph.table)
+    written = pd.read_csv(tmp_path / "out/edges.tsv", sep="\t", float_precision="round_trip")
+    pd.testing.assert_frame_equal(written, graph.edges, check_dtype=False, check_exact=True)
+
+
+@pytest.mark.slow
+def test_a_job_for_each_predictor_and_other_genes_in_the_same_folder(graph, tmp_path):
+    SCREEN.annotated().write_h5ad(tmp_path / "s.h5ad")
+    for genes in (["G0", "G1", "G2"], ["G1", "G2", "G3", "G4"]):
+        flags = ["--target", ",".join(genes[:2]), "--predictors", ",".join(genes), *FLAGS[2:]]
+        assert run_wvm(tmp_path, "run", "s.h5ad", *flags, "--out", "out").returncode == 0
+        assert list(json.loads((tmp_path / "out/summary.json").read_text())["targets"]) == genes[:2]
+        assert set(pd.read_csv(tmp_path / "out/causes.tsv", sep="\t").predictor) == set(genes)
+    assert run_wvm(tmp_path, *RUN, "--fits-per-job", "6").returncode == 0
+    assert_same_table(tmp_path / "out", graph.table)
