@@ -1,13 +1,18 @@
 """Those marked `slurm` submit to the one-node cluster that `.ci/slurm` starts."""
 
+import json
 import os
+import re
+import shutil
 import subprocess
 
 import pytest
 
-from tests.test_faults import assert_finishes, kill_tree, start, wait_for
+from tests.helpers import run_wvm, study_frame
+from tests.test_faults import RUN, assert_finishes, kill_tree, start, wait_for
 from wvm.pipeline import resources, schedulers
 from wvm.pipeline.packing import TargetSize
+from wvm.pipeline.slurm import Watch
 
 ANSWERS = {
     "pbs": (
@@ -15,14 +20,14 @@ ANSWERS = {
             "qsub": "41.head.example",
             "qstat": "Job id Name User Time S\n41.head wvm me 0 Q all\n40.head wvm me 1 C all",
         },
-        "mem=700mb,walltime=360",
+        "mem=1750mb,walltime=360",
     ),
     "sge": (
         {
             "qsub": "41",
             "qstat": "job-ID prior name user state\n 41 0.5 wvm me qw\n 40 0.5 wvm me Eqw",
         },
-        "h_vmem=700M,h_rt=360",
+        "h_vmem=1750M,h_rt=360",
     ),
     "lsf": (
         {
@@ -34,26 +39,114 @@ ANSWERS = {
 }
 
 
+def mock(folder, **commands):
+    for command, body in commands.items():
+        (folder / command).write_text(f'#!/bin/sh\necho "$@" >> "{folder}/asked"\n{body}\n')
+        (folder / command).chmod(0o755)
+
+
+@pytest.fixture
+def site(tmp_path, monkeypatch):
+    """Returns a function that submits a job to a mock, and gives what the mock was asked."""
+    (folder := tmp_path / "site").mkdir()
+    monkeypatch.setenv("PATH", str(folder))
+
+    def submit(name, workdir=tmp_path, **variables):
+        mock(folder, **{command: f"echo '{text}'" for command, text in ANSWERS[name][0].items()})
+        monkeypatch.chdir(workdir)
+        needs = {"resources": {"mem_mb": 700, "runtime": 6, "mapped_mb": 50}}
+        job = f"#!/bin/sh\n# properties = {json.dumps(needs)}\necho $OPENBLAS_NUM_THREADS\n"
+        (workdir / "job.sh").write_text(job)
+        for variable, value in {"SCHEDULER": name, **variables}.items():
+            monkeypatch.setenv(f"WVM_{variable}", value)
+        assert schedulers.submit("job.sh") == "41"
+        return (folder / "asked").read_text().splitlines()[-1]
+
+    return submit
+
+
 @pytest.mark.parametrize("name", ANSWERS)
-def test_the_generic_profile_against_mock_schedulers(name, tmp_path, monkeypatch):
-    answers, request = ANSWERS[name]
-    for command, answer in answers.items():
-        (tmp_path / command).write_text(f"#!/bin/sh\necho \"$@\" >> asked\necho '{answer}'\n")
-        (tmp_path / command).chmod(0o755)
-    (tmp_path / "job.sh").write_text(
-        '# properties = {"resources": {"mem_mb": 700, "runtime": 6}}\n'
-    )
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.setenv("WVM_SCHEDULER", name)
-    monkeypatch.setenv("WVM_SUBMIT_OPTIONS", "-q short")
-    assert schedulers.submit("job.sh") == "41"
-    assert (
-        request in (tmp_path / "asked").read_text()
-        and "-q short job.sh" in (tmp_path / "asked").read_text()
-    )
+def test_the_generic_profile_against_mock_schedulers(name, site, tmp_path, monkeypatch):
+    asked = site(name, SUBMIT_OPTIONS="-q short")
+    assert ANSWERS[name][1] in asked and "-q short job.sh" in asked
     assert (schedulers.status("41"), schedulers.status("40")) == ("running", "success")
     assert schedulers.outliving_jobs(tmp_path) == ["41"]
+    assert subprocess.check_output(["/bin/sh", "job.sh"], env={}) == b"1\n"
+    monkeypatch.delenv("WVM_SCHEDULER")
+    monkeypatch.setenv("PATH", "")
+    assert schedulers.outliving_jobs(tmp_path) == []  # as in a local rerun
+
+
+def test_a_site_can_replace_the_resource_options(site):
+    asked = site("pbs", SUBMIT_OPTIONS="-l select=1:ncpus=1")
+    assert asked.endswith("-l walltime=360 -l select=1:ncpus=1:mem=700mb job.sh")
+    asked = site("sge", SUBMIT_OPTIONS="", RESOURCE_OPTIONS="-l m_mem_free={mem_mb}M")
+    assert asked.endswith("-l m_mem_free=700M job.sh") and "h_vmem" not in asked
+    with pytest.raises(OSError, match=r"'memory'.*mem_mb"):
+        site("sge", RESOURCE_OPTIONS="{memory}")
+
+
+def test_a_log_path_that_is_not_ascii_stays_from_the_scheduler(site, tmp_path):
+    (workdir := tmp_path / "größe 'x'").mkdir()
+    assert site("pbs", workdir).isascii()
+    subprocess.run(["/bin/sh", "job.sh"], check=True)
+    assert (workdir / ".snakemake/cluster_logs/job.out").read_text() == "1\n"
+
+
+@pytest.mark.parametrize(
+    ("sacct", "states"),
+    [
+        ("exit 1", [None, "UNKNOWN"]),
+        ("echo '7|CANCELLED by 0'", ["CANCELLED"] * 2),
+        ("echo '7|RUNNING'", ["RUNNING", "UNKNOWN"]),
+    ],
+)
+def test_a_slurm_job_that_left_the_queue_is_not_waited_for(sacct, states, tmp_path, monkeypatch):
+    hidden = 'case "$*" in *--all*) echo "8|PENDING";; esac'
+    mock(tmp_path, squeue=hidden, sacct=sacct)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    watch = Watch()
+    answers = [watch.states(["7", "8"]) for _ in states]
+    assert [one.get("7") for one in answers] == states and answers[-1]["8"] == "PENDING"
+    mock(tmp_path, squeue="exit 1", sacct="exit 1")
+    assert watch.states(["8"]) == watch.states(["8"]) == {}  # a busy controller ends no job
+
+
+@pytest.fixture
+def mock_sge(finished, tmp_path, monkeypatch):
+    pytest.importorskip("snakemake_executor_plugin_cluster_generic")
+    (tmp_path / "study.csv").write_bytes((finished / "study.csv").read_bytes())
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    monkeypatch.setenv("WVM_SCHEDULER", "sge")
+    return ["--", "--profile", "profiles/generic", "--seconds-between-status-checks", "1"]
+
+
+@pytest.mark.slow
+def test_a_refusal_is_shown_in_the_schedulers_words(mock_sge, tmp_path):
+    mock(tmp_path, qsub="echo 'Unable to run job: unknown queue' >&2; exit 1", qstat="")
+    done = run_wvm(tmp_path, *RUN, *mock_sge)
+    assert done.returncode == 1 and "refused a job. It said: qsub failed: Unable" in done.stderr
+    assert "killed" not in done.stderr
+
+
+@pytest.mark.slow
+def test_requests_follow_the_data_and_hold_under_a_virtual_cap(mock_sge, tmp_path, monkeypatch):
+    """The mock runs each job at once, as SGE would: its stack and its address space are h_vmem."""
+    study_frame(rows=15_000).to_parquet(tmp_path / "study.csv")
+    run = 'for script; do :; done; grep properties "$script" >> "$(dirname "$0")/jobs"\n'
+    run += "cap=$(($(echo \"$@\" | sed 's/.*h_vmem=//; s/M.*//') * 1024))\n"
+    run += '(ulimit -v $cap; ulimit -s $cap; env -i PATH="$PATH" sh "$script") >&2; echo 41'
+    mock(tmp_path, qsub=run, qstat="")
+    done = run_wvm(tmp_path, *RUN, "--fits-per-job", "3", *mock_sge, "--retries", "0")
+    assert done.returncode == 0, done.stderr
+    jobs = [json.loads(line.partition("=")[2]) for line in (tmp_path / "jobs").open()]
+    assert {"lasso", "fit_all", "icp", "ols"} <= {job["rule"] for job in jobs}
+    for job in jobs:
+        peak = int(re.search(r"(\d+) MB", (tmp_path / "out" / job["log"][0]).read_text())[1])
+        least = max(peak + resources.NODE_MB, resources.Need().mem_mb(1))
+        assert job["resources"]["mem_mb"] > least, job["rule"]
+    monkeypatch.delenv("WVM_SCHEDULER")
+    assert run_wvm(tmp_path, *RUN).returncode == 0
 
 
 def test_requests_grow_with_the_data_and_with_each_retry():
@@ -98,5 +191,18 @@ def test_slurm_survives_a_cancelled_job_and_a_killed_controller(folder, finished
 def test_the_generic_profile_through_sbatch(folder, finished, monkeypatch):
     monkeypatch.setitem(os.environ, "WVM_SCHEDULER", "slurm")
     profile = ["--", "--profile", "profiles/generic", "--seconds-between-status-checks", "2"]
-    assert_finishes(folder, finished, "--fits-per-job", "3", *profile)
-    assert len(list(folder.glob("out/.snakemake/cluster_logs/*"))) >= 8
+    assert_finishes(folder, finished, "--fits-per-job", "auto", *profile)
+    assert len(list(folder.glob("out/.snakemake/cluster_logs/*.analyse.*"))) == 1
+
+
+@pytest.mark.slurm
+def test_slurm_refuses_a_partition_and_then_forgets_a_job(folder, finished, monkeypatch):
+    words = ["--fits-per-job", "auto", "--", "--profile", "profiles/slurm"]
+    words += ["--slurm-init-seconds-before-status-checks", "2"]
+    refused = run_wvm(folder, *RUN, *words, "--default-resources", "slurm_partition=nowhere")
+    assert refused.returncode == 1 and "It said: sbatch: error: invalid partition" in refused.stderr
+    # As with a low MinJobAge, and no accounting: an ended job is in no listing.
+    real = shutil.which("squeue")
+    mock(folder, squeue=f'{real} "$@" | grep -v COMPLETED; true')
+    monkeypatch.setenv("PATH", f"{folder}:{os.environ['PATH']}")
+    assert "has left the queue" in assert_finishes(folder, finished, *words).stderr

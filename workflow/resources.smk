@@ -8,12 +8,17 @@ def needs(need):
     """
 
     def known(wildcards):
-        return need(wildcards, stored(rules.split.output.extent, packing.Extent))
+        return need(wildcards, studied())
 
     return {
         "mem_mb": lambda wildcards, attempt: known(wildcards).mem_mb(attempt),
         "runtime": lambda wildcards, attempt: known(wildcards).runtime(attempt),
+        "mapped_mb": lambda wildcards: resources.mapped_mb(studied()),
     }
+
+
+def studied():
+    return stored(rules.split.output.extent, packing.Extent)
 
 
 def span(wildcards):

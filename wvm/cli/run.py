@@ -13,7 +13,7 @@ from wvm.errors import InputError
 from wvm.pipeline import session
 from wvm.pipeline.layout import WORKFLOW_ROOT
 from wvm.pipeline.run import Run
-from wvm.pipeline.schedulers import ONE_THREAD, outliving_jobs
+from wvm.pipeline.schedulers import ONE_THREAD, WARNING, forget_jobs, outliving_jobs
 from wvm.pipeline.store import write_json
 from wvm.settings import Settings
 
@@ -50,10 +50,11 @@ def run(settings: Settings, cores: str | None, passed_on: list[str]) -> int:
 
     log = out / "logs" / "snakemake.log"
     if _follow(command, log, lock) != 0:
-        if not session.explain_failure(out):
+        if not session.explain_failure(out, [log], out):
             _explain_from_log(log)
         session.say(f"Finished jobs are kept, and the same command resumes. Details: {log}")
         return 1
+    forget_jobs(out)
     planned.conclude()
     return 0
 
@@ -90,11 +91,15 @@ def _follow(command: list[str], log: Path, lock: int) -> int:
         )
         os.write(lock, f", with Snakemake as process {process.pid}".encode())
         started = shown = time.monotonic()
-        live, line = sys.stderr.isatty(), "Starting"
+        live, line, said = sys.stderr.isatty(), "Starting", set[str]()
         try:
             while process.poll() is None:
-                time.sleep(0.1)
-                if counts := _PROGRESS.findall(reader.read()):
+                time.sleep(0.05)
+                news = reader.read()
+                for warning in set(re.findall(f"{WARNING}.*", news)) - said:
+                    session.say("\r" * live + warning)
+                    said.add(warning)
+                if counts := _PROGRESS.findall(news):
                     line = _progress(*map(int, counts[-1]))
                 now = time.monotonic()
                 if live or now - shown > _QUIET_SECONDS:

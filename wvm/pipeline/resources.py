@@ -29,6 +29,11 @@ class Need:
         return ceil(_BASE_MINUTES + self.seconds / 60) << (attempt - 1)
 
 
+def mapped_mb(extent: Extent) -> int:
+    """Every job maps the whole table, at times twice, which counts where virtual memory does."""
+    return ceil(16 * (extent.cells + extent.shares * extent.candidates**2) / 1e6)
+
+
 def to_share(extent: Extent) -> Need:
     products = extent.candidates**2
     return Need(200 + (8 * extent.cells + 24 * products) / 1e6, products * extent.rows * 2e-10)

@@ -10,8 +10,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from wvm.pipeline import inputs, session
+from wvm.pipeline import inputs, session, slurm
 from wvm.pipeline.layout import PACKAGE, WORKFLOW_ROOT, Layout
+from wvm.pipeline.schedulers import ONE_THREAD
 from wvm.pipeline.store import read_json
 from wvm.settings import Settings
 
@@ -42,6 +43,9 @@ class Run:
         # A module's data may be another rule's output: not there yet, and judged by its time.
         if not as_module or any("*" in name for name in settings.data):
             settings = inputs.locate(settings)
+        slurm.watch_plugin()
+        if not as_module:
+            os.environ.update(ONE_THREAD)  # submitted jobs inherit it
         checksums: dict[str, str] | None = {} if as_module else None
         if as_module or (workflow.is_main_process and session.RECORDED not in os.environ):
             session.require_known_format(Path(settings.out))

@@ -12,6 +12,7 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,40 +20,52 @@ from wvm.atomic import atomic_write
 
 _LEDGER, _LISTING = Path(".snakemake", "wvm-submitted"), Path(".snakemake", "wvm-listing")
 _LISTING_SECONDS = 10
-# OpenBLAS maps about 40 MB for each core that it sees, even in the Snakemake that starts a job.
+_PATIENCE_SECONDS = 120
+REFUSED, WARNING = "The scheduler refused the job: ", "Scheduler warning: "
+
+# OpenBLAS maps about 40 MB for each core that it sees, even in the Snakemake that starts a job,
+# and glibc 64 MB for each thread.
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS")}
+ONE_THREAD["MALLOC_ARENA_MAX"] = "1"
+_LIBRARIES_MB = 1000  # mapped by the job and the node's Snakemake, and mostly never touched
 
 
 @dataclass(frozen=True)
 class Scheduler:
     submit: str
+    resources: str  # a site can replace these
     listing: str
     unfinished: str  # matches a listing's line for a queued or running job, capturing its number
     cancel: str
 
 
+# SGE's h_vmem and Torque's mem cap virtual memory.
 SCHEDULERS = {
     "lsf": Scheduler(
-        "bsub -J wvm -n 1 -M {mem_mb}MB -R rusage[mem={mem_mb}MB] -W {runtime} -o {log}",
+        "bsub -J wvm -o {log}",
+        "-n 1 -M {mem_mb}MB -R rusage[mem={mem_mb}MB] -W {runtime}",
         "bjobs -w",
         r"^(\d+)\s+\S+\s+(?!DONE|EXIT)[A-Z]",
         "bkill",
     ),
     "sge": Scheduler(
-        "qsub -terse -N wvm -V -S /bin/sh -l h_vmem={mem_mb}M,h_rt={seconds} -j y -o {log}",
+        "qsub -terse -N wvm -V -S /bin/sh -j y -o {log}",
+        "-l h_vmem={vmem_mb}M,h_rt={seconds}",
         "qstat -u {user}",
         r"^\s*(\d+)\s+\S+\s+\S+\s+\S+\s+[^E\s]",
         "qdel",
     ),
     "pbs": Scheduler(
-        "qsub -N wvm -V -l mem={mem_mb}mb,walltime={seconds} -j oe -o {log}",
+        "qsub -N wvm -V -j oe -o {log}",
+        "-l mem={vmem_mb}mb,walltime={seconds}",
         "qstat",
         r"^(\d+)\S*\s+\S+\s+\S+\s+\S+\s+[^CF\s]\s",
         "qdel",
     ),
     "slurm": Scheduler(
-        "sbatch --parsable -J wvm --mem={mem_mb} -t {runtime} -o {log}",
-        "squeue -h -u {user} -o %i",
+        "sbatch --parsable -J wvm -o {log}",
+        "--mem={mem_mb} -t {runtime}",
+        "squeue -a -h -u {user} -o %i",
         r"^(\d+)",
         "scancel",
     ),
@@ -70,33 +83,73 @@ def _scheduler() -> Scheduler:
     return SCHEDULERS[name]
 
 
-def _ask(template: str, *arguments: str, **values: object) -> str:
+def ask(template: str, *arguments: str, **values: object) -> str:
     words = [word.format(user=getpass.getuser(), **values) for word in template.split()]
-    done = subprocess.run([*words, *arguments], capture_output=True, text=True, check=False)
+    try:
+        done = subprocess.run(
+            [*words, *arguments],
+            capture_output=True,
+            text=True,
+            errors="replace",
+            check=False,
+            timeout=_PATIENCE_SECONDS,
+            env=os.environ | ONE_THREAD,
+        )
+    except subprocess.TimeoutExpired:
+        raise OSError(f"{words[0]} gave no answer in {_PATIENCE_SECONDS} s") from None
     if done.returncode and "No unfinished job" not in done.stderr:  # LSF's empty list
-        raise OSError(f"{words[0]} failed: {done.stderr.strip()}")
+        raise OSError(f"{words[0]} failed: {' '.join((done.stderr or done.stdout).split())}")
     return done.stdout
 
 
 def _unfinished() -> set[str]:
     scheduler = _scheduler()
-    return set(re.findall(scheduler.unfinished, _ask(scheduler.listing), re.MULTILINE))
+    return set(re.findall(scheduler.unfinished, ask(scheduler.listing), re.MULTILINE))
 
 
 def submit(script: str) -> str:
-    header = next(line for line in Path(script).read_text().splitlines() if "# properties" in line)
-    needs = json.loads(header.partition("=")[2])["resources"]
+    lines = Path(script).read_text("utf-8").splitlines()
+    header = next(n for n, line in enumerate(lines) if line.startswith("# properties"))
+    needs = json.loads(lines[header].partition("=")[2])["resources"]
     log = Path(".snakemake", "cluster_logs", f"{Path(script).stem}.out").absolute()
     log.parent.mkdir(parents=True, exist_ok=True)
-    options = shlex.split(os.environ.get("WVM_SUBMIT_OPTIONS", ""))
-    values = {"mem_mb": needs["mem_mb"], "runtime": needs["runtime"], "log": log}
-    answer = _ask(_scheduler().submit, *options, script, seconds=60 * needs["runtime"], **values)
+    # Under h_vmem, SGE makes each thread's stack as large as the whole request.
+    start = ["export " + " ".join(map("=".join, ONE_THREAD.items())), "ulimit -S -s 8192 || true"]
+    # PBS refuses a path that is not ASCII, and the others read a colon or a % in it as their own.
+    if not re.fullmatch(r"[\w./-]+", str(log), re.ASCII):
+        start.append(f"exec > {shlex.quote(str(log))} 2>&1")
+        log = Path(os.devnull)
+    lines.insert(header + 1, "\n".join(start))
+    Path(script).write_text("\n".join(lines) + "\n", "utf-8")
+    try:
+        answer = ask(_scheduler().submit, *_options(_scheduler(), needs), script, log=log)
+    except OSError as error:
+        raise OSError(f"{REFUSED}{error}") from None
     number = re.search(r"^(?:Job <)?(\d+)", answer, re.MULTILINE)
     if number is None:
-        raise OSError(f"The scheduler's answer holds no job number: {answer}")
+        raise OSError(f"{REFUSED}{' '.join(answer.split())}")
     with _LEDGER.open("a") as ledger:
         ledger.write(number[1] + "\n")
     return number[1]
+
+
+def _options(scheduler: Scheduler, needs: dict[str, int]) -> list[str]:
+    memory, minutes = needs["mem_mb"], needs["runtime"]
+    values = {"mem_mb": memory, "vmem_mb": memory + needs.get("mapped_mb", 0) + _LIBRARIES_MB}
+    values |= {"runtime": minutes, "seconds": 60 * minutes}
+    ours, theirs = scheduler.resources, os.environ.get("WVM_SUBMIT_OPTIONS", "")
+    # PBS Pro takes memory only inside a site's select=, if there is one.
+    if scheduler is SCHEDULERS["pbs"] and (chunk := re.search(r"select=[^\s,'\"]+", theirs)):
+        ours = "-l walltime={seconds}"
+        theirs = theirs.replace(chunk[0], chunk[0] + ":mem={mem_mb}mb" * (":mem=" not in chunk[0]))
+    text = f"{os.environ.get('WVM_RESOURCE_OPTIONS', ours)} {theirs}"
+    try:
+        return shlex.split(re.sub(r"\{(\w+)\}", lambda name: str(values[name[1]]), text))
+    except (KeyError, ValueError) as error:
+        raise OSError(
+            f"WVM_RESOURCE_OPTIONS or WVM_SUBMIT_OPTIONS cannot be read ({error}). "
+            f"Close any quotes, and put only these in braces: {', '.join(values)}."
+        ) from None
 
 
 def status(number: str) -> str:
@@ -105,33 +158,43 @@ def status(number: str) -> str:
     if listed <= max(_LEDGER.stat().st_mtime, time.time() - _LISTING_SECONDS):
         try:
             numbers = _unfinished()
-        except OSError:
-            return "running"  # a busy scheduler is asked again later
+        except OSError as error:
+            print(f"{WARNING}{error}. It will be asked again.", file=sys.stderr)
+            return "running"
         with atomic_write(_LISTING) as file:
             file.write("\n".join(numbers))
     return "running" if number in _LISTING.read_text().split() else "success"
 
 
 def outliving_jobs(workdir: Path) -> list[str]:
-    """The jobs that earlier runs in this folder submitted and that have not ended."""
+    """The jobs that earlier runs in this folder submitted and that have not ended.
+
+    Where no scheduler answers, none is known of. One that still runs only writes whole files.
+    """
     numbers = []
-    if (workdir / _LEDGER).exists():
-        numbers += sorted(_unfinished() & set((workdir / _LEDGER).read_text().split()))
+    with suppress(OSError):
+        submitted = set((workdir / _LEDGER).read_text().split())
+        numbers += sorted(_unfinished() & submitted)
         if not numbers:
-            (workdir / _LEDGER).unlink()
-    if (workdir / ".snakemake" / "slurm_logs").exists() and shutil.which("squeue"):
-        for line in _ask("squeue -h -u {user} -o %i|%k|%Z").splitlines():
-            number, comment, folder = line.split("|", 2)
-            if comment.startswith("rule_") and Path(folder) == workdir.resolve():
-                numbers.append(number)
+            forget_jobs(workdir)
+    if (workdir / ".snakemake" / "slurm_logs").exists():
+        with suppress(OSError):
+            for line in ask("squeue -a -h -u {user} -o %i|%k|%Z").splitlines():
+                number, comment, folder = (*line.split("|", 2), "", "")[:3]
+                if comment.startswith("rule_") and Path(folder) == workdir.resolve():
+                    numbers.append(number)
     return numbers
+
+
+def forget_jobs(workdir: Path) -> None:
+    (workdir / _LEDGER).unlink(missing_ok=True)
 
 
 if __name__ == "__main__":
     action, *arguments = sys.argv[1:]
     try:
         if action == "cancel":
-            _ask(_scheduler().cancel, *arguments)
+            ask(_scheduler().cancel, *arguments)
         else:
             print({"submit": submit, "status": status}[action](*arguments))
     except OSError as error:

@@ -5,7 +5,7 @@ import fcntl
 import os
 import socket
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -13,12 +13,10 @@ from wvm.atomic import PARTIAL
 from wvm.errors import InputError
 from wvm.output.summary import FORMAT
 from wvm.output.wording import printable
-from wvm.pipeline import earlier, inputs
-from wvm.pipeline.job import BAD_INPUT, DONE
+from wvm.pipeline import earlier, failures, inputs
 from wvm.pipeline.store import DamagedFileError, map_array, read_json, write_json
 
 _RECORD = Path("steps", "run.json")
-_MOST_FAILURES = 5
 RECORDED = "WVM_RECORDED"  # set by `wvm run`, which has hashed the data already
 
 
@@ -138,22 +136,9 @@ def repair(out: Path) -> None:
             path.unlink()
 
 
-def explain_failure(out: Path) -> int:
+def explain_failure(out: Path, controller_logs: Iterable[str | Path], workdir: Path) -> int:
     """Say which of this run's jobs failed. Returns how many; raises if input was bad."""
-    started, failures = (out / _RECORD).stat().st_mtime_ns, []
-    for log in sorted((out / "logs").rglob("*.log")):
-        if log.name == "snakemake.log" or log.stat().st_mtime_ns < started:
-            continue
-        lines = log.read_text("utf-8", "replace").splitlines() or [""]
-        if lines[-1].startswith(BAD_INPUT):
-            raise InputError(lines[-1].removeprefix(BAD_INPUT))
-        if not lines[-1].startswith(DONE):
-            rule = log.relative_to(out / "logs").parts[0].removesuffix(".log")
-            doing = next((line for line in reversed(lines) if line.startswith(f"{rule}: ")), rule)
-            reason = (
-                lines[-1] if lines[-1] not in (doing, "") else "It was killed, or could not write."
-            )
-            failures.append(f"Error in job {doing}. {reason} Its log is {log}")
-    for failure in failures[:_MOST_FAILURES]:
-        say(failure)
-    return len(failures)
+    lines = failures.explain(out, (out / _RECORD).stat().st_mtime_ns, controller_logs, workdir)
+    for line in lines:
+        say(line)
+    return len(lines)

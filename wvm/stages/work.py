@@ -101,7 +101,7 @@ class Work:
         (fit,) = self.restricted([test])
         make = partial(self.analysis.null_draws, test, fit)
         law = pooled_law if test.route == "shortlist" else Gamma.from_draws
-        # The subsets' p-value is the larger then, so more draws could not lower the answer.
+        # The larger of two p-values counts, so one that is far below the subsets' is final too.
         certain = max(_CERTAIN, test.subset_p_value * _CERTAIN**0.5)
         folder = f"null_draws/{test.name}"
         return self._until_plain("fits", folder, draws, make, [fit.statistic], law, certain)
