@@ -6,7 +6,6 @@ dependencies:
   - python >=3.11
   - charset-normalizer >=3.3
   - jinja2 >=3.1
-  - matplotlib >=3.10
   - numpy >=2.1
   - pandas >=2.2.3
   - pyarrow >=17

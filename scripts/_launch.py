@@ -1,5 +1,6 @@
 """Start a job: `python _launch.py PACKAGE_FOLDER`, with its description on standard input."""
 
+import gc
 import json
 import os
 import sys
@@ -18,5 +19,10 @@ sys.modules["wvm"] = util.module_from_spec(spec)
 spec.loader.exec_module(sys.modules["wvm"])
 
 description = sys.stdin.read()
+gc.disable()  # importing makes many objects, and no garbage
 script = import_module(json.loads(description)["script"])
-sys.exit(import_module("wvm.pipeline.job").execute(script.main, description))
+gc.freeze()
+gc.enable()
+code = import_module("wvm.pipeline.job").execute(script.main, description)
+sys.stdout.flush()
+os._exit(code)  # every file is closed, and unloading the libraries is slow

@@ -2,6 +2,8 @@ import json
 import os
 import re
 import shutil
+import time
+from dataclasses import replace
 
 import igraph
 import networkx
@@ -21,6 +23,10 @@ from tests.helpers import (
     step_times,
     study_frame,
 )
+from wvm.pipeline import session
+from wvm.pipeline.packing import Extent, Packing, packing_for
+from wvm.pipeline.run import Run
+from wvm.settings import Settings
 
 CONFIG = ["--config", "data=study.csv", "target=y", "environment=site", "resamples=20", "out=out"]
 
@@ -31,7 +37,7 @@ def rerun(folder, *flags):
     done = run_wvm(folder, "run", "study.csv", *QUICK_FLAGS, *flags)
     assert done.returncode == 0, done.stderr
     return {
-        path for path, time in step_times(folder / "out").items() if before.get(path) != time
+        path for path, when in step_times(folder / "out").items() if before.get(path) != when
     }, done
 
 
@@ -62,6 +68,35 @@ def test_only_what_a_change_touches_is_redone(finished, tmp_path):
 
     assert rerun(folder, "--fits-per-job", "auto")[0] == set()
     assert (folder / "out/causes.tsv").read_bytes() == (finished / "out/causes.tsv").read_bytes()
+
+
+def test_wvm_run_packs_a_small_study_into_one_job(finished, tmp_path):
+    done = run_wvm(tmp_path, "run", finished / "study.csv", *QUICK_FLAGS[:-2])
+    assert done.returncode == 0, done.stderr
+    assert [log.name for log in tmp_path.glob("out/logs/*/*")] == ["0-1.log"]
+    assert (tmp_path / "out/causes.tsv").read_bytes() == (finished / "out/causes.tsv").read_bytes()
+
+
+def test_auto_suits_the_data_the_cores_and_the_executor():
+    settings, small = Settings(fits_per_job="auto"), Extent(1, 50, 2500, 5, 130_000, False)
+    long, screen = replace(small, rows=10**7), Extent(600, 600, 10**5, 600, 6 * 10**7, True)
+    assert {packing_for(settings, small, cores).targets_per_job for cores in (2, 64, None)} == {1}
+    assert [packing_for(settings, long, n) for n in (1, 9)] == [Packing(1), Packing(0, 1)]
+    assert packing_for(settings, long, None).targets_per_job == 0
+    few, many, cluster = (packing_for(settings, screen, n).targets_per_job for n in (2, 300, None))
+    assert 1 == many < few < cluster < 100
+
+
+def test_the_data_is_hashed_once_and_a_change_is_still_seen(tmp_path):
+    (data := tmp_path / "d.csv").write_text("a")
+    run = Run(Settings(data=(str(data),), out=str(tmp_path)))
+    session.begin(run.out, run.checksums, run.stamps)
+    assert session.untouched(run.out, run.checksums)
+    times = data.stat()
+    time.sleep(0.02)
+    data.write_text("b")
+    os.utime(data, ns=(times.st_atime_ns, times.st_mtime_ns))
+    assert not session.untouched(run.out, run.checksums)
 
 
 def test_another_packing_refits_nothing(finished, tmp_path):

@@ -1,6 +1,7 @@
 """`find_causes` and its result."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cache, cached_property
 from os import PathLike
@@ -112,8 +113,7 @@ def find_causes(X: Any, y: Any, environments: Any = None, **settings: Any) -> Re
 def analysed(
     table: Table, settings: Settings, follow: Callable[[Sequence[int]], Iterable[int]] = iter
 ) -> Outcome:
-    # Threads change the order of sums. Jobs use one, so this must too.
-    with _thread_pools().limit(limits=1):
+    with one_thread():
         study = split(table, settings)
         if sharing.is_worth_sharing(study):
             study = replace(study, products=sharing.products_of(study))
@@ -124,6 +124,11 @@ def causes_frame(outcome: Outcome) -> pd.DataFrame:
     table = pd.DataFrame(tables.cause_records(outcome), columns=tables.CAUSES_COLUMNS)
     numbers = {name: float for name in table if name not in _NOT_NUMBERS}
     return table.astype(numbers | {"stable": bool})
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Threads change the order of sums. Jobs use one, so whatever must agree with them does too."""
+    return _thread_pools().limit(limits=1)
 
 
 @cache

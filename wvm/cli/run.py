@@ -1,14 +1,18 @@
 """`wvm run`: drive the workflow inside `out`, with progress and plain errors."""
 
+import gc
 import os
 import re
 import shutil
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 
+from wvm.cli.head_start import head_start
 from wvm.errors import InputError
 from wvm.pipeline import session
 from wvm.pipeline.layout import WORKFLOW_ROOT
@@ -32,7 +36,8 @@ def run(settings: Settings, cores: str | None, passed_on: list[str]) -> int:
     session.require_known_format(out)
     lock = session.claim(out)
     config = (out / "steps" / "settings.json").absolute()
-    command = [sys.executable, "-m", "snakemake", *_OPTIONS, "--rerun-triggers", "mtime"]
+    command = [sys.executable, "-P", str(WORKFLOW_ROOT / "scripts" / "_snakemake.py"), *_OPTIONS]
+    command += ["--rerun-triggers", "mtime"]
     command += ["--snakefile", str(WORKFLOW_ROOT / "Snakefile"), "--configfile", str(config)]
     command += ["--directory", str(out.absolute())]
     if cores or not {"--profile", "--executor"} & {word.partition("=")[0] for word in passed_on}:
@@ -49,13 +54,15 @@ def run(settings: Settings, cores: str | None, passed_on: list[str]) -> int:
     session.begin(out, planned.checksums, planned.stamps)
 
     log = out / "logs" / "snakemake.log"
-    if _follow(command, log, lock) != 0:
+    alone = not passed_on and cores != "1" and (os.cpu_count() or 1) > 1
+    if _follow(command, log, lock, partial(head_start, planned) if alone else lambda: None) != 0:
         if not session.explain_failure(out, [log], out):
             _explain_from_log(log)
         session.say(f"Finished jobs are kept, and the same command resumes. Details: {log}")
         return 1
     forget_jobs(out)
     planned.conclude()
+    gc.freeze()  # or Python goes through every object once more as it exits
     return 0
 
 
@@ -80,7 +87,7 @@ def _wait_for_outliving_jobs(out: Path) -> None:
         time.sleep(3)
 
 
-def _follow(command: list[str], log: Path, lock: int) -> int:
+def _follow(command: list[str], log: Path, lock: int, meanwhile: Callable[[], None]) -> int:
     """Run Snakemake, showing progress. It inherits the lock, in case it outlives us."""
     log.parent.mkdir(parents=True, exist_ok=True)
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
@@ -93,8 +100,9 @@ def _follow(command: list[str], log: Path, lock: int) -> int:
         started = shown = time.monotonic()
         live, line, said = sys.stderr.isatty(), "Starting", set[str]()
         try:
+            meanwhile()
             while process.poll() is None:
-                time.sleep(0.05)
+                time.sleep(0.02)
                 news = reader.read()
                 for warning in set(re.findall(f"{WARNING}.*", news)) - said:
                     session.say("\r" * live + warning)

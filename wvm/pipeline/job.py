@@ -64,12 +64,9 @@ class Job:
         return Study(self.table(), self.roles, codes, complete.astype(bool), codes, ranks, shared)
 
     def shelf(self, number: int) -> Shelf:
-        """`number` counts the targets. A module's data can change under one folder's name."""
+        """A module's data can change under one folder's name."""
         sums = Path(self.input["checksums"]).read_bytes() if self.extra.get("module") else b""
-        name = Path(f"targets-{crc32(sums):08x}" if sums else "targets", str(number))
-        return Shelf(
-            {stage: Path(folder, name) for stage, folder in self.folders.items()}, self._used
-        )
+        return Shelf(self.folders, number, self._used, f"-{crc32(sums):08x}" if sums else "")
 
     def announce(self, number: int, selection: Selection | None = None, *tests: Test) -> None:
         names = (

@@ -9,11 +9,16 @@ from wvm.stages.memory import Memory, Stage
 
 
 class Shelf(Memory):
-    """`folders` are the target's own, for each stage. `used` lists the files that a job touched."""
+    """`number` counts the targets, and `used` gathers the files that a job touched."""
 
-    def __init__(self, folders: Mapping[str, Path], used: dict[str, None]) -> None:
+    def __init__(
+        self, stages: Mapping[str, str | Path], number: int, used: dict[str, None], tag: str = ""
+    ) -> None:
         super().__init__()
-        self._folders, self._used = folders, used
+        self._folders = {
+            s: Path(folder, f"targets{tag}", str(number)) for s, folder in stages.items()
+        }
+        self._used = used
 
     def _path(self, stage: Stage, name: str) -> Path:
         return self._folders[stage] / f"{name}.json"

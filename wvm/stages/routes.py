@@ -92,7 +92,7 @@ def verdicts(analysis: Analysis, fits: Fits) -> list[Verdict]:
         least = floor_of(selection, analysis.settings, fits.baselines, test)
         laws, note = (
             list[Gamma](),
-            "under the floor, so a deeper minimum was not sought" * fit.bound,
+            "the statistic is an upper bound" * fit.bound,
         )
         if not least or fit.statistic > least:
             residuals = partial(analysis.residuals, test, fit)

@@ -9,7 +9,6 @@ so these tests ask only that the residuals' means be invariant.
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.linalg import eigh
 from scipy.special import chdtrc, fdtrc
 
 from wvm.core.subsets.regressions import Regressions, Subset
@@ -81,6 +80,8 @@ class Knockdowns:
         is n λ, for the least eigenvalue λ of B against W (Anderson and Rubin, 1949). Its rise when
         `absent` is dropped is a chi-square, here scaled by any misfit that is left with them.
         """
+        from scipy.linalg import eigh  # slow to import, and only screens need it
+
         rows = self._regressions.rows
 
         def least(subset: Subset) -> tuple[float, int]:

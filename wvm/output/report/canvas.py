@@ -1,53 +1,172 @@
-"""What every figure shares: colours, text that stays text, and embedding."""
+"""What every figure shares: colours, axes, text that stays text, and embedding.
 
-import io
-import warnings
+The SVG is written here, since Matplotlib took longer over a report than the analysis did.
+"""
+
 from base64 import b64encode
-from collections.abc import Callable
-from functools import wraps
-from typing import Any, ParamSpec
-
-import matplotlib as mpl
-from matplotlib.figure import Figure
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from html import escape
+from math import ceil, floor, log10
+from unicodedata import east_asian_width
 
 from wvm.output.wording import printable
 
-P = ParamSpec("P")
+Point = tuple[float, float]
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, ORANGE, GREEN, VERMILION, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#777777"
 PALETTE = (BLUE, ORANGE, GREEN, "#CC79A7", "#56B4E9", VERMILION)
-WIDTH = 5.6  # inches: the text stays legible when shrunk to a phone
+WIDTH, ROW = 560, 22  # pixels: the text stays legible when shrunk to a phone
 
-_STYLE: dict[Any, Any] = {
-    "axes.spines.right": False,
-    "axes.spines.top": False,
-    "axes.titlesize": "medium",
-    "figure.constrained_layout.use": True,
-    "font.size": 10,
-    "legend.frameon": False,
-    "svg.fonttype": "none",  # the browser has fonts for every script
-    "svg.hashsalt": "wvm",
-    "text.parse_math": False,
-    "text.usetex": False,
+_MARKS = {
+    "dot": "m-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0",
+    "diamond": "m-5 0l5 5l5-5l-5-5z",
+    "cross": "m-4-4l8 8m0-8l-8 8",
+    "bar": "m0-4v8",
+    "left": "l7-4v8z",
+    "right": "l-7-4v8z",
 }
-
-
-def embedded(draw: Callable[P, Figure]) -> Callable[P, str]:
-    """Make a drawing function return an address for an <img>, where no script can run."""
-
-    @wraps(draw)
-    def address(*arguments: P.args, **keywords: P.kwargs) -> str:
-        buffer = io.BytesIO()
-        with mpl.rc_context(_STYLE), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            draw(*arguments, **keywords).savefig(buffer, format="svg", metadata={"Date": None})
-        return "data:image/svg+xml;base64," + b64encode(buffer.getvalue()).decode()
-
-    return address
 
 
 def short(name: str, most: int = 22) -> str:
     """Cut from the middle: long names tend to differ at their ends."""
     name = printable(name)
     return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
+
+
+def text_width(text: str) -> float:
+    """Generous, as the browser chooses the font."""
+    wide = (east_asian_width(letter) in "WF" or letter in "mwMW%@" for letter in text)
+    return sum(
+        13 if own else 9.5 if letter.isupper() else 8
+        for own, letter in zip(wide, text, strict=True)
+    )
+
+
+@dataclass(frozen=True)
+class Scale:
+    """From values to pixels."""
+
+    low: float
+    high: float
+    start: float
+    end: float
+    log: bool = False
+
+    def __call__(self, value: float) -> float:
+        value = min(max(value, self.low), self.high)
+        at, low, high = map(log10 if self.log else float, (value, self.low, self.high))
+        return self.start + (self.end - self.start) * (at - low) / (high - low)
+
+    def ticks(self) -> list[float]:
+        if self.log:
+            powers = range(floor(log10(self.low)), ceil(log10(self.high)) + 1)
+            steps = (1, 2, 5) if self.high < 500 * self.low else (1,)
+            values = [
+                step * 10.0**power for power in powers[:: 1 + len(powers) // 9] for step in steps
+            ]
+        else:
+            unit = 10.0 ** floor(log10((self.high - self.low) / 5))
+            step = next(n * unit for n in (1, 2, 5, 10) if 5 * n * unit >= self.high - self.low)
+            values = [n * step for n in range(floor(self.low / step), ceil(self.high / step) + 1)]
+        return [value for value in values if self.low <= value <= self.high]
+
+
+def padded(values: Iterable[float]) -> tuple[float, float]:
+    low, high = min(values := list(values)), max(values)
+    margin = 0.08 * (high - low) or 1.0
+    return low - margin, high + margin
+
+
+class Canvas:
+    def __init__(self, width: float, height: float) -> None:
+        self._size, self._parts = (ceil(width), ceil(height)), list[str]()
+
+    def path(
+        self, steps: str, colour: str, fill: str = "none", dashed: bool = False, width: float = 1.2
+    ) -> None:
+        dashes = ' stroke-dasharray="5 3"' * dashed
+        self._parts.append(
+            f'<path d="{steps}" stroke="{colour}" stroke-width="{width}" fill="{fill}"{dashes}/>'
+        )
+
+    def line(
+        self,
+        points: Iterable[Point],
+        colour: str = "black",
+        dashed: bool = False,
+        width: float = 1.2,
+    ) -> None:
+        self.path(
+            "M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in points), colour, "none", dashed, width
+        )
+
+    def mark(self, x: float, y: float, shape: str, colour: str) -> None:
+        self.path(f"M{x:.1f} {y:.1f}{_MARKS[shape]}", colour, colour, width=1.5)
+
+    def box(
+        self, x: float, y: float, width: float, height: float, fill: str, edge: str = "none"
+    ) -> None:
+        place = f'x="{x:.1f}" y="{y - height / 2:.1f}" width="{width:.1f}" height="{height}"'
+        self._parts.append(f'<rect {place} rx="2" fill="{fill}" stroke="{edge}"/>')
+
+    def text(self, x: float, y: float, words: str, anchor: str = "middle", turn: int = 0) -> None:
+        place = (
+            f'transform="translate({x:.1f} {y:.1f}) rotate({turn})" y="4.5" text-anchor="{anchor}"'
+        )
+        self._parts.append(f"<text {place}>{escape(printable(words))}</text>")
+
+    def axis_below(
+        self, scale: Scale, y: float, spell: Callable[[float], str] = "{:.3g}".format
+    ) -> None:
+        self.line([(scale.start, y), (scale.end, y)], width=1)
+        for tick in scale.ticks():
+            self.line([(scale(tick), y), (scale(tick), y + 4)], width=1)
+            self.text(scale(tick), y + 14, spell(tick))
+
+    def axis_beside(self, scale: Scale, x: float, labelled: bool) -> None:
+        self.line([(x, scale.start), (x, scale.end)], width=1)
+        for tick in scale.ticks():
+            self.line([(x - 4, scale(tick)), (x, scale(tick))], width=1)
+            self.text(x - 7, scale(tick), f"{tick:.3g}" * labelled, "end")
+
+    def address(self) -> str:
+        """For an <img>, where no script can run."""
+        size = 'width="{0}" height="{1}" viewBox="0 0 {0} {1}"'.format(*self._size)
+        font = 'font-family="sans-serif" font-size="13"'
+        head = f'<svg xmlns="http://www.w3.org/2000/svg" {size} {font}>'
+        picture = f"{head}{''.join(self._parts)}</svg>"
+        return "data:image/svg+xml;base64," + b64encode(picture.encode()).decode()
+
+
+class RowChart(Canvas):
+    """One labelled row for each item, over one axis. `x` and `rows` give the pixels."""
+
+    def __init__(
+        self,
+        labels: Sequence[str],
+        span: tuple[float, float],
+        title: str,
+        log: bool = False,
+        spell: Callable[[float], str] = "{:.3g}".format,
+        top: float = 6,  # room for a legend
+    ) -> None:
+        left, bottom = min(max(map(text_width, labels)) + 14, 0.55 * WIDTH), top + ROW * len(labels)
+        super().__init__(WIDTH, bottom + 48)
+        self.x, self._ends = Scale(*span, left, WIDTH - 24, log), (top, bottom)
+        self.rows = [top + ROW * (row + 0.5) for row in range(len(labels))]
+        for label, y in zip(labels, self.rows, strict=True):
+            self.text(left - 8, y, label, "end")
+        self.rule(span[0])
+        self.axis_below(self.x, bottom, spell)
+        self.text((left + self.x.end) / 2, bottom + 36, title)
+
+    def rule(self, value: float, colour: str = "black", dashed: bool = False) -> None:
+        self.line([(self.x(value), y) for y in self._ends], colour, dashed, 1)
+
+    def span(self, y: float, low: float, high: float, colour: str) -> None:
+        self.line([(self.x(low), y), (self.x(high), y)], colour)
+
+    def bar(self, y: float, value: float, colour: str, height: float = 13) -> None:
+        self.box(self.x.start, y, self.x(value) - self.x.start, height, colour)

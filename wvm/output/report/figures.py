@@ -1,100 +1,95 @@
-"""The figures for one target."""
+"""The figures for one target. Each function returns an image's address."""
 
-from itertools import cycle, product
+from itertools import product
 from math import ceil, isinf
 
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+import numpy as np
 
-from wvm.output.report.canvas import BLUE, GREY, ORANGE, PALETTE, VERMILION, WIDTH, embedded, short
+from wvm.output.report.canvas import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALETTE,
+    VERMILION,
+    WIDTH,
+    Canvas,
+    RowChart,
+    Scale,
+    padded,
+    short,
+)
 from wvm.stages.findings import PROFILE_LEVELS, Findings, ModelCheck, Row
 
-_MARKS = {"cause": (BLUE, "o"), "suspect": (ORANGE, "D"), "undecided": (GREY, "x")}
+_MARKS = {"cause": ("dot", BLUE), "suspect": ("diamond", ORANGE), "undecided": ("cross", GREY)}
 _MOST_ROWS = 30
 _LEAST_RATIO = 1e-3
+_PANEL, _LEFT = (216, 140), 84  # pixels
 
 
-def _rows_figure(rows: int, margin: float = 1.0) -> Figure:
-    return Figure(figsize=(WIDTH, margin + 0.23 * rows))
-
-
-@embedded
-def statistics(rows: list[Row]) -> Figure:
+def statistics(rows: list[Row]) -> str:
     rows = rows[:_MOST_ROWS]
-    figure = _rows_figure(len(rows), margin=1.2)
-    axes = figure.subplots()
     ratios = [max((row.statistic or 0) / (row.threshold or 1), _LEAST_RATIO) for row in rows]
-    axes.axvline(1, color="black", linewidth=1, linestyle="--", label="threshold")
-    axes.hlines(range(len(rows)), 1, ratios, color="#cccccc", linewidth=1, zorder=1)
-    for status, (colour, marker) in _MARKS.items():
-        if own := [position for position, row in enumerate(rows) if row.status == status]:
-            axes.scatter([ratios[p] for p in own], own, color=colour, marker=marker, label=status)
-    axes.set_xscale("log")
-    axes.set_xlim(min(0.4, *ratios) / 1.3, max(2.5, *ratios) * 1.3)
-    if max(ratios) / min(ratios) < 300:
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.set_yticks(range(len(rows)), [short(row.predictor) for row in rows])
-    axes.set(ylim=(len(rows) - 0.4, -0.6), xlabel="statistic ÷ threshold")
-    figure.legend(loc="outside upper center", ncols=4)
-    return figure
+    span = min(0.4, *ratios) / 1.3, max(2.5, *ratios) * 1.3
+    labels = [short(row.predictor) for row in rows]
+    chart = RowChart(labels, span, "statistic ÷ threshold", True, "{:g}".format, top=28)
+    chart.rule(1, dashed=True)
+    for y, row, ratio in zip(chart.rows, rows, ratios, strict=True):
+        chart.span(y, 1, ratio, "#cccccc")
+        chart.mark(chart.x(ratio), y, *_MARKS[row.status])
+    for place, status in enumerate(dict.fromkeys(row.status for row in rows)):
+        chart.mark(WIDTH / 3 + 110 * place, 11, *_MARKS[status])
+        chart.text(WIDTH / 3 + 110 * place + 10, 11, status, "start")
+    return chart.address()
 
 
-@embedded
-def residuals(findings: Findings, predictor: str) -> Figure:
-    """Each environment's quantiles less their mean over environments: zero is invariance."""
-    contrast = findings.contrasts[predictor]
-    legend = 0.2 * ceil(len(contrast.held) / 3)
-    figure = Figure(figsize=(WIDTH, 4 + legend))
-    # There is one of these for each cause, and automatic layout would double their cost.
-    figure.set_layout_engine("none")
-    margins = {"left": 0.16, "right": 0.98, "top": 0.93, "bottom": (0.65 + legend) / (4 + legend)}
-    grid = figure.subplots(2, 2, sharex=True, sharey="row", gridspec_kw=margins | {"wspace": 0.1})
-    profiles = {"with": contrast.held, "without": contrast.dropped}
-    percents = [100 * level for level in PROFILE_LEVELS]
-    for (word, profile), (above, below) in zip(profiles.items(), grid.T, strict=True):
-        typical = [sum(level) / len(level) for level in zip(*profile.values(), strict=True)]
-        styles = cycle(product(("-", "--"), PALETTE))
-        for quantiles, (dashes, colour) in zip(profile.values(), styles, strict=False):
-            above.plot(percents, quantiles, dashes, color=colour, linewidth=1.2)
-            gaps = [own - usual for own, usual in zip(quantiles, typical, strict=True)]
-            below.plot(percents, gaps, dashes, color=colour, linewidth=1.2)
-        above.set_title(f"{word} {short(predictor)}")
-        below.set(xlabel="percentile", xticks=(0, 50, 100))
-    grid[0, 0].set_ylabel("residual")
-    grid[1, 0].set_ylabel("gap from average")
-    labels = [short(label, 18) for label in contrast.held]
-    figure.legend(grid[0, 0].lines, labels, loc="lower center", ncols=3, fontsize=9)
-    return figure
+def residuals(findings: Findings, predictor: str) -> str:
+    """Each environment's quantiles, and below, less their mean: there, zero is invariance."""
+    contrast, (width, height) = findings.contrasts[predictor], _PANEL
+    quantiles = np.array([list(profile.values()) for profile in (contrast.held, contrast.dropped)])
+    panels = {
+        "residual": quantiles,
+        "gap from average": quantiles - quantiles.mean(1, keepdims=True),
+    }
+    styles = [(colour, dashed) for dashed, colour in product((False, True), PALETTE)]
+    legend = 2 * height + 106
+    canvas = Canvas(WIDTH, legend + 20 * ceil(len(contrast.held) / 3))
+    for (row, (title, values)), side in product(enumerate(panels.items()), (0, 1)):
+        left, bottom = _LEFT + side * (width + 24), 24 + height + row * (height + 18)
+        x = Scale(0, 100, left, left + width)
+        y = Scale(*padded([values.min(), values.max()]), bottom, bottom - height)
+        canvas.axis_below(x, bottom, "{:g}".format if row else lambda _: "")
+        canvas.axis_beside(y, left, labelled=not side)
+        for curve, style in zip(values[side].tolist(), styles, strict=False):
+            pairs = zip(PROFILE_LEVELS, curve, strict=True)
+            canvas.line(((x(100 * level), y(value)) for level, value in pairs), *style)
+        heading = "percentile" if row else f"{('with', 'without')[side]} {short(predictor, 18)}"
+        canvas.text(left + width / 2, bottom + 34 if row else 11, heading)
+        canvas.text(10, bottom - height / 2, title * (not side), turn=-90)
+    for place, (label, style) in enumerate(zip(contrast.held, styles, strict=False)):
+        left, middle = 10 + place % 3 * 184, legend + place // 3 * 20
+        canvas.line([(left, middle), (left + 22, middle)], *style, width=2)
+        canvas.text(left + 28, middle, short(label, 18), "start")
+    return canvas.address()
 
 
-@embedded
-def disagreement(check: ModelCheck) -> Figure:
+def disagreement(check: ModelCheck) -> str:
     labels = list(check.gaps)[: _MOST_ROWS // 2]
-    figure = _rows_figure(len(labels), margin=0.8)
-    axes = figure.subplots()
-    colours = [VERMILION if label in check.disagreeing else GREY for label in labels]
-    axes.barh(range(len(labels)), [check.gaps[label] for label in labels], color=colours)
-    axes.set_yticks(range(len(labels)), [short(label, 26) for label in labels])
-    axes.set(xlabel="distance from the typical environment", ylim=(len(labels) - 0.4, -0.6))
-    return figure
+    span = 0, 1.05 * max(check.gaps.values()) or 1.0
+    chart = RowChart([short(n, 26) for n in labels], span, "distance from the typical environment")
+    for y, label in zip(chart.rows, labels, strict=True):
+        chart.bar(y, check.gaps[label], VERMILION if label in check.disagreeing else GREY)
+    return chart.address()
 
 
-@embedded
-def intervals(rows: list[Row]) -> Figure:
-    figure = _rows_figure(len(rows))
-    axes = figure.subplots()
+def intervals(rows: list[Row]) -> str:
     ends = [(row.low or 0.0, row.coefficient or 0.0, row.high or 0.0) for row in rows]
-    finite = [0.0, *(value for three in ends for value in three if not isinf(value))]
-    margin = 0.15 * (max(finite) - min(finite)) or 1.0
-    left, right = min(finite) - margin, max(finite) + margin
-    axes.axvline(0, color=GREY, linewidth=1, linestyle="--")
-    for position, (low, estimate, high) in enumerate(ends):
-        axes.hlines(position, max(low, left), min(high, right), color=BLUE)
-        axes.plot(estimate, position, "o", color=BLUE)
-        axes.plot(max(low, left), position, "<" if isinf(low) else "|", color=BLUE)
-        axes.plot(min(high, right), position, ">" if isinf(high) else "|", color=BLUE)
-    axes.set_yticks(range(len(rows)), [short(row.predictor) for row in rows])
-    axes.set(xlabel="change in the target per unit of the cause", ylim=(len(rows) - 0.4, -0.6))
-    return figure
+    span = padded([0.0, *(value for three in ends for value in three if not isinf(value))])
+    labels = [short(row.predictor) for row in rows]
+    chart = RowChart(labels, span, "change in the target per unit of the cause")
+    chart.rule(0, GREY, dashed=True)
+    for y, (low, estimate, high) in zip(chart.rows, ends, strict=True):
+        chart.span(y, low, high, BLUE)
+        chart.mark(chart.x(estimate), y, "dot", BLUE)
+        chart.mark(chart.x(low), y, "left" if isinf(low) else "bar", BLUE)
+        chart.mark(chart.x(high), y, "right" if isinf(high) else "bar", BLUE)
+    return chart.address()

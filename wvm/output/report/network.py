@@ -3,58 +3,41 @@
 from collections import defaultdict
 from collections.abc import Collection
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-
-from wvm.output.report.canvas import BLUE, GREY, embedded, short
+from wvm.output.report.canvas import BLUE, GREY, Canvas, Point, short, text_width
 from wvm.output.report.web import Edge
 
-_ROW, _COLUMN = 0.3, 1.55  # inches
+_ROW, _COLUMN = 32, 190  # pixels
+_ARROW = "#444444"
 
 
-@embedded
-def graph(edges: list[Edge], targets: Collection[str]) -> Figure:
-    figure = Figure()
-    figure.set_layout_engine("none")
-    axes = figure.add_axes((0, 0, 1, 1))
-    axes.set_axis_off()
-    height, columns = 0.0, 0
+def graph(edges: list[Edge], targets: Collection[str]) -> str:
+    places: dict[str, Point] = {}
+    height = 0.4
     for part in _components(edges):
-        layers = _layers(part)
-        tallest = max(map(len, layers))
-        places = {
-            name: (column, height + (row + 0.5) * tallest / len(layer))
-            for column, layer in enumerate(layers)
-            for row, name in enumerate(layer)
-        }
-        _draw(axes, part, places, targets)
-        height, columns = height + tallest + 0.5, max(columns, len(layers))
-    figure.set_size_inches(_COLUMN * columns, _ROW * (height + 0.4))
-    axes.set(xlim=(-0.5, columns - 0.5), ylim=(height, -0.4))
-    return figure
-
-
-def _draw(
-    axes: Axes, edges: list[Edge], places: dict[str, tuple[int, float]], targets: Collection[str]
-) -> None:
-    boxes = {}
-    for name, place in places.items():
-        colours = {"fc": "#e3f0f8", "ec": BLUE} if name in targets else {"fc": "white", "ec": GREY}
-        box = {"boxstyle": "round,pad=0.25", **colours}
-        boxes[name] = axes.text(*place, short(name, 16), ha="center", va="center", size=9, bbox=box)
+        tallest = max(map(len, layers := _layers(part)))
+        for column, layer in enumerate(layers):
+            for row, name in enumerate(layer):
+                down = height + (row + 0.5) * tallest / len(layer)
+                places[name] = _COLUMN * (column + 0.5), _ROW * down
+        height += tallest + 0.5
+    canvas = Canvas(max(x for x, _ in places.values()) + _COLUMN / 2, _ROW * (height + 0.4))
+    halves = {name: min(text_width(short(name, 16)) / 2 + 5, 80) for name in places}
     for cause, effect in edges:
-        step = places[effect][0] - places[cause][0]
-        # Only an arrow to the next layer is straight; the rest bend round what lies between.
-        arrow = {"arrowstyle": "-|>", "color": "#444444", "lw": 0.8, "shrinkA": 3, "shrinkB": 3}
-        axes.annotate(
-            "",
-            xy=(step < 0, 0.5),
-            xycoords=boxes[effect],
-            xytext=(step > 0, 0.5),
-            textcoords=boxes[cause],
-            arrowprops=arrow | {"connectionstyle": f"arc3,rad={0 if step == 1 else 0.15}"},
-            zorder=1,
+        (left, top), (right, bottom) = places[cause], places[effect]
+        way = 1 if right > left else -1
+        start, end = left + way * halves[cause], right - way * (halves[effect] + 1)
+        # Only an arrow to the next layer is direct; the rest bend round what lies between.
+        bend, third = way * _ROW * (right - left != _COLUMN), (end - start) / 3
+        curve = (
+            f"C{start + third} {top + bend} {end - third} {bottom + bend} {end - 7 * way} {bottom}"
         )
+        canvas.path(f"M{start} {top}{curve}", _ARROW, width=0.9)
+        canvas.mark(end, bottom, "right" if way > 0 else "left", _ARROW)
+    for name, (x, y) in places.items():
+        colours = ("#e3f0f8", BLUE) if name in targets else ("white", GREY)
+        canvas.box(x - halves[name], y, 2 * halves[name], 20, *colours)
+        canvas.text(x, y, short(name, 16))
+    return canvas.address()
 
 
 def _components(edges: list[Edge]) -> list[list[Edge]]:

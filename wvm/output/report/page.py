@@ -2,7 +2,6 @@
 
 from dataclasses import asdict
 from functools import cache
-from importlib import import_module
 from math import isinf
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from wvm.atomic import atomic_write
 from wvm.output import wording
 from wvm.output.outcome import DROPPED_BY_LASSO, Outcome
-from wvm.output.report import web
+from wvm.output.report import diagnosis, figures, network, web
 
 # Past these, a page would be too heavy to open. causes.tsv always has everything.
 _MOST_DRAWN_TARGETS, _MOST_DETAILED_TARGETS, _MOST_LISTED = 12, 3000, 10_000
@@ -60,9 +59,9 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     templates.globals.update(
-        drawing=lambda name: import_module(
-            f"wvm.output.report.{name}"
-        ),  # Matplotlib is slow to load
+        diagnosis=diagnosis,
+        figures=figures,
+        network=network,
         web=web,
         MOST_LAYERED=_MOST_LAYERED,
         MOST_LISTED=_MOST_LISTED,

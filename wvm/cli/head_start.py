@@ -1,0 +1,58 @@
+"""Analyse a small study on the idle core, while Snakemake starts and has it read.
+
+Its fits go on the shelf, where the workflow's job finds them. Whatever is not there in time,
+the job computes itself, to the same bytes; and any fault is the job's to report.
+"""
+
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+from wvm.data.study import Study, split
+from wvm.errors import InputError
+from wvm.pipeline import session
+from wvm.pipeline.packing import Extent
+from wvm.pipeline.run import Run
+from wvm.pipeline.shelf import Shelf
+from wvm.pipeline.store import DamagedFileError
+from wvm.stages import serial
+
+_MOST_BYTES, _MOST_SECONDS = 4_000_000, 3
+_PLAIN_TEXT = (".csv", ".tsv", ".txt")  # whose size says how long reading takes
+
+
+def head_start(run: Run) -> None:
+    settings, paths = run.settings, [Path(name) for name in run.settings.files]
+    if settings.fits_per_job != "auto" or run.layout.folder("data").exists():
+        return
+    with suppress(InputError, OSError, DamagedFileError):
+        plain = all(path.suffix in _PLAIN_TEXT for path in paths)
+        if not plain or sum(path.stat().st_size for path in paths) > _MOST_BYTES:
+            return
+        from wvm.api import one_thread
+
+        study, folders = (
+            _study(run),
+            map(run.layout.folder, stages := run.layout.before("findings")),
+        )
+        extent = Extent.of(study)
+        if extent.targets > 1 or extent.seconds(settings) > _MOST_SECONDS:
+            return
+        if run.is_example or session.untouched(run.out, run.checksums):
+            shelf = Shelf(dict(zip(stages, folders, strict=True)), 0, {})
+            with one_thread():
+                work = serial.begin(study, study.roles.targets[0], settings, shelf)
+                if settings.wants_icp:
+                    serial.icp_of(work)
+                work.fits()
+
+
+def _study(run: Run) -> Study:
+    from wvm.pipeline.example import write_example
+    from wvm.reading.load import load
+
+    with tempfile.TemporaryDirectory() as folder:
+        paths = list(map(Path, run.settings.data)) or [Path(folder, "example.csv")]
+        if run.is_example:
+            write_example(paths[0])
+        return split(load(paths, run.settings), run.settings)
