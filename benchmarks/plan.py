@@ -24,7 +24,7 @@ PAPER_RUNS |= {f"college.{name}": 10 for name in ("paper", "deeper", "default")}
 
 SCREENS_RUNS = {"screens.linear": 3, "screens.deep": 2, "screens.shallow": 1}
 SCREENS_RUNS |= {"screens.unadjusted": 1, "screens.partial": 2}
-SCREENS_RUNS |= {"screens.small": 5, "screens.small_counts": 5}
+SCREENS_RUNS |= {"screens.small": 3, "screens.small_counts": 3}
 
 _RUNS_PER_JOB = 50
 

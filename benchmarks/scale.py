@@ -1,4 +1,4 @@
-"""Large runs through the pipeline: `python -m benchmarks.scale long|wide|plan FOLDER`."""
+"""Large runs through the pipeline: `python -m benchmarks.scale long|wide|screen|large FOLDER`."""
 
 import json
 import re
@@ -12,21 +12,18 @@ import numpy as np
 import pandas as pd
 
 import wvm
-from benchmarks.speed import seconds
+from benchmarks import screens
+from benchmarks.speed import released, seconds
 from benchmarks.tables import markdown
-from wvm.data.study import split
-from wvm.pipeline import inputs, packing
-from wvm.pipeline.run import Run
-from wvm.pipeline.store import write_json
-from wvm.reading.load import load
-from wvm.settings import Settings
-from wvm.stages.screening import select
 
 
-def run(folder: Path, target: str, *flags: str) -> float:
-    command = [sys.executable, "-m", "wvm", "run", "data.parquet", "--target", target]
+def run(
+    folder: Path, target: str, *flags: str, data: str = "data.parquet", code: Path | None = None
+) -> float:
+    command = [sys.executable, "-m", "wvm", "run", str(folder / data), "--target", target]
     command += ["--environment", "environment", "--out", "out", "--cores", "2", *flags]
-    return seconds(partial(subprocess.run, command, cwd=folder, check=True, capture_output=True))
+    call = partial(subprocess.run, command, cwd=code or folder, check=True, capture_output=True)
+    return seconds(call)
 
 
 def describe(folder: Path, title: str, took: float, truth: dict[str, list[str]]) -> str:
@@ -68,39 +65,39 @@ def expression(folder: Path, targets: int, columns: int, rows: int) -> dict[str,
 
 def wide(folder: Path) -> str:
     truth = expression(folder, targets=20, columns=6000, rows=1500)
-    report = describe(folder, "1,500 rows by 6,000, 20 targets", run(folder, "t*"), truth)
-    packed = run(folder, "t*", "--fits-per-job", "180", "--out", "packed")
-    same = (folder / "out/causes.tsv").read_bytes() == (folder / "packed/causes.tsv").read_bytes()
-    return f"{report}\nWith fits_per_job 180: {packed:.0f} s; the same table: {same}\n"
+    return describe(folder, "1,500 rows by 6,000, 20 targets", run(folder, "t*"), truth)
 
 
-def plan(folder: Path) -> str:
-    """Time a dry run after preselection, which is done here in one process to save time."""
-    expression(folder, targets=1000, columns=2100, rows=100)
-    given = {"data": folder / "data.parquet", "target": "t*", "environment": "environment"}
-    settings = inputs.locate(Settings.parse(given))
-    study = split(load([folder / "data.parquet"], settings), settings)
-    selections = [select(study, target, settings) for target in study.roles.targets]
-    rows = []
-    for fits in (1, 180):
-        flags = ["--fits-per-job", str(fits), "--"]
-        run(folder, "t*", *flags, "--until", "split")
-        settings = inputs.locate(
-            Settings.parse(given | {"fits_per_job": fits, "out": folder / "out"})
-        )
-        layout = Run(settings, inputs.checksums(settings.data))
-        for number, group in enumerate(
-            packing.chunks(selections, packing.targets_per_group(settings))
-        ):
-            write_json(
-                layout.step("selection", f"groups/{number}.json"), packing.Group(list(group), {})
-            )
-        run(folder, "t*", *flags, "--until", "preselect")
-        rows.append([fits, f"{run(folder, 't*', *flags, '--dry-run', '--quiet', 'rules'):.0f}"])
-    return markdown("Planning for 1,000 targets", ["fits_per_job", "seconds"], rows)
+def _causes(screen: screens.Screen) -> dict[str, list[str]]:
+    edges = screen.edges
+    return {gene: [cause for cause, effect in edges if effect == gene] for gene in screen.genes}
+
+
+def screen(folder: Path) -> str:
+    """Beside 0.1.0, which reads no AnnData and needs `intervened` spelled out."""
+    study = screens.linear(0)
+    study.genes.assign(environment=study.cells["perturbation"]).to_parquet(folder / "data.parquet")
+    took = run(folder, "*", "--intervened", "auto")
+    flags = [word for gene in study.genes for word in ("--intervened", f"{gene}={gene}")]
+    flags += ["--fits-per-job", "180", "--out", str(folder / "then/out")]
+    with released() as code:
+        then = run(folder, "*", *flags, code=code)
+    earlier = describe(folder / "then", "The same with 0.1.0", then, _causes(study))
+    return describe(folder, "100 genes", took, _causes(study)) + "\n" + earlier
+
+
+def large(folder: Path) -> str:
+    study = screens.linear(0, genes=600, cells=160, controls=4000)
+    data = study.annotated()
+    data.obs.columns = ["environment"]
+    data.write_h5ad(folder / "data.h5ad")
+    truth = _causes(study)
+    del study, data
+    took = run(folder, "G*5", "--intervened", "auto", data="data.h5ad")
+    return describe(folder, "100,000 cells by 600 genes, every tenth a target", took, truth)
 
 
 if __name__ == "__main__":
     work = Path(sys.argv[2]).absolute()
     work.mkdir(parents=True)
-    print({"long": long, "wide": wide, "plan": plan}[sys.argv[1]](work))
+    print({"long": long, "wide": wide, "screen": screen, "large": large}[sys.argv[1]](work))

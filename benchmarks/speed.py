@@ -2,14 +2,15 @@
 
 import io
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -25,8 +26,7 @@ from wvm.simulation import Simulation
 
 _ROOT = Path(__file__).parents[1]
 _IMPRACTICAL_SECONDS = 20
-# Each job imports NumPy, then copies its files from a finished run.
-_IDLE_JOB = "{python} -c 'import numpy'; for f in {{output}}; do cp ../$f $f; done"
+_RELEASE = "67fc6fe"  # 0.1.0
 # Older kernels of OpenBLAS and NumPy, which round as another processor would.
 _OTHER_MACHINE = {
     "OPENBLAS_CORETYPE": "Nehalem",
@@ -45,6 +45,15 @@ def seconds(work: Callable[[], object]) -> float:
     started = time.perf_counter()
     work()
     return time.perf_counter() - started
+
+
+@contextmanager
+def released() -> Iterator[Path]:
+    """A folder with the code of 0.1.0, which `python -m wvm` runs from there."""
+    with tempfile.TemporaryDirectory() as name:
+        archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=_ROOT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=name, check=True)
+        yield Path(name)
 
 
 def ours(study: Simulation, **settings: object) -> float:
@@ -111,23 +120,20 @@ def shapes() -> str:
 
 
 def pipeline() -> str:
-    with tempfile.TemporaryDirectory() as name:
-        folder, idle = Path(name), Path(name, "idle")
-        for part in ("workflow", "envs", "profiles"):
-            shutil.copytree(_ROOT / part, idle / part)
-        for part in ("Snakefile", "config.yaml"):
-            shutil.copy(_ROOT / part, idle)
-        with (idle / "workflow/common.smk").open("a") as rules:
-            rules.write(f"\nCOMMAND = {_IDLE_JOB.format(python=sys.executable)!r}\n")
-        snakemake = [sys.executable, "-m", "snakemake", "--cores", "2"]
-        call = partial(subprocess.run, check=True, capture_output=True)
-        real = seconds(lambda: call([*snakemake, "-s", _ROOT / "Snakefile"], cwd=folder))
-        least = seconds(lambda: call(snakemake, cwd=idle))
-        jobs = len(list(folder.glob("results/logs/**/*.log")))
-    header = ["jobs", "the example, s", "the same DAG importing NumPy, s", "ratio"]
-    return markdown(
-        "The pipeline", header, [[jobs, f"{real:.1f}", f"{least:.1f}", f"{real / least:.2f}"]]
-    )
+    """The built-in example, by turns with the release, on two cores."""
+    times: dict[str, list[float]] = {"release": [], "auto": [], "1": []}
+    with tempfile.TemporaryDirectory() as name, released() as release:
+        for turn, (way, own) in product(range(3), times.items()):
+            command = [sys.executable, "-m", "wvm", "run", "-c2", "--out", f"{name}/{way}{turn}"]
+            command += ["--fits-per-job", "1"] * (way == "1")
+            code = release if way == "release" else _ROOT
+            own.append(
+                seconds(partial(subprocess.run, command, cwd=code, check=True, capture_output=True))
+            )
+    then, now, apart = map(np.median, times.values())
+    header = ["0.1.0, s", "`wvm run`, s", "speed-up", "with `fits_per_job: 1`, s"]
+    row = [f"{value:.1f}" for value in (then, now, then / now, apart)]
+    return markdown("The pipeline", header, [row])
 
 
 def machines() -> str:

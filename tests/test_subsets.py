@@ -14,6 +14,7 @@ from wvm.core.regression.generalised import fit_generalised
 from wvm.core.regression.nuisance import Nuisance
 from wvm.core.subsets import search, tolerance
 from wvm.core.subsets.regressions import Regressions, Rows
+from wvm.core.subsets.relevance import PlainRelevance, Relevance, relevance_for
 from wvm.core.subsets.search import Search
 from wvm.core.subsets.shortlist import LEVEL, Surveyor
 from wvm.core.wasserstein.distance import Distance
@@ -178,3 +179,18 @@ def test_subjects_are_redrawn_whole_and_within_their_environment():
     for part in (rows[:10], rows[10:]):
         unfinished = np.append(np.diff(clusters), 1)[part[:-1]] == 0
         assert (np.diff(part)[unfinished] == 1).all()
+
+
+def test_plain_relevance_is_that_of_fitting_each_subset():
+    rng = np.random.default_rng(0)
+    data = rng.normal(size=(7, 7)) @ rng.normal(size=(7, 300))
+    regressions = Regressions(Rows(np.split(data, 3, axis=1)), [frozenset([j]) for j in range(6)])
+    quick, slow = relevance_for(regressions), Relevance(regressions)
+    subsets = [frozenset(), frozenset([2]), frozenset([0, 3, 2])]
+    assert type(quick) is PlainRelevance
+    for ours, theirs in zip(
+        quick.of_members(subsets) + quick.of_others(subsets, [1, 4, 5]),
+        slow.of_members(subsets) + slow.of_others(subsets, [1, 4, 5]),
+        strict=True,
+    ):
+        assert ours == pytest.approx(theirs, rel=1e-5)

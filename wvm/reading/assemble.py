@@ -53,7 +53,7 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
         if is_matrix and name not in annotations:  # a gene's count of 99 is no code
             missing[name] = missing[name] or [NO_CODES]
         for sheet, own in zip(sheets, cells, strict=True):
-            part = own.get(name) or Part(np.full(len(sheet.lines), np.nan))
+            part = own.pop(name, None) or Part(np.full(len(sheet.lines), np.nan))
             if own_labels := sheet.labels.get(name, any_labels):
                 stored, missing[name], remark = labelled(part.cells, own_labels, missing[name])
                 part, remarks = replace(part, cells=stored), [remark]

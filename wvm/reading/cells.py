@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,10 @@ class Part:
     typed: bool = False  # whether text was stored as text, by a format that has numbers too
 
     def text(self) -> pa.Array:
+        return self._text
+
+    @cached_property
+    def _text(self) -> pa.Array:
         if isinstance(self.cells, np.ndarray):
             text = as_text(pd.Series(self.cells))
             return pc.replace_substring(text, " 00:00:00", "")
@@ -82,12 +87,11 @@ class Part:
 
 def parts_of(sheet: Sheet, decimal: str | None) -> dict[str, Part]:
     origins = {name: sheet.conventions.get(name, sheet) for name in sheet.columns}
-    marks = {key: _decimal_mark(one) for key, one in {id(o): o for o in origins.values()}.items()}
     return {
         name: Part(
             sheet.columns[name],
             decimal,
-            marks[id(origin)],
+            _decimal_mark(origin),
             origin.comma_likely,
             sheet.is_typed(name),
         )
@@ -97,7 +101,8 @@ def parts_of(sheet: Sheet, decimal: str | None) -> dict[str, Part]:
 
 def _decimal_mark(sheet: Sheet) -> str | None:
     """The one mark that a sheet shows, for its columns that show none themselves."""
-    own = (cells for name, cells in sheet.columns.items() if name not in sheet.conventions)
-    text = [cells for cells in own if isinstance(cells, pa.LargeStringArray)][:_MOST_INSPECTED]
-    shown = set().union(*(marks_shown(pc.utf8_trim_whitespace(cells[:5000])) for cells in text))
-    return shown.pop() if len(shown) == 1 else None
+    if sheet.marks is None:
+        own = (cells for name, cells in sheet.columns.items() if name not in sheet.conventions)
+        text = [cells for cells in own if isinstance(cells, pa.LargeStringArray)][:_MOST_INSPECTED]
+        sheet.marks = set().union(*(marks_shown(pc.utf8_trim_whitespace(c[:5000])) for c in text))
+    return min(sheet.marks) if len(sheet.marks) == 1 else None

@@ -134,9 +134,10 @@ def _from_cells(name: str, parts: list[Part], place: Place) -> tuple[Column, Flo
             )
         marked = censoring.mark(values, censored & ~unread)
         return Column(name, "number", fault=fault, censored=marked), values, note
-    levels, codes = _encode(text, is_among(text, MISSING))
-    if 2 * sum(map(looks_like_date, levels[:200])) > len(levels[:200]):
-        return _dates(name, levels, codes, place)
+    missing = is_among(text, MISSING)
+    sample = text.filter(~missing)[:5000].unique()[:200].to_pylist()
+    if 2 * sum(map(looks_like_date, sample)) > len(sample):
+        return _dates(name, *_encode(text, missing), place)
     return _words(name, text)
 
 

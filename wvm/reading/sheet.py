@@ -25,6 +25,7 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     faults: dict[str, str] = field(default_factory=dict)  # errors, should a column be used
     comma_likely: bool = False  # semicolon files come from places that write 1.234 for 1234
+    marks: set[str] | None = None  # the decimal marks that it shows, once they are sought
     typed: bool = False  # whether the format tells text from numbers
     untyped: set[str] = field(default_factory=set)  # the columns for which it does not
     labels: dict[str, dict[str, str]] = field(default_factory=dict)  # what a column's codes mean

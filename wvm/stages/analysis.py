@@ -55,6 +55,7 @@ class Analysis:
         self.study, self.selection, self.settings = study, selection, settings
         self.model = model_named(settings.model)
         self._features: tuple[list[int], list[Floats]] | None = None
+        self._by_column: dict[int, list[Floats]] = {}
         crowded = len(selection.environments) >= max(_MANY, _PER_TERM * selection.terms)
         self._hops = not (crowded and selection.shortlist and settings.starts <= Settings.starts)
 
@@ -109,6 +110,11 @@ class Analysis:
     def features(self, test: Test) -> list[Floats]:
         """The last ones are kept, as a fit's space and its residuals both need them."""
         columns = self.columns(test)
+        if not self.model.INTERACTS:  # then each column's serve every test
+            for column in set(columns) - self._by_column.keys():
+                own = self.model.features([self.design.columns[column]], self.settings.seed)
+                self._by_column[column] = self.design.adjust(own)
+            return [feature for column in columns for feature in self._by_column[column]]
         if self._features is None or self._features[0] != columns:
             values = [self.design.columns[column] for column in columns]
             self._features = (

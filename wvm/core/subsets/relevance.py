@@ -54,20 +54,28 @@ class PlainRelevance(Relevance):
         return [{j: self._known[base][self._feature[j]] for j in others} for base in bases]
 
     def _sweep(self, subsets: Sequence[Subset]) -> None:
-        """Every column's t², in or beside each subset. Those outside it get a unit matrix."""
+        """Every column's t², in or beside each subset."""
         if not (new := [subset for subset in subsets if subset not in self._known]):
             return
-        matrix, inside = self._correlations, np.zeros((len(new), len(self._feature)), bool)
-        for row, subset in zip(inside, new, strict=True):
-            row[[self._feature[j] for j in subset]] = True
-        both = inside[:, :, None] & inside[:, None]
-        inverse = np.linalg.inv(np.where(both, matrix[:-1, :-1], np.eye(inside.shape[1])))
-        slopes = (inverse * both) @ matrix[:-1]
-        error = 1 - slopes[:, :, -1] @ matrix[:-1, -1]
-        freedom = self._regressions.pooled_room - inside.sum(axis=1)
-        dropped = slopes[:, :, -1] ** 2 / np.einsum("sii->si", inverse)
-        left = 1 - (slopes[:, :, :-1] * matrix[:-1, :-1]).sum(axis=1) + inside
-        added = (matrix[:-1, -1] - slopes[:, :, -1] @ matrix[:-1, :-1]) ** 2 / left
+        matrix, width = self._correlations, len(self._feature)
+        # Smaller subsets are padded with the target's position, and then masked.
+        members = np.full((len(new), max(1, *map(len, new))), width)
+        for row, subset in zip(members, new, strict=True):
+            row[: len(subset)] = [self._feature[j] for j in subset]
+        real = members < width
+        rows = matrix[members] * real[:, :, None]
+        block = np.take_along_axis(rows, members[:, None], axis=2)
+        inverse = np.linalg.inv(np.where(real[:, None], block, np.eye(members.shape[1])))
+        slopes = inverse @ rows
+        left = 1 - (slopes * rows).sum(axis=1)
+        error, freedom = left[:, -1], self._regressions.pooled_room - real.sum(axis=1)
+        inside, dropped = np.zeros(left.shape, bool), np.zeros(left.shape)
+        np.put_along_axis(inside, members, True, axis=1)
+        np.put_along_axis(dropped, members, slopes[..., -1] ** 2 / np.einsum("sii->si", inverse), 1)
+        added = (
+            (matrix[-1] - (slopes[..., -1:] * rows).sum(axis=1)) ** 2 / (left + inside) * ~inside
+        )
+        added[:, -1] = 0.0
         gains = np.where(
             inside,
             dropped * (freedom / error)[:, None],
