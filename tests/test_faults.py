@@ -122,6 +122,7 @@ def test_a_truncated_step_is_named_and_never_read(finished, tmp_path):
 
     (array,) = folder.glob("out/steps/*/cells.npy")
     array.write_bytes(array.read_bytes()[:-8])
+    next(folder.glob("out/steps/**/selection.json")).write_text("{")
     done = run_wvm(folder, *RUN)
     assert "all.json is truncated" in done.stderr and "cells.npy is truncated" in done.stderr
     assert (folder / "out/causes.tsv").read_bytes() == (finished / "out/causes.tsv").read_bytes()

@@ -54,16 +54,44 @@ def edges_of(graph):
     [
         *((label, ["GATA1"]) for label in ("GATA1", "GATA1_sg2", "sgGATA1", "sgGATA1-3", "Gata1")),
         *((label, ["GATA1"]) for label in ("GATA1g2", "GATA1+ctrl", "KO-GATA1", "GATA1_1")),
-        *((label, ["GATA1", "KLF1"]) for label in ("GATA1+KLF1", "sgGATA1_sgKLF1", "GATA1|KLF1.2")),
+        *(
+            (label, ["GATA1", "KLF1"])
+            for label in ("Gata1_KLF1", "GATA1+KLF1", "sgGATA1_sgKLF1", "GATA1|KLF1.2")
+        ),
         ("GATA10_sg1", ["GATA10"]),
         ("1022_NKX2-1_P1P2", ["NKX2-1"]),
         ("gene_1_2", ["gene_1"]),
         ("KLF1_g1", ["KLF1"]),
-        *((label, []) for label in ("GATA11", "GATA1-AS1", "HLA-A", "non-targeting_1", "XGATA1")),
+        *(
+            (label, [])
+            for label in (
+                "Arg1",
+                "ctrl",
+                "GATA11",
+                "GATA1-AS1",
+                "HLA-A",
+                "non-targeting_1",
+                "XGATA1",
+            )
+        ),
     ],
 )
 def test_labels_as_screens_write_them(label, genes):
-    names = ["GATA1", "GATA10", "KLF1", "NKX2", "NKX2-1", "HLA", "A", "G1", "1", "gene", "gene_1"]
+    names = [
+        "Ar",
+        "CTRL",
+        "GATA1",
+        "GATA10",
+        "KLF1",
+        "NKX2",
+        "NKX2-1",
+        "HLA",
+        "A",
+        "G1",
+        "1",
+        "gene",
+        "gene_1",
+    ]
     assert LabelReader(names).named_in(label) == genes
 
 
@@ -75,6 +103,7 @@ def test_controls_are_known_by_their_usual_names():
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix, sparse.csc_matrix])
 def test_a_matrix_in_any_form_and_layer(form, tmp_path, monkeypatch):
     monkeypatch.setattr(annotated, "_BLOCK_CELLS", 1000)
+    monkeypatch.setattr(annotated, "_FEWEST_GENES", 2)
     data = COUNTS.annotated()
     data.layers["counts"], data.X = form(COUNTS.genes.to_numpy()), data.X / 7
     data.write_h5ad(file := tmp_path / "s.h5ad")
@@ -92,6 +121,26 @@ def test_a_matrix_in_any_form_and_layer(form, tmp_path, monkeypatch):
     assert named.table.names(named.roles.candidates) == ["depth", "G2"]
     with pytest.raises(InputError, match="Did you mean 'counts'"):
         read(file, **SETTINGS, layer="count")
+
+
+def test_advice_on_counts_fits_the_file(tmp_path):
+    data = COUNTS.annotated()
+    data.obs = data.obs.assign(
+        total_counts=COUNTS.cells.depth.to_numpy(), country=1.5, G1_score=0.5
+    )
+    data.write_h5ad(file := tmp_path / "s.h5ad")
+    study = read(file, **SETTINGS, log="G1", adjust_for="country")
+    assert "--log '*'" in notes(study) and "Never use the total of these few" in notes(study)
+    assert "log_depth" not in study.table.schema.positions
+    assert "'total_counts' in 'log'" in notes(read(file, **SETTINGS, log="*", adjust_for="total*"))
+    study = read(file, **SETTINGS, adjust_for="G1*")
+    assert study.table.names(study.roles.adjusted) == ["G1_score"]
+    COUNTS.genes.join(COUNTS.cells.perturbation).to_csv(table := tmp_path / "s.csv")
+    assert "raw counts" in notes(study := read(table, **SETTINGS)) and not study.roles.groupings
+    data.var_names = [f"ENSG{n}" for n in range(14)]
+    data.write_h5ad(file)
+    with pytest.raises(InputError, match=r"no label.*names a column or a gene"):
+        read(file, **SETTINGS)
 
 
 def test_only_the_genes_in_use_are_made_dense(tmp_path, monkeypatch):
@@ -115,10 +164,10 @@ def test_only_the_genes_in_use_are_made_dense(tmp_path, monkeypatch):
 @pytest.mark.filterwarnings("ignore:Variable names are not unique")
 def test_repeated_names_and_a_missing_reader(tmp_path, monkeypatch):
     data = COUNTS.annotated()
-    data.var_names = ["batch", "G1", "G1", "G1-1", *data.var_names[4:]]
+    data.var_names = ["batch", "G1", "G1", "G1~1", *data.var_names[4:]]
     data.write_h5ad(file := tmp_path / "s.h5ad")
     names = read(file, **SETTINGS).table.schema.positions
-    assert {"obs.batch", "batch", "G1", "G1-1", "G1-2"} <= names.keys()
+    assert {"obs.batch", "batch", "G1", "G1~1", "G1~2"} <= names.keys()
     monkeypatch.setitem(sys.modules, "anndata.io", None)
     with pytest.raises(InputError, match=r"pip install 'wvm\[anndata\]'"):
         read(file, **SETTINGS)

@@ -9,6 +9,10 @@ class InputError(ValueError):
     """The data or the settings cannot be used. The message says what to change."""
 
 
+RAW_COUNTS = (
+    "raw counts. Effects are seldom linear in counts, and a cell's depth raises all of its genes "
+    "together, which makes false causes."
+)
 EXCLUDING = "exclude the column (but excluding a cause can make false ones)"
 
 

@@ -138,6 +138,11 @@ def _interventions(study: Study) -> list[str]:
         if not any(code in own for own in acting.values())
     ]
     untouched = [target for target in study.roles.targets if target not in acting]
+
+    def plainly(pair: tuple[int, tuple[int, ...]]) -> bool:
+        """Where the list is cut short, the matches that need a look come first."""
+        return all(labels[code] == study.table.schema.columns[pair[0]].name for code in pair[1])
+
     groups = {
         "controls": list(filter(is_control, rest)),
         "not matched, so acting on no column": [label for label in rest if not is_control(label)],
@@ -152,7 +157,7 @@ def _interventions(study: Study) -> list[str]:
         ),
         *(
             f"{study.table.schema.columns[c].name}: {listed(labels[code] for code in own)}"
-            for c, own in acting.items()
+            for c, own in sorted(acting.items(), key=plainly)
         ),
     ]
 

@@ -3,16 +3,19 @@
 import re
 from collections.abc import Collection, Iterator, Sequence
 
+from wvm.data.identifiers import whole_values
 from wvm.data.table import Table
-from wvm.errors import InputError, listed
+from wvm.errors import RAW_COUNTS, InputError, listed
+
+SCREEN = 10  # so many columns that are acted on, and as many environments, make a screen
 
 _PARTS = re.compile(r"\s*(?:[+,;|&]|\s/\s)\s*")
 _BREAKS = re.compile(r"[_\s:=/()]+")
 _GUIDE = r"(?:sg|sgrna|grna|guide|g|sh|shrna|si|sirna|rep|p)[-.]?\d+|\d+"
 _METHOD = r"ko|kd|oe|crispr[ia]?|sg|sgrna|grna|sh|shrna|si|sirna|knock-?(?:out|down)"
-# What may cling to a name. A dash or a dot alone proves nothing: HLA-A is not HLA.
+# What may cling to a name. A dash alone proves nothing: HLA-A is not HLA, nor is Arg1 Ar.
 _BEFORE = re.compile(rf"(?i:{_METHOD})[-.]|sgRNA|shRNA|siRNA|gRNA|s[ghi]|[\u0394\u2206]")
-_AFTER = re.compile(rf"(?:[-.](?i:{_GUIDE}|{_METHOD})|s?g\d+|KO|KD)+")
+_AFTER = re.compile(rf"(?:[-.](?i:{_GUIDE}|{_METHOD})|(?<=\w\w[A-Z\d])(?:s?g\d+|KO|KD))+")
 _CONTROL = re.compile(
     r"(?i)(?<![a-z])(s[ghi])?(non?[-_. ]?target\w*|nt[cg]?|neg(ative|ctrl)?|ctrl|ctl|control\w*"
     r"|scr(ambled?)?|safe\w*|intergenic|wt|wild[-_ ]?type|unperturbed|untreated|mock|dmso|vehicle"
@@ -31,24 +34,27 @@ class LabelReader:
         """A name counts only whole, so GATA10 never names GATA1."""
         if label in self._names:
             return [label]
-        found = (
-            name
-            for part in _PARTS.split(label)
-            for name in list(self._in_part(part, exact=True)) or self._in_part(part, exact=False)
-        )
+        found = (name for part in _PARTS.split(label) for name in self._in_part(part))
         return list(dict.fromkeys(found))
 
-    def _in_part(self, part: str, exact: bool) -> Iterator[str]:
+    def _in_part(self, part: str) -> Iterator[str]:
         """Names may hold breaks themselves, so the longest run of words wins."""
         breaks = [(0, 0), *(m.span() for m in _BREAKS.finditer(part)), (len(part), len(part))]
         first = 0
         while first < len(breaks) - 1:
             for last in range(len(breaks) - 1, first, -1):
                 text = part[breaks[first][1] : breaks[last][0]]
-                numbering = text != part and re.fullmatch(f"(?i){_GUIDE}", text)
-                if numbering and (text.isdecimal() or not exact):
+                if text != part and text.isdecimal():
                     continue
-                if name := self._without_affixes(text, exact):
+                name = self._without_affixes(text, exact=True)
+                # The guide g1 is not the gene G1, and ctrl is not CTRL.
+                if not (
+                    name
+                    or is_control(text)
+                    or (text != part and re.fullmatch(f"(?i){_GUIDE}", text))
+                ):
+                    name = self._without_affixes(text, exact=False)
+                if name:
                     yield name
                     break
             first = last  # the next word, if none matched
@@ -86,12 +92,32 @@ def read_labels(
             found[positions[name]] = (*found.get(positions[name], ()), code)
         unmatched += [label] * (not named and not is_control(label))
     if not found and not table.schema.annotations:
-        raise InputError(
-            f"Setting 'intervened' is auto, but no label ({listed(labels, 4)}) names a column "
-            f"({listed(names, 4)}). Spell them alike, or give a mapping such as mek=u0126."
-        )
+        raise no_match(labels, names)
     warning = (
         f"{len(unmatched):,} environment label(s) name no column that is in use, and are taken to "
         f"act on none: {listed(unmatched)}. If one does act on a target, spell the two alike."
     )
     return found, [warning] * bool(unmatched)
+
+
+def no_match(labels: Sequence[str], names: Sequence[str]) -> InputError:
+    return InputError(
+        f"Setting 'intervened' is auto, but no label ({listed(labels, 4)}) names a column or a "
+        f"gene ({listed(names, 4)}). Spell them alike, or give a mapping such as mek=u0126."
+    )
+
+
+def is_screen(acted_on: Collection[int]) -> bool:
+    return len(acted_on) >= SCREEN
+
+
+def count_warnings(table: Table, acted_on: Collection[int]) -> list[str]:
+    """For a screen in a plain table. AnnData's reader says the same."""
+    counts = (
+        table.schema.columns[c].part == "table"
+        and whole_values(v := table.values[c]) > 2
+        and not (v < 0).any()
+        for c in acted_on
+    )
+    remedy = "Name the genes in 'log', and each cell's total in both 'log' and 'adjust_for'."
+    return [f"The genes hold {RAW_COUNTS} {remedy}"] * (is_screen(acted_on) and all(counts))

@@ -1,6 +1,7 @@
 """Give each column its role and each row its environment."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +14,8 @@ from wvm.data.identifiers import (
     is_categorical,
     is_identifier,
 )
-from wvm.data.interventions import read_labels
-from wvm.data.names import resolve
+from wvm.data.interventions import count_warnings, is_screen, read_labels
+from wvm.data.names import UnknownNameError, resolve
 from wvm.data.table import MOST_LEVELS, Table
 from wvm.errors import InputError, listed
 from wvm.settings import Settings
@@ -59,6 +60,12 @@ def split(table: Table, settings: Settings) -> Study:
         names = getattr(settings, setting) if given is None else given
         where = f"no column in {table.schema.origin} named"
         known = table.schema.positions
+        if by_name and setting in ("adjust_for", "environment", "subject"):
+            with suppress(UnknownNameError):  # here PC* means PC1, and not the gene PCNA
+                return [
+                    known[name]
+                    for name in resolve(names, [n for n in known if n in by_name], setting)
+                ]
         return [known[name] for name in resolve(names, known, setting, where, by_name)]
 
     targets, labelling, excluded = columns("target"), columns("environment"), columns("exclude")
@@ -130,6 +137,8 @@ def split(table: Table, settings: Settings) -> Study:
     if settings.intervened == "auto":
         intervened, unmatched = read_labels(table, labels, {*labelling, *subject, *adjusted})
         warnings += unmatched
+    warnings += count_warnings(table, intervened)
+    genes = {*intervened, *targets} if is_screen(intervened) else set()
     as_categories = {column: is_categorical(table, column) for column in adjusted}
     warnings += [
         f"'{table.schema.columns[column].name}' holds few whole numbers, "
@@ -148,7 +157,7 @@ def split(table: Table, settings: Settings) -> Study:
         subject=subject[0] if subject else None,
         adjusted=as_categories,
         free_offsets=bool(alias),
-        groupings=groupings(table, codes, {*labelling, *subject, *adjusted, *forced}),
+        groupings=groupings(table, codes, {*labelling, *subject, *adjusted, *forced, *genes}),
         warnings=(*table.schema.notes, *warnings),
     )
     return Study(table, roles, codes, complete, codes, _ranks(table, candidates))

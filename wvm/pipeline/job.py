@@ -80,9 +80,12 @@ class Job:
         """Of a target whose predictors are chosen: the job's own, unless another is named."""
         number = int(self.wildcards["target"]) if number is None else number
         self.announce(number)
-        if (work := resume(self.study(), self.settings, self.shelf(number))) is None:
-            raise DamagedFileError(self.folders["selection"])
-        return work
+        study, shelf = self.study(), self.shelf(number)
+        if work := resume(study, self.settings, shelf):
+            return work
+        from wvm.stages.serial import begin  # its file was damaged; this needs SciPy
+
+        return begin(study, self.roles.targets[number], self.settings, shelf)
 
     def tests(self, work: Work, chosen: Sequence[Test]) -> Sequence[Test]:
         self.announce(int(self.wildcards["target"]), work.analysis.selection, *chosen)

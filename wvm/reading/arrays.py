@@ -57,8 +57,10 @@ def from_data(data: Any, environments: Any, settings: Settings) -> tuple[Table, 
     annotated = hasattr(data, "obs") and hasattr(data, "var_names")
     frame = data.obs if annotated else as_frame(data)
     if isinstance(environments, str | int):
-        (name,) = resolve([str(environments)], list(map(str, frame)), "environments")[:1]
-        environments = frame.iloc[:, list(map(str, frame)).index(name)]
+        known = list(map(str, frame))
+        if len(named := resolve([str(environments)], known, "environments")) != 1:
+            raise InputError("'environments' must name one column, or hold a label for each row.")
+        environments = frame.iloc[:, known.index(named[0])]
     if annotated:
         layers = {"X": data.X, "raw": data.raw and data.raw.X, **data.layers}
         require_layer(

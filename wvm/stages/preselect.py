@@ -8,6 +8,7 @@ from wvm.core.arrays import Flags, Floats, Integers
 from wvm.core.regression.lasso import Correlations, adaptive_lasso
 from wvm.core.regression.space import Space, residuals_on
 from wvm.data.census import take_census
+from wvm.data.interventions import is_screen
 from wvm.data.outcomes import family_of
 from wvm.data.sample import ordered_rows, standardise
 from wvm.data.scope import Scope, narrow
@@ -16,7 +17,7 @@ from wvm.errors import InputError, listed
 from wvm.models import Model, model_named
 from wvm.settings import Settings
 from wvm.stages.encoding import Encoded, encode_candidates
-from wvm.stages.screens import is_screen, screen_of
+from wvm.stages.screens import screen_of
 from wvm.stages.selection import Candidate, Selection, Test
 from wvm.stages.sharing import share_of
 
@@ -41,7 +42,9 @@ def preselect(study: Study, target: int, settings: Settings, scope: Scope) -> Se
         settings.asked_outcome,
     )
     # Among genes, a count model takes minutes a target, and `log` serves better.
-    among_genes = study.table.schema.columns[target].part == "matrix" or is_screen(study)
+    among_genes = study.table.schema.columns[target].part == "matrix" or is_screen(
+        study.roles.intervened
+    )
     if among_genes and settings.outcome == "auto" and family == "count":
         family = None
     offered = [column for column in study.roles.candidates if column != target]

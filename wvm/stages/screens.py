@@ -1,20 +1,15 @@
 """Whether a study is a perturbation screen, and which environments act on each candidate."""
 
+from wvm.data.interventions import SCREEN, is_control, is_screen
 from wvm.data.study import Study
 from wvm.stages.selection import Candidate, Screen
-
-_SCREEN = 10  # columns that are acted on, and environments
-
-
-def is_screen(study: Study) -> bool:
-    return len(study.roles.intervened) >= _SCREEN
 
 
 def screen_of(
     study: Study, predictors: list[int], candidates: tuple[Candidate, ...], codes: list[int]
 ) -> Screen | None:
     intervened, place = study.roles.intervened, {code: n for n, code in enumerate(codes)}
-    if not is_screen(study) or len(codes) < _SCREEN or study.roles.subject is not None:
+    if not is_screen(intervened) or len(codes) < SCREEN or study.roles.subject is not None:
         return None
     knocked = {}
     for number, candidate in enumerate(candidates):
@@ -22,4 +17,7 @@ def screen_of(
         if own := sorted(place[code] for code in named if code in place):
             knocked[number] = tuple(own)
     acting = {len(study.roles.environments)}.union(*intervened.values())  # with the pool
-    return Screen(knocked, tuple(place[code] for code in codes if code not in acting))
+    idle = [code for code in codes if code not in acting]
+    # The others may act on genes that are not in use.
+    controls = [code for code in idle if is_control(study.roles.environments[code])] or idle
+    return Screen(knocked, tuple(place[code] for code in controls))
