@@ -88,6 +88,7 @@ def null_laws(
 
 def verdicts(analysis: Analysis, fits: Fits) -> list[Verdict]:
     selection, judged = analysis.selection, []
+    routes = 2 if selection.shortlist and not selection.family else 1
     for test, fit, draws in zip(selection.tests, fits.restricted, fits.null_draws, strict=True):
         least = floor_of(selection, analysis.settings, fits.baselines, test)
         laws, note = (
@@ -97,5 +98,5 @@ def verdicts(analysis: Analysis, fits: Fits) -> list[Verdict]:
         if not least or fit.statistic > least:
             residuals = partial(analysis.residuals, test, fit)
             laws, note = null_laws(analysis, test.route, residuals, fits.bootstrap, draws)
-        judged.append(Verdict(test, fit, laws, least, 2 if selection.shortlist else 1, note))
+        judged.append(Verdict(test, fit, laws, least, routes, note))
     return judged
