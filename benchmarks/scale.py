@@ -16,6 +16,12 @@ from benchmarks import screens
 from benchmarks.speed import released, seconds
 from benchmarks.tables import markdown
 
+# Snakemake takes 0.1.0's long wildcards for an endless recursion, and would stop it midway.
+_ANY_WILDCARD = """
+from snakemake.io import PeriodicityDetector
+PeriodicityDetector.is_periodic = lambda *_: None
+"""
+
 
 def run(
     folder: Path, target: str, *flags: str, data: str = "data.parquet", code: Path | None = None
@@ -81,6 +87,8 @@ def screen(folder: Path) -> str:
     flags = [word for gene in study.genes for word in ("--intervened", f"{gene}={gene}")]
     flags += ["--fits-per-job", "180", "--out", str(folder / "then/out")]
     with released() as code:
+        with (code / "Snakefile").open("a") as rules:
+            rules.write(_ANY_WILDCARD)
         then = run(folder, "*", *flags, code=code)
     earlier = describe(folder / "then", "The same with 0.1.0", then, _causes(study))
     return describe(folder, "100 genes", took, _causes(study)) + "\n" + earlier

@@ -14,7 +14,7 @@ from wvm.data.study import Roles, Study
 from wvm.data.table import Schema, Table
 from wvm.errors import InputError, listed
 from wvm.pipeline.shelf import Shelf
-from wvm.pipeline.store import DamagedFileError, map_array, read_json, write_json
+from wvm.pipeline.store import DamagedFileError, map_array, read_json, release, write_json
 from wvm.settings import Settings
 from wvm.stages.selection import Selection, Test
 from wvm.stages.work import Work, resume
@@ -76,9 +76,14 @@ class Job:
         name = self.schema.columns[self.roles.targets[number]].name
         print(f"{self.rule}: target '{name}'{without}".replace("\n", " "), flush=True)
 
-    def work(self, number: int | None = None) -> Work:
-        """Of a target whose predictors are chosen: the job's own, unless another is named."""
-        number = int(self.wildcards["target"]) if number is None else number
+    def work(self) -> Work:
+        """Of the job's own target. With its design built, the table need not stay in memory."""
+        work = self.work_of(int(self.wildcards["target"]))
+        _ = work.analysis.observed
+        release(work.analysis.study.table.values)
+        return work
+
+    def work_of(self, number: int) -> Work:
         self.announce(number)
         study, shelf = self.study(), self.shelf(number)
         if work := resume(study, self.settings, shelf):

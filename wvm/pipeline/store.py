@@ -1,6 +1,7 @@
 """Step files: dataclasses as JSON and arrays as .npy, written whole and read with suspicion."""
 
 import json
+import mmap
 from collections.abc import Callable
 from dataclasses import asdict, is_dataclass
 from functools import cache
@@ -43,6 +44,14 @@ def map_array(path: str | Path) -> NDArray[Any]:
         return np.asarray(np.load(path, mmap_mode="r"))
     except (ValueError, EOFError):
         raise DamagedFileError(path) from None
+
+
+def release(mapped: NDArray[Any]) -> None:
+    """Let the pages that were read leave the process's memory. They come back if needed."""
+    owner: Any = mapped
+    while not isinstance(owner, mmap.mmap):
+        owner = owner.base
+    owner.madvise(mmap.MADV_DONTNEED)
 
 
 @cache
