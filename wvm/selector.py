@@ -101,7 +101,7 @@ class WVMSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         chosen = frame.iloc[:, kept]
         configured = getattr(self, "_sklearn_output_config", {}).get("transform")
         wanted = configured or get_config()["transform_output"]
-        if wanted == "polars" and hasattr(X, "select") and not hasattr(X, "column_names"):
+        if wanted == "polars" and type(X).__module__.startswith("polars"):
             return X[:, kept.tolist()]
         return chosen if wanted == "pandas" else chosen.to_numpy()
 
