@@ -85,7 +85,7 @@ def packing_for(settings: Settings, extent: Extent, cores: int | None) -> Packin
     seconds, tested = extent.seconds(settings), max(extent.tested(settings), 1)
     if cores is None:
         if seconds < 2 * _CLUSTER_JOB and not settings.draws_per_job:
-            return Packing(max(int(_CLUSTER_JOB / seconds), 1))
+            return Packing(min(max(int(_CLUSTER_JOB / seconds), 1), extent.targets))
         return Packing(0, ceil(tested * _CLUSTER_JOB / max(seconds, _CLUSTER_JOB)))
     if settings.draws_per_job or (extent.targets < cores and seconds > _WORTH_SPLITTING):
         return Packing(0, ceil(tested / cores / 2))
