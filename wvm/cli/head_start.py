@@ -15,7 +15,6 @@ from wvm.pipeline.packing import Extent
 from wvm.pipeline.run import Run
 from wvm.pipeline.shelf import Shelf
 from wvm.pipeline.store import DamagedFileError
-from wvm.stages import serial
 
 _MOST_BYTES, _MOST_SECONDS = 4_000_000, 3
 _PLAIN_TEXT = (".csv", ".tsv", ".txt")  # whose size says how long reading takes
@@ -30,16 +29,14 @@ def head_start(run: Run) -> None:
         if not plain or sum(path.stat().st_size for path in paths) > _MOST_BYTES:
             return
         from wvm.api import one_thread
+        from wvm.stages import serial
 
-        study, folders = (
-            _study(run),
-            map(run.layout.folder, stages := run.layout.before("findings")),
-        )
+        study = _study(run)
         extent = Extent.of(study)
         if extent.targets > 1 or extent.seconds(settings) > _MOST_SECONDS:
             return
         if run.is_example or session.untouched(run.out, run.checksums):
-            shelf = Shelf(dict(zip(stages, folders, strict=True)), 0, {})
+            shelf = Shelf(run.layout.folders("findings"), 0, {})
             with one_thread():
                 work = serial.begin(study, study.roles.targets[0], settings, shelf)
                 if settings.wants_icp:

@@ -106,6 +106,9 @@ class Layout:
             *["opinions"] * (stage == "findings"),
         ]
 
+    def folders(self, stage: str) -> dict[str, Path]:
+        return {name: self.folder(name) for name in self.before(stage)}
+
     def folder(self, stage: str) -> Path:
         parent = self.steps if stage in ("data", "published") else self.folder("data")
         return parent / f"{stage}-{self._digests[stage]}"

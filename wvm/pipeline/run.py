@@ -75,9 +75,7 @@ class Run:
             "script": script or rule,
             "settings": self.layout.settings(stage),
         }
-        told["folders"] = {
-            name: str(self.layout.folder(name)) for name in self.layout.before(stage)
-        }
+        told["folders"] = {name: str(path) for name, path in self.layout.folders(stage).items()}
         module = {"module": True} if self.settings.data and not self.checksums else {}
 
         def describe(wildcards: Any, input: Any, output: Any) -> str:

@@ -15,12 +15,11 @@ from wvm.errors import EXCLUDING, examples, listed
 from wvm.reading import censoring, missing_codes
 from wvm.reading.cells import Part
 from wvm.reading.dates import as_days, looks_like_date, read_dates
-from wvm.reading.numbers import MISSING, is_among, matches
+from wvm.reading.numbers import EXACT, MISSING, is_among, matches
 
 _MISSING_AMONG_WORDS = ("NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "#N/A", "\\N")
 _STARS = ("*", "**", "***", "****")
 _MARKS = ("*", "?", ".", "..")  # missing, beside words
-_EXACT = 2**53  # past it, a float skips whole numbers
 _ROUNDED = re.compile(r"\d([.,]\d+)?[eE]\+(1[1-9]|2\d)")  # what a spreadsheet leaves of a long id
 
 Place = Callable[[int], str]  # names a row for a message
@@ -82,7 +81,7 @@ def _typed(name: str, parts: list[Part], place: Place) -> tuple[Column, Floats, 
     if column.kind != "number" or all(isinstance(c, np.ndarray) for c in cells):
         return column, values, note
     stored_as_text = all(part.typed and not isinstance(part.cells, np.ndarray) for part in parts)
-    if not stored_as_text and not (np.abs(values) >= _EXACT).any():
+    if not stored_as_text and not (np.abs(values) >= EXACT).any():
         return column, values, note
 
     text, filled = _joined_text(parts), ~np.isnan(values)

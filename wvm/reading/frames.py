@@ -8,10 +8,8 @@ from pandas.api import types
 from wvm.core.arrays import Integers
 from wvm.errors import InputError
 from wvm.reading.limits import require_within_limits
-from wvm.reading.numbers import matches
+from wvm.reading.numbers import EXACT, matches
 from wvm.reading.sheet import Sheet, Stored
-
-_EXACT = 2**53  # past it, a float skips whole numbers
 
 
 def frame_sheet(source: str, frame: pd.DataFrame, lines: Integers) -> Sheet:
@@ -36,7 +34,7 @@ def stored(series: pd.Series) -> Stored:
         return series.dt.total_seconds().to_numpy(float)
     if types.is_numeric_dtype(kind) and not types.is_bool_dtype(kind):
         values = series.to_numpy(float, na_value=np.nan)
-        if not (types.is_integer_dtype(kind) and (np.abs(values) >= _EXACT).any()):
+        if not (types.is_integer_dtype(kind) and (np.abs(values) >= EXACT).any()):
             return values
     text = as_text(series)
     return text.dictionary_encode() if isinstance(kind, pd.CategoricalDtype) else text

@@ -12,8 +12,6 @@ from wvm.reading.load import read_sheets
 from wvm.reading.sheet import Sheet
 from wvm.settings import Settings
 
-_MOST_SEARCHED = 30
-
 
 def explained(error: UnknownNameError, paths: list[Path], settings: Settings) -> InputError:
     """The first file is read again, since a table keeps no identifiers."""
@@ -31,8 +29,7 @@ def explained(error: UnknownNameError, paths: list[Path], settings: Settings) ->
 
 
 def _hint(sheet: Sheet, name: str) -> str:
-    columns = {} if sheet.row_labels is None else {"": sheet.row_labels}
-    for holder, cells in (columns | dict(list(sheet.columns.items())[:_MOST_SEARCHED])).items():
+    for holder, cells in sheet.identifying().items():
         if isinstance(cells, np.ndarray):
             continue
         text = Part(cells).text()

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from wvm.core.arrays import Flags, Floats
 
+EXACT = 2**53  # past it, a float skips whole numbers
 MISSING: tuple[str, ...] = (
     "",
     "na",

@@ -10,27 +10,28 @@ import pyarrow as pa
 
 from wvm.errors import InputError, listed
 from wvm.reading.cells import Part
-from wvm.reading.sheet import Sheet, Stored
+from wvm.reading.sheet import ROW_LABELS, Sheet, Stored
 
-_ROW_LABELS = ""  # their name, among a sheet's columns
-_MOST_SEARCHED = 30  # columns, from the left, for the identifiers
+Spellings = dict[str, list[str]]  # each column's cells, as text
 
 
 def with_samples(sheets: list[Sheet], samples: Sheet) -> list[Sheet]:
     joined, unused = [], None
+    keys = _spellings(samples)
     for sheet in sheets:
-        own, key = _best_match(sheet, samples)
-        wanted = _spellings(samples)[key]
+        spellings = _spellings(sheet)
+        own, key = _best_match(sheet, spellings, samples, keys)
+        wanted = keys[key]
         _require_unique(samples, key, wanted)
         if own is None:
             sheet, ids = _transposed(sheet, wanted)
         else:
-            ids = _spellings(sheet)[own]
+            ids = spellings[own]
         rows = _positions(ids, wanted)
         unused = (set(wanted) - {""} if unused is None else unused) - {
             wanted[r] for r in rows if r >= 0
         }
-        joined.append(_join(sheet, ids, rows, samples, key, own))
+        joined.append(_join(sheet, ids, rows, samples, wanted, key, own))
     joined[0].notes += [f"in its sample sheet {samples.source}, {note}" for note in samples.notes]
     if unused:
         joined[0].notes.append(
@@ -40,10 +41,8 @@ def with_samples(sheets: list[Sheet], samples: Sheet) -> list[Sheet]:
     return joined
 
 
-def _spellings(sheet: Sheet) -> dict[str, list[str]]:
-    columns = {} if sheet.row_labels is None else {_ROW_LABELS: sheet.row_labels}
-    columns |= dict(list(sheet.columns.items())[:_MOST_SEARCHED])
-    return {name: Part(cells).text().to_pylist() for name, cells in columns.items()}
+def _spellings(sheet: Sheet) -> Spellings:
+    return {name: Part(cells).text().to_pylist() for name, cells in sheet.identifying().items()}
 
 
 def _loosely(name: str) -> str:
@@ -61,10 +60,13 @@ def _positions(ids: Sequence[str], wanted: Sequence[str]) -> list[int]:
     return [exact[name] if name in exact else loose.get(lost[name], -1) for name in ids]
 
 
-def _best_match(sheet: Sheet, samples: Sheet) -> tuple[str | None, str]:
+def _best_match(
+    sheet: Sheet, spellings: Spellings, samples: Sheet, keys: Spellings
+) -> tuple[str | None, str]:
     """The data's column of identifiers, or None for its header; and the sample sheet's."""
-    offered: dict[str | None, list[str]] = {None: list(sheet.columns), **_spellings(sheet)}  # type: ignore[dict-item]
-    keys, merits = _spellings(samples), {}
+    offered: dict[str | None, list[str]] = {None: list(sheet.columns), **spellings}  # type: ignore[dict-item]
+    loose_keys = {key: set(map(_loosely, set(wanted))) for key, wanted in keys.items()}
+    merits = {}
     for own, ids in offered.items():
         distinct = set(ids) - {""}
         numerals = own is not None and all(re.fullmatch(r"[-\d.,]{1,6}", n) for n in distinct)
@@ -72,7 +74,7 @@ def _best_match(sheet: Sheet, samples: Sheet) -> tuple[str | None, str]:
         loose = set(map(_loosely, distinct))
         for key, wanted in keys.items():
             named = bool(own) and _loosely(own or "") == _loosely(key)
-            shared = len(loose.intersection(map(_loosely, set(wanted))))
+            shared = len(loose & loose_keys[key])
             # Ages and row numbers match by chance, so numbers must share a name as well.
             if shared > 1 and (named or not numerals or (own and _is_id(own) and _is_id(key))):
                 unique = len(set(wanted) - {""}) == sum(map(bool, wanted))
@@ -108,8 +110,9 @@ def _require_unique(samples: Sheet, key: str, wanted: list[str]) -> None:
 def _transposed(sheet: Sheet, wanted: list[str]) -> tuple[Sheet, list[str]]:
     """The columns that are samples become rows. The first other column names the variables."""
     header = list(sheet.columns)
-    ids = [name for name, row in zip(header, _positions(header, wanted), strict=True) if row >= 0]
-    others = [name for name in header if name not in set(ids)]
+    rows = dict(zip(header, _positions(header, wanted), strict=True))
+    ids = [name for name, row in rows.items() if row >= 0]
+    others = [name for name, row in rows.items() if row < 0]
     labels = sheet.row_labels
     numbered = labels is not None and not Part(labels).numbers().words.any()
     if others and others[0] == header[0] and (labels is None or numbered):
@@ -155,7 +158,13 @@ def _rows(columns: list[Stored]) -> list[Stored]:
 
 
 def _join(
-    sheet: Sheet, ids: list[str], rows: list[int], samples: Sheet, key: str, own: str | None
+    sheet: Sheet,
+    ids: list[str],
+    rows: list[int],
+    samples: Sheet,
+    wanted: list[str],
+    key: str,
+    own: str | None,
 ) -> Sheet:
     found = np.array(rows) >= 0
     if own is not None:
@@ -165,7 +174,6 @@ def _join(
             f"{len(lost):,} row(s) are left out, as {samples.source} lacks their identifiers: "
             f"{listed(dict.fromkeys(lost))}"
         )
-    wanted = _spellings(samples)[key]
     if loose := [
         (n, wanted[r]) for n, r in zip(ids, rows, strict=True) if r >= 0 and n != wanted[r]
     ]:
@@ -194,5 +202,5 @@ def _join(
         untyped=untyped,
         labels=extra.labels | sheet.labels,
         conventions=dict.fromkeys(extra.columns.keys() - sheet.columns.keys(), samples),
-        row_labels_note="" if own == _ROW_LABELS else sheet.row_labels_note,
+        row_labels_note="" if own == ROW_LABELS else sheet.row_labels_note,
     )

@@ -1,6 +1,7 @@
 """One file or data frame as it was stored, before its text is given a type."""
 
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import TypeAlias
 from unicodedata import normalize
 
@@ -15,6 +16,9 @@ Stored: TypeAlias = Floats | NDArray[np.datetime64] | pa.Array
 
 _FULL_WIDTH = {ord(plain) + 0xFEE0: plain for plain in "0123456789.+-"}
 _LOOKALIKES = _FULL_WIDTH | {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x200B: "", 0xFEFF: ""}
+
+ROW_LABELS = ""  # their name, among a sheet's columns
+_MOST_SEARCHED = 30  # columns, from the left, for identifiers
 
 
 @dataclass
@@ -47,6 +51,11 @@ class Sheet:
 
     def skip_row_labels(self, cells: Stored, note: str) -> None:
         self.row_labels, self.row_labels_note = cells, note
+
+    def identifying(self) -> dict[str, Stored]:
+        """The columns that may name the rows."""
+        labels = {} if self.row_labels is None else {ROW_LABELS: self.row_labels}
+        return labels | dict(islice(self.columns.items(), _MOST_SEARCHED))
 
     def take(self, rows: Integers) -> "Sheet":
         return replace(

@@ -91,11 +91,9 @@ def verdicts(analysis: Analysis, fits: Fits) -> list[Verdict]:
     routes = 2 if selection.shortlist and not selection.family else 1
     for test, fit, draws in zip(selection.tests, fits.restricted, fits.null_draws, strict=True):
         least = floor_of(selection, analysis.settings, fits.baselines, test)
-        laws, note = (
-            list[Gamma](),
-            "the statistic is an upper bound" * fit.bound,
-        )
-        if not least or fit.statistic > least:
+        laws: list[Gamma] = []
+        note = "the statistic is an upper bound" * fit.bound
+        if is_above_floor(selection, analysis.settings, fits.baselines, test, fit):
             residuals = partial(analysis.residuals, test, fit)
             laws, note = null_laws(analysis, test.route, residuals, fits.bootstrap, draws)
         judged.append(Verdict(test, fit, laws, least, routes, note))
