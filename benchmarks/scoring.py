@@ -4,15 +4,15 @@ from copy import copy
 from dataclasses import replace
 
 from wvm.data.study import split
-from wvm.reading.arrays import from_arrays
+from wvm.reading.arguments import from_arrays
 from wvm.settings import Settings
 from wvm.simulation import Simulation
-from wvm.stages.decide import decide
-from wvm.stages.findings import Findings
-from wvm.stages.memory import Memory
-from wvm.stages.opinions import Opinion
-from wvm.stages.serial import begin, icp_of
-from wvm.stages.work import Work
+from wvm.stages.cache import Cache
+from wvm.stages.decide.opinions import Opinion
+from wvm.stages.decide.target import decide
+from wvm.stages.fit.plan import FitPlan
+from wvm.stages.one_target import begin, icp_of
+from wvm.stages.results import TargetResult
 
 Record = dict[str, object]
 PAPER: dict[str, object] = {"threshold": "bootstrap", "starts": 1, "compare": []}
@@ -20,11 +20,11 @@ _DETECTORS = ("dependence", "codes", "coded", "censoring", "sparse", "scale", "e
 _ALARMS = ("rogue", "model", "misfit", "subsets", "inexact", "icp")
 
 
-def prepare(simulation: Simulation, settings: dict[str, object]) -> Work:
+def prepare(simulation: Simulation, settings: dict[str, object]) -> FitPlan:
     parsed = Settings.parse(settings, keywords=True)
     table, parsed, _ = from_arrays(simulation.X, simulation.y, simulation.environments, parsed)
     study = split(table, parsed)
-    return begin(study, study.roles.targets[0], parsed, Memory())
+    return begin(study, study.roles.targets[0], parsed, Cache())
 
 
 class Run:
@@ -32,13 +32,13 @@ class Run:
 
     def __init__(self, simulation: Simulation, **settings: object) -> None:
         work = prepare(simulation, settings)
-        self.analysis, self.fits = work.analysis, work.fits()
-        self.icp = icp_of(work) if work.analysis.settings.wants_icp else Opinion()
+        self.fitter, self.fits = work.fitter, work.fits()
+        self.icp = icp_of(work) if work.fitter.settings.wants_icp else Opinion()
 
-    def decide(self, alpha: float = Settings.alpha, combine: bool = False) -> Findings:
-        analysis = copy(self.analysis)
-        analysis.settings = replace(analysis.settings, alpha=alpha, combine=combine)
-        return decide(analysis.study, analysis, self.fits, self.icp, Opinion())
+    def decide(self, alpha: float = Settings.alpha, combine: bool = False) -> TargetResult:
+        fitter = copy(self.fitter)
+        fitter.settings = replace(fitter.settings, alpha=alpha, combine=combine)
+        return decide(fitter.study, fitter, self.fits, self.icp, Opinion())
 
 
 def score(method: str, named: list[str], simulation: Simulation) -> Record:
@@ -54,7 +54,7 @@ def score(method: str, named: list[str], simulation: Simulation) -> Record:
     }
 
 
-def default_records(findings: Findings, simulation: Simulation) -> list[Record]:
+def default_records(findings: TargetResult, simulation: Simulation) -> list[Record]:
     tested = {member for row in findings.rows for member in row.members}
     groups = [" or ".join(group) for group in findings.one_of]
     checks = {

@@ -5,16 +5,16 @@ from functools import partial
 
 from wvm.pipeline.job import Job
 from wvm.pipeline.store import read_json
-from wvm.stages import graph, serial
+from wvm.stages import all_targets, one_target
 
 
 def main(job: Job) -> None:
-    then = serial.findings_of
+    then = one_target.findings_of
     if "level" in job.input:  # the second pass
-        then = partial(serial.finished, level=read_json(job.input["level"]))
+        then = partial(one_target.finished, level=read_json(job.input["level"]))
     findings, settings = [], replace(job.settings, intervals="intervals" in job.extra)
     for number in job.span:
         job.announce(number)
-        target, shelf = job.roles.targets[number], job.shelf(number)
-        findings.append(graph.attempt(job.study(), target, settings, shelf, then))
+        target, cache = job.roles.targets[number], job.cache(number)
+        findings.append(all_targets.attempt(job.study(), target, settings, cache, then))
     job.save(findings)

@@ -5,7 +5,7 @@ from wvm.pipeline.job import Job
 
 def main(job: Job) -> None:
     work = job.work()
-    selection = work.analysis.selection
+    selection = work.fitter.selection
     pack = selection.fitted[job.span.start : job.span.stop]
     work.restricted(job.tests(work, [test for test in selection.tests if test.without[0] in pack]))
     job.sign_off()

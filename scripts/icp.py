@@ -1,7 +1,7 @@
 """Exact invariant causal prediction, as a second opinion."""
 
 from wvm.pipeline.job import Job
-from wvm.stages.serial import icp_of
+from wvm.stages.one_target import icp_of
 
 
 def main(job: Job) -> None:

@@ -3,15 +3,15 @@
 from wvm.errors import InputError
 from wvm.pipeline.job import Job
 from wvm.pipeline.packing import TargetSize
-from wvm.stages.serial import begin
+from wvm.stages.one_target import begin
 
 
 def main(job: Job) -> None:
     job.announce(number := int(job.wildcards["target"]))
     try:
-        work = begin(job.study(), job.roles.targets[number], job.settings, job.shelf(number))
+        work = begin(job.study(), job.roles.targets[number], job.settings, job.cache(number))
     except InputError as error:
         job.save(TargetSize(error=str(error)))
     else:
-        chosen = work.analysis.selection
+        chosen = work.fitter.selection
         job.save(TargetSize(len(chosen.fitted), sum(chosen.census.used.values()), chosen.terms))

@@ -5,7 +5,7 @@ from wvm.pipeline.job import Job
 
 def main(job: Job) -> None:
     work = job.work()
-    tests = work.analysis.selection.tests
+    tests = work.fitter.selection.tests
     for test in job.tests(work, [tests[int(n)] for n in job.wildcards["members"].split("+")]):
         work.null_draws(test, job.span)
     job.sign_off()

@@ -1,7 +1,7 @@
 """Least squares, as a second opinion."""
 
 from wvm.pipeline.job import Job
-from wvm.stages.serial import ols_of
+from wvm.stages.one_target import ols_of
 
 
 def main(job: Job) -> None:

@@ -2,7 +2,7 @@
 
 from wvm.pipeline.job import Job
 from wvm.pipeline.store import write_array
-from wvm.stages.sharing import products_of
+from wvm.stages.select.products import products_of
 
 
 def main(job: Job) -> None:

@@ -12,7 +12,7 @@ def main(job: Job) -> None:
 
 def _wanting(job: Job, number: int) -> list[tuple[int, int]]:
     work = job.work_of(number)
-    selection = work.analysis.selection
+    selection = work.fitter.selection
     return [
         (selection.fitted.index(test.without[0]), selection.tests.index(test))
         for test in work.wanting_draws()

@@ -2,7 +2,7 @@
 
 from wvm.pipeline import gather
 from wvm.pipeline.job import Job
-from wvm.stages.graph import common_level
+from wvm.stages.all_targets import common_level
 
 
 def main(job: Job) -> None:

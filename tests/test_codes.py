@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from wvm.data.outcomes import family_of
-from wvm.reading.arrays import from_arrays
-from wvm.reading.missing_codes import suspected_codes
+from wvm.reading.arguments import from_arrays
+from wvm.reading.values.missing_codes import suspected_codes
 from wvm.settings import Settings
 
 RNG = np.random.default_rng(0)

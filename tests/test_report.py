@@ -7,9 +7,9 @@ from playwright.sync_api import sync_playwright
 
 from tests.helpers import find, study_frame
 from tests.test_thresholds import shifted_target
-from wvm.output.outcome import Outcome
 from wvm.output.report import write_report
-from wvm.stages.findings import Row
+from wvm.output.study_result import StudyResult
+from wvm.stages.results import CandidateResult
 
 CHROMIUM = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
@@ -67,13 +67,13 @@ def test_six_hundred_targets(browser, tmp_path):
     def findings(number):
         causes = [f"gene{cause}" for cause in rng.choice(700, rng.poisson(1.5), replace=False)]
         rows = tuple(
-            Row(c, "cause", 2, 1, rng.random() ** 9, members=(c,))
+            CandidateResult(c, "cause", 2, 1, rng.random() ** 9, members=(c,))
             for c in causes
             if c != f"gene{number}"
         )
         return replace(one.findings[0], target=f"gene{number}", rows=rows, contrasts={})
 
-    outcome = Outcome(one.settings, one.schema, one.roles, [findings(n) for n in range(600)])
+    outcome = StudyResult(one.settings, one.schema, one.roles, [findings(n) for n in range(600)])
     outcome.findings[0] = replace(
         findings(0), target=HOSTILE, rows=findings(1).rows + findings(2).rows
     )

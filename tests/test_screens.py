@@ -21,16 +21,17 @@ from tests.test_faults import kill_tree, wait_for
 from wvm.core.corrections import discovery_level
 from wvm.core.regression.lasso import Correlations, path
 from wvm.core.subsets.knockdowns import Knockdowns
-from wvm.core.subsets.regressions import Regressions, Rows
+from wvm.core.subsets.regressions import RegressionData, Regressions
 from wvm.data.interventions import LabelReader, is_control
 from wvm.data.scope import Scope
 from wvm.data.study import split
 from wvm.errors import InputError
-from wvm.reading import annotated, limits
-from wvm.reading.arrays import from_data
+from wvm.reading import limits
+from wvm.reading.arguments import from_data
+from wvm.reading.objects import annotated
 from wvm.settings import Settings
-from wvm.stages import sharing
-from wvm.stages.preselect import preselect
+from wvm.stages.select import products
+from wvm.stages.select.preselection import preselect
 
 SCREEN = screens.linear(0, genes=14, controls=300)
 COUNTS = screens.realistic(0, genes=14, cells=30, controls=100)
@@ -208,8 +209,8 @@ def test_shared_products_choose_what_each_targets_own_rows_do():
     given = {"target": "*", "intervened": "auto", "log": "*", "adjust_for": ["depth", "batch"]}
     table, settings, _ = from_data(screen.annotated(), "perturbation", Settings.parse(given))
     study = split(table, settings)
-    assert sharing.is_worth_sharing(study)
-    shared = replace(study, products=sharing.products_of(study))
+    assert products.is_worth_sharing(study)
+    shared = replace(study, products=products.products_of(study))
     for target in study.roles.targets[::4]:
         own = preselect(study, target, settings, Scope())
         assert preselect(shared, target, settings, Scope()) == own and len(own.predictors) == 18
@@ -233,7 +234,7 @@ def test_noise_in_the_mediator_makes_no_indirect_edge_and_the_test_keeps_its_lev
         for gene in (0, 1, 9, 2):
             levels.append(np.where(knocked == gene, -2, levels[-1]) + rng.normal(size=1200))
         a, b, y, c = levels[1:] + rng.normal(size=(4, 1200))
-        rows = Rows(np.split(np.array([a, b, c, y]), 12, axis=1))
+        rows = RegressionData(np.split(np.array([a, b, c, y]), 12, axis=1))
         regressions = Regressions(rows, [frozenset([j]) for j in range(3)])
         tests = Knockdowns(regressions, {0: [9], 1: [10], 2: [11]}, range(9))
         p_values.append([tests.p_value(j) for j in range(3)])

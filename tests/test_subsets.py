@@ -13,13 +13,13 @@ from benchmarks.scoring import prepare
 from wvm.core.regression.generalised import fit_generalised
 from wvm.core.regression.nuisance import Nuisance
 from wvm.core.subsets import search, tolerance
-from wvm.core.subsets.regressions import Regressions, Rows
+from wvm.core.subsets.regressions import RegressionData, Regressions
 from wvm.core.subsets.relevance import PlainRelevance, Relevance, relevance_for
-from wvm.core.subsets.search import Search
-from wvm.core.subsets.shortlist import LEVEL, Surveyor
+from wvm.core.subsets.search import SubsetSearch
+from wvm.core.subsets.shortlist import LEVEL, AcceptedSubsets
 from wvm.core.wasserstein.distance import Distance
 from wvm.core.wasserstein.resampling import Resampler
-from wvm.stages.searching import search_of
+from wvm.stages.select.subset_search import search_of
 
 
 def singles(count):
@@ -30,7 +30,7 @@ def searched(study, names=None):
     table = study.X[names or list(study.X)].assign(y=study.y)
     table = (table - table.mean()) / table.std()
     parts = [part.to_numpy().T for _, part in table.groupby(study.environments)]
-    return Search(Regressions(Rows(parts), singles(table.shape[1] - 1)))
+    return SubsetSearch(Regressions(RegressionData(parts), singles(table.shape[1] - 1)))
 
 
 def least_squares(*blocks, target):
@@ -47,7 +47,7 @@ def test_statistics_equal_their_definitions_where_ranks_differ():
     x[:, 3] = x[:, 1] - x[:, 2]
     y = x[:, 1] + 0.3 * site + rng.normal(size=len(site))
     parts = [np.column_stack([x, y])[site == e].T for e in range(4)]
-    fit = Regressions(Rows(parts), singles(4))[frozenset(range(4))]
+    fit = Regressions(RegressionData(parts), singles(4))[frozenset(range(4))]
 
     ones, sites = np.ones(len(y)), np.eye(4)[site]
     pooled, common = least_squares(ones, x, target=y), least_squares(sites, x, target=y)
@@ -59,7 +59,7 @@ def test_statistics_equal_their_definitions_where_ranks_differ():
 
 def test_without_predictors_they_are_scipys_anova_and_bartlett():
     samples = [np.random.default_rng(n).normal(n / 50, n / 20, n) for n in (12, 20, 31)]
-    fit = Regressions(Rows([sample[None] for sample in samples]), [])[frozenset()]
+    fit = Regressions(RegressionData([sample[None] for sample in samples]), [])[frozenset()]
     assert fit.coefficients / 2 == pytest.approx(stats.f_oneway(*samples).statistic)
     assert fit.variances == pytest.approx(stats.bartlett(*samples).statistic)
 
@@ -92,9 +92,9 @@ def test_a_larger_tolerance_accepts_what_a_smaller_one_does():
 
 
 def needed(study):
-    surveyor = Surveyor(searched(study), 2)
-    members = surveyor.survey().shortlist or ()
-    return {study.X.columns[j] for j in members if surveyor.p_value(frozenset([j])) < LEVEL}
+    subsets = AcceptedSubsets(searched(study), 2)
+    members = subsets.survey().shortlist or ()
+    return {study.X.columns[j] for j in members if subsets.p_value(frozenset([j])) < LEVEL}
 
 
 def test_sensors_that_imitate_the_causes_get_no_tolerance(monkeypatch):
@@ -126,8 +126,8 @@ def true_set_p_values(draw, settings, runs):
     """The exact test's, on the causes alone, as a whole analysis sets it up."""
     p_values = []
     for study in map(draw, range(runs)):
-        analysis = prepare(study, settings | {"predictors": study.causes, "rogue": "keep"}).analysis
-        found = search_of(analysis.observed, analysis.selection, analysis.model)
+        fitter = prepare(study, settings | {"predictors": study.causes, "rogue": "keep"}).fitter
+        found = search_of(fitter.observed, fitter.selection, fitter.model)
         p_values.append(tolerance.p_values(found, [frozenset([0, 1])], 0)[0])
     return np.array(p_values)
 
@@ -184,7 +184,9 @@ def test_subjects_are_redrawn_whole_and_within_their_environment():
 def test_plain_relevance_is_that_of_fitting_each_subset():
     rng = np.random.default_rng(0)
     data = rng.normal(size=(7, 7)) @ rng.normal(size=(7, 300))
-    regressions = Regressions(Rows(np.split(data, 3, axis=1)), [frozenset([j]) for j in range(6)])
+    regressions = Regressions(
+        RegressionData(np.split(data, 3, axis=1)), [frozenset([j]) for j in range(6)]
+    )
     quick, slow = relevance_for(regressions), Relevance(regressions)
     subsets = [frozenset(), frozenset([2]), frozenset([0, 3, 2])]
     assert type(quick) is PlainRelevance

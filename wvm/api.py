@@ -14,10 +14,11 @@ from threadpoolctl import ThreadpoolController
 from wvm.data.study import split
 from wvm.data.table import Table
 from wvm.output import tables, wording
-from wvm.output.outcome import Outcome
-from wvm.reading.arrays import Labels, from_arrays
+from wvm.output.study_result import StudyResult
+from wvm.reading.arguments import Labels, from_arrays
 from wvm.settings import Settings
-from wvm.stages import graph, sharing
+from wvm.stages import all_targets
+from wvm.stages.select import products
 
 _NOT_NUMBERS = ("target", "predictor", "status", "found_by", "note", "route", "stable")
 
@@ -25,7 +26,7 @@ _NOT_NUMBERS = ("target", "predictor", "status", "found_by", "note", "route", "s
 class Result:
     """What `find_causes` found. Print it for a summary."""
 
-    def __init__(self, outcome: Outcome, labels: Labels) -> None:
+    def __init__(self, outcome: StudyResult, labels: Labels) -> None:
         self._outcome, (self._labels, self._environments) = outcome, labels
         (self._findings,) = outcome.findings
 
@@ -112,15 +113,17 @@ def find_causes(X: Any, y: Any, environments: Any = None, **settings: Any) -> Re
 
 def analysed(
     table: Table, settings: Settings, follow: Callable[[Sequence[int]], Iterable[int]] = iter
-) -> Outcome:
+) -> StudyResult:
     with one_thread():
         study = split(table, settings)
-        if sharing.is_worth_sharing(study):
-            study = replace(study, products=sharing.products_of(study))
-        return Outcome(settings, table.schema, study.roles, graph.analyse(study, settings, follow))
+        if products.is_worth_sharing(study):
+            study = replace(study, products=products.products_of(study))
+        return StudyResult(
+            settings, table.schema, study.roles, all_targets.analyse(study, settings, follow)
+        )
 
 
-def causes_frame(outcome: Outcome) -> pd.DataFrame:
+def causes_frame(outcome: StudyResult) -> pd.DataFrame:
     table = pd.DataFrame(tables.cause_records(outcome), columns=tables.CAUSES_COLUMNS)
     numbers = {name: float for name in table if name not in _NOT_NUMBERS}
     return table.astype(numbers | {"stable": bool})

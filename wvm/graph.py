@@ -12,8 +12,8 @@ from tqdm.auto import tqdm
 
 from wvm.api import Result, analysed, causes_frame
 from wvm.output import tables, wording
-from wvm.output.outcome import Outcome
-from wvm.reading.arrays import Labels, from_data
+from wvm.output.study_result import StudyResult
+from wvm.reading.arguments import Labels, from_data
 from wvm.settings import Settings
 
 _OWN_KEYWORDS = ("target", "layer")
@@ -23,7 +23,7 @@ _QUIET_SECONDS = 1
 class Graph(Mapping[Any, Result]):
     """What `find_graph` found. `graph["erk"]` is one target's `Result`."""
 
-    def __init__(self, outcome: Outcome, labels: Labels) -> None:
+    def __init__(self, outcome: StudyResult, labels: Labels) -> None:
         self._outcome, self._labels = outcome, labels
         self._findings = {labels.columns.get(f.target, f.target): f for f in outcome.findings}
 

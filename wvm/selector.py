@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from wvm.api import find_causes
 from wvm.core.arrays import Flags
 from wvm.errors import InputError
-from wvm.reading.arrays import as_frame
+from wvm.reading.arguments import as_frame
 from wvm.settings import Settings
 
 Names = Sequence[str | int] | str

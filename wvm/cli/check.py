@@ -20,7 +20,7 @@ from wvm.reading.load import load
 from wvm.settings import Settings
 from wvm.stages import data_caveats
 from wvm.stages.caveats import rogue_caveats
-from wvm.stages.screening import select
+from wvm.stages.select.choose import select
 from wvm.thresholds import threshold_named
 
 _MOST_LINES = 60

@@ -11,9 +11,9 @@ from pathlib import Path
 from wvm.data.study import Study, split
 from wvm.errors import InputError
 from wvm.pipeline import session
+from wvm.pipeline.file_cache import FileCache
 from wvm.pipeline.packing import Extent
 from wvm.pipeline.run import Run
-from wvm.pipeline.shelf import Shelf
 from wvm.pipeline.store import DamagedFileError
 
 _MOST_BYTES, _MOST_SECONDS = 4_000_000, 3
@@ -29,18 +29,18 @@ def head_start(run: Run) -> None:
         if not plain or sum(path.stat().st_size for path in paths) > _MOST_BYTES:
             return
         from wvm.api import one_thread
-        from wvm.stages import serial
+        from wvm.stages import one_target
 
         study = _study(run)
         extent = Extent.of(study)
         if extent.targets > 1 or extent.seconds(settings) > _MOST_SECONDS:
             return
         if run.is_example or session.untouched(run.out, run.checksums):
-            shelf = Shelf(run.layout.folders("findings"), 0, {})
+            cache = FileCache(run.layout.folders("findings"), 0, {})
             with one_thread():
-                work = serial.begin(study, study.roles.targets[0], settings, shelf)
+                work = one_target.begin(study, study.roles.targets[0], settings, cache)
                 if settings.wants_icp:
-                    serial.icp_of(work)
+                    one_target.icp_of(work)
                 work.fits()
 
 

@@ -21,7 +21,7 @@ class Model(Protocol):
     def features(self, columns: list[Floats], seed: int) -> list[Floats]:
         """Centred features of standardised columns."""
 
-    def screening_features(self, column: Floats) -> list[Floats]:
+    def lasso_features(self, column: Floats) -> list[Floats]:
         """What the Lasso sees of one column."""
 
 

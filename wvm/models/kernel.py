@@ -6,7 +6,7 @@ from wvm.core.arrays import Floats, random_stream
 from wvm.models import _curves, spline
 
 LINEAR, INTERACTS = False, True
-screening_features = _curves.low_order_curves
+lasso_features = _curves.low_order_curves
 
 _LANDMARKS_PER_COLUMN, _MOST_LANDMARKS, _ROWS_PER_LANDMARK = 7, 200, 10
 # A wide kernel behaves like a low-order polynomial, and so follows the tails. A narrow one

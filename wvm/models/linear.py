@@ -9,5 +9,5 @@ def features(columns: list[Floats], seed: int) -> list[Floats]:
     return columns
 
 
-def screening_features(column: Floats) -> list[Floats]:
+def lasso_features(column: Floats) -> list[Floats]:
     return [column]

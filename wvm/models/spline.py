@@ -6,7 +6,7 @@ from wvm.core.arrays import Floats
 from wvm.models import _curves
 
 LINEAR, INTERACTS = False, False
-screening_features = _curves.low_order_curves
+lasso_features = _curves.low_order_curves
 
 # With fewer knots a sigmoid is fitted badly. With more, the other columns can imitate
 # an invariant fit without a true cause, and nothing is found.

@@ -5,13 +5,13 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from wvm.atomic import atomic_write
-from wvm.output.outcome import Outcome
+from wvm.output.study_result import StudyResult
 
 _EDGE_KEYS = {"p_value": "double", "found_by": "string", "coefficient": "double"}
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
-def write_graphml(outcome: Outcome, path: Path) -> None:
+def write_graphml(outcome: StudyResult, path: Path) -> None:
     root = ElementTree.Element("graphml", xmlns="http://graphml.graphdrawing.org/xmlns")
     for key, kind in _EDGE_KEYS.items():
         ElementTree.SubElement(

@@ -5,13 +5,13 @@ from dataclasses import asdict
 from pathlib import Path
 
 from wvm.atomic import atomic_write
-from wvm.output.outcome import Outcome
-from wvm.stages.findings import Findings
+from wvm.output.study_result import StudyResult
+from wvm.stages.results import TargetResult
 
 FORMAT = 1
 
 
-def write_summary(outcome: Outcome, path: Path) -> None:
+def write_summary(outcome: StudyResult, path: Path) -> None:
     summary = {
         "format": FORMAT,
         "settings": asdict(outcome.settings),
@@ -24,7 +24,7 @@ def write_summary(outcome: Outcome, path: Path) -> None:
         file.write("\n")
 
 
-def _entry(findings: Findings) -> dict[str, object]:
+def _entry(findings: TargetResult) -> dict[str, object]:
     entry: dict[str, object] = {
         "causes": findings.named("cause"),
         "model_p_value": findings.model_p_value,

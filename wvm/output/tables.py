@@ -6,31 +6,33 @@ from dataclasses import fields
 from pathlib import Path
 
 from wvm.atomic import atomic_write
-from wvm.output.outcome import Outcome
-from wvm.stages.findings import Row
+from wvm.output.study_result import StudyResult
+from wvm.stages.results import CandidateResult
 
-_FIELDS = [field.name for field in fields(Row) if field.name not in ("members", "deciding")]
+_FIELDS = [
+    field.name for field in fields(CandidateResult) if field.name not in ("members", "deciding")
+]
 CAUSES_COLUMNS = ["target", *_FIELDS]
 _EDGE_FIELDS = ["p_value", "found_by", "coefficient", "low", "high", "log_effect"]
 EDGES_COLUMNS = ["source", "target", *_EDGE_FIELDS]
 
 
-def cause_records(outcome: Outcome) -> Iterator[list[object]]:
+def cause_records(outcome: StudyResult) -> Iterator[list[object]]:
     for findings in outcome.findings:
         for row in outcome.rows(findings):
             yield [findings.target, *(getattr(row, name) for name in _FIELDS)]
 
 
-def write_causes(outcome: Outcome, path: Path) -> None:
+def write_causes(outcome: StudyResult, path: Path) -> None:
     _write(path, CAUSES_COLUMNS, cause_records(outcome))
 
 
-def edge_records(outcome: Outcome) -> Iterator[list[object]]:
+def edge_records(outcome: StudyResult) -> Iterator[list[object]]:
     for target, row in outcome.edges():
         yield [row.predictor, target, *(getattr(row, name) for name in _EDGE_FIELDS)]
 
 
-def write_edges(outcome: Outcome, path: Path) -> None:
+def write_edges(outcome: StudyResult, path: Path) -> None:
     _write(path, EDGES_COLUMNS, edge_records(outcome))
 
 

@@ -2,7 +2,7 @@
 
 from wvm.errors import listed
 from wvm.settings import Settings
-from wvm.stages.findings import Findings, Row
+from wvm.stages.results import CandidateResult, TargetResult
 
 _MOST_TARGETS, _MOST_NAMES = 20, 8
 FIRST = (
@@ -14,19 +14,19 @@ FIRST = (
 )  # the warnings that precede the answer
 
 
-def described(row: Row) -> str:
+def described(row: CandidateResult) -> str:
     if len(row.members) == 1:
         return row.predictor
     members = f"at least one of {', '.join(row.members)}"
     return members if row.predictor == " or ".join(row.members) else f"{row.predictor} ({members})"
 
 
-def _joined(rows: list[Row]) -> str:
+def _joined(rows: list[CandidateResult]) -> str:
     names = [described(row) for row in rows]
     return ("; " if any("," in name for name in names) else ", ").join(names)
 
 
-def answer(findings: Findings) -> str:
+def answer(findings: TargetResult) -> str:
     if findings.error:
         return f"{findings.target} could not be analysed. {findings.error}"
     causes, suspects = ([r for r in findings.rows if r.status == s] for s in ("cause", "suspect"))
@@ -42,13 +42,13 @@ def answer(findings: Findings) -> str:
     return " ".join(sentences)
 
 
-def best_guess(findings: Findings) -> str:
+def best_guess(findings: TargetResult) -> str:
     """Nothing, if it adds nothing to the causes."""
     rows = [row for row in findings.rows if row.stable]
     return _joined(rows) if any(row.status != "cause" for row in rows) else ""
 
 
-def nearness(findings: Findings) -> str:
+def nearness(findings: TargetResult) -> str:
     """How near to invariant the best model is, in a sentence."""
     if (found := findings.nearness) is None:
         return ""
@@ -62,18 +62,18 @@ def nearness(findings: Findings) -> str:
     return f"The best subset of the predictors is nearly invariant, with {size}."
 
 
-def shared_notes(all_findings: list[Findings]) -> list[str]:
+def shared_notes(all_findings: list[TargetResult]) -> list[str]:
     """What was said of the table, which every target repeats."""
     caveats = (caveat for findings in all_findings for caveat in findings.caveats)
     return list(dict.fromkeys(str(caveat) for caveat in caveats if caveat.kind == "data"))
 
 
-def own_warnings(findings: Findings) -> list[str]:
+def own_warnings(findings: TargetResult) -> list[str]:
     shared = shared_notes([findings])
     return [warning for warning in findings.warnings if warning not in shared]
 
 
-def summary(all_findings: list[Findings], settings: Settings) -> str:
+def summary(all_findings: list[TargetResult], settings: Settings) -> str:
     alpha = settings.alpha
     if len(all_findings) == 1:
         (findings,) = all_findings

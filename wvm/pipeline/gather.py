@@ -3,18 +3,18 @@
 from dataclasses import replace
 from pathlib import Path
 
-from wvm.output.outcome import Outcome
+from wvm.output.study_result import StudyResult
 from wvm.pipeline.job import Job
 from wvm.pipeline.store import read_json
-from wvm.stages.findings import Findings
+from wvm.stages.results import TargetResult
 
 
-def findings(job: Job) -> list[Findings]:
-    return [one for path in job.input["findings"] for one in read_json(path, list[Findings])]
+def findings(job: Job) -> list[TargetResult]:
+    return [one for path in job.input["findings"] for one in read_json(path, list[TargetResult])]
 
 
-def outcome(job: Job) -> Outcome:
-    return Outcome(
+def outcome(job: Job) -> StudyResult:
+    return StudyResult(
         settings=replace(job.settings, out=str(Path(job.extra["out"]).resolve())),
         schema=job.schema,
         roles=job.roles,

@@ -13,11 +13,11 @@ from zlib import crc32
 from wvm.data.study import Roles, Study
 from wvm.data.table import Schema, Table
 from wvm.errors import InputError, listed
-from wvm.pipeline.shelf import Shelf
+from wvm.pipeline.file_cache import FileCache
 from wvm.pipeline.store import DamagedFileError, map_array, read_json, release, write_json
 from wvm.settings import Settings
-from wvm.stages.selection import Selection, Test
-from wvm.stages.work import Work, resume
+from wvm.stages.fit.plan import FitPlan, resume
+from wvm.stages.select.selection import Selection, Test
 
 # How a log's last line starts. The controller reads these to explain a failure.
 DONE, BAD_INPUT = "Done", "Bad input: "
@@ -63,10 +63,10 @@ class Job:
         shared = next(map(map_array, self.input.get("products", [])), None)
         return Study(self.table(), self.roles, codes, complete.astype(bool), codes, ranks, shared)
 
-    def shelf(self, number: int) -> Shelf:
+    def cache(self, number: int) -> FileCache:
         """A module's data can change under one folder's name."""
         sums = Path(self.input["checksums"]).read_bytes() if self.extra.get("module") else b""
-        return Shelf(self.folders, number, self._used, f"-{crc32(sums):08x}" if sums else "")
+        return FileCache(self.folders, number, self._used, f"-{crc32(sums):08x}" if sums else "")
 
     def announce(self, number: int, selection: Selection | None = None, *tests: Test) -> None:
         names = (
@@ -76,24 +76,24 @@ class Job:
         name = self.schema.columns[self.roles.targets[number]].name
         print(f"{self.rule}: target '{name}'{without}".replace("\n", " "), flush=True)
 
-    def work(self) -> Work:
+    def work(self) -> FitPlan:
         """Of the job's own target. With its design built, the table need not stay in memory."""
         work = self.work_of(int(self.wildcards["target"]))
-        _ = work.analysis.observed
-        release(work.analysis.study.table.values)
+        _ = work.fitter.observed
+        release(work.fitter.study.table.values)
         return work
 
-    def work_of(self, number: int) -> Work:
+    def work_of(self, number: int) -> FitPlan:
         self.announce(number)
-        study, shelf = self.study(), self.shelf(number)
-        if work := resume(study, self.settings, shelf):
+        study, cache = self.study(), self.cache(number)
+        if work := resume(study, self.settings, cache):
             return work
-        from wvm.stages.serial import begin  # its file was damaged; this needs SciPy
+        from wvm.stages.one_target import begin  # its file was damaged; this needs SciPy
 
-        return begin(study, self.roles.targets[number], self.settings, shelf)
+        return begin(study, self.roles.targets[number], self.settings, cache)
 
-    def tests(self, work: Work, chosen: Sequence[Test]) -> Sequence[Test]:
-        self.announce(int(self.wildcards["target"]), work.analysis.selection, *chosen)
+    def tests(self, work: FitPlan, chosen: Sequence[Test]) -> Sequence[Test]:
+        self.announce(int(self.wildcards["target"]), work.fitter.selection, *chosen)
         return chosen
 
 

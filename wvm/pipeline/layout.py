@@ -40,12 +40,18 @@ STAGES = {
     "study": Stage(
         "data",
         (*_ROLES, "adjust_for", "intervened", "missing"),
-        ("stages/sharing.py", "pipeline/packing.py"),
+        ("stages/select/products.py", "pipeline/packing.py"),
     ),
     "selection": Stage(
         "study",
         ("preselect", "model", "outcome", "shortlist", "rogue", "tolerance"),
-        ("core/**/*.py", "models/*.py", "stages/*.py", "pipeline/shelf.py", "pipeline/job.py"),
+        (
+            "core/**/*.py",
+            "models/*.py",
+            "stages/**/*.py",
+            "pipeline/file_cache.py",
+            "pipeline/job.py",
+        ),
     ),
     "opinions": Stage("selection", ("combine",)),
     "bootstrap": Stage("selection", ("trim", "seed")),

@@ -13,7 +13,7 @@ from typing import TypeVar
 
 from wvm.data.study import Study
 from wvm.settings import Settings
-from wvm.stages.sharing import is_worth_sharing
+from wvm.stages.select.products import is_worth_sharing
 
 T = TypeVar("T")
 

@@ -7,9 +7,9 @@ import pyarrow.compute as pc
 
 from wvm.data.names import UnknownNameError
 from wvm.errors import InputError
-from wvm.reading.cells import Part
 from wvm.reading.load import read_sheets
 from wvm.reading.sheet import Sheet
+from wvm.reading.values.cells import Part
 from wvm.settings import Settings
 
 

@@ -6,12 +6,12 @@ from pathlib import Path
 from wvm.data.files import file_labels
 from wvm.data.table import Table
 from wvm.errors import InputError
-from wvm.reading.assemble import assemble
 from wvm.reading.formats import read_sheet
-from wvm.reading.samples import with_samples
+from wvm.reading.layout.sample_sheet import with_samples
+from wvm.reading.layout.totals import without_totals
+from wvm.reading.layout.widening import widened
 from wvm.reading.sheet import Sheet
-from wvm.reading.totals import without_totals
-from wvm.reading.widening import widened
+from wvm.reading.values.assemble import assemble
 from wvm.settings import Settings
 
 

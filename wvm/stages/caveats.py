@@ -10,21 +10,21 @@ from wvm.data.scope import POOL
 from wvm.data.study import Study
 from wvm.errors import listed
 from wvm.stages import data_caveats, doubt
-from wvm.stages.analysis import Analysis, Fits
-from wvm.stages.findings import Caveat, Findings
-from wvm.stages.selection import Selection
+from wvm.stages.fit.fitter import Fits, Fitter
+from wvm.stages.results import Caveat, TargetResult
+from wvm.stages.select.selection import Selection
 
 
-def caveats(study: Study, analysis: Analysis, findings: Findings, fits: Fits) -> tuple[Caveat, ...]:
+def caveats(study: Study, fitter: Fitter, findings: TargetResult, fits: Fits) -> tuple[Caveat, ...]:
     """What undermines the rows comes first, as it changes what all the rest is about."""
-    selection = analysis.selection
+    selection = fitter.selection
     return (
         *data_caveats.faults(study, selection),
         *rogue_caveats(selection, findings.target),
         *(_with_offsets(caveat, selection) for caveat in _invariance(selection, findings)),
         *_doubted(study, selection, findings),
-        *_power(analysis, findings),
-        *_completeness(study, analysis, fits, findings),
+        *_power(fitter, findings),
+        *_completeness(study, fitter, fits, findings),
         *data_caveats.notes(study, selection),
     )
 
@@ -39,7 +39,7 @@ def _with_offsets(caveat: Caveat, selection: Selection) -> Caveat:
     return replace(caveat, remedy=f"{caveat.remedy} {remedy}".strip())
 
 
-def _doubted(study: Study, selection: Selection, findings: Findings) -> Iterator[Caveat]:
+def _doubted(study: Study, selection: Selection, findings: TargetResult) -> Iterator[Caveat]:
     fragile = selection.names(selection.concerns.fragile)
     if names := [name for name in findings.named("suspect") if name in fragile]:
         skewed = listed(study.table.names(selection.concerns.skewed))
@@ -88,7 +88,7 @@ def rogue_caveats(selection: Selection, target: str) -> Iterator[Caveat]:
         )
 
 
-def _invariance(selection: Selection, findings: Findings) -> Iterator[Caveat]:
+def _invariance(selection: Selection, findings: TargetResult) -> Iterator[Caveat]:
     """At most one: real mechanisms are never exact, so a near miss alone is no warning."""
     check, nearness, icp = findings.check, findings.nearness, findings.opinions
     assert check is not None
@@ -161,15 +161,15 @@ def _inexact_among_few(misfit: str) -> Caveat:
     )
 
 
-def _power(analysis: Analysis, findings: Findings) -> Iterator[Caveat]:
-    if not environments_differ(analysis.observed):
+def _power(fitter: Fitter, findings: TargetResult) -> Iterator[Caveat]:
+    if not environments_differ(fitter.observed):
         yield Caveat(
             "alike",
             "warning",
             "The environments barely differ: no tested column changes clearly in mean or spread "
             "between them, so next to nothing could have been found.",
         )
-    if proxies := _environment_proxies(analysis, findings):
+    if proxies := _environment_proxies(fitter, findings):
         yield Caveat(
             "constant",
             "warning",
@@ -186,9 +186,9 @@ def _power(analysis: Analysis, findings: Findings) -> Iterator[Caveat]:
 
 
 def _completeness(
-    study: Study, analysis: Analysis, fits: Fits, findings: Findings
+    study: Study, fitter: Fitter, fits: Fits, findings: TargetResult
 ) -> Iterator[Caveat]:
-    selection, settings = analysis.selection, analysis.settings
+    selection, settings = fitter.selection, fitter.settings
     pairs = zip(selection.tests, fits.restricted, strict=True)
     if stuck := [
         n for test, fit in pairs if not fit.converged for n in selection.names(test.without)
@@ -213,13 +213,13 @@ def _completeness(
         yield Caveat("skipped", "warning", f"ICP was skipped: {why}.{share}")
 
 
-def _environment_proxies(analysis: Analysis, findings: Findings) -> list[str]:
-    design, causes = analysis.design, findings.named("cause")
+def _environment_proxies(fitter: Fitter, findings: TargetResult) -> list[str]:
+    design, causes = fitter.design, findings.named("cause")
     proxies = []
-    for candidate in analysis.selection.candidates:
+    for candidate in fitter.selection.candidates:
         owned = zip(design.columns, design.owners, strict=True)
         columns = (column for column, owner in owned if owner in candidate.predictors)
-        parts = (column[part] for column in columns for part in analysis.distance.slices)
+        parts = (column[part] for column in columns for part in fitter.distance.slices)
         if candidate.name in causes and not any(np.ptp(part) for part in parts):
             proxies.append(candidate.name)
     return proxies

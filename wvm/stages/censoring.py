@@ -10,19 +10,21 @@ from dataclasses import replace
 
 from wvm.core.subsets.regressions import Subset
 from wvm.core.subsets.relevance import RELEVANT
-from wvm.core.subsets.search import Search
-from wvm.core.subsets.shortlist import LEVEL, Surveyor
+from wvm.core.subsets.search import SubsetSearch
+from wvm.core.subsets.shortlist import LEVEL, AcceptedSubsets
 from wvm.data.scope import Scope
 from wvm.data.study import Study
 from wvm.errors import InputError
-from wvm.stages.selection import Selection
+from wvm.stages.select.selection import Selection
 
 _IDLE = 2.0  # a t². Higher would lose a cause beside its proxy; lower spends more rows
 
-Attempt = Callable[[Scope], tuple[Selection, Search | None]]
+Attempt = Callable[[Scope], tuple[Selection, SubsetSearch | None]]
 
 
-def settle(study: Study, attempt: Attempt, tolerance: float) -> tuple[Selection, Search | None]:
+def settle(
+    study: Study, attempt: Attempt, tolerance: float
+) -> tuple[Selection, SubsetSearch | None]:
     columns = study.table.schema.columns
     # What is adjusted for is no effect of the target.
     adjusted = tuple(column for column in study.roles.adjusted if columns[column].censored)
@@ -51,31 +53,31 @@ def settle(study: Study, attempt: Attempt, tolerance: float) -> tuple[Selection,
     return selection, search
 
 
-def _is_effect(bounded: tuple[Search, int], dropped: tuple[Search, int], tolerance: float) -> bool:
+def _is_effect(
+    bounded: tuple[SubsetSearch, int], dropped: tuple[SubsetSearch, int], tolerance: float
+) -> bool:
     """A subset without the column fits all rows, and dropping by the column spoils it."""
     if not _does_without(*bounded, tolerance) or _does_without(*dropped, 0.0):
         return False
     # A censored cause widens the tolerance, and so can seem dispensable.
     search, candidate = dropped
-    surveyor = Surveyor(search, tolerance)
-    could_be_a_cause = any(candidate in subset for subset in surveyor.accepted())
+    subsets = AcceptedSubsets(search, tolerance)
+    could_be_a_cause = any(candidate in subset for subset in subsets.accepted())
     return _does_without(*bounded, 0.0) or not could_be_a_cause
 
 
-def _does_without(search: Search, candidate: int, tolerance: float) -> bool:
+def _does_without(search: SubsetSearch, candidate: int, tolerance: float) -> bool:
     search.avoid(Subset([candidate]))
-    surveyor = Surveyor(search, tolerance)
-    return (
-        surveyor.survey().shortlist is not None and surveyor.p_value(Subset([candidate])) >= LEVEL
-    )
+    subsets = AcceptedSubsets(search, tolerance)
+    return subsets.survey().shortlist is not None and subsets.p_value(Subset([candidate])) >= LEVEL
 
 
-def _is_idle(search: Search, candidate: int) -> bool:
+def _is_idle(search: SubsetSearch, candidate: int) -> bool:
     """Beside all the other candidates, and beside the best subset of them."""
     best = min((subset for subset in search.found if candidate not in subset), key=search.score)
     bases = best, search.predictors - {candidate}
     return all(search.regressions.gain(base, base | {candidate}) < _IDLE for base in bases)
 
 
-def _is_unrelated(search: Search, candidate: int) -> bool:
+def _is_unrelated(search: SubsetSearch, candidate: int) -> bool:
     return search.regressions.gain(Subset(), Subset([candidate])) < RELEVANT

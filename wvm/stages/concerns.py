@@ -8,21 +8,25 @@ from wvm.core.arrays import Flags, Integers
 from wvm.core.design import Design
 from wvm.core.regression.space import residuals_on
 from wvm.core.subsets import offsets
-from wvm.core.subsets.search import Search
-from wvm.data.sample import encode, ordered_rows
+from wvm.core.subsets.search import SubsetSearch
+from wvm.data.matrices import encode, ordered_rows
 from wvm.data.study import MOSTLY_EMPTY, Study
 from wvm.models import model_named
 from wvm.settings import Settings
 from wvm.stages import repetition, scales
 from wvm.stages.doubt import ENOUGH_ENVIRONMENTS
-from wvm.stages.selection import Concerns, Selection
+from wvm.stages.select.selection import Concerns, Selection
 
 _RELATED = 4.0  # a t²: a column less related to the target than this is no cause to speak of
 _PLAINLY = 12.0  # likewise, where many columns are tried and none has shown a fault
 
 
 def inspect(
-    study: Study, design: Design, selection: Selection, search: Search | None, settings: Settings
+    study: Study,
+    design: Design,
+    selection: Selection,
+    search: SubsetSearch | None,
+    settings: Settings,
 ) -> Concerns:
     """`study` is narrowed to the target's rows."""
     rows, _ = ordered_rows(study, selection.target)

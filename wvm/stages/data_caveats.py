@@ -6,8 +6,8 @@ from wvm.data.scope import narrow
 from wvm.data.study import Study
 from wvm.data.table import Column
 from wvm.errors import EXCLUDING, listed
-from wvm.stages.findings import Caveat
-from wvm.stages.selection import Selection
+from wvm.stages.results import Caveat
+from wvm.stages.select.selection import Selection
 
 _SUSPECT = "so findings are only suspect."
 _MOST_CODED = 10

@@ -2,8 +2,8 @@
 
 from wvm.core.subsets import GROSS_MISFIT
 from wvm.settings import Settings
-from wvm.stages.findings import ModelCheck
-from wvm.stages.selection import Route, Selection
+from wvm.stages.results import ModelCheck
+from wvm.stages.select.selection import Route, Selection
 from wvm.thresholds import threshold_named
 
 # With fewer environments than this, an effect of the target can hide an intervention on it.

@@ -10,7 +10,7 @@ from wvm.data.identifiers import named_as_label
 from wvm.data.study import Study
 from wvm.models import model_named
 from wvm.settings import Settings
-from wvm.stages.selection import Selection
+from wvm.stages.select.selection import Selection
 
 _ALARM = 0.003  # each detector's chance of a false alarm
 # Weaker dependence than this is in most real data, and the tolerance absorbs it.

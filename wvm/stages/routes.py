@@ -16,13 +16,13 @@ from wvm.core.gamma import Gamma
 from wvm.core.wasserstein.draws import pooled_law
 from wvm.core.wasserstein.fitting import Fit
 from wvm.settings import Settings
-from wvm.stages.analysis import Analysis, Baselines, Fits
-from wvm.stages.selection import Route, Selection, Test
+from wvm.stages.fit.fitter import Baselines, Fits, Fitter
+from wvm.stages.select.selection import Route, Selection, Test
 from wvm.thresholds import Evidence, threshold_named
 
 
 @dataclass(frozen=True)
-class Verdict:
+class TestResult:
     """One test's result, on the design's standardised scale."""
 
     test: Test
@@ -56,7 +56,11 @@ def floor(baselines: Baselines, settings: Settings) -> float:
 
 
 def floor_of(selection: Selection, settings: Settings, baselines: Baselines, test: Test) -> float:
-    return 0.0 if selection.denoises(test.route) else max(floor(baselines, settings), test.excused)
+    return (
+        0.0
+        if selection.denoises(test.route)
+        else max(floor(baselines, settings), test.allowed_distance)
+    )
 
 
 def is_above_floor(
@@ -72,7 +76,7 @@ def wants_draws(settings: Settings, test: Test, fit: Fit, bootstrap: Sequence[fl
 
 
 def null_laws(
-    analysis: Analysis,
+    fitter: Fitter,
     route: Route,
     residuals: Callable[[], Floats],
     bootstrap: Sequence[float],
@@ -81,20 +85,20 @@ def null_laws(
     """And any caveat on the p-value."""
     if route == "shortlist":
         return [pooled_law(draws)] if draws else [], ""
-    threshold = threshold_named(analysis.settings.threshold)
-    evidence = Evidence(analysis.distance, residuals, bootstrap, draws)
+    threshold = threshold_named(fitter.settings.threshold)
+    evidence = Evidence(fitter.distance, residuals, bootstrap, draws)
     return threshold.laws(evidence), threshold.note(evidence)
 
 
-def verdicts(analysis: Analysis, fits: Fits) -> list[Verdict]:
-    selection, judged = analysis.selection, []
+def verdicts(fitter: Fitter, fits: Fits) -> list[TestResult]:
+    selection, judged = fitter.selection, []
     routes = 2 if selection.shortlist and not selection.family else 1
     for test, fit, draws in zip(selection.tests, fits.restricted, fits.null_draws, strict=True):
-        least = floor_of(selection, analysis.settings, fits.baselines, test)
+        least = floor_of(selection, fitter.settings, fits.baselines, test)
         laws: list[Gamma] = []
         note = "the statistic is an upper bound" * fit.bound
-        if is_above_floor(selection, analysis.settings, fits.baselines, test, fit):
-            residuals = partial(analysis.residuals, test, fit)
-            laws, note = null_laws(analysis, test.route, residuals, fits.bootstrap, draws)
-        judged.append(Verdict(test, fit, laws, least, routes, note))
+        if is_above_floor(selection, fitter.settings, fits.baselines, test, fit):
+            residuals = partial(fitter.residuals, test, fit)
+            laws, note = null_laws(fitter, test.route, residuals, fits.bootstrap, draws)
+        judged.append(TestResult(test, fit, laws, least, routes, note))
     return judged

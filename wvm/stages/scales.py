@@ -7,14 +7,14 @@ import numpy as np
 from wvm.core.arrays import Floats, Integers
 from wvm.core.design import Design
 from wvm.core.subsets.regressions import Subset
-from wvm.core.subsets.shortlist import LEVEL, Surveyor
+from wvm.core.subsets.shortlist import LEVEL, AcceptedSubsets
+from wvm.data.matrices import standardise
 from wvm.data.outcomes import skewness
-from wvm.data.sample import standardise
 from wvm.data.study import Study
 from wvm.models import model_named
 from wvm.settings import Settings
-from wvm.stages.searching import search_of
-from wvm.stages.selection import Selection
+from wvm.stages.select.selection import Selection
+from wvm.stages.select.subset_search import search_of
 
 _SKEWED = 1.5
 
@@ -62,11 +62,11 @@ def fragile_candidates(
     assert selection.shortlist
     for other in designs:
         if search := search_of(other, selection, model_named(settings.model)):
-            surveyor = Surveyor(search, settings.tolerance)
-            survey = surveyor.survey()
+            subsets = AcceptedSubsets(search, settings.tolerance)
+            survey = subsets.survey()
             # Only a scale that fits at least as well can speak against a finding.
             if survey.shortlist is not None and (
                 survey.exact or survey.misfit < selection.shortlist.misfit
             ):
-                fragile |= {c for c in search.predictors if surveyor.p_value(Subset([c])) >= LEVEL}
+                fragile |= {c for c in search.predictors if subsets.p_value(Subset([c])) >= LEVEL}
     return tuple(sorted(fragile))

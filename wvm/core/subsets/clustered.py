@@ -12,7 +12,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
-from wvm.core.subsets.regressions import Moments, Regression, Regressions, Rows, Scatters, Subset
+from wvm.core.subsets.regressions import (
+    Moments,
+    Regression,
+    RegressionData,
+    Regressions,
+    Scatters,
+    Subset,
+)
 
 
 class Clusters:
@@ -42,7 +49,9 @@ class Clusters:
 
 
 class ClusteredRegressions(Regressions):
-    def __init__(self, rows: Rows, needs: Sequence[Subset], moments: Moments | None = None) -> None:
+    def __init__(
+        self, rows: RegressionData, needs: Sequence[Subset], moments: Moments | None = None
+    ) -> None:
         super().__init__(rows, needs, moments)
         assert rows.clusters is not None
         self._clusters = Clusters(rows.clusters)

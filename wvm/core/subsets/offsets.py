@@ -5,7 +5,7 @@ import numpy as np
 from wvm.core.arrays import Floats
 from wvm.core.subsets import GROSS_MISFIT
 from wvm.core.subsets.regressions import Subset
-from wvm.core.subsets.search import Search
+from wvm.core.subsets.search import SubsetSearch
 
 _CLEAR = 3.0  # deviations of O by chance
 # Laxer limits doubt true causes where environments shift only means; stricter ones miss effects.
@@ -13,12 +13,12 @@ _SHRINKS = 1.5  # the least factor by which an echo divides the residual varianc
 _UNEXPLAINED = 0.25  # the share of the offsets that it may leave unpredicted
 
 
-def freeing_would_mend(search: Search) -> bool:
+def freeing_would_mend(search: SubsetSearch) -> bool:
     gross = search.misfits(search.best())[0] > GROSS_MISFIT * search.regressions.rows
     return gross and any(_only_offsets(search, subset) for subset in search.found)
 
 
-def echoes(search: Search, member: int) -> bool:
+def echoes(search: SubsetSearch, member: int) -> bool:
     """Whether a predictor only echoes the target's own offsets.
 
     Conditioning on an effect of the target divides every offset by the factor by which it
@@ -38,16 +38,16 @@ def echoes(search: Search, member: int) -> bool:
     return bool(sizes @ (seen - expected) ** 2 < _UNEXPLAINED * (sizes @ seen**2))
 
 
-def _only_offsets(search: Search, subset: Subset) -> bool:
+def _only_offsets(search: SubsetSearch, subset: Subset) -> bool:
     return _misfit_besides(search, subset) < GROSS_MISFIT / 2 * search.regressions.rows
 
 
-def _misfit_besides(search: Search, subset: Subset) -> float:
+def _misfit_besides(search: SubsetSearch, subset: Subset) -> float:
     fit = search.regressions[subset]
     return float(search.score(subset) - (fit.offsets - fit.offsets_freedom))
 
 
-def _offsets(search: Search, subset: Subset) -> Floats:
+def _offsets(search: SubsetSearch, subset: Subset) -> Floats:
     regressions = search.regressions
     shifts = regressions.departures(subset).shifts * np.sqrt(regressions[subset].noise)
     return shifts - np.average(shifts, weights=regressions.moments.sizes)

@@ -56,7 +56,7 @@ class Moments:
 
 
 @dataclass(frozen=True)
-class Rows:
+class RegressionData:
     """What is regressed."""
 
     parts: Sequence[Floats]  # each environment, as (width, rows) with the target last
@@ -66,7 +66,7 @@ class Rows:
     # them, for each environment but one.
     spent: tuple[float, float] = (0.0, 0.0)
 
-    def among(self, environments: Sequence[int]) -> "Rows":
+    def among(self, environments: Sequence[int]) -> "RegressionData":
         clusters = self.clusters and [self.clusters[e] for e in environments]
         return replace(self, parts=[self.parts[e] for e in environments], clusters=clusters)
 
@@ -122,7 +122,11 @@ class Regressions:
     column or its spline, two for a product, and none for a term that is in every model.
     """
 
-    def __init__(self, rows: Rows, needs: Sequence[Subset], moments: Moments | None = None) -> None:
+    ADDITIVE_NOISE = True  # whether the target is a function of the features plus noise
+
+    def __init__(
+        self, rows: RegressionData, needs: Sequence[Subset], moments: Moments | None = None
+    ) -> None:
         self.data, self.needs, self.moments = rows, needs, moments or Moments.of(rows.parts)
         own, count = self.moments.sizes, len(rows.parts)
         self.rows = int(own.sum())

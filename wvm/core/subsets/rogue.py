@@ -7,7 +7,7 @@ import numpy as np
 from wvm.core.arrays import Floats
 from wvm.core.subsets import GROSS_MISFIT, tolerance
 from wvm.core.subsets.regressions import Subset
-from wvm.core.subsets.search import Search
+from wvm.core.subsets.search import SubsetSearch
 
 _MOST_SHARE, _MOST = 0.25, 10  # of the environments, and in all
 _LEVEL = 0.001  # at which the best subset must fail the exact test
@@ -17,7 +17,7 @@ _FALL = 4.0
 _SPREAD_OVER = 20  # a gross misfit for so many environments stays gross among more
 
 
-def rogue_environments(search: Search) -> list[int]:
+def rogue_environments(search: SubsetSearch) -> list[int]:
     """Their positions. Suspects are removed one by one, and then each is offered a return.
 
     Without the return, the environments that move one cause could all be blamed: a rough
@@ -27,7 +27,7 @@ def rogue_environments(search: Search) -> list[int]:
     gross = GROSS_MISFIT * search.regressions.rows * min(1, _SPREAD_OVER / count)
 
     @cache
-    def without(absent: frozenset[int]) -> Search:
+    def without(absent: frozenset[int]) -> SubsetSearch:
         return search.among([e for e in range(count) if e not in absent]) if absent else search
 
     def spoils(environment: int, absent: frozenset[int]) -> bool:
@@ -51,7 +51,7 @@ def rogue_environments(search: Search) -> list[int]:
     return [environment for environment in removed if environment in proven]
 
 
-def _worst(search: Search, spare: int) -> int | None:
+def _worst(search: SubsetSearch, spare: int) -> int | None:
     """The environment most to blame, unless there is no misfit or it is everywhere."""
     if tolerance.p_values(search, [search.best()], 0.0)[0] >= _LEVEL:
         return None
@@ -61,7 +61,7 @@ def _worst(search: Search, spare: int) -> int | None:
     return int(blame.argmax()) if np.sort(blame)[-spare:].sum() >= (blame - 2).sum() / 2 else None
 
 
-def _remoteness(search: Search, environment: int) -> float:
+def _remoteness(search: SubsetSearch, environment: int) -> float:
     """How far its mean prediction lies from the others', in deviations of their target."""
     moments = search.regressions.moments
     slopes = search.regressions.weights(search.best(), moments.scatters.sum(axis=0))[:-1]
@@ -71,11 +71,11 @@ def _remoteness(search: Search, environment: int) -> float:
     return float(abs(gap[:-1] @ slopes) / np.sqrt(variance + 1e-20))
 
 
-def _least_misfit(search: Search) -> float:
+def _least_misfit(search: SubsetSearch) -> float:
     return sum(search.misfits(search.best()))
 
 
-def _blame(search: Search, subset: Subset) -> Floats:
+def _blame(search: SubsetSearch, subset: Subset) -> Floats:
     """Each environment's normal likelihood ratio against the median one: 2 by chance."""
     shifts, spreads = search.regressions.departures(subset)
     return search.regressions.moments.sizes * (shifts**2 + spreads**2 - 1 - 2 * np.log(spreads))

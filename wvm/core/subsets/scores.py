@@ -16,7 +16,14 @@ from scipy.special import gammaln, xlogy
 from wvm.core.arrays import Floats, Integers
 from wvm.core.regression.generalised import Fitted, fit_generalised
 from wvm.core.subsets.clustered import Clusters
-from wvm.core.subsets.regressions import Departures, Moments, Regression, Regressions, Rows, Subset
+from wvm.core.subsets.regressions import (
+    Departures,
+    Moments,
+    Regression,
+    RegressionData,
+    Regressions,
+    Subset,
+)
 
 # Each environment borrows the information of so many average rows. Without that, one event
 # where none was expected would outweigh everything else.
@@ -24,7 +31,11 @@ _BORROWED = 1.0
 
 
 class ScoreRegressions(Regressions):
-    def __init__(self, rows: Rows, needs: Sequence[Subset], moments: Moments | None = None) -> None:
+    ADDITIVE_NOISE = False
+
+    def __init__(
+        self, rows: RegressionData, needs: Sequence[Subset], moments: Moments | None = None
+    ) -> None:
         super().__init__(rows, needs, moments)
         self._data = np.hstack(rows.parts)
         self._observed = self._data[-1].copy()

@@ -17,7 +17,7 @@ MOST_ENUMERATED = 9  # predictors: up to here, fitting every subset is also the 
 _STRIDE = 3  # every so many steps of a forward regression is a start
 
 
-class Search:
+class SubsetSearch:
     """`found` holds the subsets met so far."""
 
     def __init__(self, regressions: Regressions) -> None:
@@ -40,8 +40,8 @@ class Search:
         self.kurtosis = regressions.kurtosis(self.best())
         self._scores.clear()
 
-    def among(self, environments: Sequence[int]) -> "Search":
-        return Search(self.regressions.among(environments))
+    def among(self, environments: Sequence[int]) -> "SubsetSearch":
+        return SubsetSearch(self.regressions.among(environments))
 
     def excesses(self, subset: Subset) -> tuple[float, float]:
         """C and V, each less its mean under invariance. Heavy tails widen V, so it is scaled."""

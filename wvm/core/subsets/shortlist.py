@@ -14,14 +14,14 @@ import numpy as np
 
 from wvm.core.subsets import MOST_MISFIT, tolerance
 from wvm.core.subsets.regressions import Subset
-from wvm.core.subsets.search import Search
+from wvm.core.subsets.search import SubsetSearch
 
 LEVEL = 0.05  # fixed, so that the shortlist and its fits do not depend on alpha
 _LARGEST_GROUP, _MOST_GROUPS, _MOST_ROUNDS = 3, 5, 30
 
 
 @dataclass(frozen=True)
-class Survey:
+class SubsetSummary:
     """Misfits are those of the coefficients, per row."""
 
     best: Subset
@@ -33,13 +33,13 @@ class Survey:
     groups: tuple[Subset, ...] = ()  # each meets every accepted subset
 
 
-class Surveyor:
-    def __init__(self, search: Search, allowed: float) -> None:
+class AcceptedSubsets:
+    def __init__(self, search: SubsetSearch, allowed: float) -> None:
         self._search, self._allowed = search, allowed
         self._judged: dict[Subset, float] = {}
         self._reference: Subset | None = None
 
-    def survey(self) -> Survey:
+    def survey(self) -> SubsetSummary:
         search = self._search
         while any([search.avoid(Subset([member])) for member in search.best()]):  # noqa: C419
             pass
@@ -53,7 +53,7 @@ class Surveyor:
             claims = [*(Subset([member]) for member in self._smallest()), *groups]
             if not any([search.avoid(claim) for claim in claims]):  # noqa: C419
                 shortlist = self._smallest()
-                return Survey(
+                return SubsetSummary(
                     best=search.best(),
                     misfit=self.misfit(search.best()),
                     exact_p_value=self._exactly(search.best()),
@@ -62,7 +62,9 @@ class Surveyor:
                     stable=min(self.accepted(), key=self._bic),
                     groups=tuple(groups),
                 )
-        return Survey(search.best(), self.misfit(search.best()), self._exactly(search.best()))
+        return SubsetSummary(
+            search.best(), self.misfit(search.best()), self._exactly(search.best())
+        )
 
     def _exactly(self, subset: Subset) -> float:
         return float(tolerance.p_values(self._search, [subset], 0.0)[0])
@@ -77,7 +79,7 @@ class Surveyor:
         others = filter(absent.isdisjoint, self._search.found)
         return self.misfit(min(others, key=self._search.score, default=Subset()))
 
-    def excused(self, absent: Subset) -> float:
+    def allowed_distance(self, absent: Subset) -> float:
         """The disagreement that an accepted subset without these predictors is allowed.
 
         In the target's variance, and 0 if there is no such subset. A close effect of the target

@@ -20,7 +20,7 @@ from scipy.special import chdtrc, fdtrc
 from wvm.core.arrays import Floats
 from wvm.core.subsets.regressions import Regression, Subset
 from wvm.core.subsets.relevance import RELEVANT
-from wvm.core.subsets.search import Search
+from wvm.core.subsets.search import SubsetSearch
 
 # The best subset may have traded one kind of misfit for another. Smaller shares find more
 # causes, and more false ones where the mechanism is rough.
@@ -34,7 +34,7 @@ _OFFSETS_SHARE = 0.3  # of the test's level
 _SCREENED = 0.02  # the share of its use that is left to a stand-in
 
 
-def p_values(search: Search, subsets: Sequence[Subset], tolerance: float) -> Floats:
+def p_values(search: SubsetSearch, subsets: Sequence[Subset], tolerance: float) -> Floats:
     regressions, best = search.regressions, search.best()
     regressions.fit(subsets)
     fits = dict(
@@ -48,7 +48,7 @@ def p_values(search: Search, subsets: Sequence[Subset], tolerance: float) -> Flo
 
     unseen = allowed * (o + np.sqrt(2 * least.offsets_freedom)) * (ratio - widened)
     # Only additive noise can be shrunk so far.
-    hidden = np.minimum(unseen, HIDDEN * regressions.rows) * (regressions.data.family is None)
+    hidden = np.minimum(unseen, HIDDEN * regressions.rows) * regressions.ADDITIVE_NOISE
     coefficients = _f_tail(
         fits["coefficients"],
         fits["coefficients_freedom"],
@@ -71,7 +71,7 @@ def p_values(search: Search, subsets: Sequence[Subset], tolerance: float) -> Flo
     return np.minimum(np.minimum(joined / (1 - _OFFSETS_SHARE), offsets / _OFFSETS_SHARE), 1.0)
 
 
-def _stands_in(search: Search, subset: Subset, best: Subset) -> bool:
+def _stands_in(search: SubsetSearch, subset: Subset, best: Subset) -> bool:
     """Whether a subset only imitates the best one, as other sensors imitate the light.
 
     It predicts a little worse, and given the best subset its own members are of next to no

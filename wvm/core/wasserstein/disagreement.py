@@ -11,7 +11,7 @@ import numpy as np
 from wvm.core.arrays import Floats, Integers
 from wvm.core.regression.space import Space, subtract_fit
 from wvm.core.wasserstein.distance import Distance
-from wvm.core.wasserstein.fitting import Search, fit
+from wvm.core.wasserstein.fitting import MultiStart, fit
 
 _LEVELS = np.linspace(0.03, 0.97, 48)
 _HELD_OUT_SHARE, _ROUNDS = 0.25, 3
@@ -47,5 +47,7 @@ def _fit_on(
     rows = np.r_[tuple(distance.slices[environment] for environment in kept)]
     own_target, *own = (values[rows] - values[rows].mean() for values in (target, *features))
     among = Distance(distance.sizes[kept].tolist(), distance.trim)
-    found = fit(among, Search(Space(own, len(rows)), own_target, [], np.random.default_rng(0)), 1)
+    found = fit(
+        among, MultiStart(Space(own, len(rows)), own_target, [], np.random.default_rng(0)), 1
+    )
     return found.statistic, subtract_fit(target, features, found.coefficients)

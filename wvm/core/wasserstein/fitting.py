@@ -29,7 +29,7 @@ class Fit:
     bound: bool = False  # whether the search stopped early, as no deeper minimum would matter
 
 
-class Search:
+class MultiStart:
     """One fit's function space and target, whitened about least squares.
 
     A hint is another fit's residuals; its fitted values are projected into `space`.
@@ -83,27 +83,27 @@ class Search:
 
 
 def fit_each(
-    distance: Distance, searches: Iterable[Search], starts: int, hop: bool = True
+    distance: Distance, searches: Iterable[MultiStart], starts: int, hop: bool = True
 ) -> Iterator[Fit]:
     """The best minimum of each search. With one start, that is the paper's plain descent."""
     searches = _solve(distance, searches, lambda search: search.first_problems(starts), starts)
     if starts > 1 and hop:
-        searches = _solve(distance, searches, Search.hops, _HOPS)
+        searches = _solve(distance, searches, MultiStart.hops, _HOPS)
     return (search.result(distance) for search in searches)
 
 
-def fit(distance: Distance, search: Search, starts: int, hop: bool = True) -> Fit:
+def fit(distance: Distance, search: MultiStart, starts: int, hop: bool = True) -> Fit:
     return next(fit_each(distance, [search], starts, hop))
 
 
 def _solve(
     distance: Distance,
-    searches: Iterable[Search],
-    problems_of: Callable[[Search], list[Problem]],
+    searches: Iterable[MultiStart],
+    problems_of: Callable[[MultiStart], list[Problem]],
     count: int,
-) -> Iterator[Search]:
+) -> Iterator[MultiStart]:
     """Solve `count` problems of each search, drawing searches only as a batch has room."""
-    begun: deque[Search] = deque()
+    begun: deque[MultiStart] = deque()
 
     def problems() -> Iterator[Problem]:
         for search in searches:

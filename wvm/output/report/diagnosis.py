@@ -2,7 +2,7 @@
 
 from wvm.core.subsets import MOST_MISFIT
 from wvm.output.report.canvas import BLUE, GREY, VERMILION, WIDTH, RowChart, padded, short
-from wvm.stages.findings import Nearness
+from wvm.stages.results import Nearness
 
 _LEAST_MISFIT, _MOST_BARS = 0.001, 15
 _PALE = "#cfe5f3"

@@ -18,7 +18,7 @@ from wvm.output.report.canvas import (
     padded,
     short,
 )
-from wvm.stages.findings import PROFILE_LEVELS, Findings, ModelCheck, Row
+from wvm.stages.results import PROFILE_LEVELS, CandidateResult, ModelCheck, TargetResult
 
 _MARKS = {"cause": ("dot", BLUE), "suspect": ("diamond", ORANGE), "undecided": ("cross", GREY)}
 _MOST_ROWS = 30
@@ -26,7 +26,7 @@ _LEAST_RATIO = 1e-3
 _PANEL, _LEFT = (216, 140), 84  # pixels
 
 
-def statistics(rows: list[Row]) -> str:
+def statistics(rows: list[CandidateResult]) -> str:
     rows = rows[:_MOST_ROWS]
     ratios = [max((row.statistic or 0) / (row.threshold or 1), _LEAST_RATIO) for row in rows]
     span = min(0.4, *ratios) / 1.3, max(2.5, *ratios) * 1.3
@@ -42,7 +42,7 @@ def statistics(rows: list[Row]) -> str:
     return chart.address()
 
 
-def residuals(findings: Findings, predictor: str) -> str:
+def residuals(findings: TargetResult, predictor: str) -> str:
     """Each environment's quantiles, and below, less their mean: there, zero is invariance."""
     contrast, (width, height) = findings.contrasts[predictor], _PANEL
     quantiles = np.array([list(profile.values()) for profile in (contrast.held, contrast.dropped)])
@@ -81,7 +81,7 @@ def disagreement(check: ModelCheck) -> str:
     return chart.address()
 
 
-def intervals(rows: list[Row]) -> str:
+def intervals(rows: list[CandidateResult]) -> str:
     ends = [(row.low or 0.0, row.coefficient or 0.0, row.high or 0.0) for row in rows]
     span = padded([0.0, *(value for three in ends for value in three if not isinf(value))])
     labels = [short(row.predictor) for row in rows]

@@ -9,8 +9,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from wvm.atomic import atomic_write
 from wvm.output import wording
-from wvm.output.outcome import DROPPED_BY_LASSO, Outcome
 from wvm.output.report import diagnosis, figures, network, web
+from wvm.output.study_result import DROPPED_BY_LASSO, StudyResult
 
 # Past these, a page would be too heavy to open. causes.tsv always has everything.
 _MOST_DRAWN_TARGETS, _MOST_DETAILED_TARGETS, _MOST_LISTED = 12, 3000, 10_000
@@ -24,7 +24,7 @@ _LEADING = (
 )  # the warnings that stand above the answer
 
 
-def write_report(outcome: Outcome, path: Path) -> None:
+def write_report(outcome: StudyResult, path: Path) -> None:
     by_interest = sorted(outcome.findings, key=lambda findings: not findings.named("cause"))
     detailed = {findings.target for findings in by_interest[:_MOST_DETAILED_TARGETS]}
     page = (
@@ -44,7 +44,7 @@ def write_report(outcome: Outcome, path: Path) -> None:
         file.write(page)
 
 
-def notebook_html(outcome: Outcome) -> str:
+def notebook_html(outcome: StudyResult) -> str:
     template = _templates().get_template("notebook.html")
     return template.render(findings=outcome.findings[0], settings=outcome.settings)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
-from wvm.output.outcome import Outcome
+from wvm.output.study_result import StudyResult
 
 Edge = tuple[str, str]
 
@@ -32,12 +32,12 @@ class Web:
     arrows: list[tuple[int, int, float, float]]  # two nodes, and where the arrow meets the second
 
 
-def strongest_edges(outcome: Outcome) -> list[Edge]:
+def strongest_edges(outcome: StudyResult) -> list[Edge]:
     ranked = sorted(outcome.edges(), key=lambda edge: edge[1].p_value or 0.0)
     return [(row.predictor, target) for target, row in ranked[:MOST_EDGES]]
 
 
-def hubs(outcome: Outcome) -> list[tuple[str, list[str]]]:
+def hubs(outcome: StudyResult) -> list[tuple[str, list[str]]]:
     """The causes of most targets, with those targets."""
     effects: dict[str, list[str]] = {}
     for target, row in outcome.edges():

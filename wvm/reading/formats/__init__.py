@@ -7,9 +7,9 @@ from typing import Protocol, cast
 
 from wvm.errors import InputError
 from wvm.plugins import module_names
+from wvm.reading.bytes.stream import Stream, unpacked
 from wvm.reading.formats import parquet
 from wvm.reading.sheet import Sheet
-from wvm.reading.stream import Stream, unpacked
 from wvm.settings import Settings
 
 

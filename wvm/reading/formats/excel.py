@@ -18,13 +18,13 @@ from python_calamine import (
 from wvm.data.environments import LEAST_ROWS
 from wvm.data.names import folded
 from wvm.errors import EXCLUDING, InputError, examples, listed, suggestion
-from wvm.reading.binary import READABLE
-from wvm.reading.frames import spelled
-from wvm.reading.grid import grid_sheet
+from wvm.reading.bytes.binary import READABLE
+from wvm.reading.bytes.stream import ZIP, Stream
+from wvm.reading.formats._workbook import Unseen, inspect_xls, inspect_xlsx
+from wvm.reading.layout.grid import grid_sheet
 from wvm.reading.limits import require_within_limits
+from wvm.reading.objects.frames import spelled
 from wvm.reading.sheet import Sheet
-from wvm.reading.stream import ZIP, Stream
-from wvm.reading.workbook import Unseen, inspect_xls, inspect_xlsx
 from wvm.settings import Settings
 
 SIGNATURE = rb"PK\x03\x04|\xd0\xcf\x11\xe0"

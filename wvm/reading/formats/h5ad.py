@@ -3,11 +3,11 @@
 import warnings
 
 from wvm.errors import InputError, missing_extra
-from wvm.reading.annotated import annotated_sheet, require_layer
-from wvm.reading.binary import READABLE
+from wvm.reading.bytes.binary import READABLE
+from wvm.reading.bytes.stream import Stream
 from wvm.reading.limits import require_within_limits
+from wvm.reading.objects.annotated import annotated_sheet, require_layer
 from wvm.reading.sheet import Sheet
-from wvm.reading.stream import Stream
 from wvm.settings import Settings
 
 SIGNATURE = rb"\x89HDF\r\n"

@@ -7,11 +7,11 @@ import pyarrow as pa
 
 from wvm.data.files import parts_of
 from wvm.errors import InputError, listed
-from wvm.reading.arrow import arrow_sheet, whole
+from wvm.reading.bytes.stream import Stream
 from wvm.reading.limits import require_within_limits
-from wvm.reading.numbers import matches
+from wvm.reading.objects.arrow import arrow_sheet, whole
 from wvm.reading.sheet import Sheet
-from wvm.reading.stream import Stream
+from wvm.reading.values.numbers import matches
 from wvm.settings import Settings
 
 SIGNATURE = rb"PAR1"

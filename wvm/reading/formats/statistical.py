@@ -13,11 +13,11 @@ import pyarrow as pa
 
 from wvm.data.files import label_catalogue
 from wvm.errors import InputError, listed
-from wvm.reading.arrow import as_written
-from wvm.reading.frames import spelled, stored
+from wvm.reading.bytes.stream import Stream
 from wvm.reading.limits import MOST_CELLS, MOST_ROWS, require_within_limits
+from wvm.reading.objects.arrow import as_written
+from wvm.reading.objects.frames import spelled, stored
 from wvm.reading.sheet import Sheet, Stored, tidy
-from wvm.reading.stream import Stream
 from wvm.settings import Settings
 
 _KINDS = {

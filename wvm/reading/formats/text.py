@@ -12,11 +12,11 @@ from typing import IO, Any
 
 from wvm.errors import InputError
 from wvm.reading import limits
-from wvm.reading.binary import require_text
-from wvm.reading.encodings import likeliest_code_page, marked_encoding
-from wvm.reading.grid import Line, grid_sheet
+from wvm.reading.bytes.binary import require_text
+from wvm.reading.bytes.encodings import likeliest_code_page, marked_encoding
+from wvm.reading.bytes.stream import Stream
+from wvm.reading.layout.grid import Line, grid_sheet
 from wvm.reading.sheet import Sheet
-from wvm.reading.stream import Stream
 from wvm.settings import Settings
 
 SIGNATURE = None

@@ -1,0 +1,54 @@
+"""Everything that a finished analysis has to show."""
+
+import platform
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib import metadata
+
+from wvm import __version__
+from wvm.data.study import Roles
+from wvm.data.table import Schema
+from wvm.settings import Settings
+from wvm.stages.results import CandidateResult, TargetResult
+
+DROPPED_BY_LASSO = "dropped by the Lasso"
+_PACKAGES = ("numpy", "scipy", "pandas", "scikit-learn", "snakemake")
+
+
+@dataclass(frozen=True)
+class StudyResult:
+    settings: Settings
+    schema: Schema
+    roles: Roles
+    findings: list[TargetResult]
+    inputs: dict[str, str] = field(default_factory=dict)  # each file's SHA-256
+    true_causes: list[str] | None = None  # known only for the built-in example
+
+    @cached_property
+    def versions(self) -> dict[str, str]:
+        versions = {"wvm": __version__, "python": platform.python_version()}
+        for package in _PACKAGES:
+            try:
+                versions[package] = metadata.version(package)
+            except metadata.PackageNotFoundError:
+                continue  # a job's conda environment holds no Snakemake
+        return versions
+
+    def rows(self, findings: TargetResult) -> Iterator[CandidateResult]:
+        """A row for every candidate or block: those stored, then those the Lasso dropped."""
+        if findings.error:
+            return
+        yield from findings.rows
+        shown = {findings.target, *(member for row in findings.rows for member in row.members)}
+        block_of = {column: name for name, block in self.roles.blocks.items() for column in block}
+        dropped: dict[str, list[str]] = {}
+        for column in self.roles.candidates:
+            if (name := self.schema.columns[column].name) not in shown:
+                dropped.setdefault(block_of.get(column, name), []).append(name)
+        for name, members in dropped.items():
+            yield CandidateResult(name, "not_tested", note=DROPPED_BY_LASSO, members=tuple(members))
+
+    def edges(self) -> list[tuple[str, CandidateResult]]:
+        """Each cause found, with its target."""
+        return [(f.target, row) for f in self.findings for row in f.rows if row.status == "cause"]

@@ -1,0 +1,163 @@
+"""The arguments of `find_causes` and `find_graph` as a table."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from wvm.data.names import resolve
+from wvm.data.table import Table
+from wvm.errors import InputError
+from wvm.reading.objects.annotated import annotated_sheet, require_layer
+from wvm.reading.objects.arrow import arrow_series
+from wvm.reading.objects.frames import as_text, frame_sheet, stored
+from wvm.reading.sheet import Sheet
+from wvm.reading.values.assemble import assemble
+from wvm.settings import Settings
+
+
+class Labels(NamedTuple):
+    """What the caller calls each column and each environment, by our name for it."""
+
+    columns: dict[str, Hashable]
+    environments: dict[str, Hashable]
+
+
+def from_arrays(
+    predictors: Any, target: Any, environments: Any, settings: Settings
+) -> tuple[Table, Settings, Labels]:
+    """The table, the settings with its columns named, and the caller's own labels."""
+    frame = as_frame(predictors)
+    labels = {str(label): label for label in frame.columns}
+    sheet = frame_sheet("the data", frame, np.arange(len(frame)))
+    y = _series(target, "y", predictors, frame)
+    target_name = str(y.name) if y.name is not None else "y"
+    if target_name in labels and frame[labels[target_name]].reset_index(drop=True).equals(y):
+        raise InputError(f"X holds the target itself, as column '{target_name}'. Drop it from X.")
+    acted_on = settings.intervened if isinstance(settings.intervened, dict) else {}
+    if target_name in labels and target_name in acted_on:
+        raise InputError(
+            f"In 'intervened', '{target_name}' could be the target or X's column of that name. "
+            "Give y as a Series with a name of its own."
+        )
+    target_name = _unused(target_name, labels)
+    sheet.columns[target_name] = stored(y)
+    sheet.untyped.add(target_name)
+    settings = replace(settings, target=(target_name,))
+
+    settings, own = _with_environments(sheet, frame, predictors, environments, settings)
+    return assemble([sheet], ["data"], settings), settings, Labels(labels, own)
+
+
+def from_data(data: Any, environments: Any, settings: Settings) -> tuple[Table, Settings, Labels]:
+    """The same for `find_graph`, whose targets are among the columns."""
+    annotated = hasattr(data, "obs") and hasattr(data, "var_names")
+    frame = data.obs if annotated else as_frame(data)
+    if isinstance(environments, str | int):
+        known = list(map(str, frame))
+        if len(named := resolve([str(environments)], known, "environments")) != 1:
+            raise InputError("'environments' must name one column, or hold a label for each row.")
+        environments = frame.iloc[:, known.index(named[0])]
+    if annotated:
+        layers = {"X": data.X, "raw": data.raw and data.raw.X, **data.layers}
+        require_layer(
+            "the data", settings.layer, [n for n in layers if n and layers[n] is not None]
+        )
+        raw = settings.layer == "raw" and "raw" not in data.layers
+        genes = (data.raw if raw else data).var_names
+        name = str(getattr(environments, "name", None))
+        told = replace(settings, environment=(name,) * (name in frame))
+        sheet, labels = annotated_sheet("the data", layers[settings.layer], genes, frame, told), {}
+    else:
+        require_layer("a data frame", settings.layer, ["X"])
+        sheet = frame_sheet("the data", frame, np.arange(len(frame)))
+        labels = {str(label): label for label in frame.columns}
+    settings, own = _with_environments(sheet, frame, frame, environments, settings)
+    return assemble([sheet], ["data"], settings), settings, Labels(labels, own)
+
+
+def _with_environments(
+    sheet: Sheet, frame: pd.DataFrame, given: Any, environments: Any, settings: Settings
+) -> tuple[Settings, dict[str, Hashable]]:
+    """Add the labels to the sheet. `frame` is what the caller gave, as a data frame."""
+    if (environments is None) == (settings.split_on is None):
+        raise InputError("Give either 'environments', one label per row, or 'split_on'.")
+    if environments is None:
+        return settings, {}
+    series = _series(environments, "environments", given, frame)
+    name = "environment" if series.name is None else str(series.name)
+    same = [column for label, column in frame.items() if str(label) == name]
+    # The column that the labels were taken from is no candidate, as in a file.
+    if not same or not as_text(same[0]).equals(as_text(series)):
+        name = _unused(name, sheet.columns)
+    sheet.columns[name] = text = as_text(series)
+    if sheet.annotations is not None:
+        sheet.annotations.add(name)
+    if len(set(text.unique().to_pylist()) - {""}) < series[series != ""].nunique():
+        raise InputError("Two environment labels print alike, such as 1 and '1'. Rename one.")
+    distinct = series.dropna().drop_duplicates()
+    own = dict(zip(text.take(distinct.index.to_numpy()).to_pylist(), distinct, strict=True))
+    return replace(settings, environment=(name,)), own
+
+
+def as_frame(predictors: Any) -> pd.DataFrame:
+    if isinstance(predictors, pd.DataFrame):
+        return predictors
+    if hasattr(predictors, "__arrow_c_stream__"):  # pyarrow and polars
+        table = pa.table(predictors)
+        columns = map(arrow_series, table.columns, table.column_names)
+        return pd.concat(columns, axis=1) if table.num_columns else pd.DataFrame()
+    if hasattr(predictors, "to_pandas"):
+        return pd.DataFrame(predictors.to_pandas())
+    if np.ndim(predictors) != 2 or hasattr(predictors, "toarray"):
+        raise InputError(
+            "X must be a data frame or a dense two-dimensional array, rows by columns."
+        )
+    return pd.DataFrame(predictors).infer_objects()
+
+
+def _series(values: Any, argument: str, predictors: Any, frame: pd.DataFrame) -> pd.Series:
+    if isinstance(values, pa.Array | pa.ChunkedArray):
+        values = arrow_series(pa.chunked_array([values]), None)
+    elif hasattr(values, "__arrow_c_stream__") and not isinstance(values, pd.Series):
+        name = getattr(values, "name", None) or None
+        is_table = hasattr(values, "columns")
+        values = as_frame(values) if is_table else arrow_series(pa.chunked_array(values), name)
+    if getattr(values, "ndim", 1) == 2 and values.shape[1] == 1:
+        values = values.iloc[:, 0] if isinstance(values, pd.DataFrame) else values[:, 0]
+    if (
+        getattr(values, "ndim", 1) != 1
+        or isinstance(values, str)
+        or not isinstance(values, Iterable)
+    ):
+        raise InputError(f"'{argument}' must hold one value for each row of X.")
+    if hasattr(values, "dtype") and not hasattr(values, "levels"):
+        series = pd.Series(values)
+    else:  # beside None, pandas would round long whole numbers
+        series = pd.Series(list(values), dtype=object)
+        series = series if series.hasnans else series.infer_objects()
+    if len(series) != len(frame):
+        raise InputError(f"X has {len(frame):,} rows but '{argument}' has {len(series):,} values.")
+    labelled = isinstance(values, pd.Series) and isinstance(predictors, pd.DataFrame)
+    if labelled and _misaligned(series.index, frame.index):
+        raise InputError(
+            f"X and '{argument}' have shared index labels in different orders. "
+            f"Align them first, as in {argument}.loc[X.index]."
+        )
+    return series.reset_index(drop=True)
+
+
+def _misaligned(first: pd.Index, second: pd.Index) -> bool:
+    """Beside a subset of rows, a plain 0, 1, 2... is a reset index and says nothing."""
+    if first.equals(second):
+        return False
+    shared = first.isin(second)
+    reset = any(index.equals(pd.RangeIndex(len(index))) for index in (first, second))
+    return bool(shared.all() if reset else shared.any())
+
+
+def _unused(name: str, taken: Iterable[str]) -> str:
+    return _unused(name + "_", taken) if name in taken else name

@@ -1,0 +1,1 @@
+"""From a file to its bytes: compression, archives, encodings, and files that are no tables."""

@@ -1,0 +1,167 @@
+"""Find the table in rows of cells: past a title, empty rows and an index column."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain, dropwhile, islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from wvm.errors import EXCLUDING, InputError, examples
+from wvm.reading.layout.header import NUMBER, Head, count_filled
+from wvm.reading.limits import require_within_limits
+from wvm.reading.sheet import Sheet
+
+Line = tuple[int, list[str]]  # a row's number in its file, and its cells
+
+_HEAD_ROWS = 200
+_CHUNK_CELLS = 2**20
+_INDEX_NAME = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1")  # as R, pandas and readr write it
+_SUMMARY = re.compile(
+    r"(((grand )?total|sum|mean|average|median|count)s?|overall|n|min(imum)?|max(imum)?"
+    r"|sd|sem?|st(an)?d\.? ?(dev|deviation)?):?",
+    re.IGNORECASE,
+)
+_NAMES_TOO = ("MAX", "N", "n", "SE")  # alone, a gene or a region
+_MOST_SUMMARIES = 9  # ten rows could be an environment of that name
+
+
+def grid_sheet(source: str, lines: Iterator[Line], header: int | str | None) -> Sheet:
+    filled = (line for line in lines if any(map(str.strip, line[1])))
+    notes: list[str] = []
+    if isinstance(header, int):
+        filled = (line for line in filled if line[0] >= header)
+    head = list(islice(filled, _HEAD_ROWS))
+    if isinstance(header, int) and (not head or head[0][0] != header):
+        raise InputError(f"Setting 'header': row {header} of {source} is empty. Count from 1.")
+    if len(head) < 2:
+        raise InputError(f"{source} has no rows of data. It needs a header and rows below it.")
+    if header == "none":
+        head = list(dropwhile(lambda line: line[1][0].startswith("#"), head)) or head
+        width = max(n for _, cells in head for n, cell in enumerate(cells, 1) if cell.strip())
+        names, start, header_line = [str(n) for n in range(1, width + 1)], 0, 0
+    else:
+        names, start, header_line = _names(source, head, header is not None, notes)
+    require_within_limits(source, 1, len(names))
+
+    numbers, cells = _body(source, chain(head[start:], filled), len(names), notes)
+    sheet = Sheet(source, {}, np.array(numbers), notes)
+    for position, (name, column) in enumerate(zip(names, cells, strict=True), start=1):
+        if not name and not pc.any(pc.not_equal(pc.utf8_trim_whitespace(column), "")).as_py():
+            continue
+        if not sheet.columns and _INDEX_NAME.fullmatch(name):
+            note = f"column {position} has no name and is skipped as row labels"
+            sheet.skip_row_labels(column, note)
+            continue
+        if not name:
+            name = f"column {position}"
+            sheet.faults[name] = (
+                f"{source}: column {position} has values but no name in row {header_line}. "
+                f"Name it, or, as '{name}', {EXCLUDING}."
+            )
+        sheet.add(name, column)
+        sheet.places[position - 1] = name
+    return sheet
+
+
+def _names(
+    source: str, head: list[Line], given: bool, notes: list[str]
+) -> tuple[list[str], int, int]:
+    """The columns' names, the position in `head` of the first data, and the header's row."""
+    shape = Head([cells for _, cells in head])
+    position = 0 if given else shape.header_position()
+    line, stop = head[position][0], shape.first_data(position)
+    if not given and shape.is_data(position):
+        raise InputError(
+            f"{source} seems to have no header: row {line} looks like data. Set header: none "
+            f"(--header none) to name the columns 1, 2, ..., or header: {line} "
+            "if it does hold names."
+        )
+    names, joined = shape.names(position, stop)
+    if position and not given:
+        notes.append(f"the header is taken to be row {line}; what is above it is skipped")
+    if not given and shape.has_numbers_for_names(position):
+        notes.append(f"the numbers in row {line} are taken as names; if not, set header: none")
+    if joined is not None:
+        notes.append(f"empty or repeated names are completed from row {head[joined][0]}")
+    if skipped := [str(number) for number, _ in head[position + 1 : stop]]:
+        notes.append(
+            f"below the header, row(s) {' and '.join(skipped)} hold no numbers and are skipped as "
+            "units or further header rows"
+        )
+    return [""] * shape.has_row_names(position, stop) + names, stop, line
+
+
+def _without_summaries(lines: Iterator[Line], notes: list[str]) -> Iterator[Line]:
+    """Skip last rows labelled Total, Mean and so on, unless the data have such labels too."""
+    held: list[Line] = []
+    ordinary = False
+    for line in lines:
+        if not ordinary and _SUMMARY.fullmatch(_label(line)):
+            held.append(line)
+            continue
+        ordinary = ordinary or bool(held)
+        yield from held
+        held.clear()
+        yield line
+    if len(held) > _MOST_SUMMARIES or set(map(_label, held)) <= {*_NAMES_TOO}:
+        yield from held
+    elif held:
+        notes.append(
+            f"the last {len(held)} row(s), from row {held[0][0]}, are skipped as summaries"
+        )
+
+
+def _label(line: Line) -> str:
+    return next(filter(str.strip, line[1])).strip()
+
+
+def _body(
+    source: str, lines: Iterator[Line], width: int, notes: list[str]
+) -> tuple[list[int], list[pa.Array]]:
+    numbers: list[int] = []
+    chunks: list[list[pa.Array]] = []
+    rows = _without_summaries(_table_rows(source, lines, width, notes), notes)
+    while chunk := list(islice(rows, _CHUNK_CELLS // width)):
+        numbers += [number for number, _ in chunk]
+        require_within_limits(source, len(numbers), width)
+        flat = pa.array(list(chain.from_iterable(cells for _, cells in chunk)), pa.large_string())
+        by_column = flat.take(np.arange(len(flat)).reshape(-1, width).T.ravel())
+        chunks.append([by_column.slice(c * len(chunk), len(chunk)) for c in range(width)])
+    if not numbers:
+        raise InputError(f"{source} has no rows of data below its header.")
+    return numbers, [pa.concat_arrays(parts) for parts in zip(*chunks, strict=True)]
+
+
+def _table_rows(source: str, lines: Iterator[Line], width: int, notes: list[str]) -> Iterator[Line]:
+    """Rows of exactly `width` cells, without remarks that stand alone in theirs."""
+    remarks, short, long = [], [], []
+    for number, cells in lines:
+        alone = width > 2 and cells.count("") == len(cells) - 1
+        if alone and not NUMBER.fullmatch("".join(cells)):
+            remarks.append(number)
+            continue
+        if len(cells) > width:
+            if count_filled(cells[width:]):
+                long.append((number, len(cells)))
+                continue
+            del cells[width:]
+        elif len(cells) < width:
+            short.append(number)
+            cells += [""] * (width - len(cells))
+        yield number, cells
+    if long:
+        shown = examples((f"row {n} has {count} cells" for n, count in long), len(long), "rows")
+        raise InputError(
+            f"{source}, {shown}, but the header has {width}. "
+            "Put quotes round values that hold the separator, or set 'separator'."
+        )
+    if remarks:
+        notes.append(
+            f"{len(remarks):,} row(s) with one cell of text are skipped, first row {remarks[0]}"
+        )
+    if short:
+        notes.append(
+            f"{len(short):,} row(s) end early, first row {short[0]}; the rest is taken as empty"
+        )

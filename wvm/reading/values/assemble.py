@@ -1,0 +1,113 @@
+"""Stack the sheets of one study into a typed table."""
+
+from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from wvm.data.names import UnknownNameError, folded, resolve
+from wvm.data.table import Schema, Source, Table
+from wvm.errors import EXCLUDING, listed
+from wvm.reading.limits import require_within_limits
+from wvm.reading.sheet import Sheet
+from wvm.reading.values.cells import Part, parts_of
+from wvm.reading.values.columns import label_column, typed_column
+from wvm.reading.values.logarithms import take_logarithm
+from wvm.reading.values.missing_codes import NO_CODES, named_codes
+from wvm.reading.values.value_labels import labelled
+from wvm.settings import Settings
+
+_MOST_NOTES = 20
+
+
+def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Table:
+    notes = [
+        f"{s.source}: {note}." for s in sheets for note in (*s.notes, s.row_labels_note) if note
+    ]
+    names = _match_headers(sheets, notes)
+    sources = [
+        Source(s.source, label, len(s.lines), "column" if s.transposed else "row")
+        for s, label in zip(sheets, labels, strict=True)
+    ]
+    lines = np.concatenate([sheet.lines for sheet in sheets])
+    schema = Schema((), tuple(sources))
+    require_within_limits(schema.origin, len(lines), len(names))
+    table = Table(schema, np.empty((len(names), len(lines))), lines)
+    labelling: set[str] = set()
+    for given in (settings.environment, [settings.subject or ""]):
+        with suppress(UnknownNameError):  # said when the table is split, after the target's turn
+            labelling.update(resolve(given, names, ""))
+    annotations = {name for sheet in sheets for name in sheet.annotations or ()}
+    is_matrix = any(sheet.annotations is not None for sheet in sheets)
+    where = f"no column in {schema.origin} named"
+    logged = set(resolve(settings.log, names, "log", where, annotations))
+    missing = named_codes(settings.missing_values, names)
+    cells = [parts_of(sheet, settings.decimal) for sheet in sheets]
+
+    columns = []
+    for position, name in enumerate(names):
+        parts, remarks, place = [], [], table.place
+        any_labels = next((s.labels[name] for s in sheets if name in s.labels), None)
+        if is_matrix and name not in annotations:  # a gene's count of 99 is no code
+            missing[name] = missing[name] or [NO_CODES]
+        for sheet, own in zip(sheets, cells, strict=True):
+            part = own.pop(name, None) or Part(np.full(len(sheet.lines), np.nan))
+            if own_labels := sheet.labels.get(name, any_labels):
+                stored, missing[name], remark = labelled(part.cells, own_labels, missing[name])
+                part, remarks = replace(part, cells=stored), [remark]
+            parts.append(part)
+        if any(name in sheet.cell_lines for sheet in sheets):
+            own_lines = np.concatenate([s.cell_lines.get(name, s.lines) for s in sheets])
+            place = partial(table.place, lines=own_lines)
+        if name in labelling:
+            column, table.values[position], note = label_column(name, parts, missing[name])
+        else:
+            column, table.values[position], note = typed_column(name, parts, place, missing[name])
+        # A pattern passes over the columns that hold no numbers.
+        if name in logged and (column.kind == "number" or name in settings.log):
+            column = take_logarithm(column, table.values[position], place)
+        if is_matrix:
+            column = replace(column, part="annotation" if name in annotations else "matrix")
+        columns.append(replace(column, fault=_header_fault(name, sheets) or column.fault))
+        notes += [f"In column '{name}', {text}." for text in (*remarks, note) if text]
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = [f"And {len(notes) - _MOST_NOTES:,} more notes like these."]
+    return replace(table, schema=Schema(tuple(columns), tuple(sources), tuple(notes)))
+
+
+def _match_headers(sheets: list[Sheet], notes: list[str]) -> list[str]:
+    """Rename columns that differ from an earlier sheet's only in case or spacing."""
+    names = dict.fromkeys(sheets[0].columns)
+    for sheet in sheets[1:]:
+        absent = [name for name in names if name not in sheet.columns]
+        counts = Counter(map(folded, absent))
+        free = {folded(name): name for name in absent if counts[folded(name)] == 1}
+        renamed = {
+            n: free.pop(folded(n)) for n in sheet.columns if n not in names and folded(n) in free
+        }
+        sheet.columns = {renamed.get(name, name): cells for name, cells in sheet.columns.items()}
+        sheet.labels = {renamed.get(name, name): texts for name, texts in sheet.labels.items()}
+        sheet.faults = {renamed.get(name, name): fault for name, fault in sheet.faults.items()}
+        if renamed:
+            notes.append(
+                f"{sheet.source}: {listed(renamed)} matched to {listed(renamed.values())}."
+            )
+        elif list(sheet.columns) != list(names) and set(sheet.columns) == set(names):
+            notes.append(
+                f"{sheet.source}: the columns are in another order, and were matched by name."
+            )
+        names |= dict.fromkeys(sheet.columns)
+    return list(names)
+
+
+def _header_fault(name: str, sheets: list[Sheet]) -> str:
+    for sheet in sheets:
+        if name not in sheet.columns:
+            return (
+                f"{sheet.source} has no column '{name}', as other files do. Add it, or {EXCLUDING}."
+            )
+        if name in sheet.faults:
+            return sheet.faults[name]
+    return ""

@@ -1,0 +1,148 @@
+"""What is concluded about one target. Numbers are in the data's own units."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from wvm.data.census import Census
+from wvm.stages.select.selection import Departure, Route
+
+Status = Literal["cause", "suspect", "undecided", "not_tested"]
+Severity = Literal["failure", "warning", "note"]
+
+PROFILE_LEVELS = tuple(percent / 100 for percent in range(2, 99, 4))
+
+
+@dataclass(frozen=True)
+class CandidateResult:
+    """A row of causes.tsv, and the columns that it stands for."""
+
+    predictor: str
+    status: Status
+    statistic: float | None = None
+    threshold: float | None = None
+    p_value: float | None = None
+    found_by: str = ""
+    icp_p_value: float | None = None
+    ols_p_value: float | None = None
+    coefficient: float | None = None
+    low: float | None = None
+    high: float | None = None
+    note: str = ""
+    route: str = ""
+    stable: bool = False
+    log_effect: float | None = None
+    members: tuple[str, ...] = ()
+    deciding: Route = "full"  # the route that its numbers come from
+
+
+@dataclass(frozen=True)
+class Caveat:
+    """A warning. A `failure` voids the guarantee for some or all of the findings.
+
+    A `note` is for the report's reader, and counts as a warning only beside a failure.
+    """
+
+    kind: str
+    severity: Severity
+    text: str
+    remedy: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.text} {self.remedy}".strip()
+
+
+@dataclass(frozen=True)
+class ModelCheck:
+    """Whether any fit on all the tested columns is exactly invariant."""
+
+    p_value: float
+    state: Literal["passes", "doubtful", "fails"]
+    gaps: dict[str, float]  # how far each environment lies from the others, farthest first
+    disagreeing: tuple[str, ...]  # the environments with an outsized gap
+
+
+@dataclass(frozen=True)
+class Nearness:
+    """How near to invariant the best subset is. Misfits are of the coefficients, per row."""
+
+    misfit: float
+    accepted: bool  # whether any subset counts as nearly invariant
+    exact: bool  # whether the shortlist needs no tolerance
+    shortlist: tuple[str, ...]  # the best subset, if none is accepted
+    misfits_without: dict[str, float]
+    departures: dict[str, Departure]  # of the environments that differ most
+
+
+@dataclass(frozen=True)
+class Opinions:
+    icp_p_values: dict[str, float] = field(default_factory=dict)
+    ols_p_values: dict[str, float] = field(default_factory=dict)
+    icp_skipped: str = ""  # why
+    icp_model_p_value: float | None = None
+    icp_rejects: bool = False
+    icp_causes: tuple[str, ...] = ()
+    ols_significant: tuple[str, ...] = ()
+
+
+Profile = dict[str, tuple[float, ...]]  # by environment, the residuals at PROFILE_LEVELS
+
+
+@dataclass(frozen=True)
+class ResidualProfiles:
+    """A route's best fit with a finding, and without it."""
+
+    held: Profile
+    dropped: Profile
+
+
+@dataclass(frozen=True)
+class TargetResult:
+    target: str
+    error: str = ""  # why the target could not be analysed; then the rest is empty
+    rows: tuple[CandidateResult, ...] = ()  # all but the candidates that the Lasso dropped
+    one_of: tuple[tuple[str, ...], ...] = ()  # columns
+    census: Census = field(default_factory=lambda: Census({}, {}, {}, ()))
+    outcome: str = "continuous"
+    in_screen: bool = False
+    rogue: tuple[str, ...] = ()
+    check: ModelCheck | None = None
+    nearness: Nearness | None = None  # only with the shortlist
+    opinions: Opinions = field(default_factory=Opinions)
+    contrasts: dict[str, ResidualProfiles] = field(default_factory=dict)
+    caveats: tuple[Caveat, ...] = ()  # gravest first
+
+    def named(self, status: Status) -> list[str]:
+        return [row.predictor for row in self.rows if row.status == status]
+
+    def caveat(self, kind: str) -> Caveat | None:
+        return next((caveat for caveat in self.caveats if caveat.kind == kind), None)
+
+    @property
+    def stable(self) -> list[str]:
+        return [row.predictor for row in self.rows if row.stable]
+
+    @property
+    def fails(self) -> bool:
+        return any(caveat.severity == "failure" for caveat in self.caveats)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [str(caveat) for caveat in self.caveats if caveat.severity != "note" or self.fails]
+
+    @property
+    def model_p_value(self) -> float | None:
+        return self.check.p_value if self.check else None
+
+    @property
+    def misfit(self) -> float | None:
+        return self.nearness.misfit if self.nearness else None
+
+    @property
+    def to_change(self) -> list[str]:
+        """What a next experiment should change: the columns that are still in question."""
+        shortlist = self.nearness.shortlist if self.nearness and self.nearness.accepted else ()
+        rows = [row for row in self.rows if row.status == "undecided"]
+        grouped = [member for group in self.one_of for member in group]
+        needed = [member for row in rows if row.predictor in shortlist for member in row.members]
+        guessed = [member for row in rows if row.stable for member in row.members]
+        return list(dict.fromkeys([*needed, *grouped, *guessed]))

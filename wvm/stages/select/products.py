@@ -1,0 +1,97 @@
+"""Sums of products that are taken once, and serve every target's Lasso.
+
+A target's own are the study's, less those of the few rows that it leaves out.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wvm.core.arrays import Flags, Floats, Integers
+from wvm.core.regression.lasso import Correlations
+from wvm.data.matrices import nuisance_of
+from wvm.data.study import Study
+
+_FEWEST_TARGETS, _MOST_CANDIDATES, _MOST_ADJUSTED = 10, 10_000, 200
+_CHUNK_CELLS = 2**23
+_NOTHING_LEFT = 1e-9  # of a column's variance in the whole study
+
+
+def is_worth_sharing(study: Study) -> bool:
+    """For many targets among plain numbers without gaps."""
+    roles, table = study.roles, study.table
+    if len(roles.targets) < _FEWEST_TARGETS or len(roles.candidates) > _MOST_CANDIDATES:
+        return False
+    if not study.complete.any() or any(table.schema.columns[c].levels for c in roles.candidates):
+        return False
+    nuisance = nuisance_of(study, np.flatnonzero(study.complete))
+    if nuisance and sum(codes.max() for codes in nuisance.factors) > _MOST_ADJUSTED:
+        return False
+    return not any(np.isnan(table.values[c][study.complete]).any() for c in roles.candidates)
+
+
+def products_of(study: Study) -> Floats:
+    """Of the candidates, then of what is adjusted for. The last two rows standardise them."""
+    rows, always = np.flatnonzero(study.complete), _always(study)
+    columns = (study.table.values[column][rows] for column in study.roles.candidates)
+    scales = [(values.mean(), np.ptp(values) or 1.0) for values in columns]
+    result = np.zeros((len(scales) + len(always) + 2, len(scales) + len(always)))
+    result[-2:] = np.transpose(scales + [(0.0, 1.0)] * len(always))
+    step = max(_CHUNK_CELLS // result.shape[1], 1000)
+    for start in range(0, len(rows), step):
+        block = _block(study, result, always, rows[start : start + step])
+        result[:-2] += block @ block.T
+    return result
+
+
+@dataclass(frozen=True)
+class Shared:
+    correlations: Correlations
+    owners: Integers  # the candidates that vary, by position in the table
+
+
+def share_of(study: Study, products: Floats, target: int, used: Flags) -> Shared | None:
+    """None if the target is no candidate, or does not vary."""
+    candidates = np.array(study.roles.candidates)
+    if target not in candidates:
+        return None
+    always, width = _always(study), len(candidates)
+    absent = _block(study, products, always, np.flatnonzero(study.complete & ~used))
+
+    def raw(some: Integers) -> Floats:
+        return products[some] - absent[some] @ absent.T
+
+    fixed = raw(np.arange(width, width + len(always)))
+    slopes = np.linalg.pinv(fixed[:, width:], 1e-12, hermitian=True) @ fixed
+    whole = np.diagonal(products)
+    squares = whole - np.vecdot(absent, absent) - (fixed * slopes).sum(axis=0)
+    varies = (squares > _NOTHING_LEFT * whole)[:width]
+    if not varies[candidates == target].all():
+        return None
+    others = np.flatnonzero(varies & (candidates != target))
+
+    def correlations(some: Integers) -> Floats:
+        adjusted = (raw(some) - fixed[:, some].T @ slopes)[:, others]
+        return adjusted / np.sqrt(np.outer(squares[some], squares[others]))
+
+    (with_target,) = correlations(np.flatnonzero(candidates == target))
+    return Shared(
+        Correlations(with_target, lambda some: correlations(others[some])), candidates[others]
+    )
+
+
+def _always(study: Study) -> Floats:
+    """The intercept and what is adjusted for, on all of the table's rows."""
+    nuisance = nuisance_of(study, np.flatnonzero(study.complete))
+    features = nuisance.features() if nuisance else []
+    always = np.ones((1 + len(features), len(study.complete)))
+    for row, feature in zip(always[1:], features, strict=True):
+        row[study.complete] = feature
+    return always
+
+
+def _block(study: Study, products: Floats, always: Floats, rows: Integers) -> Floats:
+    values = np.vstack(
+        [study.table.values[np.ix_(np.array(study.roles.candidates), rows)], always[:, rows]]
+    )
+    return (values - products[-2, :, None]) / products[-1, :, None]
