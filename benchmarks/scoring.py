@@ -31,14 +31,14 @@ class Run:
     """The stages of `find_causes`, kept apart so that several decisions share one set of fits."""
 
     def __init__(self, simulation: Simulation, **settings: object) -> None:
-        work = prepare(simulation, settings)
-        self.fitter, self.fits = work.fitter, work.fits()
-        self.icp = icp_of(work) if work.fitter.settings.wants_icp else Opinion()
+        plan = prepare(simulation, settings)
+        self.fitter, self.fits = plan.fitter, plan.fits()
+        self.icp = icp_of(plan) if plan.fitter.settings.wants_icp else Opinion()
 
     def decide(self, alpha: float = Settings.alpha, combine: bool = False) -> TargetResult:
         fitter = copy(self.fitter)
         fitter.settings = replace(fitter.settings, alpha=alpha, combine=combine)
-        return decide(fitter.study, fitter, self.fits, self.icp, Opinion())
+        return decide(fitter, self.fits, self.icp, Opinion())
 
 
 def score(method: str, named: list[str], simulation: Simulation) -> Record:
@@ -54,18 +54,18 @@ def score(method: str, named: list[str], simulation: Simulation) -> Record:
     }
 
 
-def default_records(findings: TargetResult, simulation: Simulation) -> list[Record]:
-    tested = {member for row in findings.rows for member in row.members}
-    groups = [" or ".join(group) for group in findings.one_of]
+def default_records(result: TargetResult, simulation: Simulation) -> list[Record]:
+    tested = {member for row in result.rows for member in row.members}
+    groups = [" or ".join(group) for group in result.one_of]
     checks = {
-        "rogue": bool(findings.rogue),
-        "detected": any(map(findings.caveat, _DETECTORS)),
+        "rogue": bool(result.rogue),
+        "detected": any(map(result.caveat, _DETECTORS)),
         "lost": len(set(simulation.causes) - tested),
     }
     return [
-        score("guarded", findings.named("cause"), simulation) | checks,
-        score("one_of", [*findings.named("cause"), *groups], simulation),
-        score("stable", findings.stable, simulation),
+        score("guarded", result.named("cause"), simulation) | checks,
+        score("one_of", [*result.named("cause"), *groups], simulation),
+        score("stable", result.stable, simulation),
     ]
 
 

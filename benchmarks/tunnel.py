@@ -82,9 +82,9 @@ def with_gain_files(folder: Path) -> Iterator[list[object]]:
     for title, gains in _GAINS.items():
         named, edges = 0, set()
         for target in WIRING.keys() - {"current"}:
-            findings = Run(study(folder, target, gains), compare=[]).decide()
-            named += set(findings.rogue) == {f"t_{target}_{strength}" for strength in gains}
-            edges |= {(cause, target) for cause in findings.named("cause")}
+            result = Run(study(folder, target, gains), compare=[]).decide()
+            named += set(result.rogue) == {f"t_{target}_{strength}" for strength in gains}
+            edges |= {(cause, target) for cause in result.named("cause")}
         yield [title, named, len(edges & TRUE), len(edges - TRUE)]
 
 

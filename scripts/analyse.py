@@ -1,4 +1,4 @@
-"""Some targets' findings. Whatever is not on the shelf yet is computed."""
+"""Some targets' results. Whatever is not in the cache yet is computed."""
 
 from dataclasses import replace
 from functools import partial
@@ -9,12 +9,12 @@ from wvm.stages import all_targets, one_target
 
 
 def main(job: Job) -> None:
-    then = one_target.findings_of
+    conclude = one_target.result_of
     if "level" in job.input:  # the second pass
-        then = partial(one_target.finished, level=read_json(job.input["level"]))
-    findings, settings = [], replace(job.settings, intervals="intervals" in job.extra)
+        conclude = partial(one_target.final_result_of, level=read_json(job.input["level"]))
+    results, settings = [], replace(job.settings, intervals="intervals" in job.extra)
     for number in job.span:
         job.announce(number)
         target, cache = job.roles.targets[number], job.cache(number)
-        findings.append(all_targets.attempt(job.study(), target, settings, cache, then))
-    job.save(findings)
+        results.append(all_targets.attempt(job.study(), target, settings, cache, conclude))
+    job.save(results)

@@ -4,5 +4,5 @@ from wvm.pipeline.job import Job
 
 
 def main(job: Job) -> None:
-    job.work().bootstrap(job.span)
+    job.plan().bootstrap(job.span)
     job.sign_off()

@@ -4,8 +4,8 @@ from wvm.pipeline.job import Job
 
 
 def main(job: Job) -> None:
-    work = job.work()
-    selection = work.fitter.selection
+    plan = job.plan()
+    selection = plan.fitter.selection
     pack = selection.fitted[job.span.start : job.span.stop]
-    work.restricted(job.tests(work, [test for test in selection.tests if test.without[0] in pack]))
+    plan.restricted(job.tests(plan, [test for test in selection.tests if test.without[0] in pack]))
     job.sign_off()

@@ -9,6 +9,6 @@ from wvm.pipeline.job import Job
 
 
 def main(job: Job) -> None:
-    outcome = gather.outcome(job)
-    write_edges(outcome, Path(job.output["edges"]))
-    write_graphml(outcome, Path(job.output["graphml"]))
+    study_result = gather.study_result(job)
+    write_edges(study_result, Path(job.output["edges"]))
+    write_graphml(study_result, Path(job.output["graphml"]))

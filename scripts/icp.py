@@ -5,5 +5,5 @@ from wvm.stages.one_target import icp_of
 
 
 def main(job: Job) -> None:
-    icp_of(job.work())
+    icp_of(job.plan())
     job.sign_off()

@@ -4,5 +4,5 @@ from wvm.pipeline.job import Job
 
 
 def main(job: Job) -> None:
-    job.work().model_draws(job.span)
+    job.plan().model_draws(job.span)
     job.sign_off()

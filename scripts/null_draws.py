@@ -4,8 +4,8 @@ from wvm.pipeline.job import Job
 
 
 def main(job: Job) -> None:
-    work = job.work()
-    tests = work.fitter.selection.tests
-    for test in job.tests(work, [tests[int(n)] for n in job.wildcards["members"].split("+")]):
-        work.null_draws(test, job.span)
+    plan = job.plan()
+    tests = plan.fitter.selection.tests
+    for test in job.tests(plan, [tests[int(n)] for n in job.wildcards["members"].split("+")]):
+        plan.null_draws(test, job.span)
     job.sign_off()

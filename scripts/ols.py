@@ -5,5 +5,5 @@ from wvm.stages.one_target import ols_of
 
 
 def main(job: Job) -> None:
-    ols_of(job.work())
+    ols_of(job.plan())
     job.sign_off()

@@ -4,5 +4,5 @@ from wvm.pipeline.job import Job
 
 
 def main(job: Job) -> None:
-    job.work().polished()
+    job.plan().polished()
     job.sign_off()

@@ -7,17 +7,19 @@ from wvm.output import wording
 from wvm.output.summary import write_summary
 from wvm.output.tables import write_causes
 from wvm.pipeline import gather
+from wvm.pipeline.earlier import RESULTS
 from wvm.pipeline.job import Job
 
 
 def main(job: Job) -> None:
-    outcome = gather.outcome(job)
+    study_result = gather.study_result(job)
     out, stamp = Path(job.extra["out"]), Path(job.output["finding"]).parent
     # The stamp says which settings the files in `out` are for, so there must be only one.
     for earlier in set(stamp.parent.glob("published-*")) - {stamp}:
         shutil.rmtree(earlier)
-    for stale in ("report.html", "edges.tsv", "graph.graphml"):
+    # Later jobs write the other results, and a run with one target has no graph.
+    for stale in set(RESULTS) - {"causes.tsv", "summary.json"}:
         (out / stale).unlink(missing_ok=True)
-    write_causes(outcome, Path(job.output["causes"]))
-    write_summary(outcome, Path(job.output["summary"]))
-    job.save(wording.summary(outcome.findings, job.settings), "finding")
+    write_causes(study_result, Path(job.output["causes"]))
+    write_summary(study_result, Path(job.output["summary"]))
+    job.save(wording.summary(study_result.targets, job.settings), "finding")

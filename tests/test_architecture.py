@@ -12,7 +12,7 @@ from tests.helpers import ROOT
 LAYERS = [
     {"errors", "atomic", "parsing", "plugins"},
     {"core"},
-    {"models", "thresholds", "simulation"},
+    {"models", "outcomes", "thresholds", "simulation"},
     {"settings"},
     {"data"},
     {"reading", "stages"},
@@ -44,8 +44,9 @@ def test_imports_run_one_way():
             assert own != "core" or package not in ("pandas", "pathlib", "pyarrow")
 
 
-def test_fan_out_jobs_import_numpy_alone():
-    code = "import sys, fit_all, fit_without, bootstrap, null_draws; print(*sys.modules)"
+def test_fan_out_and_small_jobs_import_numpy_alone():
+    code = "import sys, fit_all, fit_without, bootstrap, null_draws, selection_sizes, common_level"
+    code += "; from wvm.outcomes import continuous; print(*sys.modules)"
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=ROOT / "scripts", capture_output=True, text=True
     )

@@ -140,7 +140,7 @@ def test_requests_follow_the_data_and_hold_under_a_virtual_cap(mock_sge, tmp_pat
     done = run_wvm(tmp_path, *RUN, "--fits-per-job", "3", *mock_sge, "--retries", "0")
     assert done.returncode == 0, done.stderr
     jobs = [json.loads(line.partition("=")[2]) for line in (tmp_path / "jobs").open()]
-    assert {"lasso", "fit_all", "icp", "ols"} <= {job["rule"] for job in jobs}
+    assert {"selection", "fit_all", "icp", "ols"} <= {job["rule"] for job in jobs}
     for job in jobs:
         peak = int(re.search(r"(\d+) MB", (tmp_path / "out" / job["log"][0]).read_text())[1])
         least = max(peak + resources.NODE_MB, resources.Need().mem_mb(1))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wvm.data.outcomes import family_of
+from wvm.outcomes import outcome_of
 from wvm.reading.arguments import from_arrays
 from wvm.reading.values.missing_codes import suspected_codes
 from wvm.settings import Settings
@@ -123,7 +123,7 @@ def test_log_adds_one_where_there_are_zeros():
     ],
 )
 def test_the_kind_of_target_is_detected(values, family):
-    assert family_of("y", 1.0 * values, "auto") == family
+    assert outcome_of("y", 1.0 * values, "auto").name == (family or "continuous")
 
 
 @pytest.mark.parametrize("code", ["-999", "99", "unknown"])

@@ -62,7 +62,7 @@ def assert_finishes(folder, finished, *words):
         ["logs/read.log", "steps/**/without/1-2.json", "logs/null_draws/**/*.log"],
         pytest.param(
             [
-                *(".lock", "steps/*/cells.npy", "steps/**/rows.npy", "logs/lasso/*"),
+                *(".lock", "steps/*/cells.npy", "steps/**/rows.npy", "logs/selection/*"),
                 *("steps/**/sizes.json", "steps/**/all.json", "logs/polish/*"),
                 *("steps/**/screen.json", "logs/decide/*", "causes.tsv", "logs/report.log"),
             ],

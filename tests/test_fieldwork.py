@@ -7,7 +7,7 @@ import pytest
 import wvm
 from benchmarks import fieldwork
 from tests.helpers import QUICK, assert_same_table, find, row, run_wvm, study_frame
-from wvm.data.outcomes import family_of
+from wvm.outcomes import outcome_of
 
 BOTH = ["age", "dose"]
 
@@ -257,5 +257,5 @@ def test_a_score_that_looks_like_a_count_keeps_its_straight_line():
     frame["a"] = np.exp(frame.a / 4).clip(upper=12) * 2
     y = (4 + 2 * frame.a + np.random.default_rng(0).normal(size=2000)).round()
     result = find(frame[["site", "a", "b"]].assign(y=y))
-    assert family_of("y", y.to_numpy(), "auto") == "count"
+    assert outcome_of("y", y.to_numpy(), "auto").name == "count"
     assert result.causes == ["a"] and result.table.log_effect.isna().all()

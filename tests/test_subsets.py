@@ -19,6 +19,7 @@ from wvm.core.subsets.search import SubsetSearch
 from wvm.core.subsets.shortlist import LEVEL, AcceptedSubsets
 from wvm.core.wasserstein.distance import Distance
 from wvm.core.wasserstein.resampling import Resampler
+from wvm.outcomes import outcome_named
 from wvm.stages.select.subset_search import search_of
 
 
@@ -157,9 +158,9 @@ def test_generalised_fits_agree_with_scikit_learn(family, peer):
     # Binomial counts vary less than Poisson's, which leaves no over-dispersion to fit.
     y = rng.random(800) < rate / (1 + rate) if family == "binary" else rng.binomial(99, rate / 99)
     theirs = LogisticRegression(C=1e9) if peer == "Logistic" else PoissonRegressor(alpha=0)
-    ours = fit_generalised(np.vstack([np.ones(800), x])[None], 1.0 * y, family)
+    ours, _ = fit_generalised(np.vstack([np.ones(800), x])[None], 1.0 * y, outcome_named(family))
     np.testing.assert_allclose(
-        ours.coefficients[0, 1:], theirs.fit(x.T, y).coef_.ravel(), atol=5e-3
+        ours[0, 1:], theirs.fit(x.T, y).coef_.ravel(), atol=5e-3
     )
 
 

@@ -26,7 +26,7 @@ def test_the_short_cuts_name_what_the_whole_work_does(family):
         begun = prepare(study, {"resamples": 30})
         fitter, some = begun.fitter, begun.fits()
         short, whole = (
-            decide(fitter.study, fitter, fits, Opinion(), Opinion())
+            decide(fitter, fits, Opinion(), Opinion())
             for fits in (some, everything(fitter))
         )
         assert any(fit.bound for fit in some.restricted)
@@ -38,7 +38,7 @@ def test_draws_stop_early_only_where_the_answer_is_plain():
     begun = prepare(FAMILIES["paper"].draw(0), {})
     fits = begun.fits()
     counts = {len(draws) for draws in fits.null_draws}
-    assert counts == {0, plan._PILOT, 50}
+    assert counts == {0, plan._PILOT_DRAWS, 50}
     for test, draws in zip(begun.fitter.selection.tests, fits.null_draws, strict=True):
         again = prepare(FAMILIES["paper"].draw(0), {}) if len(draws) == 50 else begun
         if draws:  # in any batches, and in any order

@@ -137,7 +137,7 @@ def test_a_change_of_code_reruns_what_depends_on_it(finished, tmp_path):
         "all",
     }
     planned = planned_after_editing("core/wasserstein/solver.py")
-    assert "lasso" in planned and "read" not in planned
+    assert "selection" in planned and "read" not in planned
 
 
 def test_snakemake_with_awkward_names_and_every_statistical_setting(tmp_path):
@@ -218,8 +218,8 @@ def test_another_workflow_uses_ours_as_a_module(tmp_path):
 @pytest.mark.slow
 def test_forcing_every_job_gives_the_same_bytes(finished, tmp_path):
     folder = copy_run(finished, tmp_path)
-    for shelf in list(folder.glob("out/steps/*/*/targets")):
-        shutil.rmtree(shelf)
+    for cache in list(folder.glob("out/steps/*/*/targets")):
+        shutil.rmtree(cache)
     written, _ = rerun(folder, "--cores", "3", "--", "--forceall")
     assert written >= {path for path in step_times(finished / "out") if "/fits-" in path}
     assert (folder / "out/causes.tsv").read_bytes() == (finished / "out/causes.tsv").read_bytes()

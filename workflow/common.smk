@@ -47,7 +47,7 @@ def extent():
 
 
 def target_size(target):
-    return planned(checkpoints.preselect, kind=list[packing.TargetSize])[int(target)]
+    return planned(checkpoints.selection_sizes, kind=list[packing.TargetSize])[int(target)]
 
 
 def plan():

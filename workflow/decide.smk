@@ -38,19 +38,19 @@ rule analyse:
         COMMAND
 
 
-rule tally:
+rule common_level:
     """Check that some target could be analysed, and set the level for the whole graph."""
     input:
         findings=first_findings,
     output:
         result=RUN.step("findings", "level.json"),
     log:
-        RUN.log("tally"),
+        RUN.log("common_level"),
     localrule: True
     conda:
         "../envs/wvm.yaml"
     params:
-        job=RUN.job("tally", "findings"),
+        job=RUN.job("common_level", "findings"),
     shell:
         COMMAND
 
@@ -59,7 +59,7 @@ rule correct:
     """Decide again, at the level that holds the false discovery rate."""
     input:
         **study_files(),
-        level=rules.tally.output.result,
+        level=rules.common_level.output.result,
     output:
         result=RUN.step("findings", "corrected/{first}-{stop}.json"),
     log:
@@ -78,7 +78,7 @@ rule intervals:
     """Invert the test for each cause's coefficient."""
     input:
         **study_files(),
-        level=rules.tally.output.result,
+        level=rules.common_level.output.result,
     output:
         result=RUN.step("findings", "intervals/{first}-{stop}.json"),
     log:

@@ -39,21 +39,21 @@ rule model_draws:
         COMMAND
 
 
-checkpoint screen:
+checkpoint draws_needed:
     """Find the predictors that need null draws of their own."""
     input:
         **study_files(),
-        sizes=rules.preselect.output.result,
+        sizes=rules.selection_sizes.output.result,
         work=all_fits_and_bootstraps,
     output:
-        result=RUN.step("findings", "screen.json"),
+        result=RUN.step("findings", "draws_needed.json"),
     log:
-        RUN.log("screen"),
+        RUN.log("draws_needed"),
     localrule: True
     conda:
         "../envs/wvm.yaml"
     params:
-        job=RUN.job("screen", "findings"),
+        job=RUN.job("draws_needed", "findings"),
     shell:
         COMMAND
 

@@ -76,7 +76,7 @@ rule products:
         COMMAND
 
 
-rule lasso:
+rule selection:
     """Choose the predictors to test, set rogue environments aside, and find the shortlist."""
     input:
         **study_files(),
@@ -84,29 +84,29 @@ rule lasso:
     output:
         result=RUN.step("selection", "jobs/{target}.json"),
     log:
-        RUN.log("lasso/{target}"),
+        RUN.log("selection/{target}"),
     conda:
         "../envs/wvm.yaml"
     resources:
         **needs_to_analyse(),
     params:
-        job=RUN.job("lasso", "selection"),
+        job=RUN.job("selection", "selection"),
     shell:
         COMMAND
 
 
-checkpoint preselect:
-    """Count the fits that the Lasso left to do."""
+checkpoint selection_sizes:
+    """Count the fits that each selection leaves to do."""
     input:
         sizes=all_sizes,
     output:
         result=RUN.step("selection", "sizes.json"),
     log:
-        RUN.log("preselect"),
+        RUN.log("selection_sizes"),
     localrule: True
     conda:
         "../envs/wvm.yaml"
     params:
-        job=RUN.job("preselect", "selection"),
+        job=RUN.job("selection_sizes", "selection"),
     shell:
         COMMAND

@@ -26,7 +26,7 @@ def span(wildcards):
 
 
 def sized(wildcards):
-    sizes = stored(rules.preselect.output.result, list[packing.TargetSize])
+    sizes = stored(rules.selection_sizes.output.result, list[packing.TargetSize])
     return sizes[int(wildcards.target)]
 
 

@@ -26,49 +26,49 @@ _NOT_NUMBERS = ("target", "predictor", "status", "found_by", "note", "route", "s
 class Result:
     """What `find_causes` found. Print it for a summary."""
 
-    def __init__(self, outcome: StudyResult, labels: Labels) -> None:
-        self._outcome, (self._labels, self._environments) = outcome, labels
-        (self._findings,) = outcome.findings
+    def __init__(self, study_result: StudyResult, labels: Labels) -> None:
+        self._study_result, (self._labels, self._environments) = study_result, labels
+        (self._result,) = study_result.targets
 
     @property
     def causes(self) -> list[Any]:
         """Column names (positions, for an array) and block names, strongest first."""
-        return self._labelled(self._findings.named("cause"))
+        return self._labelled(self._result.named("cause"))
 
     @property
     def stable(self) -> list[Any]:
         """The best guess, with no guarantee: the most predictive nearly invariant subset."""
-        return self._labelled(self._findings.stable)
+        return self._labelled(self._result.stable)
 
     @property
     def one_of(self) -> list[list[Any]]:
         """Lists of columns, each holding at least one cause."""
-        return [self._labelled(group) for group in self._findings.one_of]
+        return [self._labelled(group) for group in self._result.one_of]
 
     @property
     def rogue(self) -> list[Any]:
         """The environments that were set aside for seeming to act on the target."""
-        return [self._environments.get(label, label) for label in self._findings.rogue]
+        return [self._environments.get(label, label) for label in self._result.rogue]
 
     @property
     def misfit(self) -> float | None:
         """The best subset's coefficient misfit, per row; None without the shortlist."""
-        return self._findings.misfit
+        return self._result.misfit
 
     @property
     def model_p_value(self) -> float:
         """The model check. A small value says that no fit is invariant."""
-        assert self._findings.model_p_value is not None
-        return self._findings.model_p_value
+        assert self._result.model_p_value is not None
+        return self._result.model_p_value
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._findings.warnings)
+        return list(self._result.warnings)
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """The rows and columns of causes.tsv."""
-        table = causes_frame(self._outcome)
+        table = causes_frame(self._study_result)
         table["predictor"] = self._labelled(table["predictor"])
         return table
 
@@ -76,23 +76,23 @@ class Result:
         """Write the self-contained HTML page that the workflow writes."""
         from wvm.output.report import write_report
 
-        write_report(self._outcome, Path(path))
+        write_report(self._study_result, Path(path))
 
     def _labelled(self, names: Iterable[str]) -> list[Any]:
         return [self._labels.get(name, name) for name in names]
 
     def _columns(self, stable: bool) -> set[Hashable]:
-        """Of the causes, or of the best guess."""
-        rows = (r for r in self._findings.rows if (r.stable if stable else r.status == "cause"))
+        """Return the columns of the best guess if `stable`, and otherwise those of the causes."""
+        rows = (r for r in self._result.rows if (r.stable if stable else r.status == "cause"))
         return {self._labels[member] for row in rows for member in row.members}
 
     def __repr__(self) -> str:
-        return wording.summary([self._findings], self._outcome.settings)
+        return wording.summary([self._result], self._study_result.settings)
 
     def _repr_html_(self) -> str:
         from wvm.output.report import notebook_html
 
-        return notebook_html(self._outcome)
+        return notebook_html(self._study_result)
 
 
 def find_causes(X: Any, y: Any, environments: Any = None, **settings: Any) -> Result:
@@ -123,8 +123,8 @@ def analysed(
         )
 
 
-def causes_frame(outcome: StudyResult) -> pd.DataFrame:
-    table = pd.DataFrame(tables.cause_records(outcome), columns=tables.CAUSES_COLUMNS)
+def causes_frame(study_result: StudyResult) -> pd.DataFrame:
+    table = pd.DataFrame(tables.cause_records(study_result), columns=tables.CAUSES_COLUMNS)
     numbers = {name: float for name in table if name not in _NOT_NUMBERS}
     return table.astype(numbers | {"stable": bool})
 

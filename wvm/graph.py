@@ -23,32 +23,32 @@ _QUIET_SECONDS = 1
 class Graph(Mapping[Any, Result]):
     """What `find_graph` found. `graph["erk"]` is one target's `Result`."""
 
-    def __init__(self, outcome: StudyResult, labels: Labels) -> None:
-        self._outcome, self._labels = outcome, labels
-        self._findings = {labels.columns.get(f.target, f.target): f for f in outcome.findings}
+    def __init__(self, study_result: StudyResult, labels: Labels) -> None:
+        self._study_result, self._labels = study_result, labels
+        self._results = {labels.columns.get(f.target, f.target): f for f in study_result.targets}
 
     @cached_property
     def edges(self) -> pd.DataFrame:
         """The rows and columns of edges.tsv: one for each cause found."""
-        edges = pd.DataFrame(tables.edge_records(self._outcome), columns=tables.EDGES_COLUMNS)
+        edges = pd.DataFrame(tables.edge_records(self._study_result), columns=tables.EDGES_COLUMNS)
         numbers = edges.columns.difference(["source", "target", "found_by"])
         return self._relabelled(edges.astype(dict.fromkeys(numbers, float)), "source")
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """The rows and columns of causes.tsv."""
-        return self._relabelled(causes_frame(self._outcome), "predictor")
+        return self._relabelled(causes_frame(self._study_result), "predictor")
 
     @property
     def errors(self) -> dict[Any, str]:
         """The targets that could not be analysed, and why."""
-        return {name: findings.error for name, findings in self._findings.items() if findings.error}
+        return {name: result.error for name, result in self._results.items() if result.error}
 
     def write_report(self, path: str | PathLike[str]) -> None:
         """Write the self-contained HTML page that the workflow writes."""
         from wvm.output.report import write_report
 
-        write_report(self._outcome, Path(path))
+        write_report(self._study_result, Path(path))
 
     def _relabelled(self, frame: pd.DataFrame, cause: str) -> pd.DataFrame:
         for column in (cause, "target"):
@@ -56,18 +56,19 @@ class Graph(Mapping[Any, Result]):
         return frame
 
     def __getitem__(self, target: Any) -> Result:
-        if (findings := self._findings[target]).error:
-            raise KeyError(wording.answer(findings))
-        return Result(replace(self._outcome, findings=[findings]), self._labels)
+        result = self._results[target]
+        if result.error:
+            raise KeyError(wording.answer(result))
+        return Result(replace(self._study_result, targets=[result]), self._labels)
 
     def __iter__(self) -> Iterator[Any]:
-        return (name for name, findings in self._findings.items() if not findings.error)
+        return (name for name, result in self._results.items() if not result.error)
 
     def __len__(self) -> int:
-        return len(self._findings) - len(self.errors)
+        return len(self._results) - len(self.errors)
 
     def __repr__(self) -> str:
-        return wording.summary(self._outcome.findings, self._outcome.settings)
+        return wording.summary(self._study_result.targets, self._study_result.settings)
 
 
 def find_graph(

@@ -8,6 +8,7 @@ from wvm import parsing as p
 from wvm.core.corrections import CORRECTIONS
 from wvm.errors import InputError, suggestion
 from wvm.models import MODELS, model_named
+from wvm.outcomes import OUTCOMES
 from wvm.parsing import Groups
 from wvm.thresholds import THRESHOLDS, threshold_named
 
@@ -71,8 +72,8 @@ class Settings:
     )
     outcome: str = _setting(
         "auto",
-        p.one_of("auto", "continuous", "binary", "count"),
-        "The kind of target: continuous, binary, count, or auto (detected, if guarded).",
+        p.one_of("auto", *OUTCOMES),
+        f"The kind of target: {', '.join(OUTCOMES)}, or auto (detected, if guarded).",
     )
     preselect: int = _setting(18, p.whole(0), "How many candidates the Lasso keeps; 0 keeps all.")
     always_test: tuple[str, ...] = _setting(

@@ -1,10 +1,12 @@
 def evidence(wildcards):
     """All behind the checkpoints, so that no job is planned before its size is known."""
     target = int(wildcards.first)
-    wanting = planned(checkpoints.screen)[target]
+    wanting = planned(checkpoints.draws_needed)[target]
     if target_size(target).error:
         return []
-    opinions = [rules.icp] * SETTINGS.wants_icp + [rules.ols] * ("ols" in SETTINGS.compare)
+    opinions = [rules.icp] if SETTINGS.wants_icp else []
+    if "ols" in SETTINGS.compare:
+        opinions.append(rules.ols)
     return [
         *(rule.output.result.format(target=target) for rule in (rules.polish, *opinions)),
         *fits_and_bootstrap(target),
@@ -20,8 +22,10 @@ def evidence(wildcards):
 def first_findings(wildcards):
     """Finished ones are taken as they are, however they were packed."""
     together = plan().targets_per_job
-    folders = [folder_of(rules.analyse), folder_of(rules.decide)][:: 1 if together else -1]
-    return packing.batches(folders[0], extent().targets, together or 1, folders[1])
+    analysed, decided = folder_of(rules.analyse), folder_of(rules.decide)
+    if together:
+        return packing.batches(analysed, extent().targets, together, decided)
+    return packing.batches(decided, extent().targets, 1, analysed)
 
 
 def final_findings(wildcards):

@@ -19,8 +19,8 @@ def shared_products(wildcards):
 
 
 def target_files():
-    return study_files() | {"selected": rules.lasso.output.result}
+    return study_files() | {"selected": rules.selection.output.result}
 
 
 def all_sizes(wildcards):
-    return expand(rules.lasso.output.result, target=range(extent().targets))
+    return expand(rules.selection.output.result, target=range(extent().targets))

@@ -1,7 +1,7 @@
 def outcome_files(wildcards):
     return {
         "findings": final_findings(wildcards),
-        "tally": [rules.tally.output.result] if extent().targets > 1 else [],
+        "common_level": [rules.common_level.output.result] if extent().targets > 1 else [],
         "schema": rules.read.output.schema,
         "checksums": rules.read.output.checksums,
         "roles": rules.split.output.roles,

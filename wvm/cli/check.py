@@ -18,8 +18,8 @@ from wvm.pipeline import packing, session
 from wvm.reading.hints import explained
 from wvm.reading.load import load
 from wvm.settings import Settings
-from wvm.stages import data_caveats
-from wvm.stages.caveats import rogue_caveats
+from wvm.stages.checks import caveats_before_fits
+from wvm.stages.checks.missing_codes import code_remedy, code_text
 from wvm.stages.select.choose import select
 from wvm.thresholds import threshold_named
 
@@ -43,8 +43,7 @@ def check(settings: Settings, cores: str | None = None) -> None:
             if lone:  # for many, the Lasso and the search would take too long
                 selection = select(study, target, settings)
                 censuses[name] = selection.census
-                faults = [*data_caveats.faults(study, selection), *rogue_caveats(selection, name)]
-                notes = list(map(str, [*faults, *data_caveats.notes(study, selection)]))
+                notes = list(map(str, caveats_before_fits(study, selection, settings)))
             else:
                 if not censuses:  # a run goes on if one target can be analysed
                     select(study, target, settings)
@@ -58,7 +57,7 @@ def check(settings: Settings, cores: str | None = None) -> None:
     if not lone:
         used = [columns[c] for c in dict.fromkeys([*study.roles.targets, *study.roles.candidates])]
         coded = (column for column in used if column.codes)
-        notes[:0] = [f"{data_caveats.code_text(c)} {data_caveats.code_remedy(c)}" for c in coded]
+        notes[:0] = [f"{code_text(c)} {code_remedy(c)}" for c in coded]
     sections = {
         "Files": [f"{source.name}: {source.rows:,} rows" for source in study.table.schema.sources],
         f"Columns ({len(study.table.schema.columns):,})": _columns(study),
@@ -73,11 +72,12 @@ def check(settings: Settings, cores: str | None = None) -> None:
         ),
     }
     for title, lines in sections.items():
-        more = [f"... and {len(lines) - _MOST_LINES:,} more"] * (len(lines) > _MOST_LINES)
+        if len(lines) > _MOST_LINES:
+            lines = [*lines[:_MOST_LINES], f"... and {len(lines) - _MOST_LINES:,} more"]
         if lines:
             print(
                 printable(title),
-                *(f"  {printable(x)}" for x in lines[:_MOST_LINES] + more),
+                *(f"  {printable(x)}" for x in lines),
                 sep="\n",
             )
 
@@ -119,7 +119,7 @@ def _range(table: Table, position: int) -> str:
         return ""
     if column.kind == "date":
         return f"{np.datetime64(int(low // 1), 'D')} to {np.datetime64(int(high // 1), 'D')}"
-    return f"{low:.6g} to {high:.6g}" + f" as {column.scale}" * bool(column.scale)
+    return f"{low:.6g} to {high:.6g}" + (f" as {column.scale}" if column.scale else "")
 
 
 def _environments(census: Census) -> list[str]:
@@ -132,11 +132,8 @@ def _environments(census: Census) -> list[str]:
 
 def _interventions(study: Study) -> list[str]:
     labels, acting = study.roles.environments, study.roles.intervened
-    rest = [
-        label
-        for code, label in enumerate(labels)
-        if not any(code in own for own in acting.values())
-    ]
+    matched = set().union(*acting.values())
+    rest = [label for code, label in enumerate(labels) if code not in matched]
     untouched = [target for target in study.roles.targets if target not in acting]
 
     def plainly(pair: tuple[int, tuple[int, ...]]) -> bool:
@@ -166,7 +163,8 @@ def _jobs(extent: packing.Extent, settings: Settings, cores: int) -> list[str]:
     plan, targets = packing.packing_for(settings, extent, cores), extent.targets
     groups = ceil(targets / (plan.targets_per_job or 1))
     others = 4 + extent.shares + (targets > 1) + (targets > 1 or settings.needs_finishing)
-    others += groups * settings.needs_finishing
+    if settings.needs_finishing:
+        others += groups
     if plan.targets_per_job:
         return [f"{groups:,} to analyse {targets:,} target(s)", f"{others:,} others"]
     tested = extent.tested(settings)
@@ -175,10 +173,13 @@ def _jobs(extent: packing.Extent, settings: Settings, cores: int) -> list[str]:
     threshold = threshold_named(settings.threshold)
     own_draws = threshold.uses_null_draws or settings.wants_shortlist
     others += 2 + targets * (4 + settings.wants_icp + ("ols" in settings.compare))
-    return [
-        f"about {packs:,} to fit without each of {tested:,} predictors of {targets:,} target(s)",
-        f"{targets * batches * (1 + threshold.uses_bootstrap):,} of draws for the model check"
-        + " and the bootstrap" * threshold.uses_bootstrap,
-        *[f"up to {packs * batches:,} of predictors' own null draws"] * own_draws,
-        f"{others:,} others",
+    lines = [
+        f"about {packs:,} to fit without each of {tested:,} predictors of {targets:,} target(s)"
     ]
+    if threshold.uses_bootstrap:
+        lines.append(f"{2 * targets * batches:,} of draws for the model check and the bootstrap")
+    else:
+        lines.append(f"{targets * batches:,} of draws for the model check")
+    if own_draws:
+        lines.append(f"up to {packs * batches:,} of predictors' own null draws")
+    return [*lines, f"{others:,} others"]

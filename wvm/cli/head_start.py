@@ -1,6 +1,6 @@
 """Analyse a small study on the idle core, while Snakemake starts and has it read.
 
-Its fits go on the shelf, where the workflow's job finds them. Whatever is not there in time,
+Its fits go in the cache, where the workflow's job finds them. Whatever is not there in time,
 the job computes itself, to the same bytes; and any fault is the job's to report.
 """
 
@@ -38,10 +38,10 @@ def head_start(run: Run) -> None:
         if run.is_example or session.untouched(run.out, run.checksums):
             cache = FileCache(run.layout.folders("findings"), 0, {})
             with one_thread():
-                work = one_target.begin(study, study.roles.targets[0], settings, cache)
+                plan = one_target.begin(study, study.roles.targets[0], settings, cache)
                 if settings.wants_icp:
-                    one_target.icp_of(work)
-                work.fits()
+                    one_target.icp_of(plan)
+                plan.fits()
 
 
 def _study(run: Run) -> Study:

@@ -5,11 +5,13 @@ import numpy as np
 from wvm.core.arrays import Floats, Integers
 from wvm.core.design import Design
 from wvm.core.regression.nuisance import Nuisance
+from wvm.core.scaling import standardise
 from wvm.data.study import Study
+from wvm.outcomes import Outcome
 
 
 def ordered_rows(study: Study, target: int) -> tuple[Integers, list[int]]:
-    """A target's rows, grouped by environment, and the environments' codes in that order.
+    """Return a target's rows, grouped by environment, and the environments' codes in that order.
 
     The order follows the values alone, so shuffling rows or renaming environments
     changes no resample and hence no number.
@@ -25,7 +27,7 @@ def ordered_rows(study: Study, target: int) -> tuple[Integers, list[int]]:
 
 
 def encode(study: Study, position: int, rows: Integers) -> list[Floats]:
-    """A number as it is; text as an indicator per value. Nothing, if it does not vary."""
+    """Return a number as it is, text as an indicator for each value, and nothing for a constant."""
     values = study.table.values[position].take(rows)
     if not np.fmin.reduce(values) < np.fmax.reduce(values):
         return []
@@ -33,18 +35,22 @@ def encode(study: Study, position: int, rows: Integers) -> list[Floats]:
         return [values]
     gaps = np.isnan(values)
     levels = np.unique(values[~gaps])
-    return [np.where(gaps, np.nan, values == level) for level in levels[len(levels) == 2 :]]
+    if len(levels) == 2:
+        # One indicator says it all, and so has a coefficient to report.
+        levels = levels[1:]
+    return [np.where(gaps, np.nan, values == level) for level in levels]
 
 
 def _in_order_of_appearance(labels: Floats | Integers) -> Integers:
-    """Codes from 0 that do not depend on how the labels are spelled."""
+    """Return codes from 0 that do not depend on how the labels are spelled."""
     _, first, codes = np.unique(labels, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[codes]
 
 
 def nuisance_of(study: Study, rows: Integers) -> Nuisance | None:
+    """Return the terms of `adjust_for` on these rows, or None if there are none."""
     roles = study.roles
-    factors = [_in_order_of_appearance(study.origins[rows])] * roles.free_offsets
+    factors = [_in_order_of_appearance(study.origins[rows])] if roles.free_offsets else []
     numbers = []
     for column, as_categories in roles.adjusted.items():
         values = np.array(study.table.values[column].take(rows))
@@ -57,25 +63,17 @@ def nuisance_of(study: Study, rows: Integers) -> Nuisance | None:
 
 
 def _clusters(study: Study, rows: Integers) -> Integers | None:
+    """Return a code for each row's subject within its environment, if there are subjects."""
     if study.roles.subject is None:
         return None
     subjects = study.table.values[study.roles.subject][rows]
     return _in_order_of_appearance(subjects * len(study.roles.environments) + study.codes[rows])
 
 
-def standardise(values: Floats) -> float:
-    """Centre and scale in place, and return the standard deviation."""
-    values -= values.mean()
-    extent = float(np.abs(values).max()) or 1.0  # squaring first could overflow
-    values /= extent
-    spread = float(np.sqrt(values @ values / len(values))) or 1.0
-    values /= spread
-    return extent * spread
-
-
 def build_design(
-    study: Study, target: int, predictors: tuple[int, ...], binary: bool = False
+    study: Study, target: int, predictors: tuple[int, ...], outcome: Outcome
 ) -> Design:
+    """Return the target and its predictors as standardised arrays, grouped by environment."""
     rows, codes = ordered_rows(study, target)
     schema = study.table.schema
     columns = np.empty((sum(len(schema.columns[p].levels) or 1 for p in predictors), len(rows)))
@@ -88,8 +86,6 @@ def build_design(
     observed = study.table.values[target].take(rows)
     values, nuisance = np.array(observed), nuisance_of(study, rows)
     scale = standardise(values)
-    if binary:
-        observed = (observed == observed.max()).astype(float)
     return Design(
         columns=columns,
         target=nuisance.remove(values) if nuisance else values,
@@ -97,7 +93,7 @@ def build_design(
         owners=tuple(owners),
         column_scales=np.array([standardise(column) for column in columns]),
         target_scale=scale,
-        observed=observed,
+        observed=outcome.coded(observed),
         nuisance=nuisance,
         clusters=_clusters(study, rows),
     )

@@ -11,7 +11,7 @@ _EDGE_KEYS = {"p_value": "double", "found_by": "string", "coefficient": "double"
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
-def write_graphml(outcome: StudyResult, path: Path) -> None:
+def write_graphml(study_result: StudyResult, path: Path) -> None:
     root = ElementTree.Element("graphml", xmlns="http://graphml.graphdrawing.org/xmlns")
     for key, kind in _EDGE_KEYS.items():
         ElementTree.SubElement(
@@ -20,15 +20,16 @@ def write_graphml(outcome: StudyResult, path: Path) -> None:
     described = {"for": "node", "attr.name": "name", "attr.type": "string"}
     ElementTree.SubElement(root, "key", described, id="name")
     graph = ElementTree.SubElement(root, "graph", edgedefault="directed")
-    edges = outcome.edges()
-    names = [findings.target for findings in outcome.findings] + [row.predictor for _, row in edges]
+    edges = study_result.edges()
+    names = [result.target for result in study_result.targets] + [row.predictor for _, row in edges]
     for name in dict.fromkeys(names):
         node = ElementTree.SubElement(graph, "node", id=name)
         ElementTree.SubElement(node, "data", key="name").text = name
     for target, row in edges:
         edge = ElementTree.SubElement(graph, "edge", source=row.predictor, target=target)
         for key in _EDGE_KEYS:
-            if (value := getattr(row, key)) is not None:
+            value = getattr(row, key)
+            if value is not None:
                 ElementTree.SubElement(edge, "data", key=key).text = str(value)
     ElementTree.indent(root)
     with atomic_write(path) as file:

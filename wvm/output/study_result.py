@@ -21,7 +21,7 @@ class StudyResult:
     settings: Settings
     schema: Schema
     roles: Roles
-    findings: list[TargetResult]
+    targets: list[TargetResult]
     inputs: dict[str, str] = field(default_factory=dict)  # each file's SHA-256
     true_causes: list[str] | None = None  # known only for the built-in example
 
@@ -35,20 +35,21 @@ class StudyResult:
                 continue  # a job's conda environment holds no Snakemake
         return versions
 
-    def rows(self, findings: TargetResult) -> Iterator[CandidateResult]:
+    def rows(self, result: TargetResult) -> Iterator[CandidateResult]:
         """A row for every candidate or block: those stored, then those the Lasso dropped."""
-        if findings.error:
+        if result.error:
             return
-        yield from findings.rows
-        shown = {findings.target, *(member for row in findings.rows for member in row.members)}
+        yield from result.rows
+        shown = {result.target, *(member for row in result.rows for member in row.members)}
         block_of = {column: name for name, block in self.roles.blocks.items() for column in block}
         dropped: dict[str, list[str]] = {}
         for column in self.roles.candidates:
-            if (name := self.schema.columns[column].name) not in shown:
+            name = self.schema.columns[column].name
+            if name not in shown:
                 dropped.setdefault(block_of.get(column, name), []).append(name)
         for name, members in dropped.items():
             yield CandidateResult(name, "not_tested", note=DROPPED_BY_LASSO, members=tuple(members))
 
     def edges(self) -> list[tuple[str, CandidateResult]]:
         """Each cause found, with its target."""
-        return [(f.target, row) for f in self.findings for row in f.rows if row.status == "cause"]
+        return [(f.target, row) for f in self.result for row in f.rows if row.status == "cause"]

@@ -11,31 +11,31 @@ from wvm.stages.results import TargetResult
 FORMAT = 1
 
 
-def write_summary(outcome: StudyResult, path: Path) -> None:
+def write_summary(study_result: StudyResult, path: Path) -> None:
     summary = {
         "format": FORMAT,
-        "settings": asdict(outcome.settings),
-        "versions": outcome.versions,
-        "inputs": outcome.inputs,
-        "targets": {findings.target: _entry(findings) for findings in outcome.findings},
+        "settings": asdict(study_result.settings),
+        "versions": study_result.versions,
+        "inputs": study_result.inputs,
+        "targets": {result.target: _entry(result) for result in study_result.targets},
     }
     with atomic_write(path) as file:
         json.dump(summary, file, indent=2, ensure_ascii=False, allow_nan=False)
         file.write("\n")
 
 
-def _entry(findings: TargetResult) -> dict[str, object]:
+def _entry(result: TargetResult) -> dict[str, object]:
     entry: dict[str, object] = {
-        "causes": findings.named("cause"),
-        "model_p_value": findings.model_p_value,
-        "rows": sum(findings.census.used.values()),
-        "environments": findings.census.used,
-        "dropped_rows": findings.census.dropped,
-        "warnings": findings.warnings,
-        "outcome": findings.outcome,
-        "stable": findings.stable,
-        "one_of": findings.one_of,
-        "rogue": findings.rogue,
-        "misfit": findings.misfit,
+        "causes": result.named("cause"),
+        "model_p_value": result.model_p_value,
+        "rows": sum(result.census.used.values()),
+        "environments": result.census.used,
+        "dropped_rows": result.census.dropped,
+        "warnings": result.warnings,
+        "outcome": result.outcome,
+        "stable": result.stable,
+        "one_of": result.one_of,
+        "rogue": result.rogue,
+        "misfit": result.misfit,
     }
-    return entry | {"error": findings.error} if findings.error else entry
+    return entry | {"error": result.error} if result.error else entry

@@ -17,23 +17,23 @@ _EDGE_FIELDS = ["p_value", "found_by", "coefficient", "low", "high", "log_effect
 EDGES_COLUMNS = ["source", "target", *_EDGE_FIELDS]
 
 
-def cause_records(outcome: StudyResult) -> Iterator[list[object]]:
-    for findings in outcome.findings:
-        for row in outcome.rows(findings):
-            yield [findings.target, *(getattr(row, name) for name in _FIELDS)]
+def cause_records(study_result: StudyResult) -> Iterator[list[object]]:
+    for result in study_result.targets:
+        for row in study_result.rows(result):
+            yield [result.target, *(getattr(row, name) for name in _FIELDS)]
 
 
-def write_causes(outcome: StudyResult, path: Path) -> None:
-    _write(path, CAUSES_COLUMNS, cause_records(outcome))
+def write_causes(study_result: StudyResult, path: Path) -> None:
+    _write(path, CAUSES_COLUMNS, cause_records(study_result))
 
 
-def edge_records(outcome: StudyResult) -> Iterator[list[object]]:
-    for target, row in outcome.edges():
+def edge_records(study_result: StudyResult) -> Iterator[list[object]]:
+    for target, row in study_result.edges():
         yield [row.predictor, target, *(getattr(row, name) for name in _EDGE_FIELDS)]
 
 
-def write_edges(outcome: StudyResult, path: Path) -> None:
-    _write(path, EDGES_COLUMNS, edge_records(outcome))
+def write_edges(study_result: StudyResult, path: Path) -> None:
+    _write(path, EDGES_COLUMNS, edge_records(study_result))
 
 
 def _write(path: Path, header: list[str], records: Iterable[list[object]]) -> None:

@@ -20,10 +20,12 @@ def keep(out: Path) -> str:
         version = str(read_json(out / "summary.json").get("versions", {}).get("wvm", __version__))
         if version != __version__:
             present = [out / name for name in RESULTS if (out / name).exists()]
-            tags = (re.sub(r"[^\w.]", "_", version) + f"-{n}" * (n > 1) for n in count(1))
+            plain = re.sub(r"[^\w.]", "_", version)
+            tags = (plain if n == 1 else f"{plain}-{n}" for n in count(1))
             tag = next(t for t in tags if all(_may_copy(path, tagged(path, t)) for path in present))
             for path in present:
-                shutil.copy2(path, partial := out / f".{path.name}.partial")
+                partial = out / f".{path.name}.partial"
+                shutil.copy2(path, partial)
                 partial.replace(tagged(path, tag))
             return tag
     return ""
@@ -38,7 +40,7 @@ def _may_copy(path: Path, copy: Path) -> bool:
 
 
 def changes(out: Path, tag: str) -> str:
-    """In a sentence."""
+    """Return a sentence on how today's causes differ from those kept under `tag`."""
     then, now = (
         {
             f"{cause} -> {target}"

@@ -24,10 +24,10 @@ class FileCache(Cache):
         return self._folders[stage] / f"{name}.json"
 
     def recall(self, stage: Stage, name: str, kind: Any) -> Any:
-        if (value := super().recall(stage, name, kind)) is None and self._path(
-            stage, name
-        ).exists():
-            super().keep(stage, name, value := read_json(self._path(stage, name), kind))
+        value = super().recall(stage, name, kind)
+        if value is None and self._path(stage, name).exists():
+            value = read_json(self._path(stage, name), kind)
+            super().keep(stage, name, value)
             self._used[f"{stage}/{name}"] = None
         return value
 

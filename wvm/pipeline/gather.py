@@ -9,16 +9,16 @@ from wvm.pipeline.store import read_json
 from wvm.stages.results import TargetResult
 
 
-def findings(job: Job) -> list[TargetResult]:
+def target_results(job: Job) -> list[TargetResult]:
     return [one for path in job.input["findings"] for one in read_json(path, list[TargetResult])]
 
 
-def outcome(job: Job) -> StudyResult:
+def study_result(job: Job) -> StudyResult:
     return StudyResult(
         settings=replace(job.settings, out=str(Path(job.extra["out"]).resolve())),
         schema=job.schema,
         roles=job.roles,
-        findings=sorted(findings(job), key=lambda one: job.schema.positions[one.target]),
+        result=sorted(result(job), key=lambda one: job.schema.positions[one.target]),
         inputs=read_json(job.input["checksums"]) if job.settings.data else {},
         true_causes=read_json(job.input["truth"]) if "truth" in job.input else None,
     )

@@ -38,7 +38,7 @@ class Job:
         write_json(self.output[output], value)
 
     def sign_off(self) -> None:
-        """For a job whose results are on the shelf: its own file only lists them."""
+        """Finish a job whose results are in the cache, by listing them in its own file."""
         self.save(list(self._used))
 
     @cached_property
@@ -51,20 +51,20 @@ class Job:
 
     @property
     def span(self) -> range:
-        """Of targets, of predictors or of draws."""
+        """The job's range of targets, of predictors or of draws."""
         return range(int(self.wildcards["first"]), int(self.wildcards["stop"]))
 
     def table(self) -> Table:
         return Table(self.schema, map_array(self.input["cells"]), map_array(self.input["lines"]))
 
     def study(self) -> Study:
-        """Mapped afresh, so that its pages leave memory once a target is done."""
+        """Return the study, mapped afresh so that its pages leave memory once a target is done."""
         codes, complete, ranks = map_array(self.input["rows"])
         shared = next(map(map_array, self.input.get("products", [])), None)
         return Study(self.table(), self.roles, codes, complete.astype(bool), codes, ranks, shared)
 
     def cache(self, number: int) -> FileCache:
-        """A module's data can change under one folder's name."""
+        """Return a target's cache. A module's is tagged, as its data can change under one name."""
         sums = Path(self.input["checksums"]).read_bytes() if self.extra.get("module") else b""
         return FileCache(self.folders, number, self._used, f"-{crc32(sums):08x}" if sums else "")
 
@@ -76,24 +76,25 @@ class Job:
         name = self.schema.columns[self.roles.targets[number]].name
         print(f"{self.rule}: target '{name}'{without}".replace("\n", " "), flush=True)
 
-    def work(self) -> FitPlan:
-        """Of the job's own target. With its design built, the table need not stay in memory."""
-        work = self.work_of(int(self.wildcards["target"]))
-        _ = work.fitter.observed
-        release(work.fitter.study.table.values)
-        return work
+    def plan(self) -> FitPlan:
+        """Return the plan of the job's own target, and let the table leave memory."""
+        plan = self.plan_of(int(self.wildcards["target"]))
+        _ = plan.fitter.observed
+        release(plan.fitter.study.table.values)
+        return plan
 
-    def work_of(self, number: int) -> FitPlan:
+    def plan_of(self, number: int) -> FitPlan:
         self.announce(number)
         study, cache = self.study(), self.cache(number)
-        if work := resume(study, self.settings, cache):
-            return work
+        plan = resume(study, self.settings, cache)
+        if plan:
+            return plan
         from wvm.stages.one_target import begin  # its file was damaged; this needs SciPy
 
         return begin(study, self.roles.targets[number], self.settings, cache)
 
-    def tests(self, work: FitPlan, chosen: Sequence[Test]) -> Sequence[Test]:
-        self.announce(int(self.wildcards["target"]), work.fitter.selection, *chosen)
+    def tests(self, plan: FitPlan, chosen: Sequence[Test]) -> Sequence[Test]:
+        self.announce(int(self.wildcards["target"]), plan.fitter.selection, *chosen)
         return chosen
 
 
@@ -119,7 +120,7 @@ def execute(main: Callable[[Job], None], description: str) -> int:
 
 
 def _peak_memory() -> str:
-    """From /proc: getrusage would count the memory of the process that started this one."""
+    """Return a clause on the peak, from /proc. getrusage would count the parent's memory too."""
     status = Path("/proc/self/status")
     for line in status.read_text().splitlines() if status.exists() else ():
         if line.startswith("VmHWM:"):

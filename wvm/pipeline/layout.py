@@ -100,17 +100,16 @@ class Layout:
         values = self._values if stage == "published" else self._resolved
         earlier = STAGES[stage].after
         known = self.settings(earlier) if earlier else {}
-        own = STAGES[stage].settings + _GENES * (stage == "data" and self._reads_genes)
+        own = STAGES[stage].settings
+        if stage == "data" and self._reads_genes:
+            own += _GENES
         return known | {name: values[name] for name in own}
 
     def before(self, stage: str) -> list[str]:
         """The stages whose files a job may use: its own, and the earlier ones."""
         earlier = STAGES[stage].after
-        return [
-            stage,
-            *(self.before(earlier) if earlier else []),
-            *["opinions"] * (stage == "findings"),
-        ]
+        stages = [stage, *self.before(earlier)] if earlier else [stage]
+        return [*stages, "opinions"] if stage == "findings" else stages
 
     def folders(self, stage: str) -> dict[str, Path]:
         return {name: self.folder(name) for name in self.before(stage)}

@@ -52,17 +52,18 @@ class Extent:
         return self.tested(settings) * _TERMS.get(settings.model, 1)
 
     def seconds(self, settings: Settings) -> float:
-        """For one target on one core, to within a few times."""
+        """Return the time for one target on one core, to within a few times."""
         tested, terms = self.tested(settings), self.terms(settings)
         fits = self.rows * terms * (5e-6 if settings.wants_shortlist else 1e-6 * tested)
         effort = max(settings.resamples / Settings.resamples, settings.starts / Settings.starts, 1)
         search = (self.environments + 30) * tested * terms * 1e-5
-        return 0.1 + fits * effort + search + self.cells * 5e-8 * (not self.shares)
+        lasso = 0.0 if self.shares else self.cells * 5e-8
+        return 0.1 + fits * effort + search + lasso
 
 
 @dataclass(frozen=True)
 class TargetSize:
-    """The same of one target, once its predictors are chosen."""
+    """What the workflow must know of one target, once its predictors are chosen."""
 
     fitted: int = 0  # candidates that have tests
     rows: int = 1
@@ -81,7 +82,7 @@ def packing_for(settings: Settings, extent: Extent, cores: int | None) -> Packin
     if isinstance(settings.fits_per_job, int):
         together = settings.fits_per_job // (settings.preselect or Settings.preselect)
         whole = min(together, extent.targets) > 1 and not settings.draws_per_job
-        return Packing(together * whole, settings.fits_per_job)
+        return Packing(together if whole else 0, settings.fits_per_job)
     seconds, tested = extent.seconds(settings), max(extent.tested(settings), 1)
     if cores is None:
         if seconds < 2 * _CLUSTER_JOB and not settings.draws_per_job:
@@ -116,7 +117,8 @@ def batches(folder: Path, count: int, size: int, *others: Path) -> list[str]:
     """Files that cover a count. Finished ones of any size are kept, here or in `others`."""
     finished: dict[int, tuple[int, Path]] = {}
     for path in (path for place in (*others, folder) for path in sorted(place.glob("*.json"))):
-        if span := re.fullmatch(r"(\d+)-(\d+)", path.stem):
+        span = re.fullmatch(r"(\d+)-(\d+)", path.stem)
+        if span:
             finished[int(span[1])] = max(
                 finished.get(int(span[1]), (0, path)), (int(span[2]), path)
             )

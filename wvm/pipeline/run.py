@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from wvm.pipeline import inputs, session, slurm
+from wvm.pipeline import inputs, renamed_rules, session, slurm
 from wvm.pipeline.layout import PACKAGE, WORKFLOW_ROOT, Layout
 from wvm.pipeline.schedulers import ONE_THREAD
 from wvm.pipeline.store import read_json
@@ -44,6 +44,7 @@ class Run:
         if not as_module or any("*" in name for name in settings.data):
             settings = inputs.locate(settings)
         slurm.watch_plugin()
+        renamed_rules.honour_earlier_names(workflow, as_module)
         if not as_module:
             os.environ.update(ONE_THREAD)  # submitted jobs inherit it
         checksums: dict[str, str] | None = {} if as_module else None

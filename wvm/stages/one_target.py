@@ -1,4 +1,4 @@
-"""All the stages of one target, in the workflow's order."""
+"""All the steps for one target, in the workflow's order: select, fit, decide."""
 
 from dataclasses import replace
 from functools import partial
@@ -18,38 +18,39 @@ from wvm.thresholds import threshold_named
 
 
 def begin(study: Study, target: int, settings: Settings, cache: Cache) -> FitPlan:
+    """Select the target's rows and tests, and return the plan of its fits."""
     choose = partial(select, study, target, settings)
     selection = cache.once("selection", "selection", Selection, choose)
     return FitPlan(Fitter(study, selection, settings), cache)
 
 
-def icp_of(work: FitPlan) -> Opinion:
-    return work.cache.once("opinions", "icp", Opinion, partial(icp_opinion, work.fitter))
+def icp_of(plan: FitPlan) -> Opinion:
+    return plan.cache.once("opinions", "icp", Opinion, partial(icp_opinion, plan.fitter))
 
 
-def ols_of(work: FitPlan) -> Opinion:
-    return work.cache.once("opinions", "ols", Opinion, partial(ols_opinion, work.fitter))
+def ols_of(plan: FitPlan) -> Opinion:
+    return plan.cache.once("opinions", "ols", Opinion, partial(ols_opinion, plan.fitter))
 
 
-def findings_of(work: FitPlan, level: float | None = None) -> TargetResult:
-    """`level` is the one that `correction: fdr` sets for all targets, once it is known."""
-    fitter, settings = work.fitter, work.fitter.settings
-    icp = icp_of(work) if settings.wants_icp else Opinion()
-    ols = ols_of(work) if "ols" in settings.compare else Opinion()
-    return decide(fitter.study, fitter, work.fits(), icp, ols, level)
+def result_of(plan: FitPlan, level: float | None = None) -> TargetResult:
+    """Return the result at `alpha`, or at the `level` that `correction: fdr` has set."""
+    settings = plan.fitter.settings
+    by_icp = icp_of(plan) if settings.wants_icp else Opinion()
+    by_ols = ols_of(plan) if "ols" in settings.compare else Opinion()
+    return decide(plan.fitter, plan.fits(), by_icp, by_ols, level)
 
 
-def finished(work: FitPlan, level: float | None) -> TargetResult:
-    """With the correction for the whole graph, and with any intervals."""
-    settings = work.fitter.settings
+def final_result_of(plan: FitPlan, level: float | None) -> TargetResult:
+    """Return the result at the level for the whole graph, with intervals if they are wanted."""
+    settings = plan.fitter.settings
+    if not settings.intervals:
+        return result_of(plan, level)
 
     def with_intervals() -> TargetResult:
-        fits, findings = work.fits(), findings_of(work, level)
-        full = any(row.status == "cause" and row.deciding == "full" for row in findings.rows)
+        fits, result = plan.fits(), result_of(plan, level)
+        full = any(row.status == "cause" and row.deciding == "full" for row in result.rows)
         if full and threshold_named(settings.threshold).uses_bootstrap:
-            fits = replace(fits, bootstrap=work.whole_bootstrap())
-        return add_intervals(work.fitter, fits, findings)
+            fits = replace(fits, bootstrap=plan.whole_bootstrap())
+        return add_intervals(plan.fitter, fits, result)
 
-    if settings.intervals:
-        return work.cache.once("findings", "intervals", TargetResult, with_intervals)
-    return findings_of(work, level)
+    return plan.cache.once("findings", "intervals", TargetResult, with_intervals)

@@ -4,10 +4,14 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from wvm.data.census import Census
-from wvm.stages.select.selection import Departure, Route
+from wvm.stages.select.selection import Departure, RouteName
 
 Status = Literal["cause", "suspect", "undecided", "not_tested"]
 Severity = Literal["failure", "warning", "note"]
+ModelState = Literal["passes", "doubtful", "fails"]
+# Where a warning stands. "first" precedes the answer everywhere, and "above" does in the report.
+# "below" follows the answer, and "last" follows those.
+Place = Literal["first", "above", "below", "last"]
 
 PROFILE_LEVELS = tuple(percent / 100 for percent in range(2, 99, 4))
 
@@ -32,7 +36,7 @@ class CandidateResult:
     stable: bool = False
     log_effect: float | None = None
     members: tuple[str, ...] = ()
-    deciding: Route = "full"  # the route that its numbers come from
+    deciding: RouteName = "full"  # the route that its numbers come from
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class Caveat:
     severity: Severity
     text: str
     remedy: str = ""
+    place: Place = "below"
 
     def __str__(self) -> str:
         return f"{self.text} {self.remedy}".strip()
@@ -56,7 +61,7 @@ class ModelCheck:
     """Whether any fit on all the tested columns is exactly invariant."""
 
     p_value: float
-    state: Literal["passes", "doubtful", "fails"]
+    state: ModelState
     gaps: dict[str, float]  # how far each environment lies from the others, farthest first
     disagreeing: tuple[str, ...]  # the environments with an outsized gap
 
@@ -75,6 +80,8 @@ class Nearness:
 
 @dataclass(frozen=True)
 class Opinions:
+    """What ICP and least squares say, by the candidates' names."""
+
     icp_p_values: dict[str, float] = field(default_factory=dict)
     ols_p_values: dict[str, float] = field(default_factory=dict)
     icp_skipped: str = ""  # why
@@ -89,7 +96,7 @@ Profile = dict[str, tuple[float, ...]]  # by environment, the residuals at PROFI
 
 @dataclass(frozen=True)
 class ResidualProfiles:
-    """A route's best fit with a finding, and without it."""
+    """The residuals of a route's best fit with a finding, and of that without it."""
 
     held: Profile
     dropped: Profile
@@ -97,6 +104,8 @@ class ResidualProfiles:
 
 @dataclass(frozen=True)
 class TargetResult:
+    """All that is concluded about one target."""
+
     target: str
     error: str = ""  # why the target could not be analysed; then the rest is empty
     rows: tuple[CandidateResult, ...] = ()  # all but the candidates that the Lasso dropped
@@ -108,7 +117,7 @@ class TargetResult:
     check: ModelCheck | None = None
     nearness: Nearness | None = None  # only with the shortlist
     opinions: Opinions = field(default_factory=Opinions)
-    contrasts: dict[str, ResidualProfiles] = field(default_factory=dict)
+    profiles: dict[str, ResidualProfiles] = field(default_factory=dict)  # for each finding
     caveats: tuple[Caveat, ...] = ()  # gravest first
 
     def named(self, status: Status) -> list[str]:

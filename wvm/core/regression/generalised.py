@@ -1,61 +1,88 @@
-"""Logistic and negative-binomial regression, for many sets of features at once."""
+"""Generalised linear models, fitted to many sets of features at once.
 
-from typing import Literal, NamedTuple
+The law of the target is a `Likelihood`. The modules of `wvm.outcomes` supply them.
+"""
+
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from wvm.core.arrays import Floats
+from wvm.core.arrays import Flags, Floats
 
-Family = Literal["binary", "count"]
+_MOST_STEPS = 30
+# A fit has settled once a step moves no row's linear predictor by more than this.
+_SETTLED = 1e-3
+# A step that would move some row's linear predictor further than this is shortened.
+_LONGEST_STEP = 3.0
+# This penalty on the slopes keeps them finite under perfect separation or dependent features.
+_RIDGE = 1e-3
+# The linear predictor is clipped here, so that its exponential cannot overflow.
+_LARGEST_PREDICTOR = 25.0
 
-_MOST_STEPS, _SETTLED = 30, 1e-3
-_LONGEST_STEP = 3.0  # on the scale of the linear predictor
-_RIDGE = 1e-3  # keeps a perfect separation, and dependent features, finite
-_REACH = 25.0
 
+class RowTerms(NamedTuple):
+    """What a likelihood says of each row under each model. The first three are (models, rows)."""
 
-class Fitted(NamedTuple):
-    """Each is (models, rows), but for the first and last."""
-
-    coefficients: Floats  # (models, width)
-    means: Floats
-    scores: Floats  # the log likelihood's slope in each row's linear predictor
-    weights: Floats  # the variance of that
+    means: Floats  # the target's expected value
+    scores: Floats  # the slope of the log likelihood in the row's linear predictor
+    weights: Floats  # the variance of that score
     excess: Floats  # (models, 1): a count's variance is mean + excess · mean²
 
 
-def fit_generalised(features: Floats, target: Floats, family: Family) -> Fitted:
-    """Fisher scoring. `features` is (models, width, rows), and its first row is all ones."""
-    average = np.clip(target.mean(), 1e-6, np.inf if family == "count" else 1 - 1e-6)
-    coefficients, excess = np.zeros(features.shape[:2]), np.zeros((len(features), 1))
-    coefficients[:, 0] = np.log(average if family == "count" else average / (1 - average))
+class Likelihood(Protocol):
+    """The law of a target, given its linear predictor."""
+
+    free_dispersion: bool
+    """Whether the target may vary more than its mean implies, as counts may."""
+
+    def intercept(self, average: float) -> float:
+        """Return the linear predictor at which the target's mean is `average`."""
+
+    def row_terms(
+        self, target: Floats, exponentials: Floats, excess: Floats, moving: Flags
+    ) -> RowTerms:
+        """Return the terms at exp(linear predictor), updating `excess` for the `moving` models."""
+
+    def log_likelihoods(self, target: Floats, terms: RowTerms) -> Floats:
+        """Return each row's log likelihood, as (models, rows)."""
+
+
+def fit_generalised(
+    features: Floats, target: Floats, likelihood: Likelihood
+) -> tuple[Floats, RowTerms]:
+    """Return each model's maximum-likelihood coefficients, and its rows' terms at them.
+
+    Fisher scoring repeats β ← β + (X W X' + R)⁻¹ (X u - R β), where u holds the rows' scores,
+    W their weights, and R is a slight ridge on every coefficient but the intercept.
+
+    Args:
+        features: X, as (models, width, rows). Each model's first feature is all ones.
+        target: (rows,).
+
+    Returns:
+        The coefficients, as (models, width), and the terms.
+    """
+    models, width, _ = features.shape
+    coefficients = np.zeros((models, width))
+    coefficients[:, 0] = likelihood.intercept(float(target.mean()))
     predictor = (coefficients[:, None] @ features)[:, 0]
-    ridge, moving = _RIDGE * np.diag(np.arange(features.shape[1]) > 0), np.ones(len(features), bool)
+    excess = np.zeros((models, 1))
+    ridge = _RIDGE * np.diag(np.arange(width) > 0)
+    moving = np.ones(models, bool)
     for _ in range(_MOST_STEPS):
-        means = np.exp(np.clip(predictor, -_REACH, _REACH))
-        if family == "binary":
-            means /= 1 + means
-            scores, weights = target - means, means * (1 - means)
-        else:
-            excess = np.where(moving[:, None], _excess(target, means, excess), excess)
-            scores, weights = (target - means) / (1 + excess * means), means / (1 + excess * means)
+        exponentials = np.exp(np.clip(predictor, -_LARGEST_PREDICTOR, _LARGEST_PREDICTOR))
+        terms = likelihood.row_terms(target, exponentials, excess, moving)
+        excess = terms.excess
         if not moving.any():
             break
-        information = (features * weights[:, None]) @ features.swapaxes(1, 2) + ridge
-        slope = features @ scores[:, :, None] - ridge @ coefficients[:, :, None]
-        step = np.linalg.solve(information + 1e-12 * np.eye(len(ridge)), slope)[..., 0]
+        information = (features * terms.weights[:, None]) @ features.swapaxes(1, 2) + ridge
+        slope = features @ terms.scores[:, :, None] - ridge @ coefficients[:, :, None]
+        step = np.linalg.solve(information + 1e-12 * np.eye(width), slope)[..., 0]
         change = (step[:, None] @ features)[:, 0]
         length = np.abs(change).max(axis=1)
-        # A fit that has settled stays, so that it does not depend on the others in its batch.
-        share = (moving / np.maximum(length / _LONGEST_STEP, 1))[:, None]
-        coefficients += share * step
-        predictor += share * change
+        # A fit that has settled stays put, so that it does not depend on the others in its batch.
+        taken = np.where(moving, 1 / np.maximum(length / _LONGEST_STEP, 1), 0.0)[:, None]
+        coefficients += taken * step
+        predictor += taken * change
         moving &= length > _SETTLED
-    return Fitted(coefficients, means, scores, weights, excess)
-
-
-def _excess(target: Floats, means: Floats, previous: Floats) -> Floats:
-    """By weighted moments: (y - mean)² - y has the expectation excess · mean²."""
-    weights = 1 / (1 + previous * means) ** 2
-    seen = (weights * ((target - means) ** 2 - target)).sum(axis=1, keepdims=True)
-    return np.clip(seen / (weights * means**2).sum(axis=1, keepdims=True), 0.0, 100.0)
+    return coefficients, terms

@@ -45,8 +45,6 @@ class Knockdowns:
         Those may be any whose own knock-down moves the target, and any that were not tried.
         Nothing was preselected for being needed, so this allows for all that are tested.
         """
-        if predictor not in self.responses:
-            return 1.0
         indirect = self._explained(self._upstream | self._untried, Subset([predictor]))
         return min(len(self.responses) * max(self.responses[predictor], indirect), 1.0)
 

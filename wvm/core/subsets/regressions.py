@@ -20,7 +20,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
-from wvm.core.regression.generalised import Family
+from wvm.core.regression.generalised import Likelihood
 
 Subset = frozenset[int]
 
@@ -61,7 +61,7 @@ class RegressionData:
 
     parts: Sequence[Floats]  # each environment, as (width, rows) with the target last
     clusters: Sequence[Integers] | None = None  # each environment's rows' subjects
-    family: Family | None = None  # None for a continuous target
+    likelihood: Likelihood | None = None  # of a target that least squares does not suit
     # The freedom that adjusting has used: within environments, for each row, and between
     # them, for each environment but one.
     spent: tuple[float, float] = (0.0, 0.0)

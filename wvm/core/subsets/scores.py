@@ -1,20 +1,20 @@
-"""The statistics of subsets for a binary or count target.
+"""How far each subset's generalised linear model is from serving every environment.
 
-One logistic or negative-binomial model is fitted to all rows. With U_e and I_e the score and
-the information of environment e's rows,
+One model is fitted to all rows. With U_e and I_e the score vector and the information matrix
+of environment e's rows at that fit,
 
     C = Σ_e U_e' I_e⁻¹ U_e / dispersion_e     Rao's test that e needs coefficients of its own
 
-and O is the same for the intercept alone. There is no V: the mean sets the variance.
+and O is the same for the intercept alone. They stand in for the C and O of least squares, in
+regressions.py. There is no statistic V for equal variances, since the mean sets the variance.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import gammaln, xlogy
 
 from wvm.core.arrays import Floats, Integers
-from wvm.core.regression.generalised import Fitted, fit_generalised
+from wvm.core.regression.generalised import RowTerms, fit_generalised
 from wvm.core.subsets.clustered import Clusters
 from wvm.core.subsets.regressions import (
     Departures,
@@ -27,58 +27,62 @@ from wvm.core.subsets.regressions import (
 
 # Each environment borrows the information of so many average rows. Without that, one event
 # where none was expected would outweigh everything else.
-_BORROWED = 1.0
+_BORROWED_ROWS = 1.0
 
 
 class ScoreRegressions(Regressions):
+    """The subsets' statistics for a target with a likelihood of its own, such as a count."""
+
     ADDITIVE_NOISE = False
 
     def __init__(
         self, rows: RegressionData, needs: Sequence[Subset], moments: Moments | None = None
     ) -> None:
         super().__init__(rows, needs, moments)
+        assert rows.likelihood is not None
+        self._likelihood = rows.likelihood
         self._data = np.hstack(rows.parts)
         self._observed = self._data[-1].copy()
-        self._data[-1] = 1.0  # where the target was, the intercept
+        # The intercept takes the target's place, which every subset's columns end with.
+        self._data[-1] = 1.0
         self._ends = np.cumsum(self.moments.sizes)[:-1]
         self._clusters = Clusters(rows.clusters) if rows.clusters else None
 
-    def _models(self, columns: Integers) -> tuple[Floats, Fitted]:
-        assert self.data.family
+    def _models(self, columns: Integers) -> tuple[Floats, RowTerms]:
+        """Return the features, as (models, width, rows) with the intercept first, and their fit."""
         features = self._data[columns[:, ::-1]]
-        return features, fit_generalised(features, self._observed, self.data.family)
+        _, terms = fit_generalised(features, self._observed, self._likelihood)
+        return features, terms
 
     def _cells_of(self, width: int) -> int:
         return width * self.rows
 
     def _fit(self, columns: Integers) -> Regression:
-        features, fitted = self._models(columns)
-        split = [
-            np.split(v, self._ends, axis=-1) for v in (features, fitted.scores, fitted.weights)
-        ]
-        scores = np.array([(x @ s[..., None])[..., 0] for x, s, _ in zip(*split, strict=True)])
-        own = np.array(
-            [(x * w[:, None]) @ x.swapaxes(1, 2) for x, _, w in zip(*split, strict=True)]
-        )
-        whole, tiny = own.sum(axis=0), 1e-7 * np.eye(columns.shape[1])
-        inverse = np.linalg.inv(own + whole * _BORROWED / self.rows + tiny)
-        each = np.einsum("emi,emij,emj->em", scores, inverse, scores)
+        """Return C and O, as defined above, for `columns` of shape (models, width)."""
+        features, terms = self._models(columns)
+        scores, informations = self._by_environment(features, terms)
+        whole = informations.sum(axis=0)
+        tiny = 1e-7 * np.eye(columns.shape[1])
+        inverses = np.linalg.inv(informations + whole * _BORROWED_ROWS / self.rows + tiny)
+        rao = np.einsum("emi,emij,emj->em", scores, inverses, scores)
+        # The trace of an inverse times its matrix counts the directions that the rows inform.
         rank = np.einsum("mij,mji->m", np.linalg.inv(whole + tiny), whole).round()
-        ranks = np.einsum("emij,emji->em", inverse, own)
+        own_ranks = np.einsum("emij,emji->em", inverses, informations)
 
-        dispersion = self._dispersion(fitted, each, ranks)
-        intercepts = own[..., 0, 0] + whole[:, 0, 0] * _BORROWED / self.rows
-        freedom, count = np.maximum(self.rows - rank, 1), len(own)
+        dispersion = self._dispersion(terms, rao, own_ranks)
+        intercepts = informations[..., 0, 0] + whole[:, 0, 0] * _BORROWED_ROWS / self.rows
+        freedom = np.maximum(self.rows - rank, 1)
         noise_freedom = np.minimum(freedom, self._clusters.freedom) if self._clusters else freedom
-        # So that a ratio of two errors, less one, is about the likelihood ratio per row.
-        error = np.exp(-2 * self._log_likelihoods(fitted).mean(axis=1))
+        # With this for an error, a ratio of two errors, less one, is about the likelihood ratio
+        # statistic per row, as it is for least squares.
+        error = np.exp(-2 * self._likelihood.log_likelihoods(self._observed, terms).mean(axis=1))
         return Regression(
-            coefficients=(each / dispersion).sum(axis=0),
-            coefficients_freedom=np.maximum(ranks.sum(axis=0) - rank, 1),
-            variances=0 * rank,
-            variances_freedom=0 * rank,
+            coefficients=(rao / dispersion).sum(axis=0),
+            coefficients_freedom=np.maximum(own_ranks.sum(axis=0) - rank, 1),
+            variances=np.zeros_like(rank),
+            variances_freedom=np.zeros_like(rank),
             offsets=(scores[..., 0] ** 2 / intercepts / dispersion).sum(axis=0),
-            offsets_freedom=0 * rank + count - 1,
+            offsets_freedom=np.full_like(rank, len(informations) - 1),
             offsets_noise_freedom=noise_freedom,
             noise=error,
             noise_freedom=noise_freedom,
@@ -86,38 +90,51 @@ class ScoreRegressions(Regressions):
             pooled_freedom=freedom,
         )
 
-    def _dispersion(self, fitted: Fitted, explained: Floats, ranks: Floats) -> Floats:
-        """(environments, models). Counts may vary more in one environment than the law says."""
-        pearson = fitted.scores / np.sqrt(fitted.weights)
-        dispersion = np.ones_like(explained)
-        if self.data.family == "count":
-            squares = np.add.reduceat(pearson**2, [0, *self._ends], axis=1).T - explained
+    def _by_environment(self, features: Floats, terms: RowTerms) -> tuple[Floats, Floats]:
+        """Return U_e, as (environments, models, width), and I_e, with one more axis of width."""
+        scores, informations = [], []
+        for own, row_scores, weights in zip(
+            np.split(features, self._ends, axis=-1),
+            np.split(terms.scores, self._ends, axis=-1),
+            np.split(terms.weights, self._ends, axis=-1),
+            strict=True,
+        ):
+            scores.append((own @ row_scores[..., None])[..., 0])
+            informations.append((own * weights[:, None]) @ own.swapaxes(1, 2))
+        return np.array(scores), np.array(informations)
+
+    def _dispersion(self, terms: RowTerms, rao: Floats, ranks: Floats) -> Floats:
+        """Return how many times more the scores vary than the law says, as (environments, models).
+
+        Counts may vary more in one environment than in the rest. Theirs is the mean square of
+        Pearson's residuals, less what a fit of the environment's own would explain (`rao`), and
+        never less than the pooled one. A subject's repeated rows multiply it by a design effect.
+        """
+        dispersion = np.ones_like(rao)
+        if self._likelihood.free_dispersion:
+            pearson = terms.scores / np.sqrt(terms.weights)
+            squares = np.add.reduceat(pearson**2, [0, *self._ends], axis=1).T - rao
             left = np.maximum(self.moments.sizes[:, None] - ranks, 1)
             dispersion = np.maximum(squares / left, squares.sum(axis=0) / left.sum(axis=0))
             dispersion = np.maximum(dispersion, 0.1)
-        if clusters := self._clusters:
-            parts = np.split(fitted.scores, self._ends, axis=1)
+        clusters = self._clusters
+        if clusters:
+            parts = np.split(terms.scores, self._ends, axis=1)
             error = np.sum([part.var(axis=1) * part.shape[1] for part in parts], axis=0)
             room = max(self.rows - len(clusters.sizes), 1)
-            within = (clusters.centred(fitted.scores) ** 2).sum(axis=1) / room
+            within = (clusters.centred(terms.scores) ** 2).sum(axis=1) / room
             freedom = np.array(self.rows - len(parts))
             dispersion *= clusters.effect(clusters.correlation(error, freedom, within))
         return dispersion
 
-    def _log_likelihoods(self, fitted: Fitted) -> Floats:
-        y, means = self._observed, fitted.means
-        if self.data.family == "binary":
-            return xlogy(y, means) + xlogy(1 - y, 1 - means)
-        size = 1 / np.maximum(fitted.excess, 1e-7)
-        values, which = np.unique(y, return_inverse=True)
-        ways = (gammaln(values + size) - gammaln(size) - gammaln(values + 1))[:, which]
-        return ways - size * np.log1p(means / size) + xlogy(y, means / (size + means))
-
     def departures(self, subset: Subset) -> Departures:
-        _, fitted = self._models(np.array([[*self.features(subset), self._target]]))
-        scores, weights = (np.add.reduceat(v[0], [0, *self._ends]) for v in fitted[2:4])
+        """Return each environment's mean score, in deviations of a row's, less the median one."""
+        _, terms = self._models(np.array([[*self.features(subset), self._target]]))
+        scores = np.add.reduceat(terms.scores[0], [0, *self._ends])
+        weights = np.add.reduceat(terms.weights[0], [0, *self._ends])
         shifts = scores / np.sqrt((weights + weights.sum() / self.rows) * self.moments.sizes)
         return Departures(shifts - np.median(shifts), np.ones(len(shifts)))
 
     def kurtosis(self, subset: Subset) -> float:
+        """Return the normal law's 3. Only V would use it, and there is no V."""
         return 3.0

@@ -42,9 +42,9 @@ def statistics(rows: list[CandidateResult]) -> str:
     return chart.address()
 
 
-def residuals(findings: TargetResult, predictor: str) -> str:
+def residuals(result: TargetResult, predictor: str) -> str:
     """Each environment's quantiles, and below, less their mean: there, zero is invariance."""
-    contrast, (width, height) = findings.contrasts[predictor], _PANEL
+    contrast, (width, height) = result.profiles[predictor], _PANEL
     quantiles = np.array([list(profile.values()) for profile in (contrast.held, contrast.dropped)])
     panels = {
         "residual": quantiles,
@@ -62,9 +62,9 @@ def residuals(findings: TargetResult, predictor: str) -> str:
         for curve, style in zip(values[side].tolist(), styles, strict=False):
             pairs = zip(PROFILE_LEVELS, curve, strict=True)
             canvas.line(((x(100 * level), y(value)) for level, value in pairs), *style)
-        heading = "percentile" if row else f"{('with', 'without')[side]} {short(predictor, 18)}"
+        heading = "percentile" if row else f"{'without' if side else 'with'} {short(predictor, 18)}"
         canvas.text(left + width / 2, bottom + 34 if row else 11, heading)
-        canvas.text(10, bottom - height / 2, title * (not side), turn=-90)
+        canvas.text(10, bottom - height / 2, "" if side else title, turn=-90)
     for place, (label, style) in enumerate(zip(contrast.held, styles, strict=False)):
         left, middle = 10 + place % 3 * 184, legend + place // 3 * 20
         canvas.line([(left, middle), (left + 22, middle)], *style, width=2)

@@ -8,6 +8,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from wvm.atomic import atomic_write
+from wvm.outcomes import outcome_named
 from wvm.output import wording
 from wvm.output.report import diagnosis, figures, network, web
 from wvm.output.study_result import DROPPED_BY_LASSO, StudyResult
@@ -15,28 +16,21 @@ from wvm.output.study_result import DROPPED_BY_LASSO, StudyResult
 # Past these, a page would be too heavy to open. causes.tsv always has everything.
 _MOST_DRAWN_TARGETS, _MOST_DETAILED_TARGETS, _MOST_LISTED = 12, 3000, 10_000
 _MOST_LAYERED = 40  # more arrows than this tangle in layers
-_LEADING = (
-    *wording.FIRST,
-    "model",
-    "misfit",
-    "scale",
-    "echo",
-)  # the warnings that stand above the answer
 
 
-def write_report(outcome: StudyResult, path: Path) -> None:
-    by_interest = sorted(outcome.findings, key=lambda findings: not findings.named("cause"))
-    detailed = {findings.target for findings in by_interest[:_MOST_DETAILED_TARGETS]}
+def write_report(study_result: StudyResult, path: Path) -> None:
+    by_interest = sorted(study_result.targets, key=lambda result: not result.named("cause"))
+    detailed = {result.target for result in by_interest[:_MOST_DETAILED_TARGETS]}
     page = (
         _templates()
         .get_template("page.html")
         .render(
-            outcome=outcome,
-            settings=outcome.settings,
-            all_settings=asdict(outcome.settings),
-            draw=len(outcome.findings) <= _MOST_DRAWN_TARGETS,
+            study_result=study_result,
+            settings=study_result.settings,
+            all_settings=asdict(study_result.settings),
+            draw=len(study_result.targets) <= _MOST_DRAWN_TARGETS,
             numbers={
-                f.target: n for n, f in enumerate(outcome.findings, 1) if f.target in detailed
+                f.target: n for n, f in enumerate(study_result.targets, 1) if f.target in detailed
             },
         )
     )
@@ -44,9 +38,9 @@ def write_report(outcome: StudyResult, path: Path) -> None:
         file.write(page)
 
 
-def notebook_html(outcome: StudyResult) -> str:
+def notebook_html(study_result: StudyResult) -> str:
     template = _templates().get_template("notebook.html")
-    return template.render(findings=outcome.findings[0], settings=outcome.settings)
+    return template.render(result=study_result.targets[0], settings=study_result.settings)
 
 
 @cache
@@ -67,7 +61,7 @@ def _templates() -> Environment:
         MOST_LISTED=_MOST_LISTED,
         wording=wording,
         DROPPED_BY_LASSO=DROPPED_BY_LASSO,
-        LEADING=_LEADING,
+        outcome_named=outcome_named,
     )
     templates.filters.update(
         described=wording.described,

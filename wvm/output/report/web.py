@@ -32,15 +32,15 @@ class Web:
     arrows: list[tuple[int, int, float, float]]  # two nodes, and where the arrow meets the second
 
 
-def strongest_edges(outcome: StudyResult) -> list[Edge]:
-    ranked = sorted(outcome.edges(), key=lambda edge: edge[1].p_value or 0.0)
+def strongest_edges(study_result: StudyResult) -> list[Edge]:
+    ranked = sorted(study_result.edges(), key=lambda edge: edge[1].p_value or 0.0)
     return [(row.predictor, target) for target, row in ranked[:MOST_EDGES]]
 
 
-def hubs(outcome: StudyResult) -> list[tuple[str, list[str]]]:
+def hubs(study_result: StudyResult) -> list[tuple[str, list[str]]]:
     """The causes of most targets, with those targets."""
     effects: dict[str, list[str]] = {}
-    for target, row in outcome.edges():
+    for target, row in study_result.edges():
         effects.setdefault(row.predictor, []).append(target)
     ranked = sorted(effects.items(), key=lambda pair: -len(pair[1]))
     return [pair for pair in ranked[:_MOST_HUBS] if len(pair[1]) > 1]

@@ -4,53 +4,84 @@ from dataclasses import replace
 
 from wvm.data.study import Study
 from wvm.stages.decide import coefficients
+from wvm.stages.decide.join import Decision
 from wvm.stages.fit.fitter import Fits, Fitter
 from wvm.stages.results import CandidateResult, Opinions, Status
-from wvm.stages.rulings import Decision
 from wvm.stages.select.selection import Selection
 
 _STATUS_ORDER = ("cause", "suspect", "undecided")
 
 
-def candidate_row(
-    study: Study, fitter: Fitter, fits: Fits, ruling: Decision, opinions: Opinions
+def candidate_result(
+    fitter: Fitter, fits: Fits, decision: Decision, opinions: Opinions, alpha: float
 ) -> CandidateResult:
-    selection, verdict = fitter.selection, ruling.verdict
-    candidate, shortlist = selection.candidates[ruling.candidate], selection.shortlist
-    name, columns = candidate.name, sorted(selection.predictors[p] for p in candidate.predictors)
-    members = tuple(study.table.names(columns))
+    """Return a tested candidate's status and numbers, in the data's own units."""
+    selection, deciding = fitter.selection, decision.deciding
+    candidate = selection.candidates[decision.candidate]
+    columns = sorted(selection.predictors[predictor] for predictor in candidate.predictors)
+    members = tuple(fitter.study.table.names(columns))
 
-    counts = ruling.routes or (fitter.settings.combine and ruling.plausible)
-    finders = ["wvm"] * bool(ruling.routes) + ["icp"] * bool(counts and name in opinions.icp_causes)
-    status: Status = "undecided" if not finders else "suspect" if ruling.withheld else "cause"
-    notes = [f"a block: it stands for at least one of {', '.join(members)}"] * (len(members) > 1)
+    finders = ["wvm"] if decision.routes else []
+    if candidate.name in opinions.icp_causes and _counts_icp(fitter, decision, alpha):
+        finders.append("icp")
+    status: Status = "undecided"
+    if finders:
+        status = "suspect" if decision.doubted else "cause"
+
+    shortlist = selection.shortlist
     row = CandidateResult(
-        predictor=name,
+        predictor=candidate.name,
         status=status,
-        p_value=ruling.p_value,
+        p_value=decision.p_value,
         found_by=",".join(finders),
-        icp_p_value=opinions.icp_p_values.get(name),
-        ols_p_value=opinions.ols_p_values.get(name),
-        route=",".join(ruling.routes),
+        icp_p_value=opinions.icp_p_values.get(candidate.name),
+        ols_p_value=opinions.ols_p_values.get(candidate.name),
+        note=_note(decision, members),
+        route=",".join(decision.routes),
         stable=shortlist is not None
-        and (status == "cause" or ruling.candidate in shortlist.stable),
+        and (status == "cause" or decision.candidate in shortlist.stable),
         members=members,
     )
-    if verdict:
-        if not verdict.fit.converged:
-            notes.append("its fit did not converge, so the statistic may be too high")
-        notes.append(verdict.note if ruling.p_value < 1 or verdict.fit.bound else "")
-        units = fitter.design.target_scale**2
-        row = replace(
-            row,
-            statistic=verdict.fit.statistic * units,
-            threshold=verdict.threshold(ruling.level) * units,
-            deciding=verdict.test.route,
-        )
-    if verdict and status == "cause":
-        coefficient, log_effect = coefficients.sizes(fitter, fits, verdict.test)
+    if deciding is None:
+        return row
+    units = fitter.design.target_scale**2
+    row = replace(
+        row,
+        statistic=deciding.fit.statistic * units,
+        threshold=deciding.threshold(decision.level) * units,
+        deciding=deciding.test.route,
+    )
+    if status == "cause":
+        coefficient, log_effect = coefficients.coefficient_of(fitter, fits, deciding.test)
         row = replace(row, coefficient=coefficient, log_effect=log_effect)
-    return replace(row, note="; ".join(filter(None, notes)))
+    return row
+
+
+def _counts_icp(fitter: Fitter, decision: Decision, alpha: float) -> bool:
+    """Return whether ICP's finding of this candidate is reported as one.
+
+    It always is beside a route's. Alone it needs `combine` and, where there is a shortlist, that
+    no nearly invariant subset does without the candidate. That guards it against a slight drift.
+    """
+    if decision.routes:
+        return True
+    in_every_subset = any(
+        one.test.route == "shortlist" and one.test.subset_p_value < alpha for one in decision.tests
+    )
+    return fitter.settings.combine and (in_every_subset or fitter.selection.shortlist is None)
+
+
+def _note(decision: Decision, members: tuple[str, ...]) -> str:
+    notes = []
+    if len(members) > 1:
+        notes.append(f"a block: it stands for at least one of {', '.join(members)}")
+    deciding = decision.deciding
+    if deciding and not deciding.fit.converged:
+        notes.append("its fit did not converge, so the statistic may be too high")
+    # That a p-value is a lower bound is no news where it is 1.
+    if deciding and deciding.note and (decision.p_value < 1 or deciding.fit.bound):
+        notes.append(deciding.note)
+    return "; ".join(notes)
 
 
 def strongest_first(rows: list[CandidateResult]) -> list[CandidateResult]:
@@ -59,10 +90,11 @@ def strongest_first(rows: list[CandidateResult]) -> list[CandidateResult]:
     )
 
 
-def set_aside_rows(study: Study, selection: Selection) -> list[CandidateResult]:
-    reasons = study.roles.set_aside | selection.passed_over
-    names = {c: study.table.schema.columns[c].name for c in reasons if c != selection.target}
-    return [
-        CandidateResult(name, "not_tested", note=reasons[c], members=(name,))
-        for c, name in names.items()
-    ]
+def untested_results(study: Study, selection: Selection) -> list[CandidateResult]:
+    """Return a row, with the reason, for each column that was set aside or passed over."""
+    rows = []
+    for column, reason in (study.roles.set_aside | selection.passed_over).items():
+        if column != selection.target:
+            name = study.table.schema.columns[column].name
+            rows.append(CandidateResult(name, "not_tested", note=reason, members=(name,)))
+    return rows

@@ -1,66 +1,48 @@
-"""What a finding looks like in its route's best fit: its coefficient, and the residuals."""
+"""The size of a cause: its coefficient in its route's best fit."""
 
-import numpy as np
-
-from wvm.core.arrays import Floats
 from wvm.core.wasserstein.fitting import Fit
 from wvm.stages.fit.fitter import SHORTLISTED, UNRESTRICTED, Fits, Fitter
-from wvm.stages.results import PROFILE_LEVELS, ModelCheck, Profile, ResidualProfiles
-from wvm.stages.routes import TestResult
-from wvm.stages.select.selection import Route, Test
-
-_MOST_PROFILED = 12
+from wvm.stages.routes import SHORTLIST
+from wvm.stages.select.selection import RouteName, Test
 
 
-def best_fit(fitter: Fitter, fits: Fits, route: Route) -> tuple[Test, Fit]:
+def best_fit(fitter: Fitter, fits: Fits, route: RouteName) -> tuple[Test, Fit]:
+    """Return a route's fit with all of its candidates, and the test that names its features."""
     if route == "full":
         return UNRESTRICTED, fits.polished
-    if fits.baselines.shortlist and not fitter.selection.denoises(route):
+    if fits.baselines.shortlist and not SHORTLIST.tests_fitted_values(fitter.selection):
         return SHORTLISTED, fits.baselines.shortlist
-    space, target = fitter.space(SHORTLISTED), fitter.design.target
-    return SHORTLISTED, Fit(0.0, True, tuple(space.coefficients(space.project(target)).tolist()))
+    space = fitter.space(SHORTLISTED)
+    least_squares = space.coefficients(space.project(fitter.design.target))
+    return SHORTLISTED, Fit(0.0, True, tuple(least_squares.tolist()))
 
 
 def sole_column(fitter: Fitter, test: Test) -> int | None:
-    """The one column whose coefficient is the test's, if there is such a thing."""
+    """Return the tested candidate's column in the design, or None if it has several features."""
     predictors = fitter.selection.candidates[test.without[0]].predictors
     columns = [c for c, owner in enumerate(fitter.design.owners) if owner in predictors]
     return columns[0] if fitter.model.LINEAR and len(columns) == 1 else None
 
 
 def units(fitter: Fitter, column: int) -> float:
+    """Return the factor that turns a standardised coefficient into the data's units."""
     return fitter.design.target_scale / float(fitter.design.column_scales[column])
 
 
-def sizes(fitter: Fitter, fits: Fits, test: Test) -> tuple[float | None, float | None]:
-    """The change per unit in the target, and in the log odds or log rate of a binary or count."""
-    if (column := sole_column(fitter, test)) is None:
+def coefficient_of(fitter: Fitter, fits: Fits, test: Test) -> tuple[float | None, float | None]:
+    """Return the change in the target per unit of a cause, and that in its linear predictor.
+
+    The second is for a binary or count target, whose first is then the least-squares slope.
+    Both are None for a cause with several features.
+    """
+    column = sole_column(fitter, test)
+    if column is None:
         return None, None
     whole, fit = best_fit(fitter, fits, test.route)
     position = fitter.columns(whole).index(column)
-    size = fit.coefficients[position] * units(fitter, column)
-    if not fitter.selection.family:
-        return size, None
+    coefficient = fit.coefficients[position] * units(fitter, column)
+    if fitter.selection.outcome.additive_noise:
+        return coefficient, None
     space, observed = fitter.space(whole), fitter.observed
     slope = space.coefficients(space.project(observed.target))[position]
-    return float(slope * observed.target_scale / observed.column_scales[column]), size
-
-
-def contrast(
-    fitter: Fitter, fits: Fits, verdict: TestResult, check: ModelCheck
-) -> ResidualProfiles:
-    pairs = best_fit(fitter, fits, verdict.test.route), (verdict.test, verdict.fit)
-    return ResidualProfiles(*(_profile(fitter, fitter.residuals(*pair), check) for pair in pairs))
-
-
-def _profile(fitter: Fitter, residuals: Floats, check: ModelCheck) -> Profile:
-    """Of many environments, only those that disagree most: more could not be told apart."""
-    parts = dict(zip(fitter.selection.environments, fitter.distance.slices, strict=True))
-    shown = list(check.gaps)[:_MOST_PROFILED]
-    ranked = {label: np.sort(residuals[parts[label]]) for label in parts if label in shown}
-    scale, levels = fitter.design.target_scale, np.array(PROFILE_LEVELS)
-    return {
-        label: tuple((ranked[label][(levels * len(ranked[label])).astype(int)] * scale).tolist())
-        for label in fitter.selection.census.used
-        if label in ranked
-    }
+    return float(slope * observed.target_scale / observed.column_scales[column]), coefficient

@@ -2,75 +2,84 @@
 
 from dataclasses import dataclass
 
+from wvm.core.regression.ols import ols_p_values
+from wvm.core.subsets.icp import MOST_PREDICTORS, icp
 from wvm.settings import Settings
 from wvm.stages.fit.fitter import Fitter
 from wvm.stages.results import Opinions
 from wvm.stages.select.selection import Selection
 
-_MOST_REGRESSIONS = 2**28  # for all targets: about a quarter of a minute
+# ICP fits so many regressions in about a quarter of a minute. The limit is for all targets.
+_MOST_REGRESSIONS = 2**28
 
 
 @dataclass(frozen=True)
 class Opinion:
-    p_values: tuple[float, ...] = ()  # one per candidate; none if skipped
-    model_p_value: float | None = None  # ICP's best subset
-    skipped: str = ""  # why
+    """What one other method says of a target."""
+
+    p_values: tuple[float, ...] = ()  # one for each candidate; none if the method was skipped
+    model_p_value: float | None = None  # that of ICP's best subset
+    skipped: str = ""  # why it was
 
 
 def icp_opinion(fitter: Fitter) -> Opinion:
-    from wvm.core.subsets.icp import MOST_PREDICTORS, icp
-
-    design, count = fitter.observed.adjusted(), len(fitter.selection.predictors)
-    if not fitter.model.LINEAR:
-        return Opinion(skipped="it is for linear models only")
-    if fitter.selection.family or design.clusters is not None:
-        return Opinion(skipped="it is for a continuous target and independent rows")
-    if count > MOST_PREDICTORS:
-        return Opinion(skipped=f"{count} columns are tested, and its limit is {MOST_PREDICTORS}")
-    if min(design.sizes) < len(design.owners) + 3:
-        return Opinion(skipped="an environment has too few rows for a regression of its own")
-    work = len(fitter.study.roles.targets) * len(design.sizes) << count
-    several = len(fitter.study.roles.targets) > 1
-    if (
-        several
-        and work > _MOST_REGRESSIONS
-        and fitter.selection.shortlist
-        and not fitter.settings.combine
-    ):
-        return Opinion(skipped="it is too slow for so many targets and environments")
-    found = icp(design, [one.predictors for one in fitter.selection.candidates])
+    """Return, for each candidate, ICP's largest p-value of a subset without it."""
+    reason = _reason_to_skip_icp(fitter)
+    if reason:
+        return Opinion(skipped=reason)
+    tests = [candidate.predictors for candidate in fitter.selection.candidates]
+    found = icp(fitter.observed.adjusted(), tests)
     return Opinion(found.p_values, found.model_p_value)
 
 
-def ols_opinion(fitter: Fitter) -> Opinion:
-    from wvm.core.regression.ols import ols_p_values
+def _reason_to_skip_icp(fitter: Fitter) -> str:
+    selection, design = fitter.selection, fitter.observed
+    count, targets = len(selection.predictors), len(fitter.study.roles.targets)
+    if not fitter.model.LINEAR:
+        return "it is for linear models only"
+    if not selection.outcome.additive_noise or design.clusters is not None:
+        return "it is for a continuous target and independent rows"
+    if count > MOST_PREDICTORS:
+        return f"{count} columns are tested, and its limit is {MOST_PREDICTORS}"
+    if min(design.sizes) < len(design.owners) + 3:
+        return "an environment has too few rows for a regression of its own"
+    dispensable = selection.shortlist is not None and not fitter.settings.combine
+    regressions = targets * len(design.sizes) * 2**count
+    if dispensable and targets > 1 and regressions > _MOST_REGRESSIONS:
+        return "it is too slow for so many targets and environments"
+    return ""
 
+
+def ols_opinion(fitter: Fitter) -> Opinion:
+    """Return each candidate's F test in the pooled linear regression on all of them."""
     if fitter.design.clusters is not None:
         return Opinion(skipped="it is for independent rows")
-    tests = [one.predictors for one in fitter.selection.candidates]
+    tests = [candidate.predictors for candidate in fitter.selection.candidates]
     return Opinion(tuple(ols_p_values(fitter.observed.adjusted(), tests)))
 
 
-def wvm_alpha(settings: Settings, icp: Opinion) -> float:
-    """Under `combine`, WVM and ICP have half each."""
-    combined = settings.combine and icp.model_p_value is not None
+def wvm_alpha(settings: Settings, by_icp: Opinion) -> float:
+    """Return the part of alpha that WVM's routes share. Under `combine`, ICP has half."""
+    combined = settings.combine and by_icp.model_p_value is not None
     return settings.alpha / 2 if combined else settings.alpha
 
 
-def weigh(selection: Selection, settings: Settings, icp: Opinion, ols: Opinion) -> Opinions:
-    names, level = [one.name for one in selection.candidates], wvm_alpha(settings, icp)
-    rejects = icp.model_p_value is not None and icp.model_p_value < level
+def weigh(selection: Selection, settings: Settings, by_icp: Opinion, by_ols: Opinion) -> Opinions:
+    """Return what ICP finds at WVM's level, and what OLS finds with Bonferroni's correction."""
+    names = [candidate.name for candidate in selection.candidates]
+    level = wvm_alpha(settings, by_icp)
+    rejects = by_icp.model_p_value is not None and by_icp.model_p_value < level
     # With no subset accepted, ICP has nothing to say about any one predictor.
-    by_icp = {} if rejects else dict(zip(names, icp.p_values, strict=False))
-    by_ols = dict(zip(names, ols.p_values, strict=False))
+    icp_by_name = {} if rejects else dict(zip(names, by_icp.p_values, strict=False))
+    ols_by_name = dict(zip(names, by_ols.p_values, strict=False))
     return Opinions(
-        icp_p_values=by_icp,
-        ols_p_values=by_ols,
-        icp_skipped=icp.skipped,
-        icp_model_p_value=icp.model_p_value,
+        icp_p_values=icp_by_name,
+        ols_p_values=ols_by_name,
+        icp_skipped=by_icp.skipped,
+        icp_model_p_value=by_icp.model_p_value,
         icp_rejects=rejects,
-        icp_causes=tuple(name for name in by_icp if by_icp[name] < level),
+        icp_causes=tuple(name for name, p_value in icp_by_name.items() if p_value < level),
         ols_significant=tuple(
-            name for name in by_ols if by_ols[name] < settings.alpha / len(names)
+            name for name, p_value in ols_by_name.items() if p_value < settings.alpha / len(names)
         ),
     )

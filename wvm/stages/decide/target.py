@@ -1,95 +1,95 @@
-"""Join the routes, the checks and the second opinions into one target's findings."""
+"""Join the routes, the checks and the second opinions into one target's result."""
 
 from dataclasses import replace
 
-from wvm.data.study import Study
-from wvm.stages.caveats import caveats
-from wvm.stages.decide import coefficients
-from wvm.stages.decide.candidates import candidate_row, set_aside_rows, strongest_first
+from wvm.stages import checks
+from wvm.stages.decide.candidates import candidate_result, strongest_first, untested_results
+from wvm.stages.decide.join import Decision, join
 from wvm.stages.decide.model_check import check_model
 from wvm.stages.decide.opinions import Opinion, weigh, wvm_alpha
-from wvm.stages.doubt import withheld_routes
+from wvm.stages.decide.profiles import residual_profiles
+from wvm.stages.decide.tests import TestResult, results_of_tests
 from wvm.stages.fit.fitter import Fits, Fitter
 from wvm.stages.results import CandidateResult, Nearness, TargetResult
-from wvm.stages.routes import TestResult, verdicts
-from wvm.stages.rulings import Decision, rule
 from wvm.stages.select.selection import Selection
 
+# The report draws so many environments' departures.
 _MOST_DEPARTURES = 20
 
 
 def decide(
-    study: Study,
-    fitter: Fitter,
-    fits: Fits,
-    icp: Opinion,
-    ols: Opinion,
-    level: float | None = None,
+    fitter: Fitter, fits: Fits, by_icp: Opinion, by_ols: Opinion, level: float | None = None
 ) -> TargetResult:
-    selection, settings = fitter.selection, fitter.settings
-    check, judged = check_model(fitter, fits), verdicts(fitter, fits)
-    withheld = withheld_routes(selection, settings, check)
-    opinions = weigh(selection, settings, icp, ols)
-    rulings = rule(fitter, judged, level or wvm_alpha(settings, icp), withheld)
-    rows = [candidate_row(study, fitter, fits, ruling, opinions) for ruling in rulings]
-    doubted = selection.concerns.doubted
-    findings = TargetResult(
+    """Return a target's result at `alpha`, or at the `level` that `correction: fdr` has set."""
+    study, selection, settings = fitter.study, fitter.selection, fitter.settings
+    alpha = level or wvm_alpha(settings, by_icp)
+    model_check = check_model(fitter, fits)
+    doubt = checks.doubt(study, selection, settings, model_check)
+    opinions = weigh(selection, settings, by_icp, by_ols)
+    tests = results_of_tests(fitter, fits)
+    decisions = join(len(selection.candidates), tests, alpha, settings.correction, doubt)
+    rows = [candidate_result(fitter, fits, decision, opinions, alpha) for decision in decisions]
+
+    profiles = {}
+    for row, decision in zip(rows, decisions, strict=True):
+        if row.found_by and decision.deciding and selection.outcome.additive_noise:
+            own = residual_profiles(fitter, fits, decision.deciding, model_check)
+            profiles[row.predictor] = own
+    result = TargetResult(
         target=study.table.schema.columns[selection.target].name,
-        rows=(*strongest_first(rows), *set_aside_rows(study, selection)),
-        one_of=() if "shortlist" in withheld else _one_of(judged, rulings, rows, doubted),
+        rows=(*strongest_first(rows), *untested_results(study, selection)),
+        one_of=_one_of(tests, decisions, rows, doubt),
         census=selection.census,
-        outcome=selection.family or "continuous",
+        outcome=selection.outcome_name,
         in_screen=selection.screen is not None,
         rogue=tuple(selection.rogue),
-        check=check,
+        check=model_check,
         nearness=_nearness(selection),
         opinions=opinions,
-        contrasts={
-            row.predictor: coefficients.contrast(fitter, fits, ruling.verdict, check)
-            for row, ruling in zip(rows, rulings, strict=True)
-            if row.found_by and ruling.verdict and not selection.family
-        },
+        profiles=profiles,
     )
-    return replace(findings, caveats=caveats(study, fitter, findings, fits))
+    return replace(result, caveats=checks.all_caveats(fitter, fits, result))
 
 
 def _one_of(
-    judged: list[TestResult],
-    rulings: list[Decision],
+    tests: list[TestResult],
+    decisions: list[Decision],
     rows: list[CandidateResult],
-    doubted: set[int],
+    doubt: checks.Doubt,
 ) -> tuple[tuple[str, ...], ...]:
-    """The confirmed groups in which no member was found alone.
-
-    Several are tried beside the single columns, so they are held to half the level.
-    """
-    return tuple(
-        tuple(member for candidate in group for member in rows[candidate].members)
-        for verdict in judged
-        if len(group := verdict.test.without) > 1
-        and verdict.rejects(min(rulings[candidate].level for candidate in group) / 2)
-        and not doubted.intersection(group)
-        and not any(rows[candidate].status == "cause" for candidate in group)
-    )
+    """Return the columns of each group that holds a cause, though no member was found alone."""
+    groups = []
+    for result in tests:
+        group = result.test.without
+        if len(group) == 1 or result.test.route in doubt.routes:
+            continue
+        # Several groups are tried beside the single columns, so they are held to half the level.
+        level = min(decisions[candidate].level for candidate in group) / 2
+        settled = any(c in doubt.candidates or rows[c].status == "cause" for c in group)
+        if result.rejects(level) and not settled:
+            groups.append(tuple(name for candidate in group for name in rows[candidate].members))
+    return tuple(groups)
 
 
 def _nearness(selection: Selection) -> Nearness | None:
-    if (found := selection.shortlist) is None:
+    """Return the shortlist's summary by the candidates' names, for the report."""
+    shortlist = selection.shortlist
+    if shortlist is None:
         return None
 
     def size(label: str) -> float:
-        shift, spread = found.departures[label]
+        shift, spread = shortlist.departures[label]
         return shift**2 + (spread - 1) ** 2
 
     shown = sorted(selection.census.used, key=size, reverse=True)[:_MOST_DEPARTURES]
     return Nearness(
-        misfit=found.misfit,
-        accepted=found.accepted,
-        exact=found.exact,
-        shortlist=tuple(selection.names(found.members)),
+        misfit=shortlist.misfit,
+        accepted=shortlist.accepted,
+        exact=shortlist.exact,
+        shortlist=tuple(selection.names(shortlist.members)),
         misfits_without={
             selection.candidates[member].name: misfit
-            for member, misfit in found.misfits_without.items()
+            for member, misfit in shortlist.misfits_without.items()
         },
-        departures={label: found.departures[label] for label in shown},
+        departures={label: shortlist.departures[label] for label in shown},
     )

@@ -8,29 +8,32 @@ import numpy as np
 
 from wvm.core.arrays import Floats, random_stream
 from wvm.core.design import Design
-from wvm.core.regression.generalised import Family, fit_generalised
 from wvm.core.regression.space import Space, subtract_fit
 from wvm.core.wasserstein import fitting
 from wvm.core.wasserstein.distance import Distance
-from wvm.core.wasserstein.draws import barycenter_minima, bootstrap_minima, pooled_minima
+from wvm.core.wasserstein.draws import bootstrap_minima, pooled_minima
 from wvm.core.wasserstein.fitting import Fit, MultiStart
 from wvm.core.wasserstein.resampling import Resampler
-from wvm.data.matrices import build_design, standardise
+from wvm.data.matrices import build_design
 from wvm.data.scope import narrow
 from wvm.data.study import Study
 from wvm.models import model_named
 from wvm.settings import Settings
-from wvm.stages.select.selection import Route, Selection, Test
+from wvm.stages.routes import FULL, ROUTES, SHORTLIST
+from wvm.stages.select.selection import RouteName, Selection, Test
 
-UNRESTRICTED, SHORTLISTED = Test("full", ()), Test("shortlist", ())
+# These two "tests" leave nothing out, and so name each route's unrestricted fit.
+UNRESTRICTED = Test("full", ())
+SHORTLISTED = Test("shortlist", ())
 
 # Among so many environments, in all and for each term, local minima are too shallow to seek.
-_MANY, _PER_TERM = 50, 3
+_MANY_ENVIRONMENTS = 50
+_ENVIRONMENTS_PER_TERM = 3
 
 
 @dataclass(frozen=True)
 class Baselines:
-    """The fits that leave nothing out of a route."""
+    """Each route's fit with all of its candidates."""
 
     full: Fit
     shortlist: Fit | None
@@ -41,104 +44,105 @@ class Fits:
     """A target's finished fits and draws."""
 
     baselines: Baselines
-    restricted: Sequence[Fit]  # one per test
-    polished: Fit
+    restricted: Sequence[Fit]  # one for each test
+    polished: Fit  # the full route's baseline, deepened for the model check
     bootstrap: Sequence[float]
-    null_draws: Sequence[Sequence[float]]  # one per test; empty where none were needed
+    null_draws: Sequence[Sequence[float]]  # one for each test; empty where none were needed
     model_draws: Sequence[float]
 
 
 class Fitter:
-    """`design` is what is fitted; `observed` differs from it for a binary or count target."""
+    """Minimises the Wasserstein variance of one target's residuals, on its data or on redraws.
+
+    Every vector is (rows,), grouped by environment, and on the design's standardised scale.
+    """
 
     def __init__(self, study: Study, selection: Selection, settings: Settings) -> None:
-        self.study, self.selection, self.settings = study, selection, settings
+        self.study = study
+        self.selection = selection
+        self.settings = settings
         self.model = model_named(settings.model)
-        self._features: tuple[list[int], list[Floats]] | None = None
-        self._by_column: dict[int, list[Floats]] = {}
-        crowded = len(selection.environments) >= max(_MANY, _PER_TERM * selection.terms)
-        self._hops = not (crowded and selection.shortlist and settings.starts <= Settings.starts)
-
-    @cached_property
-    def observed(self) -> Design:
-        selection = self.selection
-        own = narrow(self.study, selection.target, selection.scope)
-        return build_design(
-            own, selection.target, selection.predictors, selection.family == "binary"
+        self._features: dict[tuple[int, ...], list[Floats]] = {}
+        many = max(_MANY_ENVIRONMENTS, _ENVIRONMENTS_PER_TERM * selection.terms)
+        self._seeks_local_minima = (
+            len(selection.environments) < many
+            or selection.shortlist is None
+            or settings.starts > Settings.starts
         )
 
     @cached_property
+    def observed(self) -> Design:
+        """The selected rows and columns, with the target as it was measured."""
+        selection = self.selection
+        own = narrow(self.study, selection.target, selection.scope)
+        return build_design(own, selection.target, selection.predictors, selection.outcome)
+
+    @cached_property
     def design(self) -> Design:
-        family = self.selection.family
-        return self._on_linear_predictor(family) if family else self.observed
+        """What is fitted. For a binary or count outcome, its target is the linear predictor."""
+
+        def shortlisted() -> list[Floats]:
+            values = [self.observed.columns[column] for column in self.columns(SHORTLISTED)]
+            return self.model.features(values, self.settings.seed)
+
+        return self.selection.outcome.response(self.observed, shortlisted)
 
     @cached_property
     def distance(self) -> Distance:
         return Distance(self.observed.sizes, self.settings.trim_share)
 
-    def _on_linear_predictor(self, family: Family) -> Design:
-        """The design with the shortlist's log odds, or log rates, for its target."""
-        values = [self.observed.columns[column] for column in self.columns(SHORTLISTED)]
-        own = self.model.features(values, self.settings.seed)
-        features = np.array(
-            [np.ones(self.distance.rows), *self.observed.adjusting_features(), *own]
-        )
-        (coefficients,) = fit_generalised(
-            features[None], self.observed.observed, family
-        ).coefficients
-        predictor = coefficients @ features
-        scale = standardise(predictor)
-        return replace(
-            self.observed, target=self.observed.adjust([predictor])[0], target_scale=scale
-        )
-
     @cached_property
     def resampler(self) -> Resampler:
         return Resampler(self.distance, self.design.clusters)
 
-    def _starts(self, starts: int) -> int:
-        return starts if self._hops else min(starts, 2)
-
     def columns(self, test: Test) -> list[int]:
-        """The design's columns that a test's fit may use."""
-        candidates, shortlist = self.selection.candidates, self.selection.shortlist
-        offered = range(len(candidates))
-        among = shortlist.members if shortlist and test.route == "shortlist" else offered
-        kept = {p for c in among if c not in test.without for p in candidates[c].predictors}
+        """Return the positions in the design of the columns that a test's fit may use."""
+        kept = {
+            predictor
+            for candidate in ROUTES[test.route].candidates(self.selection)
+            if candidate not in test.without
+            for predictor in self.selection.candidates[candidate].predictors
+        }
         return [column for column, owner in enumerate(self.observed.owners) if owner in kept]
 
     def features(self, test: Test) -> list[Floats]:
-        """The last ones are kept, as a fit's space and its residuals both need them."""
+        """Return the features that a test's fit is a linear combination of.
+
+        An additive model's features are built once for each column, and serve every test. Those
+        of a model with interactions belong to one test, and are kept only until the next.
+        """
         columns = self.columns(test)
-        if not self.model.INTERACTS:  # then each column's serve every test
-            for column in set(columns) - self._by_column.keys():
-                own = self.model.features([self.design.columns[column]], self.settings.seed)
-                self._by_column[column] = self.design.adjust(own)
-            return [feature for column in columns for feature in self._by_column[column]]
-        if self._features is None or self._features[0] != columns:
-            values = [self.design.columns[column] for column in columns]
-            self._features = (
-                columns,
-                self.design.adjust(self.model.features(values, self.settings.seed)),
-            )
-        return self._features[1]
+        groups = [tuple(columns)] if self.model.INTERACTS else [(column,) for column in columns]
+        for group in groups:
+            if group not in self._features:
+                if self.model.INTERACTS:
+                    self._features.clear()
+                values = [self.design.columns[column] for column in group]
+                built = self.model.features(values, self.settings.seed)
+                self._features[group] = self.design.adjust(built)
+        return [feature for group in groups for feature in self._features[group]]
 
     def space(self, test: Test) -> Space:
         return Space(self.features(test), self.distance.rows)
 
     def residuals(self, test: Test, fit: Fit) -> Floats:
-        """Of the target itself, whatever the test was fitted to."""
+        """Return the target less a fit, even if that was a fit to the shortlist's fitted values."""
         return subtract_fit(self.design.target, self.features(test), fit.coefficients)
 
-    def target(self, route: Route) -> Floats:
-        return self._signal if self.selection.denoises(route) else self.design.target
+    def target(self, route: RouteName) -> Floats:
+        """Return what a route's tests are fitted to."""
+        if ROUTES[route].tests_fitted_values(self.selection):
+            return self._fitted_values
+        return self.design.target
 
     @cached_property
-    def _signal(self) -> Floats:
+    def _fitted_values(self) -> Floats:
         space, target = self.space(SHORTLISTED), self.design.target
         return target - space.residuals(target, space.project(target))
 
     def stream(self, purpose: str, test: Test, draw: int = 0) -> np.random.Generator:
+        """Return the random stream of one piece of work, which no other piece shares."""
+        # The full route's streams bear no route's name, so that its numbers stay as released.
         named = purpose if test.route == "full" else f"{test.route} {purpose}"
         position = [candidate + 1 for candidate in test.without] or [0]
         return random_stream(self.settings.seed, named, *position, draw)
@@ -146,71 +150,86 @@ class Fitter:
     def streams(self, purpose: str, test: Test, draws: range) -> Iterator[np.random.Generator]:
         return (self.stream(purpose, test, draw) for draw in draws)
 
-    def _search(self, test: Test, target: Floats, hints: list[Floats]) -> MultiStart:
-        return MultiStart(self.space(test), target, hints, self.stream("starts", test))
-
     def fit_all(self) -> Baselines:
-        """Every other fit starts from the full one, so it gets four times the random starts."""
-        if self.selection.family:  # the linear predictor is its own fit
+        """Return each route's fit with all of its candidates."""
+        if not FULL.runs(self.selection):
+            # A linear predictor is its own perfect fit.
             return Baselines(Fit(0.0, True, ()), None)
         starts = self.settings.starts
-        shortlist = self.fit(SHORTLISTED, starts) if self.selection.shortlist else None
-        return Baselines(self.fit(UNRESTRICTED, 4 * starts - 3), shortlist)
-
-    def fit(self, test: Test, starts: int) -> Fit:
-        """Of the target itself, without hints."""
-        search = self._search(test, self.design.target, [])
-        return fitting.fit(self.distance, search, self._starts(starts), self._hops)
+        shortlist = self._fit(SHORTLISTED, starts) if SHORTLIST.runs(self.selection) else None
+        # Every other fit starts from the full one, so it gets four times the random starts.
+        return Baselines(self._fit(UNRESTRICTED, 4 * starts - 3), shortlist)
 
     def descend(self, tests: Sequence[Test]) -> list[Fit]:
-        """From least squares alone."""
-        searches = (self._search(test, self.design.target, []) for test in tests)
-        fits = fitting.fit_each(self.distance, searches, 1) if tests else ()
+        """Return an upper bound on each test's minimum, from one descent from least squares."""
+        if not tests:
+            return []
+        problems = (self._multi_start(test, self.design.target, []) for test in tests)
+        fits = fitting.fit_each(self.distance, problems, 1)
         return [replace(fit, converged=True, bound=True) for fit in fits]
 
     def fit_without(self, tests: Sequence[Test], baselines: Baselines) -> list[Fit]:
+        """Return each test's minimum. Its route's baseline is one of the starting points."""
         if not tests:
             return []
-        hints: dict[Route, list[Floats]] = {"full": [], "shortlist": []}
-        if not self.selection.family:
+        hints: dict[RouteName, list[Floats]] = {"full": [], "shortlist": []}
+        if FULL.runs(self.selection):
             hints["full"] = [self.residuals(UNRESTRICTED, baselines.full)]
-        if baselines.shortlist and not self.selection.denoises("shortlist"):
+        if baselines.shortlist and not SHORTLIST.tests_fitted_values(self.selection):
             hints["shortlist"] = [self.residuals(SHORTLISTED, baselines.shortlist)]
-        searches = (self._search(t, self.target(t.route), hints[t.route]) for t in tests)
-        return list(
-            fitting.fit_each(
-                self.distance, searches, self._starts(self.settings.starts), self._hops
-            )
+        problems = (
+            self._multi_start(test, self.target(test.route), hints[test.route]) for test in tests
         )
+        starts = self._starts(self.settings.starts)
+        return list(fitting.fit_each(self.distance, problems, starts, self._seeks_local_minima))
 
     def polish(self, baselines: Baselines, restricted: dict[Test, Fit]) -> Fit:
-        """Restart the unrestricted fit from the best restricted one, which may lie deeper."""
+        """Return the unrestricted fit, restarted from the best restricted one.
+
+        A restricted fit is also an unrestricted one, and may have found a deeper minimum.
+        """
         full = [(test, fit) for test, fit in restricted.items() if test.route == "full"]
         if not full:
             return baselines.full
+        # A bound without coefficients was never fitted: the shortlist's fit stands for it.
         known = [(test, fit) for test, fit in full if fit.coefficients or not fit.bound]
-        known += [(SHORTLISTED, baselines.shortlist)] if baselines.shortlist else []
-        hint = self.residuals(*min(known, key=lambda pair: pair[1].statistic))
-        search = self._search(UNRESTRICTED, self.design.target, [hint])
-        restarted = fitting.fit(self.distance, search, 2, self._hops)
+        if baselines.shortlist:
+            known.append((SHORTLISTED, baselines.shortlist))
+        best_test, best_fit = min(known, key=lambda pair: pair[1].statistic)
+        hint = self.residuals(best_test, best_fit)
+        problem = self._multi_start(UNRESTRICTED, self.design.target, [hint])
+        restarted = fitting.fit(self.distance, problem, 2, self._seeks_local_minima)
         return min(restarted, baselines.full, key=lambda fit: fit.statistic)
 
     def bootstrap(self, draws: range) -> list[float]:
+        """Return the unrestricted minimum on each of these resamples of the rows."""
         streams = self.streams("bootstrap", UNRESTRICTED, draws)
         space = self.space(UNRESTRICTED)
         return bootstrap_minima(space, self.resampler, self.design.target, streams)
 
     def null_draws(self, test: Test, fit: Fit, draws: range) -> list[float]:
-        target = self.target(test.route)
-        residuals = subtract_fit(target, self.features(test), fit.coefficients)
+        """Return a test's minimum on each of these draws from a world where `fit` is invariant."""
+        residuals = subtract_fit(self.target(test.route), self.features(test), fit.coefficients)
         return self.null_minima(test, self.space(test), residuals, draws)
 
     def null_minima(self, test: Test, space: Space, residuals: Floats, draws: range) -> list[float]:
-        """The full route has the bootstrap to make up for the barycenter's thin tails."""
-        world = barycenter_minima if test.route == "full" else pooled_minima
-        return world(space, self.resampler, residuals, self.streams("null", test, draws))
+        """Return the minima in the route's null world for any residuals, as an interval needs."""
+        streams = self.streams("null", test, draws)
+        return ROUTES[test.route].null_draws(space, self.resampler, residuals, streams)
 
     def model_draws(self, polished: Fit, draws: range) -> list[float]:
+        """Return the unrestricted minimum on each draw from a world where it is invariant."""
         streams = self.streams("null", UNRESTRICTED, draws)
         residuals = self.residuals(UNRESTRICTED, polished)
         return pooled_minima(self.space(UNRESTRICTED), self.resampler, residuals, streams)
+
+    def _fit(self, test: Test, starts: int) -> Fit:
+        problem = self._multi_start(test, self.design.target, [])
+        return fitting.fit(self.distance, problem, self._starts(starts), self._seeks_local_minima)
+
+    def _starts(self, wanted: int) -> int:
+        return wanted if self._seeks_local_minima else min(wanted, 2)
+
+    def _multi_start(self, test: Test, target: Floats, hints: list[Floats]) -> MultiStart:
+        """Return a minimisation that also starts from the fits whose residuals are the `hints`."""
+        return MultiStart(self.space(test), target, hints, self.stream("starts", test))

@@ -15,24 +15,33 @@ from wvm.data.study import Study
 from wvm.settings import Settings
 from wvm.stages.cache import Cache, Stage
 from wvm.stages.fit.fitter import Baselines, Fits, Fitter
-from wvm.stages.routes import floor_of, is_above_floor, wants_draws
+from wvm.stages.fit.floor import floor_of, is_above_floor
+from wvm.stages.routes import FULL, ROUTES
 from wvm.stages.select.selection import Selection, Test
 from wvm.thresholds import threshold_named
 
-# After so many draws, a p-value outside these bounds is final. Stopping high can only cost
-# power; the lower bound leaves room for ten draws to misjudge the law's spread by far.
-_PILOT, _HOPELESS, _CERTAIN = 10, 0.5, 1e-9
+# A null law starts with so many draws, and stops there if the p-value is outside the next bounds.
+_PILOT_DRAWS = 10
+# Stopping at so large a p-value can only cost power.
+_HOPELESS = 0.5
+# This bound leaves room for ten draws to misjudge the law's spread by far.
+_CERTAIN = 1e-9
 
 
 class FitPlan:
+    """Asks a `Fitter` for what is needed and not yet in the cache."""
+
     def __init__(self, fitter: Fitter, cache: Cache | None = None) -> None:
-        self.fitter, self.cache = fitter, cache or Cache()
-        self._selection, self._settings = fitter.selection, fitter.settings
+        self.fitter = fitter
+        self.cache = cache or Cache()
+        self._selection = fitter.selection
+        self._settings = fitter.settings
 
     def baselines(self) -> Baselines:
         return self.cache.once("fits", "all", Baselines, self.fitter.fit_all)
 
     def restricted(self, tests: Sequence[Test]) -> list[Fit]:
+        """Return the fit of each of these tests."""
         fits = {test: self._known(test) for test in tests}
         waiting = [test for test in tests if fits[test] is None]
         for test, fit in zip(waiting, self._fit(waiting), strict=True):
@@ -41,7 +50,10 @@ class FitPlan:
         return [fit for fit in fits.values() if fit]
 
     def _known(self, test: Test) -> Fit | None:
-        """The shortlist's own fit does without every other column, and lies under the floor."""
+        """Return a test's fit if it is cached, or a bound if that settles the test.
+
+        The shortlist's own fit does without every other column, and lies under the floor.
+        """
         shortlist, fit = self._selection.shortlist, self.baselines().shortlist
         outside = shortlist is not None and test.without[0] not in shortlist.members
         if test.route == "full" and outside and fit and not self._above_floor(test, fit):
@@ -49,17 +61,21 @@ class FitPlan:
         return self.cache.recall("fits", f"without/{test.name}", Fit)
 
     def _fit(self, tests: list[Test]) -> list[Fit]:
-        floors = partial(floor_of, self._selection, self._settings, self.baselines())
-        # One descent often reaches the floor, and then no deeper minimum matters.
-        tried = [test for test in tests if test.route == "full" and floors(test)]
-        quick = dict(zip(tried, self.fitter.descend(tried), strict=True))
-        fits = {test: fit for test, fit in quick.items() if not self._above_floor(test, fit)}
+        """Return new fits. One descent often reaches the floor, and then no deeper one matters."""
+        baselines = self.baselines()
+        with_floor = [
+            test
+            for test in tests
+            if test.route == "full" and floor_of(self.fitter, baselines, test) > 0
+        ]
+        descents = zip(with_floor, self.fitter.descend(with_floor), strict=True)
+        fits = {test: fit for test, fit in descents if not self._above_floor(test, fit)}
         rest = [test for test in tests if test not in fits]
-        fits.update(zip(rest, self.fitter.fit_without(rest, self.baselines()), strict=True))
+        fits.update(zip(rest, self.fitter.fit_without(rest, baselines), strict=True))
         return [fits[test] for test in tests]
 
     def _above_floor(self, test: Test, fit: Fit) -> bool:
-        return is_above_floor(self._selection, self._settings, self.baselines(), test, fit)
+        return is_above_floor(self.fitter, self.baselines(), test, fit)
 
     @cached_property
     def all_restricted(self) -> dict[Test, Fit]:
@@ -72,47 +88,52 @@ class FitPlan:
         return self.cache.once("fits", "polished", Fit, polish)
 
     def bootstrap(self, draws: range) -> list[float]:
-        if not threshold_named(self._settings.threshold).uses_bootstrap or self._selection.family:
+        """Return these draws of the paper's bootstrap, or as many of them as any test needs."""
+        uses_bootstrap = threshold_named(self._settings.threshold).uses_bootstrap
+        if not uses_bootstrap or not FULL.runs(self._selection):
             return []
         statistics = []
         if self._selection.shortlist:
-            full = (pair for pair in self.all_restricted.items() if pair[0].route == "full")
-            statistics = [fit.statistic for test, fit in full if self._above_floor(test, fit)]
+            statistics = [
+                fit.statistic
+                for test, fit in self.all_restricted.items()
+                if test.route == "full" and self._above_floor(test, fit)
+            ]
             if not statistics:
                 return []
-        make = self.fitter.bootstrap
-        return self._until_plain("bootstrap", "bootstrap", draws, make, statistics)
+        return self._until_plain("bootstrap", "bootstrap", draws, self.fitter.bootstrap, statistics)
 
     def whole_bootstrap(self) -> list[float]:
-        """Intervals test other statistics, whose answers are not plain."""
+        """Return every bootstrap draw. Intervals test other statistics, which may need them all."""
         draws = range(self._settings.resamples)
         return self.cache.draws("bootstrap", "bootstrap", draws, self.fitter.bootstrap)
 
     def wanting_draws(self) -> list[Test]:
-        """The tests whose answer draws from their own null worlds could change."""
+        """Return the tests whose answers could be changed by draws from their own null worlds."""
         bootstrap = self.bootstrap(range(self._settings.resamples))
         return [
             test
             for test, fit in self.all_restricted.items()
-            if self._above_floor(test, fit) and wants_draws(self._settings, test, fit, bootstrap)
+            if self._above_floor(test, fit)
+            and ROUTES[test.route].wants_null_draws(self._settings, fit.statistic, bootstrap)
         ]
 
     def null_draws(self, test: Test, draws: range) -> list[float]:
+        """Return these draws from a test's own null world, or as many of them as it needs."""
         (fit,) = self.restricted([test])
         make = partial(self.fitter.null_draws, test, fit)
-        law = pooled_law if test.route == "shortlist" else Gamma.from_draws
         # The larger of two p-values counts, so one that is far below the subsets' is final too.
         certain = max(_CERTAIN, test.subset_p_value * _CERTAIN**0.5)
-        folder = f"null_draws/{test.name}"
-        return self._until_plain("fits", folder, draws, make, [fit.statistic], law, certain)
+        folder, law_of = f"null_draws/{test.name}", ROUTES[test.route].law_of
+        return self._until_plain("fits", folder, draws, make, [fit.statistic], law_of, certain)
 
     def model_draws(self, draws: range) -> list[float]:
-        if self._selection.family:
+        """Return these draws for the model check, or as many of them as it needs."""
+        if not FULL.runs(self._selection):
             return []
-        make, statistics = (
-            partial(self.fitter.model_draws, self.polished()),
-            [self.polished().statistic],
-        )
+        polished = self.polished()
+        make = partial(self.fitter.model_draws, polished)
+        statistics = [polished.statistic]
         return self._until_plain("fits", "model_draws", draws, make, statistics, pooled_law)
 
     def _until_plain(
@@ -122,16 +143,19 @@ class FitPlan:
         draws: range,
         make: Callable[[range], list[float]],
         statistics: list[float],
-        law: Callable[[Sequence[float]], Gamma] = Gamma.from_draws,
+        law_of: Callable[[Sequence[float]], Gamma] = Gamma.from_draws,
         certain: float = _CERTAIN,
     ) -> list[float]:
-        if self._selection.shortlist and draws.stop > _PILOT:
-            pilot = self.cache.draws(stage, folder, range(_PILOT), make)
-            if not any(certain < law(pilot).p_value(one) < _HOPELESS for one in statistics):
+        """Return the draws, or only those among the pilot draws if these settle every statistic."""
+        if self._selection.shortlist and draws.stop > _PILOT_DRAWS:
+            pilot = self.cache.draws(stage, folder, range(_PILOT_DRAWS), make)
+            p_values = (law_of(pilot).p_value(statistic) for statistic in statistics)
+            if not any(certain < p_value < _HOPELESS for p_value in p_values):
                 return pilot[draws.start :]
         return self.cache.draws(stage, folder, draws, make)
 
     def fits(self) -> Fits:
+        """Return everything that the decision needs."""
         draws, wanting = range(self._settings.resamples), self.wanting_draws()
         return Fits(
             baselines=self.baselines(),
@@ -139,13 +163,16 @@ class FitPlan:
             polished=self.polished(),
             bootstrap=self.bootstrap(draws),
             null_draws=[
-                self.null_draws(t, draws) if t in wanting else [] for t in self.all_restricted
+                self.null_draws(test, draws) if test in wanting else []
+                for test in self.all_restricted
             ],
             model_draws=self.model_draws(draws),
         )
 
 
 def resume(study: Study, settings: Settings, cache: Cache) -> FitPlan | None:
-    """None if the target's predictors are still to be chosen."""
+    """Return the plan of a target whose selection is cached, or None if it is still to be made."""
     selection = cache.recall("selection", "selection", Selection)
-    return selection and FitPlan(Fitter(study, selection, settings), cache)
+    if selection is None:
+        return None
+    return FitPlan(Fitter(study, selection, settings), cache)

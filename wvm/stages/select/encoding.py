@@ -6,37 +6,43 @@ from dataclasses import dataclass
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
-from wvm.core.regression.generalised import Family
-from wvm.data.matrices import encode, nuisance_of, standardise
+from wvm.core.scaling import standardise
+from wvm.data.matrices import encode, nuisance_of
 from wvm.data.study import Study
 from wvm.errors import InputError
+from wvm.outcomes import Outcome
 
 
 @dataclass(frozen=True)
 class Encoded:
     """The candidates that vary, standardised and adjusted. An empty cell holds the mean."""
 
-    columns: Floats  # (width, rows)
-    owners: Integers  # each column's position in the table
-    target: Floats
-    filled: Floats  # the share of each column that is not empty
+    columns: Floats  # (width, rows); a text candidate has an indicator for each value
+    owners: Integers  # (width,): each column's position in the table
+    target: Floats  # (rows,)
+    filled: Floats  # (width,): the share of each column that is not empty
 
     def of(self, predictors: Collection[int]) -> "Encoded":
+        """Return the columns of only these predictors."""
         inside = np.isin(self.owners, list(predictors))
         return Encoded(self.columns[inside], self.owners[inside], self.target, self.filled[inside])
 
 
 def encode_candidates(
-    study: Study, offered: list[int], target: int, rows: Integers, family: Family | None
+    study: Study, offered: list[int], target: int, rows: Integers, outcome: Outcome
 ) -> Encoded:
-    encoded = [(c, values) for c in offered for values in encode(study, c, rows)]
+    """Return the offered columns and the target on these rows, less what is adjusted for."""
+    encoded = [(owner, values) for owner in offered for values in encode(study, owner, rows)]
     columns = np.array([values for _, values in encoded]).reshape(-1, len(rows))
-    owners, filled = np.array([owner for owner, _ in encoded], int), np.ones(len(encoded))
-    values = np.array(study.table.values[target].take(rows))
-    values = np.log1p(values) if family == "count" else values
+    owners = np.array([owner for owner, _ in encoded], int)
+    filled = np.ones(len(encoded))
     for position, column in enumerate(columns):
-        if (gaps := np.isnan(column)).any():
-            column[gaps], filled[position] = column[~gaps].mean(), 1 - gaps.mean()
+        gaps = np.isnan(column)
+        if gaps.any():
+            column[gaps] = column[~gaps].mean()
+            filled[position] = 1 - gaps.mean()
+
+    values = outcome.linearised(np.array(study.table.values[target].take(rows)))
     nuisance = nuisance_of(study, rows)
     for column in (*columns, values):
         standardise(column)
@@ -49,4 +55,6 @@ def encode_candidates(
             f"Nothing is left of the target '{name}' after 'adjust_for'. Adjust for less."
         )
     everything = Encoded(columns, owners, values, filled)
-    return everything.of(set(owners[columns.any(axis=1)].tolist())) if nuisance else everything
+    if nuisance:
+        return everything.of(set(owners[columns.any(axis=1)].tolist()))
+    return everything

@@ -8,16 +8,20 @@ from wvm.stages.select.selection import Candidate, Screen
 def screen_of(
     study: Study, predictors: list[int], candidates: tuple[Candidate, ...], codes: list[int]
 ) -> Screen | None:
-    intervened, place = study.roles.intervened, {code: n for n, code in enumerate(codes)}
+    """Return the screen as a target with these environments sees it, or None if it is none."""
+    intervened = study.roles.intervened
     if not is_screen(intervened) or len(codes) < SCREEN or study.roles.subject is not None:
         return None
+    place = {code: position for position, code in enumerate(codes)}
     knocked = {}
     for number, candidate in enumerate(candidates):
         named = {code for p in candidate.predictors for code in intervened.get(predictors[p], ())}
-        if own := sorted(place[code] for code in named if code in place):
+        own = sorted(place[code] for code in named if code in place)
+        if own:
             knocked[number] = tuple(own)
-    acting = {len(study.roles.environments)}.union(*intervened.values())  # with the pool
+    pool = len(study.roles.environments)
+    acting = {pool}.union(*intervened.values())
     idle = [code for code in codes if code not in acting]
-    # The others may act on genes that are not in use.
+    # An idle environment that is not labelled as a control may act on a gene that is not in use.
     controls = [code for code in idle if is_control(study.roles.environments[code])] or idle
     return Screen(knocked, tuple(place[code] for code in controls))

@@ -12,13 +12,16 @@ from wvm.core.regression.lasso import Correlations
 from wvm.data.matrices import nuisance_of
 from wvm.data.study import Study
 
-_FEWEST_TARGETS, _MOST_CANDIDATES, _MOST_ADJUSTED = 10, 10_000, 200
+_FEWEST_TARGETS = 10
+_MOST_CANDIDATES = 10_000
+_MOST_ADJUSTED = 200
 _CHUNK_CELLS = 2**23
-_NOTHING_LEFT = 1e-9  # of a column's variance in the whole study
+# A column is constant for a target if less than this share of its whole variance is left.
+_NOTHING_LEFT = 1e-9
 
 
 def is_worth_sharing(study: Study) -> bool:
-    """For many targets among plain numbers without gaps."""
+    """Return whether there are many targets, among candidates that are numbers without gaps."""
     roles, table = study.roles, study.table
     if len(roles.targets) < _FEWEST_TARGETS or len(roles.candidates) > _MOST_CANDIDATES:
         return False
@@ -31,7 +34,11 @@ def is_worth_sharing(study: Study) -> bool:
 
 
 def products_of(study: Study) -> Floats:
-    """Of the candidates, then of what is adjusted for. The last two rows standardise them."""
+    """Return Z Z', where Z's rows are the candidates, the intercept and what is adjusted for.
+
+    The result is (width + 2, width). Its last two rows hold the centre and the scale that were
+    taken from each row of Z, to keep the sums accurate.
+    """
     rows, always = np.flatnonzero(study.complete), _always(study)
     columns = (study.table.values[column][rows] for column in study.roles.candidates)
     scales = [(values.mean(), np.ptp(values) or 1.0) for values in columns]
@@ -51,7 +58,11 @@ class Shared:
 
 
 def share_of(study: Study, products: Floats, target: int, used: Flags) -> Shared | None:
-    """None if the target is no candidate, or does not vary."""
+    """Return the candidates' correlations on the `used` rows, given what is adjusted for.
+
+    The products of the unused rows are subtracted, and the adjusting terms A are then swept out:
+    S_xy - S_xA S_AA⁻¹ S_Ay. The result is None if the target is no candidate, or does not vary.
+    """
     candidates = np.array(study.roles.candidates)
     if target not in candidates:
         return None
@@ -81,7 +92,7 @@ def share_of(study: Study, products: Floats, target: int, used: Flags) -> Shared
 
 
 def _always(study: Study) -> Floats:
-    """The intercept and what is adjusted for, on all of the table's rows."""
+    """Return the intercept and what is adjusted for, on all of the table's rows."""
     nuisance = nuisance_of(study, np.flatnonzero(study.complete))
     features = nuisance.features() if nuisance else []
     always = np.ones((1 + len(features), len(study.complete)))
@@ -91,6 +102,7 @@ def _always(study: Study) -> Floats:
 
 
 def _block(study: Study, products: Floats, always: Floats, rows: Integers) -> Floats:
+    """Return Z, as `products_of` defines it, on some of the table's rows."""
     values = np.vstack(
         [study.table.values[np.ix_(np.array(study.roles.candidates), rows)], always[:, rows]]
     )

@@ -3,12 +3,14 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from wvm.core.regression.generalised import Family
 from wvm.data.census import Census
 from wvm.data.scope import Scope
+from wvm.outcomes import Outcome, outcome_named
 
-Route = Literal["full", "shortlist"]
-Departure = tuple[float, float]  # an environment's shift in residual deviations, and its spread
+RouteName = Literal["full", "shortlist"]
+# An environment's residuals beside the typical one's: their shift, in deviations, and the ratio
+# of their spreads.
+Departure = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -21,14 +23,14 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Test:
-    """A fit on a route's candidates, but for these."""
+    """The question whether a route can find an invariant fit without some candidates."""
 
-    route: Route
+    route: RouteName
     without: tuple[int, ...]  # positions in Selection.candidates; several for a `one_of`
-    subset_p_value: float = 0.0  # on the shortlist, the largest of a subset without them
-    allowed_distance: float = (
-        0.0  # a distance that some nearly invariant subset without them is allowed
-    )
+    # On the shortlist route, this is the largest p-value of any subset that lacks them.
+    subset_p_value: float = 0.0
+    # On the full route, this is the distance that a nearly invariant subset without them may have.
+    allowed_distance: float = 0.0
 
     @property
     def name(self) -> str:
@@ -51,48 +53,43 @@ class Shortlist:
     accepted: bool  # whether any subset is nearly invariant
     exact: bool  # whether the members are invariant without any tolerance
     exact_p_value: float  # the best subset's, without any tolerance
-    stable: tuple[int, ...]
-    misfit: float
-    misfits_without: dict[int, float]  # the least, without each member
-    departures: dict[str, Departure]  # under the best subset
+    stable: tuple[int, ...]  # the candidates of the most predictive accepted subset
+    misfit: float  # the best subset's
+    misfits_without: dict[int, float]  # for each member, the least of a subset that lacks it
+    departures: dict[str, Departure]  # each environment's, under the best subset
 
 
 @dataclass(frozen=True)
-class Concerns:
-    """Features of the study that could make a false cause. Columns are positions in the table."""
+class Detection:
+    """What one check saw before the fits. That check's `detect` says what the fields hold."""
 
-    coded: tuple[int, ...] = ()  # hold a code for "not measured", and go with the target
-    sparse: tuple[int, ...] = ()  # set aside as mostly empty, though they go with the target
-    alike: dict[int, float] = field(default_factory=dict)  # the residuals' correlation within one
-    sequential: float = 0.0  # their correlation from row to row, if that is clear
-    skewed: tuple[int, ...] = ()
-    fragile: tuple[int, ...] = ()  # candidates that are not needed if those are logarithms
-    echoing: tuple[int, ...] = ()  # candidates that echo the target's offsets, as its effects do
-    offsets_would_mend: bool = False
-
-    @property
-    def doubted(self) -> set[int]:
-        return {*self.fragile, *self.echoing}
+    columns: tuple[int, ...] = ()  # positions in the table
+    candidates: tuple[int, ...] = ()  # positions in Selection.candidates
+    size: float = 0.0
 
 
 @dataclass(frozen=True)
 class Selection:
-    target: int  # like the next, by position in the table
-    predictors: tuple[int, ...]
+    target: int  # a position in the table
+    predictors: tuple[int, ...]  # the positions in the table of the tested columns
     candidates: tuple[Candidate, ...]
     passed_over: dict[int, str]  # columns that this target has no use for, and why
     scope: Scope
-    family: Family | None  # None for a continuous target
-    two_valued: bool
+    outcome_name: str
     environments: tuple[str, ...]  # in the design's order
     census: Census
-    terms: int  # features of the unrestricted model
-    tests: tuple[Test, ...]  # first the full route's, if it runs: one for each candidate
+    terms: int  # the number of features in the unrestricted model
     screen: Screen | None
-    rogue: dict[str, Departure] = field(default_factory=dict)  # environments set aside
+    tests: tuple[Test, ...] = ()  # the full route's come first, if it runs
+    rogue: dict[str, Departure] = field(default_factory=dict)  # the environments set aside
     shortlist: Shortlist | None = None
-    unsettled: tuple[int, ...] = ()  # censored columns that no treatment is known to be safe for
-    concerns: Concerns = field(default_factory=Concerns)
+    # These columns' censored cells stand at their bounds, as too few rows would remain otherwise.
+    kept_at_bounds: tuple[int, ...] = ()
+    detections: dict[str, Detection] = field(default_factory=dict)  # by the check's name
+
+    @property
+    def outcome(self) -> Outcome:
+        return outcome_named(self.outcome_name)
 
     @property
     def fitted(self) -> list[int]:
@@ -100,20 +97,11 @@ class Selection:
         return sorted({test.without[0] for test in self.tests})
 
     def candidate_of(self, column: int) -> int | None:
-        owned = ([self.predictors[p] for p in one.predictors] for one in self.candidates)
-        return next((n for n, columns in enumerate(owned) if column in columns), None)
+        """Return the position of the candidate that holds a column of the table, if one does."""
+        for position, candidate in enumerate(self.candidates):
+            if any(self.predictors[predictor] == column for predictor in candidate.predictors):
+                return position
+        return None
 
     def names(self, candidates: tuple[int, ...]) -> list[str]:
         return [self.candidates[candidate].name for candidate in candidates]
-
-    def denoises(self, route: Route) -> bool:
-        """Whether a route tests the shortlist's least-squares fit in place of the target.
-
-        An exactly invariant shortlist leaves noise that is alike in every environment, and
-        so only blurs the test. One that needs the tolerance leaves its misfit there too.
-        A binary or count target has no additive noise, so its linear predictor always serves.
-        So it does in a screen, where noise from hundreds of environments would bury one.
-        """
-        if route == "full" or self.shortlist is None:
-            return False
-        return self.shortlist.exact or self.family is not None or self.screen is not None

@@ -1,75 +1,68 @@
-"""Set up the search of a selection's subsets."""
+"""Set up the search over subsets of a selection's candidates."""
 
+from collections.abc import Callable
 from itertools import combinations
 
-import numpy as np
-
-from wvm.core.arrays import Floats
 from wvm.core.design import Design
-from wvm.core.regression.nuisance import Nuisance
-from wvm.core.subsets.clustered import ClusteredRegressions
-from wvm.core.subsets.regressions import RegressionData, Regressions, Subset
-from wvm.core.subsets.scores import ScoreRegressions
+from wvm.core.scaling import standardise
+from wvm.core.subsets.regressions import Subset
 from wvm.core.subsets.search import SubsetSearch
-from wvm.data.matrices import standardise
+from wvm.data.matrices import build_design
+from wvm.data.scope import Scope, narrow
+from wvm.data.study import Study
 from wvm.errors import InputError
 from wvm.models import Model
-from wvm.stages.select.selection import Selection
+from wvm.stages.routes import FULL
+from wvm.stages.select.selection import Departure, Selection
 
-_MOST_MOMENTS = 50_000_000  # environments by features squared: 400 MB
-_MOST_ADJUSTED = 100  # terms that every logistic or count model would have to carry
+# The search holds the square of the number of features for each environment. This is 400 MB.
+_MOST_MOMENTS = 50_000_000
+
+# Preselects on the rows that a scope allows, and returns the selection with any search.
+Attempt = Callable[[Scope], tuple[Selection, SubsetSearch | None]]
 
 
 def search_of(design: Design, selection: Selection, model: Model) -> SubsetSearch | None:
-    """Over subsets of the candidates. None if there are too many features to hold."""
-    owner = {p: Subset([n]) for n, one in enumerate(selection.candidates) for p in one.predictors}
-    columns = [(owner[p], column) for p, column in zip(design.owners, design.columns, strict=True)]
-    terms = [(needs, one) for needs, column in columns for one in model.features([column], seed=0)]
-    # A wide kernel is close to a quadratic, and unlike it, products serve every subset.
+    """Return the search, or None if there are too many features to hold their moments."""
+    candidate_of = {
+        predictor: Subset([position])
+        for position, candidate in enumerate(selection.candidates)
+        for predictor in candidate.predictors
+    }
+    columns = [
+        (candidate_of[owner], column)
+        for owner, column in zip(design.owners, design.columns, strict=True)
+    ]
+    needs, features = [], []
+    for candidate, column in columns:
+        for feature in model.features([column], seed=0):
+            needs.append(candidate)
+            features.append(feature)
+
+    # A wide kernel is close to a quadratic, and unlike the kernel, products serve every subset.
     pairs = list(combinations(columns, 2)) if model.INTERACTS else []
-    if len(design.sizes) * (len(terms) + len(pairs)) ** 2 > _MOST_MOMENTS:
-        if selection.family:
-            raise InputError(f"A {selection.family} target has too many terms. Lower 'preselect'.")
-        return None
-    terms += [(first | second, _product(a, b)) for (first, a), (second, b) in pairs]
-    needs, features = [needs for needs, _ in terms], [feature for _, feature in terms]
-
-    if selection.family:
-        _require_few_adjusted(design)
-        always = design.adjusting_features()
-        data, needs = [*always, *features, design.observed], [*[Subset()] * len(always), *needs]
-    else:
-        data = [*design.adjust(features), design.target]
-    ends = np.cumsum(design.sizes)[:-1]
-    rows = RegressionData(
-        parts=np.split(np.array(data), ends, axis=1),
-        clusters=None if design.clusters is None else np.split(design.clusters, ends),
-        family=selection.family,
-        spent=_spent(design),
-    )
-    kind = (
-        ScoreRegressions if rows.family else ClusteredRegressions if rows.clusters else Regressions
-    )
-    return SubsetSearch(kind(rows, needs))
-
-
-def _require_few_adjusted(design: Design) -> None:
-    if design.nuisance and design.nuisance.rank > _MOST_ADJUSTED:
+    if len(design.sizes) * (len(features) + len(pairs)) ** 2 > _MOST_MOMENTS:
+        if FULL.runs(selection):
+            return None
         raise InputError(
-            f"Setting 'adjust_for' makes {design.nuisance.rank:,} terms, and a binary or count "
-            f"target can take {_MOST_ADJUSTED}. Merge batches or, for counts, use 'log'."
+            f"A {selection.outcome_name} target has too many terms. Lower 'preselect'."
         )
+    for (first_candidate, first), (second_candidate, second) in pairs:
+        product = first * second
+        standardise(product)
+        needs.append(first_candidate | second_candidate)
+        features.append(product)
+    return SubsetSearch(selection.outcome.regressions(design, features, needs))
 
 
-def _product(first: Floats, second: Floats) -> Floats:
-    standardise(product := first * second)
-    return product
+def design_of(study: Study, selection: Selection) -> Design:
+    """Return the arrays of the rows and the predictors that were selected."""
+    own = narrow(study, selection.target, selection.scope)
+    return build_design(own, selection.target, selection.predictors, selection.outcome)
 
 
-def _spent(design: Design) -> tuple[float, float]:
-    if (nuisance := design.nuisance) is None:
-        return 0.0, 0.0
-    count = len(design.sizes)
-    environments = np.repeat(np.arange(count), design.sizes)
-    within = Nuisance([environments, *nuisance.factors], nuisance.numbers).rank - (count - 1)
-    return within / len(environments), (nuisance.rank - within) / (count - 1)
+def departures(search: SubsetSearch, subset: Subset, selection: Selection) -> dict[str, Departure]:
+    """Return how each environment's residuals on a subset differ from the typical one's."""
+    shifts, spreads = search.regressions.departures(subset)
+    pairs = zip(shifts.tolist(), spreads.tolist(), strict=True)
+    return dict(zip(selection.environments, pairs, strict=True))

@@ -11,9 +11,9 @@ def main(job: Job) -> None:
 
 
 def _wanting(job: Job, number: int) -> list[tuple[int, int]]:
-    work = job.work_of(number)
-    selection = work.fitter.selection
+    plan = job.plan_of(number)
+    selection = plan.fitter.selection
     return [
         (selection.fitted.index(test.without[0]), selection.tests.index(test))
-        for test in work.wanting_draws()
+        for test in plan.wanting_draws()
     ]

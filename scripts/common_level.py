@@ -2,8 +2,8 @@
 
 from wvm.pipeline import gather
 from wvm.pipeline.job import Job
-from wvm.stages.all_targets import common_level
+from wvm.stages.decide.common_level import common_level
 
 
 def main(job: Job) -> None:
-    job.save(common_level(gather.findings(job), job.settings))
+    job.save(common_level(gather.target_results(job), job.settings))

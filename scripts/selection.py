@@ -7,11 +7,12 @@ from wvm.stages.one_target import begin
 
 
 def main(job: Job) -> None:
-    job.announce(number := int(job.wildcards["target"]))
+    number = int(job.wildcards["target"])
+    job.announce(number)
     try:
-        work = begin(job.study(), job.roles.targets[number], job.settings, job.cache(number))
+        plan = begin(job.study(), job.roles.targets[number], job.settings, job.cache(number))
     except InputError as error:
         job.save(TargetSize(error=str(error)))
     else:
-        chosen = work.fitter.selection
+        chosen = plan.fitter.selection
         job.save(TargetSize(len(chosen.fitted), sum(chosen.census.used.values()), chosen.terms))

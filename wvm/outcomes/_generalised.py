@@ -1,0 +1,47 @@
+"""What the outcomes share that follow a generalised linear model."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from wvm.core.arrays import Floats
+from wvm.core.design import Design
+from wvm.core.regression.generalised import Likelihood, fit_generalised
+from wvm.core.scaling import standardise
+from wvm.core.subsets.regressions import Regressions, Subset
+from wvm.core.subsets.scores import ScoreRegressions
+from wvm.errors import InputError
+from wvm.outcomes._protocol import Outcome
+from wvm.outcomes._regression_data import regression_data
+
+# Every subset's model has to carry each term that is adjusted for, which is slow past this.
+_MOST_ADJUSTED = 100
+
+
+class GeneralisedOutcome(Outcome, Likelihood):
+    """An outcome that is its own `Likelihood`. A subclass supplies that protocol's methods."""
+
+    additive_noise = False
+
+    def regressions(
+        self, design: Design, features: list[Floats], needs: Sequence[Subset]
+    ) -> Regressions:
+        """Return Rao's score tests. What is adjusted for is a feature of every subset."""
+        if design.nuisance and design.nuisance.rank > _MOST_ADJUSTED:
+            raise InputError(
+                f"Setting 'adjust_for' makes {design.nuisance.rank:,} terms, and a binary or count "
+                f"target can take {_MOST_ADJUSTED}. Merge batches or, for counts, use 'log'."
+            )
+        always = design.adjusting_features()
+        data = regression_data(design, [*always, *features, design.observed], self)
+        return ScoreRegressions(data, [*(Subset() for _ in always), *needs])
+
+    def response(self, design: Design, shortlisted: Callable[[], list[Floats]]) -> Design:
+        """Return the design with the shortlist's fitted linear predictor for its target."""
+        intercept = np.ones(len(design.target))
+        features = np.array([intercept, *design.adjusting_features(), *shortlisted()])
+        coefficients, _ = fit_generalised(features[None], design.observed, self)
+        predictor = coefficients[0] @ features
+        scale = standardise(predictor)
+        return replace(design, target=design.adjust([predictor])[0], target_scale=scale)

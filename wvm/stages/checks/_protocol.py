@@ -1,0 +1,90 @@
+"""The parts of a check, and what each part is given."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+from wvm.core.arrays import Integers
+from wvm.core.design import Design
+from wvm.core.subsets.search import SubsetSearch
+from wvm.data.matrices import ordered_rows
+from wvm.data.study import Study
+from wvm.settings import Settings
+from wvm.stages.fit.fitter import Fits, Fitter
+from wvm.stages.results import Caveat, ModelCheck, TargetResult
+from wvm.stages.routes import ROUTES
+from wvm.stages.select.selection import Detection, RouteName, Selection
+
+# With fewer environments than this, an effect of the target can hide an intervention on it.
+ENOUGH_ENVIRONMENTS = 6
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """One target's data, as a check sees it before any fit."""
+
+    study: Study  # narrowed to the target's rows
+    design: Design
+    selection: Selection
+    search: SubsetSearch | None  # of the subsets, if anything needed them
+    settings: Settings  # only those that the selection depends on are the user's
+
+    @cached_property
+    def rows(self) -> Integers:
+        """The position in the table of each of the design's rows."""
+        rows, _ = ordered_rows(self.study, self.selection.target)
+        return rows
+
+
+@dataclass(frozen=True)
+class Case:
+    """One target, with what this check's `detect` returned for it."""
+
+    study: Study
+    selection: Selection
+    settings: Settings
+    detection: Detection | None
+
+    @property
+    def target_name(self) -> str:
+        return self.study.table.schema.columns[self.selection.target].name
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A finding is only a suspect if it is one of these candidates, or only these routes found it."""
+
+    routes: frozenset[RouteName] = frozenset()
+    candidates: frozenset[int] = frozenset()
+
+
+NO_DOUBT = Doubt()
+EVERY_FINDING = Doubt(routes=frozenset(ROUTES))
+
+
+class Check:
+    """A module's `CHECK` is an instance of this. It overrides only the parts that it has."""
+
+    def detect(self, inspection: Inspection) -> Detection | None:
+        """Return what the check sees in the data, or None. It is stored with the selection."""
+        return None
+
+    def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
+        """Return the findings that become suspects."""
+        return NO_DOUBT
+
+    def caveats(self, case: Case) -> Iterable[Caveat]:
+        """Return the warnings that need no fit. `wvm check` shows these too."""
+        return ()
+
+    def caveats_after_fits(
+        self, case: Case, fitter: Fitter, fits: Fits, result: TargetResult
+    ) -> Iterable[Caveat]:
+        """Return the warnings about a finished result."""
+        return ()
+
+
+def suspects_among(case: Case, result: TargetResult) -> list[str]:
+    """Return the names of the detected candidates that were found, and so are suspects."""
+    detected = case.selection.names(case.detection.candidates) if case.detection else []
+    return [name for name in result.named("suspect") if name in detected]

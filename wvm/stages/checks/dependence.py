@@ -1,0 +1,165 @@
+"""Rows that are not independent, though no `subject` says so.
+
+Repeated measures, batches and time series make environments differ by more than chance allows
+for independent rows, and so make false causes. Every finding becomes a suspect.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wvm.core.arrays import Floats, Integers
+from wvm.core.regression import dependence
+from wvm.core.regression.space import residuals_on
+from wvm.data.identifiers import named_as_label
+from wvm.models import model_named
+from wvm.stages.checks._protocol import EVERY_FINDING, NO_DOUBT, Case, Check, Doubt, Inspection
+from wvm.stages.results import Caveat, ModelCheck
+from wvm.stages.select.selection import Detection
+
+# This is the chance of a false alarm, for each of the two kinds of dependence.
+_FALSE_ALARM = 0.003
+# Weaker correlations than these are in most real data, and the tolerance absorbs them.
+_LEAST_WITHIN_GROUPS = 0.05
+_LEAST_IN_SEQUENCE = 0.15
+# A table counts as sorted by the target if their ranks are correlated so closely.
+_SORTED = 0.85
+
+
+class Dependence(Check):
+    def detect(self, inspection: Inspection) -> Detection | None:
+        """Return the residuals' correlation, with the column that groups them if one does."""
+        if inspection.study.roles.subject is not None:
+            return None
+        scores = _residual_scores(inspection)
+        return _within_groups(inspection, scores) or _in_sequence(inspection, scores)
+
+    def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
+        return EVERY_FINDING if case.detection else NO_DOUBT
+
+    def caveats(self, case: Case) -> Iterator[Caveat]:
+        if case.detection is None:
+            return
+        if case.detection.columns:
+            (name,) = case.study.table.names(case.detection.columns)
+            seen = f"Rows with the same '{name}' have alike residuals"
+            remedy = (
+                f"If it names what was measured repeatedly, set subject: {name}. If it is a plate "
+                "or a batch, name it in 'adjust_for'; if it may be a cause, in 'always_test'."
+            )
+        else:
+            seen = "Each row's residual follows that of the row before it"
+            remedy = (
+                "Set 'subject' to a column that names what was measured repeatedly or, in a time "
+                "series, long stretches of it. A batch belongs in 'adjust_for'."
+            )
+        text = (
+            f"{seen} (correlation {case.detection.size:.2f}). "
+            "The tests need independent rows, so findings are only suspect."
+        )
+        yield Caveat("dependence", "failure", text, remedy, place="first")
+
+
+def _residual_scores(inspection: Inspection) -> list[Floats]:
+    """Return the residuals' normal scores on all tested columns, and then on the shortlist.
+
+    On the shortlist no effect of the target dilutes them. Categories that may be subjects or
+    batches are left out of both fits, or they would hide themselves. Each is (rows,).
+    """
+    design, selection, study = inspection.design, inspection.selection, inspection.study
+    labels = {c for c in study.roles.groupings if study.table.schema.columns[c].kind == "text"}
+    fitted = [set(range(len(selection.predictors)))]
+    if selection.shortlist:
+        members = [selection.candidates[member] for member in selection.shortlist.members]
+        fitted.append({predictor for member in members for predictor in member.predictors})
+    target = design.target
+    if not selection.outcome.additive_noise:
+        (target,) = design.adjust([selection.outcome.linearised(design.observed)])
+    scores = []
+    for predictors in fitted:
+        # A table that is sorted by a column says nothing about sequence, once that is fitted.
+        columns = [
+            column
+            for column, owner in zip(design.columns, design.owners, strict=True)
+            if (owner in predictors or _is_sorted(inspection, column))
+            and selection.predictors[owner] not in labels
+        ]
+        features = design.adjust(model_named(inspection.settings.model).features(columns, seed=0))
+        residuals = residuals_on(features, target)
+        scores.append(dependence.normal_scores(residuals, _environments(inspection)))
+    return scores
+
+
+def _within_groups(inspection: Inspection, scores: list[Floats]) -> Detection | None:
+    """Return the column within whose values the residuals are most surely alike, if any is."""
+    study, rows = inspection.study, inspection.rows
+    columns = study.table.schema.columns
+    tried = []
+    for column in study.roles.groupings:
+        if column == inspection.selection.target:
+            continue
+        values = study.table.values[column][rows]
+        labellings = [values]
+        if named_as_label(columns[column]):
+            # Each site may number its subjects from 1.
+            labellings.append(study.codes[rows] * (np.nanmax(values, initial=0) + 1) + values)
+        for own in scores:
+            tried += [(dependence.within_groups(own, labels), column) for labels in labellings]
+    found = [
+        (likeness, column)
+        for likeness, column in tried
+        if likeness.p_value < _FALSE_ALARM / len(tried)
+        and likeness.correlation > _LEAST_WITHIN_GROUPS
+    ]
+    if not found:
+        return None
+    # A subject's age groups the rows as well as the subject does, so a label's name counts first.
+    labels_found = [pair for pair in found if named_as_label(columns[pair[1]])]
+    likeness, column = min(labels_found or found, key=lambda pair: pair[0].p_value)
+    return Detection(columns=(column,), size=likeness.correlation)
+
+
+def _in_sequence(inspection: Inspection, scores: list[Floats]) -> Detection | None:
+    """Return the correlation of each residual with the one before it in the file, if it is clear."""
+    shortlist = inspection.selection.shortlist
+    # In a table that is in order of site, an effect of the target brings runs of its own, and so
+    # do the causes that an empty shortlist leaves in the residuals.
+    if shortlist and shortlist.accepted:
+        scores = scores[-1:] if shortlist.members else []
+    if not scores or _is_sorted_by_target(inspection):
+        return None
+    order = _file_order(inspection)
+    likeness = min(dependence.in_sequence(own, order) for own in scores)
+    if likeness.p_value < _FALSE_ALARM / len(scores) and likeness.correlation > _LEAST_IN_SEQUENCE:
+        return Detection(size=likeness.correlation)
+    return None
+
+
+def _is_sorted_by_target(inspection: Inspection) -> bool:
+    """Return whether the file follows the target, which puts the residuals in order too."""
+    parts, target = _environments(inspection), inspection.design.observed
+    places = dependence.normal_scores(inspection.rows.astype(float), parts)
+    values = dependence.normal_scores(target, parts)
+    lengths = np.linalg.norm(places) * np.linalg.norm(values)
+    return bool(abs(places @ values) > _SORTED * lengths) or _is_sorted(inspection, target)
+
+
+def _is_sorted(inspection: Inspection, values: Floats) -> bool:
+    """Return whether the values only rise, or only fall, down the file within each environment."""
+    between_environments = np.cumsum(inspection.design.sizes)[:-1] - 1
+    steps = np.delete(np.diff(values[_file_order(inspection)]), between_environments)
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _file_order(inspection: Inspection) -> Integers:
+    """Return the permutation that puts each environment's rows as they stand in the file."""
+    sizes = inspection.design.sizes
+    return np.lexsort((inspection.rows, np.repeat(np.arange(len(sizes)), sizes)))
+
+
+def _environments(inspection: Inspection) -> list[slice]:
+    sizes = inspection.design.sizes
+    return [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
+
+
+CHECK = Dependence()

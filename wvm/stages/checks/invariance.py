@@ -1,0 +1,140 @@
+"""No fit is invariant, so some assumption is broken.
+
+The model check (decide/model_check.py) asks for exact invariance. The full route needs that, so
+when it fails, what only the full route finds becomes a suspect. The shortlist does not need it.
+But among few environments a gross misfit can be an intervention on the target which one of its
+effects hides, and then every finding becomes a suspect.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from wvm.core.subsets import GROSS_MISFIT
+from wvm.errors import listed
+from wvm.stages.checks._protocol import (
+    ENOUGH_ENVIRONMENTS,
+    EVERY_FINDING,
+    NO_DOUBT,
+    Case,
+    Check,
+    Doubt,
+    Inspection,
+)
+from wvm.stages.checks.offsets import free_offsets_would_mend
+from wvm.stages.fit.fitter import Fits, Fitter
+from wvm.stages.results import Caveat, ModelCheck, TargetResult
+from wvm.stages.select.selection import Detection, Selection
+from wvm.thresholds import threshold_named
+
+# On few rows chance alone makes a gross misfit, so it counts only below this p-value.
+_BEYOND_CHANCE = 0.1
+
+_WHAT_DOES_THAT = (
+    "An intervention on the target, a nonlinear mechanism or a lost cause does that, and "
+    "would mislead WVM too; so does a hidden confounder, which would not."
+)
+_FREE_THE_OFFSETS = (
+    "Freeing each environment's offset would mend it: if a site or a batch may shift the "
+    "target, name the environment column (or 'environment') in 'adjust_for'."
+)
+
+
+class Invariance(Check):
+    def detect(self, inspection: Inspection) -> Detection | None:
+        """Return an empty detection if an offset for each environment would mend the misfit."""
+        search = inspection.search
+        return Detection() if search and free_offsets_would_mend(search) else None
+
+    def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
+        if _is_gross_among_few(case.selection):
+            return EVERY_FINDING
+        if model_check.state == "fails" and threshold_named(case.settings.threshold).cautious:
+            return Doubt(routes=frozenset(["full"]))
+        return NO_DOUBT
+
+    def caveats_after_fits(
+        self, case: Case, fitter: Fitter, fits: Fits, result: TargetResult
+    ) -> Iterator[Caveat]:
+        for caveat in (_gravest(case.selection, result), _from_icp(result)):
+            if caveat and case.detection:
+                yield replace(caveat, remedy=f"{caveat.remedy} {_FREE_THE_OFFSETS}".strip())
+            elif caveat:
+                yield caveat
+
+
+def _is_gross_among_few(selection: Selection) -> bool:
+    shortlist = selection.shortlist
+    if shortlist is None or len(selection.environments) >= ENOUGH_ENVIRONMENTS:
+        return False
+    return shortlist.misfit > GROSS_MISFIT and shortlist.exact_p_value < _BEYOND_CHANCE
+
+
+def _gravest(selection: Selection, result: TargetResult) -> Caveat | None:
+    """Return at most one warning. Real mechanisms are never exact, so a near miss alone is none."""
+    check, nearness = result.check, result.nearness
+    assert check is not None
+    nearly_invariant = nearness is not None and nearness.accepted
+    misfit = f" The best subset's misfit is {nearness.misfit:.1%}." if nearness else ""
+    differ = (
+        f"(p = {check.p_value:.2g}): even with every tested predictor, the residuals differ "
+        f"between environments, most in {listed(check.disagreeing)}.{misfit}"
+    )
+    unsafe = "If the model is wrong, the guarantee against false causes does not hold."
+
+    if check.state == "fails" and (not nearly_invariant or _is_gross_among_few(selection)):
+        return Caveat("model", "failure", f"The model check failed {differ}", unsafe, "above")
+    if _is_gross_among_few(selection):
+        return Caveat(
+            "misfit",
+            "failure",
+            f"No subset of the predictors fits every environment well.{misfit} With under "
+            f"{ENOUGH_ENVIRONMENTS} environments that can hide an intervention on the "
+            "target, so findings are only suspect.",
+            "Name any environment that acts on the target in 'intervened', or add environments.",
+            "above",
+        )
+    if nearly_invariant:
+        return _only_nearly(selection, result, check, misfit)
+    if check.state == "doubtful":
+        return Caveat("model", "warning", f"The model check is in doubt {differ}", unsafe, "above")
+    if nearness and not selection.screen:
+        text = "No subset of the predictors is nearly invariant, so the shortlist finds nothing."
+        return Caveat("subsets", "warning", f"{text}{misfit} {_WHAT_DOES_THAT}")
+    return None
+
+
+def _only_nearly(
+    selection: Selection, result: TargetResult, check: ModelCheck, misfit: str
+) -> Caveat | None:
+    """Return any warning for a target that has a nearly invariant subset."""
+    suspects = [r.predictor for r in result.rows if r.status == "suspect" and r.route == "full"]
+    if check.state == "fails" and suspects:
+        return Caveat(
+            "inexact",
+            "warning",
+            f"Only the full route finds {listed(suspects)}. It needs an exactly invariant "
+            f"fit, and there is none (p = {check.p_value:.2g}).",
+            "Publish no suspect as a cause.",
+        )
+    inexact = check.state == "fails" or result.opinions.icp_rejects
+    if inexact and len(selection.environments) < ENOUGH_ENVIRONMENTS:
+        return Caveat(
+            "inexact",
+            "warning",
+            f"The mechanism is only nearly invariant.{misfit} With so few environments, that can "
+            "also be an intervention on the target which one of its effects hides.",
+            "Name any environment that acts on the target in 'intervened'.",
+        )
+    return None
+
+
+def _from_icp(result: TargetResult) -> Caveat | None:
+    """Return a warning if ICP accepts no subset, where there is no shortlist to say as much."""
+    if not result.opinions.icp_rejects or result.nearness:
+        return None
+    p_value = result.opinions.icp_model_p_value
+    text = f"ICP's model check rejects every set of predictors (p = {p_value:.2g})."
+    return Caveat("icp", "warning", f"{text} {_WHAT_DOES_THAT}")
+
+
+CHECK = Invariance()

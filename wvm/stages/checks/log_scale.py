@@ -1,0 +1,119 @@
+"""Skewed columns, and the findings that depend on their scale.
+
+If a cause acts by its logarithm, a column that follows that logarithm is needed only to make up
+for the wrong scale. So a finding becomes a suspect if, with the skewed columns as logarithms,
+some subset that fits at least as well can do without it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from wvm.core.arrays import Floats
+from wvm.core.design import Design
+from wvm.core.scaling import skewness, standardise
+from wvm.core.subsets.regressions import Subset
+from wvm.core.subsets.shortlist import LEVEL, AcceptedSubsets
+from wvm.errors import listed
+from wvm.models import model_named
+from wvm.stages.checks._protocol import NO_DOUBT, Case, Check, Doubt, Inspection, suspects_among
+from wvm.stages.fit.fitter import Fits, Fitter
+from wvm.stages.results import Caveat, ModelCheck, TargetResult
+from wvm.stages.select.selection import Detection
+from wvm.stages.select.subset_search import search_of
+
+_LEAST_SKEWNESS = 1.5
+
+
+class LogScale(Check):
+    def detect(self, inspection: Inspection) -> Detection | None:
+        """Return the skewed columns, and the candidates that their logarithms make needless."""
+        selection = inspection.selection
+        columns = selection.predictors
+        if selection.outcome.additive_noise:
+            columns = (selection.target, *columns)
+        skewed = tuple(column for column in columns if _is_skewed(inspection, column))
+        if not skewed:
+            return None
+        return Detection(columns=skewed, candidates=_needless_on_log_scale(inspection, skewed))
+
+    def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
+        return Doubt(candidates=frozenset(case.detection.candidates)) if case.detection else NO_DOUBT
+
+    def caveats(self, case: Case) -> Iterator[Caveat]:
+        if case.detection:
+            yield Caveat(
+                "log",
+                "note",
+                f"Positive and strongly skewed: "
+                f"{listed(case.study.table.names(case.detection.columns))}. "
+                "Effects are often linear in the logarithm.",
+                "If so, name such a column in 'log'.",
+                place="last",
+            )
+
+    def caveats_after_fits(
+        self, case: Case, fitter: Fitter, fits: Fits, result: TargetResult
+    ) -> Iterator[Caveat]:
+        suspects = suspects_among(case, result)
+        if case.detection and suspects:
+            yield Caveat(
+                "scale",
+                "failure",
+                f"Only suspect: {listed(suspects)}. A model can do without each once the skewed "
+                f"{listed(case.study.table.names(case.detection.columns))} is taken as a logarithm.",
+                "Decide which scale is right, and name the logarithms in 'log'.",
+                place="above",
+            )
+
+
+def _is_skewed(inspection: Inspection, position: int) -> bool:
+    """Return whether a column is positive, with a long tail that a logarithm would take away."""
+    table = inspection.study.table
+    column, values = table.schema.columns[position], table.values[position][inspection.rows]
+    if column.kind != "number" or column.scale or column.codes or values.min() < 0:
+        return False
+    return skewness(values) > max(_LEAST_SKEWNESS, 2 * abs(skewness(_logarithm(values))))
+
+
+def _logarithm(values: Floats) -> Floats:
+    return np.log(values) if values.min() > 0 else np.log1p(values)
+
+
+def _needless_on_log_scale(inspection: Inspection, skewed: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the candidates that an accepted subset lacks once the skewed columns are logarithms."""
+    selection, model = inspection.selection, model_named(inspection.settings.model)
+    if selection.shortlist is None or not model.LINEAR:
+        return ()
+    needless: set[int] = set()
+    for design in _logged_designs(inspection, skewed):
+        search = search_of(design, selection, model)
+        if search is None:
+            continue
+        subsets = AcceptedSubsets(search, inspection.settings.tolerance)
+        summary = subsets.survey()
+        # Only a scale that fits at least as well can speak against a finding.
+        fits_as_well = summary.exact or summary.misfit < selection.shortlist.misfit
+        if summary.shortlist is not None and fits_as_well:
+            needless |= {c for c in search.predictors if subsets.p_value(Subset([c])) >= LEVEL}
+    return tuple(sorted(needless))
+
+
+def _logged_designs(inspection: Inspection, skewed: tuple[int, ...]) -> Iterator[Design]:
+    """Yield the design with its skewed predictors logged, and then with a skewed target too."""
+    design, selection = inspection.design, inspection.selection
+    logged = {c: _logarithm(inspection.study.table.values[c][inspection.rows]) for c in skewed}
+    for values in logged.values():
+        standardise(values)
+    columns = [
+        logged.get(selection.predictors[owner], column)
+        for column, owner in zip(design.columns, design.owners, strict=True)
+    ]
+    design = replace(design, columns=np.reshape(columns, design.columns.shape))
+    yield design
+    if selection.target in logged:
+        yield replace(design, target=design.adjust([logged[selection.target]])[0])
+
+
+CHECK = LogScale()

@@ -1,0 +1,62 @@
+"""What the rest of wvm may ask of a route."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from wvm.core.arrays import Floats
+from wvm.core.gamma import Gamma
+from wvm.core.regression.space import Space
+from wvm.core.wasserstein.draws import Streams
+from wvm.core.wasserstein.resampling import Resampler
+from wvm.settings import Settings
+from wvm.stages.select.selection import RouteName, Selection
+from wvm.thresholds import Evidence
+
+
+class Route(ABC):
+    """One way to test that no invariant fit can do without a candidate.
+
+    The null hypothesis of each test is that some fit on the route's candidates, less the tested
+    ones, is invariant or within the tolerance of it. A route's module says what that assumes.
+    """
+
+    name: RouteName
+
+    weight: float
+    """The routes that run share `alpha` in proportion to their weights."""
+
+    @abstractmethod
+    def runs(self, selection: Selection) -> bool:
+        """Return whether the route applies to this target."""
+
+    @abstractmethod
+    def candidates(self, selection: Selection) -> Sequence[int]:
+        """Return the candidates that the route's fits may use."""
+
+    @abstractmethod
+    def tests_fitted_values(self, selection: Selection) -> bool:
+        """Return whether the shortlist's least-squares fit stands in for the target."""
+
+    @abstractmethod
+    def wants_null_draws(
+        self, settings: Settings, statistic: float, bootstrap: Sequence[float]
+    ) -> bool:
+        """Return whether draws from the test's own null world could change its answer."""
+
+    @abstractmethod
+    def null_draws(
+        self, space: Space, resampler: Resampler, residuals: Floats, streams: Streams
+    ) -> list[float]:
+        """Return a minimum for each stream, in a world where these residuals are invariant."""
+
+    @abstractmethod
+    def law_of(self, null_draws: Sequence[float]) -> Gamma:
+        """Return the null law that those draws give."""
+
+    @abstractmethod
+    def null_laws(self, settings: Settings, evidence: Evidence) -> list[Gamma]:
+        """Return all the laws under which a statistic must be extreme to find a cause."""
+
+    def note(self, settings: Settings, evidence: Evidence) -> str:
+        """Return what a reader should know about the test's p-value, if anything."""
+        return ""
