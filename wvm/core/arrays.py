@@ -1,4 +1,4 @@
-"""Array types, and the random streams that make a result depend on the seed alone."""
+"""Array types, a guard for division, and random streams that depend on the seed alone."""
 
 from typing import Any
 from zlib import crc32
@@ -12,5 +12,17 @@ Flags = NDArray[np.bool_]
 
 
 def random_stream(seed: int, purpose: str, *position: int) -> np.random.Generator:
-    """A generator of its own for each piece of work, so that job order cannot matter."""
+    """Return the generator for one piece of work, which `purpose` and `position` identify.
+
+    Each piece has its own, so the order in which jobs run cannot change a result.
+    """
     return np.random.default_rng([crc32(purpose.encode()), *position, seed])
+
+
+def nonzero_divisor(scale: float) -> float:
+    """Return `scale`, or 1 if it is 0.
+
+    Values with no spread, such as the residuals of a perfect fit, have a scale of 0. Dividing
+    by 1 leaves them as they are, where 0 / 0 would make them NaN.
+    """
+    return 1.0 if scale == 0 else scale

@@ -6,7 +6,12 @@ CORRECTIONS = ("none", "holm", "bonferroni", "fdr")
 
 
 def levels(p_values: Sequence[float], alpha: float, correction: str) -> list[float]:
-    """A test rejects when its p-value is below its level. `fdr` waits for all targets."""
+    """Return the level of each test, which rejects if its p-value is below that level.
+
+    Of m tests, `bonferroni` holds each at alpha / m, and `holm` holds the one with the k-th
+    least p-value at alpha / (m - k + 1). `none` holds each at alpha. So does `fdr`, whose level
+    comes from `discovery_level` once all targets' p-values are known.
+    """
     count = len(p_values)
     if correction in ("none", "fdr"):
         return [alpha] * count
@@ -21,7 +26,11 @@ def levels(p_values: Sequence[float], alpha: float, correction: str) -> list[flo
 
 
 def discovery_level(p_values: Sequence[float], alpha: float) -> float:
-    """Benjamini and Hochberg's: the largest alpha k / m that k of the m p-values are below."""
+    """Return the level below which p-values are discoveries, by Benjamini and Hochberg's rule.
+
+    It is the largest alpha k / m that k of the m p-values are below. If there is no such k, it
+    is alpha / m, which none is below.
+    """
     step = alpha / max(len(p_values), 1)
     ranks = (rank for rank, p in enumerate(sorted(p_values), start=1) if p < rank * step)
     return step * max(ranks, default=1)

@@ -10,7 +10,10 @@ from wvm.core.regression.nuisance import Nuisance
 
 @dataclass(frozen=True)
 class Design:
-    """Rows are grouped by environment. Everything is centred and of unit variance."""
+    """A Design holds one target and its predictors' columns, centred and of unit variance.
+
+    Rows are grouped by environment. The nuisance terms are those that every model adjusts for.
+    """
 
     columns: Floats  # (width, rows); a text predictor owns several
     target: Floats  # (rows,)
@@ -23,14 +26,22 @@ class Design:
     clusters: Integers | None = None  # each row's subject within its environment
 
     def adjust(self, features: list[Floats]) -> list[Floats]:
+        """Return the features, each (rows,), less their least-squares fit on the nuisance terms."""
         return list(map(self.nuisance.remove, features)) if self.nuisance else features
 
     def adjusting_features(self) -> list[Floats]:
-        """For a binary or count target, from which least squares cannot remove them."""
+        """Return the nuisance terms as features, each (rows,).
+
+        A model of a binary or count target must include them, because least squares cannot
+        remove them from such a target.
+        """
         return self.nuisance.features() if self.nuisance else []
 
     def adjusted(self) -> "Design":
-        """For linear fits, whose features are the columns."""
+        """Return the design with the nuisance terms removed from its columns too.
+
+        This serves linear fits, whose features are the columns.
+        """
         if self.nuisance is None:
             return self
         columns = np.reshape(self.adjust(list(self.columns)), self.columns.shape)
