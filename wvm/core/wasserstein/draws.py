@@ -1,13 +1,18 @@
 """Minima on resampled rows: the draws that null laws are fitted to.
 
-Every function returns one minimum per random stream.
+Each draw resamples rows within their environments, and minimises the Wasserstein variance over
+`space` again. A null world is a version of the data whose residuals have been replaced so that
+all environments share one distribution. A row's levels are the quantile levels that its rank
+covers within its environment, from rank / n_e to (rank + 1) / n_e.
+
+`target` and `residuals` are (rows,). There is one draw for each random stream.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from wvm.core.arrays import Floats, Integers
+from wvm.core.arrays import Floats, Integers, nonzero_divisor
 from wvm.core.gamma import Gamma
 from wvm.core.regression.space import Space
 from wvm.core.wasserstein.objective import Problem
@@ -16,40 +21,51 @@ from wvm.core.wasserstein.solver import BRISK, minimise
 
 Streams = Iterable[np.random.Generator]
 
-# A minimum gives up a little invariance for smaller residuals, which the pooled null world
-# then need not do. Unforgiven, that rejects too often when environments are many.
-_LEAN = 1.15
+# A minimum on the data gives up a little invariance for smaller residuals, which one in the
+# pooled null world need not do. That world's draws are multiplied by this, or the test would
+# reject too often when environments are many.
+_POOLED_DRAW_INFLATION = 1.15
 
 
 def bootstrap_minima(
     space: Space, resampler: Resampler, target: Floats, streams: Streams
 ) -> list[float]:
-    """The paper's bootstrap: resample the data as they are, and start from least squares."""
+    """Return the paper's bootstrap draws: minima on resamples of the data as they are.
+
+    Each descent starts from the least-squares fit to the original rows.
+    """
     return _row_minima(space, resampler, space.residuals(target, space.project(target)), streams)
 
 
 def barycenter_minima(
     space: Space, resampler: Resampler, residuals: Floats, streams: Streams
 ) -> list[float]:
-    """A null world: each residual is the barycenter's mean over that row's levels."""
+    """Return draws from the null world in which residuals are moved to their barycenter.
+
+    Each residual is replaced by the barycenter's mean over that row's levels.
+    """
     return _row_minima(space, resampler, resampler.distance.to_barycenter(residuals), streams)
 
 
 def pooled_minima(
     space: Space, resampler: Resampler, residuals: Floats, streams: Streams
 ) -> list[float]:
-    """A null world: each residual is a pooled one, from a random level among that row's.
+    """Return draws from the null world in which residuals come from their pooled distribution.
 
-    The barycenter of small samples has thinner tails than their noise. The full route has
-    the bootstrap to make up for that; the shortlist and the model check use this world.
+    Each residual is replaced by the pooled quantile at a random one of that row's levels.
+
+    The barycenter of small samples has thinner tails than their noise. The full route has the
+    bootstrap to make up for that; the shortlist and the model check use this world.
     """
-    distance, scale = resampler.distance, float(residuals.std()) or 1.0
+    distance = resampler.distance
+    scale = nonzero_divisor(float(residuals.std()))
     pooled = np.sort(residuals / scale).astype(np.float32)
-    order, ranked = distance.order(residuals), np.arange(distance.rows)
+    order = distance.order(residuals)
     rank = np.empty(distance.rows, np.int32)
-    rank[order] = ranked - distance.per_row(distance.bounds[:-1])
+    rank[order] = np.arange(distance.rows) - distance.per_row(distance.bounds[:-1])
+    del order  # A long table should not hold it through the fits.
+    # One rank within an environment spans this many ranks of the pooled residuals.
     stretch = distance.per_row(distance.rows / distance.sizes)
-    del order, ranked
 
     def offset(rows: Integers, rng: np.random.Generator) -> Floats:
         position = (rank[rows] + rng.random(distance.rows)) * stretch
@@ -59,14 +75,15 @@ def pooled_minima(
 
 
 def pooled_law(draws: Sequence[float]) -> Gamma:
-    """The null law of a statistic, from `pooled_minima`."""
-    return Gamma.from_draws([_LEAN * draw for draw in draws])
+    """Return a statistic's null law: the Gamma of the draws of `pooled_minima`, inflated."""
+    return Gamma.from_draws([_POOLED_DRAW_INFLATION * draw for draw in draws])
 
 
 def _row_minima(
     space: Space, resampler: Resampler, residuals: Floats, streams: Streams
 ) -> list[float]:
-    scale = float(residuals.std()) or 1.0
+    """Return minima on resamples in which each row keeps its own residual."""
+    scale = nonzero_divisor(float(residuals.std()))
     scaled = (residuals / scale).astype(np.float32)
     return _minima(space, resampler, lambda rows, _: scaled[rows], scale, streams)
 
@@ -78,7 +95,11 @@ def _minima(
     scale: float,
     streams: Streams,
 ) -> list[float]:
-    """Redraw rows within their environments, and refit from the known solution."""
+    """Return the least Wasserstein variance on each stream's resample, in the residuals' units.
+
+    `offset(rows, rng)` gives the residuals of the drawn rows, divided by `scale`. Each descent
+    starts at zero coefficients, which is the fit that those residuals came from.
+    """
 
     def resamples() -> Iterator[Problem]:
         for rng in streams:

@@ -16,16 +16,21 @@ from wvm.core.wasserstein.ranking import Ranking
 
 @dataclass(frozen=True)
 class Problem:
-    """One minimisation, on a whitened scale."""
+    """A Problem asks for the coefficients that minimise WV(offset - coefficients · basis).
+
+    The scale is whitened: the rows of `basis` are uncorrelated and of unit variance, and
+    `offset` holds the residuals at zero coefficients, in units of about their standard
+    deviation.
+    """
 
     basis: Floats  # (width, rows), float32
     offset: Floats  # (rows,), float32
     start: Floats  # (width,)
-    first_step: float = 10.0  # the first guess at the inverse curvature
+    first_step: float = 10.0  # The first inverse Hessian is this multiple of the identity.
 
 
 class Objective:
-    """Values and gradients of problems that share their rows and their width."""
+    """An Objective evaluates a batch of problems that share their rows and their width."""
 
     def __init__(self, distance: Distance, problems: Sequence[Problem]) -> None:
         self._distance = distance
@@ -36,20 +41,31 @@ class Objective:
         self._scratch_rows = list(self._scratch)
 
     def keep(self, positions: Integers) -> None:
-        """Go on with only these of the current problems."""
+        """Drop all problems but those at these positions in the current batch."""
         self._bases = [self._bases[position] for position in positions]
         self._offsets = self._offsets[positions]
         self._ranking.keep(positions)
 
     def __call__(self, coefficients: Floats) -> tuple[Floats, Floats]:
-        work, scratch = coefficients.astype(np.float32), self._scratch[: len(coefficients)]
-        rows = list(zip(work, self._bases, self._scratch_rows, strict=False))
-        for point, basis, fitted in rows:
-            point.dot(basis, fitted)
-        ranked, cells = self._ranking(np.subtract(self._offsets, scratch, out=scratch))
+        """Return the values, (problems,), and gradients at `coefficients`, (problems, width).
+
+        With r the residuals, and `pull` half the gradient of WV in r (see `Distance.pull`),
+
+            value = r · pull,    gradient = -2 basis · pull
+        """
+        # Two buffers are reused to avoid allocation. `work` holds the coefficients and then basis
+        # · pull; `scratch` holds the fitted values, the residuals and then the pull.
+        work = coefficients.astype(np.float32)
+        scratch = self._scratch[: len(coefficients)]
+        per_problem = list(zip(work, self._bases, self._scratch_rows, strict=False))
+        for point, basis, fitted in per_problem:
+            point.dot(basis, out=fitted)
+        residuals = np.subtract(self._offsets, scratch, out=scratch)
+        ranked, cells = self._ranking(residuals)
         pull = self._distance.pull(ranked)
         values = np.vecdot(ranked, pull).astype(float)
+        # Each pull goes back to the row that it was sorted from.
         scratch.reshape(-1)[cells.reshape(-1)] = pull.reshape(-1).astype(np.float32, copy=False)
-        for slope, basis, unsorted in rows:
-            basis.dot(unsorted, slope)
+        for slope, basis, unsorted_pull in per_problem:
+            basis.dot(unsorted_pull, out=slope)
         return values, -2.0 * work.astype(float)

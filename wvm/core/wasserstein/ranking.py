@@ -13,70 +13,105 @@ from wvm.core.wasserstein.distance import Distance
 
 # NumPy sorts this many float32 values in vector registers. Past it, its AVX-512 quicksort
 # is five to twenty times slower on AMD processors; the radix sort has no such cliff.
-_SHORT = 512
+# It must be a power of two, as row numbers below it are stored in a value's lowest bits.
+_MOST_SHORT_ROWS = 512
+
+# The radix sort's keys need only a rough median and spread, so about this many rows give them.
+_ROWS_FOR_SCALE = 256
+
+# The spread is at least this, so that residuals that are mostly tied are not divided by zero.
+_LEAST_SPREAD = 1e-3
 
 
 class Ranking:
+    """A Ranking sorts a batch of float32 residuals, (problems, rows), within environments.
+
+    An environment is short if it has at most `_MOST_SHORT_ROWS` rows, and long otherwise. If
+    all are short, the values themselves are sorted. If any is long, 16-bit keys are.
+    """
+
     def __init__(self, distance: Distance, offsets: Floats) -> None:
-        """`offsets` holds each problem's residuals before fitting, to set its scale."""
+        """Choose the sort. `offsets` holds each problem's residuals before fitting, for scale."""
         first_row = distance.per_row(distance.bounds[:-1])
         self._first_cell = first_row + distance.rows * np.arange(len(offsets))[:, None]
         self._cells = np.empty(offsets.shape, np.intp)
-        self._runs = _equal_runs(distance.sizes)
-        self._short = distance.sizes.max() <= _SHORT
         self._row_number = (np.arange(distance.rows) - first_row).astype(np.int32)
-        if not self._short:
-            sample = offsets[:, :: 1 + distance.rows // 256]
-            low, middle, high = np.sort(sample)[
-                :, [int(q * sample.shape[1]) for q in (0.1, 0.5, 0.9)]
-            ].T
-            self._centre, self._spread = middle[:, None], np.maximum(high - low, 1e-3)[:, None]
+        runs = _equal_runs(distance.sizes)
+        self._short_runs = [(part, size) for part, size in runs if size <= _MOST_SHORT_ROWS]
+        self._long_runs = [(part, size) for part, size in runs if size > _MOST_SHORT_ROWS]
+        if self._long_runs:
+            sample = np.sort(offsets[:, :: 1 + distance.rows // _ROWS_FOR_SCALE])
+            low, median, high = (sample[:, int(q * sample.shape[1])] for q in (0.1, 0.5, 0.9))
+            self._median = median[:, None]
+            self._spread = np.maximum(high - low, _LEAST_SPREAD)[:, None]
 
     def keep(self, positions: Integers) -> None:
-        if not self._short:
-            self._centre, self._spread = self._centre[positions], self._spread[positions]
+        """Drop all problems but those at these positions in the current batch."""
+        if self._long_runs:
+            self._median = self._median[positions]
+            self._spread = self._spread[positions]
 
     def __call__(self, residuals: Floats) -> tuple[Floats, Integers]:
-        """The sorted values, and where each came from in the flattened batch."""
+        """Return the sorted values, and where each came from in the flattened batch.
+
+        All three arrays are (problems, rows). `residuals` may be overwritten, and the next call
+        overwrites the positions.
+        """
         count = len(residuals)
         cells = self._cells[:count]
-        (self._sort_tagged if self._short else self._order_by_radix)(residuals, cells)
+        if self._long_runs:
+            self._order_by_keys(residuals, cells)
+            cells += self._first_cell[:count]
+            return residuals.take(cells, mode="clip"), cells
+        self._sort_tagged(residuals, cells)
         cells += self._first_cell[:count]
-        return (residuals if self._short else residuals.take(cells, mode="clip")), cells
+        return residuals, cells
 
     def _sort_tagged(self, residuals: Floats, cells: Integers) -> None:
-        """Sort in place, each value carrying its row number in its lowest bits."""
-        bits = residuals.view(np.int32)
-        bits &= -_SHORT
-        bits |= self._row_number
-        for part, size in self._runs:
-            residuals[:, part].reshape(len(residuals), -1, size).sort()
-        np.bitwise_and(bits, _SHORT - 1, out=cells)
+        """Sort `residuals` in place, and write each one's row within its environment to `cells`.
 
-    def _order_by_radix(self, residuals: Floats, cells: Integers) -> None:
-        """Squash the values into 16 bits, finely in the bulk and coarsely in the tails."""
-        squashed = residuals - self._centre
+        A value's lowest bits are replaced by its row number, so a plain sort gives the order too.
+        """
+        bits = residuals.view(np.int32)
+        bits &= ~(_MOST_SHORT_ROWS - 1)
+        bits |= self._row_number
+        for part, size in self._short_runs:
+            residuals[:, part].reshape(len(residuals), -1, size).sort()
+        np.bitwise_and(bits, _MOST_SHORT_ROWS - 1, out=cells)
+
+    def _order_by_keys(self, residuals: Floats, cells: Integers) -> None:
+        """Write to `cells` the rows, counted within each environment, that sort `residuals`.
+
+            key = (2¹⁵ - 1) d / (|d| + spread),    d = residual - median
+
+        Cut to 16 bits, the keys are fine in the bulk and coarse in the tails. NumPy's stable
+        sort of such integers is a radix sort.
+        """
+        squashed = residuals - self._median
         squashed /= np.abs(squashed) + self._spread
         squashed *= 2**15 - 1
         keys = squashed.astype(np.int16)
-        # With its row number below it, a key sorts into the same order, and sooner if few.
-        if any(size <= _SHORT for _, size in self._runs):
+        if self._short_runs:
+            # Keys with their row numbers appended sort into the same order, and for a short
+            # environment that is faster than the radix sort.
             tagged = keys.astype(np.int32)
-            tagged *= _SHORT
+            tagged *= _MOST_SHORT_ROWS
             tagged |= self._row_number
-            for part, size in self._runs:
-                if size <= _SHORT:
-                    tagged[:, part].reshape(len(keys), -1, size).sort()
-            np.bitwise_and(tagged, _SHORT - 1, out=cells)
-        for part, size in self._runs:
-            if size > _SHORT:
-                order = keys[:, part].reshape(len(keys), -1, size).argsort(kind="stable")
-                cells[:, part] = order.reshape(len(keys), -1)
+            for part, size in self._short_runs:
+                tagged[:, part].reshape(len(keys), -1, size).sort()
+            np.bitwise_and(tagged, _MOST_SHORT_ROWS - 1, out=cells)
+        for part, size in self._long_runs:
+            order = keys[:, part].reshape(len(keys), -1, size).argsort(kind="stable")
+            cells[:, part] = order.reshape(len(keys), -1)
 
 
 def _equal_runs(sizes: Integers) -> list[tuple[slice, int]]:
-    """Neighbouring environments of one size, which one call can sort."""
-    runs, start = [], 0
+    """Return the rows and the common size of each run of neighbouring, equal environments.
+
+    One call can sort all the environments of a run.
+    """
+    runs = []
+    start = 0
     for size, members in groupby(sizes.tolist()):
         stop = start + size * len(list(members))
         runs.append((slice(start, stop), size))

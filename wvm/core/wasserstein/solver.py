@@ -14,11 +14,23 @@ from wvm.core.arrays import Flags, Floats, Integers
 from wvm.core.wasserstein.distance import Distance
 from wvm.core.wasserstein.objective import Objective, Problem
 
+# A fit that has not ended after this many trial steps is reported as not converged.
 MOST_EVALUATIONS = 2000
-_BATCH_CELLS = 2**16  # rows times fits in one batch: about what the processor's cache holds
-_DECREASE, _CURVATURE = 1e-4, 0.9
-_MOST_TRIALS = 12
-_NEGLIGIBLE = 1e-14
+
+# A batch has at most this many rows times fits, which is about what the processor's cache holds.
+_BATCH_CELLS = 2**16
+
+# A step must gain this share of what the slope at its start promises, or it is too long.
+_ARMIJO_SHARE = 1e-4
+
+# A step must leave less than this share of the downward slope, or it is too short.
+_WOLFE_SLOPE_SHARE = 0.9
+
+# A line search gives up after this many trials, since at a kink no step may meet both conditions.
+_MOST_LINE_SEARCH_TRIALS = 12
+
+# The objective is never negative, so a fit whose value is below this has nothing left to gain.
+_NEGLIGIBLE_VALUE = 1e-14
 
 
 @dataclass(frozen=True)
@@ -29,12 +41,20 @@ class Patience:
     gain: float
 
 
-# Stopping high makes a false cause of a fit to the data, but only makes a draw cautious.
-THOROUGH, BRISK = Patience(6, 0.002), Patience(4, 0.005)
+# A fit to the data that stops above its minimum makes a false cause, so it is patient.
+THOROUGH = Patience(steps=6, gain=0.002)
+
+# A draw from a null law that stops above its minimum only makes the test cautious.
+BRISK = Patience(steps=4, gain=0.005)
 
 
 @dataclass(frozen=True)
 class Minimum:
+    """A Minimum is where one descent ended, on its problem's whitened scale.
+
+    `coefficients` is (width,). `converged` is false only if the evaluations ran out.
+    """
+
     coefficients: Floats
     value: float
     converged: bool
@@ -43,32 +63,41 @@ class Minimum:
 def minimise(
     distance: Distance, problems: Iterable[Problem], patience: Patience
 ) -> Iterator[Minimum]:
-    """Solve problems in order, holding only one batch in memory."""
+    """Yield a local minimum of each problem, in order.
+
+    Neighbouring problems of one width are solved as a batch, and only one batch is held in
+    memory.
+    """
     # Freeing one large block makes glibc keep smaller ones for reuse. Otherwise every
     # evaluation pays page faults for its temporaries, which doubles its time.
     np.empty(2**24, np.int8)
+    batch_size = max(1, _BATCH_CELLS // distance.rows)
     for _, alike in groupby(problems, key=lambda problem: len(problem.start)):
-        while batch := list(islice(alike, max(1, _BATCH_CELLS // distance.rows))):
+        while True:
+            batch = list(islice(alike, batch_size))  # noqa: B031  (it resumes the group)
+            if not batch:
+                break
             yield from _minimise_batch(distance, batch, patience)
-            del batch
+            del batch  # This frees its arrays before the next batch is built.
 
 
 @dataclass
 class _Searches:
-    """The state of the unfinished fits, one per row."""
+    """This is the state of the unfinished fits. Each array is (fits,) unless it is marked."""
 
-    problem: Integers
-    point: Floats
+    problem: Integers  # the fit's position in the original batch
+    point: Floats  # (fits, width)
     value: Floats
-    gradient: Floats
-    inverse_hessian: Floats
-    recent: Floats  # the values before each of the last steps, oldest first
-    step: Floats
-    too_short: Floats
-    too_long: Floats
-    trials: Integers
+    gradient: Floats  # (fits, width)
+    inverse_hessian: Floats  # (fits, width, width)
+    recent: Floats  # (fits, patience.steps): the values before the last steps, oldest first
+    step: Floats  # the next trial's length, as a multiple of the quasi-Newton step
+    too_short: Floats  # the longest length that this line search found too short
+    too_long: Floats  # the shortest length that it found too long
+    trials: Integers  # how many lengths it has tried
 
     def keep(self, positions: Integers) -> None:
+        """Drop all fits but those at these positions."""
         for field in fields(self):
             setattr(self, field.name, getattr(self, field.name)[positions])
 
@@ -76,6 +105,7 @@ class _Searches:
 def _minimise_batch(
     distance: Distance, problems: list[Problem], patience: Patience
 ) -> list[Minimum]:
+    """Return a local minimum of each problem. All have one width, and each leaves as it ends."""
     objective = Objective(distance, problems)
     point = np.stack([problem.start for problem in problems])
     count, width = point.shape
@@ -111,19 +141,28 @@ def _minimise_batch(
 
 
 def _advance(at: _Searches, objective: Objective, least_gain: float) -> Flags:
-    """Try one step in every search, and say which have ended.
+    """Try one step in every search, and return which searches have ended, as (fits,).
 
-    A step is taken if it lowers the value enough (Armijo) and flattens the slope enough (weak
-    Wolfe). Otherwise it was too long or too short, and the next trial bisects that bracket.
+    With f the objective, g its gradient and H the inverse Hessian, the move is s = -step H
+    g(x). It is taken if it lowers the value enough and flattens the slope enough:
+
+        f(x + s) < f(x) + _ARMIJO_SHARE g(x) · s         Armijo's condition
+        g(x + s) · s > _WOLFE_SLOPE_SHARE g(x) · s       the weak Wolfe condition
+
+    Otherwise it was too long or too short, and the next trial bisects that bracket, growing at
+    most threefold. A line search's last trial need only meet the first condition. A search ends
+    if that fails too, if its recent steps gained less than the share `least_gain`, or if its
+    value is negligible.
     """
     move = (at.inverse_hessian @ at.gradient[:, :, None])[:, :, 0] * -at.step[:, None]
     trial = at.point + move
     value, gradient = objective(trial)
-    slope, new_slope = np.vecdot(at.gradient, move), np.vecdot(gradient, move)
-    lower = value < at.value + _DECREASE * slope
-    flatter = new_slope > _CURVATURE * slope
+    slope = np.vecdot(at.gradient, move)
+    new_slope = np.vecdot(gradient, move)
+    lower = value < at.value + _ARMIJO_SHARE * slope
+    flatter = new_slope > _WOLFE_SLOPE_SHARE * slope
     at.trials += 1
-    exhausted = at.trials >= _MOST_TRIALS
+    exhausted = at.trials >= _MOST_LINE_SEARCH_TRIALS
     taken = lower & (flatter | exhausted)
 
     _update_inverse_hessian(at.inverse_hessian, move, gradient - at.gradient, lower & flatter)
@@ -138,11 +177,20 @@ def _advance(at: _Searches, objective: Objective, least_gain: float) -> Flags:
     at.step = np.where(taken, 1.0, bracketed)
     at.trials[taken] = 0
     stalled = at.recent[:, 0] - at.value < least_gain * at.value
-    return stalled | (exhausted & ~taken) | (at.value < _NEGLIGIBLE)
+    return stalled | (exhausted & ~taken) | (at.value < _NEGLIGIBLE_VALUE)
 
 
 def _update_inverse_hessian(inverse: Floats, move: Floats, change: Floats, where: Flags) -> None:
-    rho = where / np.where(where, np.vecdot(move, change), 1.0)
+    """Apply the BFGS update in place, to the fits that `where` marks.
+
+    With s the move, y the change in the gradient and rho = 1 / (s · y),
+
+        H += u s' + s u',    u = rho (1 + rho y' H y) s / 2 - rho H y
+
+    `inverse` is (fits, width, width), and `move` and `change` are (fits, width).
+    """
+    # A rho of zero leaves a matrix as it is.
+    rho = np.divide(1.0, np.vecdot(move, change), out=np.zeros(len(move)), where=where)
     bent = (inverse @ change[:, :, None])[:, :, 0]
     half = (rho * (1 + rho * np.vecdot(change, bent)) / 2)[:, None] * move - rho[:, None] * bent
     outer = half[:, :, None] * move[:, None, :]
