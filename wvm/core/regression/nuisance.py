@@ -7,38 +7,61 @@ import numpy as np
 
 from wvm.core.arrays import Floats, Integers
 
-_NOTHING_LEFT = 1e-18  # of a standardised column's variance
+# If no more than this variance is left of a standardised column, it is rounding error and is set
+# to zero.
+_ROUNDING_VARIANCE = 1e-18
+
+# A direction with no larger a singular value comes from terms that depend on each other, and is
+# dropped.
+_LEAST_SINGULAR_VALUE = 1e-7
 
 
 class Nuisance:
-    """`factors` hold a code from 0 for each row; `numbers` are standardised."""
+    """A Nuisance holds the factors and numeric terms that every model adjusts for.
+
+    Each array is (rows,). A factor codes its levels from 0, and `numbers` are standardised.
+    """
 
     def __init__(self, factors: Sequence[Integers], numbers: Sequence[Floats]) -> None:
-        self.factors, self.numbers = sorted(factors, key=lambda codes: -codes.max()), numbers
+        self.factors = sorted(factors, key=lambda codes: -codes.max())
+        self.numbers = numbers
         # The factor with most levels is removed by its means, so it may have thousands.
+        # Without a factor, all rows form one group.
         self._groups = self.factors[0] if factors else np.zeros(len(numbers[0]), int)
         self._sizes = np.bincount(self._groups)
 
     def features(self, skip: int = 0) -> list[Floats]:
-        """An indicator for each level but the first, and the numbers."""
+        """Return an indicator for each level of a factor but its first, and then the numbers.
+
+        Each is (rows,). The `skip` factors with the most levels are left out.
+        """
         levels = ((codes, n) for codes in self.factors[skip:] for n in range(1, codes.max() + 1))
         return [*((codes == level).astype(float) for codes, level in levels), *self.numbers]
 
     def _within(self, values: Floats) -> Floats:
+        """Return `values`, (rows,), less their mean at each level of the largest factor."""
         return values - (np.bincount(self._groups, values) / self._sizes)[self._groups]
 
     @cached_property
     def _basis(self) -> Floats:
+        """Return an orthonormal basis, (rank, rows), of what other terms add to that factor."""
         rest = np.reshape([*map(self._within, self.features(skip=1))], (-1, len(self._groups)))
         _, spread, directions = np.linalg.svd(rest, full_matrices=False)
-        return directions[spread > 1e-7]
+        return directions[spread > _LEAST_SINGULAR_VALUE]
 
     @property
     def rank(self) -> int:
-        """Besides the intercept."""
+        """Return the degrees of freedom that the terms take, not counting the intercept."""
         return len(self._sizes) - 1 + len(self._basis)
 
     def remove(self, values: Floats) -> Floats:
+        """Return the residuals of `values`, (rows,), on an intercept and all the terms.
+
+        Removing the largest factor's means and then the other terms' basis equals one joint
+        least-squares fit. If the terms explain the values entirely, the result is exactly zero.
+        """
         left = self._within(values)
         left -= (self._basis @ left) @ self._basis
-        return left * (left.var() > _NOTHING_LEFT)
+        if left.var() <= _ROUNDING_VARIANCE:
+            left *= 0.0
+        return left
