@@ -3,6 +3,10 @@
 Only subsets in which every member helps to predict the target are considered: idle members
 dilute a test, and can cancel a small misfit by chance. To miss the true causes is to risk
 a false one, so few predictors are enumerated, and many are searched from several starts.
+
+C is Chow's statistic for equal coefficients and V is Bartlett's for equal variances (see
+`regressions`). A predictor's use is what it adds to the pooled prediction, on a scale where 1
+is the least that counts (see `relevance`). A member whose use is below 1 is idle.
 """
 
 from collections.abc import Sequence
@@ -11,62 +15,91 @@ from itertools import combinations
 import numpy as np
 
 from wvm.core.subsets.regressions import Regressions, Subset
-from wvm.core.subsets.relevance import relevance_for
+from wvm.core.subsets.relevance import Uses, relevance_for
 
-MOST_ENUMERATED = 9  # predictors: up to here, fitting every subset is also the quicker way
-_STRIDE = 3  # every so many steps of a forward regression is a start
+# Up to this many predictors, fitting every subset is quicker than searching, as well as safer.
+MOST_ENUMERATED = 9
+
+# A descent can end in a local minimum, so one starts after every so many steps of a forward
+# regression.
+_FORWARD_STEPS_PER_START = 3
+
+# V is scaled as for normal residuals until there is a best subset to take the kurtosis from.
+_NORMAL_KURTOSIS = 3.0
 
 
 class SubsetSearch:
-    """`found` holds the subsets met so far."""
+    """A SubsetSearch collects in `found` the subsets that it has met and that have no idle member.
+
+    Constructing it runs the first search, and `avoid` extends that. `kurtosis` is that of the
+    residuals of the first search's best subset.
+    """
 
     def __init__(self, regressions: Regressions) -> None:
-        self.regressions, self.environments = regressions, len(regressions.moments.sizes)
+        self.regressions = regressions
+        self.environments = len(regressions.moments.sizes)
         self.predictors: Subset = Subset().union(*regressions.needs)
         self.found: set[Subset] = set()
-        self.kurtosis, self._relevance = 3.0, relevance_for(regressions)
-        # A column costs one deviation of the noise that it adds to C.
-        self._price = np.sqrt(2 * (self.environments - 1))
-        self._complete = len(self.predictors) <= MOST_ENUMERATED
+        self.kurtosis = _NORMAL_KURTOSIS
+        self._relevance = relevance_for(regressions)
+        # A column adds a chi-square on (environments - 1) degrees of freedom to C, so a descent
+        # charges each member one standard deviation of that.
+        self._member_penalty = np.sqrt(2 * (self.environments - 1))
+        self._enumerated = len(self.predictors) <= MOST_ENUMERATED
         self._avoided: set[Subset] = set()
-        self._stood: set[tuple[Subset, Subset]] = set()  # each with what was banned
+        # Each pair is a subset that a descent has reached, and the predictors banned from it.
+        self._visited: set[tuple[Subset, Subset]] = set()
         self._pruned: dict[Subset, Subset] = {}
         self._scores: dict[Subset, float] = {}
-        if self._complete:
+        if self._enumerated:
             self._enumerate()
         else:
             for start in self._starts(Subset()):
                 self._descend(start, Subset())
         self.kurtosis = regressions.kurtosis(self.best())
-        self._scores.clear()
+        self._scores.clear()  # They depend on the kurtosis.
 
     def among(self, environments: Sequence[int]) -> "SubsetSearch":
+        """Return a new search of only the environments at these positions."""
         return SubsetSearch(self.regressions.among(environments))
 
     def excesses(self, subset: Subset) -> tuple[float, float]:
-        """C and V, each less its mean under invariance. Heavy tails widen V, so it is scaled."""
+        """Return C and V, each less its mean under invariance. Either can be negative.
+
+            C - freedom_C · f / (f - 2),    V · 2 / (kurtosis - 1) - freedom_V
+
+        f is the noise's degrees of freedom, and f / (f - 2) is the mean of an F law. V is
+        scaled because heavy tails widen it.
+        """
         fit = self.regressions[subset]
-        inflation = fit.noise_freedom / max(fit.noise_freedom - 2, 1)  # the mean of an F law
+        inflation = fit.noise_freedom / max(fit.noise_freedom - 2, 1)
         return (
             fit.coefficients - fit.coefficients_freedom * inflation,
             fit.variances * 2 / (self.kurtosis - 1) - fit.variances_freedom,
         )
 
     def misfits(self, subset: Subset) -> tuple[float, float]:
+        """Return the misfits of the coefficients and the variances: each excess, at least 0."""
         coefficients, variances = self.excesses(subset)
         return max(coefficients, 0.0), max(variances, 0.0)
 
     def score(self, subset: Subset) -> float:
+        """Return the sum of the two excesses, which is lower for a subset nearer to invariance."""
         if subset not in self._scores:
             self._scores[subset] = sum(self.excesses(subset))
         return self._scores[subset]
 
     def best(self) -> Subset:
+        """Return the subset with the least score among those found so far."""
         return min(self.found, key=self.score)
 
     def avoid(self, banned: Subset) -> bool:
-        """Look for subsets that do without these predictors. Says whether that was new."""
-        if self._complete or banned in self._avoided:
+        """Search for subsets without the `banned` predictors, and return whether a search was run.
+
+        None is run if all subsets were enumerated, or if the same predictors were banned
+        before.
+        """
+        if self._enumerated or banned in self._avoided:
             return False
         self._avoided.add(banned)
         nearest = min(filter(banned.isdisjoint, self.found), key=self.score)
@@ -75,7 +108,12 @@ class SubsetSearch:
         return True
 
     def neighbours(self, subset: Subset, banned: Subset) -> list[list[Subset]]:
-        """The subset, and it less each member, each followed by its useful additions."""
+        """Return the subsets that are one addition, removal or swap away, having fitted them.
+
+        There is one list for each base: the subset itself, and the subset less each member. A
+        list holds its base, and then the base plus each outside predictor that is not banned
+        and would not be idle.
+        """
         bases = [subset, *(subset - {member} for member in subset)]
         uses = self._relevance.of_others(bases, sorted(self.predictors - subset - banned))
         near = [
@@ -86,43 +124,69 @@ class SubsetSearch:
         return near
 
     def pruned(self, subsets: Sequence[Subset]) -> list[Subset]:
-        """Each without the members that add nothing, the idlest going first."""
-        if new := [subset for subset in subsets if subset not in self._pruned]:
+        """Return each subset without its idle members.
+
+        Only the idlest goes at each step, since that changes the uses of the others.
+        """
+        new = [subset for subset in subsets if subset not in self._pruned]
+        if new:
             shrinking = {}
             for subset, uses in zip(new, self._relevance.of_members(new), strict=True):
-                use, j = min(((use, j) for j, use in uses.items()), default=(1, 0))
-                if use >= 1:
+                if _none_idle(uses):
                     self._pruned[subset] = subset
                 else:
-                    shrinking[subset] = subset - {j}
-            self._pruned.update(zip(shrinking, self.pruned([*shrinking.values()]), strict=True))
+                    # Of equally idle members, the one with the lowest number goes.
+                    idlest = min(sorted(uses), key=uses.__getitem__)
+                    shrinking[subset] = subset - {idlest}
+            shrunk = self.pruned(list(shrinking.values()))
+            self._pruned.update(zip(shrinking, shrunk, strict=True))
         return [self._pruned[subset] for subset in subsets]
 
     def _enumerate(self) -> None:
+        """Find and fit every subset that has no idle member."""
         members = sorted(self.predictors)
         subsets = [Subset(c) for n in range(len(members) + 1) for c in combinations(members, n)]
         pairs = zip(subsets, self._relevance.of_members(subsets), strict=True)
-        self.found = {subset for subset, uses in pairs if min(uses.values(), default=1) >= 1}
+        self.found = {subset for subset, uses in pairs if _none_idle(uses)}
         self.regressions.fit(self.found)
 
     def _starts(self, banned: Subset) -> list[Subset]:
+        """Return the subsets to descend from: some steps of a forward regression, and its last.
+
+        The regression starts empty, and adds the most useful predictor that is not banned until
+        that would be idle.
+        """
         path = [Subset()]
-        while free := sorted(self.predictors - path[-1] - banned):
-            (uses,) = self._relevance.of_others(path[-1:], free)
-            if uses[step := max(free, key=uses.__getitem__)] < 1:
+        free = sorted(self.predictors - banned)
+        while free:
+            uses = self._relevance.of_others([path[-1]], free)[0]
+            most_useful = max(free, key=uses.__getitem__)
+            if uses[most_useful] < 1:
                 break
-            path.append(path[-1] | {step})
-        return [*path[::_STRIDE], path[-1]]
+            path.append(path[-1] | {most_useful})
+            free.remove(most_useful)
+        return [*path[::_FORWARD_STEPS_PER_START], path[-1]]
 
     def _descend(self, start: Subset, banned: Subset) -> None:
-        """Add, drop or swap one predictor for as long as that lowers the misfit."""
-        (current,) = self.pruned([start - banned])
-        while (current, banned) not in self._stood:
-            self._stood.add((current, banned))
+        """Add, drop or swap one predictor for as long as that lowers the penalised score.
+
+        Every move that is weighed joins `found`. The descent ends at a subset that has been
+        reached before under the same ban, as it has when staying put is the best move.
+        """
+        current = self.pruned([start - banned])[0]
+        while (current, banned) not in self._visited:
+            self._visited.add((current, banned))
             moves = []
             for base, *larger in self.neighbours(current, banned):
                 moves += [base, min(larger, key=self.score, default=base)]
             moves = self.pruned(moves)
             self.regressions.fit(moves)
             self.found.update(moves)
-            current = min(moves, key=lambda move: self.score(move) + self._price * len(move))
+            current = min(
+                moves, key=lambda move: self.score(move) + self._member_penalty * len(move)
+            )
+
+
+def _none_idle(uses: Uses) -> bool:
+    """Return whether every member's use is at least 1, as is true of the empty subset."""
+    return not uses or min(uses.values()) >= 1

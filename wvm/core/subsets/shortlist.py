@@ -3,6 +3,11 @@
 If the true causes are among the accepted subsets, then whatever all of those hold is a
 cause, and so is at least one member of any set that meets them all (Peters, Bühlmann and
 Meinshausen, 2016). A predictor's p-value is the largest of a subset without it.
+
+A subset is accepted if the test in `tolerance` does not reject it. The best subset is the one
+nearest to invariance, and the shortlist is the smallest accepted one. A group is a set of
+predictors that meets every accepted subset. Here a misfit is Chow's statistic for equal
+coefficients, less its mean under invariance, per row.
 """
 
 from dataclasses import dataclass
@@ -16,120 +21,197 @@ from wvm.core.subsets import MOST_MISFIT, tolerance
 from wvm.core.subsets.regressions import Subset
 from wvm.core.subsets.search import SubsetSearch
 
-LEVEL = 0.05  # fixed, so that the shortlist and its fits do not depend on alpha
-_LARGEST_GROUP, _MOST_GROUPS, _MOST_ROUNDS = 3, 5, 30
+# Subsets are accepted at this fixed level, so that the shortlist and its fits do not depend on
+# alpha.
+LEVEL = 0.05
+
+# A group has at most this many members, since "one of these is a cause" says little of more.
+_MOST_GROUP_MEMBERS = 3
+
+# At most this many groups are proposed, since each must then be confirmed by a test of its own.
+_MOST_GROUPS = 5
+
+# Searching can keep changing the claims, so after this many rounds there is no shortlist.
+_MOST_SEARCH_ROUNDS = 30
 
 
 @dataclass(frozen=True)
 class SubsetSummary:
-    """Misfits are those of the coefficients, per row."""
+    """A SubsetSummary describes the best subset, and what the accepted ones have in common.
+
+    `misfit` and `exact_p_value` are the best subset's, the latter without any tolerance.
+    `exact` says whether the shortlist is accepted even without tolerance, and `stable` is the
+    accepted subset with the best BIC. If there is no shortlist, the last four keep their defaults.
+    """
 
     best: Subset
     misfit: float
-    exact_p_value: float  # the best subset's, without any tolerance
-    shortlist: Subset | None = None  # the smallest accepted subset, if there is one
-    exact: bool = False  # whether that needs no tolerance
-    stable: Subset = Subset()  # noqa: RUF009  (the accepted subset with the best BIC)
-    groups: tuple[Subset, ...] = ()  # each meets every accepted subset
+    exact_p_value: float
+    shortlist: Subset | None = None
+    exact: bool = False
+    stable: Subset = Subset()  # noqa: RUF009
+    groups: tuple[Subset, ...] = ()
 
 
 class AcceptedSubsets:
+    """An AcceptedSubsets object tests a search's subsets, at the tolerance `allowed`."""
+
     def __init__(self, search: SubsetSearch, allowed: float) -> None:
-        self._search, self._allowed = search, allowed
-        self._judged: dict[Subset, float] = {}
+        self._search = search
+        self._allowed = allowed
+        self._known_p_values: dict[Subset, float] = {}
         self._reference: Subset | None = None
 
     def survey(self) -> SubsetSummary:
+        """Return the summary, after searching for subsets that would refute each of its claims.
+
+        A claim is a member of the shortlist, or a group. There is no shortlist if the best
+        subset's misfit is above `MOST_MISFIT`, if no subset is accepted, or if the claims never
+        settle.
+        """
         search = self._search
-        while any([search.avoid(Subset([member])) for member in search.best()]):  # noqa: C419
-            pass
+        # Searching without a member of the best subset may find a better one, with new members.
+        searched = True
+        while searched:
+            searched = self._search_without([Subset([member]) for member in search.best()])
         groups: list[Subset] = []
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MOST_SEARCH_ROUNDS):
             if self.misfit(search.best()) > MOST_MISFIT or not self.accepted():
                 break
-            self._climb()
+            self._seek_better_predictions()
             groups = self._groups()
             # Each claim is searched against, and what that finds may change the claims.
             claims = [*(Subset([member]) for member in self._smallest()), *groups]
-            if not any([search.avoid(claim) for claim in claims]):  # noqa: C419
+            searched = self._search_without(claims)
+            if not searched:
                 shortlist = self._smallest()
                 return SubsetSummary(
                     best=search.best(),
                     misfit=self.misfit(search.best()),
-                    exact_p_value=self._exactly(search.best()),
+                    exact_p_value=self._exact_p_value(search.best()),
                     shortlist=shortlist,
-                    exact=self._exactly(shortlist) >= LEVEL,
+                    exact=self._exact_p_value(shortlist) >= LEVEL,
                     stable=min(self.accepted(), key=self._bic),
                     groups=tuple(groups),
                 )
         return SubsetSummary(
-            search.best(), self.misfit(search.best()), self._exactly(search.best())
+            search.best(), self.misfit(search.best()), self._exact_p_value(search.best())
         )
 
-    def _exactly(self, subset: Subset) -> float:
+    def _search_without(self, claims: list[Subset]) -> bool:
+        """Search without each claim in turn, and return whether any of the searches was new."""
+        searched = False
+        for claim in claims:
+            if self._search.avoid(claim):
+                searched = True
+        return searched
+
+    def _exact_p_value(self, subset: Subset) -> float:
+        """Return the p-value that a subset is exactly invariant."""
         return float(tolerance.p_values(self._search, [subset], 0.0)[0])
 
     def p_value(self, absent: Subset) -> float:
+        """Return the largest p-value of a found subset with none of these predictors, or 0."""
         return max((p for s, p in self._p_values().items() if absent.isdisjoint(s)), default=0.0)
 
     def misfit(self, subset: Subset) -> float:
+        """Return a subset's misfit of the coefficients, per row."""
         return self._search.misfits(subset)[0] / self._search.regressions.rows
 
     def misfit_without(self, absent: Subset) -> float:
+        """Return the misfit of the best found subset that has none of these predictors."""
         others = filter(absent.isdisjoint, self._search.found)
         return self.misfit(min(others, key=self._search.score, default=Subset()))
 
     def allowed_distance(self, absent: Subset) -> float:
-        """The disagreement that an accepted subset without these predictors is allowed.
+        """Return the Wasserstein variance allowed to an accepted subset without these predictors.
 
-        In the target's variance, and 0 if there is no such subset. A close effect of the target
+        For the most nearly invariant such subset, and in units of the target's variance, it is
+
+            min(tolerance · misfit, MOST_HIDDEN_MISFIT) · residual variance
+
+        or 0 if there is no such subset. It is needed because a close effect of the target
         leaves the shortlist almost no distance, though the true causes have their drift.
         """
         others = filter(absent.isdisjoint, self.accepted())
-        if (rival := min(others, key=self._search.score, default=None)) is None:
+        rival = min(others, key=self._search.score, default=None)
+        if rival is None:
             return 0.0
-        share = min(self._allowed * self.misfit(rival), tolerance.HIDDEN)
+        share = min(self._allowed * self.misfit(rival), tolerance.MOST_HIDDEN_MISFIT)
         return share * self._search.regressions[rival].noise
 
     def _p_values(self) -> dict[Subset, float]:
-        if (best := self._search.best()) != self._reference:
-            self._reference, self._judged = best, {}
-        if new := list(self._search.found - self._judged.keys()):
+        """Return the p-value of every subset found so far.
+
+        Each is relative to the best subset, so all are computed again when that changes.
+        """
+        best = self._search.best()
+        if best != self._reference:
+            self._reference = best
+            self._known_p_values = {}
+        new = list(self._search.found - self._known_p_values.keys())
+        if new:
             judged = tolerance.p_values(self._search, new, self._allowed)
-            self._judged.update(zip(new, judged.tolist(), strict=True))
-        return self._judged
+            self._known_p_values.update(zip(new, judged.tolist(), strict=True))
+        return self._known_p_values
 
     def accepted(self) -> list[Subset]:
+        """Return the found subsets whose p-value is at least `LEVEL`."""
         return [subset for subset, p_value in self._p_values().items() if p_value >= LEVEL]
 
     def _smallest(self) -> Subset:
-        accepted = self.accepted() or [Subset()]
+        """Return the accepted subset with fewest members, or the empty one if none is accepted.
+
+        A tie goes to the subset that is nearest to invariance.
+        """
+        accepted = self.accepted()
+        if not accepted:
+            return Subset()
         return min(accepted, key=lambda subset: (len(subset), self._search.score(subset)))
 
     def _bic(self, subset: Subset) -> float:
-        fit, rows = self._search.regressions[subset], self._search.regressions.rows
+        """Return the BIC of a subset's pooled regression, up to a constant; lower is better.
+
+        With n rows it is n log(residual sum of squares) - (residual degrees of freedom) log n.
+        """
+        fit = self._search.regressions[subset]
+        rows = self._search.regressions.rows
         return float(rows * np.log(fit.pooled_error) - fit.pooled_freedom * np.log(rows))
 
-    def _climb(self) -> None:
-        """The descents seek the least misfit; this seeks the best prediction that is accepted."""
-        search, previous = self._search, None
-        while (current := min(self.accepted(), key=self._bic, default=previous)) != previous:
-            assert current is not None
+    def _seek_better_predictions(self) -> None:
+        """Extend the search towards the accepted subset with the best BIC.
+
+        The search's own descents seek the least misfit. This adds those neighbours of the
+        best-predicting accepted subset that have a better BIC, until that subset stays the
+        same.
+        """
+        search = self._search
+        previous = None
+        while True:
+            current = min(self.accepted(), key=self._bic, default=None)
+            if current is None or current == previous:
+                return
             near = [subset for some in search.neighbours(current, Subset()) for subset in some]
             better = [subset for subset in near if self._bic(subset) < self._bic(current)]
             search.found.update(search.pruned(better))
             previous = current
 
     def _groups(self) -> list[Subset]:
-        """Small sets that meet every accepted subset, with no member in common."""
+        """Return small sets that meet every accepted subset, no two of which share a member.
+
+        Predictors that are in every accepted subset are left out, being claims on their own.
+        Smaller groups come first, and among those of one size, the ones with lower p-values.
+        """
         accepted = self.accepted()
         taken = set(Subset.intersection(*accepted)) if accepted else set()
+        # Bit n of a predictor's number says that the n-th accepted subset holds it. A set meets
+        # them all if its members' numbers have every bit between them.
         holders = {
             member: sum(1 << n for n, subset in enumerate(accepted) if member in subset)
             for member in sorted(Subset().union(*accepted))
         }
         groups = []
-        for size in range(2, _LARGEST_GROUP + 1):
+        for size in range(2, _MOST_GROUP_MEMBERS + 1):
             meeting = [
                 Subset(members)
                 for members in combinations(sorted(holders.keys() - taken), size)

@@ -1,13 +1,25 @@
 """Test whether a subset is nearly invariant.
 
-Null hypothesis: the subset's misfit is at most `tolerance` times that of the best subset.
-With c and v the best one's misfits, and F the ratio of the two residual variances,
+C, V and O are a subset's statistics for equal coefficients, variances and offsets (see
+`regressions`). A misfit is such a statistic less its mean under invariance, or 0 if that is
+negative. The best subset is the one nearest to invariance; c, v and o are its misfits, with o
+at most c.
 
-    C is a noncentral chi-square with centre  tolerance (c + v / 10) F
-    V is one with centre                      tolerance (v + c / 10) F²
+Null hypothesis: the subset's misfit is at most `tolerance` times that of the best subset. Each
+statistic is then a noncentral chi-square, whose noncentrality is at most
 
-and the two are joined by Fisher's method. O is tested beside them, by Bonferroni's rule: it
-sees a shift in one environment of a hundred, which C's many degrees of freedom bury.
+    for C    tolerance (c + v / 10) F
+    for V    tolerance (v + c / 10) F²
+    for O    tolerance (o + (c - o) / 2 + v / 10) F
+
+R is the subset's residual variance over the best one's, and F is R kept between 1 and 1.5. If R
+is above 1.5, the best subset may hide a drift in its noise. So with E environments and additive
+noise, C and O are allowed at least
+
+    tolerance (o + sqrt(2 (E - 1))) (R - 1.5),    but no more than 0.04 for each row
+
+The tests of C and V are joined by Fisher's method. O is tested beside them, by Bonferroni's
+rule: it sees a shift in one environment of a hundred, which C's many degrees of freedom bury.
 Noncentral laws are matched by two moments (Patnaik, 1949). With a tolerance of 0 this is an
 exact test of invariance, and a larger tolerance accepts whatever a smaller one does.
 """
@@ -22,77 +34,120 @@ from wvm.core.subsets.regressions import Regression, Subset
 from wvm.core.subsets.relevance import RELEVANT
 from wvm.core.subsets.search import SubsetSearch
 
-# The best subset may have traded one kind of misfit for another. Smaller shares find more
-# causes, and more false ones where the mechanism is rough.
-_TRADED, _TRADED_FOR_OFFSETS = 0.1, 0.5
-# An effect of the target shrinks any misfit, by F. A lost cause raises F too, hence a limit.
-_WIDEST = 1.5
+# The best subset may have traded one kind of misfit for another, so this share of v is allowed to
+# C and O, and this share of c to V. A smaller share finds more causes, and more false ones where
+# the mechanism is rough.
+_OTHER_MISFIT_SHARE = 0.1
+
+# For the same reason and at the same risk, this share of the slopes' misfit c - o is allowed to O.
+_SLOPE_MISFIT_SHARE = 0.5
+
+# An effect of the target in the best subset shrinks any misfit, by the ratio of residual
+# variances. A lost cause raises that ratio too, so it counts only up to this limit.
+_MOST_NOISE_RATIO = 1.5
+
 # Past that limit, an effect can shrink a drift until it is lost in the noise. Such a drift is
 # allowed for, up to this misfit per row.
-HIDDEN = 0.04
-_OFFSETS_SHARE = 0.3  # of the test's level
-_SCREENED = 0.02  # the share of its use that is left to a stand-in
+MOST_HIDDEN_MISFIT = 0.04
+
+# Bonferroni's rule gives this share of the level to O, and the rest to C and V together.
+_OFFSETS_LEVEL_SHARE = 0.3
+
+# A subset only imitates the best one if, given that, its own members keep less than this share of
+# their gain in prediction. Direct causes would keep theirs.
+_MOST_STAND_IN_GAIN_SHARE = 0.02
 
 
 def p_values(search: SubsetSearch, subsets: Sequence[Subset], tolerance: float) -> Floats:
-    regressions, best = search.regressions, search.best()
-    regressions.fit(subsets)
-    fits = dict(
-        zip(Regression._fields, np.transpose([regressions[s] for s in subsets]), strict=True)
-    )
-    least, (c, v) = regressions[best], search.misfits(best)
-    o = min(c, max(least.offsets - least.offsets_freedom, 0.0))
-    ratio = np.maximum(fits["noise"] / least.noise, 1.0)
-    widened = np.minimum(ratio, _WIDEST)
-    allowed = tolerance * np.array([not _stands_in(search, subset, best) for subset in subsets])
+    """Return each subset's p-value for the null hypothesis above, as (subsets,).
 
-    unseen = allowed * (o + np.sqrt(2 * least.offsets_freedom)) * (ratio - widened)
-    # Only additive noise can be shrunk so far.
-    hidden = np.minimum(unseen, HIDDEN * regressions.rows) * regressions.ADDITIVE_NOISE
-    coefficients = _f_tail(
-        fits["coefficients"],
-        fits["coefficients_freedom"],
-        fits["noise_freedom"],
-        np.maximum(allowed * (c + _TRADED * v) * widened, hidden),
+    With q the product of C's and V's p-values, and w the share of the level that goes to O,
+
+        p = min(q (1 - log q) / (1 - w), O's p-value / w, 1)
+
+    A binary or count target has no V, so there q stands for q (1 - log q). A subset that only
+    imitates the best one is tested with a tolerance of 0.
+    """
+    regressions = search.regressions
+    best = search.best()
+    regressions.fit(subsets)
+    fits = Regression._make(np.transpose([regressions[subset] for subset in subsets]))
+    best_fit = regressions[best]
+    c, v = search.misfits(best)
+    o = min(c, max(best_fit.offsets - best_fit.offsets_freedom, 0.0))
+    ratio = np.maximum(fits.noise / best_fit.noise, 1.0)
+    capped_ratio = np.minimum(ratio, _MOST_NOISE_RATIO)
+    allowed = np.where([_stands_in(search, subset, best) for subset in subsets], 0.0, tolerance)
+
+    # Only where the noise is additive can an effect shrink a drift until it is hidden.
+    if regressions.ADDITIVE_NOISE:
+        unseen = allowed * (o + np.sqrt(2 * best_fit.offsets_freedom)) * (ratio - capped_ratio)
+        hidden = np.minimum(unseen, MOST_HIDDEN_MISFIT * regressions.rows)
+    else:
+        hidden = np.zeros(len(subsets))
+
+    coefficients_misfit = c + _OTHER_MISFIT_SHARE * v
+    coefficients_p = _f_tail(
+        fits.coefficients,
+        fits.coefficients_freedom,
+        fits.noise_freedom,
+        np.maximum(allowed * coefficients_misfit * capped_ratio, hidden),
     )
-    offsets = _f_tail(
-        fits["offsets"],
-        fits["offsets_freedom"],
-        fits["offsets_noise_freedom"],
-        np.maximum(allowed * (o + _TRADED_FOR_OFFSETS * (c - o) + _TRADED * v) * widened, hidden),
+    offsets_misfit = o + _SLOPE_MISFIT_SHARE * (c - o) + _OTHER_MISFIT_SHARE * v
+    offsets_p = _f_tail(
+        fits.offsets,
+        fits.offsets_freedom,
+        fits.offsets_noise_freedom,
+        np.maximum(allowed * offsets_misfit * capped_ratio, hidden),
     )
-    variances = _chi_square_tail(
-        fits["variances"] * 2 / (search.kurtosis - 1),
-        np.maximum(fits["variances_freedom"], 1),
-        allowed * (v + _TRADED * c) * widened**2,
+    variances_misfit = v + _OTHER_MISFIT_SHARE * c
+    variances_p = _chi_square_tail(
+        fits.variances * 2 / (search.kurtosis - 1),
+        np.maximum(fits.variances_freedom, 1),
+        allowed * variances_misfit * capped_ratio**2,
     )
-    product = np.maximum(coefficients * variances, 1e-300)
-    joined = product * (1 - np.log(product) * (fits["variances_freedom"] > 0))
-    return np.minimum(np.minimum(joined / (1 - _OFFSETS_SHARE), offsets / _OFFSETS_SHARE), 1.0)
+    product = np.maximum(coefficients_p * variances_p, 1e-300)
+    joined_p = np.where(fits.variances_freedom > 0, product * (1 - np.log(product)), product)
+    bonferroni = np.minimum(joined_p / (1 - _OFFSETS_LEVEL_SHARE), offsets_p / _OFFSETS_LEVEL_SHARE)
+    return np.minimum(bonferroni, 1.0)
 
 
 def _stands_in(search: SubsetSearch, subset: Subset, best: Subset) -> bool:
-    """Whether a subset only imitates the best one, as other sensors imitate the light.
+    """Return whether a subset only imitates the best one, as sensors imitate what they measure.
 
-    It predicts a little worse, and given the best subset its own members are of next to no
-    use. Direct causes would keep theirs, so it gets no tolerance. An effect of the target
-    can make causes useless too, but then predicts far better than they do.
+    Neither holds the other, and the subset predicts worse, but only a little. Its own members,
+    which the best subset lacks, add next to nothing once the best subset is given. Direct
+    causes would still add something, so such a subset gets no tolerance. An effect of the
+    target can make causes useless too, but then predicts far better than they do.
     """
     regressions = search.regressions
     return (
         not (subset <= best or best <= subset)
-        and regressions[subset].noise < _WIDEST * regressions[best].noise
+        and regressions[subset].noise < _MOST_NOISE_RATIO * regressions[best].noise
         and regressions.gain(subset, best) > RELEVANT
         and regressions.gain(best, subset | best)
-        < _SCREENED * regressions.gain(subset & best, subset)
+        < _MOST_STAND_IN_GAIN_SHARE * regressions.gain(subset & best, subset)
     )
 
 
-def _f_tail(statistic: Floats, freedom: Floats, noise_freedom: Floats, centre: Floats) -> Floats:
-    mean = freedom + centre
-    return fdtrc(mean**2 / (mean + centre), noise_freedom, statistic / mean)
+def _f_tail(
+    statistic: Floats, freedom: Floats, noise_freedom: Floats, noncentrality: Floats
+) -> Floats:
+    """Return the upper tail of a noncentral chi-square whose scale was estimated.
+
+    `statistic / freedom` is a noncentral F on (freedom, noise_freedom). With d for `freedom`
+    and λ for `noncentrality`, Patnaik's approximation takes `statistic / (d + λ)` to be a
+    central F on ((d + λ)² / (d + 2λ), noise_freedom). The arguments broadcast together.
+    """
+    mean = freedom + noncentrality
+    return fdtrc(mean**2 / (mean + noncentrality), noise_freedom, statistic / mean)
 
 
-def _chi_square_tail(statistic: Floats, freedom: Floats, centre: Floats) -> Floats:
-    scale = 1 + centre / (freedom + centre)
-    return chdtrc((freedom + centre) / scale, statistic / scale)
+def _chi_square_tail(statistic: Floats, freedom: Floats, noncentrality: Floats) -> Floats:
+    """Return the upper tail of a noncentral chi-square, by Patnaik's approximation.
+
+    With d for `freedom` and λ for `noncentrality`, `statistic / k` is taken to be a central
+    chi-square on (d + λ) / k, where k = (d + 2λ) / (d + λ). The arguments broadcast together.
+    """
+    scale = 1 + noncentrality / (freedom + noncentrality)
+    return chdtrc((freedom + noncentrality) / scale, statistic / scale)
