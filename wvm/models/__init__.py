@@ -10,20 +10,21 @@ MODELS = module_names(__path__)
 
 
 class Model(Protocol):
-    """Every class is linear in features that are built from the columns it may use."""
+    """A Model is a class of functions: the linear combinations of features built from columns."""
 
     LINEAR: bool
-    """True if the features are the columns, so that coefficients and ICP have a meaning."""
+    """This is true if the features are the columns, so coefficients and ICP have a meaning."""
 
     INTERACTS: bool
-    """True if the effect of one column may depend on another."""
+    """This is true if the effect of one column may depend on another."""
 
     def features(self, columns: list[Floats], seed: int) -> list[Floats]:
-        """Centred features of standardised columns."""
+        """Return the centred features of some standardised columns. Each array is (rows,)."""
 
     def lasso_features(self, column: Floats) -> list[Floats]:
-        """What the Lasso sees of one column."""
+        """Return the features that stand for one column in preselection. Each is (rows,)."""
 
 
 def model_named(name: str) -> Model:
+    """Return the module that implements this value of the `model` setting."""
     return cast(Model, import_module(f"{__name__}.{name}"))

@@ -2,12 +2,15 @@
 
 from wvm.core.arrays import Floats
 
-LINEAR, INTERACTS = True, False
+LINEAR = True
+INTERACTS = False
 
 
 def features(columns: list[Floats], seed: int) -> list[Floats]:
+    """Return the columns themselves."""
     return columns
 
 
 def lasso_features(column: Floats) -> list[Floats]:
+    """Return the column as its only feature."""
     return [column]

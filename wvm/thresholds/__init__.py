@@ -1,4 +1,8 @@
-"""Null laws for the statistic. Each module here is one value of the `threshold` setting."""
+"""Null laws for the statistic. Each module here is one value of the `threshold` setting.
+
+The statistic is the least Wasserstein variance of the residuals without one predictor. That
+predictor's null world is the data with those residuals made alike in all environments.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -15,37 +19,45 @@ THRESHOLDS = module_names(__path__)
 
 @dataclass(frozen=True)
 class Evidence:
-    """What is known about the fit without one predictor."""
+    """Evidence is what a threshold may use to judge the fit without one predictor.
+
+    `residuals()` computes that fit's residuals, as (rows,). `bootstrap` holds the unrestricted
+    minima on resampled rows, and is empty unless the threshold uses them. `null_draws` holds
+    the minima in the predictor's null world, and is empty unless the threshold wanted them.
+    """
 
     distance: Distance
     residuals: Callable[[], Floats]
-    bootstrap: Sequence[float]  # empty unless the threshold uses it
-    null_draws: Sequence[float]  # empty unless the threshold wanted them
+    bootstrap: Sequence[float]
+    null_draws: Sequence[float]
 
 
 class Threshold(ABC):
-    """A module's `THRESHOLD` is an instance of this."""
+    """A Threshold gives a statistic's null laws. Each module's `THRESHOLD` is an instance."""
 
-    trim = 0.0  # what `trim: auto` means
+    # Under `trim: auto`, this share of each tail is left out of the Wasserstein variance.
+    trim = 0.0
+    # These two say which draws the laws need, so that no others are computed.
     uses_bootstrap = True
     uses_null_draws = False
-    # Whether a failed model check turns causes into suspects, and `auto` turns on the
+    # If this is true, a failed model check turns causes into suspects, and `auto` turns on the
     # shortlist, the search for rogue environments, and models for binary and count targets.
     cautious = False
 
     @abstractmethod
     def laws(self, evidence: Evidence) -> list[Gamma]:
-        """The statistic must be extreme under all of these."""
+        """Return the statistic's null laws. Its p-value is the largest under any of them."""
 
     def wants_null_draws(self, statistic: float, bootstrap: Sequence[float], alpha: float) -> bool:
-        """Whether this predictor needs draws from a null world of its own."""
+        """Return whether the predictor with this statistic needs draws from its own null world."""
         return self.uses_null_draws
 
     def note(self, evidence: Evidence) -> str:
-        """Any caveat on the p-value."""
+        """Return a caveat to show beside the p-value, or an empty string if there is none."""
         return ""
 
 
 def threshold_named(name: str) -> Threshold:
+    """Return the threshold that implements this value of the `threshold` setting."""
     threshold: Threshold = import_module(f"{__name__}.{name}").THRESHOLD
     return threshold
