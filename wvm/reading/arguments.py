@@ -20,7 +20,7 @@ from wvm.settings import Settings
 
 
 class Labels(NamedTuple):
-    """What the caller calls each column and each environment, by our name for it."""
+    """The caller's own label for each column and each environment, keyed by our name for it."""
 
     columns: dict[str, Hashable]
     environments: dict[str, Hashable]
@@ -29,7 +29,7 @@ class Labels(NamedTuple):
 def from_arrays(
     predictors: Any, target: Any, environments: Any, settings: Settings
 ) -> tuple[Table, Settings, Labels]:
-    """The table, the settings with its columns named, and the caller's own labels."""
+    """Return the table, the settings with its columns named, and the caller's own labels."""
     frame = as_frame(predictors)
     labels = {str(label): label for label in frame.columns}
     sheet = frame_sheet("the data", frame, np.arange(len(frame)))
@@ -53,12 +53,16 @@ def from_arrays(
 
 
 def from_data(data: Any, environments: Any, settings: Settings) -> tuple[Table, Settings, Labels]:
-    """The same for `find_graph`, whose targets are among the columns."""
+    """Return the table, the settings and the caller's own labels for `find_graph`.
+
+    Unlike in `from_arrays`, the targets are among the columns.
+    """
     annotated = hasattr(data, "obs") and hasattr(data, "var_names")
     frame = data.obs if annotated else as_frame(data)
     if isinstance(environments, str | int):
         known = list(map(str, frame))
-        if len(named := resolve([str(environments)], known, "environments")) != 1:
+        named = resolve([str(environments)], known, "environments")
+        if len(named) != 1:
             raise InputError("'environments' must name one column, or hold a label for each row.")
         environments = frame.iloc[:, known.index(named[0])]
     if annotated:
@@ -69,7 +73,7 @@ def from_data(data: Any, environments: Any, settings: Settings) -> tuple[Table, 
         raw = settings.layer == "raw" and "raw" not in data.layers
         genes = (data.raw if raw else data).var_names
         name = str(getattr(environments, "name", None))
-        told = replace(settings, environment=(name,) * (name in frame))
+        told = replace(settings, environment=(name,) if name in frame else ())
         sheet, labels = annotated_sheet("the data", layers[settings.layer], genes, frame, told), {}
     else:
         require_layer("a data frame", settings.layer, ["X"])
@@ -82,7 +86,10 @@ def from_data(data: Any, environments: Any, settings: Settings) -> tuple[Table, 
 def _with_environments(
     sheet: Sheet, frame: pd.DataFrame, given: Any, environments: Any, settings: Settings
 ) -> tuple[Settings, dict[str, Hashable]]:
-    """Add the labels to the sheet. `frame` is what the caller gave, as a data frame."""
+    """Return the settings with the environments' column named, and the caller's own labels.
+
+    That column is added to the sheet. `frame` is what the caller gave, as a data frame.
+    """
     if (environments is None) == (settings.split_on is None):
         raise InputError("Give either 'environments', one label per row, or 'split_on'.")
     if environments is None:
@@ -151,7 +158,10 @@ def _series(values: Any, argument: str, predictors: Any, frame: pd.DataFrame) ->
 
 
 def _misaligned(first: pd.Index, second: pd.Index) -> bool:
-    """Beside a subset of rows, a plain 0, 1, 2... is a reset index and says nothing."""
+    """Return whether two indexes that share labels differ.
+
+    Beside a subset of rows, a plain 0, 1, 2... is a reset index and says nothing.
+    """
     if first.equals(second):
         return False
     shared = first.isin(second)

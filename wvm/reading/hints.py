@@ -14,7 +14,10 @@ from wvm.settings import Settings
 
 
 def explained(error: UnknownNameError, paths: list[Path], settings: Settings) -> InputError:
-    """The first file is read again, since a table keeps no identifiers."""
+    """Return the error, with a hint if the missing target names a row or a value.
+
+    The first file is read again, since a table keeps no identifiers.
+    """
     if error.setting != "target" or settings.names_from:
         return error
     (sheet,) = read_sheets(paths[:1], settings)
@@ -35,8 +38,9 @@ def _hint(sheet: Sheet, name: str) -> str:
         text = Part(cells).text()
         count = pc.sum(pc.equal(pc.utf8_lower(text), name.lower())).as_py()
         if count and 2 * len(text.unique()) > len(text):
+            where = f" in column {holder!r}" if holder else ""
             return (
-                f"it labels a row{f' in column {holder!r}' * bool(holder)}. If variables are in "
+                f"it labels a row{where}. If variables are in "
                 "rows and samples in columns, give the sample sheet as 'samples' (--samples FILE)."
             )
         if count and holder and not name.isdecimal():

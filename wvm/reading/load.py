@@ -20,7 +20,7 @@ def load(paths: list[Path], settings: Settings) -> Table:
 
 
 def read_sheets(paths: list[Path], settings: Settings) -> list[Sheet]:
-    """Each with one row for an observation."""
+    """Return a sheet for each file, reshaped so that each row is one observation."""
     sheets = [
         _read(path, "/".join(path.parts[-label.count("/") - 1 :]), settings)
         for path, label in zip(paths, file_labels(paths), strict=True)
@@ -34,8 +34,8 @@ def read_sheets(paths: list[Path], settings: Settings) -> list[Sheet]:
             samples = _read(path, path.name, own)
         except InputError as error:
             plain = " For a sample sheet no such setting applies: save its table alone, as CSV."
-            unreachable = re.search("'sheet'|header:|'separator'", str(error))
-            raise InputError(f"{error}{plain * bool(unreachable)}") from None
+            advises_setting = re.search("'sheet'|header:|'separator'", str(error))
+            raise InputError(f"{error}{plain}" if advises_setting else str(error)) from None
         sheets = with_samples(sheets, samples)
     return sheets
 

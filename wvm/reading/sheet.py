@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 
 from wvm.core.arrays import Floats, Integers
 
-# Text in Arrow: dictionary-encoded if the source declares it to be categories.
+# Text is held in Arrow, and is dictionary-encoded if the source declares it to be categories.
 Stored: TypeAlias = Floats | NDArray[np.datetime64] | pa.Array
 
 _FULL_WIDTH = {ord(plain) + 0xFEE0: plain for plain in "0123456789.+-"}
 _LOOKALIKES = _FULL_WIDTH | {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x200B: "", 0xFEFF: ""}
 
-ROW_LABELS = ""  # their name, among a sheet's columns
-_MOST_SEARCHED = 30  # columns, from the left, for identifiers
+ROW_LABELS = ""  # The row labels go by this name among a sheet's columns.
+_MOST_IDENTIFYING_COLUMNS = 30  # Only so many, from the left, are searched for identifiers.
 
 
 @dataclass
@@ -31,15 +31,15 @@ class Sheet:
     comma_likely: bool = False  # semicolon files come from places that write 1.234 for 1234
     marks: set[str] | None = None  # the decimal marks that it shows, once they are sought
     typed: bool = False  # whether the format tells text from numbers
-    untyped: set[str] = field(default_factory=set)  # the columns for which it does not
+    untyped: set[str] = field(default_factory=set)  # columns that are exceptions to `typed`
     labels: dict[str, dict[str, str]] = field(default_factory=dict)  # what a column's codes mean
     places: dict[int, str] = field(default_factory=dict)  # a grid's columns, by position
     row_labels: Stored | None = None  # an index without a name
     row_labels_note: str = ""
-    conventions: dict[str, "Sheet"] = field(default_factory=dict)  # of columns joined from another
-    cell_lines: dict[str, Integers] = field(default_factory=dict)  # of columns that were widened
+    conventions: dict[str, "Sheet"] = field(default_factory=dict)  # a joined column's own sheet
+    cell_lines: dict[str, Integers] = field(default_factory=dict)  # a widened column's own `lines`
     annotations: set[str] | None = None  # if it is a matrix of measurements, its other columns
-    transposed: bool = False  # then `lines` are the source's columns
+    transposed: bool = False  # whether `lines` count the source's columns
 
     def add(self, name: str, cells: Stored) -> None:
         if name in self.columns:
@@ -53,9 +53,9 @@ class Sheet:
         self.row_labels, self.row_labels_note = cells, note
 
     def identifying(self) -> dict[str, Stored]:
-        """The columns that may name the rows."""
+        """Return the columns that may name the rows."""
         labels = {} if self.row_labels is None else {ROW_LABELS: self.row_labels}
-        return labels | dict(islice(self.columns.items(), _MOST_SEARCHED))
+        return labels | dict(islice(self.columns.items(), _MOST_IDENTIFYING_COLUMNS))
 
     def take(self, rows: Integers) -> "Sheet":
         return replace(
@@ -68,5 +68,8 @@ class Sheet:
 
 
 def tidy(text: str) -> str:
-    """One spelling for what looks the same: accents composed, odd spaces and digits made plain."""
+    """Return one spelling for texts that look the same.
+
+    Accents are composed, and odd spaces and digits are made plain.
+    """
     return normalize("NFC", text).translate(_LOOKALIKES).strip()

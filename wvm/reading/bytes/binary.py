@@ -8,7 +8,7 @@ from wvm.reading.bytes.stream import Stream
 
 READABLE = "CSV, Excel, Parquet, Feather, Stata, SPSS, SAS, R data or AnnData"
 
-_KINDS = {
+_KIND_BY_SIGNATURE = {
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*": "an image",
     rb"%PDF-": "a PDF document",
     rb"MATLAB \d": "a MATLAB file",
@@ -25,15 +25,17 @@ _KINDS = {
     rb".{257}ustar": "a tar archive",
     rb"\x7fELF|MZ\x90": "a program",
 }
-_CONTROLS = re.compile("[\0-\x08\x0e-\x19\x1c-\x1e]")
-_MOST_CONTROLS = 0.02  # of text; random bytes have four times as many
+_CONTROL_CHARACTER = re.compile("[\0-\x08\x0e-\x19\x1c-\x1e]")
+_MOST_CONTROL_SHARE = 0.02  # Random bytes hold four times this share of control characters.
 
 
 def require_text(stream: Stream, encoding: str | None) -> None:
     start = stream.start
-    kind = next((kind for mark, kind in _KINDS.items() if re.match(mark, start, re.DOTALL)), "")
+    kind = next(
+        (kind for mark, kind in _KIND_BY_SIGNATURE.items() if re.match(mark, start, re.DOTALL)), ""
+    )
     text = start.decode(marked_encoding(start) or encoding or "latin-1", "replace")
-    controls = len(_CONTROLS.findall(text.replace("\x1f", "")))
+    controls = len(_CONTROL_CHARACTER.findall(text.replace("\x1f", "")))
     # Zero bytes suggest UTF-16, but so do arrays of numbers. A table has lines.
     unbroken = b"\0" in start and len(start) > 1000 and not re.search("[\r\n,;\t]", text)
     if not kind and controls == 1 and "\0" in text:
@@ -41,7 +43,7 @@ def require_text(stream: Stream, encoding: str | None) -> None:
         raise InputError(
             f"{stream.source}, row {row} holds a zero byte, which is not text. Remove it."
         )
-    if kind or "\0" in text or controls > _MOST_CONTROLS * len(text) or unbroken:
+    if kind or "\0" in text or controls > _MOST_CONTROL_SHARE * len(text) or unbroken:
         raise InputError(
             f"{stream.source} is {kind or 'a binary file of an unknown kind'}, not text or a table "
             f"that wvm reads. {'Unpack it' if 'archive' in kind else f'Save it as {READABLE}'}."

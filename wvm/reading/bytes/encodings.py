@@ -5,20 +5,20 @@ import re
 from collections.abc import Iterable
 from unicodedata import category
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_WESTERN = ("cp1252", "mac_roman", "cp850")
+_WESTERN_CODE_PAGES = ("cp1252", "mac_roman", "cp850")
 _USUAL_SIGNS = "µ°±²³€£\u2013\u2014\u2019\u00a0"
 
 
 def marked_encoding(start: bytes) -> str | None:
-    """What a byte-order mark, or the zero bytes of UTF-16, make certain."""
-    for mark, encoding in _MARKS:
+    """Return the encoding that a byte-order mark or UTF-16's zero bytes make certain, or None."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding
     for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
@@ -28,7 +28,10 @@ def marked_encoding(start: bytes) -> str | None:
 
 
 def likeliest_code_page(lines: Iterable[bytes]) -> str | None:
-    """A guess for a file that is not UTF-8. It can change names, but never a number."""
+    """Return a guess at the encoding of a file that is not UTF-8.
+
+    A wrong guess can change names, but never a number.
+    """
     from charset_normalizer import from_bytes
 
     words: dict[bytes, None] = {}
@@ -36,14 +39,16 @@ def likeliest_code_page(lines: Iterable[bytes]) -> str | None:
         if not line.isascii() and len(words) < 1000:
             words |= dict.fromkeys(w for w in re.split(rb"[,;\t\r\n]", line) if not w.isascii())
     sample = b" ".join(words)
-    if re.search(rb"[\x80-\xff]{3}", sample):  # another script: accents come singly
+    if re.search(rb"[\x80-\xff]{3}", sample):  # Accents come singly, so this is another script.
         best = from_bytes(sample * 4).best()
         return best.encoding if best else None
-    return min(_WESTERN, key=lambda encoding: _oddities(sample.decode(encoding, "replace")))
+    return min(
+        _WESTERN_CODE_PAGES, key=lambda encoding: _oddities(sample.decode(encoding, "replace"))
+    )
 
 
 def _oddities(text: str) -> int:
-    """Characters that names rarely hold: stray symbols, and capitals inside words."""
+    """Count the characters that names rarely hold: stray symbols, and capitals inside words."""
     return sum(
         not letter.isascii()
         and letter not in _USUAL_SIGNS

@@ -31,11 +31,30 @@ _COMPRESSIONS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
         lambda file: io.BufferedReader(pa.CompressedInputStream(file, "zstd")),
     ),
 }
-_DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+_DAMAGE_ERRORS = (
+    EOFError,
+    OSError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    NotImplementedError,
+)
 _DOCUMENT_PARTS = {"[Content_Types].xml", "xl/workbook.xml", "mimetype"}
-_PAPERWORK = ("readme", "licen", "citation", "codebook", "manifest")
-_NO_TABLES = (".md", ".pdf", ".doc", ".docx", ".html", ".json", ".xml", ".png", ".r", ".py", ".do")
-_MOST_LAYERS = 3
+_PAPERWORK_PREFIXES = ("readme", "licen", "citation", "codebook", "manifest")
+_NON_TABLE_SUFFIXES = (
+    ".md",
+    ".pdf",
+    ".doc",
+    ".docx",
+    ".html",
+    ".json",
+    ".xml",
+    ".png",
+    ".r",
+    ".py",
+    ".do",
+)
+_MOST_PACKING_LAYERS = 3
 
 
 @dataclass(frozen=True)
@@ -54,7 +73,7 @@ class Stream:
                 for unwrap in self.unwrap:
                     file = unwrap(file)
                 yield file
-            except _DAMAGE as error:
+            except _DAMAGE_ERRORS as error:
                 if not self.unwrap:
                     raise
                 raise _damaged(self.source, self.packing, error) from None
@@ -62,8 +81,9 @@ class Stream:
     def chunks(self) -> Iterator[bytes]:
         size = 0
         with self.open() as file:
-            while chunk := file.read(CHUNK):
-                require_bytes_within_limits(self.source, size := size + len(chunk))
+            for chunk in iter(partial(file.read, CHUNK), b""):
+                size += len(chunk)
+                require_bytes_within_limits(self.source, size)
                 yield chunk
 
     @cached_property
@@ -73,12 +93,13 @@ class Stream:
 
     @contextmanager
     def on_disk(self) -> Iterator[Path]:
-        """For readers that must seek."""
+        """Yield the path of the unpacked bytes, for readers that must seek."""
         if not self.unwrap:
             yield self.path
             return
         with tempfile.TemporaryDirectory(prefix="wvm-") as folder:
-            with (path := Path(folder, "unpacked")).open("wb") as file:
+            path = Path(folder, "unpacked")
+            with path.open("wb") as file:
                 for chunk in self.chunks():
                     file.write(chunk)
             yield path
@@ -89,7 +110,7 @@ class Stream:
 
 def unpacked(path: Path, source: str) -> Stream:
     stream = Stream(source, path)
-    for _ in range(_MOST_LAYERS):
+    for _ in range(_MOST_PACKING_LAYERS):
         packed = [how for mark, how in _COMPRESSIONS.items() if stream.start.startswith(mark)]
         inner = stream.inside(*packed[0]) if packed else _only_table(stream)
         if inner is None:
@@ -99,7 +120,10 @@ def unpacked(path: Path, source: str) -> Stream:
 
 
 def _only_table(stream: Stream) -> Stream | None:
-    """None unless it is an archive. A workbook is a zip too, but is none."""
+    """Return the one table inside a zip archive, or None if the stream is no archive.
+
+    A workbook is a zip too, but does not count as an archive.
+    """
     if not stream.start.startswith((ZIP, b"PK\x05\x06")):
         return None
     try:
@@ -117,8 +141,8 @@ def _only_table(stream: Stream) -> Stream | None:
         raise InputError(f"{stream.source} is a zip of {held}. Unpack it, and name those you mean.")
     if members[tables[0]].flag_bits & 1:
         raise InputError(f"{stream.source} is a zip with a password. Unpack it.")
-    note = [f"'{tables[0]}' is read, as the only table in it"] * (len(shown) > 1)
-    return stream.inside("zip", partial(_member, tables[0]), *note)
+    notes = [f"'{tables[0]}' is read, as the only table in it"] if len(shown) > 1 else []
+    return stream.inside("zip", partial(_member, tables[0]), *notes)
 
 
 def _member(name: str, file: IO[bytes]) -> IO[bytes]:
@@ -127,7 +151,7 @@ def _member(name: str, file: IO[bytes]) -> IO[bytes]:
 
 def _is_paperwork(name: str) -> bool:
     own = PurePosixPath(name.lower())
-    return own.name.startswith(_PAPERWORK) or own.suffix in _NO_TABLES
+    return own.name.startswith(_PAPERWORK_PREFIXES) or own.suffix in _NON_TABLE_SUFFIXES
 
 
 def _damaged(source: str, packing: str, error: Exception) -> InputError:

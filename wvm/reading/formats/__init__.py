@@ -21,7 +21,7 @@ class Format(Protocol):
 
 
 def read_sheet(path: Path, source: str, settings: Settings) -> Sheet:
-    """`source` is the file's name in messages."""
+    """Return the sheet that a file or a Parquet folder holds. `source` is its name in messages."""
     try:
         if path.is_dir():
             return parquet.read_folder(path, source)

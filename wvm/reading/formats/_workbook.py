@@ -5,6 +5,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -13,23 +14,25 @@ from wvm.reading.limits import require_within_limits
 
 Cell = tuple[int, int]  # its row and its column, from 0
 
-_TAG = rb"<(?:\w+:)?"
-_ROW = re.compile(_TAG + rb"row\b([^>]*)>")
+_TAG_START = rb"<(?:\w+:)?"
+_ROW_TAG = re.compile(_TAG_START + rb"row\b([^>]*)>")
 _HIDDEN = re.compile(rb'\bhidden="(?:1|true)"')
-_COLUMNS = re.compile(_TAG + rb"col\b([^>]*)>")
-_FILLED = re.compile(rb' r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+_COLUMN_TAG = re.compile(_TAG_START + rb"col\b([^>]*)>")
+_FILLED_CELL = re.compile(rb' r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 _FORMULA = re.compile(
-    rb' r="([A-Z]+)(\d+)"([^>]*)>\s*' + _TAG + rb"f\b(?:[^>]*/>|[^>]*>([^<]*)<[^>]*>)"
-    rb"\s*(?:" + _TAG + rb"v>([^<]*))?"
+    rb' r="([A-Z]+)(\d+)"([^>]*)>\s*' + _TAG_START + rb"f\b(?:[^>]*/>|[^>]*>([^<]*)<[^>]*>)"
+    rb"\s*(?:" + _TAG_START + rb"v>([^<]*))?"
 )
-_LONG_NUMBER = re.compile(rb' r="([A-Z]+)(\d+)"(?: s="\d+"| t="n")*>' + _TAG + rb"v>(-?\d{16,})<")
+_LONG_NUMBER = re.compile(
+    rb' r="([A-Z]+)(\d+)"(?: s="\d+"| t="n")*>' + _TAG_START + rb"v>(-?\d{16,})<"
+)
 _AGGREGATE = re.compile(rb"(?i)(SUM|SUBTOTAL|AVERAGE|MEDIAN|MIN|MAX|COUNT|STDEV|TODAY|NOW)")
-_WIDEST = re.compile(rb"\b(?:min|max)=\"(\d+)\"")
+_COLUMN_RANGE_END = re.compile(rb"\b(?:min|max)=\"(\d+)\"")
 
 
 @dataclass
 class Unseen:
-    """Of one sheet."""
+    """What the values of one sheet do not show."""
 
     hidden_rows: list[int] = field(default_factory=list)  # numbered from 1
     hidden_columns: list[int] = field(default_factory=list)  # from 0
@@ -39,7 +42,10 @@ class Unseen:
 
 
 def inspect_xlsx(path: Path, source: str, sheet: str) -> Unseen:
-    """Refuses a sheet that is past the limits, which the reader would lay out in full."""
+    """Return what the values of an .xlsx sheet do not show.
+
+    A sheet that is past the limits is refused here, as the reader would lay it out in full.
+    """
     unseen, zeros, computed = Unseen(), [], set()
     rows, width = 0, 0
     with zipfile.ZipFile(path) as archive:
@@ -47,15 +53,18 @@ def inspect_xlsx(path: Path, source: str, sheet: str) -> Unseen:
             return unseen
         book = archive.read("xl/workbook.xml")
         for text in _whole_rows(archive, _member_of(archive, book, sheet)):
-            if cells := _FILLED.findall(text):
+            cells = _FILLED_CELL.findall(text)
+            if cells:
                 width = max(width, *(_column(name) + 1 for name in {name for name, _ in cells}))
-                require_within_limits(source, rows := max(rows, int(cells[-1][1])), width)
-            for tag in filter(_HIDDEN.search, _ROW.findall(text)):
+                rows = max(rows, int(cells[-1][1]))
+                require_within_limits(source, rows, width)
+            for tag in filter(_HIDDEN.search, _ROW_TAG.findall(text)):
                 unseen.hidden_rows += map(int, re.findall(rb'\br="(\d+)"', tag))
-            for tag in filter(_HIDDEN.search, _COLUMNS.findall(text)):
-                first, last = sorted(map(int, _WIDEST.findall(tag)))
+            for tag in filter(_HIDDEN.search, _COLUMN_TAG.findall(text)):
+                first, last = sorted(map(int, _COLUMN_RANGE_END.findall(tag)))
                 unseen.hidden_columns += range(first - 1, last)
-            for name, row, kind, formula, value in _FORMULA.findall(text) if b"f>" in text else ():
+            formulas = _FORMULA.findall(text) if b"f>" in text else []
+            for name, row, kind, formula, value in formulas:
                 cell = int(row) - 1, _column(name)
                 if _AGGREGATE.match(formula):
                     unseen.aggregates.add(cell)
@@ -100,10 +109,13 @@ def _member_of(archive: zipfile.ZipFile, book: bytes, sheet: str) -> str:
 
 
 def _whole_rows(archive: zipfile.ZipFile, member: str) -> Iterator[bytes]:
-    """The sheet's XML in pieces. Patterns go through it ten times as fast as a parser."""
+    """Yield the sheet's XML in pieces that end with a row.
+
+    Patterns go through it ten times as fast as a parser.
+    """
     rest = b""
     with archive.open(member) as file:
-        while chunk := file.read(CHUNK):
+        for chunk in iter(partial(file.read, CHUNK), b""):
             text, end, rest = (rest + chunk).rpartition(b"row>")
             yield text + end
             rest = rest[-8 * CHUNK :]

@@ -29,7 +29,14 @@ from wvm.settings import Settings
 
 SIGNATURE = rb"PK\x03\x04|\xd0\xcf\x11\xe0"
 
-_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, ParseError, KeyError, StopIteration)
+_DAMAGE_ERRORS = (
+    CalamineError,
+    zipfile.BadZipFile,
+    zlib.error,
+    ParseError,
+    KeyError,
+    StopIteration,
+)
 
 
 class _Page(NamedTuple):
@@ -45,7 +52,7 @@ def read(stream: Stream, settings: Settings) -> Sheet:
             names, notes = _offered(workbook, source, settings.sheet)
             page = _choose([_open(workbook, name, path, stream) for name in names], source)
         rows: list[list[Any]] = page.cells.to_python(skip_empty_area=False)
-    except _DAMAGE as error:
+    except _DAMAGE_ERRORS as error:
         raise InputError(
             f"{source} is an Office file that cannot be opened as an Excel workbook ({error}). "
             f"Save it without a password, as {READABLE}."
@@ -54,11 +61,15 @@ def read(stream: Stream, settings: Settings) -> Sheet:
         rows[row][column] = digits
     # A value merged down several rows belongs to all of them.
     for (top, left), (bottom, right) in page.cells.merged_cell_ranges or ():
-        for cells in rows[top + 1 : bottom + 1] if left == right else ():
-            cells[left : left + 1] = rows[top][left : left + 1]
+        if left == right:
+            for cells in rows[top + 1 : bottom + 1]:
+                cells[left : left + 1] = rows[top][left : left + 1]
 
     def text(cell: object) -> str:
-        """Stored numbers take the decimal mark that numbers typed as text are said to have."""
+        """Return the cell as text.
+
+        Stored numbers take the decimal mark that numbers typed as text are said to have.
+        """
         stored = isinstance(cell, float)
         return spelled(cell).replace(".", settings.decimal or ".") if stored else spelled(cell)
 
@@ -74,7 +85,7 @@ def read(stream: Stream, settings: Settings) -> Sheet:
 def _offered(
     workbook: CalamineWorkbook, source: str, wanted: str | None
 ) -> tuple[list[str], list[str]]:
-    """The sheets that could be meant, and any note."""
+    """Return the names of the sheets that could be meant, and a note on any hidden ones."""
     names = workbook.sheet_names
     if wanted is not None:
         options = {str(number): name for number, name in enumerate(names, start=1)}
@@ -85,7 +96,9 @@ def _offered(
     sheets = [one for one in workbook.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
     shown = [one.name for one in sheets if one.visible == SheetVisibleEnum.Visible] or names
     hidden = [one.name for one in sheets if one.name not in shown]
-    return shown, [f"the hidden sheet(s) {listed(hidden)} are ignored (see 'sheet')"] * bool(hidden)
+    if not hidden:
+        return shown, []
+    return shown, [f"the hidden sheet(s) {listed(hidden)} are ignored (see 'sheet')"]
 
 
 def _open(workbook: CalamineWorkbook, name: str, path: Path, stream: Stream) -> _Page:
@@ -108,14 +121,16 @@ def _choose(pages: list[_Page], source: str) -> _Page:
 
 def _report(unseen: Unseen, sheet: Sheet) -> None:
     read_rows = set(sheet.lines.tolist())
-    if hidden := [row for row in unseen.hidden_rows if row in read_rows]:
+    hidden = [row for row in unseen.hidden_rows if row in read_rows]
+    if hidden:
         sheet.notes.append(
             f"{len(hidden):,} hidden or filtered row(s) are read like the others, first row "
             f"{hidden[0]}; delete them if they should not count"
         )
-    if columns := [sheet.places[c] for c in unseen.hidden_columns if c in sheet.places]:
+    columns = [sheet.places[c] for c in unseen.hidden_columns if c in sheet.places]
+    if columns:
         sheet.notes.append(f"the hidden column(s) {listed(columns)} are read like the others")
-    # A whole row of such formulas looks empty, and so does a column that has one for its name.
+    # A whole row of uncomputed formulas looks empty, and so does a column named by one.
     lost = [
         f"row {row + 1}, column {column + 1}"
         for row, column in unseen.uncomputed

@@ -32,7 +32,7 @@ def read(stream: Stream, settings: Settings) -> Sheet:
             matrix = stored if isinstance(stored, h5py.Dataset) else sparse_dataset(stored)
             require_within_limits(source, matrix.shape[0], 1)
             with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # of older versions of the format
+                warnings.simplefilter("ignore")  # The reader warns of older versions of the format.
                 obs = read_elem(file["obs"])
                 genes = read_elem(file["raw/var" if places[layer] == "raw/X" else "var"]).index
             return annotated_sheet(source, matrix, genes, obs, settings)

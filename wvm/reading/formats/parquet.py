@@ -25,7 +25,10 @@ def read(stream: Stream, settings: Settings) -> Sheet:
 
 
 def read_folder(folder: Path, source: str) -> Sheet:
-    """A folder named site=a gives its parts a column `site`."""
+    """Return the folder's Parquet parts as one sheet.
+
+    A subfolder named site=a gives its parts a column `site`.
+    """
     if (folder / "_delta_log").exists():
         raise InputError(
             f"{source} is a Delta Lake table, with deleted rows. Export it as Parquet."
@@ -40,7 +43,8 @@ def read_folder(folder: Path, source: str) -> Sheet:
                 keys.add(unquote(key))
                 tables[position] = table.append_column(unquote(key), pa.repeat(text, len(table)))
     for name, table in zip(paths, tables, strict=True):
-        if differing := set(table.column_names) ^ set(tables[0].column_names):
+        differing = set(table.column_names) ^ set(tables[0].column_names)
+        if differing:
             raise InputError(
                 f"{name} and {next(iter(paths))} differ in the column(s) "
                 f"{listed(sorted(differing))}. Keep only one table's parts in the folder."
@@ -61,7 +65,8 @@ def _tables(source: str, paths: dict[str, Path]) -> list[pa.Table]:
     for name, path in paths.items():
         with whole(name, "Parquet"), path.open("rb") as file:
             described = ParquetFile(file).metadata
-        require_within_limits(source, rows := rows + described.num_rows, described.num_columns)
+        rows += described.num_rows
+        require_within_limits(source, rows, described.num_columns)
     for name, path in paths.items():
         with whole(name, "Parquet"), path.open("rb") as file:
             tables.append(ParquetFile(file).read())

@@ -21,11 +21,11 @@ SIGNATURE = rb"(RD[XA][23]\n)?(X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{5,6}\r?\n)"
 
 RObject = Any  # a node of rdata's parse
 
-# A list with attributes and its length, then the first member's type and length.
+# This matches a list with attributes and its length, then the first member's type and length.
 _FIRST_FRAME = re.compile(rb"\0\0[\2\3]\x13(....)\0\0[\0-\3][\x0a\x0d\x0e\x10](....)", re.DOTALL)
 _FIRST_MATRIX = re.compile(rb"\0\0[\2\3][\x0d\x0e](....)", re.DOTALL)
-_NO_ZONE = "times that were saved without a zone are read in UTC"
-_PREAMBLE = 120  # bytes: versions, the encoding and a name
+_NO_ZONE_NOTE = "times that were saved without a zone are read in UTC"
+_PREAMBLE_BYTES = 120  # They hold versions, the encoding and a name.
 
 
 def read(stream: Stream, settings: Settings) -> Sheet:
@@ -37,7 +37,10 @@ def read(stream: Stream, settings: Settings) -> Sheet:
     _refuse_early(stream)
 
     def bounded(expand: Any, state: RObject) -> Any:
-        """1:n is stored as three numbers, however long it is."""
+        """Return the expanded sequence, unless it is past the limits.
+
+        R stores 1:n as three numbers, however long it is.
+        """
         require_within_limits(source, state.value[0], 1)
         return expand(state)
 
@@ -65,17 +68,26 @@ def read(stream: Stream, settings: Settings) -> Sheet:
 
 
 def _refuse_early(stream: Stream) -> None:
-    """The parser needs the whole file, but a table's size stands in its first bytes."""
-    start = stream.start[:_PREAMBLE]
-    if frame := _FIRST_FRAME.search(start):
+    """Refuse a table that is past the limits before it is parsed.
+
+    The parser needs the whole file, but a table's size stands in its first bytes.
+    """
+    start = stream.start[:_PREAMBLE_BYTES]
+    frame = _FIRST_FRAME.search(start)
+    if frame:
         columns, rows = struct.unpack(">II", frame[1] + frame[2])
         require_within_limits(stream.source, rows, columns)
-    elif (matrix := _FIRST_MATRIX.search(start)) and int.from_bytes(matrix[1]) > MOST_CELLS:
+        return
+    matrix = _FIRST_MATRIX.search(start)
+    if matrix and int.from_bytes(matrix[1]) > MOST_CELLS:
         require_within_limits(stream.source, MOST_CELLS // 100 + 1, 100)
 
 
 class _Reader:
-    """rdata's own converter would merge columns of one name, and lose most classes."""
+    """Turns the nodes of rdata's parse into a sheet.
+
+    rdata's own converter would merge columns of one name, and lose most classes.
+    """
 
     def __init__(self, source: str, encoding: str) -> None:
         self._source, self._encoding, self._notes = source, encoding, list[str]()
@@ -106,7 +118,8 @@ class _Reader:
         return "data.frame" in self._classes(node) or bool(matrix)
 
     def choose(self, objects: dict[str, RObject], wanted: str | None) -> RObject:
-        if _kind(only := objects.get("")) == "VEC" and only and not self._is_table(only):
+        only = objects.get("")
+        if _kind(only) == "VEC" and only and not self._is_table(only):
             objects = dict(zip(self._texts(self._attribute(only, "names")), only.value))  # noqa: B905
         tables = {name: node for name, node in objects.items() if self._is_table(node)}
         if not tables:
@@ -149,15 +162,17 @@ class _Reader:
                     f"{self._source}: column '{name}' is a list or a matrix. "
                     "Make plain columns of it, or exclude it if it can cause nothing."
                 )
-            if (labels := self._attribute(node, "labels")) is not None:
+            labels = self._attribute(node, "labels")
+            if labels is not None:
                 texts = self._texts(self._attribute(labels, "names"))
                 sheet.labels[name] = dict(zip(map(spelled, self._series(labels)), texts))  # noqa: B905
-        if labelled := self._texts(row_names):
+        labelled = self._texts(row_names)
+        if labelled:
             sheet.skip_row_labels(stored(pd.Series(labelled)), "its row names are skipped")
         return sheet
 
     def _rows(self, row_names: RObject) -> int:
-        """Plain numbering is stored as NA and the count."""
+        """Return the number of rows. R stores plain numbering as NA and the count."""
         values = row_names.value
         counted = len(values) == 2 and _kind(row_names) == "INT" and np.ma.getmaskarray(values)[0]
         return abs(int(values[1])) if counted else len(values)
@@ -182,18 +197,20 @@ class _Reader:
             return _moments(values * 86_400)
         if "POSIXct" in classes:
             zone = next(iter(self._texts(self._attribute(node, "tzone"))), "")
-            if not zone and _NO_ZONE not in self._notes:
-                self._notes.append(_NO_ZONE)
+            if not zone and _NO_ZONE_NOTE not in self._notes:
+                self._notes.append(_NO_ZONE_NOTE)
             return _moments(values).dt.tz_localize("UTC").dt.tz_convert(zone or "UTC")
-        if (declared := self._attribute(node, "na_values")) is not None:
+        declared = self._attribute(node, "na_values")
+        if declared is not None:
             values = values.mask(values.isin(self._series(declared)))
-        if (span := self._attribute(node, "na_range")) is not None:
+        span = self._attribute(node, "na_range")
+        if span is not None:
             values = values.mask(values.between(*span.value))
         return values
 
 
 def _moments(seconds: pd.Series) -> pd.Series:
-    """R's dates may be infinite, or in the year 9999."""
+    """Return the seconds since 1970 as times. R's dates may be infinite, or in the year 9999."""
     return pd.Series(
         (1e3 * seconds).where(np.isfinite(seconds)).to_numpy().astype("datetime64[ms]")
     )

@@ -20,16 +20,16 @@ from wvm.reading.objects.frames import spelled, stored
 from wvm.reading.sheet import Sheet, Stored, tidy
 from wvm.settings import Settings
 
-_KINDS = {
+_KIND_BY_SIGNATURE = {
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\0": ("Stata", "dta"),
     rb"\$FL[23]@\(#\)": ("SPSS", "sav"),
     rb".{0,250}SPSS PORT FILE.{100,420}S\s*P\s*S\s*S\s*P\s*O\s*R\s*T": ("SPSS portable", "por"),
     rb"\0{12}\xc2\xea\x81\x60": ("SAS", "sas7bdat"),
     rb"HEADER RECORD\*{7}LIB": ("SAS transport", "xport"),
 }
-SIGNATURE = b"|".join(_KINDS)
+SIGNATURE = b"|".join(_KIND_BY_SIGNATURE)
 
-_SAS_BUILT_IN = re.compile(
+_SAS_BUILT_IN_FORMAT = re.compile(
     r"\$?(BEST|CHAR|COMMA|DOLLAR|PERCENT|[DEFZ]|.*(DATE|TIME|YY|8601).*)?[\d.]*", re.IGNORECASE
 )
 
@@ -38,7 +38,9 @@ def read(stream: Stream, settings: Settings) -> Sheet:
     import pyreadstat
 
     source = stream.source
-    kind, suffix = next(v for mark, v in _KINDS.items() if re.match(mark, stream.start, re.DOTALL))
+    kind, suffix = next(
+        v for mark, v in _KIND_BY_SIGNATURE.items() if re.match(mark, stream.start, re.DOTALL)
+    )
     encoding = settings.encoding and codecs.lookup(settings.encoding).name.removesuffix("-sig")
     options: dict[str, object] = {} if suffix == "por" else {"encoding": encoding}
     try:
@@ -51,7 +53,8 @@ def read(stream: Stream, settings: Settings) -> Sheet:
             _require_room(source, described, path, reader)
             frame, _ = reader()
         labels = described.variable_value_labels
-        if suffix in ("sas7bdat", "xport") and (catalogue := label_catalogue(stream.path)):
+        catalogue = label_catalogue(stream.path) if suffix in ("sas7bdat", "xport") else None
+        if catalogue:
             formats = pyreadstat.read_sas7bcat(str(catalogue))[1].value_labels
             named = {n: _sas_format(own) for n, own in described.original_variable_types.items()}
             labels = {name: formats[own] for name, own in named.items() if own in formats}
@@ -68,9 +71,8 @@ def read(stream: Stream, settings: Settings) -> Sheet:
         sheet.add(tidy(name), _stored(series, described.readstat_variable_types[name]))
         if name in labels:
             sheet.labels[tidy(name)] = {spelled(c): str(text) for c, text in labels[name].items()}
-    if lost := [name for name in described.variable_to_label if name not in labels] * (
-        suffix == "dta"
-    ):
+    lost = [name for name in described.variable_to_label if name not in labels]
+    if lost and suffix == "dta":
         sheet.notes.append(
             f"the value labels of {listed(lost)} are not in the file, which may be cut short; "
             "their codes are read as numbers"
@@ -78,7 +80,8 @@ def read(stream: Stream, settings: Settings) -> Sheet:
     if described.missing_ranges:
         columns = listed(described.missing_ranges)
         sheet.notes.append(f"the values that it declares missing are empty cells, in {columns}")
-    if kind.startswith("SAS") and (own := _with_own_formats(described, labels)):
+    own = _with_own_formats(described, labels) if kind.startswith("SAS") else []
+    if own:
         sheet.notes.append(
             f"the value labels of {listed(own)} are in a catalogue, so their codes are read as "
             "numbers; put formats.sas7bcat beside the file to make them categories"
@@ -87,7 +90,11 @@ def read(stream: Stream, settings: Settings) -> Sheet:
 
 
 def _require_room(source: str, described: Any, path: Path, reader: Callable[..., Any]) -> None:
-    """A SAS transport file does not state its rows, and nor does every SPSS file."""
+    """Refuse a file that is past the limits, before its rows are read.
+
+    A SAS transport file does not state its rows, and nor does every SPSS file. For those, the first
+    row past the limit is sought.
+    """
     rows, width = described.number_rows, described.number_columns
     if not rows or rows < 0:
         most = min(MOST_ROWS, MOST_CELLS // max(width, 1))
@@ -95,7 +102,7 @@ def _require_room(source: str, described: Any, path: Path, reader: Callable[...,
         if path.stat().st_size > most * width:  # a cell takes a byte at least
             first = described.column_names[:1]
             beyond, _ = reader(row_offset=most, row_limit=1, usecols=first)
-            rows = (most + 1) * len(beyond)
+            rows = most + 1 if len(beyond) else 0
     require_within_limits(source, rows, width)
 
 
@@ -123,5 +130,7 @@ def _with_own_formats(described: Any, labelled: dict[str, object]) -> list[str]:
     return [
         name
         for name, own in formats
-        if name not in labelled and own not in (None, "NULL") and not _SAS_BUILT_IN.fullmatch(own)
+        if name not in labelled
+        and own not in (None, "NULL")
+        and not _SAS_BUILT_IN_FORMAT.fullmatch(own)
     ]

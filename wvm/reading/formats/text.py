@@ -22,7 +22,8 @@ from wvm.settings import Settings
 SIGNATURE = None
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_HEAD_LINES, _HEAD_LETTERS = 200, 2**23
+_MOST_HEAD_LINES = 200
+_MOST_HEAD_CHARACTERS = 2**23
 _LONGEST_LINE = 2**24
 
 
@@ -58,7 +59,8 @@ def _read_as(stream: Stream, encoding: str, settings: Settings) -> Sheet:
         head = _head(source, file)
         if head:
             head[0] = head[0].lstrip("\ufeff")
-            if declared := re.fullmatch(r'"?sep=(.)"?\n', head[0]):  # Excel's hint
+            declared = re.fullmatch(r'"?sep=(.)"?\n', head[0])  # Excel writes this hint.
+            if declared:
                 separator, head[0] = separator or declared[1], "\n"
         below = settings.header - 1 if isinstance(settings.header, int) else 0
         separator = separator or _detect_separator(source, head[below:])
@@ -71,8 +73,9 @@ def _read_as(stream: Stream, encoding: str, settings: Settings) -> Sheet:
 def _head(source: str, file: IO[str]) -> list[str]:
     lines: list[str] = []
     letters = 0
-    while len(lines) < _HEAD_LINES and letters < _HEAD_LETTERS:
-        if not (line := file.readline(_LONGEST_LINE)):
+    while len(lines) < _MOST_HEAD_LINES and letters < _MOST_HEAD_CHARACTERS:
+        line = file.readline(_LONGEST_LINE)
+        if not line:
             break
         if len(line) == _LONGEST_LINE:
             raise _long_line(source)
@@ -85,12 +88,13 @@ def _head(source: str, file: IO[str]) -> list[str]:
 
 
 def _require_room(stream: Stream, encoding: str, width: int) -> None:
-    """Count the lines, which is quick and holds none of them."""
+    """Refuse a file that is past the limits. Counting its lines is quick and holds none of them."""
     feeds = returns = unbroken = 0
     for text in codecs.iterdecode(stream.chunks(), encoding, "replace"):
         own = text.count("\n"), text.count("\r") if not feeds else 0
         feeds, returns = feeds + own[0], returns + own[1]
-        if (unbroken := 0 if any(own) else unbroken + len(text)) > _LONGEST_LINE:
+        unbroken = 0 if any(own) else unbroken + len(text)
+        if unbroken > _LONGEST_LINE:
             raise _long_line(stream.source)
         limits.require_within_limits(stream.source, (feeds or returns) - 1, width)
 
@@ -126,7 +130,7 @@ def _records(source: str, lines: Iterable[str], separator: str) -> Iterator[Line
 
 
 def _detect_separator(source: str, head: list[str]) -> str:
-    """The one that gives the most lines the same number of cells, and then the most cells."""
+    """Return the separator that gives the most lines one number of cells, then the most cells."""
     lines = [line for line in head if line.strip()]
     widths = {separator: _widths(lines, separator) for separator in _SEPARATORS}
 

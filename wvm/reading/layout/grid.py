@@ -18,13 +18,13 @@ Line = tuple[int, list[str]]  # a row's number in its file, and its cells
 _HEAD_ROWS = 200
 _CHUNK_CELLS = 2**20
 _INDEX_NAME = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1")  # as R, pandas and readr write it
-_SUMMARY = re.compile(
+_SUMMARY_LABEL = re.compile(
     r"(((grand )?total|sum|mean|average|median|count)s?|overall|n|min(imum)?|max(imum)?"
     r"|sd|sem?|st(an)?d\.? ?(dev|deviation)?):?",
     re.IGNORECASE,
 )
-_NAMES_TOO = ("MAX", "N", "n", "SE")  # alone, a gene or a region
-_MOST_SUMMARIES = 9  # ten rows could be an environment of that name
+_SUMMARIES_THAT_ARE_NAMES_TOO = ("MAX", "N", "n", "SE")  # Alone, each may be a gene or a region.
+_MOST_SUMMARY_ROWS = 9  # Ten rows could be an environment of that name.
 
 
 def grid_sheet(source: str, lines: Iterator[Line], header: int | str | None) -> Sheet:
@@ -68,7 +68,7 @@ def grid_sheet(source: str, lines: Iterator[Line], header: int | str | None) -> 
 def _names(
     source: str, head: list[Line], given: bool, notes: list[str]
 ) -> tuple[list[str], int, int]:
-    """The columns' names, the position in `head` of the first data, and the header's row."""
+    """Return the columns' names, the position in `head` of the first data, and the header's row."""
     shape = Head([cells for _, cells in head])
     position = 0 if given else shape.header_position()
     line, stop = head[position][0], shape.first_data(position)
@@ -85,12 +85,15 @@ def _names(
         notes.append(f"the numbers in row {line} are taken as names; if not, set header: none")
     if joined is not None:
         notes.append(f"empty or repeated names are completed from row {head[joined][0]}")
-    if skipped := [str(number) for number, _ in head[position + 1 : stop]]:
+    skipped = [str(number) for number, _ in head[position + 1 : stop]]
+    if skipped:
         notes.append(
             f"below the header, row(s) {' and '.join(skipped)} hold no numbers and are skipped as "
             "units or further header rows"
         )
-    return [""] * shape.has_row_names(position, stop) + names, stop, line
+    if shape.has_row_names(position, stop):
+        names = ["", *names]
+    return names, stop, line
 
 
 def _without_summaries(lines: Iterator[Line], notes: list[str]) -> Iterator[Line]:
@@ -98,14 +101,14 @@ def _without_summaries(lines: Iterator[Line], notes: list[str]) -> Iterator[Line
     held: list[Line] = []
     ordinary = False
     for line in lines:
-        if not ordinary and _SUMMARY.fullmatch(_label(line)):
+        if not ordinary and _SUMMARY_LABEL.fullmatch(_label(line)):
             held.append(line)
             continue
         ordinary = ordinary or bool(held)
         yield from held
         held.clear()
         yield line
-    if len(held) > _MOST_SUMMARIES or set(map(_label, held)) <= {*_NAMES_TOO}:
+    if len(held) > _MOST_SUMMARY_ROWS or set(map(_label, held)) <= {*_SUMMARIES_THAT_ARE_NAMES_TOO}:
         yield from held
     elif held:
         notes.append(
@@ -123,7 +126,10 @@ def _body(
     numbers: list[int] = []
     chunks: list[list[pa.Array]] = []
     rows = _without_summaries(_table_rows(source, lines, width, notes), notes)
-    while chunk := list(islice(rows, _CHUNK_CELLS // width)):
+    while True:
+        chunk = list(islice(rows, _CHUNK_CELLS // width))
+        if not chunk:
+            break
         numbers += [number for number, _ in chunk]
         require_within_limits(source, len(numbers), width)
         flat = pa.array(list(chain.from_iterable(cells for _, cells in chunk)), pa.large_string())
@@ -135,7 +141,7 @@ def _body(
 
 
 def _table_rows(source: str, lines: Iterator[Line], width: int, notes: list[str]) -> Iterator[Line]:
-    """Rows of exactly `width` cells, without remarks that stand alone in theirs."""
+    """Yield rows of exactly `width` cells, skipping remarks that stand alone in their row."""
     remarks, short, long = [], [], []
     for number, cells in lines:
         alone = width > 2 and cells.count("") == len(cells) - 1

@@ -12,11 +12,12 @@ from wvm.reading.values.numbers import MISSING_AMONG_NUMBERS
 
 NUMBER = re.compile(r"\s*[+-]?[\d.,]*\d([eE][+-]?\d+)?\s*")
 _NUMERIC_START = re.compile(r"\s*[-+\u2212<>$€£¥]?\s*[.,]?\d")
-_MOST_PREAMBLE_ROWS, _MOST_EXTRA_ROWS = 60, 3
-_QUALTRICS = '{"ImportId"'  # starts each cell of its last header row
-_ILLUMINA = "[Data]"  # stands above the table of a sequencer's sample sheet
-_RULE = re.compile(r"[-=_\u2013\u2014\s]*")  # a line under the header, or no units
-_LEAST_SERIES = 5  # numbers in a rising row, for them to be years or wavelengths
+_MOST_PREAMBLE_ROWS = 60
+_MOST_EXTRA_HEADER_ROWS = 3
+_QUALTRICS_MARK = '{"ImportId"'  # This starts each cell of a Qualtrics export's last header row.
+_ILLUMINA_MARK = "[Data]"  # This stands above the table of a sequencer's sample sheet.
+_DASHES_ONLY = re.compile(r"[-=_\u2013\u2014\s]*")  # They rule off the header, or mean no units.
+_LEAST_SERIES_LENGTH = 5  # So many rising numbers in a row may be years or wavelengths.
 
 
 def count_filled(cells: list[str]) -> int:
@@ -35,13 +36,17 @@ class Head:
         self._numeric = {column for column, count in numbers.items() if 2 * count > len(self._data)}
 
     def header_position(self) -> int:
-        """The fullest row of distinct names; failing any, the first about as full as the data."""
+        """Return the position of the header, which is the fullest row of distinct names.
+
+        Failing any, it is the first row that is about as full as the data.
+        """
         counts = [count_filled(row) for row in self._rows]
         width = np.median(counts[len(counts) // 2 :])
         first = next(position for position, count in enumerate(counts) if 2 * count > width)
         if self._last_survey_row(first) is not None:
             return first
-        if sections := [p for p, row in enumerate(self._rows[:-2]) if row[0] == _ILLUMINA]:
+        sections = [p for p, row in enumerate(self._rows[:-2]) if row[0] == _ILLUMINA_MARK]
+        if sections:
             return sections[0] + 1
         if width == 2 and first == 1 and self._rows[1][-1] in (row[-1] for row in self._rows[2:]):
             return 0  # one named column beside R's row names
@@ -55,12 +60,12 @@ class Head:
         return max(fuller, key=merit, default=first)
 
     def first_data(self, header: int) -> int:
-        """Past any rows of units, of questions or of a survey's own codes."""
+        """Return the position of the first data, past any units, questions or survey's codes."""
         stop = (self._last_survey_row(header) or header) + 1
-        while stop - header <= _MOST_EXTRA_ROWS and stop + 1 < len(self._rows):
+        while stop - header <= _MOST_EXTRA_HEADER_ROWS and stop + 1 < len(self._rows):
             row = self._rows[stop]
             labels = self._holds_labels(stop) if self._numeric else self._holds_questions(stop)
-            if not _RULE.fullmatch("".join(row)) and (
+            if not _DASHES_ONLY.fullmatch("".join(row)) and (
                 any(map(NUMBER.fullmatch, row)) or not labels
             ):
                 break
@@ -68,18 +73,21 @@ class Head:
         return stop
 
     def _holds_questions(self, position: int) -> bool:
-        """Where all answers are words: no category has this row's value again."""
+        """Return whether a row holds the questions of a survey whose answers are all words.
+
+        It does if no column of categories has this row's value again.
+        """
         below = zip_longest(*self._rows[position + 1 :], fillvalue="")
         columns = zip(self._rows[position], below, strict=False)
         new = [cell not in own for cell, own in columns if cell and 4 * len(set(own)) <= len(own)]
         return len(new) > 1 and all(new)
 
     def _last_survey_row(self, header: int) -> int | None:
-        below = range(header + 1, min(header + _MOST_EXTRA_ROWS, len(self._rows)))
-        return next((p for p in below if self._rows[p][-1].startswith(_QUALTRICS)), None)
+        below = range(header + 1, min(header + _MOST_EXTRA_HEADER_ROWS, len(self._rows)))
+        return next((p for p in below if self._rows[p][-1].startswith(_QUALTRICS_MARK)), None)
 
     def is_data(self, position: int) -> bool:
-        """Whether a supposed header could be any other row. Years and doses can be names."""
+        """Return whether a supposed header could be any other row. Years and doses can be names."""
         row, below = self._rows[position], self._rows[position + 1 :]
         numbers, usual, recurring, odd = [], 0, 0, False
         for column, cell in enumerate(map(str.strip, row)):
@@ -99,8 +107,8 @@ class Head:
         steps = np.diff(numbers)
         counted = len(numbers) > 1 and (steps == 1).all() and numbers[0] in (0, 1)
         years = all(number % 1 == 0 and 1800 < number < 2200 for number in numbers)
-        series = counted or ((years or len(numbers) >= _LEAST_SERIES) and (steps > 0).all())
-        if odd:  # a rare category, if the numbers are plainly measurements
+        series = counted or ((years or len(numbers) >= _LEAST_SERIES_LENGTH) and (steps > 0).all())
+        if odd:  # The odd cell is a rare category, if the numbers are plainly measurements.
             return usual == len(numbers) and bool((steps < 0).any() and (steps > 0).any())
         if series and not recurring:
             return usual == len(numbers) and any(number % 1 for number in numbers)
@@ -111,7 +119,7 @@ class Head:
         return 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > len(self._numeric)
 
     def names(self, header: int, first_data: int) -> tuple[list[str], int | None]:
-        """And the row, if any, that was needed to make them whole and distinct."""
+        """Return the names, and the other row, if any, that made them whole and distinct."""
         own = _cells(self._rows[header])
         for other in (header - 1, header + 1):
             if 0 <= other < first_data:
@@ -124,13 +132,19 @@ class Head:
         return own, None
 
     def _are_complete(self, names: list[str]) -> bool:
-        """The first column may be an index, which needs none."""
+        """Return whether the names are distinct and every used column has one.
+
+        The first column may be an index, which needs none.
+        """
         used = {c for row in self._data for c, cell in enumerate(row) if c and cell.strip()}
         given = [name for name in names if name]
         return len(set(given)) == len(given) and all(any(names[c : c + 1]) for c in used)
 
     def has_row_names(self, header: int, first_data: int) -> bool:
-        """R's write.table gives the row labels no header cell at all."""
+        """Return whether the rows start with labels that have no header cell.
+
+        R's write.table writes them so.
+        """
         rows = self._rows[first_data:]
         return (
             all(len(row) == len(self._rows[header]) + 1 for row in rows)
@@ -140,7 +154,7 @@ class Head:
         )
 
     def _holds_labels(self, position: int) -> bool:
-        """Words stand over the numeric columns, and no cell recurs below as a value would."""
+        """Return whether words stand over the numeric columns, none recurring as a value would."""
         cells = {
             column: cell
             for column, cell in enumerate(self._rows[position])
@@ -152,7 +166,8 @@ class Head:
             return False
         return not any(
             cells.get(column) == cell and not NUMBER.fullmatch(cell)
-            for row in self._rows[position + _MOST_EXTRA_ROWS :] or self._rows[position + 1 :]
+            for row in self._rows[position + _MOST_EXTRA_HEADER_ROWS :]
+            or self._rows[position + 1 :]
             for column, cell in enumerate(row)
         )
 
@@ -166,29 +181,33 @@ def _cells(row: list[str]) -> list[str]:
 
 
 def _joined(upper: list[str], lower: list[str], own: list[str]) -> list[str]:
-    """A name in the upper row spans the empty cells after it. Sound names stay as they are."""
+    """Return the names that two header rows give together.
+
+    A name in the upper row spans the empty cells after it. Sound names stay as they are.
+    """
     names, span, counts = [], "", Counter(own)
     upper, own = (row + [""] * (len(lower) - len(row)) for row in (upper, own))
     for column, (top, bottom, name) in enumerate(zip_longest(upper, lower, own, fillvalue="")):
         span = top or (span if bottom else "")
         spans = name == top and upper[column + 1 : column + 2] == [""]
         sound = name and counts[name] == 1 and not spans and not _is_filler(name)
-        names.append(name if sound else f"{span} {bottom * (not _is_filler(bottom))}".strip())
+        detail = "" if _is_filler(bottom) else bottom
+        names.append(name if sound else f"{span} {detail}".strip())
     return names
 
 
 def _is_filler(cell: str) -> bool:
-    """What SurveyMonkey writes under a question that has no parts."""
+    """Return whether SurveyMonkey writes this under a question that has no parts."""
     return cell in ("Response", "Open-Ended Response")
 
 
 def _shape(cell: str) -> str:
-    """A12 and B7 are alike, and unlike a word."""
+    """Return the cell's pattern of letters and digits: A12 and B7 are alike, and unlike a word."""
     return re.sub(r"[^\W\d_]+", "a", re.sub(r"\d+", "1", cell.strip()))
 
 
 def _number(cell: str) -> float:
-    """Near enough for a comparison, whatever the decimal mark."""
+    """Return the cell's value, near enough for a comparison, whatever its decimal mark."""
     whole, _, fraction = cell.replace(",", ".").rpartition(".")
     return float(f"{whole.replace('.', '')}.{fraction}" if whole else cell.replace(",", "."))
 

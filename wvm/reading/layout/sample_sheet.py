@@ -46,12 +46,12 @@ def _spellings(sheet: Sheet) -> Spellings:
 
 
 def _loosely(name: str) -> str:
-    """R turns the sample 1-a into the column X1.a."""
+    """Return the name without case or punctuation, as R turns the sample 1-a into X1.a."""
     return re.sub(r"^x(?=\d)", "", re.sub(r"[\W_]", ".", name.casefold()))
 
 
 def _positions(ids: Sequence[str], wanted: Sequence[str]) -> list[int]:
-    """Each identifier's row in the sample sheet, or -1."""
+    """Return each identifier's row in the sample sheet, or -1 if it has none."""
     exact = {name: row for row, name in enumerate(wanted) if name}
     free = {name: _loosely(name) for name in exact.keys() - set(ids)}
     lost = {name: _loosely(name) for name in set(ids) - exact.keys()}
@@ -63,7 +63,7 @@ def _positions(ids: Sequence[str], wanted: Sequence[str]) -> list[int]:
 def _best_match(
     sheet: Sheet, spellings: Spellings, samples: Sheet, keys: Spellings
 ) -> tuple[str | None, str]:
-    """The data's column of identifiers, or None for its header; and the sample sheet's."""
+    """Return the data's column of identifiers (None for its header), and the sample sheet's."""
     offered: dict[str | None, list[str]] = {None: list(sheet.columns), **spellings}  # type: ignore[dict-item]
     loose_keys = {key: set(map(_loosely, set(wanted))) for key, wanted in keys.items()}
     merits = {}
@@ -79,7 +79,8 @@ def _best_match(
             if shared > 1 and (named or not numerals or (own and _is_id(own) and _is_id(key))):
                 unique = len(set(wanted) - {""}) == sum(map(bool, wanted))
                 most = 2 * shared >= min(len(wanted), len(ids))
-                merits[own, key] = (most, not counter, shared * (1 + unique), named, bool(key))
+                weight = 2 * shared if unique else shared
+                merits[own, key] = (most, not counter, weight, named, bool(key))
     if not merits:
         first = next(iter(keys.values()), [])
         raise InputError(
@@ -99,7 +100,8 @@ def _is_id(name: str) -> bool:
 
 
 def _require_unique(samples: Sheet, key: str, wanted: list[str]) -> None:
-    if repeated := [name for name, count in Counter(wanted).items() if name and count > 1]:
+    repeated = [name for name, count in Counter(wanted).items() if name and count > 1]
+    if repeated:
         raise InputError(
             f"The sample sheet {samples.source} lists {len(repeated):,} identifier(s) more than "
             f"once in {_called(key)}: {listed(repeated)}. "
@@ -108,7 +110,10 @@ def _require_unique(samples: Sheet, key: str, wanted: list[str]) -> None:
 
 
 def _transposed(sheet: Sheet, wanted: list[str]) -> tuple[Sheet, list[str]]:
-    """The columns that are samples become rows. The first other column names the variables."""
+    """Return the sheet with the columns that are samples as its rows, and their identifiers.
+
+    The first other column names the variables.
+    """
     header = list(sheet.columns)
     rows = dict(zip(header, _positions(header, wanted), strict=True))
     ids = [name for name, row in rows.items() if row >= 0]
@@ -122,7 +127,8 @@ def _transposed(sheet: Sheet, wanted: list[str]) -> tuple[Sheet, list[str]]:
             f"{sheet.source} has samples in columns, but no first column that names its rows. "
             "Add one."
         )
-    if faulty := sheet.faults.keys() & set(ids):
+    faulty = sheet.faults.keys() & set(ids)
+    if faulty:
         raise InputError(sheet.faults[min(faulty)])
     numbers = {name: place for place, name in sheet.places.items()} or {
         n: p for p, n in enumerate(header)
@@ -169,14 +175,14 @@ def _join(
     found = np.array(rows) >= 0
     if own is not None:
         sheet.notes.append(f"{_called(own)} is matched to {_called(key)} of {samples.source}")
-    if lost := [name for name, row in zip(ids, rows, strict=True) if row < 0]:
+    lost = [name for name, row in zip(ids, rows, strict=True) if row < 0]
+    if lost:
         sheet.notes.append(
             f"{len(lost):,} row(s) are left out, as {samples.source} lacks their identifiers: "
             f"{listed(dict.fromkeys(lost))}"
         )
-    if loose := [
-        (n, wanted[r]) for n, r in zip(ids, rows, strict=True) if r >= 0 and n != wanted[r]
-    ]:
+    loose = [(n, wanted[r]) for n, r in zip(ids, rows, strict=True) if r >= 0 and n != wanted[r]]
+    if loose:
         sheet.notes.append(
             f"{len(loose):,} identifier(s) match only without case and punctuation, such as "
             "'{}' and '{}'".format(*loose[0])
@@ -184,7 +190,7 @@ def _join(
     sheet, extra = sheet.take(np.flatnonzero(found)), samples.take(np.array(rows)[found])
     if key and own:
         del extra.columns[key]
-    elif key:  # as categories, so that numbered samples are no measurement
+    elif key:  # It becomes categories, so that numbered samples are no measurement.
         extra.columns[key] = Part(extra.columns[key]).text().dictionary_encode()
     faults = extra.faults | sheet.faults
     for name in extra.columns.keys() & sheet.columns.keys():

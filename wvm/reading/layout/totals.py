@@ -11,17 +11,21 @@ from wvm.core.arrays import Flags, Floats, Integers
 from wvm.reading.sheet import Sheet
 from wvm.reading.values.cells import Part, parts_of
 
-_MOST_COLUMNS, _MOST_TRIED = 12, 40
-_LEAST_TERMS = 5
-_EDGE = 4  # rows at the top and at the bottom that may be summaries
-_BY_CHANCE = 1e-5  # how seldom an ordinary row may match as well
+_MOST_COLUMNS_COMPARED = 12
+_MOST_COLUMNS_TRIED = 40
+_LEAST_SUMMED_ROWS = 5
+_MOST_EDGE_SUMMARIES = 4  # So many rows at the top, and at the bottom, may be summaries.
+_MOST_CHANCE_OF_MATCH = 1e-5  # An ordinary row must match as well less often than this.
 
 
 def without_totals(sheet: Sheet, decimal: str | None) -> Sheet:
-    parts = islice(parts_of(sheet, decimal).values(), _MOST_TRIED)
+    parts = islice(parts_of(sheet, decimal).values(), _MOST_COLUMNS_TRIED)
     columns = (part.numbers().values for part in parts)
     usable = (c for c in columns if np.isfinite(c).mean() > 0.5 and not np.isinf(c).any())
-    if len(sheet.lines) <= _LEAST_TERMS or not (chosen := list(islice(usable, _MOST_COLUMNS))):
+    if len(sheet.lines) <= _LEAST_SUMMED_ROWS:
+        return sheet
+    chosen = list(islice(usable, _MOST_COLUMNS_COMPARED))
+    if not chosen:
         return sheet
     values = np.array(chosen)
     with np.errstate(all="ignore"):
@@ -30,7 +34,8 @@ def without_totals(sheet: Sheet, decimal: str | None) -> Sheet:
         runs = (values, 0, 1), (values[:, 1:], 1, 1), (values[:, ::-1], 0, -1)
         tries = [np.pad(_subtotals(some, units), (skip, 0))[::step] for some, skip, step in runs]
         totals = max(tries, key=np.sum)
-        totals &= totals.sum() > 1
+        if totals.sum() <= 1:
+            totals[:] = False
         for step in (1, -1):
             order = np.flatnonzero(~totals)[::step]
             count = _trailing(values[:, order], units, partial(_has_usual_labels, sheet), order)
@@ -45,23 +50,26 @@ def without_totals(sheet: Sheet, decimal: str | None) -> Sheet:
 
 
 def _rounding(column: Floats) -> float:
-    """The last decimal place that most cells use. Whole numbers are exact."""
+    """Return the unit of the last decimal place that most cells use.
+
+    Whole numbers are exact, so their unit is 0.
+    """
     sample = column[np.isfinite(column)][:200]
     for places in range(7):
         if np.mean(np.abs(sample.round(places) - sample) <= 1e-13 * np.abs(sample)) > 0.8:
-            return 10.0**-places * (places > 0)
+            return 10.0**-places if places > 0 else 0.0
     return 1e-6
 
 
 def _own_rounding(row: Floats) -> Floats:
-    """A summary may be rounded more than the data are."""
+    """Return each cell's slack for the row's own rounding, which may exceed the data's."""
     return _rounding(row) / 2 + 1e-6 * np.abs(row) if np.isfinite(row).any() else 0 * row
 
 
 def _subtotals(values: Floats, units: Floats) -> Flags:
-    """Each sums the rows since the one before it."""
+    """Return a flag for each row that sums the rows since the last such row."""
     found, start, length = np.zeros(values.shape[1], bool), 0, 1024
-    while start < len(found) - _LEAST_TERMS:
+    while start < len(found) - _LEAST_SUMMED_ROWS:
         block = values[:, start : start + length]
         before = np.nancumsum(block, axis=1) - np.nan_to_num(block)
         slack = units[:, None] * (1 + np.sqrt(np.arange(block.shape[1]))) + 1e-6 * np.abs(block)
@@ -72,7 +80,8 @@ def _subtotals(values: Floats, units: Floats) -> Flags:
             for n in likely[:20]
             if _sums(block[:, n], block[:, :n], units) and _is_new(block[:, n], values)
         )
-        if (row := next(proven, None)) is not None:
+        row = next(proven, None)
+        if row is not None:
             found[start + row], start = True, start + row + 1
         elif start + length >= len(found):
             break
@@ -84,8 +93,8 @@ def _subtotals(values: Floats, units: Floats) -> Flags:
 def _trailing(
     values: Floats, units: Floats, is_usual: Callable[[int], bool], order: Integers
 ) -> int:
-    """How many of the last rows are summaries of those before them."""
-    for count in range(min(_EDGE, values.shape[1] - _LEAST_TERMS), 0, -1):
+    """Return how many of the last rows are summaries of those before them."""
+    for count in range(min(_MOST_EDGE_SUMMARIES, values.shape[1] - _LEAST_SUMMED_ROWS), 0, -1):
         body, rows = values[:, :-count], values[:, -count:].T
         if all(
             _sums(row, body, units) or (_averages(row, body, units) and not is_usual(number))
@@ -96,28 +105,40 @@ def _trailing(
 
 
 def _is_new(row: Floats, values: Floats) -> bool:
-    """In a designed experiment a dose of 50 follows five of 10, but is then repeated."""
+    """Return whether most of the row's values occur nowhere else in their columns.
+
+    In a designed experiment a dose of 50 follows five of 10, but is then repeated.
+    """
     return bool(2 * ((values == row[:, None]).sum(axis=1) == 1).sum() > np.isfinite(row).sum())
 
 
 def _has_usual_labels(sheet: Sheet, row: int) -> bool:
-    """A row whose gaps were filled with the means still names its site."""
+    """Return whether the row's categories are all common ones.
+
+    A row whose gaps were filled with the means still names its site.
+    """
     usual = []
-    for cells in islice(sheet.columns.values(), _MOST_TRIED):
+    for cells in islice(sheet.columns.values(), _MOST_COLUMNS_TRIED):
         text = Part(cells).text()
         if (
             2 * len(text.unique()) < len(text)
             and np.isnan(Part(cells).numbers().values).mean() > 0.5
         ):
-            usual.append(text[row].as_py() and pc.sum(pc.equal(text, text[row])).as_py() > _EDGE)
+            usual.append(
+                text[row].as_py()
+                and pc.sum(pc.equal(text, text[row])).as_py() > _MOST_EDGE_SUMMARIES
+            )
     return bool(usual) and all(usual)
 
 
 def _sums(row: Floats, body: Floats, units: Floats) -> bool:
-    """Half the filled cells will do: a total row may also hold a year or a ratio."""
+    """Return whether the row holds the sums of `body`.
+
+    Half the filled cells will do, as a total row may also hold a year or a ratio.
+    """
     slack = units * (1 + np.sqrt(body.shape[1])) + _own_rounding(row)
     terms = (np.nan_to_num(body) != 0).sum(axis=1)
-    match = (np.abs(row - np.nansum(body, axis=1)) <= slack) & (terms >= _LEAST_TERMS)
+    match = (np.abs(row - np.nansum(body, axis=1)) <= slack) & (terms >= _LEAST_SUMMED_ROWS)
     match &= np.fmax.reduce(body, 1, initial=-np.inf) > np.fmin.reduce(body, 1, initial=np.inf)
     match &= np.abs(row) > 2 * slack  # a designed experiment's centre point is no sum
     return 2 * match.sum() >= np.isfinite(row).sum() and _is_rare(row, body, slack, match)
@@ -133,11 +154,11 @@ def _averages(row: Floats, body: Floats, units: Floats) -> bool:
 
 
 def _is_rare(row: Floats, body: Floats, slack: Floats, match: Flags) -> bool:
-    """Whether an ordinary row would seldom come so near in all the matching columns."""
+    """Return whether an ordinary row would seldom come so near in all the matching columns."""
     low, high = np.fmin.reduce(body, 1, initial=np.inf), np.fmax.reduce(body, 1, initial=-np.inf)
     span = high - low
     outside = (row > high + span) | (row < low - span)
     seen = (np.abs(body - row[:, None]) <= slack[:, None]).sum(axis=1) / max(body.shape[1], 1)
     step = np.where((slack > 1e-6 * np.abs(row)) | (row % 1 != 0), 2 * slack, 1.0)
     chance = np.where(outside, 1e-6, np.maximum(seen, 3 * step / span))
-    return bool(np.minimum(chance[match], 1.0).prod() < _BY_CHANCE)
+    return bool(np.minimum(chance[match], 1.0).prod() < _MOST_CHANCE_OF_MATCH)

@@ -15,12 +15,16 @@ from wvm.reading.values.value_labels import labelled
 from wvm.settings import Settings
 
 _VALUE_NAMES = ("value", "values", "result", "measurement")
-_SHOWN = 3
-_MOSTLY, _SPLITS = 0.9, 1.25
+_MOST_REPEATS_SHOWN = 3
+_NEARLY_ALL_ROWS = 0.9
+_LEAST_FLAG_GROWTH = 1.25  # A column that multiplies the rows by more than this may be a flag.
 
 
 def widened(sheet: Sheet, settings: Settings) -> Sheet:
-    """Every other column identifies the observation, unless it describes the measurement."""
+    """Return the sheet with one row for each observation and one column for each name.
+
+    Every other column identifies the observation, unless it describes the measurement.
+    """
     where = f"no column in {sheet.source} named"
     naming = resolve(settings.names_from, sheet.columns, "names_from", where)
     texts = {name: Part(cells).text() for name, cells in sheet.columns.items()}
@@ -29,12 +33,15 @@ def widened(sheet: Sheet, settings: Settings) -> Sheet:
     codes = {name: np.asarray(text.dictionary_encode().indices) for name, text in texts.items()}
     holding = resolve(settings.values_from, sheet.columns, "values_from", where)
     holding = holding or [_values_column(sheet, codes, naming)]
-    if clash := set(naming) & set(holding):
+    clash = set(naming) & set(holding)
+    if clash:
         raise InputError(f"{listed(clash)} cannot be in both 'names_from' and 'values_from'.")
-    if faulty := sheet.faults.keys() & {*naming, *holding}:
+    faulty = sheet.faults.keys() & {*naming, *holding}
+    if faulty:
         raise InputError(sheet.faults[min(faulty)])
     for name in naming:
-        if (empty := np.asarray(texts[name]) == "").any():
+        empty = np.asarray(texts[name]) == ""
+        if empty.any():
             raise InputError(
                 f"{sheet.source}: '{name}' is empty in {empty.sum():,} row(s), first row "
                 f"{sheet.lines[empty][0]}. Every value needs a name: fill or remove them."
@@ -53,20 +60,25 @@ def widened(sheet: Sheet, settings: Settings) -> Sheet:
     source_row[variable, row] = np.arange(len(row))
     for held in holding:
         for example, rows in zip(named_in, source_row, strict=True):
-            parts = [held] * (len(holding) > 1) + [texts[name][example].as_py() for name in naming]
-            wide.add(name := "_".join(parts), _spread(sheet.columns[held], rows))
+            parts = [texts[name][example].as_py() for name in naming]
+            if len(holding) > 1:
+                parts.insert(0, held)
+            name = "_".join(parts)
+            wide.add(name, _spread(sheet.columns[held], rows))
             wide.untyped.add(name)  # one column of text can hold words for some, numbers for others
             wide.cell_lines[name] = np.where(rows < 0, wide.lines, sheet.lines[rows])
     wide.notes.append(
         f"{len(row):,} rows are widened to {len(first):,}, one for each {listed(keys)}, "
         f"with the values of {listed(holding)}"
     )
-    if (empty_share := (source_row < 0).mean()) > 1 / 3:
+    empty_share = (source_row < 0).mean()
+    if empty_share > 1 / 3:
         wide.notes.append(
             f"{empty_share:.0%} of the widened cells are empty; if one of those columns describes "
             "single values and not the observation, remove it"
         )
-    if dropped := [name for name in others if name not in keys]:
+    dropped = [name for name in others if name not in keys]
+    if dropped:
         wide.notes.append(f"{listed(dropped)} describe(s) single values, and is left out")
     return wide
 
@@ -85,7 +97,7 @@ def _values_column(sheet: Sheet, codes: dict[str, Integers], naming: list[str]) 
 
 
 def _combined(columns: list[Integers], rows: int) -> tuple[Integers, Integers]:
-    """Each row's combination, numbered in order of appearance, and where each first appears."""
+    """Return each row's combination, numbered in order of appearance, and each one's first row."""
     combined = np.zeros(rows, np.int64)
     for codes in columns:
         combined = np.unique(combined * (int(codes.max()) + 1) + codes, return_inverse=True)[1]
@@ -94,7 +106,10 @@ def _combined(columns: list[Integers], rows: int) -> tuple[Integers, Integers]:
 
 
 def _keys(columns: dict[str, Integers], variable: Integers) -> list[str]:
-    """Without a unit or a row's number, each of which would give every value a row of its own."""
+    """Return the columns that identify an observation.
+
+    A unit or a row's number is left out, as either would give every value a row of its own.
+    """
     rows, names = len(variable), int(variable.max()) + 1
 
     def distinct(*some: Integers) -> int:
@@ -102,15 +117,20 @@ def _keys(columns: dict[str, Integers], variable: Integers) -> list[str]:
 
     def describes_values(codes: Integers) -> bool:
         follows_name = codes.max() > 0 and distinct(codes, variable) == names
-        return names > 1 and (follows_name or codes.max() + 1 > _MOSTLY * rows)
+        return names > 1 and (follows_name or codes.max() + 1 > _NEARLY_ALL_ROWS * rows)
 
     keys = [name for name, codes in columns.items() if not describes_values(codes)]
-    for name in reversed(keys):  # a flag or a comment, without which the rows are still told apart
+    # Leave out any flag or comment without which the rows are still told apart.
+    for name in reversed(keys):
         rest = [columns[key] for key in keys if key != name]
         told_apart = distinct(*rest, variable) / rows
         growth = distinct(*rest, columns[name]) / distinct(*rest)
         # A few repeats must not turn a flag into a key, but a column may be there to number them.
-        if rest and (growth > 1 if told_apart == 1 else told_apart > _MOSTLY and growth > _SPLITS):
+        if rest and (
+            growth > 1
+            if told_apart == 1
+            else told_apart > _NEARLY_ALL_ROWS and growth > _LEAST_FLAG_GROWTH
+        ):
             keys = [key for key in keys if key != name]
     return keys
 
@@ -119,9 +139,10 @@ def _require_unique(
     sheet: Sheet, cells: Integers, keys: list[str], texts: dict[str, pa.Array]
 ) -> None:
     found, counts = np.unique(cells, return_counts=True)
-    if len(repeated := found[counts > 1]):
+    repeated = found[counts > 1]
+    if len(repeated):
         examples = []
-        for cell in repeated[:_SHOWN]:
+        for cell in repeated[:_MOST_REPEATS_SHOWN]:
             rows = np.flatnonzero(cells == cell)
             key = ", ".join(f"{name} '{texts[name][rows[0]]}'" for name in keys)
             examples.append(f"{key} (rows {sheet.lines[rows[0]]} and {sheet.lines[rows[1]]})")
@@ -132,7 +153,7 @@ def _require_unique(
 
 
 def _spread(cells: Stored, rows: Integers) -> Stored:
-    """A row of -1 is an empty cell."""
+    """Return the cells at `rows`, with an empty cell wherever the row is -1."""
     if isinstance(cells, np.ndarray):
         return np.append(
             cells, np.array("NaT" if cells.dtype.kind == "M" else np.nan, cells.dtype)

@@ -21,8 +21,8 @@ from wvm.settings import Settings
 DEPTH = "log_depth"
 
 _BLOCK_CELLS = 2**24
-_FEWEST_GENES = 30  # of equal abundance, or as many as weigh the same
-_DEPTH_NAME = re.compile(
+_FEWEST_GENES = 30  # A depth needs so many genes of equal abundance, or as many as weigh the same.
+_DEPTH_COLUMN_NAME = re.compile(
     r"(?i)depth|(?<![a-z])n?(count|umi|read|total)s?(?![a-z])|size_?f|lib(rary)?_?size"
 )
 
@@ -37,7 +37,10 @@ def require_layer(source: str, wanted: str, layers: Sequence[str]) -> None:
 def annotated_sheet(
     source: str, matrix: Any, genes: Sequence[object], obs: pd.DataFrame, settings: Settings
 ) -> Sheet:
-    """`matrix` is cells by genes: dense or sparse, in memory or on disk."""
+    """Return a sheet of the genes that are in use and the cells' annotations.
+
+    `matrix` is cells by genes: dense or sparse, in memory or on disk.
+    """
     sheet = Sheet(source, {}, np.arange(1, len(obs) + 1), typed=True)
     names = _distinct([tidy(str(gene)) for gene in genes], sheet.notes)
     taken = set(names)
@@ -54,7 +57,8 @@ def annotated_sheet(
         sheet.add(DEPTH, np.log(np.maximum(totals, 1)))
     sheet.annotations = set(sheet.columns)
     sheet.columns.update(zip((names[gene] for gene in used), values, strict=True))
-    if whole and (remedies := list(_remedies(sheet, settings))):
+    remedies = list(_remedies(sheet, settings)) if whole else []
+    if remedies:
         sheet.notes.append(f"'{settings.layer}' holds {RAW_COUNTS} {'. '.join(remedies)}")
     return sheet
 
@@ -66,12 +70,11 @@ def _remedies(sheet: Sheet, settings: Settings) -> Iterator[str]:
         adjusted = resolve(settings.adjust_for, own, "adjust_for")
     if 2 * len(logged - own) < len(sheet.columns) - len(own) and settings.outcome != "count":
         yield "Set log: '*' (--log '*') to analyse log(1 + count)"
-    if depths := list(filter(_DEPTH_NAME.search, adjusted)):
+    depths = list(filter(_DEPTH_COLUMN_NAME.search, adjusted))
+    if depths:
         for name in set(depths) - logged:
-            if (
-                isinstance(values := sheet.columns[name], np.ndarray)
-                and (values.astype(float) > 100).any()
-            ):
+            values = sheet.columns[name]
+            if isinstance(values, np.ndarray) and (values.astype(float) > 100).any():
                 yield f"Name '{name}' in 'log' too, as a depth acts by its logarithm"
     elif DEPTH in own:
         yield f"Set adjust_for: {DEPTH} (--adjust-for {DEPTH}), the logarithm of each cell's total"
@@ -83,17 +86,22 @@ def _remedies(sheet: Sheet, settings: Settings) -> Iterator[str]:
 
 
 def _distinct(names: list[str], notes: list[str]) -> list[str]:
-    """Symbols repeat in most references. The second becomes NAME~1, as NAME-1 may be a guide."""
+    """Return the gene names made distinct, since symbols repeat in most references.
+
+    The second becomes NAME~1, as NAME-1 may be a guide.
+    """
     taken, counts, result = set(names), Counter[str](), []
     for name in names:
         new = name
         while counts[name] and new in taken:
             new = f"{name}~{counts[name]}"
-            counts[name] += new in taken
+            if new in taken:
+                counts[name] += 1
         counts[name] += 1
         taken.add(new)
         result.append(new)
-    if renamed := [new for new, old in zip(result, names, strict=True) if new != old]:
+    renamed = [new for new, old in zip(result, names, strict=True) if new != old]
+    if renamed:
         notes.append(f"{len(renamed):,} repeated gene name(s) are numbered: {listed(renamed)}")
     return result
 
@@ -116,7 +124,8 @@ def _in_use(
         acted_on = {gene for label in labels for gene in reader.named_in(label)}
         if labels and not acted_on:
             raise no_match(sorted(labels), genes)
-        if too_large and not settings.predictors and (perturbed := chosen & acted_on):
+        perturbed = chosen & acted_on
+        if too_large and not settings.predictors and perturbed:
             sheet.notes.append(
                 f"its {len(genes):,} genes are past the limit of {limits.MOST_CELLS:,} values, so "
                 f"only the {len(perturbed):,} that the labels name are read. A cause among the "
@@ -134,7 +143,7 @@ def _in_use(
     # One match is enough for the other settings to find something.
     mentioned = [*settings.target, *settings.exclude, *settings.log]
     for entry in (*needed, *(piece for value in mentioned for piece in value.split(","))):
-        with suppress(UnknownNameError):  # said when the table is split
+        with suppress(UnknownNameError):  # `split` reports it.
             found = named(entry)
             if entry in needed or not chosen.intersection(found):
                 chosen.update(found if entry in needed else found[:1])
@@ -142,7 +151,7 @@ def _in_use(
 
 
 def _gather(matrix: Any, used: Integers) -> tuple[Floats, Floats, Floats, bool]:
-    """The used genes by cells, each cell's total and each gene's, and whether all are counts."""
+    """Return the used genes by cells, the cells' and genes' totals, and whether all are counts."""
     values = np.zeros((len(used), matrix.shape[0]), np.result_type(matrix.dtype, np.float32))
     totals, whole, largest = np.zeros(matrix.shape[0]), True, 0
     abundances = np.zeros(matrix.shape[1])
@@ -159,14 +168,16 @@ def _gather(matrix: Any, used: Integers) -> tuple[Floats, Floats, Floats, bool]:
 
 
 def _blocks(matrix: Any) -> Iterator[tuple[slice, slice, Any]]:
-    """In the direction in which it is stored."""
+    """Yield each block's cells, genes and values, in the order in which the matrix is stored."""
     height, width = matrix.shape
     if getattr(matrix, "format", "") == "csc":
-        for start in range(0, width, step := max(_BLOCK_CELLS // max(height, 1), 1)):
+        step = max(_BLOCK_CELLS // max(height, 1), 1)
+        for start in range(0, width, step):
             genes = slice(start, min(start + step, width))
             yield slice(0, height), genes, matrix[:, genes]
     else:
-        for start in range(0, height, step := max(_BLOCK_CELLS // max(width, 1), 1)):
+        step = max(_BLOCK_CELLS // max(width, 1), 1)
+        for start in range(0, height, step):
             cells = slice(start, min(start + step, height))
             block = matrix[cells]
             yield cells, slice(0, width), block if hasattr(block, "toarray") else np.asarray(block)

@@ -50,7 +50,10 @@ def arrow_sheet(source: str, table: pa.Table) -> Sheet:
 
 
 def arrow_series(column: pa.ChunkedArray, name: str | None) -> pd.Series:
-    """Whole numbers stay exact beside gaps, and a decimal becomes the nearest float."""
+    """Return the column as a pandas series.
+
+    Whole numbers stay exact beside gaps, and a decimal becomes the nearest float.
+    """
     if pa.types.is_dictionary(column.type) and pa.types.is_unsigned_integer(
         column.type.index_type
     ):  # as polars writes
@@ -77,5 +80,8 @@ def arrow_stored(column: pa.ChunkedArray, name: str) -> Stored:
 
 
 def as_written(singles: pa.Array) -> Stored:
-    """Single precision widens 0.1 to 0.100000001. Its shortest spelling is what was meant."""
+    """Return single-precision numbers as the doubles that their shortest spellings give.
+
+    Widening would turn 0.1 into 0.100000001, but the shortest spelling is what was meant.
+    """
     return np.asarray(pc.cast(pc.cast(singles, pa.string()), pa.float64()).fill_null(np.nan))

@@ -16,7 +16,8 @@ def frame_sheet(source: str, frame: pd.DataFrame, lines: Integers) -> Sheet:
     require_within_limits(source, *frame.shape)
     sheet = Sheet(source, {}, lines, typed=True)
     for label, series in frame.items():
-        sheet.add(str(label), cells := stored(series))
+        cells = stored(series)
+        sheet.add(str(label), cells)
         # A frame's text is often numbers that came as text, but a code such as 01 is none.
         if not isinstance(cells, pa.LargeStringArray) or not matches(cells, r"^0\d+$").any():
             sheet.untyped.add(str(label))
@@ -28,7 +29,7 @@ def stored(series: pd.Series) -> Stored:
     if types.is_complex_dtype(kind):
         raise InputError(f"Column '{series.name}' holds complex numbers. Give real ones.")
     if types.is_datetime64_any_dtype(kind):
-        # The clock's own time: in UTC, a late evening would fall on another day.
+        # The clock's own time is kept: in UTC, a late evening would fall on another day.
         return series.dt.tz_localize(None).to_numpy("datetime64[us]", na_value=np.datetime64("NaT"))
     if types.is_timedelta64_dtype(kind):
         return series.dt.total_seconds().to_numpy(float)
@@ -41,7 +42,7 @@ def stored(series: pd.Series) -> Stored:
 
 
 def as_text(series: pd.Series) -> pa.Array:
-    """Each value as it prints; a missing one is empty."""
+    """Return each value as it prints, and an empty text for a missing one."""
     try:
         codes, values = pd.factorize(series)
     except TypeError:  # lists and other unhashable values
@@ -51,5 +52,5 @@ def as_text(series: pd.Series) -> pa.Array:
 
 
 def spelled(value: object) -> str:
-    """A label that is a whole number is 3, not 3.0."""
+    """Return the value as text, with a whole number as 3 and not 3.0."""
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -37,7 +37,7 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
     table = Table(schema, np.empty((len(names), len(lines))), lines)
     labelling: set[str] = set()
     for given in (settings.environment, [settings.subject or ""]):
-        with suppress(UnknownNameError):  # said when the table is split, after the target's turn
+        with suppress(UnknownNameError):  # `split` reports it, after any fault in the target.
             labelling.update(resolve(given, names, ""))
     annotations = {name for sheet in sheets for name in sheet.annotations or ()}
     is_matrix = any(sheet.annotations is not None for sheet in sheets)
@@ -54,7 +54,8 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
             missing[name] = missing[name] or [NO_CODES]
         for sheet, own in zip(sheets, cells, strict=True):
             part = own.pop(name, None) or Part(np.full(len(sheet.lines), np.nan))
-            if own_labels := sheet.labels.get(name, any_labels):
+            own_labels = sheet.labels.get(name, any_labels)
+            if own_labels:
                 stored, missing[name], remark = labelled(part.cells, own_labels, missing[name])
                 part, remarks = replace(part, cells=stored), [remark]
             parts.append(part)
@@ -78,7 +79,10 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
 
 
 def _match_headers(sheets: list[Sheet], notes: list[str]) -> list[str]:
-    """Rename columns that differ from an earlier sheet's only in case or spacing."""
+    """Return the names of all the sheets' columns.
+
+    A column that differs from an earlier sheet's only in case or spacing is renamed to match.
+    """
     names = dict.fromkeys(sheets[0].columns)
     for sheet in sheets[1:]:
         absent = [name for name in names if name not in sheet.columns]

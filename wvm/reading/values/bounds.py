@@ -24,18 +24,25 @@ def is_bound(text: str) -> bool:
 
 
 def bounds(cells: pa.Array, observed: Floats, read: Callable[[pa.Array], Floats]) -> Floats:
-    """Each cell's bound, or NaN if it gives none. An unstated one is the extreme observed."""
+    """Return each cell's bound, or NaN if it gives none.
+
+    A bound that is not stated as a number is taken to be the most extreme value observed.
+    """
     encoded = cells.dictionary_encode()
     limits = np.full(len(encoded.dictionary), np.nan)
     for position, text in enumerate(encoded.dictionary.to_pylist()):
         for pattern, extreme in ((_BELOW, observed.min()), (_ABOVE, observed.max())):
-            if match := pattern.fullmatch(text):
+            match = pattern.fullmatch(text)
+            if match:
                 stated = match["number"] and read(pa.array([match["number"]], cells.type))[0]
                 limits[position] = stated if match["number"] else extreme
     return limits[np.asarray(encoded.indices)]
 
 
 def mark(values: Floats, censored: Flags) -> tuple[float, ...]:
-    """Move censored cells by the least step, in place, so that their values identify them."""
+    """Return the distinct values of the censored cells, once they are marked.
+
+    The cells are moved by the least step, in place, so that their values identify them.
+    """
     values[censored] = np.nextafter(values[censored], np.inf)
     return tuple(np.unique(values[censored]).tolist())

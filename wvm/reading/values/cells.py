@@ -15,7 +15,7 @@ from wvm.reading.sheet import Sheet, Stored, tidy
 from wvm.reading.values import missing_codes
 from wvm.reading.values.numbers import Numbers, is_among, marks_shown, read_numbers
 
-_MOST_INSPECTED = 200  # columns, for the decimal mark
+_MOST_COLUMNS_INSPECTED = 200  # Only so many are searched for the decimal mark.
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Part:
 
     cells: Stored
     given_mark: str | None = None  # the decimal mark in the settings
-    sheet_mark: str | None = None  # the one that the rest of the source shows
+    sheet_mark: str | None = None  # the decimal mark that the rest of the source shows
     comma_likely: bool = False
     typed: bool = False  # whether text was stored as text, by a format that has numbers too
 
@@ -45,7 +45,7 @@ class Part:
         return pa.array(spellings, text.type).take(encoded.indices)
 
     def without(self, missing: Sequence[str]) -> tuple["Part", int]:
-        """With the cells that spell one of these codes emptied, and their number."""
+        """Return the part with the cells that spell one of these codes emptied, and their count."""
         if list(missing) in ([], [missing_codes.NO_CODES]):
             return self, 0
         numbers = missing_codes.as_numbers(missing)
@@ -68,7 +68,8 @@ class Part:
         text = self.text()
         if self.given_mark:
             return read_numbers(text, self.given_mark, doubtful="")
-        if len(shown := marks_shown(text)) == 1:
+        shown = marks_shown(text)
+        if len(shown) == 1:
             return read_numbers(text, shown.pop(), doubtful="")
         # 1.234 is read as a thousand only where both the separator and other columns say so.
         doubtful = {
@@ -79,7 +80,7 @@ class Part:
         return read_numbers(text, self.sheet_mark or ".", doubtful)
 
     def read_like(self, text: pa.Array) -> Floats:
-        """Other text as numbers, with this column's decimal mark."""
+        """Return other text as numbers, read with this column's decimal mark."""
         shown = marks_shown(self.text()) or marks_shown(text)
         mark = self.given_mark or (shown.pop() if len(shown) == 1 else self.sheet_mark)
         return read_numbers(text, mark or ".", doubtful="").values
@@ -100,9 +101,14 @@ def parts_of(sheet: Sheet, decimal: str | None) -> dict[str, Part]:
 
 
 def _decimal_mark(sheet: Sheet) -> str | None:
-    """The one mark that a sheet shows, for its columns that show none themselves."""
+    """Return the one decimal mark that a sheet shows, or None if it shows both or neither.
+
+    It serves the columns that show none themselves.
+    """
     if sheet.marks is None:
         own = (cells for name, cells in sheet.columns.items() if name not in sheet.conventions)
-        text = [cells for cells in own if isinstance(cells, pa.LargeStringArray)][:_MOST_INSPECTED]
+        text = [cells for cells in own if isinstance(cells, pa.LargeStringArray)][
+            :_MOST_COLUMNS_INSPECTED
+        ]
         sheet.marks = set().union(*(marks_shown(pc.utf8_trim_whitespace(c[:5000])) for c in text))
     return min(sheet.marks) if len(sheet.marks) == 1 else None

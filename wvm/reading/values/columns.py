@@ -19,8 +19,8 @@ from wvm.reading.values.numbers import EXACT, MISSING, is_among, matches
 
 _MISSING_AMONG_WORDS = ("NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "#N/A", "\\N")
 _STARS = ("*", "**", "***", "****")
-_MARKS = ("*", "?", ".", "..")  # missing, beside words
-_ROUNDED = re.compile(r"\d([.,]\d+)?[eE]\+(1[1-9]|2\d)")  # what a spreadsheet leaves of a long id
+_MISSING_MARKS = ("*", "?", ".", "..")  # Beside words, these mean a missing value.
+_ROUNDED_LONG_ID = re.compile(r"\d([.,]\d+)?[eE]\+(1[1-9]|2\d)")  # as spreadsheets leave it
 
 Place = Callable[[int], str]  # names a row for a message
 
@@ -28,12 +28,15 @@ Place = Callable[[int], str]  # names a row for a message
 def label_column(
     name: str, parts: list[Part], missing: Sequence[str]
 ) -> tuple[Column, Floats, str]:
-    """Environments' and subjects' labels are text as written: 01 is not 1, and NA is a name."""
+    """Return a column of environments' or subjects' labels, its codes, and a note.
+
+    Labels are text as written: 01 is not 1, and NA is a name.
+    """
     parts, count = _blanked(parts, missing)
     text = _joined_text(parts)
     levels, codes = _encode(text, is_among(text, [""]))
     odd = [level for level in levels if level.lower() in (*MISSING, "*", "-999")]
-    rounded = next(filter(_ROUNDED.fullmatch, levels), None)
+    rounded = next(filter(_ROUNDED_LONG_ID.fullmatch, levels), None)
     note = _joined(
         odd and f"'{odd[0]}' is taken as a name, not as missing",
         rounded and f"'{rounded}' may be several long numbers rounded to one; store them as text",
@@ -45,7 +48,10 @@ def label_column(
 def typed_column(
     name: str, parts: list[Part], place: Place, missing: Sequence[str] = ()
 ) -> tuple[Column, Floats, str]:
-    """The column, its values, and a note on how it was read. `missing` is the user's codes."""
+    """Return the column, its values, and a note on how it was read.
+
+    `missing` holds the user's codes for a missing value.
+    """
     parts, count = _blanked(parts, missing)
     column, values, note = _typed(name, parts, place)
     if list(missing) != [missing_codes.NO_CODES]:
@@ -126,7 +132,8 @@ def _from_cells(name: str, parts: list[Part], place: Place) -> tuple[Column, Flo
         source = next(part for part, read in zip(parts, numbers, strict=True) if read.words.any())
         real = filled[~np.isin(filled, [c.value for c in missing_codes.suspected_codes(filled)])]
         values[censored] = bounds.bounds(text.filter(censored), real, source.read_like)
-        if (unread := censored & np.isnan(values)).any():
+        unread = censored & np.isnan(values)
+        if unread.any():
             fault = (
                 f"Column '{name}' holds numbers, but has {_bad_cells(text, unread, place)}. "
                 f"Correct them, list their words in 'missing_values', or {EXCLUDING}."
@@ -141,7 +148,7 @@ def _from_cells(name: str, parts: list[Part], place: Place) -> tuple[Column, Flo
 
 
 def _bad_cells(text: pa.Array, bad: Flags, place: Place) -> str:
-    """Different spellings are shown before repeats of one."""
+    """Return examples of the bad cells, with different spellings before repeats of one."""
     rows = np.flatnonzero(bad)
     first = np.unique(text.filter(bad).dictionary_encode().indices, return_index=True)[1]
     ordered = [*rows[first], *np.delete(rows, first)[:10]]
@@ -156,9 +163,12 @@ def _taken(text: pa.Array, cells: Flags, reading: str) -> str:
 
 
 def _words(name: str, text: pa.Array) -> tuple[Column, Floats, str]:
-    """Among words, - and Na are values. So is NA, if only one other value stands beside it."""
+    """Return a column of words as categories, its codes, and a note.
+
+    Among words, - and Na are values. So is NA, if only one other value stands beside it.
+    """
     levels = set(text.unique().to_pylist()) - {""}
-    marks = () if "**" in levels else _MARKS  # stars can be a rating
+    marks = () if "**" in levels else _MISSING_MARKS  # stars can be a rating
     absent = levels.intersection([*_MISSING_AMONG_WORDS, *marks])
     missing = np.asarray(pc.is_in(text, pa.array(absent, text.type)), bool)
     doubtful = np.zeros_like(missing)
@@ -190,13 +200,20 @@ def _categories(name: str, levels: tuple[str, ...], codes: Floats) -> tuple[Colu
 
 
 def _lookalikes(levels: tuple[str, ...]) -> str:
-    """Values that differ only in case, width, spacing or a last stop. They may be meant."""
+    """Return a note on the values that differ only in case, width, spacing or a last stop.
+
+    They are kept apart, as the difference may be meant.
+    """
     alike: dict[str, list[str]] = {}
     for level in levels:
         alike.setdefault(folded(level).rstrip(".,;:!\u3002") or level, []).append(level)
     twins = [listed(group) for group in alike.values() if len(group) > 1]
-    shown = "; ".join(twins[:3]) + f" and {len(twins) - 3:,} more sets" * (len(twins) > 3)
-    return f"{shown} look alike but are taken as different values" * bool(twins)
+    if not twins:
+        return ""
+    shown = "; ".join(twins[:3])
+    if len(twins) > 3:
+        shown += f" and {len(twins) - 3:,} more sets"
+    return f"{shown} look alike but are taken as different values"
 
 
 def _dates(
@@ -204,7 +221,8 @@ def _dates(
 ) -> tuple[Column, Floats, str]:
     days, unclear = read_dates(list(levels))
     fault, remedy = "", "Write dates year first, as in 2024-03-31."
-    if (bad := np.isin(codes, np.flatnonzero(np.isnan(days)))).any():
+    bad = np.isin(codes, np.flatnonzero(np.isnan(days)))
+    if bad.any():
         text = pa.array(levels).take(np.nan_to_num(codes).astype(int))
         fault = f"Column '{name}' holds dates, but has {_bad_cells(text, bad, place)}. {remedy}"
     elif unclear is not None:

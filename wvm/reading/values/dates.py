@@ -10,7 +10,7 @@ from wvm.core.arrays import Floats
 
 _TIME = r"([T ,]+\d{1,2}:\d{2}.*)?$"
 _YEAR_FIRST = re.compile(r"\d{4}(-(0\d|1[0-2])|[-/.]\d{1,2}[-/.]\d{1,2})" + _TIME)
-# Not 23-01-28, whose year could be either end, nor 1.2.10, which is a version.
+# This matches neither 23-01-28, whose year could be either end, nor 1.2.10, which is a version.
 _YEAR_LAST = re.compile(
     r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|(?<=/)\d{2}|(?<=\.\d\d\.)\d{2})" + _TIME
 )
@@ -31,7 +31,7 @@ def as_days(moments: NDArray[np.datetime64]) -> Floats:
 
 
 def read_dates(spellings: list[str]) -> tuple[Floats, int | None]:
-    """Days since 1970 (NaN if no date), and the position of an ambiguous one if any is."""
+    """Return days since 1970 (NaN for no date), and the position of an ambiguous date, if any."""
     parts = [_YEAR_LAST.match(text) for text in spellings]
     numeric = {position: match for position, match in enumerate(parts) if match}
     day_first = any(int(match[1]) > 12 or match[2] == "." for match in numeric.values())

@@ -12,12 +12,13 @@ from wvm.reading.values import bounds
 
 
 def take_logarithm(column: Column, values: Floats, place: Callable[[int], str]) -> Column:
-    """In place."""
+    """Return the column with its scale or its fault, and take logarithms of `values` in place."""
     if column.fault:
         return column
     if column.kind != "number":
         raise InputError(f"Setting 'log': '{column.name}' holds no numbers. Remove it from 'log'.")
-    if (negative := values < 0).any():
+    negative = values < 0
+    if negative.any():
         row = int(negative.argmax())
         fault = (
             f"Column '{column.name}' has {negative.sum():,} negative value(s), such as "

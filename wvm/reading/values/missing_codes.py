@@ -9,19 +9,20 @@ from wvm.core.arrays import Floats, Integers
 from wvm.data.names import resolve
 from wvm.data.table import Code
 
-NO_CODES = "none"  # as in age=none: every value of that column is real
+NO_CODES = "none"  # The setting age=none says that every value of that column is real.
 
-# -1, -9, 99, 998, 8888, 999.9, and the customs of well logs and 16-bit instruments.
+# This matches -1, -9, 99, 998, 8888, 999.9, and the customs of well logs and 16-bit instruments.
 _CODE_LIKE = re.compile(r"-[1-9]|-?(9+[0-9]?(\.9+)?|88+|77+|6666*)|-999\.25|-3276[78]|32767|65535")
-_WORDS = {"-", "--", "missing", "unknown", "not measured", "not recorded", "n.a."}
-_WORDS |= {"refused", "refusal", "don't know", "dont know", "no answer", "not asked"}
-_MOST_CODES = 4  # at one end of a column: 96 to 99
-_SPACINGS = 4  # how far a code lies from the rest, in the rest's outermost steps
-_REPEATS, _MANY_VALUES = 3, 10
+_MISSING_WORDS = {"-", "--", "missing", "unknown", "not measured", "not recorded", "n.a."}
+_MISSING_WORDS |= {"refused", "refusal", "don't know", "dont know", "no answer", "not asked"}
+_MOST_CODES_AT_ONE_END = 4  # For example, 96 to 99.
+_LEAST_STEPS_APART = 4  # A code lies this far from the rest, in the rest's outermost steps.
+_LEAST_REPEATS = 3
+_LEAST_OTHER_VALUES = 10  # An unusual code is suspected only beside so many distinct values.
 
 
 def named_codes(given: Sequence[str], columns: Sequence[str]) -> dict[str, list[str]]:
-    """Each column's codes. `-999` is every column's, and `age=99` only that one's."""
+    """Return each column's codes. `-999` is every column's, and `age=99` only that one's."""
     everywhere: list[str] = []
     own: dict[str, list[str]] = {}
     for entry in given:
@@ -29,7 +30,8 @@ def named_codes(given: Sequence[str], columns: Sequence[str]) -> dict[str, list[
         codes = [code.strip() for code in listing.split(",") if code.strip()]
         for column in resolve([name], columns, "missing_values"):
             own.setdefault(column, []).extend(codes)
-        everywhere += [] if name else codes
+        if not name:
+            everywhere += codes
     return {
         column: [NO_CODES] if own.get(column) == [NO_CODES] else everywhere + own.get(column, [])
         for column in columns
@@ -41,13 +43,13 @@ def as_numbers(codes: Sequence[str]) -> list[float]:
 
 
 def suspected_codes(values: Floats) -> tuple[Code, ...]:
-    """Repeated values that lie apart from the rest, at either end."""
+    """Return the repeated values that lie apart from the rest, at either end."""
     filled = values[np.isfinite(values)]
     if not len(filled) or not any(map(_possible, (filled.min(), filled.max()))):
         return ()
     distinct, counts = np.unique(filled, return_counts=True)
     found: list[Code] = []
-    # Twice at each end, as a code at one widens the range that the other is judged by.
+    # Each end is tried twice, as a code at one widens the range that the other is judged by.
     for _ in range(4):
         count = _apart(distinct, counts)
         pairs = zip(distinct[:count].tolist(), counts[:count].tolist(), strict=True)
@@ -57,9 +59,9 @@ def suspected_codes(values: Floats) -> tuple[Code, ...]:
 
 
 def suspected_words(levels: Sequence[str], values: Floats) -> tuple[Code, ...]:
-    """Among words: "unknown", a dash, or a number that looks like a code."""
+    """Return the levels that may mean not measured: "unknown", a dash, or a code-like number."""
     numerals = {level for level in levels if as_numbers([level])}
-    odd = {level for level in levels if level.lower() in _WORDS and "+" not in levels}
+    odd = {level for level in levels if level.lower() in _MISSING_WORDS and "+" not in levels}
     if all(_CODE_LIKE.fullmatch(level) for level in numerals):
         odd |= numerals
     if len(levels) - len(odd) < 2:
@@ -78,23 +80,27 @@ def _looks_like_a_code(value: float) -> bool:
 
 
 def _apart(distinct: Floats, counts: Integers) -> int:
-    """How many of the first values are codes."""
-    for count in range(min(_MOST_CODES, len(distinct) - 2), 0, -1):
+    """Return how many of the first values are codes."""
+    for count in range(min(_MOST_CODES_AT_ONE_END, len(distinct) - 2), 0, -1):
         outer, rest = distinct[:count], distinct[count:]
-        gap, repeated = abs(rest[0] - outer[-1]), counts[:count].sum() >= _REPEATS
+        gap, repeated = abs(rest[0] - outer[-1]), counts[:count].sum() >= _LEAST_REPEATS
         beyond = gap > abs(rest[-1] - rest[0])
         if outer[0] == 9 and set(outer) <= {7, 8, 9}:  # only a scale has such codes
             scale = bool((np.abs(np.diff(rest)) == 1).all())
-            if scale and repeated and gap >= (2 if rest.min() == 1 else _SPACINGS):
+            if scale and repeated and gap >= (2 if rest.min() == 1 else _LEAST_STEPS_APART):
                 return count
         elif all(map(_looks_like_a_code, outer)):
             step, signed = np.median(np.abs(np.diff(rest[:6]))), outer.max() < 0 <= rest.min()
             blatant = beyond and (abs(outer).min() >= 99 or signed or counts[:count].sum() > 1)
-            if gap >= (2 if signed else _SPACINGS) * step and (repeated or blatant):
+            if gap >= (2 if signed else _LEAST_STEPS_APART) * step and (repeated or blatant):
                 return count
         # Any other value must be plainly apart: doses of 1, 10 and 100 are no codes.
         elif (
-            count == 1 and _possible(outer[0]) and repeated and beyond and len(rest) >= _MANY_VALUES
+            count == 1
+            and _possible(outer[0])
+            and repeated
+            and beyond
+            and len(rest) >= _LEAST_OTHER_VALUES
         ):
             return 1
     return 0

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from wvm.core.arrays import Flags, Floats
 
-EXACT = 2**53  # past it, a float skips whole numbers
+EXACT = 2**53  # Past this, a float skips whole numbers.
 MISSING: tuple[str, ...] = (
     "",
     "na",
@@ -28,16 +28,16 @@ MISSING += ("missing", ".", "..", "-", "--", "\u2013", "\u2014", "?")
 # Among words, these can be categories: a treatment called None.
 MISSING_AMONG_NUMBERS = (*MISSING, "none", "nil")
 
-_SPACER = " '\u2019"
-_SIGNS = "%$€£¥"
-_NEGATIVE = rf"^(?:\( *([\d.,{_SPACER}]*\d) *\)|([\d.,{_SPACER}]*\d) ?-)$"
-_MOST_BANDS = 25
-_THREE_DIGITS = r"^[+-]?[1-9]\d{0,2}[MARK]\d{3}$"  # 1,234: a thousand, or a bit over one?
+_SPACERS = " '\u2019"
+_UNIT_SIGNS = "%$€£¥"
+_NEGATIVE = rf"^(?:\( *([\d.,{_SPACERS}]*\d) *\)|([\d.,{_SPACERS}]*\d) ?-)$"
+_MOST_GRADES_OR_BANDS = 25
+_THREE_DIGITS = r"^[+-]?[1-9]\d{0,2}[MARK]\d{3}$"  # 1,234 may be a thousand or a bit over one.
 
 
 def _number_pattern(mark: str) -> str:
     other = ".,".replace(mark, "")
-    whole = rf"(\d+|[1-9]\d{{0,2}}([{other}{_SPACER}]\d{{3}})+)"
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{other}{_SPACERS}]\d{{3}})+)"
     return rf"(?i)^[+-]?(({whole}([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?|inf|infinity)$"
 
 
@@ -58,14 +58,17 @@ def is_among(text: pa.Array, spellings: Iterable[str]) -> Flags:
 
 
 def marks_shown(text: pa.Array) -> set[str]:
-    """The decimal marks that some cell cannot be read without."""
+    """Return the decimal marks that some cell cannot be read without."""
     text = _with_leading_minus(_without_sign(text.slice(0, 5000))[0])[0]
     point, comma = (matches(text, _number_pattern(mark)) for mark in ".,")
     return {mark for mark, own in ((".", point & ~comma), (",", comma & ~point)) if own.any()}
 
 
 def read_numbers(text: pa.Array, mark: str, doubtful: str) -> Numbers:
-    """`mark` is the decimal mark. Three digits after a `doubtful` one make a cell ambiguous."""
+    """Return the text as numbers, with `mark` as the decimal mark.
+
+    Three digits after a mark that is in `doubtful` make a cell ambiguous.
+    """
     if mark == "." and "." not in doubtful:
         try:
             values = np.asarray(pc.cast(text, pa.float64()))
@@ -80,7 +83,7 @@ def read_numbers(text: pa.Array, mark: str, doubtful: str) -> Numbers:
     other = ".,".replace(mark, "")
     numeric = matches(text, _number_pattern(mark))
     grouped = numeric & matches(text, f"[{other}]")
-    plain = pc.replace_substring_regex(text.filter(numeric), f"[{other}{_SPACER}]", "")
+    plain = pc.replace_substring_regex(text.filter(numeric), f"[{other}{_SPACERS}]", "")
     values = np.full(len(text), np.nan)
     values[numeric] = np.asarray(pc.cast(pc.replace_substring(plain, ",", "."), pa.float64()))
     note = f"the sign {sign} is ignored" if sign else ""
@@ -93,11 +96,14 @@ def read_numbers(text: pa.Array, mark: str, doubtful: str) -> Numbers:
 
 
 def _with_leading_minus(text: pa.Array) -> tuple[pa.Array, str]:
-    """As accounts write negatives: (1.5) and 1.5-. But 2- is a grade, and 20- an age band."""
+    """Return the text with negatives such as (1.5) and 1.5- given a leading minus, and a note.
+
+    Accounts write negatives so. But 2- is a grade, and 20- an age band.
+    """
     marked = matches(text, _NEGATIVE)
     if not marked.any():
         return text, ""
-    recurring = len(text.unique()) <= min(_MOST_BANDS, len(text) / 2)
+    recurring = len(text.unique()) <= min(_MOST_GRADES_OR_BANDS, len(text) / 2)
     if matches(text, r"\d\+$").any() or (recurring and not matches(text, r"[.,]\d").any()):
         return text, ""
     plain = pc.replace_substring_regex(text, _NEGATIVE, r"-\1\2")
@@ -105,13 +111,16 @@ def _with_leading_minus(text: pa.Array) -> tuple[pa.Array, str]:
 
 
 def _without_sign(text: pa.Array) -> tuple[pa.Array, str]:
-    """Use the plain minus, and drop a percent or currency sign that most cells carry."""
+    """Return the text without a percent or currency sign that all numbers carry, and that sign.
+
+    A typographic minus is made plain too.
+    """
     text = pc.replace_substring(text, "\u2212", "-")
     digits = matches(text, r"\d")
-    if digits.any() and matches(text, f"[{_SIGNS}]").any():
-        for sign in _SIGNS:
+    if digits.any() and matches(text, f"[{_UNIT_SIGNS}]").any():
+        for sign in _UNIT_SIGNS:
             if matches(text, f"[{sign}]")[digits].all():
                 return pc.replace_substring_regex(
-                    text, f"[{_SPACER}]*[{sign}][{_SPACER}]*", ""
+                    text, f"[{_SPACERS}]*[{sign}][{_SPACERS}]*", ""
                 ), sign
     return text, ""

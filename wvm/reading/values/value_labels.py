@@ -12,15 +12,15 @@ from wvm.reading.sheet import Stored, tidy
 from wvm.reading.values.cells import Part
 from wvm.reading.values.missing_codes import as_numbers
 
-_MOST_NUMBERED = 12  # categories whose labels start with their codes, as in "1. Male"
+_MOST_NUMBERED_CATEGORIES = 12  # Their labels start with their codes, as in "1. Male".
 
 
 def labelled(
     cells: Stored, labels: dict[str, str], missing: Sequence[str]
 ) -> tuple[Stored, list[str], str]:
-    """Categories, unless it is a measurement with a label here and there.
+    """Return the cells, the user's `missing` codes both as codes and as labels, and any note.
 
-    Also the user's `missing` codes in both spellings, and any note.
+    The cells become categories, unless they are a measurement with a label here and there.
     """
     labels = {code: tidy(text) or code for code, text in labels.items()}
     named = {code.lower() for code in missing} | set(map(spelled, as_numbers(missing)))
@@ -35,7 +35,7 @@ def labelled(
             f"the labels ({shown}) are taken for remarks on a scale, so its codes are read; "
             "list any that mean not measured in 'missing_values'"
         )
-        return cells, [*missing, *absent], note * bool(known)
+        return cells, [*missing, *absent], note if known else ""
     counts = Counter(labels.get(code, code) for code in used)
     texts = [labels.get(code, code) for code in codes]
     texts = [f"{t} ({c})" if counts[t] > 1 else t for c, t in zip(codes, texts, strict=True)]
@@ -44,12 +44,16 @@ def labelled(
 
 
 def _is_measurement(used: list[str], labels: dict[str, str]) -> bool:
-    """An income with a label for refusals, a scale with named ends, or "18 years" for 18."""
+    """Return whether the codes are a measurement in spite of their labels.
+
+    Examples are an income with a label for refusals, a scale with named ends, and "18 years" for
+    18.
+    """
     known = [float(code) for code in used if code in labels]
     between = [c for c in used if c not in labels and known and min(known) < float(c) < max(known)]
     spelled_out = sum(labels.get(code, "").startswith(code) for code in used)
     return (
         2 * len(known) < len(used)
         or 3 * len(between) >= max(len(known), 4)
-        or spelled_out > max(_MOST_NUMBERED, len(known) - 4)
+        or spelled_out > max(_MOST_NUMBERED_CATEGORIES, len(known) - 4)
     )
