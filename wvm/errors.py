@@ -17,15 +17,16 @@ EXCLUDING = "exclude the column (but excluding a cause can make false ones)"
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:
-    """Quote names for a message, cutting a long list short."""
+    """Return the names in quotes for a message, with a long list cut short."""
     quoted = [f"'{name}'" for name in names]
     rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest
 
 
 def examples(shown: Iterable[str], count: int, unit: str, most: int = 4) -> str:
-    """A few of many faults, and how many there are."""
-    return "; ".join(islice(shown, most)) + f" ({count:,} such {unit} in all)" * (count > 1)
+    """Return the first few of many faults, and how many there are, as text for a message."""
+    total = f" ({count:,} such {unit} in all)" if count > 1 else ""
+    return "; ".join(islice(shown, most)) + total
 
 
 def missing_extra(subject: str, extra: str) -> InputError:
@@ -35,7 +36,7 @@ def missing_extra(subject: str, extra: str) -> InputError:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or else lists them."""
+    """Return a sentence that offers the nearest known name, or else lists them."""
     by_folded = {option.casefold(): option for option in known}
     nearest = get_close_matches(name.casefold(), by_folded, n=1)
     if nearest:

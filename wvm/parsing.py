@@ -11,32 +11,35 @@ from os import PathLike
 
 Groups = dict[str, tuple[str, ...]]
 
-_SCALARS = (str, Number, PathLike, date)
-_TRUTHS = {"true": True, "yes": True, "on": True, "1": True}
-_TRUTHS |= {"false": False, "no": False, "off": False, "0": False}
+_SCALAR_TYPES = (str, Number, PathLike, date)
+_TRUTH_BY_WORD = {"true": True, "yes": True, "on": True, "1": True}
+_TRUTH_BY_WORD |= {"false": False, "no": False, "off": False, "0": False}
 
 
 def text(value: object) -> str:
-    if not isinstance(value, _SCALARS):
+    if not isinstance(value, _SCALAR_TYPES):
         raise ValueError("a single value")
     return str(value)
 
 
 def names(value: object) -> tuple[str, ...]:
-    """Commas are left alone here: only the data can tell whether they are part of a name."""
-    if isinstance(value, _SCALARS):
+    """Return one name, or a list of names, as a tuple.
+
+    Commas are left alone here: only the data can tell whether they are part of a name.
+    """
+    if isinstance(value, _SCALAR_TYPES):
         return (str(value),) if str(value) else ()
     if isinstance(value, Iterable) and not isinstance(value, Mapping):
         items = list(value)
-        if all(isinstance(item, (*_SCALARS, tuple)) for item in items):
+        if all(isinstance(item, (*_SCALAR_TYPES, tuple)) for item in items):
             return tuple(str(item) for item in items if str(item))
     raise ValueError("a name or a list of names")
 
 
 def flag(value: object) -> bool:
-    if str(value).lower() not in _TRUTHS:
+    if str(value).lower() not in _TRUTH_BY_WORD:
         raise ValueError("true or false")
-    return _TRUTHS[str(value).lower()]
+    return _TRUTH_BY_WORD[str(value).lower()]
 
 
 def number(expected: str, allowed: Callable[[float], bool]) -> Callable[[object], float]:
@@ -97,7 +100,7 @@ def word_or(
 
 
 def groups(value: object) -> Groups:
-    """A mapping of names to lists, or the flags' form of it: `name=a,b`."""
+    """Return the groups in a mapping of names to lists, or in the flags' form, `name=a,b`."""
     expected = ValueError("a mapping such as {name: [a, b]}, or name=a,b")
     pairs: Iterable[tuple[object, object]]
     result: Groups = {}
@@ -116,7 +119,10 @@ def groups(value: object) -> Groups:
 
 
 def codes(value: object) -> tuple[str, ...]:
-    """Codes for every column; a mapping gives each column its own, as `name=code` does."""
+    """Return the codes for a missing value.
+
+    A plain code is for every column. A mapping gives each column its own, as `name=code` does.
+    """
     if isinstance(value, Mapping):
         return tuple(f"{name}={code}" for name, some in groups(value).items() for code in some)
     return names(value)

@@ -73,13 +73,18 @@ class WVMSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             setattr(self, name, value)
 
     def fit(self, X: Any, y: Any, environments: Any = None) -> "WVMSelector":
-        """`environments` holds a label for each row; leave it out to use `split_on`."""
+        """Find the causes of `y` among the columns of `X`, and return the selector.
+
+        `environments` holds a label for each row; leave it out to use `split_on`.
+        """
         if hasattr(X, "columns"):  # a data frame's text columns are ours to encode
-            validate_data(self, X := as_frame(X), y, skip_check_array=True)
+            X = as_frame(X)
+            validate_data(self, X, y, skip_check_array=True)
         else:
             X, y = validate_data(self, X, y, ensure_all_finite="allow-nan", ensure_min_samples=2)
         settings = self.get_params()
-        if (keep := settings.pop("keep")) not in ("causes", "stable"):
+        keep = settings.pop("keep")
+        if keep not in ("causes", "stable"):
             raise InputError(f"'keep' must be 'causes' or 'stable', not {keep!r}.")
         if keep == "stable" and not Settings.parse(settings, keywords=True).wants_shortlist:
             raise InputError("keep='stable' needs the shortlist. Set shortlist=True.")
@@ -91,7 +96,10 @@ class WVMSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def transform(self, X: Any) -> Any:
-        """A data frame's other columns are not looked at, so they may be dates or text."""
+        """Return the selected columns of `X`.
+
+        A data frame's other columns are not looked at, so they may be dates or text.
+        """
         if not hasattr(X, "columns"):
             return super().transform(X)
         kept, frame = self.get_support(indices=True), as_frame(X)

@@ -97,7 +97,7 @@ def simulate(
 
 
 def _with_unit_signal(weights: Floats, noise_sd: Floats) -> Floats:
-    """Scale each node's weights so that its parents' signal has variance 1."""
+    """Return the weights, scaled so that the signal of each node's parents has variance 1."""
     scaled = weights.copy()
     loadings = np.diag(noise_sd)
     for node, row in enumerate(scaled):
@@ -107,14 +107,18 @@ def _with_unit_signal(weights: Floats, noise_sd: Floats) -> Floats:
 
 
 def _interventions(shuffled: Integers, environments: int) -> list[Integers]:
-    """Sliding windows: with five environments, neighbours share 40% and all are covered."""
+    """Return the nodes that each environment intervenes on, which for the first is none.
+
+    The others are sliding windows: with five environments, neighbours share 40% and all nodes are
+    covered.
+    """
     count = round(_INTERVENED_SHARE * len(shuffled))
     shifts = np.linspace(0, len(shuffled), environments - 1, endpoint=False).astype(int)
     return [shuffled[:0], *(np.roll(shuffled, -shift)[:count] for shift in shifts)]
 
 
 def _noise(rng: np.random.Generator, law: int, rows: int) -> Floats:
-    """Noise of mean 0 and variance 1: law 0 is normal, 1 uniform, the rest Student's."""
+    """Return noise of mean 0 and variance 1. Law 0 is normal, 1 uniform, and the rest Student's."""
     if law == 0:
         return rng.normal(size=rows)
     if law == 1:

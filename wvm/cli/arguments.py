@@ -80,10 +80,11 @@ def _add_settings(command: argparse.ArgumentParser) -> None:
 
 
 def parse(words: list[str]) -> tuple[argparse.Namespace, list[str]]:
-    """Our own arguments, and those after `--`, which are Snakemake's."""
+    """Return our own arguments, and the words after `--`, which are Snakemake's."""
     split = words.index("--") if "--" in words else len(words)
     arguments, rest = _parser().parse_known_args(_attach_values(words[:split]))
-    if unknown := [word.partition("=")[0] for word in rest if word.startswith("-")]:
+    unknown = [word.partition("=")[0] for word in rest if word.startswith("-")]
+    if unknown:
         known = [*(_flag(entry.name) for entry in fields(Settings)), "--configfile", "--cores"]
         raise InputError(f"Unknown setting '{unknown[0]}'. {suggestion(unknown[0], known)}")
     arguments.files += rest
@@ -91,7 +92,10 @@ def parse(words: list[str]) -> tuple[argparse.Namespace, list[str]]:
 
 
 def _attach_values(words: list[str]) -> list[str]:
-    """Keep a value such as -1,0 or -log_p from being taken for a flag."""
+    """Return the words with a value such as -1,0 or -log_p joined to its flag by `=`.
+
+    It would otherwise be taken for a flag itself.
+    """
     valued = {_flag(entry.name) for entry in fields(Settings) if not entry.metadata.get("switch")}
     joined: list[str] = []
     for word in words:

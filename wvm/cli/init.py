@@ -14,7 +14,7 @@ from wvm.reading.load import load
 from wvm.settings import Settings
 
 _ALWAYS_SHOWN = ("data", "target", "environment")
-_MOST_NAMES = 40
+_MOST_COLUMNS_LISTED = 40
 
 
 def init(given: dict[str, object], path: Path) -> None:
@@ -36,14 +36,18 @@ def init(given: dict[str, object], path: Path) -> None:
 def _columns_comment(table: Table) -> str:
     lines = [f"The columns of {table.schema.origin}:"]
     for kind in ("number", "text", "date", "identifier"):
-        if names := [column.name for column in table.schema.columns if column.kind == kind]:
-            text = printable(f"{kind}: {listed(names, _MOST_NAMES)}")
+        names = [column.name for column in table.schema.columns if column.kind == kind]
+        if names:
+            text = printable(f"{kind}: {listed(names, _MOST_COLUMNS_LISTED)}")
             lines += wrap(text, 96, initial_indent="  ", subsequent_indent="    ")
     return "".join(f"# {printable(line)}\n" for line in lines)
 
 
 def config_text(chosen: dict[str, object]) -> str:
-    """Every setting with its meaning; those not chosen are comments that show the default."""
+    """Return a config file that holds every setting with its meaning.
+
+    The settings that are not chosen are comments that show the default.
+    """
     entries = []
     for entry in fields(Settings):
         value = chosen.get(entry.name, entry.default)
@@ -54,6 +58,6 @@ def config_text(chosen: dict[str, object]) -> str:
 
 
 def _yaml(value: object) -> str:
-    """JSON is YAML, and its quotes keep a column named `no` a name."""
+    """Return the value as JSON, which is YAML too, and whose quotes keep a column `no` a name."""
     single = value[0] if isinstance(value, tuple) and len(value) == 1 else value
     return json.dumps(single, ensure_ascii=False)

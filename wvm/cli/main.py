@@ -13,7 +13,7 @@ from wvm.settings import Settings
 
 def main() -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a name the terminal cannot show
+        sys.stdout.reconfigure(errors="backslashreplace")  # The terminal may not show every name.
     try:
         with session.clear_errors():
             return _dispatch(sys.argv[1:] or ["--help"])

@@ -22,13 +22,20 @@ from wvm.pipeline.store import write_json
 from wvm.settings import Settings
 
 # Our lock replaces Snakemake's, and a step file that exists is right (see layout.py).
-_OPTIONS = ("--nolock", "--ignore-incomplete", "--drop-metadata", "--no-hooks", "--nocolor")
+_SNAKEMAKE_OPTIONS = (
+    "--nolock",
+    "--ignore-incomplete",
+    "--drop-metadata",
+    "--no-hooks",
+    "--nocolor",
+)
 # With these, Snakemake runs no job, and what it prints is what the user wants.
-_INSPECTING = re.compile(
+_INSPECTING_FLAG = re.compile(
     r"-[a-z]*[nh][a-z]*|--(dry-?run|dag|\w+graph|summary|lint|list.*|report|unlock|help|version)"
 )
-_PROGRESS = re.compile(r"^(\d+) of (\d+) steps", re.MULTILINE)
-_QUIET_SECONDS, _BAR = 10, 20
+_PROGRESS_LINE = re.compile(r"^(\d+) of (\d+) steps", re.MULTILINE)
+_SECONDS_BETWEEN_UPDATES = 10  # This applies where stderr is no terminal.
+_BAR_WIDTH = 20
 
 
 def run(settings: Settings, cores: str | None, passed_on: list[str]) -> int:
@@ -36,7 +43,12 @@ def run(settings: Settings, cores: str | None, passed_on: list[str]) -> int:
     session.require_known_format(out)
     lock = session.claim(out)
     config = (out / "steps" / "settings.json").absolute()
-    command = [sys.executable, "-P", str(WORKFLOW_ROOT / "scripts" / "_snakemake.py"), *_OPTIONS]
+    command = [
+        sys.executable,
+        "-P",
+        str(WORKFLOW_ROOT / "scripts" / "_snakemake.py"),
+        *_SNAKEMAKE_OPTIONS,
+    ]
     command += ["--rerun-triggers", "mtime"]
     command += ["--snakefile", str(WORKFLOW_ROOT / "Snakefile"), "--configfile", str(config)]
     command += ["--directory", str(out.absolute())]
@@ -48,7 +60,7 @@ def run(settings: Settings, cores: str | None, passed_on: list[str]) -> int:
     shutil.rmtree(out / ".snakemake" / "incomplete", ignore_errors=True)
     session.repair(out)
     write_json(config, asdict(replace(settings, out=".")))
-    if any(map(_INSPECTING.fullmatch, passed_on)):
+    if any(map(_INSPECTING_FLAG.fullmatch, passed_on)):
         return min(subprocess.run(command, check=False).returncode, 1)
     planned = Run(replace(settings, out=str(out)))
     session.begin(out, planned.checksums, planned.stamps)
@@ -62,12 +74,15 @@ def run(settings: Settings, cores: str | None, passed_on: list[str]) -> int:
         return 1
     forget_jobs(out)
     planned.conclude()
-    gc.freeze()  # or Python goes through every object once more as it exits
+    gc.freeze()  # Without this, Python goes through every object once more as it exits.
     return 0
 
 
 def _with_bundled_profile(word: str) -> str:
-    """`profiles/slurm` means the same in any folder as it does in a clone."""
+    """Return the word with a bundled profile's full path in place of its short one.
+
+    `profiles/slurm` thus means the same in any folder as it does in a clone.
+    """
     flag, equals, value = word.rpartition("=")
     bundled = WORKFLOW_ROOT / value
     if re.fullmatch(r"profiles/\w+/?", value) and bundled.is_dir() and not Path(value).exists():
@@ -77,7 +92,10 @@ def _with_bundled_profile(word: str) -> str:
 
 def _wait_for_outliving_jobs(out: Path) -> None:
     announced = False
-    while numbers := outliving_jobs(out):
+    while True:
+        numbers = outliving_jobs(out)
+        if not numbers:
+            return
         if not announced:
             session.say(
                 f"Waiting for {len(numbers)} cluster job(s) of an earlier run in {out}, whose "
@@ -88,7 +106,10 @@ def _wait_for_outliving_jobs(out: Path) -> None:
 
 
 def _follow(command: list[str], log: Path, lock: int, meanwhile: Callable[[], None]) -> int:
-    """Run Snakemake, showing progress. It inherits the lock, in case it outlives us."""
+    """Run Snakemake, showing progress, and return its exit code.
+
+    It inherits the lock, in case it outlives us.
+    """
     log.parent.mkdir(parents=True, exist_ok=True)
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
     told = {"PATH": path, session.RECORDED: "1", **ONE_THREAD}
@@ -105,12 +126,13 @@ def _follow(command: list[str], log: Path, lock: int, meanwhile: Callable[[], No
                 time.sleep(0.02)
                 news = reader.read()
                 for warning in set(re.findall(f"{WARNING}.*", news)) - said:
-                    session.say("\r" * live + warning)
+                    session.say(f"\r{warning}" if live else warning)
                     said.add(warning)
-                if counts := _PROGRESS.findall(news):
+                counts = _PROGRESS_LINE.findall(news)
+                if counts:
                     line = _progress(*map(int, counts[-1]))
                 now = time.monotonic()
-                if live or now - shown > _QUIET_SECONDS:
+                if live or now - shown > _SECONDS_BETWEEN_UPDATES:
                     text, shown = f"[{now - started:4.0f} s] {line}", now
                     print(f"\r{text}" if live else f"{text}\n", end="", file=sys.stderr, flush=True)
         finally:
@@ -121,16 +143,18 @@ def _follow(command: list[str], log: Path, lock: int, meanwhile: Callable[[], No
 
 
 def _progress(done: int, planned: int) -> str:
-    bar = "#" * (_BAR * done // planned)
-    return f"[{bar:.<{_BAR}}] {done} of {planned} jobs done (more are added as it goes)"
+    bar = "#" * (_BAR_WIDTH * done // planned)
+    return f"[{bar:.<{_BAR_WIDTH}}] {done} of {planned} jobs done (more are added as it goes)"
 
 
 def _explain_from_log(log: Path) -> None:
     lines = [line for line in log.read_text(errors="replace").splitlines() if line.strip()]
-    if lines and (usage := re.fullmatch(r"\S+: error: (.*)", lines[-1])):
+    last = lines[-1] if lines else ""
+    usage = re.fullmatch(r"\S+: error: (.*)", last)
+    if usage:
         raise InputError(f"Snakemake refuses what follows '--': {usage[1]}")
-    if lines and lines[-1].startswith("Error: "):
-        raise InputError(lines[-1].removeprefix("Error: "))
+    if last.startswith("Error: "):
+        raise InputError(last.removeprefix("Error: "))
     session.say("Error: Snakemake stopped. Its last words:")
     for line in lines[-12:]:
         session.say(f"  {line[:300]}")

@@ -13,8 +13,8 @@ from wvm.data.study import Study
 from wvm.errors import EXCLUDING, InputError, listed
 from wvm.settings import Settings
 
-_MANY_DROPPED = 0.2
-_UNEVEN = 4.0  # standard errors
+_LARGE_DROPPED_SHARE = 0.2
+_UNEVEN_STANDARD_ERRORS = 4.0  # Losses that differ by more than so many are called uneven.
 
 
 @dataclass(frozen=True)
@@ -68,14 +68,16 @@ def take_census(study: Study, target: int, settings: Settings, scope: Scope) -> 
     if lost.any():
         share = f"{lost.sum():,} of {(~skipped).sum():,} rows were dropped for having {reasons}."
         empty = lost & ~np.any([study.table.censored(c) for c in scope.censored], axis=0)
-        if lost.sum() > _MANY_DROPPED * (~skipped).sum():
+        if lost.sum() > _LARGE_DROPPED_SHARE * (~skipped).sum():
             share += f" That is a large share: fill those cells, or {EXCLUDING}."
         warnings.append(" ".join([share, *_losses(own, target, empty, count(empty), used)]))
     return Census(used, count(lost), count(skipped), tuple(warnings))
 
 
 def _least(settings: Settings) -> str:
-    return f"{LEAST_ROWS} rows" + f" and {LEAST_SUBJECTS} subjects" * bool(settings.subject)
+    if settings.subject:
+        return f"{LEAST_ROWS} rows and {LEAST_SUBJECTS} subjects"
+    return f"{LEAST_ROWS} rows"
 
 
 def _too_few(
@@ -92,7 +94,7 @@ def _too_few(
 
 
 def _reasons(study: Study, target: int, scope: Scope, lost: Flags) -> str:
-    """Name the columns that cost these rows, the costliest first."""
+    """Return a phrase that names the columns that cost the lost rows, the costliest first."""
     table, roles = study.table, study.roles
     needed = [c for c in (target, *scope.gaps, *roles.adjusted, roles.subject) if c is not None]
     gaps = {column: int(np.isnan(table.values[column][lost]).sum()) for column in needed}
@@ -114,15 +116,16 @@ def _losses(
     worst = [
         label
         for label, size in sizes.items()
-        if dropped[label] - share * size > _UNEVEN * np.sqrt(size * share * (1 - share)) + 1
+        if dropped[label] - share * size
+        > _UNEVEN_STANDARD_ERRORS * np.sqrt(size * share * (1 - share)) + 1
     ]
     if worst:
         yield f"They were lost unevenly, most from {listed(worst, 5)}."
     values = own.table.values[target]
     gone, kept = values[lost & ~np.isnan(values)], values[own.complete]
-    if len(gone) and abs(gone.mean() - kept.mean()) > _UNEVEN * kept.std() * np.sqrt(
-        1 / len(gone) + 1 / len(kept)
-    ):
+    if len(gone) and abs(
+        gone.mean() - kept.mean()
+    ) > _UNEVEN_STANDARD_ERRORS * kept.std() * np.sqrt(1 / len(gone) + 1 / len(kept)):
         yield (
             "The lost rows' target differs from the others', so they were lost unevenly. If a "
             "cell is empty because of the target or its effects, that can make false causes."

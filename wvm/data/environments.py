@@ -28,7 +28,7 @@ def by_file(table: Table) -> Assignment:
 
 
 def by_columns(table: Table, positions: list[int]) -> Assignment:
-    """The columns hold text codes; each combination that occurs is an environment."""
+    """Return an environment for each combination of these columns' text codes that occurs."""
     columns = [table.schema.columns[position] for position in positions]
     values = table.values[positions]
     known = ~np.isnan(values).any(axis=0)

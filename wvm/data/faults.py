@@ -8,7 +8,7 @@ from wvm.core.arrays import Flags
 from wvm.data.table import Table
 from wvm.errors import EXCLUDING, InputError, examples, listed
 
-_MOST_SHOWN = 4  # columns
+_MOST_FAULTS_SHOWN = 4
 
 
 def require_sound(table: Table, *positions: int) -> None:
@@ -17,7 +17,9 @@ def require_sound(table: Table, *positions: int) -> None:
         column = table.schema.columns[position]
         if column.fault:
             faults[column.name] = column.fault
-        elif (infinite := np.isinf(table.values[position])).any():
+            continue
+        infinite = np.isinf(table.values[position])
+        if infinite.any():
             faults[column.name] = (
                 f"Column '{column.name}' is infinite at {_places(table, infinite)}. "
                 f"Correct or empty those cells, or {EXCLUDING}."
@@ -26,14 +28,15 @@ def require_sound(table: Table, *positions: int) -> None:
 
 
 def require_filled(table: Table, *positions: int) -> None:
-    _refuse(
-        {
-            name: f"Column '{name}' is empty at {_places(table, empty)}. "
-            "Fill it, or set missing: drop."
-            for name, position in zip(table.names(positions), positions, strict=True)
-            if (empty := np.isnan(table.values[position])).any()
-        }
-    )
+    faults = {}
+    for name, position in zip(table.names(positions), positions, strict=True):
+        empty = np.isnan(table.values[position])
+        if empty.any():
+            faults[name] = (
+                f"Column '{name}' is empty at {_places(table, empty)}. "
+                "Fill it, or set missing: drop."
+            )
+    _refuse(faults)
 
 
 def _places(table: Table, cells: Flags) -> str:
@@ -43,10 +46,12 @@ def _places(table: Table, cells: Flags) -> str:
 def _refuse(faults: dict[str, str]) -> None:
     if not faults:
         return
-    names, texts = list(faults), list(faults.values())[:_MOST_SHOWN]
-    count = [f"{len(names):,} columns have faults."] * (len(names) > 1)
-    rest = [f"The others are {listed(names[_MOST_SHOWN:], 20)}."] * (len(names) > _MOST_SHOWN)
-    raise InputError(" ".join([*count, *_each_remedy_once(texts), *rest]))
+    names, texts = list(faults), list(faults.values())[:_MOST_FAULTS_SHOWN]
+    sentences = [f"{len(names):,} columns have faults."] if len(names) > 1 else []
+    sentences += _each_remedy_once(texts)
+    if len(names) > _MOST_FAULTS_SHOWN:
+        sentences.append(f"The others are {listed(names[_MOST_FAULTS_SHOWN:], 20)}.")
+    raise InputError(" ".join(sentences))
 
 
 def _each_remedy_once(texts: list[str]) -> Iterable[str]:

@@ -7,11 +7,14 @@ from pathlib import Path
 from wvm.data.names import natural
 from wvm.errors import InputError, suggestion
 
-_PACKED = re.compile(r"(?<=.)\.(gz|bz2|xz|zst|zip)$")
+_PACKING_SUFFIX = re.compile(r"(?<=.)\.(gz|bz2|xz|zst|zip)$")
 
 
 def find_files(given: tuple[str, ...]) -> list[Path]:
-    """An existing file is taken as it is; anything else may be a list or a pattern."""
+    """Return the files that the values name.
+
+    An existing file is taken as it is; anything else may be a list or a pattern.
+    """
     found: dict[Path, Path] = {}
     for value in given:
         for part in [value] if Path(value).expanduser().exists() else value.split(","):
@@ -30,7 +33,8 @@ def _matches(path: Path) -> list[Path]:
     if path.exists():
         return [path]
     found = map(Path, glob(str(path)))  # noqa: PTH207
-    if matches := sorted(one for one in found if one.is_file() or (one.suffix and parts_of(one))):
+    matches = sorted(one for one in found if one.is_file() or (one.suffix and parts_of(one)))
+    if matches:
         return matches
     siblings = [entry.name for entry in path.parent.glob("*.*") if entry.is_file()]
     hint = suggestion(path.name, siblings) if siblings else ""
@@ -38,7 +42,7 @@ def _matches(path: Path) -> list[Path]:
 
 
 def parts_of(folder: Path) -> list[Path]:
-    """A folder's Parquet files in order, or none if it holds other tables too."""
+    """Return a folder's Parquet files in order, or none if it holds other tables too."""
     parts = []
     for path in folder.rglob("*"):
         marks = any(name.startswith(("_", ".")) for name in path.relative_to(folder).parts)
@@ -51,7 +55,7 @@ def parts_of(folder: Path) -> list[Path]:
 
 
 def label_catalogue(path: Path) -> Path | None:
-    """SAS keeps value labels in a file of their own."""
+    """Return the separate file in which SAS keeps this file's value labels, or None."""
     if not {".sas7bdat", ".xpt"}.intersection(map(str.lower, path.suffixes)):
         return None
     beside = (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat"))
@@ -66,14 +70,14 @@ def is_anndata(path: Path) -> bool:
 
 
 def contents_of(path: Path) -> list[Path]:
-    """Every file that is opened to read this one."""
+    """Return every file that is opened to read this one."""
     return parts_of(path) if path.is_dir() else [path, *filter(None, [label_catalogue(path)])]
 
 
 def file_labels(paths: list[Path]) -> list[str]:
-    """Names without their extension, with as many folders as make them unique."""
+    """Return the files' names without their extension, with as many folders as make them unique."""
     whole = [path.absolute() for path in paths]
-    bare = [path.with_name(Path(_PACKED.sub("", path.name)).stem) for path in whole]
+    bare = [path.with_name(Path(_PACKING_SUFFIX.sub("", path.name)).stem) for path in whole]
     parts = [
         (own if bare.count(own) == 1 else path).parts for own, path in zip(bare, whole, strict=True)
     ]

@@ -7,33 +7,45 @@ import numpy as np
 from wvm.core.arrays import Floats, Integers
 from wvm.data.table import MOST_LEVELS, Column, Table
 
-_UNITS = "subject|subj|patient|participant|respondent|person|donor|mouse|animal|plot|sample|record"
-_NUMBER = r"([ _.-]?(id|no|nr|num|number|code))?"
-_IDENTIFIER = re.compile(rf"(?i:({_UNITS}){_NUMBER}|(.*[ _.-])?id|[ps]id|u?subjid)|.*[a-z]I[Dd]")
-_BATCH = re.compile(rf"(?i)(plate|batch|cage|litter|run|chip|lane|family|household){_NUMBER}")
-_MOST_INSPECTED = 200  # columns
+_UNIT_WORDS = (
+    "subject|subj|patient|participant|respondent|person|donor|mouse|animal|plot|sample|record"
+)
+_NUMBER_SUFFIX = r"([ _.-]?(id|no|nr|num|number|code))?"
+_IDENTIFIER_NAME = re.compile(
+    rf"(?i:({_UNIT_WORDS}){_NUMBER_SUFFIX}|(.*[ _.-])?id|[ps]id|u?subjid)|.*[a-z]I[Dd]"
+)
+_BATCH_NAME = re.compile(
+    rf"(?i)(plate|batch|cage|litter|run|chip|lane|family|household){_NUMBER_SUFFIX}"
+)
+_MOST_NARROW_COLUMNS = 200  # A table with more columns counts as a wide matrix.
 _LEAST_GROUPS = 8
-_MANY_GROUPS = 20  # a category with more values, or a whole number with as many, may be a label
+_MANY_GROUPS = 20  # A category with more values, or a whole number with as many, may be a label.
 
 
 def whole_values(values: Floats) -> int:
-    """How many different values a column of whole numbers has; 0 for any other."""
+    """Return how many different values a column of whole numbers has, or 0 for any other."""
     filled = values[~np.isnan(values)]
     return 0 if (filled[:100] % 1).any() or (filled % 1).any() else len(np.unique(filled))
 
 
 def named_as_label(column: Column) -> bool:
-    return bool(_IDENTIFIER.fullmatch(column.name) or _BATCH.fullmatch(column.name))
+    return bool(_IDENTIFIER_NAME.fullmatch(column.name) or _BATCH_NAME.fullmatch(column.name))
 
 
 def is_identifier(column: Column, values: Floats) -> bool:
-    """By its name, for numbers and few-valued text, whose values cannot tell."""
-    named = column.part != "matrix" and bool(_IDENTIFIER.fullmatch(column.name))
+    """Return whether the column is named as an identifier and has enough values to be one.
+
+    The name decides for numbers and for few-valued text, whose values cannot tell.
+    """
+    named = column.part != "matrix" and bool(_IDENTIFIER_NAME.fullmatch(column.name))
     return named and whole_values(values) >= _LEAST_GROUPS
 
 
 def may_group_rows(column: Column, values: Floats, environments: Integers) -> bool:
-    """Whether it could name subjects or batches. A cause of few categories could not."""
+    """Return whether the column could name subjects or batches.
+
+    A cause of few categories could not.
+    """
     count = whole_values(values)
     if column.kind == "number" and not named_as_label(column):
         return count >= _MANY_GROUPS
@@ -46,7 +58,10 @@ def may_group_rows(column: Column, values: Floats, environments: Integers) -> bo
 
 
 def is_categorical(table: Table, position: int) -> bool:
-    """Plates are often numbered, and a slope on their numbers would adjust for nothing."""
+    """Return whether a column is adjusted for as categories.
+
+    Plates are often numbered, and a slope on their numbers would adjust for nothing.
+    """
     column, values = table.schema.columns[position], table.values[position]
     if column.kind != "number":
         return column.kind != "date" or 0 < whole_values(values) <= MOST_LEVELS
@@ -57,7 +72,7 @@ def is_categorical(table: Table, position: int) -> bool:
 def groupings(table: Table, codes: Integers, taken: set[int]) -> tuple[int, ...]:
     columns = table.schema.columns
     # In a wide matrix of counts, the whole numbers are measurements.
-    wide = len(columns) > _MOST_INSPECTED
+    wide = len(columns) > _MOST_NARROW_COLUMNS
     return tuple(
         position
         for position, column in enumerate(columns)

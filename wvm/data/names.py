@@ -10,7 +10,7 @@ from wvm.errors import InputError, suggestion
 # YAML turns these bare words into booleans before any code of ours sees them.
 _YAML_WORDS = {"True": ("yes", "on", "true"), "False": ("no", "off", "false")}
 
-_MOST_PIECES = 30  # between the commas of one name
+_MOST_PIECES_IN_A_NAME = 30  # The pieces are what lies between its commas.
 
 
 class UnknownNameError(InputError):
@@ -20,12 +20,12 @@ class UnknownNameError(InputError):
 
 
 def folded(name: str) -> str:
-    """A name without the differences of case and spacing."""
+    """Return the name without its differences of case and spacing."""
     return "".join(normalize("NFKC", name).casefold().split())
 
 
 def natural(name: str) -> list[tuple[int, str]]:
-    """A key that sorts part 2 before part 10."""
+    """Return a key that sorts part 2 before part 10."""
     return [
         (len(part), part) if part.isdecimal() else (0, part) for part in re.split(r"(\d+)", name)
     ]
@@ -38,9 +38,10 @@ def resolve(
     missing: str = "no column",
     by_name: Collection[str] = (),
 ) -> list[str]:
-    """Exact names first; then comma-separated lists, patterns and looser spellings.
+    """Return the known names that the given values mean.
 
-    A pattern passes over the names in `by_name`.
+    Exact names are tried first, then comma-separated lists, patterns and looser spellings. A
+    pattern passes over the names in `by_name`.
     """
     found: dict[str, None] = {}
     for value in given:
@@ -49,7 +50,7 @@ def resolve(
             # The longest run of pieces that is a name wins, as a name may hold commas.
             runs = (
                 n
-                for n in range(min(len(pieces), _MOST_PIECES), 1, -1)
+                for n in range(min(len(pieces), _MOST_PIECES_IN_A_NAME), 1, -1)
                 if ",".join(pieces[:n]).strip() in known
             )
             length = next(runs, 1)

@@ -9,7 +9,7 @@ from wvm.data.environments import LEAST_ROWS
 from wvm.data.study import Study
 
 POOL = "(small environments)"
-LEAST_SUBJECTS = 3  # in an environment: with fewer, how subjects vary cannot be seen
+LEAST_SUBJECTS = 3  # With fewer in an environment, how subjects vary cannot be seen.
 
 
 @dataclass(frozen=True)
@@ -17,14 +17,15 @@ class Scope:
     """What a target's rows are chosen by. Columns are given by their positions in the table."""
 
     gaps: tuple[int, ...] = ()  # tested columns, whose empty cells cost their rows
-    censored: tuple[int, ...] = ()  # columns whose censored cells do
+    censored: tuple[int, ...] = ()  # columns whose censored cells cost their rows
     rogue: tuple[str, ...] = ()
 
 
 def narrow(study: Study, target: int, scope: Scope) -> Study:
-    """The study as one target sees it: `complete` marks its rows, and small environments are one.
+    """Return the study as one target sees it.
 
-    If the mechanism is the same in each of them, it is the same in their mixture.
+    `complete` marks the target's rows, and small environments are pooled into one. If the mechanism
+    is the same in each of them, it is the same in their mixture.
     """
     table, labels = study.table, (*study.roles.environments, POOL)
     usable = study.complete & ~np.isin(study.codes, study.roles.intervened.get(target, ()))
@@ -34,7 +35,8 @@ def narrow(study: Study, target: int, scope: Scope) -> Study:
         usable &= ~table.censored(column)
 
     codes, pool = study.codes, len(labels) - 1
-    if (small := _small(study, usable, len(labels))).any():
+    small = _small(study, usable, len(labels))
+    if small.any():
         codes = np.where(small[codes], pool, codes)
         if _small(replace(study, codes=codes), usable, len(labels)).any():
             sizes = np.bincount(codes[usable], minlength=len(labels))[:pool]

@@ -55,7 +55,7 @@ class Schema:
 
     @cached_property
     def annotations(self) -> set[str]:
-        """Columns that count only where a setting names them outright."""
+        """Return the names of the columns that count only where a setting names them outright."""
         return {column.name for column in self.columns if column.part == "annotation"}
 
     @property
@@ -76,7 +76,10 @@ class Table:
         return np.isin(self.values[position], self.schema.columns[position].censored)
 
     def place(self, row: int, lines: Integers | None = None) -> str:
-        """`lines` are one column's own, where a long table was widened."""
+        """Return a row's source and its number there, as text for a message.
+
+        `lines` are one column's own numbers, where a long table was widened.
+        """
         ends = np.cumsum([source.rows for source in self.schema.sources])
         source = self.schema.sources[int(np.searchsorted(ends, row, side="right"))]
         return f"{source.name}, {source.line} {(self.lines if lines is None else lines)[row]}"

@@ -8,7 +8,8 @@ from wvm.errors import InputError
 from wvm.pipeline.job import BAD_INPUT, DONE
 from wvm.pipeline.schedulers import REFUSED
 
-_MOST_FAILURES, _LAST_LINES = 5, 3
+_MOST_FAILURES_SHOWN = 5
+_NODE_LOG_LINES_SHOWN = 3
 _REFUSALS = re.compile(
     rf"{REFUSED}(.*)|sbatch failed\. The error message was '(?s:(.*?))'\.\n"
     r"|Job submission failed with exception: (.*)"
@@ -18,7 +19,7 @@ _REFUSALS = re.compile(
 def explain(
     out: Path, started: int, controller_logs: Iterable[str | Path], workdir: Path
 ) -> list[str]:
-    """A line for each job that failed since `started`. Raises if input was bad."""
+    """Return a line for each job that failed since `started`, or raise if the input was bad."""
     text = "".join(Path(log).read_text("utf-8", "replace") for log in controller_logs)
     refusals = dict.fromkeys(" ".join("".join(words).split()) for words in _REFUSALS.findall(text))
     failures = [f"Error: the scheduler refused a job. It said: {words}" for words in refusals]
@@ -38,7 +39,7 @@ def explain(
             doing = next((line for line in reversed(lines) if line.startswith(f"{rule}: ")), rule)
             reason = lines[-1] if lines[-1] != doing else "It was killed, or could not write."
             failures.append(f"Error in job {doing}. {reason} Its log is {log}")
-    return list(dict.fromkeys(failures))[:_MOST_FAILURES]
+    return list(dict.fromkeys(failures))[:_MOST_FAILURES_SHOWN]
 
 
 def _node_words(workdir: Path, rule: str) -> str:
@@ -47,5 +48,5 @@ def _node_words(workdir: Path, rule: str) -> str:
     if not logs:
         return " It was cancelled, or could not write its log."
     log = max(logs, key=lambda path: path.stat().st_mtime)
-    words = log.read_text("utf-8", "replace").strip().splitlines()[-_LAST_LINES:]
+    words = log.read_text("utf-8", "replace").strip().splitlines()[-_NODE_LOG_LINES_SHOWN:]
     return f" The node's log, {log}, ends: {' '.join(words)[-400:]}"

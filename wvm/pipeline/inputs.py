@@ -11,7 +11,7 @@ from wvm.settings import Settings
 
 
 def locate(settings: Settings) -> Settings:
-    """The settings with `data` as absolute paths of files that exist."""
+    """Return the settings with `data` as absolute paths of files that exist."""
     if not settings.data:
         if settings.target or settings.environment or settings.split_on or settings.samples:
             raise InputError("Setting 'data' is needed: name the file that holds those columns.")
@@ -26,7 +26,7 @@ def locate(settings: Settings) -> Settings:
 
 
 def _absolute(path: Path) -> str:
-    """Only the folder is resolved: a link's own name labels its environment."""
+    """Return the path with only its folder resolved, as a link's name labels its environment."""
     return str(path.resolve() if path.name in ("", "..") else path.parent.resolve() / path.name)
 
 
@@ -41,13 +41,13 @@ def checksums(paths: Iterable[str]) -> dict[str, str]:
 
 
 def stamps(paths: Iterable[str]) -> list[str]:
-    """What any change to these files alters, even one that keeps their dates."""
+    """Return a stamp for each file that any change alters, even one that keeps the file's dates."""
     states = (part.stat() for path in paths for part in contents_of(Path(path)))
     return [f"{s.st_ino} {s.st_size} {s.st_mtime_ns} {s.st_ctime_ns}" for s in states]
 
 
 def _checksum(path: Path) -> str:
-    """A file's SHA-256; for several files, that of their names and theirs."""
+    """Return a file's SHA-256 or, for several files, that of their names and their checksums."""
     sums = {}
     for part in contents_of(path):
         with part.open("rb") as file:

@@ -11,10 +11,13 @@ from wvm.settings import Settings
 
 # On a node, a job runs under a Snakemake of its own, and under two with SLURM.
 NODE_MB = 2 * 170
-_BASE_MB, _BASE_MINUTES = 260, 5
+_BASE_MB = 260
+_BASE_MINUTES = 5
 _SECONDS_PER_FITTED_CELL = 4e-7
-_SLOWER = 20  # than the estimate: a slow node, a binary target, or rogues to seek
-_MOST_MOMENTS_MB, _MOST_ICP_TERMS = 1600, 20
+# A slow node, a binary target, or rogues to seek can make a job this much slower than estimated.
+_SLOWDOWN_ALLOWED = 20
+_MOST_MOMENTS_MB = 1600
+_MOST_ICP_TERMS = 20
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,10 @@ class Need:
 
 
 def mapped_mb(extent: Extent) -> int:
-    """Every job maps the whole table, at times twice, which counts where virtual memory does."""
+    """Return the megabytes that a job maps, which count wherever virtual memory does.
+
+    Every job maps the whole table, at times twice.
+    """
     return ceil(16 * (extent.cells + extent.shares * extent.candidates**2) / 1e6)
 
 
@@ -40,7 +46,10 @@ def to_share(extent: Extent) -> Need:
 
 
 def to_analyse(settings: Settings, extent: Extent, targets: int, draws: int = 0) -> Need:
-    """Whole targets, or only their preselection. `draws` are more, for each."""
+    """Return what a job needs to analyse whole targets, or only to preselect for them.
+
+    `draws` is the number of further fits for each target.
+    """
     size = TargetSize(rows=extent.rows, terms=extent.terms(settings))
     # A count's Lasso is on its logarithm, which shares nothing.
     shares = extent.shares and settings.model == "linear"
@@ -51,7 +60,7 @@ def to_analyse(settings: Settings, extent: Extent, targets: int, draws: int = 0)
     moments = min(40 * extent.environments * size.terms**2 / 1e6, _MOST_MOMENTS_MB)
     fits = to_fit(size, draws)
     memory = scan + moments + max(fits.megabytes, to_compare(size).megabytes)
-    return Need(memory, targets * (_SLOWER * extent.seconds(settings) + fits.seconds))
+    return Need(memory, targets * (_SLOWDOWN_ALLOWED * extent.seconds(settings) + fits.seconds))
 
 
 def to_fit(size: TargetSize, fits: int) -> Need:
@@ -60,6 +69,6 @@ def to_fit(size: TargetSize, fits: int) -> Need:
 
 
 def to_compare(size: TargetSize, environments: int = 0) -> Need:
-    """ICP holds a few numbers for every subset."""
+    """Return what a job needs to run other methods. ICP holds a few numbers for every subset."""
     subsets, fit = 2 ** min(size.terms, _MOST_ICP_TERMS), to_fit(size, 10)
     return Need(fit.megabytes + 200 * subsets / 1e6, fit.seconds + environments * subsets * 5e-7)

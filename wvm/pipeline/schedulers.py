@@ -18,22 +18,24 @@ from pathlib import Path
 
 from wvm.atomic import atomic_write
 
-_LEDGER, _LISTING = Path(".snakemake", "wvm-submitted"), Path(".snakemake", "wvm-listing")
-_LISTING_SECONDS = 10
-_PATIENCE_SECONDS = 120
-REFUSED, WARNING = "The scheduler refused the job: ", "Scheduler warning: "
+_SUBMITTED_FILE = Path(".snakemake", "wvm-submitted")
+_LISTING_FILE = Path(".snakemake", "wvm-listing")
+_LISTING_FRESH_SECONDS = 10
+_TIMEOUT_SECONDS = 120
+REFUSED = "The scheduler refused the job: "
+WARNING = "Scheduler warning: "
 
 # OpenBLAS maps about 40 MB for each core that it sees, even in the Snakemake that starts a job,
 # and glibc 64 MB for each thread.
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS")}
 ONE_THREAD["MALLOC_ARENA_MAX"] = "1"
-_LIBRARIES_MB = 1000  # mapped by the job and the node's Snakemake, and mostly never touched
+_LIBRARIES_MB = 1000  # The job and the node's Snakemake map these, and touch few of them.
 
 
 @dataclass(frozen=True)
 class Scheduler:
     submit: str
-    resources: str  # a site can replace these
+    resources: str  # options that a site can replace
     listing: str
     unfinished: str  # matches a listing's line for a queued or running job, capturing its number
     cancel: str
@@ -70,11 +72,11 @@ SCHEDULERS = {
         "scancel",
     ),
 }
-_TELLTALES = {"bsub": "lsf", "qconf": "sge", "sbatch": "slurm", "qsub": "pbs"}
+_SCHEDULER_BY_COMMAND = {"bsub": "lsf", "qconf": "sge", "sbatch": "slurm", "qsub": "pbs"}
 
 
 def _scheduler() -> Scheduler:
-    found = (name for command, name in _TELLTALES.items() if shutil.which(command))
+    found = (name for command, name in _SCHEDULER_BY_COMMAND.items() if shutil.which(command))
     name = os.environ.get("WVM_SCHEDULER") or next(found, None)
     if name not in SCHEDULERS:
         raise OSError(
@@ -92,11 +94,11 @@ def ask(template: str, *arguments: str, **values: object) -> str:
             text=True,
             errors="replace",
             check=False,
-            timeout=_PATIENCE_SECONDS,
+            timeout=_TIMEOUT_SECONDS,
             env=os.environ | ONE_THREAD,
         )
     except subprocess.TimeoutExpired:
-        raise OSError(f"{words[0]} gave no answer in {_PATIENCE_SECONDS} s") from None
+        raise OSError(f"{words[0]} gave no answer in {_TIMEOUT_SECONDS} s") from None
     if done.returncode and "No unfinished job" not in done.stderr:  # LSF's empty list
         raise OSError(f"{words[0]} failed: {' '.join((done.stderr or done.stdout).split())}")
     return done.stdout
@@ -128,7 +130,7 @@ def submit(script: str) -> str:
     number = re.search(r"^(?:Job <)?(\d+)", answer, re.MULTILINE)
     if number is None:
         raise OSError(f"{REFUSED}{' '.join(answer.split())}")
-    with _LEDGER.open("a") as ledger:
+    with _SUBMITTED_FILE.open("a") as ledger:
         ledger.write(number[1] + "\n")
     return number[1]
 
@@ -139,9 +141,11 @@ def _options(scheduler: Scheduler, needs: dict[str, int]) -> list[str]:
     values |= {"runtime": minutes, "seconds": 60 * minutes}
     ours, theirs = scheduler.resources, os.environ.get("WVM_SUBMIT_OPTIONS", "")
     # PBS Pro takes memory only inside a site's select=, if there is one.
-    if scheduler is SCHEDULERS["pbs"] and (chunk := re.search(r"select=[^\s,'\"]+", theirs)):
+    chunk = re.search(r"select=[^\s,'\"]+", theirs)
+    if scheduler is SCHEDULERS["pbs"] and chunk:
         ours = "-l walltime={seconds}"
-        theirs = theirs.replace(chunk[0], chunk[0] + ":mem={mem_mb}mb" * (":mem=" not in chunk[0]))
+        if ":mem=" not in chunk[0]:
+            theirs = theirs.replace(chunk[0], chunk[0] + ":mem={mem_mb}mb")
     text = f"{os.environ.get('WVM_RESOURCE_OPTIONS', ours)} {theirs}"
     try:
         return shlex.split(re.sub(r"\{(\w+)\}", lambda name: str(values[name[1]]), text))
@@ -153,27 +157,30 @@ def _options(scheduler: Scheduler, needs: dict[str, int]) -> list[str]:
 
 
 def status(number: str) -> str:
-    """An ended job counts as a success: Snakemake retries it if its files are not there."""
-    listed = _LISTING.stat().st_mtime if _LISTING.exists() else 0.0
-    if listed <= max(_LEDGER.stat().st_mtime, time.time() - _LISTING_SECONDS):
+    """Return "running" or "success" for a job.
+
+    Any ended job counts as a success, since Snakemake retries it if its files are not there.
+    """
+    listed = _LISTING_FILE.stat().st_mtime if _LISTING_FILE.exists() else 0.0
+    if listed <= max(_SUBMITTED_FILE.stat().st_mtime, time.time() - _LISTING_FRESH_SECONDS):
         try:
             numbers = _unfinished()
         except OSError as error:
             print(f"{WARNING}{error}. It will be asked again.", file=sys.stderr)
             return "running"
-        with atomic_write(_LISTING) as file:
+        with atomic_write(_LISTING_FILE) as file:
             file.write("\n".join(numbers))
-    return "running" if number in _LISTING.read_text().split() else "success"
+    return "running" if number in _LISTING_FILE.read_text().split() else "success"
 
 
 def outliving_jobs(workdir: Path) -> list[str]:
-    """The jobs that earlier runs in this folder submitted and that have not ended.
+    """Return the jobs that earlier runs in this folder submitted and that have not ended.
 
-    Where no scheduler answers, none is known of. One that still runs only writes whole files.
+    Where no scheduler answers, no job is known of. One that still runs only writes whole files.
     """
     numbers = []
     with suppress(OSError):
-        submitted = set((workdir / _LEDGER).read_text().split())
+        submitted = set((workdir / _SUBMITTED_FILE).read_text().split())
         numbers += sorted(_unfinished() & submitted)
         if not numbers:
             forget_jobs(workdir)
@@ -187,7 +194,7 @@ def outliving_jobs(workdir: Path) -> list[str]:
 
 
 def forget_jobs(workdir: Path) -> None:
-    (workdir / _LEDGER).unlink(missing_ok=True)
+    (workdir / _SUBMITTED_FILE).unlink(missing_ok=True)
 
 
 if __name__ == "__main__":

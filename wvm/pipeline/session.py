@@ -16,8 +16,8 @@ from wvm.output.wording import printable
 from wvm.pipeline import earlier, failures, inputs
 from wvm.pipeline.store import DamagedFileError, map_array, read_json, write_json
 
-_RECORD = Path("steps", "run.json")
-RECORDED = "WVM_RECORDED"  # set by `wvm run`, which has hashed the data already
+_RUN_RECORD = Path("steps", "run.json")
+RECORDED = "WVM_RECORDED"  # `wvm run` sets this variable, as it has hashed the data already.
 
 
 def say(text: str) -> None:
@@ -26,7 +26,7 @@ def say(text: str) -> None:
 
 @contextmanager
 def clear_errors() -> Iterator[None]:
-    """Bad input ends the process with one line and exit code 2."""
+    """End the process with one line and exit code 2 if the input is bad."""
     try:
         yield
     except InputError as error:
@@ -35,7 +35,7 @@ def clear_errors() -> Iterator[None]:
 
 
 def require_known_format(out: Path) -> None:
-    for path in (out / "summary.json", out / _RECORD):
+    for path in (out / "summary.json", out / _RUN_RECORD):
         with suppress(FileNotFoundError, NotADirectoryError, DamagedFileError):
             stored = read_json(path)
             version = stored.get("format") if isinstance(stored, dict) else None
@@ -49,7 +49,7 @@ def require_known_format(out: Path) -> None:
 
 
 def require_usable(out: Path) -> None:
-    """What a run would find out by trying, without writing anything."""
+    """Refuse an `out` that a run would fail to use, without writing anything."""
     require_known_format(out)
     nearest = next(folder for folder in (out, *out.absolute().parents) if os.path.lexists(folder))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
@@ -59,7 +59,7 @@ def require_usable(out: Path) -> None:
 
 
 def claim(out: Path) -> int:
-    """Lock `out` while the returned descriptor is open. The kernel frees a dead run's lock."""
+    """Return a descriptor that locks `out` while it is open. The kernel frees a dead run's lock."""
     try:
         out.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(out / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
@@ -87,8 +87,9 @@ def begin(out: Path, checksums: dict[str, str], stamps: list[str]) -> None:
     """Record the data that the run is for. The record's time marks the run's start."""
     kept = ""
     with suppress(FileNotFoundError, DamagedFileError):
-        kept = read_json(out / _RECORD).get("kept", "")  # by a run that did not finish
-    if tag := earlier.keep(out):
+        kept = read_json(out / _RUN_RECORD).get("kept", "")  # An unfinished run left this.
+    tag = earlier.keep(out)
+    if tag:
         say(
             f"Note: {out} holds results of wvm {tag}, and this version may find other causes. "
             f"They are kept as causes.{tag}.tsv, report.{tag}.html and so on."
@@ -98,25 +99,29 @@ def begin(out: Path, checksums: dict[str, str], stamps: list[str]) -> None:
         if sorted(before.values()) != sorted(checksums.values()):
             say(f"Note: {out} holds results made from other data. A finished run replaces them.")
     record = {"format": FORMAT, "inputs": checksums, "stamps": stamps, "kept": tag or kept}
-    write_json(out / _RECORD, record)
+    write_json(out / _RUN_RECORD, record)
 
 
 def compare_with_earlier(out: Path) -> None:
-    """Once, when the run that replaces another version's results has finished."""
+    """Say how the results differ from those of another version that they replace.
+
+    This is said once, when the run that replaces them has finished.
+    """
     with suppress(FileNotFoundError, DamagedFileError):
-        if (record := read_json(out / _RECORD)).get("kept"):
-            write_json(out / _RECORD, record | {"kept": ""})
+        record = read_json(out / _RUN_RECORD)
+        if record.get("kept"):
+            write_json(out / _RUN_RECORD, record | {"kept": ""})
             say(earlier.changes(out, record["kept"]))
 
 
 def recorded_checksums(out: Path) -> dict[str, str]:
-    return read_json(out / _RECORD)["inputs"]
+    return read_json(out / _RUN_RECORD)["inputs"]
 
 
 def untouched(out: Path, checksums: dict[str, str]) -> bool:
-    """Whether the files are as they were when the run hashed them."""
+    """Return whether the files are as they were when the run hashed them."""
     with suppress(FileNotFoundError, DamagedFileError):
-        record = read_json(out / _RECORD)
+        record = read_json(out / _RUN_RECORD)
         same = bool(checksums) and record["inputs"] == checksums
         return same and record.get("stamps") == inputs.stamps(checksums)
     return False
@@ -129,16 +134,18 @@ def repair(out: Path) -> None:
         try:
             if path.suffix == PARTIAL:
                 path.unlink(missing_ok=True)
-            elif path.suffix in (".json", ".npy"):
-                (read_json if path.suffix == ".json" else map_array)(path)
+            elif path.suffix == ".json":
+                read_json(path)
+            elif path.suffix == ".npy":
+                map_array(path)
         except DamagedFileError:
             say(f"Note: {path} is truncated or damaged. It is removed, and made again if needed.")
             path.unlink()
 
 
 def explain_failure(out: Path, controller_logs: Iterable[str | Path], workdir: Path) -> int:
-    """Say which of this run's jobs failed. Returns how many; raises if input was bad."""
-    lines = failures.explain(out, (out / _RECORD).stat().st_mtime_ns, controller_logs, workdir)
+    """Say which of this run's jobs failed and return how many, or raise if the input was bad."""
+    lines = failures.explain(out, (out / _RUN_RECORD).stat().st_mtime_ns, controller_logs, workdir)
     for line in lines:
         say(line)
     return len(lines)

@@ -15,9 +15,9 @@ from typing import Any
 from wvm.pipeline.schedulers import WARNING, ask
 
 _PLUGIN = "snakemake_executor_plugin_slurm"
-_ABSENCES = 2  # in a row: accounting lags behind the queue
+_ABSENCES_UNTIL_ENDED = 2  # They must come in a row, as accounting lags behind the queue.
 _UNDER_WAY = ("PENDING", "RUNNING", "SUSPENDED", "REQUEUED", "RESIZING", "PREEMPTED")
-_ENDED_SOMEHOW = "UNKNOWN"  # the plugin then goes by whether the job's files are there
+_ENDED_SOMEHOW = "UNKNOWN"  # The plugin then goes by whether the job's files are there.
 
 
 class Watch:
@@ -25,7 +25,10 @@ class Watch:
         self._absences = Counter[str]()
 
     def states(self, numbers: Sequence[str], elsewhere: bool = False) -> dict[str, str]:
-        """`elsewhere` says that jobs may be on another cluster, which `squeue` does not list."""
+        """Return the state of each job that SLURM reports, or that has left the queue.
+
+        `elsewhere` says that jobs may be on another cluster, which `squeue` does not list.
+        """
         try:
             queue = _parsed(
                 ask("squeue --all --array --states=all -h -o %i|%T -u", getpass.getuser())
@@ -37,17 +40,19 @@ class Watch:
         states = (self._accounted(missing) if missing else {}) | (queue or {})
         for number in set(numbers).difference(missing):
             del self._absences[number]
-        for number in missing if queue is not None else ():
+        if queue is None:
+            return states
+        for number in missing:
             if number not in states or (states[number] in _UNDER_WAY and not elsewhere):
                 self._absences[number] += 1
-                if self._absences[number] >= _ABSENCES:
+                if self._absences[number] >= _ABSENCES_UNTIL_ENDED:
                     states[number] = _ENDED_SOMEHOW
                     gone = "has left the queue unrecorded. It is retried if its files are missing"
                     print(f"{WARNING}SLURM job {number} {gone}.", file=sys.stderr, flush=True)
         return states
 
     def _accounted(self, numbers: Sequence[str]) -> dict[str, str]:
-        """Nothing, where there is no accounting."""
+        """Return the jobs' states from `sacct`, or no states where there is no accounting."""
         try:
             query = "sacct -X --parsable2 --noheader --allclusters --format=JobID,State -j"
             return _parsed(ask(query, ",".join(numbers)))

@@ -26,7 +26,7 @@ def write_json(path: str | Path, value: object) -> None:
 
 
 def read_json(path: str | Path, kind: Any = object) -> Any:
-    """`kind` is the type to rebuild, such as `list[Fit]`."""
+    """Return the file's value, rebuilt as the type `kind`, such as `list[Fit]`."""
     try:
         return _builder(kind)(json.loads(Path(path).read_bytes()))
     except (ValueError, TypeError, KeyError, AttributeError):
@@ -39,7 +39,7 @@ def write_array(path: str | Path, array: NDArray[Any]) -> None:
 
 
 def map_array(path: str | Path) -> NDArray[Any]:
-    """Only the parts that are used get read."""
+    """Return the file's array mapped into memory, so that only the parts that are used get read."""
     try:
         return np.asarray(np.load(path, mmap_mode="r"))
     except (ValueError, EOFError):
@@ -60,7 +60,7 @@ def _builder(kind: Any) -> Callable[[Any], Any]:
     if isinstance(kind, type) and is_dataclass(kind):
         parts = {name: _builder(hint) for name, hint in get_type_hints(kind).items()}
         return lambda value: kind(**{name: build(value[name]) for name, build in parts.items()})
-    if origin is UnionType:  # always something or None
+    if origin is UnionType:  # Every stored union is of one type and None.
         present = _builder(arguments[0])
         return lambda value: None if value is None else present(value)
     if origin in (list, tuple):

@@ -15,11 +15,18 @@ from wvm.output.wording import printable
 Point = tuple[float, float]
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
-BLUE, ORANGE, GREEN, VERMILION, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#777777"
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+VERMILION = "#D55E00"
+GREY = "#777777"
 PALETTE = (BLUE, ORANGE, GREEN, "#CC79A7", "#56B4E9", VERMILION)
-WIDTH, ROW = 560, 22  # pixels: the text stays legible when shrunk to a phone
 
-_MARKS = {
+# At these sizes, in pixels, the text stays legible when shrunk to a phone.
+WIDTH = 560
+ROW = 22
+
+_MARK_PATHS = {
     "dot": "m-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0",
     "diamond": "m-5 0l5 5l5-5l-5-5z",
     "cross": "m-4-4l8 8m0-8l-8 8",
@@ -30,13 +37,13 @@ _MARKS = {
 
 
 def short(name: str, most: int = 22) -> str:
-    """Cut from the middle: long names tend to differ at their ends."""
+    """Return the name cut from the middle, as long names tend to differ at their ends."""
     name = printable(name)
     return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
 
 
 def text_width(text: str) -> float:
-    """Generous, as the browser chooses the font."""
+    """Return the text's width in pixels. It is generous, as the browser chooses the font."""
     wide = (east_asian_width(letter) in "WF" or letter in "mwMW%@" for letter in text)
     return sum(
         13 if own else 9.5 if letter.isupper() else 8
@@ -46,7 +53,7 @@ def text_width(text: str) -> float:
 
 @dataclass(frozen=True)
 class Scale:
-    """From values to pixels."""
+    """A mapping from values to pixels."""
 
     low: float
     high: float
@@ -74,7 +81,8 @@ class Scale:
 
 
 def padded(values: Iterable[float]) -> tuple[float, float]:
-    low, high = min(values := list(values)), max(values)
+    values = list(values)
+    low, high = min(values), max(values)
     margin = 0.08 * (high - low) or 1.0
     return low - margin, high + margin
 
@@ -86,7 +94,7 @@ class Canvas:
     def path(
         self, steps: str, colour: str, fill: str = "none", dashed: bool = False, width: float = 1.2
     ) -> None:
-        dashes = ' stroke-dasharray="5 3"' * dashed
+        dashes = ' stroke-dasharray="5 3"' if dashed else ""
         self._parts.append(
             f'<path d="{steps}" stroke="{colour}" stroke-width="{width}" fill="{fill}"{dashes}/>'
         )
@@ -103,7 +111,7 @@ class Canvas:
         )
 
     def mark(self, x: float, y: float, shape: str, colour: str) -> None:
-        self.path(f"M{x:.1f} {y:.1f}{_MARKS[shape]}", colour, colour, width=1.5)
+        self.path(f"M{x:.1f} {y:.1f}{_MARK_PATHS[shape]}", colour, colour, width=1.5)
 
     def box(
         self, x: float, y: float, width: float, height: float, fill: str, edge: str = "none"
@@ -129,10 +137,10 @@ class Canvas:
         self.line([(x, scale.start), (x, scale.end)], width=1)
         for tick in scale.ticks():
             self.line([(x - 4, scale(tick)), (x, scale(tick))], width=1)
-            self.text(x - 7, scale(tick), f"{tick:.3g}" * labelled, "end")
+            self.text(x - 7, scale(tick), f"{tick:.3g}" if labelled else "", "end")
 
     def address(self) -> str:
-        """For an <img>, where no script can run."""
+        """Return the picture as a data URL for an <img>, where no script can run."""
         size = 'width="{0}" height="{1}" viewBox="0 0 {0} {1}"'.format(*self._size)
         font = 'font-family="sans-serif" font-size="13"'
         head = f'<svg xmlns="http://www.w3.org/2000/svg" {size} {font}>'

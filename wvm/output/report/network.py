@@ -6,33 +6,38 @@ from collections.abc import Collection
 from wvm.output.report.canvas import BLUE, GREY, Canvas, Point, short, text_width
 from wvm.output.report.web import Edge
 
-_ROW, _COLUMN = 32, 190  # pixels
-_ARROW = "#444444"
+_ROW_PIXELS = 32
+_COLUMN_PIXELS = 190
+_ARROW_COLOUR = "#444444"
 
 
 def graph(edges: list[Edge], targets: Collection[str]) -> str:
     places: dict[str, Point] = {}
     height = 0.4
     for part in _components(edges):
-        tallest = max(map(len, layers := _layers(part)))
+        layers = _layers(part)
+        tallest = max(map(len, layers))
         for column, layer in enumerate(layers):
             for row, name in enumerate(layer):
                 down = height + (row + 0.5) * tallest / len(layer)
-                places[name] = _COLUMN * (column + 0.5), _ROW * down
+                places[name] = _COLUMN_PIXELS * (column + 0.5), _ROW_PIXELS * down
         height += tallest + 0.5
-    canvas = Canvas(max(x for x, _ in places.values()) + _COLUMN / 2, _ROW * (height + 0.4))
+    canvas = Canvas(
+        max(x for x, _ in places.values()) + _COLUMN_PIXELS / 2, _ROW_PIXELS * (height + 0.4)
+    )
     halves = {name: min(text_width(short(name, 16)) / 2 + 5, 80) for name in places}
     for cause, effect in edges:
         (left, top), (right, bottom) = places[cause], places[effect]
         way = 1 if right > left else -1
         start, end = left + way * halves[cause], right - way * (halves[effect] + 1)
         # Only an arrow to the next layer is direct; the rest bend round what lies between.
-        bend, third = way * _ROW * (right - left != _COLUMN), (end - start) / 3
+        bend = 0 if right - left == _COLUMN_PIXELS else way * _ROW_PIXELS
+        third = (end - start) / 3
         curve = (
             f"C{start + third} {top + bend} {end - third} {bottom + bend} {end - 7 * way} {bottom}"
         )
-        canvas.path(f"M{start} {top}{curve}", _ARROW, width=0.9)
-        canvas.mark(end, bottom, "right" if way > 0 else "left", _ARROW)
+        canvas.path(f"M{start} {top}{curve}", _ARROW_COLOUR, width=0.9)
+        canvas.mark(end, bottom, "right" if way > 0 else "left", _ARROW_COLOUR)
     for name, (x, y) in places.items():
         colours = ("#e3f0f8", BLUE) if name in targets else ("white", GREY)
         canvas.box(x - halves[name], y, 2 * halves[name], 20, *colours)
@@ -41,7 +46,7 @@ def graph(edges: list[Edge], targets: Collection[str]) -> str:
 
 
 def _components(edges: list[Edge]) -> list[list[Edge]]:
-    """Connected parts, largest first, so that each can have a band of its own."""
+    """Return the connected parts, largest first, so that each can have a band of its own."""
     part = {name: {name} for edge in edges for name in edge}
     for cause, effect in edges:
         joined = part[cause] | part[effect]
@@ -53,7 +58,11 @@ def _components(edges: list[Edge]) -> list[list[Edge]]:
 
 
 def _layers(edges: list[Edge]) -> list[list[str]]:
-    """Peel off the nodes with the fewest causes left, each placed level with its causes."""
+    """Return the nodes in layers from left to right, each node level with its causes.
+
+    A layer holds the nodes whose causes are all placed. If a cycle leaves none, it holds the first
+    node that is waiting.
+    """
     causes: dict[str, set[str]] = {name: set() for edge in edges for name in edge}
     for cause, effect in edges:
         causes[effect].add(cause)
@@ -64,7 +73,8 @@ def _layers(edges: list[Edge]) -> list[list[str]]:
         return sum(known) / len(known) if known else 0.0
 
     layers: list[list[str]] = []
-    while waiting := [name for name in causes if name not in levels]:
+    while len(levels) < len(causes):
+        waiting = [name for name in causes if name not in levels]
         ready = [name for name in waiting if causes[name] <= levels.keys()] or waiting[:1]
         layer = sorted(ready, key=level)
         levels |= {name: (row + 0.5) / len(layer) for row, name in enumerate(layer)}
