@@ -41,7 +41,7 @@ def column(study, name):
 
 
 def assert_same(study, other):
-    """Whatever the order of the columns."""
+    """Assert that two studies hold the same columns, in whatever order."""
     assert study.table.schema.positions.keys() == other.table.schema.positions.keys()
     for name in study.table.schema.positions:
         assert column(study, name)[0] == column(other, name)[0]

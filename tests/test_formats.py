@@ -34,7 +34,8 @@ LONG = [2**62 + n for n in range(3)]
 
 
 def zipped(**members):
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in members.items():
             archive.writestr(name, content)
     return buffer.getvalue()
@@ -65,7 +66,8 @@ WRITERS = {
 @pytest.mark.parametrize("packed", [False, True])
 @pytest.mark.parametrize("form", WRITERS)
 def test_a_format_gives_the_table_of_a_csv(form, packed, tmp_path):
-    WRITERS[form](path := tmp_path / "data")
+    path = tmp_path / "data"
+    WRITERS[form](path)
     if packed:
         path = write(tmp_path, zipped(**{"in/data": path.read_bytes(), "README.txt": "Hello"}))
     assert_same(read(path), read(write(tmp_path, PLAIN.to_csv(index=False), "clean.csv")))
@@ -73,7 +75,8 @@ def test_a_format_gives_the_table_of_a_csv(form, packed, tmp_path):
 
 @pytest.mark.parametrize("form", WRITERS)
 def test_a_truncated_file_gets_a_plain_error(form, tmp_path):
-    WRITERS[form](path := tmp_path / "data")
+    path = tmp_path / "data"
+    WRITERS[form](path)
     with pytest.raises(InputError, match=r"^cut\.bin") as error:
         read(write(tmp_path, path.read_bytes()[: path.stat().st_size * 2 // 3], "cut.bin"))
     assert "encoding" not in str(error.value)
@@ -148,7 +151,8 @@ def test_a_choice_among_r_objects_and_a_missing_reader(tmp_path, monkeypatch):
 
 def test_a_folder_of_parquet_parts(tmp_path):
     frame = PLAIN.assign(site=np.repeat(["1", "01", "a/b c"], 12))
-    frame.to_parquet(folder := tmp_path / "parts", partition_cols=["site"])
+    folder = tmp_path / "parts"
+    frame.to_parquet(folder, partition_cols=["site"])
     (folder / "_SUCCESS").touch()
     clean = read(write(tmp_path, frame.to_csv(index=False)))
     assert_same(read(*find_files((str(folder),))), clean)
@@ -171,7 +175,10 @@ def test_stored_types_are_kept(form, tmp_path):
         typed=[f"{n},5" for n in range(36)],
     ).rename_axis("day")
     table, path = pa.Table.from_pandas(frame), tmp_path / "data"
-    pq.write_table(table, path) if form == "parquet" else frame.to_feather(path)
+    if form == "parquet":
+        pq.write_table(table, path)
+    else:
+        frame.to_feather(path)
     study = read(path, decimal=",")
     assert column(study, "arm")[0].levels == ("01", "02", "10")
     assert column(study, "grade")[0].kind == "text"
@@ -197,7 +204,8 @@ def test_long_whole_numbers_stay_apart(form, tmp_path):
         frame = pd.DataFrame({"site": sites, "plate": sites}, dtype=object).assign(y=CLEAN.y)
         write(tmp_path, frame.to_csv(index=False), "data")
     if form == "xlsx":  # Excel would round them, but other writers do not
-        frame.assign(site=[7001, 7002, 7003] * 12).to_excel(buffer := io.BytesIO(), index=False)
+        buffer = io.BytesIO()
+        frame.assign(site=[7001, 7002, 7003] * 12).to_excel(buffer, index=False)
         with zipfile.ZipFile(buffer) as book:
             parts = {name: book.read(name) for name in book.namelist()}
         for n, number in enumerate(LONG, 7001):
@@ -217,14 +225,16 @@ def test_long_whole_numbers_in_python():
 @pytest.mark.parametrize("engine", ["openpyxl", "xlsxwriter"])
 def test_formulas_that_were_never_computed(engine, tmp_path):
     frame = CLEAN.assign(ratio=[f"=B{n}/D{n}" for n in range(2, 38)])
-    frame.to_excel(path := tmp_path / "d.xlsx", index=False, engine=engine)
+    path = tmp_path / "d.xlsx"
+    frame.to_excel(path, index=False, engine=engine)
     with pytest.raises(InputError, match=r"'ratio' has 36 formula.*never computed.*save it"):
         read(path)
     assert len(read(path, exclude="ratio").codes) == 36
 
 
 def test_computed_formulas_are_values(tmp_path):
-    with pd.ExcelWriter(path := tmp_path / "d.xlsx", engine="xlsxwriter") as writer:
+    path = tmp_path / "d.xlsx"
+    with pd.ExcelWriter(path, engine="xlsxwriter") as writer:
         CLEAN.to_excel(writer, index=False)
         writer.sheets["Sheet1"].write("F1", "half")
         for n in range(36):
@@ -233,21 +243,24 @@ def test_computed_formulas_are_values(tmp_path):
 
 
 def test_hidden_rows_columns_and_sheets(tmp_path):
-    CLEAN.to_excel(path := tmp_path / "d.xlsx", index=False)
+    path = tmp_path / "d.xlsx"
+    CLEAN.to_excel(path, index=False)
     book = openpyxl.load_workbook(path)
     old = book.copy_worksheet(book.active)
     old.title, old.sheet_state = "old", "hidden"
     old.delete_rows(2)
     book.active.row_dimensions[7].hidden = book.active.column_dimensions["C"].hidden = True
     book.save(path)
-    assert_clean(study := read(path))
+    study = read(path)
+    assert_clean(study)
     for part in ("1 hidden or filtered row(s)", "first row 7", "column(s) 'b'", "sheet(s) 'old'"):
         assert part in notes(study)
     assert len(read(path, sheet="old").codes) == 35
 
 
 def test_hidden_rows_in_an_old_workbook(tmp_path):
-    page = (book := xlwt.Workbook()).add_sheet("Data")
+    book = xlwt.Workbook()
+    page = book.add_sheet("Data")
     for number, cells in enumerate([list(CLEAN), *CLEAN.fillna("").to_numpy()]):
         for position, cell in enumerate(cells):
             page.write(number, position, cell)
@@ -258,7 +271,8 @@ def test_hidden_rows_in_an_old_workbook(tmp_path):
 
 @pytest.mark.parametrize("cells", ["A30:E30", "F1:F37", "A2:A37"])
 def test_uncomputed_formulas_in_a_row_a_header_or_the_environments(cells, tmp_path):
-    CLEAN.to_excel(path := tmp_path / "d.xlsx", index=False)
+    path = tmp_path / "d.xlsx"
+    CLEAN.to_excel(path, index=False)
     book = openpyxl.load_workbook(path)
     for cell in (cell for row in book.active[cells] for cell in row):
         cell.value = "=Z1"

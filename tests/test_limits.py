@@ -29,7 +29,8 @@ MEMORY = 1_500_000_000  # of data, which includes the libraries' own
 @pytest.mark.parametrize("form", [*WRITERS, "gzip"])
 def test_every_reader_keeps_every_limit(form, limit, unit, tmp_path, monkeypatch):
     path = write(tmp_path, gzip.compress(CSV.encode()))
-    WRITERS.get(form, str)(path)
+    if form in WRITERS:
+        WRITERS[form](path)
     monkeypatch.setattr(limits, limit, 4)
     with pytest.raises(InputError, match=f"more than 4 {unit}"):
         read(path)

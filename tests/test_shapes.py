@@ -118,6 +118,10 @@ def test_rows_of_sums_are_told_by_their_numbers(parts, tmp_path):
     assert "sums or means" in notes(study)
 
 
+def with_mirror_and_centre(half):
+    return np.vstack([half, -half, np.zeros(half.shape[1])])
+
+
 @pytest.mark.parametrize("kind", ["normal", "rounded", "sparse", "counts", "ticks", "design"])
 def test_ordinary_rows_are_no_sums(kind, tmp_path):
     for seed in range(25):
@@ -129,7 +133,7 @@ def test_ordinary_rows_are_no_sums(kind, tmp_path):
             "sparse": rng.poisson(0.1, shape),
             "counts": rng.negative_binomial(0.3, 0.02, shape),
             "ticks": rng.integers(0, 2, shape),
-            "design": np.vstack([half := rng.choice([-1, 1], shape), -half, np.zeros(shape[1])]),
+            "design": with_mirror_and_centre(rng.choice([-1, 1], shape)),
         }[kind]
         frame = pd.DataFrame(values).add_prefix("x").assign(site="a")
         frame["y"] = frame.x0 if kind != "design" else rng.normal(size=len(frame))
