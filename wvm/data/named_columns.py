@@ -1,0 +1,166 @@
+"""Find the columns that the settings name, and refuse roles that contradict each other."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+
+from wvm.data.names import UnknownNameError, resolve
+from wvm.data.table import Table
+from wvm.errors import InputError, listed
+from wvm.settings import Settings
+
+_SETTINGS_THAT_PREFER_ANNOTATIONS = ("adjust_for", "environment", "subject")
+
+
+@dataclass(frozen=True)
+class NamedColumns:
+    """The columns that the settings name, by their positions in the table."""
+
+    targets: list[int]
+    labelling: list[int]  # those in `environment`
+    cut: list[int]  # the one in `split_on`, if any
+    subject: list[int]  # the one in `subject`, if any
+    adjusted: list[int]
+    excluded: list[int]
+    forced: list[int]  # those in `always_test`, and the cut one unless it is kept apart
+    blocks: dict[str, tuple[int, ...]]
+    offered: list[int]  # those that are candidates if their values are usable
+    free_offsets: bool  # whether the environments themselves are adjusted for
+
+    @property
+    def lone_target(self) -> list[int]:
+        """Return the target if there is only one, and otherwise an empty list."""
+        return self.targets if len(self.targets) == 1 else []
+
+    @property
+    def required(self) -> list[int]:
+        """Return the columns that a row must have filled to be used for any target."""
+        return [*self.labelling, *self.cut, *self.subject, *self.adjusted]
+
+
+def named_columns(table: Table, settings: Settings) -> NamedColumns:
+    """Return the columns that the settings name, or raise if their roles contradict each other."""
+    matched = find_columns(table, "target", settings.target)
+    labelling = find_columns(table, "environment", settings.environment)
+    excluded = find_columns(table, "exclude", settings.exclude)
+    cut = _at_most_one(table, "split_on", settings.split_on)
+    subject = _at_most_one(table, "subject", settings.subject)
+    adjusted, free_offsets = _adjusted(table, settings)
+    apart = [*excluded, *subject, *adjusted]
+
+    targets = _targets(table, settings, matched, [*labelling, *cut], apart)
+    clash = table.names({*subject, *adjusted}.intersection(targets))
+    if clash:
+        raise InputError(
+            f"{listed(clash)} cannot be a target and also in 'subject' or 'adjust_for'."
+        )
+
+    forced = find_columns(table, "always_test", settings.always_test)
+    forced += [column for column in cut if column not in apart]
+    blocks = _blocks(table, settings)
+    offered = sorted({*_predictors(table, settings), *targets, *forced} - {*labelling, *apart})
+    _require_offered(table, offered, "always_test", forced)
+    _require_offered(table, offered, "blocks", [c for block in blocks.values() for c in block])
+    _check_blocks(table, blocks)
+    return NamedColumns(
+        targets=targets,
+        labelling=labelling,
+        cut=cut,
+        subject=subject,
+        adjusted=adjusted,
+        excluded=excluded,
+        forced=forced,
+        blocks=blocks,
+        offered=offered,
+        free_offsets=free_offsets,
+    )
+
+
+def find_columns(table: Table, setting: str, names: Iterable[str]) -> list[int]:
+    """Return the positions of the columns that a setting's names and patterns match."""
+    known, annotations = table.schema.positions, table.schema.annotations
+    if annotations and setting in _SETTINGS_THAT_PREFER_ANNOTATIONS:
+        with suppress(UnknownNameError):  # Here PC* means PC1, and not the gene PCNA.
+            preferred = [name for name in known if name in annotations]
+            return [known[name] for name in resolve(names, preferred, setting)]
+    where = f"no column in {table.schema.origin} named"
+    return [known[name] for name in resolve(names, known, setting, where, annotations)]
+
+
+def _at_most_one(table: Table, setting: str, name: str | None) -> list[int]:
+    found = find_columns(table, setting, [name] if name else [])
+    if len(found) > 1:
+        raise InputError(f"Setting '{setting}' takes one column.")
+    return found
+
+
+def _adjusted(table: Table, settings: Settings) -> tuple[list[int], bool]:
+    """Return the columns in `adjust_for`, and whether it names the environments themselves.
+
+    Files and cuts make environments that have no column to be named by, so the word
+    "environment" stands for them unless a column has that name.
+    """
+    alias = {"environment"}.intersection(settings.adjust_for) - table.schema.positions.keys()
+    names = [name for name in settings.adjust_for if name not in alias]
+    return find_columns(table, "adjust_for", names), bool(alias)
+
+
+def _blocks(table: Table, settings: Settings) -> dict[str, tuple[int, ...]]:
+    if not isinstance(settings.blocks, dict):
+        return {}
+    return {
+        name: tuple(find_columns(table, "blocks", members))
+        for name, members in settings.blocks.items()
+    }
+
+
+def _predictors(table: Table, settings: Settings) -> list[int]:
+    """Return the columns in `predictors`, or by default all that are not annotations."""
+    schema = table.schema
+    return find_columns(table, "predictors", settings.predictors) or [
+        position for name, position in schema.positions.items() if name not in schema.annotations
+    ]
+
+
+def _targets(
+    table: Table, settings: Settings, matched: list[int], defining: list[int], excluded: list[int]
+) -> list[int]:
+    """Return the matched columns that are targets.
+
+    A pattern passes over the columns that are excluded or define the environments.
+    """
+    names = {column: table.schema.columns[column].name for column in matched}
+    spelled = {part.strip() for value in settings.target for part in (value, *value.split(","))}
+    passed_over = {c for c in (*defining, *excluded) if c in names and names[c] not in spelled}
+    targets = [column for column in matched if column not in passed_over]
+    clash = [names[column] for column in targets if column in defining]
+    if clash:
+        raise InputError(
+            f"{listed(clash)} cannot be a target and also define the environments. "
+            "Environments must come from something that the target does not cause."
+        )
+    if not targets:
+        raise InputError("Setting 'target' is needed: name the column whose causes are sought.")
+    return targets
+
+
+def _require_offered(table: Table, offered: list[int], setting: str, named: list[int]) -> None:
+    absent = table.names(set(named) - set(offered))
+    if absent:
+        raise InputError(
+            f"Setting '{setting}' names {listed(sorted(absent))}, which is not a candidate. "
+            "Check 'predictors', 'exclude', 'adjust_for' and 'environment'."
+        )
+
+
+def _check_blocks(table: Table, blocks: dict[str, tuple[int, ...]]) -> None:
+    seen: dict[int, str] = {}
+    for name, members in blocks.items():
+        if table.schema.positions.get(name, members[0]) not in members:
+            raise InputError(f"Block '{name}' has the name of another column. Rename the block.")
+        for column in members:
+            if seen.setdefault(column, name) != name:
+                raise InputError(
+                    f"'{table.schema.columns[column].name}' is in blocks '{seen[column]}' and "
+                    f"'{name}'. Put it in one."
+                )
