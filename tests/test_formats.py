@@ -2,7 +2,6 @@
 
 import bz2
 import decimal
-import gzip
 import io
 import lzma
 import pickle
@@ -20,7 +19,20 @@ import rdata
 import xlwt
 
 from tests.helpers import find, study_frame
-from tests.tables import CLEAN, CSV, assert_clean, assert_same, column, notes, read, write
+from tests.tables import (
+    CLEAN,
+    CSV,
+    assert_clean,
+    assert_same,
+    column,
+    gzipped,
+    notes,
+    read,
+    undate,
+    undated,
+    write,
+    zipped,
+)
 from wvm.data.files import find_files
 from wvm.errors import InputError
 from wvm.pipeline.inputs import checksums
@@ -33,16 +45,13 @@ LABELS = {"arm": {1: "placebo", 2: "drug", 3: "sham"}}
 LONG = [2**62 + n for n in range(3)]
 
 
-def zipped(**members):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
-
-
 def as_objects(frame):
     return frame.astype({"site": object, "arm": "category"})
+
+
+def write_xlsx(path):
+    with path.open("wb") as file:
+        PLAIN.to_excel(file, index=False, engine="openpyxl")
 
 
 WRITERS = {
@@ -59,15 +68,20 @@ WRITERS = {
     "rdata": lambda path: rdata.write_rda(path, {"n": 3, "d": as_objects(PLAIN)}, compression="xz"),
     "feather": PLAIN.to_feather,
     "parquet": PLAIN.to_parquet,
-    "xlsx": lambda path: PLAIN.to_excel(path.open("wb"), index=False, engine="openpyxl"),
+    "xlsx": write_xlsx,
 }
+
+
+def write_as(form, path):
+    WRITERS[form](path)
+    undate(path)
 
 
 @pytest.mark.parametrize("packed", [False, True])
 @pytest.mark.parametrize("form", WRITERS)
 def test_a_format_gives_the_table_of_a_csv(form, packed, tmp_path):
     path = tmp_path / "data"
-    WRITERS[form](path)
+    write_as(form, path)
     if packed:
         path = write(tmp_path, zipped(**{"in/data": path.read_bytes(), "README.txt": "Hello"}))
     assert_same(read(path), read(write(tmp_path, PLAIN.to_csv(index=False), "clean.csv")))
@@ -76,7 +90,7 @@ def test_a_format_gives_the_table_of_a_csv(form, packed, tmp_path):
 @pytest.mark.parametrize("form", WRITERS)
 def test_a_truncated_file_gets_a_plain_error(form, tmp_path):
     path = tmp_path / "data"
-    WRITERS[form](path)
+    write_as(form, path)
     with pytest.raises(InputError, match=r"^cut\.bin") as error:
         read(write(tmp_path, path.read_bytes()[: path.stat().st_size * 2 // 3], "cut.bin"))
     assert "encoding" not in str(error.value)
@@ -88,7 +102,7 @@ def test_a_truncated_file_gets_a_plain_error(form, tmp_path):
         bz2.compress,
         lzma.compress,
         lambda data: pa.compress(data, "zstd", asbytes=True),
-        lambda data: zipped(**{"a.csv.gz": gzip.compress(data), "__MACOSX/._a.csv.gz": "\0"}),
+        lambda data: zipped(**{"a.csv.gz": gzipped(data), "__MACOSX/._a.csv.gz": "\0"}),
     ],
 )
 def test_compressed_text(pack, tmp_path):
@@ -101,7 +115,7 @@ def test_compressed_text(pack, tmp_path):
     [
         (b"%PDF-1.7\n%\xe2\xe3\n1 0 obj", "a PDF document"),
         (b"SQLite format 3\0" + bytes(900), "an SQLite database"),
-        (gzip.compress(pickle.dumps(CLEAN)), "a Python pickle"),
+        (gzipped(pickle.dumps(CLEAN)), "a Python pickle"),
         (np.random.default_rng(0).integers(1, 256, 3000, np.uint8).tobytes(), "a binary file"),
         (np.arange(3000, dtype="<i2").tobytes(), "a binary file"),
         (np.arange(3000, dtype=float).tobytes(), "a binary file"),
@@ -122,6 +136,7 @@ def test_declared_missing_values_and_partly_labelled_scales(tmp_path):
     labels = {"arm": LABELS["arm"] | {9: "lost"}, "mood": {1: "low", 5: "high", 8: "asleep"}}
     path = tmp_path / "data.sav"
     pyreadstat.write_sav(frame, path, variable_value_labels=labels, missing_ranges={"b": [-9]})
+    undate(path)
     study = read(path)
     np.testing.assert_array_equal(column(study, "b")[1], PLAIN.b)
     assert "declares missing" in notes(study) and "'8: asleep'" in notes(study)
@@ -134,6 +149,7 @@ def test_statas_lettered_missing_values_and_dates(tmp_path):
     days = pd.date_range("2024-01-01", periods=36)
     frame = PLAIN.assign(b=PLAIN.b.astype(object).where(PLAIN.b.notna(), "a"), day=days.date)
     pyreadstat.write_dta(frame, tmp_path / "d.dta", missing_user_values={"b": ["a"]})
+    undate(tmp_path / "d.dta")
     clean = write(tmp_path, PLAIN.assign(day=days).to_csv(index=False))
     assert_same(read(tmp_path / "d.dta"), read(clean))
 
@@ -141,6 +157,7 @@ def test_statas_lettered_missing_values_and_dates(tmp_path):
 def test_a_choice_among_r_objects_and_a_missing_reader(tmp_path, monkeypatch):
     path = tmp_path / "d.RData"
     rdata.write_rda(path, {"all": as_objects(PLAIN), "some": as_objects(PLAIN[:30])})
+    undate(path)
     with pytest.raises(InputError, match=r"'all', 'some'.*'sheet'"):
         read(path)
     assert len(read(path, sheet="some").codes) == 30
@@ -152,7 +169,7 @@ def test_a_choice_among_r_objects_and_a_missing_reader(tmp_path, monkeypatch):
 def test_a_folder_of_parquet_parts(tmp_path):
     frame = PLAIN.assign(site=np.repeat(["1", "01", "a/b c"], 12))
     folder = tmp_path / "parts"
-    frame.to_parquet(folder, partition_cols=["site"])
+    frame.to_parquet(folder, partition_cols=["site"], basename_template="part-{i}.parquet")
     (folder / "_SUCCESS").touch()
     clean = read(write(tmp_path, frame.to_csv(index=False)))
     assert_same(read(*find_files((str(folder),))), clean)
@@ -210,7 +227,7 @@ def test_long_whole_numbers_stay_apart(form, tmp_path):
             parts = {name: book.read(name) for name in book.namelist()}
         for n, number in enumerate(LONG, 7001):
             parts = {k: v.replace(b">%d<" % n, b">%d<" % number) for k, v in parts.items()}
-        write(tmp_path, zipped(**parts), "data")
+        write(tmp_path, undated(zipped(**parts)), "data")
     study = read(path)
     assert study.roles.environments == tuple(map(str, LONG))
     assert form == "xlsx" or column(study, "plate")[0].levels == study.roles.environments
@@ -227,6 +244,7 @@ def test_formulas_that_were_never_computed(engine, tmp_path):
     frame = CLEAN.assign(ratio=[f"=B{n}/D{n}" for n in range(2, 38)])
     path = tmp_path / "d.xlsx"
     frame.to_excel(path, index=False, engine=engine)
+    undate(path)
     with pytest.raises(InputError, match=r"'ratio' has 36 formula.*never computed.*save it"):
         read(path)
     assert len(read(path, exclude="ratio").codes) == 36
@@ -239,6 +257,7 @@ def test_computed_formulas_are_values(tmp_path):
         writer.sheets["Sheet1"].write("F1", "half")
         for n in range(36):
             writer.sheets["Sheet1"].write_formula(n + 1, 5, f"={n}/2", value=n / 2)
+    undate(path)
     assert list(column(read(path), "half")[1]) == [n / 2 for n in range(36)]
 
 
@@ -251,6 +270,7 @@ def test_hidden_rows_columns_and_sheets(tmp_path):
     old.delete_rows(2)
     book.active.row_dimensions[7].hidden = book.active.column_dimensions["C"].hidden = True
     book.save(path)
+    undate(path)
     study = read(path)
     assert_clean(study)
     for part in ("1 hidden or filtered row(s)", "first row 7", "column(s) 'b'", "sheet(s) 'old'"):
@@ -277,6 +297,7 @@ def test_uncomputed_formulas_in_a_row_a_header_or_the_environments(cells, tmp_pa
     for cell in (cell for row in book.active[cells] for cell in row):
         cell.value = "=Z1"
     book.save(path)
+    undate(path)
     with pytest.raises(InputError, match="never computed"):
         read(path)
 
@@ -293,4 +314,5 @@ def test_uncomputed_formulas_in_a_row_a_header_or_the_environments(cells, tmp_pa
 def test_what_labels_make_of_a_column(values, labels, kind, tmp_path):
     frame = PLAIN.assign(x=np.resize(values, 36))
     frame.to_stata(tmp_path / "d.dta", write_index=False, value_labels={"x": labels})
+    undate(tmp_path / "d.dta")
     assert column(read(tmp_path / "d.dta"), "x")[0].kind == kind

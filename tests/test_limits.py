@@ -1,9 +1,8 @@
 """A table past the limits is refused before it is held."""
 
-import gzip
 import resource
 import struct
-import zipfile
+from datetime import datetime
 
 import numpy as np
 import openpyxl
@@ -14,8 +13,8 @@ import pytest
 from pyarrow import feather
 
 from tests.helpers import run_wvm
-from tests.tables import CSV, read, write
-from tests.test_formats import WRITERS
+from tests.tables import CSV, gzipped, read, undate, write, zipped
+from tests.test_formats import WRITERS, write_as
 from wvm.errors import InputError
 from wvm.reading import limits
 
@@ -28,27 +27,27 @@ MEMORY = 1_500_000_000  # of data, which includes the libraries' own
 )
 @pytest.mark.parametrize("form", [*WRITERS, "gzip"])
 def test_every_reader_keeps_every_limit(form, limit, unit, tmp_path, monkeypatch):
-    path = write(tmp_path, gzip.compress(CSV.encode()))
+    path = write(tmp_path, gzipped(CSV.encode()))
     if form in WRITERS:
-        WRITERS[form](path)
+        write_as(form, path)
     monkeypatch.setattr(limits, limit, 4)
     with pytest.raises(InputError, match=f"more than 4 {unit}"):
         read(path)
 
 
 def repeated_gzip(path, start, block, times):
-    path.write_bytes(gzip.compress(start) + gzip.compress(block) * times)
+    path.write_bytes(gzipped(start) + gzipped(block) * times)
 
 
 def zip_of_rows(path):
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("d.csv", b"site,y\n" + b"1,2\n" * ROWS)
+    path.write_bytes(zipped(**{"d.csv": b"site,y\n" + b"1,2\n" * ROWS}))
 
 
 def far_corner(path):
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1000000"] = 1
     book.save(path)
+    undate(path)
 
 
 def long_rds(path):
@@ -71,7 +70,7 @@ BOMBS = {
     "parquet": lambda path: pq.write_table(zeros(4), path),
     "feather": lambda path: feather.write_feather(zeros(20), path),
     "stata": lambda path: pd.DataFrame({"y": np.zeros(ROWS, np.int8)}).to_stata(
-        path, write_index=False
+        path, write_index=False, time_stamp=datetime(2020, 1, 1)
     ),
 }
 

@@ -1,19 +1,29 @@
-import gzip
-
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 import xlwt
 
-from tests.tables import CLEAN, CSV, HEADER, LINES, assert_clean, column, notes, read, write
+from tests.tables import (
+    CLEAN,
+    CSV,
+    HEADER,
+    LINES,
+    assert_clean,
+    column,
+    gzipped,
+    notes,
+    read,
+    undate,
+    write,
+)
 from wvm.data.files import file_labels, find_files
 from wvm.data.names import resolve
 from wvm.errors import InputError
 
 TEXTS = {
     "clean": CSV,
-    "gzip": gzip.compress(CSV.encode()),
+    "gzip": gzipped(CSV.encode()),
     **{
         e: CSV.encode(e)
         for e in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "mac_roman")
@@ -66,9 +76,11 @@ def test_xlsx_with_a_title_merged_cells_and_a_choice_of_sheet(tmp_path):
     book["Data"]["A1"] = "Our trial"
     book["Data"].merge_cells("B4:B15")
     book.save(path)
+    undate(path)
     assert_clean(read(path))
     book.copy_worksheet(book["Data"]).delete_rows(20)
     book.save(path)
+    undate(path)
     with pytest.raises(InputError, match=r"several sheets.*'sheet'"):
         read(path)
     assert_clean(read(path, sheet="data"))
@@ -116,7 +128,7 @@ GROUPED = CLEAN.assign(b=[f"{1001 + n:,}" for n in range(36)])[["site", "b"]].as
         (b"\x89PNG\0\0\1" * 9, "an image, not text"),
         (b"PK\x03\x04 broken", "Excel workbook"),
         (b"PAR1 broken", "Parquet"),
-        (gzip.compress(CSV.encode())[:-30], "damaged gzip"),
+        (gzipped(CSV.encode())[:-30], "damaged gzip"),
     ],
     ids=lambda value: str(value)[:20],
 )
@@ -231,6 +243,7 @@ def test_a_column_of_lists_does_not_set_the_decimal_mark(tmp_path):
 
 def test_decimal_applies_to_text_in_a_workbook(tmp_path):
     GROUPED.assign(y=0.125).to_excel(tmp_path / "data.xlsx", index=False)
+    undate(tmp_path / "data.xlsx")
     assert list(read(tmp_path / "data.xlsx", decimal=",").table.values[1:, 0]) == [1.001, 0.125]
 
 
