@@ -8,4 +8,4 @@ from wvm.pipeline.job import Job
 
 
 def main(job: Job) -> None:
-    write_report(gather.outcome(job), Path(job.output["page"]))
+    write_report(gather.study_result(job), Path(job.output["page"]))

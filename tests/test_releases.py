@@ -1,6 +1,7 @@
 """Today's code beside each release's, which is taken from the git history."""
 
 import io
+import json
 import os
 import re
 import subprocess
@@ -12,14 +13,15 @@ import pytest
 
 import wvm
 from benchmarks.generators import small
-from tests.helpers import ROOT, assert_same_table, run_snakemake, run_wvm
+from tests.helpers import ROOT, assert_same_table, run_snakemake, run_wvm, study_frame
+from wvm.pipeline.renamed_rules import RENAMED
 
-RELEASES = ["67fc6fe"]
+RELEASES = {"67fc6fe": "0.1.0", "ce754f1": "0.2.0"}
 PROGRAM = """
 import sys, wvm
 study = wvm.simulate(1, predictors=9, causes=3, degree=4, rows=150, environments=8)
 table = wvm.find_causes(study.X, study.y, study.environments, resamples=20, **{settings}).table
-table.to_csv(sys.stdout, index=False)
+table.assign(version=wvm.__version__).to_csv(sys.stdout, index=False)
 """
 SCRIPT = """
 import wvm
@@ -33,18 +35,42 @@ selector = wvm.WVMSelector(resamples=20).fit(study.X, study.y, environments=stud
 print(sorted(selector.causes_), selector.transform(study.X).sum(), selector.get_support())
 print(type(selector.result_).__name__, wvm.wasserstein_variance([[0, 1], [2, 5, 7]], [1, 2]))
 """
+GRAPH_SCRIPT = """
+import wvm
+print(wvm.__version__)
+study = wvm.simulate(seed=2, predictors=6, causes=2, degree=3, rows=200, environments=12)
+frame = study.X.assign(y=study.y, site=study.environments)
+graph = wvm.find_graph(frame, "site", target=["y", "x1"], correction="fdr", progress=False)
+result = graph["y"]
+print(list(graph), graph.errors, list(graph.edges)[:8], list(graph.table)[:16], len(graph))
+print(sorted(result.causes), sorted(result.stable), result.one_of, result.rogue, result.misfit)
+graph.write_report("graph.html")
+selector = wvm.WVMSelector(keep="stable", tolerance=1, outcome="continuous", rogue="keep")
+print(selector.fit(study.X, study.y, environments=study.environments).get_support())
+"""
 OFF = {"shortlist": False, "rogue": "keep"}
 
 
 @pytest.fixture(scope="module", params=RELEASES)
-def release(request, tmp_path_factory):
-    archive = subprocess.run(["git", "archive", request.param], cwd=ROOT, capture_output=True)
+def commit(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def release(commit, tmp_path_factory):
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
     if archive.returncode:
-        pytest.skip(f"the history does not hold {request.param}")
+        pytest.skip(f"the history does not hold {commit}")
     folder = tmp_path_factory.mktemp("release")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
     return folder
+
+
+def printed_by_script(code, folder):
+    environment = os.environ | {"PYTHONPATH": str(code)}
+    command = [sys.executable, "script.py"]
+    return subprocess.check_output(command, cwd=folder, env=environment).splitlines()
 
 
 def table_from(folder, settings):
@@ -55,35 +81,33 @@ def table_from(folder, settings):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("then", "now"),
+    "settings",
     [
-        ({"threshold": "bootstrap", "starts": 1}, {}),
-        ({"threshold": "asymptotic", "correction": "holm"}, {}),
-        ({"threshold": "bootstrap", "model": "spline"}, {}),
-        ({"combine": True, "intervals": True}, OFF),
+        {"threshold": "bootstrap", "starts": 1},
+        {"threshold": "asymptotic", "correction": "holm"},
+        {"threshold": "bootstrap", "model": "spline"},
+        {"combine": True, "intervals": True, **OFF},
     ],
 )
-def test_without_the_shortlist_every_number_is_the_releases(release, then, now):
-    earlier, today = table_from(release, then), table_from(ROOT, then | now)
-    assert "route" in today and "route" not in earlier  # so each ran its own code
+def test_without_the_shortlist_every_number_is_the_releases(commit, release, settings):
+    # The first release had neither the shortlist nor the settings that turn it off.
+    known = {name: settings[name] for name in settings if commit != "67fc6fe" or name not in OFF}
+    earlier, today = table_from(release, known), table_from(ROOT, settings)
+    assert (earlier.pop("version")[0], today.version[0]) == (RELEASES[commit], wvm.__version__)
     pd.testing.assert_frame_equal(today[earlier.columns], earlier)
 
 
 @pytest.mark.slow
 def test_a_script_for_the_release_runs_unchanged(release, tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
-    then, now = (
-        subprocess.check_output(
-            [sys.executable, "script.py"], cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(code)}
-        ).splitlines()
-        for code in (release, ROOT)
-    )
+    then, now = printed_by_script(release, tmp_path), printed_by_script(ROOT, tmp_path)
     assert then[0] != now[0] and then[1:] == now[1:]
 
 
 @pytest.mark.slow
-def test_a_releases_config_and_results_folder_are_taken_up(release, tmp_path):
-    """Four environments that only shift: the release finds nothing, and today's code does."""
+def test_a_releases_config_and_results_folder_are_taken_up(commit, release, tmp_path):
+    """Four environments that only shift: the first release finds nothing, and later code does."""
+    version = RELEASES[commit]
     study = small(3, changes=["shift"])
     study.X.assign(y=study.y, site=study.environments).to_csv(data := tmp_path / "d.csv")
     config, out = tmp_path / "wvm.yaml", tmp_path / "out"
@@ -93,14 +117,50 @@ def test_a_releases_config_and_results_folder_are_taken_up(release, tmp_path):
     config.write_text(re.sub(r"^# (\w+:)", r"\1", config.read_text(), flags=re.M))
     assert run_wvm(release, "run", "--configfile", config).returncode == 0
     earlier = {name: (out / name).read_bytes() for name in ("causes.tsv", "report.html")}
-    assert b"route" not in earlier["causes.tsv"]
+    assert json.loads((out / "summary.json").read_text())["versions"]["wvm"] == version
 
     done = run_wvm(tmp_path, "run", "--configfile", config)
     assert done.returncode == 0 and done.stderr.startswith("Note:"), done.stderr
-    assert "findings differ from those of wvm 0.1.0" in done.stderr and "Newly" in done.stderr
-    assert (out / "causes.0.1.0.tsv").read_bytes() == earlier["causes.tsv"]
-    assert (out / "report.0.1.0.html").read_bytes() == earlier["report.html"]
+    if commit == "67fc6fe":
+        assert "findings differ from those of wvm 0.1.0" in done.stderr and "Newly" in done.stderr
+    else:
+        assert f"the causes are the same as those of wvm {version}" in done.stderr
+    assert (out / f"causes.{version}.tsv").read_bytes() == earlier["causes.tsv"]
+    assert (out / f"report.{version}.html").read_bytes() == earlier["report.html"]
     assert_same_table(out, wvm.find_causes(study.X, study.y, study.environments).table)
-    assert "0.1.0" not in run_wvm(tmp_path, "run", "--configfile", config).stderr
+    assert version not in run_wvm(tmp_path, "run", "--configfile", config).stderr
     assert run_snakemake(tmp_path, "--configfile", config).returncode == 0
-    assert (out / "causes.0.1.0.tsv").read_bytes() == earlier["causes.tsv"]
+    assert (out / f"causes.{version}.tsv").read_bytes() == earlier["causes.tsv"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("commit", ["ce754f1"], indirect=True)
+def test_a_script_for_the_graph_runs_unchanged(release, tmp_path):
+    (tmp_path / "script.py").write_text(GRAPH_SCRIPT)
+    then, now = printed_by_script(release, tmp_path), printed_by_script(ROOT, tmp_path)
+    assert then[0] != now[0] and then[1:] == now[1:]
+
+
+@pytest.mark.slow
+def test_every_released_setting_and_rule_is_still_known(release):
+    def settings(folder):
+        text = (folder / "config.yaml").read_text()
+        return set(re.findall(r"^(?:# )?([a-z_]+):(?: \S+)*$", text, re.M))
+
+    def rules(folder):
+        text = "".join(path.read_text() for path in (folder / "workflow").glob("*.smk"))
+        return set(re.findall(r"^(?:rule|checkpoint) (\w+):", text, re.M))
+
+    assert "alpha" in settings(release) and settings(release) <= settings(ROOT)
+    assert "lasso" in rules(release)
+    assert {RENAMED.get(rule, rule) for rule in rules(release)} <= rules(ROOT)
+
+
+def test_a_profile_that_names_an_earlier_rule_still_applies(tmp_path):
+    study_frame().to_csv(tmp_path / "study.csv", index=False)
+    (tmp_path / "profile").mkdir()
+    (tmp_path / "profile/config.yaml").write_text("set-resources:\n  lasso:\n    mem_mb: 4321\n")
+    config = ["--config", "data=study.csv", "target=y", "environment=site"]
+    done = run_snakemake(tmp_path, "--profile", "profile", "--until", "preselect", *config)
+    assert done.returncode == 0 and "stopped before the findings" in done.stderr, done.stderr
+    assert re.search(r"rule selection:\n(    .*\n)*?    resources:.*mem_mb=4321", done.stderr)

@@ -159,9 +159,7 @@ def test_generalised_fits_agree_with_scikit_learn(family, peer):
     y = rng.random(800) < rate / (1 + rate) if family == "binary" else rng.binomial(99, rate / 99)
     theirs = LogisticRegression(C=1e9) if peer == "Logistic" else PoissonRegressor(alpha=0)
     ours, _ = fit_generalised(np.vstack([np.ones(800), x])[None], 1.0 * y, outcome_named(family))
-    np.testing.assert_allclose(
-        ours[0, 1:], theirs.fit(x.T, y).coef_.ravel(), atol=5e-3
-    )
+    np.testing.assert_allclose(ours[0, 1:], theirs.fit(x.T, y).coef_.ravel(), atol=5e-3)
 
 
 def test_adjusting_equals_least_squares_on_indicators():

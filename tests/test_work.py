@@ -26,8 +26,7 @@ def test_the_short_cuts_name_what_the_whole_work_does(family):
         begun = prepare(study, {"resamples": 30})
         fitter, some = begun.fitter, begun.fits()
         short, whole = (
-            decide(fitter, fits, Opinion(), Opinion())
-            for fits in (some, everything(fitter))
+            decide(fitter, fits, Opinion(), Opinion()) for fits in (some, everything(fitter))
         )
         assert any(fit.bound for fit in some.restricted)
         for status in ("cause", "suspect"):

@@ -5,6 +5,8 @@ from importlib import import_module
 from wvm.core.arrays import Floats
 from wvm.outcomes._protocol import Outcome
 
+__all__ = ["OUTCOMES", "Outcome", "outcome_named", "outcome_of"]
+
 # `outcome: auto` takes the first of these that claims the target, or else the very first.
 OUTCOMES = ("continuous", "binary", "count")
 

@@ -52,4 +52,4 @@ class StudyResult:
 
     def edges(self) -> list[tuple[str, CandidateResult]]:
         """Each cause found, with its target."""
-        return [(f.target, row) for f in self.result for row in f.rows if row.status == "cause"]
+        return [(f.target, row) for f in self.targets for row in f.rows if row.status == "cause"]

@@ -18,7 +18,7 @@ def study_result(job: Job) -> StudyResult:
         settings=replace(job.settings, out=str(Path(job.extra["out"]).resolve())),
         schema=job.schema,
         roles=job.roles,
-        result=sorted(result(job), key=lambda one: job.schema.positions[one.target]),
+        targets=sorted(target_results(job), key=lambda one: job.schema.positions[one.target]),
         inputs=read_json(job.input["checksums"]) if job.settings.data else {},
         true_causes=read_json(job.input["truth"]) if "truth" in job.input else None,
     )

@@ -48,6 +48,7 @@ STAGES = {
         (
             "core/**/*.py",
             "models/*.py",
+            "outcomes/*.py",
             "stages/**/*.py",
             "pipeline/file_cache.py",
             "pipeline/job.py",

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-_RENAMED = {
+RENAMED = {
     "lasso": "selection",
     "preselect": "selection_sizes",
     "screen": "draws_needed",
@@ -36,7 +36,7 @@ def honour_earlier_names(workflow: Any, as_module: bool) -> None:
 
 def _todays(rule: str, as_module: bool) -> str:
     """Return a rule's name today. A module's rules may have a prefix, as in wvm_lasso."""
-    for earlier, today in _RENAMED.items():
+    for earlier, today in RENAMED.items():
         if rule == earlier or (as_module and rule.endswith(earlier)):
             return rule.removesuffix(earlier) + today
     return rule

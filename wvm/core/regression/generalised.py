@@ -66,7 +66,7 @@ def fit_generalised(
     coefficients = np.zeros((models, width))
     coefficients[:, 0] = likelihood.intercept(float(target.mean()))
     predictor = (coefficients[:, None] @ features)[:, 0]
-    excess = np.zeros((models, 1))
+    excess: Floats = np.zeros((models, 1))
     ridge = _RIDGE * np.diag(np.arange(width) > 0)
     moving = np.ones(models, bool)
     for _ in range(_MOST_STEPS):

@@ -52,7 +52,7 @@ class Case:
 
 @dataclass(frozen=True)
 class Doubt:
-    """A finding is only a suspect if it is one of these candidates, or only these routes found it."""
+    """A finding is a suspect if it is one of these candidates, or only these routes found it."""
 
     routes: frozenset[RouteName] = frozenset()
     candidates: frozenset[int] = frozenset()

@@ -120,7 +120,7 @@ def _within_groups(inspection: Inspection, scores: list[Floats]) -> Detection | 
 
 
 def _in_sequence(inspection: Inspection, scores: list[Floats]) -> Detection | None:
-    """Return the correlation of each residual with the one before it in the file, if it is clear."""
+    """Return each residual's correlation with the one before it in the file, if it is clear."""
     shortlist = inspection.selection.shortlist
     # In a table that is in order of site, an effect of the target brings runs of its own, and so
     # do the causes that an empty shortlist leaves in the residuals.

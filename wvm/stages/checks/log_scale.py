@@ -39,7 +39,9 @@ class LogScale(Check):
         return Detection(columns=skewed, candidates=_needless_on_log_scale(inspection, skewed))
 
     def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
-        return Doubt(candidates=frozenset(case.detection.candidates)) if case.detection else NO_DOUBT
+        return (
+            Doubt(candidates=frozenset(case.detection.candidates)) if case.detection else NO_DOUBT
+        )
 
     def caveats(self, case: Case) -> Iterator[Caveat]:
         if case.detection:
@@ -62,7 +64,8 @@ class LogScale(Check):
                 "scale",
                 "failure",
                 f"Only suspect: {listed(suspects)}. A model can do without each once the skewed "
-                f"{listed(case.study.table.names(case.detection.columns))} is taken as a logarithm.",
+                f"{listed(case.study.table.names(case.detection.columns))} "
+                "is taken as a logarithm.",
                 "Decide which scale is right, and name the logarithms in 'log'.",
                 place="above",
             )
@@ -82,7 +85,7 @@ def _logarithm(values: Floats) -> Floats:
 
 
 def _needless_on_log_scale(inspection: Inspection, skewed: tuple[int, ...]) -> tuple[int, ...]:
-    """Return the candidates that an accepted subset lacks once the skewed columns are logarithms."""
+    """Return the candidates that an accepted subset lacks once the skewed columns are logged."""
     selection, model = inspection.selection, model_named(inspection.settings.model)
     if selection.shortlist is None or not model.LINEAR:
         return ()

@@ -63,7 +63,7 @@ def code_remedy(column: Column) -> str:
 
 
 def _bears_on_target(inspection: Inspection, position: int) -> bool:
-    """Return whether a column has codes on the target's rows, and elsewhere goes with the target."""
+    """Return whether a column has codes on the rows used, and elsewhere goes with the target."""
     study = inspection.study
     column = study.table.schema.columns[position]
     values = study.table.values[position][inspection.rows]

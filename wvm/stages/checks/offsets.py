@@ -50,7 +50,9 @@ class Offsets(Check):
         return Detection(candidates=found) if found else None
 
     def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
-        return Doubt(candidates=frozenset(case.detection.candidates)) if case.detection else NO_DOUBT
+        return (
+            Doubt(candidates=frozenset(case.detection.candidates)) if case.detection else NO_DOUBT
+        )
 
     def caveats_after_fits(
         self, case: Case, fitter: Fitter, fits: Fits, result: TargetResult
@@ -90,7 +92,9 @@ def _behaves_as_effect(search: SubsetSearch, candidate: int) -> bool:
     if fit.offsets <= by_chance or shrinkage <= _LEAST_SHRINKAGE:
         return False
     # The causes and an effect together predict at least as well as the best subset does.
-    if fit.noise > regressions[search.best()].noise or not _misfits_only_in_offsets(search, without):
+    if fit.noise > regressions[search.best()].noise or not _misfits_only_in_offsets(
+        search, without
+    ):
         return False
     seen, expected = _offsets(search, with_it), _offsets(search, without) / shrinkage
     sizes = regressions.moments.sizes

@@ -53,9 +53,7 @@ class Rogue(Check):
             f"'{label}' shifts it by {shift:+.1f} deviations and scales its noise by {spread:.1f}"
             for label, (shift, spread) in selection.rogue.items()
         )
-        text = (
-            f"Set aside as rogue, for seeming to act on '{case.target_name}' directly: {sizes}."
-        )
+        text = f"Set aside as rogue, for seeming to act on '{case.target_name}' directly: {sizes}."
         if POOL in selection.rogue:
             text += (
                 " One of the pooled environments is enough for that: name that one, not the pool."
