@@ -30,7 +30,7 @@ class GeneralisedOutcome(Outcome, Likelihood):
         """Return Rao's score tests. What is adjusted for is a feature of every subset."""
         if design.nuisance and design.nuisance.rank > _MOST_ADJUSTED:
             raise InputError(
-                f"Setting 'adjust_for' makes {design.nuisance.rank:,} terms, and a binary or count "
+                f"Setting 'adjust_for' makes {design.nuisance.rank:,} terms, and a {self.name} "
                 f"target can take {_MOST_ADJUSTED}. Merge batches or, for counts, use 'log'."
             )
         always = design.adjusting_features()
@@ -42,6 +42,6 @@ class GeneralisedOutcome(Outcome, Likelihood):
         intercept = np.ones(len(design.target))
         features = np.array([intercept, *design.adjusting_features(), *shortlisted()])
         coefficients, _ = fit_generalised(features[None], design.observed, self)
-        predictor = coefficients[0] @ features
-        scale = standardise(predictor)
-        return replace(design, target=design.adjust([predictor])[0], target_scale=scale)
+        linear_predictor = coefficients[0] @ features
+        scale = standardise(linear_predictor)
+        return replace(design, target=design.adjust([linear_predictor])[0], target_scale=scale)

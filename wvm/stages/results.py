@@ -46,6 +46,8 @@ class Caveat:
     A `note` is for the report's reader, and counts as a warning only beside a failure.
     """
 
+    # A short name, by which tests and the report can pick a warning out. Any new name will do.
+    # The output gathers those named "data", "rogue" and "model" over several targets.
     kind: str
     severity: Severity
     text: str
@@ -114,7 +116,7 @@ class TargetResult:
     outcome: str = "continuous"
     in_screen: bool = False
     rogue: tuple[str, ...] = ()
-    check: ModelCheck | None = None
+    model_check: ModelCheck | None = None
     nearness: Nearness | None = None  # only with the shortlist
     opinions: Opinions = field(default_factory=Opinions)
     profiles: dict[str, ResidualProfiles] = field(default_factory=dict)  # for each finding
@@ -140,7 +142,7 @@ class TargetResult:
 
     @property
     def model_p_value(self) -> float | None:
-        return self.check.p_value if self.check else None
+        return self.model_check.p_value if self.model_check else None
 
     @property
     def misfit(self) -> float | None:

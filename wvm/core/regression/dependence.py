@@ -55,6 +55,7 @@ def within_groups(scores: Floats, labels: Floats) -> Likeness:
     precisions = 1 / (1 / sizes[1:] + 1 / sizes[:-1])
     ratio = float(np.mean(np.diff(means) ** 2 * precisions)) / within
     # This is the variance between labels, as a multiple of that within them.
+    # A step between two labels holds the variance between labels twice.
     between = max(ratio - 1, 0.0) / (2 * precisions.mean())
     # Neighbouring steps share a mean, which leaves two thirds of their freedom.
     return Likeness(float(fdtrc(len(precisions) * 2 / 3, freedom, ratio)), between / (1 + between))

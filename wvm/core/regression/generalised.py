@@ -33,7 +33,7 @@ class Likelihood(Protocol):
     """The law of a target, given its linear predictor."""
 
     free_dispersion: bool
-    """Whether the target may vary more than its mean implies, as counts may."""
+    """Whether the scores' variance is estimated, as for counts, and not taken from the weights."""
 
     def intercept(self, average: float) -> float:
         """Return the linear predictor at which the target's mean is `average`."""
@@ -41,10 +41,17 @@ class Likelihood(Protocol):
     def row_terms(
         self, target: Floats, exponentials: Floats, excess: Floats, moving: Flags
     ) -> RowTerms:
-        """Return the terms at exp(linear predictor), updating `excess` for the `moving` models."""
+        """Return the rows' terms, given the exponentials of their linear predictors.
+
+        A law with a parameter besides its mean keeps that in `excess`, and updates it for the
+        models that are still `moving`. Any other law passes `excess` on, and ignores `moving`.
+        """
 
     def log_likelihoods(self, target: Floats, terms: RowTerms) -> Floats:
-        """Return each row's log likelihood, as (models, rows)."""
+        """Return each row's log likelihood, as (models, rows).
+
+        Subsets are compared by it as it stands, so a quasi-likelihood must be scaled already.
+        """
 
 
 def fit_generalised(
@@ -65,12 +72,12 @@ def fit_generalised(
     models, width, _ = features.shape
     coefficients = np.zeros((models, width))
     coefficients[:, 0] = likelihood.intercept(float(target.mean()))
-    predictor = (coefficients[:, None] @ features)[:, 0]
+    linear_predictor = (coefficients[:, None] @ features)[:, 0]
     excess: Floats = np.zeros((models, 1))
     ridge = _RIDGE * np.diag(np.arange(width) > 0)
     moving = np.ones(models, bool)
     for _ in range(_MOST_STEPS):
-        exponentials = np.exp(np.clip(predictor, -_LARGEST_PREDICTOR, _LARGEST_PREDICTOR))
+        exponentials = np.exp(np.clip(linear_predictor, -_LARGEST_PREDICTOR, _LARGEST_PREDICTOR))
         terms = likelihood.row_terms(target, exponentials, excess, moving)
         excess = terms.excess
         if not moving.any():
@@ -83,6 +90,6 @@ def fit_generalised(
         # A fit that has settled stays put, so that it does not depend on the others in its batch.
         taken = np.where(moving, 1 / np.maximum(length / _LONGEST_STEP, 1), 0.0)[:, None]
         coefficients += taken * step
-        predictor += taken * change
+        linear_predictor += taken * change
         moving &= length > _SETTLED
     return coefficients, terms

@@ -28,6 +28,8 @@ from wvm.core.subsets.regressions import (
 # Each environment borrows the information of so many average rows. Without that, one event
 # where none was expected would outweigh everything else.
 _BORROWED_ROWS = 1.0
+# A dispersion near 0 would inflate C without bound. This floor only makes the test more cautious.
+_LEAST_DISPERSION = 0.1
 
 
 class ScoreRegressions(Regressions):
@@ -116,7 +118,7 @@ class ScoreRegressions(Regressions):
             squares = np.add.reduceat(pearson**2, [0, *self._ends], axis=1).T - rao
             left = np.maximum(self.moments.sizes[:, None] - ranks, 1)
             dispersion = np.maximum(squares / left, squares.sum(axis=0) / left.sum(axis=0))
-            dispersion = np.maximum(dispersion, 0.1)
+            dispersion = np.maximum(dispersion, _LEAST_DISPERSION)
         clusters = self._clusters
         if clusters:
             parts = np.split(terms.scores, self._ends, axis=1)

@@ -71,58 +71,59 @@ def _is_gross_among_few(selection: Selection) -> bool:
 
 def _gravest(selection: Selection, result: TargetResult) -> Caveat | None:
     """Return at most one warning. Real mechanisms are never exact, so a near miss alone is none."""
-    check, nearness = result.check, result.nearness
-    assert check is not None
+    model_check, nearness = result.model_check, result.nearness
+    assert model_check is not None
     nearly_invariant = nearness is not None and nearness.accepted
-    misfit = f" The best subset's misfit is {nearness.misfit:.1%}." if nearness else ""
+    on_misfit = f" The best subset's misfit is {nearness.misfit:.1%}." if nearness else ""
     differ = (
-        f"(p = {check.p_value:.2g}): even with every tested predictor, the residuals differ "
-        f"between environments, most in {listed(check.disagreeing)}.{misfit}"
+        f"(p = {model_check.p_value:.2g}): even with every tested predictor, the residuals differ "
+        f"between environments, most in {listed(model_check.disagreeing)}.{on_misfit}"
     )
     unsafe = "If the model is wrong, the guarantee against false causes does not hold."
 
-    if check.state == "fails" and (not nearly_invariant or _is_gross_among_few(selection)):
+    if model_check.state == "fails" and (not nearly_invariant or _is_gross_among_few(selection)):
         return Caveat("model", "failure", f"The model check failed {differ}", unsafe, "above")
     if _is_gross_among_few(selection):
         return Caveat(
             "misfit",
             "failure",
-            f"No subset of the predictors fits every environment well.{misfit} With under "
+            f"No subset of the predictors fits every environment well.{on_misfit} With under "
             f"{ENOUGH_ENVIRONMENTS} environments that can hide an intervention on the "
             "target, so findings are only suspect.",
             "Name any environment that acts on the target in 'intervened', or add environments.",
             "above",
         )
     if nearly_invariant:
-        return _only_nearly(selection, result, check, misfit)
-    if check.state == "doubtful":
+        return _only_nearly(selection, result, model_check, on_misfit)
+    if model_check.state == "doubtful":
         return Caveat("model", "warning", f"The model check is in doubt {differ}", unsafe, "above")
     if nearness and not selection.screen:
         text = "No subset of the predictors is nearly invariant, so the shortlist finds nothing."
-        return Caveat("subsets", "warning", f"{text}{misfit} {_WHAT_DOES_THAT}")
+        return Caveat("subsets", "warning", f"{text}{on_misfit} {_WHAT_DOES_THAT}")
     return None
 
 
 def _only_nearly(
-    selection: Selection, result: TargetResult, check: ModelCheck, misfit: str
+    selection: Selection, result: TargetResult, model_check: ModelCheck, on_misfit: str
 ) -> Caveat | None:
     """Return any warning for a target that has a nearly invariant subset."""
+    # A `route` of "full" says that no other route found it.
     suspects = [r.predictor for r in result.rows if r.status == "suspect" and r.route == "full"]
-    if check.state == "fails" and suspects:
+    if model_check.state == "fails" and suspects:
         return Caveat(
             "inexact",
             "warning",
             f"Only the full route finds {listed(suspects)}. It needs an exactly invariant "
-            f"fit, and there is none (p = {check.p_value:.2g}).",
+            f"fit, and there is none (p = {model_check.p_value:.2g}).",
             "Publish no suspect as a cause.",
         )
-    inexact = check.state == "fails" or result.opinions.icp_rejects
+    inexact = model_check.state == "fails" or result.opinions.icp_rejects
     if inexact and len(selection.environments) < ENOUGH_ENVIRONMENTS:
         return Caveat(
             "inexact",
             "warning",
-            f"The mechanism is only nearly invariant.{misfit} With so few environments, that can "
-            "also be an intervention on the target which one of its effects hides.",
+            f"The mechanism is only nearly invariant.{on_misfit} With so few environments, that "
+            "can also be an intervention on the target which one of its effects hides.",
             "Name any environment that acts on the target in 'intervened'.",
         )
     return None

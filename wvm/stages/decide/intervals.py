@@ -61,7 +61,7 @@ def _is_invariant(
 ) -> bool:
     """Return whether the route's usual test accepts, at the whole of alpha, on another target."""
     settings, route = fitter.settings, ROUTES[test.route]
-    problem = fitting.MultiStart(space, target, [hint], fitter.stream("starts", test))
+    problem = fitting.MultiStart(space, target, [hint], fitter.random_stream("starts", test))
     fit = fitting.fit(fitter.distance, problem, max(settings.starts, 2))
     residuals = partial(subtract_fit, target, fitter.features(test), fit.coefficients)
 

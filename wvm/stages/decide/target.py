@@ -43,7 +43,7 @@ def decide(
         outcome=selection.outcome_name,
         in_screen=selection.screen is not None,
         rogue=tuple(selection.rogue),
-        check=model_check,
+        model_check=model_check,
         nearness=_nearness(selection),
         opinions=opinions,
         profiles=profiles,

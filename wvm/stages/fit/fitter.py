@@ -103,6 +103,7 @@ class Fitter:
             if candidate not in test.without
             for predictor in self.selection.candidates[candidate].predictors
         }
+        # A column's owner and a candidate's predictors are all positions in `Selection.predictors`.
         return [column for column, owner in enumerate(self.observed.owners) if owner in kept]
 
     def features(self, test: Test) -> list[Floats]:
@@ -140,15 +141,17 @@ class Fitter:
         space, target = self.space(SHORTLISTED), self.design.target
         return target - space.residuals(target, space.project(target))
 
-    def stream(self, purpose: str, test: Test, draw: int = 0) -> np.random.Generator:
+    def random_stream(self, purpose: str, test: Test, draw: int = 0) -> np.random.Generator:
         """Return the random stream of one piece of work, which no other piece shares."""
         # The full route's streams bear no route's name, so that its numbers stay as released.
         named = purpose if test.route == "full" else f"{test.route} {purpose}"
         position = [candidate + 1 for candidate in test.without] or [0]
         return random_stream(self.settings.seed, named, *position, draw)
 
-    def streams(self, purpose: str, test: Test, draws: range) -> Iterator[np.random.Generator]:
-        return (self.stream(purpose, test, draw) for draw in draws)
+    def random_streams(
+        self, purpose: str, test: Test, draws: range
+    ) -> Iterator[np.random.Generator]:
+        return (self.random_stream(purpose, test, draw) for draw in draws)
 
     def fit_all(self) -> Baselines:
         """Return each route's fit with all of its candidates."""
@@ -203,7 +206,7 @@ class Fitter:
 
     def bootstrap(self, draws: range) -> list[float]:
         """Return the unrestricted minimum on each of these resamples of the rows."""
-        streams = self.streams("bootstrap", UNRESTRICTED, draws)
+        streams = self.random_streams("bootstrap", UNRESTRICTED, draws)
         space = self.space(UNRESTRICTED)
         return bootstrap_minima(space, self.resampler, self.design.target, streams)
 
@@ -214,12 +217,12 @@ class Fitter:
 
     def null_minima(self, test: Test, space: Space, residuals: Floats, draws: range) -> list[float]:
         """Return the minima in the route's null world for any residuals, as an interval needs."""
-        streams = self.streams("null", test, draws)
+        streams = self.random_streams("null", test, draws)
         return ROUTES[test.route].null_draws(space, self.resampler, residuals, streams)
 
     def model_draws(self, polished: Fit, draws: range) -> list[float]:
         """Return the unrestricted minimum on each draw from a world where it is invariant."""
-        streams = self.streams("null", UNRESTRICTED, draws)
+        streams = self.random_streams("null", UNRESTRICTED, draws)
         residuals = self.residuals(UNRESTRICTED, polished)
         return pooled_minima(self.space(UNRESTRICTED), self.resampler, residuals, streams)
 
@@ -232,4 +235,4 @@ class Fitter:
 
     def _multi_start(self, test: Test, target: Floats, hints: list[Floats]) -> MultiStart:
         """Return a minimisation that also starts from the fits whose residuals are the `hints`."""
-        return MultiStart(self.space(test), target, hints, self.stream("starts", test))
+        return MultiStart(self.space(test), target, hints, self.random_stream("starts", test))

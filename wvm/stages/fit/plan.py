@@ -50,14 +50,15 @@ class FitPlan:
         return [fit for fit in fits.values() if fit]
 
     def _known(self, test: Test) -> Fit | None:
-        """Return a test's fit if it is cached, or a bound if that settles the test.
+        """Return a bound if that settles the test, or else the test's fit if it is cached.
 
-        The shortlist's own fit does without every other column, and lies under the floor.
+        The shortlist's own fit is a fit without any candidate outside the shortlist. If it lies
+        under such a test's floor, so does the test's minimum.
         """
         shortlist, fit = self._selection.shortlist, self.baselines().shortlist
         outside = shortlist is not None and test.without[0] not in shortlist.members
         if test.route == "full" and outside and fit and not self._above_floor(test, fit):
-            return Fit(fit.statistic, True, (), bound=True)
+            return Fit(fit.statistic, converged=True, coefficients=(), bound=True)
         return self.cache.recall("fits", f"without/{test.name}", Fit)
 
     def _fit(self, tests: list[Test]) -> list[Fit]:

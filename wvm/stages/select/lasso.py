@@ -69,6 +69,6 @@ def _stand_ins(correlations: Floats, inside: Integers, filled: Floats) -> Flags:
     """
     slopes = np.linalg.pinv(correlations[:, inside], 1e-10, hermitian=True) @ correlations
     spanned = (slopes * correlations).sum(axis=0) > _SPANNED
-    # Gaps that hold the mean weaken a correlation by about the root of the filled shares.
+    # Filling gaps with the mean weakens a correlation, by about the root of the filled shares.
     restored = np.abs(correlations) / np.sqrt(np.outer(filled[inside], filled))
     return spanned | (restored.max(axis=0, initial=0.0) >= NEAR_COPY)
