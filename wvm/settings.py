@@ -138,6 +138,18 @@ class Settings:
         "Environments that act directly on a column (mek=u0126), or auto: read the labels.",
         many=True,
     )
+    randomised: tuple[str, ...] = _setting(
+        (), p.names, "Columns that were assigned at random within each environment.", many=True
+    )
+    controls: tuple[str, ...] = _setting(
+        (),
+        p.names,
+        "The environments that act on nothing, and the arm to compare with. Unset: detected.",
+        many=True,
+    )
+    categories: tuple[str, ...] = _setting(
+        (), p.names, "Columns to read as categories, whatever they hold.", many=True
+    )
     sheet: str | None = _setting(
         None,
         p.text,
@@ -267,6 +279,11 @@ class Settings:
     def asked_outcome(self) -> str:
         detects = threshold_named(self.threshold).cautious
         return "continuous" if self.outcome == "auto" and not detects else self.outcome
+
+    @property
+    def wants_experiments(self) -> bool:
+        """Whether the experiment route runs. The paper's thresholds do without it."""
+        return bool(self.intervened or self.randomised) and threshold_named(self.threshold).cautious
 
     @property
     def needs_finishing(self) -> bool:

@@ -1,12 +1,13 @@
 """Give each column its role and each row its environment."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from wvm.core.arrays import Flags, Floats, Integers
 from wvm.data import environments
+from wvm.data.experiments import Experiments
 from wvm.data.faults import require_filled, require_sound
 from wvm.data.identifiers import groupings, is_categorical, is_identifier
 from wvm.data.interventions import count_warnings, is_screen, read_labels
@@ -36,6 +37,7 @@ class Roles:
     free_offsets: bool  # whether the environments themselves are adjusted for
     groupings: tuple[int, ...]  # columns that may name subjects or batches
     warnings: tuple[str, ...]
+    experiments: Experiments = field(default_factory=Experiments)
 
 
 @dataclass(frozen=True)

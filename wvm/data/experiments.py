@@ -1,0 +1,37 @@
+"""What the user knows about a study's experiments. Environments are given by their codes."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Intervention:
+    """The environments that act on one thing. One that acts on two things is in two of these."""
+
+    source: str  # the column's name, or the name in the label if that is no column
+    column: int | None  # its position in the table
+    environments: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Randomised:
+    """A column that was assigned at random."""
+
+    column: int
+    # The stored value of the arm that the others are compared with. A numeric dose has none.
+    reference: float | None
+
+
+@dataclass(frozen=True)
+class Experiments:
+    """An environment that is in no intervention and is no control is left out of contrasts."""
+
+    interventions: tuple[Intervention, ...] = ()
+    controls: tuple[int, ...] = ()
+    # Each environment's label without its strata: one guide under two conditions has one label.
+    guides: tuple[str, ...] = ()
+    strata: tuple[int, ...] = ()  # the columns in `environment` that hold no perturbations
+    from_labels: bool = False  # whether `intervened: auto` read the interventions
+    randomised: tuple[Randomised, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.interventions or self.randomised)
