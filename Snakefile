@@ -20,4 +20,5 @@ rule all:
     input:
         rules.report.output,
         rules.publish.output,
+        rules.effects.output if SETTINGS.wants_experiments else [],
         graph_files,

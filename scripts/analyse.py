@@ -1,20 +1,25 @@
 """Some targets' results. Whatever is not in the cache yet is computed."""
 
 from dataclasses import replace
-from functools import partial
 
 from wvm.pipeline.job import Job
-from wvm.pipeline.store import read_json
-from wvm.stages import all_targets, one_target
+from wvm.pipeline.store import map_array, read_json
+from wvm.stages.all_targets import attempt
+from wvm.stages.experiments.measurement import Measurement
+from wvm.stages.one_target import FIRST_PASS, Pass
 
 
 def main(job: Job) -> None:
-    conclude = one_target.result_of
-    if "level" in job.input:  # the second pass
-        conclude = partial(one_target.final_result_of, level=read_json(job.input["level"]))
-    results, settings = [], replace(job.settings, intervals="intervals" in job.extra)
+    this_pass = FIRST_PASS
+    if "level" in job.input:
+        this_pass = Pass(final=True, level=read_json(job.input["level"]))
+    settings = replace(job.settings, intervals="intervals" in job.extra)
+    measurement = None
+    if job.roles.experiments:
+        measurement = Measurement(job.study(), list(map(map_array, job.input["contrasts"])))
+    results = []
     for number in job.span:
         job.announce(number)
         target, cache = job.roles.targets[number], job.cache(number)
-        results.append(all_targets.attempt(job.study(), target, settings, cache, conclude))
+        results.append(attempt(job.study(), target, settings, cache, measurement, this_pass))
     job.save(results)

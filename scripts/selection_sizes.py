@@ -8,5 +8,7 @@ from wvm.stages.decide.common_level import require_any
 
 def main(job: Job) -> None:
     sizes = [read_json(path, TargetSize) for path in job.input["sizes"]]
-    require_any([size.error for size in sizes])
+    # The experiment route can analyse a target that has no selection.
+    if not job.roles.experiments:
+        require_any([size.error for size in sizes])
     job.save(sizes)

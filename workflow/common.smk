@@ -10,6 +10,7 @@ COMMAND = f"{LAUNCH} <<< {{params.job:q}} > {{log:q}} 2>&1"
 
 wildcard_constraints:
     target=r"\d+",
+    batch=r"\d+",
     first=r"\d+",
     stop=r"\d+",
     members=r"[0-9+]+",

@@ -5,6 +5,7 @@ rule decide:
     """Compare one target's statistics with their thresholds, and check the model."""
     input:
         **study_files(),
+        contrasts=all_contrasts,
         evidence=evidence,
     output:
         result=RUN.step("findings", "decided/{first}-{stop}.json"),
@@ -23,6 +24,7 @@ rule analyse:
     """Take some targets through every stage, where separate jobs would cost more than their work."""
     input:
         **study_files(),
+        contrasts=all_contrasts,
         products=shared_products,
     output:
         result=RUN.step("findings", "analysed/{first}-{stop}.json"),
@@ -59,6 +61,7 @@ rule correct:
     """Decide again, at the level that holds the false discovery rate."""
     input:
         **study_files(),
+        contrasts=all_contrasts,
         level=rules.common_level.output.result,
     output:
         result=RUN.step("findings", "corrected/{first}-{stop}.json"),
@@ -78,6 +81,7 @@ rule intervals:
     """Invert the test for each cause's coefficient."""
     input:
         **study_files(),
+        contrasts=all_contrasts,
         level=rules.common_level.output.result,
     output:
         result=RUN.step("findings", "intervals/{first}-{stop}.json"),

@@ -76,6 +76,24 @@ rule products:
         COMMAND
 
 
+rule contrasts:
+    """Compare every experiment with its controls, in one batch of columns."""
+    input:
+        **study_files(),
+    output:
+        result=RUN.step("contrasts", "{batch}.npy"),
+    log:
+        RUN.log("contrasts/{batch}"),
+    conda:
+        "../envs/wvm.yaml"
+    resources:
+        **needs_to_contrast(),
+    params:
+        job=RUN.job("contrasts", "contrasts"),
+    shell:
+        COMMAND
+
+
 rule selection:
     """Choose the predictors to test, set rogue environments aside, and find the shortlist."""
     input:
@@ -99,6 +117,7 @@ checkpoint selection_sizes:
     """Count the fits that each selection leaves to do."""
     input:
         sizes=all_sizes,
+        roles=rules.split.output.roles,
     output:
         result=RUN.step("selection", "sizes.json"),
     log:

@@ -7,7 +7,7 @@ report: "report/workflow.rst"
 rule publish:
     """Write the table and the summary."""
     input:
-        unpack(outcome_files),
+        unpack(result_files),
     output:
         causes=report(RUN.result("causes.tsv"), caption="report/causes.rst", category="Findings"),
         summary=RUN.result("summary.json"),
@@ -26,7 +26,7 @@ rule publish:
 rule graph:
     """Write the causes of several targets as a graph."""
     input:
-        unpack(outcome_files),
+        unpack(result_files),
         stamp=rules.publish.output.finding,
     output:
         edges=RUN.result("edges.tsv"),
@@ -42,10 +42,28 @@ rule graph:
         COMMAND
 
 
+rule effects:
+    """Write what each experiment does to each target."""
+    input:
+        unpack(result_files),
+        stamp=rules.publish.output.finding,
+    output:
+        effects=RUN.result("effects.tsv"),
+    log:
+        RUN.log("effects"),
+    localrule: True
+    conda:
+        "../envs/wvm.yaml"
+    params:
+        job=RUN.job("effects", "published", out_folder),
+    shell:
+        COMMAND
+
+
 rule report:
     """Write the page that a person reads."""
     input:
-        unpack(outcome_files),
+        unpack(result_files),
         stamp=rules.publish.output.finding,
     output:
         page=report(RUN.result("report.html"), caption="report/page.rst", category="Findings"),

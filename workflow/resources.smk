@@ -48,5 +48,9 @@ def needs_to_analyse(draws=0):
     return needs(lambda own, extent: resources.to_analyse(SETTINGS, extent, span(own), draws))
 
 
+def needs_to_contrast():
+    return needs(lambda _, extent: resources.to_contrast(extent))
+
+
 def needs_to_share():
     return needs(lambda _, extent: resources.to_share(extent))

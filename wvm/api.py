@@ -1,5 +1,6 @@
 """`find_causes` and its result."""
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -51,15 +52,30 @@ class Result:
         return [self._environments.get(label, label) for label in self._result.rogue]
 
     @property
+    def upstream(self) -> list[Any]:
+        """The sources whose experiments move the target, directly or not, surest first."""
+        return self._labelled(self._result.upstream)
+
+    @cached_property
+    def effects(self) -> pd.DataFrame:
+        """The rows and columns of effects.tsv. It is empty without the experiment route."""
+        table = effects_frame(self._study_result)
+        table["source"] = self._labelled(table["source"])
+        return table
+
+    @property
     def misfit(self) -> float | None:
         """The best subset's coefficient misfit, per row; None without the shortlist."""
         return self._result.misfit
 
     @property
     def model_p_value(self) -> float:
-        """The model check. A small value says that no fit is invariant."""
-        assert self._result.model_p_value is not None
-        return self._result.model_p_value
+        """The model check. A small value says that no fit is invariant.
+
+        It is NaN if only the experiment route ran.
+        """
+        p_value = self._result.model_p_value
+        return math.nan if p_value is None else p_value
 
     @property
     def warnings(self) -> list[str]:
@@ -84,7 +100,7 @@ class Result:
     def _columns(self, stable: bool) -> set[Hashable]:
         """Return the columns of the best guess if `stable`, and otherwise those of the causes."""
         rows = (r for r in self._result.rows if (r.stable if stable else r.status == "cause"))
-        return {self._labels[member] for row in rows for member in row.members}
+        return {self._labels.get(member, member) for row in rows for member in row.members}
 
     def __repr__(self) -> str:
         return wording.summary([self._result], self._study_result.settings)
@@ -101,7 +117,8 @@ def find_causes(X: Any, y: Any, environments: Any = None, **settings: Any) -> Re
     Args:
         X: a data frame, or an array of rows by columns. Text columns are categories.
         y: the target: numbers, or two distinct values.
-        environments: a label of any type for each row. Leave it out to use `split_on`.
+        environments: a label of any type for each row. Leave it out to use `split_on`, or
+            for a trial with `randomised` and no sites.
         **settings: any statistical setting, such as `alpha`, `threshold` or `seed`.
 
     Raises:
@@ -127,6 +144,11 @@ def causes_frame(study_result: StudyResult) -> pd.DataFrame:
     table = pd.DataFrame(tables.cause_records(study_result), columns=tables.CAUSES_COLUMNS)
     numbers = {name: float for name in table if name not in _NOT_NUMBERS}
     return table.astype(numbers | {"stable": bool})
+
+
+def effects_frame(study_result: StudyResult) -> pd.DataFrame:
+    table = pd.DataFrame(tables.effect_records(study_result), columns=tables.EFFECTS_COLUMNS)
+    return table.astype(dict.fromkeys([*tables.EFFECTS_NUMBERS, "untried"], float))
 
 
 def one_thread() -> AbstractContextManager[object]:

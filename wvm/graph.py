@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 from tqdm.auto import tqdm
 
-from wvm.api import Result, analysed, causes_frame
+from wvm.api import Result, analysed, causes_frame, effects_frame
 from wvm.output import tables, wording
 from wvm.output.study_result import StudyResult
 from wvm.reading.arguments import Labels, from_data
@@ -38,6 +38,11 @@ class Graph(Mapping[Any, Result]):
     def table(self) -> pd.DataFrame:
         """The rows and columns of causes.tsv."""
         return self._relabelled(causes_frame(self._study_result), "predictor")
+
+    @cached_property
+    def effects(self) -> pd.DataFrame:
+        """The rows and columns of effects.tsv: one for each experiment and target."""
+        return self._relabelled(effects_frame(self._study_result), "source")
 
     @property
     def errors(self) -> dict[Any, str]:

@@ -18,6 +18,10 @@ def shared_products(wildcards):
     return [rules.products.output.result] if extent().shares else []
 
 
+def all_contrasts(wildcards):
+    return expand(rules.contrasts.output.result, batch=range(extent().batches))
+
+
 def target_files():
     return study_files() | {"selected": rules.selection.output.result}
 

@@ -1,4 +1,4 @@
-def outcome_files(wildcards):
+def result_files(wildcards):
     return {
         "findings": final_findings(wildcards),
         "common_level": [rules.common_level.output.result] if extent().targets > 1 else [],

@@ -27,7 +27,12 @@ class Census:
     warnings: tuple[str, ...]
 
 
-def take_census(study: Study, target: int, settings: Settings, scope: Scope) -> Census:
+class TooFewEnvironmentsError(InputError):
+    """Invariance needs two environments, though an experiment may do without."""
+
+
+def require_usable_target(study: Study, target: int, settings: Settings, used: Flags) -> None:
+    """Raise an InputError if no route could analyse the target on these rows."""
     column = study.table.schema.columns[target]
     require_sound(study.table, target)
     if settings.missing == "error":
@@ -39,7 +44,17 @@ def take_census(study: Study, target: int, settings: Settings, scope: Scope) -> 
             "If a value means not measured, list it in 'missing_values'. If these are the "
             "labels of a scale, store its numbers without them."
         )
+    values = study.table.values[target][used]
+    if len(values) and values.min() == values.max():
+        raise InputError(f"The target '{column.name}' is constant. Choose a column that varies.")
+    if len(values) and not 1e-100 < np.ptp(values) < 1e100:
+        raise InputError(f"The target '{column.name}' is too large or small to square. Rescale it.")
+
+
+def take_census(study: Study, target: int, settings: Settings, scope: Scope) -> Census:
+    column = study.table.schema.columns[target]
     own = narrow(study, target, scope)
+    require_usable_target(study, target, settings, own.complete)
     labels = own.roles.environments
 
     def count(rows: Flags, among: Study = own) -> dict[str, int]:
@@ -52,12 +67,8 @@ def take_census(study: Study, target: int, settings: Settings, scope: Scope) -> 
     pooled = list(count(own.complete & (own.codes != study.codes), study))
     reasons = _reasons(study, target, scope, lost)
     if len(used) < 2:
-        raise InputError(_too_few(column.name, used, pooled, int(lost.sum()), reasons, settings))
-    values = study.table.values[target][own.complete]
-    if values.min() == values.max():
-        raise InputError(f"The target '{column.name}' is constant. Choose a column that varies.")
-    if not 1e-100 < np.ptp(values) < 1e100:
-        raise InputError(f"The target '{column.name}' is too large or small to square. Rescale it.")
+        text = _too_few(column.name, used, pooled, int(lost.sum()), reasons, settings)
+        raise TooFewEnvironmentsError(text)
 
     warnings = []
     if pooled:

@@ -1,5 +1,7 @@
 """One target's rows as arrays. Each function takes the study as `scope.narrow` gives it."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
@@ -49,17 +51,27 @@ def _in_order_of_appearance(labels: Floats | Integers) -> Integers:
 
 def nuisance_of(study: Study, rows: Integers) -> Nuisance | None:
     """Return the terms of `adjust_for` on these rows, or None if there are none."""
-    roles = study.roles
-    factors = [_in_order_of_appearance(study.origins[rows])] if roles.free_offsets else []
-    numbers = []
-    for column, as_categories in roles.adjusted.items():
+    factors, numbers = adjusting_terms(study, rows)
+    if study.roles.free_offsets:
+        factors.insert(0, _in_order_of_appearance(study.origins[rows]))
+    return Nuisance(factors, numbers) if factors or numbers else None
+
+
+def adjusting_terms(
+    study: Study, rows: Integers, skipped: Collection[int] = ()
+) -> tuple[list[Integers], list[Floats]]:
+    """Return the columns in `adjust_for`: the categories as codes, and the rest standardised."""
+    factors, numbers = [], []
+    for column, as_categories in study.roles.adjusted.items():
+        if column in skipped:
+            continue
         values = np.array(study.table.values[column].take(rows))
         if as_categories:
             factors.append(_in_order_of_appearance(values))
         else:
             standardise(values)
             numbers.append(values)
-    return Nuisance(factors, numbers) if factors or numbers else None
+    return factors, numbers
 
 
 def _clusters(study: Study, rows: Integers) -> Integers | None:

@@ -37,5 +37,6 @@ def _entry(result: TargetResult) -> dict[str, object]:
         "one_of": result.one_of,
         "rogue": result.rogue,
         "misfit": result.misfit,
+        "upstream": result.upstream,
     }
     return entry | {"error": result.error} if result.error else entry

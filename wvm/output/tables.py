@@ -1,8 +1,8 @@
-"""causes.tsv and edges.tsv."""
+"""causes.tsv, edges.tsv and effects.tsv."""
 
 import csv
 from collections.abc import Iterable, Iterator
-from dataclasses import fields
+from dataclasses import astuple, fields
 from pathlib import Path
 
 from wvm.atomic import atomic_write
@@ -15,6 +15,9 @@ _FIELDS = [
 CAUSES_COLUMNS = ["target", *_FIELDS]
 _EDGE_FIELDS = ["p_value", "found_by", "coefficient", "low", "high", "log_effect"]
 EDGES_COLUMNS = ["source", "target", *_EDGE_FIELDS]
+EFFECTS_TEXT = ["source", "arm", "target", "status"]
+EFFECTS_NUMBERS = ["effect", "low", "high", "p_value"]
+EFFECTS_COLUMNS = [*EFFECTS_TEXT, *EFFECTS_NUMBERS, "through", "untried"]
 
 
 def cause_records(study_result: StudyResult) -> Iterator[list[object]]:
@@ -34,6 +37,19 @@ def edge_records(study_result: StudyResult) -> Iterator[list[object]]:
 
 def write_edges(study_result: StudyResult, path: Path) -> None:
     _write(path, EDGES_COLUMNS, edge_records(study_result))
+
+
+def effect_records(study_result: StudyResult) -> Iterator[list[object]]:
+    for result in study_result.targets:
+        for effect in result.effects:
+            estimate = astuple(effect.estimate) if effect.estimate else (None, None, None)
+            untried = None if effect.status == "undecided" else len(effect.untried)
+            named = [effect.source, effect.arm, result.target, effect.status]
+            yield [*named, *estimate, effect.p_value, ",".join(effect.through), untried]
+
+
+def write_effects(study_result: StudyResult, path: Path) -> None:
+    _write(path, EFFECTS_COLUMNS, effect_records(study_result))
 
 
 def _write(path: Path, header: list[str], records: Iterable[list[object]]) -> None:

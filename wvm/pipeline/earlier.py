@@ -11,7 +11,7 @@ from wvm import __version__
 from wvm.errors import listed
 from wvm.pipeline.store import DamagedFileError, read_json
 
-RESULTS = ("causes.tsv", "report.html", "edges.tsv", "graph.graphml", "summary.json")
+RESULTS = ("causes.tsv", "report.html", "edges.tsv", "effects.tsv", "graph.graphml", "summary.json")
 
 
 def keep(out: Path) -> str:

@@ -29,8 +29,8 @@ class Stage:
 _ROLES = ("target", "split_on", "split_at", "predictors", "exclude", "always_test", "blocks")
 _SHAPE = ("layer", "header", "samples", "names_from", "values_from")
 # Of an AnnData file, only the genes that these name are read.
-_GENES = (*_ROLES, "adjust_for", "intervened", "outcome")
-_CELLS = ("subject", "log", "missing_values")
+_GENES = (*_ROLES, "adjust_for", "intervened", "randomised", "controls", "outcome")
+_CELLS = ("subject", "log", "missing_values", "categories")
 STAGES = {
     "data": Stage(
         None,
@@ -39,9 +39,10 @@ STAGES = {
     ),
     "study": Stage(
         "data",
-        (*_ROLES, "adjust_for", "intervened", "missing"),
-        ("stages/select/products.py", "pipeline/packing.py"),
+        (*_ROLES, "adjust_for", "intervened", "randomised", "controls", "missing"),
+        ("stages/select/products.py", "stages/experiments/batches.py", "pipeline/packing.py"),
     ),
+    "contrasts": Stage("study", (), ("core/**/*.py", "stages/experiments/*.py")),
     "selection": Stage(
         "study",
         ("preselect", "model", "outcome", "shortlist", "rogue", "tolerance"),
@@ -104,6 +105,8 @@ class Layout:
         own = STAGES[stage].settings
         if stage == "data" and self._reads_genes:
             own += _GENES
+        if stage == "study" and (values["intervened"] or values["randomised"]):
+            own += ("threshold",)  # It says whether the experiment route runs.
         return known | {name: values[name] for name in own}
 
     def before(self, stage: str) -> list[str]:

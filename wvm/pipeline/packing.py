@@ -13,6 +13,7 @@ from typing import TypeVar
 
 from wvm.data.study import Study
 from wvm.settings import Settings
+from wvm.stages.experiments.batches import batches_of
 from wvm.stages.select.products import is_worth_sharing
 
 T = TypeVar("T")
@@ -36,13 +37,17 @@ class Extent:
     environments: int
     cells: int
     shares: bool  # whether the targets share their sums of products
+    batches: int = 0  # of columns, in which the experiments are contrasted
+    experiments: int = 0
 
     @classmethod
     def of(cls, study: Study) -> "Extent":
         roles, values = study.roles, study.table.values
         width = sum(len(study.table.schema.columns[c].levels) or 1 for c in roles.candidates)
         count, shares = len(roles.environments), is_worth_sharing(study)
-        return cls(len(roles.targets), width, values.shape[1], count, values.size, shares)
+        experiments = len(roles.experiments.interventions) + len(roles.experiments.randomised)
+        sizes = len(roles.targets), width, values.shape[1], count, values.size
+        return cls(*sizes, shares, len(batches_of(study)), experiments)
 
     def tested(self, settings: Settings) -> int:
         others = self.candidates - (self.targets > 1)

@@ -45,6 +45,13 @@ def to_share(extent: Extent) -> Need:
     return Need(200 + (8 * extent.cells + 24 * products) / 1e6, products * extent.rows * 2e-10)
 
 
+def to_contrast(extent: Extent) -> Need:
+    """Return the need of one batch of columns, of which a dozen copies are held at once."""
+    cells = extent.cells / max(extent.batches, 1)
+    squares = extent.experiments**2
+    return Need(200 + (100 * cells + 60 * squares) / 1e6, 2e-6 * cells + 1e-8 * squares**1.5)
+
+
 def to_analyse(settings: Settings, extent: Extent, targets: int, draws: int = 0) -> Need:
     """Return what a job needs to analyse whole targets, or only to preselect for them.
 
@@ -59,7 +66,8 @@ def to_analyse(settings: Settings, extent: Extent, targets: int, draws: int = 0)
     )
     moments = min(40 * extent.environments * size.terms**2 / 1e6, _MOST_MOMENTS_MB)
     fits = to_fit(size, draws)
-    memory = scan + moments + max(fits.megabytes, to_compare(size).megabytes)
+    contrasts = 100 * extent.experiments * extent.candidates / 1e6
+    memory = scan + moments + contrasts + max(fits.megabytes, to_compare(size).megabytes)
     return Need(memory, targets * (_SLOWDOWN_ALLOWED * extent.seconds(settings) + fits.seconds))
 
 

@@ -1,26 +1,28 @@
 """Take every target of a study through its steps."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
 
 from wvm.data.study import Study
 from wvm.errors import InputError
 from wvm.settings import Settings
-from wvm.stages import one_target
 from wvm.stages.cache import Cache
 from wvm.stages.decide.common_level import common_level
-from wvm.stages.fit.plan import FitPlan
+from wvm.stages.experiments.measurement import Measurement
+from wvm.stages.one_target import FIRST_PASS, Pass, analyse_target
 from wvm.stages.results import TargetResult
-
-Conclude = Callable[[FitPlan], TargetResult]
 
 
 def attempt(
-    study: Study, target: int, settings: Settings, cache: Cache, conclude: Conclude
+    study: Study,
+    target: int,
+    settings: Settings,
+    cache: Cache,
+    measurement: Measurement | None,
+    this_pass: Pass,
 ) -> TargetResult:
     """Return a target's result. If it cannot be analysed, that does not stop the others."""
     try:
-        return conclude(one_target.begin(study, target, settings, cache))
+        return analyse_target(study, target, settings, cache, measurement, this_pass)
     except InputError as error:
         if len(study.roles.targets) == 1:
             raise
@@ -35,12 +37,14 @@ def analyse(
     """Return every target's result, computed in this process. `follow` may show progress."""
     targets = sorted(study.roles.targets)
     caches = {target: Cache() for target in targets}
+    measurement = Measurement(study) if study.roles.experiments else None
 
-    def each(conclude: Conclude) -> list[TargetResult]:
-        return [attempt(study, one, settings, caches[one], conclude) for one in follow(targets)]
+    def each(this_pass: Pass) -> list[TargetResult]:
+        return [
+            attempt(study, target, settings, caches[target], measurement, this_pass)
+            for target in follow(targets)
+        ]
 
-    results = each(one_target.result_of)
+    results = each(FIRST_PASS)
     level = common_level(results, settings)
-    if settings.needs_finishing:
-        return each(partial(one_target.final_result_of, level=level))
-    return results
+    return each(Pass(final=True, level=level)) if settings.needs_finishing else results

@@ -1,20 +1,68 @@
 """All the steps for one target, in the workflow's order: select, fit, decide."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 from wvm.data.study import Study
+from wvm.errors import InputError
 from wvm.settings import Settings
+from wvm.stages import checks
 from wvm.stages.cache import Cache
 from wvm.stages.decide.intervals import add_intervals
-from wvm.stages.decide.opinions import Opinion, icp_opinion, ols_opinion
+from wvm.stages.decide.opinions import Opinion, icp_opinion, ols_opinion, wvm_alpha
 from wvm.stages.decide.target import decide
+from wvm.stages.decide.with_effects import with_effects
+from wvm.stages.experiments.effects import effects_on
+from wvm.stages.experiments.measurement import Measurement
 from wvm.stages.fit.fitter import Fitter
 from wvm.stages.fit.plan import FitPlan
 from wvm.stages.results import TargetResult
+from wvm.stages.routes import EXPERIMENT, share_of_alpha
+from wvm.stages.routes.experiment import has_experiments
 from wvm.stages.select.choose import select
 from wvm.stages.select.selection import Selection
+from wvm.stages.without_invariance import without_invariance
 from wvm.thresholds import threshold_named
+
+
+@dataclass(frozen=True)
+class Pass:
+    """Targets are decided at `alpha` first, and again if `fdr` or `intervals` asks for it."""
+
+    final: bool
+    level: float | None  # the one that `correction: fdr` has set
+
+
+FIRST_PASS = Pass(final=False, level=None)
+
+
+def analyse_target(
+    study: Study,
+    target: int,
+    settings: Settings,
+    cache: Cache,
+    measurement: Measurement | None,
+    this_pass: Pass,
+) -> TargetResult:
+    """Return a target's result by every route that applies to it."""
+    if not has_experiments(study.roles, target):
+        measurement = None
+    try:
+        plan = begin(study, target, settings, cache)
+    except InputError as reason:
+        if measurement is None:
+            raise
+        result = without_invariance(study, target, settings, reason)
+        alpha, share = settings.alpha, 1.0
+    else:
+        result = final_result_of(plan, this_pass.level) if this_pass.final else result_of(plan)
+        if measurement is None:
+            return result
+        alpha = wvm_alpha(settings, icp_of(plan) if settings.combine else Opinion())
+        share = share_of_alpha(EXPERIMENT, plan.fitter.selection)
+    effects = effects_on(measurement, target, settings, alpha, share)
+    result = with_effects(result, effects, this_pass.level or alpha)
+    return checks.with_caveats_about_effects(measurement, target, result)
 
 
 def begin(study: Study, target: int, settings: Settings, cache: Cache) -> FitPlan:

@@ -7,6 +7,7 @@ from wvm.data.census import Census
 from wvm.stages.select.selection import Departure, RouteName
 
 Status = Literal["cause", "suspect", "undecided", "not_tested"]
+EffectStatus = Literal["direct", "upstream", "undecided"]
 Severity = Literal["failure", "warning", "note"]
 ModelState = Literal["passes", "doubtful", "fails"]
 # Where a warning stands. "first" precedes the answer everywhere, and "above" does in the report.
@@ -37,6 +38,39 @@ class CandidateResult:
     log_effect: float | None = None
     members: tuple[str, ...] = ()
     deciding: RouteName = "full"  # the route that its numbers come from
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A number with its interval, at the level 1 - alpha."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Effect:
+    """What one experiment does to the target: a row of effects.tsv."""
+
+    source: str
+    arm: str  # empty for an intervention or a dose
+    reference: str  # the arm that it is compared with
+    randomised: bool
+    estimate: Estimate | None  # of the total effect; None if the data cannot give one
+    p_value: float | None  # that there is no effect, before any allowance for the other tests
+    in_deviations: float | None  # the effect over the target's standard deviation
+    by_site: dict[str, Estimate]  # for a randomised arm
+    status: EffectStatus = "undecided"
+    through: tuple[str, ...] = ()  # the tried columns that could carry it
+    untried: tuple[str, ...] = ()  # the others that could
+    direct_p_value: float | None = None  # that it is no direct cause, comparable with alpha
+    slope: float | None = None  # the change in the target for a unit of the source
+
+    @property
+    def is_nearest(self) -> bool:
+        """Whether it is upstream, and no column with an experiment of its own could carry it."""
+        return self.status == "upstream" and not self.through
 
 
 @dataclass(frozen=True)
@@ -121,12 +155,22 @@ class TargetResult:
     opinions: Opinions = field(default_factory=Opinions)
     profiles: dict[str, ResidualProfiles] = field(default_factory=dict)  # for each finding
     caveats: tuple[Caveat, ...] = ()  # gravest first
+    effects: tuple[Effect, ...] = ()  # only with the experiment route
+    invariance_skipped: str = ""  # why, if only the experiment route ran
+    tried: tuple[str, ...] = ()  # the rows' columns that have had an experiment, or may have
 
     def named(self, status: Status) -> list[str]:
         return [row.predictor for row in self.rows if row.status == status]
 
     def caveat(self, kind: str) -> Caveat | None:
         return next((caveat for caveat in self.caveats if caveat.kind == kind), None)
+
+    @property
+    def upstream(self) -> list[str]:
+        """The sources whose experiments move the target, directly or not, surest first."""
+        found = [effect for effect in self.effects if effect.status != "undecided"]
+        ranked = sorted(found, key=lambda effect: effect.p_value or 0.0)
+        return list(dict.fromkeys(effect.source for effect in ranked))
 
     @property
     def stable(self) -> list[str]:
@@ -156,4 +200,5 @@ class TargetResult:
         grouped = [member for group in self.one_of for member in group]
         needed = [member for row in rows if row.predictor in shortlist for member in row.members]
         guessed = [member for row in rows if row.stable for member in row.members]
-        return list(dict.fromkeys([*needed, *grouped, *guessed]))
+        names = dict.fromkeys([*needed, *grouped, *guessed])
+        return [name for name in names if name not in self.tried]

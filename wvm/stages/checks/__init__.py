@@ -5,16 +5,26 @@ what the user reads. `_protocol.py` describes those parts.
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from importlib import import_module
 
 from wvm.data.study import Study
 from wvm.settings import Settings
 from wvm.stages.checks._protocol import Case, Check, Doubt, Inspection
+from wvm.stages.experiments.measurement import Measurement
 from wvm.stages.fit.fitter import Fits, Fitter
 from wvm.stages.results import Caveat, ModelCheck, TargetResult
 from wvm.stages.select.selection import Detection, Selection
 
-__all__ = ["Doubt", "Inspection", "all_caveats", "caveats_before_fits", "detect", "doubt"]
+__all__ = [
+    "Doubt",
+    "Inspection",
+    "all_caveats",
+    "caveats_before_fits",
+    "detect",
+    "doubt",
+    "with_caveats_about_effects",
+]
 
 # The user reads their warnings in this order. What undermines the rows comes first, as it changes
 # what all the rest is about.
@@ -68,6 +78,16 @@ def all_caveats(fitter: Fitter, fits: Fits, result: TargetResult) -> tuple[Cavea
         caveats += check.caveats(case)
         caveats += check.caveats_after_fits(case, fitter, fits, result)
     return _in_order(caveats)
+
+
+def with_caveats_about_effects(
+    measurement: Measurement, target: int, result: TargetResult
+) -> TargetResult:
+    """Return a result that has its effects, with the warnings about them added."""
+    caveats = list(result.caveats)
+    for name in CHECKS:
+        caveats += _check_named(name).caveats_about_effects(measurement, target, result)
+    return replace(result, caveats=_in_order(caveats))
 
 
 def _check_named(name: str) -> Check:

@@ -10,9 +10,10 @@ from wvm.core.subsets.search import SubsetSearch
 from wvm.data.matrices import ordered_rows
 from wvm.data.study import Study
 from wvm.settings import Settings
+from wvm.stages.experiments.measurement import Measurement
 from wvm.stages.fit.fitter import Fits, Fitter
 from wvm.stages.results import Caveat, ModelCheck, TargetResult
-from wvm.stages.routes import ROUTES
+from wvm.stages.routes import INVARIANCE_ROUTES
 from wvm.stages.select.selection import Detection, RouteName, Selection
 
 # With fewer environments than this, an effect of the target can hide an intervention on it.
@@ -59,7 +60,8 @@ class Doubt:
 
 
 NO_DOUBT = Doubt()
-EVERY_FINDING = Doubt(routes=frozenset(ROUTES))
+# The experiment route needs no model of the target, so what voids that model leaves it standing.
+EVERY_FINDING = Doubt(routes=frozenset(INVARIANCE_ROUTES))
 
 
 class Check:
@@ -81,6 +83,12 @@ class Check:
         self, case: Case, fitter: Fitter, fits: Fits, result: TargetResult
     ) -> Iterable[Caveat]:
         """Return the warnings about a finished result."""
+        return ()
+
+    def caveats_about_effects(
+        self, measurement: Measurement, target: int, result: TargetResult
+    ) -> Iterable[Caveat]:
+        """Return the warnings about the experiment route. It may be the only route that ran."""
         return ()
 
 

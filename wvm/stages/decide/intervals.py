@@ -11,7 +11,7 @@ from wvm.stages.decide import coefficients
 from wvm.stages.fit.fitter import Fits, Fitter
 from wvm.stages.fit.floor import common_floor
 from wvm.stages.results import CandidateResult, TargetResult
-from wvm.stages.routes import ROUTES
+from wvm.stages.routes import INVARIANCE_ROUTES
 from wvm.stages.select.selection import Test
 from wvm.thresholds import Evidence
 
@@ -60,7 +60,7 @@ def _is_invariant(
     fitter: Fitter, fits: Fits, test: Test, space: Space, target: Floats, hint: Floats
 ) -> bool:
     """Return whether the route's usual test accepts, at the whole of alpha, on another target."""
-    settings, route = fitter.settings, ROUTES[test.route]
+    settings, route = fitter.settings, INVARIANCE_ROUTES[test.route]
     problem = fitting.MultiStart(space, target, [hint], fitter.random_stream("starts", test))
     fit = fitting.fit(fitter.distance, problem, max(settings.starts, 2))
     residuals = partial(subtract_fit, target, fitter.features(test), fit.coefficients)

@@ -8,7 +8,7 @@ from wvm.core.gamma import Gamma
 from wvm.core.wasserstein.fitting import Fit
 from wvm.stages.fit.fitter import Fits, Fitter
 from wvm.stages.fit.floor import floor_of, is_above_floor
-from wvm.stages.routes import ROUTES, share_of_alpha
+from wvm.stages.routes import INVARIANCE_ROUTES, share_of_alpha
 from wvm.stages.select.selection import Test
 from wvm.thresholds import Evidence
 
@@ -53,7 +53,7 @@ def results_of_tests(fitter: Fitter, fits: Fits) -> list[TestResult]:
     selection, settings = fitter.selection, fitter.settings
     results = []
     for test, fit, draws in zip(selection.tests, fits.restricted, fits.null_draws, strict=True):
-        route = ROUTES[test.route]
+        route = INVARIANCE_ROUTES[test.route]
         laws: list[Gamma] = []
         note = "the statistic is an upper bound" if fit.bound else ""
         if is_above_floor(fitter, fits.baselines, test, fit):

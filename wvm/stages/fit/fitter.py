@@ -19,7 +19,7 @@ from wvm.data.scope import narrow
 from wvm.data.study import Study
 from wvm.models import model_named
 from wvm.settings import Settings
-from wvm.stages.routes import FULL, ROUTES, SHORTLIST
+from wvm.stages.routes import FULL, INVARIANCE_ROUTES, SHORTLIST
 from wvm.stages.select.selection import RouteName, Selection, Test
 
 # These two "tests" leave nothing out, and so name each route's unrestricted fit.
@@ -99,7 +99,7 @@ class Fitter:
         """Return the positions in the design of the columns that a test's fit may use."""
         kept = {
             predictor
-            for candidate in ROUTES[test.route].candidates(self.selection)
+            for candidate in INVARIANCE_ROUTES[test.route].candidates(self.selection)
             if candidate not in test.without
             for predictor in self.selection.candidates[candidate].predictors
         }
@@ -132,7 +132,7 @@ class Fitter:
 
     def target(self, route: RouteName) -> Floats:
         """Return what a route's tests are fitted to."""
-        if ROUTES[route].tests_fitted_values(self.selection):
+        if INVARIANCE_ROUTES[route].tests_fitted_values(self.selection):
             return self._fitted_values
         return self.design.target
 
@@ -218,7 +218,7 @@ class Fitter:
     def null_minima(self, test: Test, space: Space, residuals: Floats, draws: range) -> list[float]:
         """Return the minima in the route's null world for any residuals, as an interval needs."""
         streams = self.random_streams("null", test, draws)
-        return ROUTES[test.route].null_draws(space, self.resampler, residuals, streams)
+        return INVARIANCE_ROUTES[test.route].null_draws(space, self.resampler, residuals, streams)
 
     def model_draws(self, polished: Fit, draws: range) -> list[float]:
         """Return the unrestricted minimum on each draw from a world where it is invariant."""

@@ -7,7 +7,7 @@ therefore proves nothing, however small its p-value under exact invariance would
 from wvm.core.wasserstein.fitting import Fit
 from wvm.settings import Settings
 from wvm.stages.fit.fitter import Baselines, Fitter
-from wvm.stages.routes import ROUTES
+from wvm.stages.routes import INVARIANCE_ROUTES
 from wvm.stages.select.selection import Test
 
 
@@ -18,7 +18,7 @@ def common_floor(baselines: Baselines, settings: Settings) -> float:
 
 def floor_of(fitter: Fitter, baselines: Baselines, test: Test) -> float:
     """Return one test's floor. It is 0 for fitted values, which the shortlist fits exactly."""
-    if ROUTES[test.route].tests_fitted_values(fitter.selection):
+    if INVARIANCE_ROUTES[test.route].tests_fitted_values(fitter.selection):
         return 0.0
     return max(common_floor(baselines, fitter.settings), test.allowed_distance)
 

@@ -16,7 +16,7 @@ from wvm.settings import Settings
 from wvm.stages.cache import Cache, Stage
 from wvm.stages.fit.fitter import Baselines, Fits, Fitter
 from wvm.stages.fit.floor import floor_of, is_above_floor
-from wvm.stages.routes import FULL, ROUTES
+from wvm.stages.routes import FULL, INVARIANCE_ROUTES
 from wvm.stages.select.selection import Selection, Test
 from wvm.thresholds import threshold_named
 
@@ -116,7 +116,9 @@ class FitPlan:
             test
             for test, fit in self.all_restricted.items()
             if self._above_floor(test, fit)
-            and ROUTES[test.route].wants_null_draws(self._settings, fit.statistic, bootstrap)
+            and INVARIANCE_ROUTES[test.route].wants_null_draws(
+                self._settings, fit.statistic, bootstrap
+            )
         ]
 
     def null_draws(self, test: Test, draws: range) -> list[float]:
@@ -125,7 +127,7 @@ class FitPlan:
         make = partial(self.fitter.null_draws, test, fit)
         # The larger of two p-values counts, so one that is far below the subsets' is final too.
         certain = max(_CERTAIN, test.subset_p_value * _CERTAIN**0.5)
-        folder, law_of = f"null_draws/{test.name}", ROUTES[test.route].law_of
+        folder, law_of = f"null_draws/{test.name}", INVARIANCE_ROUTES[test.route].law_of
         return self._until_plain("fits", folder, draws, make, [fit.statistic], law_of, certain)
 
     def model_draws(self, draws: range) -> list[float]:

@@ -14,11 +14,7 @@ from wvm.thresholds import Evidence
 
 
 class Route(ABC):
-    """One way to test that no invariant fit can do without a candidate.
-
-    The null hypothesis of each test is that some fit on the route's candidates, less the tested
-    ones, is invariant or within the tolerance of it. A route's module says what that assumes.
-    """
+    """One way to show that a candidate is a cause. Its module says what it assumes and finds."""
 
     name: RouteName
 
@@ -28,6 +24,14 @@ class Route(ABC):
     @abstractmethod
     def runs(self, selection: Selection) -> bool:
         """Return whether the route applies to this target."""
+
+
+class InvarianceRoute(Route):
+    """A route that tests whether an invariant fit can do without a candidate.
+
+    The null hypothesis of each test is that some fit on the route's candidates, less the tested
+    ones, is invariant or within the tolerance of it.
+    """
 
     @abstractmethod
     def candidates(self, selection: Selection) -> Sequence[int]:

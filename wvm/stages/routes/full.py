@@ -14,12 +14,12 @@ from wvm.core.regression.space import Space
 from wvm.core.wasserstein.draws import Streams, barycenter_minima
 from wvm.core.wasserstein.resampling import Resampler
 from wvm.settings import Settings
-from wvm.stages.routes._protocol import Route
+from wvm.stages.routes._protocol import InvarianceRoute
 from wvm.stages.select.selection import Selection
 from wvm.thresholds import Evidence, threshold_named
 
 
-class Full(Route):
+class Full(InvarianceRoute):
     name = "full"
     weight = 1.0
 

@@ -15,12 +15,12 @@ from wvm.core.regression.space import Space
 from wvm.core.wasserstein.draws import Streams, pooled_law, pooled_minima
 from wvm.core.wasserstein.resampling import Resampler
 from wvm.settings import Settings
-from wvm.stages.routes._protocol import Route
+from wvm.stages.routes._protocol import InvarianceRoute
 from wvm.stages.select.selection import Selection
 from wvm.thresholds import Evidence
 
 
-class ShortlistRoute(Route):
+class ShortlistRoute(InvarianceRoute):
     name = "shortlist"
     weight = 1.0
 

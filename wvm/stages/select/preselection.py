@@ -15,6 +15,7 @@ from wvm.errors import InputError, listed
 from wvm.models import Model, model_named
 from wvm.outcomes import Outcome, outcome_named, outcome_of
 from wvm.settings import Settings
+from wvm.stages.routes.experiment import has_experiments
 from wvm.stages.select import lasso
 from wvm.stages.select.blocks import candidates_of
 from wvm.stages.select.encoding import Encoded, encode_candidates
@@ -75,6 +76,7 @@ def preselect(study: Study, target: int, settings: Settings, scope: Scope) -> Se
         environments=tuple(own.roles.environments[code] for code in codes),
         census=census,
         terms=terms,
+        has_experiments=has_experiments(study.roles, target),
         screen=screen_of(study, predictors, candidates, codes) if outcome.additive_noise else None,
     )
 

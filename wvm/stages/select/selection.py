@@ -7,7 +7,7 @@ from wvm.data.census import Census
 from wvm.data.scope import Scope
 from wvm.outcomes import Outcome, outcome_named
 
-RouteName = Literal["full", "shortlist"]
+RouteName = Literal["full", "shortlist", "experiment"]
 # An environment's residuals beside the typical one's: their shift, in deviations, and the ratio
 # of their spreads.
 Departure = tuple[float, float]
@@ -80,6 +80,7 @@ class Selection:
     census: Census
     terms: int  # the number of features in the unrestricted model
     screen: Screen | None
+    has_experiments: bool  # whether the experiment route runs too
     tests: tuple[Test, ...] = ()  # the full route's come first, if it runs
     rogue: dict[str, Departure] = field(default_factory=dict)  # the environments set aside
     shortlist: Shortlist | None = None

@@ -1,0 +1,59 @@
+"""Join the experiment route to what the invariance routes found for a target.
+
+Every route's p-value is already divided by its share of alpha, so the rule of join.py holds here
+too: a candidate is a cause when the smallest of its p-values is below the level.
+"""
+
+from dataclasses import replace
+
+from wvm.stages.decide.candidates import strongest_first
+from wvm.stages.results import CandidateResult, Effect, TargetResult
+
+
+def with_effects(result: TargetResult, effects: list[Effect], level: float) -> TargetResult:
+    """Return the result with its effects, and with each direct source among its causes."""
+    rows = {row.predictor: row for row in result.rows}
+    # A source that the invariance routes tested in a block with others gets a row of its own.
+    for effect in effects:
+        if effect.direct_p_value is not None and effect.direct_p_value < level:
+            rows[effect.source] = _as_cause(rows.get(effect.source), effect, result)
+
+    causes = {name for name, row in rows.items() if row.status == "cause"}
+    effects = [
+        replace(effect, status="direct", through=(), untried=())
+        if effect.status == "upstream" and effect.source in causes
+        else effect
+        for effect in effects
+    ]
+    tested = [row for row in rows.values() if row.status != "not_tested"]
+    untested = [row for row in rows.values() if row.status == "not_tested"]
+    return replace(
+        result,
+        rows=(*strongest_first(tested), *untested),
+        one_of=tuple(group for group in result.one_of if causes.isdisjoint(group)),
+        effects=tuple(effects),
+    )
+
+
+def _as_cause(row: CandidateResult | None, effect: Effect, result: TargetResult) -> CandidateResult:
+    """Return a candidate's row once its experiment has shown it to be a direct cause."""
+    assert effect.direct_p_value is not None
+    if row and row.status == "cause":
+        routes = dict.fromkeys([*filter(None, row.route.split(",")), "experiment"])
+        finders = dict.fromkeys(["wvm", *row.found_by.split(",")])
+        p_value = min(row.p_value or 0.0, effect.direct_p_value)
+        return replace(row, p_value=p_value, route=",".join(routes), found_by=",".join(finders))
+    return CandidateResult(
+        predictor=effect.source,
+        status="cause",
+        p_value=effect.direct_p_value,
+        found_by="wvm",
+        icp_p_value=row.icp_p_value if row else None,
+        ols_p_value=row.ols_p_value if row else None,
+        coefficient=effect.slope,
+        note="shown by its own experiment: see effects.tsv",
+        route="experiment",
+        stable=result.nearness is not None,
+        members=(effect.source,),
+        deciding="experiment",
+    )

@@ -1,0 +1,109 @@
+"""Set up the comparison of one randomised column's arms."""
+
+import numpy as np
+
+from wvm.core.arrays import Flags, Floats, Integers
+from wvm.core.experiments.arms import arm_contrasts
+from wvm.core.experiments.contrasts import Contrasts
+from wvm.core.regression.nuisance import Nuisance
+from wvm.core.scaling import standardise
+from wvm.data.experiments import Randomised
+from wvm.data.matrices import adjusting_terms
+from wvm.data.study import Study
+from wvm.stages.experiments.comparison import (
+    Comparison,
+    Experiment,
+    codes_of,
+    in_order,
+    is_constant_within,
+    undeclared_units,
+)
+
+
+class Arms(Comparison):
+    """The arms are compared within environments, given `adjust_for` and any other arms.
+
+    No other column is adjusted for, since the arm could have moved it.
+    """
+
+    def __init__(self, study: Study, randomised: Randomised) -> None:
+        self._study, self._randomised = study, randomised
+        column = study.table.schema.columns[randomised.column]
+        given = study.table.values[randomised.column]
+        self.rows = in_order(study, study.complete & ~np.isnan(given))
+        values = given[self.rows]
+        self.notes = []
+
+        def spelled(value: float) -> str:
+            return column.levels[int(value)] if column.levels else f"{value:g}"
+
+        own = (randomised.column,)
+        arms = np.unique(values)
+        reference = randomised.reference
+        # The change in the column that a contrast is for, unless there are several arms.
+        self.step: float | None = 1.0
+        if reference is None:
+            self._arms = values[None]
+            self.experiments = [Experiment(column.name, own, len(values), randomised=True)]
+        else:
+            arms = arms[arms != reference]
+            self.step = float(arms[0] - reference) if len(arms) == 1 else None
+            self._arms = (values == arms[:, None]).astype(float)
+            self.experiments = [
+                Experiment(column.name, own, int(size), spelled(arm), spelled(reference), True)
+                for arm, size in zip(arms, self._arms.sum(axis=1), strict=True)
+            ]
+        self.sites, self._clusters = self._sites_and_clusters(column.name, codes_of(values))
+
+    def _sites_and_clusters(
+        self, name: str, assigned: Integers
+    ) -> tuple[Integers, Integers | None]:
+        """Return the groups that the arms are compared within, and those that were randomised."""
+        study, declared = self._study, self._study.roles.experiments
+        everywhere = np.zeros(len(self.rows), np.intp)
+        environments = sites = codes_of(study.codes[self.rows])
+        if self._randomised.column not in (*study.roles.candidates, *study.roles.set_aside):
+            # The column is in `environment`, so the sites are made by the others that are.
+            strata = (study.table.values[column][self.rows] for column in declared.strata)
+            sites = codes_of(everywhere, *strata)
+        elif environments.any() and is_constant_within(assigned, environments):
+            self.notes.append(
+                f"'{name}' is constant within each environment, so whole environments are taken "
+                "to have been randomised, and they count as its replicates."
+            )
+            return everywhere, environments
+
+        if study.roles.subject is not None:
+            subjects = codes_of(study.table.values[study.roles.subject][self.rows])
+            # One number under two arms may be two subjects, of sites that each count from 1.
+            within_sites = codes_of(subjects, sites)
+            return sites, subjects if is_constant_within(assigned, subjects) else within_sites
+        units = undeclared_units(study, self.rows, assigned, sites)
+        if units is None:
+            return sites, None
+        self.notes.append(
+            f"All rows with the same '{units[0]}' are in the same arm of '{name}', so those groups "
+            "are taken to have been randomised, and they count as its replicates."
+        )
+        return sites, units[1]
+
+    def contrasts_on(self, among: Flags, values: Floats) -> Contrasts:
+        study, rows = self._study, self.rows[among]
+        sites = codes_of(self.sites[among])
+        factors, numbers = adjusting_terms(study, rows)
+        # In a factorial design the other columns' arms may not be independent of these.
+        for other in study.roles.experiments.randomised:
+            given = np.array(study.table.values[other.column][rows])
+            if other == self._randomised:
+                continue
+            if other.reference is not None:
+                factors.append(codes_of(given))
+            elif not np.isnan(given).all():
+                gaps = np.isnan(given)
+                given[gaps] = given[~gaps].mean()
+                standardise(given)
+                numbers.append(given)
+                factors.append(codes_of(gaps.astype(int)))
+        nuisance = Nuisance([sites, *factors], numbers)
+        clusters = None if self._clusters is None else codes_of(self._clusters[among])
+        return arm_contrasts(self._arms[:, among], values, nuisance, clusters, int(sites.max()) + 1)

@@ -1,0 +1,23 @@
+"""Cut the columns into the batches that are contrasted together. This needs NumPy alone."""
+
+from wvm.data.study import Study
+
+# A batch has about so many cells, which bounds a job's memory. Batches follow from the table
+# alone, and never from the packing, since their shape can change how sums are rounded.
+_CELLS_PER_BATCH = 2**23
+
+
+def compared_columns(study: Study) -> list[int]:
+    """Return the targets and the candidates, in the table's order."""
+    columns = study.table.schema.columns
+    targets = [target for target in study.roles.targets if len(columns[target].levels) <= 2]
+    return sorted({*targets, *study.roles.candidates})
+
+
+def batches_of(study: Study) -> list[list[int]]:
+    """Return the columns of each batch, or no batch if the study has no experiments."""
+    if not study.roles.experiments:
+        return []
+    columns = compared_columns(study)
+    size = max(_CELLS_PER_BATCH // len(study.codes), 1)
+    return [columns[start : start + size] for start in range(0, len(columns), size)]

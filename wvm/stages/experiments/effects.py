@@ -1,0 +1,159 @@
+"""One target's effects: which experiments move it, by how much, and by what paths."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import stdtrit
+
+from wvm.core.corrections import discovery_level
+from wvm.core.experiments.carriers import CLEAR
+from wvm.core.experiments.contrasts import Contrasts
+from wvm.settings import Settings
+from wvm.stages.experiments.arms import Arms
+from wvm.stages.experiments.measurement import Measurement
+from wvm.stages.experiments.paths import PathsToTarget
+from wvm.stages.results import Effect, Estimate
+
+# With fewer rows an experiment cannot show what else it moved, so its source is never direct.
+_FEWEST_ROWS_FOR_DIRECT = 3
+# A forest plot has room for so many sites, and the report draws those of so many targets.
+_MOST_SITES = 40
+_MOST_DRAWN_TARGETS = 12
+
+
+def effects_on(
+    measurement: Measurement, target: int, settings: Settings, alpha: float, share: float
+) -> list[Effect]:
+    """Return each experiment's effect on a target, as `upstream` or `undecided`.
+
+    The route spends `share` of `alpha`, which Bonferroni's rule divides among the experiments.
+    An upstream effect also has the p-value by which decide/with_effects.py may call it direct.
+    """
+    study, feature = measurement.study, measurement.feature_of(target)
+    p_values = measurement.contrasts.p_value[:, feature]
+    own = [n for n, one in enumerate(measurement.experiments) if target not in one.columns]
+    tested = max(int(np.isfinite(measurement.contrasts.shift[own, feature]).sum()), 1)
+    level = alpha * share / tested
+    if settings.correction == "fdr":
+        level = _discovery_level(measurement, alpha * share)
+    moving = [experiment for experiment in own if p_values[experiment] < level]
+    # By default each claim of directness has the route's whole level, as each candidate has.
+    claims = len(moving) if settings.correction in ("holm", "bonferroni") else 1
+
+    paths = PathsToTarget(measurement, target)
+    spread = float(np.nanstd(study.table.values[target][study.complete]))
+    effects = []
+    for position in own:
+        experiment = measurement.experiments[position]
+        estimate = estimate_of(measurement.contrasts, position, feature, settings.alpha)
+        effect = Effect(
+            source=experiment.source,
+            arm=experiment.arm,
+            reference=experiment.reference,
+            randomised=experiment.randomised,
+            estimate=estimate,
+            p_value=float(p_values[position]) if estimate else None,
+            in_deviations=estimate.value / spread if estimate else None,
+            by_site=_by_site(measurement, position, target, settings.alpha),
+        )
+        if position in moving:
+            carriers = paths.carriers(position, alpha * share / claims)
+            through = [*_moving_members(measurement, position, feature)]
+            through += study.table.names(carriers.tried)
+            effect = replace(
+                effect,
+                status="upstream",
+                through=tuple(through),
+                untried=tuple(study.table.names(carriers.untried)),
+            )
+            if _can_be_direct(measurement, position):
+                both = max(float(p_values[position]) * tested, carriers.p_value * claims)
+                slope = _slope(paths, measurement, position, estimate)
+                effect = replace(
+                    effect,
+                    direct_p_value=min(both / share, 1.0),
+                    slope=slope if carriers.is_whole else None,
+                )
+        effects.append(effect)
+    return effects
+
+
+def estimate_of(contrasts: Contrasts, row: int, feature: int, alpha: float) -> Estimate | None:
+    """Return a shift with Student's interval at the level 1 - alpha, if the data give one."""
+    shift = float(contrasts.shift[row, feature])
+    if np.isnan(shift):
+        return None
+    quantile = stdtrit(contrasts.freedom[row, feature], 1 - alpha / 2)
+    reach = float(quantile * np.sqrt(contrasts.variance[row, feature]))
+    return Estimate(shift, shift - reach, shift + reach)
+
+
+def _discovery_level(measurement: Measurement, rate: float) -> float:
+    """Return Benjamini and Hochberg's level for all pairs of an experiment and another target."""
+    key = ("discovery level", rate)
+    if key not in measurement.shared:
+        contrasts, owners = measurement.contrasts, measurement.owners
+        pairs = np.isfinite(contrasts.shift) & np.isin(owners, measurement.study.roles.targets)
+        for row, experiment in zip(pairs, measurement.experiments, strict=True):
+            row &= ~np.isin(owners, experiment.columns)
+        measurement.shared[key] = discovery_level(contrasts.p_value[pairs].tolist(), rate)
+    return measurement.shared[key]
+
+
+def _can_be_direct(measurement: Measurement, position: int) -> bool:
+    """Return whether the source is one candidate, whose experiment shows what else it moved."""
+    experiment = measurement.experiments[position]
+    if experiment.members or not experiment.columns or experiment.rows < _FEWEST_ROWS_FOR_DIRECT:
+        return False
+    return experiment.randomised or experiment.columns[0] in measurement.study.roles.candidates
+
+
+def _moving_members(measurement: Measurement, position: int, feature: int) -> list[str]:
+    """Return the members of a combination that also move the target alone."""
+    members = measurement.experiments[position].members
+    return [
+        alone.source
+        for alone, p_value in zip(
+            measurement.experiments, measurement.contrasts.p_value[:, feature], strict=True
+        )
+        if alone.source in members and p_value < CLEAR
+    ]
+
+
+def _slope(
+    paths: PathsToTarget,
+    measurement: Measurement,
+    position: int,
+    estimate: Estimate | None,
+) -> float | None:
+    """Return the change in the target for a unit of the source, where that has a meaning."""
+    experiment = measurement.experiments[position]
+    (column,) = experiment.columns
+    if not experiment.randomised:
+        return paths.slope_of(column)
+    comparison = measurement.comparison_of(position)
+    if estimate is None or not isinstance(comparison, Arms) or comparison.step is None:
+        return None
+    return estimate.value / comparison.step
+
+
+def _by_site(
+    measurement: Measurement, position: int, target: int, alpha: float
+) -> dict[str, Estimate]:
+    """Return a randomised arm's effect within each of the largest environments."""
+    study, comparison = measurement.study, measurement.comparison_of(position)
+    if not isinstance(comparison, Arms) or len(study.roles.targets) > _MOST_DRAWN_TARGETS:
+        return {}
+    codes = study.codes[comparison.rows]
+    if not comparison.sites.any() or comparison.sites.max() != len(np.unique(codes)) - 1:
+        return {}
+    values = measurement.values([target], comparison.rows)
+    row = comparison.experiments.index(measurement.experiments[position])
+    estimates = {}
+    for code in sorted(np.argsort(-np.bincount(codes), kind="stable")[:_MOST_SITES]):
+        among = (codes == code) & ~np.isnan(values[:, 0])
+        if among.sum() > 1:
+            estimate = estimate_of(comparison.contrasts_on(among, values[among]), row, 0, alpha)
+            if estimate:
+                estimates[study.roles.environments[code]] = estimate
+    return estimates

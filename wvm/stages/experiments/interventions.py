@@ -1,0 +1,135 @@
+"""Set up the comparison of a study's interventions with its controls."""
+
+from collections import Counter
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from wvm.core.arrays import Flags, Floats, Integers
+from wvm.core.experiments.contrasts import Contrasts
+from wvm.core.experiments.interventions import Assignment, InterventionContrasts
+from wvm.core.regression.nuisance import Nuisance
+from wvm.data.environments import LEAST_ROWS
+from wvm.data.experiments import Experiments
+from wvm.data.matrices import adjusting_terms
+from wvm.data.study import Study
+from wvm.stages.experiments.comparison import (
+    Comparison,
+    Experiment,
+    codes_of,
+    in_order,
+    undeclared_units,
+)
+
+Sources = tuple[int, ...]  # positions in Experiments.interventions
+
+
+class Interventions(Comparison):
+    def __init__(self, study: Study) -> None:
+        declared = study.roles.experiments
+        count = len(study.roles.environments)
+        sizes = np.bincount(study.codes[study.complete], minlength=count)
+        environments_of = _environments_by_experiment(declared, sizes)
+        self._study = study
+        self.experiments = [
+            _experiment(declared, sources, int(sizes[own].sum()))
+            for sources, own in environments_of.items()
+        ]
+        # This is (environments, experiments), with a 1 where the one is part of the other.
+        codes = [code for own in environments_of.values() for code in own]
+        ends = np.cumsum([0, *map(len, environments_of.values())])
+        shape = (count, len(self.experiments))
+        self._parts = sparse.csc_array((np.ones(len(codes)), codes, ends), shape).tocsr()
+
+        used = np.isin(study.codes, [*codes, *declared.controls])
+        self.rows = in_order(study, study.complete & used)
+        self._guides = np.unique(declared.guides, return_inverse=True)[1][study.codes[self.rows]]
+        self.notes = []
+        self._subjects = self._find_subjects()
+
+    def _find_subjects(self) -> Integers | None:
+        study = self._study
+        if study.roles.subject is not None:
+            return codes_of(study.table.values[study.roles.subject][self.rows])
+        if not len(self.rows):
+            return None
+        units = undeclared_units(study, self.rows, codes_of(self._guides), np.zeros_like(self.rows))
+        if units is None:
+            return None
+        self.notes.append(
+            f"All rows with the same '{units[0]}' had the same intervention, so the effects' "
+            "errors take those groups for the replicates, and not the rows."
+        )
+        return units[1]
+
+    def contrasts_on(self, among: Flags, values: Floats) -> Contrasts:
+        return (self._on_all_rows if among.all() else self._on(among)).of(values)
+
+    @cached_property
+    def _on_all_rows(self) -> InterventionContrasts:
+        return self._on(np.ones(len(self.rows), bool))
+
+    def _on(self, among: Flags) -> InterventionContrasts:
+        study, rows = self._study, self.rows[among]
+        declared = study.roles.experiments
+        # An offset for each environment would take the effects away, so none is fitted here.
+        factors, numbers = adjusting_terms(study, rows, skipped=_labelling(study, rows))
+        factors += [codes_of(study.table.values[column][rows]) for column in declared.strata]
+        assignment = Assignment(
+            members=self._parts[study.codes[rows]].tocsc(),
+            guides=codes_of(self._guides[among]),
+            subjects=None if self._subjects is None else codes_of(self._subjects[among]),
+            nuisance=Nuisance(factors, numbers) if factors or numbers else None,
+            guides_are_replicates=declared.from_labels,
+        )
+        return InterventionContrasts(assignment)
+
+
+def _labelling(study: Study, rows: Integers) -> list[int]:
+    """Return the columns in `adjust_for` that only repeat the environments' labels."""
+    environments = codes_of(study.codes[rows])
+    same = []
+    for column, as_categories in study.roles.adjusted.items():
+        if as_categories:
+            own = codes_of(study.table.values[column][rows])
+            if own.max() == environments.max() == codes_of(own, environments).max():
+                same.append(column)
+    return same
+
+
+def _environments_by_experiment(declared: Experiments, sizes: Integers) -> dict[Sources, list[int]]:
+    """Return each experiment's environments. `sizes` counts the rows of every environment.
+
+    An environment with several guides counts toward each of them, as their effects are taken to
+    add up. It is an experiment of its own if it is large and its guides were also tried alone, so
+    that an interaction cannot leak into their effects. Interventions that a mapping names need
+    not be alike from one environment to the next, so there a combination is always its own.
+    """
+    sources_of: dict[int, Sources] = {}
+    for position, intervention in enumerate(declared.interventions):
+        for code in intervention.environments:
+            sources_of[code] = (*sources_of.get(code, ()), position)
+    rows = Counter[Sources]()
+    for code, sources in sources_of.items():
+        rows[sources] += int(sizes[code])
+
+    environments_of: dict[Sources, list[int]] = {}
+    for code, sources in sorted(sources_of.items()):
+        tried_alone = all(rows[(source,)] for source in sources)
+        whole = not declared.from_labels or (tried_alone and rows[sources] >= LEAST_ROWS)
+        for part in [sources] if whole else [(source,) for source in sources]:
+            environments_of.setdefault(part, []).append(code)
+
+    # Sources that are always given together cannot be told apart, and so are one experiment.
+    together: dict[tuple[int, ...], Sources] = {}
+    for sources, codes in sorted(environments_of.items()):
+        together[tuple(codes)] = (*together.get(tuple(codes), ()), *sources)
+    return {sources: list(codes) for codes, sources in together.items() if sizes[list(codes)].any()}
+
+
+def _experiment(declared: Experiments, sources: Sources, rows: int) -> Experiment:
+    parts = [declared.interventions[source] for source in sources]
+    names = tuple(part.source for part in parts)
+    columns = tuple(part.column for part in parts if part.column is not None)
+    return Experiment("+".join(names), columns, rows, members=names if len(names) > 1 else ())

@@ -1,0 +1,70 @@
+"""Contrast every experiment in every column, once for all targets."""
+
+from functools import cached_property
+
+import numpy as np
+
+from wvm.core.arrays import Floats, Integers
+from wvm.core.experiments.contrasts import Contrasts
+from wvm.data.study import Study
+from wvm.stages.experiments.arms import Arms
+from wvm.stages.experiments.batches import batches_of, compared_columns
+from wvm.stages.experiments.comparison import Comparison
+from wvm.stages.experiments.interventions import Interventions
+
+
+class Measurement:
+    """A study's experiments, and their contrasts in its targets and candidates.
+
+    The contrasts are (experiments, features). A feature is a numeric column, or an indicator of
+    one value of a text column. `stored` holds the batches that jobs have computed already.
+    """
+
+    def __init__(self, study: Study, stored: list[Floats] | None = None) -> None:
+        self.study, self._stored = study, stored
+        declared = study.roles.experiments
+        self.comparisons: list[Comparison] = [Arms(study, one) for one in declared.randomised]
+        if declared.interventions:
+            self.comparisons.append(Interventions(study))
+        self.experiments = [one for some in self.comparisons for one in some.experiments]
+        self.shared: dict[object, float] = {}  # what one target works out that serves them all
+        columns = compared_columns(study)
+        # This is (features,), and holds each feature's position in the table.
+        self.owners: Integers = np.repeat(columns, [self._width(column) for column in columns])
+
+    def _width(self, column: int) -> int:
+        levels = len(self.study.table.schema.columns[column].levels)
+        return levels if levels > 2 else 1
+
+    def values(self, columns: list[int], rows: Integers) -> Floats:
+        """Return the features of some columns on some rows, as (rows, features)."""
+        features = []
+        for column in columns:
+            values = self.study.table.values[column][rows]
+            if self._width(column) == 1:
+                features.append(values)
+            else:
+                gaps = np.isnan(values)
+                features += [
+                    np.where(gaps, np.nan, values == n) for n in range(self._width(column))
+                ]
+        return np.column_stack(features)
+
+    def batch(self, number: int) -> Floats:
+        """Return the contrasts of one batch of columns, as (fields, experiments, features)."""
+        columns = batches_of(self.study)[number]
+        parts = [one.contrasts(self.values(columns, one.rows)) for one in self.comparisons]
+        return np.array(Contrasts.joined(parts, axis=0))
+
+    @cached_property
+    def contrasts(self) -> Contrasts:
+        batches = self._stored or [self.batch(n) for n in range(len(batches_of(self.study)))]
+        return Contrasts(*np.concatenate(batches, axis=2))
+
+    def feature_of(self, column: int) -> int:
+        """Return the position among the features of a column's first."""
+        return int(np.searchsorted(self.owners, column))
+
+    def comparison_of(self, experiment: int) -> Comparison:
+        ends = np.cumsum([len(comparison.experiments) for comparison in self.comparisons])
+        return self.comparisons[int(np.searchsorted(ends, experiment, side="right"))]

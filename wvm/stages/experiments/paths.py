@@ -1,0 +1,141 @@
+"""Gather the paths by which an experiment's effect could reach a target."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wvm.core.arrays import Flags, Floats, Integers
+from wvm.core.experiments.carriers import CLEAR, SLACK, Paths, remainder
+from wvm.stages.experiments.comparison import codes_of
+from wvm.stages.experiments.measurement import Measurement
+
+# An untried column goes with the target if their correlation within groups has this t statistic.
+_ASSOCIATED = 3.0
+
+
+@dataclass(frozen=True)
+class Carriers:
+    """What could have carried one effect. Columns are positions in the table."""
+
+    p_value: float  # that they carry all of it
+    tried: list[int]
+    untried: list[int]
+    is_whole: bool  # whether no clear path at all leads round the direct one
+
+
+class PathsToTarget:
+    """What every column's own experiment, if it has one, says of its slope on one target."""
+
+    def __init__(self, measurement: Measurement, target: int) -> None:
+        self._measurement, self._target = measurement, target
+        contrasts, owners = measurement.contrasts, measurement.owners
+        self._feature = measurement.feature_of(target)
+        randomised = [one.column for one in measurement.study.roles.experiments.randomised]
+        # Nothing moves what was assigned at random, so it carries nothing.
+        self._may_carry: Flags = (owners != target) & ~np.isin(owners, randomised)
+        # A text column has a chance to seem moved with each of its values.
+        self._chances = np.bincount(owners)[owners]
+
+        own = np.full(len(owners), -1)
+        for position, experiment in enumerate(measurement.experiments):
+            if len(experiment.columns) == 1 and not (experiment.members or experiment.randomised):
+                own[owners == experiment.columns[0]] = position
+        features = np.arange(len(owners))
+        self._moves_target: Flags = (own >= 0) & (contrasts.p_value[own, self._feature] < CLEAR)
+        self._tried: Flags = (own >= 0) & (contrasts.p_value[own, features] < CLEAR)
+        self._tried &= np.isfinite(contrasts.shift[own, self._feature])
+        dose = np.where(self._tried, contrasts.shift[own, features], np.inf)
+        # A column whose own experiment leaves the target alone is taken to do so however far it is
+        # pushed. Otherwise one gene that is nearly silent, so that knocking it out says little,
+        # would keep its repressor from being the direct cause of anything.
+        self._reach = np.where(self._moves_target, np.inf, SLACK * np.abs(dose))
+        self._slope = np.where(self._tried, contrasts.shift[own, self._feature], 0.0) / dose
+        self._slope_variance = (
+            np.where(self._tried, contrasts.variance[own, self._feature], 0.0) / dose**2
+        )
+
+    def slope_of(self, column: int) -> float | None:
+        """Return a numeric column's total effect per unit, if it was tried."""
+        (features,) = np.nonzero((self._measurement.owners == column) & self._tried)
+        return float(self._slope[features[0]]) if len(features) == 1 else None
+
+    def carriers(self, experiment: int, level: float) -> Carriers:
+        """Return what could carry an experiment's effect, judged at a one-sided level."""
+        contrasts, owners = self._measurement.contrasts, self._measurement.owners
+        effect = float(contrasts.shift[experiment, self._feature])
+        variance = float(contrasts.variance[experiment, self._feature])
+        others = self._may_carry & ~np.isin(
+            owners, self._measurement.experiments[experiment].columns
+        )
+        others &= np.isfinite(contrasts.shift[experiment])
+        moved = others & (contrasts.p_value[experiment] * self._chances < CLEAR)
+        shift = np.where(others, contrasts.shift[experiment], 0.0)
+        shift_variance = np.where(others, contrasts.variance[experiment], 0.0)
+
+        tried = others & self._tried
+        slope_is_clear = tried & self._moves_target
+        pushed = np.clip(shift, -self._reach, self._reach)
+        paths = Paths(
+            pushed, shift_variance, moved & tried, self._slope, self._slope_variance, slope_is_clear
+        )
+        p_value, could_carry = remainder(effect, variance, paths, level)
+        # A column whose knock-out moves the target but not itself has no slope to be judged by.
+        without_slope = moved & ~tried & self._moves_target
+        untried = moved & ~tried & ~without_slope
+        if untried.any() or without_slope.any():
+            p_value = 1.0
+        elif (others & ~tried).any():
+            slopes, clear = self._associations
+            none = np.zeros(len(owners))
+            faint = Paths(shift, shift_variance, none > 0, slopes, none, clear & others & ~tried)
+            faint_p_value, untried = remainder(effect, variance, faint, level)
+            p_value = max(p_value, faint_p_value)
+        return Carriers(
+            p_value=p_value,
+            tried=_columns(owners, could_carry | without_slope),
+            untried=_columns(owners, untried),
+            is_whole=not (moved & slope_is_clear).any(),
+        )
+
+    @cached_property
+    def _associations(self) -> tuple[Floats, Flags]:
+        """Return the target's slope on each untried feature, with slack, and whether it is clear.
+
+        The slopes are taken among rows that were treated alike. They stand in for an experiment
+        when a mediator was moved too faintly to see.
+        """
+        measurement, study = self._measurement, self._measurement.study
+        rows = measurement.comparisons[0].rows
+        arms = [study.table.values[one.column][rows] for one in study.roles.experiments.randomised]
+        groups = codes_of(study.codes[rows], *arms)
+        if np.bincount(groups).mean() < 2:
+            # Hardly two rows were treated alike, as with a continuous dose or many guides a cell.
+            groups = np.zeros_like(groups)
+        target = study.table.values[self._target][rows]
+        slopes, clear = np.zeros(len(measurement.owners)), np.zeros(len(measurement.owners), bool)
+        for column in _columns(measurement.owners, self._may_carry & ~self._tried):
+            first = measurement.feature_of(column)
+            for feature, values in enumerate(measurement.values([column], rows).T, first):
+                slope, t_statistic = _slope_within(values, target, groups)
+                slopes[feature], clear[feature] = SLACK * slope, abs(t_statistic) > _ASSOCIATED
+        return slopes, clear
+
+
+def _slope_within(x: Floats, y: Floats, groups: Integers) -> tuple[float, float]:
+    """Return the least-squares slope of y on x with an intercept for each group, and its t."""
+    filled = ~np.isnan(x) & ~np.isnan(y)
+    x, y, groups = x[filled], y[filled], groups[filled]
+    sizes = np.bincount(groups)
+    x = x - np.bincount(groups, x)[groups] / sizes[groups]
+    y = y - np.bincount(groups, y)[groups] / sizes[groups]
+    freedom = len(x) - np.count_nonzero(sizes) - 1
+    if freedom < 1 or not x.any():
+        return 0.0, 0.0
+    slope = float(x @ y / (x @ x))
+    noise = max(float(((y - slope * x) ** 2).sum()) / freedom, 1e-300)
+    return slope, slope * float(np.sqrt(x @ x / noise))
+
+
+def _columns(owners: Integers, features: Flags) -> list[int]:
+    return np.unique(owners[features]).tolist()
