@@ -10,7 +10,7 @@ from wvm import __version__
 from wvm.data.study import Roles
 from wvm.data.table import Schema
 from wvm.settings import Settings
-from wvm.stages.results import CandidateResult, TargetResult
+from wvm.stages.results import CandidateResult, Effect, TargetResult
 
 DROPPED_BY_LASSO = "dropped by the Lasso"
 _PACKAGES = ("numpy", "scipy", "pandas", "scikit-learn", "snakemake")
@@ -49,6 +49,12 @@ class StudyResult:
                 dropped.setdefault(block_of.get(column, name), []).append(name)
         for name, members in dropped.items():
             yield CandidateResult(name, "not_tested", note=DROPPED_BY_LASSO, members=tuple(members))
+
+    def upstream(self) -> list[tuple[str, Effect]]:
+        """Return each effect that was found, with its target, surest first."""
+        pairs = [(result.target, effect) for result in self.targets for effect in result.effects]
+        found = [pair for pair in pairs if pair[1].status != "undecided"]
+        return sorted(found, key=lambda pair: pair[1].p_value or 0.0)
 
     def edges(self) -> list[tuple[str, CandidateResult]]:
         """Each cause found, with its target."""

@@ -2,7 +2,7 @@
 
 from wvm.errors import listed
 from wvm.settings import Settings
-from wvm.stages.results import CandidateResult, TargetResult
+from wvm.stages.results import CandidateResult, Effect, TargetResult
 
 _MOST_TARGETS, _MOST_NAMES = 20, 8
 
@@ -30,9 +30,47 @@ def answer(result: TargetResult) -> str:
         else f"No {alone}direct cause of {result.target} was established.",
         *(f"At least one of {', '.join(group)} is a cause." for group in result.one_of),
     ]
+    indirect = [source for source in result.upstream if source not in result.named("cause")]
+    if indirect:
+        more = f" and {len(indirect) - _MOST_NAMES:,} more" if len(indirect) > _MOST_NAMES else ""
+        upstream = f"{', '.join(indirect[:_MOST_NAMES])}{more}"
+        if causes:
+            sentences.append(f"Also causes, though perhaps not direct ones: {upstream}.")
+        else:
+            sentences[0] = f"Causes of {result.target}, though perhaps not direct ones: {upstream}."
+    elif result.effects and not causes:
+        sentences[0] = (
+            f"No experiment was shown to move {result.target}, and no {alone}cause was established."
+        )
     if suspects:
         sentences.append(f"Suspect, with no guarantee: {_joined(suspects)}.")
     return " ".join(sentences)
+
+
+def compared(effect: Effect) -> str:
+    """Return what an effect is of, such as "rx: drug against placebo"."""
+    if effect.arm:
+        return f"{effect.source}: {effect.arm} against {effect.reference}"
+    return f"{effect.source}, per unit" if effect.randomised else effect.source
+
+
+def sized(effect: Effect, alpha: float) -> str:
+    """Return an effect's size and interval, and how far it is shown."""
+    estimate = effect.estimate
+    if estimate is None:
+        return f"{compared(effect)}: no estimate."
+    shown = "not shown to differ from 0" if effect.status == "undecided" else effect.status
+    return (
+        f"{compared(effect)}: {estimate.value:+.3g} ({100 - 100 * alpha:g}% interval "
+        f"{estimate.low:.3g} to {estimate.high:.3g}), {shown}."
+    )
+
+
+def leading_effects(result: TargetResult) -> list[Effect]:
+    """Return every arm of a trial, and the interventions that move the target, surest first."""
+    arms = [effect for effect in result.effects if effect.randomised]
+    moving = [one for one in result.effects if not one.randomised and one.status != "undecided"]
+    return [*arms, *sorted(moving, key=lambda effect: effect.p_value or 0.0)]
 
 
 def best_guess(result: TargetResult) -> str:
@@ -68,60 +106,81 @@ def own_warnings(result: TargetResult) -> list[str]:
 
 
 def summary(targets: list[TargetResult], settings: Settings) -> str:
-    alpha = settings.alpha
-    if len(targets) == 1:
-        (result,) = targets
-        used = result.census.used
-        tested = sum(row.status != "not_tested" for row in result.rows)
-        first = [caveat for caveat in result.caveats if caveat.place == "first"]
-        guess, changes = best_guess(result), ", ".join(result.to_change[:_MOST_NAMES])
-        check = "" if result.nearness else f"; model check p = {result.model_p_value:.2g}"
-        lines = [
-            *(f"Warning: {caveat}" for caveat in first),
-            answer(result),
-            f"{tested} tested on {sum(used.values()):,} rows in {len(used)} environments, at alpha "
-            f"{alpha:g}{check}. A column that is not named may still be a cause.",
-            nearness(result),
-            guess and f"Best guess, with no guarantee: {guess}.",
-            changes and f"To learn more, run an experiment that changes: {changes}.",
-            *(
-                f"{'Note' if caveat.severity == 'note' else 'Warning'}: {caveat}"
-                for caveat in result.caveats
-                if caveat not in first
-            ),
-        ]
-    else:
-        few = len(targets) <= _MOST_TARGETS
-        by_interest = sorted(targets, key=lambda one: -len(one.named("cause")))
-        shown = targets if few else by_interest[: _MOST_TARGETS // 2]
-        lines = [
-            f"Warning: set aside as rogue for {one.target}: {listed(one.rogue)}."
-            for one in targets
-            if one.rogue
-        ][:_MOST_NAMES]
-        faults: dict[str, list[str]] = {}
-        for one in targets:
-            for caveat in one.caveats:
-                if caveat.place == "first" and caveat.kind != "rogue":
-                    faults.setdefault(str(caveat), []).append(one.target)
-        lines += [f"Warning, for {listed(own)}: {text}" for text, own in faults.items()][
-            :_MOST_NAMES
-        ]
-        lines += [f"Warning: {text}" for text in shared_notes(targets)][:_MOST_NAMES]
-        lines += map(answer, shown)
-        if not few:
-            edges = sum(len(one.named("cause")) for one in targets)
-            rest = len(targets) - len(shown)
-            lines.append(f"... and {rest:,} more targets: {edges:,} direct causes in all.")
-        lines.append(
-            f"The false discovery rate of the whole graph is held to {alpha:g}."
-            if settings.correction == "fdr"
-            else f"Alpha {alpha:g} holds for each target, not for the whole graph."
-        )
-        warned = sum(bool(own_warnings(result)) for result in targets)
-        if warned:
-            lines.append(f"Warning: {warned:,} of the targets have warnings; see the report.")
+    """Return what the terminal and `print` show."""
+    lines = _of_one(targets[0], settings) if len(targets) == 1 else _of_many(targets, settings)
     return "\n".join(printable(line) for line in lines if line)
+
+
+def _of_one(result: TargetResult, settings: Settings) -> list[str]:
+    used = result.census.used
+    first = [caveat for caveat in result.caveats if caveat.place == "first"]
+    guess, changes = best_guess(result), ", ".join(result.to_change[:_MOST_NAMES])
+    tested = {row.predictor for row in result.rows if row.status != "not_tested"}
+    tested |= {effect.source for effect in result.effects}
+    where = f" in {len(used)} environments" if len(used) > 1 else ""
+    model_check = ""
+    if result.model_check and not result.nearness:
+        model_check = f"; model check p = {result.model_p_value:.2g}"
+    return [
+        *(f"Warning: {caveat}" for caveat in first),
+        answer(result),
+        *(f"  {sized(one, settings.alpha)}" for one in leading_effects(result)[:_MOST_NAMES]),
+        f"{len(tested)} tested on {sum(used.values()):,} rows{where}, at alpha "
+        f"{settings.alpha:g}{model_check}. A column that is not named may still be a cause.",
+        nearness(result),
+        guess and f"Best guess, with no guarantee: {guess}.",
+        changes and f"To learn more, run an experiment that changes: {changes}.",
+        *(
+            f"{'Note' if caveat.severity == 'note' else 'Warning'}: {caveat}"
+            for caveat in result.caveats
+            if caveat not in first
+        ),
+    ]
+
+
+def _of_many(targets: list[TargetResult], settings: Settings) -> list[str]:
+    rogues = [
+        f"Warning: set aside as rogue for {one.target}: {listed(one.rogue)}."
+        for one in targets
+        if one.rogue
+    ]
+    faults = [
+        f"Warning, for {listed(own)}: {text}" for text, own in first_warnings(targets).items()
+    ]
+    notes = [f"Warning: {text}" for text in shared_notes(targets)]
+    lines = [*rogues[:_MOST_NAMES], *faults[:_MOST_NAMES], *notes[:_MOST_NAMES]]
+    if len(targets) <= _MOST_TARGETS:
+        lines += map(answer, targets)
+    else:
+        by_interest = sorted(
+            targets, key=lambda one: (-len(one.named("cause")), -len(one.upstream))
+        )
+        shown = by_interest[: _MOST_TARGETS // 2]
+        edges = sum(len(one.named("cause")) for one in targets)
+        totals = f"{edges:,} direct causes"
+        if any(one.effects for one in targets):
+            totals += f" and {sum(len(one.upstream) for one in targets):,} upstream pairs"
+        lines += map(answer, shown)
+        lines.append(f"... and {len(targets) - len(shown):,} more targets: {totals} in all.")
+    if settings.correction == "fdr":
+        lines.append(f"The false discovery rate of the whole graph is held to {settings.alpha:g}.")
+    else:
+        lines.append(f"Alpha {settings.alpha:g} holds for each target, not for the whole graph.")
+    warned = sum(bool(own_warnings(result)) for result in targets)
+    if warned:
+        lines.append(f"Warning: {warned:,} of the targets have warnings; see the report.")
+    return lines
+
+
+def first_warnings(targets: list[TargetResult], severity: str = "") -> dict[str, list[str]]:
+    """Return each warning that precedes the answer, but for rogues, with its targets."""
+    warned: dict[str, list[str]] = {}
+    for one in targets:
+        for caveat in one.caveats:
+            wanted = caveat.severity == severity or not severity
+            if wanted and caveat.place == "first" and caveat.kind != "rogue":
+                warned.setdefault(str(caveat), []).append(one.target)
+    return warned
 
 
 def printable(text: str) -> str:

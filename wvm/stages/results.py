@@ -87,6 +87,7 @@ class Caveat:
     text: str
     remedy: str = ""
     place: Place = "below"
+    columns: tuple[str, ...] = ()  # those that it asks about, which need no other advice
 
     def __str__(self) -> str:
         return f"{self.text} {self.remedy}".strip()
@@ -157,7 +158,7 @@ class TargetResult:
     caveats: tuple[Caveat, ...] = ()  # gravest first
     effects: tuple[Effect, ...] = ()  # only with the experiment route
     invariance_skipped: str = ""  # why, if only the experiment route ran
-    tried: tuple[str, ...] = ()  # the rows' columns that have had an experiment, or may have
+    tried: tuple[str, ...] = ()  # the tested columns that have had an experiment
 
     def named(self, status: Status) -> list[str]:
         return [row.predictor for row in self.rows if row.status == status]
@@ -201,4 +202,5 @@ class TargetResult:
         needed = [member for row in rows if row.predictor in shortlist for member in row.members]
         guessed = [member for row in rows if row.stable for member in row.members]
         names = dict.fromkeys([*needed, *grouped, *guessed])
-        return [name for name in names if name not in self.tried]
+        asked_about = {name for caveat in self.caveats for name in caveat.columns}
+        return [name for name in names if name not in self.tried and name not in asked_about]

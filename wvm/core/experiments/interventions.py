@@ -180,7 +180,7 @@ class InterventionContrasts:
         residuals: Floats,
         idle: Flags,
     ) -> tuple[Floats, Floats, Floats]:
-        """Return each contrast's variance and freedom with drift, and the drift that is left out."""
+        """Return the contrasts' variances and freedom with drift, and the drift left out."""
         assignment, members = self._assignment, self._assignment.members
         freedom = np.broadcast_to(freedom, shift.shape)
         replicates = idle if assignment.guides_are_replicates else np.zeros_like(idle)

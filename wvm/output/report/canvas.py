@@ -28,6 +28,7 @@ ROW = 22
 
 _MARK_PATHS = {
     "dot": "m-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0",
+    "small dot": "m-2.5 0a2.5 2.5 0 1 0 5 0a2.5 2.5 0 1 0-5 0",
     "diamond": "m-5 0l5 5l5-5l-5-5z",
     "cross": "m-4-4l8 8m0-8l-8 8",
     "bar": "m0-4v8",
@@ -112,6 +113,9 @@ class Canvas:
 
     def mark(self, x: float, y: float, shape: str, colour: str) -> None:
         self.path(f"M{x:.1f} {y:.1f}{_MARK_PATHS[shape]}", colour, colour, width=1.5)
+
+    def ring(self, x: float, y: float) -> None:
+        self.path(f"M{x:.1f} {y:.1f}{_MARK_PATHS['small dot']}", "black", "white")
 
     def box(
         self, x: float, y: float, width: float, height: float, fill: str, edge: str = "none"

@@ -11,7 +11,8 @@ _COLUMN_PIXELS = 190
 _ARROW_COLOUR = "#444444"
 
 
-def graph(edges: list[Edge], targets: Collection[str]) -> str:
+def graph(edges: list[Edge], targets: Collection[str], nearest: Collection[Edge]) -> str:
+    """Return the picture's address. The edges that are only `nearest` are dashed."""
     places: dict[str, Point] = {}
     height = 0.4
     for part in _components(edges):
@@ -36,7 +37,9 @@ def graph(edges: list[Edge], targets: Collection[str]) -> str:
         curve = (
             f"C{start + third} {top + bend} {end - third} {bottom + bend} {end - 7 * way} {bottom}"
         )
-        canvas.path(f"M{start} {top}{curve}", _ARROW_COLOUR, width=0.9)
+        canvas.path(
+            f"M{start} {top}{curve}", _ARROW_COLOUR, dashed=(cause, effect) in nearest, width=0.9
+        )
         canvas.mark(end, bottom, "right" if way > 0 else "left", _ARROW_COLOUR)
     for name, (x, y) in places.items():
         colours = ("#e3f0f8", BLUE) if name in targets else ("white", GREY)

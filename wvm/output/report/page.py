@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from wvm.atomic import atomic_write
 from wvm.outcomes import outcome_named
 from wvm.output import wording
-from wvm.output.report import diagnosis, figures, network, web
+from wvm.output.report import diagnosis, effects, figures, network, web
 from wvm.output.study_result import DROPPED_BY_LASSO, StudyResult
 
 # Past these, a page would be too heavy to open. causes.tsv always has everything.
@@ -19,7 +19,9 @@ _MOST_LAYERED = 40  # more arrows than this tangle in layers
 
 
 def write_report(study_result: StudyResult, path: Path) -> None:
-    by_interest = sorted(study_result.targets, key=lambda result: not result.named("cause"))
+    by_interest = sorted(
+        study_result.targets, key=lambda result: not (result.named("cause") or result.upstream)
+    )
     detailed = {result.target for result in by_interest[:_MOST_DETAILED_TARGETS]}
     page = (
         _templates()
@@ -54,6 +56,7 @@ def _templates() -> Environment:
     )
     templates.globals.update(
         diagnosis=diagnosis,
+        effects=effects,
         figures=figures,
         network=network,
         web=web,

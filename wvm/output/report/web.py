@@ -33,8 +33,17 @@ class Web:
 
 
 def strongest_edges(study_result: StudyResult) -> list[Edge]:
+    """Return the edges to draw: the direct ones, and then the nearest."""
     ranked = sorted(study_result.edges(), key=lambda edge: edge[1].p_value or 0.0)
-    return [(row.predictor, target) for target, row in ranked[:MOST_EDGES]]
+    direct = [(row.predictor, target) for target, row in ranked]
+    return [*direct, *nearest_edges(study_result)][:MOST_EDGES]
+
+
+def nearest_edges(study_result: StudyResult) -> dict[Edge, None]:
+    """Return the edges that only untried columns could interrupt, surest first."""
+    direct = {(row.predictor, target) for target, row in study_result.edges()}
+    pairs = ((one.source, target) for target, one in study_result.upstream() if one.is_nearest)
+    return dict.fromkeys(pair for pair in pairs if pair not in direct)
 
 
 def hubs(study_result: StudyResult) -> list[tuple[str, list[str]]]:

@@ -34,6 +34,8 @@ CHECKS = (
     "missing_codes",
     "mostly_empty",
     "censoring",
+    "balance",
+    "looks_randomised",
     "rogue",
     "invariance",
     "outcome_model",
@@ -43,7 +45,9 @@ CHECKS = (
     "constant_within",
     "icp_alone",
     "convergence",
+    "drift",
     "left_undone",
+    "comparisons",
     "reading_notes",
 )
 

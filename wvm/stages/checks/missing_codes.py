@@ -12,7 +12,8 @@ from wvm.data.table import Column
 from wvm.errors import listed
 from wvm.stages.checks._association import association
 from wvm.stages.checks._protocol import EVERY_FINDING, NO_DOUBT, Case, Check, Doubt, Inspection
-from wvm.stages.results import Caveat, ModelCheck
+from wvm.stages.experiments.measurement import Measurement
+from wvm.stages.results import Caveat, ModelCheck, TargetResult
 from wvm.stages.select.selection import Detection
 
 # A column with a smaller t² than this is no cause to speak of.
@@ -47,6 +48,14 @@ class MissingCodes(Check):
             text = f"So do {listed(column.name for column in others[_MOST_LISTED:])}."
             remedy = "List their codes in 'missing_values'."
             yield Caveat("coded", "warning", text, remedy, place="last")
+
+    def caveats_about_effects(
+        self, measurement: Measurement, target: int, result: TargetResult
+    ) -> Iterator[Caveat]:
+        column = measurement.study.table.schema.columns[target]
+        if column.codes:
+            text = f"{code_text(column)} The effects count it as a value, so their sizes are wrong."
+            yield Caveat("codes", "failure", text, code_remedy(column), place="first")
 
 
 def code_text(column: Column) -> str:

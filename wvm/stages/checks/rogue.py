@@ -16,7 +16,8 @@ from wvm.core.subsets import GROSS_MISFIT, tolerance
 from wvm.core.subsets.regressions import Subset
 from wvm.core.subsets.search import SubsetSearch
 from wvm.data.scope import POOL
-from wvm.errors import InputError
+from wvm.data.study import Study
+from wvm.errors import InputError, listed
 from wvm.stages.checks._protocol import (
     ENOUGH_ENVIRONMENTS,
     EVERY_FINDING,
@@ -47,11 +48,22 @@ class Rogue(Check):
 
     def caveats(self, case: Case) -> Iterator[Caveat]:
         selection = case.selection
-        if not selection.rogue:
+        rogues = rogue_labels(case.study, selection)
+        experiments = [label for label in selection.rogue if label not in rogues]
+        if experiments:
+            text = (
+                f"No tested column accounts for what {listed(experiments)} does to "
+                f"'{case.target_name}', so the invariance routes leave those rows out."
+            )
+            if _may_be_misplaced(selection):
+                text += " Among so few environments, what only they find is suspect."
+            yield Caveat("experiment", "note", text)
+        if not rogues:
             return
         sizes = "; ".join(
             f"'{label}' shifts it by {shift:+.1f} deviations and scales its noise by {spread:.1f}"
             for label, (shift, spread) in selection.rogue.items()
+            if label in rogues
         )
         text = f"Set aside as rogue, for seeming to act on '{case.target_name}' directly: {sizes}."
         if POOL in selection.rogue:
@@ -76,6 +88,15 @@ class Rogue(Check):
                 "If that is right, name them in 'intervened'; if not, set rogue: keep.",
                 place="first",
             )
+
+
+def rogue_labels(study: Study, selection: Selection) -> tuple[str, ...]:
+    """Return the environments set aside, less the experiments. Their effects are findings."""
+    if not selection.rogue:
+        return ()
+    interventions, labels = study.roles.experiments.interventions, study.roles.environments
+    experiments = {labels[code] for one in interventions for code in one.environments}
+    return tuple(label for label in selection.rogue if label not in experiments)
 
 
 def _may_be_misplaced(selection: Selection) -> bool:

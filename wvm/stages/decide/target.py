@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from wvm.stages import checks
+from wvm.stages.checks.rogue import rogue_labels
 from wvm.stages.decide.candidates import candidate_result, strongest_first, untested_results
 from wvm.stages.decide.join import Decision, join
 from wvm.stages.decide.model_check import check_model
@@ -30,6 +31,7 @@ def decide(
     decisions = join(len(selection.candidates), tests, alpha, settings.correction, doubt)
     rows = [candidate_result(fitter, fits, decision, opinions, alpha) for decision in decisions]
 
+    tried = {*study.roles.intervened, *(one.column for one in study.roles.experiments.randomised)}
     profiles = {}
     for row, decision in zip(rows, decisions, strict=True):
         if row.found_by and decision.deciding and selection.outcome.additive_noise:
@@ -42,11 +44,12 @@ def decide(
         census=selection.census,
         outcome=selection.outcome_name,
         in_screen=selection.screen is not None,
-        rogue=tuple(selection.rogue),
+        rogue=rogue_labels(study, selection),
         model_check=model_check,
         nearness=_nearness(selection),
         opinions=opinions,
         profiles=profiles,
+        tried=tuple(study.table.names(c for c in selection.predictors if c in tried)),
     )
     return replace(result, caveats=checks.all_caveats(fitter, fits, result))
 

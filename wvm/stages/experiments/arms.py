@@ -27,7 +27,7 @@ class Arms(Comparison):
     """
 
     def __init__(self, study: Study, randomised: Randomised) -> None:
-        self._study, self._randomised = study, randomised
+        self._study, self.randomised = study, randomised
         column = study.table.schema.columns[randomised.column]
         given = study.table.values[randomised.column]
         self.rows = in_order(study, study.complete & ~np.isnan(given))
@@ -62,7 +62,7 @@ class Arms(Comparison):
         study, declared = self._study, self._study.roles.experiments
         everywhere = np.zeros(len(self.rows), np.intp)
         environments = sites = codes_of(study.codes[self.rows])
-        if self._randomised.column not in (*study.roles.candidates, *study.roles.set_aside):
+        if self.randomised.column not in (*study.roles.candidates, *study.roles.set_aside):
             # The column is in `environment`, so the sites are made by the others that are.
             strata = (study.table.values[column][self.rows] for column in declared.strata)
             sites = codes_of(everywhere, *strata)
@@ -94,7 +94,7 @@ class Arms(Comparison):
         # In a factorial design the other columns' arms may not be independent of these.
         for other in study.roles.experiments.randomised:
             given = np.array(study.table.values[other.column][rows])
-            if other == self._randomised:
+            if other == self.randomised:
                 continue
             if other.reference is not None:
                 factors.append(codes_of(given))

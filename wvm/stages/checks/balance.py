@@ -1,0 +1,103 @@
+"""Arms that differ in more than chance allows, so that they may not have been randomised.
+
+The data cannot tell a column that the arm moved from one that decided the arm. So a column is
+taken to precede the assignment only if its name says so, or if it is adjusted for. Any such
+difference already keeps the arm from being direct. The user said that it was randomised, so its
+effect stands, under a warning.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from wvm.core.arrays import Flags, Floats
+from wvm.errors import listed
+from wvm.stages.checks._protocol import Check
+from wvm.stages.checks._traits import is_trait
+from wvm.stages.experiments.arms import Arms
+from wvm.stages.experiments.measurement import Measurement
+from wvm.stages.results import Caveat, TargetResult
+
+# This is the chance of a false alarm for one randomised column, over all that it is compared in.
+_FALSE_ALARM = 0.01
+# If the arms differ in most other columns, and in at least so many, the names do not matter.
+_SEVERAL = 3
+
+
+class Balance(Check):
+    def caveats_about_effects(
+        self, measurement: Measurement, target: int, result: TargetResult
+    ) -> Iterator[Caveat]:
+        for arms in measurement.comparisons:
+            if isinstance(arms, Arms) and arms.randomised.column != target:
+                yield from _imbalance(measurement, arms)
+                yield from _attrition(measurement, arms, target)
+
+
+def _imbalance(measurement: Measurement, arms: Arms) -> Iterator[Caveat]:
+    study, name = measurement.study, arms.experiments[0].source
+    roles, columns = study.roles, study.table.schema.columns
+    apart = [*roles.targets, *(one.column for one in roles.experiments.randomised)]
+    others = ~np.isin(measurement.owners, apart)
+    own = [n for n, one in enumerate(measurement.experiments) if one in arms.experiments]
+    p_values = measurement.contrasts.p_value[own][:, others]
+    owners = measurement.owners[others]
+    differing = np.unique(owners[_differ(p_values)]).tolist()
+
+    earlier = [column for column in differing if is_trait(columns[column].name)]
+    earlier += _unbalanced_adjusted(measurement, arms)
+    if len(differing) >= _SEVERAL and 2 * len(differing) > len(np.unique(owners)):
+        earlier = list(dict.fromkeys([*earlier, *differing]))
+    if earlier:
+        yield Caveat(
+            "balance",
+            "warning",
+            f"'{name}' does not look randomised: its arms are out of balance in "
+            f"{listed(study.table.names(earlier))}. If that was so before the assignment, the "
+            "effects may be confounded.",
+            "Check how it was assigned. If its odds differed between groups, name those in "
+            "'environment'; if groups were assigned whole, name them in 'subject'.",
+            place="first",
+        )
+    elif differing:
+        yield Caveat(
+            "balance",
+            "note",
+            f"The arms of '{name}' also differ in {listed(study.table.names(differing))}. That is "
+            "expected of what was measured after the assignment. In anything measured before it, "
+            f"such an imbalance would mean that '{name}' was not randomised.",
+        )
+
+
+def _differ(p_values: Floats) -> Flags:
+    """Return whether any arm differs in each feature, from p-values of (arms, features)."""
+    return p_values.min(axis=0) * p_values.size < _FALSE_ALARM
+
+
+def _unbalanced_adjusted(measurement: Measurement, arms: Arms) -> list[int]:
+    """Return the numbers in `adjust_for` that differ between arms. Categories may be strata."""
+    study = measurement.study
+    strata = {column: True for column, categorical in study.roles.adjusted.items() if categorical}
+    numbers = [column for column in study.roles.adjusted if column not in strata]
+    if not numbers:
+        return []
+    plain = Arms(replace(study, roles=replace(study.roles, adjusted=strata)), arms.randomised)
+    p_values = plain.contrasts(measurement.values(numbers, plain.rows)).p_value
+    return [column for column, differs in zip(numbers, _differ(p_values), strict=True) if differs]
+
+
+def _attrition(measurement: Measurement, arms: Arms, target: int) -> Iterator[Caveat]:
+    lost = np.isnan(measurement.study.table.values[target][arms.rows])
+    if lost.any() and _differ(arms.contrasts(lost[:, None].astype(float)).p_value).any():
+        yield Caveat(
+            "balance",
+            "warning",
+            f"The target is empty more often in one arm of '{arms.experiments[0].source}' than in "
+            "another, so the rows that remain may no longer be comparable.",
+            "Find out why they are empty before you trust the effect.",
+            place="above",
+        )
+
+
+CHECK = Balance()

@@ -1,0 +1,37 @@
+"""How the experiments were compared, and which could not be. No finding changes."""
+
+from collections.abc import Iterator
+
+from wvm.errors import listed
+from wvm.stages.checks._protocol import Check
+from wvm.stages.experiments.measurement import Measurement
+from wvm.stages.results import Caveat, TargetResult
+
+
+class Comparisons(Check):
+    def caveats_about_effects(
+        self, measurement: Measurement, target: int, result: TargetResult
+    ) -> Iterator[Caveat]:
+        for comparison in measurement.comparisons:
+            for text in comparison.notes:
+                yield Caveat("data", "warning", text, place="last")
+        unknown = dict.fromkeys(effect.source for effect in result.effects if not effect.estimate)
+        if unknown:
+            yield Caveat(
+                "uncompared",
+                "warning",
+                f"No effect could be estimated for {listed(unknown)}: there are no controls, too "
+                "few replicates, or none that what is adjusted for leaves comparable.",
+                "Check 'controls', 'subject' and 'adjust_for'.",
+            )
+        if result.invariance_skipped:
+            yield Caveat(
+                "skipped",
+                "note",
+                "The invariance routes did not run, so only what had an experiment could be "
+                f"found. {result.invariance_skipped}",
+                place="last",
+            )
+
+
+CHECK = Comparisons()

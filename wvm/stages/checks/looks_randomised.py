@@ -1,0 +1,105 @@
+"""A column that looks like a trial's arm, though `randomised` does not name it.
+
+An arm is balanced across environments, so no invariance test can find it. Only the user knows
+whether it was randomised, so this asks. No finding changes.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import chdtrc
+
+from wvm.core.arrays import Floats, Integers
+from wvm.stages.checks._association import association
+from wvm.stages.checks._protocol import Case, Check, Inspection
+from wvm.stages.checks._traits import is_trait, words_of
+from wvm.stages.results import Caveat
+from wvm.stages.select.selection import Detection
+
+_MOST_ARMS = 6
+# The arms count as balanced in something above this p-value.
+_BALANCED = 0.01
+# A column without a telling name is asked about only if it has this t² with the target.
+_LEAST_ASSOCIATION = 4.0
+_TELLING_NAMES = {
+    *("arm", "treatment", "treat", "treated", "trt", "tx", "rx", "intervention", "variant"),
+    *("group", "assignment", "assigned", "allocation", "randomised", "randomized"),
+}
+_TELLING_VALUES = {"placebo", "control", "sham", "vehicle"}
+
+
+class LooksRandomised(Check):
+    def detect(self, inspection: Inspection) -> Detection | None:
+        """Return the candidates that look like arms."""
+        roles, columns = inspection.study.roles, inspection.study.table.schema.columns
+        known = {inspection.selection.target, *roles.intervened}
+        known |= {one.column for one in roles.experiments.randomised}
+        found = tuple(
+            column
+            for column in roles.candidates
+            if column not in known
+            and columns[column].part != "matrix"
+            and _looks_like_an_arm(inspection, column)
+        )
+        return Detection(columns=found) if found else None
+
+    def caveats(self, case: Case) -> Iterator[Caveat]:
+        if case.detection:
+            names = tuple(case.study.table.names(case.detection.columns))
+            yield Caveat(
+                "randomised",
+                "warning",
+                f"Was {' or '.join(map(repr, names))} assigned at random? It is balanced as a "
+                "trial's arms are, and such a column cannot be found by comparing environments.",
+                f"If so, set randomised: {','.join(names)} to measure its effect.",
+                place="first",
+                columns=names,
+            )
+
+
+def _looks_like_an_arm(inspection: Inspection, position: int) -> bool:
+    """Return whether a column has few values, and is unrelated to most of the tested columns.
+
+    Unless its name or its values say that it is a treatment, it must also have arms of equal
+    size in every environment, and go with the target.
+    """
+    column = inspection.study.table.schema.columns[position]
+    named = not _TELLING_NAMES.isdisjoint(words_of(column.name))
+    named |= any(words_of(level) & _TELLING_VALUES for level in column.levels)
+    if is_trait(column.name) or not (named or position in inspection.selection.predictors):
+        return False
+    values = inspection.study.table.values[position][inspection.rows]
+    filled = ~np.isnan(values)
+    distinct, arms = np.unique(values[filled], return_inverse=True)
+    if not 2 <= len(distinct) <= _MOST_ARMS:
+        return False
+
+    design, predictors = inspection.design, inspection.selection.predictors
+    related = [
+        _p_value_of_means(other[filled], arms) < _BALANCED
+        for other, owner in zip(design.columns, design.owners, strict=True)
+        if predictors[owner] != position
+    ]
+    if 2 * sum(related) > len(related) + named:
+        return False
+    if named:
+        return True
+    environments = np.repeat(np.arange(len(design.sizes)), design.sizes)[filled]
+    counts = np.zeros((len(design.sizes), len(distinct)))
+    np.add.at(counts, (environments, arms), 1)
+    expected = np.maximum(counts.mean(axis=1, keepdims=True), 1e-9)
+    pearson = ((counts - expected) ** 2 / expected).sum()
+    if chdtrc(len(counts) * (len(distinct) - 1), pearson) < _BALANCED:
+        return False
+    return association(inspection, position, filled) > _LEAST_ASSOCIATION
+
+
+def _p_value_of_means(values: Floats, arms: Integers) -> float:
+    """Return the p-value that the arms have one mean, from n R² as a chi-square."""
+    if values.var() == 0:
+        return 1.0
+    sums = np.bincount(arms, values - values.mean())
+    return float(chdtrc(len(sums) - 1, (sums**2 / np.bincount(arms)).sum() / values.var()))
+
+
+CHECK = LooksRandomised()
