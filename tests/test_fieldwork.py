@@ -165,7 +165,7 @@ def test_gaps_in_idle_columns_cost_no_rows():
     idle = pd.DataFrame(rng.normal(size=(1000, 40))).add_prefix("lab")
     result = find(frame.join(idle.mask(rng.random(idle.shape) < 0.04)))
     assert sorted(result.causes) == ["a", "b"]
-    assert sum(result._findings.census.used.values()) > 900
+    assert sum(result._result.census.used.values()) > 900
 
 
 def test_an_uneven_loss_is_warned_of():
@@ -183,7 +183,7 @@ def test_small_environments_are_pooled():
     assert "300 environment(s) are pooled" in result.warnings[0]
     assert result.table.equals(find(frame.assign(site=frame.site.clip(upper="s7"))).table)
     lone = find(frame.assign(site=frame.site.mask(frame.index == 0, "stray")))
-    assert sorted(lone._findings.census.used.values())[0] == 100
+    assert sorted(lone._result.census.used.values())[0] == 100
 
 
 @pytest.mark.parametrize(
@@ -249,7 +249,7 @@ def test_a_code_in_a_text_cause_withholds_the_findings():
 
 def test_named_codes_apply_to_the_environments_labels():
     frame = study_frame().replace({"s3": "*"})
-    assert "*" not in find(frame, missing_values="*")._findings.census.used
+    assert "*" not in find(frame, missing_values="*")._result.census.used
 
 
 def test_a_score_that_looks_like_a_count_keeps_its_straight_line():

@@ -68,7 +68,7 @@ def test_two_valued_targets(values):
 def test_split_on_sends_a_value_at_the_cut_down_and_tests_the_column():
     frame = X.assign(dose=np.arange(1000) % 4)
     result = wvm.find_causes(frame, FRAME.y, split_on="dose", split_at=[1], preselect=1, **QUICK)
-    assert result._findings.census.used == {"dose <= 1": 500, "dose > 1": 500}
+    assert result._result.census.used == {"dose <= 1": 500, "dose > 1": 500}
     assert row(result, "dose").status == "undecided"
     excluded = wvm.find_causes(frame, FRAME.y, split_on="dose", exclude="dose", **QUICK)
     assert any("excluded" in warning for warning in excluded.warnings)
@@ -78,7 +78,7 @@ def test_rows_with_gaps_are_dropped_and_counted():
     frame = FRAME.copy()
     frame.loc[[3, 4, 150], "b"] = np.nan
     result = find(frame)
-    assert result._findings.census.dropped == {"s0": 2, "s1": 1}
+    assert result._result.census.dropped == {"s0": 2, "s1": 1}
     assert "3 of 1,000 rows were dropped" in result.warnings[-1]
     assert result.table.equals(find(frame.dropna()).table)
 

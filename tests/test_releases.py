@@ -161,6 +161,6 @@ def test_a_profile_that_names_an_earlier_rule_still_applies(tmp_path):
     (tmp_path / "profile").mkdir()
     (tmp_path / "profile/config.yaml").write_text("set-resources:\n  lasso:\n    mem_mb: 4321\n")
     config = ["--config", "data=study.csv", "target=y", "environment=site"]
-    done = run_snakemake(tmp_path, "--profile", "profile", "--until", "preselect", *config)
+    done = run_snakemake(tmp_path, "--profile", "profile", "--until", "selection_sizes", *config)
     assert done.returncode == 0 and "stopped before the findings" in done.stderr, done.stderr
     assert re.search(r"rule selection:\n(    .*\n)*?    resources:.*mem_mb=4321", done.stderr)

@@ -62,7 +62,7 @@ def test_finding_nothing_comes_with_advice(tmp_path):
 
 
 def test_six_hundred_targets(browser, tmp_path):
-    rng, one = np.random.default_rng(0), find(study_frame())._outcome
+    rng, one = np.random.default_rng(0), find(study_frame())._study_result
 
     def findings(number):
         causes = [f"gene{cause}" for cause in rng.choice(700, rng.poisson(1.5), replace=False)]
@@ -71,10 +71,10 @@ def test_six_hundred_targets(browser, tmp_path):
             for c in causes
             if c != f"gene{number}"
         )
-        return replace(one.findings[0], target=f"gene{number}", rows=rows, contrasts={})
+        return replace(one.targets[0], target=f"gene{number}", rows=rows, profiles={})
 
     outcome = StudyResult(one.settings, one.schema, one.roles, [findings(n) for n in range(600)])
-    outcome.findings[0] = replace(
+    outcome.targets[0] = replace(
         findings(0), target=HOSTILE, rows=findings(1).rows + findings(2).rows
     )
     write_report(outcome, tmp_path / "report.html")
