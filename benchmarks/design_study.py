@@ -1,0 +1,79 @@
+"""Score the experiment route alone, at the whole of alpha, on simulated trials and screens.
+
+`python -m benchmarks.design_study [RUNS]` prints the table.
+"""
+
+import sys
+from collections.abc import Iterator
+
+import pandas as pd
+
+from benchmarks.designs import DESIGNS, Experimental
+from benchmarks.scoring import Record
+from benchmarks.tables import markdown
+from wvm.api import one_thread
+from wvm.data.study import split
+from wvm.reading.arguments import from_data
+from wvm.settings import Settings
+from wvm.stages.decide.with_effects import with_effects
+from wvm.stages.experiments.effects import effects_on
+from wvm.stages.experiments.measurement import Measurement
+from wvm.stages.results import TargetResult
+
+
+def by_experiments(
+    data: object, environments: object, share: float = 1.0, **given: object
+) -> list[TargetResult]:
+    """Return each target's result by the experiment route, without the slower routes."""
+    settings = Settings.parse({"target": "*"} | given)
+    table, settings, _ = from_data(data, environments, settings)
+    study = split(table, settings)
+    measurement, results = Measurement(study), []
+    with one_thread():
+        for target in study.roles.targets:
+            effects = effects_on(measurement, target, settings, settings.alpha, share)
+            empty = TargetResult(table.schema.columns[target].name)
+            results.append(with_effects(empty, effects, settings.alpha))
+    return results
+
+
+def record(study: Experimental) -> Record:
+    environments = "label" if "label" in study.table else None
+    (result,) = by_experiments(study.table, environments, target="y", **study.settings)
+    causes = study.direct | study.indirect
+    sources = {effect.source for effect in result.effects}
+    # A double perturbation is a cause if either of its genes is.
+    false = [name for name in result.upstream if causes.isdisjoint(name.split("+"))]
+    intervals = [
+        effect.estimate.low <= study.totals[effect.source] <= effect.estimate.high
+        for effect in result.effects
+        if effect.source in study.totals and effect.estimate
+    ]
+    direct = set(result.named("cause"))
+    return {
+        "false upstream": bool(false),
+        "false direct": bool(direct - study.direct),
+        "upstream found": _share(causes & sources, set(result.upstream)),
+        "direct found": _share(study.direct & sources, direct),
+        "intervals cover": sum(intervals) / len(intervals) if intervals else None,
+    }
+
+
+def _share(wanted: set[str], found: set[str]) -> float | None:
+    return len(wanted & found) / len(wanted) if wanted else None
+
+
+def rates(name: str, runs: int) -> pd.Series:
+    records = [record(DESIGNS[name][1](seed)) for seed in range(runs)]
+    return pd.DataFrame(records).astype(float).mean()
+
+
+def _rows(runs: int) -> Iterator[list[object]]:
+    for name, (title, _) in DESIGNS.items():
+        yield [title, *("" if pd.isna(rate) else f"{100 * rate:.0f}" for rate in rates(name, runs))]
+
+
+if __name__ == "__main__":
+    header = ["design", *record(DESIGNS["idle"][1](0))]
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 400
+    print(markdown(f"Per cent, over {count} runs", header, _rows(count)))
