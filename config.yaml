@@ -85,6 +85,15 @@ environment:
 # Environments that act directly on a column (mek=u0126), or auto: read the labels.
 # intervened:
 
+# Columns that were assigned at random within each environment.
+# randomised:
+
+# The environments that act on nothing, and the arm to compare with. Unset: detected.
+# controls:
+
+# Columns to read as categories, whatever they hold.
+# categories:
+
 # The Excel sheet (its name, or its number from 1), or the R object.
 # sheet:
 

@@ -44,7 +44,7 @@ def test_estimator_checks(estimator, check):
 
 def test_its_parameters_are_the_statistical_settings():
     expected = {f.name: f.default for f in fields(Settings) if not f.metadata.get("files")}
-    assert WVMSelector().get_params() == expected | {"keep": "causes"}
+    assert WVMSelector().get_params() == expected | {"keep": "causes", "randomized": ()}
 
 
 def test_it_keeps_the_causes_and_every_column_of_a_block():

@@ -61,6 +61,10 @@ class WVMSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         combine: bool = Settings.combine,
         intervals: bool = Settings.intervals,
         intervened: Mapping[str, Names] | str | None = Settings.intervened,
+        randomised: Names = Settings.randomised,
+        randomized: Names = Settings.randomised,
+        controls: Sequence[str | float] | str | float = Settings.controls,
+        categories: Names = Settings.categories,
         split_on: str | int | None = Settings.split_on,
         split_at: str | Sequence[float | str] = Settings.split_at,
         missing: str = Settings.missing,
@@ -75,7 +79,8 @@ class WVMSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     def fit(self, X: Any, y: Any, environments: Any = None) -> "WVMSelector":
         """Find the causes of `y` among the columns of `X`, and return the selector.
 
-        `environments` holds a label for each row; leave it out to use `split_on`.
+        `environments` holds a label for each row; leave it out to use `split_on`, or if a
+        column is `randomised`.
         """
         if hasattr(X, "columns"):  # a data frame's text columns are ours to encode
             X = as_frame(X)

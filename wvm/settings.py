@@ -1,6 +1,6 @@
 """Every setting, defined once for config files, flags and keywords."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sized
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -13,6 +13,23 @@ from wvm.parsing import Groups
 from wvm.thresholds import THRESHOLDS, threshold_named
 
 QUANTILE_SPLITS = {"median": 2, "thirds": 3, "quartiles": 4}
+OTHER_SPELLINGS = {"randomized": "randomised"}
+
+
+def respelled(given: Mapping[Any, object]) -> dict[Any, object]:
+    """Return the given settings, each under its own name."""
+    result = dict(given)
+    for other, name in OTHER_SPELLINGS.items():
+        value = result.pop(other, None)
+        if _is_given(value):
+            if _is_given(result.get(name)):
+                raise InputError(f"'{name}' and '{other}' are one setting. Give only one.")
+            result[name] = value
+    return result
+
+
+def _is_given(value: object) -> bool:
+    return value is not None and not (isinstance(value, Sized) and len(value) == 0)
 
 
 def _setting(default: object, parse: Callable[[object], object], text: str, **traits: bool) -> Any:
@@ -218,7 +235,7 @@ class Settings:
             if not (keywords and entry.metadata.get("files"))
         }
         values = {}
-        for key, value in given.items():
+        for key, value in respelled(given).items():
             if key not in known:
                 raise InputError(f"Unknown setting '{key}'. {suggestion(str(key), known)}")
             if key == "compare" and value is None:
@@ -238,6 +255,11 @@ class Settings:
             raise InputError("Give 'environment' or 'split_on', not both.")
         if self.split_at != Settings.split_at and not self.split_on:
             raise InputError("Setting 'split_at' needs 'split_on', the column to cut.")
+        if self.controls and not (self.intervened or self.randomised):
+            raise InputError(
+                "Setting 'controls' needs 'intervened' or 'randomised', to say what is compared "
+                "with the controls."
+            )
         if self.correction == "fdr" and self.combine:
             raise InputError(
                 "ICP's findings are not corrected, so 'combine' would void 'fdr'. Drop one."

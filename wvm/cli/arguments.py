@@ -9,7 +9,7 @@ import yaml
 
 from wvm import __version__
 from wvm.errors import InputError, suggestion
-from wvm.settings import Settings
+from wvm.settings import OTHER_SPELLINGS, Settings, respelled
 
 _COMMANDS = {
     "run": "Find the causes and write a report. Run it again to resume.",
@@ -20,6 +20,7 @@ _EXAMPLES = {
     "run": """examples:
   wvm run trial.csv --target yield --environment site --out results/trial
   wvm run survey.csv --target degree --split-on distance
+  wvm run ab_test.csv --target spend --randomised variant
   wvm run control.csv knockout_*.csv --target erk        (one environment per file)
   wvm run --configfile study.yaml -- --profile profiles/slurm   (after --: Snakemake's own)""",
     "check": "example:\n  wvm check trial.xlsx --target yield --environment site",
@@ -76,7 +77,10 @@ def _add_settings(command: argparse.ArgumentParser) -> None:
             )
         else:
             action = "append" if entry.metadata.get("many") else "store"
-            group.add_argument(_flag(entry.name), action=action, metavar="X", help=text)
+            others = [other for other, name in OTHER_SPELLINGS.items() if name == entry.name]
+            group.add_argument(
+                *map(_flag, [entry.name, *others]), action=action, metavar="X", help=text
+            )
 
 
 def parse(words: list[str]) -> tuple[argparse.Namespace, list[str]]:
@@ -97,6 +101,7 @@ def _attach_values(words: list[str]) -> list[str]:
     It would otherwise be taken for a flag itself.
     """
     valued = {_flag(entry.name) for entry in fields(Settings) if not entry.metadata.get("switch")}
+    valued.update(map(_flag, OTHER_SPELLINGS))
     joined: list[str] = []
     for word in words:
         if joined and joined[-1] in valued and word.startswith("-") and not word.startswith("--"):
@@ -132,4 +137,4 @@ def read_config(path: str | None) -> dict[str, object]:
         raise InputError(f"{path} is not valid YAML: {problem}") from None
     if not isinstance(config, dict | None):
         raise InputError(f"{path} must hold lines of the form 'setting: value'.")
-    return config or {}
+    return respelled(config or {})

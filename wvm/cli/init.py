@@ -27,8 +27,13 @@ def init(given: dict[str, object], path: Path) -> None:
     chosen = {name: getattr(settings, name) for name in given}
     path.write_text(_columns_comment(table) + "\n" + config_text(chosen), encoding="utf-8")
     lacking = [] if settings.target else ["target"]
-    if not (settings.environment or settings.split_on or len(table.schema.sources) > 1):
-        lacking.append("environment (or split_on)")
+    if not (
+        settings.environment
+        or settings.split_on
+        or settings.randomised
+        or len(table.schema.sources) > 1
+    ):
+        lacking.append("environment (or split_on, or randomised)")
     print(f"Wrote {path}." + (f" Fill in {' and '.join(lacking)}." if lacking else ""))
     print(f"Next: wvm check --configfile {shlex.quote(str(path))}, then wvm run with the same.")
 
