@@ -1,4 +1,4 @@
-"""Perturbation screens: AnnData, labels, the whole graph, and the work that targets share."""
+"""Perturbation screens: AnnData, the whole graph, and the work that targets share."""
 
 import json
 import subprocess
@@ -22,7 +22,6 @@ from wvm.core.corrections import discovery_level
 from wvm.core.regression.lasso import Correlations, path
 from wvm.core.subsets.knockdowns import Knockdowns
 from wvm.core.subsets.regressions import RegressionData, Regressions
-from wvm.data.interventions import LabelReader, is_control
 from wvm.data.scope import Scope
 from wvm.data.study import split
 from wvm.errors import InputError
@@ -50,63 +49,12 @@ def edges_of(graph):
     return set(zip(graph.edges.source, graph.edges.target, strict=True))
 
 
-@pytest.mark.parametrize(
-    ("label", "genes"),
-    [
-        *((label, ["GATA1"]) for label in ("GATA1", "GATA1_sg2", "sgGATA1", "sgGATA1-3", "Gata1")),
-        *((label, ["GATA1"]) for label in ("GATA1g2", "GATA1+ctrl", "KO-GATA1", "GATA1_1")),
-        *(
-            (label, ["GATA1", "KLF1"])
-            for label in ("Gata1_KLF1", "GATA1+KLF1", "sgGATA1_sgKLF1", "GATA1|KLF1.2")
-        ),
-        ("GATA10_sg1", ["GATA10"]),
-        ("1022_NKX2-1_P1P2", ["NKX2-1"]),
-        ("gene_1_2", ["gene_1"]),
-        ("KLF1_g1", ["KLF1"]),
-        *(
-            (label, [])
-            for label in (
-                "Arg1",
-                "ctrl",
-                "GATA11",
-                "GATA1-AS1",
-                "HLA-A",
-                "non-targeting_1",
-                "XGATA1",
-            )
-        ),
-    ],
-)
-def test_labels_as_screens_write_them(label, genes):
-    names = [
-        "Ar",
-        "CTRL",
-        "GATA1",
-        "GATA10",
-        "KLF1",
-        "NKX2",
-        "NKX2-1",
-        "HLA",
-        "A",
-        "G1",
-        "1",
-        "gene",
-        "gene_1",
-    ]
-    assert LabelReader(names).named_in(label) == genes
-
-
-def test_controls_are_known_by_their_usual_names():
-    assert all(map(is_control, ["non-targeting_12", "NT", "sgNTC", "NegCtrl0", "safe_harbor"]))
-    assert not any(map(is_control, ["WNT5A", "NTRK1", "CTLA4"]))
-
-
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix, sparse.csc_matrix])
 def test_a_matrix_in_any_form_and_layer(form, tmp_path, monkeypatch):
     monkeypatch.setattr(annotated, "_BLOCK_CELLS", 1000)
     monkeypatch.setattr(annotated, "_FEWEST_GENES", 2)
     data = COUNTS.annotated()
-    data.layers["counts"], data.X = form(COUNTS.genes.to_numpy()), data.X / 7
+    data.layers["counts"], data.X = form(COUNTS.genes.to_numpy()), np.log1p(data.X)
     data.write_h5ad(file := tmp_path / "s.h5ad")
     study = read(file, **SETTINGS, layer="counts")
     assert study.table.names(study.roles.targets) == list(COUNTS.genes)
@@ -240,15 +188,6 @@ def test_noise_in_the_mediator_makes_no_indirect_edge_and_the_test_keeps_its_lev
         p_values.append([tests.p_value(j) for j in range(3)])
     indirect, direct, effect = (np.array(p_values) < 0.1).mean(axis=0)
     assert direct > 0.95 and indirect + effect < 0.12
-
-
-def test_check_shows_what_was_matched(tmp_path):
-    data = SCREEN.annotated()
-    data.obs = data.obs.replace({"G1": "sgG1_2", "G2": "G22"})
-    data.write_h5ad(tmp_path / "s.h5ad")
-    shown = run_wvm(tmp_path, "check", "s.h5ad", *FLAGS).stdout
-    for part in ("G1: 'sgG1_2'", "on no column (1): 'G22'", "controls (1)", "acts on (1): 'G2'"):
-        assert part in shown
 
 
 def test_a_killed_screen_resumes_under_another_packing_to_the_librarys_numbers(graph, tmp_path):

@@ -8,7 +8,7 @@ from wvm.core.arrays import Floats, Integers
 from wvm.data.names import natural
 from wvm.data.table import Column, Table
 from wvm.errors import InputError
-from wvm.settings import QUANTILE_SPLITS
+from wvm.settings import QUANTILE_SPLITS, Settings
 
 LEAST_ROWS = 10
 MOST_ENVIRONMENTS = 10_000
@@ -16,19 +16,33 @@ MOST_ENVIRONMENTS = 10_000
 Assignment = tuple[list[str], Integers]  # the labels, and each row's position in them or -1
 
 
+def as_one(table: Table, settings: Settings) -> Assignment:
+    """Return one environment for all rows, which is enough to compare randomised arms."""
+    if not settings.wants_experiments:
+        raise InputError(
+            f"The {settings.threshold} threshold does not use 'randomised', and needs "
+            "environments. Use threshold: guarded, or give 'environment' or 'split_on'."
+        )
+    return ["all"], np.zeros(len(table.lines), int)
+
+
 def by_file(table: Table) -> Assignment:
     sources = table.schema.sources
     if len(sources) == 1:
         raise InputError(
             f"No environments are given for {sources[0].name}. Name the column that holds them "
-            "('environment'), or a column to cut ('split_on'), or give one file per environment."
+            "('environment'), or a column to cut ('split_on'), or give one file per environment. "
+            "A trial needs none: name the column that was assigned at random ('randomised')."
         )
     codes = np.repeat(np.arange(len(sources)), [source.rows for source in sources])
     return [source.label for source in sources], codes
 
 
-def by_columns(table: Table, positions: list[int]) -> Assignment:
-    """Return an environment for each combination of these columns' text codes that occurs."""
+def by_columns(table: Table, positions: list[int], any_size: bool = False) -> Assignment:
+    """Return an environment for each combination of these columns' text codes that occurs.
+
+    Very many environments, or only tiny ones, are refused unless `any_size`.
+    """
     columns = [table.schema.columns[position] for position in positions]
     values = table.values[positions]
     known = ~np.isnan(values).any(axis=0)
@@ -37,10 +51,11 @@ def by_columns(table: Table, positions: list[int]) -> Assignment:
         _, first, combined = np.unique(
             combined * len(column.levels) + row, return_index=True, return_inverse=True
         )
-    _refuse_continuous(columns, np.bincount(combined))
+    if not any_size:
+        _refuse_continuous(columns, np.bincount(combined))
     labels = [
         " / ".join(column.levels[code] for column, code in zip(columns, cell, strict=True))
-        for cell in values[:, known][:, first].T.astype(int)
+        for cell in values[:, known][:, first].T.astype(int).tolist()
     ]
     if len(set(labels)) < len(labels):
         raise InputError("Two environments get one label: remove ' / ' from the values.")

@@ -9,7 +9,7 @@ from wvm.data.table import Table
 from wvm.errors import InputError, listed
 from wvm.settings import Settings
 
-_SETTINGS_THAT_PREFER_ANNOTATIONS = ("adjust_for", "environment", "subject")
+_SETTINGS_THAT_PREFER_ANNOTATIONS = ("adjust_for", "environment", "randomised", "subject")
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class NamedColumns:
     subject: list[int]  # the one in `subject`, if any
     adjusted: list[int]
     excluded: list[int]
+    randomised: list[int]  # none, unless the experiment route runs
     forced: list[int]  # those in `always_test`, and the cut one unless it is kept apart
     blocks: dict[str, tuple[int, ...]]
     offered: list[int]  # those that are candidates if their values are usable
@@ -48,7 +49,15 @@ def named_columns(table: Table, settings: Settings) -> NamedColumns:
     adjusted, free_offsets = _adjusted(table, settings)
     apart = [*excluded, *subject, *adjusted]
 
-    targets = _targets(table, settings, matched, [*labelling, *cut], apart)
+    randomised = find_columns(table, "randomised", settings.randomised)
+    if not settings.wants_experiments:
+        randomised = []
+    absorbed = labelling if free_offsets and len(labelling) == 1 else []
+    others = {"exclude": excluded, "subject": subject, "adjust_for": [*adjusted, *absorbed]}
+    _check_randomised(table, randomised, matched, others)
+
+    targets = _targets(table, settings, matched, [*labelling, *cut], [*apart, *randomised])
+    _check_randomised(table, randomised, targets, {})
     clash = table.names({*subject, *adjusted}.intersection(targets))
     if clash:
         raise InputError(
@@ -58,7 +67,8 @@ def named_columns(table: Table, settings: Settings) -> NamedColumns:
     forced = find_columns(table, "always_test", settings.always_test)
     forced += [column for column in cut if column not in apart]
     blocks = _blocks(table, settings)
-    offered = sorted({*_predictors(table, settings), *targets, *forced} - {*labelling, *apart})
+    wanted = {*_predictors(table, settings), *targets, *forced} - {*labelling, *apart}
+    offered = sorted(wanted.union(randomised))
     _require_offered(table, offered, "always_test", forced)
     _require_offered(table, offered, "blocks", [c for block in blocks.values() for c in block])
     _check_blocks(table, blocks)
@@ -69,6 +79,7 @@ def named_columns(table: Table, settings: Settings) -> NamedColumns:
         subject=subject,
         adjusted=adjusted,
         excluded=excluded,
+        randomised=randomised,
         forced=forced,
         blocks=blocks,
         offered=offered,
@@ -127,7 +138,7 @@ def _targets(
 ) -> list[int]:
     """Return the matched columns that are targets.
 
-    A pattern passes over the columns that are excluded or define the environments.
+    A pattern passes over the columns that are excluded, randomised or define the environments.
     """
     names = {column: table.schema.columns[column].name for column in matched}
     spelled = {part.strip() for value in settings.target for part in (value, *value.split(","))}
@@ -142,6 +153,24 @@ def _targets(
     if not targets:
         raise InputError("Setting 'target' is needed: name the column whose causes are sought.")
     return targets
+
+
+def _check_randomised(
+    table: Table, randomised: list[int], targets: list[int], others: dict[str, list[int]]
+) -> None:
+    """Refuse a randomised column that has one of the `others`' roles, or leaves no target."""
+    for setting, columns in others.items():
+        clash = table.names(column for column in randomised if column in columns)
+        if clash:
+            raise InputError(
+                f"{listed(clash)} cannot be in both 'randomised' and '{setting}', as a randomised "
+                "column is tested as a cause. Remove it from one."
+            )
+    if targets and set(targets) <= set(randomised):
+        raise InputError(
+            f"{listed(table.names(targets))} is in 'randomised', so nothing causes it. "
+            "Name the outcome as 'target'."
+        )
 
 
 def _require_offered(table: Table, offered: list[int], setting: str, named: list[int]) -> None:

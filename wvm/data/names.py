@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable
+from difflib import SequenceMatcher
 from fnmatch import fnmatchcase
 from unicodedata import normalize
 
@@ -11,6 +12,8 @@ from wvm.errors import InputError, suggestion
 _YAML_WORDS = {"True": ("yes", "on", "true"), "False": ("no", "off", "false")}
 
 _MOST_PIECES_IN_A_NAME = 30  # The pieces are what lies between its commas.
+_NEAR_MISS_LIKENESS = 0.8
+_NUMERAL = re.compile(r"[-+]?\d*[.,]?\d+(?:[eE][-+]?\d+)?")
 
 
 class UnknownNameError(InputError):
@@ -29,6 +32,26 @@ def natural(name: str) -> list[tuple[int, str]]:
     return [
         (len(part), part) if part.isdecimal() else (0, part) for part in re.split(r"(\d+)", name)
     ]
+
+
+def in_natural_order(names: Collection[str]) -> list[str]:
+    """Return the names by their values if all are numerals, and otherwise by `natural`."""
+    if all(map(_NUMERAL.fullmatch, names)):
+        return sorted(names, key=lambda name: (float(name.replace(",", ".")), name))
+    return sorted(names, key=lambda name: (natural(name.casefold()), name))
+
+
+def is_near_miss(name: str, known: str) -> bool:
+    """Return whether the name may be a slip for the known one."""
+    short, long = sorted((folded(name), folded(known)), key=len)
+    if len(short) == len(long):
+        wrong = sum(one != other for one, other in zip(short, long, strict=True))
+        if wrong < 2 or (wrong == 2 and sorted(short) == sorted(long)):
+            return True
+    elif any(long[:at] + long[at + 1 :] == short for at in range(len(long))):
+        return True
+    matcher = SequenceMatcher(None, short, long)
+    return matcher.quick_ratio() >= _NEAR_MISS_LIKENESS and matcher.ratio() >= _NEAR_MISS_LIKENESS
 
 
 def resolve(
@@ -57,8 +80,8 @@ def resolve(
             name, pieces = ",".join(pieces[:length]), pieces[length:]
             if not name.strip():
                 continue
-            matches = [name] if name in known else _loose_matches(name.strip(), known)
-            if _is_pattern(name) and name.strip() not in known:
+            matches = [name] if name in known else loose_matches(name.strip(), known)
+            if is_pattern(name) and name.strip() not in known:
                 matches = [match for match in matches if match not in by_name]
             if not matches:
                 raise UnknownNameError(
@@ -71,14 +94,14 @@ def resolve(
     return list(found)
 
 
-def _is_pattern(name: str) -> bool:
+def is_pattern(name: str) -> bool:
     return any(mark in name for mark in "*?[")
 
 
-def _loose_matches(name: str, known: Collection[str]) -> list[str]:
+def loose_matches(name: str, known: Collection[str]) -> list[str]:
     if name in known:
         return [name]
-    if _is_pattern(name):
+    if is_pattern(name):
         return [option for option in known if fnmatchcase(option, name)]
     spellings = _YAML_WORDS.get(name, (folded(name), name.removesuffix(".0")))
     alike = [option for option in known if folded(option) in spellings]

@@ -7,12 +7,13 @@ import numpy as np
 
 from wvm.core.arrays import Flags, Floats, Integers
 from wvm.data import environments
+from wvm.data.arms import require_arms
 from wvm.data.experiments import Experiments
 from wvm.data.faults import require_filled, require_sound
 from wvm.data.identifiers import groupings, is_categorical, is_identifier
-from wvm.data.interventions import count_warnings, is_screen, read_labels
-from wvm.data.named_columns import NamedColumns, find_columns, named_columns
-from wvm.data.names import resolve
+from wvm.data.interventions import declared, is_screen
+from wvm.data.named_columns import NamedColumns, named_columns
+from wvm.data.strata import Labelling
 from wvm.data.table import MOST_LEVELS, Table
 from wvm.errors import InputError
 from wvm.settings import Settings
@@ -59,7 +60,8 @@ def split(table: Table, settings: Settings) -> Study:
     complete = _complete_rows(table, named, codes)
     if settings.missing == "error":
         require_filled(table, *named.required, *candidates, *named.lone_target)
-    intervened, intervention_warnings = _interventions(table, named, labels, settings)
+    labelling = Labelling.of(table, named.labelling, labels, codes)
+    intervened, experiments, intervention_warnings = declared(table, named, labelling, settings)
     as_categories = {column: is_categorical(table, column) for column in named.adjusted}
     roles = Roles(
         environments=tuple(labels),
@@ -79,6 +81,7 @@ def split(table: Table, settings: Settings) -> Study:
             *intervention_warnings,
             *_category_warnings(table, as_categories),
         ),
+        experiments=experiments,
     )
     return Study(table, roles, codes, complete, codes, _ranks(table, candidates))
 
@@ -97,6 +100,9 @@ def _choose_candidates(
     require_sound(table, *checked, *named.required, *named.lone_target)
     set_aside = {}
     for column in offered:
+        if column in named.randomised:
+            require_arms(table, column)
+            continue
         reason = _unusable(table, column, column in named.forced, settings)
         if reason:
             set_aside[column] = reason
@@ -136,7 +142,9 @@ def _assign_environments(
             )
         return environments.by_cuts(table, named.cut[0], settings.split_at)
     if named.labelling:
-        return environments.by_columns(table, named.labelling)
+        return environments.by_columns(table, named.labelling, any_size=settings.wants_experiments)
+    if settings.randomised and len(table.schema.sources) == 1:
+        return environments.as_one(table, settings)
     return environments.by_file(table)
 
 
@@ -148,28 +156,11 @@ def _complete_rows(table: Table, named: NamedColumns, codes: Integers) -> Flags:
     return complete
 
 
-def _interventions(
-    table: Table, named: NamedColumns, labels: list[str], settings: Settings
-) -> tuple[dict[int, tuple[int, ...]], list[str]]:
-    """Return the environments that act on each column, and any warnings about them."""
-    intervened: dict[int, tuple[int, ...]] = {}
-    warnings: list[str] = []
-    if isinstance(settings.intervened, dict):
-        for name, given in settings.intervened.items():
-            acting = resolve(given, labels, "intervened", "no environment named")
-            for column in find_columns(table, "intervened", [name]):
-                intervened[column] = (*intervened.get(column, ()), *map(labels.index, acting))
-    elif settings.intervened == "auto":
-        apart = {*named.labelling, *named.subject, *named.adjusted}
-        intervened, warnings = read_labels(table, labels, apart)
-    return intervened, warnings + count_warnings(table, intervened)
-
-
 def _possible_groupings(
     table: Table, named: NamedColumns, codes: Integers, intervened: Collection[int]
 ) -> tuple[int, ...]:
     """Return the columns that may name subjects or batches, and have no such role yet."""
-    taken = {*named.labelling, *named.subject, *named.adjusted, *named.forced}
+    taken = {*named.labelling, *named.subject, *named.adjusted, *named.forced, *named.randomised}
     if is_screen(intervened):
         taken |= {*intervened, *named.targets}  # These are genes.
     return groupings(table, codes, taken)

@@ -1,7 +1,7 @@
 """A table of any origin, held as one array of numbers."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -48,6 +48,10 @@ class Schema:
     columns: tuple[Column, ...]
     sources: tuple[Source, ...]
     notes: tuple[str, ...] = ()  # what the reader did that the user should know
+    # These three are AnnData's, and serve to read the labels.
+    aliases: dict[str, str] = field(default_factory=dict)  # the gene that a symbol or an id means
+    unread: tuple[str, ...] = ()  # genes that labels may name, though they are no columns
+    has_symbols: bool = False  # whether `var` gives the genes' symbols
 
     @cached_property
     def positions(self) -> dict[str, int]:

@@ -71,10 +71,10 @@ def from_data(data: Any, environments: Any, settings: Settings) -> tuple[Table, 
             "the data", settings.layer, [n for n in layers if n and layers[n] is not None]
         )
         raw = settings.layer == "raw" and "raw" not in data.layers
-        genes = (data.raw if raw else data).var_names
+        var = (data.raw if raw else data).var
         name = str(getattr(environments, "name", None))
         told = replace(settings, environment=(name,) if name in frame else ())
-        sheet, labels = annotated_sheet("the data", layers[settings.layer], genes, frame, told), {}
+        sheet, labels = annotated_sheet("the data", layers[settings.layer], var, frame, told), {}
     else:
         require_layer("a data frame", settings.layer, ["X"])
         sheet = frame_sheet("the data", frame, np.arange(len(frame)))
@@ -90,8 +90,13 @@ def _with_environments(
 
     That column is added to the sheet. `frame` is what the caller gave, as a data frame.
     """
-    if (environments is None) == (settings.split_on is None):
+    if environments is not None and settings.split_on is not None:
         raise InputError("Give either 'environments', one label per row, or 'split_on'.")
+    if environments is None and settings.split_on is None and not settings.randomised:
+        raise InputError(
+            "Give either 'environments', one label per row, or 'split_on'. A trial needs neither: "
+            "name the column that was assigned at random in 'randomised'."
+        )
     if environments is None:
         return settings, {}
     series = _series(environments, "environments", given, frame)

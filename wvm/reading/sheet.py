@@ -39,6 +39,9 @@ class Sheet:
     conventions: dict[str, "Sheet"] = field(default_factory=dict)  # a joined column's own sheet
     cell_lines: dict[str, Integers] = field(default_factory=dict)  # a widened column's own `lines`
     annotations: set[str] | None = None  # if it is a matrix of measurements, its other columns
+    aliases: dict[str, str] = field(default_factory=dict)  # this and the next two: see `Schema`
+    unread: list[str] = field(default_factory=list)
+    has_symbols: bool = False
     transposed: bool = False  # whether `lines` count the source's columns
 
     def add(self, name: str, cells: Stored) -> None:

@@ -34,8 +34,8 @@ def read(stream: Stream, settings: Settings) -> Sheet:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # The reader warns of older versions of the format.
                 obs = read_elem(file["obs"])
-                genes = read_elem(file["raw/var" if places[layer] == "raw/X" else "var"]).index
-            return annotated_sheet(source, matrix, genes, obs, settings)
+                var = read_elem(file["raw/var" if places[layer] == "raw/X" else "var"])
+            return annotated_sheet(source, matrix, var, obs, settings)
     except InputError:
         raise
     except Exception as error:  # each layer of the reader has errors of its own

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wvm.core.arrays import Floats, Integers
-from wvm.data.interventions import LabelReader, no_match
+from wvm.core.arrays import Flags, Floats, Integers
 from wvm.data.names import UnknownNameError, resolve
 from wvm.errors import RAW_COUNTS, InputError, listed, suggestion
 from wvm.reading import limits
+from wvm.reading.objects.features import gene_aliases, guide_features
 from wvm.reading.objects.frames import stored
+from wvm.reading.objects.labelled_genes import genes_in_labels, remember
 from wvm.reading.sheet import Sheet, tidy
 from wvm.settings import Settings
 
@@ -22,6 +23,8 @@ DEPTH = "log_depth"
 
 _BLOCK_CELLS = 2**24
 _FEWEST_GENES = 30  # A depth needs so many genes of equal abundance, or as many as weigh the same.
+_LARGEST_LOGARITHM = 20  # That of a million, to base 2, is just below it.
+_LEAST_DEPTH_SPREAD = 0.01  # Totals that vary by a smaller share were normalised.
 _DEPTH_COLUMN_NAME = re.compile(
     r"(?i)depth|(?<![a-z])n?(count|umi|read|total)s?(?![a-z])|size_?f|lib(rary)?_?size"
 )
@@ -35,29 +38,36 @@ def require_layer(source: str, wanted: str, layers: Sequence[str]) -> None:
 
 
 def annotated_sheet(
-    source: str, matrix: Any, genes: Sequence[object], obs: pd.DataFrame, settings: Settings
+    source: str, matrix: Any, var: pd.DataFrame, obs: pd.DataFrame, settings: Settings
 ) -> Sheet:
     """Return a sheet of the genes that are in use and the cells' annotations.
 
     `matrix` is cells by genes: dense or sparse, in memory or on disk.
     """
     sheet = Sheet(source, {}, np.arange(1, len(obs) + 1), typed=True)
-    names = _distinct([tidy(str(gene)) for gene in genes], sheet.notes)
+    guides = guide_features(var)
+    if guides.any():
+        sheet.notes.append(
+            f"{guides.sum():,} feature(s) that var marks as guides are set aside: "
+            f"{listed(var.index[guides], 4)}"
+        )
+    names = _distinct([tidy(str(gene)) for gene in var.index[~guides]], sheet.notes)
     taken = set(names)
     annotations = {f"obs.{n}" if str(n) in taken else str(n): obs[n] for n in obs.columns}
-    used = _in_use(sheet, names, annotations, settings)
+    aliases = gene_aliases(var[~guides], names) if settings.intervened else {}
+    used = _in_use(sheet, names, aliases, annotations, settings)
     limits.require_within_limits(source, len(obs), len(used))
-    values, totals, abundances, whole = _gather(matrix, used)
+    values, totals, abundances, counts = _gather(matrix, np.flatnonzero(~guides)[used], guides)
 
     for name, series in annotations.items():
         sheet.add(name, stored(series))
     # The total of a few genes is an effect of each, so adjusting for it links them all.
-    broad = whole and abundances.sum() ** 2 > _FEWEST_GENES * (abundances @ abundances)
+    broad = counts and abundances.sum() ** 2 > _FEWEST_GENES * (abundances @ abundances)
     if broad and DEPTH not in taken | annotations.keys():
         sheet.add(DEPTH, np.log(np.maximum(totals, 1)))
     sheet.annotations = set(sheet.columns)
     sheet.columns.update(zip((names[gene] for gene in used), values, strict=True))
-    remedies = list(_remedies(sheet, settings)) if whole else []
+    remedies = list(_remedies(sheet, settings)) if counts else []
     if remedies:
         sheet.notes.append(f"'{settings.layer}' holds {RAW_COUNTS} {'. '.join(remedies)}")
     return sheet
@@ -107,7 +117,11 @@ def _distinct(names: list[str], notes: list[str]) -> list[str]:
 
 
 def _in_use(
-    sheet: Sheet, genes: list[str], annotations: dict[str, pd.Series], settings: Settings
+    sheet: Sheet,
+    genes: list[str],
+    aliases: dict[str, str],
+    annotations: dict[str, pd.Series],
+    settings: Settings,
 ) -> Integers:
     known, cells = dict.fromkeys([*genes, *annotations, DEPTH]), len(sheet.lines)
 
@@ -118,13 +132,15 @@ def _in_use(
     chosen |= set(named(*settings.target, setting="target"))
     chosen -= set(named(*settings.exclude, setting="exclude"))
     too_large = len(chosen) * cells > limits.MOST_CELLS
+    mapped = settings.intervened if isinstance(settings.intervened, dict) else {}
+    acted_on = {aliases[key] for key in mapped if key in aliases}
+    by_alias = sorted(acted_on)
     if settings.intervened == "auto":
-        reader, labelling = LabelReader(genes), named(*settings.environment, setting="environment")
-        labels = {str(v) for n in labelling if n in annotations for v in annotations[n].unique()}
-        acted_on = {gene for label in labels for gene in reader.named_in(label)}
-        if labels and not acted_on:
-            raise no_match(sorted(labels), genes)
-        perturbed = chosen & acted_on
+        labelling = named(*settings.environment, setting="environment")
+        labels = [annotations[name] for name in labelling if name in annotations]
+        # Labels that come from elsewhere, such as the files' names, may name any gene.
+        acted_on = genes_in_labels(labels, genes, aliases) if labels else set(genes)
+        perturbed = chosen & acted_on if labels else set()
         if too_large and not settings.predictors and perturbed:
             sheet.notes.append(
                 f"its {len(genes):,} genes are past the limit of {limits.MOST_CELLS:,} values, so "
@@ -138,7 +154,8 @@ def _in_use(
             f"the limit of {limits.MOST_CELLS:,} values. Name fewer in 'target' and 'predictors'."
         )
     groups = [s for s in (settings.blocks, settings.intervened) if isinstance(s, dict)]
-    needed = [*settings.always_test, *settings.adjust_for, settings.split_on or ""]
+    needed = [*settings.always_test, *settings.adjust_for, settings.split_on or "", *by_alias]
+    needed += [*settings.randomised, *settings.categories]
     needed += [name for group in groups for key, some in group.items() for name in (key, *some)]
     # One match is enough for the other settings to find something.
     mentioned = [*settings.target, *settings.exclude, *settings.log]
@@ -147,24 +164,46 @@ def _in_use(
             found = named(entry)
             if entry in needed or not chosen.intersection(found):
                 chosen.update(found if entry in needed else found[:1])
+    remember(sheet, acted_on, chosen, aliases)
     return np.flatnonzero([gene in chosen for gene in genes])
 
 
-def _gather(matrix: Any, used: Integers) -> tuple[Floats, Floats, Floats, bool]:
-    """Return the used genes by cells, the cells' and genes' totals, and whether all are counts."""
+def _gather(matrix: Any, used: Integers, guides: Flags) -> tuple[Floats, Floats, Floats, bool]:
+    """Return the used genes by cells, the cells' and genes' totals, and whether all are counts.
+
+    The guides count for none of these.
+    """
     values = np.zeros((len(used), matrix.shape[0]), np.result_type(matrix.dtype, np.float32))
-    totals, whole, largest = np.zeros(matrix.shape[0]), True, 0
-    abundances = np.zeros(matrix.shape[1])
-    for cells, genes, block in _blocks(matrix):
-        entries = block.data if hasattr(block, "toarray") else block
-        whole = whole and bool(((entries >= 0) & (entries == np.round(1.0 * entries))).all())
-        largest = max(largest, entries.max(initial=0))
-        totals[cells] += np.asarray(block.sum(axis=1, dtype=float)).ravel()
-        abundances[genes] += np.asarray(block.sum(axis=0, dtype=float)).ravel()
-        inside = (used >= genes.start) & (used < genes.stop)
-        part = block[:, used[inside] - genes.start]
+    totals, abundances = np.zeros(matrix.shape[0]), np.zeros(matrix.shape[1])
+    whole, least, largest = True, np.inf, 0
+    for cells, features, block in _blocks(matrix):
+        inside = (used >= features.start) & (used < features.stop)
+        part = block[:, used[inside] - features.start]
         values[inside, cells] = (part.toarray() if hasattr(part, "toarray") else part).T
-    return values, totals, abundances, whole and largest > 1
+
+        kept = np.flatnonzero(~guides[features])
+        genes = block[:, kept] if guides[features].any() else block
+        entries = genes.data if hasattr(genes, "toarray") else genes
+        whole = whole and bool((entries == np.round(1.0 * entries)).all())
+        if entries.size:
+            least, largest = np.minimum(least, entries.min()), max(largest, entries.max())
+        if entries.size < genes.shape[0] * genes.shape[1]:
+            least = np.minimum(least, 0)
+        totals[cells] += np.asarray(genes.sum(axis=1, dtype=float)).ravel()
+        abundances[features.start + kept] += np.asarray(genes.sum(axis=0, dtype=float)).ravel()
+    counts = largest > 1 if whole else _are_corrected_counts(least, largest, totals)
+    return values, totals, abundances, bool(counts and least >= 0)
+
+
+def _are_corrected_counts(least: float, largest: float, totals: Floats) -> bool:
+    """Return whether fractions are counts still, as after a correction for ambient RNA.
+
+    They come near zero, are too large for logarithms, and have not been scaled to one total.
+    """
+    if not (least < 1 and _LARGEST_LOGARITHM < largest < np.inf):
+        return False
+    filled = totals[totals > 0]
+    return bool(len(filled) and filled.std() > _LEAST_DEPTH_SPREAD * filled.mean())
 
 
 def _blocks(matrix: Any) -> Iterator[tuple[slice, slice, Any]]:

@@ -13,7 +13,7 @@ from wvm.errors import EXCLUDING, listed
 from wvm.reading.limits import require_within_limits
 from wvm.reading.sheet import Sheet
 from wvm.reading.values.cells import Part, parts_of
-from wvm.reading.values.columns import label_column, typed_column
+from wvm.reading.values.columns import category_column, label_column, typed_column
 from wvm.reading.values.logarithms import take_logarithm
 from wvm.reading.values.missing_codes import NO_CODES, named_codes
 from wvm.reading.values.value_labels import labelled
@@ -43,6 +43,7 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
     is_matrix = any(sheet.annotations is not None for sheet in sheets)
     where = f"no column in {schema.origin} named"
     logged = set(resolve(settings.log, names, "log", where, annotations))
+    categories = _categories(settings, names, annotations, where)
     missing = named_codes(settings.missing_values, names)
     cells = [parts_of(sheet, settings.decimal) for sheet in sheets]
 
@@ -64,6 +65,8 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
             place = partial(table.place, lines=own_lines)
         if name in labelling:
             column, table.values[position], note = label_column(name, parts, missing[name])
+        elif name in categories:
+            column, table.values[position], note = category_column(name, parts, missing[name])
         else:
             column, table.values[position], note = typed_column(name, parts, place, missing[name])
         # A pattern passes over the columns that hold no numbers.
@@ -75,7 +78,24 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
         notes += [f"In column '{name}', {text}." for text in (*remarks, note) if text]
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"And {len(notes) - _MOST_NOTES:,} more notes like these."]
-    return replace(table, schema=Schema(tuple(columns), tuple(sources), tuple(notes)))
+    schema = Schema(
+        tuple(columns),
+        tuple(sources),
+        tuple(notes),
+        aliases={alias: gene for sheet in sheets for alias, gene in sheet.aliases.items()},
+        unread=tuple(sorted({gene for sheet in sheets for gene in sheet.unread} - set(names))),
+        has_symbols=any(sheet.has_symbols for sheet in sheets),
+    )
+    return replace(table, schema=schema)
+
+
+def _categories(
+    settings: Settings, names: list[str], annotations: set[str], where: str
+) -> set[str]:
+    """Return the columns in `categories`. Beside a matrix, a pattern means annotations first."""
+    with suppress(UnknownNameError):
+        return set(resolve(settings.categories, annotations, "categories"))
+    return set(resolve(settings.categories, names, "categories", where))
 
 
 def _match_headers(sheets: list[Sheet], notes: list[str]) -> list[str]:

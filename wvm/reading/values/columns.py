@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from wvm.core.arrays import Flags, Floats
-from wvm.data.names import folded
+from wvm.data.names import folded, in_natural_order
 from wvm.data.table import MOST_LEVELS, Column
 from wvm.errors import EXCLUDING, examples, listed
 from wvm.reading.values import bounds, missing_codes
@@ -20,6 +20,7 @@ from wvm.reading.values.numbers import EXACT, MISSING, is_among, matches
 _MISSING_AMONG_WORDS = ("NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "#N/A", "\\N")
 _STARS = ("*", "**", "***", "****")
 _MISSING_MARKS = ("*", "?", ".", "..")  # Beside words, these mean a missing value.
+_NUMERAL = r"^[+-]?\d*[.,]?\d+$"
 _ROUNDED_LONG_ID = re.compile(r"\d([.,]\d+)?[eE]\+(1[1-9]|2\d)")  # as spreadsheets leave it
 
 Place = Callable[[int], str]  # names a row for a message
@@ -43,6 +44,30 @@ def label_column(
         _lookalikes(levels),
     )
     return Column(name, "text", levels), codes, _with_count(note, count)
+
+
+def category_column(
+    name: str, parts: list[Part], missing: Sequence[str]
+) -> tuple[Column, Floats, str]:
+    """Return a column that `categories` names, its codes, and a note.
+
+    Its levels are the cells as written, in natural order, except that 2.0 is 2.
+    """
+    parts, count = _blanked(parts, missing)
+    text = _joined_text(parts)
+    absent = is_among(text, [*MISSING, ""])
+    if matches(text, _NUMERAL)[~absent].all():
+        text = pc.replace_substring_regex(text, r"^([+-]?\d+)[.,]00?$", r"\1")
+        note = ""
+    else:
+        absent, note = _absent_among_words(text)
+    levels, codes = _encode(text, absent)
+    ordered = in_natural_order(levels)
+    places = {level: place for place, level in enumerate(ordered)}
+    recoded = np.array([*map(places.get, levels), np.nan], float)
+    values = recoded[np.nan_to_num(codes, nan=-1).astype(int)]
+    note = _with_count(_joined(note, _lookalikes(levels)), count)
+    return Column(name, "text", tuple(ordered)), values, note
 
 
 def typed_column(
@@ -163,7 +188,14 @@ def _taken(text: pa.Array, cells: Flags, reading: str) -> str:
 
 
 def _words(name: str, text: pa.Array) -> tuple[Column, Floats, str]:
-    """Return a column of words as categories, its codes, and a note.
+    """Return a column of words as categories, its codes, and a note."""
+    missing, taken = _absent_among_words(text)
+    column, values, note = _categories(name, *_encode(text, missing))
+    return column, values, _joined(taken, note)
+
+
+def _absent_among_words(text: pa.Array) -> tuple[Flags, str]:
+    """Return which cells of a column of words are missing, and a note.
 
     Among words, - and Na are values. So is NA, if only one other value stands beside it.
     """
@@ -174,9 +206,8 @@ def _words(name: str, text: pa.Array) -> tuple[Column, Floats, str]:
     doubtful = np.zeros_like(missing)
     if len(levels) - len(absent) < 2:
         missing, doubtful = doubtful, missing
-    column, values, note = _categories(name, *_encode(text, missing | is_among(text, [""])))
     taken = _taken(text, missing, "missing"), _taken(text, doubtful, "a value")
-    return column, values, _joined(*taken, note)
+    return missing | is_among(text, [""]), _joined(*taken)
 
 
 def _joined_text(parts: list[Part]) -> pa.Array:

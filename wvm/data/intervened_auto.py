@@ -1,0 +1,114 @@
+"""`intervened: auto`: the interventions and the controls, as the labels name them."""
+
+from collections.abc import Collection, Iterator, Sequence
+
+from wvm.data.experiments import Experiments, Intervention
+from wvm.data.label_words import GENE_ID, looks_like_gene
+from wvm.data.labels import LabelReader, Reading, Sources
+from wvm.data.named_controls import NamedControls
+from wvm.data.strata import Labelling, strata_by_labels
+from wvm.data.table import Schema
+from wvm.errors import InputError, listed
+from wvm.settings import Settings
+
+
+def from_labels(
+    schema: Schema,
+    columns: dict[str, int],
+    labelling: Labelling,
+    controls: NamedControls,
+    settings: Settings,
+) -> tuple[Experiments, list[str]]:
+    """Return what the labels say, and any warnings. They may name the `columns`."""
+    reader = LabelReader([*columns, *schema.unread], schema.aliases)
+    strata = strata_by_labels(labelling, reader, settings.controls)
+    guides = labelling.guides(strata)
+    reading = reader.read(dict.fromkeys(guides))
+    actions = _actions(reading, labelling.labels, guides, controls)
+    warnings = []
+    if () not in actions and ("CTRL",) in actions:
+        actions = [own and tuple(name for name in own if name != "CTRL") for own in actions]
+        warnings.append("No other label is a control, so 'CTRL' is taken as one, not as the gene.")
+
+    acting: dict[str, list[int]] = {}
+    for code, sources in enumerate(actions):
+        for source in sources or ():
+            acting.setdefault(source, []).append(code)
+    idle = tuple(code for code, sources in enumerate(actions) if sources == ())
+    if reader.known.names.isdisjoint(reading.all_sources()):
+        usable = settings.wants_experiments and idle and acting
+        if not usable or should_have_matched(acting, list(columns), schema.has_symbols):
+            raise no_match(list(reading.parts), list(columns))
+    interventions = tuple(
+        Intervention(source, columns.get(source), tuple(codes)) for source, codes in acting.items()
+    )
+    unassigned = dict.fromkeys(g for g, own in zip(guides, actions, strict=True) if own is None)
+    warnings += _alias_warnings(interventions, guides)
+    warnings += _unmatched_warnings([s for s in acting if s not in columns], list(unassigned))
+    return Experiments(interventions, idle, tuple(guides), strata, from_labels=True), warnings
+
+
+def _actions(
+    reading: Reading, labels: list[str], guides: list[str], controls: NamedControls
+) -> list[Sources]:
+    """Return what each environment acts on, once `controls` has had its say.
+
+    That may name an environment, a guide, one part of a guide's label, or a source.
+    """
+    named: set[str] = set()
+    if controls:
+        pairs = zip(labels, guides, strict=True)
+        compound = {name for pair in pairs if len(reading.parts[pair[1]]) > 1 for name in pair}
+        known = [*sorted(reading.all_sources()), *reading.sources, *guides, *labels]
+        named = controls.among(dict.fromkeys(known), compound)
+        sources: dict[str, Sources] = {
+            part: () if part in named else own and tuple(s for s in own if s not in named)
+            for part, own in reading.sources.items()
+        }
+        reading = Reading(reading.parts, sources)
+    return [
+        () if label in named or guide in named else reading.of(guide)
+        for label, guide in zip(labels, guides, strict=True)
+    ]
+
+
+def should_have_matched(sources: Collection[str], names: Sequence[str], has_symbols: bool) -> bool:
+    """Return whether the labels hold genes' symbols, and the columns have only ids."""
+    ids = sum(bool(GENE_ID.match(name)) or (name.isdecimal() and len(name) > 2) for name in names)
+    symbols = sum(source.isupper() or looks_like_gene(source) for source in sources)
+    return not has_symbols and 2 * ids > len(names) and 2 * symbols > len(sources)
+
+
+def no_match(labels: Sequence[str], names: Sequence[str]) -> InputError:
+    return InputError(
+        f"Setting 'intervened' is auto, but no label ({listed(labels, 4)}) names a column or a "
+        f"gene ({listed(names, 4)}). Spell them alike (in AnnData, a column gene_name of var may "
+        "hold the symbols), or give a mapping such as mek=u0126. If the labels name drugs, "
+        "say in 'controls' which is the control."
+    )
+
+
+def _alias_warnings(interventions: Sequence[Intervention], guides: list[str]) -> Iterator[str]:
+    examples = [
+        (guides[one.environments[0]], one.source) for one in interventions if one.column is not None
+    ]
+    aliased = [(label, name) for label, name in examples if name.casefold() not in label.casefold()]
+    if aliased:
+        yield (
+            f"Labels are matched to {len(aliased):,} column(s) by the symbols or ids in var, or by "
+            f"ids without their version: '{aliased[0][0]}' acts on '{aliased[0][1]}'."
+        )
+
+
+def _unmatched_warnings(unknown: list[str], unassigned: list[str]) -> Iterator[str]:
+    if unknown:
+        yield (
+            f"The labels name {len(unknown):,} source(s) that are no column in use, and are not "
+            f"taken as controls: {listed(unknown)}. If one is a control, name it in 'controls'; "
+            "if it is a column, spell the two alike."
+        )
+    if unassigned:
+        yield (
+            f"{listed(unassigned)} is taken to mean unassigned: neither an experiment nor a "
+            "control. If it is a control, name it in 'controls'."
+        )
