@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from wvm.cli.check_experiments import experiment_lines
 from wvm.data.census import Census, take_census
-from wvm.data.interventions import is_control
 from wvm.data.names import UnknownNameError
 from wvm.data.scope import Scope
 from wvm.data.study import Study, split
@@ -62,7 +62,7 @@ def check(settings: Settings, cores: str | None = None) -> None:
         "Files": [f"{source.name}: {source.rows:,} rows" for source in study.table.schema.sources],
         f"Columns ({len(study.table.schema.columns):,})": _columns(study),
         f"Environments, for '{first}'": _environments(censuses[first]),
-        "Interventions": _interventions(study) if settings.intervened else [],
+        "Interventions": experiment_lines(study, settings),
         "Targets that cannot be analysed": [f"{name}: {error}" for name, error in errors.items()],
         "Notes": list(dict.fromkeys(notes)),
         "Jobs that a run would start": _jobs(
@@ -128,35 +128,6 @@ def _environments(census: Census) -> list[str]:
         + (f" ({census.dropped[label]:,} more dropped)" if label in census.dropped else "")
         for label, rows in census.used.items()
     ] + [f"{label}: left out, as it acts on the target" for label in census.left_out]
-
-
-def _interventions(study: Study) -> list[str]:
-    labels, acting = study.roles.environments, study.roles.intervened
-    matched = set().union(*acting.values())
-    rest = [label for code, label in enumerate(labels) if code not in matched]
-    untouched = [target for target in study.roles.targets if target not in acting]
-
-    def plainly(pair: tuple[int, tuple[int, ...]]) -> bool:
-        """Where the list is cut short, the matches that need a look come first."""
-        return all(labels[code] == study.table.schema.columns[pair[0]].name for code in pair[1])
-
-    groups = {
-        "controls": list(filter(is_control, rest)),
-        "not matched, so acting on no column": [label for label in rest if not is_control(label)],
-        "targets that nothing acts on": study.table.names(untouched),
-    }
-    return [
-        f"{len(labels) - len(rest):,} of {len(labels):,} environments act on columns",
-        *(
-            f"{title} ({len(names):,}): {listed(names, 30)}"
-            for title, names in groups.items()
-            if names
-        ),
-        *(
-            f"{study.table.schema.columns[c].name}: {listed(labels[code] for code in own)}"
-            for c, own in sorted(acting.items(), key=plainly)
-        ),
-    ]
 
 
 def _jobs(extent: packing.Extent, settings: Settings, cores: int) -> list[str]:
