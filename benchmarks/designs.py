@@ -80,6 +80,7 @@ def screen(
     seed: int,
     cells: int = 60,
     effect: float = 1.0,
+    depth: float = 2.0,
     noise: str = "normal",
     drift: float = 0.0,
     guides: int = 1,
@@ -91,9 +92,9 @@ def screen(
     had, labels = _perturbations(rng, cells, guides, control_guides, design)
     rows, settings = len(labels), dict[str, object](intervened="auto")
     _, label_codes = np.unique(labels, return_inverse=True)
-    values = rng.normal(size=(rows, len(_GENES))) - 2.0 * had
+    values = rng.normal(size=(rows, len(_GENES))) - depth * had
     values[:, 0] += 0.8 * values[:, 1]
-    y = -effect / 2 * values[:, 0] + _noise(rng, noise, rows)
+    y = -effect / depth * values[:, 0] + _noise(rng, noise, rows)
     y += drift * rng.normal(size=label_codes.max() + 1)[label_codes]
     table = pd.DataFrame(values, columns=_GENES)
 
@@ -171,9 +172,9 @@ DESIGNS: dict[str, tuple[str, Callable[[int], Experimental]]] = {
     "screen": ("A screen, 60 cells a gene", screen),
     "sparse": ("Counts, about 90% zeros", partial(screen, cells=200, noise="sparse")),
     "sparse_few": ("… 5 cells a gene", partial(screen, cells=5, noise="sparse")),
-    "t3": ("t3 noise, 8 rows a gene", partial(screen, cells=8, effect=4.0, noise="t3")),
-    "one_row": ("One row a gene", partial(screen, cells=1, effect=2.0)),
-    "two_rows": ("Two rows a gene", partial(screen, cells=2, effect=2.0)),
+    "t3": ("t3 noise, 8 rows a gene", partial(screen, cells=8, effect=4.0, depth=6.0, noise="t3")),
+    "one_row": ("One row a gene", partial(screen, cells=1, effect=5.0, depth=10.0)),
+    "two_rows": ("Two rows a gene", partial(screen, cells=2, effect=5.0, depth=10.0)),
     "no_controls": ("No controls", partial(screen, design="no controls")),
     "drift": ("Drift of 0.1, 400 cells a gene", partial(screen, cells=400, drift=0.1)),
     "drift_guides": ("Drift of 0.3, 3 guides a gene", partial(screen, drift=0.3, guides=3)),

@@ -18,9 +18,13 @@ from wvm.pipeline import packing, session
 from wvm.reading.hints import explained
 from wvm.reading.load import load
 from wvm.settings import Settings
-from wvm.stages.checks import caveats_before_fits
+from wvm.stages.checks import caveats_before_fits, with_caveats_about_effects
 from wvm.stages.checks.missing_codes import code_remedy, code_text
+from wvm.stages.experiments.measurement import Measurement
+from wvm.stages.results import TargetResult
+from wvm.stages.routes.experiment import has_experiments
 from wvm.stages.select.choose import select
+from wvm.stages.without_invariance import without_invariance
 from wvm.thresholds import threshold_named
 
 _MOST_LINES = 60
@@ -35,25 +39,24 @@ def check(settings: Settings, cores: str | None = None) -> None:
         study = split(load(paths, settings), settings)
     except UnknownNameError as error:
         raise explained(error, paths, settings) from None
-    censuses, errors = {}, {}
+    censuses: dict[str, Census] = {}
+    errors = {}
+    measurement = Measurement(study) if study.roles.experiments else None
     lone, notes = len(study.roles.targets) == 1, list(study.roles.warnings)
     for target in study.roles.targets:
         name = study.table.schema.columns[target].name
         try:
-            if lone:  # for many, the Lasso and the search would take too long
-                selection = select(study, target, settings)
-                censuses[name] = selection.census
-                notes = list(map(str, caveats_before_fits(study, selection, settings)))
-            else:
-                if not censuses:  # a run goes on if one target can be analysed
-                    select(study, target, settings)
-                censuses[name] = take_census(study, target, settings, Scope())
-                notes += censuses[name].warnings
+            # For many targets, the Lasso and the search would take too long. A run goes on if one
+            # of them can be analysed.
+            censuses[name], own = _preview(study, target, settings, not censuses, measurement)
+            notes = own if lone else [*notes, *censuses[name].warnings]
         except InputError as error:
             errors[name] = str(error)
     if not censuses:
         raise InputError(next(iter(errors.values())))
     first, columns = next(iter(censuses)), study.table.schema.columns
+    if measurement and not lone:
+        notes += [note for comparison in measurement.comparisons for note in comparison.notes]
     if not lone:
         used = [columns[c] for c in dict.fromkeys([*study.roles.targets, *study.roles.candidates])]
         coded = (column for column in used if column.codes)
@@ -80,6 +83,27 @@ def check(settings: Settings, cores: str | None = None) -> None:
                 *(f"  {printable(x)}" for x in lines),
                 sep="\n",
             )
+
+
+def _preview(
+    study: Study, target: int, settings: Settings, in_full: bool, measurement: Measurement | None
+) -> tuple[Census, list[str]]:
+    """Return a target's rows, and if `in_full` the warnings that need no fit."""
+    if not has_experiments(study.roles, target):
+        measurement = None
+    try:
+        if not in_full:
+            return take_census(study, target, settings, Scope()), []
+        selection = select(study, target, settings)
+        caveats = caveats_before_fits(study, selection, settings)
+        result = TargetResult("", census=selection.census, caveats=caveats)
+    except InputError as reason:
+        if measurement is None:
+            raise
+        result = without_invariance(study, target, settings, reason)
+    if measurement and len(study.roles.targets) == 1:
+        result = with_caveats_about_effects(measurement, target, result)
+    return result.census, list(map(str, result.caveats))
 
 
 def _columns(study: Study) -> list[str]:
@@ -134,6 +158,8 @@ def _jobs(extent: packing.Extent, settings: Settings, cores: int) -> list[str]:
     plan, targets = packing.packing_for(settings, extent, cores), extent.targets
     groups = ceil(targets / (plan.targets_per_job or 1))
     others = 4 + extent.shares + (targets > 1) + (targets > 1 or settings.needs_finishing)
+    if settings.wants_experiments:
+        others += extent.batches + 1
     if settings.needs_finishing:
         others += groups
     if plan.targets_per_job:

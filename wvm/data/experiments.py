@@ -30,6 +30,7 @@ class Experiments:
     # Each environment's label without its strata: one guide under two conditions has one label.
     guides: tuple[str, ...] = ()
     strata: tuple[int, ...] = ()  # the columns in `environment` that hold no perturbations
+    labelling: tuple[int, ...] = ()  # all the columns in `environment`
     from_labels: bool = False  # whether `intervened: auto` read the interventions
     randomised: tuple[Randomised, ...] = ()
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from wvm.data.arms import randomised
-from wvm.data.control_words import is_control
 from wvm.data.experiments import Experiments
 from wvm.data.identifiers import whole_values
 from wvm.data.intervened_auto import from_labels
@@ -16,8 +15,6 @@ from wvm.data.strata import Labelling
 from wvm.data.table import Table
 from wvm.errors import RAW_COUNTS
 from wvm.settings import Settings
-
-__all__ = ["SCREEN", "Declared", "declared", "is_control", "is_screen"]
 
 SCREEN = 10  # So many columns that are acted on, and as many environments, make a screen.
 
@@ -41,6 +38,7 @@ def declared(
             "To compare the arms, use threshold: guarded."
         )
         return Declared(intervened, Experiments(), warnings)
+    found = replace(found, labelling=tuple(named.labelling))
     for column in named.randomised:
         arms, own_warnings = randomised(table, column, controls)
         found = replace(found, randomised=(*found.randomised, arms))

@@ -15,7 +15,7 @@ class Contrasts(NamedTuple):
     variance: Floats  # of that estimate
     freedom: Floats  # the degrees of freedom of that variance
     p_value: Floats  # two-sided, that the experiment leaves the column alone
-    # The variance between experiments that the null does not allow for, as a share of a row's.
+    # The variance between experiments that the null does not allow for.
     unexplained: Floats
 
     @classmethod

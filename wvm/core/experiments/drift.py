@@ -15,6 +15,9 @@ from wvm.core.arrays import Flags, Floats, Integers
 # Guides are taken to differ only below this p-value. Otherwise two or three control guides, whose
 # spread is known to one or two degrees of freedom, would by chance hide strong effects.
 REAL_BELOW = 0.01
+# This one is enough where many experiments also spread widely. Otherwise eight control guides
+# that happen to agree would let a large drift through.
+PLAUSIBLE_BELOW = 0.25
 # Drift that no replicate shows is allowed for up to so many deviations of a row. Without a limit,
 # a screen of essential genes, most of which move most columns, would find next to nothing.
 MOST_UNMEASURED = 0.1

@@ -185,7 +185,10 @@ class InterventionContrasts:
         freedom = np.broadcast_to(freedom, shift.shape)
         replicates = idle if assignment.guides_are_replicates else np.zeros_like(idle)
         by_guide = drift.between_replicates(members, assignment.guides, residuals, replicates)
-        is_real = by_guide.p_value < drift.REAL_BELOW
+        most = drift.MOST_UNMEASURED**2 * usual
+        spread = drift.between_experiments(shift[self._estimable], variance[self._estimable])
+        corroborated = (spread > most) & (self._count >= MANY_SOURCES)
+        is_real = by_guide.p_value < np.where(corroborated, drift.PLAUSIBLE_BELOW, drift.REAL_BELOW)
         variance = variance + np.where(is_real, by_guide.variance, 0.0)
         freedom = np.where(is_real, np.minimum(freedom, by_guide.freedom), freedom)
 
@@ -208,9 +211,9 @@ class InterventionContrasts:
         if unlimited:
             freedom = drift.joint_freedom(variance, freedom, between, int(self._estimable.sum()))
             return variance + between, freedom, np.zeros_like(between)
-        allowed = np.minimum(between, drift.MOST_UNMEASURED**2 * usual)
-        unexplained = np.where(by_guide.freedom > 0, 0.0, between - allowed)
-        return variance + allowed, freedom, unexplained / np.where(usual > 0, usual, np.inf)
+        allowed = np.minimum(between, most)
+        measured = is_real | (by_guide.freedom >= MANY_SOURCES)
+        return variance + allowed, freedom, np.where(measured, 0.0, between - allowed)
 
     def _subject_terms(self) -> int:
         """Return the degrees of freedom that the subjects' own offsets have taken."""

@@ -12,9 +12,9 @@ from dataclasses import replace
 import numpy as np
 
 from wvm.core.arrays import Flags, Floats
+from wvm.data.traits import is_trait
 from wvm.errors import listed
 from wvm.stages.checks._protocol import Check
-from wvm.stages.checks._traits import is_trait
 from wvm.stages.experiments.arms import Arms
 from wvm.stages.experiments.measurement import Measurement
 from wvm.stages.results import Caveat, TargetResult

@@ -1,10 +1,13 @@
 """Most experiments differ from the controls, and no replicates say whether that is drift.
 
 The null allows for only a slight drift that is not measured (core/experiments/drift.py). The
-effects stand, since in a screen of essential genes they are real, but under a warning.
+effects stand, since in a screen of essential genes they are real, but under a warning. Only those
+that stand out from the whole spread can be direct.
 """
 
 from collections.abc import Iterator
+
+import numpy as np
 
 from wvm.core.experiments.drift import MOST_UNMEASURED
 from wvm.core.experiments.interventions import MANY_SOURCES
@@ -21,7 +24,8 @@ class Drift(Check):
         self, measurement: Measurement, target: int, result: TargetResult
     ) -> Iterator[Caveat]:
         unexplained = measurement.contrasts.unexplained[:, measurement.feature_of(target)].max()
-        spread = (MOST_UNMEASURED**2 + unexplained) ** 0.5
+        share = unexplained / np.nanvar(measurement.study.table.values[target])
+        spread = (MOST_UNMEASURED**2 + share) ** 0.5
         many = len(measurement.experiments) >= MANY_SOURCES
         if many and result.upstream and spread > _TIMES_ALLOWED * MOST_UNMEASURED:
             yield Caveat(

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from wvm.core.arrays import Floats, Integers
+from wvm.data.traits import is_trait, words_of
 from wvm.stages.checks._association import association
 from wvm.stages.checks._protocol import Case, Check, Inspection
-from wvm.stages.checks._traits import is_trait, words_of
 from wvm.stages.results import Caveat
 from wvm.stages.select.selection import Detection
 

@@ -62,10 +62,10 @@ class Arms(Comparison):
         study, declared = self._study, self._study.roles.experiments
         everywhere = np.zeros(len(self.rows), np.intp)
         environments = sites = codes_of(study.codes[self.rows])
-        if self.randomised.column not in (*study.roles.candidates, *study.roles.set_aside):
+        if self.randomised.column in declared.labelling:
             # The column is in `environment`, so the sites are made by the others that are.
-            strata = (study.table.values[column][self.rows] for column in declared.strata)
-            sites = codes_of(everywhere, *strata)
+            others = set(declared.labelling) - {one.column for one in declared.randomised}
+            sites = codes_of(everywhere, *(study.table.values[c][self.rows] for c in others))
         elif environments.any() and is_constant_within(assigned, environments):
             self.notes.append(
                 f"'{name}' is constant within each environment, so whole environments are taken "

@@ -74,7 +74,7 @@ class Interventions(Comparison):
         study, rows = self._study, self.rows[among]
         declared = study.roles.experiments
         # An offset for each environment would take the effects away, so none is fitted here.
-        factors, numbers = adjusting_terms(study, rows, skipped=_labelling(study, rows))
+        factors, numbers = adjusting_terms(study, rows, skipped=declared.labelling)
         factors += [codes_of(study.table.values[column][rows]) for column in declared.strata]
         assignment = Assignment(
             members=self._parts[study.codes[rows]].tocsc(),
@@ -84,18 +84,6 @@ class Interventions(Comparison):
             guides_are_replicates=declared.from_labels,
         )
         return InterventionContrasts(assignment)
-
-
-def _labelling(study: Study, rows: Integers) -> list[int]:
-    """Return the columns in `adjust_for` that only repeat the environments' labels."""
-    environments = codes_of(study.codes[rows])
-    same = []
-    for column, as_categories in study.roles.adjusted.items():
-        if as_categories:
-            own = codes_of(study.table.values[column][rows])
-            if own.max() == environments.max() == codes_of(own, environments).max():
-                same.append(column)
-    return same
 
 
 def _environments_by_experiment(declared: Experiments, sizes: Integers) -> dict[Sources, list[int]]:

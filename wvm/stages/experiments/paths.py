@@ -7,11 +7,15 @@ import numpy as np
 
 from wvm.core.arrays import Flags, Floats, Integers
 from wvm.core.experiments.carriers import CLEAR, SLACK, Paths, remainder
+from wvm.data.traits import is_trait
 from wvm.stages.experiments.comparison import codes_of
 from wvm.stages.experiments.measurement import Measurement
 
 # An untried column goes with the target if their correlation within groups has this t statistic.
 _ASSOCIATED = 3.0
+# An untried mediator is taken to be measured with at least this reliability. One that is measured
+# worse can hide both that it was moved and that it matters, and then its cause passes for direct.
+_LEAST_RELIABILITY = 0.2
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,9 @@ class PathsToTarget:
         """Return what could carry an experiment's effect, judged at a one-sided level."""
         contrasts, owners = self._measurement.contrasts, self._measurement.owners
         effect = float(contrasts.shift[experiment, self._feature])
+        # A direct cause must also stand out from any drift that the null does not allow for.
         variance = float(contrasts.variance[experiment, self._feature])
+        variance += float(contrasts.unexplained[experiment, self._feature])
         others = self._may_carry & ~np.isin(
             owners, self._measurement.experiments[experiment].columns
         )
@@ -100,10 +106,11 @@ class PathsToTarget:
 
     @cached_property
     def _associations(self) -> tuple[Floats, Flags]:
-        """Return the target's slope on each untried feature, with slack, and whether it is clear.
+        """Return the target's slope on each untried feature, at most, and whether it is clear.
 
         The slopes are taken among rows that were treated alike. They stand in for an experiment
-        when a mediator was moved too faintly to see.
+        when a mediator was moved too faintly to see. An error of measurement multiplies a slope
+        by the reliability, which is no less than the squared correlation (Frisch's bound).
         """
         measurement, study = self._measurement, self._measurement.study
         rows = measurement.comparisons[0].rows
@@ -115,26 +122,27 @@ class PathsToTarget:
         target = study.table.values[self._target][rows]
         slopes, clear = np.zeros(len(measurement.owners)), np.zeros(len(measurement.owners), bool)
         for column in _columns(measurement.owners, self._may_carry & ~self._tried):
+            if is_trait(study.table.schema.columns[column].name):
+                continue
             first = measurement.feature_of(column)
             for feature, values in enumerate(measurement.values([column], rows).T, first):
-                slope, t_statistic = _slope_within(values, target, groups)
-                slopes[feature], clear[feature] = SLACK * slope, abs(t_statistic) > _ASSOCIATED
+                slope, explained, freedom = _regression_within(values, target, groups)
+                slopes[feature] = slope / max(explained, _LEAST_RELIABILITY)
+                clear[feature] = explained * freedom > _ASSOCIATED**2 * (1 - explained)
         return slopes, clear
 
 
-def _slope_within(x: Floats, y: Floats, groups: Integers) -> tuple[float, float]:
-    """Return the least-squares slope of y on x with an intercept for each group, and its t."""
+def _regression_within(x: Floats, y: Floats, groups: Integers) -> tuple[float, float, int]:
+    """Return the slope of y on x within groups, their squared correlation, and its freedom."""
     filled = ~np.isnan(x) & ~np.isnan(y)
     x, y, groups = x[filled], y[filled], groups[filled]
     sizes = np.bincount(groups)
     x = x - np.bincount(groups, x)[groups] / sizes[groups]
     y = y - np.bincount(groups, y)[groups] / sizes[groups]
     freedom = len(x) - np.count_nonzero(sizes) - 1
-    if freedom < 1 or not x.any():
-        return 0.0, 0.0
-    slope = float(x @ y / (x @ x))
-    noise = max(float(((y - slope * x) ** 2).sum()) / freedom, 1e-300)
-    return slope, slope * float(np.sqrt(x @ x / noise))
+    if freedom < 1 or not x.any() or not y.any():
+        return 0.0, 0.0, 0
+    return float(x @ y / (x @ x)), float((x @ y) ** 2 / ((x @ x) * (y @ y))), int(freedom)
 
 
 def _columns(owners: Integers, features: Flags) -> list[int]:
