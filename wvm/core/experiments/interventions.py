@@ -212,8 +212,9 @@ class InterventionContrasts:
             freedom = drift.joint_freedom(variance, freedom, between, int(self._estimable.sum()))
             return variance + between, freedom, np.zeros_like(between)
         allowed = np.minimum(between, most)
-        measured = is_real | (by_guide.freedom >= MANY_SOURCES)
-        return variance + allowed, freedom, np.where(measured, 0.0, between - allowed)
+        # The spread of a few experiments is no sign of drift, and replicates are a better one.
+        explained = is_real | (by_guide.freedom >= MANY_SOURCES) | (self._count < MANY_SOURCES)
+        return variance + allowed, freedom, np.where(explained, 0.0, between - allowed)
 
     def _subject_terms(self) -> int:
         """Return the degrees of freedom that the subjects' own offsets have taken."""

@@ -10,7 +10,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from wvm.core.experiments.drift import MOST_UNMEASURED
-from wvm.core.experiments.interventions import MANY_SOURCES
 from wvm.stages.checks._protocol import Check
 from wvm.stages.experiments.measurement import Measurement
 from wvm.stages.results import Caveat, TargetResult
@@ -26,8 +25,7 @@ class Drift(Check):
         unexplained = measurement.contrasts.unexplained[:, measurement.feature_of(target)].max()
         share = unexplained / np.nanvar(measurement.study.table.values[target])
         spread = (MOST_UNMEASURED**2 + share) ** 0.5
-        many = len(measurement.experiments) >= MANY_SOURCES
-        if many and result.upstream and spread > _TIMES_ALLOWED * MOST_UNMEASURED:
+        if result.upstream and spread > _TIMES_ALLOWED * MOST_UNMEASURED:
             yield Caveat(
                 "drift",
                 "warning",

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtr, stdtrit
 
 from wvm.core.corrections import discovery_level
 from wvm.core.experiments.carriers import CLEAR
@@ -67,7 +67,8 @@ def effects_on(
                 untried=tuple(study.table.names(carriers.untried)),
             )
             if _can_be_direct(measurement, position):
-                both = max(float(p_values[position]) * tested, carriers.p_value * claims)
+                moves = _p_value_beside_all_drift(measurement.contrasts, position, feature)
+                both = max(moves * tested, carriers.p_value * claims)
                 slope = _slope(paths, measurement, position, estimate)
                 effect = replace(
                     effect,
@@ -86,6 +87,13 @@ def estimate_of(contrasts: Contrasts, row: int, feature: int, alpha: float) -> E
     quantile = stdtrit(contrasts.freedom[row, feature], 1 - alpha / 2)
     reach = float(quantile * np.sqrt(contrasts.variance[row, feature]))
     return Estimate(shift, shift - reach, shift + reach)
+
+
+def _p_value_beside_all_drift(contrasts: Contrasts, row: int, feature: int) -> float:
+    """Return a contrast's p-value if the whole spread between experiments were drift."""
+    variance = contrasts.variance[row, feature] + contrasts.unexplained[row, feature]
+    widened = 2 * ndtr(-abs(contrasts.shift[row, feature]) / np.sqrt(variance))
+    return float(max(contrasts.p_value[row, feature], widened))
 
 
 def _discovery_level(measurement: Measurement, rate: float) -> float:

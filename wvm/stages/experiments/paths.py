@@ -68,9 +68,7 @@ class PathsToTarget:
         """Return what could carry an experiment's effect, judged at a one-sided level."""
         contrasts, owners = self._measurement.contrasts, self._measurement.owners
         effect = float(contrasts.shift[experiment, self._feature])
-        # A direct cause must also stand out from any drift that the null does not allow for.
         variance = float(contrasts.variance[experiment, self._feature])
-        variance += float(contrasts.unexplained[experiment, self._feature])
         others = self._may_carry & ~np.isin(
             owners, self._measurement.experiments[experiment].columns
         )
