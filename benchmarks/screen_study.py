@@ -4,15 +4,12 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 import wvm
-from benchmarks import peers, screens
+from benchmarks import baselines, peers, screens
 from benchmarks.scoring import Record
 from benchmarks.screens import CONTROL, Screen
 from wvm.core.corrections import discovery_level
-
-Edges = set[tuple[str, str]]
 
 KINDS = {
     "linear": ("Linear", screens.linear),
@@ -37,11 +34,12 @@ def records(kind: str, seed: int) -> list[Record]:
     p_values = tested.p_value.where(tested.status == "cause", 1.0)
     kept = tested[p_values < discovery_level(p_values.tolist(), peers.ALPHA)]
     levels = _adjusted(screen) if counts else screen.genes
+    welch = baselines.welch(levels, screen.cells.perturbation, CONTROL)
     found = {
         "wvm": set(zip(graph.edges.source, graph.edges.target, strict=True)),
         "fdr": set(zip(kept.predictor, kept.target, strict=True)),
-        "expression": _differential_expression(levels, screen.cells.perturbation),
-        "correlation": _strongest_correlations(levels, len(screen.edges)),
+        "expression": baselines.discoveries(welch.p),
+        "correlation": baselines.strongest_correlations(levels, len(screen.edges)),
     }
     if kind.startswith("small"):
         found["gies"] = peers.gies_edges(levels, screen.cells.perturbation)
@@ -62,20 +60,3 @@ def _adjusted(screen: Screen) -> pd.DataFrame:
     fixed = pd.get_dummies(screen.cells.batch).assign(depth=np.log(screen.cells.depth))
     logs, design = np.log1p(screen.genes), fixed.to_numpy(float)
     return logs - design @ np.linalg.lstsq(design, logs)[0]
-
-
-def _differential_expression(levels: pd.DataFrame, labels: pd.Series) -> Edges:
-    """Welch's test of each knock-down against the controls, at a false discovery rate of alpha."""
-    controls, p_values = levels[labels == CONTROL], {}
-    for label, cells in levels[labels != CONTROL].groupby(labels):
-        tails = stats.ttest_ind(cells, controls, equal_var=False).pvalue
-        p_values |= {(label, g): p for g, p in zip(levels, tails, strict=True) if g != label}
-    level = discovery_level(list(p_values.values()), peers.ALPHA)
-    return {edge for edge, p_value in p_values.items() if p_value < level}
-
-
-def _strongest_correlations(levels: pd.DataFrame, count: int) -> Edges:
-    """As many pairs as there are edges, each given its true direction for free."""
-    sizes = np.abs(np.tril(np.corrcoef(levels.T), -1))
-    effects, causes = np.unravel_index(np.argsort(-sizes, axis=None)[:count], sizes.shape)
-    return set(zip(levels.columns[causes], levels.columns[effects], strict=True))

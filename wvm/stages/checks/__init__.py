@@ -88,10 +88,20 @@ def with_caveats_about_effects(
     measurement: Measurement, target: int, result: TargetResult
 ) -> TargetResult:
     """Return a result that has its effects, with the warnings about them added."""
-    caveats = list(result.caveats)
+    caveats: list[Caveat] = []
     for name in CHECKS:
         caveats += _check_named(name).caveats_about_effects(measurement, target, result)
+    effects_lead = bool(result.upstream) or any(effect.randomised for effect in result.effects)
+    caveats += [_beside_effects(one) if effects_lead else one for one in result.caveats]
     return replace(result, caveats=_in_order(caveats))
+
+
+def _beside_effects(caveat: Caveat) -> Caveat:
+    """Return a warning of the invariance routes as it reads when the effects lead the answer."""
+    if caveat.place not in ("first", "above") or caveat.columns:
+        return caveat
+    text = f"{caveat.text} This concerns the comparison of environments, and not the effects."
+    return replace(caveat, text=text, place="below")
 
 
 def _check_named(name: str) -> Check:

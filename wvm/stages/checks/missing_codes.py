@@ -53,7 +53,7 @@ class MissingCodes(Check):
         self, measurement: Measurement, target: int, result: TargetResult
     ) -> Iterator[Caveat]:
         column = measurement.study.table.schema.columns[target]
-        if column.codes:
+        if column.codes and result.effects:
             text = f"{code_text(column)} The effects count it as a value, so their sizes are wrong."
             yield Caveat("codes", "failure", text, code_remedy(column), place="first")
 

@@ -1,0 +1,198 @@
+"""The experiment route on interventions: its numbers, its error rates, and its jobs."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from scipy import stats
+
+import wvm
+from benchmarks import designs, real_screens, screens
+from benchmarks.design_study import by_experiments, rates
+from tests.helpers import ROOT, find, run_snakemake, run_wvm, study_frame
+from wvm.stages.experiments import batches
+
+SCREENS = ROOT.parent / "shared/data/screens"
+needs_screens = pytest.mark.skipif(not SCREENS.exists(), reason=f"no screens at {SCREENS}")
+
+
+def effects_of(table, **settings):
+    settings = {"target": "y", "intervened": "auto"} | settings
+    (result,) = by_experiments(table, "label", **settings)
+    return {effect.source: effect for effect in result.effects}
+
+
+def chain(rows=80, seed=0):
+    """a -> b -> y and c -> d -> y, with an idle e. All but d are knocked down."""
+    rng = np.random.default_rng(seed)
+    label = np.repeat(["a", "b", "c", "e", "control"], [rows] * 4 + [3 * rows])
+    noise = dict(zip("abcdey", rng.normal(size=(6, len(label))), strict=True))
+    a, c, e = (noise[name] - 3 * (label == name) for name in "ace")
+    b, d = a + noise["b"] - 3 * (label == "b"), c + noise["d"]
+    return pd.DataFrame(
+        {"a": a, "b": b, "c": c, "d": d, "e": e, "y": b + d + noise["y"], "label": label}
+    )
+
+
+def test_direct_upstream_nearest_and_undecided():
+    effects = effects_of(chain())
+    described = {name: (e.status, e.through, e.untried) for name, e in effects.items()}
+    assert described == {
+        "a": ("upstream", ("b",), ()),
+        "b": ("direct", (), ()),
+        "c": ("upstream", (), ("d",)),
+        "e": ("undecided", (), ()),
+    }
+    assert effects["b"].slope == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.parametrize("design", ["batches", "many guides"])
+def test_effects_are_the_coefficients_of_least_squares(design):
+    study = designs.screen(0, design=design)
+    table = study.table
+    had = table.label.str.replace(r"_sg\d", "", regex=True).str.get_dummies("+").filter(like="G")
+    fixed = pd.get_dummies(table.get("batch", pd.Series("all", table.index)))
+    expected = sm.OLS(table.y, pd.concat([had, fixed], axis=1).astype(float)).fit()
+    for name, effect in effects_of(table, **study.settings).items():
+        assert effect.estimate.value == pytest.approx(expected.params[name], abs=1e-9)
+
+
+def test_a_small_experiment_has_students_interval():
+    rng = np.random.default_rng(0)
+    treated, controls = rng.normal(0.01, 1, 6), rng.normal(0, 1, 9)
+    treated += controls.mean() - treated.mean() + 0.01  # so slight a shift adds no drift
+    table = pd.DataFrame({"y": [*treated, *controls], "x": rng.normal(size=15)})
+    estimate = effects_of(table.assign(label=["x"] * 6 + ["control"] * 9))["x"].estimate
+    expected = stats.ttest_ind(treated, controls).confidence_interval(0.9)
+    assert (estimate.low, estimate.high) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "design", ["sparse", "t3", "drift_guides", "donors", "unnamed_wells", "doubles", "two_rows"]
+)
+def test_the_null_holds_and_effects_are_found(design):
+    measured = rates(design, 25)
+    assert measured["false upstream"] <= 0.2 and measured["false direct"] <= 0.2
+    assert measured["upstream found"] > 0.05
+
+
+def test_one_guide_off_target_or_one_outlier_makes_no_effect():
+    table = designs.screen(0, cells=200, guides=4, control_guides=4).table
+    table.loc[table.label == "G9_sg1", "y"] += 6
+    table.loc[table.index[table.label == "G8_sg0"][0], "y"] += 150
+    effects = effects_of(table)
+    assert effects["G9"].estimate.value > 1 and effects["G9"].status == "undecided"
+    assert effects["G8"].estimate.value > 0.6 and effects["G8"].status == "undecided"
+
+
+def test_a_drift_that_nothing_measures_is_warned_of():
+    table = designs.screen(1, drift=0.5).table[["label", "y", "G0", "G1"]]
+    result = wvm.find_causes(table[["G0", "G1"]], table.y, table.label, intervened="auto")
+    assert any("drift between experiments" in warning for warning in result.warnings)
+
+
+def test_a_knock_out_that_spares_its_own_column_is_a_finding_and_no_rogue():
+    rng, genes = np.random.default_rng(0), [f"TF{letter}" for letter in "ABCDEFGH"]
+    label = pd.Series(np.repeat([*genes, "unmeasured", "control"], [60] * 9 + [300]))
+    table = pd.DataFrame(rng.normal(size=(len(label), 8)), columns=genes)
+    y = rng.normal(size=len(label)) + 2.5 * (label == "TFA") - 2 * (label == "unmeasured")
+    result = wvm.find_causes(table, y, label, intervened="auto")
+    assert set(result.upstream[:2]) == {"TFA", "unmeasured"} and not result.rogue
+    found = result.table.set_index("predictor").loc["TFA"]
+    assert (found.status, found.found_by, found.route) == ("cause", "wvm", "experiment")
+
+
+def test_one_or_two_rows_give_upstream_and_never_direct():
+    for design in ("one_row", "two_rows"):
+        measured = rates(design, 15)
+        assert measured["upstream found"] > 0 == measured["direct found"]
+
+
+def test_what_had_an_experiment_is_not_advised_one():
+    frame = study_frame(rows=600, sites=1).assign(site=np.arange(600) % 4)
+    advised = set(find(frame)._result.to_change)
+    told = find(frame, intervened={"a": ["1"]}, controls="0")
+    assert "a" in advised and set(told._result.to_change) == advised - {"a"}
+
+
+def test_the_papers_thresholds_have_no_experiment_route():
+    table = chain()
+    predictors = table.drop(columns=["y", "label"])
+    result = wvm.find_causes(
+        predictors, table.y, table.label, intervened="auto", threshold="bootstrap"
+    )
+    assert result.effects.empty and not result.upstream
+
+
+def test_fdr_covers_the_effects():
+    screen = screens.linear(0, genes=20)
+    results = by_experiments(
+        screen.annotated(), "perturbation", intervened="auto", correction="fdr"
+    )
+    effects = [effect for result in results for effect in result.effects]
+    expected = stats.false_discovery_control([effect.p_value for effect in effects]) < 0.1
+    assert [effect.status != "undecided" for effect in effects] == list(expected) and expected.any()
+
+
+def test_gaps_batches_and_row_order_change_no_other_columns_effects(monkeypatch):
+    table = chain()
+    whole = effects_of(table)
+    monkeypatch.setattr(batches, "_CELLS_PER_BATCH", 2 * len(table))
+    gappy = table.assign(e=table.e.mask(table.index % 7 == 0)).sample(frac=1, random_state=0)
+    for name, effect in effects_of(gappy).items():
+        assert effect.p_value == pytest.approx(whole[name].p_value, rel=1e-9)
+
+
+def test_the_workflow_gives_the_librarys_effects_under_any_packing(tmp_path):
+    table = chain()
+    table.to_csv(tmp_path / "s.csv", index=False)
+    graph = wvm.find_graph(table, "label", intervened="auto", target=["b", "y"])
+    flags = ["--target", "b,y", "--environment", "label", "--intervened", "auto", "--out", "out"]
+    done = run_wvm(tmp_path, "run", "s.csv", *flags)
+    assert done.returncode == 0, done.stderr
+    first = (tmp_path / "out/effects.tsv").read_bytes()
+    written = pd.read_csv(tmp_path / "out/effects.tsv", sep="\t", float_precision="round_trip")
+    pd.testing.assert_frame_equal(
+        written.fillna({"arm": "", "through": ""}),
+        graph.effects,
+        check_dtype=False,
+        check_exact=True,
+    )
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert summary["targets"]["y"]["upstream"] == graph["y"].upstream != []
+
+    (contrasts,) = (tmp_path / "out").glob("steps/*/contrasts-*/0.npy")
+    made = contrasts.stat().st_mtime_ns
+    assert run_wvm(tmp_path, "run", "s.csv", *flags, "--fits-per-job", "3").returncode == 0
+    assert (tmp_path / "out/effects.tsv").read_bytes() == first
+    assert contrasts.stat().st_mtime_ns == made
+
+
+def test_plain_snakemake_analyses_three_replicates(tmp_path):
+    chain(rows=3).to_csv(tmp_path / "s.csv", index=False)
+    config = ["data=s.csv", "target=y", "environment=label", "intervened=auto"]
+    done = run_snakemake(tmp_path, "--config", *config)
+    assert done.returncode == 0, done.stderr
+    assert len(pd.read_csv(tmp_path / "results/effects.tsv", sep="\t").dropna(subset="effect")) == 4
+    assert "invariance routes did not run" in (tmp_path / "results/report.html").read_text()
+
+
+@needs_screens
+def test_dream4():
+    table = pd.read_parquet(SCREENS / "dream4.parquet")
+    edges = set(pd.read_csv(SCREENS / "dream4-edges.tsv", sep="\t").iloc[:, :2].itertuples(False))
+    found = real_screens.pairs_of(wvm.find_graph(table, "perturbation", intervened="auto").edges)
+    assert len(found & edges) >= max(0.85 * len(found), 0.5 * len(edges))
+
+
+@needs_screens
+def test_real_cells():
+    stem, crop = real_screens.read_cells(SCREENS).values()
+    assert len(stem.upstream(stem.table)) >= 100
+    assert real_screens.confirmed_in_halves(stem, splits=1) >= 0.9
+    assert crop.upstream(crop.table)["TP53", "MKI67"] > 0
+    for cells in (stem, crop):
+        targets = {target for _, target in cells.upstream(real_screens.shuffled(cells, 0))}
+        assert len(targets) <= 0.1 * (cells.table.shape[1] - 2)
