@@ -32,8 +32,8 @@ def by_experiments(
     with one_thread():
         for target in study.roles.targets:
             effects = effects_on(measurement, target, settings, settings.alpha, share)
-            empty = TargetResult(table.schema.columns[target].name)
-            results.append(with_effects(empty, effects, settings.alpha))
+            result = TargetResult(table.schema.columns[target].name, effects=tuple(effects))
+            results.append(with_effects(result, (), settings.alpha))
     return results
 
 

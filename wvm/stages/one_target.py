@@ -61,7 +61,9 @@ def analyse_target(
         alpha = wvm_alpha(settings, icp_of(plan) if settings.combine else Opinion())
         share = share_of_alpha(EXPERIMENT, plan.fitter.selection)
     effects = effects_on(measurement, target, settings, alpha, share)
-    result = with_effects(result, effects, this_pass.level or alpha)
+    result = replace(result, effects=tuple(effects))
+    doubted = checks.doubt_from_effects(measurement, result)
+    result = with_effects(result, doubted, this_pass.level or alpha)
     return checks.with_caveats_about_effects(measurement, target, result)
 
 

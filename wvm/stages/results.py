@@ -14,6 +14,9 @@ ModelState = Literal["passes", "doubtful", "fails"]
 # "below" follows the answer, and "last" follows those.
 Place = Literal["first", "above", "below", "last"]
 
+# Another route has chosen the pair, so an experiment confirms it at this level, uncorrected.
+_CONFIRMS = 0.05
+
 PROFILE_LEVELS = tuple(percent / 100 for percent in range(2, 99, 4))
 
 
@@ -65,7 +68,13 @@ class Effect:
     through: tuple[str, ...] = ()  # the tried columns that could carry it
     untried: tuple[str, ...] = ()  # the others that could
     direct_p_value: float | None = None  # that it is no direct cause, comparable with alpha
+    mimics_target: bool = False  # whether it looks like a knock-down of the target itself
     slope: float | None = None  # the change in the target for a unit of the source
+
+    @property
+    def confirms(self) -> bool:
+        """Whether an intervention bears out a cause that another route has found already."""
+        return not self.randomised and self.p_value is not None and self.p_value < _CONFIRMS
 
     @property
     def is_nearest(self) -> bool:

@@ -23,6 +23,7 @@ __all__ = [
     "caveats_before_fits",
     "detect",
     "doubt",
+    "doubt_from_effects",
     "with_caveats_about_effects",
 ]
 
@@ -46,6 +47,8 @@ CHECKS = (
     "icp_alone",
     "convergence",
     "drift",
+    "off_target",
+    "unconfirmed",
     "left_undone",
     "comparisons",
     "reading_notes",
@@ -82,6 +85,12 @@ def all_caveats(fitter: Fitter, fits: Fits, result: TargetResult) -> tuple[Cavea
         caveats += check.caveats(case)
         caveats += check.caveats_after_fits(case, fitter, fits, result)
     return _in_order(caveats)
+
+
+def doubt_from_effects(measurement: Measurement, result: TargetResult) -> set[str]:
+    """Return the invariance routes' causes that any check doubts, given the result's effects."""
+    doubts = (_check_named(name).doubt_from_effects(measurement, result) for name in CHECKS)
+    return set().union(*doubts)
 
 
 def with_caveats_about_effects(

@@ -4,26 +4,31 @@ Every route's p-value is already divided by its share of alpha, so the rule of j
 too: a candidate is a cause when the smallest of its p-values is below the level.
 """
 
+from collections.abc import Collection
 from dataclasses import replace
 
 from wvm.stages.decide.candidates import strongest_first
 from wvm.stages.results import CandidateResult, Effect, TargetResult
 
 
-def with_effects(result: TargetResult, effects: list[Effect], level: float) -> TargetResult:
-    """Return the result with its effects, and with each direct source among its causes."""
+def with_effects(result: TargetResult, doubted: Collection[str], level: float) -> TargetResult:
+    """Return the result with each direct source among its causes, and the `doubted` as suspects."""
     rows = {row.predictor: row for row in result.rows}
+    for name in doubted:
+        rows[name] = replace(
+            rows[name], status="suspect", coefficient=None, low=None, high=None, log_effect=None
+        )
     # A source that the invariance routes tested in a block with others gets a row of its own.
-    for effect in effects:
+    for effect in result.effects:
         if effect.direct_p_value is not None and effect.direct_p_value < level:
             rows[effect.source] = _as_cause(rows.get(effect.source), effect, result)
 
     causes = {name for name, row in rows.items() if row.status == "cause"}
     effects = [
         replace(effect, status="direct", through=(), untried=())
-        if effect.status == "upstream" and effect.source in causes
+        if effect.source in causes and (effect.status == "upstream" or effect.confirms)
         else effect
-        for effect in effects
+        for effect in result.effects
     ]
     tested = [row for row in rows.values() if row.status != "not_tested"]
     untested = [row for row in rows.values() if row.status == "not_tested"]

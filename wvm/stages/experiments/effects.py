@@ -66,7 +66,9 @@ def effects_on(
                 through=tuple(through),
                 untried=tuple(study.table.names(carriers.untried)),
             )
-            if _can_be_direct(measurement, position):
+            if _can_be_direct(measurement, position) and paths.mimics_target(position):
+                effect = replace(effect, mimics_target=True)
+            elif _can_be_direct(measurement, position):
                 moves = _p_value_beside_all_drift(measurement.contrasts, position, feature)
                 both = max(moves * tested, carriers.p_value * claims)
                 slope = _slope(paths, measurement, position, estimate)

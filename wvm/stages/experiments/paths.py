@@ -7,12 +7,11 @@ import numpy as np
 
 from wvm.core.arrays import Flags, Floats, Integers
 from wvm.core.experiments.carriers import CLEAR, SLACK, Paths, remainder
+from wvm.core.experiments.interventions import ENOUGH_ROWS
 from wvm.data.traits import is_trait
-from wvm.stages.experiments.comparison import codes_of
+from wvm.stages.experiments.association import Associations
 from wvm.stages.experiments.measurement import Measurement
 
-# An untried column goes with the target if their correlation within groups has this t statistic.
-_ASSOCIATED = 3.0
 # An untried mediator is taken to be measured with at least this reliability. One that is measured
 # worse can hide both that it was moved and that it matters, and then its cause passes for direct.
 _LEAST_RELIABILITY = 0.2
@@ -45,6 +44,7 @@ class PathsToTarget:
         for position, experiment in enumerate(measurement.experiments):
             if len(experiment.columns) == 1 and not (experiment.members or experiment.randomised):
                 own[owners == experiment.columns[0]] = position
+        self._own = own
         features = np.arange(len(owners))
         self._moves_target: Flags = (own >= 0) & (contrasts.p_value[own, self._feature] < CLEAR)
         self._tried: Flags = (own >= 0) & (contrasts.p_value[own, features] < CLEAR)
@@ -90,7 +90,7 @@ class PathsToTarget:
         if untried.any() or without_slope.any():
             p_value = 1.0
         elif (others & ~tried).any():
-            slopes, clear = self._associations
+            slopes, clear = self._untried_slopes
             none = np.zeros(len(owners))
             faint = Paths(shift, shift_variance, none > 0, slopes, none, clear & others & ~tried)
             faint_p_value, untried = remainder(effect, variance, faint, level)
@@ -102,45 +102,43 @@ class PathsToTarget:
             is_whole=not (moved & slope_is_clear).any(),
         )
 
+    def mimics_target(self, experiment: int) -> bool:
+        """Return whether an experiment looks like a knock-down of the target itself.
+
+        It then moves the target at least half as far as the target's own experiment does, while
+        among cells that were treated alike the source does not go with the target. A few
+        replicates cannot show that, since they differ by little but their error of measurement.
+        """
+        described, own = self._measurement.experiments[experiment], self._own[self._feature]
+        if described.randomised or described.rows < ENOUGH_ROWS or not self._tried[self._feature]:
+            return False
+        shifts = self._measurement.contrasts.shift[:, self._feature]
+        if shifts[experiment] / shifts[own] < 1 / SLACK:
+            return False
+        return not any(one.is_clear for one in self._associations.of(described.columns[0]))
+
     @cached_property
-    def _associations(self) -> tuple[Floats, Flags]:
+    def _associations(self) -> Associations:
+        return Associations(self._measurement, self._target)
+
+    @cached_property
+    def _untried_slopes(self) -> tuple[Floats, Flags]:
         """Return the target's slope on each untried feature, at most, and whether it is clear.
 
-        The slopes are taken among rows that were treated alike. They stand in for an experiment
-        when a mediator was moved too faintly to see. An error of measurement multiplies a slope
-        by the reliability, which is no less than the squared correlation (Frisch's bound).
+        These stand in for an experiment when a mediator was moved too faintly to see. An error of
+        measurement multiplies a slope by the reliability, which is no less than the squared
+        correlation (Frisch's bound).
         """
-        measurement, study = self._measurement, self._measurement.study
-        rows = measurement.comparisons[0].rows
-        arms = [study.table.values[one.column][rows] for one in study.roles.experiments.randomised]
-        groups = codes_of(study.codes[rows], *arms)
-        if np.bincount(groups).mean() < 2:
-            # Hardly two rows were treated alike, as with a continuous dose or many guides a cell.
-            groups = np.zeros_like(groups)
-        target = study.table.values[self._target][rows]
-        slopes, clear = np.zeros(len(measurement.owners)), np.zeros(len(measurement.owners), bool)
-        for column in _columns(measurement.owners, self._may_carry & ~self._tried):
-            if is_trait(study.table.schema.columns[column].name):
+        owners, table = self._measurement.owners, self._measurement.study.table
+        slopes, clear = np.zeros(len(owners)), np.zeros(len(owners), bool)
+        for column in _columns(owners, self._may_carry & ~self._tried):
+            if is_trait(table.schema.columns[column].name):
                 continue
-            first = measurement.feature_of(column)
-            for feature, values in enumerate(measurement.values([column], rows).T, first):
-                slope, explained, freedom = _regression_within(values, target, groups)
-                slopes[feature] = slope / max(explained, _LEAST_RELIABILITY)
-                clear[feature] = explained * freedom > _ASSOCIATED**2 * (1 - explained)
+            first = self._measurement.feature_of(column)
+            for feature, found in enumerate(self._associations.of(column), first):
+                slopes[feature] = found.slope / max(found.explained, _LEAST_RELIABILITY)
+                clear[feature] = found.is_clear
         return slopes, clear
-
-
-def _regression_within(x: Floats, y: Floats, groups: Integers) -> tuple[float, float, int]:
-    """Return the slope of y on x within groups, their squared correlation, and its freedom."""
-    filled = ~np.isnan(x) & ~np.isnan(y)
-    x, y, groups = x[filled], y[filled], groups[filled]
-    sizes = np.bincount(groups)
-    x = x - np.bincount(groups, x)[groups] / sizes[groups]
-    y = y - np.bincount(groups, y)[groups] / sizes[groups]
-    freedom = len(x) - np.count_nonzero(sizes) - 1
-    if freedom < 1 or not x.any() or not y.any():
-        return 0.0, 0.0, 0
-    return float(x @ y / (x @ x)), float((x @ y) ** 2 / ((x @ x) * (y @ y))), int(freedom)
 
 
 def _columns(owners: Integers, features: Flags) -> list[int]:

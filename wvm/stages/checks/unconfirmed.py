@@ -1,0 +1,47 @@
+"""In a screen, a finding of the invariance routes that no experiment confirms.
+
+Real cells differ in state, which ties genes together and shifts with many perturbations. The
+invariance routes can take that for an edge. So in a screen they name a cause only if its own
+experiment moves the target too, and anything else that they find becomes a suspect.
+"""
+
+from collections.abc import Iterator
+
+from wvm.data.interventions import is_screen
+from wvm.errors import listed
+from wvm.stages.checks._protocol import Check
+from wvm.stages.experiments.measurement import Measurement
+from wvm.stages.results import Caveat, TargetResult
+
+
+class Unconfirmed(Check):
+    def doubt_from_effects(self, measurement: Measurement, result: TargetResult) -> set[str]:
+        return _unconfirmed(measurement, result, "cause")
+
+    def caveats_about_effects(
+        self, measurement: Measurement, target: int, result: TargetResult
+    ) -> Iterator[Caveat]:
+        names = _unconfirmed(measurement, result, "suspect")
+        if names:
+            yield Caveat(
+                "unconfirmed",
+                "warning",
+                f"Only suspect: {listed(sorted(names))}. No experiment on it moves the target, and "
+                "in a screen, genes that share a cell's state can pass for cause and effect.",
+                "Perturb it, or give its experiment more cells.",
+            )
+
+
+def _unconfirmed(measurement: Measurement, result: TargetResult, status: str) -> set[str]:
+    """Return the findings of one status whose members' experiments leave the target alone."""
+    if not is_screen(measurement.study.roles.intervened):
+        return set()
+    moving = {effect.source for effect in result.effects if effect.confirms}
+    return {
+        row.predictor
+        for row in result.rows
+        if row.status == status and moving.isdisjoint(row.members)
+    }
+
+
+CHECK = Unconfirmed()
