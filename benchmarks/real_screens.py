@@ -18,6 +18,7 @@ from benchmarks.baselines import Edges
 from benchmarks.design_study import by_experiments
 from benchmarks.peers import ALPHA
 from benchmarks.tables import markdown
+from wvm.graph import Graph
 
 _SHUFFLES, _SPLITS = 20, 5
 _CONFIRMED_BELOW = 0.05
@@ -92,6 +93,12 @@ def shuffled(cells: Cells, seed: int) -> pd.DataFrame:
     return cells.table.assign(perturbation=labels)
 
 
+def _by_invariance(graph: Graph) -> int:
+    """The causes and suspects that the experiment route did not find."""
+    found = graph.table[graph.table.status.isin(["cause", "suspect"])]
+    return int((~found.route.str.contains("experiment")).sum())
+
+
 def _real(name: str, cells: Cells) -> list[object]:
     graph = wvm.find_graph(cells.table, "perturbation", progress=False, **cells.settings)
     found = graph.effects[graph.effects.status != "undecided"]
@@ -109,7 +116,7 @@ def _real(name: str, cells: Cells) -> list[object]:
         len(graph.edges),
         f"{confirmed_in_halves(cells):.0%}",
         f"{np.mean(targets) / len(graph):.1%}",
-        len(once.edges),
+        f"{_by_invariance(graph)}; {_by_invariance(once)}",
         len(cells.upstream(cells.table, correction="fdr")),
         f"{len(welch)} ({len(welch & pairs_of(found))})",
     ]
@@ -175,6 +182,10 @@ if __name__ == "__main__":
     screens = read_cells(source)
     print(markdown("Drift", ["test", "pairs"], _welch_and_drift(screens["stem cells"])), flush=True)
     header = ["screen", "upstream", "nearest", "direct", "confirmed in the other half"]
-    header += ["shuffled: targets with a source", "shuffled: direct", "upstream with `fdr`"]
+    header += [
+        "shuffled: targets with a source",
+        "by invariance alone; shuffled",
+        "upstream with `fdr`",
+    ]
     header += ["differential expression (shared)"]
     print(markdown("Real cells", header, (_real(*pair) for pair in screens.items())))

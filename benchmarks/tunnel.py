@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+import wvm
 from benchmarks import peers
 from benchmarks.scoring import Run
 from benchmarks.tables import markdown
@@ -56,6 +57,23 @@ def by_target(folder: Path) -> dict[str, Edges]:
     return found
 
 
+def with_experiments_named(folder: Path) -> Iterator[list[object]]:
+    """Each experiment is declared, so that the experiment route runs too."""
+    colours = {colour: [f"{colour}_*"] for colour in COLOURS}
+    for title, gains in {"the colours": False, "the colours and the gains": True}.items():
+        found: dict[str, Edges] = {"direct": set(), "nearest": set(), "upstream": set()}
+        for target in WIRING:
+            data = study(folder, target, [])
+            others = sorted(WIRING.keys() - {"current", target}) if gains else []
+            named = colours | {sensor: [f"t_{sensor}_weak"] for sensor in others}
+            result = wvm.find_causes(data.X, data.y, data.environments, intervened=named)
+            found["direct"] |= {(cause, target) for cause in result.causes}
+            for row in result.effects.query("status == 'upstream'").itertuples():
+                found["upstream" if row.through else "nearest"].add((row.source, target))
+        false = set().union(*found.values()) - TRUE
+        yield [title, *(len(edges & TRUE) for edges in found.values()), len(false)]
+
+
 def gies(folder: Path) -> Edges:
     """The whole graph at once, told which column each experiment changes."""
     from gies import fit_bic
@@ -92,6 +110,8 @@ if __name__ == "__main__":
     source = Path(sys.argv[1])
     header = ["gain files left in", "sensors with just those set aside", "true", "false"]
     print(markdown("Interventions on the target", header, with_gain_files(source)), flush=True)
+    header = ["named", "direct", "nearest", "other upstream", "false"]
+    print(markdown("Experiments named", header, with_experiments_named(source)), flush=True)
     header = ["method", "colours", "other true", "false", "precision", "recall"]
     print(markdown("Against the wiring", header, scores(by_target(source))), flush=True)
     print(markdown("A whole-graph peer", header, scores({"GIES": gies(source)})))

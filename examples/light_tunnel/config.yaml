@@ -3,8 +3,11 @@ data: results/light_tunnel/data/*.csv
 out: results/light_tunnel
 target: [current, "ir_?", "vis_?"]
 predictors: [red, green, blue, "pol_?", "angle_?", "l_??"]
-# These change a sensor's own gain: an intervention on it when it is the target.
+# What each experiment changes. A sensor's gain counts as the sensor itself.
 intervened:
+  red: red_*
+  green: green_*
+  blue: blue_*
   ir_1: t_ir_1_*
   ir_2: t_ir_2_*
   ir_3: t_ir_3_*

@@ -73,8 +73,12 @@ class Effect:
 
     @property
     def confirms(self) -> bool:
-        """Whether an intervention bears out a cause that another route has found already."""
-        return not self.randomised and self.p_value is not None and self.p_value < _CONFIRMS
+        """Whether an intervention bears out a cause that another route has found already.
+
+        It must move the target, and tried columns must not account for all of that.
+        """
+        moves = not self.randomised and self.p_value is not None and self.p_value < _CONFIRMS
+        return moves and not (self.through and not self.untried and self.direct_p_value == 1)
 
     @property
     def is_nearest(self) -> bool:

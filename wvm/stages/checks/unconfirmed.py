@@ -2,7 +2,8 @@
 
 Real cells differ in state, which ties genes together and shifts with many perturbations. The
 invariance routes can take that for an edge. So in a screen they name a cause only if its own
-experiment moves the target too, and anything else that they find becomes a suspect.
+experiment moves the target too, by more than other tried genes could carry. Anything else that they
+find becomes a suspect.
 """
 
 from collections.abc import Iterator
@@ -26,14 +27,14 @@ class Unconfirmed(Check):
             yield Caveat(
                 "unconfirmed",
                 "warning",
-                f"Only suspect: {listed(sorted(names))}. No experiment on it moves the target, and "
+                f"Only suspect: {listed(sorted(names))}. No experiment on it confirms that, and "
                 "in a screen, genes that share a cell's state can pass for cause and effect.",
                 "Perturb it, or give its experiment more cells.",
             )
 
 
 def _unconfirmed(measurement: Measurement, result: TargetResult, status: str) -> set[str]:
-    """Return the findings of one status whose members' experiments leave the target alone."""
+    """Return the findings of one status that no experiment on a member confirms."""
     if not is_screen(measurement.study.roles.intervened):
         return set()
     moving = {effect.source for effect in result.effects if effect.confirms}
