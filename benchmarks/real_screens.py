@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import wvm
 from benchmarks import baselines
@@ -132,8 +133,10 @@ def _welch_and_drift(cells: Cells) -> Iterator[list[object]]:
     ]
     p_values = baselines.welch(cells.levels(table), labels, cells.control).p
     yield [f"… adjusted for `{cells.covariate}`", len(baselines.discoveries(p_values))]
+    drift, with_drift = _with_common_drift(cells)
+    yield [f"… and for a drift of {drift:.3f} deviations", len(baselines.discoveries(with_drift))]
     results = by_experiments(table, "perturbation", **cells.settings, correction="fdr")
-    yield ["… and with wvm's null, which allows for drift", sum(len(r.upstream) for r in results)]
+    yield ["wvm's null, which takes each gene's drift apart", sum(len(r.upstream) for r in results)]
 
     level = _SHARE * ALPHA / (labels.nunique() - 1)
     by_distance = baselines.wasserstein_test(cells.levels(table), labels, cells.control)
@@ -142,6 +145,21 @@ def _welch_and_drift(cells: Cells) -> Iterator[list[object]]:
     yield ["Either, each at half of that", (np.minimum(by_distance, p_values) < level / 2).sum()]
     only = (by_distance < level) & (p_values.reindex(by_distance.index) > _CONFIRMED_BELOW)
     yield ["Distances where the mean shows nothing", only.sum()]
+
+
+def _with_common_drift(cells: Cells) -> tuple[float, pd.Series]:
+    """The drift among the quieter half of the knock-outs, in all genes, and p-values with it."""
+    levels, labels = cells.levels(cells.table), cells.table.perturbation
+    tests = baselines.welch(levels, labels, cells.control)
+    loudness = (tests.t**2).groupby(level=0).median()
+    quiet = loudness.index[loudness <= loudness.median()]
+    means = (levels / levels.std()).groupby(labels).mean()
+    means = means.mask(means.index.to_numpy()[:, None] == means.columns.to_numpy())
+    sizes = labels.value_counts()
+    variance = max(means.loc[quiet].var().mean() - (1 / sizes[quiet]).mean(), 0.0)
+    sampling = 1 / sizes[tests.index.get_level_values(0)].to_numpy() + 1 / sizes[cells.control]
+    statistics = tests.t.abs() * np.sqrt(sampling / (sampling + 2 * variance))
+    return variance**0.5, pd.Series(2 * stats.norm.sf(statistics), tests.index)
 
 
 def _dream(folder: Path) -> Iterator[list[object]]:
