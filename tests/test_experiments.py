@@ -87,6 +87,57 @@ def test_one_guide_off_target_or_one_outlier_makes_no_effect():
     assert effects["G8"].estimate.value > 0.6 and effects["G8"].status == "undecided"
 
 
+def test_a_guide_that_hits_the_target_itself_is_never_direct():
+    table = chain()
+    own = table[table.label == "control"].iloc[:80].assign(label="y")
+    table = pd.concat([table.drop(own.index), own], ignore_index=True)
+    table.loc[table.label.isin(["y", "e"]), "y"] -= 5
+    graph = wvm.find_graph(table, "label", target="y", intervened="auto")
+    assert "e" in graph["y"].upstream and "e" not in graph["y"].causes and "b" in graph["y"].causes
+    assert any("off target" in warning for warning in graph["y"].warnings)
+
+
+def test_in_a_screen_an_edge_that_no_experiment_confirms_is_a_suspect():
+    rng, genes = np.random.default_rng(0), [f"TF{number}" for number in range(24)]
+    label = pd.Series(np.repeat([*genes, "control"], [40] * 24 + [240]))
+    table = pd.DataFrame({gene: rng.normal(size=1200) - 3 * (label == gene) for gene in genes})
+    table["between"] = rng.normal(size=1200)
+    table["between"] += rng.normal(0, 2, 25)[label.factorize()[0]]
+    y = table.between + rng.normal(size=1200)
+    result = wvm.find_causes(table, y, label, intervened="auto")
+    assert result.table.set_index("predictor").status["between"] == "suspect"
+    assert "between" not in result.causes and any("confirms" in text for text in result.warnings)
+
+
+def test_experiments_that_fall_into_another_batch_than_the_controls_are_warned_of():
+    table = chain()
+    late = np.random.default_rng(0).random(len(table)) < np.where(
+        table.label == "control", 0.1, 0.9
+    )
+    for batch, warned in ((late, True), (table.index % 2, False)):
+        own = table.assign(batch=np.where(batch, "b1", "b2"))
+        result = wvm.find_graph(own, "label", target="y", intervened="auto")["y"]
+        assert any("adjust_for: batch" in text for text in result.warnings) == warned
+
+
+@pytest.mark.parametrize(
+    ("labels", "sources"),
+    [
+        (["DMSO", "DMSO_24h", "Nutlin (0.1% DMSO)"], ["Nutlin (0.1% DMSO)"]),
+        (["WT", "WT_LPS", "IFNg_in_PBS"], ["IFNg_in_PBS", "WT_LPS"]),
+        (["TP53_WT", "TP53_scrambled", "TP53_KO"], ["TP53"]),
+        (["siCtrl", "siTP53#1", "siTP53#2"], ["TP53"]),
+    ],
+)
+def test_a_controls_word_beside_another(labels, sources):
+    rng, label = np.random.default_rng(0), np.repeat(labels, 100)
+    controls = np.isin(label, ["DMSO", "DMSO_24h", "WT", "TP53_WT", "TP53_scrambled", "siCtrl"])
+    y = rng.normal(size=300) + 3 * ~controls
+    effects = effects_of(pd.DataFrame({"TP53": rng.normal(size=300), "y": y, "label": label}))
+    assert sorted(effects) == sources
+    assert all(one.estimate.value == pytest.approx(3, abs=0.4) for one in effects.values())
+
+
 def test_a_drift_that_nothing_measures_is_warned_of():
     table = designs.screen(1, drift=0.5).table[["label", "y", "G0", "G1"]]
     result = wvm.find_causes(table[["G0", "G1"]], table.y, table.label, intervened="auto")

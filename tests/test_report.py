@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
+import wvm
 from tests.helpers import find, study_frame
+from tests.test_experiments import chain
 from tests.test_thresholds import shifted_target
 from wvm.output.report import write_report
 from wvm.output.study_result import StudyResult
@@ -120,3 +122,23 @@ def test_the_best_guess_is_marked_and_says_what_to_change(tmp_path):
     page = page_of(study_frame(rows=600, sites=1).assign(site=np.arange(600) % 4), tmp_path)
     assert "Best guess, with no guarantee" in page and "next experiment should change" in page
     assert "too alike" in page
+
+
+@pytest.mark.parametrize("width", [1200, 360])
+def test_a_trial_leads_with_its_effects_and_arms_stay_text(browser, width, tmp_path):
+    frame = study_frame()
+    treated = np.random.default_rng(0).random(len(frame)) < 0.5
+    frame = frame.assign(arm=np.where(treated, HOSTILE, "placebo"), y=frame.y + 2 * treated)
+    page_of(frame, tmp_path, randomised="arm")
+    page = opened(browser, tmp_path / "report.html", width)
+    assert f"arm: {HOSTILE} against placebo" in page.inner_text("main")
+    assert page.locator("details.sites img").count() == 1
+
+
+def test_a_screen_has_a_map_and_tells_nearest_edges_apart(browser, tmp_path):
+    table = chain().replace({"c": HOSTILE}).rename(columns={"c": HOSTILE})
+    wvm.find_graph(table, "label", intervened="auto").write_report(tmp_path / "report.html")
+    page = opened(browser, tmp_path / "report.html", 360)
+    rows = page.locator("#effects tbody tr").all_inner_texts()
+    assert any(row.startswith("b\ty\tdirect") for row in rows)
+    assert any(row.startswith(HOSTILE) and "nearest" in row for row in rows)

@@ -135,10 +135,9 @@ def test_fdr_is_benjamini_and_hochbergs(graph):
         expected = stats.false_discovery_control(p_values) < 0.1
         assert list(p_values < discovery_level(p_values.tolist(), 0.1)) == list(expected)
     tested = graph.table.dropna(subset="p_value")
-    assert list(stats.false_discovery_control(tested.p_value) < 0.1) == list(
-        tested.status == "cause"
-    )
-    causes = tested[tested.status == "cause"]
+    counted = tested.p_value.mask(tested.status == "suspect", 1.0)
+    assert list(stats.false_discovery_control(counted) < 0.1) == list(tested.status == "cause")
+    causes = tested[(tested.status == "cause") & tested.route.str.contains("full|shortlist")]
     assert (causes.statistic > causes.threshold).all()
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from scipy import stats
 
 import wvm
 from benchmarks import designs, real_trials
@@ -97,6 +98,61 @@ def test_an_idle_arm_is_seldom_named(design):
 def test_a_mediator_with_error_does_not_make_the_arm_direct(design):
     measured = rates(design, 60)
     assert measured["upstream found"] > 0.9 and measured["false direct"] <= 0.15
+
+
+@pytest.mark.parametrize("kept", ["a third", "the treated", "as a date"])
+def test_a_mediator_that_is_no_candidate_still_keeps_the_arm_from_being_direct(kept):
+    rng = np.random.default_rng(0)
+    arm = rng.integers(2, size=600)
+    mediator = pd.Series(2 * arm + rng.normal(size=600))
+    table = pd.DataFrame({"arm": arm, "y": mediator + rng.normal(size=600)})
+    table["mediator"] = {
+        "a third": mediator.where(table.index % 3 == 0),
+        "the treated": mediator.where((arm == 1) & (table.index % 9 > 0)),
+        "as a date": pd.Timestamp("2020-01-01") + pd.to_timedelta(mediator * 10, "D"),
+    }[kept]
+    (effect,) = analysed(table, randomised="arm").effects.itertuples()
+    assert (effect.status, effect.untried) == ("upstream", 1)
+
+
+@pytest.mark.parametrize("flaw", ["subjects within them", "a miscoded row", "a missing label"])
+def test_randomised_clusters_are_found_in_spite_of(flaw):
+    rng, rows = np.random.default_rng(0), np.arange(600)
+    school = rows // 30
+    table = pd.DataFrame({"arm": school % 2, "school": [f"s{n}" for n in school]})
+    table = table.assign(pupil=rows // 3, y=rng.normal(size=20)[school] + rng.normal(size=600))
+    expected = analysed(table.drop(columns="pupil"), randomised="arm", subject="school").effects
+    settings = {"subject": "pupil"} if flaw == "subjects within them" else {"exclude": "pupil"}
+    table.loc[0, "school"] = {"a miscoded row": "s1", "a missing label": None}.get(flaw, "s0")
+    effects = analysed(table, randomised="arm", **settings).effects
+    assert effects.high[0] == pytest.approx(expected.high[0], abs=0.05)
+
+
+def test_a_crossover_has_the_paired_interval():
+    rng = np.random.default_rng(0)
+    before = 5 * rng.normal(size=12)
+    after = before + 1 + rng.normal(size=12)
+    table = pd.DataFrame({"arm": [0] * 12 + [1] * 12, "who": [*range(12)] * 2})
+    table["y"] = [*before, *after]
+    (effect,) = analysed(table, randomised="arm", subject="who").effects.itertuples()
+    paired = stats.ttest_rel(after, before).confidence_interval(0.9)
+    assert (effect.low, effect.high) == pytest.approx(paired, rel=0.1)
+
+
+def test_an_effect_says_what_it_is_a_change_in():
+    table = named_arms()
+    worded = table.assign(y=np.where(table.y > 0.5, "died", "survived"))
+    result = analysed(worded, randomised="arm")
+    assert "the share of 'survived' in y" in str(result) and result.effects.effect[0] < 0
+    logged = analysed(table.assign(y=np.exp(table.y)), randomised="arm", log="y")
+    assert "log(y)" in str(logged)
+
+
+@pytest.mark.parametrize("arms", [["Liberal", "Tight control"], [0, 1, -99]])
+def test_a_guess_about_the_arms_is_warned_of(arms):
+    table = named_arms().assign(arm=np.resize(arms, 600))
+    warnings = " ".join(analysed(table, randomised="arm").warnings)
+    assert "compared with 'Tight control'" in warnings or "taken as a dose" in warnings
 
 
 def test_arms_out_of_balance_are_warned_of():

@@ -21,8 +21,8 @@ _CARE = (
 )
 _PLAIN_REFERENCE = re.compile(
     rf"(?:{_CARE})(?: (?:of )?(?:care|group|arm|treatment|therapy))?|(?:treatment|care) as usual"
-    r"|ctrl|ctl|cont?|pbo|plac|tau|soc|no|false|off|absent|old|untreated|vehicle|baseline"
-    r"|0+(?:[.,]0+)? ?(?:[mµunk]?[glm]|%)?"
+    r"|negative control|ctrl|ctl|cont?|pbo|plac|tau|soc|no|false|off|absent|old|untreated|vehicle|baseline"
+    r"|0+(?:[.,]0+)? ?(?:[a-zµ/]{1,5}|%)?"
 )
 _REFERENCE_WORD = re.compile(rf"\b(?:{_CARE})\b|^(?:no|not|non|without)\b")
 
@@ -91,21 +91,35 @@ def randomised(
     # The largest is taken, as a stray PLACEBO may stand beside placebo.
     values = table.values[position]
     reference = max(likely, key=lambda name: (values == arms[name]).sum(), default=names[0])
+    # "Tight control" and "No-till" hold a control's word, and may well be the treatment.
+    plain = _plainly(reference)
+    negates_another = plain.removeprefix("no ") in map(_plainly, set(names) - {reference})
+    is_plain = len(plain) == 1 or negates_another or _PLAIN_REFERENCE.fullmatch(plain)
+    if len(likely) == 1 and is_plain:
+        return Randomised(position, arms[reference]), []
+    reason = "several read" if len(likely) > 1 else "it may read" if likely else "none reads"
     warning = (
-        f"The arms of '{column.name}' are compared with '{reference}', as "
-        f"{'several read' if likely else 'none reads'} as a control. To choose, set 'controls'."
+        f"The arms of '{column.name}' are compared with '{reference}', as {reason} as a control. "
+        "To choose, set 'controls'."
     )
-    return Randomised(position, arms[reference]), [] if len(likely) == 1 else [warning]
+    return Randomised(position, arms[reference]), [warning]
 
 
 def _looks_coded(names: list[str]) -> bool:
-    counted = ([str(first + step) for step in range(len(names))] for first in (0, 1))
-    return 2 < len(names) <= _MOST_CODED_ARMS and names in counted
+    """Return whether the values count up from 0 or 1, but for any that may mean "unknown"."""
+    known = [name for name in names if not re.fullmatch(r"-\d+|9+", name)]
+    counted = ([str(first + step) for step in range(len(known))] for first in (0, 1))
+    return 2 < len(names) <= _MOST_CODED_ARMS and known in counted
+
+
+def _plainly(name: str) -> str:
+    """Return an arm's name in lower case, without its number or its punctuation."""
+    return re.sub(r"[-_\s]+", " ", _NUMBERING.sub("", name.casefold()))
 
 
 def _likely_references(names: list[str]) -> list[str]:
     """Return the arms that read most plainly as a control: regular, before regular+aide."""
-    plain = {name: re.sub(r"[-_\s]+", " ", _NUMBERING.sub("", name.casefold())) for name in names}
+    plain = {name: _plainly(name) for name in names}
     letters = {re.sub(r"^(?:arm|group|variant|version) ?", "", plain[n]): n for n in names}
     if letters.keys() == {"a", "b"}:
         return [letters["a"]]

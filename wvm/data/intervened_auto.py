@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 
+from wvm.data.doubtful_controls import reconsidered
 from wvm.data.experiments import Experiments, Intervention
 from wvm.data.label_words import GENE_ID, looks_like_gene
 from wvm.data.labels import LabelReader, Reading, Sources
@@ -24,8 +25,8 @@ def from_labels(
     strata = strata_by_labels(labelling, reader, settings.controls)
     guides = labelling.guides(strata)
     reading = reader.read(dict.fromkeys(guides))
-    actions = _actions(reading, labelling.labels, guides, controls)
-    warnings = []
+    actions, named = _actions(reading, labelling.labels, guides, controls)
+    actions, warnings = reconsidered(guides, actions, named)
     if () not in actions and ("CTRL",) in actions:
         actions = [own and tuple(name for name in own if name != "CTRL") for own in actions]
         warnings.append("No other label is a control, so 'CTRL' is taken as one, not as the gene.")
@@ -50,10 +51,10 @@ def from_labels(
 
 def _actions(
     reading: Reading, labels: list[str], guides: list[str], controls: NamedControls
-) -> list[Sources]:
-    """Return what each environment acts on, once `controls` has had its say.
+) -> tuple[list[Sources], set[str]]:
+    """Return what each environment acts on, and the guides that `controls` made controls.
 
-    That may name an environment, a guide, one part of a guide's label, or a source.
+    That setting may name an environment, a guide, one part of a guide's label, or a source.
     """
     named: set[str] = set()
     if controls:
@@ -66,10 +67,11 @@ def _actions(
             for part, own in reading.sources.items()
         }
         reading = Reading(reading.parts, sources)
-    return [
+    actions = [
         () if label in named or guide in named else reading.of(guide)
         for label, guide in zip(labels, guides, strict=True)
     ]
+    return actions, named.union(g for own, g in zip(labels, guides, strict=True) if own in named)
 
 
 def should_have_matched(sources: Collection[str], names: Sequence[str], has_symbols: bool) -> bool:

@@ -14,7 +14,7 @@ NAME_SUFFIX = re.compile(rf"(?:[-.](?i:{GUIDE}|{_METHOD})|{CLINGING_SUFFIX})+")
 
 # The plus of a strand, or of (+)-JQ1, joins nothing. Nor does a comma between transcripts.
 PART_SEPARATOR = re.compile(r"[;|&]|,(?!ENST)|\+(?!(?<=_\+)_|(?<=\(\+)\))| / ")
-WORD = re.compile(rf"{_LOCUS}|(?:\((?:[-+]|mod)\)|[^_\s:=/()])+")
+WORD = re.compile(rf"{_LOCUS}|(?:\((?:[-+]|mod)\)|[^_\s:=/()#])+")
 GENE_ID = re.compile(r"(ENS[A-Z]*G\d+|FBgn\d+|WBGene\d+|AT[1-5CM]G\d{5})(?:\.\d+)?")
 
 _NUMBERED = r"sg|sgrna|grna|guide|sh|shrna|si|sirna|rep|day|donor|plate|batch|well"

@@ -32,6 +32,13 @@ class Column:
     scale: str = ""  # the logarithm that was taken
     part: Literal["table", "matrix", "annotation"] = "table"  # the last two are AnnData's
 
+    @property
+    def quantity(self) -> str:
+        """Return what a change in the stored values is a change in, such as "log(dose)"."""
+        if len(self.levels) == 2:
+            return f"the share of '{self.levels[1]}' in {self.name}"
+        return self.scale.replace("x", self.name) if self.scale else self.name
+
 
 @dataclass(frozen=True)
 class Source:

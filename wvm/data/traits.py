@@ -1,4 +1,4 @@
-"""Tell by its name a column that was fixed before the study began, such as age or sex."""
+"""Tell by its name a column that no treatment can have moved, such as age, sex or a batch."""
 
 import re
 
@@ -6,6 +6,7 @@ _TRAITS = {
     *("age", "sex", "gender", "male", "female", "race", "ethnicity", "ethnic", "birth", "dob"),
     *("baseline", "bl", "pre", "pretest", "prior", "entry", "history"),
 }
+_BATCHES = {"batch", "plate", "lane", "run", "chip", "gem", "donor", "replicate", "day", "date"}
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 
 
@@ -16,3 +17,7 @@ def words_of(name: str) -> set[str]:
 
 def is_trait(name: str) -> bool:
     return not _TRAITS.isdisjoint(words_of(name))
+
+
+def is_batch(name: str) -> bool:
+    return not _BATCHES.isdisjoint(words_of(name))

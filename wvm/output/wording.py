@@ -51,7 +51,7 @@ def compared(effect: Effect) -> str:
     """Return what an effect is of, such as "rx: drug against placebo"."""
     if effect.arm:
         return f"{effect.source}: {effect.arm} against {effect.reference}"
-    return f"{effect.source}, per unit" if effect.randomised else effect.source
+    return f"{effect.per}, per unit" if effect.per else effect.source
 
 
 def sized(effect: Effect, alpha: float) -> str:
@@ -124,6 +124,7 @@ def _of_one(result: TargetResult, settings: Settings) -> list[str]:
     return [
         *(f"Warning: {caveat}" for caveat in first),
         answer(result),
+        *([f"Changes in {result.quantity}:"] if leading_effects(result) else []),
         *(f"  {sized(one, settings.alpha)}" for one in leading_effects(result)[:_MOST_NAMES]),
         f"{len(tested)} tested on {sum(used.values()):,} rows{where}, at alpha "
         f"{settings.alpha:g}{model_check}. A column that is not named may still be a cause.",

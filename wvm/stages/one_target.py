@@ -47,6 +47,7 @@ def analyse_target(
     """Return a target's result by every route that applies to it."""
     if not has_experiments(study.roles, target):
         measurement = None
+    quantity = study.table.schema.columns[target].quantity
     try:
         plan = begin(study, target, settings, cache)
     except InputError as reason:
@@ -57,11 +58,11 @@ def analyse_target(
     else:
         result = final_result_of(plan, this_pass.level) if this_pass.final else result_of(plan)
         if measurement is None:
-            return result
+            return replace(result, quantity=quantity)
         alpha = wvm_alpha(settings, icp_of(plan) if settings.combine else Opinion())
         share = share_of_alpha(EXPERIMENT, plan.fitter.selection)
     effects = effects_on(measurement, target, settings, alpha, share)
-    result = replace(result, effects=tuple(effects))
+    result = replace(result, quantity=quantity, effects=tuple(effects))
     doubted = checks.doubt_from_effects(measurement, result)
     result = with_effects(result, doubted, this_pass.level or alpha)
     return checks.with_caveats_about_effects(measurement, target, result)

@@ -69,6 +69,7 @@ class Effect:
     untried: tuple[str, ...] = ()  # the others that could
     direct_p_value: float | None = None  # that it is no direct cause, comparable with alpha
     mimics_target: bool = False  # whether it looks like a knock-down of the target itself
+    per: str = ""  # what a dose's effect is for one unit of, such as "log(dose)"
     slope: float | None = None  # the change in the target for a unit of the source
 
     @property
@@ -162,6 +163,7 @@ class TargetResult:
     one_of: tuple[tuple[str, ...], ...] = ()  # columns
     census: Census = field(default_factory=lambda: Census({}, {}, {}, ()))
     outcome: str = "continuous"
+    quantity: str = ""  # what an effect is a change in, such as "log(y)"
     in_screen: bool = False
     rogue: tuple[str, ...] = ()
     model_check: ModelCheck | None = None

@@ -36,6 +36,7 @@ CHECKS = (
     "mostly_empty",
     "censoring",
     "balance",
+    "batches",
     "looks_randomised",
     "rogue",
     "invariance",

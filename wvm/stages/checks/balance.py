@@ -1,9 +1,9 @@
 """Arms that differ in more than chance allows, so that they may not have been randomised.
 
 The data cannot tell a column that the arm moved from one that decided the arm. So a column is
-taken to precede the assignment only if its name says so, or if it is adjusted for. Any such
-difference already keeps the arm from being direct. The user said that it was randomised, so its
-effect stands, under a warning.
+taken to precede the assignment only if its name says so, or it is a date or is adjusted for. Any
+such difference already keeps the arm from being direct. The user said that it was randomised, so
+its effect stands, under a warning.
 """
 
 from collections.abc import Iterator
@@ -12,7 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from wvm.core.arrays import Flags, Floats
-from wvm.data.traits import is_trait
+from wvm.data.table import Column
+from wvm.data.traits import is_batch, is_trait
 from wvm.errors import listed
 from wvm.stages.checks._protocol import Check
 from wvm.stages.experiments.arms import Arms
@@ -39,13 +40,14 @@ def _imbalance(measurement: Measurement, arms: Arms) -> Iterator[Caveat]:
     study, name = measurement.study, arms.experiments[0].source
     roles, columns = study.roles, study.table.schema.columns
     apart = [*roles.targets, *(one.column for one in roles.experiments.randomised)]
+    apart += measurement.units
     others = ~np.isin(measurement.owners, apart)
     own = [n for n, one in enumerate(measurement.experiments) if one in arms.experiments]
     p_values = measurement.contrasts.p_value[own][:, others]
     owners = measurement.owners[others]
     differing = np.unique(owners[_differ(p_values)]).tolist()
 
-    earlier = [column for column in differing if is_trait(columns[column].name)]
+    earlier = [column for column in differing if _precedes(columns[column])]
     earlier += _unbalanced_adjusted(measurement, arms)
     if len(differing) >= _SEVERAL and 2 * len(differing) > len(np.unique(owners)):
         earlier = list(dict.fromkeys([*earlier, *differing]))
@@ -68,6 +70,10 @@ def _imbalance(measurement: Measurement, arms: Arms) -> Iterator[Caveat]:
             "expected of what was measured after the assignment. In anything measured before it, "
             f"such an imbalance would mean that '{name}' was not randomised.",
         )
+
+
+def _precedes(column: Column) -> bool:
+    return column.kind == "date" or is_trait(column.name) or is_batch(column.name)
 
 
 def _differ(p_values: Floats) -> Flags:

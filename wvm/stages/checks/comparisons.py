@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from wvm.data.identifiers import named_as_label
 from wvm.errors import listed
 from wvm.stages.checks._protocol import Check
 from wvm.stages.experiments.measurement import Measurement
@@ -15,6 +16,20 @@ class Comparisons(Check):
         for comparison in measurement.comparisons:
             for text in comparison.notes:
                 yield Caveat("data", "warning", text, place="last")
+        study = measurement.study
+        column = study.table.schema.columns[target]
+        if len(column.levels) == 2 and result.effects:
+            text = f"Each effect is a change in {column.quantity}."
+            yield Caveat("coding", "warning", text, place="last")
+        blind = [
+            study.table.schema.columns[position]
+            for position, reason in study.roles.set_aside.items()
+            if position not in (*measurement.owners, *measurement.units) and "identifier" in reason
+        ]
+        names = [one.name for one in blind if not named_as_label(one)]
+        if names and any(effect.status == "direct" for effect in result.effects):
+            text = f"Whether {listed(names)} carries an effect cannot be tested."
+            yield Caveat("uncompared", "warning", text, "If it could, read direct as upstream.")
         unknown = dict.fromkeys(effect.source for effect in result.effects if not effect.estimate)
         if unknown:
             yield Caveat(

@@ -3,7 +3,7 @@
 Real cells differ in state, which ties genes together and shifts with many perturbations. The
 invariance routes can take that for an edge. So in a screen they name a cause only if its own
 experiment moves the target too, by more than other tried genes could carry. Anything else that they
-find becomes a suspect.
+find becomes a suspect. So does a randomised column whose own arms do not differ.
 """
 
 from collections.abc import Iterator
@@ -28,21 +28,23 @@ class Unconfirmed(Check):
                 "unconfirmed",
                 "warning",
                 f"Only suspect: {listed(sorted(names))}. No experiment on it confirms that, and "
-                "in a screen, genes that share a cell's state can pass for cause and effect.",
-                "Perturb it, or give its experiment more cells.",
+                "columns that share a hidden state can pass for cause and effect.",
+                "Perturb it, or give its experiment more rows.",
             )
 
 
 def _unconfirmed(measurement: Measurement, result: TargetResult, status: str) -> set[str]:
     """Return the findings of one status that no experiment on a member confirms."""
+    rows = [row for row in result.rows if row.status == status]
     if not is_screen(measurement.study.roles.intervened):
-        return set()
-    moving = {effect.source for effect in result.effects if effect.confirms}
-    return {
-        row.predictor
-        for row in result.rows
-        if row.status == status and moving.isdisjoint(row.members)
+        arms = {effect.source for effect in result.effects if effect.randomised}
+        rows = [row for row in rows if row.predictor in arms]
+    moving = {
+        effect.source
+        for effect in result.effects
+        if effect.confirms or (effect.randomised and effect.status != "undecided")
     }
+    return {row.predictor for row in rows if moving.isdisjoint(row.members)}
 
 
 CHECK = Unconfirmed()

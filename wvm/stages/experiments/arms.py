@@ -19,6 +19,9 @@ from wvm.stages.experiments.comparison import (
     undeclared_units,
 )
 
+# A design is a crossover if its subjects have more arms than this each, on average.
+_CROSSED = 1.5
+
 
 class Arms(Comparison):
     """The arms are compared within environments, given `adjust_for` and any other arms.
@@ -54,6 +57,10 @@ class Arms(Comparison):
                 for arm, size in zip(arms, self._arms.sum(axis=1), strict=True)
             ]
         self.sites, self._clusters = self._sites_and_clusters(column.name, codes_of(values))
+        # In a crossover most subjects have several arms, which are then compared within them.
+        self._is_crossover = self._clusters is not None and codes_of(
+            self._clusters, values
+        ).max() + 1 > _CROSSED * (self._clusters.max() + 1)
 
     def _sites_and_clusters(
         self, name: str, assigned: Integers
@@ -73,17 +80,21 @@ class Arms(Comparison):
             )
             return everywhere, environments
 
+        subjects = None
         if study.roles.subject is not None:
             subjects = codes_of(study.table.values[study.roles.subject][self.rows])
             # One number under two arms may be two subjects, of sites that each count from 1.
-            within_sites = codes_of(subjects, sites)
-            return sites, subjects if is_constant_within(assigned, subjects) else within_sites
+            if not is_constant_within(assigned, subjects):
+                subjects = codes_of(subjects, sites)
         units = undeclared_units(study, self.rows, assigned, sites)
-        if units is None:
-            return sites, None
+        # Pupils may be the subjects, while their schools were randomised.
+        if units is None or (subjects is not None and subjects.max() <= units[1].max()):
+            return sites, subjects
+        self.units = units[0]
+        (label,) = study.table.names([self.units])
         self.notes.append(
-            f"All rows with the same '{units[0]}' are in the same arm of '{name}', so those groups "
-            "are taken to have been randomised, and they count as its replicates."
+            f"Rows with the same '{label}' are in the same arm of '{name}', so those groups are "
+            "taken to have been randomised, and they count as its replicates."
         )
         return sites, units[1]
 
@@ -104,6 +115,8 @@ class Arms(Comparison):
                 standardise(given)
                 numbers.append(given)
                 factors.append(codes_of(gaps.astype(int)))
-        nuisance = Nuisance([sites, *factors], numbers)
         clusters = None if self._clusters is None else codes_of(self._clusters[among])
+        if clusters is not None and self._is_crossover:
+            factors.append(clusters)
+        nuisance = Nuisance([sites, *factors], numbers)
         return arm_contrasts(self._arms[:, among], values, nuisance, clusters, int(sites.max()) + 1)

@@ -1,6 +1,6 @@
 """Cut the columns into the batches that are contrasted together. This needs NumPy alone."""
 
-from wvm.data.study import Study
+from wvm.data.study import MOSTLY_EMPTY, Study
 
 # A batch has about so many cells, which bounds a job's memory. Batches follow from the table
 # alone, and never from the packing, since their shape can change how sums are rounded.
@@ -8,10 +8,18 @@ _CELLS_PER_BATCH = 2**23
 
 
 def compared_columns(study: Study) -> list[int]:
-    """Return the targets and the candidates, in the table's order."""
+    """Return the targets and all that could carry an effect, in the table's order.
+
+    A date or a mostly empty column is no candidate, but an experiment may well act through it.
+    """
     columns = study.table.schema.columns
     targets = [target for target in study.roles.targets if len(columns[target].levels) <= 2]
-    return sorted({*targets, *study.roles.candidates})
+    carriers = [
+        column
+        for column, reason in study.roles.set_aside.items()
+        if MOSTLY_EMPTY in reason or (columns[column].kind == "date" and not columns[column].fault)
+    ]
+    return sorted({*targets, *study.roles.candidates, *carriers})
 
 
 def batches_of(study: Study) -> list[list[int]]:

@@ -11,6 +11,8 @@ from wvm.data.study import Study
 
 # A column names the units of assignment only if none of its values has more of the rows than this.
 _LARGEST_UNIT = 0.25
+# Its groups may be mixed by this share of what chance would give, since a few rows get miscoded.
+_MOST_MIXING = 0.1
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Comparison(ABC):
     experiments: list[Experiment]
     rows: Integers  # positions in the table, in an order that follows their values alone
     notes: list[str]  # what was decided about the design that the user should know
+    units: int | None = None  # the column that was found to name the units of assignment
 
     def contrasts(self, values: Floats) -> Contrasts:
         """Return the contrasts of (rows, columns), each column on the rows where it is filled."""
@@ -76,23 +79,33 @@ def is_constant_within(assigned: Integers, groups: Integers) -> bool:
 
 def undeclared_units(
     study: Study, rows: Integers, assigned: Integers, strata: Integers
-) -> tuple[str, Integers] | None:
-    """Return the name and the codes of a column whose groups of rows were assigned together.
+) -> tuple[int, Integers] | None:
+    """Return the position and the codes of a column whose groups of rows were assigned together.
 
-    If rows had been assigned one by one, some group would be mixed. So such a column names the
+    If rows had been assigned one by one, most groups would be mixed. So such a column names the
     wells or the clusters, whether or not `subject` says so. Of several, the coarsest is taken.
     """
     found = []
+    by_chance = _mixing(assigned, strata)
     for column in study.roles.groupings:
         values = study.table.values[column][rows]
-        if np.isnan(values).any():
-            continue
+        # A row without a label is a group of its own.
+        alone = np.isnan(values) * np.arange(1, len(rows) + 1)
         # Each site may number its clusters from 1.
-        for groups in (codes_of(values), codes_of(values, strata)):
+        for groups in (codes_of(values, alone), codes_of(values, alone, strata)):
             sizes = np.bincount(groups)
             if sizes.mean() < 2 or sizes.max() > _LARGEST_UNIT * len(rows):
                 continue
-            if is_constant_within(assigned, groups) and len(sizes) >= 2 * (assigned.max() + 1):
-                found.append((study.table.schema.columns[column].name, groups))
+            many = len(sizes) >= 2 * (assigned.max() + 1)
+            if many and _mixing(assigned, groups) <= _MOST_MIXING * by_chance:
+                found.append((column, groups))
                 break
     return min(found, key=lambda pair: pair[1].max(), default=None)
+
+
+def _mixing(assigned: Integers, groups: Integers) -> float:
+    """Return the chance that a row and another of its group were assigned differently."""
+    others = np.bincount(groups)[groups] - 1
+    cells = codes_of(groups, assigned)
+    unlike = others - (np.bincount(cells)[cells] - 1)
+    return float((unlike / np.maximum(others, 1)).sum() / max((others > 0).sum(), 1))

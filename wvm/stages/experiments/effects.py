@@ -56,6 +56,8 @@ def effects_on(
             in_deviations=estimate.value / spread if estimate else None,
             by_site=_by_site(measurement, position, target, settings.alpha),
         )
+        if experiment.randomised and not experiment.arm:
+            effect = replace(effect, per=study.table.schema.columns[experiment.columns[0]].quantity)
         if position in moving:
             carriers = paths.carriers(position, alpha * share / claims)
             through = [*_moving_members(measurement, position, feature)]

@@ -57,8 +57,10 @@ class Interventions(Comparison):
         units = undeclared_units(study, self.rows, codes_of(self._guides), np.zeros_like(self.rows))
         if units is None:
             return None
+        self.units = units[0]
+        (label,) = study.table.names([self.units])
         self.notes.append(
-            f"All rows with the same '{units[0]}' had the same intervention, so the effects' "
+            f"Rows with the same '{label}' had the same intervention, so the effects' "
             "errors take those groups for the replicates, and not the rows."
         )
         return units[1]

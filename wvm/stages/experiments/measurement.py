@@ -27,6 +27,7 @@ class Measurement:
         if declared.interventions:
             self.comparisons.append(Interventions(study))
         self.experiments = [one for some in self.comparisons for one in some.experiments]
+        self.units = [one.units for one in self.comparisons if one.units is not None]
         self.shared: dict[object, float] = {}  # what one target works out that serves them all
         columns = compared_columns(study)
         # This is (features,), and holds each feature's position in the table.

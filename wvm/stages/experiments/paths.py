@@ -36,7 +36,8 @@ class PathsToTarget:
         self._feature = measurement.feature_of(target)
         randomised = [one.column for one in measurement.study.roles.experiments.randomised]
         # Nothing moves what was assigned at random, so it carries nothing.
-        self._may_carry: Flags = (owners != target) & ~np.isin(owners, randomised)
+        self._may_carry: Flags = ~np.isin(owners, [target, *randomised, *measurement.units])
+        self._is_set_aside = np.isin(owners, list(measurement.study.roles.set_aside))
         # A text column has a chance to seem moved with each of its values.
         self._chances = np.bincount(owners)[owners]
 
@@ -72,6 +73,8 @@ class PathsToTarget:
         others = self._may_carry & ~np.isin(
             owners, self._measurement.experiments[experiment].columns
         )
+        # A column that is filled in one arm alone cannot be compared, and so cannot be cleared.
+        unseen = others & self._is_set_aside & np.isnan(contrasts.shift[experiment])
         others &= np.isfinite(contrasts.shift[experiment])
         moved = others & (contrasts.p_value[experiment] * self._chances < CLEAR)
         shift = np.where(others, contrasts.shift[experiment], 0.0)
@@ -86,7 +89,7 @@ class PathsToTarget:
         p_value, could_carry = remainder(effect, variance, paths, level)
         # A column whose knock-out moves the target but not itself has no slope to be judged by.
         without_slope = moved & ~tried & self._moves_target
-        untried = moved & ~tried & ~without_slope
+        untried = (moved & ~tried & ~without_slope) | unseen
         if untried.any() or without_slope.any():
             p_value = 1.0
         elif (others & ~tried).any():

@@ -1,0 +1,68 @@
+"""Interventions that fall unevenly into batches which nothing adjusts for.
+
+Whatever a batch does to the target then passes for an effect of the experiments in it. The effects
+stand, since the batch may do nothing, but under a warning.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import chdtrc
+
+from wvm.data.table import MOST_LEVELS
+from wvm.data.traits import is_batch
+from wvm.errors import listed
+from wvm.stages.checks._protocol import Check
+from wvm.stages.experiments.comparison import codes_of
+from wvm.stages.experiments.measurement import Measurement
+from wvm.stages.results import Caveat, TargetResult
+
+_FALSE_ALARM = 0.001
+
+
+class Batches(Check):
+    def caveats_about_effects(
+        self, measurement: Measurement, target: int, result: TargetResult
+    ) -> Iterator[Caveat]:
+        study, roles = measurement.study, measurement.study.roles
+        if not any(not e.randomised and e.status != "undecided" for e in result.effects):
+            return
+        taken = {*roles.adjusted, roles.subject, *roles.experiments.labelling, *roles.targets}
+        names = [
+            column.name
+            for position, column in enumerate(study.table.schema.columns)
+            if column.part != "matrix"
+            and position not in taken
+            and is_batch(column.name)
+            and _is_uneven(measurement, position)
+        ]
+        if names:
+            yield Caveat(
+                "batches",
+                "warning",
+                f"The experiments and the controls fall unevenly into {listed(names)}. If that "
+                "moves the target, it can pass for their effect.",
+                f"Set adjust_for: {','.join(names)}.",
+                place="first",
+            )
+
+
+def _is_uneven(measurement: Measurement, column: int) -> bool:
+    """Return whether Pearson's test finds a column's values to depend on the environment."""
+    key = ("uneven", column)
+    if key not in measurement.shared:
+        study, rows = measurement.study, measurement.comparisons[-1].rows
+        batches = codes_of(study.table.values[column][rows])
+        environments = codes_of(study.codes[rows])
+        p_value = 1.0
+        if 0 < batches.max() < MOST_LEVELS and environments.any():
+            counts = np.zeros((environments.max() + 1, batches.max() + 1))
+            np.add.at(counts, (environments, batches), 1)
+            expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(rows)
+            pearson = ((counts - expected) ** 2 / expected).sum()
+            p_value = chdtrc(environments.max() * batches.max(), pearson)
+        measurement.shared[key] = p_value
+    return measurement.shared[key] < _FALSE_ALARM
+
+
+CHECK = Batches()
