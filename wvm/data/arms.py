@@ -21,7 +21,8 @@ _CARE = (
 )
 _PLAIN_REFERENCE = re.compile(
     rf"(?:{_CARE})(?: (?:of )?(?:care|group|arm|treatment|therapy))?|(?:treatment|care) as usual"
-    r"|negative control|ctrl|ctl|cont?|pbo|plac|tau|soc|no|false|off|absent|old|untreated|vehicle|baseline"
+    r"|ctrl|ctl|cont?|pbo|plac|tau|soc|no|false|off|absent|old|untreated|vehicle|baseline"
+    r"|negative control"
     r"|0+(?:[.,]0+)? ?(?:[a-zµ/]{1,5}|%)?"
 )
 _REFERENCE_WORD = re.compile(rf"\b(?:{_CARE})\b|^(?:no|not|non|without)\b")
