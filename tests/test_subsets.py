@@ -10,7 +10,6 @@ from benchmarks.departures import FLAWS, rough, sensors, with_close_effect
 from benchmarks.families import FAMILIES
 from benchmarks.generators import small
 from benchmarks.scoring import prepare
-from wvm.core.regression.generalised import fit_generalised
 from wvm.core.regression.nuisance import Nuisance
 from wvm.core.subsets import search, tolerance
 from wvm.core.subsets.regressions import RegressionData, Regressions
@@ -158,7 +157,7 @@ def test_generalised_fits_agree_with_scikit_learn(family, peer):
     # Binomial counts vary less than Poisson's, which leaves no over-dispersion to fit.
     y = rng.random(800) < rate / (1 + rate) if family == "binary" else rng.binomial(99, rate / 99)
     theirs = LogisticRegression(C=1e9) if peer == "Logistic" else PoissonRegressor(alpha=0)
-    ours, _ = fit_generalised(np.vstack([np.ones(800), x])[None], 1.0 * y, outcome_named(family))
+    ours = outcome_named(family).fit(np.vstack([np.ones(800), x])[None], 1.0 * y).coefficients
     np.testing.assert_allclose(ours[0, 1:], theirs.fit(x.T, y).coef_.ravel(), atol=5e-3)
 
 

@@ -8,7 +8,7 @@ from wvm.outcomes._protocol import Outcome
 __all__ = ["OUTCOMES", "Outcome", "outcome_named", "outcome_of"]
 
 # `outcome: auto` takes the first of these that claims the target, or else the very first.
-OUTCOMES = ("continuous", "binary", "count")
+OUTCOMES = ("continuous", "binary", "count", "ordinal", "survival")
 
 
 def outcome_named(name: str) -> Outcome:

@@ -23,6 +23,9 @@ class Outcome(ABC):
     is_linear_as_stored = True
     """Whether `linearised` returns its argument, so that targets can share sums of products."""
 
+    has_mean = True
+    """Whether a difference of means has a meaning. If not, effects are in the linear predictor."""
+
     # The report's words for an outcome without additive noise.
     model_name = ""  # as in "every logistic model"
     linear_part = ""  # as in "provided that the log odds are linear in the causes"

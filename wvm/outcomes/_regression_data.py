@@ -4,7 +4,7 @@ import numpy as np
 
 from wvm.core.arrays import Floats
 from wvm.core.design import Design
-from wvm.core.regression.generalised import Likelihood
+from wvm.core.regression.likelihood import Likelihood
 from wvm.core.regression.nuisance import Nuisance
 from wvm.core.subsets.regressions import RegressionData
 

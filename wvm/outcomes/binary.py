@@ -6,7 +6,7 @@ from wvm.core.arrays import Flags, Floats
 from wvm.core.regression.generalised import RowTerms
 from wvm.core.scaling import has_two_values
 from wvm.errors import InputError
-from wvm.outcomes._generalised import GeneralisedOutcome
+from wvm.outcomes._with_likelihood import GeneralisedOutcome
 
 
 class Binary(GeneralisedOutcome):

@@ -9,7 +9,7 @@ from wvm.core.arrays import Flags, Floats
 from wvm.core.regression.generalised import RowTerms
 from wvm.core.scaling import skewness
 from wvm.errors import InputError
-from wvm.outcomes._generalised import GeneralisedOutcome
+from wvm.outcomes._with_likelihood import GeneralisedOutcome
 
 # A count is told from a rating, an age or an instrument's whole numbers by being often small,
 # and skewed. Large counts are as well served by `log`.

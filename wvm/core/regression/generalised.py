@@ -1,23 +1,20 @@
-"""Generalised linear models, fitted to many sets of features at once.
-
-The law of the target is a `Likelihood`. The modules of `wvm.outcomes` supply them.
-"""
+"""Generalised linear models, whose target's mean is a function of the linear predictor."""
 
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from wvm.core.arrays import Flags, Floats
-
-_MOST_STEPS = 30
-# A fit has settled once a step moves no row's linear predictor by more than this.
-_SETTLED = 1e-3
-# A step that would move some row's linear predictor further than this is shortened.
-_LONGEST_STEP = 3.0
-# This penalty on the slopes keeps them finite under perfect separation or dependent features.
-_RIDGE = 1e-3
-# The linear predictor is clipped here, so that its exponential cannot overflow.
-_LARGEST_PREDICTOR = 25.0
+from wvm.core.regression.likelihood import (
+    LARGEST_PREDICTOR,
+    LONGEST_STEP,
+    MOST_STEPS,
+    RIDGE,
+    SETTLED,
+    Fitted,
+    linear_predictors,
+    weighted_products,
+)
 
 
 class RowTerms(NamedTuple):
@@ -29,11 +26,8 @@ class RowTerms(NamedTuple):
     excess: Floats  # (models, 1): a count's variance is mean + excess · mean²
 
 
-class Likelihood(Protocol):
-    """The law of a target, given its linear predictor."""
-
-    free_dispersion: bool
-    """Whether the scores' variance is estimated, as for counts, and not taken from the weights."""
+class Law(Protocol):
+    """A generalised linear model's law, row by row."""
 
     def intercept(self, average: float) -> float:
         """Return the linear predictor at which the target's mean is `average`."""
@@ -54,10 +48,8 @@ class Likelihood(Protocol):
         """
 
 
-def fit_generalised(
-    features: Floats, target: Floats, likelihood: Likelihood
-) -> tuple[Floats, RowTerms]:
-    """Return each model's maximum-likelihood coefficients, and its rows' terms at them.
+def fit_generalised(features: Floats, target: Floats, law: Law) -> Fitted:
+    """Return each model's maximum-likelihood fit.
 
     Fisher scoring repeats β ← β + (X W X' + R)⁻¹ (X u - R β), where u holds the rows' scores,
     W their weights, and R is a slight ridge on every coefficient but the intercept.
@@ -65,31 +57,36 @@ def fit_generalised(
     Args:
         features: X, as (models, width, rows). Each model's first feature is all ones.
         target: (rows,).
-
-    Returns:
-        The coefficients, as (models, width), and the terms.
     """
     models, width, _ = features.shape
     coefficients = np.zeros((models, width))
-    coefficients[:, 0] = likelihood.intercept(float(target.mean()))
-    linear_predictor = (coefficients[:, None] @ features)[:, 0]
+    coefficients[:, 0] = law.intercept(float(target.mean()))
+    linear_predictor = linear_predictors(coefficients, features)
     excess: Floats = np.zeros((models, 1))
-    ridge = _RIDGE * np.diag(np.arange(width) > 0)
+    ridge = RIDGE * np.diag(np.arange(width) > 0)
     moving = np.ones(models, bool)
-    for _ in range(_MOST_STEPS):
-        exponentials = np.exp(np.clip(linear_predictor, -_LARGEST_PREDICTOR, _LARGEST_PREDICTOR))
-        terms = likelihood.row_terms(target, exponentials, excess, moving)
+    for _ in range(MOST_STEPS):
+        exponentials = np.exp(np.clip(linear_predictor, -LARGEST_PREDICTOR, LARGEST_PREDICTOR))
+        terms = law.row_terms(target, exponentials, excess, moving)
         excess = terms.excess
         if not moving.any():
             break
-        information = (features * terms.weights[:, None]) @ features.swapaxes(1, 2) + ridge
+        information = weighted_products(features, terms.weights) + ridge
         slope = features @ terms.scores[:, :, None] - ridge @ coefficients[:, :, None]
         step = np.linalg.solve(information + 1e-12 * np.eye(width), slope)[..., 0]
-        change = (step[:, None] @ features)[:, 0]
+        change = linear_predictors(step, features)
         length = np.abs(change).max(axis=1)
         # A fit that has settled stays put, so that it does not depend on the others in its batch.
-        taken = np.where(moving, 1 / np.maximum(length / _LONGEST_STEP, 1), 0.0)[:, None]
+        taken = np.where(moving, 1 / np.maximum(length / LONGEST_STEP, 1), 0.0)[:, None]
         coefficients += taken * step
         linear_predictor += taken * change
-        moving &= length > _SETTLED
-    return coefficients, terms
+        moving &= length > SETTLED
+
+    def covariance() -> Floats:
+        information = weighted_products(features, terms.weights) + ridge
+        return np.linalg.inv(information + 1e-12 * np.eye(width))[:, 1:, 1:]
+
+    def log_likelihood() -> Floats:
+        return law.log_likelihoods(target, terms).mean(axis=1)
+
+    return Fitted(coefficients, terms.scores, terms.weights, log_likelihood, covariance)

@@ -21,7 +21,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers, nonzero_divisor
-from wvm.core.regression.generalised import Likelihood
+from wvm.core.regression.likelihood import Likelihood
 
 Subset = frozenset[int]
 

@@ -1,4 +1,4 @@
-"""How far each subset's generalised linear model is from serving every environment.
+"""How far each subset's logistic, count, ordinal or hazard model is from serving every environment.
 
 One model is fitted to all rows. With U_e and I_e the score vector and the information matrix
 of environment e's rows at that fit,
@@ -14,7 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
-from wvm.core.regression.generalised import RowTerms, fit_generalised
+from wvm.core.regression.likelihood import Fitted
 from wvm.core.subsets.clustered import Clusters
 from wvm.core.subsets.regressions import (
     Departures,
@@ -50,11 +50,10 @@ class ScoreRegressions(Regressions):
         self._ends = np.cumsum(self.moments.sizes)[:-1]
         self._clusters = Clusters(rows.clusters) if rows.clusters else None
 
-    def _models(self, columns: Integers) -> tuple[Floats, RowTerms]:
+    def _models(self, columns: Integers) -> tuple[Floats, Fitted]:
         """Return the features, as (models, width, rows) with the intercept first, and their fit."""
         features = self._data[columns[:, ::-1]]
-        _, terms = fit_generalised(features, self._observed, self._likelihood)
-        return features, terms
+        return features, self._likelihood.fit(features, self._observed)
 
     def _cells_of(self, width: int) -> int:
         return width * self.rows
@@ -77,7 +76,7 @@ class ScoreRegressions(Regressions):
         noise_freedom = np.minimum(freedom, self._clusters.freedom) if self._clusters else freedom
         # With this for an error, a ratio of two errors, less one, is about the likelihood ratio
         # statistic per row, as it is for least squares.
-        error = np.exp(-2 * self._likelihood.log_likelihoods(self._observed, terms).mean(axis=1))
+        error = np.exp(-2 * terms.log_likelihood())
         return Regression(
             coefficients=(rao / dispersion).sum(axis=0),
             coefficients_freedom=np.maximum(own_ranks.sum(axis=0) - rank, 1),
@@ -92,7 +91,7 @@ class ScoreRegressions(Regressions):
             pooled_freedom=freedom,
         )
 
-    def _by_environment(self, features: Floats, terms: RowTerms) -> tuple[Floats, Floats]:
+    def _by_environment(self, features: Floats, terms: Fitted) -> tuple[Floats, Floats]:
         """Return U_e, as (environments, models, width), and I_e, with one more axis of width."""
         scores, informations = [], []
         for own, row_scores, weights in zip(
@@ -105,7 +104,7 @@ class ScoreRegressions(Regressions):
             informations.append((own * weights[:, None]) @ own.swapaxes(1, 2))
         return np.array(scores), np.array(informations)
 
-    def _dispersion(self, terms: RowTerms, rao: Floats, ranks: Floats) -> Floats:
+    def _dispersion(self, terms: Fitted, rao: Floats, ranks: Floats) -> Floats:
         """Return how many times more the scores vary than the law says, as (environments, models).
 
         Counts may vary more in one environment than in the rest. Theirs is the mean square of

@@ -1,4 +1,4 @@
-"""What the outcomes share that follow a generalised linear model."""
+"""What the outcomes share that have a likelihood of their own."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -7,7 +7,8 @@ import numpy as np
 
 from wvm.core.arrays import Floats
 from wvm.core.design import Design
-from wvm.core.regression.generalised import Likelihood, fit_generalised
+from wvm.core.regression.generalised import Law, fit_generalised
+from wvm.core.regression.likelihood import Fitted, Likelihood
 from wvm.core.scaling import standardise
 from wvm.core.subsets.regressions import Regressions, Subset
 from wvm.core.subsets.scores import ScoreRegressions
@@ -19,8 +20,8 @@ from wvm.outcomes._regression_data import regression_data
 _MOST_ADJUSTED = 100
 
 
-class GeneralisedOutcome(Outcome, Likelihood):
-    """An outcome that is its own `Likelihood`. A subclass supplies that protocol's methods."""
+class LikelihoodOutcome(Outcome, Likelihood):
+    """An outcome that is its own `Likelihood`. A subclass supplies that protocol's `fit`."""
 
     additive_noise = False
 
@@ -41,7 +42,13 @@ class GeneralisedOutcome(Outcome, Likelihood):
         """Return the design with the shortlist's fitted linear predictor for its target."""
         intercept = np.ones(len(design.target))
         features = np.array([intercept, *design.adjusting_features(), *shortlisted()])
-        coefficients, _ = fit_generalised(features[None], design.observed, self)
-        linear_predictor = coefficients[0] @ features
+        linear_predictor = self.fit(features[None], design.observed).coefficients[0] @ features
         scale = standardise(linear_predictor)
         return replace(design, target=design.adjust([linear_predictor])[0], target_scale=scale)
+
+
+class GeneralisedOutcome(LikelihoodOutcome, Law):
+    """An outcome with a generalised linear model. A subclass supplies the methods of `Law`."""
+
+    def fit(self, features: Floats, target: Floats) -> Fitted:
+        return fit_generalised(features, target, self)

@@ -1,0 +1,81 @@
+"""Models with a likelihood of their own, fitted to many sets of features at once.
+
+The modules of `wvm.outcomes` supply them. In each, a row's law depends on its features through one
+linear predictor η.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from wvm.core.arrays import Floats
+
+MOST_STEPS = 30
+# A fit has settled once a step moves no row's linear predictor by more than this.
+SETTLED = 1e-3
+# A step that would move some row's linear predictor further than this is shortened.
+LONGEST_STEP = 3.0
+# This penalty on the slopes keeps them finite under perfect separation or dependent features.
+RIDGE = 1e-3
+# The linear predictor is clipped here, so that its exponential cannot overflow.
+LARGEST_PREDICTOR = 25.0
+
+
+class Fitted(NamedTuple):
+    """A batch of models at their maximum-likelihood coefficients."""
+
+    coefficients: Floats  # (models, width), with the intercept's first
+    scores: Floats  # (models, rows): the slope of the log likelihood in each row's η
+    weights: Floats  # (models, rows): the variance of that score
+    # These two are worked out only when they are asked for. The first is (models,), and is the
+    # mean over rows. The second is the slopes' covariance, as (models, width - 1, width - 1).
+    log_likelihood: Callable[[], Floats]
+    covariance: Callable[[], Floats]
+
+
+class Likelihood(Protocol):
+    """The law of a target, given its linear predictor."""
+
+    free_dispersion: bool
+    """Whether the scores' variance is estimated, as for counts, and not taken from the weights."""
+
+    def fit(self, features: Floats, target: Floats) -> Fitted:
+        """Return the fits to `target`, (rows,), of `features`, (models, width, rows).
+
+        Each model's first feature is all ones.
+        """
+
+
+def maximise(
+    start: Floats,
+    derivatives: Callable[[Floats], tuple[Floats, Floats]],
+    length: Callable[[Floats, Floats], Floats],
+) -> Floats:
+    """Return each model's parameters at its maximum, as (models, count), by Newton's method.
+
+    `derivatives` returns the gradient and minus the Hessian at some parameters. `length` says how
+    far a step from them would move the linear predictor, as (models,).
+    """
+    parameters, moving = start, np.ones(len(start), bool)
+    for _ in range(MOST_STEPS):
+        gradient, information = derivatives(parameters)
+        step = np.linalg.solve(information, gradient[..., None])[..., 0]
+        lengths = length(parameters, step)
+        # A fit that has settled stays put, so that it does not depend on the others in its batch.
+        taken = np.where(moving, 1 / np.maximum(lengths / LONGEST_STEP, 1), 0.0)
+        parameters = parameters + taken[:, None] * step
+        moving &= lengths > SETTLED
+        if not moving.any():
+            break
+    return parameters
+
+
+def linear_predictors(coefficients: Floats, features: Floats) -> Floats:
+    """Return η, as (models, rows), from (models, width) and (models, width, rows)."""
+    return (coefficients[:, None] @ features)[:, 0]
+
+
+def weighted_products(features: Floats, weights: Floats) -> Floats:
+    """Return X W X', as (models, width, width), for weights of (models, rows)."""
+    return (features * weights[:, None]) @ features.swapaxes(1, 2)
