@@ -31,8 +31,11 @@ environment:
 # Columns to analyse as logarithms; log(1 + x) if they hold zeros.
 # log:
 
-# The kind of target: continuous, binary, count, or auto (detected, if guarded).
+# The kind of target: continuous, binary, count, ordinal, survival, or auto (detected, if guarded).
 # outcome: "auto"
+
+# For a survival time, the column that says whether it ended in the event.
+# event:
 
 # How many candidates the Lasso keeps; 0 keeps all.
 # preselect: 18
@@ -51,6 +54,9 @@ environment:
 
 # Environments that seem to act on the target: drop, keep, or auto (drop if guarded).
 # rogue: "auto"
+
+# Allow for site offsets and dependent rows unasked: true, false, or auto (if guarded).
+# remedies: "auto"
 
 # How many times the least misfit the true mechanism may have; 0 is exact invariance.
 # tolerance: 2.0
@@ -79,7 +85,7 @@ environment:
 # Accept what WVM or ICP finds, each at alpha/2. Names a hidden confounder's proxies.
 # combine: false
 
-# Confidence intervals for a linear model's causes.
+# Find the causes' intervals by inverting WVM, which is slow.
 # intervals: false
 
 # Environments that act directly on a column (mek=u0126), or auto: read the labels.

@@ -63,7 +63,7 @@ def test_a_censored_target_leaves_only_suspects():
 @pytest.mark.parametrize("design", ["nested", "unequal", "crossed"])
 def test_repeated_measures_are_noticed_and_then_allowed_for(design):
     studies = [fieldwork.repeated(seed, design) for seed in range(3)]
-    unnamed = run(studies[0])
+    unnamed = run(studies[0], remedies=False)
     assert unnamed.causes == [] and "subject: who" in unnamed.warnings[0]
     named = [name for study in studies for name in run(study, subject="who").causes]
     assert set(named) <= set(BOTH) and len(named) >= 2
@@ -79,7 +79,7 @@ def test_subjects_as_text_or_counted_afresh_at_each_site():
 
 
 def test_residuals_that_follow_one_another_are_noticed_but_a_sorted_table_is_not():
-    result = run(fieldwork.unlabelled_visits(0))
+    result = run(fieldwork.unlabelled_visits(0), remedies=False)
     assert result.causes == [] and "the row before it" in result.warnings[0]
     for column in ("y", "child", "a"):
         assert find(study_frame().sort_values(column)).warnings == []
@@ -122,7 +122,8 @@ def test_adjusting_removes_whatever_a_plate_adds():
     frame = study_frame().assign(plate=plate)
     offsets = np.random.default_rng(0).normal(0, 3, 20)[plate]
     shifted = frame.assign(y=frame.y + offsets, child=frame.child + offsets)
-    assert find(shifted).causes == [] and "'adjust_for'" in find(shifted).warnings[0]
+    unnamed = find(shifted, remedies=False)
+    assert unnamed.causes == [] and "'adjust_for'" in unnamed.warnings[0]
     result = find(shifted, adjust_for="plate")
     assert sorted(result.causes) == ["a", "b"] and "plate" not in set(result.table.predictor)
     plain = find(frame, adjust_for="plate")
@@ -132,8 +133,8 @@ def test_adjusting_removes_whatever_a_plate_adds():
 def test_free_offsets_are_suggested_where_they_would_mend_the_check():
     frame = study_frame()
     offsets = frame.site.str[1].astype(int) * 7 % 10
-    frame = frame.assign(y=frame.y + offsets, child=frame.child + offsets, level=offsets)
-    result = find(frame.drop(columns="level"))
+    frame = frame.assign(y=frame.y + offsets, child=frame.child + offsets, level=offsets**2)
+    result = find(frame.drop(columns="level"), remedies=False)
     assert result.causes == [] and "Freeing each environment's offset" in " ".join(result.warnings)
     mended = find(frame, adjust_for="site")
     assert sorted(mended.causes) == ["a", "b"] and "once adjusted" in row(mended, "level").note
@@ -141,9 +142,8 @@ def test_free_offsets_are_suggested_where_they_would_mend_the_check():
 
 
 def test_an_effect_that_echoes_the_sites_offsets_is_mostly_only_suspect():
-    statuses = [
-        row(run(fieldwork.site_offsets(seed, untouched=True)), "marker").status for seed in range(6)
-    ]
+    studies = [fieldwork.site_offsets(seed, untouched=True) for seed in range(6)]
+    statuses = [row(run(study, remedies=False), "marker").status for study in studies]
     assert statuses.count("suspect") >= 4
 
 

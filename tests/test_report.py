@@ -113,14 +113,16 @@ def test_a_rogue_environment_comes_first(browser, tmp_path):
 def test_advice_fits_a_model_that_fails(tmp_path):
     frame = study_frame()
     offsets = frame.site.str[1].astype(int) * 7 % 10
-    page = page_of(frame.assign(y=frame.y + offsets, child=frame.child + offsets), tmp_path)
+    page = page_of(
+        frame.assign(y=frame.y + offsets, child=frame.child + offsets), tmp_path, remedies=False
+    )
     assert "The model check failed" in page and "act on the target itself" in page
     assert "too alike" not in page and "combine: true" not in page
 
 
 def test_the_best_guess_is_marked_and_says_what_to_change(tmp_path):
     page = page_of(study_frame(rows=600, sites=1).assign(site=np.arange(600) % 4), tmp_path)
-    assert "Best guess, with no guarantee" in page and "next experiment should change" in page
+    assert "Best guess, with no guarantee" in page and "add environments that differ" in page
     assert "too alike" in page
 
 

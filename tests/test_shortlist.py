@@ -88,7 +88,7 @@ def test_near_copies_give_one_of_without_blocks():
     result = find(frame.assign(copy=frame.a + np.random.default_rng(1).normal(0, 0.01, 480)))
     assert result.causes == ["b"]
     assert list(map(sorted, result.one_of)) == [["a", "copy"]]
-    assert "At least one of" in str(result) and "experiment that changes" in str(result)
+    assert "At least one of" in str(result) and "add environments that differ" in str(result)
 
 
 def test_text_columns_blocks_and_always_test():

@@ -52,7 +52,7 @@ def test_an_arm_is_a_cause_with_its_effect_over_all_sites_and_in_each():
     (effect,) = result.effects.itertuples()
     assert (effect.source, effect.arm, effect.status) == ("arm", "drug", "direct")
     assert effect.low < 1 < effect.high and "arm" in result.causes
-    assert "drug against placebo" in str(result) and "changes: arm" not in str(result)
+    assert "drug against placebo" in str(result) and "arm" not in result._result.to_change
     assert len(result._result.effects[0].by_site) == 6
     reversed_arms = analysed(named_arms(), randomised="arm", controls="drug").effects
     assert reversed_arms.effect[0] == pytest.approx(-effect.effect)
@@ -172,9 +172,9 @@ def test_arms_out_of_balance_are_warned_of():
 @pytest.mark.parametrize(("name", "asked"), [("arm", True), ("z", True), ("sex", False)])
 def test_an_undeclared_arm_is_asked_about(name, asked):
     table = designs.trial(0, effect=1.0).table.rename(columns={"arm": name})
-    text = str(analysed(table))
-    assert (f"randomised: {name}" in text) == asked
-    assert not asked or name not in text.partition("changes: ")[2].split(".")[0].split(", ")
+    result = analysed(table)
+    assert (f"randomised: {name}" in str(result)) == asked
+    assert not asked or name not in result._result.to_change
 
 
 @pytest.mark.slow

@@ -92,6 +92,9 @@ class Settings:
         p.one_of("auto", *OUTCOMES),
         f"The kind of target: {', '.join(OUTCOMES)}, or auto (detected, if guarded).",
     )
+    event: str | None = _setting(
+        None, p.text, "For a survival time, the column that says whether it ended in the event."
+    )
     preselect: int = _setting(18, p.whole(0), "How many candidates the Lasso keeps; 0 keeps all.")
     always_test: tuple[str, ...] = _setting(
         (), p.names, "Candidates kept whatever the Lasso says.", many=True
@@ -114,6 +117,12 @@ class Settings:
         "auto",
         p.one_of("auto", "drop", "keep"),
         "Environments that seem to act on the target: drop, keep, or auto (drop if guarded).",
+    )
+    remedies: str | bool = _setting(
+        "auto",
+        p.word_or(("auto",), p.flag),
+        "Allow for site offsets and dependent rows unasked: true, false, or auto (if guarded).",
+        switch=True,
     )
     tolerance: float = _setting(
         2.0,
@@ -147,7 +156,7 @@ class Settings:
         switch=True,
     )
     intervals: bool = _setting(
-        False, p.flag, "Confidence intervals for a linear model's causes.", switch=True
+        False, p.flag, "Find the causes' intervals by inverting WVM, which is slow.", switch=True
     )
     intervened: Groups | str | None = _setting(
         None,
@@ -264,14 +273,24 @@ class Settings:
             raise InputError(
                 "ICP's findings are not corrected, so 'combine' would void 'fdr'. Drop one."
             )
+        if self.event and self.outcome not in ("auto", "survival"):
+            raise InputError(
+                f"Setting 'event' is for a survival time, not a {self.outcome} target."
+            )
+        if self.outcome == "survival" and not self.event:
+            raise InputError(
+                "A survival time needs 'event', the column that says whether each time ended in "
+                "the event or was censored."
+            )
         if self.values_from and not self.names_from:
             raise InputError("Setting 'values_from' needs 'names_from', the column of names.")
         if set("{}") & set(self.out):
             raise InputError("Setting 'out' cannot hold { or }: Snakemake reads them as wildcards.")
-        if self.subject and not threshold_named(self.threshold).uses_bootstrap:
+        dependent = self.subject or self.applies_remedies
+        if dependent and not threshold_named(self.threshold).uses_bootstrap:
             raise InputError(
                 f"The {self.threshold} threshold is for independent rows. "
-                "With 'subject', use threshold: guarded."
+                "With 'subject' or 'remedies', use threshold: guarded."
             )
         if self.intervals and not model_named(self.model).LINEAR:
             raise InputError(
@@ -298,7 +317,14 @@ class Settings:
         return cautious if self.rogue == "auto" else self.rogue == "drop"
 
     @property
+    def applies_remedies(self) -> bool:
+        cautious = threshold_named(self.threshold).cautious
+        return cautious if self.remedies == "auto" else bool(self.remedies)
+
+    @property
     def asked_outcome(self) -> str:
+        if self.event:
+            return "survival"
         detects = threshold_named(self.threshold).cautious
         return "continuous" if self.outcome == "auto" and not detects else self.outcome
 

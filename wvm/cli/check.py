@@ -24,6 +24,7 @@ from wvm.stages.experiments.measurement import Measurement
 from wvm.stages.results import TargetResult
 from wvm.stages.routes.experiment import has_experiments
 from wvm.stages.select.choose import select
+from wvm.stages.select.selection import Selection
 from wvm.stages.without_invariance import without_invariance
 from wvm.thresholds import threshold_named
 
@@ -40,7 +41,7 @@ def check(settings: Settings, cores: str | None = None) -> None:
     except UnknownNameError as error:
         raise explained(error, paths, settings) from None
     censuses: dict[str, Census] = {}
-    errors = {}
+    errors, forecast = {}, list[str]()
     measurement = Measurement(study) if study.roles.experiments else None
     lone, notes = len(study.roles.targets) == 1, list(study.roles.warnings)
     for target in study.roles.targets:
@@ -48,7 +49,8 @@ def check(settings: Settings, cores: str | None = None) -> None:
         try:
             # For many targets, the Lasso and the search would take too long. A run goes on if one
             # of them can be analysed.
-            censuses[name], own = _preview(study, target, settings, not censuses, measurement)
+            censuses[name], own, seen = _preview(study, target, settings, not censuses, measurement)
+            forecast += seen
             notes = own if lone else [*notes, *censuses[name].warnings]
         except InputError as error:
             errors[name] = str(error)
@@ -65,6 +67,7 @@ def check(settings: Settings, cores: str | None = None) -> None:
         "Files": [f"{source.name}: {source.rows:,} rows" for source in study.table.schema.sources],
         f"Columns ({len(study.table.schema.columns):,})": _columns(study),
         f"Environments, for '{first}'": _environments(censuses[first]),
+        f"Could comparing the environments find a strong cause of '{first}'?": forecast,
         "Interventions": experiment_lines(study, settings),
         "Targets that cannot be analysed": [f"{name}: {error}" for name, error in errors.items()],
         "Notes": list(dict.fromkeys(notes)),
@@ -87,15 +90,17 @@ def check(settings: Settings, cores: str | None = None) -> None:
 
 def _preview(
     study: Study, target: int, settings: Settings, in_full: bool, measurement: Measurement | None
-) -> tuple[Census, list[str]]:
-    """Return a target's rows, and if `in_full` the warnings that need no fit."""
+) -> tuple[Census, list[str], list[str]]:
+    """Return a target's rows, and if `in_full` the warnings that need no fit and the forecast."""
+    forecast = []
     if not has_experiments(study.roles, target):
         measurement = None
     try:
         if not in_full:
-            return take_census(study, target, settings, Scope()), []
+            return take_census(study, target, settings, Scope()), [], []
         selection = select(study, target, settings)
         caveats = caveats_before_fits(study, selection, settings)
+        forecast = _forecast(selection)
         result = TargetResult("", census=selection.census, caveats=caveats)
     except InputError as reason:
         if measurement is None:
@@ -103,7 +108,15 @@ def _preview(
         result = without_invariance(study, target, settings, reason)
     if measurement and len(study.roles.targets) == 1:
         result = with_caveats_about_effects(measurement, target, result)
-    return result.census, list(map(str, result.caveats))
+    return result.census, list(map(str, result.caveats)), forecast
+
+
+def _forecast(selection: Selection) -> list[str]:
+    obstacles = map(selection.forecast_for, range(len(selection.forecasts)))
+    return [
+        f"{candidate.name}: {f'no, as {obstacle}' if obstacle else 'yes'}"
+        for candidate, obstacle in zip(selection.candidates, obstacles, strict=False)
+    ]
 
 
 def _columns(study: Study) -> list[str]:
@@ -111,6 +124,7 @@ def _columns(study: Study) -> list[str]:
     roles |= {column: f"set aside: {why}" for column, why in study.roles.set_aside.items()}
     roles |= dict.fromkeys(study.roles.adjusted, "adjusted for")
     roles |= {} if study.roles.subject is None else {study.roles.subject: "subject"}
+    roles |= {study.roles.event.column: "event"} if study.roles.event else {}
     roles |= dict.fromkeys(study.roles.targets, "target")
     columns = study.table.schema.columns
     width = min(30, max(len(column.name) for column in columns))

@@ -21,7 +21,7 @@ class Design:
     owners: tuple[int, ...]  # the predictor of each column
     column_scales: Floats  # the standard deviations that were divided out
     target_scale: float
-    observed: Floats  # the target as it was; 0 and 1, if it is analysed as binary
+    observed: Floats  # the target as it was; 0 and 1 if it is binary, or signed times
     nuisance: Nuisance | None = None  # removed from the target, but not yet from the columns
     clusters: Integers | None = None  # each row's subject within its environment
 

@@ -8,7 +8,7 @@ import numpy as np
 from wvm.core.arrays import Flags
 from wvm.data.environments import LEAST_ROWS
 from wvm.data.faults import require_filled, require_sound
-from wvm.data.scope import LEAST_SUBJECTS, POOL, Scope, narrow
+from wvm.data.scope import LEAST_SUBJECTS, POOL, Scope, narrow, remedied, small_environments
 from wvm.data.study import Study
 from wvm.errors import EXCLUDING, InputError, listed
 from wvm.settings import Settings
@@ -37,12 +37,13 @@ def require_usable_target(study: Study, target: int, settings: Settings, used: F
     require_sound(study.table, target)
     if settings.missing == "error":
         require_filled(study.table, target)
-    if column.kind in ("date", "identifier") or len(column.levels) > 2:
+    unordered = len(column.levels) > 2 and target not in study.roles.models
+    if column.kind in ("date", "identifier") or unordered:
         held = f"text ({listed(column.levels, 4)})" if column.levels else f"{column.kind}s"
         raise InputError(
-            f"The target '{column.name}' holds {held}. It must be numeric or have two values. "
-            "If a value means not measured, list it in 'missing_values'. If these are the "
-            "labels of a scale, store its numbers without them."
+            f"The target '{column.name}' holds {held}. It must be numeric, have two values or be "
+            "a scale. If a value means not measured, list it in 'missing_values'. For a scale, "
+            "set outcome: ordinal, and start each value with its number or declare their order."
         )
     values = study.table.values[target][used]
     if len(values) and values.min() == values.max():
@@ -52,7 +53,7 @@ def require_usable_target(study: Study, target: int, settings: Settings, used: F
 
 
 def take_census(study: Study, target: int, settings: Settings, scope: Scope) -> Census:
-    column = study.table.schema.columns[target]
+    column, study = study.table.schema.columns[target], remedied(study, scope)
     own = narrow(study, target, scope)
     require_usable_target(study, target, settings, own.complete)
     labels = own.roles.environments
@@ -65,16 +66,19 @@ def take_census(study: Study, target: int, settings: Settings, scope: Scope) -> 
     skipped |= np.isin(own.codes, [labels.index(label) for label in scope.rogue])
     lost, used = ~skipped & ~own.complete, count(own.complete)
     pooled = list(count(own.complete & (own.codes != study.codes), study))
+    small = list(count(own.complete & small_environments(study, own.complete)[study.codes], study))
     reasons = _reasons(study, target, scope, lost)
     if len(used) < 2:
-        text = _too_few(column.name, used, pooled, int(lost.sum()), reasons, settings)
+        text = _too_few(column.name, used, pooled, int(lost.sum()), reasons, study)
         raise TooFewEnvironmentsError(text)
 
     warnings = []
     if pooled:
+        joined = [label for label in pooled if label not in small]
+        more = f" That was still too small, so {listed(joined)} was joined to it." if joined else ""
         warnings.append(
-            f"{len(pooled):,} environment(s) are pooled into one, '{POOL}', as each needs "
-            f"{_least(settings)}: {listed(pooled)}."
+            f"{len(small):,} environment(s) are pooled into one, '{POOL}', as each needs "
+            f"{_least(study)}: {listed(small)}.{more}"
         )
     if lost.any():
         share = f"{lost.sum():,} of {(~skipped).sum():,} rows were dropped for having {reasons}."
@@ -85,18 +89,18 @@ def take_census(study: Study, target: int, settings: Settings, scope: Scope) -> 
     return Census(used, count(lost), count(skipped), tuple(warnings))
 
 
-def _least(settings: Settings) -> str:
-    if settings.subject:
+def _least(study: Study) -> str:
+    if study.roles.subject is not None:
         return f"{LEAST_ROWS} rows and {LEAST_SUBJECTS} subjects"
     return f"{LEAST_ROWS} rows"
 
 
 def _too_few(
-    name: str, used: dict[str, int], pooled: list[str], lost: int, reasons: str, settings: Settings
+    name: str, used: dict[str, int], pooled: list[str], lost: int, reasons: str, study: Study
 ) -> str:
     found = f"only one environment ({listed(used)})" if used else "no environment"
     if pooled:
-        found += f" once {listed(pooled)} are pooled, as each needs {_least(settings)}"
+        found += f" once {listed(pooled)} are pooled, as each needs {_least(study)}"
     gaps = f" {lost:,} rows have {reasons}: fill those cells, or {EXCLUDING}." if lost else ""
     return (
         f"The target '{name}' has {found}; at least two are needed.{gaps} "
@@ -107,7 +111,8 @@ def _too_few(
 def _reasons(study: Study, target: int, scope: Scope, lost: Flags) -> str:
     """Return a phrase that names the columns that cost the lost rows, the costliest first."""
     table, roles = study.table, study.roles
-    needed = [c for c in (target, *scope.gaps, *roles.adjusted, roles.subject) if c is not None]
+    others = (roles.subject, roles.event.column if roles.event else None)
+    needed = [c for c in (target, *scope.gaps, *roles.adjusted, *others) if c is not None]
     gaps = {column: int(np.isnan(table.values[column][lost]).sum()) for column in needed}
     worst = sorted(filter(gaps.__getitem__, gaps), key=lambda column: -gaps[column])
     unlabelled = int((study.codes < 0).sum())

@@ -20,6 +20,10 @@ _BATCH_NAME = re.compile(
 _MOST_NARROW_COLUMNS = 200  # A table with more columns counts as a wide matrix.
 _LEAST_GROUPS = 8
 _MANY_GROUPS = 20  # A category with more values, or a whole number with as many, may be a label.
+_LARGEST_GROUP = 0.25  # No label has more of the rows, as "none" does in a column of reasons.
+# This bounds Kolmogorov's distance between the rows' shares and equal ones, along a label's values.
+# A bell curve's is about 0.18.
+_MOST_UNEVEN = 0.1
 
 
 def whole_values(values: Floats) -> int:
@@ -41,20 +45,27 @@ def is_identifier(column: Column, values: Floats) -> bool:
     return named and whole_values(values) >= _LEAST_GROUPS
 
 
-def may_group_rows(column: Column, values: Floats, environments: Integers) -> bool:
+def may_group_rows(column: Column, values: Floats, environments: Integers, excluded: bool) -> bool:
     """Return whether the column could name subjects or batches.
 
-    A cause of few categories could not.
+    Its name may say so, or its values may each stay in one environment. Failing both, it must be in
+    use, and have many values that occur about equally often. A cause of few categories has too few,
+    and a measurement's ties pile up about its middle.
     """
     count = whole_values(values)
-    if column.kind == "number" and not named_as_label(column):
-        return count >= _MANY_GROUPS
-    if named_as_label(column) or column.kind != "text" or count > _MANY_GROUPS:
-        return count >= (3 if named_as_label(column) and column.kind == "number" else _LEAST_GROUPS)
+    if named_as_label(column):
+        return count >= (3 if column.kind == "number" else _LEAST_GROUPS)
     known = ~np.isnan(values) & (environments >= 0)
-    cells = np.unique(values[known] * (environments.max() + 1) + environments[known])
-    nested = len(cells) == count > len(np.unique(environments[known]))
-    return nested and count >= _LEAST_GROUPS
+    if count < _LEAST_GROUPS or 2 * known.sum() < len(values):
+        return False
+    _, codes, sizes = np.unique(values[known], return_inverse=True, return_counts=True)
+    cells = np.unique(codes * (environments.max() + 1) + environments[known])
+    if len(cells) == len(sizes) > len(np.unique(environments[known])) > 1:
+        return True
+    if excluded or count < _MANY_GROUPS or sizes.max() > _LARGEST_GROUP * known.sum():
+        return False
+    unevenness = np.abs(np.cumsum(sizes / sizes.sum() - 1 / len(sizes))).max()
+    return column.kind != "number" or bool(unevenness < _MOST_UNEVEN)
 
 
 def is_categorical(table: Table, position: int) -> bool:
@@ -69,7 +80,9 @@ def is_categorical(table: Table, position: int) -> bool:
     return 2 < whole_values(values) <= most
 
 
-def groupings(table: Table, codes: Integers, taken: set[int]) -> tuple[int, ...]:
+def groupings(
+    table: Table, codes: Integers, taken: set[int], excluded: list[int]
+) -> tuple[int, ...]:
     columns = table.schema.columns
     # In a wide matrix of counts, the whole numbers are measurements.
     wide = len(columns) > _MOST_NARROW_COLUMNS
@@ -80,5 +93,5 @@ def groupings(table: Table, codes: Integers, taken: set[int]) -> tuple[int, ...]
         and not column.fault
         and column.part != "matrix"
         and not (wide and column.kind == "number" and not named_as_label(column))
-        and may_group_rows(column, table.values[position], codes)
+        and may_group_rows(column, table.values[position], codes, position in excluded)
     )

@@ -8,6 +8,7 @@ from wvm.core.arrays import Floats, Integers
 from wvm.core.design import Design
 from wvm.core.regression.nuisance import Nuisance
 from wvm.core.scaling import standardise
+from wvm.data.scope import LEAST_SUBJECTS
 from wvm.data.study import Study
 from wvm.outcomes import Outcome
 
@@ -19,7 +20,7 @@ def ordered_rows(study: Study, target: int) -> tuple[Integers, list[int]]:
     changes no resample and hence no number.
     """
     rows = np.flatnonzero(study.complete)
-    rows = rows[np.lexsort((study.ranks[rows], study.table.values[target][rows]))]
+    rows = rows[np.lexsort((study.ranks[rows], study.measured(target, rows)))]
     codes = study.codes[rows]
     found, first, sizes = np.unique(codes, return_index=True, return_counts=True)
     in_order = found[np.lexsort((first, sizes))]
@@ -76,10 +77,23 @@ def adjusting_terms(
 
 def _clusters(study: Study, rows: Integers) -> Integers | None:
     """Return a code for each row's subject within its environment, if there are subjects."""
+    if study.roles.stretch:
+        return _stretches(study, rows)
     if study.roles.subject is None:
         return None
     subjects = study.table.values[study.roles.subject][rows]
     return _in_order_of_appearance(subjects * len(study.roles.environments) + study.codes[rows])
+
+
+def _stretches(study: Study, rows: Integers) -> Integers:
+    """Return a code for each stretch of an environment's rows, as they stand in the file."""
+    stretches = np.zeros(len(rows), int)
+    for code in np.unique(study.codes[rows]):
+        own = np.flatnonzero(study.codes[rows] == code)
+        count = max(len(own) // study.roles.stretch, LEAST_SUBJECTS)
+        places = np.argsort(np.argsort(rows[own]))
+        stretches[own] = stretches.max() + 1 + places * count // len(own)
+    return _in_order_of_appearance(stretches)
 
 
 def build_design(
@@ -95,8 +109,8 @@ def build_design(
             columns[len(owners)] = values
             owners.append(owner)
     columns = columns[: len(owners)]
-    observed = study.table.values[target].take(rows)
-    values, nuisance = np.array(observed), nuisance_of(study, rows)
+    observed, nuisance = study.measured(target, rows), nuisance_of(study, rows)
+    values = np.array(observed) if outcome.has_mean else outcome.linearised(observed)
     scale = standardise(values)
     return Design(
         columns=columns,

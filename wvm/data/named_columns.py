@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
+from wvm.data.events import column_and_value
 from wvm.data.names import UnknownNameError, resolve
 from wvm.data.table import Table
 from wvm.errors import InputError, listed
@@ -20,6 +21,7 @@ class NamedColumns:
     labelling: list[int]  # those in `environment`
     cut: list[int]  # the one in `split_on`, if any
     subject: list[int]  # the one in `subject`, if any
+    event: list[int]  # the one in `event`, if any
     adjusted: list[int]
     excluded: list[int]
     randomised: list[int]  # none, unless the experiment route runs
@@ -36,7 +38,7 @@ class NamedColumns:
     @property
     def required(self) -> list[int]:
         """Return the columns that a row must have filled to be used for any target."""
-        return [*self.labelling, *self.cut, *self.subject, *self.adjusted]
+        return [*self.labelling, *self.cut, *self.subject, *self.event, *self.adjusted]
 
 
 def named_columns(table: Table, settings: Settings) -> NamedColumns:
@@ -47,7 +49,8 @@ def named_columns(table: Table, settings: Settings) -> NamedColumns:
     cut = _at_most_one(table, "split_on", settings.split_on)
     subject = _at_most_one(table, "subject", settings.subject)
     adjusted, free_offsets = _adjusted(table, settings)
-    apart = [*excluded, *subject, *adjusted]
+    event = _at_most_one(table, "event", column_and_value(table, settings.event or "")[0])
+    apart = [*excluded, *subject, *event, *adjusted]
 
     randomised = find_columns(table, "randomised", settings.randomised)
     if not settings.wants_experiments:
@@ -64,6 +67,9 @@ def named_columns(table: Table, settings: Settings) -> NamedColumns:
             f"{listed(clash)} cannot be a target and also in 'subject' or 'adjust_for'."
         )
 
+    if event and (len(targets) > 1 or event == targets):
+        raise InputError("With 'event', give one 'target': the column of times that it belongs to.")
+
     forced = find_columns(table, "always_test", settings.always_test)
     forced += [column for column in cut if column not in apart]
     blocks = _blocks(table, settings)
@@ -77,6 +83,7 @@ def named_columns(table: Table, settings: Settings) -> NamedColumns:
         labelling=labelling,
         cut=cut,
         subject=subject,
+        event=event,
         adjusted=adjusted,
         excluded=excluded,
         randomised=randomised,

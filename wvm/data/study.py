@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wvm.core.arrays import Flags, Floats, Integers
-from wvm.data import environments
+from wvm.data import environments, scales
+from wvm.data.aliases import ALIAS, renames
 from wvm.data.arms import require_arms
+from wvm.data.events import Event, column_and_value, event_of
 from wvm.data.experiments import Experiments
 from wvm.data.faults import require_filled, require_sound
 from wvm.data.identifiers import groupings, is_categorical, is_identifier
@@ -39,6 +41,14 @@ class Roles:
     groupings: tuple[int, ...]  # columns that may name subjects or batches
     warnings: tuple[str, ...]
     experiments: Experiments = field(default_factory=Experiments)
+    event: Event | None = None
+    models: dict[int, str] = field(default_factory=dict)  # the ordinal and the survival targets
+    stretch: int = 0  # if rows follow one another, how many in a row count as one replicate
+
+    @property
+    def tried(self) -> set[int]:
+        """Return the columns that have had an experiment."""
+        return {*self.intervened, *(one.column for one in self.experiments.randomised)}
 
 
 @dataclass(frozen=True)
@@ -50,6 +60,18 @@ class Study:
     origins: Integers  # the codes before small environments were pooled
     ranks: Integers  # the rows' order by their values alone, to break a target's ties
     products: Floats | None = None  # of all candidates, if the targets share them
+
+    def measured(self, target: int, rows: Integers) -> Floats:
+        """Return a target's values on some rows, as a new array.
+
+        A worded scale gives its steps from 1, and a survival time gives a signed rank.
+        """
+        column, values = self.table.schema.columns[target], self.table.values[target].take(rows)
+        event = self.roles.event
+        if event:
+            return scales.signed_times(values, self.table.values[event.column][rows] == event.value)
+        is_worded = target in self.roles.models and len(column.levels) > 2
+        return scales.steps_of(column, values) if is_worded else np.array(values)
 
 
 def split(table: Table, settings: Settings) -> Study:
@@ -63,11 +85,15 @@ def split(table: Table, settings: Settings) -> Study:
     labelling = Labelling.of(table, named.labelling, labels, codes)
     intervened, experiments, intervention_warnings = declared(table, named, labelling, settings)
     as_categories = {column: is_categorical(table, column) for column in named.adjusted}
+    aliases = _aliases(table, named, codes, [c for c in candidates if c not in intervened])
+    candidates = [column for column in candidates if column not in aliases]
+    event, event_notes = _event(table, named, settings)
+    models = _models(table, named, settings)
     roles = Roles(
         environments=tuple(labels),
         targets=tuple(named.targets),
         candidates=tuple(candidates),
-        set_aside=set_aside,
+        set_aside=set_aside | dict.fromkeys(aliases, ALIAS),
         always_test=tuple(named.forced),
         blocks=named.blocks,
         intervened=intervened,
@@ -77,11 +103,16 @@ def split(table: Table, settings: Settings) -> Study:
         groupings=_possible_groupings(table, named, codes, intervened),
         warnings=(
             *table.schema.notes,
+            *event_notes,
+            *_scale_warnings(table, models),
+            *(f"'{name}' is set aside, as {ALIAS}." for name in table.names(aliases)),
             *_excluded_cut_warnings(table, named),
             *intervention_warnings,
             *_category_warnings(table, as_categories),
         ),
         experiments=experiments,
+        event=event,
+        models=models,
     )
     return Study(table, roles, codes, complete, codes, _ranks(table, candidates))
 
@@ -131,6 +162,51 @@ def _unusable(table: Table, position: int, forced: bool, settings: Settings) -> 
     return ""
 
 
+def _aliases(table: Table, named: NamedColumns, codes: Integers, columns: list[int]) -> list[int]:
+    """Return those of the columns that only rename the environments, or one of their columns."""
+    labellings = [np.where(codes < 0, np.nan, codes)]
+    if len(named.labelling) > 1:
+        labellings += [table.values[column] for column in named.labelling]
+    wanted = {*named.forced, *named.randomised}.union(*named.blocks.values())
+    return [
+        column
+        for column in columns
+        if column not in wanted and any(renames(table, column, labels) for labels in labellings)
+    ]
+
+
+def _event(table: Table, named: NamedColumns, settings: Settings) -> tuple[Event | None, list[str]]:
+    if not settings.event:
+        return None, []
+    scales.require_times(table, named.targets[0])
+    event, note = event_of(table, named.event[0], column_and_value(table, settings.event)[1])
+    return event, [note]
+
+
+def _models(table: Table, named: NamedColumns, settings: Settings) -> dict[int, str]:
+    """Return the ordinal and the survival targets.
+
+    A file's codes may number mere categories, so a scale is assumed only of a lone target.
+    """
+    if settings.event:
+        return dict.fromkeys(named.targets, "survival")
+    columns, asked = table.schema.columns, settings.outcome == "ordinal"
+    return {
+        target: "ordinal"
+        for target in (named.targets if asked else named.lone_target)
+        if scales.order_of(columns[target]) or (asked and len(columns[target].levels) < 3)
+    }
+
+
+def _scale_warnings(table: Table, targets: Collection[int]) -> list[str]:
+    return [
+        f"The target '{column.name}' is taken as a scale with the steps "
+        f"{' < '.join(scales.order_of(column))}. Without such an order, it cannot be a target."
+        for column in (table.schema.columns[target] for target in targets)
+        if len(column.levels) > 2
+    ]
+
+
 def _assign_environments(
     table: Table, named: NamedColumns, settings: Settings
 ) -> environments.Assignment:
@@ -160,10 +236,10 @@ def _possible_groupings(
     table: Table, named: NamedColumns, codes: Integers, intervened: Collection[int]
 ) -> tuple[int, ...]:
     """Return the columns that may name subjects or batches, and have no such role yet."""
-    taken = {*named.labelling, *named.subject, *named.adjusted, *named.forced, *named.randomised}
+    taken = {*named.required, *named.forced, *named.randomised}
     if is_screen(intervened):
         taken |= {*intervened, *named.targets}  # These are genes.
-    return groupings(table, codes, taken)
+    return groupings(table, codes, taken, named.excluded)
 
 
 def _excluded_cut_warnings(table: Table, named: NamedColumns) -> list[str]:

@@ -30,6 +30,7 @@ class Column:
     codes: tuple[Code, ...] = ()
     censored: tuple[float, ...] = ()  # the values that stand for a bound, such as <0.05
     scale: str = ""  # the logarithm that was taken
+    order: tuple[str, ...] = ()  # the levels from lowest to highest, if the source declares that
     part: Literal["table", "matrix", "annotation"] = "table"  # the last two are AnnData's
 
     @property

@@ -1,6 +1,7 @@
 """The finding in plain words, for the terminal and the report."""
 
 from wvm.errors import listed
+from wvm.output.reasons import next_step, why_nothing
 from wvm.settings import Settings
 from wvm.stages.results import CandidateResult, Effect, TargetResult
 
@@ -42,6 +43,8 @@ def answer(result: TargetResult) -> str:
         sentences[0] = (
             f"No experiment was shown to move {result.target}, and no {alone}cause was established."
         )
+    if why_nothing(result):
+        sentences.insert(1, why_nothing(result))
     if suspects:
         sentences.append(f"Suspect, with no guarantee: {_joined(suspects)}.")
     return " ".join(sentences)
@@ -114,7 +117,7 @@ def summary(targets: list[TargetResult], settings: Settings) -> str:
 def _of_one(result: TargetResult, settings: Settings) -> list[str]:
     used = result.census.used
     first = [caveat for caveat in result.caveats if caveat.place == "first"]
-    guess, changes = best_guess(result), ", ".join(result.to_change[:_MOST_NAMES])
+    guess = best_guess(result)
     tested = {row.predictor for row in result.rows if row.status != "not_tested"}
     tested |= {effect.source for effect in result.effects}
     where = f" in {len(used)} environments" if len(used) > 1 else ""
@@ -122,15 +125,15 @@ def _of_one(result: TargetResult, settings: Settings) -> list[str]:
     if result.model_check and not result.nearness:
         model_check = f"; model check p = {result.model_p_value:.2g}"
     return [
-        *(f"Warning: {caveat}" for caveat in first),
         answer(result),
+        *(f"Warning: {caveat}" for caveat in first),
         *([f"Changes in {result.quantity}:"] if leading_effects(result) else []),
         *(f"  {sized(one, settings.alpha)}" for one in leading_effects(result)[:_MOST_NAMES]),
         f"{len(tested)} tested on {sum(used.values()):,} rows{where}, at alpha "
         f"{settings.alpha:g}{model_check}. A column that is not named may still be a cause.",
         nearness(result),
         guess and f"Best guess, with no guarantee: {guess}.",
-        changes and f"To learn more, run an experiment that changes: {changes}.",
+        next_step(result),
         *(
             f"{'Note' if caveat.severity == 'note' else 'Warning'}: {caveat}"
             for caveat in result.caveats

@@ -29,7 +29,7 @@ class Stage:
 _ROLES = ("target", "split_on", "split_at", "predictors", "exclude", "always_test", "blocks")
 _SHAPE = ("layer", "header", "samples", "names_from", "values_from")
 # Of an AnnData file, only the genes that these name are read.
-_GENES = (*_ROLES, "adjust_for", "intervened", "randomised", "controls", "outcome")
+_GENES = (*_ROLES, "adjust_for", "intervened", "randomised", "controls", "outcome", "event")
 _CELLS = ("subject", "log", "missing_values", "categories")
 STAGES = {
     "data": Stage(
@@ -39,13 +39,13 @@ STAGES = {
     ),
     "study": Stage(
         "data",
-        (*_ROLES, "adjust_for", "intervened", "randomised", "controls", "missing"),
+        (*_ROLES, "adjust_for", "intervened", "randomised", "controls", "missing", "event"),
         ("stages/select/products.py", "stages/experiments/batches.py", "pipeline/packing.py"),
     ),
-    "contrasts": Stage("study", (), ("core/**/*.py", "stages/experiments/*.py")),
+    "contrasts": Stage("study", (), ("core/**/*.py", "outcomes/*.py", "stages/experiments/*.py")),
     "selection": Stage(
         "study",
-        ("preselect", "model", "outcome", "shortlist", "rogue", "tolerance"),
+        ("preselect", "model", "outcome", "shortlist", "rogue", "tolerance", "remedies"),
         (
             "core/**/*.py",
             "models/*.py",
@@ -79,6 +79,7 @@ class Layout:
         self._resolved = self._values | {
             "trim": settings.trim_share,
             "shortlist": settings.wants_shortlist,
+            "remedies": settings.applies_remedies,
             "outcome": settings.asked_outcome,
             "rogue": "drop" if settings.drops_rogues else "keep",
         }
@@ -107,6 +108,8 @@ class Layout:
             own += _GENES
         if stage == "study" and (values["intervened"] or values["randomised"]):
             own += ("threshold",)  # It says whether the experiment route runs.
+        if stage == "study" and values["outcome"] == "ordinal":
+            own += ("outcome",)  # The experiment route then compares ranks.
         return known | {name: values[name] for name in own}
 
     def before(self, stage: str) -> list[str]:

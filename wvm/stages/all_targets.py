@@ -7,6 +7,7 @@ from wvm.errors import InputError
 from wvm.settings import Settings
 from wvm.stages.cache import Cache
 from wvm.stages.decide.common_level import common_level
+from wvm.stages.decide.open_links import with_open_links
 from wvm.stages.experiments.measurement import Measurement
 from wvm.stages.one_target import FIRST_PASS, Pass, analyse_target
 from wvm.stages.results import TargetResult
@@ -47,4 +48,6 @@ def analyse(
 
     results = each(FIRST_PASS)
     level = common_level(results, settings)
-    return each(Pass(final=True, level=level)) if settings.needs_finishing else results
+    if settings.needs_finishing:
+        results = each(Pass(final=True, level=level))
+    return with_open_links(results)

@@ -47,7 +47,7 @@ def analyse_target(
     """Return a target's result by every route that applies to it."""
     if not has_experiments(study.roles, target):
         measurement = None
-    quantity = study.table.schema.columns[target].quantity
+    quantity = _quantity(study, target)
     try:
         plan = begin(study, target, settings, cache)
     except InputError as reason:
@@ -66,6 +66,14 @@ def analyse_target(
     doubted = checks.doubt_from_effects(measurement, result)
     result = with_effects(result, doubted, this_pass.level or alpha)
     return checks.with_caveats_about_effects(measurement, target, result)
+
+
+def _quantity(study: Study, target: int) -> str:
+    """Return what an effect on the target is a change in."""
+    column = study.table.schema.columns[target]
+    if study.roles.event:
+        return f"the log hazard of {study.table.names([study.roles.event.column])[0]}"
+    return f"{column.name}, in steps" if len(column.levels) > 2 else column.quantity
 
 
 def begin(study: Study, target: int, settings: Settings, cache: Cache) -> FitPlan:

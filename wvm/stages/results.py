@@ -1,6 +1,6 @@
 """What is concluded about one target. Numbers are in the data's own units."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from wvm.data.census import Census
@@ -16,6 +16,11 @@ Place = Literal["first", "above", "below", "last"]
 
 # Another route has chosen the pair, so an experiment confirms it at this level, uncorrected.
 _CONFIRMS = 0.05
+
+NO_MODEL = (
+    "no model holds in all the environments, as when they act on the target itself or a cause "
+    "was not measured"
+)
 
 PROFILE_LEVELS = tuple(percent / 100 for percent in range(2, 99, 4))
 
@@ -39,8 +44,15 @@ class CandidateResult:
     route: str = ""
     stable: bool = False
     log_effect: float | None = None
+    log_low: float | None = None
+    log_high: float | None = None
     members: tuple[str, ...] = ()
     deciding: RouteName = "full"  # the route that its numbers come from
+
+    def as_suspect(self) -> "CandidateResult":
+        """Return the row of a finding that is in doubt, which has no size."""
+        sizes = ("coefficient", "low", "high", "log_effect", "log_low", "log_high")
+        return replace(self, status="suspect", **dict.fromkeys(sizes))  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
@@ -70,7 +82,7 @@ class Effect:
     direct_p_value: float | None = None  # that it is no direct cause, comparable with alpha
     mimics_target: bool = False  # whether it looks like a knock-down of the target itself
     per: str = ""  # what a dose's effect is for one unit of, such as "log(dose)"
-    slope: float | None = None  # the change in the target for a unit of the source
+    slope: Estimate | None = None  # the change in the target for a unit of the source
 
     @property
     def confirms(self) -> bool:
@@ -102,6 +114,7 @@ class Caveat:
     remedy: str = ""
     place: Place = "below"
     columns: tuple[str, ...] = ()  # those that it asks about, which need no other advice
+    reason: str = ""  # if it can be why nothing was found, a clause that says so
 
     def __str__(self) -> str:
         return f"{self.text} {self.remedy}".strip()
@@ -165,6 +178,7 @@ class TargetResult:
     outcome: str = "continuous"
     quantity: str = ""  # what an effect is a change in, such as "log(y)"
     in_screen: bool = False
+    offsets_are_free: bool = False  # whether each environment has an intercept of its own
     rogue: tuple[str, ...] = ()
     model_check: ModelCheck | None = None
     nearness: Nearness | None = None  # only with the shortlist

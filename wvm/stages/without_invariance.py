@@ -7,9 +7,9 @@ from wvm.data.census import Census, TooFewEnvironmentsError, require_usable_targ
 from wvm.data.environments import LEAST_ROWS
 from wvm.data.study import Study
 from wvm.errors import InputError
-from wvm.outcomes import outcome_of
 from wvm.settings import Settings
 from wvm.stages.results import CandidateResult, TargetResult
+from wvm.stages.select.preselection import outcome_of_target
 
 _NOT_SHOWN = "no experiment shows it to be direct, and the invariance routes did not run"
 _TOO_FEW = f"They need two environments of {LEAST_ROWS} rows or more."
@@ -26,7 +26,7 @@ def without_invariance(
         raise reason
     require_usable_target(study, target, settings, used)
     name = table.schema.columns[target].name
-    outcome = outcome_of(name, table.values[target][used].round(12), settings.asked_outcome)
+    outcome = outcome_of_target(study, target, np.flatnonzero(used), settings)
 
     def count(rows: Flags) -> dict[str, int]:
         codes, sizes = np.unique(study.codes[rows & (study.codes >= 0)], return_counts=True)

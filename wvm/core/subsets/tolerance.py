@@ -18,10 +18,14 @@ noise, C and O are allowed at least
 
     tolerance (o + sqrt(2 (E - 1))) (R - 1.5),    but no more than 0.04 for each row
 
-The tests of C and V are joined by Fisher's method. O is tested beside them, by Bonferroni's
-rule: it sees a shift in one environment of a hundred, which C's many degrees of freedom bury.
-Noncentral laws are matched by two moments (Patnaik, 1949). With a tolerance of 0 this is an
-exact test of invariance, and a larger tolerance accepts whatever a smaller one does.
+Only there can an effect hide a drift. Where each environment has a free offset, or the noise is not
+additive, c and v are therefore cut by one standard deviation, which chance alone gives them.
+Without that, site offsets and over-dispersed counts lose a tenth of their causes.
+
+The tests of C and V are joined by Fisher's method. O is tested beside them, by Bonferroni's rule,
+unless the offsets are free: it sees a shift in one environment of a hundred, which C's many degrees
+of freedom bury. Noncentral laws are matched by two moments (Patnaik, 1949). With a tolerance of 0
+this is an exact test of invariance, and a larger tolerance accepts whatever a smaller one does.
 """
 
 from collections.abc import Sequence
@@ -74,6 +78,10 @@ def p_values(search: SubsetSearch, subsets: Sequence[Subset], tolerance: float) 
     fits = Regression._make(np.transpose([regressions[subset] for subset in subsets]))
     best_fit = regressions[best]
     c, v = search.misfits(best)
+    free_offsets = regressions.data.spent[1] > 1 - 1e-9
+    if free_offsets or not regressions.ADDITIVE_NOISE:
+        c = max(c - np.sqrt(2 * best_fit.coefficients_freedom), 0.0)
+        v = max(v - np.sqrt(2 * best_fit.variances_freedom), 0.0)
     o = min(c, max(best_fit.offsets - best_fit.offsets_freedom, 0.0))
     ratio = np.maximum(fits.noise / best_fit.noise, 1.0)
     capped_ratio = np.minimum(ratio, _MOST_NOISE_RATIO)
@@ -108,6 +116,8 @@ def p_values(search: SubsetSearch, subsets: Sequence[Subset], tolerance: float) 
     )
     product = np.maximum(coefficients_p * variances_p, 1e-300)
     joined_p = np.where(fits.variances_freedom > 0, product * (1 - np.log(product)), product)
+    if free_offsets:
+        return joined_p
     bonferroni = np.minimum(joined_p / (1 - _OFFSETS_LEVEL_SHARE), offsets_p / _OFFSETS_LEVEL_SHARE)
     return np.minimum(bonferroni, 1.0)
 

@@ -192,7 +192,8 @@ class _Reader:
             return values.astype("boolean")
         if "factor" in classes:
             levels = dict(enumerate(self._texts(self._attribute(node, "levels")), start=1))
-            return values.map(levels).astype("category")
+            known = list(dict.fromkeys(text for text in levels.values() if text is not None))
+            return values.map(levels).astype(pd.CategoricalDtype(known, "ordered" in classes))
         if "Date" in classes:
             return _moments(values * 86_400)
         if "POSIXct" in classes:

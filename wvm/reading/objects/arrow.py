@@ -58,7 +58,9 @@ def arrow_series(column: pa.ChunkedArray, name: str | None) -> pd.Series:
         column.type.index_type
     ):  # as polars writes
         plain = pa.chunked_array([pa.array(column.to_pylist(), column.type.value_type)])
-        return arrow_series(plain, name).astype("category")
+        levels = [level for chunk in column.chunks for level in chunk.dictionary.to_pylist()]
+        kind = pd.CategoricalDtype(list(dict.fromkeys(levels)), column.type.ordered)
+        return arrow_series(plain, name).astype(kind)
     if pa.types.is_decimal(column.type):
         text = column.cast(pa.large_string())
         exact = column.type.scale == 0 and column.type.precision > 15

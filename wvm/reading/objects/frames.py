@@ -1,8 +1,11 @@
 """A pandas data frame as a sheet."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from pandas.api import types
 
 from wvm.core.arrays import Integers
@@ -38,7 +41,17 @@ def stored(series: pd.Series) -> Stored:
         if not (types.is_integer_dtype(kind) and (np.abs(values) >= EXACT).any()):
             return values
     text = as_text(series)
-    return text.dictionary_encode() if isinstance(kind, pd.CategoricalDtype) else text
+    if not isinstance(kind, pd.CategoricalDtype):
+        return text
+    return (
+        in_order(text, map(spelled, kind.categories)) if kind.ordered else text.dictionary_encode()
+    )
+
+
+def in_order(text: pa.Array, levels: Iterable[str]) -> pa.DictionaryArray:
+    """Return the text as categories that keep the order of `levels`, which must hold them all."""
+    known = pa.array(list(dict.fromkeys([*levels, ""])), text.type)
+    return pa.DictionaryArray.from_arrays(pc.index_in(text, known), known, ordered=True)
 
 
 def as_text(series: pd.Series) -> pa.Array:

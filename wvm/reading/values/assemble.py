@@ -6,12 +6,13 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pyarrow as pa
 
 from wvm.data.names import UnknownNameError, folded, resolve
 from wvm.data.table import Schema, Source, Table
 from wvm.errors import EXCLUDING, listed
 from wvm.reading.limits import require_within_limits
-from wvm.reading.sheet import Sheet
+from wvm.reading.sheet import Sheet, tidy
 from wvm.reading.values.cells import Part, parts_of
 from wvm.reading.values.columns import category_column, label_column, typed_column
 from wvm.reading.values.logarithms import take_logarithm
@@ -72,6 +73,8 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
         # A pattern passes over the columns that hold no numbers.
         if name in logged and (column.kind == "number" or name in settings.log):
             column = take_logarithm(column, table.values[position], place)
+        if len(column.levels) > 2:
+            column = replace(column, order=_declared_order(parts, column.levels))
         if is_matrix:
             column = replace(column, part="annotation" if name in annotations else "matrix")
         columns.append(replace(column, fault=_header_fault(name, sheets) or column.fault))
@@ -87,6 +90,16 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
         has_symbols=any(sheet.has_symbols for sheet in sheets),
     )
     return replace(table, schema=schema)
+
+
+def _declared_order(parts: list[Part], levels: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the levels in the order of the first source that orders them all, if any does."""
+    for cells in (part.cells for part in parts):
+        if isinstance(cells, pa.DictionaryArray) and cells.type.ordered:
+            declared = dict.fromkeys(map(tidy, cells.dictionary.to_pylist()))
+            if declared.keys() >= set(levels):
+                return tuple(level for level in declared if level in levels)
+    return ()
 
 
 def _categories(
@@ -113,6 +126,9 @@ def _match_headers(sheets: list[Sheet], notes: list[str]) -> list[str]:
         }
         sheet.columns = {renamed.get(name, name): cells for name, cells in sheet.columns.items()}
         sheet.labels = {renamed.get(name, name): texts for name, texts in sheet.labels.items()}
+        sheet.untyped = {renamed.get(name, name) for name in sheet.untyped}
+        sheet.cell_lines = {renamed.get(name, name): own for name, own in sheet.cell_lines.items()}
+        sheet.conventions = {renamed.get(n, n): own for n, own in sheet.conventions.items()}
         sheet.faults = {renamed.get(name, name): fault for name, fault in sheet.faults.items()}
         if renamed:
             notes.append(

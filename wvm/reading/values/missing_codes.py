@@ -15,6 +15,7 @@ NO_CODES = "none"  # The setting age=none says that every value of that column i
 _CODE_LIKE = re.compile(r"-[1-9]|-?(9+[0-9]?(\.9+)?|88+|77+|6666*)|-999\.25|-3276[78]|32767|65535")
 _MISSING_WORDS = {"-", "--", "missing", "unknown", "not measured", "not recorded", "n.a."}
 _MISSING_WORDS |= {"refused", "refusal", "don't know", "dont know", "no answer", "not asked"}
+_MISSING_WORDS |= {"not applicable", "no opinion", "can't say", "not sure"}
 _MOST_CODES_AT_ONE_END = 4  # For example, 96 to 99.
 _LEAST_STEPS_APART = 4  # A code lies this far from the rest, in the rest's outermost steps.
 _LEAST_REPEATS = 3

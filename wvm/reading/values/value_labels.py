@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from wvm.errors import listed
-from wvm.reading.objects.frames import spelled
+from wvm.reading.objects.frames import in_order, spelled
 from wvm.reading.sheet import Stored, tidy
 from wvm.reading.values.cells import Part
 from wvm.reading.values.missing_codes import as_numbers
@@ -39,7 +39,11 @@ def labelled(
     counts = Counter(labels.get(code, code) for code in used)
     texts = [labels.get(code, code) for code in codes]
     texts = [f"{t} ({c})" if counts[t] > 1 else t for c, t in zip(codes, texts, strict=True)]
-    categories = pa.array(texts, pa.large_string()).take(encoded.indices).dictionary_encode()
+    text = pa.array(texts, pa.large_string()).take(encoded.indices)
+    categories = text.dictionary_encode()
+    if isinstance(cells, np.ndarray):
+        by_code = sorted(zip(codes, texts, strict=True), key=lambda pair: float(pair[0] or "inf"))
+        categories = in_order(text, (label for _, label in by_code))
     return categories, [*missing, *absent.values()], ""
 
 

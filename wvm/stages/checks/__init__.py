@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from importlib import import_module
 
+from wvm.data.scope import Scope
 from wvm.data.study import Study
 from wvm.settings import Settings
 from wvm.stages.checks._protocol import Case, Check, Doubt, Inspection
@@ -24,12 +25,14 @@ __all__ = [
     "detect",
     "doubt",
     "doubt_from_effects",
+    "remedy",
     "with_caveats_about_effects",
 ]
 
 # The user reads their warnings in this order. What undermines the rows comes first, as it changes
 # what all the rest is about.
 CHECKS = (
+    "remedies",
     "dependence",
     "lost_rows",
     "missing_codes",
@@ -38,6 +41,9 @@ CHECKS = (
     "balance",
     "batches",
     "looks_randomised",
+    "determines",
+    "direction",
+    "follower",
     "rogue",
     "invariance",
     "outcome_model",
@@ -60,6 +66,12 @@ def detect(inspection: Inspection) -> dict[str, Detection]:
     """Return what each check sees before the fits, by name. A check that sees nothing is absent."""
     seen = {name: _check_named(name).detect(inspection) for name in CHECKS}
     return {name: detection for name, detection in seen.items() if detection is not None}
+
+
+def remedy(study: Study, selection: Selection, settings: Settings) -> Scope | None:
+    """Return the scope with the first remedy that a check offers, or None if none does."""
+    offered = (check.remedy(case) for check, case in _cases(study, selection, settings))
+    return next(filter(None, offered), None)
 
 
 def doubt(study: Study, selection: Selection, settings: Settings, model_check: ModelCheck) -> Doubt:

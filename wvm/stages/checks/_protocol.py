@@ -1,6 +1,6 @@
 """The parts of a check, and what each part is given."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +8,7 @@ from wvm.core.arrays import Integers
 from wvm.core.design import Design
 from wvm.core.subsets.search import SubsetSearch
 from wvm.data.matrices import ordered_rows
+from wvm.data.scope import Scope
 from wvm.data.study import Study
 from wvm.settings import Settings
 from wvm.stages.experiments.measurement import Measurement
@@ -35,6 +36,11 @@ class Inspection:
         """The position in the table of each of the design's rows."""
         rows, _ = ordered_rows(self.study, self.selection.target)
         return rows
+
+    def columns_of(self, candidates: Iterable[int]) -> list[int]:
+        """Return the positions in the design of some candidates' columns."""
+        predictors = {p for one in candidates for p in self.selection.candidates[one].predictors}
+        return [column for column, owner in enumerate(self.design.owners) if owner in predictors]
 
 
 @dataclass(frozen=True)
@@ -71,6 +77,10 @@ class Check:
         """Return what the check sees in the data, or None. It is stored with the selection."""
         return None
 
+    def remedy(self, case: Case) -> Scope | None:
+        """Return the selection's scope with a remedy that it lacks, if one would mend this."""
+        return None
+
     def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
         """Return the findings that become suspects."""
         return NO_DOUBT
@@ -100,3 +110,17 @@ def suspects_among(case: Case, result: TargetResult) -> list[str]:
     """Return the names of the detected candidates that were found, and so are suspects."""
     detected = case.selection.names(case.detection.candidates) if case.detection else []
     return [name for name in result.named("suspect") if name in detected]
+
+
+def untried_findings(inspection: Inspection) -> Iterator[int]:
+    """Yield the candidates of the shortlist and of the best subset that have had no experiment.
+
+    An experiment settles that a column moves on its own. In a screen, unconfirmed.py asks for one.
+    """
+    selection, search = inspection.selection, inspection.search
+    if search is None or selection.shortlist is None or selection.screen:
+        return
+    for candidate in sorted({*selection.shortlist.members, *search.best()}):
+        columns = (selection.predictors[p] for p in selection.candidates[candidate].predictors)
+        if inspection.study.roles.tried.isdisjoint(columns):
+            yield candidate

@@ -50,6 +50,7 @@ class Censoring(Check):
                 "so findings are only suspect.",
                 "Measure them, or leave out the environments where most are censored.",
                 place="first",
+                reason="censored cells stand at their bounds, which can make false causes",
             )
         for position in (selection.target, *study.roles.adjusted, *selection.predictors):
             column = table.schema.columns[position]
@@ -64,13 +65,13 @@ class Censoring(Check):
 
 
 def choose_rows(
-    study: Study, attempt: Attempt, tolerance: float
+    study: Study, attempt: Attempt, remedies: Scope, tolerance: float
 ) -> tuple[Selection, SubsetSearch | None]:
     """Return a selection, and its search, in which each censored column has had its treatment."""
     columns = study.table.schema.columns
     # What is adjusted for is no effect of the target, so its censored rows are always dropped.
     adjusted = tuple(column for column in study.roles.adjusted if columns[column].censored)
-    selection, search = attempt(Scope(censored=adjusted))
+    selection, search = attempt(replace(remedies, censored=adjusted))
     for column in [c for c in selection.predictors if columns[c].censored]:
         candidate = selection.candidate_of(column)
         if candidate is None:

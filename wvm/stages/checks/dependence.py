@@ -1,17 +1,23 @@
 """Rows that are not independent, though no `subject` says so.
 
 Repeated measures, batches and time series make environments differ by more than chance allows
-for independent rows, and so make false causes. Every finding becomes a suspect.
+for independent rows, and so make false causes. The remedy is to take the groups of alike rows, or
+long stretches of rows, as the replicates. Without it every finding becomes a suspect.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
+from math import ceil
 
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
 from wvm.core.regression import dependence
+from wvm.core.regression.sorting import sort_keys
 from wvm.core.regression.space import residuals_on
 from wvm.data.identifiers import named_as_label
+from wvm.data.matrices import encode
+from wvm.data.scope import LEAST_SUBJECTS, Scope
 from wvm.models import model_named
 from wvm.stages.checks._protocol import EVERY_FINDING, NO_DOUBT, Case, Check, Doubt, Inspection
 from wvm.stages.results import Caveat, ModelCheck
@@ -24,15 +30,36 @@ _LEAST_WITHIN_GROUPS = 0.05
 _LEAST_IN_SEQUENCE = 0.15
 # A table counts as sorted by the target if their ranks are correlated so closely.
 _SORTED = 0.85
+# Stretches of so many times a series' memory leave out at most an eighth of its design effect.
+_MEMORIES_PER_STRETCH = 4
+# In a wider table than this, only the tested columns are tried as keys that it was sorted by.
+_MOST_KEYS_TRIED = 200
 
 
 class Dependence(Check):
     def detect(self, inspection: Inspection) -> Detection | None:
         """Return the residuals' correlation, with the column that groups them if one does."""
-        if inspection.study.roles.subject is not None:
+        if inspection.design.clusters is not None:
             return None
-        scores = _residual_scores(inspection)
-        return _within_groups(inspection, scores) or _in_sequence(inspection, scores)
+        keys = _sort_keys(inspection)
+        scores = _residual_scores(inspection, keys)
+        grouped = _within_groups(inspection, scores)
+        if grouped or inspection.selection.target in keys:
+            return grouped
+        return _in_sequence(inspection, scores)
+
+    def remedy(self, case: Case) -> Scope | None:
+        scope, detection = case.selection.scope, case.detection
+        if detection is None:
+            return None
+        if detection.columns:
+            return replace(scope, subject=detection.columns[0])
+        # So many rows of a first-order autoregression hold the information of one independent row.
+        memory = (1 + detection.size) / max(1 - detection.size, 1e-9)
+        stretch = ceil(_MEMORIES_PER_STRETCH * memory)
+        # An environment is cut into three stretches at least, which may halve them but no more.
+        typical = np.median(list(case.selection.census.used.values()))
+        return replace(scope, stretch=stretch) if LEAST_SUBJECTS * stretch <= 2 * typical else None
 
     def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
         return EVERY_FINDING if case.detection else NO_DOUBT
@@ -57,10 +84,27 @@ class Dependence(Check):
             f"{seen} (correlation {case.detection.size:.2f}). "
             "The tests need independent rows, so findings are only suspect."
         )
-        yield Caveat("dependence", "failure", text, remedy, place="first")
+        reason = "the rows are not independent, which can make false causes"
+        yield Caveat("dependence", "failure", text, remedy, place="first", reason=reason)
 
 
-def _residual_scores(inspection: Inspection) -> list[Floats]:
+def _sort_keys(inspection: Inspection) -> list[int]:
+    """Return the columns that each environment's rows are sorted by, in the file."""
+    table, selection = inspection.study.table, inspection.selection
+    tried = [selection.target, *selection.predictors]
+    if len(table.schema.columns) <= _MOST_KEYS_TRIED:
+        tried = list(dict.fromkeys([*tried, *range(len(table.schema.columns))]))
+    rows = inspection.rows[_file_order(inspection)]
+    columns = [table.values[column][rows] for column in tried]
+    # Empty cells are sorted to the end.
+    columns = [np.nan_to_num(own, nan=np.fmax.reduce(own, initial=0.0) + 1) for own in columns]
+    is_text = [table.schema.columns[column].kind == "text" for column in tried]
+    sizes = inspection.design.sizes
+    keys = sort_keys(columns, is_text, np.repeat(np.arange(len(sizes)), sizes))
+    return [tried[key] for key in keys]
+
+
+def _residual_scores(inspection: Inspection, keys: list[int]) -> list[Floats]:
     """Return the residuals' normal scores on all tested columns, and then on the shortlist.
 
     On the shortlist no effect of the target dilutes them. Categories that may be subjects or
@@ -75,17 +119,22 @@ def _residual_scores(inspection: Inspection) -> list[Floats]:
     target = design.target
     if not selection.outcome.additive_noise:
         (target,) = design.adjust([selection.outcome.linearised(design.observed)])
+    # A table that is sorted by a column says nothing about sequence, once that is fitted.
+    sorted_by = [
+        np.nan_to_num(values - np.nanmean(values)) / np.nanstd(values)
+        for key in keys
+        if key != selection.target and key not in labels
+        for values in encode(study, key, inspection.rows)
+    ]
     scores = []
     for predictors in fitted:
-        # A table that is sorted by a column says nothing about sequence, once that is fitted.
         columns = [
             column
             for column, owner in zip(design.columns, design.owners, strict=True)
-            if (owner in predictors or _is_sorted(inspection, column))
-            and selection.predictors[owner] not in labels
+            if owner in predictors and selection.predictors[owner] not in labels
         ]
         features = design.adjust(model_named(inspection.settings.model).features(columns, seed=0))
-        residuals = residuals_on(features, target)
+        residuals = residuals_on([*features, *design.adjust(sorted_by)], target)
         scores.append(dependence.normal_scores(residuals, _environments(inspection)))
     return scores
 
@@ -136,19 +185,12 @@ def _in_sequence(inspection: Inspection, scores: list[Floats]) -> Detection | No
 
 
 def _is_sorted_by_target(inspection: Inspection) -> bool:
-    """Return whether the file follows the target, which puts the residuals in order too."""
+    """Return whether the file roughly follows the target, which puts the residuals in order too."""
     parts, target = _environments(inspection), inspection.design.observed
     places = dependence.normal_scores(inspection.rows.astype(float), parts)
     values = dependence.normal_scores(target, parts)
     lengths = np.linalg.norm(places) * np.linalg.norm(values)
-    return bool(abs(places @ values) > _SORTED * lengths) or _is_sorted(inspection, target)
-
-
-def _is_sorted(inspection: Inspection, values: Floats) -> bool:
-    """Return whether the values only rise, or only fall, down the file within each environment."""
-    between_environments = np.cumsum(inspection.design.sizes)[:-1] - 1
-    steps = np.delete(np.diff(values[_file_order(inspection)]), between_environments)
-    return bool((steps >= 0).all() or (steps <= 0).all())
+    return bool(abs(places @ values) > _SORTED * lengths)
 
 
 def _file_order(inspection: Inspection) -> Integers:

@@ -22,10 +22,14 @@ class Drift(Check):
     def caveats_about_effects(
         self, measurement: Measurement, target: int, result: TargetResult
     ) -> Iterator[Caveat]:
+        if not result.upstream:
+            return
         unexplained = measurement.contrasts.unexplained[:, measurement.feature_of(target)].max()
-        share = unexplained / np.nanvar(measurement.study.table.values[target])
+        share = unexplained / np.nanvar(
+            measurement.values([target], measurement.comparisons[-1].rows)
+        )
         spread = (MOST_UNMEASURED**2 + share) ** 0.5
-        if result.upstream and spread > _TIMES_ALLOWED * MOST_UNMEASURED:
+        if spread > _TIMES_ALLOWED * MOST_UNMEASURED:
             yield Caveat(
                 "drift",
                 "warning",

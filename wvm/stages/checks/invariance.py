@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from wvm.core.subsets import GROSS_MISFIT
+from wvm.data.scope import Scope
 from wvm.errors import listed
 from wvm.stages.checks._protocol import (
     ENOUGH_ENVIRONMENTS,
@@ -20,9 +21,9 @@ from wvm.stages.checks._protocol import (
     Doubt,
     Inspection,
 )
-from wvm.stages.checks.offsets import free_offsets_would_mend
+from wvm.stages.checks.offsets import free_offsets_would_mend, with_free_offsets
 from wvm.stages.fit.fitter import Fits, Fitter
-from wvm.stages.results import Caveat, ModelCheck, TargetResult
+from wvm.stages.results import NO_MODEL, Caveat, ModelCheck, TargetResult
 from wvm.stages.select.selection import Detection, Selection
 from wvm.thresholds import threshold_named
 
@@ -44,6 +45,9 @@ class Invariance(Check):
         """Return an empty detection if an offset for each environment would mend the misfit."""
         search = inspection.search
         return Detection() if search and free_offsets_would_mend(search) else None
+
+    def remedy(self, case: Case) -> Scope | None:
+        return with_free_offsets(case)
 
     def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
         if _is_gross_among_few(case.selection):
@@ -82,7 +86,8 @@ def _gravest(selection: Selection, result: TargetResult) -> Caveat | None:
     unsafe = "If the model is wrong, the guarantee against false causes does not hold."
 
     if model_check.state == "fails" and (not nearly_invariant or _is_gross_among_few(selection)):
-        return Caveat("model", "failure", f"The model check failed {differ}", unsafe, "above")
+        text = f"The model check failed {differ}"
+        return Caveat("model", "failure", text, unsafe, "above", reason=NO_MODEL)
     if _is_gross_among_few(selection):
         return Caveat(
             "misfit",
@@ -92,6 +97,7 @@ def _gravest(selection: Selection, result: TargetResult) -> Caveat | None:
             "target, so findings are only suspect.",
             "Name any environment that acts on the target in 'intervened', or add environments.",
             "above",
+            reason=NO_MODEL,
         )
     if nearly_invariant:
         return _only_nearly(selection, result, model_check, on_misfit)
@@ -116,6 +122,7 @@ def _only_nearly(
             f"Only the full route finds {listed(suspects)}. It needs an exactly invariant "
             f"fit, and there is none (p = {model_check.p_value:.2g}).",
             "Publish no suspect as a cause.",
+            reason="what was found needs a model that holds exactly, and none does",
         )
     inexact = model_check.state == "fails" or result.opinions.icp_rejects
     if inexact and len(selection.environments) < ENOUGH_ENVIRONMENTS:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from wvm.data.aliases import ALIAS
 from wvm.errors import listed
 from wvm.stages.checks._protocol import Case, Check
 from wvm.stages.fit.fitter import Fits, Fitter
@@ -18,7 +19,7 @@ class LeftUndone(Check):
         aside = case.study.table.names(
             column
             for column, reason in case.study.roles.set_aside.items()
-            if reason != "constant" and column != selection.target
+            if reason not in ("constant", ALIAS) and column != selection.target
         )
         if aside:
             text = f"Set aside untested: {listed(aside)}."

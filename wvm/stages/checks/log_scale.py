@@ -68,6 +68,7 @@ class LogScale(Check):
                 "is taken as a logarithm.",
                 "Decide which scale is right, and name the logarithms in 'log'.",
                 place="above",
+                reason="what was found depends on whether skewed columns are taken as logarithms",
             )
 
 

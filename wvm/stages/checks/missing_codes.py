@@ -37,7 +37,8 @@ class MissingCodes(Check):
         bearing = case.detection.columns if case.detection else ()
         for column in (columns[position] for position in bearing):
             text = f"{code_text(column)} That can make false causes, so findings are only suspect."
-            yield Caveat("codes", "failure", text, code_remedy(column), place="first")
+            reason = f"'{column.name}' seems to hold a code for not measured"
+            yield Caveat("codes", "failure", text, code_remedy(column), "first", reason=reason)
         others = [
             columns[c] for c in case.study.roles.candidates if columns[c].codes and c not in bearing
         ]

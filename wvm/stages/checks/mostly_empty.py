@@ -42,6 +42,7 @@ class MostlyEmpty(Check):
                 "follows it passes for one, so findings are only suspect.",
                 f"Name it in 'always_test' to analyse its rows alone, or {EXCLUDING}.",
                 place="first",
+                reason="a column that goes with the target is too empty to be tested",
             )
 
 

@@ -1,11 +1,12 @@
 """Environments that shift the target, and leave the rest of its mechanism as it is.
 
 A close effect of the target carries those shifts, so a regression on it looks nearly invariant.
-A candidate that behaves so becomes a suspect. O below is the statistic for equal offsets, of
-core/subsets/regressions.py.
+The remedy is an offset for each environment, and without it a candidate that behaves so becomes a
+suspect. O below is the statistic for equal offsets, of core/subsets/regressions.py.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from wvm.core.arrays import Floats
 from wvm.core.subsets import GROSS_MISFIT
 from wvm.core.subsets.regressions import Subset
 from wvm.core.subsets.search import SubsetSearch
+from wvm.data.scope import Scope
 from wvm.errors import listed
 from wvm.stages.checks._protocol import (
     ENOUGH_ENVIRONMENTS,
@@ -49,6 +51,9 @@ class Offsets(Check):
         found = tuple(candidate for candidate in held if _behaves_as_effect(search, candidate))
         return Detection(candidates=found) if found else None
 
+    def remedy(self, case: Case) -> Scope | None:
+        return with_free_offsets(case)
+
     def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
         return (
             Doubt(candidates=frozenset(case.detection.candidates)) if case.detection else NO_DOUBT
@@ -66,7 +71,21 @@ class Offsets(Check):
                 "each of these echoes those shifts as an effect of the target would.",
                 "If a site or a batch may shift it, name the environment column in 'adjust_for'.",
                 place="above",
+                reason="the environments seem to shift the target itself",
             )
+
+
+def with_free_offsets(case: Case) -> Scope | None:
+    """Return the scope with an offset for each environment, if the check has seen such shifts.
+
+    Where the environments are interventions, their shifts are the evidence, and must stay.
+    """
+    scope, roles = case.selection.scope, case.study.roles
+    if case.detection is None or scope.free_offsets or roles.free_offsets:
+        return None
+    if roles.intervened or roles.experiments.interventions:
+        return None
+    return replace(scope, free_offsets=True)
 
 
 def free_offsets_would_mend(search: SubsetSearch) -> bool:

@@ -15,8 +15,9 @@ class OutcomeModel(Check):
         return Detection() if additive and has_two_values(inspection.design.observed) else None
 
     def caveats(self, case: Case) -> Iterator[Caveat]:
-        levels = case.study.table.schema.columns[case.selection.target].levels
-        coding = f" ('{levels[0]}' is 0, '{levels[1]}' is 1)" if levels else ""
+        column = case.study.table.schema.columns[case.selection.target]
+        levels = column.levels
+        coding = f" ('{levels[0]}' is 0, '{levels[1]}' is 1)" if len(levels) == 2 else ""
         description = case.selection.outcome.description(coding)
         if description:
             yield Caveat(

@@ -57,7 +57,8 @@ class Rogue(Check):
             )
             if _may_be_misplaced(selection):
                 text += " Among so few environments, what only they find is suspect."
-            yield Caveat("experiment", "note", text)
+            reason = "one of these few environments acts on the target by an unknown path"
+            yield Caveat("experiment", "note", text, reason=reason)
         if not rogues:
             return
         sizes = "; ".join(
@@ -78,6 +79,7 @@ class Rogue(Check):
                 "blamed, so findings are only suspect.",
                 "If you know that it does act on the target, name it in 'intervened'.",
                 place="first",
+                reason="one of these few environments seems to act on the target itself",
             )
         else:
             yield Caveat(

@@ -30,6 +30,7 @@ class Unconfirmed(Check):
                 f"Only suspect: {listed(sorted(names))}. No experiment on it confirms that, and "
                 "columns that share a hidden state can pass for cause and effect.",
                 "Perturb it, or give its experiment more rows.",
+                reason="no experiment confirms what comparing the environments suggests",
             )
 
 

@@ -36,7 +36,7 @@ def candidate_result(
         found_by=",".join(finders),
         icp_p_value=opinions.icp_p_values.get(candidate.name),
         ols_p_value=opinions.ols_p_values.get(candidate.name),
-        note=_note(decision, members),
+        note=_note(decision, members, "" if finders else _forecast(selection, decision.candidate)),
         route=",".join(decision.routes),
         stable=shortlist is not None
         and (status == "cause" or decision.candidate in shortlist.stable),
@@ -71,8 +71,21 @@ def _counts_icp(fitter: Fitter, decision: Decision, alpha: float) -> bool:
     return fitter.settings.combine and (in_every_subset or fitter.selection.shortlist is None)
 
 
-def _note(decision: Decision, members: tuple[str, ...]) -> str:
-    notes = []
+def _forecast(selection: Selection, candidate: int) -> str:
+    """Return whether the study could have found an undecided candidate.
+
+    The forecast follows the shortlist's reasoning, so it is given only beside that route.
+    """
+    if selection.shortlist is None or not selection.forecasts:
+        return ""
+    obstacle = selection.forecast_for(candidate)
+    if obstacle:
+        return f"this study could not have found it, as {obstacle}"
+    return "this study could have found it, if it were a strong cause"
+
+
+def _note(decision: Decision, members: tuple[str, ...], forecast: str) -> str:
+    notes = [forecast] if forecast else []
     if len(members) > 1:
         notes.append(f"a block: it stands for at least one of {', '.join(members)}")
     deciding = decision.deciding

@@ -32,8 +32,9 @@ def units(fitter: Fitter, column: int) -> float:
 def coefficient_of(fitter: Fitter, fits: Fits, test: Test) -> tuple[float | None, float | None]:
     """Return the change in the target per unit of a cause, and that in its linear predictor.
 
-    The second is for a binary or count target, whose first is then the least-squares slope.
-    Both are None for a cause with several features.
+    The second is for a target with a likelihood of its own, whose first is then the least-squares
+    slope. A survival time has the log hazard ratio twice. Both are None for a cause with several
+    features.
     """
     column = sole_column(fitter, test)
     if column is None:
@@ -43,6 +44,8 @@ def coefficient_of(fitter: Fitter, fits: Fits, test: Test) -> tuple[float | None
     coefficient = fit.coefficients[position] * units(fitter, column)
     if fitter.selection.outcome.additive_noise:
         return coefficient, None
+    if not fitter.selection.outcome.has_mean:
+        return coefficient, coefficient
     space, observed = fitter.space(whole), fitter.observed
     slope = space.coefficients(space.project(observed.target))[position]
     return float(slope * observed.target_scale / observed.column_scales[column]), coefficient

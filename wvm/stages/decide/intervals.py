@@ -1,4 +1,4 @@
-"""Confidence intervals: the coefficients of a cause at which an invariant fit still exists."""
+"""`intervals: true`: the coefficients of a cause at which an invariant fit still exists."""
 
 from dataclasses import replace
 from functools import partial
@@ -34,7 +34,7 @@ def _with_interval(fitter: Fitter, fits: Fits, test: Test, row: CandidateResult)
     if column is None:
         return _noted(row, "no interval: it has several coefficients")
     if not fitter.selection.outcome.additive_noise:
-        return _noted(row, f"no interval: the target is {fitter.selection.outcome_name}")
+        return _noted(row, f"no inversion, as the target is {fitter.selection.outcome_name}")
     whole, best = coefficients.best_fit(fitter, fits, test.route)
     estimate = best.coefficients[fitter.columns(whole).index(column)]
     residuals = fitter.residuals(whole, best)
@@ -51,6 +51,7 @@ def _with_interval(fitter: Fitter, fits: Fits, test: Test, row: CandidateResult)
     step = float(residuals.std()) / max(own_spread, 1e-6)
     found = accepted_range(accepts, estimate, step)
     if found is None:
+        row = replace(row, low=None, high=None)
         return _noted(row, "no interval: even the best fit is not invariant at this alpha")
     units = coefficients.units(fitter, column)
     return replace(row, low=found[0] * units, high=found[1] * units)

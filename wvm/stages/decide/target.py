@@ -9,6 +9,7 @@ from wvm.stages.decide.join import Decision, join
 from wvm.stages.decide.model_check import check_model
 from wvm.stages.decide.opinions import Opinion, weigh, wvm_alpha
 from wvm.stages.decide.profiles import residual_profiles
+from wvm.stages.decide.rival_intervals import RivalIntervals
 from wvm.stages.decide.tests import TestResult, results_of_tests
 from wvm.stages.fit.fitter import Fits, Fitter
 from wvm.stages.results import CandidateResult, Nearness, TargetResult
@@ -30,8 +31,12 @@ def decide(
     tests = results_of_tests(fitter, fits)
     decisions = join(len(selection.candidates), tests, alpha, settings.correction, doubt)
     rows = [candidate_result(fitter, fits, decision, opinions, alpha) for decision in decisions]
+    intervals = RivalIntervals(
+        fitter, tuple(n for n, row in enumerate(rows) if row.status == "cause")
+    )
+    rows = [intervals.added_to(row, candidate) for candidate, row in enumerate(rows)]
 
-    tried = {*study.roles.intervened, *(one.column for one in study.roles.experiments.randomised)}
+    tried = study.roles.tried
     profiles = {}
     for row, decision in zip(rows, decisions, strict=True):
         if row.found_by and decision.deciding and selection.outcome.additive_noise:
@@ -44,6 +49,7 @@ def decide(
         census=selection.census,
         outcome=selection.outcome_name,
         in_screen=selection.screen is not None,
+        offsets_are_free=selection.scope.free_offsets or study.roles.free_offsets,
         rogue=rogue_labels(study, selection),
         model_check=model_check,
         nearness=_nearness(selection),

@@ -15,9 +15,7 @@ def with_effects(result: TargetResult, doubted: Collection[str], level: float) -
     """Return the result with each direct source among its causes, and the `doubted` as suspects."""
     rows = {row.predictor: row for row in result.rows}
     for name in doubted:
-        rows[name] = replace(
-            rows[name], status="suspect", coefficient=None, low=None, high=None, log_effect=None
-        )
+        rows[name] = rows[name].as_suspect()
     # A source that the invariance routes tested in a block with others gets a row of its own.
     for effect in result.effects:
         if effect.direct_p_value is not None and effect.direct_p_value < level:
@@ -55,7 +53,9 @@ def _as_cause(row: CandidateResult | None, effect: Effect, result: TargetResult)
         found_by="wvm",
         icp_p_value=row.icp_p_value if row else None,
         ols_p_value=row.ols_p_value if row else None,
-        coefficient=effect.slope,
+        coefficient=effect.slope.value if effect.slope else None,
+        low=effect.slope.low if effect.slope else None,
+        high=effect.slope.high if effect.slope else None,
         note="shown by its own experiment: see effects.tsv",
         route="experiment",
         stable=result.nearness is not None,

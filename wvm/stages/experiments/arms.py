@@ -99,8 +99,22 @@ class Arms(Comparison):
         return sites, units[1]
 
     def contrasts_on(self, among: Flags, values: Floats) -> Contrasts:
-        study, rows = self._study, self.rows[among]
         sites = codes_of(self.sites[among])
+        factors, numbers = self._adjusting(self.rows[among])
+        clusters = None if self._clusters is None else codes_of(self._clusters[among])
+        if clusters is not None and self._is_crossover:
+            factors.append(clusters)
+        nuisance = Nuisance([sites, *factors], numbers)
+        return arm_contrasts(self._arms[:, among], values, nuisance, clusters, int(sites.max()) + 1)
+
+    def terms(self, among: Flags) -> tuple[Floats, list[Floats], Integers]:
+        factors, numbers = self._adjusting(self.rows[among])
+        features = Nuisance(factors, numbers).features() if factors or numbers else []
+        return self._arms[:, among], features, self.sites[among]
+
+    def _adjusting(self, rows: Integers) -> tuple[list[Integers], list[Floats]]:
+        """Return the factors and the numbers that are in the regression, besides the sites."""
+        study = self._study
         factors, numbers = adjusting_terms(study, rows)
         # In a factorial design the other columns' arms may not be independent of these.
         for other in study.roles.experiments.randomised:
@@ -115,8 +129,4 @@ class Arms(Comparison):
                 standardise(given)
                 numbers.append(given)
                 factors.append(codes_of(gaps.astype(int)))
-        clusters = None if self._clusters is None else codes_of(self._clusters[among])
-        if clusters is not None and self._is_crossover:
-            factors.append(clusters)
-        nuisance = Nuisance([sites, *factors], numbers)
-        return arm_contrasts(self._arms[:, among], values, nuisance, clusters, int(sites.max()) + 1)
+        return factors, numbers

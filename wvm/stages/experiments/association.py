@@ -27,7 +27,7 @@ class Associations:
     def __init__(self, measurement: Measurement, target: int) -> None:
         study = measurement.study
         self._measurement, self._rows = measurement, measurement.comparisons[0].rows
-        self._target = study.table.values[target][self._rows]
+        self._target = measurement.values([target], self._rows)[:, 0]
         declared = study.roles.experiments.randomised
         arms = [study.table.values[one.column][self._rows] for one in declared]
         self._groups = codes_of(study.codes[self._rows], *arms)

@@ -13,7 +13,9 @@ def compared_columns(study: Study) -> list[int]:
     A date or a mostly empty column is no candidate, but an experiment may well act through it.
     """
     columns = study.table.schema.columns
-    targets = [target for target in study.roles.targets if len(columns[target].levels) <= 2]
+    targets = [
+        t for t in study.roles.targets if len(columns[t].levels) <= 2 or t in study.roles.models
+    ]
     carriers = [
         column
         for column, reason in study.roles.set_aside.items()

@@ -55,6 +55,14 @@ class Comparison(ABC):
     def contrasts_on(self, among: Flags, values: Floats) -> Contrasts:
         """Return the contrasts on some of `rows`. `values` holds those alone, and has no gaps."""
 
+    @abstractmethod
+    def terms(self, among: Flags) -> tuple[Floats, list[Floats], Integers]:
+        """Return the same regression on some of `rows`, for a model that least squares cannot fit.
+
+        That is the experiments as (experiments, rows), the features that are adjusted for, and
+        each row's site.
+        """
+
 
 def in_order(study: Study, among: Flags) -> Integers:
     """Return the positions of these rows, ordered so that shuffling the table changes no sum."""

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr, stdtrit
+from scipy.special import ndtr, ndtri
 
 from wvm.core.corrections import discovery_level
 from wvm.core.experiments.carriers import CLEAR
@@ -12,6 +12,7 @@ from wvm.settings import Settings
 from wvm.stages.experiments.arms import Arms
 from wvm.stages.experiments.measurement import Measurement
 from wvm.stages.experiments.paths import PathsToTarget
+from wvm.stages.experiments.sizes import estimates_among, estimates_on
 from wvm.stages.results import Effect, Estimate
 
 # With fewer rows an experiment cannot show what else it moved, so its source is never direct.
@@ -41,11 +42,15 @@ def effects_on(
     claims = len(moving) if settings.correction in ("holm", "bonferroni") else 1
 
     paths = PathsToTarget(measurement, target)
-    spread = float(np.nanstd(study.table.values[target][study.complete]))
+    estimates = estimates_on(measurement, target, settings.alpha)
+    # A log hazard ratio has no units, so it stands as it is.
+    spread = 1.0
+    if not study.roles.event:
+        spread = float(np.nanstd(study.measured(target, np.flatnonzero(study.complete))))
     effects = []
     for position in own:
         experiment = measurement.experiments[position]
-        estimate = estimate_of(measurement.contrasts, position, feature, settings.alpha)
+        estimate = estimates[position]
         effect = Effect(
             source=experiment.source,
             arm=experiment.arm,
@@ -73,7 +78,7 @@ def effects_on(
             elif _can_be_direct(measurement, position):
                 moves = _p_value_beside_all_drift(measurement.contrasts, position, feature)
                 both = max(moves * tested, carriers.p_value * claims)
-                slope = _slope(paths, measurement, position, estimate)
+                slope = _slope(paths, measurement, position, estimate, settings.alpha)
                 effect = replace(
                     effect,
                     direct_p_value=min(both / share, 1.0),
@@ -81,16 +86,6 @@ def effects_on(
                 )
         effects.append(effect)
     return effects
-
-
-def estimate_of(contrasts: Contrasts, row: int, feature: int, alpha: float) -> Estimate | None:
-    """Return a shift with Student's interval at the level 1 - alpha, if the data give one."""
-    shift = float(contrasts.shift[row, feature])
-    if np.isnan(shift):
-        return None
-    quantile = stdtrit(contrasts.freedom[row, feature], 1 - alpha / 2)
-    reach = float(quantile * np.sqrt(contrasts.variance[row, feature]))
-    return Estimate(shift, shift - reach, shift + reach)
 
 
 def _p_value_beside_all_drift(contrasts: Contrasts, row: int, feature: int) -> float:
@@ -137,16 +132,29 @@ def _slope(
     measurement: Measurement,
     position: int,
     estimate: Estimate | None,
-) -> float | None:
-    """Return the change in the target for a unit of the source, where that has a meaning."""
-    experiment = measurement.experiments[position]
+    alpha: float,
+) -> Estimate | None:
+    """Return the change in the target for a unit of the source, where that has a meaning.
+
+    For an intervention that is a ratio of two shifts. Its interval adds their relative errors in
+    squares, which is cautious, as a cause's error and its effect's partly cancel in the ratio.
+    """
+    experiment, comparison = measurement.experiments[position], measurement.comparison_of(position)
     (column,) = experiment.columns
-    if not experiment.randomised:
-        return paths.slope_of(column)
-    comparison = measurement.comparison_of(position)
-    if estimate is None or not isinstance(comparison, Arms) or comparison.step is None:
+    if estimate is None:
         return None
-    return estimate.value / comparison.step
+    if isinstance(comparison, Arms):
+        dose, dose_error = comparison.step, 0.0
+    else:
+        contrasts, own = measurement.contrasts, (position, measurement.feature_of(column))
+        dose = float(contrasts.shift[own]) if paths.is_tried(column) else None
+        dose_error = float(np.sqrt(contrasts.variance[own]))
+    if dose is None:
+        return None
+    slope = estimate.value / dose
+    from_dose = ndtri(1 - alpha / 2) * slope * dose_error
+    reach = float(np.hypot(estimate.high - estimate.value, from_dose) / abs(dose))
+    return Estimate(slope, slope - reach, slope + reach)
 
 
 def _by_site(
@@ -159,13 +167,10 @@ def _by_site(
     codes = study.codes[comparison.rows]
     if not comparison.sites.any() or comparison.sites.max() != len(np.unique(codes)) - 1:
         return {}
-    values = measurement.values([target], comparison.rows)
     row = comparison.experiments.index(measurement.experiments[position])
     estimates = {}
     for code in sorted(np.argsort(-np.bincount(codes), kind="stable")[:_MOST_SITES]):
-        among = (codes == code) & ~np.isnan(values[:, 0])
-        if among.sum() > 1:
-            estimate = estimate_of(comparison.contrasts_on(among, values[among]), row, 0, alpha)
-            if estimate:
-                estimates[study.roles.environments[code]] = estimate
+        estimate = estimates_among(measurement, comparison, target, codes == code, alpha)[row]
+        if estimate:
+            estimates[study.roles.environments[code]] = estimate
     return estimates

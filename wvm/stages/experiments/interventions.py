@@ -72,18 +72,26 @@ class Interventions(Comparison):
     def _on_all_rows(self) -> InterventionContrasts:
         return self._on(np.ones(len(self.rows), bool))
 
-    def _on(self, among: Flags) -> InterventionContrasts:
-        study, rows = self._study, self.rows[among]
-        declared = study.roles.experiments
+    def terms(self, among: Flags) -> tuple[Floats, list[Floats], Integers]:
+        rows = self.rows[among]
+        nuisance, members = self._nuisance(rows), self._parts[self._study.codes[rows]]
+        return members.toarray().T, nuisance.features() if nuisance else [], np.zeros_like(rows)
+
+    def _nuisance(self, rows: Integers) -> Nuisance | None:
+        study, declared = self._study, self._study.roles.experiments
         # An offset for each environment would take the effects away, so none is fitted here.
         factors, numbers = adjusting_terms(study, rows, skipped=declared.labelling)
         factors += [codes_of(study.table.values[column][rows]) for column in declared.strata]
+        return Nuisance(factors, numbers) if factors or numbers else None
+
+    def _on(self, among: Flags) -> InterventionContrasts:
+        study, rows = self._study, self.rows[among]
         assignment = Assignment(
             members=self._parts[study.codes[rows]].tocsc(),
             guides=codes_of(self._guides[among]),
             subjects=None if self._subjects is None else codes_of(self._subjects[among]),
-            nuisance=Nuisance(factors, numbers) if factors or numbers else None,
-            guides_are_replicates=declared.from_labels,
+            nuisance=self._nuisance(rows),
+            guides_are_replicates=study.roles.experiments.from_labels,
         )
         return InterventionContrasts(assignment)
 

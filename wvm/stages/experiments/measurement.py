@@ -7,6 +7,7 @@ import numpy as np
 from wvm.core.arrays import Floats, Integers
 from wvm.core.experiments.contrasts import Contrasts
 from wvm.data.study import Study
+from wvm.outcomes import outcome_named
 from wvm.stages.experiments.arms import Arms
 from wvm.stages.experiments.batches import batches_of, compared_columns
 from wvm.stages.experiments.comparison import Comparison
@@ -35,14 +36,16 @@ class Measurement:
 
     def _width(self, column: int) -> int:
         levels = len(self.study.table.schema.columns[column].levels)
-        return levels if levels > 2 else 1
+        return levels if levels > 2 and column not in self.study.roles.models else 1
 
     def values(self, columns: list[int], rows: Integers) -> Floats:
         """Return the features of some columns on some rows, as (rows, features)."""
         features = []
         for column in columns:
             values = self.study.table.values[column][rows]
-            if self._width(column) == 1:
+            if column in self.study.roles.models:
+                features.append(self._scores(column, rows))
+            elif self._width(column) == 1:
                 features.append(values)
             else:
                 gaps = np.isnan(values)
@@ -50,6 +53,19 @@ class Measurement:
                     np.where(gaps, np.nan, values == n) for n in range(self._width(column))
                 ]
         return np.column_stack(features)
+
+    def _scores(self, target: int, rows: Integers) -> Floats:
+        """Return an ordinal target's ranks, or a survival time's log-rank scores.
+
+        A contrast of these is the score test of the target's own model.
+        """
+        values = self.study.measured(target, rows)
+        filled = ~np.isnan(values)
+        if filled.any():
+            values[filled] = outcome_named(self.study.roles.models[target]).linearised(
+                values[filled]
+            )
+        return values
 
     def batch(self, number: int) -> Floats:
         """Return the contrasts of one batch of columns, as (fields, experiments, features)."""

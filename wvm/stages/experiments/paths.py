@@ -60,10 +60,10 @@ class PathsToTarget:
             np.where(self._tried, contrasts.variance[own, self._feature], 0.0) / dose**2
         )
 
-    def slope_of(self, column: int) -> float | None:
-        """Return a numeric column's total effect per unit, if it was tried."""
-        (features,) = np.nonzero((self._measurement.owners == column) & self._tried)
-        return float(self._slope[features[0]]) if len(features) == 1 else None
+    def is_tried(self, column: int) -> bool:
+        """Return whether a column is one number, which its own experiment moves."""
+        own = self._measurement.owners == column
+        return bool(own.sum() == 1 and self._tried[own].all())
 
     def carriers(self, experiment: int, level: float) -> Carriers:
         """Return what could carry an experiment's effect, judged at a one-sided level."""

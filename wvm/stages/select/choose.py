@@ -6,11 +6,13 @@ from wvm.core.subsets.search import SubsetSearch
 from wvm.core.subsets.shortlist import LEVEL
 from wvm.data.scope import Scope, narrow
 from wvm.data.study import Study
+from wvm.errors import InputError
 from wvm.models import model_named
 from wvm.settings import Settings
 from wvm.stages import checks
 from wvm.stages.checks import censoring, rogue
 from wvm.stages.routes import FULL
+from wvm.stages.select.forecast import forecasts_of
 from wvm.stages.select.preselection import preselect
 from wvm.stages.select.selection import Selection, Test
 from wvm.stages.select.shortlist import with_shortlist
@@ -18,8 +20,23 @@ from wvm.stages.select.subset_search import design_of, search_of
 
 
 def select(study: Study, target: int, settings: Settings) -> Selection:
-    """Return all that is decided about a target before the Wasserstein variance is minimised."""
+    """Return all that is decided about a target before the Wasserstein variance is minimised.
 
+    Where a check knows a remedy for what it has seen, the selection starts again with it.
+    """
+    selection = _select(study, target, settings, Scope())
+    while settings.applies_remedies:
+        scope = checks.remedy(study, selection, settings)
+        if scope is None:
+            break
+        try:
+            selection = _select(study, target, settings, replace(scope, censored=(), rogue=()))
+        except InputError:
+            break  # The remedy leaves too little to analyse, so the check's warning stands.
+    return selection
+
+
+def _select(study: Study, target: int, settings: Settings, remedies: Scope) -> Selection:
     def attempt(scope: Scope) -> tuple[Selection, SubsetSearch | None]:
         selection = preselect(study, target, settings, scope)
         if not _needs_subsets(study, selection, settings):
@@ -27,7 +44,7 @@ def select(study: Study, target: int, settings: Settings) -> Selection:
         design = design_of(study, selection)
         return selection, search_of(design, selection, model_named(settings.model))
 
-    selection, search = censoring.choose_rows(study, attempt, settings.tolerance)
+    selection, search = censoring.choose_rows(study, attempt, remedies, settings.tolerance)
     if search and settings.drops_rogues:
         selection, search = rogue.set_aside(selection, search, attempt)
     if FULL.runs(selection):
@@ -38,12 +55,15 @@ def select(study: Study, target: int, settings: Settings) -> Selection:
 
     lookalike = selection.outcome.lookalike
     if settings.outcome == "auto" and lookalike and not _is_exact(selection):
-        other = select(study, target, replace(settings, outcome=lookalike))
+        other = _select(study, target, replace(settings, outcome=lookalike), remedies)
         if _is_exact(other):
             return other
 
     own = narrow(study, target, selection.scope)
-    inspection = checks.Inspection(own, design_of(study, selection), selection, search, settings)
+    design = design_of(study, selection)
+    if selection.screen is None:
+        selection = replace(selection, forecasts=forecasts_of(design, selection))
+    inspection = checks.Inspection(own, design, selection, search, settings)
     return replace(selection, detections=checks.detect(inspection))
 
 

@@ -42,7 +42,7 @@ def encode_candidates(
             column[gaps] = column[~gaps].mean()
             filled[position] = 1 - gaps.mean()
 
-    values = outcome.linearised(np.array(study.table.values[target].take(rows)))
+    values = outcome.linearised(study.measured(target, rows))
     nuisance = nuisance_of(study, rows)
     for column in (*columns, values):
         standardise(column)

@@ -11,7 +11,8 @@ def screen_of(
 ) -> Screen | None:
     """Return the screen as a target with these environments sees it, or None if it is none."""
     intervened = study.roles.intervened
-    if not is_screen(intervened) or len(codes) < SCREEN or study.roles.subject is not None:
+    dependent = study.roles.subject is not None or study.roles.stretch
+    if not is_screen(intervened) or len(codes) < SCREEN or dependent:
         return None
     place = {code: position for position, code in enumerate(codes)}
     knocked = {}

@@ -9,7 +9,7 @@ from wvm.core.regression.space import Space, residuals_on
 from wvm.data.census import take_census
 from wvm.data.interventions import is_screen
 from wvm.data.matrices import ordered_rows
-from wvm.data.scope import Scope, narrow
+from wvm.data.scope import Scope, narrow, remedied
 from wvm.data.study import Study
 from wvm.errors import InputError, listed
 from wvm.models import Model, model_named
@@ -38,10 +38,11 @@ def preselect(study: Study, target: int, settings: Settings, scope: Scope) -> Se
     The columns are chosen on all rows. Only the gaps of the chosen ones then cost any.
     """
     scope = replace(scope, gaps=())
+    study = remedied(study, scope)
     census = take_census(study, target, settings, scope)
     own = narrow(study, target, scope)
     rows, codes = ordered_rows(own, target)
-    outcome = _outcome(study, target, rows, settings)
+    outcome = outcome_of_target(study, target, rows, settings)
     model = model_named(settings.model)
 
     tested, constant = _chosen_by_lasso(study, own, target, rows, outcome, settings)
@@ -66,11 +67,14 @@ def preselect(study: Study, target: int, settings: Settings, scope: Scope) -> Se
     unvarying = "constant on the rows used"
     if study.roles.adjusted or study.roles.free_offsets:
         unvarying += ", once adjusted"
+    passed_over = dict.fromkeys(sorted(constant), unvarying) | dict.fromkeys(sorted(idle), _IDLE)
+    if scope.subject is not None and scope.subject not in {*predictors, *study.roles.set_aside}:
+        passed_over[scope.subject] = "it labels repeated measures"
     return Selection(
         target=target,
         predictors=tuple(predictors),
         candidates=candidates,
-        passed_over=dict.fromkeys(sorted(constant), unvarying) | dict.fromkeys(sorted(idle), _IDLE),
+        passed_over=passed_over,
         scope=scope,
         outcome_name=outcome.name,
         environments=tuple(own.roles.environments[code] for code in codes),
@@ -81,14 +85,15 @@ def preselect(study: Study, target: int, settings: Settings, scope: Scope) -> Se
     )
 
 
-def _outcome(study: Study, target: int, rows: Integers, settings: Settings) -> Outcome:
+def outcome_of_target(study: Study, target: int, rows: Integers, settings: Settings) -> Outcome:
     """Return the kind of target, as it was asked for or as its values suggest."""
     column = study.table.schema.columns[target]
-    values = study.table.values[target][rows]
+    values = study.measured(target, rows)
     if column.censored:
         # A censored cell is stored a hair beyond its bound, which would spoil a whole number.
         values = values.round(12)
-    outcome = outcome_of(column.name, values, settings.asked_outcome)
+    asked = study.roles.models.get(target, settings.asked_outcome)
+    outcome = outcome_of(column.name, values, asked)
     # Among genes, a count model takes minutes a target, and `log` serves better.
     among_genes = column.part == "matrix" or is_screen(study.roles.intervened)
     if among_genes and settings.outcome == "auto" and outcome.lookalike:

@@ -57,6 +57,15 @@ class Shortlist:
     misfit: float  # the best subset's
     misfits_without: dict[int, float]  # for each member, the least of a subset that lacks it
     departures: dict[str, Departure]  # each environment's, under the best subset
+    rivals: tuple[tuple[int, ...], ...] = ()  # the accepted subsets, nearest to invariance first
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Whether the study could find a candidate, if it were a strong cause."""
+
+    findable: bool
+    stand_in: int | None = None  # a candidate that would pass for it, if that is why not
 
 
 @dataclass(frozen=True)
@@ -86,6 +95,7 @@ class Selection:
     shortlist: Shortlist | None = None
     # These columns' censored cells stand at their bounds, as too few rows would remain otherwise.
     kept_at_bounds: tuple[int, ...] = ()
+    forecasts: tuple[Forecast, ...] = ()  # one for each candidate, except in a screen
     detections: dict[str, Detection] = field(default_factory=dict)  # by the check's name
 
     @property
@@ -103,6 +113,14 @@ class Selection:
             if any(self.predictors[predictor] == column for predictor in candidate.predictors):
                 return position
         return None
+
+    def forecast_for(self, candidate: int) -> str:
+        """Return in words why the study could not find a candidate, or nothing if it could."""
+        forecast = self.forecasts[candidate]
+        if forecast.stand_in is not None:
+            (other,) = self.names((forecast.stand_in,))
+            return f"between environments it moves only as '{other}' does"
+        return "" if forecast.findable else "the environments differ too little in it"
 
     def names(self, candidates: tuple[int, ...]) -> list[str]:
         return [self.candidates[candidate].name for candidate in candidates]

@@ -11,6 +11,8 @@ from wvm.stages.select.subset_search import departures
 
 # A claim with a larger p-value than this is no finding at half of any alpha, so it gets no fit.
 _HOPELESS = 0.5
+# The intervals are told of so many accepted subsets, which bounds the size of a stored selection.
+_MOST_RIVALS = 200
 
 
 def with_shortlist(selection: Selection, search: SubsetSearch, tolerance: float) -> Selection:
@@ -40,6 +42,8 @@ def with_shortlist(selection: Selection, search: SubsetSearch, tolerance: float)
         for claim, p_value in p_values.items()
         if p_value < _HOPELESS
     ]
+    accepted = subsets.accepted() if summary.shortlist is not None else []
+    rivals = sorted((search.score(subset), tuple(sorted(subset))) for subset in accepted)
     shortlist = Shortlist(
         members=tuple(members),
         accepted=summary.shortlist is not None,
@@ -49,6 +53,7 @@ def with_shortlist(selection: Selection, search: SubsetSearch, tolerance: float)
         misfits_without={member: subsets.misfit_without(Subset([member])) for member in members},
         exact_p_value=summary.exact_p_value,
         departures=departures(search, summary.best, selection),
+        rivals=tuple(members for _, members in rivals[:_MOST_RIVALS]),
     )
     return replace(selection, tests=tuple(tests), shortlist=shortlist)
 

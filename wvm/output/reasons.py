@@ -1,0 +1,58 @@
+"""Why nothing was found, in one sentence, and what a person could do about it."""
+
+from wvm.data.traits import is_trait
+from wvm.stages.results import NO_MODEL, TargetResult
+
+_MOST_NAMES = 8
+
+
+def why_nothing(result: TargetResult) -> str:
+    """Return the sentence, or nothing if there is a finding or no environments were compared."""
+    if result.named("cause") or result.upstream or result.invariance_skipped or result.error:
+        return ""
+    reason = _reason(result)
+    return f"{reason[0].upper()}{reason[1:]}."
+
+
+def _reason(result: TargetResult) -> str:
+    tested = [row for row in result.rows if row.status != "not_tested"]
+    doubts = [caveat for caveat in result.caveats if caveat.reason]
+    if not tested:
+        return "no column was left to test"
+    # With a suspect, a check stood in the way. Without one, only a failure can be the reason.
+    if doubts and result.named("suspect"):
+        return doubts[0].reason
+    if result.caveat("alike"):
+        return "the environments differ too little in these columns for any cause to show"
+    failures = [caveat for caveat in doubts if caveat.severity == "failure"]
+    if failures:
+        return failures[0].reason
+    nearness = result.nearness
+    if nearness is None:
+        return "a fit without any one column is as invariant as these environments can tell"
+    if not nearness.accepted:
+        return NO_MODEL
+    if not nearness.shortlist and result.offsets_are_free:
+        return (
+            f"the environments shift {result.target} itself, and apart from that they differ too "
+            "little for any cause to show"
+        )
+    if not nearness.shortlist:
+        return f"the environments differ too little in {result.target} for any cause to show"
+    return "other columns account for the differences between environments as well as any one does"
+
+
+def next_step(result: TargetResult) -> str:
+    """Return what would settle the columns that are still in question, or nothing."""
+    names = result.to_change[:_MOST_NAMES]
+    changeable = ", ".join(name for name in names if not is_trait(name))
+    fixed = ", ".join(filter(is_trait, names))
+    sentences = []
+    if fixed:
+        sentences.append(f"To learn more, add environments that differ in {fixed}.")
+    if changeable:
+        sentences.append(
+            f"{'Likewise' if fixed else 'To learn more'}, add environments that differ in "
+            f"{changeable}, by experiment where that can be done."
+        )
+    return " ".join(sentences)

@@ -1,0 +1,99 @@
+"""Findings for which the regression the other way round is as invariant.
+
+A second measurement of the target, or the next link of a chain, carries whatever the environments
+do to the target. The target then looks like an invariant function of it. The sign is that the
+column is an invariant function of the target too, which a true cause is not: the environments that
+revealed it have moved it. Such a finding becomes a suspect.
+
+A misfit here is C + V of core/subsets/regressions.py less their means, in standard deviations
+under invariance.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from wvm.core.scaling import has_two_values
+from wvm.core.subsets.regressions import Regressions, Subset
+from wvm.errors import listed
+from wvm.outcomes import outcome_named
+from wvm.stages.checks._protocol import (
+    NO_DOUBT,
+    Case,
+    Check,
+    Doubt,
+    Inspection,
+    suspects_among,
+    untried_findings,
+)
+from wvm.stages.fit.fitter import Fits, Fitter
+from wvm.stages.results import Caveat, ModelCheck, TargetResult
+from wvm.stages.select.selection import Detection
+
+# The reverse regression must be worse than the best subset by more deviations than this.
+_CLEARLY_WORSE = 3.0
+
+
+class Direction(Check):
+    def detect(self, inspection: Inspection) -> Detection | None:
+        """Return the shortlisted candidates whose reverse regression is not clearly worse."""
+        search, held = inspection.search, list(untried_findings(inspection))
+        if search is None or not held:
+            return None
+        limit = max(_misfit(search.regressions, search.best()), 0.0) + _CLEARLY_WORSE
+        found = tuple(one for one in held if _reverse_misfit(inspection, one) <= limit)
+        return Detection(candidates=found) if found else None
+
+    def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
+        return (
+            Doubt(candidates=frozenset(case.detection.candidates)) if case.detection else NO_DOUBT
+        )
+
+    def caveats_after_fits(
+        self, case: Case, fitter: Fitter, fits: Fits, result: TargetResult
+    ) -> Iterator[Caveat]:
+        suspects = suspects_among(case, result)
+        if suspects:
+            yield Caveat(
+                "direction",
+                "warning",
+                f"Only suspect: {listed(suspects)}. The regression the other way round is as "
+                f"invariant, so the direction is open: it may be an effect of "
+                f"'{case.target_name}', or a second measurement of it.",
+                "If it comes after the target, exclude it. If the environments act on it, say so "
+                "in 'intervened'.",
+                place="above",
+                reason=f"the data cannot tell whether {listed(suspects)} is a cause or an effect",
+            )
+
+
+def _reverse_misfit(inspection: Inspection, candidate: int) -> float:
+    """Return the least misfit of a candidate on the target, alone or with the shortlist's others.
+
+    A candidate of several columns has the mean of theirs.
+    """
+    design, selection = inspection.design, inspection.selection
+    assert selection.shortlist is not None
+    rest = design.columns[inspection.columns_of(set(selection.shortlist.members) - {candidate})]
+    needs = [Subset([0]), *(Subset([1]) for _ in rest)]
+    misfits = []
+    for column in design.columns[inspection.columns_of([candidate])]:
+        # The variance of a yes/no column follows its mean, so least squares would misfit it.
+        logistic = has_two_values(column) and design.nuisance is None
+        outcome = outcome_named("binary" if logistic else "continuous")
+        reverse = replace(design, target=design.adjust([column])[0], observed=outcome.coded(column))
+        regressions = outcome.regressions(reverse, [design.target, *rest], needs)
+        misfits.append([_misfit(regressions, Subset(given)) for given in ([0], [0, 1])])
+    return float(np.mean(misfits, axis=0).min())
+
+
+def _misfit(regressions: Regressions, subset: Subset) -> float:
+    """Return (C + V - their freedom) / sqrt(2 · their freedom), with V scaled for heavy tails."""
+    fit = regressions[subset]
+    variances = fit.variances * 2 / (regressions.kurtosis(subset) - 1)
+    freedom = fit.coefficients_freedom + fit.variances_freedom
+    return float((fit.coefficients + variances - freedom) / np.sqrt(2 * freedom))
+
+
+CHECK = Direction()

@@ -1,0 +1,113 @@
+"""A cause's interval by default: every value that a nearly invariant regression allows.
+
+Nobody knows which accepted subset holds the true causes, so the interval spans the intervals of
+them all, as in Peters, Bühlmann and Meinshausen (2016). That pays for the selection. The causes
+that were found count as one more subset, as a drift can keep the true one from being accepted.
+
+A hidden confounder biases every regression, while the Wasserstein fit moves away from that bias.
+So the interval also spans the shortlist's own, mirrored about the Wasserstein coefficient.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import stdtrit
+
+from wvm.core.arrays import Floats, Integers
+from wvm.core.regression.errors import least_squares, standard_errors
+from wvm.core.regression.likelihood import Fitted
+from wvm.outcomes._with_likelihood import LikelihoodOutcome
+from wvm.stages.decide.coefficients import sole_column
+from wvm.stages.fit.fitter import Fitter
+from wvm.stages.results import CandidateResult
+from wvm.stages.select.selection import Test
+
+Members = tuple[int, ...]  # candidates
+Range = tuple[float, float]
+
+
+class RivalIntervals:
+    """The intervals of one target's causes, at the level 1 - alpha."""
+
+    def __init__(self, fitter: Fitter, causes: Members) -> None:
+        self._causes = causes
+        self._fitter, self._design = fitter, fitter.observed
+        self._known: dict[tuple[Members, bool], dict[int, Range]] = {}
+
+    def added_to(self, row: CandidateResult, candidate: int) -> CandidateResult:
+        """Return a cause's row with the intervals of its coefficient and of its log effect."""
+        selection = self._fitter.selection
+        column = sole_column(self._fitter, Test(row.deciding, (candidate,)))
+        if selection.shortlist is None or column is None or row.coefficient is None:
+            return row
+        rivals = self._extreme_rivals(candidate, column)
+        by_likelihood = not selection.outcome.has_mean
+        low, high = self._span(rivals, column, row.coefficient, by_likelihood)
+        if row.log_effect is None:
+            return replace(row, low=low, high=high)
+        log_low, log_high = self._span(rivals, column, row.log_effect, True)
+        return replace(row, low=low, high=high, log_low=log_low, log_high=log_high)
+
+    def _extreme_rivals(self, candidate: int, column: int) -> list[Members]:
+        """Return the shortlist, and the accepted subsets with the least and the greatest slope.
+
+        The candidate is added to any that lacks it, as one that only the full route found may be.
+        """
+        shortlist = self._fitter.selection.shortlist
+        assert shortlist is not None
+        rivals = (shortlist.members, self._causes, *shortlist.rivals)
+        subsets = [tuple(sorted({*one, candidate})) for one in rivals]
+
+        def slope(members: Members) -> float:
+            own = self._columns(members)
+            slopes = np.linalg.lstsq(self._products[np.ix_(own, own)], self._products[own, -1])[0]
+            return float(slopes[own.tolist().index(column)])
+
+        ranked = sorted(set(subsets), key=slope)
+        return [subsets[0], ranked[0], ranked[-1]]
+
+    def _span(
+        self, rivals: list[Members], column: int, estimate: float, by_likelihood: bool
+    ) -> Range:
+        ends = [end for one in rivals for end in self._intervals(one, by_likelihood)[column]]
+        ends += [2 * estimate - end for end in ends[:2]]
+        return min(ends), max(ends)
+
+    def _intervals(self, members: Members, by_likelihood: bool) -> dict[int, Range]:
+        """Return Student's interval for each of a subset's columns, in the data's units."""
+        if (members, by_likelihood) not in self._known:
+            design, columns = self._design, self._columns(members)
+            features, fitted = self._fit(columns, by_likelihood)
+            errors = standard_errors(features, fitted, design.sizes, design.clusters)
+            units = len(design.target) if design.clusters is None else design.clusters.max() + 1
+            quantile = stdtrit(max(units - len(features), 1), 1 - self._fitter.settings.alpha / 2)
+            scales = (1.0 if by_likelihood else design.target_scale) / design.column_scales[columns]
+            slopes = fitted.coefficients[0, 1 : len(columns) + 1] * scales
+            reaches = quantile * errors[: len(columns)] * scales
+            ranges = zip((slopes - reaches).tolist(), (slopes + reaches).tolist(), strict=True)
+            self._known[members, by_likelihood] = dict(zip(columns.tolist(), ranges, strict=True))
+        return self._known[members, by_likelihood]
+
+    def _fit(self, columns: Integers, by_likelihood: bool) -> tuple[Floats, Fitted]:
+        """Return the features, with the intercept first and then these columns, and their fit."""
+        design, outcome = self._design, self._fitter.selection.outcome
+        ones, own = np.ones(len(design.target)), list(design.columns[columns])
+        if by_likelihood:
+            assert isinstance(outcome, LikelihoodOutcome)
+            features = np.array([ones, *own, *design.adjusting_features()])
+            return features, outcome.fit(features[None], design.observed)
+        features = np.array([ones, *design.adjust(own)])
+        spent = design.nuisance.rank if design.nuisance else 0
+        return features, least_squares(features, design.target, spent)
+
+    def _columns(self, members: Members) -> Integers:
+        candidates = self._fitter.selection.candidates
+        predictors = [predictor for one in members for predictor in candidates[one].predictors]
+        return np.flatnonzero(np.isin(self._design.owners, predictors))
+
+    @cached_property
+    def _products(self) -> Floats:
+        """The sums of products of the adjusted columns, with the target's in the last column."""
+        columns = self._design.adjusted().columns
+        return np.column_stack([columns @ columns.T, columns @ self._design.target])

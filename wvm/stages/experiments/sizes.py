@@ -1,0 +1,79 @@
+"""The size of each experiment's effect on a target, with its interval.
+
+For most targets that is the contrast itself. An ordinal or a survival target is tested by its
+model's scores, which have no units, so its size is estimated apart: as a difference of mean steps,
+or as a log hazard ratio.
+"""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from wvm.core.arrays import Flags, Floats
+from wvm.core.experiments.contrasts import Contrasts
+from wvm.core.regression.cox import fit_cox
+from wvm.outcomes import outcome_named
+from wvm.stages.experiments.comparison import Comparison
+from wvm.stages.experiments.measurement import Measurement
+from wvm.stages.results import Estimate
+
+
+def estimates_on(measurement: Measurement, target: int, alpha: float) -> list[Estimate | None]:
+    """Return an estimate for each of the study's experiments, where the data give one."""
+    if target not in measurement.study.roles.models:
+        return _estimates(measurement.contrasts, measurement.feature_of(target), alpha)
+    return [
+        estimate
+        for one in measurement.comparisons
+        for estimate in estimates_among(
+            measurement, one, target, np.ones(len(one.rows), bool), alpha
+        )
+    ]
+
+
+def estimates_among(
+    measurement: Measurement, comparison: Comparison, target: int, among: Flags, alpha: float
+) -> list[Estimate | None]:
+    """Return the estimates of one comparison's experiments, from some of its rows."""
+    study = measurement.study
+    values = study.measured(target, comparison.rows)
+    among = among & ~np.isnan(values)
+    if among.sum() < 2:
+        return [None] * len(comparison.experiments)
+    if outcome_named(study.roles.models.get(target, "continuous")).has_mean:
+        return _estimates(comparison.contrasts_on(among, values[among, None]), 0, alpha)
+    return _estimates(_log_hazard_ratios(comparison, among, values[among]), 0, alpha)
+
+
+def _log_hazard_ratios(comparison: Comparison, among: Flags, signed_times: Floats) -> Contrasts:
+    """Return Cox's estimates, with a baseline hazard for each site, as contrasts in one column.
+
+    Near the null, a log hazard ratio is the contrast of the log-rank scores over the share of rows
+    with an event. That contrast's variance allows for clusters and drift, so it is used where it
+    is larger than the model's own.
+    """
+    events = float(np.mean(signed_times > 0))
+    count = len(comparison.experiments)
+    if not events:
+        return Contrasts.unknown(count, 1)
+    scores = outcome_named("survival").linearised(signed_times)
+    contrasts = comparison.contrasts_on(among, scores[:, None])
+    assigned, adjusting, sites = comparison.terms(among)
+    features = np.array([np.ones(len(scores)), *assigned, *adjusting])
+    features[1:] -= features[1:].mean(axis=1, keepdims=True)
+    fitted = fit_cox(features[None], signed_times, sites)
+    variance = np.diagonal(fitted.covariance()[0])[:count, None]
+    sized = contrasts._replace(
+        shift=fitted.coefficients[0, 1 : count + 1, None],
+        variance=np.maximum(variance, contrasts.variance / events**2),
+    )
+    return sized.where(np.isfinite(contrasts.shift))
+
+
+def _estimates(contrasts: Contrasts, feature: int, alpha: float) -> list[Estimate | None]:
+    """Return one column's shifts, with Student's intervals at the level 1 - alpha."""
+    quantiles = stdtrit(contrasts.freedom[:, feature], 1 - alpha / 2)
+    reaches = quantiles * np.sqrt(contrasts.variance[:, feature])
+    return [
+        None if np.isnan(shift) else Estimate(shift, shift - reach, shift + reach)
+        for shift, reach in zip(contrasts.shift[:, feature].tolist(), reaches.tolist(), strict=True)
+    ]

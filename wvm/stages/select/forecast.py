@@ -1,0 +1,70 @@
+"""Whether this study could find each candidate, if it were a cause. The target plays no part.
+
+Suppose that the target were the candidate plus noise of the same variance within environments.
+The candidate would be found only if that target had no invariant regression without it. So the
+regressions on nothing, on each other candidate and on all of them are worked out from the moments.
+The forecast is hopeful: a weaker cause, a yes/no target or repeated measures need more.
+"""
+
+import numpy as np
+
+from wvm.core.design import Design
+from wvm.core.subsets.regressions import Moments, RegressionData, Regressions, Subset
+from wvm.stages.select.selection import Forecast, Selection
+
+# A misfit is clear if it lies so many deviations above what chance gives.
+_CLEAR_DEVIATIONS = 3.0
+
+
+def forecasts_of(design: Design, selection: Selection) -> tuple[Forecast, ...]:
+    """Return a forecast for each candidate. One that the subsets already claim is findable."""
+    if not selection.candidates:
+        return ()
+    owner = {p: n for n, one in enumerate(selection.candidates) for p in one.predictors}
+    needs = [Subset([owner[predictor]]) for predictor in design.owners]
+    parts = np.split(design.adjusted().columns, np.cumsum(design.sizes)[:-1], axis=1)
+    moments, data = Moments.of(parts), RegressionData(parts)
+    claimed = {test.without for test in selection.tests if test.route == "shortlist"}
+    forecasts = []
+    for candidate in range(len(selection.candidates)):
+        if (candidate,) in claimed:
+            forecasts.append(Forecast(findable=True))
+            continue
+        own = (column for column, needed in enumerate(needs) if candidate in needed)
+        each = [_forecast(Regressions(data, needs, _as_cause(moments, c)), candidate) for c in own]
+        forecasts.append(max(each, key=lambda one: (one.findable, one.stand_in is not None)))
+    return tuple(forecasts)
+
+
+def _as_cause(moments: Moments, column: int) -> Moments:
+    """Return the moments with one more column: this one, plus noise that varies as much."""
+    order = [*range(moments.means.shape[1]), column]
+    scatters = moments.scatters[:, order][:, :, order]
+    # A column that is constant within environments is given noise of its whole variance, 1.
+    noise = scatters[:, -1, -1].sum() / (moments.sizes - 1).sum()
+    scatters[:, -1, -1] += (moments.sizes - 1) * (noise if noise > 1e-9 else 1.0)
+    return Moments(moments.sizes, moments.means[:, order], scatters)
+
+
+def _forecast(regressions: Regressions, candidate: int) -> Forecast:
+    others = sorted(Subset().union(*regressions.needs) - {candidate})
+    singles = [Subset([other]) for other in others]
+    regressions.fit([Subset(), *singles])
+    if _misfit(regressions, Subset()) < _CLEAR_DEVIATIONS:
+        return Forecast(findable=False)
+    misfits = {other: _misfit(regressions, Subset([other])) for other in others}
+    nearest = min(misfits, key=misfits.__getitem__, default=None)
+    if nearest is not None and misfits[nearest] < _CLEAR_DEVIATIONS:
+        return Forecast(findable=False, stand_in=nearest)
+    return Forecast(findable=True)
+
+
+def _misfit(regressions: Regressions, subset: Subset) -> float:
+    """Return C + V less their mean, in deviations under invariance.
+
+    The added noise is the same everywhere, so only the candidate's half of the variance brings
+    chance differences, and the mean is half of the freedom.
+    """
+    fit = regressions[subset]
+    freedom = fit.coefficients_freedom + fit.variances_freedom
+    return float((fit.coefficients + fit.variances - freedom / 2) / np.sqrt(2 * freedom))
