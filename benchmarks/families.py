@@ -99,6 +99,8 @@ _KINDS: dict[str, tuple[str, Callable[[int], Simulation], dict[str, object]]] = 
         _SUBJECT,
     ),
     "unlabelled_visits": ("Six visits, and no subject column", fieldwork.unlabelled_visits, {}),
+    "serial": ("Rows that follow one another", fieldwork.serial, {}),
+    "sorted": ("Rows filed by site, sex and target", fieldwork.sorted_rows, {}),
     "binary": ("A binary target", fieldwork.binary, {}),
     "count": ("A count", fieldwork.counts, {}),
     "dispersed": ("An over-dispersed count", partial(fieldwork.counts, dispersion=0.6), {}),
@@ -124,7 +126,18 @@ for _name, (_title, _draw, _settings) in _KINDS.items():
     if _settings:
         _named = f"… with `{next(iter(_settings))}`"
         _FIELDWORK[f"{_name}_named"] = Family(_named, _draw, _settings, runs=100)
+_FIELDWORK["ordinal"] = Family("Ordinal", fieldwork.ordinal, {"outcome": "ordinal"})
+_FIELDWORK["survival"] = Family("Survival", fieldwork.survival, {"event": "died"})
+_CONFOUNDED |= {
+    f"{name}_confounded": Family(title, partial(fieldwork.confounded, outcome=name))
+    for name, title in {"binary": "A binary target", "count": "A count"}.items()
+}
 _BROKEN = {
+    "second_measurement": Family(
+        "A second measurement of the target", fieldwork.second_measurement
+    ),
+    "backwards": Family("A backwards link", fieldwork.backwards),
+    "alias": Family("An alias of the site", fieldwork.alias),
     "switch_kernel": Family(
         "2a·tanh(b), which `kernel` only approximates",
         partial(nonlinear, mechanism="switch", rows=300),

@@ -61,12 +61,32 @@ def default_records(result: TargetResult, simulation: Simulation) -> list[Record
         "rogue": bool(result.rogue),
         "detected": any(map(result.caveat, _DETECTORS)),
         "lost": len(set(simulation.causes) - tested),
+        "remedied": bool(result.caveat("remedy")),
     }
+    checks |= _of_true_causes(result, simulation)
     return [
         score("guarded", result.named("cause"), simulation) | checks,
         score("one_of", [*result.named("cause"), *groups], simulation),
         score("stable", result.stable, simulation),
     ]
+
+
+def _of_true_causes(result: TargetResult, simulation: Simulation) -> Record:
+    """The share of true causes doubted for their direction or as followers, and their intervals."""
+    rows = [row for row in result.rows if row.predictor in simulation.causes]
+    doubts = " ".join(c.text for c in result.caveats if c.kind in ("direction", "follower"))
+    doubted = [r for r in rows if r.status == "suspect" and f"'{r.predictor}'" in doubts]
+    covers = []
+    for row in rows:
+        low, high = (row.low, row.high) if row.log_low is None else (row.log_low, row.log_high)
+        truth = simulation.coefficients.get(row.predictor)
+        if low is not None and high is not None and truth is not None:
+            covers.append(low <= truth <= high)
+    return {
+        "doubted": len(doubted) / len(simulation.causes),
+        "intervals": len(covers),
+        "covering": int(sum(covers)),
+    }
 
 
 def validity_records(simulation: Simulation, settings: dict[str, object]) -> list[Record]:
