@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from wvm.output import wording
+from wvm.output import terminal
 from wvm.output.summary import write_summary
 from wvm.output.tables import write_causes
 from wvm.pipeline import gather
@@ -22,4 +22,4 @@ def main(job: Job) -> None:
         (out / stale).unlink(missing_ok=True)
     write_causes(study_result, Path(job.output["causes"]))
     write_summary(study_result, Path(job.output["summary"]))
-    job.save(wording.summary(study_result.targets, job.settings), "finding")
+    job.save(terminal.summary(study_result.targets, job.settings), "finding")

@@ -1,11 +1,15 @@
-"""Write report.html."""
+"""Write report.html, methods.md and figures/."""
 
 from pathlib import Path
 
+from wvm.output.methods import write_methods
 from wvm.output.report import write_report
 from wvm.pipeline import gather
 from wvm.pipeline.job import Job
 
 
 def main(job: Job) -> None:
-    write_report(gather.study_result(job), Path(job.output["page"]))
+    study_result, page = gather.study_result(job), Path(job.output["page"])
+    write_methods(study_result, Path(job.output["methods"]))
+    # The folder is no declared output, as Snakemake would delete whatever else a user keeps there.
+    write_report(study_result, page, page.parent / "figures")

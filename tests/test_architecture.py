@@ -10,7 +10,7 @@ from tests.helpers import ROOT
 
 # A part of the package may import only from earlier lines.
 LAYERS = [
-    {"errors", "atomic", "parsing", "plugins"},
+    {"errors", "atomic", "parsing", "plugins", "spelling"},
     {"core"},
     {"models", "outcomes", "thresholds", "simulation"},
     {"settings"},

@@ -61,12 +61,13 @@ rule effects:
 
 
 rule report:
-    """Write the page that a person reads."""
+    """Write the page that a person reads, its figures, and the words for a paper."""
     input:
         unpack(result_files),
         stamp=rules.publish.output.finding,
     output:
         page=report(RUN.result("report.html"), caption="report/page.rst", category="Findings"),
+        methods=RUN.result("methods.md"),
     log:
         RUN.log("report"),
     localrule: True

@@ -14,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from wvm.data.study import split
 from wvm.data.table import Table
-from wvm.output import tables, wording
+from wvm.output import tables, terminal
 from wvm.output.study_result import StudyResult
 from wvm.reading.arguments import Labels, from_arrays
 from wvm.settings import Settings
@@ -103,7 +103,7 @@ class Result:
         return {self._labels.get(member, member) for row in rows for member in row.members}
 
     def __repr__(self) -> str:
-        return wording.summary([self._result], self._study_result.settings)
+        return terminal.summary([self._result], self._study_result.settings)
 
     def _repr_html_(self) -> str:
         from wvm.output.report import notebook_html

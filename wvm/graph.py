@@ -11,7 +11,7 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 from wvm.api import Result, analysed, causes_frame, effects_frame
-from wvm.output import tables, wording
+from wvm.output import tables, terminal, wording
 from wvm.output.study_result import StudyResult
 from wvm.reading.arguments import Labels, from_data
 from wvm.settings import Settings
@@ -73,7 +73,7 @@ class Graph(Mapping[Any, Result]):
         return len(self._results) - len(self.errors)
 
     def __repr__(self) -> str:
-        return wording.summary(self._study_result.targets, self._study_result.settings)
+        return terminal.summary(self._study_result.targets, self._study_result.settings)
 
 
 def find_graph(

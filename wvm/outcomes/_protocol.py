@@ -30,6 +30,7 @@ class Outcome(ABC):
     model_name = ""  # as in "every logistic model"
     linear_part = ""  # as in "provided that the log odds are linear in the causes"
     effect_name = ""  # the heading of the column `log_effect`
+    ratio_name = ""  # what the exponential of that is called
 
     def claims(self, values: Floats) -> bool:
         """Return whether `outcome: auto` should take a target with these values for this kind."""

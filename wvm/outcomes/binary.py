@@ -14,6 +14,7 @@ class Binary(GeneralisedOutcome):
     model_name = "logistic"
     linear_part = "log odds are"
     effect_name = "log odds"
+    ratio_name = "odds ratio"
     free_dispersion = False
 
     def claims(self, values: Floats) -> bool:

@@ -26,6 +26,7 @@ class Count(GeneralisedOutcome):
     model_name = "negative-binomial"
     linear_part = "logarithm of the mean is"
     effect_name = "log rate"
+    ratio_name = "rate ratio"
     free_dispersion = True
 
     def claims(self, values: Floats) -> bool:

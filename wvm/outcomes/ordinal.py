@@ -18,6 +18,7 @@ class Ordinal(LikelihoodOutcome):
     model_name = "proportional-odds"
     linear_part = "log odds of passing each level are"
     effect_name = "log odds"
+    ratio_name = "odds ratio"
     free_dispersion = False
 
     def require_suitable(self, target: str, values: Floats) -> None:

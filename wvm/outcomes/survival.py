@@ -21,6 +21,7 @@ class Survival(LikelihoodOutcome):
     model_name = "proportional-hazards"
     linear_part = "log hazard is"
     effect_name = "log hazard ratio"
+    ratio_name = "hazard ratio"
     free_dispersion = False
 
     def require_suitable(self, target: str, values: Floats) -> None:

@@ -9,9 +9,8 @@ from wvm.atomic import atomic_write
 from wvm.output.study_result import StudyResult
 from wvm.stages.results import CandidateResult
 
-_FIELDS = [
-    field.name for field in fields(CandidateResult) if field.name not in ("members", "deciding")
-]
+_NO_COLUMNS = ("members", "deciding", "measured", "per")
+_FIELDS = [field.name for field in fields(CandidateResult) if field.name not in _NO_COLUMNS]
 CAUSES_COLUMNS = ["target", *_FIELDS]
 _EDGE_FIELDS = ["p_value", "found_by", "coefficient", "low", "high", "log_effect"]
 EDGES_COLUMNS = ["source", "target", *_EDGE_FIELDS]

@@ -1,11 +1,11 @@
 """The finding in plain words, for the terminal and the report."""
 
-from wvm.errors import listed
-from wvm.output.reasons import next_step, why_nothing
+from wvm import spelling
+from wvm.output.reasons import why_nothing
 from wvm.settings import Settings
-from wvm.stages.results import CandidateResult, Effect, TargetResult
+from wvm.stages.results import CandidateResult, Caveat, TargetResult
 
-_MOST_TARGETS, _MOST_NAMES = 20, 8
+_MOST_NAMES = 8
 
 
 def described(row: CandidateResult) -> str:
@@ -38,7 +38,11 @@ def answer(result: TargetResult) -> str:
         if causes:
             sentences.append(f"Also causes, though perhaps not direct ones: {upstream}.")
         else:
-            sentences[0] = f"Causes of {result.target}, though perhaps not direct ones: {upstream}."
+            several = len(indirect) > 1
+            sentences[0] = (
+                f"{'Causes' if several else 'Cause'} of {result.target}, though perhaps not "
+                f"{'direct ones' if several else 'a direct one'}: {upstream}."
+            )
     elif result.effects and not causes:
         sentences[0] = (
             f"No experiment was shown to move {result.target}, and no {alone}cause was established."
@@ -50,30 +54,38 @@ def answer(result: TargetResult) -> str:
     return " ".join(sentences)
 
 
-def compared(effect: Effect) -> str:
-    """Return what an effect is of, such as "rx: drug against placebo"."""
-    if effect.arm:
-        return f"{effect.source}: {effect.arm} against {effect.reference}"
-    return f"{effect.per}, per unit" if effect.per else effect.source
+def overall(targets: list[TargetResult]) -> str:
+    """Return the answer for several targets, in a sentence."""
+    edges = spelling.counted(sum(len(one.named("cause")) for one in targets), "direct cause")
+    text = f"{edges} found for {len(targets):,} targets"
+    if not any(one.effects for one in targets):
+        return f"{text}."
+    effects = spelling.counted(sum(len(one.upstream) for one in targets), "effect")
+    return f"The experiments show {effects}, direct or not, with {text}."
 
 
-def sized(effect: Effect, alpha: float) -> str:
-    """Return an effect's size and interval, and how far it is shown."""
-    estimate = effect.estimate
-    if estimate is None:
-        return f"{compared(effect)}: no estimate."
-    shown = "not shown to differ from 0" if effect.status == "undecided" else effect.status
+def basis(result: TargetResult, settings: Settings) -> str:
+    """Return what the answer rests on, and how sure it is."""
+    used = result.census.used
+    rows = f"{sum(used.values()):,} rows in {spelling.counted(len(used), 'environment')}"
+    if result.effects and result.compared_rows != sum(used.values()):
+        others = f" (and {rows}, for columns without an experiment)" if result.model_check else ""
+        rows = f"{result.compared_rows:,} rows{others}"
+    elif len(used) == 1:
+        rows = f"{sum(used.values()):,} rows"
+    check = ""
+    if result.model_check and not result.nearness:
+        check = f" The model check gives {spelling.p_equals(result.model_check.p_value)}."
     return (
-        f"{compared(effect)}: {estimate.value:+.3g} ({100 - 100 * alpha:g}% interval "
-        f"{estimate.low:.3g} to {estimate.high:.3g}), {shown}."
+        f"From {rows}. If the assumptions hold, the chance of naming any false cause is at most "
+        f"{100 * settings.alpha:g}%.{check} A column that is not named may still be a cause."
     )
 
 
-def leading_effects(result: TargetResult) -> list[Effect]:
-    """Return every arm of a trial, and the interventions that move the target, surest first."""
-    arms = [effect for effect in result.effects if effect.randomised]
-    moving = [one for one in result.effects if not one.randomised and one.status != "undecided"]
-    return [*arms, *sorted(moving, key=lambda effect: effect.p_value or 0.0)]
+def gravest_first(result: TargetResult) -> list[Caveat]:
+    """Return the warnings as the reader should meet them, and then the notes."""
+    places = ("first", "above", "below", "last")
+    return sorted(result.caveats, key=lambda one: (one.severity == "note", places.index(one.place)))
 
 
 def best_guess(result: TargetResult) -> str:
@@ -108,76 +120,8 @@ def own_warnings(result: TargetResult) -> list[str]:
     return [warning for warning in result.warnings if warning not in shared]
 
 
-def summary(targets: list[TargetResult], settings: Settings) -> str:
-    """Return what the terminal and `print` show."""
-    lines = _of_one(targets[0], settings) if len(targets) == 1 else _of_many(targets, settings)
-    return "\n".join(printable(line) for line in lines if line)
-
-
-def _of_one(result: TargetResult, settings: Settings) -> list[str]:
-    used = result.census.used
-    first = [caveat for caveat in result.caveats if caveat.place == "first"]
-    guess = best_guess(result)
-    tested = {row.predictor for row in result.rows if row.status != "not_tested"}
-    tested |= {effect.source for effect in result.effects}
-    where = f" in {len(used)} environments" if len(used) > 1 else ""
-    model_check = ""
-    if result.model_check and not result.nearness:
-        model_check = f"; model check p = {result.model_p_value:.2g}"
-    return [
-        answer(result),
-        *(f"Warning: {caveat}" for caveat in first),
-        *([f"Changes in {result.quantity}:"] if leading_effects(result) else []),
-        *(f"  {sized(one, settings.alpha)}" for one in leading_effects(result)[:_MOST_NAMES]),
-        f"{len(tested)} tested on {sum(used.values()):,} rows{where}, at alpha "
-        f"{settings.alpha:g}{model_check}. A column that is not named may still be a cause.",
-        nearness(result),
-        guess and f"Best guess, with no guarantee: {guess}.",
-        next_step(result),
-        *(
-            f"{'Note' if caveat.severity == 'note' else 'Warning'}: {caveat}"
-            for caveat in result.caveats
-            if caveat not in first
-        ),
-    ]
-
-
-def _of_many(targets: list[TargetResult], settings: Settings) -> list[str]:
-    rogues = [
-        f"Warning: set aside as rogue for {one.target}: {listed(one.rogue)}."
-        for one in targets
-        if one.rogue
-    ]
-    faults = [
-        f"Warning, for {listed(own)}: {text}" for text, own in first_warnings(targets).items()
-    ]
-    notes = [f"Warning: {text}" for text in shared_notes(targets)]
-    lines = [*rogues[:_MOST_NAMES], *faults[:_MOST_NAMES], *notes[:_MOST_NAMES]]
-    if len(targets) <= _MOST_TARGETS:
-        lines += map(answer, targets)
-    else:
-        by_interest = sorted(
-            targets, key=lambda one: (-len(one.named("cause")), -len(one.upstream))
-        )
-        shown = by_interest[: _MOST_TARGETS // 2]
-        edges = sum(len(one.named("cause")) for one in targets)
-        totals = f"{edges:,} direct causes"
-        if any(one.effects for one in targets):
-            totals += f" and {sum(len(one.upstream) for one in targets):,} upstream pairs"
-        lines += map(answer, shown)
-        lines.append(f"... and {len(targets) - len(shown):,} more targets: {totals} in all.")
-    if settings.correction == "fdr":
-        lines.append(f"The false discovery rate of the whole graph is held to {settings.alpha:g}.")
-    else:
-        lines.append(f"Alpha {settings.alpha:g} holds for each target, not for the whole graph.")
-    warned = sum(bool(own_warnings(result)) for result in targets)
-    if warned:
-        lines.append(f"Warning: {warned:,} of the targets have warnings; see the report.")
-    return lines
-
-
 def first_warnings(targets: list[TargetResult], severity: str = "") -> dict[str, list[str]]:
-    """Return each warning that precedes the answer, but for rogues, with its targets."""
+    """Return each warning that follows the answer at once, but for rogues, with its targets."""
     warned: dict[str, list[str]] = {}
     for one in targets:
         for caveat in one.caveats:

@@ -11,7 +11,15 @@ from wvm import __version__
 from wvm.errors import listed
 from wvm.pipeline.store import DamagedFileError, read_json
 
-RESULTS = ("causes.tsv", "report.html", "edges.tsv", "effects.tsv", "graph.graphml", "summary.json")
+RESULTS = (
+    "causes.tsv",
+    "report.html",
+    "edges.tsv",
+    "effects.tsv",
+    "graph.graphml",
+    "summary.json",
+    "methods.md",
+)
 
 
 def keep(out: Path) -> str:

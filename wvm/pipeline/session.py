@@ -129,6 +129,8 @@ def untouched(out: Path, checksums: dict[str, str]) -> bool:
 
 def repair(out: Path) -> None:
     """Remove what a killed run half wrote, and any step file that was damaged since."""
+    if not (out / "figures").exists():
+        (out / "methods.md").unlink(missing_ok=True)  # The job that writes this makes the figures.
     patterns = ("steps/data-*/**/*.*", "steps/published-*/*", f"steps/.*{PARTIAL}", f".*{PARTIAL}")
     for path in [path for pattern in patterns for path in out.glob(pattern)]:
         try:

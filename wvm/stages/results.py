@@ -10,8 +10,8 @@ Status = Literal["cause", "suspect", "undecided", "not_tested"]
 EffectStatus = Literal["direct", "upstream", "undecided"]
 Severity = Literal["failure", "warning", "note"]
 ModelState = Literal["passes", "doubtful", "fails"]
-# Where a warning stands. "first" precedes the answer everywhere, and "above" does in the report.
-# "below" follows the answer, and "last" follows those.
+# Where a warning stands among the others. "first" and "above" get a box of their own in the report,
+# and "first" is also shown for each of several targets.
 Place = Literal["first", "above", "below", "last"]
 
 # Another route has chosen the pair, so an experiment confirms it at this level, uncorrected.
@@ -21,8 +21,6 @@ NO_MODEL = (
     "no model holds in all the environments, as when they act on the target itself or a cause "
     "was not measured"
 )
-
-PROFILE_LEVELS = tuple(percent / 100 for percent in range(2, 99, 4))
 
 
 @dataclass(frozen=True)
@@ -48,6 +46,9 @@ class CandidateResult:
     log_high: float | None = None
     members: tuple[str, ...] = ()
     deciding: RouteName = "full"  # the route that its numbers come from
+    # Whether the statistic is its own fit's minimum, only a bound on that, or another fit's.
+    measured: Literal["yes", "bound", "no"] = "no"
+    per: str = ""  # what the coefficient is for, such as "dose, per unit"
 
     def as_suspect(self) -> "CandidateResult":
         """Return the row of a finding that is in doubt, which has no size."""
@@ -138,7 +139,6 @@ class Nearness:
     accepted: bool  # whether any subset counts as nearly invariant
     exact: bool  # whether the shortlist needs no tolerance
     shortlist: tuple[str, ...]  # the best subset, if none is accepted
-    misfits_without: dict[str, float]
     departures: dict[str, Departure]  # of the environments that differ most
 
 
@@ -155,15 +155,21 @@ class Opinions:
     ols_significant: tuple[str, ...] = ()
 
 
-Profile = dict[str, tuple[float, ...]]  # by environment, the residuals at PROFILE_LEVELS
+@dataclass(frozen=True)
+class Residuals:
+    """One environment's residuals."""
+
+    mean: float
+    deviation: float
+    error: float  # of the mean
 
 
 @dataclass(frozen=True)
 class ResidualProfiles:
     """The residuals of a route's best fit with a finding, and of that without it."""
 
-    held: Profile
-    dropped: Profile
+    held: dict[str, Residuals]  # by environment
+    dropped: dict[str, Residuals]
 
 
 @dataclass(frozen=True)
@@ -186,6 +192,7 @@ class TargetResult:
     profiles: dict[str, ResidualProfiles] = field(default_factory=dict)  # for each finding
     caveats: tuple[Caveat, ...] = ()  # gravest first
     effects: tuple[Effect, ...] = ()  # only with the experiment route
+    compared_rows: int = 0  # the rows that the effects rest on
     invariance_skipped: str = ""  # why, if only the experiment route ran
     tried: tuple[str, ...] = ()  # the tested columns that have had an experiment
 

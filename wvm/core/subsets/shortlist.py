@@ -118,11 +118,6 @@ class AcceptedSubsets:
         """Return a subset's misfit of the coefficients, per row."""
         return self._search.misfits(subset)[0] / self._search.regressions.rows
 
-    def misfit_without(self, absent: Subset) -> float:
-        """Return the misfit of the best found subset that has none of these predictors."""
-        others = filter(absent.isdisjoint, self._search.found)
-        return self.misfit(min(others, key=self._search.score, default=Subset()))
-
     def allowed_distance(self, absent: Subset) -> float:
         """Return the Wasserstein variance allowed to an accepted subset without these predictors.
 

@@ -1,10 +1,11 @@
-"""What every figure shares: colours, axes, text that stays text, and embedding.
+"""What every figure shares: colours, axes, legends, and text that stays text.
+
+No figure tells anything by colour alone, so each reads in grey.
 
 The SVG is written here, since Matplotlib took longer over a report than the analysis did.
 """
 
-from base64 import b64encode
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from math import ceil, floor, log10
@@ -17,20 +18,20 @@ Point = tuple[float, float]
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE = "#0072B2"
 ORANGE = "#E69F00"
-GREEN = "#009E73"
 VERMILION = "#D55E00"
 GREY = "#777777"
-PALETTE = (BLUE, ORANGE, GREEN, "#CC79A7", "#56B4E9", VERMILION)
 
 # At these sizes, in pixels, the text stays legible when shrunk to a phone.
 WIDTH = 560
 ROW = 22
+_TITLE = 26
 
 _MARK_PATHS = {
     "dot": "m-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0",
     "small dot": "m-2.5 0a2.5 2.5 0 1 0 5 0a2.5 2.5 0 1 0-5 0",
     "diamond": "m-5 0l5 5l5-5l-5-5z",
     "cross": "m-4-4l8 8m0-8l-8 8",
+    "band": "m-7-4h14v8h-14z",
     "bar": "m0-4v8",
     "left": "l7-4v8z",
     "right": "l-7-4v8z",
@@ -89,8 +90,12 @@ def padded(values: Iterable[float]) -> tuple[float, float]:
 
 
 class Canvas:
-    def __init__(self, width: float, height: float) -> None:
-        self._size, self._parts = (ceil(width), ceil(height)), list[str]()
+    """A picture under a title. Its coordinates start below that title."""
+
+    def __init__(self, title: str, width: float, height: float) -> None:
+        self._title = escape(printable(title))
+        self._size = ceil(max(width, text_width(title))), ceil(height) + _TITLE
+        self._parts: list[str] = []
 
     def path(
         self, steps: str, colour: str, fill: str = "none", dashed: bool = False, width: float = 1.2
@@ -118,10 +123,17 @@ class Canvas:
         self.path(f"M{x:.1f} {y:.1f}{_MARK_PATHS['small dot']}", "black", "white")
 
     def box(
-        self, x: float, y: float, width: float, height: float, fill: str, edge: str = "none"
+        self,
+        x: float,
+        y: float,
+        width: float,
+        height: float,
+        fill: str,
+        edge: str = "none",
+        rounding: float = 2,
     ) -> None:
         place = f'x="{x:.1f}" y="{y - height / 2:.1f}" width="{width:.1f}" height="{height}"'
-        self._parts.append(f'<rect {place} rx="2" fill="{fill}" stroke="{edge}"/>')
+        self._parts.append(f'<rect {place} rx="{rounding}" fill="{fill}" stroke="{edge}"/>')
 
     def text(self, x: float, y: float, words: str, anchor: str = "middle", turn: int = 0) -> None:
         place = (
@@ -137,19 +149,24 @@ class Canvas:
             self.line([(scale(tick), y), (scale(tick), y + 4)], width=1)
             self.text(scale(tick), y + 14, spell(tick))
 
-    def axis_beside(self, scale: Scale, x: float, labelled: bool) -> None:
-        self.line([(x, scale.start), (x, scale.end)], width=1)
-        for tick in scale.ticks():
-            self.line([(x - 4, scale(tick)), (x, scale(tick))], width=1)
-            self.text(x - 7, scale(tick), f"{tick:.3g}" if labelled else "", "end")
+    def legend(self, marks: Mapping[str, tuple[str, str]]) -> None:
+        """Draw a row along the top that names each shape and colour."""
+        x = 12.0
+        for words, (shape, colour) in marks.items():
+            self.mark(x, 11, shape, colour)
+            self.text(x + 13, 11, words, "start")
+            x += 0.9 * text_width(words) + 32
 
-    def address(self) -> str:
-        """Return the picture as a data URL for an <img>, where no script can run."""
+    def svg(self) -> str:
+        """Return a whole SVG file, of plain shapes and live text that an editor can change."""
         size = 'width="{0}" height="{1}" viewBox="0 0 {0} {1}"'.format(*self._size)
-        font = 'font-family="sans-serif" font-size="13"'
-        head = f'<svg xmlns="http://www.w3.org/2000/svg" {size} {font}>'
-        picture = f"{head}{''.join(self._parts)}</svg>"
-        return "data:image/svg+xml;base64," + b64encode(picture.encode()).decode()
+        return (
+            f'<svg xmlns="http://www.w3.org/2000/svg" {size} font-family="sans-serif" '
+            f'font-size="13"><title>{self._title}</title>'
+            '<rect width="100%" height="100%" fill="white"/>'
+            f'<text x="4" y="16" font-weight="bold">{self._title}</text>'
+            f'<g transform="translate(0 {_TITLE})">{"".join(self._parts)}</g></svg>\n'
+        )
 
 
 class RowChart(Canvas):
@@ -157,22 +174,23 @@ class RowChart(Canvas):
 
     def __init__(
         self,
+        title: str,
         labels: Sequence[str],
         span: tuple[float, float],
-        title: str,
+        axis: str,
         log: bool = False,
         spell: Callable[[float], str] = "{:.3g}".format,
         top: float = 6,  # room for a legend
     ) -> None:
         left, bottom = min(max(map(text_width, labels)) + 14, 0.55 * WIDTH), top + ROW * len(labels)
-        super().__init__(WIDTH, bottom + 48)
+        super().__init__(title, WIDTH, bottom + 48)
         self.x, self._ends = Scale(*span, left, WIDTH - 24, log), (top, bottom)
         self.rows = [top + ROW * (row + 0.5) for row in range(len(labels))]
         for label, y in zip(labels, self.rows, strict=True):
             self.text(left - 8, y, label, "end")
-        self.rule(span[0])
         self.axis_below(self.x, bottom, spell)
-        self.text((left + self.x.end) / 2, bottom + 36, title)
+        # A long name for the axis moves left, so as to stay in the picture.
+        self.text(min((left + self.x.end) / 2, WIDTH - text_width(axis) / 2), bottom + 36, axis)
 
     def rule(self, value: float, colour: str = "black", dashed: bool = False) -> None:
         self.line([(self.x(value), y) for y in self._ends], colour, dashed, 1)

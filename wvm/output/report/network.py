@@ -1,18 +1,18 @@
-"""A small graph of the causes found, drawn in layers: causes to the left of their effects."""
+"""The graph of the causes found. A small one is in layers, with causes left of their effects."""
 
 from collections import defaultdict
 from collections.abc import Collection
 
 from wvm.output.report.canvas import BLUE, GREY, Canvas, Point, short, text_width
-from wvm.output.report.web import Edge
+from wvm.output.report.web import Edge, Web
 
 _ROW_PIXELS = 32
 _COLUMN_PIXELS = 190
 _ARROW_COLOUR = "#444444"
 
 
-def graph(edges: list[Edge], targets: Collection[str], nearest: Collection[Edge]) -> str:
-    """Return the picture's address. The edges that are only `nearest` are dashed."""
+def graph(edges: list[Edge], targets: Collection[str], nearest: Collection[Edge]) -> Canvas:
+    """Draw the edges in layers. Those that are only `nearest` are dashed."""
     places: dict[str, Point] = {}
     height = 0.4
     for part in _components(edges):
@@ -23,9 +23,8 @@ def graph(edges: list[Edge], targets: Collection[str], nearest: Collection[Edge]
                 down = height + (row + 0.5) * tallest / len(layer)
                 places[name] = _COLUMN_PIXELS * (column + 0.5), _ROW_PIXELS * down
         height += tallest + 0.5
-    canvas = Canvas(
-        max(x for x, _ in places.values()) + _COLUMN_PIXELS / 2, _ROW_PIXELS * (height + 0.4)
-    )
+    width = max(x for x, _ in places.values()) + _COLUMN_PIXELS / 2
+    canvas = Canvas(_title(nearest), width, _ROW_PIXELS * (height + 0.4))
     halves = {name: min(text_width(short(name, 16)) / 2 + 5, 80) for name in places}
     for cause, effect in edges:
         (left, top), (right, bottom) = places[cause], places[effect]
@@ -45,7 +44,28 @@ def graph(edges: list[Edge], targets: Collection[str], nearest: Collection[Edge]
         colours = ("#e3f0f8", BLUE) if name in targets else ("white", GREY)
         canvas.box(x - halves[name], y, 2 * halves[name], 20, *colours)
         canvas.text(x, y, short(name, 16))
-    return canvas.address()
+    return canvas
+
+
+def springs(picture: Web, edges: list[Edge], nearest: Collection[Edge]) -> Canvas:
+    """Draw a large graph as the page lays it out, for a file of its own."""
+    canvas = Canvas(_title(nearest), picture.size, picture.size)
+    for edge, (source, _, x, y) in zip(edges, picture.arrows, strict=True):
+        start, tip = complex(picture.nodes[source].x, picture.nodes[source].y), complex(x, y)
+        back = (start - tip) / max(abs(start - tip), 1e-9)
+        barbs = [tip + back * (7 + side * 2.5j) for side in (-1, 1)]
+        canvas.line([(start.real, start.imag), (x, y)], GREY, edge in nearest, width=0.9)
+        canvas.line([(point.real, point.imag) for point in (barbs[0], tip, barbs[1])], GREY)
+    for node in picture.nodes:
+        side = round(2 * node.radius, 1)
+        canvas.box(node.x - node.radius, node.y, side, side, BLUE, "white", node.radius)
+        if node.labelled:
+            canvas.text(node.x + node.radius + 2, node.y, short(node.name), "start")
+    return canvas
+
+
+def _title(nearest: Collection[Edge]) -> str:
+    return "From cause to target" + (": solid is direct, dashed is nearest" if nearest else "")
 
 
 def _components(edges: list[Edge]) -> list[list[Edge]]:

@@ -1,16 +1,18 @@
 """Fill the templates."""
 
 from dataclasses import asdict
-from functools import cache
-from math import isinf
+from functools import cache, partial
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from wvm import spelling
 from wvm.atomic import atomic_write
 from wvm.outcomes import outcome_named
-from wvm.output import wording
-from wvm.output.report import diagnosis, effects, figures, network, web
+from wvm.output import findings, wording
+from wvm.output.reasons import next_step
+from wvm.output.report import effect_map, figures, forests, network, web
+from wvm.output.report.gallery import Gallery
 from wvm.output.study_result import DROPPED_BY_LASSO, StudyResult
 
 # Past these, a page would be too heavy to open. causes.tsv always has everything.
@@ -18,7 +20,9 @@ _MOST_DRAWN_TARGETS, _MOST_DETAILED_TARGETS, _MOST_LISTED = 12, 3000, 10_000
 _MOST_LAYERED = 40  # more arrows than this tangle in layers
 
 
-def write_report(study_result: StudyResult, path: Path) -> None:
+def write_report(study_result: StudyResult, path: Path, figures_folder: Path | None = None) -> None:
+    """Write the page, and each of its figures as a file of its own if a folder is given."""
+    gallery = Gallery()
     by_interest = sorted(
         study_result.targets, key=lambda result: not (result.named("cause") or result.upstream)
     )
@@ -29,6 +33,7 @@ def write_report(study_result: StudyResult, path: Path) -> None:
         .render(
             study_result=study_result,
             settings=study_result.settings,
+            gallery=gallery,
             all_settings=asdict(study_result.settings),
             draw=len(study_result.targets) <= _MOST_DRAWN_TARGETS,
             numbers={
@@ -36,13 +41,17 @@ def write_report(study_result: StudyResult, path: Path) -> None:
             },
         )
     )
+    if figures_folder:
+        gallery.write(figures_folder)
     with atomic_write(path) as file:
         file.write(page)
 
 
 def notebook_html(study_result: StudyResult) -> str:
     template = _templates().get_template("notebook.html")
-    return template.render(result=study_result.targets[0], settings=study_result.settings)
+    return template.render(
+        result=study_result.targets[0], settings=study_result.settings, gallery=Gallery()
+    )
 
 
 @cache
@@ -55,8 +64,11 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     templates.globals.update(
-        diagnosis=diagnosis,
-        effects=effects,
+        effect_map=effect_map,
+        findings=findings,
+        forests=forests,
+        spelling=spelling,
+        next_step=next_step,
         figures=figures,
         network=network,
         web=web,
@@ -67,23 +79,15 @@ def _templates() -> Environment:
         outcome_named=outcome_named,
     )
     templates.filters.update(
+        own_warnings=wording.own_warnings,
         described=wording.described,
-        number=_number,
-        p_value=_p_value,
+        number=spelling.number,
+        p_value=spelling.p_value,
+        drawn_p_value=partial(spelling.p_value, least=spelling.LEAST_DRAWN_P_VALUE),
         count="{:,}".format,
         setting=_setting,
     )
     return templates
-
-
-def _number(value: float | None) -> str:
-    if value is None:
-        return ""
-    return f"{value:.3g}" if not isinf(value) else "∞" if value > 0 else "-∞"
-
-
-def _p_value(value: float | None) -> str:
-    return "< 1e-300" if value is not None and value < 1e-300 else _number(value)
 
 
 def _setting(value: object) -> str:

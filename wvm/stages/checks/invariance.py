@@ -12,6 +12,7 @@ from dataclasses import replace
 from wvm.core.subsets import GROSS_MISFIT
 from wvm.data.scope import Scope
 from wvm.errors import listed
+from wvm.spelling import p_equals
 from wvm.stages.checks._protocol import (
     ENOUGH_ENVIRONMENTS,
     EVERY_FINDING,
@@ -80,7 +81,7 @@ def _gravest(selection: Selection, result: TargetResult) -> Caveat | None:
     nearly_invariant = nearness is not None and nearness.accepted
     on_misfit = f" The best subset's misfit is {nearness.misfit:.1%}." if nearness else ""
     differ = (
-        f"(p = {model_check.p_value:.2g}): even with every tested predictor, the residuals differ "
+        f"({p_equals(model_check.p_value)}): even with every tested predictor, the residuals differ "
         f"between environments, most in {listed(model_check.disagreeing)}.{on_misfit}"
     )
     unsafe = "If the model is wrong, the guarantee against false causes does not hold."
@@ -120,7 +121,7 @@ def _only_nearly(
             "inexact",
             "warning",
             f"Only the full route finds {listed(suspects)}. It needs an exactly invariant "
-            f"fit, and there is none (p = {model_check.p_value:.2g}).",
+            f"fit, and there is none ({p_equals(model_check.p_value)}).",
             "Publish no suspect as a cause.",
             reason="what was found needs a model that holds exactly, and none does",
         )
@@ -140,8 +141,8 @@ def _from_icp(result: TargetResult) -> Caveat | None:
     """Return a warning if ICP accepts no subset, where there is no shortlist to say as much."""
     if not result.opinions.icp_rejects or result.nearness:
         return None
-    p_value = result.opinions.icp_model_p_value
-    text = f"ICP's model check rejects every set of predictors (p = {p_value:.2g})."
+    p_value = result.opinions.icp_model_p_value or 0.0
+    text = f"ICP's model check rejects every set of predictors ({p_equals(p_value)})."
     return Caveat("icp", "warning", f"{text} {_WHAT_DOES_THAT}")
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from wvm.data.study import Study
+from wvm.data.table import Column
 from wvm.stages.decide import coefficients
 from wvm.stages.decide.join import Decision
 from wvm.stages.fit.fitter import Fits, Fitter
@@ -50,11 +51,27 @@ def candidate_result(
         statistic=deciding.fit.statistic * units,
         threshold=deciding.threshold(decision.level) * units,
         deciding=deciding.test.route,
+        measured="yes"
+        if not deciding.fit.bound
+        else "bound"
+        if deciding.fit.coefficients
+        else "no",
     )
     if status == "cause":
         coefficient, log_effect = coefficients.coefficient_of(fitter, fits, deciding.test)
         row = replace(row, coefficient=coefficient, log_effect=log_effect)
+        if coefficient is not None:
+            row = replace(row, per=_per(fitter.study.table.schema.columns[columns[0]]))
     return row
+
+
+def _per(column: Column) -> str:
+    """Return the change in a cause that its coefficient is for."""
+    if len(column.levels) == 2:
+        return f"{column.name}: {column.levels[1]} against {column.levels[0]}"
+    if column.levels:
+        return f"{column.name}: the later of its two values here against the earlier"
+    return f"{column.quantity}, per {'day' if column.kind == 'date' else 'unit'}"
 
 
 def _counts_icp(fitter: Fitter, decision: Decision, alpha: float) -> bool:

@@ -39,9 +39,8 @@ def decide(
     tried = study.roles.tried
     profiles = {}
     for row, decision in zip(rows, decisions, strict=True):
-        if row.found_by and decision.deciding and selection.outcome.additive_noise:
-            own = residual_profiles(fitter, fits, decision.deciding, model_check)
-            profiles[row.predictor] = own
+        if row.found_by and decision.deciding:
+            profiles[row.predictor] = residual_profiles(fitter, fits, decision.deciding)
     result = TargetResult(
         target=study.table.schema.columns[selection.target].name,
         rows=(*strongest_first(rows), *untested_results(study, selection)),
@@ -96,9 +95,5 @@ def _nearness(selection: Selection) -> Nearness | None:
         accepted=shortlist.accepted,
         exact=shortlist.exact,
         shortlist=tuple(selection.names(shortlist.members)),
-        misfits_without={
-            selection.candidates[member].name: misfit
-            for member, misfit in shortlist.misfits_without.items()
-        },
         departures={label: shortlist.departures[label] for label in shown},
     )

@@ -78,6 +78,11 @@ class Measurement:
         batches = self._stored or [self.batch(n) for n in range(len(batches_of(self.study)))]
         return Contrasts(*np.concatenate(batches, axis=2))
 
+    def rows_with(self, target: int) -> int:
+        """Return how many of the compared rows have the target."""
+        rows = np.unique(np.concatenate([comparison.rows for comparison in self.comparisons]))
+        return int((~np.isnan(self.study.table.values[target][rows])).sum())
+
     def feature_of(self, column: int) -> int:
         """Return the position among the features of a column's first."""
         return int(np.searchsorted(self.owners, column))

@@ -55,7 +55,6 @@ class Shortlist:
     exact_p_value: float  # the best subset's, without any tolerance
     stable: tuple[int, ...]  # the candidates of the most predictive accepted subset
     misfit: float  # the best subset's
-    misfits_without: dict[int, float]  # for each member, the least of a subset that lacks it
     departures: dict[str, Departure]  # each environment's, under the best subset
     rivals: tuple[tuple[int, ...], ...] = ()  # the accepted subsets, nearest to invariance first
 

@@ -50,7 +50,6 @@ def with_shortlist(selection: Selection, search: SubsetSearch, tolerance: float)
         exact=summary.exact,
         stable=tuple(sorted(summary.stable)),
         misfit=summary.misfit,
-        misfits_without={member: subsets.misfit_without(Subset([member])) for member in members},
         exact_p_value=summary.exact_p_value,
         departures=departures(search, summary.best, selection),
         rivals=tuple(members for _, members in rivals[:_MOST_RIVALS]),

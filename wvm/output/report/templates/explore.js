@@ -19,7 +19,7 @@ for (const head of all(".sortable th")) {
     const table = head.closest("table");
     const sign = head.ariaSort === "ascending" ? -1 : 1;
     const text = (row) => row.cells[head.cellIndex].textContent;
-    const number = (row) => parseFloat(text(row).replace("<", "")) || 0;
+    const number = (row) => parseFloat(text(row).replace(/[<≤≥,]/g, "")) || 0;
     const order = head.matches(".number") ? (a, b) => number(a) - number(b) : (a, b) => naturally(text(a), text(b));
     for (const row of all("tbody tr", table).sort((a, b) => sign * order(a, b))) table.tBodies[0].append(row);
     for (const other of all("th", table)) other.ariaSort = null;

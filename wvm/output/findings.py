@@ -1,0 +1,100 @@
+"""What leads every kind of output: each cause or experiment, with its size and its certainty."""
+
+from dataclasses import dataclass
+from math import exp
+
+from wvm import spelling
+from wvm.outcomes import outcome_named
+from wvm.stages.results import CandidateResult, Effect, Estimate, TargetResult
+
+# The exponential of a larger log effect is no use to anyone, and may overflow.
+_LARGEST_LOG_EFFECT = 20.0
+
+
+@dataclass(frozen=True)
+class Finding:
+    label: str  # what the size is for, such as "dose, per unit" or "arm: drug against placebo"
+    status: str  # "direct", "upstream" or "undecided"
+    value: float | None
+    estimate: Estimate | None  # the value with its interval, if it has one
+    p_value: str
+    by_experiment: bool
+    ratio: str = ""  # such as "odds ratio 2.1 (1.6 to 2.8)"
+
+    @property
+    def size(self) -> str:
+        """Return the value and its interval, such as "+0.43 (0.40 to 0.47)"."""
+        if self.value is None:
+            return "no estimate" if self.by_experiment else "no single size"
+        text = f"{'+' if self.value > 0 else ''}{spelling.number(self.value)}"
+        return f"{text} ({_span(self.estimate.low, self.estimate.high)})" if self.estimate else text
+
+    @property
+    def verdict(self) -> str:
+        return {
+            "direct": "direct cause",
+            "upstream": "cause, perhaps indirect",
+            "undecided": "no effect shown",
+        }[self.status]
+
+
+def findings_of(result: TargetResult) -> list[Finding]:
+    """Return every arm of a trial, the interventions that move the target, and the other causes."""
+    effects = leading_effects(result)
+    measured = {effect.source for effect in effects if effect.status != "undecided"}
+    causes = [r for r in result.rows if r.status == "cause" and r.predictor not in measured]
+    return [
+        *(_of_effect(effect, result) for effect in effects),
+        *(_of_cause(row, result) for row in causes),
+    ]
+
+
+def leading_effects(result: TargetResult) -> list[Effect]:
+    """Return every arm of a trial, and the interventions that move the target, surest first."""
+    arms = [effect for effect in result.effects if effect.randomised]
+    moving = [one for one in result.effects if not one.randomised and one.status != "undecided"]
+    return [*arms, *sorted(moving, key=lambda effect: effect.p_value or 0.0)]
+
+
+def compared(effect: Effect) -> str:
+    """Return what an effect is of, such as "rx: drug against placebo"."""
+    if effect.arm:
+        return f"{effect.source}: {effect.arm} against {effect.reference}"
+    return f"{effect.per}, per unit" if effect.per else f"acting on {effect.source}"
+
+
+def p_value_of(row: CandidateResult) -> str:
+    """Return a candidate's p-value as far as its null law supports it."""
+    if row.deciding == "experiment":
+        return spelling.p_value(row.p_value)
+    text = spelling.p_value(row.p_value, spelling.LEAST_DRAWN_P_VALUE)
+    return f"≥ {text}" if "p-value is a lower bound" in row.note else text
+
+
+def _of_effect(effect: Effect, result: TargetResult) -> Finding:
+    estimate, outcome = effect.estimate, outcome_named(result.outcome)
+    ratio = "" if outcome.has_mean else _ratio(outcome.ratio_name, estimate)
+    value, p_value = estimate.value if estimate else None, spelling.p_value(effect.p_value)
+    return Finding(compared(effect), effect.status, value, estimate, p_value, True, ratio)
+
+
+def _of_cause(row: CandidateResult, result: TargetResult) -> Finding:
+    estimate = _estimate(row.coefficient, row.low, row.high)
+    logs = _estimate(row.log_effect, row.log_low, row.log_high)
+    ratio = _ratio(outcome_named(result.outcome).ratio_name, logs)
+    label = row.per or row.predictor
+    return Finding(label, "direct", row.coefficient, estimate, p_value_of(row), False, ratio)
+
+
+def _estimate(value: float | None, low: float | None, high: float | None) -> Estimate | None:
+    return None if value is None or low is None or high is None else Estimate(value, low, high)
+
+
+def _ratio(name: str, logs: Estimate | None) -> str:
+    if logs is None or max(abs(logs.low), abs(logs.high)) > _LARGEST_LOG_EFFECT:
+        return ""
+    return f"{name} {spelling.number(exp(logs.value))} ({_span(exp(logs.low), exp(logs.high))})"
+
+
+def _span(low: float, high: float) -> str:
+    return f"{spelling.number(low)} to {spelling.number(high)}"

@@ -1,0 +1,237 @@
+"""methods.md: what this run did, in words for a paper."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from html import escape
+from pathlib import Path
+
+from wvm import spelling
+from wvm.atomic import atomic_write
+from wvm.outcomes import outcome_named
+from wvm.output import wording
+from wvm.output.findings import findings_of
+from wvm.output.study_result import StudyResult
+from wvm.settings import Settings
+from wvm.stages.results import TargetResult
+
+_MOST_TARGETS, _MOST_NAMES = 12, 12
+_REFERENCES = {
+    "Martinet": "Martinet, G., Strzalkowski, A. and Engelhardt, B. E. (2022). Variance "
+    "minimization in the Wasserstein space for invariant causal prediction. AISTATS.",
+    "Peters": "Peters, J., Bühlmann, P. and Meinshausen, N. (2016). Causal inference by using "
+    "invariant prediction: identification and confidence intervals. J. R. Stat. Soc. B 78.",
+}
+# An underscore inside a word is no emphasis, so that names such as gene_1 stay as they are.
+_MARKUP = re.compile(r"[\\`*\[\]#|~$!@^]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
+
+
+def write_methods(study_result: StudyResult, path: Path) -> None:
+    results = [result for result in study_result.targets if not result.error]
+    settings = study_result.settings
+    sentences = [
+        *_data(study_result, results),
+        *_experiments(study_result, results),
+        *_invariance(settings, [result for result in results if result.model_check]),
+        *_error_rate(settings, results),
+        *_assumptions(results),
+        _software(study_result),
+    ]
+    paragraph = " ".join(sentences)
+    sections = {
+        "Methods": [paragraph],
+        "Results": list(_results(study_result, results)),
+        "Warnings to weigh before publishing": _warnings(study_result),
+        "References": [text for author, text in _REFERENCES.items() if author in paragraph],
+    }
+    with atomic_write(path) as file:
+        for title, blocks in sections.items():
+            if blocks:
+                file.write(f"# {title}\n\n" + "".join(f"{plain(block)}\n\n" for block in blocks))
+
+
+def plain(text: str) -> str:
+    """Return the text with nothing left in it that Markdown or HTML would act on."""
+    marked = _MARKUP.sub(lambda found: f"\\{found[0]}", wording.printable(text))
+    # A bare "<" before a space is only a sign, as in "p < 0.001".
+    return re.sub(r"&|<(?! )", lambda found: escape(found[0]), marked)
+
+
+def _names(names: Iterable[str]) -> str:
+    every = list(names)
+    more = f" and {len(every) - _MOST_NAMES:,} more" if len(every) > _MOST_NAMES else ""
+    return ", ".join(every[:_MOST_NAMES]) + more
+
+
+def _spread(counts: Iterable[int]) -> str:
+    """Return a count that may differ between targets, such as "590 to 602"."""
+    every = list(counts)
+    return f"{min(every):,}" if min(every) == max(every) else f"{min(every):,} to {max(every):,}"
+
+
+def _data(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
+    settings, roles, columns = (
+        study_result.settings,
+        study_result.roles,
+        study_result.schema.columns,
+    )
+    targets = results[0].target if len(results) == 1 else f"each of {len(results):,} targets"
+    kinds = " or ".join(dict.fromkeys(result.outcome for result in results))
+    rows = sum(source.rows for source in study_result.schema.sources)
+    text = f"We sought the direct causes of {targets} ({kinds}) with wvm, in {rows:,} rows"
+    if len(roles.environments) > 1:
+        made = (
+            f"defined by {_names(settings.environment)}" if settings.environment else "one a file"
+        )
+        made = f"made by cutting {settings.split_on}" if settings.split_on else made
+        text += f" from {len(roles.environments):,} environments ({made})"
+    yield f"{text}."
+    if roles.event:
+        event = columns[roles.event.column]
+        value = event.levels[int(roles.event.value)] if event.levels else f"{roles.event.value:g}"
+        yield f"A time ended in the event where {event.name} was {value}, or else was censored."
+    logged = [column.quantity for column in columns if column.scale]
+    if logged:
+        yield f"These were analysed as natural logarithms: {_names(logged)}."
+    if settings.missing_values:
+        yield f"These codes were read as missing: {_names(settings.missing_values)}."
+    if settings.exclude:
+        yield f"We excluded {_names(settings.exclude)} from the candidates."
+    if settings.adjust_for:
+        yield f"Every model was adjusted for {_names(settings.adjust_for)}."
+    if settings.subject:
+        yield f"Rows with the same {settings.subject} were treated as repeated measures."
+
+
+def _experiments(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
+    results = [result for result in results if result.effects]
+    if not results:
+        return
+    roles, effects = study_result.roles, [one for result in results for one in result.effects]
+    arms = dict.fromkeys(effect.source for effect in effects if effect.randomised)
+    model = {
+        "survival": "log-rank scores, with log hazard ratios from Cox's model",
+        "ordinal": "ranks, with differences of means for the sizes",
+    }.get(results[0].outcome, "least squares")
+    if arms:
+        within = " within environments" if len(roles.environments) > 1 else ""
+        yield (
+            f"The randomised arms of {_names(arms)} were compared{within} by {model}, using the "
+            "larger of the robust and the classical standard error."
+        )
+    if roles.experiments.interventions:
+        controls = [roles.environments[code] for code in roles.experiments.controls]
+        yield (
+            f"{spelling.counted(len(roles.experiments.interventions), 'intervention')} on named "
+            f"sources were compared with the controls ({_names(controls) or 'the median source'}) "
+            f"by {model}, allowing for drift between experiments."
+        )
+    yield (
+        f"These comparisons used {_spread(result.compared_rows for result in results)} rows. An "
+        "effect was called direct only if no other candidate could have carried it."
+    )
+
+
+def _invariance(settings: Settings, results: list[TargetResult]) -> Iterator[str]:
+    if not results:
+        return
+    tested = _spread(sum(row.status != "not_tested" for row in one.rows) for one in results)
+    chosen = (
+        f", after an adaptive Lasso that keeps {settings.preselect}" if settings.preselect else ""
+    )
+    models = dict.fromkeys(
+        outcome_named(one.outcome).model_name or "additive-noise" for one in results
+    )
+    yield (
+        "Environments were compared by Wasserstein variance minimisation (Martinet et al., 2022), "
+        f"which names a column if no {settings.model} {' or '.join(models)} model without it is "
+        f"the same in all of them. The number of candidates tested was {tested}{chosen}."
+    )
+    draws = "" if settings.threshold == "asymptotic" else f", from up to {settings.resamples} draws"
+    yield (
+        f"Null laws followed the {settings.threshold} threshold{draws}, with "
+        f"{settings.trim_share:.0%} of each tail trimmed and {settings.starts} starts for each fit."
+    )
+    if any(result.nearness for result in results):
+        yield (
+            f"A subset of columns counted as nearly invariant at up to {settings.tolerance:g} "
+            "times the misfit of the best one, and findings whose reverse regression was as "
+            "invariant were withheld."
+        )
+    if settings.combine:
+        yield "Findings of invariant causal prediction (Peters et al., 2016) also counted."
+    used = _spread(sum(one.census.used.values()) for one in results)
+    dropped = _spread(sum(one.census.dropped.values()) for one in results)
+    left_out = _spread(sum(one.census.left_out.values()) for one in results)
+    acting = f", and {left_out} were left out as acting on the target" if left_out != "0" else ""
+    yield f"This used {used} rows; {dropped} were dropped for an empty or censored cell{acting}."
+    rogues = dict.fromkeys(label for result in results for label in result.rogue)
+    if rogues:
+        yield f"The data, and no prior knowledge, set aside {_names(rogues)} for that reason."
+    remedies = Counter(c.text for one in results for c in one.caveats if c.kind == "remedy")
+    yield from list(remedies)[:_MOST_TARGETS]
+    if len(remedies) > _MOST_TARGETS:
+        yield f"Like remedies were applied {len(remedies) - _MOST_TARGETS:,} more times."
+
+
+def _error_rate(settings: Settings, results: list[TargetResult]) -> Iterator[str]:
+    if settings.correction == "fdr":
+        yield f"The false discovery rate over all targets was held to {settings.alpha:g}."
+    else:
+        corrected = f", with {settings.correction.title()}'s correction"
+        yield (
+            f"The chance of naming any false cause was set at {settings.alpha:g}"
+            f"{' for each target' if len(results) > 1 else ''}"
+            f"{'' if settings.correction == 'none' else corrected}."
+        )
+    findings = [one for result in results for one in findings_of(result) if one.estimate]
+    if findings:
+        yield f"Intervals are at the {spelling.level(settings.alpha)} level."
+    if any(not one.by_experiment for one in findings):
+        yield (
+            "Those of coefficients come from inverting the test."
+            if settings.intervals
+            else "Those of coefficients span the intervals of all nearly invariant regressions, "
+            "after Peters et al. (2016), and so allow for the selection."
+        )
+
+
+def _assumptions(results: list[TargetResult]) -> Iterator[str]:
+    if any(result.effects for result in results):
+        yield "An experiment is assumed to differ from its controls only in what it does to its source."
+    if any(result.model_check for result in results):
+        yield (
+            "Comparing environments assumes that none acts on the target directly, that the model "
+            "holds at least nearly, and that every direct cause was measured and tested."
+        )
+
+
+def _software(study_result: StudyResult) -> str:
+    versions = ", ".join(f"{name} {version}" for name, version in study_result.versions.items())
+    return f"The random seed was {study_result.settings.seed}, and the software was {versions}."
+
+
+def _results(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
+    if len(study_result.targets) > 1:
+        yield wording.overall(study_result.targets)
+    if len(results) > _MOST_TARGETS:
+        return
+    level = spelling.level(study_result.settings.alpha)
+    for result in results:
+        sizes = [
+            f"{one.label}, {', '.join(filter(None, [one.size, one.ratio, one.verdict]))}"
+            for one in findings_of(result)[:_MOST_NAMES]
+        ]
+        text = f" The change in {result.quantity} ({level} interval) was: {'; '.join(sizes)}."
+        yield f"{wording.answer(result)}{text if sizes else ''}"
+
+
+def _warnings(study_result: StudyResult) -> list[str]:
+    results = study_result.targets
+    if len(results) == 1:
+        return results[0].warnings
+    failed = [f"{one.target} could not be analysed. {one.error}" for one in results if one.error]
+    own = [f"For {one.target}: {text}" for one in results for text in wording.own_warnings(one)]
+    every = [*wording.shared_notes(results), *failed, *own]
+    most = 2 * _MOST_TARGETS
+    return every if len(every) <= most else [*every[:most], "summary.json has the rest."]

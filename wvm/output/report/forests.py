@@ -1,0 +1,76 @@
+"""Forest plots: effects with their intervals."""
+
+from collections.abc import Sequence
+from math import isfinite
+
+from wvm import spelling
+from wvm.output.findings import Finding, compared
+from wvm.output.report.canvas import BLUE, GREY, Canvas, RowChart, padded, short
+from wvm.stages.results import Effect, Estimate, TargetResult
+
+MOST_ROWS = 12
+_MARKS = {"direct": ("dot", BLUE), "upstream": ("diamond", BLUE), "undecided": ("cross", GREY)}
+
+
+def drawn(findings: Sequence[Finding]) -> list[Finding]:
+    """Return the findings that the plot has room for. One without a size gets no row."""
+    return [finding for finding in findings if finding.value is not None][:MOST_ROWS]
+
+
+def forest(result: TargetResult, findings: Sequence[Finding], alpha: float) -> Canvas:
+    """Draw each finding's effect on a target."""
+    values = [finding.value or 0.0 for finding in findings]
+    intervals = [finding.estimate for finding in findings if finding.estimate]
+    title = f"Effects on {short(result.target, 26)}"
+    title += f", with {spelling.level(alpha)} intervals" if intervals else ""
+    chart = _chart([one.label for one in findings], values, intervals, result, title, top=28)
+    for y, finding, value in zip(chart.rows, findings, values, strict=True):
+        if finding.estimate:
+            _interval(chart, y, finding.estimate, _MARKS[finding.status][1])
+        chart.mark(chart.x(value), y, *_MARKS[finding.status])
+    chart.legend({one.verdict: _MARKS[one.status] for one in findings})
+    return chart
+
+
+def by_site(result: TargetResult, effect: Effect, alpha: float) -> Canvas:
+    """Draw a randomised arm's effect over all sites, and then within each."""
+    assert effect.estimate
+    estimates = [effect.estimate, *effect.by_site.values()]
+    # The widest intervals, of the smallest sites, would squeeze all the others into a line.
+    by_width = sorted(estimates, key=lambda estimate: estimate.high - estimate.low)
+    scaled_to = by_width[: max(3 * len(by_width) // 4, 10)]
+    title = f"{short(compared(effect), 36)}, with {spelling.level(alpha)} intervals"
+    values = [estimate.value for estimate in estimates]
+    chart = _chart(["all sites", *effect.by_site], values, scaled_to, result, title, top=28)
+    chart.rule(effect.estimate.value, BLUE, dashed=True)
+    marks = {"over all sites": ("diamond", BLUE), "within one site": ("dot", GREY)}
+    for y, estimate in zip(chart.rows, estimates, strict=True):
+        shape, colour = marks["over all sites" if y == chart.rows[0] else "within one site"]
+        _interval(chart, y, estimate, colour)
+        chart.mark(chart.x(estimate.value), y, shape, colour)
+    chart.legend(marks)
+    return chart
+
+
+def _chart(
+    labels: Sequence[str],
+    values: Sequence[float],
+    scaled_to: Sequence[Estimate],
+    result: TargetResult,
+    title: str,
+    top: float,
+) -> RowChart:
+    ends = [end for one in scaled_to for end in (one.low, one.high) if isfinite(end)]
+    axis = f"change in {short(result.quantity, 52)}"
+    shown = [short(label, 36) for label in labels]
+    chart = RowChart(title, shown, padded([0.0, *ends, *values]), axis, top=top)
+    chart.rule(0)
+    return chart
+
+
+def _interval(chart: RowChart, y: float, estimate: Estimate, colour: str) -> None:
+    """Draw one interval. An end that lies off the axis is an arrow."""
+    low, high = estimate.low, estimate.high
+    chart.span(y, low, high, colour)
+    chart.mark(chart.x(low), y, "left" if low < chart.x.low else "bar", colour)
+    chart.mark(chart.x(high), y, "right" if high > chart.x.high else "bar", colour)

@@ -1,0 +1,77 @@
+"""What the terminal and `print` show. For one target that is ten lines at most."""
+
+from wvm import spelling
+from wvm.errors import listed
+from wvm.output import wording
+from wvm.output.findings import Finding, findings_of
+from wvm.output.reasons import next_step
+from wvm.settings import Settings
+from wvm.stages.results import Caveat, TargetResult
+
+_MOST_LINES = 10
+_MOST_TARGETS, _MOST_NAMES = 20, 8
+# So many lines are kept for the warnings, if there are as many, however long the findings run.
+_LEAST_WARNINGS = 3
+
+
+def summary(targets: list[TargetResult], settings: Settings) -> str:
+    lines = _of_one(targets[0], settings) if len(targets) == 1 else _of_many(targets, settings)
+    return "\n".join(wording.printable(line) for line in lines if line)
+
+
+def _of_one(result: TargetResult, settings: Settings) -> list[str]:
+    """Return the answer, the sizes, the warnings, and what it all rests on."""
+    findings, caveats = findings_of(result), wording.gravest_first(result)
+    guess = wording.best_guess(result)
+    advice = f"{guess and f'Best guess, with no guarantee: {guess}. '}{next_step(result)}".strip()
+    opening = [wording.answer(result)]
+    if findings:
+        opening.append(f"Change in {result.quantity} ({spelling.level(settings.alpha)} interval):")
+    closing = [wording.basis(result, settings), *([advice] if advice else [])]
+
+    room = _MOST_LINES - len(opening) - len(closing)
+    sizes = _within(
+        list(map(_size, findings)), room - min(len(caveats), _LEAST_WARNINGS), "effects"
+    )
+    warnings = _within(list(map(_warning, caveats)), room - len(sizes), "warnings and notes")
+    return [*opening, *sizes, *warnings, *closing]
+
+
+def _within(lines: list[str], most: int, noun: str) -> list[str]:
+    if len(lines) <= most:
+        return lines
+    return [*lines[: most - 1], f"  ... and {len(lines) - most + 1:,} more {noun}, in the report."]
+
+
+def _size(finding: Finding) -> str:
+    details = "; ".join(filter(None, [finding.size, finding.ratio, finding.verdict]))
+    return f"  {finding.label}: {details}."
+
+
+def _warning(caveat: Caveat) -> str:
+    return f"{'Note' if caveat.severity == 'note' else 'Warning'}: {caveat}"
+
+
+def _of_many(targets: list[TargetResult], settings: Settings) -> list[str]:
+    by_interest = sorted(targets, key=lambda one: (-len(one.named("cause")), -len(one.upstream)))
+    shown = targets if len(targets) <= _MOST_TARGETS else by_interest[: _MOST_TARGETS // 2]
+    lines = [wording.overall(targets), *map(wording.answer, shown)]
+    if len(shown) < len(targets):
+        lines.append(f"... and {len(targets) - len(shown):,} more targets.")
+    rogues = [
+        f"Warning: set aside as rogue for {one.target}: {listed(one.rogue)}."
+        for one in targets
+        if one.rogue
+    ]
+    first = wording.first_warnings(targets)
+    faults = [f"Warning, for {listed(own)}: {text}" for text, own in first.items()]
+    notes = [f"Warning: {text}" for text in wording.shared_notes(targets)]
+    lines += [*rogues[:_MOST_NAMES], *faults[:_MOST_NAMES], *notes[:_MOST_NAMES]]
+    if settings.correction == "fdr":
+        lines.append(f"The false discovery rate of the whole graph is held to {settings.alpha:g}.")
+    else:
+        lines.append(f"Alpha {settings.alpha:g} holds for each target, not for the whole graph.")
+    warned = sum(bool(wording.own_warnings(result)) for result in targets)
+    if warned:
+        lines.append(f"Warning: {warned:,} of the targets have warnings; see the report.")
+    return lines
