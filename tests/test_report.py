@@ -10,6 +10,7 @@ from tests.helpers import find, study_frame
 from tests.test_experiments import chain
 from tests.test_thresholds import shifted_target
 from wvm.output.report import write_report
+from wvm.output.report.figures import measured
 from wvm.output.study_result import StudyResult
 from wvm.stages.results import CandidateResult
 
@@ -46,13 +47,14 @@ def test_the_page_is_whole_and_names_stay_text(browser, width, tmp_path):
     find(frame, intervals=True).write_report(tmp_path / "report.html")
     page = opened(browser, tmp_path / "report.html", width)
     assert HOSTILE in page.inner_text(".answer")
-    assert page.locator("img").count() == 6  # diagnosis (2), statistics, intervals, residuals (2)
+    assert page.locator("img").count() == 5  # the forest, why (2), statistics and environments
+    assert page.locator("img").first.bounding_box()["y"] < 400
     assert page.locator("table.results tr.cause").count() == 2
     assert "does not prove" in page.inner_text("main")
     assert "not a cause" not in page.inner_text("main")
 
 
-def test_a_failed_model_check_comes_first(browser, tmp_path):
+def test_a_failed_model_check_is_the_first_warning(browser, tmp_path):
     find(shifted_target(), rogue="keep").write_report(tmp_path / "report.html")
     first = opened(browser, tmp_path / "report.html", 360).locator(".box").first.inner_text()
     assert first.startswith("The model check failed") and "most in 's3'." in first
@@ -60,7 +62,7 @@ def test_a_failed_model_check_comes_first(browser, tmp_path):
 
 def test_finding_nothing_comes_with_advice(tmp_path):
     find(study_frame().assign(site=np.arange(1000) % 3)).write_report(tmp_path / "report.html")
-    assert "Why nothing was found" in (tmp_path / "report.html").read_text()
+    assert "differ too little" in (tmp_path / "report.html").read_text()
 
 
 def test_six_hundred_targets(browser, tmp_path):
@@ -92,8 +94,9 @@ def test_six_hundred_targets(browser, tmp_path):
     matching = [(t, row) for t, row in edges if "gene12" in f"{t} {row.predictor}"]
     assert page.locator("#edges tbody tr:visible").count() == len(matching)
     page.locator("#edges th button").nth(2).dblclick()
-    shown = page.locator("#edges tbody tr:visible td:nth-child(3)").all_inner_texts()
-    assert list(map(float, shown)) == sorted(map(float, shown), reverse=True)
+    texts = page.locator("#edges tbody tr:visible td:nth-child(3)").all_inner_texts()
+    shown = [float(text.removeprefix("<")) for text in texts]
+    assert shown == sorted(shown, reverse=True)
     target = page.locator("#edges tbody tr:visible td:nth-child(2) a").first
     target.click()
     assert f"of {target.inner_text()}:" in page.inner_text("details[open] summary")
@@ -104,7 +107,7 @@ def page_of(frame, tmp_path, **settings):
     return (tmp_path / "report.html").read_text()
 
 
-def test_a_rogue_environment_comes_first(browser, tmp_path):
+def test_a_rogue_environment_is_the_first_warning(browser, tmp_path):
     page_of(shifted_target(), tmp_path)
     first = opened(browser, tmp_path / "report.html", 360).locator(".box").first.inner_text()
     assert first.startswith("Set aside as rogue") and "'s3' shifts it by +" in first
@@ -144,3 +147,16 @@ def test_a_screen_has_a_map_and_tells_nearest_edges_apart(browser, tmp_path):
     rows = page.locator("#effects tbody tr").all_inner_texts()
     assert any(row.startswith("b\ty\tdirect") for row in rows)
     assert any(row.startswith(HOSTILE) and "nearest" in row for row in rows)
+
+
+def test_only_what_was_measured_is_drawn_and_the_page_prints_whole(browser, tmp_path):
+    frame = study_frame().assign(idle=np.random.default_rng(1).normal(size=1000))
+    result = find(frame)
+    assert [row.predictor for row in measured(list(result._result.rows))] == result.causes
+    result.write_report(tmp_path / "report.html")
+    page = browser.new_page(viewport={"width": 680, "height": 900})
+    page.goto((tmp_path / "report.html").as_uri())
+    assert not page.get_by_text("resamples", exact=True).is_visible()
+    page.emulate_media(media="print")
+    assert page.get_by_text("resamples", exact=True).evaluate("cell => cell.checkVisibility()")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 680

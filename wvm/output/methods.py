@@ -11,7 +11,7 @@ from wvm.atomic import atomic_write
 from wvm.outcomes import outcome_named
 from wvm.output import wording
 from wvm.output.findings import findings_of
-from wvm.output.study_result import StudyResult
+from wvm.output.study_result import DROPPED_BY_LASSO, StudyResult
 from wvm.settings import Settings
 from wvm.stages.results import TargetResult
 
@@ -32,7 +32,7 @@ def write_methods(study_result: StudyResult, path: Path) -> None:
     sentences = [
         *_data(study_result, results),
         *_experiments(study_result, results),
-        *_invariance(settings, [result for result in results if result.model_check]),
+        *_invariance(study_result, [result for result in results if result.model_check]),
         *_error_rate(settings, results),
         *_assumptions(results),
         _software(study_result),
@@ -132,20 +132,20 @@ def _experiments(study_result: StudyResult, results: list[TargetResult]) -> Iter
     )
 
 
-def _invariance(settings: Settings, results: list[TargetResult]) -> Iterator[str]:
+def _invariance(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
     if not results:
         return
+    settings = study_result.settings
+    lasso_dropped = any(row.note == DROPPED_BY_LASSO for row in study_result.rows(results[0]))
     tested = _spread(sum(row.status != "not_tested" for row in one.rows) for one in results)
-    chosen = (
-        f", after an adaptive Lasso that keeps {settings.preselect}" if settings.preselect else ""
-    )
+    chosen = ", after preselection by an adaptive Lasso" if lasso_dropped else ""
     models = dict.fromkeys(
         outcome_named(one.outcome).model_name or "additive-noise" for one in results
     )
     yield (
         "Environments were compared by Wasserstein variance minimisation (Martinet et al., 2022), "
-        f"which names a column if no {settings.model} {' or '.join(models)} model without it is "
-        f"the same in all of them. The number of candidates tested was {tested}{chosen}."
+        f"which names a column if no {' or '.join(models)} model ({settings.model} terms) without "
+        f"it is the same in all of them. The number of candidates tested was {tested}{chosen}."
     )
     draws = "" if settings.threshold == "asymptotic" else f", from up to {settings.resamples} draws"
     yield (
@@ -198,7 +198,7 @@ def _error_rate(settings: Settings, results: list[TargetResult]) -> Iterator[str
 
 def _assumptions(results: list[TargetResult]) -> Iterator[str]:
     if any(result.effects for result in results):
-        yield "An experiment is assumed to differ from its controls only in what it does to its source."
+        yield "An experiment is assumed to differ from its controls only by acting on its source."
     if any(result.model_check for result in results):
         yield (
             "Comparing environments assumes that none acts on the target directly, that the model "
@@ -219,10 +219,10 @@ def _results(study_result: StudyResult, results: list[TargetResult]) -> Iterator
     level = spelling.level(study_result.settings.alpha)
     for result in results:
         sizes = [
-            f"{one.label}, {', '.join(filter(None, [one.size, one.ratio, one.verdict]))}"
+            f"{', '.join(filter(None, [one.size, one.ratio]))} for {one.label} ({one.verdict})"
             for one in findings_of(result)[:_MOST_NAMES]
         ]
-        text = f" The change in {result.quantity} ({level} interval) was: {'; '.join(sizes)}."
+        text = f" The change in {result.quantity} ({level} interval) was {'; '.join(sizes)}."
         yield f"{wording.answer(result)}{text if sizes else ''}"
 
 

@@ -38,5 +38,6 @@ def _entry(result: TargetResult) -> dict[str, object]:
         "rogue": result.rogue,
         "misfit": result.misfit,
         "upstream": result.upstream,
+        "quantity": result.quantity,
     }
     return entry | {"error": result.error} if result.error else entry

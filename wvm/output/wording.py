@@ -68,11 +68,10 @@ def basis(result: TargetResult, settings: Settings) -> str:
     """Return what the answer rests on, and how sure it is."""
     used = result.census.used
     rows = f"{sum(used.values()):,} rows in {spelling.counted(len(used), 'environment')}"
-    if result.effects and result.compared_rows != sum(used.values()):
-        others = f" (and {rows}, for columns without an experiment)" if result.model_check else ""
+    if result.effects:
+        differs = result.model_check and result.compared_rows != sum(used.values())
+        others = f" (and {rows}, for columns without an experiment)" if differs else ""
         rows = f"{result.compared_rows:,} rows{others}"
-    elif len(used) == 1:
-        rows = f"{sum(used.values()):,} rows"
     check = ""
     if result.model_check and not result.nearness:
         check = f" The model check gives {spelling.p_equals(result.model_check.p_value)}."

@@ -30,7 +30,7 @@ def measured(rows: list[CandidateResult]) -> list[CandidateResult]:
 
 
 def statistics(result: TargetResult, rows: list[CandidateResult]) -> Canvas:
-    """Draw each statistic over its threshold. An upper bound is an arrow that points down from it."""
+    """Draw each statistic over its threshold. An upper bound is an arrow that points left."""
     ratios = [(row.statistic or 0) / (row.threshold or 1) for row in rows]
     span = max(min(0.4, *ratios), _LEAST_RATIO) / 1.6, max(2.5, *ratios) * 1.3
     title = f"How badly {short(result.target)} is fitted without each column"

@@ -61,6 +61,8 @@ CHECKS = (
     "reading_notes",
 )
 
+_ALSO_ABOUT_EFFECTS = ("data", "codes", "coded", "censored", "dependence", "randomised", "log")
+
 
 def detect(inspection: Inspection) -> dict[str, Detection]:
     """Return what each check sees before the fits, by name. A check that sees nothing is absent."""
@@ -114,16 +116,19 @@ def with_caveats_about_effects(
     for name in CHECKS:
         caveats += _check_named(name).caveats_about_effects(measurement, target, result)
     effects_lead = bool(result.upstream) or any(effect.randomised for effect in result.effects)
-    caveats += [_beside_effects(one) if effects_lead else one for one in result.caveats]
+    # If comparing the environments found nothing, its troubles are no reason to doubt the effects.
+    findings = [row for row in result.rows if row.found_by and row.route != "experiment"]
+    aside = effects_lead and not findings
+    caveats += [_beside_effects(one) if aside else one for one in result.caveats]
     return replace(result, caveats=_in_order(caveats))
 
 
 def _beside_effects(caveat: Caveat) -> Caveat:
-    """Return a warning of the invariance routes as it reads when the effects lead the answer."""
-    if caveat.place not in ("first", "above") or caveat.columns:
+    """Return a warning of the invariance routes as a note, unless it concerns the effects too."""
+    if caveat.kind in _ALSO_ABOUT_EFFECTS:
         return caveat
-    text = f"{caveat.text} This concerns the comparison of environments, and not the effects."
-    return replace(caveat, text=text, place="below")
+    text = f"For the comparison of environments, and not for the effects: {caveat.text}"
+    return replace(caveat, text=text, severity="note", place="last")
 
 
 def _check_named(name: str) -> Check:

@@ -17,10 +17,6 @@ class Comparisons(Check):
             for text in comparison.notes:
                 yield Caveat("data", "warning", text, place="last")
         study = measurement.study
-        column = study.table.schema.columns[target]
-        if len(column.levels) == 2 and result.effects:
-            text = f"Each effect is a change in {column.quantity}."
-            yield Caveat("coding", "warning", text, place="last")
         blind = [
             study.table.schema.columns[position]
             for position, reason in study.roles.set_aside.items()

@@ -81,8 +81,8 @@ def _gravest(selection: Selection, result: TargetResult) -> Caveat | None:
     nearly_invariant = nearness is not None and nearness.accepted
     on_misfit = f" The best subset's misfit is {nearness.misfit:.1%}." if nearness else ""
     differ = (
-        f"({p_equals(model_check.p_value)}): even with every tested predictor, the residuals differ "
-        f"between environments, most in {listed(model_check.disagreeing)}.{on_misfit}"
+        f"({p_equals(model_check.p_value)}): even with every tested predictor, the residuals "
+        f"differ between environments, most in {listed(model_check.disagreeing)}.{on_misfit}"
     )
     unsafe = "If the model is wrong, the guarantee against false causes does not hold."
 

@@ -1,0 +1,100 @@
+"""What goes into a paper: the sizes, the terminal's ten lines, methods.md and the figures."""
+
+import re
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+import statsmodels.formula.api as smf
+
+import wvm
+from benchmarks import fieldwork
+from benchmarks.generators import small
+from tests.helpers import find, row, run_wvm, study_frame
+from wvm import spelling
+from wvm.output.methods import plain
+
+HOSTILE = "<script>a</script> *b* [c](http://d) & `e`"
+
+
+def test_with_one_accepted_subset_the_interval_is_about_that_of_least_squares():
+    frame = study_frame().drop(columns="child")
+    low, high = smf.ols("y ~ a + b", frame).fit().conf_int(0.1).loc["a"]
+    found = row(find(frame), "a")
+    assert found.low <= low + 1e-4 and found.high >= high - 1e-4
+    assert found.high - found.low < 1.6 * (high - low)
+
+
+def test_default_intervals_cover_after_selection():
+    covered = []
+    for study in map(small, range(25)):
+        table = wvm.find_causes(
+            study.X, study.y, study.environments, resamples=20, compare=[]
+        ).table
+        causes = table[table.status == "cause"].itertuples()
+        covered += [r.low <= study.coefficients.get(r.predictor, 0) <= r.high for r in causes]
+    assert len(covered) >= 25 and np.mean(covered) >= 0.85
+
+
+def test_the_summary_has_the_sizes_in_ten_lines_however_much_there_is_to_say():
+    frame, rng = study_frame(), np.random.default_rng(0)
+    frame["arm"] = rng.choice(list("ABCDEFGHIJKL"), len(frame))
+    for number in range(8):
+        frame[f"mood{number}"] = np.where(frame.index % 97 == number, 99, frame.index % 5 + 1)
+    lines = str(find(frame, randomised="arm")).splitlines()
+    assert len(lines) == 10 and lines[0].startswith("Direct causes of y")
+    assert re.search(r"arm: B against A: [-+][\d.]+ \(\S+ to \S+\)", lines[2])
+    assert sum("... and" in line for line in lines) == 2
+
+
+def test_a_notebook_shows_the_plot_and_the_table():
+    html = find(study_frame())._repr_html_()
+    assert html.index("Direct causes") < html.index("<img") < html.index("a, per unit")
+
+
+@pytest.mark.parametrize(
+    ("value", "text"), [(3e-91, "< 0.0001"), (0.0, "< 0.0001"), (0.0123, "0.012"), (1.0, "1")]
+)
+def test_a_p_value_is_no_smaller_than_its_law_supports(value, text):
+    assert spelling.p_value(value) == text
+
+
+def test_markup_in_a_name_stays_text():
+    assert plain("gene_1 p < 0.001") == "gene_1 p < 0.001"
+    assert plain("_a_ <b> [c](d)\n# e") == r"\_a\_ &lt;b> \[c\](d)\\n\# e"
+
+
+def test_a_run_writes_its_methods_and_its_figures(tmp_path):
+    study = fieldwork.site_offsets(0)
+    table = study.X.assign(y=study.y.mask(study.y.index < 7), site=study.environments)
+    table.rename(columns={"age": HOSTILE}).to_csv(tmp_path / "s.csv", index=False)
+    figures = tmp_path / "results/figures"
+    figures.mkdir(parents=True)
+    for name in ("mine.svg", "target-9-effects.svg"):
+        (figures / name).write_text("<svg/>")
+    flags = ["--target", "y", "--environment", "site", "--resamples", "20", "--alpha", "0.05"]
+    done = run_wvm(tmp_path, "run", "s.csv", *flags)
+    assert done.returncode == 0, done.stderr
+
+    methods = (tmp_path / "results/methods.md").read_text()
+    said = [
+        "720 rows from 10",
+        "7 were dropped",
+        "up to 20 draws",
+        "95% level",
+        "offset of its own",
+    ]
+    assert all(part in methods for part in [*said, f"wvm {wvm.__version__}", "Martinet, G."])
+    assert plain(HOSTILE) in methods and "<script" not in methods
+
+    (figures / "mine.svg").unlink()
+    report = (tmp_path / "results/report.html").read_text()
+    assert len(list(figures.iterdir())) == report.count("<img") >= 4
+    assert not re.search(
+        r"\de-\d\d\b", re.sub(r'src="[^"]*"|<style.*?</style>', "", report, flags=re.S)
+    )
+    for path in figures.iterdir():
+        tags = {part.tag.partition("}")[2] for part in ElementTree.parse(path).iter()}
+        assert {"title", "text"} <= tags <= {"svg", "title", "g", "rect", "path", "text"}
+    texts = "".join(ElementTree.parse(figures / "target-1-effects.svg").getroot().itertext())
+    assert "<script>a</script>" in texts and "95% intervals" in texts and "change in y" in texts
