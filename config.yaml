@@ -100,7 +100,7 @@ environment:
 # Columns to read as categories, whatever they hold.
 # categories:
 
-# The Excel sheet (its name, or its number from 1), or the R object.
+# The Excel sheet (its name, or its number from 1), R object, SAS data set or modality.
 # sheet:
 
 # Which matrix of an AnnData file: X, raw or a layer.
@@ -111,6 +111,12 @@ environment:
 
 # A sample sheet to join; a matrix with samples in columns is turned.
 # samples:
+
+# As 'sheet', but for the sample sheet.
+# samples_sheet:
+
+# As 'header', but for the sample sheet.
+# samples_header:
 
 # In a long table, the column that names each variable.
 # names_from:

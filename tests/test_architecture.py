@@ -58,6 +58,7 @@ def test_fan_out_and_small_jobs_import_numpy_alone():
 def test_the_conda_environment_is_in_step_with_the_package():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     wanted = {d for d in project["dependencies"] if not d.startswith("snakemake")}
+    wanted.update(*(project["optional-dependencies"][reader] for reader in ("anndata", "r")))
     conda = yaml.safe_load((ROOT / "envs/wvm.yaml").read_text())["dependencies"]
     assert {entry.replace(" ", "") for entry in conda} == wanted | {
         "python" + project["requires-python"]

@@ -162,7 +162,7 @@ def test_a_choice_among_r_objects_and_a_missing_reader(tmp_path, monkeypatch):
         read(path)
     assert len(read(path, sheet="some").codes) == 30
     monkeypatch.setitem(sys.modules, "rdata", None)
-    with pytest.raises(InputError, match=r"pip install 'wvm\[r\]'"):
+    with pytest.raises(InputError, match=r"pip install rdata"):
         read(path)
 
 

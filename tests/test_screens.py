@@ -118,7 +118,7 @@ def test_repeated_names_and_a_missing_reader(tmp_path, monkeypatch):
     names = read(file, **SETTINGS).table.schema.positions
     assert {"obs.batch", "batch", "G1", "G1~1", "G1~2"} <= names.keys()
     monkeypatch.setitem(sys.modules, "anndata.io", None)
-    with pytest.raises(InputError, match=r"pip install 'wvm\[anndata\]'"):
+    with pytest.raises(InputError, match=r"pip install anndata"):
         read(file, **SETTINGS)
 
 

@@ -1,7 +1,7 @@
-"""Write a file whole or not at all."""
+"""Write a file whole or not at all, and list only the files that were written."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -28,3 +28,8 @@ def atomic_write(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
         raise OSError(error.errno, error.strerror or str(error), str(path)) from None
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def visible(paths: Iterable[Path]) -> list[Path]:
+    """Return the paths without the ._ files that macOS leaves on other systems' disks."""
+    return [path for path in paths if not path.name.startswith("._")]

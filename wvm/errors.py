@@ -29,10 +29,9 @@ def examples(shown: Iterable[str], count: int, unit: str, most: int = 4) -> str:
     return "; ".join(islice(shown, most)) + total
 
 
-def missing_extra(subject: str, extra: str) -> InputError:
-    return InputError(
-        f"{subject}, and its reader is not installed. Run: pip install 'wvm[{extra}]'"
-    )
+def missing_package(subject: str, package: str) -> InputError:
+    """Return the advice to install a reader by its own name, as wvm itself is on no index."""
+    return InputError(f"{subject}, and its reader is not installed. Run: pip install {package}")
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

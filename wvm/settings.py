@@ -179,7 +179,7 @@ class Settings:
     sheet: str | None = _setting(
         None,
         p.text,
-        "The Excel sheet (its name, or its number from 1), or the R object.",
+        "The Excel sheet (its name, or its number from 1), R object, SAS data set or modality.",
         files=True,
     )
     layer: str = _setting(
@@ -196,6 +196,12 @@ class Settings:
         p.text,
         "A sample sheet to join; a matrix with samples in columns is turned.",
         files=True,
+    )
+    samples_sheet: str | None = _setting(
+        None, p.text, "As 'sheet', but for the sample sheet.", files=True
+    )
+    samples_header: int | str | None = _setting(
+        None, p.word_or(("none",), p.whole(1)), "As 'header', but for the sample sheet.", files=True
     )
     names_from: tuple[str, ...] = _setting(
         (), p.names, "In a long table, the column that names each variable.", many=True, files=True

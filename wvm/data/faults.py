@@ -4,11 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from wvm.core.arrays import Flags
+from wvm.core.arrays import Flags, Floats
 from wvm.data.table import Table
 from wvm.errors import EXCLUDING, InputError, examples, listed
 
 _MOST_FAULTS_SHOWN = 4
+# A cell that is so many times its column's upper quartile is a placeholder, such as 1e30.
+_TIMES_THE_USUAL = 1e12
 
 
 def require_sound(table: Table, *positions: int) -> None:
@@ -24,7 +26,24 @@ def require_sound(table: Table, *positions: int) -> None:
                 f"Column '{column.name}' is infinite at {_places(table, infinite)}. "
                 f"Correct or empty those cells, or {EXCLUDING}."
             )
+            continue
+        absurd = _absurd(table.values[position])
+        if absurd.any():
+            faults[column.name] = (
+                f"Column '{column.name}' is {table.values[position][absurd][0]:.3g} at "
+                f"{_places(table, absurd)}, which is too large to calculate with beside its other "
+                "values. Correct it, list it in 'missing_values', or name the column in 'log'."
+            )
     _refuse(faults)
+
+
+def _absurd(values: Floats) -> Flags:
+    """Return the cells beside which the rest of their column would be lost in rounding."""
+    sizes = np.abs(values)
+    if not (sizes > _TIMES_THE_USUAL).any():
+        return np.zeros(len(values), bool)
+    usual = np.quantile(sizes[sizes > 0], 0.75, method="lower")
+    return sizes / _TIMES_THE_USUAL > max(usual, 1.0)
 
 
 def require_filled(table: Table, *positions: int) -> None:

@@ -8,6 +8,7 @@ from wvm.data.names import natural
 from wvm.errors import InputError, suggestion
 
 _PACKING_SUFFIX = re.compile(r"(?<=.)\.(gz|bz2|xz|zst|zip)$")
+_MATRIX_FILES = (("matrix.mtx",), ("features.tsv", "genes.tsv"), ("barcodes.tsv",))
 
 
 def find_files(given: tuple[str, ...]) -> list[Path]:
@@ -25,9 +26,16 @@ def find_files(given: tuple[str, ...]) -> list[Path]:
 
 
 def _matches(path: Path) -> list[Path]:
-    if path.is_dir() and not parts_of(path):
+    if path.is_dir() and not contents_of(path):
+        within = [
+            inner for inner in sorted(path.iterdir()) if inner.is_dir() and matrix_files(inner)
+        ]
+        if within:
+            raise InputError(
+                f"{path} is a folder of results. Name its matrix, as in '{within[0]}'."
+            )
         raise InputError(
-            f"{path} is a folder, and not one of Parquet parts alone. "
+            f"{path} is a folder, but neither Cell Ranger's matrix nor Parquet parts alone. "
             f"Name its files, as in '{path / '*.csv'}'."
         )
     if path.exists():
@@ -54,6 +62,17 @@ def parts_of(folder: Path) -> list[Path]:
     return sorted(parts, key=lambda path: natural(str(path)))
 
 
+def matrix_files(folder: Path) -> list[Path]:
+    """Return the matrix, features and barcodes of a Cell Ranger folder, or none if it is none."""
+    files = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
+    names = {path: _PACKING_SUFFIX.sub("", path.name) for path in files}
+    found = [[path for path in files if names[path].endswith(ends)] for ends in _MATRIX_FILES]
+    # An unpacked copy may lie beside each file, but another sample's files may not.
+    if any(len({names[path] for path in own}) != 1 for own in found):
+        return []
+    return [own[0] for own in found]
+
+
 def label_catalogue(path: Path) -> Path | None:
     """Return the separate file in which SAS keeps this file's value labels, or None."""
     if not {".sas7bdat", ".xpt"}.intersection(map(str.lower, path.suffixes)):
@@ -63,15 +82,20 @@ def label_catalogue(path: Path) -> Path | None:
 
 
 def is_anndata(path: Path) -> bool:
-    if ".h5ad" in path.suffixes or not path.is_file():
-        return ".h5ad" in path.suffixes
+    """Return whether the path holds a matrix of cells by genes, of which only some may be read."""
+    if {".h5ad", ".h5mu", ".h5"}.intersection(path.suffixes):
+        return True
+    if not path.is_file():
+        return path.is_dir() and bool(matrix_files(path))
     with path.open("rb") as file:
-        return file.read(4) == b"\x89HDF"
+        return file.read(8).startswith((b"\x89HDF", b"MuData ("))
 
 
 def contents_of(path: Path) -> list[Path]:
     """Return every file that is opened to read this one."""
-    return parts_of(path) if path.is_dir() else [path, *filter(None, [label_catalogue(path)])]
+    if path.is_dir():
+        return matrix_files(path) or parts_of(path)
+    return [path, *filter(None, [label_catalogue(path)])]
 
 
 def file_labels(paths: list[Path]) -> list[str]:

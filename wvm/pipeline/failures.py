@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from wvm.atomic import visible
 from wvm.errors import InputError
 from wvm.pipeline.job import BAD_INPUT, DONE
 from wvm.pipeline.schedulers import REFUSED
@@ -23,7 +24,7 @@ def explain(
     text = "".join(Path(log).read_text("utf-8", "replace") for log in controller_logs)
     refusals = dict.fromkeys(" ".join("".join(words).split()) for words in _REFUSALS.findall(text))
     failures = [f"Error: the scheduler refused a job. It said: {words}" for words in refusals]
-    for log in sorted((out / "logs").rglob("*.log")):
+    for log in sorted(visible((out / "logs").rglob("*.log"))):
         if log.name == "snakemake.log" or log.stat().st_mtime_ns < started:
             continue
         lines = log.read_text("utf-8", "replace").splitlines()
@@ -44,7 +45,7 @@ def explain(
 
 def _node_words(workdir: Path, rule: str) -> str:
     patterns = f"cluster_logs/*.{rule}.*", f"slurm_logs/rule_{rule}/**/*.log"
-    logs = [log for pattern in patterns for log in (workdir / ".snakemake").glob(pattern)]
+    logs = [log for pattern in patterns for log in visible((workdir / ".snakemake").glob(pattern))]
     if not logs:
         return " It was cancelled, or could not write its log."
     log = max(logs, key=lambda path: path.stat().st_mtime)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from wvm.atomic import visible
 from wvm.pipeline.store import read_json, write_json
 from wvm.stages.cache import Cache, Stage
 
@@ -37,4 +38,5 @@ class FileCache(Cache):
         self._used[f"{stage}/{name}"] = None
 
     def names(self, stage: Stage, folder: str) -> list[str]:
-        return [f"{folder}/{path.stem}" for path in (self._folders[stage] / folder).glob("*.json")]
+        paths = visible((self._folders[stage] / folder).glob("*.json"))
+        return [f"{folder}/{path.stem}" for path in paths]

@@ -103,7 +103,7 @@ def execute(main: Callable[[Job], None], description: str) -> int:
     described = json.loads(description)
     del described["script"]
     job = Job(**described | {"settings": Settings.parse(described["settings"])})
-    print(f"{job.rule}: started", flush=True)
+    print(f"{job.rule}: started, under {sys.executable}", flush=True)
     try:
         main(job)
     except InputError as error:

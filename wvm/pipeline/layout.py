@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
+from wvm.atomic import visible
 from wvm.data.files import file_labels, is_anndata
 from wvm.settings import Settings
 
@@ -27,7 +28,15 @@ class Stage:
 
 
 _ROLES = ("target", "split_on", "split_at", "predictors", "exclude", "always_test", "blocks")
-_SHAPE = ("layer", "header", "samples", "names_from", "values_from")
+_SHAPE = (
+    "layer",
+    "header",
+    "samples",
+    "samples_sheet",
+    "samples_header",
+    "names_from",
+    "values_from",
+)
 # Of an AnnData file, only the genes that these name are read.
 _GENES = (*_ROLES, "adjust_for", "intervened", "randomised", "controls", "outcome", "event")
 _CELLS = ("subject", "log", "missing_values", "categories")
@@ -131,5 +140,5 @@ def _digest(value: object) -> str:
 
 
 def _fingerprint(paths: Iterable[Path]) -> str:
-    sources = (path for path in sorted(paths) if path.suffix != ".pyc")
+    sources = (path for path in sorted(visible(paths)) if path.suffix != ".pyc")
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

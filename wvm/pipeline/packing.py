@@ -11,6 +11,7 @@ from math import ceil
 from pathlib import Path
 from typing import TypeVar
 
+from wvm.atomic import visible
 from wvm.data.study import Study
 from wvm.settings import Settings
 from wvm.stages.experiments.batches import batches_of
@@ -121,7 +122,9 @@ def draws_per_job(settings: Settings, rows: int, terms: int) -> int:
 def batches(folder: Path, count: int, size: int, *others: Path) -> list[str]:
     """Files that cover a count. Finished ones of any size are kept, here or in `others`."""
     finished: dict[int, tuple[int, Path]] = {}
-    for path in (path for place in (*others, folder) for path in sorted(place.glob("*.json"))):
+    for path in (
+        path for place in (*others, folder) for path in sorted(visible(place.glob("*.json")))
+    ):
         span = re.fullmatch(r"(\d+)-(\d+)", path.stem)
         if span:
             finished[int(span[1])] = max(

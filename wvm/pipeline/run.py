@@ -22,9 +22,9 @@ class Run:
         self,
         settings: Settings,
         checksums: dict[str, str] | None = None,
-        python: str = sys.executable,
+        python: str = "",
     ) -> None:
-        """Without `checksums`, the files are hashed."""
+        """Without `checksums`, the files are hashed. `python` is a word for the shell."""
         self.stamps = [] if checksums is not None else inputs.stamps(settings.files)
         checksums = inputs.checksums(settings.files) if checksums is None else checksums
         self.is_example = not settings.data
@@ -33,8 +33,8 @@ class Run:
         self.settings, self.checksums = settings, checksums
         self.layout = Layout(settings, checksums)
         self.out = self.layout.out
-        launcher = (python, "-X", "utf8", WORKFLOW_ROOT / "scripts" / "_launch.py", PACKAGE)
-        self.launcher = shlex.join(map(str, launcher))
+        arguments = ("-X", "utf8", WORKFLOW_ROOT / "scripts" / "_launch.py", PACKAGE)
+        self.launcher = f"{python or shlex.quote(sys.executable)} {shlex.join(map(str, arguments))}"
 
     @classmethod
     def from_workflow(cls, config: Mapping[str, object], workflow: Any, as_module: bool) -> "Run":
@@ -100,5 +100,6 @@ class Run:
 
 
 def _python(workflow: Any) -> str:
+    """Return conda's Python by its path, if conda is used. A venv's may come first on the PATH."""
     methods = workflow.deployment_settings.deployment_method
-    return "python" if any(method.name == "CONDA" for method in methods) else sys.executable
+    return '"$CONDA_PREFIX/bin/python"' if any(one.name == "CONDA" for one in methods) else ""

@@ -15,11 +15,12 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from wvm.atomic import atomic_write
 
 _SUBMITTED_FILE = Path(".snakemake", "wvm-submitted")
-_LISTING_FILE = Path(".snakemake", "wvm-listing")
+_LISTING_FILE = Path(".snakemake", "wvm-listing.json")
 _LISTING_FRESH_SECONDS = 10
 _TIMEOUT_SECONDS = 120
 REFUSED = "The scheduler refused the job: "
@@ -87,6 +88,8 @@ def _scheduler() -> Scheduler:
 
 def ask(template: str, *arguments: str, **values: object) -> str:
     words = [word.format(user=getpass.getuser(), **values) for word in template.split()]
+    # A user's defaults for squeue, such as SQUEUE_PARTITION, would hide live jobs from us.
+    variables = {name: own for name, own in os.environ.items() if not name.startswith("SQUEUE_")}
     try:
         done = subprocess.run(
             [*words, *arguments],
@@ -95,7 +98,7 @@ def ask(template: str, *arguments: str, **values: object) -> str:
             errors="replace",
             check=False,
             timeout=_TIMEOUT_SECONDS,
-            env=os.environ | ONE_THREAD,
+            env=variables | ONE_THREAD,
         )
     except subprocess.TimeoutExpired:
         raise OSError(f"{words[0]} gave no answer in {_TIMEOUT_SECONDS} s") from None
@@ -161,16 +164,21 @@ def status(number: str) -> str:
 
     Any ended job counts as a success, since Snakemake retries it if its files are not there.
     """
-    listed = _LISTING_FILE.stat().st_mtime if _LISTING_FILE.exists() else 0.0
-    if listed <= max(_SUBMITTED_FILE.stat().st_mtime, time.time() - _LISTING_FRESH_SECONDS):
+    listing: dict[str, Any] = {"time": 0.0, "submitted": [], "unfinished": []}
+    with suppress(OSError, ValueError):
+        listing = dict(json.loads(_LISTING_FILE.read_text()))
+    is_fresh = time.time() - listing["time"] < _LISTING_FRESH_SECONDS
+    # A listing speaks only for the jobs that were submitted before it was asked for.
+    if not is_fresh or number not in listing["submitted"]:
+        listing = {"submitted": _SUBMITTED_FILE.read_text().split()}
         try:
-            numbers = _unfinished()
+            listing |= {"unfinished": sorted(_unfinished()), "time": time.time()}
         except OSError as error:
             print(f"{WARNING}{error}. It will be asked again.", file=sys.stderr)
             return "running"
         with atomic_write(_LISTING_FILE) as file:
-            file.write("\n".join(numbers))
-    return "running" if number in _LISTING_FILE.read_text().split() else "success"
+            json.dump(listing, file)
+    return "running" if number in listing["unfinished"] else "success"
 
 
 def outliving_jobs(workdir: Path) -> list[str]:

@@ -1,7 +1,6 @@
 """What happens round a run's jobs: claim `out`, repair it, explain a failure."""
 
 import errno
-import fcntl
 import os
 import socket
 import sys
@@ -9,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from wvm.atomic import PARTIAL
+from wvm.atomic import PARTIAL, visible
 from wvm.errors import InputError
 from wvm.output.summary import FORMAT
 from wvm.output.wording import printable
@@ -60,6 +59,13 @@ def require_usable(out: Path) -> None:
 
 def claim(out: Path) -> int:
     """Return a descriptor that locks `out` while it is open. The kernel frees a dead run's lock."""
+    try:
+        import fcntl  # Everything but a run works without it.
+    except ImportError:
+        raise InputError(
+            "A run needs bash and file locks, as Linux and macOS have. On Windows, use WSL; or use "
+            "`wvm check` and the Python library, which work as they are."
+        ) from None
     try:
         out.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(out / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
@@ -132,7 +138,7 @@ def repair(out: Path) -> None:
     if not (out / "figures").exists():
         (out / "methods.md").unlink(missing_ok=True)  # The job that writes this makes the figures.
     patterns = ("steps/data-*/**/*.*", "steps/published-*/*", f"steps/.*{PARTIAL}", f".*{PARTIAL}")
-    for path in [path for pattern in patterns for path in out.glob(pattern)]:
+    for path in [path for pattern in patterns for path in visible(out.glob(pattern))]:
         try:
             if path.suffix == PARTIAL:
                 path.unlink(missing_ok=True)

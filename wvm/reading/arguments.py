@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from scipy import sparse
 
 from wvm.data.names import resolve
 from wvm.data.table import Table
 from wvm.errors import InputError
 from wvm.reading.objects.annotated import annotated_sheet, require_layer
-from wvm.reading.objects.arrow import arrow_series
+from wvm.reading.objects.arrow_series import arrow_series, numpy_backed
 from wvm.reading.objects.frames import as_text, frame_sheet, stored
+from wvm.reading.objects.modalities import choose_modality, joined_annotations, matrix_places
 from wvm.reading.sheet import Sheet
 from wvm.reading.values.assemble import assemble
 from wvm.settings import Settings
@@ -34,6 +36,16 @@ def from_arrays(
     labels = {str(label): label for label in frame.columns}
     sheet = frame_sheet("the data", frame, np.arange(len(frame)))
     y = _series(target, "y", predictors, frame)
+    both_labelled = isinstance(target, pd.Series) and isinstance(environments, pd.Series)
+    if (
+        both_labelled
+        and len(target) == len(environments)
+        and _misaligned(target.index, environments.index)
+    ):
+        raise InputError(
+            "'y' and 'environments' have shared index labels in different orders. "
+            "Align them first, as in environments.loc[y.index]."
+        )
     target_name = str(y.name) if y.name is not None else "y"
     if target_name in labels and frame[labels[target_name]].reset_index(drop=True).equals(y):
         raise InputError(f"X holds the target itself, as column '{target_name}'. Drop it from X.")
@@ -59,6 +71,11 @@ def from_data(data: Any, environments: Any, settings: Settings) -> tuple[Table, 
     """
     annotated = hasattr(data, "obs") and hasattr(data, "var_names")
     frame = data.obs if annotated else as_frame(data)
+    if annotated and hasattr(data, "mod"):
+        remedy = "Give one of them, as in data['rna']."
+        chosen = choose_modality("The data", list(data.mod), None, remedy)
+        frame = joined_annotations(chosen, frame, {name: one.obs for name, one in data.mod.items()})
+        data = data.mod[chosen]
     if isinstance(environments, str | int):
         known = list(map(str, frame))
         named = resolve([str(environments)], known, "environments")
@@ -66,15 +83,16 @@ def from_data(data: Any, environments: Any, settings: Settings) -> tuple[Table, 
             raise InputError("'environments' must name one column, or hold a label for each row.")
         environments = frame.iloc[:, known.index(named[0])]
     if annotated:
-        layers = {"X": data.X, "raw": data.raw and data.raw.X, **data.layers}
-        require_layer(
-            "the data", settings.layer, [n for n in layers if n and layers[n] is not None]
-        )
-        raw = settings.layer == "raw" and "raw" not in data.layers
-        var = (data.raw if raw else data).var
+        layers = {f"layers/{name}": matrix for name, matrix in data.layers.items() if name}
+        matrices = {"X": data.X, "raw/X": None if data.raw is None else data.raw.X} | layers
+        places = matrix_places(data.raw is not None, [name for name in data.layers if name])
+        offered = [name for name, place in places.items() if matrices[place] is not None]
+        require_layer("the data", settings.layer, offered)
+        place = places[settings.layer]
+        var = (data.raw if place == "raw/X" else data).var
         name = str(getattr(environments, "name", None))
         told = replace(settings, environment=(name,) if name in frame else ())
-        sheet, labels = annotated_sheet("the data", layers[settings.layer], var, frame, told), {}
+        sheet, labels = annotated_sheet("the data", matrices[place], var, frame, told), {}
     else:
         require_layer("a data frame", settings.layer, ["X"])
         sheet = frame_sheet("the data", frame, np.arange(len(frame)))
@@ -117,14 +135,17 @@ def _with_environments(
 
 def as_frame(predictors: Any) -> pd.DataFrame:
     if isinstance(predictors, pd.DataFrame):
-        return predictors
+        if not any(isinstance(kind, pd.ArrowDtype) for kind in predictors.dtypes):
+            return predictors
+        plain = [numpy_backed(series) for _, series in predictors.items()]
+        return pd.concat(plain, axis=1).set_axis(predictors.columns, axis=1)
     if hasattr(predictors, "__arrow_c_stream__"):  # pyarrow and polars
         table = pa.table(predictors)
         columns = map(arrow_series, table.columns, table.column_names)
         return pd.concat(columns, axis=1) if table.num_columns else pd.DataFrame()
     if hasattr(predictors, "to_pandas"):
         return pd.DataFrame(predictors.to_pandas())
-    if np.ndim(predictors) != 2 or hasattr(predictors, "toarray"):
+    if np.ndim(predictors) != 2 or sparse.issparse(predictors):
         raise InputError(
             "X must be a data frame or a dense two-dimensional array, rows by columns."
         )
@@ -147,7 +168,7 @@ def _series(values: Any, argument: str, predictors: Any, frame: pd.DataFrame) ->
     ):
         raise InputError(f"'{argument}' must hold one value for each row of X.")
     if hasattr(values, "dtype") and not hasattr(values, "levels"):
-        series = pd.Series(values)
+        series = numpy_backed(pd.Series(values))
     else:  # beside None, pandas would round long whole numbers
         series = pd.Series(list(values), dtype=object)
         series = series if series.hasnans else series.infer_objects()

@@ -8,10 +8,11 @@ MOST_CELLS = 500_000_000
 MOST_BYTES = 16_000_000_000  # once unpacked
 
 
-def require_within_limits(source: str, rows: int, columns: int) -> None:
+def require_within_limits(source: str, rows: int, columns: int, cells: int | None = None) -> None:
+    """Raise an InputError if a table is too large. `cells` is given for a sparse one."""
     _require(source, rows, MOST_ROWS, "rows")
     _require(source, columns, MOST_COLUMNS, "columns")
-    _require(source, rows * columns, MOST_CELLS, "cells")
+    _require(source, rows * columns if cells is None else cells, MOST_CELLS, "cells")
 
 
 def require_bytes_within_limits(source: str, size: int) -> None:

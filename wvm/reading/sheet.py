@@ -58,7 +58,12 @@ class Sheet:
     def identifying(self) -> dict[str, Stored]:
         """Return the columns that may name the rows."""
         labels = {} if self.row_labels is None else {ROW_LABELS: self.row_labels}
-        return labels | dict(islice(self.columns.items(), _MOST_IDENTIFYING_COLUMNS))
+        own = (
+            item
+            for item in self.columns.items()
+            if self.annotations is None or item[0] in self.annotations
+        )
+        return labels | dict(islice(own, _MOST_IDENTIFYING_COLUMNS))
 
     def take(self, rows: Integers) -> "Sheet":
         return replace(

@@ -6,14 +6,16 @@ from wvm.errors import InputError
 from wvm.reading.bytes.encodings import marked_encoding
 from wvm.reading.bytes.stream import Stream
 
-READABLE = "CSV, Excel, Parquet, Feather, Stata, SPSS, SAS, R data or AnnData"
+READABLE = (
+    "CSV, Excel, Parquet, Feather, Stata, SPSS, SAS, R data, AnnData, MuData or Cell Ranger's"
+)
 
 _KIND_BY_SIGNATURE = {
-    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*": "an image",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a.{0,7}[\0-\x08]|II\*\0|MM\0\*": "an image",
     rb"%PDF-": "a PDF document",
-    rb"MATLAB \d": "a MATLAB file",
+    rb"MATLAB \d\.\d MAT-file": "a MATLAB file",
     rb"CDF[\1\2\5]": "a netCDF file",
-    rb"SQLite format": "an SQLite database",
+    rb"SQLite format 3\0": "an SQLite database",
     rb"....Standard (Jet|ACE) DB": "an Access database",
     rb"\x93NUMPY": "a NumPy array",
     rb"\x80[\2-\5][\x95c}\](]": "a Python pickle",
@@ -22,7 +24,7 @@ _KIND_BY_SIGNATURE = {
     rb"ORC.{0,20}[\0-\x08]": "an ORC file",
     rb"7z\xbc\xaf": "a 7-Zip archive",
     rb"Rar!\x1a": "a RAR archive",
-    rb".{257}ustar": "a tar archive",
+    rb".{257}ustar(\x0000|  \0)": "a tar archive",
     rb"\x7fELF|MZ\x90": "a program",
 }
 _CONTROL_CHARACTER = re.compile("[\0-\x08\x0e-\x19\x1c-\x1e]")

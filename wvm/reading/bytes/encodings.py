@@ -13,6 +13,11 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _WESTERN_CODE_PAGES = ("cp1252", "mac_roman", "cp850")
+# All of these leave ASCII as it is. A freer guess can land on EBCDIC, which does not.
+_OTHER_CODE_PAGES = (
+    *("cp932", "euc_jp", "gb18030", "big5", "cp949", "cp874"),
+    *("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "koi8_r", "cp866"),
+)
 _USUAL_SIGNS = "µ°±²³€£\u2013\u2014\u2019\u00a0"
 
 
@@ -40,7 +45,7 @@ def likeliest_code_page(lines: Iterable[bytes]) -> str | None:
             words |= dict.fromkeys(w for w in re.split(rb"[,;\t\r\n]", line) if not w.isascii())
     sample = b" ".join(words)
     if re.search(rb"[\x80-\xff]{3}", sample):  # Accents come singly, so this is another script.
-        best = from_bytes(sample * 4).best()
+        best = from_bytes(sample * 4, cp_isolation=list(_OTHER_CODE_PAGES)).best()
         return best.encoding if best else None
     return min(
         _WESTERN_CODE_PAGES, key=lambda encoding: _oddities(sample.decode(encoding, "replace"))

@@ -5,10 +5,12 @@ from importlib import import_module
 from pathlib import Path
 from typing import Protocol, cast
 
+from wvm.data.files import matrix_files
 from wvm.errors import InputError
 from wvm.plugins import module_names
 from wvm.reading.bytes.stream import Stream, unpacked
-from wvm.reading.formats import parquet
+from wvm.reading.formats import cell_ranger, parquet
+from wvm.reading.layout.totals import without_totals
 from wvm.reading.sheet import Sheet
 from wvm.settings import Settings
 
@@ -20,9 +22,23 @@ class Format(Protocol):
     def read(self, stream: Stream, settings: Settings) -> Sheet: ...
 
 
+def read_table(path: Path, source: str, settings: Settings) -> Sheet:
+    """Return a file's sheet, without any rows that only sum up the others."""
+    sheet = read_sheet(path, source, settings)
+    if not len(sheet.lines) or not sheet.columns:
+        raise InputError(f"{source} has no rows of data. Check that it is the right file.")
+    if sheet.annotations is not None:
+        return sheet
+    if settings.layer != Settings.layer:
+        raise InputError(f"Setting 'layer' is for AnnData, which {source} is not. Remove it.")
+    return without_totals(sheet, settings.decimal)
+
+
 def read_sheet(path: Path, source: str, settings: Settings) -> Sheet:
-    """Return the sheet that a file or a Parquet folder holds. `source` is its name in messages."""
+    """Return the sheet that a file or a folder holds. `source` is its name in messages."""
     try:
+        if path.is_dir() and matrix_files(path):
+            return cell_ranger.read_folder(matrix_files(path), source, settings)
         if path.is_dir():
             return parquet.read_folder(path, source)
         stream = unpacked(path, source)

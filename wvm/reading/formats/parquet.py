@@ -14,7 +14,7 @@ from wvm.reading.sheet import Sheet
 from wvm.reading.values.numbers import matches
 from wvm.settings import Settings
 
-SIGNATURE = rb"PAR1"
+SIGNATURE = rb"PAR1[\0-\x08\x0e-\x1f]"  # A text file may start with a gene called PAR1.
 
 _NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 

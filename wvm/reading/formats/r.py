@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wvm.errors import InputError, listed, missing_extra, suggestion
+from wvm.errors import InputError, listed, missing_package, suggestion
 from wvm.reading.bytes.stream import Stream
 from wvm.reading.limits import MOST_CELLS, require_within_limits
 from wvm.reading.objects.frames import spelled, stored
@@ -32,7 +32,7 @@ def read(stream: Stream, settings: Settings) -> Sheet:
     try:
         from rdata import parser
     except ImportError:
-        raise missing_extra(f"{stream.source} is an R data file", "r") from None
+        raise missing_package(f"{stream.source} is an R data file", "rdata") from None
     source, saved = stream.source, stream.start.startswith(b"RD")
     _refuse_early(stream)
 
@@ -46,6 +46,7 @@ def read(stream: Stream, settings: Settings) -> Sheet:
 
     expanders = parser.DEFAULT_ALTREP_MAP.items()
     compact = {name: partial(bounded, one) for name, one in expanders if b"compact" in name}
+    compact[b"deferred_string"] = partial(_with_gaps, parser.DEFAULT_ALTREP_MAP[b"deferred_string"])
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -65,6 +66,15 @@ def read(stream: Stream, settings: Settings) -> Sheet:
             f"{source} cannot be read as R data ({type(error).__name__}: {error}). "
             "Save a plain data frame with saveRDS()."
         ) from None
+
+
+def _with_gaps(expand: Any, state: RObject) -> Any:
+    """Return the text of as.character(numbers) with its NA still missing, and not spelled "nan"."""
+    expanded = expand(state)
+    numbers = np.ma.filled(np.ma.asarray(state.value[0].value, float), np.nan)
+    for position in np.flatnonzero(np.isnan(numbers)):
+        expanded[1][position].value = None
+    return expanded
 
 
 def _refuse_early(stream: Stream) -> None:

@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,10 @@ import pandas as pd
 import pyarrow as pa
 
 from wvm.data.files import label_catalogue
-from wvm.errors import InputError, listed
+from wvm.errors import EXCLUDING, InputError, listed
 from wvm.reading.bytes.stream import Stream
+from wvm.reading.formats._calendars import by_format
+from wvm.reading.formats._transport import one_data_set
 from wvm.reading.limits import MOST_CELLS, MOST_ROWS, require_within_limits
 from wvm.reading.objects.arrow import as_written
 from wvm.reading.objects.frames import spelled, stored
@@ -21,7 +24,7 @@ from wvm.reading.sheet import Sheet, Stored, tidy
 from wvm.settings import Settings
 
 _KIND_BY_SIGNATURE = {
-    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\0": ("Stata", "dta"),
+    rb"<stata_dta>|[\x66-\x73][\0-\x02]\x01": ("Stata", "dta"),
     rb"\$FL[23]@\(#\)": ("SPSS", "sav"),
     rb".{0,250}SPSS PORT FILE.{100,420}S\s*P\s*S\s*S\s*P\s*O\s*R\s*T": ("SPSS portable", "por"),
     rb"\0{12}\xc2\xea\x81\x60": ("SAS", "sas7bdat"),
@@ -44,18 +47,20 @@ def read(stream: Stream, settings: Settings) -> Sheet:
     encoding = settings.encoding and codecs.lookup(settings.encoding).name.removesuffix("-sig")
     options: dict[str, object] = {} if suffix == "por" else {"encoding": encoding}
     try:
-        with stream.on_disk() as path:
-            if suffix == "xport" and path.stat().st_size % 80:  # its records' length
-                raise InputError(f"{source} is a {kind} file that is cut short. Copy it again.")
+        with ExitStack() as stack:
+            path = stack.enter_context(stream.on_disk())
+            if suffix == "xport":
+                path = stack.enter_context(one_data_set(path, source, settings.sheet))
             reader = partial(getattr(pyreadstat, f"read_{suffix}"), str(path), **options)
             declared = {"user_missing": True} if suffix == "sav" else {}
             _, described = reader(metadataonly=True, **declared)
             _require_room(source, described, path, reader)
-            frame, _ = reader()
+            frame, _ = reader(disable_datetime_conversion=True)
         labels = described.variable_value_labels
         catalogue = label_catalogue(stream.path) if suffix in ("sas7bdat", "xport") else None
         if catalogue:
-            formats = pyreadstat.read_sas7bcat(str(catalogue))[1].value_labels
+            stored_formats = pyreadstat.read_sas7bcat(str(catalogue))[1].value_labels
+            formats = {_sas_format(name): own for name, own in stored_formats.items()}
             named = {n: _sas_format(own) for n, own in described.original_variable_types.items()}
             labels = {name: formats[own] for name, own in named.items() if own in formats}
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
@@ -64,11 +69,22 @@ def read(stream: Stream, settings: Settings) -> Sheet:
             if re.search("encod|decode|character set", str(error))
             else "Save it again"
         )
+        if suffix == "dta" and not stream.start.startswith(b"<"):
+            kind = f"Stata (format {stream.start[0]})"
         raise InputError(f"{source} cannot be read as a {kind} file ({error}). {remedy}.") from None
 
     sheet = Sheet(source, {}, np.arange(1, len(frame) + 1), typed=True)
     for name, series in frame.items():
-        sheet.add(tidy(name), _stored(series, described.readstat_variable_types[name]))
+        cells = _stored(series, described.readstat_variable_types[name])
+        if isinstance(cells, np.ndarray):
+            format = described.original_variable_types.get(name) or ""
+            cells, impossible = by_format(np.asarray(cells, float), format, suffix)
+            if impossible is not None:
+                sheet.faults[tidy(name)] = (
+                    f"{source}: column '{name}' has a date outside the years 1 to 9999 at row "
+                    f"{impossible + 1}. Correct it, or {EXCLUDING}."
+                )
+        sheet.add(tidy(name), cells)
         if name in labels:
             sheet.labels[tidy(name)] = {spelled(c): str(text) for c, text in labels[name].items()}
     lost = [name for name in described.variable_to_label if name not in labels]
@@ -101,7 +117,9 @@ def _require_room(source: str, described: Any, path: Path, reader: Callable[...,
         rows = 0
         if path.stat().st_size > most * width:  # a cell takes a byte at least
             first = described.column_names[:1]
-            beyond, _ = reader(row_offset=most, row_limit=1, usecols=first)
+            beyond, _ = reader(
+                row_offset=most, row_limit=1, usecols=first, disable_datetime_conversion=True
+            )
             rows = most + 1 if len(beyond) else 0
     require_within_limits(source, rows, width)
 
@@ -109,12 +127,7 @@ def _require_room(source: str, described: Any, path: Path, reader: Callable[...,
 def _stored(series: pd.Series, kind: str) -> Stored:
     if kind == "string":
         return stored(series)
-    if series.dtype == object:  # dates, times, or whole numbers beside gaps
-        held = pd.api.types.infer_dtype(series, skipna=True)
-        if held in ("date", "datetime"):
-            return series.where(series.notna(), None).to_numpy().astype("datetime64[us]")
-        if held == "time":
-            return stored(pd.to_timedelta(series.map(str, na_action="ignore")))
+    if series.dtype == object:  # whole numbers beside gaps
         series = series.astype(float)
     if kind == "float" and series.dtype.kind == "f":
         return as_written(pa.array(series.to_numpy(np.float32)))

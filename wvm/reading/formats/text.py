@@ -147,7 +147,9 @@ def _detect_separator(source: str, head: list[str]) -> str:
     best = max("\t;|,", key=agreement)
     # Spaces also pad values and stand in them, so they must do clearly better.
     padded = 2 * agreement(best)[0] > len(lines) and (best != "," or ", " in lines[-1])
-    if agreement(" ")[0] > agreement(best)[0] and not padded:
+    # A header that agrees with nearly every row settles it, whatever a few broken rows do.
+    settled = widths[best][:1] == [agreement(best)[1]] and 10 * agreement(best)[0] > 9 * len(lines)
+    if agreement(" ")[0] > agreement(best)[0] and not padded and not settled:
         return " "
     if len(lines) > 1 and not agreement(best)[0]:
         raise InputError(f"{source} seems to have a single column. Set 'separator'.")
@@ -155,7 +157,11 @@ def _detect_separator(source: str, head: list[str]) -> str:
 
 
 def _widths(lines: list[str], separator: str) -> list[int]:
+    """Return the number of cells in each line's record. A record may span several lines."""
+    reader, widths = _reader(lines, separator), list[int]()
     try:
-        return [len(row) for row in _reader(lines, separator)]
+        for row in reader:
+            widths += [len(row)] * (reader.line_num - len(widths))
+        return widths
     except csv.Error:
         return []

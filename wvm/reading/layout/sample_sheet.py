@@ -65,6 +65,8 @@ def _best_match(
 ) -> tuple[str | None, str]:
     """Return the data's column of identifiers (None for its header), and the sample sheet's."""
     offered: dict[str | None, list[str]] = {None: list(sheet.columns), **spellings}  # type: ignore[dict-item]
+    if sheet.annotations is not None:
+        del offered[None]  # The cells of such a matrix are always its rows.
     loose_keys = {key: set(map(_loosely, set(wanted))) for key, wanted in keys.items()}
     merits = {}
     for own, ids in offered.items():
@@ -83,9 +85,13 @@ def _best_match(
                 merits[own, key] = (most, not counter, weight, named, bool(key))
     if not merits:
         first = next(iter(keys.values()), [])
+        named_rows = spellings.get(ROW_LABELS)
+        own_names = (
+            f"rows {listed(named_rows, 4)}" if named_rows else f"columns {listed(sheet.columns, 4)}"
+        )
         raise InputError(
             f"{sheet.source} and the sample sheet {samples.source} share no identifiers. The one "
-            f"has the columns {listed(sheet.columns, 4)}, and the other starts with "
+            f"has the {own_names}, and the other starts with "
             f"{listed(first, 4)}. Spell them alike, and give a column of numbers one name in both."
         )
     return max(merits, key=merits.__getitem__)
@@ -203,6 +209,7 @@ def _join(
     return replace(
         sheet,
         columns=extra.columns | sheet.columns,
+        annotations=None if sheet.annotations is None else sheet.annotations | set(extra.columns),
         faults=faults,
         typed=True,
         untyped=untyped,

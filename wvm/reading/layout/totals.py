@@ -1,19 +1,22 @@
 """Rows that only sum up the others, told by their numbers whatever their label."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from wvm.core.arrays import Flags, Floats, Integers
+from wvm.reading.layout.group_means import group_summaries
 from wvm.reading.sheet import Sheet
 from wvm.reading.values.cells import Part, parts_of
 
 _MOST_COLUMNS_COMPARED = 12
 _MOST_COLUMNS_TRIED = 40
 _LEAST_SUMMED_ROWS = 5
+_FIRST_ROWS = 2000
 _MOST_EDGE_SUMMARIES = 4  # So many rows at the top, and at the bottom, may be summaries.
 _MOST_CHANCE_OF_MATCH = 1e-5  # An ordinary row must match as well less often than this.
 
@@ -40,6 +43,9 @@ def without_totals(sheet: Sheet, decimal: str | None) -> Sheet:
             order = np.flatnonzero(~totals)[::step]
             count = _trailing(values[:, order], units, partial(_has_usual_labels, sheet), order)
             totals[order[len(order) - count :]] = True
+        rest = np.flatnonzero(~totals)
+        groupings = (codes[rest] for codes in _groupings(sheet))
+        totals[rest] = group_summaries(values[:, rest], units, groupings)
     if not totals.any():
         return sheet
     sheet.notes.append(
@@ -47,6 +53,15 @@ def without_totals(sheet: Sheet, decimal: str | None) -> Sheet:
         f"first row {sheet.lines[totals][0]}"
     )
     return sheet.take(np.flatnonzero(~totals))
+
+
+def _groupings(sheet: Sheet) -> Iterator[Integers]:
+    """Yield the codes of each column that may name groups, having few values among its first."""
+    for cells in islice(sheet.columns.values(), _MOST_COLUMNS_TRIED):
+        values = pa.array(cells) if isinstance(cells, np.ndarray) else Part(cells).text()
+        first = values[:_FIRST_ROWS]
+        if _LEAST_SUMMED_ROWS * len(first.unique()) <= 2 * len(first):
+            yield np.asarray(values.dictionary_encode(null_encoding="encode").indices)
 
 
 def _rounding(column: Floats) -> float:

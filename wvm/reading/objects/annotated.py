@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from wvm.core.arrays import Flags, Floats, Integers
 from wvm.data.names import UnknownNameError, resolve
 from wvm.errors import RAW_COUNTS, InputError, listed, suggestion
 from wvm.reading import limits
 from wvm.reading.objects.features import gene_aliases, guide_features
-from wvm.reading.objects.frames import stored
+from wvm.reading.objects.frames import as_text, stored
 from wvm.reading.objects.labelled_genes import genes_in_labels, remember
 from wvm.reading.sheet import Sheet, tidy
 from wvm.settings import Settings
@@ -37,6 +38,22 @@ def require_layer(source: str, wanted: str, layers: Sequence[str]) -> None:
         )
 
 
+def require_room(source: str, shape: tuple[int, int], settings: Settings) -> None:
+    """Refuse a matrix by its shape, before its names are read. Settings may narrow its genes."""
+    cells, genes = shape
+    narrowed = settings.predictors or settings.exclude or settings.intervened == "auto"
+    limits.require_within_limits(source, max(cells, genes), 1)
+    if not narrowed and cells * genes > limits.MOST_CELLS:
+        raise _too_many_genes(source, genes, cells)
+
+
+def _too_many_genes(source: str, genes: int, cells: int) -> InputError:
+    return InputError(
+        f"{source} has {genes:,} genes in use and {cells:,} cells, which is past the limit of "
+        f"{limits.MOST_CELLS:,} values. Name fewer in 'target' and 'predictors'."
+    )
+
+
 def annotated_sheet(
     source: str, matrix: Any, var: pd.DataFrame, obs: pd.DataFrame, settings: Settings
 ) -> Sheet:
@@ -55,7 +72,9 @@ def annotated_sheet(
     taken = set(names)
     annotations = {f"obs.{n}" if str(n) in taken else str(n): obs[n] for n in obs.columns}
     aliases = gene_aliases(var[~guides], names) if settings.intervened else {}
-    used = _in_use(sheet, names, aliases, annotations, settings)
+    used = _in_use(sheet, names, aliases, _sample_columns(settings) | annotations, settings)
+    if settings.samples:
+        sheet.row_labels = as_text(obs.index.to_series())
     limits.require_within_limits(source, len(obs), len(used))
     values, totals, abundances, counts = _gather(matrix, np.flatnonzero(~guides)[used], guides)
 
@@ -73,17 +92,32 @@ def annotated_sheet(
     return sheet
 
 
+def _sample_columns(settings: Settings) -> dict[str, pd.Series]:
+    """Return the columns of any sample sheet, whose labels say which genes to read."""
+    if not settings.samples:
+        return {}
+    from wvm.reading.samples import (
+        read_samples,  # That reads files, whose formats need this module.
+    )
+
+    return {
+        name: pd.Series(np.asarray(own)) for name, own in read_samples(settings).columns.items()
+    }
+
+
 def _remedies(sheet: Sheet, settings: Settings) -> Iterator[str]:
     own, logged, adjusted = sheet.annotations or set(), set[str](), []
     with suppress(UnknownNameError):
         logged = set(resolve(settings.log, sheet.columns, "log", by_name=own))
-        adjusted = resolve(settings.adjust_for, own, "adjust_for")
+        adjusted = list(settings.adjust_for)
+        if not settings.samples:
+            adjusted = resolve(settings.adjust_for, own, "adjust_for")
     if 2 * len(logged - own) < len(sheet.columns) - len(own) and settings.outcome != "count":
         yield "Set log: '*' (--log '*') to analyse log(1 + count)"
     depths = list(filter(_DEPTH_COLUMN_NAME.search, adjusted))
     if depths:
         for name in set(depths) - logged:
-            values = sheet.columns[name]
+            values = sheet.columns.get(name)
             if isinstance(values, np.ndarray) and (values.astype(float) > 100).any():
                 yield f"Name '{name}' in 'log' too, as a depth acts by its logarithm"
     elif DEPTH in own:
@@ -149,10 +183,7 @@ def _in_use(
             )
             chosen = perturbed | {one for one in settings.target if one in known}
     if len(chosen) * cells > limits.MOST_CELLS:
-        raise InputError(
-            f"{sheet.source} has {len(chosen):,} genes in use and {cells:,} cells, which is past "
-            f"the limit of {limits.MOST_CELLS:,} values. Name fewer in 'target' and 'predictors'."
-        )
+        raise _too_many_genes(sheet.source, len(chosen), cells)
     groups = [s for s in (settings.blocks, settings.intervened) if isinstance(s, dict)]
     needed = [*settings.always_test, *settings.adjust_for, settings.split_on or "", *by_alias]
     needed += [*settings.randomised, *settings.categories]
@@ -179,11 +210,11 @@ def _gather(matrix: Any, used: Integers, guides: Flags) -> tuple[Floats, Floats,
     for cells, features, block in _blocks(matrix):
         inside = (used >= features.start) & (used < features.stop)
         part = block[:, used[inside] - features.start]
-        values[inside, cells] = (part.toarray() if hasattr(part, "toarray") else part).T
+        values[inside, cells] = (part.toarray() if sparse.issparse(part) else part).T
 
         kept = np.flatnonzero(~guides[features])
         genes = block[:, kept] if guides[features].any() else block
-        entries = genes.data if hasattr(genes, "toarray") else genes
+        entries = genes.data if sparse.issparse(genes) else genes
         whole = whole and bool((entries == np.round(1.0 * entries)).all())
         if entries.size:
             least, largest = np.minimum(least, entries.min()), max(largest, entries.max())
@@ -219,4 +250,4 @@ def _blocks(matrix: Any) -> Iterator[tuple[slice, slice, Any]]:
         for start in range(0, height, step):
             cells = slice(start, min(start + step, height))
             block = matrix[cells]
-            yield cells, slice(0, width), block if hasattr(block, "toarray") else np.asarray(block)
+            yield cells, slice(0, width), block if sparse.issparse(block) else np.asarray(block)

@@ -8,7 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wvm.errors import InputError
+from wvm.errors import EXCLUDING, InputError
+from wvm.reading.objects.arrow_series import arrow_series
 from wvm.reading.objects.frames import stored
 from wvm.reading.sheet import Sheet, Stored, tidy
 
@@ -43,31 +44,22 @@ def arrow_sheet(source: str, table: pa.Table) -> Sheet:
         if name.startswith(("__index_level_", "__null_dask_index__")):
             unnamed.append(column)
         else:
-            sheet.add(tidy(name), arrow_stored(column, name))
+            _add(sheet, tidy(name), column)
     if unnamed:
         sheet.skip_row_labels(arrow_stored(unnamed[0], ""), "the unnamed pandas index is skipped")
     return sheet
 
 
-def arrow_series(column: pa.ChunkedArray, name: str | None) -> pd.Series:
-    """Return the column as a pandas series.
-
-    Whole numbers stay exact beside gaps, and a decimal becomes the nearest float.
-    """
-    if pa.types.is_dictionary(column.type) and pa.types.is_unsigned_integer(
-        column.type.index_type
-    ):  # as polars writes
-        plain = pa.chunked_array([pa.array(column.to_pylist(), column.type.value_type)])
-        levels = [level for chunk in column.chunks for level in chunk.dictionary.to_pylist()]
-        kind = pd.CategoricalDtype(list(dict.fromkeys(levels)), column.type.ordered)
-        return arrow_series(plain, name).astype(kind)
-    if pa.types.is_decimal(column.type):
-        text = column.cast(pa.large_string())
-        exact = column.type.scale == 0 and column.type.precision > 15
-        return pd.Series((text if exact else text.cast(pa.float64())).to_pandas(), name=name)
-    if pa.types.is_integer(column.type) and column.null_count:
-        return pd.Series(pd.arrays.ArrowExtensionArray(column), name=name)
-    return column.to_pandas(date_as_object=False).rename(name)
+def _add(sheet: Sheet, name: str, column: pa.ChunkedArray) -> None:
+    """Add a column. One that cannot be converted is a fault, which matters only if it is used."""
+    try:
+        sheet.add(name, arrow_stored(column, name))
+    except (pa.ArrowException, ValueError, KeyError, OverflowError) as error:
+        sheet.add(name, np.full(len(column), np.nan))
+        sheet.faults[name] = (
+            f"{sheet.source}: column '{name}' is of the type {column.type}, and cannot be read "
+            f"({type(error).__name__}: {error}). Store it otherwise, or {EXCLUDING}."
+        )
 
 
 def arrow_stored(column: pa.ChunkedArray, name: str) -> Stored:

@@ -11,6 +11,7 @@ from pandas.api import types
 from wvm.core.arrays import Integers
 from wvm.errors import InputError
 from wvm.reading.limits import require_within_limits
+from wvm.reading.objects.arrow_series import numpy_backed
 from wvm.reading.sheet import Sheet, Stored
 from wvm.reading.values.numbers import EXACT, matches
 
@@ -28,6 +29,7 @@ def frame_sheet(source: str, frame: pd.DataFrame, lines: Integers) -> Sheet:
 
 
 def stored(series: pd.Series) -> Stored:
+    series = numpy_backed(series)
     kind = series.dtype
     if types.is_complex_dtype(kind):
         raise InputError(f"Column '{series.name}' holds complex numbers. Give real ones.")
@@ -56,6 +58,7 @@ def in_order(text: pa.Array, levels: Iterable[str]) -> pa.DictionaryArray:
 
 def as_text(series: pd.Series) -> pa.Array:
     """Return each value as it prints, and an empty text for a missing one."""
+    series = numpy_backed(series)
     try:
         codes, values = pd.factorize(series)
     except TypeError:  # lists and other unhashable values

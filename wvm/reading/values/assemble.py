@@ -16,7 +16,7 @@ from wvm.reading.sheet import Sheet, tidy
 from wvm.reading.values.cells import Part, parts_of
 from wvm.reading.values.columns import category_column, label_column, typed_column
 from wvm.reading.values.logarithms import take_logarithm
-from wvm.reading.values.missing_codes import NO_CODES, named_codes
+from wvm.reading.values.missing_codes import NO_CODES, codes_seen_elsewhere, named_codes
 from wvm.reading.values.value_labels import labelled
 from wvm.settings import Settings
 
@@ -48,7 +48,7 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
     missing = named_codes(settings.missing_values, names)
     cells = [parts_of(sheet, settings.decimal) for sheet in sheets]
 
-    columns = []
+    columns, places = [], []
     for position, name in enumerate(names):
         parts, remarks, place = [], [], table.place
         any_labels = next((s.labels[name] for s in sheets if name in s.labels), None)
@@ -70,15 +70,26 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
             column, table.values[position], note = category_column(name, parts, missing[name])
         else:
             column, table.values[position], note = typed_column(name, parts, place, missing[name])
-        # A pattern passes over the columns that hold no numbers.
-        if name in logged and (column.kind == "number" or name in settings.log):
-            column = take_logarithm(column, table.values[position], place)
+        places.append(place)
         if len(column.levels) > 2:
             column = replace(column, order=_declared_order(parts, column.levels))
         if is_matrix:
             column = replace(column, part="annotation" if name in annotations else "matrix")
         columns.append(replace(column, fault=_header_fault(name, sheets) or column.fault))
         notes += [f"In column '{name}', {text}." for text in (*remarks, note) if text]
+    seen = {code.value for column in columns if column.kind == "number" for code in column.codes}
+    for position, column in enumerate(columns):
+        values = table.values[position]
+        if column.kind == "number" and missing[column.name] != [NO_CODES]:
+            more = codes_seen_elsewhere(
+                values, sorted(seen - {code.value for code in column.codes})
+            )
+            column = replace(column, codes=(*column.codes, *more))
+        # A pattern passes over the columns that hold no numbers.
+        if column.name in logged and (column.kind == "number" or column.name in settings.log):
+            logarithm = take_logarithm(column, values, places[position])
+            column = replace(logarithm, fault=column.fault or logarithm.fault)
+        columns[position] = column
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"And {len(notes) - _MOST_NOTES:,} more notes like these."]
     schema = Schema(

@@ -17,10 +17,11 @@ _BELOW = re.compile(
 _ABOVE = re.compile(
     rf"(?i)(>=?|≥|above|more than)\s*({_LIMIT}|(?P<number>[-+.,\d][-+.,\de]*))|aloq|uloq|tntc"
 )
+_TOP_CODED = re.compile(r"(?P<number>\d+) ?\+")
 
 
 def is_bound(text: str) -> bool:
-    return bool(_BELOW.fullmatch(text) or _ABOVE.fullmatch(text))
+    return bool(_BELOW.fullmatch(text) or _ABOVE.fullmatch(text) or _TOP_CODED.fullmatch(text))
 
 
 def bounds(cells: pa.Array, observed: Floats, read: Callable[[pa.Array], Floats]) -> Floats:
@@ -31,7 +32,8 @@ def bounds(cells: pa.Array, observed: Floats, read: Callable[[pa.Array], Floats]
     encoded = cells.dictionary_encode()
     limits = np.full(len(encoded.dictionary), np.nan)
     for position, text in enumerate(encoded.dictionary.to_pylist()):
-        for pattern, extreme in ((_BELOW, observed.min()), (_ABOVE, observed.max())):
+        high = observed.max()
+        for pattern, extreme in ((_BELOW, observed.min()), (_ABOVE, high), (_TOP_CODED, high)):
             match = pattern.fullmatch(text)
             if match:
                 stated = match["number"] and read(pa.array([match["number"]], cells.type))[0]

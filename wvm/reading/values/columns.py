@@ -16,11 +16,14 @@ from wvm.reading.values import bounds, missing_codes
 from wvm.reading.values.cells import Part
 from wvm.reading.values.dates import as_days, looks_like_date, read_dates
 from wvm.reading.values.numbers import EXACT, MISSING, is_among, matches
+from wvm.reading.values.times import looks_like_time, read_times
 
 _MISSING_AMONG_WORDS = ("NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "#N/A", "\\N")
 _STARS = ("*", "**", "***", "****")
 _MISSING_MARKS = ("*", "?", ".", "..")  # Beside words, these mean a missing value.
 _NUMERAL = r"^[+-]?\d*[.,]?\d+$"
+_BAND = r"(?i)^\d+ ?(\+|or more|and (over|above)|(-|to) ?\d+)$"
+_MOST_BANDS = 12  # Beside more numbers than this, 90+ is a bound on a measurement.
 _ROUNDED_LONG_ID = re.compile(r"\d([.,]\d+)?[eE]\+(1[1-9]|2\d)")  # as spreadsheets leave it
 
 Place = Callable[[int], str]  # names a row for a message
@@ -109,7 +112,9 @@ def _typed(name: str, parts: list[Part], place: Place) -> tuple[Column, Floats, 
         text = _joined_text(parts)
         return _categories(name, *_encode(text, is_among(text, [""])))
     column, values, note = _from_cells(name, parts, place)
-    if column.kind != "number" or all(isinstance(c, np.ndarray) for c in cells):
+    if column.kind != "number":
+        return _times(name, _joined_text(parts), place) or (column, values, note)
+    if all(isinstance(c, np.ndarray) for c in cells):
         return column, values, note
     stored_as_text = all(part.typed and not isinstance(part.cells, np.ndarray) for part in parts)
     if not stored_as_text and not (np.abs(values) >= EXACT).any():
@@ -149,6 +154,10 @@ def _from_cells(name: str, parts: list[Part], place: Place) -> tuple[Column, Flo
     text = _joined_text(parts)
     filled = values[~np.isnan(values)]
     distinct_words, distinct = text.filter(words).unique(), len(np.unique(filled))
+    if distinct <= _MOST_BANDS and matches(distinct_words, _BAND).all():
+        column, codes, note = _words(name, text)
+        band = f"'{distinct_words[0]}' is a range, so the numbers are read as categories"
+        return column, codes, _joined(band if distinct else "", note)
     mostly = len(filled) >= words.sum() or distinct > len(distinct_words)
     if mostly or (distinct > 1 and all(map(bounds.is_bound, distinct_words.to_pylist()))):
         stars = words & is_among(text, _STARS)
@@ -245,6 +254,27 @@ def _lookalikes(levels: tuple[str, ...]) -> str:
     if len(twins) > 3:
         shown += f" and {len(twins) - 3:,} more sets"
     return f"{shown} look alike but are taken as different values"
+
+
+def _times(name: str, text: pa.Array, place: Place) -> tuple[Column, Floats, str] | None:
+    """Return a column of times of day, or of lengths of time, in seconds. Any other gives None."""
+    missing = is_among(text, MISSING)
+    sample = text.filter(~missing)[:200].to_pylist()
+    if 2 * sum(map(looks_like_time, sample)) <= len(sample):
+        return None
+    levels, codes = _encode(text, missing)
+    seconds = read_times(list(levels))
+    if seconds is None:
+        return None
+    values = np.append(seconds, np.nan)[np.nan_to_num(codes, nan=-1).astype(int)]
+    bad, fault = np.isnan(values) & ~missing, ""
+    if bad.any():
+        fault = (
+            f"Column '{name}' holds times, but has {_bad_cells(text, bad, place)}. Correct them."
+        )
+    shown = int(np.nanargmax(seconds))
+    note = f"times are read as seconds, so that '{levels[shown]}' is {seconds[shown]:g}"
+    return Column(name, "number", fault=fault), values, note
 
 
 def _dates(

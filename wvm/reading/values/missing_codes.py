@@ -1,7 +1,7 @@
 """Codes for "not measured": those that the user names, and those that only look like one."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -57,6 +57,30 @@ def suspected_codes(values: Floats) -> tuple[Code, ...]:
         found += [Code(value, cells, f"{value:.15g}") for value, cells in pairs]
         distinct, counts = distinct[count:][::-1], counts[count:][::-1]
     return tuple(sorted(found, key=lambda code: code.value))
+
+
+def codes_seen_elsewhere(values: Floats, codes: Iterable[float]) -> list[Code]:
+    """Return those of other columns' codes that this column holds too, and that stand out in it.
+
+    One file has one custom, so less is asked than of a first sighting: the value may lie a few
+    steps beyond the rest, or occur far more often than any of them.
+    """
+    present = [code for code in codes if (values == code).any()]
+    if not present:
+        return []
+    distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    others = ~np.isin(distinct, present)
+    rest, found = distinct[others], []
+    for code in present if len(rest) > 1 else ():
+        outermost = rest[:6] if code < rest[0] else rest[-6:]
+        gap, cells = max(rest[0] - code, code - rest[-1]), int(counts[distinct == code][0])
+        apart = gap >= _LEAST_STEPS_APART * np.median(np.diff(outermost)) or code < 0 < rest[0]
+        piled_up = (
+            len(rest) >= _LEAST_OTHER_VALUES and cells >= 2 * _LEAST_REPEATS * counts[others].max()
+        )
+        if apart or piled_up:
+            found.append(Code(code, cells, f"{code:.15g}"))
+    return found
 
 
 def suspected_words(levels: Sequence[str], values: Floats) -> tuple[Code, ...]:

@@ -1,0 +1,112 @@
+"""AnnData's .h5ad, MuData's .h5mu and Cell Ranger's .h5. Only the chosen matrix is read."""
+
+import warnings
+from typing import Any
+
+import pandas as pd
+
+from wvm.errors import InputError, missing_package
+from wvm.reading.bytes.binary import READABLE
+from wvm.reading.bytes.stream import Stream
+from wvm.reading.formats._stored_sparse import StoredSparse
+from wvm.reading.objects.annotated import annotated_sheet, require_layer, require_room
+from wvm.reading.objects.modalities import choose_modality, joined_annotations, matrix_places
+from wvm.reading.sheet import Sheet
+from wvm.settings import Settings
+
+SIGNATURE = rb"(MuData \(format.{498})?\x89HDF\r\n"
+
+
+def read(stream: Stream, settings: Settings) -> Sheet:
+    source = stream.source
+    try:
+        import anndata.io  # noqa: F401
+        import h5py
+    except ImportError:
+        raise missing_package(f"{source} is an HDF5 file, such as AnnData's", "anndata") from None
+    with stream.on_disk() as path:
+        try:
+            with h5py.File(path, "r", locking=False) as file, warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # The reader warns of older versions of the format.
+                return _sheet(source, file, settings)
+        except InputError:
+            raise
+        except OSError as error:
+            raise InputError(f"{source} is a damaged HDF5 file ({error}). Copy it again.") from None
+        except Exception as error:  # Each layer of the reader has errors of its own.
+            raise InputError(
+                f"{source} is an HDF5 file in a layout that wvm cannot read "
+                f"({type(error).__name__}: {error}). Open it with anndata, and save it as .h5ad."
+            ) from None
+
+
+def _sheet(source: str, file: Any, settings: Settings) -> Sheet:
+    if "mod" in file and "obs" in file:
+        modalities = file["mod"]
+        remedy = "Choose one with 'sheet' (--sheet)."
+        chosen = choose_modality(source, list(modalities), settings.sheet, remedy)
+        matrix, var = _matrix(source, modalities[chosen], settings)
+        each = {name: _frame(one["obs"]) for name, one in modalities.items()}
+        obs = joined_annotations(chosen, _frame(file["obs"]), each)
+        sheet = annotated_sheet(source, matrix, var, obs, settings)
+        sheet.notes += [f"its modality '{chosen}' is read (see 'sheet')"] if len(each) > 1 else []
+        return sheet
+    if "obs" in file and "var" in file:
+        matrix, var = _matrix(source, file, settings)
+        return annotated_sheet(source, matrix, var, _frame(file["obs"]), settings)
+    genomes = [name for name in file if f"{name}/barcodes" in file and f"{name}/indptr" in file]
+    if not genomes:
+        raise InputError(
+            f"{source} is an HDF5 file, but no AnnData, MuData or Cell Ranger matrix. "
+            f"Save it as {READABLE}."
+        )
+    chosen = choose_modality(source, genomes, settings.sheet, "Choose one with 'sheet' (--sheet).")
+    return _cell_ranger(source, file[chosen], settings)
+
+
+def _matrix(source: str, group: Any, settings: Settings) -> tuple[Any, pd.DataFrame]:
+    """Return the matrix that `layer` names in an AnnData's group, with its genes."""
+    places = matrix_places("raw/X" in group, list(group.get("layers", ())))
+    require_layer(source, settings.layer, [name for name in places if places[name] in group])
+    place = places[settings.layer]
+    matrix = group[place]
+    if not hasattr(matrix, "dtype"):
+        described = matrix.attrs
+        format = _text(described.get("encoding-type", described.get("h5sparse_format")))[:3]
+        cells, genes = map(int, described.get("shape", described.get("h5sparse_shape")))
+        matrix = StoredSparse(matrix, format, (cells, genes))
+    require_room(source, matrix.shape, settings)
+    return matrix, _frame(group["raw/var" if place == "raw/X" else "var"])
+
+
+def _frame(stored: Any) -> pd.DataFrame:
+    """Return `obs` or `var`. Seurat's converter and early versions do not mark them as frames."""
+    from anndata.io import read_elem
+
+    frame = pd.DataFrame(read_elem(stored))
+    for index in ("_index", "index"):
+        if index in frame and isinstance(frame.index, pd.RangeIndex):
+            frame = frame.set_index(pd.Index(map(_text, frame.pop(index))))
+    return frame
+
+
+def _cell_ranger(source: str, group: Any, settings: Settings) -> Sheet:
+    """Return Cell Ranger's matrix. Genes by cells in columns is cells by genes in rows."""
+    require_layer(source, settings.layer, ["X"])
+    genes, cells = map(int, group["shape"][:])
+    require_room(source, (cells, genes), settings)
+
+    def texts(name: str) -> list[str]:
+        return list(map(_text, group[name][:]))
+
+    if "features" in group:
+        kinds = {"gene_ids": texts("features/id"), "feature_types": texts("features/feature_type")}
+        var = pd.DataFrame(kinds, texts("features/name"))
+    else:
+        var = pd.DataFrame({"gene_ids": texts("genes")}, texts("gene_names"))
+    obs = pd.DataFrame(index=texts("barcodes"))
+    return annotated_sheet(source, StoredSparse(group, "csr", (cells, genes)), var, obs, settings)
+
+
+def _text(value: object) -> str:
+    return value.decode() if isinstance(value, bytes) else str(value)
