@@ -4,6 +4,7 @@ import gzip
 import io
 import re
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 
@@ -88,5 +89,8 @@ def assert_same(study, other):
     """Assert that two studies hold the same columns, in whatever order."""
     assert study.table.schema.positions.keys() == other.table.schema.positions.keys()
     for name in study.table.schema.positions:
-        assert column(study, name)[0] == column(other, name)[0]
+        # Only some formats can declare an order.
+        assert replace(column(study, name)[0], order=()) == replace(
+            column(other, name)[0], order=()
+        )
         np.testing.assert_array_equal(column(study, name)[1], column(other, name)[1])

@@ -1,18 +1,21 @@
 """Those marked `slurm` submit to the one-node cluster that `.ci/slurm` starts."""
 
+import asyncio
 import json
 import os
 import re
 import shutil
 import subprocess
+import sys
+from types import SimpleNamespace
 
 import pytest
 
 from tests.helpers import run_wvm, study_frame
 from tests.test_faults import RUN, assert_finishes, kill_tree, start, wait_for
 from wvm.pipeline import resources, schedulers
+from wvm.pipeline import slurm as slurm_watch
 from wvm.pipeline.packing import TargetSize
-from wvm.pipeline.slurm import Watch
 
 ANSWERS = {
     "pbs": (
@@ -93,23 +96,67 @@ def test_a_log_path_that_is_not_ascii_stays_from_the_scheduler(site, tmp_path):
     assert (workdir / ".snakemake/cluster_logs/job.out").read_text() == "1\n"
 
 
-@pytest.mark.parametrize(
-    ("sacct", "states"),
-    [
-        ("exit 1", [None, "UNKNOWN"]),
-        ("echo '7|CANCELLED by 0'", ["CANCELLED"] * 2),
-        ("echo '7|RUNNING'", ["RUNNING", "UNKNOWN"]),
-    ],
-)
-def test_a_slurm_job_that_left_the_queue_is_not_waited_for(sacct, states, tmp_path, monkeypatch):
-    hidden = 'case "$*" in *--all*) echo "8|PENDING";; esac'
-    mock(tmp_path, squeue=hidden, sacct=sacct)
+def test_a_job_submitted_during_a_slow_listing_is_not_taken_for_ended(site, tmp_path):
+    site("sge")
+    # While the scheduler answers, job 42 is submitted. The answer does not have it yet.
+    late = f"echo 42 >> {tmp_path}/.snakemake/wvm-submitted; echo ' 41 0.5 wvm me r'"
+    mock(tmp_path / "site", qstat=late)
+    assert schedulers.status("41") == "running"
+    mock(tmp_path / "site", qstat="echo ' 42 0.5 wvm me qw'")
+    assert schedulers.status("42") == "running"
+
+
+SQUEUE = """[ -z "$SQUEUE_PARTITION" ] || exit 0
+case "$*" in
+  *--clusters=far*) printf 'CLUSTER: far\\n9|RUNNING\\n';;
+  *--all*) printf '8|PENDING\\n9|COMPLETED\\n5|CANCELLED\\n';;
+esac"""
+
+
+def test_the_watchdog_ends_only_jobs_that_their_own_cluster_has_ended(tmp_path, monkeypatch):
+    mock(tmp_path, squeue=SQUEUE, scancel="")
     monkeypatch.setenv("PATH", str(tmp_path))
-    watch = Watch()
-    answers = [watch.states(["7", "8"]) for _ in states]
-    assert [one.get("7") for one in answers] == states and answers[-1]["8"] == "PENDING"
-    mock(tmp_path, squeue="exit 1", sacct="exit 1")
-    assert watch.states(["8"]) == watch.states(["8"]) == {}  # a busy controller ends no job
+    monkeypatch.setenv("SQUEUE_PARTITION", "other")
+    watchdog, jobs = slurm_watch.Watchdog(), {"5": "", "7": "", "8": "", "9": "far"}
+    assert watchdog.ended(jobs) == {"5": "CANCELLED"}
+    assert watchdog.ended(jobs) == {"5": "CANCELLED", "7": slurm_watch.GONE}
+    assert re.search(r"--quiet -u \S+ 7\n", (tmp_path / "asked").read_text())
+    mock(tmp_path, squeue="exit 1")
+    assert watchdog.ended(jobs) == watchdog.ended(jobs) == {}  # A busy controller ends no job.
+
+
+def test_the_plugin_keeps_its_own_query_and_no_job_is_dropped(tmp_path, monkeypatch, capsys):
+    ends = []
+
+    class Executor:
+        async def check_active_jobs(self, jobs):
+            """It reports one job, and loses the others, as a failed query does."""
+            self.report_job_success(jobs[0])
+            for job in ():
+                yield job
+
+        def report_job_success(self, job):
+            ends.append((job.external_jobid, "success"))
+
+        def report_job_error(self, job, msg):
+            ends.append((job.external_jobid, "error"))
+
+    async def still_active():
+        resources = {"1": {}, "5": {}, "8": {}, "9": {"slurm_cluster": "far"}}
+        jobs = [
+            SimpleNamespace(external_jobid=number, job=SimpleNamespace(resources=own))
+            for number, own in resources.items()
+        ]
+        return [job.external_jobid async for job in Executor().check_active_jobs(jobs)]
+
+    mock(tmp_path, squeue=SQUEUE)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setitem(sys.modules, slurm_watch._PLUGIN, SimpleNamespace(Executor=Executor))
+    slurm_watch.watch_plugin()
+    assert asyncio.run(still_active()) == ["8", "9"] and ends == [("1", "success"), ("5", "error")]
+    monkeypatch.setitem(sys.modules, slurm_watch._PLUGIN, SimpleNamespace())
+    slurm_watch.watch_plugin()
+    assert "cannot be watched" in capsys.readouterr().err
 
 
 @pytest.fixture

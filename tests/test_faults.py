@@ -159,3 +159,11 @@ def test_plain_snakemake_resumes_with_the_two_documented_commands(folder, finish
     assert run_snakemake(folder, "--unlock", *CONFIG).returncode == 0
     assert run_snakemake(folder, "--rerun-incomplete", *CONFIG).returncode == 0
     assert (folder / "out/causes.tsv").read_bytes() == (finished / "out/causes.tsv").read_bytes()
+
+
+def test_macos_attribute_files_do_not_stop_a_resumed_run(finished, tmp_path):
+    folder = copy_run(finished, tmp_path)
+    for path in [path for path in (folder / "out").rglob("*") if path.is_file()]:
+        path.with_name(f"._{path.name}").write_bytes(b"\0\5\26\7\0\2\0\0Mac OS X\xff")
+    done = run_wvm(folder, *RUN, "--resamples", "21")
+    assert done.returncode == 0 and "damaged" not in done.stderr, done.stderr

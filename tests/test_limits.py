@@ -1,9 +1,11 @@
 """A table past the limits is refused before it is held."""
 
+import re
 import resource
 import struct
 from datetime import datetime
 
+import h5py
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -60,7 +62,31 @@ def zeros(width):
     return pa.table(dict.fromkeys(map(str, range(width)), np.zeros(ROWS, np.int8)))
 
 
+def cell_ranger_folder(path):
+    path.mkdir()
+    start = b"%%MatrixMarket matrix coordinate integer general\n30000 30000 900000000\n"
+    repeated_gzip(path / "matrix.mtx.gz", start, b"1 1 1\n" * 10**6, 900)
+    for name in ("features.tsv", "barcodes.tsv"):
+        (path / name).write_text("name\n" * 30_000)
+
+
+def cell_ranger_file(path):
+    with h5py.File(path, "w") as file:
+        file["matrix/shape"] = [30_000, 10 * ROWS]
+        for name in ("data", "indices", "indptr", "barcodes"):
+            file.create_dataset(f"matrix/{name}", (10 * ROWS,), "i8", chunks=True)
+
+
+def mudata_file(path):
+    with h5py.File(path, "w") as file:
+        file.create_group("obs")
+        file.create_dataset("mod/rna/X", (10**6, 30_000), "f4", chunks=True)
+
+
 BOMBS = {
+    "cell ranger's folder": cell_ranger_folder,
+    "cell ranger's h5": cell_ranger_file,
+    "mudata": mudata_file,
     "rows": lambda path: repeated_gzip(path, b"site,y\n", b"1,2\n" * 10**6, 900),
     "cells": lambda path: repeated_gzip(path, b"", (b"1," * 999 + b"1\n") * 1000, 900),
     "one line": lambda path: repeated_gzip(path, b"", b"a," * 10**6, 900),
@@ -84,4 +110,6 @@ def test_the_refusal_needs_little_memory(form, tmp_path):
         resource.setrlimit(resource.RLIMIT_DATA, (MEMORY, MEMORY))
 
     done = run_wvm(tmp_path, "check", "big", "--target", "y", preexec_fn=cap)
-    assert done.returncode == 2 and "which is the limit" in done.stderr, done.stderr
+    assert done.returncode == 2 and re.search("which is (past )?the limit", done.stderr), (
+        done.stderr
+    )

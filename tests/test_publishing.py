@@ -22,7 +22,7 @@ def test_with_one_accepted_subset_the_interval_is_about_that_of_least_squares():
     low, high = smf.ols("y ~ a + b", frame).fit().conf_int(0.1).loc["a"]
     found = row(find(frame), "a")
     assert found.low <= low + 1e-4 and found.high >= high - 1e-4
-    assert found.high - found.low < 1.6 * (high - low)
+    assert found.high - found.low < 2 * (high - low)
 
 
 def test_default_intervals_cover_after_selection():

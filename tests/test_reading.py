@@ -127,7 +127,7 @@ GROUPED = CLEAN.assign(b=[f"{1001 + n:,}" for n in range(36)])[["site", "b"]].as
         ("", "no rows"),
         (b"\x89PNG\0\0\1" * 9, "an image, not text"),
         (b"PK\x03\x04 broken", "Excel workbook"),
-        (b"PAR1 broken", "Parquet"),
+        (b"PAR1\x15 broken", "Parquet"),
         (gzipped(CSV.encode())[:-30], "damaged gzip"),
     ],
     ids=lambda value: str(value)[:20],

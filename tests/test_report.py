@@ -55,7 +55,7 @@ def test_the_page_is_whole_and_names_stay_text(browser, width, tmp_path):
 
 
 def test_a_failed_model_check_is_the_first_warning(browser, tmp_path):
-    find(shifted_target(), rogue="keep").write_report(tmp_path / "report.html")
+    find(shifted_target(), rogue="keep", remedies=False).write_report(tmp_path / "report.html")
     first = opened(browser, tmp_path / "report.html", 360).locator(".box").first.inner_text()
     assert first.startswith("The model check failed") and "most in 's3'." in first
 
@@ -145,7 +145,7 @@ def test_a_screen_has_a_map_and_tells_nearest_edges_apart(browser, tmp_path):
     wvm.find_graph(table, "label", intervened="auto").write_report(tmp_path / "report.html")
     page = opened(browser, tmp_path / "report.html", 360)
     rows = page.locator("#effects tbody tr").all_inner_texts()
-    assert any(row.startswith("b\ty\tdirect") for row in rows)
+    assert any(row.startswith("b\ty\t") and "\tdirect" in row for row in rows)
     assert any(row.startswith(HOSTILE) and "nearest" in row for row in rows)
 
 

@@ -121,7 +121,7 @@ def test_finding_nothing_comes_with_its_reason_and_with_advice_that_can_be_follo
     lines = str(find(frame.rename(columns={"a": "age"}))).splitlines()
     assert "environments differ too little in these columns" in lines[0]
     (advice,) = [line for line in lines if "To learn more" in line]
-    assert advice.startswith("To learn more, add environments that differ in age. Likewise")
+    assert "To learn more, add environments that differ in age. Likewise" in advice
 
 
 def test_the_forecast_says_which_candidates_could_be_found(tmp_path):

@@ -39,7 +39,9 @@ def _reason(result: TargetResult) -> str:
         )
     if not nearness.shortlist:
         return f"the environments differ too little in {result.target} for any cause to show"
-    return "other columns account for the differences between environments as well as any one does"
+    return (
+        "several sets of columns explain the environments equally well, so no one column is needed"
+    )
 
 
 def next_step(result: TargetResult) -> str:
@@ -53,6 +55,6 @@ def next_step(result: TargetResult) -> str:
     if changeable:
         sentences.append(
             f"{'Likewise' if fixed else 'To learn more'}, add environments that differ in "
-            f"{changeable}, by experiment where that can be done."
+            f"{changeable}, one at a time and by experiment where that can be done."
         )
     return " ".join(sentences)

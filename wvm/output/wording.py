@@ -1,6 +1,7 @@
 """The finding in plain words, for the terminal and the report."""
 
 from wvm import spelling
+from wvm.core.subsets import GROSS_MISFIT
 from wvm.output.reasons import why_nothing
 from wvm.settings import Settings
 from wvm.stages.results import CandidateResult, Caveat, TargetResult
@@ -34,7 +35,7 @@ def answer(result: TargetResult) -> str:
     indirect = [source for source in result.upstream if source not in result.named("cause")]
     if indirect:
         more = f" and {len(indirect) - _MOST_NAMES:,} more" if len(indirect) > _MOST_NAMES else ""
-        upstream = f"{', '.join(indirect[:_MOST_NAMES])}{more}"
+        upstream = f"{', '.join(_with_direction(s, result) for s in indirect[:_MOST_NAMES])}{more}"
         if causes:
             sentences.append(f"Also causes, though perhaps not direct ones: {upstream}.")
         else:
@@ -54,14 +55,27 @@ def answer(result: TargetResult) -> str:
     return " ".join(sentences)
 
 
+def _with_direction(source: str, result: TargetResult) -> str:
+    """Return a source with what its arms do, since a "cause" of harm may well prevent it."""
+    moves = [
+        f"{effect.arm or 'more'} {'raises' if effect.estimate.value > 0 else 'lowers'} it"
+        for effect in result.effects
+        if effect.source == source and effect.randomised and effect.estimate
+        if effect.status != "undecided"
+    ]
+    is_plain = result.quantity == result.target or result.quantity.endswith("= 1")
+    return f"{source} ({'; '.join(moves[:3])})" if moves and is_plain else source
+
+
 def overall(targets: list[TargetResult]) -> str:
     """Return the answer for several targets, in a sentence."""
     edges = spelling.counted(sum(len(one.named("cause")) for one in targets), "direct cause")
-    text = f"{edges} found for {len(targets):,} targets"
     if not any(one.effects for one in targets):
-        return f"{text}."
+        return f"{edges} found for {len(targets):,} targets in all."
     effects = spelling.counted(sum(len(one.upstream) for one in targets), "effect")
-    return f"The experiments show {effects}, direct or not, with {text}."
+    return (
+        f"Over all {len(targets):,} targets, the experiments show {effects}, and wvm finds {edges}."
+    )
 
 
 def basis(result: TargetResult, settings: Settings) -> str:
@@ -99,6 +113,8 @@ def nearness(result: TargetResult) -> str:
     if found is None:
         return ""
     size = f"a misfit of {found.misfit:.1%}"
+    if not found.accepted and found.misfit < GROSS_MISFIT:
+        return f"No subset passes as nearly invariant, though the best has only {size}."
     if not found.accepted:
         return f"No subset of the predictors is nearly invariant: the best has {size}."
     if found.exact:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from wvm.data.study import Study
 from wvm.errors import InputError
 from wvm.settings import Settings
@@ -74,6 +76,9 @@ def _quantity(study: Study, target: int) -> str:
     column = study.table.schema.columns[target]
     if study.roles.event:
         return f"the log hazard of {study.table.names([study.roles.event.column])[0]}"
+    values = study.table.values[target]
+    if column.kind == "number" and np.isin(values[~np.isnan(values)], (0, 1)).all():
+        return f"the share of rows with {column.name} = 1"
     return f"{column.name}, in steps" if len(column.levels) > 2 else column.quantity
 
 

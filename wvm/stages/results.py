@@ -82,6 +82,8 @@ class Effect:
     untried: tuple[str, ...] = ()  # the others that could
     direct_p_value: float | None = None  # that it is no direct cause, comparable with alpha
     mimics_target: bool = False  # whether it looks like a knock-down of the target itself
+    rows: int = 0  # those that had the experiment
+    reference_mean: float | None = None  # the target's, in the arm that this one is compared with
     per: str = ""  # what a dose's effect is for one unit of, such as "log(dose)"
     slope: Estimate | None = None  # the change in the target for a unit of the source
 

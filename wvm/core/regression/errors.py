@@ -14,7 +14,7 @@ def least_squares(features: Floats, target: Floats, spent: int = 0) -> Fitted:
     inverse = np.linalg.pinv(features @ features.T, 1e-12, hermitian=True)
     coefficients = inverse @ (features @ target)
     residuals = target - coefficients @ features
-    noise = max(residuals @ residuals / max(len(target) - len(features) - spent, 1), 1e-300)
+    noise = max(float(residuals @ residuals) / max(len(target) - len(features) - spent, 1), 1e-300)
     return Fitted(
         coefficients=coefficients[None],
         scores=residuals[None] / noise,

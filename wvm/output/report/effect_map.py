@@ -30,6 +30,7 @@ def label_of(effect: Effect) -> str:
 class EffectMap:
     canvas: Canvas
     is_whole: bool  # whether it shows every pair that was found
+    is_narrow: bool  # whether it stays legible when shrunk to a phone
 
 
 def effect_map(study_result: StudyResult) -> EffectMap:
@@ -65,7 +66,7 @@ def effect_map(study_result: StudyResult) -> EffectMap:
             if (source, target) in cells:
                 _cell(canvas, left + _CELL * column, y, cells[source, target])
                 drawn += 1
-    return EffectMap(canvas, drawn == len(cells))
+    return EffectMap(canvas, drawn == len(cells), right < WIDTH)
 
 
 def _cell(canvas: Canvas, left: float, y: float, effect: Effect) -> None:

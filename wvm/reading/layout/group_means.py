@@ -3,14 +3,17 @@
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.special import bdtrc
 
 from wvm.core.arrays import Flags, Floats, Integers
 
 _MOST_GROUPS = 200
 _LEAST_ROWS = 5
 _MOST_SUMMARIES = 4  # A group may have so many rows of summaries, such as a mean and a deviation.
-# One row can equal its group's means by chance, so this share of the groups must have such a row.
+# This share of the groups must have a row of means.
 _LEAST_SHARE = 2 / 3
+# Ordinary rows must give so many groups one less often than this.
+_MOST_CHANCE = 1e-6
 
 
 def group_summaries(values: Floats, units: Floats, groupings: Iterable[Integers]) -> Flags:
@@ -21,55 +24,75 @@ def group_summaries(values: Floats, units: Floats, groupings: Iterable[Integers]
     """
     found = np.zeros(values.shape[1], bool)
     for codes in groupings:
-        groups = np.flatnonzero(np.bincount(codes) >= _LEAST_ROWS)
-        if not 2 <= len(groups) <= _MOST_GROUPS:
-            continue
-        ending = np.arange(max(len(codes) - _MOST_SUMMARIES * len(groups), 0), len(codes))
-        summaries, misses = [], 0
-        for group in groups:
-            own = _summaries(values, units, np.flatnonzero(codes == group), ending)
-            summaries += own
-            misses += not own
-            if misses > (1 - _LEAST_SHARE) * len(groups) + 1e-9:
-                break
-        else:
-            found[summaries] = True
+        found[_of_grouping(values, units, codes)] = True
+        if found.any():
             break
     return found
 
 
-def _summaries(values: Floats, units: Floats, rows: Integers, ending: Integers) -> list[int]:
-    """Return the rows that summarise a group. Some of its own last rows may be among them."""
+def _of_grouping(values: Floats, units: Floats, codes: Integers) -> list[int]:
+    groups = np.flatnonzero(np.bincount(codes) >= _LEAST_ROWS)
+    if not 2 <= len(groups) <= _MOST_GROUPS:
+        return []
+    ending = np.arange(max(len(codes) - _MOST_SUMMARIES * len(groups), 0), len(codes))
+    summaries, chances, misses = [], [], 0
+    for group in groups:
+        own, chance = _of_group(values, units, np.flatnonzero(codes == group), ending)
+        summaries += own
+        chances += [chance] if own else []
+        misses += not own
+        if len(groups) - misses < _LEAST_SHARE * len(groups):
+            return []
+    is_rare = bdtrc(len(chances) - 1, len(groups), np.mean(chances)) < _MOST_CHANCE
+    return summaries if is_rare else []
+
+
+def _of_group(
+    values: Floats, units: Floats, rows: Integers, ending: Integers
+) -> tuple[list[int], float]:
+    """Return the rows that summarise a group, and the chance that ordinary ones would seem to.
+
+    Some of the group's own last rows may be among them.
+    """
     for count in range(len(rows), max(len(rows) - _MOST_SUMMARIES, _LEAST_ROWS) - 1, -1):
-        body, last = values[:, rows[:count]], rows[count - 1]
-        near = [
-            rows[0] - 1,
-            rows[0],
-            *range(last, last + _MOST_SUMMARIES + 1),
-            *rows[count:],
-            *ending,
-        ]
-        nearby = np.unique(np.clip(near, 0, values.shape[1] - 1))
-        means = _matching(values, units, nearby, body, 0)
-        if means:
-            # A row of means leaves the mean as it is, but not the deviation.
-            rest = values[:, np.setdiff1d(rows[:count], means)]
-            return [means[-1], *_matching(values, units, nearby, rest, 1)[-1:]]
-    return []
+        last = rows[count - 1]
+        beside = [rows[0] - 1, rows[0], *range(last, last + _MOST_SUMMARIES + 1), *rows[count:]]
+        nearby = np.unique(np.clip([*beside, *ending], 0, values.shape[1] - 1))
+        means, deviations = _moments(values[:, rows[:count]])
+        varies = deviations > 0
+        cells, places = values[varies], units[varies]
+        matches = nearby[_agree(cells[:, nearby], means[varies], places)].tolist()
+        if not matches:
+            continue
+        # A row of means leaves the mean as it is, but not the deviation.
+        _, spreads = _moments(cells[:, np.setdiff1d(rows[:count], matches)])
+        further = nearby[_agree(cells[:, nearby], spreads, places)].tolist()
+
+        # The chance is that of a normal law at its middle, or the share of other rows that agree.
+        row = cells[:, matches[-1]]
+        widths = np.where(
+            (places == 0) & (row % 1 == 0), 1.0, 2 * _slack(row[:, None], places)[:, 0]
+        )
+        normal = np.minimum(widths / (2.5 * deviations[varies]), 1)[np.isfinite(row)].prod()
+        seen = (_agree(cells, means[varies], places).sum() - 1) / cells.shape[1]
+        return [matches[-1], *further[-1:]], min(len(nearby) * max(normal, seen), 1.0)
+    return [], 1.0
 
 
-def _matching(
-    values: Floats, units: Floats, nearby: Integers, body: Floats, which: int
-) -> list[int]:
-    """Return the nearby rows whose numbers are the body's means (0) or its deviations (1)."""
+def _moments(body: Floats) -> tuple[Floats, Floats]:
     counts = np.isfinite(body).sum(axis=1)
     means = np.nansum(body, axis=1) / counts
-    deviations = np.sqrt(np.nansum((body - means[:, None]) ** 2, axis=1) / (counts - 1))
-    varies = deviations > 0
-    cells, expected = values[varies][:, nearby], (means, deviations)[which][varies, None]
-    # Beside whole numbers, a mean is still written with a decimal or two.
-    whole = np.where(cells % 1 == 0, 0.0, 0.05)
-    slack = np.where(units[varies, None] > 0, units[varies, None], whole) + 1e-6 * np.abs(cells)
+    return means, np.sqrt(np.nansum((body - means[:, None]) ** 2, axis=1) / (counts - 1))
+
+
+def _agree(cells: Floats, expected: Floats, units: Floats) -> Flags:
+    """Return whether each row has the expected numbers, in all that it fills of two or more."""
     filled = np.isfinite(cells)
-    agrees = ((np.abs(cells - expected) <= slack) | ~filled).all(axis=0)
-    return nearby[agrees & (filled.sum(axis=0) >= 2)].tolist()
+    near = np.abs(cells - expected[:, None]) <= _slack(cells, units)
+    return (near | ~filled).all(axis=0) & (filled.sum(axis=0) >= 2)
+
+
+def _slack(cells: Floats, units: Floats) -> Floats:
+    """Return how far rounding may move each cell. Beside whole numbers, a mean has a decimal."""
+    beside_whole = np.where(cells % 1 == 0, 0.0, 0.05)
+    return np.where(units[:, None] > 0, units[:, None], beside_whole) + 1e-6 * np.abs(cells)

@@ -10,6 +10,8 @@ def arrow_series(column: pa.ChunkedArray, name: object) -> pd.Series:
     Whole numbers stay exact beside gaps, and a decimal becomes the nearest float.
     """
     kind = column.type
+    if isinstance(column, pa.Array):
+        column = pa.chunked_array([column])
     if pa.types.is_dictionary(kind):
         # pandas takes neither the unsigned indices nor the string views that polars writes.
         parts = [(_plain(chunk.dictionary), chunk.indices) for chunk in column.chunks]

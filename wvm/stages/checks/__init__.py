@@ -127,7 +127,7 @@ def _beside_effects(caveat: Caveat) -> Caveat:
     """Return a warning of the invariance routes as a note, unless it concerns the effects too."""
     if caveat.kind in _ALSO_ABOUT_EFFECTS:
         return caveat
-    text = f"For the comparison of environments, and not for the effects: {caveat.text}"
+    text = f"This leaves the effects above untouched: {caveat.text}"
     return replace(caveat, text=text, severity="note", place="last")
 
 

@@ -94,8 +94,8 @@ def _gravest(selection: Selection, result: TargetResult) -> Caveat | None:
             "misfit",
             "failure",
             f"No subset of the predictors fits every environment well.{on_misfit} With under "
-            f"{ENOUGH_ENVIRONMENTS} environments that can hide an intervention on the "
-            "target, so findings are only suspect.",
+            f"{ENOUGH_ENVIRONMENTS} environments, one may be acting on the "
+            "target unseen, so findings are only suspect.",
             "Name any environment that acts on the target in 'intervened', or add environments.",
             "above",
             reason=NO_MODEL,
@@ -131,7 +131,7 @@ def _only_nearly(
             "inexact",
             "warning",
             f"The mechanism is only nearly invariant.{on_misfit} With so few environments, that "
-            "can also be an intervention on the target which one of its effects hides.",
+            "can also mean that one of them acts on the target itself, and so makes false causes.",
             "Name any environment that acts on the target in 'intervened'.",
         )
     return None

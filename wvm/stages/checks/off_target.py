@@ -24,6 +24,7 @@ class OffTarget(Check):
                 f"The experiment on {listed(sources)} moves '{result.target}' much as its own "
                 "knock-down does, yet the two do not vary together. A guide may be off target.",
                 "Confirm it with a second guide.",
+                place="first",
             )
 
 

@@ -24,7 +24,7 @@ class OutcomeModel(Check):
                 "outcome",
                 "note",
                 f"The target '{case.target_name}' is analysed as {description}. "
-                "Only the shortlist route applies, and it assumes no strong hidden confounder.",
+                "Comparing environments then assumes that there is no strong hidden confounder.",
                 "To change that, set 'outcome'.",
                 place="last",
             )

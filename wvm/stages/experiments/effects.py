@@ -56,6 +56,8 @@ def effects_on(
             arm=experiment.arm,
             reference=experiment.reference,
             randomised=experiment.randomised,
+            rows=experiment.rows,
+            reference_mean=_reference_mean(measurement, position, target),
             estimate=estimate,
             p_value=float(p_values[position]) if estimate else None,
             in_deviations=estimate.value / spread if estimate else None,
@@ -155,6 +157,16 @@ def _slope(
     from_dose = ndtri(1 - alpha / 2) * slope * dose_error
     reach = float(np.hypot(estimate.high - estimate.value, from_dose) / abs(dose))
     return Estimate(slope, slope - reach, slope + reach)
+
+
+def _reference_mean(measurement: Measurement, position: int, target: int) -> float | None:
+    """Return the target's mean in a randomised column's reference arm, if it has both."""
+    study, comparison = measurement.study, measurement.comparison_of(position)
+    if not isinstance(comparison, Arms) or study.roles.event:
+        return None
+    arms = study.table.values[comparison.randomised.column][comparison.rows]
+    values = study.measured(target, comparison.rows[arms == comparison.randomised.reference])
+    return None if np.isnan(values).all() else float(np.nanmean(values))
 
 
 def _by_site(
