@@ -5,8 +5,8 @@ do to the target. The target then looks like an invariant function of it. The si
 column is an invariant function of the target too, which a true cause is not: the environments that
 revealed it have moved it. Such a finding becomes a suspect.
 
-A misfit here is C + V of core/subsets/regressions.py less their means, in standard deviations
-under invariance.
+There are two misfits, C + V and O of core/subsets/regressions.py, each less its mean and in standard
+deviations under invariance. Many tiny environments bury a true cause's shifts in the first.
 """
 
 from collections.abc import Iterator
@@ -14,6 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from wvm.core.arrays import Floats
 from wvm.core.scaling import has_two_values
 from wvm.core.subsets.regressions import Regressions, Subset
 from wvm.errors import listed
@@ -41,8 +42,10 @@ class Direction(Check):
         search, held = inspection.search, list(untried_findings(inspection))
         if search is None or not held:
             return None
-        limit = max(_misfit(search.regressions, search.best()), 0.0) + _CLEARLY_WORSE
-        found = tuple(one for one in held if _reverse_misfit(inspection, one) <= limit)
+        limits = np.maximum(_misfits(search.regressions, search.best()), 0.0) + _CLEARLY_WORSE
+        found = tuple(
+            one for one in held if (_reverse_misfits(inspection, one) <= limits).all(axis=1).any()
+        )
         return Detection(candidates=found) if found else None
 
     def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
@@ -68,8 +71,8 @@ class Direction(Check):
             )
 
 
-def _reverse_misfit(inspection: Inspection, candidate: int) -> float:
-    """Return the least misfit of a candidate on the target, alone or with the shortlist's others.
+def _reverse_misfits(inspection: Inspection, candidate: int) -> Floats:
+    """Return a candidate's misfits on the target alone and with the shortlist's others, as (2, 2).
 
     A candidate of several columns has the mean of theirs.
     """
@@ -84,16 +87,18 @@ def _reverse_misfit(inspection: Inspection, candidate: int) -> float:
         outcome = outcome_named("binary" if logistic else "continuous")
         reverse = replace(design, target=design.adjust([column])[0], observed=outcome.coded(column))
         regressions = outcome.regressions(reverse, [design.target, *rest], needs)
-        misfits.append([_misfit(regressions, Subset(given)) for given in ([0], [0, 1])])
-    return float(np.mean(misfits, axis=0).min())
+        misfits.append([_misfits(regressions, Subset(given)) for given in ([0], [0, 1])])
+    return np.mean(misfits, axis=0)
 
 
-def _misfit(regressions: Regressions, subset: Subset) -> float:
-    """Return (C + V - their freedom) / sqrt(2 · their freedom), with V scaled for heavy tails."""
+def _misfits(regressions: Regressions, subset: Subset) -> Floats:
+    """Return (statistic - freedom) / sqrt(2 · freedom) for C + V and for O, as (2,)."""
     fit = regressions[subset]
+    # Heavy tails widen V.
     variances = fit.variances * 2 / (regressions.kurtosis(subset) - 1)
-    freedom = fit.coefficients_freedom + fit.variances_freedom
-    return float((fit.coefficients + variances - freedom) / np.sqrt(2 * freedom))
+    statistics = np.array([fit.coefficients + variances, fit.offsets])
+    freedoms = np.array([fit.coefficients_freedom + fit.variances_freedom, fit.offsets_freedom])
+    return (statistics - freedoms) / np.sqrt(2 * freedoms)
 
 
 CHECK = Direction()

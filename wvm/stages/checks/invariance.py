@@ -30,6 +30,8 @@ from wvm.thresholds import threshold_named
 
 # On few rows chance alone makes a gross misfit, so it counts only below this p-value.
 _BEYOND_CHANCE = 0.1
+# Free offsets cost causes, so they need this one. Without it, tiny environments get them needlessly.
+_SURELY_MISFITS = 0.001
 
 _WHAT_DOES_THAT = (
     "An intervention on the target, a nonlinear mechanism or a lost cause does that, and "
@@ -48,7 +50,9 @@ class Invariance(Check):
         return Detection() if search and free_offsets_would_mend(search) else None
 
     def remedy(self, case: Case) -> Scope | None:
-        return with_free_offsets(case)
+        shortlist = case.selection.shortlist
+        by_chance = shortlist is not None and shortlist.exact_p_value > _SURELY_MISFITS
+        return None if by_chance else with_free_offsets(case)
 
     def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
         if _is_gross_among_few(case.selection):

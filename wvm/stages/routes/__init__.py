@@ -19,4 +19,7 @@ _ROUTES: tuple[Route, ...] = (FULL, SHORTLIST, EXPERIMENT)
 
 def share_of_alpha(route: Route, selection: Selection) -> float:
     """Return the part of `alpha` that a route spends: its weight among the routes that run."""
-    return route.weight / sum(other.weight for other in _ROUTES if other.runs(selection))
+    weights = {other.name: other.weight for other in _ROUTES if other.runs(selection)}
+    if not FULL.tests_candidates(selection) and FULL.name in weights:
+        weights[SHORTLIST.name] += weights.pop(FULL.name)
+    return weights.get(route.name, route.weight) / sum(weights.values())

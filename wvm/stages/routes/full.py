@@ -26,6 +26,15 @@ class Full(InvarianceRoute):
     def runs(self, selection: Selection) -> bool:
         return selection.outcome.additive_noise
 
+    def tests_candidates(self, selection: Selection) -> bool:
+        """Return whether the route tests anything, and does not only serve the model check.
+
+        In a screen, hundreds of environments bury the one that matters. So beside the experiment
+        route it leaves its share of alpha to the shortlist, or linear screens would lose edges.
+        """
+        yields = selection.screen and selection.has_experiments and selection.shortlist
+        return self.runs(selection) and not yields
+
     def candidates(self, selection: Selection) -> Sequence[int]:
         return range(len(selection.candidates))
 

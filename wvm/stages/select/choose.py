@@ -52,6 +52,9 @@ def _select(study: Study, target: int, settings: Settings, remedies: Scope) -> S
         selection = replace(selection, tests=each)
     if search and _needs_shortlist(selection, settings):
         selection = with_shortlist(selection, search, settings.tolerance)
+    if not FULL.tests_candidates(selection):
+        others = tuple(test for test in selection.tests if test.route != FULL.name)
+        selection = replace(selection, tests=others)
 
     lookalike = selection.outcome.lookalike
     if settings.outcome == "auto" and lookalike and not _is_exact(selection):
