@@ -3,7 +3,8 @@
 Real cells differ in state, which ties genes together and shifts with many perturbations. The
 invariance routes can take that for an edge. So in a screen they name a cause only if its own
 experiment moves the target too, by more than other tried genes could carry. Anything else that they
-find becomes a suspect. So does a randomised column whose own arms do not differ.
+find becomes a suspect, unless it was perturbed and the finding is very sure. So does a randomised
+column whose own arms do not differ.
 """
 
 from collections.abc import Iterator
@@ -13,6 +14,10 @@ from wvm.errors import listed
 from wvm.stages.checks._protocol import Check
 from wvm.stages.experiments.measurement import Measurement
 from wvm.stages.results import Caveat, TargetResult
+
+# Below this p-value, a gene that was itself perturbed needs no confirming. Without that, linear
+# screens lose the true edges whose total effect other paths cancel or could carry.
+_SURE = 0.01
 
 
 class Unconfirmed(Check):
@@ -45,7 +50,9 @@ def _unconfirmed(measurement: Measurement, result: TargetResult, status: str) ->
         for effect in result.effects
         if effect.confirms or (effect.randomised and effect.status != "undecided")
     }
-    return {row.predictor for row in rows if moving.isdisjoint(row.members)}
+    perturbed = {effect.source for effect in result.effects if not effect.randomised}
+    sure = [row for row in rows if (row.p_value or 0.0) < _SURE and perturbed >= set(row.members)]
+    return {row.predictor for row in rows if moving.isdisjoint(row.members) and row not in sure}
 
 
 CHECK = Unconfirmed()
