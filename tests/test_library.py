@@ -23,6 +23,8 @@ def test_the_result():
             "route",
             "stable",
             "log_effect",
+            "log_low",
+            "log_high",
         ),
     ]
     assert result.causes == list(result.table.predictor[:2])
@@ -91,7 +93,7 @@ def test_rows_with_gaps_are_dropped_and_counted():
         ({"site": FRAME.a}, {}, "split_on"),
         ({"y": 2.0}, {}, "'y' is constant"),
         ({"y": FRAME.a + FRAME.b}, {}, "exact function of 'a', 'b',"),
-        ({"y": ["u", "v", "w", "x"] * 250}, {}, "must be numeric or have two values"),
+        ({"y": ["u", "v", "w", "x"] * 250}, {}, "must be numeric, have two values"),
         ({"a": FRAME.a.mask(FRAME.index == 7, np.inf)}, {}, "'a' is infinite at the data, row 7"),
         ({"a": FRAME.a.mask(FRAME.index == 7)}, {"missing": "error"}, "'a' is empty at"),
         ({"a": [*FRAME.a[:-1], "oops"]}, {}, "has 'oops' at the data, row 999"),

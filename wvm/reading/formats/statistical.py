@@ -40,6 +40,9 @@ _SAS_BUILT_IN_FORMAT = re.compile(
 def read(stream: Stream, settings: Settings) -> Sheet:
     import pyreadstat
 
+    # Before 1.3, the package does not export its own errors.
+    from pyreadstat._readstat_parser import PyreadstatError, ReadstatError
+
     source = stream.source
     kind, suffix = next(
         v for mark, v in _KIND_BY_SIGNATURE.items() if re.match(mark, stream.start, re.DOTALL)
@@ -63,7 +66,7 @@ def read(stream: Stream, settings: Settings) -> Sheet:
             formats = {_sas_format(name): own for name, own in stored_formats.items()}
             named = {n: _sas_format(own) for n, own in described.original_variable_types.items()}
             labels = {name: formats[own] for name, own in named.items() if own in formats}
-    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
+    except (ReadstatError, PyreadstatError, UnicodeError) as error:
         remedy = (
             "Set 'encoding'"
             if re.search("encod|decode|character set", str(error))
