@@ -1,7 +1,7 @@
 """The families of the validity study."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from benchmarks import departures, fieldwork
@@ -126,6 +126,18 @@ for _name, (_title, _draw, _settings) in _KINDS.items():
     if _settings:
         _named = f"… with `{next(iter(_settings))}`"
         _FIELDWORK[f"{_name}_named"] = Family(_named, _draw, _settings, runs=100)
+# A remedy or a model of their own serves these, so they get the full number of runs.
+for _name in (
+    "visits",
+    "unlabelled_visits",
+    "serial",
+    "sorted",
+    "site_offsets",
+    "binary",
+    "count",
+    "dispersed",
+):
+    _FIELDWORK[_name] = replace(_FIELDWORK[_name], runs=Family.runs)
 _FIELDWORK["ordinal"] = Family("Ordinal", fieldwork.ordinal, {"outcome": "ordinal"})
 _FIELDWORK["survival"] = Family("Survival", fieldwork.survival, {"event": "died"})
 _CONFOUNDED |= {
@@ -157,7 +169,6 @@ _BROKEN = {
     "proxies_moving": Family(
         "Proxies that also follow a cause, 6 of 400",
         partial(rough, sizes=[400] * 6, proxies="moving"),
-        runs=100,
     ),
 }
 

@@ -16,6 +16,12 @@ def _percent(values: pd.Series) -> str:
     return f"{100 * values.dropna().astype(float).mean():.0f}"
 
 
+def _covering(runs: pd.DataFrame) -> str:
+    """The share of the true causes' default intervals that hold the truth."""
+    intervals = runs["intervals"].sum()
+    return f"{100 * runs['covering'].sum() / intervals:.0f}" if intervals else ""
+
+
 def _rows(records: pd.DataFrame, names: Iterable[str]) -> Iterator[list[object]]:
     for name in names:
         runs = dict(list(records[records["variant"] == name].groupby("method")))
@@ -27,6 +33,7 @@ def _rows(records: pd.DataFrame, names: Iterable[str]) -> Iterator[list[object]]
         yield [
             *(FAMILIES[name].title, len(default), share(default["false"])),
             *(_percent(default[column]) for column in ("found", "warned", "rogue")),
+            _covering(default),
             *others,
         ]
 
@@ -50,7 +57,7 @@ def _coverage(intervals: pd.DataFrame) -> Iterator[list[object]]:
 
 if __name__ == "__main__":
     kinds = dict(list(load(sys.argv[2:]).groupby("experiment")))
-    header = ["family", "runs", "false", "found", "warned", "rogue", *_METHODS.values()]
+    header = ["family", "runs", "false", "found", "warned", "rogue", "cover", *_METHODS.values()]
     depth = [len(kinds["depth"]), *(share(kinds["depth"][s] <= 1.05) for s in ("default", "one"))]
     tables = [
         *(markdown(title, header, _rows(kinds["validity"], own)) for title, own in GROUPS.items()),

@@ -45,7 +45,7 @@ def test_direct_upstream_nearest_and_undecided():
         "c": ("upstream", (), ("d",)),
         "e": ("undecided", (), ()),
     }
-    assert effects["b"].slope == pytest.approx(1, abs=0.25)
+    assert effects["b"].slope.low < 1 < effects["b"].slope.high < 1.5
 
 
 @pytest.mark.parametrize("design", ["batches", "many guides"])
