@@ -24,6 +24,7 @@ class Following(NamedTuple):
     misfit: float  # the least Q less its mean, in standard deviations
     leader_misfit: float  # the same for w alone, which is small if no environment moves it
     correlation: float  # of the noise with x, within environments
+    share: float  # the noise's part of the variance of x, within environments
 
 
 def following(moments: Moments, x: int, w: int) -> Following:
@@ -50,4 +51,5 @@ def following(moments: Moments, x: int, w: int) -> Following:
     misfit, unmoved = (least_and_alone - freedom) / np.sqrt(2 * freedom)
     weights, within = np.array([np.cos(angle), np.sin(angle)]), scatters.sum(axis=0)
     spread = np.sqrt(max(within[0, 0] * (weights @ within @ weights), 1e-300))
-    return Following(misfit, unmoved, within[0] @ weights / spread)
+    share = weights @ within @ weights / max(weights[0] ** 2 * within[0, 0], 1e-300)
+    return Following(misfit, unmoved, within[0] @ weights / spread, share)

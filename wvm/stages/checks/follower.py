@@ -23,6 +23,8 @@ _MOST_MISFIT = 3.0  # in deviations
 # A true cause's effects have other causes, which give the remainder a slight correlation with it.
 # A lower limit than this loses causes under knock-outs.
 _LEAST_CORRELATION = 0.3
+# A near-copy's remainder is too small for that correlation to mean anything, and `one_of` serves it.
+_LEAST_SHARE = 0.02
 
 
 class Follower(Check):
@@ -69,7 +71,7 @@ class Follower(Check):
 def _is_proxy(seen: Following) -> bool:
     """Return whether a column follows one that the environments move, with a telling remainder."""
     follows = seen.misfit < _MOST_MISFIT < seen.leader_misfit
-    return follows and abs(seen.correlation) > _LEAST_CORRELATION
+    return follows and seen.share > _LEAST_SHARE and abs(seen.correlation) > _LEAST_CORRELATION
 
 
 CHECK = Follower()
