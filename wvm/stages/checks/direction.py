@@ -5,8 +5,8 @@ do to the target. The target then looks like an invariant function of it. The si
 column is an invariant function of the target too, which a true cause is not: the environments that
 revealed it have moved it. Such a finding becomes a suspect.
 
-There are two misfits, C + V and O of core/subsets/regressions.py, each less its mean and in standard
-deviations under invariance. Many tiny environments bury a true cause's shifts in the first.
+There are two misfits, C + V and O of core/subsets/regressions.py, each less its mean and in
+standard deviations under invariance. Tiny environments bury a cause's shifts in the first.
 """
 
 from collections.abc import Iterator
@@ -72,13 +72,16 @@ class Direction(Check):
 
 
 def _reverse_misfits(inspection: Inspection, candidate: int) -> Floats:
-    """Return a candidate's misfits on the target alone and with the shortlist's others, as (2, 2).
+    """Return a candidate's misfits on the target alone and with its subset's others, as (2, 2).
 
     A candidate of several columns has the mean of theirs.
     """
     design, selection = inspection.design, inspection.selection
-    assert selection.shortlist is not None
-    rest = design.columns[inspection.columns_of(set(selection.shortlist.members) - {candidate})]
+    assert selection.shortlist is not None and inspection.search is not None
+    # Beside another subset's members, a candidate could follow its own stand-in and not the target.
+    members = selection.shortlist.members
+    subset = set(members) if candidate in members else inspection.search.best()
+    rest = design.columns[inspection.columns_of(subset - {candidate})]
     needs = [Subset([0]), *(Subset([1]) for _ in rest)]
     misfits = []
     for column in design.columns[inspection.columns_of([candidate])]:

@@ -23,7 +23,7 @@ _MOST_MISFIT = 3.0  # in deviations
 # A true cause's effects have other causes, which give the remainder a slight correlation with it.
 # A lower limit than this loses causes under knock-outs.
 _LEAST_CORRELATION = 0.3
-# A near-copy's remainder is too small for that correlation to mean anything, and `one_of` serves it.
+# A near-copy's remainder is too small for that correlation to mean anything. It gets a `one_of`.
 _LEAST_SHARE = 0.02
 
 

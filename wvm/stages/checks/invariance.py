@@ -30,7 +30,7 @@ from wvm.thresholds import threshold_named
 
 # On few rows chance alone makes a gross misfit, so it counts only below this p-value.
 _BEYOND_CHANCE = 0.1
-# Free offsets cost causes, so they need this one. Without it, tiny environments get them needlessly.
+# Free offsets cost causes, so they need this one. Otherwise tiny environments get them by chance.
 _SURELY_MISFITS = 0.001
 
 _WHAT_DOES_THAT = (
