@@ -72,15 +72,15 @@ class Direction(Check):
 
 
 def _reverse_misfits(inspection: Inspection, candidate: int) -> Floats:
-    """Return a candidate's misfits on the target alone and with its subset's others, as (2, 2).
+    """Return a candidate's misfits on the target alone and with the shortlist's others, as (2, 2).
 
     A candidate of several columns has the mean of theirs.
     """
     design, selection = inspection.design, inspection.selection
-    assert selection.shortlist is not None and inspection.search is not None
-    # Beside another subset's members, a candidate could follow its own stand-in and not the target.
+    assert selection.shortlist is not None
+    # A candidate outside the shortlist may have a stand-in there, which it would follow trivially.
     members = selection.shortlist.members
-    subset = set(members) if candidate in members else inspection.search.best()
+    subset = set(members) if candidate in members else set()
     rest = design.columns[inspection.columns_of(subset - {candidate})]
     needs = [Subset([0]), *(Subset([1]) for _ in rest)]
     misfits = []
