@@ -142,7 +142,8 @@ def site_offsets(seed: int, untouched: bool = False) -> Simulation:
 def log_scale(seed: int, untouched: bool = False) -> Simulation:
     """The target follows the logarithm of the dose."""
     study = base(seed, untouched=untouched)
-    return replace(study, X=study.X.assign(dose=np.exp(0.7 * study.X["dose"])))
+    truth = study.coefficients | {"dose": study.coefficients["dose"] / 0.7}
+    return replace(study, X=study.X.assign(dose=np.exp(0.7 * study.X["dose"])), coefficients=truth)
 
 
 def with_gaps(seed: int) -> Simulation:
