@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wvm.core.arrays import Floats
 from wvm.errors import InputError, listed, missing_package, suggestion
 from wvm.reading.bytes.stream import Stream
 from wvm.reading.limits import MOST_CELLS, require_within_limits
@@ -71,7 +72,7 @@ def read(stream: Stream, settings: Settings) -> Sheet:
 def _with_gaps(expand: Any, state: RObject) -> Any:
     """Return the text of as.character(numbers) with its NA still missing, and not spelled "nan"."""
     expanded = expand(state)
-    numbers = np.ma.filled(np.ma.asarray(state.value[0].value, float), np.nan)
+    numbers: Floats = np.ma.filled(np.ma.asarray(state.value[0].value, float), np.nan)
     for position in np.flatnonzero(np.isnan(numbers)):
         expanded[1][position].value = None
     return expanded
