@@ -9,7 +9,9 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from benchmarks.plan import SETTINGS
-from wvm.output.report.canvas import PALETTE
+
+# Okabe and Ito's palette, which stays distinct under colour blindness.
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
 
 
 def draw(

@@ -69,3 +69,13 @@ def test_links_in_the_docs_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*.md")]:
         for link in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
             assert (page.parent / link).exists(), f"{page}: {link}"
+
+
+def test_what_the_benchmarks_and_examples_import_exists():
+    paths = [*ROOT.glob("benchmarks/*.py"), *ROOT.glob("examples/**/*.py")]
+    assert paths
+    for path in paths:
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "wvm":
+                module = __import__(node.module, fromlist=[name.name for name in node.names])
+                assert all(hasattr(module, name.name) for name in node.names), (path, node.lineno)
