@@ -64,7 +64,7 @@ def assert_finishes(folder, finished, *words):
             [
                 *(".lock", "steps/*/cells.npy", "steps/**/rows.npy", "logs/selection/*"),
                 *("steps/**/sizes.json", "steps/**/all.json", "logs/polish/*"),
-                *("steps/**/screen.json", "logs/decide/*", "causes.tsv", "logs/report.log"),
+                *("steps/**/draws_needed.json", "logs/decide/*", "causes.tsv", "logs/report.log"),
             ],
             marks=pytest.mark.slow,
         ),
