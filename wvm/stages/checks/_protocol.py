@@ -82,8 +82,10 @@ class Check:
         return None
 
     def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
-        """Return the findings that become suspects."""
-        return NO_DOUBT
+        """Return the findings that become suspects: by default, the detected candidates."""
+        if case.detection is None:
+            return NO_DOUBT
+        return Doubt(candidates=frozenset(case.detection.candidates))
 
     def caveats(self, case: Case) -> Iterable[Caveat]:
         """Return the warnings that need no fit. `wvm check` shows these too."""

@@ -11,8 +11,8 @@ import numpy as np
 
 from wvm.core.arrays import Flags, Floats
 from wvm.errors import listed
-from wvm.stages.checks._protocol import NO_DOUBT, Case, Check, Doubt, Inspection
-from wvm.stages.results import Caveat, ModelCheck
+from wvm.stages.checks._protocol import Case, Check, Inspection
+from wvm.stages.results import Caveat
 from wvm.stages.select.selection import Detection
 
 # A few rows get miscoded, so this share of the smaller side may break the rule.
@@ -37,11 +37,6 @@ class Determines(Check):
             if not tried and any(_gives_away(column, above) for column in columns):
                 found.append(position)
         return Detection(candidates=tuple(found)) if found else None
-
-    def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
-        return (
-            Doubt(candidates=frozenset(case.detection.candidates)) if case.detection else NO_DOUBT
-        )
 
     def caveats(self, case: Case) -> Iterator[Caveat]:
         if case.detection:

@@ -20,16 +20,14 @@ from wvm.core.subsets.regressions import Regressions, Subset
 from wvm.errors import listed
 from wvm.outcomes import outcome_named
 from wvm.stages.checks._protocol import (
-    NO_DOUBT,
     Case,
     Check,
-    Doubt,
     Inspection,
     suspects_among,
     untried_findings,
 )
 from wvm.stages.fit.fitter import Fits, Fitter
-from wvm.stages.results import Caveat, ModelCheck, TargetResult
+from wvm.stages.results import Caveat, TargetResult
 from wvm.stages.select.selection import Detection
 
 # The reverse regression must be worse than the best subset by more deviations than this.
@@ -47,11 +45,6 @@ class Direction(Check):
             one for one in held if (_reverse_misfits(inspection, one) <= limits).all(axis=1).any()
         )
         return Detection(candidates=found) if found else None
-
-    def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
-        return (
-            Doubt(candidates=frozenset(case.detection.candidates)) if case.detection else NO_DOUBT
-        )
 
     def caveats_after_fits(
         self, case: Case, fitter: Fitter, fits: Fits, result: TargetResult

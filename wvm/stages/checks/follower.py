@@ -12,9 +12,9 @@ import numpy as np
 
 from wvm.core.subsets.following import Following, following
 from wvm.core.subsets.regressions import Moments
-from wvm.stages.checks._protocol import NO_DOUBT, Case, Check, Doubt, Inspection, untried_findings
+from wvm.stages.checks._protocol import Case, Check, Inspection, untried_findings
 from wvm.stages.fit.fitter import Fits, Fitter
-from wvm.stages.results import Caveat, ModelCheck, TargetResult
+from wvm.stages.results import Caveat, TargetResult
 from wvm.stages.select.selection import Detection
 
 # Among fewer environments, some multiple of an unrelated column too often fits by chance.
@@ -43,11 +43,6 @@ class Follower(Check):
                 if all(_is_proxy(following(moments, column, other)) for column in own):
                     leaders[candidate] = selection.predictors[design.owners[other]]
         return Detection(tuple(leaders.values()), tuple(leaders)) if leaders else None
-
-    def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
-        return (
-            Doubt(candidates=frozenset(case.detection.candidates)) if case.detection else NO_DOUBT
-        )
 
     def caveats_after_fits(
         self, case: Case, fitter: Fitter, fits: Fits, result: TargetResult

@@ -17,9 +17,9 @@ from wvm.core.subsets.regressions import Subset
 from wvm.core.subsets.shortlist import LEVEL, AcceptedSubsets
 from wvm.errors import listed
 from wvm.models import model_named
-from wvm.stages.checks._protocol import NO_DOUBT, Case, Check, Doubt, Inspection, suspects_among
+from wvm.stages.checks._protocol import Case, Check, Inspection, suspects_among
 from wvm.stages.fit.fitter import Fits, Fitter
-from wvm.stages.results import Caveat, ModelCheck, TargetResult
+from wvm.stages.results import Caveat, TargetResult
 from wvm.stages.select.selection import Detection
 from wvm.stages.select.subset_search import search_of
 
@@ -37,11 +37,6 @@ class LogScale(Check):
         if not skewed:
             return None
         return Detection(columns=skewed, candidates=_needless_on_log_scale(inspection, skewed))
-
-    def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
-        return (
-            Doubt(candidates=frozenset(case.detection.candidates)) if case.detection else NO_DOUBT
-        )
 
     def caveats(self, case: Case) -> Iterator[Caveat]:
         if case.detection:

@@ -18,15 +18,13 @@ from wvm.data.scope import Scope
 from wvm.errors import listed
 from wvm.stages.checks._protocol import (
     ENOUGH_ENVIRONMENTS,
-    NO_DOUBT,
     Case,
     Check,
-    Doubt,
     Inspection,
     suspects_among,
 )
 from wvm.stages.fit.fitter import Fits, Fitter
-from wvm.stages.results import Caveat, ModelCheck, TargetResult
+from wvm.stages.results import Caveat, TargetResult
 from wvm.stages.select.selection import Detection
 
 # The offsets are clear if O lies so many of its deviations above what chance gives it.
@@ -53,11 +51,6 @@ class Offsets(Check):
 
     def remedy(self, case: Case) -> Scope | None:
         return with_free_offsets(case)
-
-    def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
-        return (
-            Doubt(candidates=frozenset(case.detection.candidates)) if case.detection else NO_DOUBT
-        )
 
     def caveats_after_fits(
         self, case: Case, fitter: Fitter, fits: Fits, result: TargetResult

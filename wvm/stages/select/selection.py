@@ -72,7 +72,7 @@ class Detection:
     """What one check saw before the fits. That check's `detect` says what the fields hold."""
 
     columns: tuple[int, ...] = ()  # positions in the table
-    candidates: tuple[int, ...] = ()  # positions in Selection.candidates
+    candidates: tuple[int, ...] = ()  # positions in Selection.candidates, which become suspects
     size: float = 0.0
 
 
