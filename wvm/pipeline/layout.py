@@ -57,6 +57,7 @@ STAGES = {
         ("preselect", "model", "outcome", "shortlist", "rogue", "tolerance", "remedies"),
         (
             "core/**/*.py",
+            "core/**/*.c",
             "models/*.py",
             "outcomes/*.py",
             "stages/**/*.py",

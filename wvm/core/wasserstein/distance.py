@@ -55,17 +55,19 @@ class Distance:
         size = self.per_row(self.sizes)
         lower, upper = rank / size, (rank + 1) / size
         # The length is that of a row's levels, after trimming.
-        self._length = np.clip(upper, trim, 1 - trim) - np.clip(lower, trim, 1 - trim)
-        self._weight = self.per_row(self.weights)
+        self.length = np.clip(upper, trim, 1 - trim) - np.clip(lower, trim, 1 - trim)
+        self.row_weights = self.per_row(self.weights)
+        # These are the rows in the order of their jumps, and the width of the step after each.
+        self.jumps: tuple[Integers, Floats] | None = None
         if self._balanced:
-            mass = self._length * self._weight
+            mass = self.length * self.row_weights
             # There is a copy for each precision, under its `dtype.char`.
             self._mass = {"f": mass.astype(np.float32), "d": mass.astype(np.float64)}
         else:
             jumps = np.argsort(lower, kind="stable")
             levels = np.append(lower[jumps], 1.0)
-            self._jump_order = _in_lanes(jumps)
-            self._step_width = _in_lanes(np.diff(np.clip(levels, trim, 1 - trim)))
+            self.jumps = jumps, np.diff(np.clip(levels, trim, 1 - trim))
+            self._jump_order, self._step_width = map(_in_lanes, self.jumps)
             column, lane = np.divmod(np.searchsorted(levels, upper) - 1, _LANES)
             self._last_step = lane * self._jump_order.shape[1] + column
 
@@ -94,9 +96,9 @@ class Distance:
             pull = (stacked - barycenter).reshape(ranked.shape)
             pull *= self._mass[ranked.dtype.char]
             return pull
-        pull = ranked * self._length
+        pull = ranked * self.length
         pull -= self._barycenter_integrals(ranked)
-        pull *= self._weight
+        pull *= self.row_weights
         return pull
 
     def _barycenter_integrals(self, ranked: Floats) -> Floats:
@@ -107,7 +109,7 @@ class Distance:
         environments there are.
         """
         steps = self._differences(ranked)
-        steps *= self._weight
+        steps *= self.row_weights
         steps = steps.take(self._jump_order, axis=-1, mode="clip")
         _accumulate_lanes(steps)
         steps *= self._step_width

@@ -1,7 +1,8 @@
 """BFGS with a weak Wolfe line search, advancing many fits as one array.
 
 The objective has kinks wherever two residuals swap ranks. A strong Wolfe search
-wastes evaluations on them; the weak one steps over them (Lewis and Overton, 2013).
+wastes evaluations on them; the weak one steps over them (Lewis and Overton, 2013). descent.c takes
+the same steps, one fit at a time, and is used where it has been compiled.
 """
 
 from collections.abc import Iterable, Iterator
@@ -11,6 +12,7 @@ from itertools import groupby, islice
 import numpy as np
 
 from wvm.core.arrays import Flags, Floats, Integers
+from wvm.core.wasserstein import compiled
 from wvm.core.wasserstein.distance import Distance
 from wvm.core.wasserstein.objective import Objective, Problem
 
@@ -71,6 +73,18 @@ def minimise(
     # Freeing one large block makes glibc keep smaller ones for reuse. Otherwise every
     # evaluation pays page faults for its temporaries, which doubles its time.
     np.empty(2**24, np.int8)
+    if compiled.serves(distance):
+        rules = compiled.Rules(
+            most_evaluations=MOST_EVALUATIONS,
+            most_trials=_MOST_LINE_SEARCH_TRIALS,
+            patient_steps=patience.steps,
+            least_gain=patience.gain,
+            armijo_share=_ARMIJO_SHARE,
+            wolfe_share=_WOLFE_SLOPE_SHARE,
+            negligible_value=_NEGLIGIBLE_VALUE,
+        )
+        yield from (Minimum(*compiled.descend(distance, problem, rules)) for problem in problems)
+        return
     batch_size = max(1, _BATCH_CELLS // distance.rows)
     for _, alike in groupby(problems, key=lambda problem: len(problem.start)):
         while True:

@@ -1,0 +1,290 @@
+/* One descent of the Wasserstein variance: solver.py's algorithm, compiled.
+ *
+ * solver.py explains the steps and supplies their constants, and distance.py explains the
+ * objective. compiled.py calls this file, and wvm works without it. It uses no Python header, so
+ * one build serves any interpreter. It needs a processor with AVX2.
+ */
+
+#include <immintrin.h>
+#include <math.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* A vector holds so many numbers. Single precision sums a block of rows at a time. */
+enum { LANES = 8, BLOCK_ROWS = 2048 };
+
+typedef struct {
+    int64_t rows, environments;
+    const int64_t *bounds; /* (environments + 1): where each environment's rows begin */
+    const double *length;  /* (rows): of each rank's levels, after trimming */
+    const double *weight;  /* (rows): of each rank's environment */
+    const int64_t *jumps;  /* (rows): the ranks by their lower level; NULL for equal sizes */
+    const double *widths;  /* (rows): from each of those levels to the next, after trimming */
+} Layout;
+
+typedef struct {
+    int64_t most_evaluations, most_trials, patient_steps;
+    double least_gain, armijo_share, wolfe_share, negligible_value;
+} Rules;
+
+typedef struct {
+    const Layout *layout;
+    int64_t width;
+    const float *basis, *offset;
+    float *residuals, *ranked, *pull, *mass;
+    int32_t *order, *keys;
+    double *steps;
+} Work;
+
+int is_supported(void) { return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"); }
+
+static double dot(const float *a, const float *b, int64_t count) {
+    double total = 0;
+    int64_t i = 0;
+    while (i + 4 * LANES <= count) {
+        __m256 sums[4] = {{0}};
+        for (int64_t end = i + BLOCK_ROWS; i < end && i + 4 * LANES <= count; i += 4 * LANES)
+            for (int k = 0; k < 4; k++)
+                sums[k] = _mm256_fmadd_ps(_mm256_loadu_ps(a + i + k * LANES),
+                                          _mm256_loadu_ps(b + i + k * LANES), sums[k]);
+        __m256 sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+        total += ((sum[0] + sum[4]) + (sum[1] + sum[5])) + ((sum[2] + sum[6]) + (sum[3] + sum[7]));
+    }
+    if (i + LANES <= count) {
+        __m256 sum = {0};
+        for (; i + LANES <= count; i += LANES)
+            sum = _mm256_fmadd_ps(_mm256_loadu_ps(a + i), _mm256_loadu_ps(b + i), sum);
+        total += ((sum[0] + sum[4]) + (sum[1] + sum[5])) + ((sum[2] + sum[6]) + (sum[3] + sum[7]));
+    }
+    for (; i < count; i++) total += a[i] * b[i];
+    return total;
+}
+
+/* residuals = offset - point · basis */
+static void subtract_fit(Work *work, const double *point) {
+    int64_t rows = work->layout->rows, j;
+    float *restrict out = work->residuals;
+    memcpy(out, work->offset, rows * sizeof(float));
+    for (j = 0; j + 4 <= work->width; j += 4) {
+        const float *restrict x = work->basis + j * rows;
+        float a = point[j], b = point[j + 1], c = point[j + 2], d = point[j + 3];
+        for (int64_t i = 0; i < rows; i++)
+            out[i] -= (a * x[i] + b * x[rows + i]) + (c * x[2 * rows + i] + d * x[3 * rows + i]);
+    }
+    for (; j < work->width; j++) {
+        const float *restrict x = work->basis + j * rows;
+        float a = point[j];
+        for (int64_t i = 0; i < rows; i++) out[i] -= a * x[i];
+    }
+}
+
+/* The sort is Batcher's bitonic network, which has no branch to mispredict. These compare each
+ * lane with a partner's, and leave the greater key in the lanes that `upper` marks. */
+#define ORDER(keys, partners, upper) \
+    _mm256_blend_epi32(_mm256_min_epi32(keys, partners), _mm256_max_epi32(keys, partners), upper)
+#define ORDER_NEIGHBOURS(keys) ORDER(keys, _mm256_shuffle_epi32(keys, 0xB1), 0xAA)
+
+static inline __m256i reversed(__m256i keys) {
+    return _mm256_permutevar8x32_epi32(keys, _mm256_setr_epi32(7, 6, 5, 4, 3, 2, 1, 0));
+}
+
+/* Sort a vector whose halves are bitonic, and in the right order between them. */
+static inline __m256i merged_halves(__m256i keys) {
+    keys = ORDER(keys, _mm256_shuffle_epi32(keys, 0x4E), 0xCC);
+    return ORDER_NEIGHBOURS(keys);
+}
+
+static inline __m256i merged(__m256i keys) {
+    return merged_halves(ORDER(keys, _mm256_permute2x128_si256(keys, keys, 1), 0xF0));
+}
+
+static inline __m256i sorted(__m256i keys) {
+    keys = ORDER_NEIGHBOURS(keys);
+    keys = ORDER(keys, _mm256_shuffle_epi32(keys, 0x1B), 0xCC);
+    keys = ORDER_NEIGHBOURS(keys);
+    return merged_halves(ORDER(keys, reversed(keys), 0xF0));
+}
+
+/* Vectors past `count` are taken to hold the greatest key, so their comparisons are skipped. */
+static void sort_vectors(__m256i *keys, int64_t count) {
+    for (int64_t i = 0; i < count; i++) keys[i] = sorted(keys[i]);
+    for (int64_t run = 1; run < count; run *= 2) {
+        for (int64_t middle = run; middle < count; middle += 2 * run)
+            for (int64_t i = 0; i < run && middle + i < count; i++) {
+                __m256i low = keys[middle - 1 - i], high = reversed(keys[middle + i]);
+                keys[middle - 1 - i] = _mm256_min_epi32(low, high);
+                keys[middle + i] = reversed(_mm256_max_epi32(low, high));
+            }
+        for (int64_t gap = run / 2; gap; gap /= 2)
+            for (int64_t i = gap; i < count; i = (i + 1) | gap) {
+                __m256i low = keys[i - gap], high = keys[i];
+                keys[i - gap] = _mm256_min_epi32(low, high);
+                keys[i] = _mm256_max_epi32(low, high);
+            }
+        for (int64_t i = 0; i < count; i++) keys[i] = merged(keys[i]);
+    }
+}
+
+/* A key is a residual's bits, as an integer in the same order, with its row number in place of the
+ * lowest ones. So, as in ranking.py, only residuals that are all but tied can change places. */
+static void sort_environment(Work *work, int32_t first, int32_t rows) {
+    const float *restrict residuals = work->residuals + first;
+    float *restrict ranked = work->ranked + first;
+    int32_t *restrict keys = work->keys, *restrict order = work->order + first, row_bits = 0;
+    int32_t vectors = (rows + LANES - 1) / LANES;
+    while (row_bits < rows - 1) row_bits = 2 * row_bits + 1;
+
+    ((__m256i *)keys)[vectors - 1] = _mm256_set1_epi32(INT32_MAX);
+    for (int32_t row = 0; row < rows; row++) {
+        int32_t bits;
+        memcpy(&bits, residuals + row, sizeof bits);
+        keys[row] = ((bits < 0 ? bits ^ INT32_MAX : bits) & ~row_bits) | row;
+    }
+    sort_vectors((__m256i *)keys, vectors);
+    for (int32_t rank = 0; rank < rows; rank++) order[rank] = first + (keys[rank] & row_bits);
+    for (int32_t rank = 0; rank < rows; rank++) ranked[rank] = work->residuals[order[rank]];
+}
+
+/* With equal sizes, the barycenter is the mean of the sorted samples. */
+static void pull_of_equal_sizes(Work *work) {
+    int64_t count = work->layout->environments, size = work->layout->bounds[1];
+    float *restrict barycenter = work->residuals, *restrict pull = work->pull;
+    const float *restrict ranked = work->ranked, *restrict mass = work->mass;
+    memcpy(barycenter, ranked, size * sizeof(float));
+    for (int64_t e = 1; e < count; e++)
+        for (int64_t i = 0; i < size; i++) barycenter[i] += ranked[e * size + i];
+    for (int64_t i = 0; i < size; i++) barycenter[i] /= (float)count;
+    for (int64_t e = 0; e < count; e++)
+        for (int64_t i = 0; i < size; i++)
+            pull[e * size + i] = (ranked[e * size + i] - barycenter[i]) * mass[i];
+}
+
+/* Otherwise it is a step function, whose integral up to each rank's lower level is needed. */
+static void pull_of_any_sizes(Work *work) {
+    const Layout *layout = work->layout;
+    const double *restrict weight = layout->weight, *restrict length = layout->length;
+    const float *restrict ranked = work->ranked;
+    double *restrict steps = work->steps, height = 0, integral = 0;
+    for (int64_t i = 1; i < layout->rows; i++)
+        steps[i] = weight[i] * ((double)ranked[i] - ranked[i - 1]);
+    for (int64_t e = 0; e < layout->environments; e++)
+        steps[layout->bounds[e]] = weight[layout->bounds[e]] * ranked[layout->bounds[e]];
+    for (int64_t j = 0; j < layout->rows; j++) {
+        height += steps[layout->jumps[j]];
+        steps[layout->jumps[j]] = integral;
+        integral += height * layout->widths[j];
+    }
+    for (int64_t e = 0; e < layout->environments; e++) {
+        int64_t i = layout->bounds[e], last = layout->bounds[e + 1] - 1;
+        for (; i < last; i++)
+            work->pull[i] = weight[i] * (ranked[i] * length[i] - (steps[i + 1] - steps[i]));
+        work->pull[i] = weight[i] * (ranked[i] * length[i] - (integral - steps[i]));
+    }
+}
+
+/* Return the Wasserstein variance at a point, and write its gradient. */
+static double evaluate(Work *work, const double *point, double *gradient) {
+    const Layout *layout = work->layout;
+    const int64_t *bounds = layout->bounds;
+    subtract_fit(work, point);
+    for (int64_t e = 0; e < layout->environments; e++)
+        sort_environment(work, bounds[e], bounds[e + 1] - bounds[e]);
+    if (layout->jumps) pull_of_any_sizes(work);
+    else pull_of_equal_sizes(work);
+
+    /* Each pull goes back to the row that it was sorted from. */
+    float *unsorted = work->residuals;
+    for (int64_t i = 0; i < layout->rows; i++) unsorted[work->order[i]] = work->pull[i];
+    for (int64_t j = 0; j < work->width; j++)
+        gradient[j] = -2 * dot(work->basis + j * layout->rows, unsorted, layout->rows);
+    return dot(work->ranked, work->pull, layout->rows);
+}
+
+static double inner(const double *a, const double *b, int64_t count) {
+    double sum = 0;
+    for (int64_t i = 0; i < count; i++) sum += a[i] * b[i];
+    return sum;
+}
+
+/* out = scale · matrix · vector, for a symmetric matrix */
+static void apply(const double *matrix, const double *vector, double scale, int64_t width,
+                  double *restrict out) {
+    memset(out, 0, width * sizeof(double));
+    for (int64_t i = 0; i < width; i++)
+        for (int64_t j = 0; j < width; j++) out[j] += scale * vector[i] * matrix[i * width + j];
+}
+
+static void update_inverse_hessian(double *restrict inverse, const double *move,
+                                   const double *change, int64_t width, double *half) {
+    apply(inverse, change, 1, width, half);
+    double rho = 1 / inner(move, change, width);
+    double along = rho * (1 + rho * inner(change, half, width)) / 2;
+    for (int64_t i = 0; i < width; i++) half[i] = along * move[i] - rho * half[i];
+    for (int64_t i = 0; i < width; i++)
+        for (int64_t j = 0; j < width; j++)
+            inverse[i * width + j] += half[i] * move[j] + move[i] * half[j];
+}
+
+static int search(Work *work, const Rules *rules, double first_step, double *point, double *value,
+                  double *zeros) {
+    int64_t width = work->width, trials = 0, steps = 0;
+    double *gradient = zeros, *new_gradient = gradient + width, *move = new_gradient + width;
+    double *trial = move + width, *change = trial + width, *half = change + width;
+    double *recent = half + width, *inverse = recent + rules->patient_steps;
+    double step = 1, too_short = 0, too_long = INFINITY;
+    for (int64_t i = 0; i < width; i++) inverse[i * width + i] = first_step;
+    for (int64_t i = 0; i < rules->patient_steps; i++) recent[i] = INFINITY;
+
+    *value = evaluate(work, point, gradient);
+    for (int64_t evaluation = 0; width && evaluation < rules->most_evaluations; evaluation++) {
+        apply(inverse, gradient, -step, width, move);
+        for (int64_t i = 0; i < width; i++) trial[i] = point[i] + move[i];
+        double new_value = evaluate(work, trial, new_gradient), slope = inner(gradient, move, width);
+        int lower = new_value < *value + rules->armijo_share * slope;
+        int flatter = inner(new_gradient, move, width) > rules->wolfe_share * slope;
+        int exhausted = ++trials >= rules->most_trials;
+        if (lower && (flatter || exhausted)) {
+            for (int64_t i = 0; i < width; i++) change[i] = new_gradient[i] - gradient[i];
+            if (flatter) update_inverse_hessian(inverse, move, change, width, half);
+            recent[steps++ % rules->patient_steps] = *value;
+            memcpy(point, trial, width * sizeof(double));
+            memcpy(gradient, new_gradient, width * sizeof(double));
+            *value = new_value;
+            step = 1, too_short = 0, too_long = INFINITY, trials = 0;
+        } else if (exhausted) {
+            return 1;
+        } else {
+            *(lower ? &too_short : &too_long) = step;
+            step = fmin((too_short + too_long) / 2, 3 * step);
+        }
+        double gained = recent[steps % rules->patient_steps] - *value;
+        if (gained < rules->least_gain * *value || *value < rules->negligible_value) return 1;
+    }
+    return !width;
+}
+
+/* Move `point` to a local minimum of WV(offset - point · basis), and write that to `value`.
+ * Return 1 if it converged, 0 if the evaluations ran out, and -1 if memory did. */
+int descend(const Layout *layout, const Rules *rules, int64_t width, const float *basis,
+            const float *offset, double first_step, double *point, double *value) {
+    int64_t rows = layout->rows, padded = (rows / LANES + 1) * LANES;
+    float *floats = malloc(4 * rows * sizeof(float));
+    int32_t *integers = aligned_alloc(sizeof(__m256i), 2 * padded * sizeof(int32_t));
+    double *steps = malloc(rows * sizeof(double));
+    double *zeros = calloc(width * (width + 6) + rules->patient_steps, sizeof(double));
+    int outcome = -1;
+    if (floats && integers && steps && zeros) {
+        Work work = {
+            .layout = layout, .width = width, .basis = basis, .offset = offset, .steps = steps,
+            .residuals = floats, .ranked = floats + rows,
+            .pull = floats + 2 * rows, .mass = floats + 3 * rows,
+            .keys = integers, .order = integers + padded,
+        };
+        for (int64_t i = 0; i < layout->bounds[1]; i++)
+            work.mass[i] = layout->length[i] * layout->weight[i];
+        outcome = search(&work, rules, first_step, point, value, zeros);
+    }
+    free(floats), free(integers), free(steps), free(zeros);
+    return outcome;
+}
