@@ -1,4 +1,4 @@
-"""Compile the solver's descent during an installation. Where that fails, wvm uses NumPy's."""
+"""Compile wvm/core/compiled during an installation. Where that fails, wvm uses NumPy alone."""
 
 import os
 import shlex
@@ -13,17 +13,18 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 _FLAGS = ("-O3", "-mavx2", "-mfma", "-shared", "-fPIC")
 
 
-class CompileDescent(BuildHookInterface):
+class Compile(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        source = Path(self.root, "wvm/core/wasserstein/descent.c")
-        library = source.with_name(f"descent-{crc32(source.read_bytes()):08x}.so")
+        folder = Path(self.root, "wvm/core/compiled")
+        sources = sorted(folder.glob("[a-z]*.c"))
+        library = folder / f"built-{crc32(b''.join(map(Path.read_bytes, sources))):08x}.so"
         # A running job may have the library open, so it is replaced whole and not written over.
         unfinished = library.with_suffix(f".{os.getpid()}.so")
-        command = [*shlex.split(os.environ.get("CC", "cc")), *_FLAGS, source, "-o", unfinished]
+        command = [*shlex.split(os.environ.get("CC", "cc")), *_FLAGS, *sources, "-o", unfinished]
         try:
             subprocess.run([*command, "-lm"], check=True, capture_output=True)
         except (OSError, subprocess.CalledProcessError):
-            self.app.display_warning("The solver was not compiled, so wvm will use NumPy's.")
+            self.app.display_warning("The C code was not compiled, so wvm will be slower.")
             return
         unfinished.replace(library)
         if version != "editable":

@@ -21,7 +21,8 @@ def standardise(values: Floats) -> float:
 
 def skewness(values: Floats) -> float:
     """Return the mean cube of the standardised values, which is 0 for a constant column."""
-    return float(np.mean(((values - values.mean()) / (values.std() or 1.0)) ** 3))
+    scaled = (values - values.mean()) / (values.std() or 1.0)
+    return float(scaled**2 @ scaled / len(scaled))
 
 
 def has_two_values(values: Floats) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from wvm.core.arrays import Floats
 from wvm.core.design import Design
 from wvm.core.regression.generalised import Law, fit_generalised
-from wvm.core.regression.likelihood import Fitted, Likelihood
+from wvm.core.regression.likelihood import Fitted, Guess, Likelihood
 from wvm.core.scaling import standardise
 from wvm.core.subsets.regressions import Regressions, Subset
 from wvm.core.subsets.scores import ScoreRegressions
@@ -50,5 +50,5 @@ class LikelihoodOutcome(Outcome, Likelihood):
 class GeneralisedOutcome(LikelihoodOutcome, Law):
     """An outcome with a generalised linear model. A subclass supplies the methods of `Law`."""
 
-    def fit(self, features: Floats, target: Floats) -> Fitted:
-        return fit_generalised(features, target, self)
+    def fit(self, features: Floats, target: Floats, guess: Guess | None = None) -> Fitted:
+        return fit_generalised(features, target, self, guess)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wvm.core.arrays import Floats
-from wvm.core.regression.likelihood import Fitted
+from wvm.core.regression.likelihood import Fitted, Guess
 from wvm.core.regression.proportional_odds import fit_proportional_odds
 from wvm.errors import InputError
 from wvm.outcomes._with_likelihood import LikelihoodOutcome
@@ -37,7 +37,7 @@ class Ordinal(LikelihoodOutcome):
     def description(self, coding: str) -> str:
         return f"ordinal{coding}: its odds of passing each level are taken to be proportional"
 
-    def fit(self, features: Floats, target: Floats) -> Fitted:
+    def fit(self, features: Floats, target: Floats, guess: Guess | None = None) -> Fitted:
         return fit_proportional_odds(features, target)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from wvm.core.arrays import Floats
 from wvm.core.regression.cox import fit_cox
-from wvm.core.regression.likelihood import Fitted
+from wvm.core.regression.likelihood import Fitted, Guess
 from wvm.errors import InputError
 from wvm.outcomes._with_likelihood import LikelihoodOutcome
 
@@ -38,7 +38,7 @@ class Survival(LikelihoodOutcome):
             "nothing of what would have followed"
         )
 
-    def fit(self, features: Floats, target: Floats) -> Fitted:
+    def fit(self, features: Floats, target: Floats, guess: Guess | None = None) -> Fitted:
         return fit_cox(features, target)
 
 

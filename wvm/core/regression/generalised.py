@@ -12,9 +12,18 @@ from wvm.core.regression.likelihood import (
     RIDGE,
     SETTLED,
     Fitted,
+    Guess,
     linear_predictors,
     weighted_products,
 )
+
+# A step's gain is the fall in deviance that it promises. A fit has settled below this one, though
+# the coefficient of a rare category without events would creep on.
+_SETTLED_GAIN = 1e-2
+# A guess is dropped if its first step promises more than this for each row, and its information is
+# renewed if a step's gain is not so many times less than the last one's.
+_MOST_GUESSED_GAIN = 0.05
+_LEAST_SHRINKAGE = 5
 
 
 class RowTerms(NamedTuple):
@@ -48,39 +57,50 @@ class Law(Protocol):
         """
 
 
-def fit_generalised(features: Floats, target: Floats, law: Law) -> Fitted:
+def fit_generalised(features: Floats, target: Floats, law: Law, guess: Guess | None) -> Fitted:
     """Return each model's maximum-likelihood fit.
 
     Fisher scoring repeats β ← β + (X W X' + R)⁻¹ (X u - R β), where u holds the rows' scores,
-    W their weights, and R is a slight ridge on every coefficient but the intercept.
+    W their weights, and R is a slight ridge on every coefficient but the intercept. X W X' costs
+    far more than the rest, so a guess's stands in for it while the steps shrink quickly.
 
     Args:
         features: X, as (models, width, rows). Each model's first feature is all ones.
         target: (rows,).
     """
-    models, width, _ = features.shape
+    models, width, rows = features.shape
     coefficients = np.zeros((models, width))
     coefficients[:, 0] = law.intercept(float(target.mean()))
+    if guess:
+        coefficients = guess.coefficients.copy()
     linear_predictor = linear_predictors(coefficients, features)
     excess: Floats = np.zeros((models, 1))
     ridge = RIDGE * np.diag(np.arange(width) > 0)
-    moving = np.ones(models, bool)
-    for _ in range(MOST_STEPS):
+    moving, gains = np.ones(models, bool), np.full(models, np.inf)
+    information = guess.information if guess else None
+    for count in range(MOST_STEPS):
         exponentials = np.exp(np.clip(linear_predictor, -LARGEST_PREDICTOR, LARGEST_PREDICTOR))
         terms = law.row_terms(target, exponentials, excess, moving)
-        excess = terms.excess
         if not moving.any():
             break
-        information = weighted_products(features, terms.weights) + ridge
+        if information is None:
+            information = weighted_products(features, terms.weights)
         slope = features @ terms.scores[:, :, None] - ridge @ coefficients[:, :, None]
-        step = np.linalg.solve(information + 1e-12 * np.eye(width), slope)[..., 0]
+        step = np.linalg.solve(information + ridge + 1e-12 * np.eye(width), slope)[..., 0]
+        earlier, gains = gains, np.vecdot(step, slope[..., 0])
+        if guess and count == 0 and not gains.max() < _MOST_GUESSED_GAIN * rows:
+            return fit_generalised(features, target, law, None)
+        if not guess or (_LEAST_SHRINKAGE * gains > earlier)[moving].any():
+            information = None
         change = linear_predictors(step, features)
         length = np.abs(change).max(axis=1)
-        # A fit that has settled stays put, so that it does not depend on the others in its batch.
+        # A fit that has settled stays put.
         taken = np.where(moving, 1 / np.maximum(length / LONGEST_STEP, 1), 0.0)[:, None]
         coefficients += taken * step
         linear_predictor += taken * change
-        moving &= length > SETTLED
+        steady = (np.abs(terms.excess - excess) <= _SETTLED_GAIN * terms.excess)[:, 0]
+        moving &= (length > SETTLED) & ~(steady & (gains < _SETTLED_GAIN))
+        excess = terms.excess
 
     def covariance() -> Floats:
         information = weighted_products(features, terms.weights) + ridge

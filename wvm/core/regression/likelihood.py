@@ -34,16 +34,23 @@ class Fitted(NamedTuple):
     covariance: Callable[[], Floats]
 
 
+class Guess(NamedTuple):
+    """Where a batch's fits should end, as a neighbouring model's fit suggests."""
+
+    coefficients: Floats  # (models, width)
+    information: Floats  # (models, width, width)
+
+
 class Likelihood(Protocol):
     """The law of a target, given its linear predictor."""
 
     free_dispersion: bool
     """Whether the scores' variance is estimated, as for counts, and not taken from the weights."""
 
-    def fit(self, features: Floats, target: Floats) -> Fitted:
+    def fit(self, features: Floats, target: Floats, guess: Guess | None = None) -> Fitted:
         """Return the fits to `target`, (rows,), of `features`, (models, width, rows).
 
-        Each model's first feature is all ones.
+        Each model's first feature is all ones. A guess only saves time, and may be ignored.
         """
 
 

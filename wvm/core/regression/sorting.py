@@ -8,6 +8,7 @@ from wvm.core.arrays import Floats, Integers
 
 # In blocks of fewer rows than this on average, a column can be in order by chance.
 _LEAST_BLOCK = 3
+_FIRST_ROWS = 50
 
 
 def sort_keys(columns: Sequence[Floats], unordered: Sequence[bool], blocks: Integers) -> list[int]:
@@ -23,6 +24,10 @@ def sort_keys(columns: Sequence[Floats], unordered: Sequence[bool], blocks: Inte
         inside = np.diff(blocks) == 0
         splits = {}
         for position, values in enumerate(columns):
+            # Nearly every column is out of order within its first few rows.
+            first = np.diff(values[:_FIRST_ROWS])[inside[: _FIRST_ROWS - 1]]
+            if not unordered[position] and first.min(initial=0) < 0 < first.max(initial=0):
+                continue
             steps = np.diff(values)
             changes = inside & (steps != 0)
             if unordered[position]:

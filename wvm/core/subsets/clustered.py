@@ -23,9 +23,9 @@ from wvm.core.subsets.regressions import (
     Regression,
     RegressionData,
     Regressions,
-    Scatters,
     Subset,
 )
+from wvm.core.subsets.scatters import Scatters
 
 
 class Clusters:

@@ -31,6 +31,7 @@ class Knockdowns:
         self._controls = list(controls) or list(range(len(self._moments.sizes)))
         self._within = self._moments.scatters.sum(axis=0)
         self._between = self._moments.pooled_scatter() - self._within
+        self._residuals: dict[Subset, tuple[float, int]] = {}
         self.responses = {
             predictor: self._shift(-1, own)
             for predictor, own in knocked.items()
@@ -78,17 +79,19 @@ class Knockdowns:
         is n λ, for the least eigenvalue λ of B against W (Anderson and Rubin, 1949). Its rise when
         `absent` is dropped is a chi-square, here scaled by any misfit that is left with them.
         """
-        from scipy.linalg import eigh  # slow to import, and only screens need it
-
-        rows = self._regressions.rows
-
-        def least(subset: Subset) -> tuple[float, int]:
-            block = np.ix_(own := [*self._regressions.features(subset), -1], own)
-            # The ridges keep a combination that is constant from passing for the target.
-            ridge = rows * np.eye(len(own))
-            pair = self._between[block] + 1e-7 * ridge, self._within[block] + 1e-9 * ridge
-            return float(rows * eigh(*pair, eigvals_only=True)[0]), len(own)
-
+        least = self._least_residual
         (held, width), (dropped, fewer) = least(offered | absent), least(offered - absent)
         excess = max(held / max(len(self._moments.sizes) - width, 1), 1.0)
         return float(chdtrc(width - fewer, max(dropped - held, 0.0) / excess))
+
+    def _least_residual(self, subset: Subset) -> tuple[float, int]:
+        """Return n λ for a subset's features and the target, and how many those are."""
+        from scipy.linalg import eigh  # This is slow to import, and only screens need it.
+
+        if subset not in self._residuals:
+            rows, own = self._regressions.rows, [*self._regressions.features(subset), -1]
+            # The ridges keep a combination that is constant from passing for the target.
+            block, ridge = np.ix_(own, own), rows * np.eye(len(own))
+            pair = self._between[block] + 1e-7 * ridge, self._within[block] + 1e-9 * ridge
+            self._residuals[subset] = float(rows * eigh(*pair, eigvals_only=True)[0]), len(own)
+        return self._residuals[subset]

@@ -22,19 +22,9 @@ import numpy as np
 
 from wvm.core.arrays import Floats, Integers, nonzero_divisor
 from wvm.core.regression.likelihood import Likelihood
+from wvm.core.subsets.scatters import Scatters
 
 Subset = frozenset[int]
-
-# This share of each column's variance is added to it, so that dependent columns still have a
-# Cholesky factor.
-_RIDGE_SHARE = 1e-10
-
-# A column that earlier ones leave no more than this share of its variance within an environment
-# depends on them, and adds nothing to the rank.
-_LEAST_PIVOT_SHARE = 1e-7
-
-# Rounding can leave this much variance in a standardised column that is really constant.
-_ROUNDING_VARIANCE = 1e-18
 
 # With fewer residual degrees of freedom than this in all, the environments' separate fits are too
 # loose to judge by.
@@ -118,37 +108,6 @@ class Departures(NamedTuple):
     spreads: Floats  # (environments,): standard deviation over the median one
 
 
-class Scatters:
-    """A Scatters object regresses the target on subsets of columns, in many scatters at once.
-
-    `scatters` is (matrices, width, width), with the target last, and `sizes` counts the rows
-    behind each matrix. They are kept as correlations, in which a constant column is all zeros.
-    """
-
-    def __init__(self, scatters: Floats, sizes: Integers) -> None:
-        squares = np.einsum("eii->ei", scatters)
-        varies = squares > _ROUNDING_VARIANCE * sizes[:, None]
-        scales = np.divide(1.0, np.sqrt(squares), out=np.zeros(squares.shape), where=varies)
-        self._correlations = scatters * scales[:, :, None] * scales[:, None, :]
-        self._correlations += _RIDGE_SHARE * np.eye(scatters.shape[-1])
-        self._totals = np.maximum(squares[:, -1], _ROUNDING_VARIANCE * sizes)
-
-    def regress(self, columns: Integers) -> tuple[Floats, Integers]:
-        """Return the residual sums of squares and the ranks, each as (matrices, subsets).
-
-        Each row of `columns`, (subsets, features + 1), lists one subset's features and then the
-        target. The rank counts only the features.
-        """
-        width = self._correlations.shape[-1]
-        cells = columns[:, :, None] * width + columns[:, None, :]
-        blocks = self._correlations.reshape(-1, width**2).take(cells, axis=1)
-        # A squared Cholesky pivot is the share of a column that the earlier ones leave.
-        pivots = np.einsum("esii->esi", np.linalg.cholesky(blocks)) ** 2
-        errors = pivots[..., -1] * self._totals[:, None]
-        ranks = (pivots[..., :-1] > _LEAST_PIVOT_SHARE).sum(axis=-1)
-        return errors, ranks
-
-
 class Regressions:
     """A Regressions object fits subsets on demand, and keeps their statistics in `known`.
 
@@ -169,6 +128,7 @@ class Regressions:
         self._features: dict[Subset, list[int]] = {}
         for feature, needed in enumerate(needs):
             self._features.setdefault(needed, []).append(feature)
+        self._one_each = all(needed == {feature} for feature, needed in enumerate(needs))
 
         # A subset is fitted to each environment, then with common slopes, then to the pooled
         # rows. A fit's room is the freedom that it has before any slope is estimated.
@@ -190,8 +150,14 @@ class Regressions:
         moments = self.moments.among(environments)
         return type(self)(rows, self.needs, moments)
 
+    def near(self, subset: Subset) -> "Regressions":
+        """Return regressions that are cheap, and at least about right for subsets near this one."""
+        return self
+
     def features(self, subset: Subset) -> list[int]:
         """Return the positions of the features that a subset of the predictors may use."""
+        if self._one_each and max(subset, default=0) < len(self.needs):
+            return sorted(subset)
         return [j for needed, own in self._features.items() if needed <= subset for j in own]
 
     def __getitem__(self, subset: Subset) -> Regression:

@@ -13,6 +13,7 @@ from scipy.special import chdtrc, chdtri
 
 from wvm.core.arrays import Floats
 from wvm.core.subsets.regressions import Regressions, Subset
+from wvm.core.subsets.scores import ScoreRegressions
 
 # A member of a subset must have at least this t². A lower limit lets in more idle columns, and a
 # higher one loses weak causes.
@@ -20,6 +21,9 @@ RELEVANT = 6.0
 
 # Correlations whose least eigenvalue is not above this are too near singular to be inverted.
 _LEAST_EIGENVALUE = 1e-6
+
+# A member surely is not idle if its use by Wald's statistic is above this.
+_MARGIN = 1.3
 
 # This maps each predictor to its use.
 Uses = dict[int, float]
@@ -121,8 +125,37 @@ class PlainRelevance(Relevance):
         self._known.update(zip(new, (gains / RELEVANT).tolist(), strict=True))
 
 
+class ScoreRelevance(Relevance):
+    """A ScoreRelevance takes Wald's and Rao's statistics for gains, which spares most fits.
+
+    Wald's can be far too small where a member all but separates the events. So a member is only
+    found idle by a fit without it.
+    """
+
+    _regressions: ScoreRegressions
+
+    def of_members(self, subsets: Sequence[Subset]) -> list[Uses]:
+        self._regressions.fit(subsets)
+        uses = [{j: self._rough_use(s, s - {j}) for j in s} for s in subsets]
+        for own, subset in zip(uses, subsets, strict=True):
+            unsure = [j for j in own if own[j] < _MARGIN]
+            self._regressions.fit(subset - {j} for j in unsure)
+            own.update({j: self._use(subset - {j}, subset) for j in unsure})
+        return uses
+
+    def of_others(self, bases: Sequence[Subset], others: Sequence[int]) -> list[Uses]:
+        self._regressions.fit(bases)
+        return [{j: self._rough_use(base, base | {j}) for j in others} for base in bases]
+
+    def _rough_use(self, fitted: Subset, other: Subset) -> float:
+        gain, width = self._regressions.rough_gain(fitted, other)
+        return gain / _least_gain(width) if width else 0.0
+
+
 def relevance_for(regressions: Regressions) -> Relevance:
-    """Return a PlainRelevance where its conditions hold, and otherwise the general Relevance."""
+    """Return the fastest kind of Relevance that suits the regressions."""
+    if isinstance(regressions, ScoreRegressions):
+        return ScoreRelevance(regressions)
     needs = regressions.needs
     single = all(len(one) == 1 for one in needs) and len(set(needs)) == len(needs)
     if type(regressions) is Regressions and single and regressions.pooled_room > len(needs) + 1:

@@ -16,6 +16,7 @@ import numpy as np
 from wvm.core.arrays import Floats, Integers
 from wvm.core.regression.likelihood import Fitted
 from wvm.core.subsets.clustered import Clusters
+from wvm.core.subsets.expansions import BORROWED_ROWS, Approximation, Expansions
 from wvm.core.subsets.regressions import (
     Departures,
     Moments,
@@ -25,9 +26,6 @@ from wvm.core.subsets.regressions import (
     Subset,
 )
 
-# Each environment borrows the information of so many average rows. Without that, one event
-# where none was expected would outweigh everything else.
-_BORROWED_ROWS = 1.0
 # A dispersion near 0 would inflate C without bound. This floor only makes the test more cautious.
 _LEAST_DISPERSION = 0.1
 
@@ -48,30 +46,37 @@ class ScoreRegressions(Regressions):
         # The intercept takes the target's place, which every subset's columns end with.
         self._data[-1] = 1.0
         self._ends = np.cumsum(self.moments.sizes)[:-1]
+        self._parts = [part.copy() for part in np.split(self._data, self._ends, axis=1)]
         self._clusters = Clusters(rows.clusters) if rows.clusters else None
+        self.expansions = Expansions(len(self._data))
 
-    def _models(self, columns: Integers) -> tuple[Floats, Fitted]:
-        """Return the features, as (models, width, rows) with the intercept first, and their fit."""
-        features = self._data[columns[:, ::-1]]
-        return features, self._likelihood.fit(features, self._observed)
+    def _models(self, columns: Integers) -> Fitted:
+        """Return the fits of `columns`, (models, width), whose first is the intercept."""
+        guess = self.expansions.guess(columns)
+        return self._likelihood.fit(self._data[columns], self._observed, guess)
 
     def _cells_of(self, width: int) -> int:
-        return width * self.rows
+        return len(self._data) * self.rows
 
     def _fit(self, columns: Integers) -> Regression:
         """Return C and O, as defined above, for `columns` of shape (models, width)."""
-        features, terms = self._models(columns)
-        scores, informations = self._by_environment(features, terms)
+        columns = columns[:, ::-1]
+        terms = self._models(columns)
+        scores, informations = self._by_environment(terms)
+        self.expansions.add(columns, terms.coefficients, scores.sum(0), informations.sum(0))
+        models = np.arange(len(columns))[:, None]
+        scores = scores[:, models, columns]
+        informations = informations[:, models[..., None], columns[..., None], columns[:, None]]
         whole = informations.sum(axis=0)
         tiny = 1e-7 * np.eye(columns.shape[1])
-        inverses = np.linalg.inv(informations + whole * _BORROWED_ROWS / self.rows + tiny)
+        inverses = np.linalg.inv(informations + whole * BORROWED_ROWS / self.rows + tiny)
         rao = np.einsum("emi,emij,emj->em", scores, inverses, scores)
         # The trace of an inverse times its matrix counts the directions that the rows inform.
         rank = np.einsum("mij,mji->m", np.linalg.inv(whole + tiny), whole).round()
         own_ranks = np.einsum("emij,emji->em", inverses, informations)
 
         dispersion = self._dispersion(terms, rao, own_ranks)
-        intercepts = informations[..., 0, 0] + whole[:, 0, 0] * _BORROWED_ROWS / self.rows
+        intercepts = informations[..., 0, 0] + whole[:, 0, 0] * BORROWED_ROWS / self.rows
         freedom = np.maximum(self.rows - rank, 1)
         noise_freedom = np.minimum(freedom, self._clusters.freedom) if self._clusters else freedom
         # With this for an error, a ratio of two errors, less one, is about the likelihood ratio
@@ -91,17 +96,18 @@ class ScoreRegressions(Regressions):
             pooled_freedom=freedom,
         )
 
-    def _by_environment(self, features: Floats, terms: Fitted) -> tuple[Floats, Floats]:
-        """Return U_e, as (environments, models, width), and I_e, with one more axis of width."""
+    def _by_environment(self, terms: Fitted) -> tuple[Floats, Floats]:
+        """Return U_e, as (environments, models, features), and I_e, for all the features."""
         scores, informations = [], []
-        for own, row_scores, weights in zip(
-            np.split(features, self._ends, axis=-1),
+        for own, row_scores, roots in zip(
+            self._parts,
             np.split(terms.scores, self._ends, axis=-1),
-            np.split(terms.weights, self._ends, axis=-1),
+            np.split(np.sqrt(terms.weights), self._ends, axis=-1),
             strict=True,
         ):
-            scores.append((own @ row_scores[..., None])[..., 0])
-            informations.append((own * weights[:, None]) @ own.swapaxes(1, 2))
+            weighted = own * roots[:, None]
+            scores.append(row_scores @ own.T)
+            informations.append(weighted @ weighted.swapaxes(1, 2))
         return np.array(scores), np.array(informations)
 
     def _dispersion(self, terms: Fitted, rao: Floats, ranks: Floats) -> Floats:
@@ -128,9 +134,29 @@ class ScoreRegressions(Regressions):
             dispersion *= clusters.effect(clusters.correlation(error, freedom, within))
         return dispersion
 
+    def near(self, subset: Subset) -> Regressions:
+        """Return the approximation about this subset's fit, which reads no rows again."""
+        fit = self[subset]
+        columns = np.array([[self._target, *self.features(subset)]])
+        terms = self._models(columns)
+        scores, informations = self._by_environment(terms)
+        coefficients = np.zeros(len(self._data))
+        coefficients[columns[0]] = terms.coefficients[0]
+        nothing = np.zeros((len(scores), 1))
+        dispersions = self._dispersion(terms, nothing, nothing)
+        return Approximation(self, fit, coefficients, scores[:, 0], informations[:, 0], dispersions)
+
+    def rough_gain(self, fitted: Subset, other: Subset) -> tuple[float, int]:
+        """Return about the deviance between a fitted subset and one that holds it or lies in it.
+
+        That is Rao's or Wald's statistic, and comes with the number of features that differ.
+        """
+        own, others = ([self._target, *self.features(subset)] for subset in (fitted, other))
+        return self.expansions.change(own, others), abs(len(own) - len(others))
+
     def departures(self, subset: Subset) -> Departures:
         """Return each environment's mean score, in deviations of a row's, less the median one."""
-        _, terms = self._models(np.array([[*self.features(subset), self._target]]))
+        terms = self._models(np.array([[self._target, *self.features(subset)]]))
         scores = np.add.reduceat(terms.scores[0], [0, *self._ends])
         weights = np.add.reduceat(terms.weights[0], [0, *self._ends])
         shifts = scores / np.sqrt((weights + weights.sum() / self.rows) * self.moments.sizes)

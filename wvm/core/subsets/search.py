@@ -9,13 +9,13 @@ C is Chow's statistic for equal coefficients and V is Bartlett's for equal varia
 is the least that counts (see `relevance`). A member whose use is below 1 is idle.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
 
-from wvm.core.subsets.regressions import Regressions, Subset
-from wvm.core.subsets.relevance import Uses, relevance_for
+from wvm.core.subsets.regressions import Regression, Regressions, Subset
+from wvm.core.subsets.relevance import Relevance, Uses, relevance_for
 
 # Up to this many predictors, fitting every subset is quicker than searching, as well as safer.
 MOST_ENUMERATED = 9
@@ -23,6 +23,9 @@ MOST_ENUMERATED = 9
 # A descent can end in a local minimum, so one starts after every so many steps of a forward
 # regression.
 _FORWARD_STEPS_PER_START = 3
+
+# Where a step's moves were ranked by an approximation, so many of the best are then fitted.
+_MOVES_FITTED = 4
 
 # V is scaled as for normal residuals until there is a best subset to take the kurtosis from.
 _NORMAL_KURTOSIS = 3.0
@@ -46,24 +49,29 @@ class SubsetSearch:
         # charges each member one standard deviation of that.
         self._member_penalty = np.sqrt(2 * (self.environments - 1))
         self._enumerated = len(self.predictors) <= MOST_ENUMERATED
-        self._avoided: set[Subset] = set()
+        # These are the starts that are still to be tried, without each set of banned predictors.
+        self._avoiding: dict[Subset, Iterator[Subset]] = {}
         # Each pair is a subset that a descent has reached, and the predictors banned from it.
         self._visited: set[tuple[Subset, Subset]] = set()
         self._pruned: dict[Subset, Subset] = {}
         self._scores: dict[Subset, float] = {}
+        # This holds the best subset, and how many had been found when it was chosen.
+        self._best = Subset(), 0
         if self._enumerated:
             self._enumerate()
         else:
             for start in self._starts(Subset()):
                 self._descend(start, Subset())
         self.kurtosis = regressions.kurtosis(self.best())
-        self._scores.clear()  # They depend on the kurtosis.
+        # The scores depend on the kurtosis.
+        self._scores.clear()
+        self._best = Subset(), 0
 
     def among(self, environments: Sequence[int]) -> "SubsetSearch":
         """Return a new search of only the environments at these positions."""
         return SubsetSearch(self.regressions.among(environments))
 
-    def excesses(self, subset: Subset) -> tuple[float, float]:
+    def _excesses(self, fit: Regression) -> tuple[float, float]:
         """Return C and V, each less its mean under invariance. Either can be negative.
 
             C - freedom_C · f / (f - 2),    V · 2 / (kurtosis - 1) - freedom_V
@@ -71,7 +79,6 @@ class SubsetSearch:
         f is the noise's degrees of freedom, and f / (f - 2) is the mean of an F law. V is
         scaled because heavy tails widen it.
         """
-        fit = self.regressions[subset]
         inflation = fit.noise_freedom / max(fit.noise_freedom - 2, 1)
         return (
             fit.coefficients - fit.coefficients_freedom * inflation,
@@ -80,48 +87,58 @@ class SubsetSearch:
 
     def misfits(self, subset: Subset) -> tuple[float, float]:
         """Return the misfits of the coefficients and the variances: each excess, at least 0."""
-        coefficients, variances = self.excesses(subset)
+        coefficients, variances = self._excesses(self.regressions[subset])
         return max(coefficients, 0.0), max(variances, 0.0)
 
     def score(self, subset: Subset) -> float:
         """Return the sum of the two excesses, which is lower for a subset nearer to invariance."""
         if subset not in self._scores:
-            self._scores[subset] = sum(self.excesses(subset))
+            self._scores[subset] = sum(self._excesses(self.regressions[subset]))
         return self._scores[subset]
 
     def best(self) -> Subset:
         """Return the subset with the least score among those found so far."""
-        return min(self.found, key=self.score)
+        if self._best[1] != len(self.found):
+            self._best = min(self.found, key=self.score), len(self.found)
+        return self._best[0]
 
-    def avoid(self, banned: Subset) -> bool:
+    def avoid(self, banned: Subset, is_enough: Callable[[], bool] = lambda: False) -> bool:
         """Search for subsets without the `banned` predictors, and return whether a search was run.
 
-        None is run if all subsets were enumerated, or if the same predictors were banned
-        before.
+        It stops once `is_enough` says so, and a later call goes on from there. None is run if all
+        subsets were enumerated, or if every start has been tried.
         """
-        if self._enumerated or banned in self._avoided:
+        if self._enumerated:
             return False
-        self._avoided.add(banned)
-        nearest = min(filter(banned.isdisjoint, self.found), key=self.score)
-        for start in [nearest, self.best(), *self._starts(banned)]:
+        starts = self._avoiding.setdefault(banned, self._starts_without(banned))
+        searched = False
+        while not is_enough() and (start := next(starts, None)) is not None:
             self._descend(start, banned)
-        return True
+            searched = True
+        return searched
 
-    def neighbours(self, subset: Subset, banned: Subset) -> list[list[Subset]]:
-        """Return the subsets that are one addition, removal or swap away, having fitted them.
+    def _starts_without(self, banned: Subset) -> Iterator[Subset]:
+        yield min(filter(banned.isdisjoint, self.found), key=self.score)
+        yield self.best()
+        yield from self._starts(banned)
+
+    def neighbours(self, subset: Subset, banned: Subset) -> tuple[Regressions, list[list[Subset]]]:
+        """Return the subsets one addition, removal or swap away, and regressions that hold them.
 
         There is one list for each base: the subset itself, and the subset less each member. A
         list holds its base, and then the base plus each outside predictor that is not banned
-        and would not be idle.
+        and would not be idle. The regressions may be only approximate.
         """
+        guide = self.regressions.near(subset)
+        relevance = self._relevance if guide is self.regressions else Relevance(guide)
         bases = [subset, *(subset - {member} for member in subset)]
-        uses = self._relevance.of_others(bases, sorted(self.predictors - subset - banned))
+        uses = relevance.of_others(bases, sorted(self.predictors - subset - banned))
         near = [
             [base, *(base | {other} for other, use in own.items() if use >= 1)]
             for base, own in zip(bases, uses, strict=True)
         ]
-        self.regressions.fit(one for some in near for one in some)
-        return near
+        guide.fit(one for some in near for one in some)
+        return guide, near
 
     def pruned(self, subsets: Sequence[Subset]) -> list[Subset]:
         """Return each subset without its idle members.
@@ -176,15 +193,26 @@ class SubsetSearch:
         current = self.pruned([start - banned])[0]
         while (current, banned) not in self._visited:
             self._visited.add((current, banned))
-            moves = []
-            for base, *larger in self.neighbours(current, banned):
-                moves += [base, min(larger, key=self.score, default=base)]
-            moves = self.pruned(moves)
+            moves = self.pruned(self._moves(current, banned))
             self.regressions.fit(moves)
             self.found.update(moves)
             current = min(
                 moves, key=lambda move: self.score(move) + self._member_penalty * len(move)
             )
+
+    def _moves(self, subset: Subset, banned: Subset) -> list[Subset]:
+        """Return the subset and each removal from it, each alone and with its best addition."""
+        guide, near = self.neighbours(subset, banned)
+        is_exact = guide is self.regressions
+
+        def score(move: Subset) -> float:
+            own = self.score(move) if is_exact else sum(self._excesses(guide[move]))
+            return own + self._member_penalty * len(move)
+
+        moves = [one for base, *more in near for one in (base, min(more, key=score, default=base))]
+        if is_exact:
+            return moves
+        return [subset, *sorted(dict.fromkeys(moves), key=score)[:_MOVES_FITTED]]
 
 
 def _none_idle(uses: Uses) -> bool:

@@ -10,20 +10,24 @@ predictors that meets every accepted subset. Here a misfit is Chow's statistic f
 coefficients, less its mean under invariance, per row.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from itertools import combinations
+from math import log
 from operator import or_
 
-import numpy as np
-
 from wvm.core.subsets import MOST_MISFIT, tolerance
-from wvm.core.subsets.regressions import Subset
-from wvm.core.subsets.search import SubsetSearch
+from wvm.core.subsets.regressions import Regressions, Subset
+from wvm.core.subsets.search import Regressions, SubsetSearch
 
 # Subsets are accepted at this fixed level, so that the shortlist and its fits do not depend on
 # alpha.
 LEVEL = 0.05
+
+# A claim with a larger p-value than this is no finding at half of any alpha. So the search against
+# it ends, and it gets no fit.
+HOPELESS = 0.5
 
 # A group has at most this many members, since "one of these is a cause" says little of more.
 _MOST_GROUP_MEMBERS = 3
@@ -54,9 +58,18 @@ class SubsetSummary:
 
 
 class AcceptedSubsets:
-    """An AcceptedSubsets object tests a search's subsets, at the tolerance `allowed`."""
+    """An AcceptedSubsets object tests a search's subsets, at the tolerance `allowed`.
 
-    def __init__(self, search: SubsetSearch, allowed: float) -> None:
+    `is_lost(shortlist, claim)` says whether another test has ruled a claim out already.
+    """
+
+    def __init__(
+        self,
+        search: SubsetSearch,
+        allowed: float,
+        is_lost: Callable[[Subset, Subset], bool] = lambda shortlist, claim: False,
+    ) -> None:
+        self._is_lost = is_lost
         self._search = search
         self._allowed = allowed
         self._known_p_values: dict[Subset, float] = {}
@@ -73,7 +86,7 @@ class AcceptedSubsets:
         # Searching without a member of the best subset may find a better one, with new members.
         searched = True
         while searched:
-            searched = self._search_without([Subset([member]) for member in search.best()])
+            searched = self._search_without(search.best())
         groups: list[Subset] = []
         for _ in range(_MOST_SEARCH_ROUNDS):
             if self.misfit(search.best()) > MOST_MISFIT or not self.accepted():
@@ -81,8 +94,7 @@ class AcceptedSubsets:
             self._seek_better_predictions()
             groups = self._groups()
             # Each claim is searched against, and what that finds may change the claims.
-            claims = [*(Subset([member]) for member in self._smallest()), *groups]
-            searched = self._search_without(claims)
+            searched = self._search_without(self._smallest(), groups)
             if not searched:
                 shortlist = self._smallest()
                 return SubsetSummary(
@@ -91,20 +103,25 @@ class AcceptedSubsets:
                     exact_p_value=self._exact_p_value(search.best()),
                     shortlist=shortlist,
                     exact=self._exact_p_value(shortlist) >= LEVEL,
-                    stable=min(self.accepted(), key=self._bic),
+                    stable=min(self.accepted(), key=partial(_bic, search.regressions)),
                     groups=tuple(groups),
                 )
         return SubsetSummary(
             search.best(), self.misfit(search.best()), self._exact_p_value(search.best())
         )
 
-    def _search_without(self, claims: list[Subset]) -> bool:
-        """Search without each claim in turn, and return whether any of the searches was new."""
+    def _search_without(self, members: Subset, groups: Sequence[Subset] = ()) -> bool:
+        """Search without each member and each group, and return whether any search was new."""
         searched = False
-        for claim in claims:
-            if self._search.avoid(claim):
-                searched = True
+        for claim in [*(Subset([member]) for member in members), *groups]:
+            if not self._is_lost(members, claim):
+                searched |= self._search.avoid(claim, partial(self._is_refuted, claim))
         return searched
+
+    def _is_refuted(self, claim: Subset) -> bool:
+        """Return whether a claim can be no finding. One accepted subset undoes a group."""
+        enough = HOPELESS if len(claim) == 1 else LEVEL
+        return any(p >= enough and claim.isdisjoint(s) for s, p in self._p_values().items())
 
     def _exact_p_value(self, subset: Subset) -> float:
         """Return the p-value that a subset is exactly invariant."""
@@ -164,15 +181,6 @@ class AcceptedSubsets:
             return Subset()
         return min(accepted, key=lambda subset: (len(subset), self._search.score(subset)))
 
-    def _bic(self, subset: Subset) -> float:
-        """Return the BIC of a subset's pooled regression, up to a constant; lower is better.
-
-        With n rows it is n log(residual sum of squares) - (residual degrees of freedom) log n.
-        """
-        fit = self._search.regressions[subset]
-        rows = self._search.regressions.rows
-        return float(rows * np.log(fit.pooled_error) - fit.pooled_freedom * np.log(rows))
-
     def _seek_better_predictions(self) -> None:
         """Extend the search towards the accepted subset with the best BIC.
 
@@ -183,11 +191,12 @@ class AcceptedSubsets:
         search = self._search
         previous = None
         while True:
-            current = min(self.accepted(), key=self._bic, default=None)
+            current = min(self.accepted(), key=partial(_bic, search.regressions), default=None)
             if current is None or current == previous:
                 return
-            near = [subset for some in search.neighbours(current, Subset()) for subset in some]
-            better = [subset for subset in near if self._bic(subset) < self._bic(current)]
+            guide, near = search.neighbours(current, Subset())
+            limit = _bic(guide, current)
+            better = [subset for some in near for subset in some if _bic(guide, subset) < limit]
             search.found.update(search.pruned(better))
             previous = current
 
@@ -217,3 +226,12 @@ class AcceptedSubsets:
                     groups.append(group)
                     taken |= group
         return groups[:_MOST_GROUPS]
+
+
+def _bic(regressions: Regressions, subset: Subset) -> float:
+    """Return the BIC of a subset's pooled regression, up to a constant; lower is better.
+
+    With n rows it is n log(residual sum of squares) - (residual degrees of freedom) log n.
+    """
+    fit, rows = regressions[subset], regressions.rows
+    return rows * log(fit.pooled_error) - fit.pooled_freedom * log(rows)

@@ -12,7 +12,7 @@ from itertools import groupby, islice
 import numpy as np
 
 from wvm.core.arrays import Flags, Floats, Integers
-from wvm.core.wasserstein import compiled
+from wvm.core.wasserstein import compiled_descent
 from wvm.core.wasserstein.distance import Distance
 from wvm.core.wasserstein.objective import Objective, Problem
 
@@ -73,8 +73,8 @@ def minimise(
     # Freeing one large block makes glibc keep smaller ones for reuse. Otherwise every
     # evaluation pays page faults for its temporaries, which doubles its time.
     np.empty(2**24, np.int8)
-    if compiled.serves(distance):
-        rules = compiled.Rules(
+    if compiled_descent.serves(distance):
+        rules = compiled_descent.Rules(
             most_evaluations=MOST_EVALUATIONS,
             most_trials=_MOST_LINE_SEARCH_TRIALS,
             patient_steps=patience.steps,
@@ -83,7 +83,8 @@ def minimise(
             wolfe_share=_WOLFE_SLOPE_SHARE,
             negligible_value=_NEGLIGIBLE_VALUE,
         )
-        yield from (Minimum(*compiled.descend(distance, problem, rules)) for problem in problems)
+        for problem in problems:
+            yield Minimum(*compiled_descent.descend(distance, problem, rules))
         return
     batch_size = max(1, _BATCH_CELLS // distance.rows)
     for _, alike in groupby(problems, key=lambda problem: len(problem.start)):

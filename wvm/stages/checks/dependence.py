@@ -97,7 +97,10 @@ def _sort_keys(inspection: Inspection) -> list[int]:
     rows = inspection.rows[_file_order(inspection)]
     columns = [table.values[column][rows] for column in tried]
     # Empty cells are sorted to the end.
-    columns = [np.nan_to_num(own, nan=np.fmax.reduce(own, initial=0.0) + 1) for own in columns]
+    columns = [
+        np.nan_to_num(own, nan=np.fmax.reduce(own, initial=0.0) + 1) if np.isnan(own).any() else own
+        for own in columns
+    ]
     is_text = [table.schema.columns[column].kind == "text" for column in tried]
     sizes = inspection.design.sizes
     keys = sort_keys(columns, is_text, np.repeat(np.arange(len(sizes)), sizes))

@@ -64,8 +64,10 @@ class Fitter:
         self.model = model_named(settings.model)
         self._features: dict[tuple[int, ...], list[Floats]] = {}
         many = max(_MANY_ENVIRONMENTS, _ENVIRONMENTS_PER_TERM * selection.terms)
+        # Nor are they worth seeking in a screen whose fits serve the model check alone.
+        matter = selection.screen is None or FULL.tests_candidates(selection)
         self._seeks_local_minima = (
-            len(selection.environments) < many
+            (matter and len(selection.environments) < many)
             or selection.shortlist is None
             or settings.starts > Settings.starts
         )

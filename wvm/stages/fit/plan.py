@@ -136,7 +136,8 @@ class FitPlan:
             return []
         polished = self.polished()
         make = partial(self.fitter.model_draws, polished)
-        statistics = [polished.statistic]
+        # Where no finding depends on the model check, a rough p-value will do.
+        statistics = [polished.statistic] if FULL.tests_candidates(self._selection) else []
         return self._until_plain("fits", "model_draws", draws, make, statistics, pooled_law)
 
     def _until_plain(

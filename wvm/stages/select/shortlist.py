@@ -5,12 +5,10 @@ from dataclasses import replace
 from wvm.core.subsets.knockdowns import Knockdowns
 from wvm.core.subsets.regressions import Subset
 from wvm.core.subsets.search import SubsetSearch
-from wvm.core.subsets.shortlist import AcceptedSubsets
+from wvm.core.subsets.shortlist import HOPELESS, AcceptedSubsets
 from wvm.stages.select.selection import Selection, Shortlist, Test
 from wvm.stages.select.subset_search import departures
 
-# A claim with a larger p-value than this is no finding at half of any alpha, so it gets no fit.
-_HOPELESS = 0.5
 # The intervals are told of so many accepted subsets, which bounds the size of a stored selection.
 _MOST_RIVALS = 200
 
@@ -20,15 +18,19 @@ def with_shortlist(selection: Selection, search: SubsetSearch, tolerance: float)
 
     A claim is a candidate that every accepted subset holds, or a group that meets them all.
     """
-    subsets = AcceptedSubsets(search, tolerance)
+    screen = selection.screen
+    knockdowns = screen and Knockdowns(search.regressions, screen.knocked, screen.controls)
+
+    def is_lost(shortlist: Subset, claim: Subset) -> bool:
+        return knockdowns is not None and 2 * knockdowns.objection(shortlist, claim) >= HOPELESS
+
+    subsets = AcceptedSubsets(search, tolerance, is_lost)
     summary = subsets.survey()
     smallest = summary.shortlist or Subset()
     members = sorted(summary.best if summary.shortlist is None else smallest)
     claims = [*(Subset([member]) for member in sorted(smallest)), *summary.groups]
     p_values = {claim: subsets.p_value(claim) for claim in claims}
-    screen = selection.screen
-    if screen:
-        knockdowns = Knockdowns(search.regressions, screen.knocked, screen.controls)
+    if knockdowns:
         p_values = _in_a_screen(p_values, knockdowns, Subset(members))
         members = sorted({*members}.union(*(claim for claim in p_values if len(claim) == 1)))
 
@@ -40,7 +42,7 @@ def with_shortlist(selection: Selection, search: SubsetSearch, tolerance: float)
     tests += [
         Test("shortlist", tuple(sorted(claim)), p_value)
         for claim, p_value in p_values.items()
-        if p_value < _HOPELESS
+        if p_value < HOPELESS
     ]
     accepted = subsets.accepted() if summary.shortlist is not None else []
     rivals = sorted((search.score(subset), tuple(sorted(subset))) for subset in accepted)
@@ -69,4 +71,4 @@ def _in_a_screen(
     for claim, p_value in by_subsets.items():
         p_value = max(p_value, knockdowns.objection(shortlist, claim))
         p_values[claim] = min(p_value, p_values.get(claim, 1.0))
-    return {claim: 2 * p_value for claim, p_value in p_values.items() if 2 * p_value < _HOPELESS}
+    return {claim: 2 * p_value for claim, p_value in p_values.items() if 2 * p_value < HOPELESS}

@@ -1,8 +1,6 @@
-/* One descent of the Wasserstein variance: solver.py's algorithm, compiled.
+/* One descent of the Wasserstein variance, by the steps of wasserstein/solver.py.
  *
- * solver.py explains the steps and supplies their constants, and distance.py explains the
- * objective. compiled.py calls this file, and wvm works without it. It uses no Python header, so
- * one build serves any interpreter. It needs a processor with AVX2.
+ * That file explains them and supplies their constants, and distance.py explains the objective.
  */
 
 #include <immintrin.h>

@@ -1,0 +1,32 @@
+"""Two inner loops in C, if the installation could build them and the processor can run them.
+
+Each has a NumPy twin, which takes the same steps more slowly and rounds differently. Setting the
+environment variable WVM_PURE_PYTHON chooses the twins. The C uses no Python header, so one build
+serves any interpreter.
+"""
+
+import ctypes
+import os
+from functools import cache
+from pathlib import Path
+from zlib import crc32
+
+
+def library() -> ctypes.CDLL | None:
+    """Return the compiled functions, or None if NumPy's are to be used."""
+    return None if os.environ.get("WVM_PURE_PYTHON") else _loaded()
+
+
+@cache
+def _loaded() -> ctypes.CDLL | None:
+    # hatch_build.py names the library by its sources' checksum, so a stale one is never loaded.
+    folder = Path(__file__).parent
+    checksum = crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("[a-z]*.c"))))
+    try:
+        loaded = ctypes.CDLL(str(folder / f"built-{checksum:08x}.so"))
+    except OSError:
+        return None
+    address, count, number = ctypes.c_void_p, ctypes.c_int64, ctypes.c_double
+    loaded.descend.argtypes = (address, address, count, address, address, number, address, address)
+    loaded.pivots.argtypes = (address, count, count, address, count, count, address)
+    return loaded if loaded.is_supported() else None

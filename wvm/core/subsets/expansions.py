@@ -1,0 +1,122 @@
+"""What the models that have been fitted say of their neighbours.
+
+About a fit β, with the score U and the information I in all the features, the log likelihood is
+nearly U d - d' I d / 2 at β + d. On the features S alone that is greatest at I_SS⁻¹ (U + I β)_S.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from wvm.core.arrays import Floats, Integers
+from wvm.core.regression.likelihood import RIDGE, Guess
+from wvm.core.subsets.regressions import Regression, Regressions
+
+# Each environment borrows the information of so many average rows. Without that, one event
+# where none was expected would outweigh everything else.
+BORROWED_ROWS = 1.0
+
+
+class _Expansion(NamedTuple):
+    coefficients: Floats  # (features,), with 0 for those outside the model
+    score: Floats  # (features,)
+    information: Floats  # (features, features)
+
+    def best_on(self, columns: Sequence[int] | Integers) -> tuple[Floats, Floats]:
+        """Return the best coefficients of some features, and the information in those."""
+        block = self.information[columns][:, columns]
+        aim = (self.score + self.information @ self.coefficients)[columns]
+        return np.linalg.solve(block + RIDGE * np.eye(len(block)), aim), block
+
+
+class Expansions:
+    """The expansion of each fitted model, under a number with a bit for each of its features."""
+
+    def __init__(self, features: int) -> None:
+        self._features = features
+        self._known: dict[int, _Expansion] = {}
+
+    def add(
+        self, columns: Integers, coefficients: Floats, scores: Floats, informations: Floats
+    ) -> None:
+        """Keep a batch of models. The first two are (models, width); the rest span all features."""
+        for model, own in enumerate(columns):
+            spread = np.zeros(self._features)
+            spread[own] = coefficients[model]
+            self._known[_bits(own)] = _Expansion(spread, scores[model], informations[model])
+
+    def guess(self, columns: Integers) -> Guess | None:
+        """Return a guess for each model of (models, width), from the nearest fitted one."""
+        if not self._known:
+            return None
+        guesses = []
+        for own in columns:
+            bits = _bits(own)
+            nearest = min(self._known, key=lambda other: (other ^ bits).bit_count())
+            guesses.append(self._known[nearest].best_on(own))
+        return Guess(*map(np.array, zip(*guesses, strict=True)))
+
+    def change(self, fitted: Sequence[int], other: Sequence[int]) -> float:
+        """Return by how much the deviance of another model differs from that of a fitted one."""
+        at = self._known[_bits(fitted)]
+        move = -at.coefficients
+        move[other] += at.best_on(other)[0]
+        return abs(float(2 * at.score @ move - move @ at.information @ move))
+
+
+class Approximation(Regressions):
+    """The statistic C of scores.py and the pooled error, by the expansion about one fit.
+
+    It only tells a search which subsets are worth a fit. `scores` is (environments, features),
+    `informations` has one more axis of features, and `dispersions` is (environments, 1).
+    """
+
+    def __init__(
+        self,
+        exact: Regressions,
+        fit: Regression,
+        coefficients: Floats,
+        scores: Floats,
+        informations: Floats,
+        dispersions: Floats,
+    ) -> None:
+        super().__init__(exact.data, exact.needs, exact.moments)
+        self._at, self._coefficients, self._dispersions = fit, coefficients, dispersions
+        self._scores, self._informations = scores, informations
+        self._whole = informations.sum(axis=0)
+        self._borrowed = self._whole * BORROWED_ROWS / self.rows + RIDGE * np.eye(len(self._whole))
+
+    def _fit(self, columns: Integers) -> Regression:
+        models, width = columns.shape
+        rows, others = columns[:, :, None], columns[:, None]
+        score, whole = self._scores.sum(axis=0), self._whole
+        block = whole[rows, others] + RIDGE * np.eye(width)
+        best = np.linalg.solve(block, (score + whole @ self._coefficients)[rows])[..., 0]
+        moves = np.tile(-self._coefficients, (models, 1))
+        moves[np.arange(models)[:, None], columns] += best
+        fall_in_deviance = 2 * moves @ score - np.vecdot(moves @ whole, moves)
+
+        # With the scores as a last row, a Cholesky factor's last row holds the terms of C.
+        moved = self._scores[:, None] - moves @ self._informations
+        joint = np.zeros((len(moved), models, width + 1, width + 1))
+        joint[..., :-1, :-1] = (self._informations + self._borrowed)[:, rows, others]
+        joint[..., -1, :-1] = np.take_along_axis(moved, columns[None], axis=2)
+        joint[..., -1, -1] = 1e300
+        factors = np.linalg.cholesky(joint)
+        rao = (factors[..., -1, :-1] ** 2).sum(axis=-1)
+        # A direction counts by the share of its information that was not borrowed.
+        lent = np.einsum("mii->mi", np.linalg.cholesky(self._borrowed[rows, others]))
+        ranks = (1 - (lent / np.einsum("emii->emi", factors)[..., :-1]) ** 2).sum(axis=(0, 2))
+
+        unchanged = Regression._make(np.full(models, value) for value in self._at)
+        return unchanged._replace(
+            coefficients=(rao / self._dispersions).sum(axis=0),
+            coefficients_freedom=ranks - width,
+            pooled_error=self._at.pooled_error * np.exp(-fall_in_deviance / self.rows),
+            pooled_freedom=np.full(models, self.rows - width),
+        )
+
+
+def _bits(columns: Sequence[int] | Integers) -> int:
+    return sum(1 << int(column) for column in columns)

@@ -1,0 +1,79 @@
+"""Least squares from sums of products, for many subsets and many environments at once."""
+
+import ctypes
+from functools import cached_property
+
+import numpy as np
+
+from wvm.core import compiled
+from wvm.core.arrays import Floats, Integers
+
+# This share of each column's variance is added to it, so that dependent columns still have a
+# Cholesky factor.
+_RIDGE_SHARE = 1e-10
+
+# A column that earlier ones leave no more than this share of its variance within an environment
+# depends on them, and adds nothing to the rank.
+_LEAST_PIVOT_SHARE = 1e-7
+
+# Rounding can leave this much variance in a standardised column that is really constant.
+_ROUNDING_VARIANCE = 1e-18
+
+# core/compiled/pivots.c takes so many matrices at a time.
+_LANES = 4
+
+
+class Scatters:
+    """A Scatters object regresses the target on subsets of columns, in many scatters at once.
+
+    `scatters` is (matrices, width, width), with the target last, and `sizes` counts the rows
+    behind each matrix. They are kept as correlations, in which a constant column is all zeros.
+    """
+
+    def __init__(self, scatters: Floats, sizes: Integers) -> None:
+        squares = np.einsum("eii->ei", scatters)
+        varies = squares > _ROUNDING_VARIANCE * sizes[:, None]
+        scales = np.divide(1.0, np.sqrt(squares), out=np.zeros(squares.shape), where=varies)
+        self._correlations = scatters * scales[:, :, None] * scales[:, None, :]
+        self._correlations += _RIDGE_SHARE * np.eye(scatters.shape[-1])
+        self._totals = np.maximum(squares[:, -1], _ROUNDING_VARIANCE * sizes)
+
+    def regress(self, columns: Integers) -> tuple[Floats, Integers]:
+        """Return the residual sums of squares and the ranks, each as (matrices, subsets).
+
+        Each row of `columns`, (subsets, features + 1), lists one subset's features and then the
+        target. The rank counts only the features.
+        """
+        pivots = self._pivots(columns)
+        errors = pivots[..., -1] * self._totals[:, None]
+        ranks = (pivots[..., :-1] > _LEAST_PIVOT_SHARE).sum(axis=-1)
+        return errors, ranks
+
+    def _pivots(self, columns: Integers) -> Floats:
+        """Return the share of each column that the earlier ones leave: (matrices, subsets, width).
+
+        That is its squared Cholesky pivot.
+        """
+        library = compiled.library()
+        if library:
+            return self._compiled_pivots(library, np.ascontiguousarray(columns, np.int64))
+        size = self._correlations.shape[-1]
+        cells = columns[:, :, None] * size + columns[:, None, :]
+        blocks = self._correlations.reshape(-1, size**2).take(cells, axis=1)
+        return np.einsum("esii->esi", np.linalg.cholesky(blocks)) ** 2
+
+    def _compiled_pivots(self, library: ctypes.CDLL, columns: Integers) -> Floats:
+        groups, size, _, _ = self._in_lanes.shape
+        assert columns.min() >= 0 and columns.max() < size
+        out = np.empty((groups, *columns.shape, _LANES))
+        matrices, blocks = self._in_lanes.ctypes.data, columns.ctypes.data
+        if library.pivots(matrices, groups, size, blocks, *columns.shape, out.ctypes.data):
+            raise MemoryError
+        return out.transpose(0, 3, 1, 2).reshape(-1, *columns.shape)[: len(self._correlations)]
+
+    @cached_property
+    def _in_lanes(self) -> Floats:
+        """The correlations as (groups, width, width, lanes). Repeats fill the last group."""
+        count, size, _ = self._correlations.shape
+        padded = np.resize(self._correlations, (-(-count // _LANES), _LANES, size, size))
+        return np.ascontiguousarray(padded.transpose(0, 2, 3, 1), np.float64)
