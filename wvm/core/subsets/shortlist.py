@@ -19,7 +19,7 @@ from operator import or_
 
 from wvm.core.subsets import MOST_MISFIT, tolerance
 from wvm.core.subsets.regressions import Regressions, Subset
-from wvm.core.subsets.search import Regressions, SubsetSearch
+from wvm.core.subsets.search import SubsetSearch
 
 # Subsets are accepted at this fixed level, so that the shortlist and its fits do not depend on
 # alpha.
