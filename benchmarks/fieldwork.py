@@ -209,7 +209,9 @@ def confounded(seed: int, outcome: str) -> Simulation:
     else:
         y = 1.0 * rng.poisson(np.exp(1 + (signal + hidden) / 2))
     X["marker"] += 2 * ((y - y.mean()) / y.std() - (study.y - study.y.mean()) / study.y.std())
-    link = 1.5 if outcome == "binary" else 0.5
+    # An intervention's log odds average over the hidden variable, which flattens them by this
+    # factor (Zeger, Liang and Albert, 1988).
+    link = 1.5 / np.sqrt(1 + 0.346 * 1.5**2) if outcome == "binary" else 0.5
     truth = {name: link * size for name, size in study.coefficients.items()}
     return replace(study, X=X, y=pd.Series(y, name="y"), coefficients=truth)
 
@@ -244,3 +246,16 @@ def alias(seed: int) -> Simulation:
     """The sites shift the target, and `farm` is the site under another name."""
     study = site_offsets(seed)
     return replace(study, X=study.X.assign(farm=[f"farm {chr(90 - site)}" for site in _SITE]))
+
+
+def wide_binary(seed: int) -> Simulation:
+    """A binary target among twelve more columns, so that its subsets must be searched.
+
+    Each follows some of the dose, the age and the target, and the sites shift it.
+    """
+    study, rng = binary(seed), _rng(seed)
+    sources = np.column_stack([study.X.dose, study.X.age / 5, study.y])
+    loadings = signed(rng, (3, 12)) * (rng.random((3, 12)) < 0.3)
+    more = sources @ loadings + rng.normal(size=(len(_SITE), 12))
+    more += rng.normal(0, 0.5, (10, 12))[_SITE]
+    return replace(study, X=study.X.join(pd.DataFrame(more).add_prefix("lab")))

@@ -5,11 +5,13 @@ them all, as in Peters, Bühlmann and Meinshausen (2016). That pays for the sele
 that were found count as one more subset, as a drift can keep the true one from being accepted.
 
 A hidden confounder biases every regression, while the Wasserstein fit moves away from that bias.
-So the interval also spans the shortlist's own, mirrored about the Wasserstein coefficient.
+So the interval also spans the shortlist's own, mirrored about the Wasserstein coefficient. Nor does
+a confounder bias the slope between the environments' means. Where that differs from the slope
+within them, the interval spans it too; without this, confounded binary targets are mostly missed.
 """
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.special import stdtrit
@@ -17,6 +19,8 @@ from scipy.special import stdtrit
 from wvm.core.arrays import Floats, Integers
 from wvm.core.regression.errors import least_squares, standard_errors
 from wvm.core.regression.likelihood import Fitted
+from wvm.core.regression.nuisance import Nuisance
+from wvm.core.regression.space import Space
 from wvm.outcomes._with_likelihood import LikelihoodOutcome
 from wvm.stages.decide.coefficients import sole_column
 from wvm.stages.fit.fitter import Fitter
@@ -33,7 +37,8 @@ class RivalIntervals:
     def __init__(self, fitter: Fitter, causes: Members) -> None:
         self._causes = causes
         self._fitter, self._design = fitter, fitter.observed
-        self._known: dict[tuple[Members, bool], dict[int, Range]] = {}
+        self._intervals = cache(self._make_intervals)
+        self._between = cache(self._make_between)
 
     def added_to(self, row: CandidateResult, candidate: int) -> CandidateResult:
         """Return a cause's row with the intervals of its coefficient and of its log effect."""
@@ -72,32 +77,58 @@ class RivalIntervals:
     ) -> Range:
         ends = [end for one in rivals for end in self._intervals(one, by_likelihood)[column]]
         ends += [2 * estimate - end for end in ends[:2]]
+        ends += self._between(rivals[0], by_likelihood).get(column, ())
         return min(ends), max(ends)
 
-    def _intervals(self, members: Members, by_likelihood: bool) -> dict[int, Range]:
+    def _make_intervals(self, members: Members, by_likelihood: bool) -> dict[int, Range]:
         """Return Student's interval for each of a subset's columns, in the data's units."""
-        if (members, by_likelihood) not in self._known:
-            design, columns = self._design, self._columns(members)
-            features, fitted = self._fit(columns, by_likelihood)
-            errors = standard_errors(features, fitted, design.sizes, design.clusters)
-            units = len(design.target) if design.clusters is None else design.clusters.max() + 1
-            quantile = stdtrit(max(units - len(features), 1), 1 - self._fitter.settings.alpha / 2)
-            scales = (1.0 if by_likelihood else design.target_scale) / design.column_scales[columns]
-            slopes = fitted.coefficients[0, 1 : len(columns) + 1] * scales
-            reaches = quantile * errors[: len(columns)] * scales
-            ranges = zip((slopes - reaches).tolist(), (slopes + reaches).tolist(), strict=True)
-            self._known[members, by_likelihood] = dict(zip(columns.tolist(), ranges, strict=True))
-        return self._known[members, by_likelihood]
+        columns = self._columns(members)
+        ends = self._ends(list(self._design.columns[columns]), by_likelihood)
+        return self._in_units(columns, ends, by_likelihood)
 
-    def _fit(self, columns: Integers, by_likelihood: bool) -> tuple[Floats, Fitted]:
-        """Return the features, with the intercept first and then these columns, and their fit."""
+    def _make_between(self, members: Members, by_likelihood: bool) -> dict[int, Range]:
+        """Return the intervals of the slopes between environments that differ from those within.
+
+        Beside each column goes its deviation from its environment's mean (Mundlak, 1978). The
+        column then has the slope between environments, and the deviation has the difference.
+        """
+        design, columns = self._design, self._columns(members)
+        own = list(design.columns[columns])
+        environments = Nuisance([np.repeat(np.arange(len(design.sizes)), design.sizes)], [])
+        terms = [*own, *map(environments.remove, own)]
+        if len(Space(design.adjust(terms), len(design.target)).basis) < len(terms):
+            return {}
+        ends = self._ends(terms, by_likelihood)
+        differs = ends[len(own) :].prod(axis=1) > 0
+        return self._in_units(columns[differs], ends[: len(own)][differs], by_likelihood)
+
+    def _in_units(self, columns: Integers, ends: Floats, by_likelihood: bool) -> dict[int, Range]:
+        design = self._design
+        scales = (1.0 if by_likelihood else design.target_scale) / design.column_scales[columns]
+        return {
+            column: (float(low * scale), float(high * scale))
+            for column, (low, high), scale in zip(columns.tolist(), ends, scales, strict=True)
+        }
+
+    def _ends(self, terms: list[Floats], by_likelihood: bool) -> Floats:
+        """Return Student's interval for each term's slope in one regression, as (terms, 2)."""
+        design = self._design
+        features, fitted = self._fit(terms, by_likelihood)
+        errors = standard_errors(features, fitted, design.sizes, design.clusters)[: len(terms)]
+        units = len(design.target) if design.clusters is None else design.clusters.max() + 1
+        quantile = stdtrit(max(units - len(features), 1), 1 - self._fitter.settings.alpha / 2)
+        slopes = fitted.coefficients[0, 1 : len(terms) + 1]
+        return slopes[:, None] + np.outer(errors, [-quantile, quantile])
+
+    def _fit(self, terms: list[Floats], by_likelihood: bool) -> tuple[Floats, Fitted]:
+        """Return the features, with the intercept first and then these terms, and their fit."""
         design, outcome = self._design, self._fitter.selection.outcome
-        ones, own = np.ones(len(design.target)), list(design.columns[columns])
+        ones = np.ones(len(design.target))
         if by_likelihood:
             assert isinstance(outcome, LikelihoodOutcome)
-            features = np.array([ones, *own, *design.adjusting_features()])
+            features = np.array([ones, *terms, *design.adjusting_features()])
             return features, outcome.fit(features[None], design.observed)
-        features = np.array([ones, *design.adjust(own)])
+        features = np.array([ones, *design.adjust(terms)])
         spent = design.nuisance.rank if design.nuisance else 0
         return features, least_squares(features, design.target, spent)
 
