@@ -16,8 +16,8 @@ from wvm.stages.results import TargetResult
 
 Record = dict[str, object]
 PAPER: dict[str, object] = {"threshold": "bootstrap", "starts": 1, "compare": []}
-_DETECTORS = ("dependence", "codes", "coded", "censoring", "sparse", "scale", "echo")
-_ALARMS = ("rogue", "model", "misfit", "subsets", "inexact", "icp")
+_DETECTORS = ("dependence", "codes", "coded", "censoring", "sparse", "scale")
+_ALARMS = ("rogue", "model", "misfit", "subsets", "inexact", "icp", "copy")
 
 
 def prepare(simulation: Simulation, settings: dict[str, object]) -> FitPlan:
@@ -62,6 +62,7 @@ def default_records(result: TargetResult, simulation: Simulation) -> list[Record
         "detected": any(map(result.caveat, _DETECTORS)),
         "lost": len(set(simulation.causes) - tested),
         "remedied": bool(result.caveat("remedy")),
+        "warned": any(map(result.caveat, _ALARMS)),
     }
     checks |= _of_true_causes(result, simulation)
     return [
@@ -90,11 +91,10 @@ def _of_true_causes(result: TargetResult, simulation: Simulation) -> Record:
 
 
 def validity_records(simulation: Simulation, settings: dict[str, object]) -> list[Record]:
-    """The default with its warnings, beside `combine` and ICP."""
+    """The default beside `combine` and ICP."""
     run = Run(simulation, **settings)
     default = run.decide()
     records = default_records(default, simulation)
-    records[0]["warned"] = any(map(default.caveat, _ALARMS))
     if run.icp.model_p_value is not None:
         records.append(score("combine", run.decide(combine=True).named("cause"), simulation))
         records.append(score("icp", list(default.opinions.icp_causes), simulation))

@@ -44,7 +44,7 @@ class SubsetSearch:
         self.predictors: Subset = Subset().union(*regressions.needs)
         self.found: set[Subset] = set()
         self.kurtosis = _NORMAL_KURTOSIS
-        self._relevance = relevance_for(regressions)
+        self.relevance = relevance_for(regressions)
         # A column adds a chi-square on (environments - 1) degrees of freedom to C, so a descent
         # charges each member one standard deviation of that.
         self._member_penalty = np.sqrt(2 * (self.environments - 1))
@@ -130,7 +130,7 @@ class SubsetSearch:
         and would not be idle. The regressions may be only approximate.
         """
         guide = self.regressions.near(subset)
-        relevance = self._relevance if guide is self.regressions else Relevance(guide)
+        relevance = self.relevance if guide is self.regressions else Relevance(guide)
         bases = [subset, *(subset - {member} for member in subset)]
         uses = relevance.of_others(bases, sorted(self.predictors - subset - banned))
         near = [
@@ -148,7 +148,7 @@ class SubsetSearch:
         new = [subset for subset in subsets if subset not in self._pruned]
         if new:
             shrinking = {}
-            for subset, uses in zip(new, self._relevance.of_members(new), strict=True):
+            for subset, uses in zip(new, self.relevance.of_members(new), strict=True):
                 if _none_idle(uses):
                     self._pruned[subset] = subset
                 else:
@@ -163,7 +163,7 @@ class SubsetSearch:
         """Find and fit every subset that has no idle member."""
         members = sorted(self.predictors)
         subsets = [Subset(c) for n in range(len(members) + 1) for c in combinations(members, n)]
-        pairs = zip(subsets, self._relevance.of_members(subsets), strict=True)
+        pairs = zip(subsets, self.relevance.of_members(subsets), strict=True)
         self.found = {subset for subset, uses in pairs if _none_idle(uses)}
         self.regressions.fit(self.found)
 
@@ -176,7 +176,7 @@ class SubsetSearch:
         path = [Subset()]
         free = sorted(self.predictors - banned)
         while free:
-            uses = self._relevance.of_others([path[-1]], free)[0]
+            uses = self.relevance.of_others([path[-1]], free)[0]
             most_useful = max(free, key=uses.__getitem__)
             if uses[most_useful] < 1:
                 break

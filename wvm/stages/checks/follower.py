@@ -4,6 +4,9 @@ A column that follows a cause and also measures a confounder makes a regression 
 which the cause itself cannot. It shows itself in two ways. Less a multiple of the cause, it is
 alike in every environment, and that remainder goes with it. A true cause with a plain copy has the
 first sign but not the second. A finding with both becomes a suspect.
+
+A proxy whose two parts cancel lacks the second sign too, and no data can tell it from a cause with
+a plain copy. So a cause with the first sign alone stands, under a warning.
 """
 
 from collections.abc import Iterator
@@ -11,10 +14,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from wvm.core.subsets.following import Following, following
-from wvm.core.subsets.regressions import Moments
-from wvm.stages.checks._protocol import Case, Check, Inspection, untried_findings
+from wvm.core.subsets.regressions import Moments, Subset
+from wvm.stages.checks._protocol import Case, Check, Doubt, Inspection, untried_findings
 from wvm.stages.fit.fitter import Fits, Fitter
-from wvm.stages.results import Caveat, TargetResult
+from wvm.stages.results import Caveat, ModelCheck, TargetResult
 from wvm.stages.select.selection import Detection
 
 # Among fewer environments, some multiple of an unrelated column too often fits by chance.
@@ -29,20 +32,33 @@ _LEAST_SHARE = 0.02
 
 class Follower(Check):
     def detect(self, inspection: Inspection) -> Detection | None:
-        """Return the candidates that follow a column of the best guess, and those columns."""
+        """Return the candidates that follow a column, and those columns, the suspects' first.
+
+        The size is the number of suspects.
+        """
         selection, design = inspection.selection, inspection.design
         held = list(untried_findings(inspection))
         if not held or selection.shortlist is None or len(design.sizes) < _LEAST_ENVIRONMENTS:
             return None
         ends = np.cumsum(design.sizes)[:-1]
         moments = Moments.of(np.split(design.adjusted().columns, ends, axis=1))
-        leaders = {}
+        suspects, others = {}, {}
+        stable = inspection.columns_of(selection.shortlist.stable)
         for candidate in held:
             own = inspection.columns_of([candidate])
-            for other in inspection.columns_of(set(selection.shortlist.stable) - {candidate}):
-                if all(_is_proxy(following(moments, column, other)) for column in own):
+            for other in sorted({*stable, *_predictive_beside(inspection, candidate)} - set(own)):
+                seen = [following(moments, column, other) for column in own]
+                if all(map(_follows, seen)):
+                    telling = all(abs(one.correlation) > _LEAST_CORRELATION for one in seen)
+                    leaders = suspects if telling and other in stable else others
                     leaders[candidate] = selection.predictors[design.owners[other]]
-        return Detection(tuple(leaders.values()), tuple(leaders)) if leaders else None
+        leaders = suspects | {one: others[one] for one in others if one not in suspects}
+        if not leaders:
+            return None
+        return Detection(tuple(leaders.values()), tuple(leaders), len(suspects))
+
+    def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
+        return Doubt(candidates=frozenset(_suspects(case)))
 
     def caveats_after_fits(
         self, case: Case, fitter: Fitter, fits: Fits, result: TargetResult
@@ -51,7 +67,16 @@ class Follower(Check):
             return
         names = case.selection.names(case.detection.candidates)
         for name, leader in zip(names, case.study.table.names(case.detection.columns), strict=True):
-            if name in result.named("suspect"):
+            if name in result.named("cause"):
+                yield Caveat(
+                    "copy",
+                    "warning",
+                    f"Between environments '{name}' moves only as '{leader}' does. If a hidden "
+                    f"confounder acts on the target, '{leader}' could be the cause in its place.",
+                    "Environments that change one of them alone would tell.",
+                    place="above",
+                )
+            elif name in result.named("suspect") and name in case.selection.names(_suspects(case)):
                 yield Caveat(
                     "follower",
                     "warning",
@@ -63,10 +88,22 @@ class Follower(Check):
                 )
 
 
-def _is_proxy(seen: Following) -> bool:
-    """Return whether a column follows one that the environments move, with a telling remainder."""
-    follows = seen.misfit < _MOST_MISFIT < seen.leader_misfit
-    return follows and seen.share > _LEAST_SHARE and abs(seen.correlation) > _LEAST_CORRELATION
+def _predictive_beside(inspection: Inspection, candidate: int) -> list[int]:
+    """Return the columns that add to a prediction from a candidate and the shortlist."""
+    search, shortlist = inspection.search, inspection.selection.shortlist
+    assert search and shortlist
+    given = Subset([candidate, *shortlist.members])
+    (uses,) = search.relevance.of_others([given], sorted(search.predictors - given))
+    return inspection.columns_of(other for other, use in uses.items() if use >= 1)
+
+
+def _suspects(case: Case) -> tuple[int, ...]:
+    return case.detection.candidates[: int(case.detection.size)] if case.detection else ()
+
+
+def _follows(seen: Following) -> bool:
+    """Return whether a column follows one that the environments move, and is no near-copy."""
+    return seen.misfit < _MOST_MISFIT < seen.leader_misfit and seen.share > _LEAST_SHARE
 
 
 CHECK = Follower()
