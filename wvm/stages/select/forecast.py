@@ -24,6 +24,8 @@ def forecasts_of(design: Design, selection: Selection) -> tuple[Forecast, ...]:
     needs = [Subset([owner[predictor]]) for predictor in design.owners]
     parts = np.split(design.adjusted().columns, np.cumsum(design.sizes)[:-1], axis=1)
     moments, data = Moments.of(parts), RegressionData(parts)
+    squares = np.hstack([part - part.mean(axis=1, keepdims=True) for part in parts]) ** 2
+    kurtoses = (squares**2).mean(axis=1) / np.maximum(squares.mean(axis=1) ** 2, 1e-300)
     claimed = {test.without for test in selection.tests if test.route == "shortlist"}
     forecasts = []
     for candidate in range(len(selection.candidates)):
@@ -31,7 +33,10 @@ def forecasts_of(design: Design, selection: Selection) -> tuple[Forecast, ...]:
             forecasts.append(Forecast(findable=True))
             continue
         own = (column for column, needed in enumerate(needs) if candidate in needed)
-        each = [_forecast(Regressions(data, needs, _as_cause(moments, c)), candidate) for c in own]
+        each = [
+            _forecast(Regressions(data, needs, _as_cause(moments, c)), candidate, kurtoses[c])
+            for c in own
+        ]
         forecasts.append(max(each, key=lambda one: (one.findable, one.stand_in is not None)))
     return tuple(forecasts)
 
@@ -46,25 +51,27 @@ def _as_cause(moments: Moments, column: int) -> Moments:
     return Moments(moments.sizes, moments.means[:, order], scatters)
 
 
-def _forecast(regressions: Regressions, candidate: int) -> Forecast:
+def _forecast(regressions: Regressions, candidate: int, kurtosis: float) -> Forecast:
     others = sorted(Subset().union(*regressions.needs) - {candidate})
     singles = [Subset([other]) for other in others]
     regressions.fit([Subset(), *singles])
-    if _misfit(regressions, Subset()) < _CLEAR_DEVIATIONS:
+    if _misfit(regressions, Subset(), kurtosis) < _CLEAR_DEVIATIONS:
         return Forecast(findable=False)
-    misfits = {other: _misfit(regressions, Subset([other])) for other in others}
+    misfits = {other: _misfit(regressions, Subset([other]), kurtosis) for other in others}
     nearest = min(misfits, key=misfits.__getitem__, default=None)
     if nearest is not None and misfits[nearest] < _CLEAR_DEVIATIONS:
         return Forecast(findable=False, stand_in=nearest)
     return Forecast(findable=True)
 
 
-def _misfit(regressions: Regressions, subset: Subset) -> float:
+def _misfit(regressions: Regressions, subset: Subset, kurtosis: float) -> float:
     """Return C + V less their mean, in deviations under invariance.
 
     The added noise is the same everywhere, so only the candidate's half of the variance brings
-    chance differences, and the mean is half of the freedom.
+    chance differences, and the mean is half of the freedom. A rare category's heavy tails widen V.
+    With as much normal noise added, a `kurtosis` of k becomes (k + 9) / 4.
     """
     fit = regressions[subset]
     freedom = fit.coefficients_freedom + fit.variances_freedom
-    return float((fit.coefficients + fit.variances - freedom / 2) / np.sqrt(2 * freedom))
+    variances = fit.variances * 8 / (max(kurtosis, 3) + 5)
+    return float((fit.coefficients + variances - freedom / 2) / np.sqrt(2 * freedom))
