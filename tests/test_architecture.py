@@ -41,7 +41,9 @@ def test_imports_run_one_way():
             if package == "wvm" and other not in (own, "__version__"):
                 assert LAYER[other] < LAYER[own], f"{path} imports {name}"
             assert package != "snakemake"
-            assert own != "core" or package not in ("pandas", "pathlib", "pyarrow")
+            # The compiled library is the one file that the core has to find.
+            is_numerical = own == "core" and path.parent.name != "compiled"
+            assert not is_numerical or package not in ("pandas", "pathlib", "pyarrow")
 
 
 def test_fan_out_and_small_jobs_import_numpy_alone():

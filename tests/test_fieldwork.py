@@ -141,10 +141,9 @@ def test_free_offsets_are_suggested_where_they_would_mend_the_check():
     assert mended.table.equals(find(frame, adjust_for="environment").table)
 
 
-def test_an_effect_that_echoes_the_sites_offsets_is_mostly_only_suspect():
+def test_an_effect_that_echoes_the_sites_offsets_is_no_cause():
     studies = [fieldwork.site_offsets(seed, untouched=True) for seed in range(6)]
-    statuses = [row(run(study, remedies=False), "marker").status for study in studies]
-    assert statuses.count("suspect") >= 4
+    assert all("marker" not in run(study, remedies=False).causes for study in studies)
 
 
 def test_log_is_suggested_and_is_the_logarithm():

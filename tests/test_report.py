@@ -142,7 +142,8 @@ def test_a_trial_leads_with_its_effects_and_arms_stay_text(browser, width, tmp_p
 
 def test_a_screen_has_a_map_and_tells_nearest_edges_apart(browser, tmp_path):
     table = chain().replace({"c": HOSTILE}).rename(columns={"c": HOSTILE})
-    wvm.find_graph(table, "label", intervened="auto").write_report(tmp_path / "report.html")
+    graph = wvm.find_graph(table, "label", intervened="auto", alpha=0.01)
+    graph.write_report(tmp_path / "report.html")
     page = opened(browser, tmp_path / "report.html", 360)
     rows = page.locator("#effects tbody tr").all_inner_texts()
     assert any(row.startswith("b\ty\t") and "\tdirect" in row for row in rows)

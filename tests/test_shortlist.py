@@ -42,12 +42,12 @@ def test_p_values_and_thresholds_pick_out_the_findings(alpha):
         assert list(table.route != "") == found
 
 
-def test_each_route_has_half_of_alpha():
+def test_the_full_route_has_a_quarter_of_alpha():
     few = {"resamples": 10}  # so that neither stops its draws early
     both, full = (find(study_frame(), shortlist=on, tolerance=0, **few) for on in (True, False))
-    halved = find(study_frame(), shortlist=False, alpha=0.05, **few)
-    assert row(both, "child").threshold == row(halved, "child").threshold
-    assert row(both, "child").p_value == min(1, 2 * row(full, "child").p_value)
+    quartered = find(study_frame(), shortlist=False, alpha=0.025, **few)
+    assert row(both, "child").threshold == row(quartered, "child").threshold
+    assert row(both, "child").p_value == min(1, 4 * row(full, "child").p_value)
     assert row(both, "a").route == "full,shortlist"
 
 

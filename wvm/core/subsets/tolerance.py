@@ -19,8 +19,9 @@ noise, C and O are allowed at least
     tolerance (o + sqrt(2 (E - 1))) (R - 1.5),    but no more than 0.04 for each row
 
 Only there can an effect hide a drift. Where each environment has a free offset, or the noise is not
-additive, c and v are therefore cut by one standard deviation, which chance alone gives them.
-Without that, site offsets and over-dispersed counts lose a tenth of their causes.
+additive, c and v are therefore cut by what chance may give them: two standard deviations for the
+first, and one for the second. Without that, site offsets and over-dispersed counts lose a tenth of
+their causes; with two, a confounded binary target has twice the false ones.
 
 The tests of C and V are joined by Fisher's method. O is tested beside them, by Bonferroni's rule,
 unless the offsets are free: it sees a shift in one environment of a hundred, which C's many degrees
@@ -54,9 +55,6 @@ _MOST_NOISE_RATIO = 1.5
 # allowed for, up to this misfit per row.
 MOST_HIDDEN_MISFIT = 0.04
 
-# Bonferroni's rule gives this share of the level to O, and the rest to C and V together.
-_OFFSETS_LEVEL_SHARE = 0.3
-
 # A subset only imitates the best one if, given that, its own members keep less than this share of
 # their gain in prediction. Direct causes would keep theirs.
 _MOST_STAND_IN_GAIN_SHARE = 0.02
@@ -65,9 +63,9 @@ _MOST_STAND_IN_GAIN_SHARE = 0.02
 def p_values(search: SubsetSearch, subsets: Sequence[Subset], tolerance: float) -> Floats:
     """Return each subset's p-value for the null hypothesis above, as (subsets,).
 
-    With q the product of C's and V's p-values, and w the share of the level that goes to O,
+    With q the product of C's and V's p-values,
 
-        p = min(q (1 - log q) / (1 - w), O's p-value / w, 1)
+        p = min(2 q (1 - log q), 2 · O's p-value, 1)
 
     A binary or count target has no V, so there q stands for q (1 - log q). A subset that only
     imitates the best one is tested with a tolerance of 0.
@@ -80,8 +78,9 @@ def p_values(search: SubsetSearch, subsets: Sequence[Subset], tolerance: float) 
     c, v = search.misfits(best)
     free_offsets = regressions.data.spent[1] > 1 - 1e-9
     if free_offsets or not regressions.ADDITIVE_NOISE:
-        c = max(c - np.sqrt(2 * best_fit.coefficients_freedom), 0.0)
-        v = max(v - np.sqrt(2 * best_fit.variances_freedom), 0.0)
+        cut = 2 if regressions.ADDITIVE_NOISE else 1
+        c = max(c - cut * np.sqrt(2 * best_fit.coefficients_freedom), 0.0)
+        v = max(v - cut * np.sqrt(2 * best_fit.variances_freedom), 0.0)
     o = min(c, max(best_fit.offsets - best_fit.offsets_freedom, 0.0))
     ratio = np.maximum(fits.noise / best_fit.noise, 1.0)
     capped_ratio = np.minimum(ratio, _MOST_NOISE_RATIO)
@@ -118,8 +117,7 @@ def p_values(search: SubsetSearch, subsets: Sequence[Subset], tolerance: float) 
     joined_p = np.where(fits.variances_freedom > 0, product * (1 - np.log(product)), product)
     if free_offsets:
         return joined_p
-    bonferroni = np.minimum(joined_p / (1 - _OFFSETS_LEVEL_SHARE), offsets_p / _OFFSETS_LEVEL_SHARE)
-    return np.minimum(bonferroni, 1.0)
+    return np.minimum(2 * np.minimum(joined_p, offsets_p), 1.0)
 
 
 def _stands_in(search: SubsetSearch, subset: Subset, best: Subset) -> bool:

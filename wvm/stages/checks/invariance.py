@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from wvm.core.subsets import GROSS_MISFIT
-from wvm.data.scope import Scope
 from wvm.errors import listed
 from wvm.spelling import p_equals
 from wvm.stages.checks._protocol import (
@@ -20,18 +19,14 @@ from wvm.stages.checks._protocol import (
     Case,
     Check,
     Doubt,
-    Inspection,
 )
-from wvm.stages.checks.offsets import free_offsets_would_mend, with_free_offsets
 from wvm.stages.fit.fitter import Fits, Fitter
 from wvm.stages.results import NO_MODEL, Caveat, ModelCheck, TargetResult
-from wvm.stages.select.selection import Detection, Selection
+from wvm.stages.select.selection import Selection
 from wvm.thresholds import threshold_named
 
 # On few rows chance alone makes a gross misfit, so it counts only below this p-value.
 _BEYOND_CHANCE = 0.1
-# Free offsets cost causes, so they need this one. Otherwise tiny environments get them by chance.
-_SURELY_MISFITS = 0.001
 
 _WHAT_DOES_THAT = (
     "An intervention on the target, a nonlinear mechanism or a lost cause does that, and "
@@ -44,16 +39,6 @@ _FREE_THE_OFFSETS = (
 
 
 class Invariance(Check):
-    def detect(self, inspection: Inspection) -> Detection | None:
-        """Return an empty detection if an offset for each environment would mend the misfit."""
-        search = inspection.search
-        return Detection() if search and free_offsets_would_mend(search) else None
-
-    def remedy(self, case: Case) -> Scope | None:
-        shortlist = case.selection.shortlist
-        by_chance = shortlist is not None and shortlist.exact_p_value > _SURELY_MISFITS
-        return None if by_chance else with_free_offsets(case)
-
     def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
         if _is_gross_among_few(case.selection):
             return EVERY_FINDING
@@ -65,7 +50,7 @@ class Invariance(Check):
         self, case: Case, fitter: Fitter, fits: Fits, result: TargetResult
     ) -> Iterator[Caveat]:
         for caveat in (_gravest(case.selection, result), _from_icp(result)):
-            if caveat and case.detection:
+            if caveat and "offsets" in case.selection.detections:
                 yield replace(caveat, remedy=f"{caveat.remedy} {_FREE_THE_OFFSETS}".strip())
             elif caveat:
                 yield caveat

@@ -35,9 +35,9 @@ _MOST_SHARE = 0.25
 _MOST_ROGUES = 10
 # Rogues are sought only if the best subset fails the exact test at this level.
 _EXACT_LEVEL = 0.001
-# One removal must cut the misfit so many times. Less would set aside the environment that
-# merely drifts most; more would leave mild interventions in.
-_LEAST_FALL = 4.0
+# One removal must cut the misfit so many times. With less, a rough mechanism under shifts loses
+# the environment that merely drifts most; with more, its two rogues among twelve stay in.
+_LEAST_FALL = 2.0
 # A misfit that is gross among so many environments stays gross, however many more dilute it.
 _MOST_DILUTING = 20
 

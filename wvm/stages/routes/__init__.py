@@ -20,6 +20,10 @@ _ROUTES: tuple[Route, ...] = (FULL, SHORTLIST, EXPERIMENT)
 def share_of_alpha(route: Route, selection: Selection) -> float:
     """Return the part of `alpha` that a route spends: its weight among the routes that run."""
     weights = {other.name: other.weight for other in _ROUTES if other.runs(selection)}
-    if not FULL.tests_candidates(selection) and FULL.name in weights:
-        weights[SHORTLIST.name] += weights.pop(FULL.name)
+    if FULL.name in weights and SHORTLIST.name in weights:
+        # The shortlist finds nearly all that the full route does, and far more among few
+        # environments. So it gets half of that route's weight, or all if that tests nothing.
+        ceded = FULL.weight * (0.5 if FULL.tests_candidates(selection) else 1.0)
+        weights[FULL.name] -= ceded
+        weights[SHORTLIST.name] += ceded
     return weights.get(route.name, route.weight) / sum(weights.values())
