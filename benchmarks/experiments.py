@@ -10,6 +10,7 @@ import numpy as np
 import wvm
 from benchmarks import peers, screen_study
 from benchmarks.families import FAMILIES
+from benchmarks.plan import FIRST_SEED
 from benchmarks.scoring import (
     PAPER,
     Record,
@@ -34,7 +35,7 @@ SIMULATIONS: dict[str, Callable[[int], Simulation]] = {
 def validity(variant: str, seed: int) -> list[Record]:
     settings = FAMILIES[variant].settings if variant in FAMILIES else {}
     study = SIMULATIONS[variant](seed)
-    if seed < WHOLE_RUNS:
+    if seed < FIRST_SEED + WHOLE_RUNS:
         return validity_records(study, settings)
     return default_records(Run(study, **settings, compare=[]).decide(), study)
 

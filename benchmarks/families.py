@@ -83,6 +83,9 @@ _ROUGH = {
     "rogues": Family(
         "Two rogues among 12 of 200", partial(rough, sizes=[200] * 12, rogues=2), runs=100
     ),
+    "rough_rogues": Family(
+        "The same, and all five flaws", partial(_flawed, sizes=[200] * 12, rogues=2), runs=100
+    ),
 }
 _SUBJECT: dict[str, object] = {"subject": "who"}
 _KINDS: dict[str, tuple[str, Callable[[int], Simulation], dict[str, object]]] = {
@@ -138,6 +141,7 @@ for _name in (
     "dispersed",
 ):
     _FIELDWORK[_name] = replace(_FIELDWORK[_name], runs=Family.runs)
+_FIELDWORK["wide_binary"] = Family("A binary target among 17 columns", fieldwork.wide_binary)
 _FIELDWORK["ordinal"] = Family("Ordinal", fieldwork.ordinal, {"outcome": "ordinal"})
 _FIELDWORK["survival"] = Family("Survival", fieldwork.survival, {"event": "died"})
 _CONFOUNDED |= {

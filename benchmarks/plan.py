@@ -26,7 +26,10 @@ SCREENS_RUNS = {"screens.linear": 3, "screens.deep": 2, "screens.shallow": 1}
 SCREENS_RUNS |= {"screens.unadjusted": 1, "screens.partial": 2}
 SCREENS_RUNS |= {"screens.small": 3, "screens.small_counts": 3}
 
-_RUNS_PER_JOB = 50
+# Rules and constants were chosen on smaller seeds than this, so the studies start here.
+FIRST_SEED = 10_000
+
+_RUNS_PER_JOB = 100
 
 
 def batches(runs: dict[str, int], quick: bool) -> list[str]:
@@ -35,7 +38,7 @@ def batches(runs: dict[str, int], quick: bool) -> list[str]:
     brief = (name for name in runs if not name.startswith("screens.") or "small" in name)
     counts = dict.fromkeys(brief, 1) if quick else runs
     return [
-        f"{experiment}/{first}-{min(first + _RUNS_PER_JOB, count)}"
+        f"{experiment}/{FIRST_SEED + first}-{FIRST_SEED + min(first + _RUNS_PER_JOB, count)}"
         for experiment, count in counts.items()
         for first in range(0, count, _RUNS_PER_JOB)
     ]
