@@ -9,6 +9,7 @@ from wvm.output.tables import write_causes
 from wvm.pipeline import gather
 from wvm.pipeline.earlier import RESULTS
 from wvm.pipeline.job import Job
+from wvm.pipeline.layout import EARLY_EFFECTS
 
 
 def main(job: Job) -> None:
@@ -18,7 +19,7 @@ def main(job: Job) -> None:
     for earlier in set(stamp.parent.glob("published-*")) - {stamp}:
         shutil.rmtree(earlier)
     # Later jobs write the other results, and a run with one target has no graph.
-    for stale in set(RESULTS) - {"causes.tsv", "summary.json"}:
+    for stale in {*RESULTS, EARLY_EFFECTS} - {"causes.tsv", "summary.json"}:
         (out / stale).unlink(missing_ok=True)
     write_causes(study_result, Path(job.output["causes"]))
     write_summary(study_result, Path(job.output["summary"]))

@@ -4,10 +4,30 @@ include: "inputs/publish.smk"
 report: "report/workflow.rst"
 
 
+rule early_effects:
+    """Write a screen's total effects, which need none of the slower routes."""
+    input:
+        **study_files(),
+        contrasts=all_contrasts,
+    output:
+        result=RUN.step("findings", "early_effects.json"),
+    log:
+        RUN.log("early_effects"),
+    priority: 1
+    localrule: True
+    conda:
+        "../envs/wvm.yaml"
+    params:
+        job=RUN.job("early_effects", "findings", out_folder),
+    shell:
+        COMMAND
+
+
 rule publish:
     """Write the table and the summary."""
     input:
         unpack(result_files),
+        early=early_effects_file,
     output:
         causes=report(RUN.result("causes.tsv"), caption="report/causes.rst", category="Findings"),
         summary=RUN.result("summary.json"),

@@ -14,3 +14,9 @@ def out_folder(wildcards):
 
 def graph_files(wildcards):
     return list(rules.graph.output) if extent().targets > 1 else []
+
+
+def early_effects_file(wildcards):
+    """With few targets, the findings themselves come about as soon."""
+    is_screen = extent().batches and extent().targets >= 10
+    return [rules.early_effects.output.result] if is_screen else []

@@ -13,9 +13,10 @@ from functools import partial
 from pathlib import Path
 
 from wvm.cli.head_start import head_start
+from wvm.cli.progress import Progress
 from wvm.errors import InputError
 from wvm.pipeline import session
-from wvm.pipeline.layout import WORKFLOW_ROOT
+from wvm.pipeline.layout import EARLY_EFFECTS, WORKFLOW_ROOT, Layout
 from wvm.pipeline.run import Run
 from wvm.pipeline.schedulers import ONE_THREAD, WARNING, forget_jobs, outliving_jobs
 from wvm.pipeline.store import write_json
@@ -33,9 +34,8 @@ _SNAKEMAKE_OPTIONS = (
 _INSPECTING_FLAG = re.compile(
     r"-[a-z]*[nh][a-z]*|--(dry-?run|dag|\w+graph|summary|lint|list.*|report|unlock|help|version)"
 )
-_PROGRESS_LINE = re.compile(r"^(\d+) of (\d+) steps", re.MULTILINE)
 _SECONDS_BETWEEN_UPDATES = 10  # This applies where stderr is no terminal.
-_BAR_WIDTH = 20
+_SECONDS_BETWEEN_REDRAWS = 0.5
 
 
 def run(settings: Settings, cores: str | None, passed_on: list[str]) -> int:
@@ -67,7 +67,8 @@ def run(settings: Settings, cores: str | None, passed_on: list[str]) -> int:
 
     log = out / "logs" / "snakemake.log"
     alone = not passed_on and cores != "1" and (os.cpu_count() or 1) > 1
-    if _follow(command, log, lock, partial(head_start, planned) if alone else lambda: None) != 0:
+    meanwhile = partial(head_start, planned) if alone else lambda: None
+    if _follow(command, log, lock, planned.layout, meanwhile) != 0:
         if not session.explain_failure(out, [log], out):
             _explain_from_log(log)
         session.say(f"Finished jobs are kept, and the same command resumes. Details: {log}")
@@ -105,7 +106,9 @@ def _wait_for_outliving_jobs(out: Path) -> None:
         time.sleep(3)
 
 
-def _follow(command: list[str], log: Path, lock: int, meanwhile: Callable[[], None]) -> int:
+def _follow(
+    command: list[str], log: Path, lock: int, layout: Layout, meanwhile: Callable[[], None]
+) -> int:
     """Run Snakemake, showing progress, and return its exit code.
 
     It inherits the lock, in case it outlives us.
@@ -119,32 +122,30 @@ def _follow(command: list[str], log: Path, lock: int, meanwhile: Callable[[], No
         )
         os.write(lock, f", with Snakemake as process {process.pid}".encode())
         started = shown = time.monotonic()
-        live, line, said = sys.stderr.isatty(), "Starting", set[str]()
+        live, progress, said = sys.stderr.isatty(), Progress(layout), set[str]()
+        early = layout.out / EARLY_EFFECTS
         try:
             meanwhile()
             while process.poll() is None:
                 time.sleep(0.02)
                 news = reader.read()
-                for warning in set(re.findall(f"{WARNING}.*", news)) - said:
-                    session.say(f"\r{warning}" if live else warning)
-                    said.add(warning)
-                counts = _PROGRESS_LINE.findall(news)
-                if counts:
-                    line = _progress(*map(int, counts[-1]))
+                notices = set(re.findall(f"{WARNING}.*", news))
+                if early.exists():
+                    notices.add(f"The total effects can be read already, in {early}.")
+                for notice in notices - said:
+                    session.say(f"\r{notice}" if live else notice)
+                    said.add(notice)
+                progress.hear(news)
                 now = time.monotonic()
-                if live or now - shown > _SECONDS_BETWEEN_UPDATES:
-                    text, shown = f"[{now - started:4.0f} s] {line}", now
-                    print(f"\r{text}" if live else f"{text}\n", end="", file=sys.stderr, flush=True)
+                if now - shown > (_SECONDS_BETWEEN_REDRAWS if live else _SECONDS_BETWEEN_UPDATES):
+                    text, shown = f"[{now - started:4.0f} s] {progress.line(now)}", now
+                    text = f"\r{text}\x1b[K" if live else f"{text}\n"
+                    print(text, end="", file=sys.stderr, flush=True)
         finally:
             if live:
                 print("\r\x1b[K", end="", file=sys.stderr)
             process.wait()  # after Ctrl-C, Snakemake cancels its jobs first
     return process.returncode
-
-
-def _progress(done: int, planned: int) -> str:
-    bar = "#" * (_BAR_WIDTH * done // planned)
-    return f"[{bar:.<{_BAR_WIDTH}}] {done} of {planned} jobs done (more are added as it goes)"
 
 
 def _explain_from_log(log: Path) -> None:

@@ -2,12 +2,12 @@
 
 import csv
 from collections.abc import Iterable, Iterator
-from dataclasses import astuple, fields
+from dataclasses import fields
 from pathlib import Path
 
 from wvm.atomic import atomic_write
 from wvm.output.study_result import StudyResult
-from wvm.stages.results import CandidateResult
+from wvm.stages.results import CandidateResult, Effect
 
 _NO_COLUMNS = ("members", "deciding", "measured", "per")
 _FIELDS = [field.name for field in fields(CandidateResult) if field.name not in _NO_COLUMNS]
@@ -41,10 +41,18 @@ def write_edges(study_result: StudyResult, path: Path) -> None:
 def effect_records(study_result: StudyResult) -> Iterator[list[object]]:
     for result in study_result.targets:
         for effect in result.effects:
-            estimate = astuple(effect.estimate) if effect.estimate else (None, None, None)
             untried = None if effect.status == "undecided" else len(effect.untried)
-            named = [effect.source, effect.arm, result.target, effect.status]
-            yield [*named, *estimate, effect.p_value, ",".join(effect.through), untried]
+            yield [*_total_effect(result.target, effect), ",".join(effect.through), untried]
+
+
+def _total_effect(target: str, effect: Effect) -> list[object]:
+    estimate = effect.estimate
+    size = (estimate.value, estimate.low, estimate.high) if estimate else (None, None, None)
+    return [effect.source, effect.arm, target, effect.status, *size, effect.p_value]
+
+
+def write_early_effects(effects: Iterable[tuple[str, Effect]], path: Path) -> None:
+    _write(path, [*EFFECTS_TEXT, *EFFECTS_NUMBERS], (_total_effect(*pair) for pair in effects))
 
 
 def write_effects(study_result: StudyResult, path: Path) -> None:

@@ -40,6 +40,9 @@ _SHAPE = (
 # Of an AnnData file, only the genes that these name are read.
 _GENES = (*_ROLES, "adjust_for", "intervened", "randomised", "controls", "outcome", "event")
 _CELLS = ("subject", "log", "missing_values", "categories")
+# A screen's run keeps this file in `out` until the findings replace it.
+EARLY_EFFECTS = "effects.early.tsv"
+
 STAGES = {
     "data": Stage(
         None,

@@ -13,6 +13,7 @@ from wvm.errors import InputError
 from wvm.output.summary import FORMAT
 from wvm.output.wording import printable
 from wvm.pipeline import earlier, failures, inputs
+from wvm.pipeline.layout import EARLY_EFFECTS
 from wvm.pipeline.store import DamagedFileError, map_array, read_json, write_json
 
 _RUN_RECORD = Path("steps", "run.json")
@@ -104,6 +105,7 @@ def begin(out: Path, checksums: dict[str, str], stamps: list[str]) -> None:
         before = read_json(out / "summary.json").get("inputs", {})
         if sorted(before.values()) != sorted(checksums.values()):
             say(f"Note: {out} holds results made from other data. A finished run replaces them.")
+    (out / EARLY_EFFECTS).unlink(missing_ok=True)  # An unfinished run's may be for other settings.
     record = {"format": FORMAT, "inputs": checksums, "stamps": stamps, "kept": tag or kept}
     write_json(out / _RUN_RECORD, record)
 

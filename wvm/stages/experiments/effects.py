@@ -1,5 +1,6 @@
 """One target's effects: which experiments move it, by how much, and by what paths."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -32,11 +33,7 @@ def effects_on(
     """
     study, feature = measurement.study, measurement.feature_of(target)
     p_values = measurement.contrasts.p_value[:, feature]
-    own = [n for n, one in enumerate(measurement.experiments) if target not in one.columns]
-    tested = max(int(np.isfinite(measurement.contrasts.shift[own, feature]).sum()), 1)
-    level = alpha * share / tested
-    if settings.correction == "fdr":
-        level = _discovery_level(measurement, alpha * share)
+    own, tested, level = _tests_on(measurement, target, settings, alpha * share)
     moving = [experiment for experiment in own if p_values[experiment] < level]
     # By default each claim of directness has the route's whole level, as each candidate has.
     claims = len(moving) if settings.correction in ("holm", "bonferroni") else 1
@@ -88,6 +85,43 @@ def effects_on(
                 )
         effects.append(effect)
     return effects
+
+
+def total_effects(measurement: Measurement, settings: Settings) -> Iterator[tuple[str, Effect]]:
+    """Yield each target's name with each effect on it, as far as the contrasts alone tell.
+
+    The route's share of alpha is not known yet, so the least that it can have is taken.
+    """
+    study, rate = measurement.study, settings.alpha / (4 if settings.combine else 2)
+    for target in sorted(set(study.roles.targets) & set(measurement.owners.tolist())):
+        own, _, level = _tests_on(measurement, target, settings, rate)
+        p_values = measurement.contrasts.p_value[:, measurement.feature_of(target)].tolist()
+        estimates = estimates_on(measurement, target, settings.alpha)
+        for position in own:
+            one, estimate = measurement.experiments[position], estimates[position]
+            effect = Effect(
+                source=one.source,
+                arm=one.arm,
+                reference=one.reference,
+                randomised=one.randomised,
+                estimate=estimate,
+                p_value=p_values[position] if estimate else None,
+                in_deviations=None,
+                by_site={},
+                status="upstream" if p_values[position] < level else "undecided",
+            )
+            yield study.table.schema.columns[target].name, effect
+
+
+def _tests_on(
+    measurement: Measurement, target: int, settings: Settings, rate: float
+) -> tuple[list[int], int, float]:
+    """Return the experiments on other columns, how many give a test, and each one's level."""
+    own = [n for n, one in enumerate(measurement.experiments) if target not in one.columns]
+    shifts = measurement.contrasts.shift[own, measurement.feature_of(target)]
+    tested = max(int(np.isfinite(shifts).sum()), 1)
+    level = _discovery_level(measurement, rate) if settings.correction == "fdr" else rate / tested
+    return own, tested, level
 
 
 def _p_value_beside_all_drift(contrasts: Contrasts, row: int, feature: int) -> float:
