@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+BUILT_FROM := pyproject.toml hatch_build.py $(wildcard wvm/core/compiled/*.c)
 
 .PHONY: demo install test lint
 
@@ -21,11 +22,11 @@ lint: .venv/.has-dev
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
-.venv/.has-run: pyproject.toml | $(BIN)/pip
+.venv/.has-run: $(BUILT_FROM) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
 # The rest are extras of pyproject.toml.
-.venv/.has-%: pyproject.toml | $(BIN)/pip
+.venv/.has-%: $(BUILT_FROM) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@

@@ -32,13 +32,22 @@ FIRST_SEED = 10_000
 _RUNS_PER_JOB = 100
 
 
-def batches(runs: dict[str, int], quick: bool) -> list[str]:
-    """Each job's experiment and seeds. Quick mode runs one seed, to show that all works."""
-    # A screen of a hundred genes takes minutes, and the small ones use the same code.
-    brief = (name for name in runs if not name.startswith("screens.") or "small" in name)
-    counts = dict.fromkeys(brief, 1) if quick else runs
+STUDIES = {"validity": VALIDITY_RUNS, "paper": PAPER_RUNS, "screens": SCREENS_RUNS}
+
+
+def batches(study: str, quick: bool) -> list[str]:
+    """Each job's experiment and seeds. Quick mode has one job and one seed."""
+    if quick:
+        return [f"{study}/{FIRST_SEED}-{FIRST_SEED + 1}"]
     return [
         f"{experiment}/{FIRST_SEED + first}-{FIRST_SEED + min(first + _RUNS_PER_JOB, count)}"
-        for experiment, count in counts.items()
+        for experiment, count in STUDIES[study].items()
         for first in range(0, count, _RUNS_PER_JOB)
     ]
+
+
+def experiments_of(name: str) -> list[str]:
+    """An experiment itself, or those of a study that quick mode runs."""
+    # A screen of a hundred genes takes minutes, and the small ones use the same code.
+    every = STUDIES.get(name, [name])
+    return [one for one in every if name != "screens" or "small" in one]

@@ -5,13 +5,14 @@ import sys
 from pathlib import Path
 
 from benchmarks.experiments import EXPERIMENTS
+from benchmarks.plan import experiments_of
 from wvm.atomic import atomic_write
 
 if __name__ == "__main__":
-    experiment, first, stop, output = sys.argv[1:]
-    kind, _, variant = experiment.partition(".")
+    name, first, stop, output = sys.argv[1:]
     records = [
         {"experiment": kind, "variant": variant, "seed": seed, **record}
+        for kind, variant in (experiment.split(".") for experiment in experiments_of(name))
         for seed in range(int(first), int(stop))
         for record in EXPERIMENTS[kind](variant, seed)
     ]

@@ -13,23 +13,14 @@ import pandas as pd
 
 import wvm
 from benchmarks import screens
-from benchmarks.speed import released, seconds
+from benchmarks.speed import seconds
 from benchmarks.tables import markdown
 
-# Snakemake takes 0.1.0's long wildcards for an endless recursion, and would stop it midway.
-_ANY_WILDCARD = """
-from snakemake.io import PeriodicityDetector
-PeriodicityDetector.is_periodic = lambda *_: None
-"""
 
-
-def run(
-    folder: Path, target: str, *flags: str, data: str = "data.parquet", code: Path | None = None
-) -> float:
+def run(folder: Path, target: str, *flags: str, data: str = "data.parquet") -> float:
     command = [sys.executable, "-m", "wvm", "run", str(folder / data), "--target", target]
     command += ["--environment", "environment", "--out", "out", "--cores", "2", *flags]
-    call = partial(subprocess.run, command, cwd=code or folder, check=True, capture_output=True)
-    return seconds(call)
+    return seconds(partial(subprocess.run, command, cwd=folder, check=True, capture_output=True))
 
 
 def describe(folder: Path, title: str, took: float, truth: dict[str, list[str]]) -> str:
@@ -80,18 +71,10 @@ def _causes(screen: screens.Screen) -> dict[str, list[str]]:
 
 
 def screen(folder: Path) -> str:
-    """Beside 0.1.0, which reads no AnnData and needs `intervened` spelled out."""
     study = screens.linear(0)
     study.genes.assign(environment=study.cells["perturbation"]).to_parquet(folder / "data.parquet")
     took = run(folder, "*", "--intervened", "auto")
-    flags = [word for gene in study.genes for word in ("--intervened", f"{gene}={gene}")]
-    flags += ["--fits-per-job", "180", "--out", str(folder / "then/out")]
-    with released() as code:
-        with (code / "Snakefile").open("a") as rules:
-            rules.write(_ANY_WILDCARD)
-        then = run(folder, "*", *flags, code=code)
-    earlier = describe(folder / "then", "The same with 0.1.0", then, _causes(study))
-    return describe(folder, "100 genes", took, _causes(study)) + "\n" + earlier
+    return describe(folder, "100 genes", took, _causes(study))
 
 
 def large(folder: Path) -> str:

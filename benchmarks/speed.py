@@ -4,14 +4,10 @@ import io
 import os
 import subprocess
 import sys
-import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from itertools import product
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -24,9 +20,7 @@ from benchmarks.scoring import PAPER
 from benchmarks.tables import markdown
 from wvm.simulation import Simulation
 
-_ROOT = Path(__file__).parents[1]
 _IMPRACTICAL_SECONDS = 20
-_RELEASE = "67fc6fe"  # 0.1.0
 # Older kernels of OpenBLAS and NumPy, which round as another processor would.
 _OTHER_MACHINE = {
     "OPENBLAS_CORETYPE": "Nehalem",
@@ -47,15 +41,6 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-@contextmanager
-def released() -> Iterator[Path]:
-    """A folder with the code of 0.1.0, which `python -m wvm` runs from there."""
-    with tempfile.TemporaryDirectory() as name:
-        archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=_ROOT)
-        subprocess.run(["tar", "-x"], input=archive, cwd=name, check=True)
-        yield Path(name)
-
-
 def ours(study: Simulation, **settings: object) -> float:
     return seconds(lambda: wvm.find_causes(study.X, study.y, study.environments, **settings))
 
@@ -67,8 +52,9 @@ def against_plain() -> str:
         study = replace(study, X=study.X[peers.plain_lasso(study, 18)])
         started = time.perf_counter()
         statistics, _ = plain.find_causes(np.ascontiguousarray(study.X), study.y.to_numpy(), 5)
-        times.append([time.perf_counter() - started, ours(study, **PAPER), ours(study)])
+        between = time.perf_counter()
         table = wvm.find_causes(study.X, study.y, study.environments, **PAPER).table
+        times.append([between - started, time.perf_counter() - between, ours(study)])
         ratios += list(table.set_index("predictor")["statistic"][study.X.columns] / statistics)
     theirs, like, default = np.mean(times, axis=0)
     row = [
@@ -119,23 +105,6 @@ def shapes() -> str:
     return markdown("By shape", ["data", "as in the paper, s", "defaults, s"], rows)
 
 
-def pipeline() -> str:
-    """The built-in example, by turns with the release, on two cores."""
-    times: dict[str, list[float]] = {"release": [], "auto": [], "1": []}
-    with tempfile.TemporaryDirectory() as name, released() as release:
-        for turn, (way, own) in product(range(3), times.items()):
-            command = [sys.executable, "-m", "wvm", "run", "-c2", "--out", f"{name}/{way}{turn}"]
-            command += ["--fits-per-job", "1"] * (way == "1")
-            code = release if way == "release" else _ROOT
-            own.append(
-                seconds(partial(subprocess.run, command, cwd=code, check=True, capture_output=True))
-            )
-    then, now, apart = map(np.median, times.values())
-    header = ["0.1.0, s", "`wvm run`, s", "speed-up", "with `fits_per_job: 1`, s"]
-    row = [f"{value:.1f}" for value in (then, now, then / now, apart)]
-    return markdown("The pipeline", header, [row])
-
-
 def machines() -> str:
     here, there = (
         pd.read_csv(
@@ -160,10 +129,7 @@ def machines() -> str:
 
 
 if __name__ == "__main__":
-    sections = {
-        section.__name__: section
-        for section in (against_plain, columns, shapes, pipeline, machines)
-    }
+    sections = {section.__name__: section for section in (against_plain, columns, shapes, machines)}
     ours(wvm.simulate(0))  # imports are not timed
     with threadpool_limits(1):
         for name in sys.argv[1:] or sections:

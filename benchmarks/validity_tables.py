@@ -38,6 +38,13 @@ def _rows(records: pd.DataFrame, names: Iterable[str]) -> Iterator[list[object]]
         ]
 
 
+def _silent(records: pd.DataFrame) -> Iterator[list[object]]:
+    """For each family that breaks the promise, the runs with a false cause and no warning."""
+    for name, own in records[records["method"] == "guarded"].groupby("variant", sort=False):
+        if (own["false"] > 0).mean() > 0.1:
+            yield [FAMILIES[name].title, share(own["false"] * (1 - own["warned"].astype(int)))]
+
+
 def _bootstrap(records: pd.DataFrame) -> Iterator[list[object]]:
     for name, own in records.groupby("variant", sort=False):
         yield [FAMILIES[name].title, len(own), share(own["false"]), _percent(own["found"])]
@@ -61,6 +68,7 @@ if __name__ == "__main__":
     depth = [len(kinds["depth"]), *(share(kinds["depth"][s] <= 1.05) for s in ("default", "one"))]
     tables = [
         *(markdown(title, header, _rows(kinds["validity"], own)) for title, own in GROUPS.items()),
+        markdown("False, with no warning", ["family", "runs, %"], _silent(kinds["validity"])),
         markdown("The paper's threshold", header[:4], _bootstrap(kinds["bootstrap"])),
         markdown(
             "Intervals",
