@@ -27,6 +27,7 @@ def collected_ids(clock, hash_seed):
     return [line for line in done.stdout.splitlines() if line.startswith("tests/") and "::" in line]
 
 
+@pytest.mark.slow
 def test_ids_depend_on_neither_the_clock_nor_hash_order():
     # The two times differ in every byte, and in every field from the year to the second.
     first = collected_ids(clock=1_700_000_000, hash_seed=1)

@@ -83,6 +83,7 @@ def test_sigkill_loses_nothing(moments, folder, finished):
     assert_finishes(folder, finished)
 
 
+@pytest.mark.slow
 def test_a_live_run_keeps_its_folder_and_others_run_beside_it(folder, finished):
     first = start(folder)
     wait_for((folder / "out/logs/read.log").exists)
@@ -102,6 +103,7 @@ def test_a_live_run_keeps_its_folder_and_others_run_beside_it(folder, finished):
     )
 
 
+@pytest.mark.slow
 def test_a_write_that_fails_as_on_a_full_disk(folder, finished):
     def limit_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))  # under the table's size

@@ -189,6 +189,7 @@ def test_noise_in_the_mediator_makes_no_indirect_edge_and_the_test_keeps_its_lev
     assert direct > 0.95 and indirect + effect < 0.12
 
 
+@pytest.mark.slow
 def test_a_killed_screen_resumes_under_another_packing_to_the_librarys_numbers(graph, tmp_path):
     SCREEN.annotated().write_h5ad(tmp_path / "s.h5ad")
     process = subprocess.Popen([*WVM, *RUN], cwd=tmp_path)

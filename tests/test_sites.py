@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import wvm
-from benchmarks import fieldwork
+from benchmarks import departures, fieldwork
 from tests.helpers import QUICK, find, row, run_wvm, study_frame
 from wvm.core.regression.sorting import sort_keys
 
@@ -136,3 +136,25 @@ def test_the_forecast_says_which_candidates_could_be_found(tmp_path):
     frame.to_csv(tmp_path / "s.csv", index=False)
     shown = run_wvm(tmp_path, "check", "s.csv", "--target", "y", "--environment", "site").stdout
     assert "still: no, as the environments" in shown and "moved: yes" in shown
+
+
+def test_a_level_that_one_row_has_does_not_make_a_column_findable():
+    frame = study_frame()
+    frame["kind"] = ["odd", *np.random.default_rng(1).choice(["p", "q"], len(frame) - 1)]
+    assert "could not have found it" in row(find(frame), "kind").note
+
+
+def test_a_confounders_proxy_is_seldom_named_without_a_warning():
+    studies = [departures.rough(seed, sizes=[400] * 6, proxies="moving") for seed in range(20)]
+    named = [one for one in map(run, studies) if any("proxy" in name for name in one.causes)]
+    silent = [one for one in named if "in its place" not in " ".join(one.warnings)]
+    assert len(silent) < len(named) and len(silent) <= 0.1 * len(studies)
+
+
+def test_a_confounded_binary_targets_intervals_mostly_cover():
+    covers = []
+    for study in (fieldwork.confounded(seed, "binary") for seed in range(30)):
+        found = run(study).table.query("status == 'cause' and predictor in ['dose', 'age']")
+        truth = found.predictor.map(study.coefficients)
+        covers += list((found.log_low <= truth) & (truth <= found.log_high))
+    assert len(covers) > 10 and np.mean(covers) > 0.7

@@ -140,6 +140,7 @@ def test_a_change_of_code_reruns_what_depends_on_it(finished, tmp_path):
     assert "selection" in planned and "read" not in planned
 
 
+@pytest.mark.slow
 def test_snakemake_with_awkward_names_and_every_statistical_setting(tmp_path):
     names = {"a": "a, b", "b": "p44/42", "child": "<b>'$(touch x) {y}", "y": "no", "site": "1"}
     frame = study_frame().rename(columns=names).assign(größe=lambda f: f["p44/42"] + f["a, b"] ** 2)

@@ -69,7 +69,7 @@ def fit_generalised(features: Floats, target: Floats, law: Law, guess: Guess | N
         target: (rows,).
     """
     models, width, rows = features.shape
-    coefficients = np.zeros((models, width))
+    coefficients: Floats = np.zeros((models, width))
     coefficients[:, 0] = law.intercept(float(target.mean()))
     if guess:
         coefficients = guess.coefficients.copy()
@@ -101,6 +101,8 @@ def fit_generalised(features: Floats, target: Floats, law: Law, guess: Guess | N
         steady = (np.abs(terms.excess - excess) <= _SETTLED_GAIN * terms.excess)[:, 0]
         moving &= (length > SETTLED) & ~(steady & (gains < _SETTLED_GAIN))
         excess = terms.excess
+    if guess and moving.any():
+        return fit_generalised(features, target, law, None)
 
     def covariance() -> Floats:
         information = weighted_products(features, terms.weights) + ridge

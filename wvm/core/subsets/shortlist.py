@@ -25,7 +25,7 @@ from wvm.core.subsets.search import SubsetSearch
 # alpha.
 LEVEL = 0.05
 
-# A claim with a larger p-value than this is no finding at half of any alpha. So the search against
+# A claim with a larger p-value than this is no finding at any usual alpha. So the search against
 # it ends, and it gets no fit.
 HOPELESS = 0.5
 
@@ -143,7 +143,8 @@ class AcceptedSubsets:
             min(tolerance · misfit, MOST_HIDDEN_MISFIT) · residual variance
 
         or 0 if there is no such subset. It is needed because a close effect of the target
-        leaves the shortlist almost no distance, though the true causes have their drift.
+        leaves the shortlist almost no distance, though the true causes have their drift. Without
+        it, rough mechanisms under shifts or knock-downs have twice the false causes.
         """
         others = filter(absent.isdisjoint, self.accepted())
         rival = min(others, key=self._search.score, default=None)

@@ -40,23 +40,24 @@ from wvm.core.subsets.relevance import RELEVANT
 from wvm.core.subsets.search import SubsetSearch
 
 # The best subset may have traded one kind of misfit for another, so this share of v is allowed to
-# C and O, and this share of c to V. A smaller share finds more causes, and more false ones where
-# the mechanism is rough.
+# C and O, and this share of c to V. Without it, a rough mechanism under knock-downs has more false
+# causes.
 _OTHER_MISFIT_SHARE = 0.1
 
 # For the same reason and at the same risk, this share of the slopes' misfit c - o is allowed to O.
 _SLOPE_MISFIT_SHARE = 0.5
 
 # An effect of the target in the best subset shrinks any misfit, by the ratio of residual
-# variances. A lost cause raises that ratio too, so it counts only up to this limit.
+# variances; ignoring that makes false causes under rough knock-downs. A lost cause raises that
+# ratio too, so it counts only up to this limit.
 _MOST_NOISE_RATIO = 1.5
 
 # Past that limit, an effect can shrink a drift until it is lost in the noise. Such a drift is
-# allowed for, up to this misfit per row.
+# allowed for, up to this misfit per row. Without it, a close effect is named more often.
 MOST_HIDDEN_MISFIT = 0.04
 
 # A subset only imitates the best one if, given that, its own members keep less than this share of
-# their gain in prediction. Direct causes would keep theirs.
+# their gain in prediction. Without that rule, drifting sensors lose two thirds of their findings.
 _MOST_STAND_IN_GAIN_SHARE = 0.02
 
 

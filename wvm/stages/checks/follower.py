@@ -42,7 +42,8 @@ class Follower(Check):
             return None
         ends = np.cumsum(design.sizes)[:-1]
         moments = Moments.of(np.split(design.adjusted().columns, ends, axis=1))
-        suspects, others = {}, {}
+        suspects: dict[int, int] = {}
+        others: dict[int, int] = {}
         stable = inspection.columns_of(selection.shortlist.stable)
         for candidate in held:
             own = inspection.columns_of([candidate])

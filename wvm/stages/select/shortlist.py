@@ -19,7 +19,7 @@ def with_shortlist(selection: Selection, search: SubsetSearch, tolerance: float)
     A claim is a candidate that every accepted subset holds, or a group that meets them all.
     """
     screen = selection.screen
-    knockdowns = screen and Knockdowns(search.regressions, screen.knocked, screen.controls)
+    knockdowns = Knockdowns(search.regressions, screen.knocked, screen.controls) if screen else None
 
     def is_lost(shortlist: Subset, claim: Subset) -> bool:
         return knockdowns is not None and 2 * knockdowns.objection(shortlist, claim) >= HOPELESS

@@ -1,0 +1,81 @@
+"""The C code, against the definitions and against its NumPy twins."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.helpers import find, study_frame
+from wvm.core import compiled
+from wvm.core.subsets.scatters import Scatters
+from wvm.core.wasserstein.distance import Distance
+from wvm.core.wasserstein.objective import Problem
+from wvm.core.wasserstein.solver import THOROUGH, minimise
+
+needs_library = pytest.mark.skipif(not compiled.library(), reason="the C code is not built")
+
+
+@pytest.fixture(params=[pytest.param("compiled", marks=needs_library), "numpy"])
+def either_way(request, monkeypatch):
+    if request.param == "numpy":
+        monkeypatch.setenv("WVM_PURE_PYTHON", "1")
+        assert compiled.library() is None
+
+
+def test_an_installation_with_a_compiler_has_the_library():
+    processor = Path("/proc/cpuinfo")
+    if not (processor.exists() and "avx2" in processor.read_text() and shutil.which("cc")):
+        pytest.skip("this needs Linux, AVX2 and a C compiler")
+    assert compiled.library(), "The C sources have changed. Run `make install` again."
+
+
+SIZES = [[1, 2, 3], [8] * 2, [10] * 40, [7, 9, 63, 64, 65], [500] * 5, [40, 2001, 8192], [9000] * 2]
+
+
+@pytest.mark.usefixtures("either_way")
+@pytest.mark.parametrize("sizes", SIZES)
+@pytest.mark.parametrize("width", [0, 1, 6])
+@pytest.mark.parametrize("ties", [False, True])
+def test_a_minimums_value_is_the_definitions(sizes, width, ties):
+    rng, distance = np.random.default_rng(0), Distance(sizes, 0.02)
+    basis = rng.normal(size=(width, distance.rows)).astype(np.float32)
+    offset = rng.standard_t(3, distance.rows).round(0 if ties else 9).astype(np.float32)
+    (found,) = minimise(distance, [Problem(basis, offset, np.zeros(width))], THOROUGH)
+    exact = distance.value(offset - found.coefficients @ basis)
+    assert found.converged and found.value == pytest.approx(exact, rel=0.02, abs=1e-7)
+    assert exact <= distance.value(offset.astype(float)) + 1e-9
+
+
+@pytest.mark.usefixtures("either_way")
+@pytest.mark.parametrize("sizes", [[300] * 6, [150, 200, 250, 300, 350, 1000]])
+def test_a_descent_finds_the_invariant_coefficients(sizes):
+    rng, distance = np.random.default_rng(1), Distance(sizes)
+    shifts = np.array([distance.per_row(own) for own in rng.normal(0, 2, (3, len(sizes)))])
+    basis = (shifts + rng.normal(size=shifts.shape)).astype(np.float32)
+    truth = np.array([0.5, -0.3, 0.0])
+    offset = (truth @ basis + 0.1 * rng.normal(size=distance.rows)).astype(np.float32)
+    (found,) = minimise(distance, [Problem(basis, offset, np.zeros(3))], THOROUGH)
+    np.testing.assert_allclose(found.coefficients, truth, atol=0.02)
+
+
+@pytest.mark.usefixtures("either_way")
+@pytest.mark.parametrize("count", [1, 4, 7])
+def test_scatters_give_the_errors_and_ranks_of_least_squares(count):
+    data = np.random.default_rng(2).normal(size=(count, 6, 40))
+    data[:, 3] = data[:, 0] - data[:, 1]
+    columns = np.array([[0, 1, 2, 5], [0, 1, 3, 5], [4, 2, 0, 5]])
+    errors, ranks = Scatters(data @ data.swapaxes(1, 2), np.full(count, 40)).regress(columns)
+    for part, own_errors in zip(data, errors, strict=True):
+        fits = [part[c[:-1]].T @ np.linalg.lstsq(part[c[:-1]].T, part[-1])[0] for c in columns]
+        np.testing.assert_allclose(own_errors, ((part[-1] - fits) ** 2).sum(axis=1), rtol=1e-6)
+    assert (ranks == [3, 2, 3]).all()
+
+
+@needs_library
+def test_both_ways_give_the_same_findings(monkeypatch):
+    with_c = find(study_frame()).table
+    monkeypatch.setenv("WVM_PURE_PYTHON", "1")
+    without = find(study_frame()).table
+    assert list(with_c.status) == list(without.status) == ["cause", "cause", "undecided"]
+    np.testing.assert_allclose(with_c.statistic, without.statistic, rtol=0.02)
