@@ -158,3 +158,12 @@ def test_a_confounded_binary_targets_intervals_mostly_cover():
         truth = found.predictor.map(study.coefficients)
         covers += list((found.log_low <= truth) & (truth <= found.log_high))
     assert len(covers) > 10 and np.mean(covers) > 0.7
+
+
+def test_intervals_cover_when_an_effect_of_the_target_is_censored():
+    covers = []
+    for study in (fieldwork.censored(seed, "marker") for seed in range(25)):
+        found = run(study).table.query("status == 'cause' and predictor in ['dose', 'age']")
+        truth = found.predictor.map(study.coefficients)
+        covers += list((found.low <= truth) & (truth <= found.high))
+    assert len(covers) > 30 and np.mean(covers) > 0.85

@@ -8,6 +8,9 @@ A hidden confounder biases every regression, while the Wasserstein fit moves awa
 So the interval also spans the shortlist's own, mirrored about the Wasserstein coefficient. Nor does
 a confounder bias the slope between the environments' means. Where that differs from the slope
 within them, the interval spans it too; without this, confounded binary targets are mostly missed.
+
+Dropping the rows where an effect of the target is censored biases the slopes too. So if rows were
+dropped for a column that is no cause, the interval also spans the causes' fit with those rows.
 """
 
 from dataclasses import replace
@@ -78,6 +81,8 @@ class RivalIntervals:
         ends = [end for one in rivals for end in self._intervals(one, by_likelihood)[column]]
         ends += [2 * estimate - end for end in ends[:2]]
         ends += self._between(rivals[0], by_likelihood).get(column, ())
+        if self._with_censored_rows:
+            ends += self._with_censored_rows._intervals(self._causes, by_likelihood)[column]
         return min(ends), max(ends)
 
     def _make_intervals(self, members: Members, by_likelihood: bool) -> dict[int, Range]:
@@ -136,6 +141,19 @@ class RivalIntervals:
         candidates = self._fitter.selection.candidates
         predictors = [predictor for one in members for predictor in candidates[one].predictors]
         return np.flatnonzero(np.isin(self._design.owners, predictors))
+
+    @cached_property
+    def _with_censored_rows(self) -> "RivalIntervals | None":
+        """The same intervals on more rows, if some were dropped for a column that is no cause."""
+        fitter, selection = self._fitter, self._fitter.selection
+        scope, others = selection.scope, set(range(len(selection.candidates))) - set(self._causes)
+        still = tuple(c for c in scope.censored if selection.candidate_of(c) not in others)
+        if still == scope.censored:
+            return None
+        wider = replace(selection, scope=replace(scope, censored=still))
+        more = RivalIntervals(Fitter(fitter.study, wider, fitter.settings), self._causes)
+        # More rows can bring a category of their own, and then the columns no longer match.
+        return more if more._design.owners == self._design.owners else None
 
     @cached_property
     def _products(self) -> Floats:
