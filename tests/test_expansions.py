@@ -44,3 +44,9 @@ def test_the_approximation_follows_the_fits_of_neighbouring_subsets():
     for subset in slight:
         assert guide.gain(best, subset) == pytest.approx(exact.gain(best, subset), abs=0.5)
         assert exact.rough_gain(best, subset)[0] == pytest.approx(exact.gain(best, subset), abs=0.5)
+
+
+def test_a_search_that_ends_with_no_accepted_subset_has_no_shortlist():
+    # Here the search for better predictions finds a new best subset, beside which none is accepted.
+    shortlist = prepare(fieldwork.wide_binary(10190), {}).fitter.selection.shortlist
+    assert not shortlist.accepted and shortlist.stable == ()

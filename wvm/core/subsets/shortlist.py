@@ -95,7 +95,8 @@ class AcceptedSubsets:
             groups = self._groups()
             # Each claim is searched against, and what that finds may change the claims.
             searched = self._search_without(self._smallest(), groups)
-            if not searched:
+            # A better prediction can be a new best subset, beside which nothing is accepted.
+            if not searched and self.accepted():
                 shortlist = self._smallest()
                 return SubsetSummary(
                     best=search.best(),
