@@ -1,4 +1,7 @@
-"""Large runs through the pipeline: `python -m benchmarks.scale long|wide|screen|large FOLDER`."""
+"""Large runs through the pipeline: `python -m benchmarks.scale NAME FOLDER`.
+
+NAME is long, wide, screen, large, genome or quarter_genome.
+"""
 
 import json
 import re
@@ -12,9 +15,11 @@ import numpy as np
 import pandas as pd
 
 import wvm
-from benchmarks import screens
+from benchmarks import genome, screens
 from benchmarks.speed import seconds
 from benchmarks.tables import markdown
+
+_LARGE_SHIFT = 0.5  # in log rate
 
 
 def run(folder: Path, target: str, *flags: str, data: str = "data.parquet") -> float:
@@ -27,6 +32,11 @@ def describe(folder: Path, title: str, took: float, truth: dict[str, list[str]])
     targets = json.loads((folder / "out/summary.json").read_text())["targets"]
     found = {(cause, name) for name, entry in targets.items() for cause in entry["causes"]}
     true = {(cause, name) for name in targets for cause in truth[name]}
+    title += f": {took:.0f} s; {len(found & true)} of {len(true)} causes, {len(found - true)} false"
+    return _jobs(folder, title)
+
+
+def _jobs(folder: Path, title: str) -> str:
     jobs: Counter[str] = Counter()
     peaks: Counter[str] = Counter()
     for log in (folder / "out/logs").rglob("*.log"):
@@ -34,7 +44,6 @@ def describe(folder: Path, title: str, took: float, truth: dict[str, list[str]])
             rule = log.relative_to(folder / "out/logs").parts[0].removesuffix(".log")
             jobs[rule] += 1
             peaks[rule] = max(peaks[rule], int(peak[1]))
-    title += f": {took:.0f} s; {len(found & true)} of {len(true)} causes, {len(found - true)} false"
     return markdown(
         title, ["rule", "jobs", "peak MB"], [[r, jobs[r], peaks[r]] for r in sorted(jobs)]
     )
@@ -88,7 +97,27 @@ def large(folder: Path) -> str:
     return describe(folder, "100,000 cells by 600 genes, every tenth a target", took, truth)
 
 
+def whole_genome(folder: Path, cells: int = 300_000) -> str:
+    truth = genome.write(folder / "data.h5ad", genes=8000, cells=cells, experiments=2000)
+    flags = ("--intervened", "auto", "--log", "*", "--adjust-for", "log_depth,batch")
+    took = run(folder, "*", *flags, data="data.h5ad")
+    found = pd.read_csv(folder / "out/effects.tsv", sep="\t").query("status != 'undecided'")
+    shifts = truth.to_numpy()[
+        truth.index.get_indexer(found.target), truth.columns.get_indexer(found.source)
+    ]
+    # Each knock-down also shifts its own gene, which is no effect.
+    large = (np.abs(truth.to_numpy()) > _LARGE_SHIFT).sum() - truth.shape[1]
+    title = (
+        f"{cells:,} cells by 8,000 genes: {took:.0f} s; {len(found):,} effects, "
+        f"{(shifts == 0).sum():,} false in {found.target[shifts == 0].nunique():,} targets; "
+        f"{(np.abs(shifts) > _LARGE_SHIFT).sum():,} of the {large:,} large ones"
+    )
+    return _jobs(folder, title)
+
+
 if __name__ == "__main__":
     work = Path(sys.argv[2]).absolute()
     work.mkdir(parents=True)
-    print({"long": long, "wide": wide, "screen": screen, "large": large}[sys.argv[1]](work))
+    runs = {"long": long, "wide": wide, "screen": screen, "large": large, "genome": whole_genome}
+    runs["quarter_genome"] = partial(whole_genome, cells=75_000)
+    print(runs[sys.argv[1]](work))

@@ -1,6 +1,11 @@
+import os
+
 import pytest
 
 from tests.helpers import QUICK_FLAGS, run_wvm, study_frame
+
+# The tests start hundreds of jobs, each of which would otherwise compile the package again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @pytest.fixture(scope="session")

@@ -97,7 +97,7 @@ def test_a_guide_that_hits_the_target_itself_is_never_direct():
     assert any("off target" in warning for warning in graph["y"].warnings)
 
 
-def test_in_a_screen_an_edge_that_no_experiment_confirms_is_a_suspect():
+def test_in_a_screen_a_column_that_was_never_perturbed_is_no_cause():
     rng, genes = np.random.default_rng(0), [f"TF{number}" for number in range(24)]
     label = pd.Series(np.repeat([*genes, "control"], [40] * 24 + [240]))
     table = pd.DataFrame({gene: rng.normal(size=1200) - 3 * (label == gene) for gene in genes})
@@ -105,8 +105,8 @@ def test_in_a_screen_an_edge_that_no_experiment_confirms_is_a_suspect():
     table["between"] += rng.normal(0, 2, 25)[label.factorize()[0]]
     y = table.between + rng.normal(size=1200)
     result = wvm.find_causes(table, y, label, intervened="auto")
-    assert result.table.set_index("predictor").status["between"] == "suspect"
-    assert "between" not in result.causes and any("confirms" in text for text in result.warnings)
+    assert result.table.set_index("predictor").status["between"] == "undecided"
+    assert "between" in result.stable
 
 
 def test_experiments_that_fall_into_another_batch_than_the_controls_are_warned_of():

@@ -27,7 +27,7 @@ from wvm.data.study import split
 from wvm.errors import InputError
 from wvm.reading import limits
 from wvm.reading.arguments import from_data
-from wvm.reading.objects import annotated
+from wvm.reading.objects import annotated, gathering
 from wvm.settings import Settings
 from wvm.stages.select import products
 from wvm.stages.select.preselection import preselect
@@ -51,7 +51,7 @@ def edges_of(graph):
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix, sparse.csc_matrix])
 def test_a_matrix_in_any_form_and_layer(form, tmp_path, monkeypatch):
-    monkeypatch.setattr(annotated, "_BLOCK_CELLS", 1000)
+    monkeypatch.setattr(gathering, "_BLOCK_CELLS", 1000)
     monkeypatch.setattr(annotated, "_FEWEST_GENES", 2)
     data = COUNTS.annotated()
     data.layers["counts"], data.X = form(COUNTS.genes.to_numpy()), np.log1p(data.X)
@@ -93,7 +93,7 @@ def test_advice_on_counts_fits_the_file(tmp_path):
 
 
 def test_only_the_genes_in_use_are_made_dense(tmp_path, monkeypatch):
-    monkeypatch.setattr(annotated, "_BLOCK_CELLS", 2**20)
+    monkeypatch.setattr(gathering, "_BLOCK_CELLS", 2**20)
     data = SCREEN.annotated()
     idle = sparse.random(data.n_obs, 20_000, 0.002, "csr", np.float32, np.random.default_rng(0))
     genes = pd.DataFrame(index=[*data.var_names, *(f"idle{n}" for n in range(20_000))])

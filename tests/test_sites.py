@@ -151,19 +151,21 @@ def test_a_confounders_proxy_is_seldom_named_without_a_warning():
     assert len(silent) < len(named) and len(silent) <= 0.1 * len(studies)
 
 
-def test_a_confounded_binary_targets_intervals_mostly_cover():
+def covering(studies, low, high):
+    """Whether the interval of each true cause that is found holds its coefficient."""
     covers = []
-    for study in (fieldwork.confounded(seed, "binary") for seed in range(30)):
+    for study in studies:
         found = run(study).table.query("status == 'cause' and predictor in ['dose', 'age']")
-        truth = found.predictor.map(study.coefficients)
-        covers += list((found.log_low <= truth) & (truth <= found.log_high))
+        covers += list(found.predictor.map(study.coefficients).between(found[low], found[high]))
+    return covers
+
+
+def test_a_confounded_binary_targets_intervals_mostly_cover():
+    studies = (fieldwork.confounded(seed, "binary") for seed in range(30))
+    covers = covering(studies, "log_low", "log_high")
     assert len(covers) > 10 and np.mean(covers) > 0.7
 
 
 def test_intervals_cover_when_an_effect_of_the_target_is_censored():
-    covers = []
-    for study in (fieldwork.censored(seed, "marker") for seed in range(25)):
-        found = run(study).table.query("status == 'cause' and predictor in ['dose', 'age']")
-        truth = found.predictor.map(study.coefficients)
-        covers += list((found.low <= truth) & (truth <= found.high))
+    covers = covering((fieldwork.censored(seed, "marker") for seed in range(25)), "low", "high")
     assert len(covers) > 30 and np.mean(covers) > 0.85

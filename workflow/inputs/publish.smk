@@ -17,6 +17,6 @@ def graph_files(wildcards):
 
 
 def early_effects_file(wildcards):
-    """With few targets, the findings themselves come about as soon."""
-    is_screen = extent().batches and extent().targets >= 10
+    """With few targets, or no slower route, the findings themselves come about as soon."""
+    is_screen = extent().batches and extent().targets >= 10 and not extent().streamed
     return [rules.early_effects.output.result] if is_screen else []

@@ -45,6 +45,8 @@ def check(settings: Settings, cores: str | None = None) -> None:
     measurement = Measurement(study) if study.roles.experiments else None
     lone, notes = len(study.roles.targets) == 1, list(study.roles.warnings)
     for target in study.roles.targets:
+        if censuses and study.table.is_streamed:
+            break
         name = study.table.schema.columns[target].name
         try:
             # For many targets, the Lasso and the search would take too long. A run goes on if one

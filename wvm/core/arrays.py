@@ -19,6 +19,11 @@ def random_stream(seed: int, purpose: str, *position: int) -> np.random.Generato
     return np.random.default_rng([crc32(purpose.encode()), *position, seed])
 
 
+def column_products(first: Floats, second: Floats) -> Floats:
+    """Return the sum of products in each column of two (rows, columns) arrays."""
+    return np.einsum("rc,rc->c", first, second)
+
+
 def nonzero_divisor(scale: float) -> float:
     """Return `scale`, or 1 if it is 0.
 

@@ -2,6 +2,10 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from wvm.core.arrays import Floats
+
 CORRECTIONS = ("none", "holm", "bonferroni", "fdr")
 
 
@@ -25,12 +29,12 @@ def levels(p_values: Sequence[float], alpha: float, correction: str) -> list[flo
     return result
 
 
-def discovery_level(p_values: Sequence[float], alpha: float) -> float:
+def discovery_level(p_values: Sequence[float] | Floats, alpha: float) -> float:
     """Return the level below which p-values are discoveries, by Benjamini and Hochberg's rule.
 
     It is the largest alpha k / m that k of the m p-values are below. If there is no such k, it
     is alpha / m, which none is below.
     """
     step = alpha / max(len(p_values), 1)
-    ranks = (rank for rank, p in enumerate(sorted(p_values), start=1) if p < rank * step)
-    return step * max(ranks, default=1)
+    ranks = np.arange(1, len(p_values) + 1)
+    return step * int(ranks[np.sort(p_values) < ranks * step].max(initial=1))

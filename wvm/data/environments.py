@@ -44,7 +44,7 @@ def by_columns(table: Table, positions: list[int], any_size: bool = False) -> As
     Very many environments, or only tiny ones, are refused unless `any_size`.
     """
     columns = [table.schema.columns[position] for position in positions]
-    values = table.values[positions]
+    values = np.array([table.values[position] for position in positions])
     known = ~np.isnan(values).any(axis=0)
     combined = np.zeros(known.sum(), int)
     for column, row in zip(columns, values[:, known].astype(int), strict=True):

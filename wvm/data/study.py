@@ -22,6 +22,11 @@ from wvm.settings import Settings
 
 _MOST_EMPTY_SHARE = 0.5
 MOSTLY_EMPTY = "empty; name it in always_test to keep it and drop those rows"
+_STREAMED = (
+    "The matrix is too large for memory, so only the experiment route runs, and effects.tsv lists "
+    "only the pairs with p < 0.01. Among so many genes some seem moved by chance, so next to no "
+    "effect can be shown to be direct."
+)
 
 
 @dataclass(frozen=True)
@@ -103,6 +108,7 @@ def split(table: Table, settings: Settings) -> Study:
         groupings=_possible_groupings(table, named, codes, intervened),
         warnings=(
             *table.schema.notes,
+            *([_STREAMED] if table.is_streamed else []),
             *event_notes,
             *_scale_warnings(table, models),
             *(f"'{name}' is set aside, as {ALIAS}." for name in table.names(aliases)),
@@ -164,6 +170,8 @@ def _unusable(table: Table, position: int, forced: bool, settings: Settings) -> 
 
 def _aliases(table: Table, named: NamedColumns, codes: Integers, columns: list[int]) -> list[int]:
     """Return those of the columns that only rename the environments, or one of their columns."""
+    if table.is_streamed:
+        return []  # Only the invariance routes could take such a column for a cause.
     labellings = [np.where(codes < 0, np.nan, codes)]
     if len(named.labelling) > 1:
         labellings += [table.values[column] for column in named.labelling]

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from wvm.core.arrays import Flags, Floats, Integers
+from wvm.data.columns_on_disk import ColumnsOnDisk
 
 MOST_LEVELS = 50  # a text column with more is taken for an identifier
 
@@ -78,8 +79,14 @@ class Schema:
 @dataclass(frozen=True)
 class Table:
     schema: Schema
-    values: Floats  # (columns, rows): numbers, text codes, or days since 1970; NaN is missing
+    # This is (columns, rows): numbers, text codes, or days since 1970. NaN is missing.
+    values: Floats | ColumnsOnDisk
     lines: Integers  # each row's number in its source, for messages
+
+    @property
+    def is_streamed(self) -> bool:
+        """Whether it is too large for memory, so that only the experiment route can analyse it."""
+        return isinstance(self.values, ColumnsOnDisk)
 
     def names(self, positions: Iterable[int]) -> list[str]:
         return [self.schema.columns[position].name for position in positions]

@@ -76,7 +76,7 @@ class Count(GeneralisedOutcome):
 
 
 def _not_counts(values: Floats) -> Flags:
-    return (values < 0) | (values % 1 != 0)
+    return (values < 0) | (values != np.floor(values))
 
 
 def _excess(target: Floats, means: Floats, previous: Floats) -> Floats:

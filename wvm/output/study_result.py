@@ -40,6 +40,8 @@ class StudyResult:
         if result.error:
             return
         yield from result.rows
+        if result.invariance_skipped:
+            return
         shown = {result.target, *(member for row in result.rows for member in row.members)}
         block_of = {column: name for name, block in self.roles.blocks.items() for column in block}
         dropped: dict[str, list[str]] = {}

@@ -41,7 +41,7 @@ def write_edges(study_result: StudyResult, path: Path) -> None:
 def effect_records(study_result: StudyResult) -> Iterator[list[object]]:
     for result in study_result.targets:
         for effect in result.effects:
-            untried = None if effect.status == "undecided" else len(effect.untried)
+            untried = None if effect.status == "undecided" else effect.untried_count
             yield [*_total_effect(result.target, effect), ",".join(effect.through), untried]
 
 

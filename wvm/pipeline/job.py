@@ -14,7 +14,14 @@ from wvm.data.study import Roles, Study
 from wvm.data.table import Schema, Table
 from wvm.errors import InputError, listed
 from wvm.pipeline.file_cache import FileCache
-from wvm.pipeline.store import DamagedFileError, map_array, read_json, release, write_json
+from wvm.pipeline.store import (
+    DamagedFileError,
+    map_array,
+    open_cells,
+    read_json,
+    release,
+    write_json,
+)
 from wvm.settings import Settings
 from wvm.stages.fit.plan import FitPlan, resume
 from wvm.stages.select.selection import Selection, Test
@@ -55,7 +62,7 @@ class Job:
         return range(int(self.wildcards["first"]), int(self.wildcards["stop"]))
 
     def table(self) -> Table:
-        return Table(self.schema, map_array(self.input["cells"]), map_array(self.input["lines"]))
+        return Table(self.schema, open_cells(self.input["cells"]), map_array(self.input["lines"]))
 
     def study(self) -> Study:
         """Return the study, mapped afresh so that its pages leave memory once a target is done."""

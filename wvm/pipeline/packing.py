@@ -40,6 +40,7 @@ class Extent:
     shares: bool  # whether the targets share their sums of products
     batches: int = 0  # of columns, in which the experiments are contrasted
     experiments: int = 0
+    streamed: bool = False
 
     @classmethod
     def of(cls, study: Study) -> "Extent":
@@ -48,7 +49,7 @@ class Extent:
         count, shares = len(roles.environments), is_worth_sharing(study)
         experiments = len(roles.experiments.interventions) + len(roles.experiments.randomised)
         sizes = len(roles.targets), width, values.shape[1], count, values.size
-        return cls(*sizes, shares, len(batches_of(study)), experiments)
+        return cls(*sizes, shares, len(batches_of(study)), experiments, study.table.is_streamed)
 
     def tested(self, settings: Settings) -> int:
         others = self.candidates - (self.targets > 1)
@@ -59,8 +60,10 @@ class Extent:
 
     def seconds(self, settings: Settings) -> float:
         """Return the time for one target on one core, to within a few times."""
+        if self.streamed:
+            return 0.005 + self.rows * 5e-8
         tested, terms = self.tested(settings), self.terms(settings)
-        fits = self.rows * terms * (5e-6 if settings.wants_shortlist else 1e-6 * tested)
+        fits = self.rows * terms * (2e-6 if settings.wants_shortlist else 1e-6 * tested)
         effort = max(settings.resamples / Settings.resamples, settings.starts / Settings.starts, 1)
         search = (self.environments + 30) * tested * terms * 1e-5
         lasso = 0.0 if self.shares else self.cells * 5e-8
@@ -85,6 +88,12 @@ class Packing:
 
 def packing_for(settings: Settings, extent: Extent, cores: int | None) -> Packing:
     """`cores` is None on a cluster, where every node must arrive at the same plan."""
+    if extent.streamed:
+        # There are no fits to share out, and each job must first load all the contrasts.
+        seconds = extent.seconds(settings)
+        most = _LOCAL_JOB if cores else _CLUSTER_JOB
+        rounds = ceil(extent.targets * seconds / (cores or 1) / most)
+        return Packing(ceil(extent.targets / (cores or 1) / rounds))
     if isinstance(settings.fits_per_job, int):
         together = settings.fits_per_job // (settings.preselect or Settings.preselect)
         whole = min(together, extent.targets) > 1 and not settings.draws_per_job

@@ -8,6 +8,7 @@ from math import ceil
 
 from wvm.pipeline.packing import Extent, TargetSize
 from wvm.settings import Settings
+from wvm.stages.experiments.batches import CELLS_PER_CHUNK
 
 # On a node, a job runs under a Snakemake of its own, and under two with SLURM.
 NODE_MB = 2 * 170
@@ -37,6 +38,8 @@ def mapped_mb(extent: Extent) -> int:
 
     Every job maps the whole table, at times twice.
     """
+    if extent.streamed:
+        return ceil(40 * extent.experiments * extent.candidates / 1e6)
     return ceil(16 * (extent.cells + extent.shares * extent.candidates**2) / 1e6)
 
 
@@ -46,10 +49,12 @@ def to_share(extent: Extent) -> Need:
 
 
 def to_contrast(extent: Extent) -> Need:
-    """Return the need of one batch of columns, of which a dozen copies are held at once."""
+    """Return the need of one batch of columns. A dozen copies of a chunk are held at once."""
     cells = extent.cells / max(extent.batches, 1)
     squares = extent.experiments**2
-    return Need(200 + (100 * cells + 60 * squares) / 1e6, 2e-6 * cells + 1e-8 * squares**1.5)
+    pairs = extent.experiments * cells / extent.rows
+    held = 100 * min(cells, max(CELLS_PER_CHUNK, extent.rows)) + 8 * cells * (not extent.streamed)
+    return Need(200 + (held + 160 * pairs + 60 * squares) / 1e6, 2e-6 * cells + 1e-8 * squares**1.5)
 
 
 def to_analyse(settings: Settings, extent: Extent, targets: int, draws: int = 0) -> Need:
@@ -57,6 +62,10 @@ def to_analyse(settings: Settings, extent: Extent, targets: int, draws: int = 0)
 
     `draws` is the number of further fits for each target.
     """
+    contrasts = 100 * extent.experiments * extent.candidates / 1e6
+    if extent.streamed:
+        seconds = targets * _SLOWDOWN_ALLOWED * extent.seconds(settings)
+        return Need(contrasts + 1000 * extent.rows / 1e6, seconds)
     size = TargetSize(rows=extent.rows, terms=extent.terms(settings))
     # A count's Lasso is on its logarithm, which shares nothing.
     shares = extent.shares and settings.model == "linear"
@@ -66,7 +75,6 @@ def to_analyse(settings: Settings, extent: Extent, targets: int, draws: int = 0)
     )
     moments = min(40 * extent.environments * size.terms**2 / 1e6, _MOST_MOMENTS_MB)
     fits = to_fit(size, draws)
-    contrasts = 100 * extent.experiments * extent.candidates / 1e6
     memory = scan + moments + contrasts + max(fits.megabytes, to_compare(size).megabytes)
     return Need(memory, targets * (_SLOWDOWN_ALLOWED * extent.seconds(settings) + fits.seconds))
 

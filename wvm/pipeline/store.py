@@ -3,7 +3,7 @@
 import json
 import mmap
 from collections.abc import Callable
-from dataclasses import asdict, is_dataclass
+from dataclasses import fields, is_dataclass
 from functools import cache
 from pathlib import Path
 from types import UnionType
@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wvm.atomic import atomic_write
+from wvm.data.columns_on_disk import ColumnsOnDisk
 
 
 class DamagedFileError(Exception):
@@ -22,7 +23,12 @@ class DamagedFileError(Exception):
 
 def write_json(path: str | Path, value: object) -> None:
     with atomic_write(Path(path)) as file:
-        file.write(json.dumps(value, default=asdict) + "\n")
+        file.write(json.dumps(value, default=_fields_of) + "\n")
+
+
+def _fields_of(value: Any) -> dict[str, object]:
+    """Return a dataclass as a dictionary, without the deep copy that `asdict` would make."""
+    return {field.name: getattr(value, field.name) for field in fields(value)}
 
 
 def read_json(path: str | Path, kind: Any = object) -> Any:
@@ -33,9 +39,12 @@ def read_json(path: str | Path, kind: Any = object) -> Any:
         raise DamagedFileError(path) from None
 
 
-def write_array(path: str | Path, array: NDArray[Any]) -> None:
+def write_array(path: str | Path, array: NDArray[Any] | ColumnsOnDisk) -> None:
     with atomic_write(Path(path), binary=True) as file:
-        np.save(file, array, allow_pickle=False)
+        if isinstance(array, ColumnsOnDisk):
+            array.save(file)
+        else:
+            np.save(file, array, allow_pickle=False)
 
 
 def map_array(path: str | Path) -> NDArray[Any]:
@@ -46,8 +55,16 @@ def map_array(path: str | Path) -> NDArray[Any]:
         raise DamagedFileError(path) from None
 
 
-def release(mapped: NDArray[Any]) -> None:
+def open_cells(path: str | Path) -> NDArray[Any] | ColumnsOnDisk:
+    """Return a table's values, in the form in which they were written."""
+    mapped = map_array(path)
+    return mapped if mapped.ndim == 2 else ColumnsOnDisk.open(path)
+
+
+def release(mapped: NDArray[Any] | ColumnsOnDisk) -> None:
     """Let the pages that were read leave the process's memory. They come back if needed."""
+    if isinstance(mapped, ColumnsOnDisk):
+        return
     owner: Any = mapped
     while not isinstance(owner, mmap.mmap):
         owner = owner.base

@@ -1,10 +1,12 @@
 """Refuse a table that is too large, before it is held in memory."""
 
 from wvm.errors import InputError
+from wvm.settings import Settings
 
 MOST_ROWS = 20_000_000
 MOST_COLUMNS = 100_000
 MOST_CELLS = 500_000_000
+MOST_STREAMED_CELLS = 20_000_000_000
 MOST_BYTES = 16_000_000_000  # once unpacked
 
 
@@ -13,6 +15,12 @@ def require_within_limits(source: str, rows: int, columns: int, cells: int | Non
     _require(source, rows, MOST_ROWS, "rows")
     _require(source, columns, MOST_COLUMNS, "columns")
     _require(source, rows * columns if cells is None else cells, MOST_CELLS, "cells")
+
+
+def most_cells_of_matrix(settings: Settings) -> int:
+    """Return the limit for genes by cells. The experiment route can take them from the disk."""
+    can_stream = settings.intervened and settings.wants_experiments and not settings.names_from
+    return MOST_STREAMED_CELLS if can_stream else MOST_CELLS
 
 
 def require_bytes_within_limits(source: str, size: int) -> None:

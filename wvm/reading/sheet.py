@@ -10,9 +10,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from wvm.core.arrays import Floats, Integers
+from wvm.reading.deferred import Deferred
 
 # Text is held in Arrow, and is dictionary-encoded if the source declares it to be categories.
-Stored: TypeAlias = Floats | NDArray[np.datetime64] | pa.Array
+Stored: TypeAlias = Floats | NDArray[np.datetime64] | pa.Array | Deferred
 
 _FULL_WIDTH = {ord(plain) + 0xFEE0: plain for plain in "0123456789.+-"}
 _LOOKALIKES = _FULL_WIDTH | {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x200B: "", 0xFEFF: ""}

@@ -77,7 +77,7 @@ def _quantity(study: Study, target: int) -> str:
     if study.roles.event:
         return f"the log hazard of {study.table.names([study.roles.event.column])[0]}"
     values = study.table.values[target]
-    if column.kind == "number" and np.isin(values[~np.isnan(values)], (0, 1)).all():
+    if column.kind == "number" and ((values == 0) | (values == 1) | np.isnan(values)).all():
         return f"the share of rows with {column.name} = 1"
     return f"{column.name}, in steps" if len(column.levels) > 2 else column.quantity
 

@@ -79,7 +79,8 @@ class Effect:
     by_site: dict[str, Estimate]  # for a randomised arm
     status: EffectStatus = "undecided"
     through: tuple[str, ...] = ()  # the tried columns that could carry it
-    untried: tuple[str, ...] = ()  # the others that could
+    untried: tuple[str, ...] = ()  # the first few of the others that could
+    untried_count: int = 0
     direct_p_value: float | None = None  # that it is no direct cause, comparable with alpha
     mimics_target: bool = False  # whether it looks like a knock-down of the target itself
     rows: int = 0  # those that had the experiment

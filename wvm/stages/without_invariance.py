@@ -11,6 +11,7 @@ from wvm.settings import Settings
 from wvm.stages.results import CandidateResult, TargetResult
 from wvm.stages.select.preselection import outcome_of_target
 
+_ALL = "(all environments)"
 _NOT_SHOWN = "no experiment shows it to be direct, and the invariance routes did not run"
 _TOO_FEW = f"They need two environments of {LEAST_ROWS} rows or more."
 
@@ -29,6 +30,9 @@ def without_invariance(
     outcome = outcome_of_target(study, target, np.flatnonzero(used), settings)
 
     def count(rows: Flags) -> dict[str, int]:
+        if table.is_streamed:
+            # Thousands of counts for each of thousands of targets would outweigh the results.
+            return {_ALL: int(rows.sum())} if rows.any() else {}
         codes, sizes = np.unique(study.codes[rows & (study.codes >= 0)], return_counts=True)
         return {roles.environments[c]: n for c, n in zip(codes, sizes.tolist(), strict=True)}
 
@@ -39,7 +43,9 @@ def without_invariance(
             f"{lost.sum():,} of {(~own).sum():,} rows were dropped for an empty cell in the "
             "target, or in a column that every comparison needs."
         )
-    notes = dict.fromkeys(roles.candidates, _NOT_SHOWN) | roles.set_aside
+    notes = (
+        {} if table.is_streamed else dict.fromkeys(roles.candidates, _NOT_SHOWN) | roles.set_aside
+    )
     rows = []
     for column, note in notes.items():
         if column != target:
@@ -48,7 +54,9 @@ def without_invariance(
     return TargetResult(
         target=name,
         rows=tuple(rows),
-        census=Census(count(used), count(lost), count(own), tuple(warnings)),
+        census=Census(
+            count(used), count(lost), {} if table.is_streamed else count(own), tuple(warnings)
+        ),
         outcome=outcome.name,
         invariance_skipped=_TOO_FEW if isinstance(reason, TooFewEnvironmentsError) else str(reason),
     )

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import fdtrc
 
-from wvm.core.arrays import Flags, Floats, Integers
+from wvm.core.arrays import Flags, Floats, Integers, column_products
 
 # Guides are taken to differ only below this p-value. Otherwise two or three control guides, whose
 # spread is known to one or two degrees of freedom, would by chance hide strong effects.
@@ -48,62 +48,63 @@ def units_of(members: sparse.csc_array, labels: Integers) -> Integers:
     return np.unique(sets * (labels.max() + 1) + labels, return_inverse=True)[1]
 
 
-def between_replicates(
-    members: sparse.csc_array, labels: Integers, residuals: Floats, counted: Flags, spent: int = 0
-) -> Replicates:
-    """Return the variance that is added if each replicate shifts its rows at random.
+class Replication:
+    """The replicates of each source, and of the controls: their rows that share a label.
 
-    A replicate is the rows of one source, or of the controls, that share a label. By one-way
-    analysis of variance, the replicates' own variance is estimated as
-
-        τ² = (B - f s²) / Σ_source (n - Σ_u n_u² / n)
-
-    where B = Σ_u n_u mean_u² has f degrees of freedom, s² is the variance within replicates, and
-    n_u and n count the rows of a replicate and of its source. A source's mean gains the variance
-    τ² (Σ_u n_u² / n² - 1 / n), and so does that of the controls.
-
-    Args:
-        members: (rows, sources), 1 where a row had that intervention.
-        labels: (rows,), a code for each row's guide or subject.
-        residuals: (rows, columns), about each source's mean.
-        counted: (sources, columns), whose replicates to measure. The controls' always count.
-        spent: the degrees of freedom between replicates that the residuals have already lost.
+    `members` is (rows, sources), with a 1 where a row had that intervention. `labels` is (rows,),
+    and codes each row's guide or subject. `spent` is the degrees of freedom between replicates that
+    the residuals have already lost.
     """
-    units = indicators(units_of(members, labels))
-    sizes = units.sum(axis=0)
-    is_control = sparse.csc_array((members.sum(axis=1) == 0)[:, None].astype(float))
-    # This is (units, sources + 1), and holds each unit's rows under its sources or the controls.
-    rows = sparse.csr_array(units.T @ sparse.hstack([members, is_control]))
-    totals = np.maximum(rows.sum(axis=0), 1)
-    concentration = np.maximum(rows.power(2).sum(axis=0) / totals**2 - 1 / totals, 0.0)
 
-    # A unit with several sources is nobody's replicate.
-    owned = sparse.diags_array((rows.sum(axis=1) == sizes).astype(float)) @ rows
-    owners = (owned > 0).astype(float)
-    in_group = np.maximum(owned.sum(axis=0), 1)
-    group_freedom = np.maximum(owners.sum(axis=0) - 1, 0)
-    groups = np.vstack([counted, np.ones(residuals.shape[1], bool)]).astype(float)
+    def __init__(self, members: sparse.csc_array, labels: Integers, spent: int = 0) -> None:
+        self._units = indicators(units_of(members, labels)).T
+        self._sizes = self._units.sum(axis=1)
+        is_control = sparse.csc_array((members.sum(axis=1) == 0)[:, None].astype(float))
+        # This is (units, sources + 1), with each unit's rows under its sources or the controls.
+        rows = sparse.csr_array(self._units @ sparse.hstack([members, is_control]))
+        totals = np.maximum(rows.sum(axis=0), 1)
+        concentration = np.maximum(rows.power(2).sum(axis=0) / totals**2 - 1 / totals, 0.0)
+        self._concentration = concentration[:-1] + concentration[-1]
 
-    sums = units.T @ residuals
-    of_units = sums**2 / sizes[:, None]
-    about_group = owners.T @ of_units - (owners.T @ sums) ** 2 / in_group[:, None]
-    between = (about_group * groups).sum(axis=0)
-    nominal = group_freedom @ groups
-    left = max(1 - spent / max(group_freedom.sum(), 1), 0.0)
-    freedom = nominal * left
-    within_freedom = len(labels) - len(sizes)
-    within = ((residuals**2).sum(axis=0) - of_units.sum(axis=0)) / max(within_freedom, 1)
-    if within_freedom == 0:
-        # Each replicate is one row, whose spread the sampling error holds already.
-        nothing = np.zeros(counted.shape)
-        return Replicates(nothing, np.full(len(freedom), np.inf), np.ones(len(freedom)))
+        # A unit with several sources is nobody's replicate.
+        owned = sparse.diags_array((rows.sum(axis=1) == self._sizes).astype(float)) @ rows
+        self._owners = (owned > 0).astype(float).T
+        self._in_group = np.maximum(owned.sum(axis=0), 1)
+        freedom = np.maximum(self._owners.sum(axis=1) - 1, 0)
+        left = max(1 - spent / max(freedom.sum(), 1), 0.0)
+        self._freedom = freedom * left
+        self._reach = (owned.sum(axis=0) - owned.power(2).sum(axis=0) / self._in_group) * left
 
-    reach = (owned.sum(axis=0) - owned.power(2).sum(axis=0) / in_group) @ groups * left
-    own_variance = np.maximum(between - freedom * within, 0.0) / np.where(reach > 0, reach, np.inf)
-    ratio = np.maximum(between, 0.0) / np.maximum(freedom * within, 1e-300)
-    p_value = np.where(freedom > 0, fdtrc(np.maximum(freedom, 1), within_freedom, ratio), 1.0)
-    added = np.outer(concentration[:-1] + concentration[-1], own_variance)
-    return Replicates(added, freedom, p_value)
+    def differences(self, residuals: Floats, counted: Flags) -> Replicates:
+        """Return the variance that is added if each replicate shifts its rows at random.
+
+        By one-way analysis of variance, the replicates' own variance is estimated as
+
+            τ² = (B - f s²) / Σ_source (n - Σ_u n_u² / n)
+
+        where B = Σ_u n_u mean_u² has f degrees of freedom, s² is the variance within replicates,
+        and n_u and n count the rows of a replicate and of its source. A source's mean gains the
+        variance τ² (Σ_u n_u² / n² - 1 / n), and so does that of the controls.
+
+        Args:
+            residuals: (rows, columns), about each source's mean.
+            counted: (sources, columns), whose replicates to measure. The controls' always count.
+        """
+        columns, within_freedom = residuals.shape[1], len(residuals) - len(self._sizes)
+        if within_freedom == 0:
+            # Each replicate is one row, whose spread the sampling error holds already.
+            return Replicates(np.zeros(counted.shape), np.full(columns, np.inf), np.ones(columns))
+        groups = np.vstack([counted, np.ones(columns, bool)]).astype(float)
+        sums = self._units @ residuals
+        of_units = sums**2 / self._sizes[:, None]
+        about_group = self._owners @ of_units - (self._owners @ sums) ** 2 / self._in_group[:, None]
+        between = (about_group * groups).sum(axis=0)
+        freedom, reach = self._freedom @ groups, self._reach @ groups
+        within = (column_products(residuals, residuals) - of_units.sum(axis=0)) / within_freedom
+        own = np.maximum(between - freedom * within, 0.0) / np.where(reach > 0, reach, np.inf)
+        ratio = np.maximum(between, 0.0) / np.maximum(freedom * within, 1e-300)
+        p_value = np.where(freedom > 0, fdtrc(np.maximum(freedom, 1), within_freedom, ratio), 1.0)
+        return Replicates(np.outer(self._concentration, own), freedom, p_value)
 
 
 def between_experiments(shift: Floats, variance: Floats) -> Floats:

@@ -13,11 +13,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 from scipy.special import gammaincc, stdtr
 
-from wvm.core.arrays import Flags, Floats, Integers
+from wvm.core.arrays import Flags, Floats, Integers, column_products
 from wvm.core.experiments import drift
 from wvm.core.experiments.contrasts import Contrasts
+from wvm.core.experiments.strays import Strays
 from wvm.core.regression.nuisance import Nuisance
 
 # So many rows give a mean or a variance that can be relied on by itself.
@@ -28,8 +30,6 @@ MANY_SOURCES = 10
 _IDLE_ERRORS = 3.0
 # A column is discrete, as sparse counts are, if this share of it is at its least or greatest value.
 _DISCRETE_SHARE = 0.25
-# With fewer guides than this, one that is off target cannot be told from another that is dead.
-_FEWEST_GUIDES = 3
 
 
 @dataclass(frozen=True)
@@ -50,19 +50,23 @@ class InterventionContrasts:
         self._assignment = assignment
         members = assignment.members
         self._count = members.shape[1]
-        self._rows_of = np.split(members.indices, members.indptr[1:-1])
+        self._by_row = members.tocsr()
         self._sizes = np.maximum(np.diff(members.indptr), 1)[:, None]
-        self._sources_of_row = members.sum(axis=1)
         self._adjusting = _adjusting_terms(assignment)
+        self._adjusting_inverse, _ = _inverse_of((self._adjusting.T @ self._adjusting).toarray())
+        self._strays = Strays(
+            members, assignment.guides if assignment.guides_are_replicates else None
+        )
+        self._guides = drift.Replication(members, assignment.guides)
+        self._subjects = _subjects_as_replicates(assignment)
         self._terms = sparse.hstack([members, self._adjusting], format="csr")
 
         gram = (self._terms.T @ self._terms).toarray()
-        self._inverse = np.linalg.pinv(gram, 1e-12, hermitian=True)
+        self._inverse, determined = _inverse_of(gram)
         own = slice(0, self._count)
-        projector = self._inverse @ gram
-        self._freedom = members.shape[0] - round(float(np.trace(projector)))
+        self._freedom = members.shape[0] - round(float(determined.sum()))
         covariance = self._inverse[own, own]
-        estimable = np.diagonal(projector)[own] > 1 - 1e-6
+        estimable = determined[own] > 1 - 1e-6
 
         # The controls' own error is in every contrast, and so shows in the contrasts' mean.
         self._control_error = float(covariance.mean())
@@ -75,7 +79,7 @@ class InterventionContrasts:
             # The median's own error is π/2 times that of a mean.
             self._error = (about_mean + np.pi / 2 * about_mean.mean() / self._count)[:, None]
             if not self._has_controls:
-                estimable = np.diagonal(projector)[own] > 1 - 1.5 / present.sum()
+                estimable = determined[own] > 1 - 1.5 / present.sum()
         else:
             self._error = np.diagonal(covariance)[:, None].copy()
         self._estimable = estimable & present
@@ -84,9 +88,10 @@ class InterventionContrasts:
         """Return the contrasts of `values`, which is (rows, columns) and has no gaps."""
         if not self._estimable.any():
             return Contrasts.unknown(self._count, values.shape[1])
-        centred = values - values.mean(axis=0)
+        # The sparse products are quickest where each row's values lie together.
+        centred = np.subtract(values, values.mean(axis=0), order="C")
         coefficients = self._inverse @ (self._terms.T @ centred)
-        residuals = centred - self._terms @ coefficients
+        residuals = _less_fit(centred, self._terms, coefficients)
         shift = coefficients[: self._count]
         baseline = np.zeros(values.shape[1])
         if self._by_majority:
@@ -94,8 +99,10 @@ class InterventionContrasts:
         shift = shift - baseline
 
         idle = self._idle(shift, residuals)
-        usual, freedom, skewness = self._usual_noise(values, residuals, idle)
-        own = (self._assignment.members.T @ residuals**2) / np.maximum(self._sizes - 1, 1)
+        usual, freedom, skewness = self._usual_noise(
+            self._discrete(values), centred, residuals, idle
+        )
+        own = (self._by_row.T @ residuals**2) / np.maximum(self._sizes - 1, 1)
         noisier = np.where(self._sizes >= ENOUGH_ROWS, np.maximum(own - usual, 0.0), 0.0)
         variance = usual * self._error + noisier / self._sizes
         variance, freedom, unexplained = self._with_drift(
@@ -111,7 +118,7 @@ class InterventionContrasts:
 
         known = self._estimable[:, None] & (variance > 0) & np.isfinite(variance) & (freedom > 0)
         variance = np.where(known, variance, np.inf)
-        statistic = self._without_strays(shift, residuals) / np.sqrt(variance)
+        statistic = self._strays.size_without(shift, residuals) / np.sqrt(variance)
         skewness = (
             skewness
             * np.sign(shift)
@@ -127,15 +134,22 @@ class InterventionContrasts:
 
         Among many sources the quieter half always count, so that a large drift cannot hide them.
         """
-        noise = (residuals**2).sum(axis=0) / max(self._freedom, 1)
+        noise = column_products(residuals, residuals) / max(self._freedom, 1)
         squares = shift**2 / np.maximum(self._error, 1e-300)
         limit = _IDLE_ERRORS**2 * noise
         if self._count >= MANY_SOURCES:
             limit = np.maximum(limit, np.median(squares, axis=0))
         return squares <= limit
 
+    def _discrete(self, values: Floats) -> Flags:
+        """Return whether each column has two values or, among many sources, is much at one end."""
+        ends = values.min(axis=0), values.max(axis=0)
+        at_least, at_greatest = (np.count_nonzero(values == end, axis=0) for end in ends)
+        piled_up = np.maximum(at_least, at_greatest) > _DISCRETE_SHARE * len(values)
+        return (piled_up & (self._count >= MANY_SOURCES)) | (at_least + at_greatest >= len(values))
+
     def _usual_noise(
-        self, values: Floats, residuals: Floats, idle: Flags
+        self, discrete: Flags, centred: Floats, residuals: Floats, idle: Flags
     ) -> tuple[Floats, Floats, Floats]:
         """Return a row's variance under no effect, its degrees of freedom, and its skewness.
 
@@ -144,30 +158,27 @@ class InterventionContrasts:
         column the idle rows may all be zeros, so there every row is taken about the common mean,
         as a permutation test would.
         """
-        members, rows = self._assignment.members, len(values)
-        quiet = (members @ (~idle).astype(float)) == 0
-        freedom = np.maximum(quiet.sum(axis=0) - (rows - self._freedom) + (~idle).sum(axis=0), 0)
-        few = freedom < ENOUGH_ROWS
-        quiet |= few
-        freedom = np.where(few, self._freedom, freedom).astype(float)
-        deviations = np.where(quiet, residuals, 0.0)
-        counted = quiet.sum(axis=0)
+        rows, terms = len(residuals), self._adjusting
+        freedom, counted = np.empty((2, len(discrete)))
+        second, third = np.empty((2, len(discrete)))
 
-        at_least = (values == values.min(axis=0)).mean(axis=0)
-        at_greatest = (values == values.max(axis=0)).mean(axis=0)
-        discrete = (np.maximum(at_least, at_greatest) > _DISCRETE_SHARE) & (
-            self._count >= MANY_SOURCES
-        )
-        discrete |= ((values == values.min(axis=0)) | (values == values.max(axis=0))).all(axis=0)
+        def measure(columns: Flags, deviations: Floats) -> None:
+            squares = deviations**2
+            second[columns] = squares.sum(axis=0) / counted[columns]
+            third[columns] = column_products(squares, deviations) / counted[columns]
+
         if discrete.any():
-            terms, own = self._adjusting, values[:, discrete] - values[:, discrete].mean(axis=0)
-            inverse = np.linalg.pinv((terms.T @ terms).toarray(), 1e-12, hermitian=True)
-            deviations[:, discrete] = own - terms @ (inverse @ (terms.T @ own))
+            own = centred if discrete.all() else centred.compress(discrete, axis=1)
             freedom[discrete], counted[discrete] = max(rows - terms.shape[1], 0), rows
-
-        squares = deviations**2
-        second = squares.sum(axis=0) / counted
-        third = (squares * deviations).sum(axis=0) / counted
+            measure(discrete, _less_fit(own, terms, self._adjusting_inverse @ (terms.T @ own)))
+        if not discrete.all():
+            moving = ~idle[:, ~discrete]
+            quiet = (self._by_row @ moving.astype(float)) == 0
+            left = quiet.sum(axis=0) - (rows - self._freedom) + moving.sum(axis=0)
+            quiet |= left < ENOUGH_ROWS
+            freedom[~discrete] = np.where(left < ENOUGH_ROWS, self._freedom, left)
+            counted[~discrete] = quiet.sum(axis=0)
+            measure(~discrete, residuals.compress(~discrete, axis=1) * quiet)
         usual = second * counted / np.maximum(freedom, 1) * (freedom > 0)
         return usual, freedom, third / np.where(second > 0, second, np.inf) ** 1.5
 
@@ -181,10 +192,10 @@ class InterventionContrasts:
         idle: Flags,
     ) -> tuple[Floats, Floats, Floats]:
         """Return the contrasts' variances and freedom with drift, and the drift left out."""
-        assignment, members = self._assignment, self._assignment.members
+        assignment = self._assignment
         freedom = np.broadcast_to(freedom, shift.shape)
         replicates = idle if assignment.guides_are_replicates else np.zeros_like(idle)
-        by_guide = drift.between_replicates(members, assignment.guides, residuals, replicates)
+        by_guide = self._guides.differences(residuals, replicates)
         most = drift.MOST_UNMEASURED**2 * usual
         spread = drift.between_experiments(shift[self._estimable], variance[self._estimable])
         corroborated = (spread > most) & (self._count >= MANY_SOURCES)
@@ -194,11 +205,9 @@ class InterventionContrasts:
 
         # Without trustworthy controls or replicates, only the other experiments show the null.
         unlimited = self._by_majority
-        if assignment.subjects is not None:
+        if self._subjects:
             counted = idle if self._count >= MANY_SOURCES else np.ones_like(idle)
-            by_subject = drift.between_replicates(
-                members, assignment.subjects, residuals, counted, self._subject_terms()
-            )
+            by_subject = self._subjects.differences(residuals, counted)
             if (by_subject.freedom > 0).all():
                 variance = variance + by_subject.variance
                 freedom = np.minimum(freedom, by_subject.freedom)
@@ -216,31 +225,6 @@ class InterventionContrasts:
         explained = is_real | (by_guide.freedom >= MANY_SOURCES) | (self._count < MANY_SOURCES)
         return variance + allowed, freedom, np.where(explained, 0.0, between - allowed)
 
-    def _subject_terms(self) -> int:
-        """Return the degrees of freedom that the subjects' own offsets have taken."""
-        subjects = self._assignment.subjects
-        return int(subjects.max()) if subjects is not None and _is_crossed(self._assignment) else 0
-
-    def _without_strays(self, shift: Floats, residuals: Floats) -> Floats:
-        """Return the size of each shift, less what it owes to its most extreme row or guide.
-
-        That row or guide is pulled back to the second most extreme one, which is Winsorising.
-        So neither one outlier nor one guide that is off target can make an effect.
-        """
-        size = np.abs(shift)
-        for source, rows in enumerate(self._rows_of):
-            if len(rows) < 2:
-                continue
-            along = residuals[rows] * np.sign(shift[source])
-            second, first = np.partition(along, -2, axis=0)[-2:]
-            stray = (first - second) / len(rows)
-            if self._assignment.guides_are_replicates:
-                alone = self._sources_of_row[rows] == 1
-                owed = _owed_to_one_guide(along[alone], self._assignment.guides[rows[alone]])
-                stray = np.maximum(stray, owed / len(rows))
-            size[source] -= stray
-        return np.maximum(size, 0.0)
-
     def _skew_factor(self) -> Floats:
         """Return a contrast's skewness for a unit of the rows': (1/n² - 1/m²) / (1/n + 1/m)^1.5.
 
@@ -251,14 +235,29 @@ class InterventionContrasts:
         return (own**2 - other**2) / (own + other) ** 1.5
 
 
-def _owed_to_one_guide(residuals: Floats, guides: Integers) -> Floats:
-    """Return by how much each column's sum falls if its highest guide is lowered to the next."""
-    _, codes, sizes = np.unique(guides, return_inverse=True, return_counts=True)
-    if len(sizes) < _FEWEST_GUIDES:
-        return np.zeros(residuals.shape[1])
-    means = drift.indicators(codes).T @ residuals / sizes[:, None]
-    second, first = np.partition(means, -2, axis=0)[-2:]
-    return (first - second) * sizes[means.argmax(axis=0)]
+def _inverse_of(gram: Floats) -> tuple[Floats, Floats]:
+    """Return a pseudo-inverse, and the share of each coefficient that the data determine."""
+    # For thousands of independent terms, Cholesky's factor is ten times as quick.
+    factor, fails = lapack.dpotrf(gram)
+    if not fails and (np.diagonal(factor) ** 2 > 1e-6 * np.diagonal(gram)).all():
+        upper = lapack.dpotri(factor)[0]
+        return upper + np.triu(upper, 1).T, np.ones(len(gram))
+    inverse = np.linalg.pinv(gram, 1e-12, hermitian=True)
+    return inverse, column_products(inverse, gram)
+
+
+def _less_fit(values: Floats, terms: sparse.csr_array, coefficients: Floats) -> Floats:
+    fitted = terms @ coefficients
+    return np.subtract(values, fitted, out=fitted)
+
+
+def _subjects_as_replicates(assignment: Assignment) -> drift.Replication | None:
+    subjects = assignment.subjects
+    if subjects is None:
+        return None
+    # Crossed subjects have offsets of their own, which take degrees of freedom.
+    spent = int(subjects.max()) if _is_crossed(assignment) else 0
+    return drift.Replication(assignment.members, subjects, spent)
 
 
 def _p_value(statistic: Floats, freedom: Floats, skewness: Floats) -> Floats:

@@ -86,7 +86,7 @@ class ClusteredRegressions(Regressions):
         self._within = Scatters(scatter[None], np.array([self.rows]))
         self._within_room = self.rows - len(self._clusters.sizes)
         self._feature_correlations = self._clusters.correlation(
-            np.diag(self.moments.scatters.sum(axis=0)),
+            np.diag(self.moments.within),
             np.array(self.rows - len(rows.parts)),
             np.diag(scatter) / max(self._within_room, 1),
         )

@@ -9,7 +9,7 @@ so these tests ask only that the residuals' means be invariant.
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc
+from scipy.special import chdtrc
 
 from wvm.core.subsets.regressions import Regressions, Subset
 
@@ -28,8 +28,9 @@ class Knockdowns:
         controls: Sequence[int],
     ) -> None:
         self._regressions, self._moments = regressions, regressions.moments
+        self._knocked = Subset(knocked)
         self._controls = list(controls) or list(range(len(self._moments.sizes)))
-        self._within = self._moments.scatters.sum(axis=0)
+        self._within = self._moments.within
         self._between = self._moments.pooled_scatter() - self._within
         self._residuals: dict[Subset, tuple[float, int]] = {}
         self.responses = {
@@ -50,17 +51,13 @@ class Knockdowns:
         return min(len(self.responses) * max(self.responses[predictor], indirect), 1.0)
 
     def objection(self, shortlist: Subset, claim: Subset) -> float:
-        """The p-value that a shortlist's means do without a claim, if the claim's own move."""
-        moments, features = self._moments, self._regressions.features(claim)
-        between, within = len(moments.sizes) - 1, self._regressions.rows - len(moments.sizes)
-        ratio = (
-            self._between.diagonal()[features] / (self._within.diagonal()[features] + 1e-12)
-        ).max()
-        moves = (
-            claim & self.responses.keys()
-            or fdtrc(between, within, ratio * within / between) < _WORKS
-        )
-        return self._explained(shortlist | self._upstream, claim) if moves else 0.0
+        """Return the p-value that a shortlist's means do without a claim.
+
+        It is 1 if nothing in the claim was knocked down, as no experiment could confirm that.
+        """
+        if claim.isdisjoint(self._knocked):
+            return 1.0
+        return self._explained(shortlist | self._upstream, claim)
 
     def _shift(self, feature: int, environments: Sequence[int]) -> float:
         """Σ_e (mean_e - the controls' mean)² / its variance, as a chi-square's tail."""

@@ -15,7 +15,9 @@ lacks is no fault. Only second moments are needed: a scatter is a matrix of sums
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby
+from statistics import median
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -55,6 +57,11 @@ class Moments:
         kept = list(environments)
         return Moments(self.sizes[kept], self.means[kept], self.scatters[kept])
 
+    @cached_property
+    def within(self) -> Floats:
+        """The scatter of all rows about their own environments' means, as (width, width)."""
+        return self.scatters.sum(axis=0)
+
     def pooled_scatter(self) -> Floats:
         """Return the scatter of all rows about their grand mean m, as (width, width).
 
@@ -62,7 +69,7 @@ class Moments:
         mean m_e.
         """
         gaps = self.means - self.sizes @ self.means / self.sizes.sum()
-        return self.scatters.sum(axis=0) + (gaps.T * self.sizes) @ gaps
+        return self.within + (gaps.T * self.sizes) @ gaps
 
 
 @dataclass(frozen=True)
@@ -139,7 +146,7 @@ class Regressions:
         intercepts = np.append(np.ones(environments), [environments, pooled_intercept])
         self._room = sizes * (1 - spent_within) - intercepts
         self.pooled_room = float(self._room[-1])
-        joint = [self.moments.scatters.sum(axis=0), self.moments.pooled_scatter()]
+        joint = [self.moments.within, self.moments.pooled_scatter()]
         self._scatters = Scatters(np.concatenate([self.moments.scatters, joint]), sizes)
         self._target = len(needs)
         self.known: dict[Subset, Regression] = {}
@@ -252,12 +259,12 @@ class Regressions:
         The common slopes are fitted within environments, so that no shift of one can bend them.
         """
         moments = self.moments
-        weights = self.weights(subset, moments.scatters.sum(axis=0))
+        weights = self.weights(subset, moments.within)
         means = moments.means @ weights
         squares = moments.scatters @ weights @ weights
         deviations = np.sqrt(np.maximum(squares / moments.sizes, 1e-20))
-        usual = np.median(deviations)
-        return Departures((means - np.median(means)) / usual, deviations / usual)
+        usual = median(deviations.tolist())
+        return Departures((means - median(means.tolist())) / usual, deviations / usual)
 
     def kurtosis(self, subset: Subset) -> float:
         """Return the kurtosis of the residuals from each environment's own regression, pooled.
@@ -265,14 +272,15 @@ class Regressions:
         It is mean(r⁴) / mean(r²)², or the normal's 3 if that is more. An environment with too
         few rows to leave a residual is passed over.
         """
-        moments = self.moments
-        squares = []
-        for part, mean, scatter in zip(
-            self.data.parts, moments.means, moments.scatters, strict=True
-        ):
-            weights = self.weights(subset, scatter)
-            if part.shape[1] > np.count_nonzero(weights):
-                squares.append((weights @ part - weights @ mean) ** 2)
+        moments, own = self.moments, self.features(subset)
+        inverses = np.linalg.pinv(moments.scatters[:, own][:, :, own], 1e-10, hermitian=True)
+        weights = np.zeros(moments.means.shape)
+        weights[:, own], weights[:, -1] = -(inverses @ moments.scatters[:, own, -1:])[..., 0], 1.0
+        squares = [
+            (combination @ part - combination @ mean) ** 2
+            for part, mean, combination in zip(self.data.parts, moments.means, weights, strict=True)
+            if part.shape[1] > np.count_nonzero(combination)
+        ]
         if not squares:
             return 3.0
         joined = np.concatenate(squares)

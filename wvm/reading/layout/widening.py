@@ -8,6 +8,7 @@ import pyarrow as pa
 from wvm.core.arrays import Integers
 from wvm.data.names import resolve
 from wvm.errors import InputError, listed
+from wvm.reading.deferred import Deferred
 from wvm.reading.limits import require_within_limits
 from wvm.reading.sheet import Sheet, Stored
 from wvm.reading.values.cells import Part
@@ -154,8 +155,8 @@ def _require_unique(
 
 def _spread(cells: Stored, rows: Integers) -> Stored:
     """Return the cells at `rows`, with an empty cell wherever the row is -1."""
-    if isinstance(cells, np.ndarray):
-        return np.append(
-            cells, np.array("NaT" if cells.dtype.kind == "M" else np.nan, cells.dtype)
-        )[rows]
+    if isinstance(cells, np.ndarray | Deferred):
+        values = np.asarray(cells)
+        empty = np.array("NaT" if values.dtype.kind == "M" else np.nan, values.dtype)
+        return np.append(values, empty)[rows]
     return cells.cast(pa.large_string()).take(pa.array(rows, mask=rows < 0)).fill_null("")

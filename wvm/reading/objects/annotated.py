@@ -8,24 +8,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from wvm.core.arrays import Flags, Floats, Integers
+from wvm.core.arrays import Integers
 from wvm.data.names import UnknownNameError, resolve
 from wvm.errors import RAW_COUNTS, InputError, listed, suggestion
 from wvm.reading import limits
 from wvm.reading.objects.features import gene_aliases, guide_features
 from wvm.reading.objects.frames import as_text, stored
+from wvm.reading.objects.gathering import gather
 from wvm.reading.objects.labelled_genes import genes_in_labels, remember
 from wvm.reading.sheet import Sheet, tidy
 from wvm.settings import Settings
 
 DEPTH = "log_depth"
 
-_BLOCK_CELLS = 2**24
 _FEWEST_GENES = 30  # A depth needs so many genes of equal abundance, or as many as weigh the same.
-_LARGEST_LOGARITHM = 20  # That of a million, to base 2, is just below it.
-_LEAST_DEPTH_SPREAD = 0.01  # Totals that vary by a smaller share were normalised.
+# Past the limit on cells, so many perturbed genes are still few enough for the invariance routes.
+_MOST_READ_ALONE = 500
 _DEPTH_COLUMN_NAME = re.compile(
     r"(?i)depth|(?<![a-z])n?(count|umi|read|total)s?(?![a-z])|size_?f|lib(rary)?_?size"
 )
@@ -43,15 +42,17 @@ def require_room(source: str, shape: tuple[int, int], settings: Settings) -> Non
     cells, genes = shape
     narrowed = settings.predictors or settings.exclude or settings.intervened == "auto"
     limits.require_within_limits(source, max(cells, genes), 1)
-    if not narrowed and cells * genes > limits.MOST_CELLS:
-        raise _too_many_genes(source, genes, cells)
+    if not narrowed:
+        _require_few_enough(source, genes, cells, settings)
 
 
-def _too_many_genes(source: str, genes: int, cells: int) -> InputError:
-    return InputError(
-        f"{source} has {genes:,} genes in use and {cells:,} cells, which is past the limit of "
-        f"{limits.MOST_CELLS:,} values. Name fewer in 'target' and 'predictors'."
-    )
+def _require_few_enough(source: str, genes: int, cells: int, settings: Settings) -> None:
+    most = limits.most_cells_of_matrix(settings)
+    if genes * cells > most:
+        raise InputError(
+            f"{source} has {genes:,} genes in use and {cells:,} cells, which is past the limit of "
+            f"{most:,} values. Name fewer in 'target' and 'predictors'."
+        )
 
 
 def annotated_sheet(
@@ -75,8 +76,8 @@ def annotated_sheet(
     used = _in_use(sheet, names, aliases, _sample_columns(settings) | annotations, settings)
     if settings.samples:
         sheet.row_labels = as_text(obs.index.to_series())
-    limits.require_within_limits(source, len(obs), len(used))
-    values, totals, abundances, counts = _gather(matrix, np.flatnonzero(~guides)[used], guides)
+    limits.require_within_limits(source, len(obs), len(used), cells=0)
+    values, totals, abundances, counts = gather(matrix, np.flatnonzero(~guides)[used], guides)
 
     for name, series in annotations.items():
         sheet.add(name, stored(series))
@@ -175,15 +176,17 @@ def _in_use(
         # Labels that come from elsewhere, such as the files' names, may name any gene.
         acted_on = genes_in_labels(labels, genes, aliases) if labels else set(genes)
         perturbed = chosen & acted_on if labels else set()
-        if too_large and not settings.predictors and perturbed:
+        few = len(perturbed) <= _MOST_READ_ALONE and len(perturbed) * cells <= limits.MOST_CELLS
+        streamed = not few and len(chosen) * cells <= limits.most_cells_of_matrix(settings)
+        if too_large and not settings.predictors and perturbed and not streamed:
             sheet.notes.append(
                 f"its {len(genes):,} genes are past the limit of {limits.MOST_CELLS:,} values, so "
                 f"only the {len(perturbed):,} that the labels name are read. A cause among the "
-                "others can make false ones: to choose the genes, set 'predictors'"
+                "others can make false ones: to choose the genes, set 'predictors', or for "
+                "the effects on all of them, set it to '*'"
             )
             chosen = perturbed | {one for one in settings.target if one in known}
-    if len(chosen) * cells > limits.MOST_CELLS:
-        raise _too_many_genes(sheet.source, len(chosen), cells)
+    _require_few_enough(sheet.source, len(chosen), cells, settings)
     groups = [s for s in (settings.blocks, settings.intervened) if isinstance(s, dict)]
     needed = [*settings.always_test, *settings.adjust_for, settings.split_on or "", *by_alias]
     needed += [*settings.randomised, *settings.categories]
@@ -197,57 +200,3 @@ def _in_use(
                 chosen.update(found if entry in needed else found[:1])
     remember(sheet, acted_on, chosen, aliases)
     return np.flatnonzero([gene in chosen for gene in genes])
-
-
-def _gather(matrix: Any, used: Integers, guides: Flags) -> tuple[Floats, Floats, Floats, bool]:
-    """Return the used genes by cells, the cells' and genes' totals, and whether all are counts.
-
-    The guides count for none of these.
-    """
-    values = np.zeros((len(used), matrix.shape[0]), np.result_type(matrix.dtype, np.float32))
-    totals, abundances = np.zeros(matrix.shape[0]), np.zeros(matrix.shape[1])
-    whole, least, largest = True, np.inf, 0
-    for cells, features, block in _blocks(matrix):
-        inside = (used >= features.start) & (used < features.stop)
-        part = block[:, used[inside] - features.start]
-        values[inside, cells] = (part.toarray() if sparse.issparse(part) else part).T
-
-        kept = np.flatnonzero(~guides[features])
-        genes = block[:, kept] if guides[features].any() else block
-        entries = genes.data if sparse.issparse(genes) else genes
-        whole = whole and bool((entries == np.round(1.0 * entries)).all())
-        if entries.size:
-            least, largest = np.minimum(least, entries.min()), max(largest, entries.max())
-        if entries.size < genes.shape[0] * genes.shape[1]:
-            least = np.minimum(least, 0)
-        totals[cells] += np.asarray(genes.sum(axis=1, dtype=float)).ravel()
-        abundances[features.start + kept] += np.asarray(genes.sum(axis=0, dtype=float)).ravel()
-    counts = largest > 1 if whole else _are_corrected_counts(least, largest, totals)
-    return values, totals, abundances, bool(counts and least >= 0)
-
-
-def _are_corrected_counts(least: float, largest: float, totals: Floats) -> bool:
-    """Return whether fractions are counts still, as after a correction for ambient RNA.
-
-    They come near zero, are too large for logarithms, and have not been scaled to one total.
-    """
-    if not (least < 1 and _LARGEST_LOGARITHM < largest < np.inf):
-        return False
-    filled = totals[totals > 0]
-    return bool(len(filled) and filled.std() > _LEAST_DEPTH_SPREAD * filled.mean())
-
-
-def _blocks(matrix: Any) -> Iterator[tuple[slice, slice, Any]]:
-    """Yield each block's cells, genes and values, in the order in which the matrix is stored."""
-    height, width = matrix.shape
-    if getattr(matrix, "format", "") == "csc":
-        step = max(_BLOCK_CELLS // max(height, 1), 1)
-        for start in range(0, width, step):
-            genes = slice(start, min(start + step, width))
-            yield slice(0, height), genes, matrix[:, genes]
-    else:
-        step = max(_BLOCK_CELLS // max(width, 1), 1)
-        for start in range(0, height, step):
-            cells = slice(start, min(start + step, height))
-            block = matrix[cells]
-            yield cells, slice(0, width), block if sparse.issparse(block) else np.asarray(block)

@@ -8,13 +8,16 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
+from wvm.core.arrays import Floats
+from wvm.data.columns_on_disk import ColumnsOnDisk
 from wvm.data.names import UnknownNameError, folded, resolve
-from wvm.data.table import Schema, Source, Table
+from wvm.data.table import Column, Schema, Source, Table
 from wvm.errors import EXCLUDING, listed
-from wvm.reading.limits import require_within_limits
+from wvm.reading import limits
+from wvm.reading.deferred import Deferred
 from wvm.reading.sheet import Sheet, tidy
 from wvm.reading.values.cells import Part, parts_of
-from wvm.reading.values.columns import category_column, label_column, typed_column
+from wvm.reading.values.columns import Place, category_column, label_column, typed_column
 from wvm.reading.values.logarithms import take_logarithm
 from wvm.reading.values.missing_codes import NO_CODES, codes_seen_elsewhere, named_codes
 from wvm.reading.values.value_labels import labelled
@@ -34,19 +37,27 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
     ]
     lines = np.concatenate([sheet.lines for sheet in sheets])
     schema = Schema((), tuple(sources))
-    require_within_limits(schema.origin, len(lines), len(names))
-    table = Table(schema, np.empty((len(names), len(lines))), lines)
+    is_matrix = any(sheet.annotations is not None for sheet in sheets)
+    table = Table(
+        schema, _room_for(schema.origin, len(names), len(lines), is_matrix, settings), lines
+    )
     labelling: set[str] = set()
     for given in (settings.environment, [settings.subject or ""]):
         with suppress(UnknownNameError):  # `split` reports it, after any fault in the target.
             labelling.update(resolve(given, names, ""))
     annotations = {name for sheet in sheets for name in sheet.annotations or ()}
-    is_matrix = any(sheet.annotations is not None for sheet in sheets)
     where = f"no column in {schema.origin} named"
     logged = set(resolve(settings.log, names, "log", where, annotations))
     categories = _categories(settings, names, annotations, where)
     missing = named_codes(settings.missing_values, names)
     cells = [parts_of(sheet, settings.decimal) for sheet in sheets]
+
+    def scaled(column: Column, values: Floats, place: Place) -> Column:
+        # A pattern passes over the columns that hold no numbers.
+        if column.name in logged and (column.kind == "number" or column.name in settings.log):
+            logarithm = take_logarithm(column, values, place)
+            return replace(logarithm, fault=column.fault or logarithm.fault)
+        return column
 
     columns, places = [], []
     for position, name in enumerate(names):
@@ -56,6 +67,8 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
             missing[name] = missing[name] or [NO_CODES]
         for sheet, own in zip(sheets, cells, strict=True):
             part = own.pop(name, None) or Part(np.full(len(sheet.lines), np.nan))
+            if isinstance(part.cells, Deferred):
+                part = replace(part, cells=np.asarray(part.cells))
             own_labels = sheet.labels.get(name, any_labels)
             if own_labels:
                 stored, missing[name], remark = labelled(part.cells, own_labels, missing[name])
@@ -65,31 +78,35 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
             own_lines = np.concatenate([s.cell_lines.get(name, s.lines) for s in sheets])
             place = partial(table.place, lines=own_lines)
         if name in labelling:
-            column, table.values[position], note = label_column(name, parts, missing[name])
+            column, values, note = label_column(name, parts, missing[name])
         elif name in categories:
-            column, table.values[position], note = category_column(name, parts, missing[name])
+            column, values, note = category_column(name, parts, missing[name])
         else:
-            column, table.values[position], note = typed_column(name, parts, place, missing[name])
+            column, values, note = typed_column(name, parts, place, missing[name])
         places.append(place)
         if len(column.levels) > 2:
             column = replace(column, order=_declared_order(parts, column.levels))
         if is_matrix:
             column = replace(column, part="annotation" if name in annotations else "matrix")
-        columns.append(replace(column, fault=_header_fault(name, sheets) or column.fault))
+        column = replace(column, fault=_header_fault(name, sheets) or column.fault)
+        # A column that can hold no code need not wait for the others, so a gene is stored once.
+        if missing[name] == [NO_CODES]:
+            values = np.array(values, float)
+            column = scaled(column, values, place)
+        table.values[position] = values
+        columns.append(column)
         notes += [f"In column '{name}', {text}." for text in (*remarks, note) if text]
     seen = {code.value for column in columns if column.kind == "number" for code in column.codes}
     for position, column in enumerate(columns):
-        values = table.values[position]
-        if column.kind == "number" and missing[column.name] != [NO_CODES]:
-            more = codes_seen_elsewhere(
-                values, sorted(seen - {code.value for code in column.codes})
-            )
-            column = replace(column, codes=(*column.codes, *more))
-        # A pattern passes over the columns that hold no numbers.
-        if column.name in logged and (column.kind == "number" or column.name in settings.log):
-            logarithm = take_logarithm(column, values, places[position])
-            column = replace(logarithm, fault=column.fault or logarithm.fault)
-        columns[position] = column
+        if missing[column.name] == [NO_CODES]:
+            continue
+        values = np.array(table.values[position])
+        if column.kind == "number":
+            others = sorted(seen - {code.value for code in column.codes})
+            column = replace(column, codes=(*column.codes, *codes_seen_elsewhere(values, others)))
+        columns[position] = scaled(column, values, places[position])
+        if columns[position].scale:
+            table.values[position] = values
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"And {len(notes) - _MOST_NOTES:,} more notes like these."]
     schema = Schema(
@@ -101,6 +118,16 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
         has_symbols=any(sheet.has_symbols for sheet in sheets),
     )
     return replace(table, schema=schema)
+
+
+def _room_for(
+    origin: str, columns: int, rows: int, is_matrix: bool, settings: Settings
+) -> Floats | ColumnsOnDisk:
+    if is_matrix and limits.MOST_CELLS < columns * rows <= limits.most_cells_of_matrix(settings):
+        limits.require_within_limits(origin, rows, columns, cells=0)
+        return ColumnsOnDisk.temporary(columns, rows)
+    limits.require_within_limits(origin, rows, columns)
+    return np.empty((columns, rows))
 
 
 def _declared_order(parts: list[Part], levels: tuple[str, ...]) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from wvm.core.arrays import Floats
+from wvm.reading.deferred import Deferred
 from wvm.reading.objects.frames import as_text
 from wvm.reading.sheet import Sheet, Stored, tidy
 from wvm.reading.values import missing_codes
@@ -33,8 +34,8 @@ class Part:
 
     @cached_property
     def _text(self) -> pa.Array:
-        if isinstance(self.cells, np.ndarray):
-            text = as_text(pd.Series(self.cells))
+        if isinstance(self.cells, np.ndarray | Deferred):
+            text = as_text(pd.Series(np.asarray(self.cells)))
             return pc.replace_substring(text, " 00:00:00", "")
         text = pc.utf8_trim_whitespace(self.cells.cast(pa.large_string()))
         if pc.all(pc.string_is_ascii(text)).as_py():

@@ -27,6 +27,8 @@ def take_logarithm(column: Column, values: Floats, place: Callable[[int], str]) 
         )
         return replace(column, fault=fault)
     censored, zeros = np.isin(values, column.censored), bool((values < 1e-300).any())
-    values[:] = np.log1p(values) if zeros else np.log(values)
+    # Most of a gene's counts are zeros, which stay so.
+    filled = np.flatnonzero(values != 0)
+    values[filled] = (np.log1p if zeros else np.log)(values[filled])
     scale = "log(1 + x)" if zeros else "log(x)"
     return replace(column, scale=scale, censored=bounds.mark(values, censored))

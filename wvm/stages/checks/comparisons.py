@@ -20,7 +20,7 @@ class Comparisons(Check):
         blind = [
             study.table.schema.columns[position]
             for position, reason in study.roles.set_aside.items()
-            if position not in (*measurement.owners, *measurement.units) and "identifier" in reason
+            if "identifier" in reason and position not in (*measurement.owners, *measurement.units)
         ]
         names = [one.name for one in blind if not named_as_label(one)]
         if names and any(effect.status == "direct" for effect in result.effects):

@@ -189,7 +189,7 @@ def _remoteness(search: SubsetSearch, environment: int) -> float:
     The prediction is the best subset's, and the unit is the deviation of the others' target.
     """
     moments = search.regressions.moments
-    slopes = search.regressions.weights(search.best(), moments.scatters.sum(axis=0))[:-1]
+    slopes = search.regressions.weights(search.best(), moments.within)[:-1]
     others = moments.among([e for e in range(len(moments.sizes)) if e != environment])
     gap = moments.means[environment] - np.average(others.means, axis=0, weights=others.sizes)
     variance = others.pooled_scatter()[-1, -1] / others.sizes.sum()

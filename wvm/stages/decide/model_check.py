@@ -21,11 +21,11 @@ _SHARE_OF_THE_WIDEST = 0.2
 def check_model(fitter: Fitter, fits: Fits) -> ModelCheck:
     """Return the test that the unrestricted fit is exactly invariant.
 
-    A target without additive noise has no such fit, so its best subset's exact test serves.
+    Where the full route makes no such fit, the best subset's exact test serves.
     """
     selection = fitter.selection
     level = max(fitter.settings.alpha, _FAILS_BELOW)
-    if selection.shortlist and not FULL.runs(selection):
+    if selection.shortlist and not FULL.tests_candidates(selection):
         p_value = selection.shortlist.exact_p_value
         gaps = np.abs([shift for shift, _ in selection.shortlist.departures.values()])
     else:

@@ -23,7 +23,7 @@ def with_effects(result: TargetResult, doubted: Collection[str], level: float) -
 
     causes = {name for name, row in rows.items() if row.status == "cause"}
     effects = [
-        replace(effect, status="direct", through=(), untried=())
+        replace(effect, status="direct", through=(), untried=(), untried_count=0)
         if effect.source in causes and (effect.status == "upstream" or effect.confirms)
         else effect
         for effect in result.effects

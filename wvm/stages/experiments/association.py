@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wvm.core.arrays import Flags
+from wvm.core.arrays import Flags, Integers
 from wvm.core.regression.nuisance import Nuisance
 from wvm.core.scaling import standardise
 from wvm.data.matrices import adjusting_terms
@@ -25,16 +25,8 @@ class Associations:
     """Regressions of one target on single features, within environments and arms."""
 
     def __init__(self, measurement: Measurement, target: int) -> None:
-        study = measurement.study
         self._measurement, self._rows = measurement, measurement.comparisons[0].rows
         self._target = measurement.values([target], self._rows)[:, 0]
-        declared = study.roles.experiments.randomised
-        arms = [study.table.values[one.column][self._rows] for one in declared]
-        self._groups = codes_of(study.codes[self._rows], *arms)
-        if np.bincount(self._groups).mean() < 2:
-            # Hardly two rows were treated alike, as with a continuous dose or many guides a cell.
-            self._groups = np.zeros_like(self._groups)
-        self._last: tuple[Flags, Nuisance] | None = None
 
     def of(self, column: int) -> list[Association]:
         """Return the association of each of a column's features."""
@@ -59,7 +51,18 @@ class Associations:
 
     def _nuisance(self, filled: Flags) -> Nuisance:
         """Return the groups and what is adjusted for. Columns without gaps share them."""
-        if self._last is None or not np.array_equal(self._last[0], filled):
-            factors, numbers = adjusting_terms(self._measurement.study, self._rows[filled])
-            self._last = filled, Nuisance([codes_of(self._groups[filled]), *factors], numbers)
-        return self._last[1]
+        shared, study = self._measurement.shared, self._measurement.study
+        last = shared.get("treated alike")
+        if last is None or not np.array_equal(last[0], filled):
+            factors, numbers = adjusting_terms(study, self._rows[filled])
+            nuisance = Nuisance([codes_of(self._groups()[filled]), *factors], numbers)
+            last = shared["treated alike"] = filled, nuisance
+        return last[1]
+
+    def _groups(self) -> Integers:
+        study = self._measurement.study
+        declared = study.roles.experiments.randomised
+        arms = [study.table.values[one.column][self._rows] for one in declared]
+        groups = codes_of(study.codes[self._rows], *arms)
+        # Hardly two rows may be treated alike, as with a continuous dose or many guides a cell.
+        return groups if np.bincount(groups).mean() >= 2 else np.zeros_like(groups)

@@ -2,9 +2,11 @@
 
 from wvm.data.study import MOSTLY_EMPTY, Study
 
-# A batch has about so many cells, which bounds a job's memory. Batches follow from the table
-# alone, and never from the packing, since their shape can change how sums are rounded.
-_CELLS_PER_BATCH = 2**23
+# A batch has about so many cells, which makes a job of under a minute. It is worked through in
+# chunks, which bound the job's memory. Both follow from the table alone, and never from the
+# packing, since their shape can change how sums are rounded.
+_CELLS_PER_BATCH = 2**28
+CELLS_PER_CHUNK = 2**22
 
 
 def compared_columns(study: Study) -> list[int]:
@@ -28,6 +30,13 @@ def batches_of(study: Study) -> list[list[int]]:
     """Return the columns of each batch, or no batch if the study has no experiments."""
     if not study.roles.experiments:
         return []
-    columns = compared_columns(study)
-    size = max(_CELLS_PER_BATCH // len(study.codes), 1)
+    return _cut(study, compared_columns(study), _CELLS_PER_BATCH)
+
+
+def chunks_of(study: Study, batch: int) -> list[list[int]]:
+    return _cut(study, batches_of(study)[batch], CELLS_PER_CHUNK)
+
+
+def _cut(study: Study, columns: list[int], cells: int) -> list[list[int]]:
+    size = max(cells // len(study.codes), 1)
     return [columns[start : start + size] for start in range(0, len(columns), size)]

@@ -38,8 +38,10 @@ class Comparison(ABC):
 
     def contrasts(self, values: Floats) -> Contrasts:
         """Return the contrasts of (rows, columns), each column on the rows where it is filled."""
-        result = Contrasts.unknown(len(self.experiments), values.shape[1])
         gaps = np.isnan(values)
+        if len(values) > 1 and not gaps.any():
+            return self.contrasts_on(np.ones(len(values), bool), values)
+        result = Contrasts.unknown(len(self.experiments), values.shape[1])
         alike: dict[bytes, list[int]] = {}
         for column in range(values.shape[1]):
             alike.setdefault(np.packbits(gaps[:, column]).tobytes(), []).append(column)

@@ -15,12 +15,15 @@ from wvm.stages.experiments.measurement import Measurement
 from wvm.stages.experiments.paths import PathsToTarget
 from wvm.stages.experiments.sizes import estimates_among, estimates_on
 from wvm.stages.results import Effect, Estimate
+from wvm.stages.routes import EXPERIMENT, least_share
 
 # With fewer rows an experiment cannot show what else it moved, so its source is never direct.
 _FEWEST_ROWS_FOR_DIRECT = 3
 # A forest plot has room for so many sites, and the report draws those of so many targets.
 _MOST_SITES = 40
 _MOST_DRAWN_TARGETS = 12
+# The report names so many of the untried columns that could carry an effect.
+_MOST_NAMED = 4
 
 
 def effects_on(
@@ -31,24 +34,74 @@ def effects_on(
     The route spends `share` of `alpha`, which Bonferroni's rule divides among the experiments.
     An upstream effect also has the p-value by which decide/with_effects.py may call it direct.
     """
-    study, feature = measurement.study, measurement.feature_of(target)
-    p_values = measurement.contrasts.p_value[:, feature]
-    own, tested, level = _tests_on(measurement, target, settings, alpha * share)
-    moving = [experiment for experiment in own if p_values[experiment] < level]
+    effects, tested = _total_effects_on(measurement, target, settings, alpha * share)
+    moving = [position for position, effect in effects.items() if effect.status == "upstream"]
+    if not moving:
+        return list(effects.values())
     # By default each claim of directness has the route's whole level, as each candidate has.
     claims = len(moving) if settings.correction in ("holm", "bonferroni") else 1
-
+    table, feature = measurement.study.table, measurement.feature_of(target)
     paths = PathsToTarget(measurement, target)
-    estimates = estimates_on(measurement, target, settings.alpha)
+    for position in moving:
+        carriers = paths.carriers(position, alpha * share / claims)
+        through = [*_moving_members(measurement, position, feature), *table.names(carriers.tried)]
+        effect = replace(
+            effects[position],
+            through=tuple(through),
+            untried=tuple(table.names(carriers.untried[:_MOST_NAMED])),
+            untried_count=len(carriers.untried),
+        )
+        if _can_be_direct(measurement, position) and paths.mimics_target(position):
+            effect = replace(effect, mimics_target=True)
+        elif _can_be_direct(measurement, position):
+            moves = _p_value_beside_all_drift(measurement.contrasts, position, feature)
+            both = max(moves * tested, carriers.p_value * claims)
+            slope = _slope(paths, measurement, position, effect.estimate, settings.alpha)
+            effect = replace(
+                effect,
+                direct_p_value=min(both / share, 1.0),
+                slope=slope if carriers.is_whole else None,
+            )
+        effects[position] = effect
+    return list(effects.values())
+
+
+def total_effects(measurement: Measurement, settings: Settings) -> Iterator[tuple[str, Effect]]:
+    """Yield each target's name with each effect on it, as far as the contrasts alone tell.
+
+    The route's share of alpha is not known yet, so the least that it can have is taken.
+    """
+    study = measurement.study
+    rate = settings.alpha * least_share(EXPERIMENT) / (2 if settings.combine else 1)
+    for target in sorted(set(study.roles.targets) & set(measurement.owners.tolist())):
+        effects, _ = _total_effects_on(measurement, target, settings, rate)
+        for effect in effects.values():
+            yield study.table.schema.columns[target].name, effect
+
+
+def _total_effects_on(
+    measurement: Measurement, target: int, settings: Settings, rate: float
+) -> tuple[dict[int, Effect], int]:
+    """Return the effects of the experiments on other columns, and how many of those give a test."""
+    study, feature = measurement.study, measurement.feature_of(target)
+    own = np.flatnonzero([target not in one.columns for one in measurement.experiments])
+    p_values = measurement.contrasts.p_value[:, feature]
+    known = np.isfinite(measurement.contrasts.shift[own, feature])
+    tested = max(int(known.sum()), 1)
+    level = _discovery_level(measurement, rate) if settings.correction == "fdr" else rate / tested
+    if study.table.is_streamed:
+        own = own[(p_values[own] < max(CLEAR, level)) | ~known]
     # A log hazard ratio has no units, so it stands as it is.
     spread = 1.0
     if not study.roles.event:
-        spread = float(np.nanstd(study.measured(target, np.flatnonzero(study.complete))))
-    effects = []
-    for position in own:
+        values = study.measured(target, np.flatnonzero(study.complete))
+        spread = float(np.nanstd(values) if np.isnan(values).any() else values.std())
+    estimates = estimates_on(measurement, target, own.tolist(), settings.alpha)
+    effects = {}
+    for position, estimate in zip(own.tolist(), estimates, strict=True):
         experiment = measurement.experiments[position]
-        estimate = estimates[position]
-        effect = Effect(
+        is_dose = experiment.randomised and not experiment.arm
+        effects[position] = Effect(
             source=experiment.source,
             arm=experiment.arm,
             reference=experiment.reference,
@@ -59,69 +112,10 @@ def effects_on(
             p_value=float(p_values[position]) if estimate else None,
             in_deviations=estimate.value / spread if estimate else None,
             by_site=_by_site(measurement, position, target, settings.alpha),
+            status="upstream" if p_values[position] < level else "undecided",
+            per=study.table.schema.columns[experiment.columns[0]].quantity if is_dose else "",
         )
-        if experiment.randomised and not experiment.arm:
-            effect = replace(effect, per=study.table.schema.columns[experiment.columns[0]].quantity)
-        if position in moving:
-            carriers = paths.carriers(position, alpha * share / claims)
-            through = [*_moving_members(measurement, position, feature)]
-            through += study.table.names(carriers.tried)
-            effect = replace(
-                effect,
-                status="upstream",
-                through=tuple(through),
-                untried=tuple(study.table.names(carriers.untried)),
-            )
-            if _can_be_direct(measurement, position) and paths.mimics_target(position):
-                effect = replace(effect, mimics_target=True)
-            elif _can_be_direct(measurement, position):
-                moves = _p_value_beside_all_drift(measurement.contrasts, position, feature)
-                both = max(moves * tested, carriers.p_value * claims)
-                slope = _slope(paths, measurement, position, estimate, settings.alpha)
-                effect = replace(
-                    effect,
-                    direct_p_value=min(both / share, 1.0),
-                    slope=slope if carriers.is_whole else None,
-                )
-        effects.append(effect)
-    return effects
-
-
-def total_effects(measurement: Measurement, settings: Settings) -> Iterator[tuple[str, Effect]]:
-    """Yield each target's name with each effect on it, as far as the contrasts alone tell.
-
-    The route's share of alpha is not known yet, so the least that it can have is taken.
-    """
-    study, rate = measurement.study, settings.alpha / (4 if settings.combine else 2)
-    for target in sorted(set(study.roles.targets) & set(measurement.owners.tolist())):
-        own, _, level = _tests_on(measurement, target, settings, rate)
-        p_values = measurement.contrasts.p_value[:, measurement.feature_of(target)].tolist()
-        estimates = estimates_on(measurement, target, settings.alpha)
-        for position in own:
-            one, estimate = measurement.experiments[position], estimates[position]
-            effect = Effect(
-                source=one.source,
-                arm=one.arm,
-                reference=one.reference,
-                randomised=one.randomised,
-                estimate=estimate,
-                p_value=p_values[position] if estimate else None,
-                in_deviations=None,
-                by_site={},
-                status="upstream" if p_values[position] < level else "undecided",
-            )
-            yield study.table.schema.columns[target].name, effect
-
-
-def _tests_on(
-    measurement: Measurement, target: int, settings: Settings, rate: float
-) -> tuple[list[int], int, float]:
-    """Return the experiments on other columns, how many give a test, and each one's level."""
-    own = [n for n, one in enumerate(measurement.experiments) if target not in one.columns]
-    shifts = measurement.contrasts.shift[own, measurement.feature_of(target)]
-    tested = max(int(np.isfinite(shifts).sum()), 1)
-    level = _discovery_level(measurement, rate) if settings.correction == "fdr" else rate / tested
-    return own, tested, level
+    return effects, tested
 
 
 def _p_value_beside_all_drift(contrasts: Contrasts, row: int, feature: int) -> float:
@@ -139,7 +133,7 @@ def _discovery_level(measurement: Measurement, rate: float) -> float:
         pairs = np.isfinite(contrasts.shift) & np.isin(owners, measurement.study.roles.targets)
         for row, experiment in zip(pairs, measurement.experiments, strict=True):
             row &= ~np.isin(owners, experiment.columns)
-        measurement.shared[key] = discovery_level(contrasts.p_value[pairs].tolist(), rate)
+        measurement.shared[key] = discovery_level(contrasts.p_value[pairs], rate)
     return measurement.shared[key]
 
 
@@ -154,6 +148,8 @@ def _can_be_direct(measurement: Measurement, position: int) -> bool:
 def _moving_members(measurement: Measurement, position: int, feature: int) -> list[str]:
     """Return the members of a combination that also move the target alone."""
     members = measurement.experiments[position].members
+    if not members:
+        return []
     return [
         alone.source
         for alone, p_value in zip(

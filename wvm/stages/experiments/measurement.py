@@ -1,15 +1,16 @@
 """Contrast every experiment in every column, once for all targets."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from wvm.core.arrays import Floats, Integers
+from wvm.core.arrays import Flags, Floats, Integers
 from wvm.core.experiments.contrasts import Contrasts
 from wvm.data.study import Study
 from wvm.outcomes import outcome_named
 from wvm.stages.experiments.arms import Arms
-from wvm.stages.experiments.batches import batches_of, compared_columns
+from wvm.stages.experiments.batches import batches_of, chunks_of, compared_columns
 from wvm.stages.experiments.comparison import Comparison
 from wvm.stages.experiments.interventions import Interventions
 
@@ -29,7 +30,7 @@ class Measurement:
             self.comparisons.append(Interventions(study))
         self.experiments = [one for some in self.comparisons for one in some.experiments]
         self.units = [one.units for one in self.comparisons if one.units is not None]
-        self.shared: dict[object, float] = {}  # what one target works out that serves them all
+        self.shared: dict[object, Any] = {}  # what one target works out that serves them all
         columns = compared_columns(study)
         # This is (features,), and holds each feature's position in the table.
         self.owners: Integers = np.repeat(columns, [self._width(column) for column in columns])
@@ -52,7 +53,7 @@ class Measurement:
                 features += [
                     np.where(gaps, np.nan, values == n) for n in range(self._width(column))
                 ]
-        return np.column_stack(features)
+        return np.transpose(features)
 
     def _scores(self, target: int, rows: Integers) -> Floats:
         """Return an ordinal target's ranks, or a survival time's log-rank scores.
@@ -69,9 +70,11 @@ class Measurement:
 
     def batch(self, number: int) -> Floats:
         """Return the contrasts of one batch of columns, as (fields, experiments, features)."""
-        columns = batches_of(self.study)[number]
-        parts = [one.contrasts(self.values(columns, one.rows)) for one in self.comparisons]
-        return np.array(Contrasts.joined(parts, axis=0))
+        chunks = []
+        for columns in chunks_of(self.study, number):
+            parts = [one.contrasts(self.values(columns, one.rows)) for one in self.comparisons]
+            chunks.append(Contrasts.joined(parts, axis=0))
+        return np.array(Contrasts.joined(chunks, axis=1))
 
     @cached_property
     def contrasts(self) -> Contrasts:
@@ -80,8 +83,21 @@ class Measurement:
 
     def rows_with(self, target: int) -> int:
         """Return how many of the compared rows have the target."""
-        rows = np.unique(np.concatenate([comparison.rows for comparison in self.comparisons]))
-        return int((~np.isnan(self.study.table.values[target][rows])).sum())
+        return int((self._is_compared & ~np.isnan(self.study.table.values[target])).sum())
+
+    @cached_property
+    def _is_compared(self) -> Flags:
+        rows = np.concatenate([comparison.rows for comparison in self.comparisons])
+        return np.bincount(rows, minlength=len(self.study.codes)) > 0
+
+    @cached_property
+    def own_experiments(self) -> Integers:
+        """For each feature, the intervention that acts on its column alone, or -1."""
+        own = np.full(len(self.study.table.schema.columns), -1)
+        for position, experiment in enumerate(self.experiments):
+            if len(experiment.columns) == 1 and not (experiment.members or experiment.randomised):
+                own[experiment.columns[0]] = position
+        return own[self.owners]
 
     def feature_of(self, column: int) -> int:
         """Return the position among the features of a column's first."""

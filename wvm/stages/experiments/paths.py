@@ -41,11 +41,7 @@ class PathsToTarget:
         # A text column has a chance to seem moved with each of its values.
         self._chances = np.bincount(owners)[owners]
 
-        own = np.full(len(owners), -1)
-        for position, experiment in enumerate(measurement.experiments):
-            if len(experiment.columns) == 1 and not (experiment.members or experiment.randomised):
-                own[owners == experiment.columns[0]] = position
-        self._own = own
+        own = self._own = measurement.own_experiments
         features = np.arange(len(owners))
         self._moves_target: Flags = (own >= 0) & (contrasts.p_value[own, self._feature] < CLEAR)
         self._tried: Flags = (own >= 0) & (contrasts.p_value[own, features] < CLEAR)
@@ -90,7 +86,9 @@ class PathsToTarget:
         # A column whose knock-out moves the target but not itself has no slope to be judged by.
         without_slope = moved & ~tried & self._moves_target
         untried = (moved & ~tried & ~without_slope) | unseen
-        if untried.any() or without_slope.any():
+        # A streamed table is too large for the associations that could clear an untried column.
+        uncleared = self._measurement.study.table.is_streamed and (others & ~tried).any()
+        if untried.any() or without_slope.any() or uncleared:
             p_value = 1.0
         elif (others & ~tried).any():
             slopes, clear = self._untried_slopes

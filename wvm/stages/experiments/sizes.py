@@ -17,17 +17,22 @@ from wvm.stages.experiments.measurement import Measurement
 from wvm.stages.results import Estimate
 
 
-def estimates_on(measurement: Measurement, target: int, alpha: float) -> list[Estimate | None]:
-    """Return an estimate for each of the study's experiments, where the data give one."""
+def estimates_on(
+    measurement: Measurement, target: int, experiments: list[int], alpha: float
+) -> list[Estimate | None]:
+    """Return an estimate for each of these experiments, where the data give one."""
     if target not in measurement.study.roles.models:
-        return _estimates(measurement.contrasts, measurement.feature_of(target), alpha)
-    return [
+        feature = measurement.feature_of(target)
+        own = Contrasts(*(field[experiments, feature, None] for field in measurement.contrasts))
+        return _estimates(own, alpha)
+    every = [
         estimate
         for one in measurement.comparisons
         for estimate in estimates_among(
             measurement, one, target, np.ones(len(one.rows), bool), alpha
         )
     ]
+    return [every[position] for position in experiments]
 
 
 def estimates_among(
@@ -40,8 +45,8 @@ def estimates_among(
     if among.sum() < 2:
         return [None] * len(comparison.experiments)
     if outcome_named(study.roles.models.get(target, "continuous")).has_mean:
-        return _estimates(comparison.contrasts_on(among, values[among, None]), 0, alpha)
-    return _estimates(_log_hazard_ratios(comparison, among, values[among]), 0, alpha)
+        return _estimates(comparison.contrasts_on(among, values[among, None]), alpha)
+    return _estimates(_log_hazard_ratios(comparison, among, values[among]), alpha)
 
 
 def _log_hazard_ratios(comparison: Comparison, among: Flags, signed_times: Floats) -> Contrasts:
@@ -69,11 +74,11 @@ def _log_hazard_ratios(comparison: Comparison, among: Flags, signed_times: Float
     return sized.where(np.isfinite(contrasts.shift))
 
 
-def _estimates(contrasts: Contrasts, feature: int, alpha: float) -> list[Estimate | None]:
-    """Return one column's shifts, with Student's intervals at the level 1 - alpha."""
-    quantiles = stdtrit(contrasts.freedom[:, feature], 1 - alpha / 2)
-    reaches = quantiles * np.sqrt(contrasts.variance[:, feature])
+def _estimates(contrasts: Contrasts, alpha: float) -> list[Estimate | None]:
+    """Return the one column's shifts, with Student's intervals at the level 1 - alpha."""
+    quantiles = stdtrit(contrasts.freedom[:, 0], 1 - alpha / 2)
+    reaches = quantiles * np.sqrt(contrasts.variance[:, 0])
     return [
         None if np.isnan(shift) else Estimate(shift, shift - reach, shift + reach)
-        for shift, reach in zip(contrasts.shift[:, feature].tolist(), reaches.tolist(), strict=True)
+        for shift, reach in zip(contrasts.shift[:, 0].tolist(), reaches.tolist(), strict=True)
     ]

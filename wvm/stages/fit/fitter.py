@@ -64,10 +64,8 @@ class Fitter:
         self.model = model_named(settings.model)
         self._features: dict[tuple[int, ...], list[Floats]] = {}
         many = max(_MANY_ENVIRONMENTS, _ENVIRONMENTS_PER_TERM * selection.terms)
-        # Nor are they worth seeking in a screen whose fits serve the model check alone.
-        matter = selection.screen is None or FULL.tests_candidates(selection)
         self._seeks_local_minima = (
-            (matter and len(selection.environments) < many)
+            len(selection.environments) < many
             or selection.shortlist is None
             or settings.starts > Settings.starts
         )
@@ -157,8 +155,8 @@ class Fitter:
 
     def fit_all(self) -> Baselines:
         """Return each route's fit with all of its candidates."""
-        if not FULL.runs(self.selection):
-            # A linear predictor is its own perfect fit.
+        if not FULL.tests_candidates(self.selection):
+            # The shortlist then tests fitted values, which are their own perfect fit.
             return Baselines(Fit(0.0, True, ()), None)
         starts = self.settings.starts
         shortlist = self._fit(SHORTLISTED, starts) if SHORTLIST.runs(self.selection) else None
@@ -178,7 +176,7 @@ class Fitter:
         if not tests:
             return []
         hints: dict[RouteName, list[Floats]] = {"full": [], "shortlist": []}
-        if FULL.runs(self.selection):
+        if FULL.tests_candidates(self.selection):
             hints["full"] = [self.residuals(UNRESTRICTED, baselines.full)]
         if baselines.shortlist and not SHORTLIST.tests_fitted_values(self.selection):
             hints["shortlist"] = [self.residuals(SHORTLISTED, baselines.shortlist)]

@@ -91,7 +91,7 @@ class FitPlan:
     def bootstrap(self, draws: range) -> list[float]:
         """Return these draws of the paper's bootstrap, or as many of them as any test needs."""
         uses_bootstrap = threshold_named(self._settings.threshold).uses_bootstrap
-        if not uses_bootstrap or not FULL.runs(self._selection):
+        if not uses_bootstrap or not FULL.tests_candidates(self._selection):
             return []
         statistics = []
         if self._selection.shortlist:
@@ -132,13 +132,13 @@ class FitPlan:
 
     def model_draws(self, draws: range) -> list[float]:
         """Return these draws for the model check, or as many of them as it needs."""
-        if not FULL.runs(self._selection):
+        if not FULL.tests_candidates(self._selection):
             return []
         polished = self.polished()
         make = partial(self.fitter.model_draws, polished)
-        # Where no finding depends on the model check, a rough p-value will do.
-        statistics = [polished.statistic] if FULL.tests_candidates(self._selection) else []
-        return self._until_plain("fits", "model_draws", draws, make, statistics, pooled_law)
+        return self._until_plain(
+            "fits", "model_draws", draws, make, [polished.statistic], pooled_law
+        )
 
     def _until_plain(
         self,

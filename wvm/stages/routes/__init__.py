@@ -9,12 +9,25 @@ from wvm.stages.routes.full import FULL
 from wvm.stages.routes.shortlist import SHORTLIST
 from wvm.stages.select.selection import RouteName, Selection
 
-__all__ = ["EXPERIMENT", "FULL", "INVARIANCE_ROUTES", "SHORTLIST", "Route", "share_of_alpha"]
+__all__ = [
+    "EXPERIMENT",
+    "FULL",
+    "INVARIANCE_ROUTES",
+    "SHORTLIST",
+    "Route",
+    "least_share",
+    "share_of_alpha",
+]
 
 INVARIANCE_ROUTES: dict[RouteName, InvarianceRoute] = {
     route.name: route for route in (FULL, SHORTLIST)
 }
 _ROUTES: tuple[Route, ...] = (FULL, SHORTLIST, EXPERIMENT)
+
+
+def least_share(route: Route) -> float:
+    """Return a route's weight among all the routes, whichever of them will run."""
+    return route.weight / sum(other.weight for other in _ROUTES)
 
 
 def share_of_alpha(route: Route, selection: Selection) -> float:

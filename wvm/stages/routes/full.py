@@ -27,7 +27,7 @@ class Full(InvarianceRoute):
         return selection.outcome.additive_noise
 
     def tests_candidates(self, selection: Selection) -> bool:
-        """Return whether the route tests anything, and does not only serve the model check.
+        """Return whether the route tests anything, and so has fits and a model check of its own.
 
         In a screen, hundreds of environments bury the one that matters. So beside the experiment
         route it leaves its share of alpha to the shortlist, or linear screens would lose edges.

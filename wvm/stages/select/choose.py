@@ -24,6 +24,11 @@ def select(study: Study, target: int, settings: Settings) -> Selection:
 
     Where a check knows a remedy for what it has seen, the selection starts again with it.
     """
+    if study.table.is_streamed:
+        raise InputError(
+            "The table is too large for the invariance routes. Name fewer genes in 'target' and "
+            "'predictors' to run them."
+        )
     selection = _select(study, target, settings, Scope())
     while settings.applies_remedies:
         scope = checks.remedy(study, selection, settings)

@@ -25,6 +25,8 @@ def is_worth_sharing(study: Study) -> bool:
     roles, table = study.roles, study.table
     if len(roles.targets) < _FEWEST_TARGETS or len(roles.candidates) > _MOST_CANDIDATES:
         return False
+    if table.is_streamed:
+        return False
     if not study.complete.any() or any(table.schema.columns[c].levels for c in roles.candidates):
         return False
     nuisance = nuisance_of(study, np.flatnonzero(study.complete))
@@ -43,7 +45,7 @@ def products_of(study: Study) -> Floats:
     columns = (study.table.values[column][rows] for column in study.roles.candidates)
     scales = [(values.mean(), np.ptp(values) or 1.0) for values in columns]
     result = np.zeros((len(scales) + len(always) + 2, len(scales) + len(always)))
-    result[-2:] = np.transpose(scales + [(0.0, 1.0)] * len(always))
+    result[-2:] = np.array(scales + [(0.0, 1.0)] * len(always)).T
     step = max(_CHUNK_CELLS // result.shape[1], 1000)
     for start in range(0, len(rows), step):
         block = _block(study, result, always, rows[start : start + step])
@@ -103,7 +105,7 @@ def _always(study: Study) -> Floats:
 
 def _block(study: Study, products: Floats, always: Floats, rows: Integers) -> Floats:
     """Return Z, as `products_of` defines it, on some of the table's rows."""
-    values = np.vstack(
-        [study.table.values[np.ix_(np.array(study.roles.candidates), rows)], always[:, rows]]
-    )
+    cells = study.table.values
+    assert isinstance(cells, np.ndarray)
+    values = np.vstack([cells[np.ix_(np.array(study.roles.candidates), rows)], always[:, rows]])
     return (values - products[-2, :, None]) / products[-1, :, None]
