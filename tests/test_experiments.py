@@ -107,6 +107,11 @@ def test_in_a_screen_a_column_that_was_never_perturbed_is_no_cause():
     result = wvm.find_causes(table, y, label, intervened="auto")
     assert result.table.set_index("predictor").status["between"] == "undecided"
     assert "between" in result.stable
+    # With subjects, the tests on a screen's means are not used, so the check has to doubt it.
+    wells = table.assign(well=np.arange(1200) // 4)
+    result = wvm.find_causes(wells, y, label, intervened="auto", subject="well")
+    assert result.table.set_index("predictor").status["between"] == "suspect"
+    assert any("confirms" in text for text in result.warnings)
 
 
 def test_experiments_that_fall_into_another_batch_than_the_controls_are_warned_of():

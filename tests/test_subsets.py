@@ -10,12 +10,13 @@ from benchmarks.departures import FLAWS, rough, sensors, with_close_effect
 from benchmarks.families import FAMILIES
 from benchmarks.generators import small
 from benchmarks.scoring import prepare
+from wvm.core.levels import LEVEL
 from wvm.core.regression.nuisance import Nuisance
 from wvm.core.subsets import search, tolerance
 from wvm.core.subsets.regressions import RegressionData, Regressions
 from wvm.core.subsets.relevance import PlainRelevance, Relevance, relevance_for
 from wvm.core.subsets.search import SubsetSearch
-from wvm.core.subsets.shortlist import LEVEL, AcceptedSubsets
+from wvm.core.subsets.shortlist import AcceptedSubsets
 from wvm.core.wasserstein.distance import Distance
 from wvm.core.wasserstein.resampling import Resampler
 from wvm.outcomes import outcome_named

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from wvm.core.levels import LEVEL
 from wvm.data.census import Census
 from wvm.stages.select.selection import Departure, RouteName
 
@@ -14,8 +15,6 @@ ModelState = Literal["passes", "doubtful", "fails"]
 # and "first" is also shown for each of several targets.
 Place = Literal["first", "above", "below", "last"]
 
-# Another route has chosen the pair, so an experiment confirms it at this level, uncorrected.
-_CONFIRMS = 0.05
 
 NO_MODEL = (
     "no model holds in all the environments, as when they act on the target itself or a cause "
@@ -92,9 +91,10 @@ class Effect:
     def confirms(self) -> bool:
         """Whether an intervention bears out a cause that another route has found already.
 
-        It must move the target, and tried columns must not account for all of that.
+        It must move the target, and tried columns must not account for all of that. The other route
+        has chosen the pair, so the level needs no correction.
         """
-        moves = not self.randomised and self.p_value is not None and self.p_value < _CONFIRMS
+        moves = not self.randomised and self.p_value is not None and self.p_value < LEVEL
         return moves and not (self.through and not self.untried and self.direct_p_value == 1)
 
     @property

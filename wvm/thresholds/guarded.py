@@ -6,11 +6,8 @@ That world is the fit without the predictor, with its residuals made alike in al
 from collections.abc import Sequence
 
 from wvm.core.gamma import Gamma
+from wvm.core.levels import HOPELESS
 from wvm.thresholds import Evidence, Threshold
-
-# A bootstrap p-value above this (and above alpha) settles the test, since a second law could only
-# raise it.
-_DECISIVE_P_VALUE = 0.5
 
 
 class Guarded(Threshold):
@@ -27,7 +24,7 @@ class Guarded(Threshold):
 
     def wants_null_draws(self, statistic: float, bootstrap: Sequence[float], alpha: float) -> bool:
         """Return whether the bootstrap's p-value is small enough to leave the test open."""
-        return Gamma.from_draws(bootstrap).p_value(statistic) <= max(_DECISIVE_P_VALUE, alpha)
+        return Gamma.from_draws(bootstrap).p_value(statistic) <= max(HOPELESS, alpha)
 
     def note(self, evidence: Evidence) -> str:
         """Return a caveat if the null world was skipped, since its p-value might be the larger."""

@@ -16,8 +16,6 @@ from scipy.special import ndtr
 
 from wvm.core.arrays import Flags, Floats
 
-# An experiment clearly moves a column below this p-value.
-CLEAR = 0.01
 # A carrier may carry so many times what a straight line predicts. A response that saturates does
 # that, and so does a slope that an error of measurement has shrunk.
 SLACK = 2.0

@@ -12,11 +12,8 @@ from scipy.special import fdtrc
 
 from wvm.core.arrays import Flags, Floats, Integers, column_products
 
-# Guides are taken to differ only below this p-value. Otherwise two or three control guides, whose
-# spread is known to one or two degrees of freedom, would by chance hide strong effects.
-REAL_BELOW = 0.01
-# This one is enough where many experiments also spread widely. Otherwise eight control guides
-# that happen to agree would let a large drift through.
+# Where many experiments also spread widely, guides are taken to differ below this p-value.
+# Otherwise eight control guides that happen to agree would let a large drift through.
 PLAUSIBLE_BELOW = 0.25
 # Drift that no replicate shows is allowed for up to so many deviations of a row. Without a limit,
 # a screen of essential genes, most of which move most columns, would find next to nothing.

@@ -20,14 +20,13 @@ from wvm.core.arrays import Flags, Floats, Integers, column_products
 from wvm.core.experiments import drift
 from wvm.core.experiments.contrasts import Contrasts
 from wvm.core.experiments.strays import Strays
+from wvm.core.levels import CLEAR, CLEAR_DEVIATIONS
 from wvm.core.regression.nuisance import Nuisance
 
 # So many rows give a mean or a variance that can be relied on by itself.
 ENOUGH_ROWS = 30
 # Among so many sources, most can be assumed to leave any one column alone.
 MANY_SOURCES = 10
-# A source within so many standard errors of the controls counts as idle when noise is measured.
-_IDLE_ERRORS = 3.0
 # A column is discrete, as sparse counts are, if this share of it is at its least or greatest value.
 _DISCRETE_SHARE = 0.25
 
@@ -112,7 +111,9 @@ class InterventionContrasts:
         if self._by_majority and self._has_controls:
             # Where even these few controls show that most sources move a column, they serve.
             control_variance = usual * self._control_error
-            moved = baseline**2 > _IDLE_ERRORS**2 * (control_variance + np.median(variance, axis=0))
+            moved = baseline**2 > CLEAR_DEVIATIONS**2 * (
+                control_variance + np.median(variance, axis=0)
+            )
             shift = shift + np.where(moved, baseline, 0.0)
             variance = variance + np.where(moved, control_variance, 0.0)
 
@@ -136,7 +137,7 @@ class InterventionContrasts:
         """
         noise = column_products(residuals, residuals) / max(self._freedom, 1)
         squares = shift**2 / np.maximum(self._error, 1e-300)
-        limit = _IDLE_ERRORS**2 * noise
+        limit = CLEAR_DEVIATIONS**2 * noise
         if self._count >= MANY_SOURCES:
             limit = np.maximum(limit, np.median(squares, axis=0))
         return squares <= limit
@@ -199,7 +200,9 @@ class InterventionContrasts:
         most = drift.MOST_UNMEASURED**2 * usual
         spread = drift.between_experiments(shift[self._estimable], variance[self._estimable])
         corroborated = (spread > most) & (self._count >= MANY_SOURCES)
-        is_real = by_guide.p_value < np.where(corroborated, drift.PLAUSIBLE_BELOW, drift.REAL_BELOW)
+        # Two or three control guides, whose spread is known to one or two degrees of freedom, would
+        # by chance hide strong effects. So guides are taken to differ only on clear evidence.
+        is_real = by_guide.p_value < np.where(corroborated, drift.PLAUSIBLE_BELOW, CLEAR)
         variance = variance + np.where(is_real, by_guide.variance, 0.0)
         freedom = np.where(is_real, np.minimum(freedom, by_guide.freedom), freedom)
 

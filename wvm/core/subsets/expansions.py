@@ -23,11 +23,20 @@ class _Expansion(NamedTuple):
     score: Floats  # (features,)
     information: Floats  # (features, features)
 
-    def best_on(self, columns: Sequence[int] | Integers) -> tuple[Floats, Floats]:
-        """Return the best coefficients of some features, and the information in those."""
-        block = self.information[columns][:, columns]
-        aim = (self.score + self.information @ self.coefficients)[columns]
-        return np.linalg.solve(block + RIDGE * np.eye(len(block)), aim), block
+    def moves_to(self, columns: Integers) -> Floats:
+        """Return the move d to each model's best coefficients, as (models, features).
+
+        `columns` is (models, width), and lists each model's features.
+        """
+        rows = columns[:, :, None]
+        blocks = self.information[rows, columns[:, None]] + RIDGE * np.eye(columns.shape[1])
+        best = np.linalg.solve(blocks, (self.score + self.information @ self.coefficients)[rows])
+        moves = np.tile(-self.coefficients, (len(columns), 1))
+        moves[np.arange(len(columns))[:, None], columns] += best[..., 0]
+        return moves
+
+    def fall_in_deviance(self, moves: Floats) -> Floats:
+        return 2 * moves @ self.score - np.vecdot(moves @ self.information, moves)
 
 
 class Expansions:
@@ -54,15 +63,15 @@ class Expansions:
         for own in columns:
             bits = _bits(own)
             nearest = min(self._known, key=lambda other: (other ^ bits).bit_count())
-            guesses.append(self._known[nearest].best_on(own))
+            at = self._known[nearest]
+            coefficients = at.coefficients + at.moves_to(own[None])[0]
+            guesses.append((coefficients[own], at.information[np.ix_(own, own)]))
         return Guess(*map(np.array, zip(*guesses, strict=True)))
 
     def change(self, fitted: Sequence[int], other: Sequence[int]) -> float:
         """Return by how much the deviance of another model differs from that of a fitted one."""
         at = self._known[_bits(fitted)]
-        move = -at.coefficients
-        move[other] += at.best_on(other)[0]
-        return abs(float(2 * at.score @ move - move @ at.information @ move))
+        return abs(at.fall_in_deviance(at.moves_to(np.array([other]))).item())
 
 
 class Approximation(Regressions):
@@ -82,20 +91,17 @@ class Approximation(Regressions):
         dispersions: Floats,
     ) -> None:
         super().__init__(exact.data, exact.needs, exact.moments)
-        self._at, self._coefficients, self._dispersions = fit, coefficients, dispersions
+        self._at, self._dispersions = fit, dispersions
         self._scores, self._informations = scores, informations
-        self._whole = informations.sum(axis=0)
-        self._borrowed = self._whole * BORROWED_ROWS / self.rows + RIDGE * np.eye(len(self._whole))
+        whole = informations.sum(axis=0)
+        self._expansion = _Expansion(coefficients, scores.sum(axis=0), whole)
+        self._borrowed = whole * BORROWED_ROWS / self.rows + RIDGE * np.eye(len(whole))
 
     def _fit(self, columns: Integers) -> Regression:
         models, width = columns.shape
         rows, others = columns[:, :, None], columns[:, None]
-        score, whole = self._scores.sum(axis=0), self._whole
-        block = whole[rows, others] + RIDGE * np.eye(width)
-        best = np.linalg.solve(block, (score + whole @ self._coefficients)[rows])[..., 0]
-        moves = np.tile(-self._coefficients, (models, 1))
-        moves[np.arange(models)[:, None], columns] += best
-        fall_in_deviance = 2 * moves @ score - np.vecdot(moves @ whole, moves)
+        moves = self._expansion.moves_to(columns)
+        fall_in_deviance = self._expansion.fall_in_deviance(moves)
 
         # With the scores as a last row, a Cholesky factor's last row holds the terms of C.
         moved = self._scores[:, None] - moves @ self._informations

@@ -28,10 +28,6 @@ from wvm.core.subsets.scatters import Scatters
 
 Subset = frozenset[int]
 
-# With fewer residual degrees of freedom than this in all, the environments' separate fits are too
-# loose to judge by.
-_LEAST_SEPARATE_FREEDOM = 10
-
 # The arrays for one batch of subsets hold about this many numbers, which bounds the memory used.
 _BATCH_CELLS = 2**20
 
@@ -141,15 +137,18 @@ class Regressions:
         # rows. A fit's room is the freedom that it has before any slope is estimated.
         environments = len(rows.parts)
         spent_within, spent_between = rows.spent
-        sizes = np.append(self.moments.sizes, [self.rows, self.rows])
+        self._sizes = np.append(self.moments.sizes, [self.rows, self.rows])
         pooled_intercept = 1 + spent_between * (environments - 1)
         intercepts = np.append(np.ones(environments), [environments, pooled_intercept])
-        self._room = sizes * (1 - spent_within) - intercepts
+        self._room = self._sizes * (1 - spent_within) - intercepts
         self.pooled_room = float(self._room[-1])
-        joint = [self.moments.within, self.moments.pooled_scatter()]
-        self._scatters = Scatters(np.concatenate([self.moments.scatters, joint]), sizes)
         self._target = len(needs)
         self.known: dict[Subset, Regression] = {}
+
+    @cached_property
+    def _scatters(self) -> Scatters:
+        joint = [self.moments.within, self.moments.pooled_scatter()]
+        return Scatters(np.concatenate([self.moments.scatters, joint]), self._sizes)
 
     def among(self, environments: Sequence[int]) -> Self:
         """Return new regressions of the same kind, on only the environments at these positions."""
@@ -196,7 +195,7 @@ class Regressions:
 
         Each row of `columns` lists one subset's features and then the target. V is divided by
         Bartlett's correction, 1 + (Σ_e 1 / f_e - 1 / Σ_e f_e) / (3 (E - 1)), over the E
-        environments that have any freedom. If the separate fits have too little between them,
+        environments that have any freedom. If the separate fits have none between them,
         the fit with common slopes takes their place: C then equals O, and V is 0.
         """
         errors, ranks = self._scatters.regress(columns)
@@ -208,7 +207,7 @@ class Regressions:
         common_freedom = np.maximum(left[-2], 1)
         pooled_freedom = np.maximum(left[-1], 1)
 
-        separate = own_freedom.sum(axis=0) >= _LEAST_SEPARATE_FREEDOM
+        separate = own_freedom.sum(axis=0) >= 1
         freedom = np.where(separate, own_freedom.sum(axis=0), common_freedom)
         noise = np.where(separate, own.sum(axis=0), common) / freedom
         divisors = np.maximum(own_freedom, 1)

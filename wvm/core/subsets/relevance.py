@@ -22,9 +22,6 @@ RELEVANT = 6.0
 # Correlations whose least eigenvalue is not above this are too near singular to be inverted.
 _LEAST_EIGENVALUE = 1e-6
 
-# A member surely is not idle if its use by Wald's statistic is above this.
-_MARGIN = 1.3
-
 # This maps each predictor to its use.
 Uses = dict[int, float]
 
@@ -138,7 +135,7 @@ class ScoreRelevance(Relevance):
         self._regressions.fit(subsets)
         uses = [{j: self._rough_use(s, s - {j}) for j in s} for s in subsets]
         for own, subset in zip(uses, subsets, strict=True):
-            unsure = [j for j in own if own[j] < _MARGIN]
+            unsure = [j for j in own if own[j] < 1]
             self._regressions.fit(subset - {j} for j in unsure)
             own.update({j: self._use(subset - {j}, subset) for j in unsure})
         return uses

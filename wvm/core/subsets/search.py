@@ -20,10 +20,6 @@ from wvm.core.subsets.relevance import Relevance, Uses, relevance_for
 # Up to this many predictors, fitting every subset is quicker than searching, as well as safer.
 MOST_ENUMERATED = 9
 
-# A descent can end in a local minimum, so one starts after every so many steps of a forward
-# regression.
-_FORWARD_STEPS_PER_START = 3
-
 # Where a step's moves were ranked by an approximation, so many of the best are then fitted.
 _MOVES_FITTED = 4
 
@@ -168,21 +164,21 @@ class SubsetSearch:
         self.regressions.fit(self.found)
 
     def _starts(self, banned: Subset) -> list[Subset]:
-        """Return the subsets to descend from: some steps of a forward regression, and its last.
+        """Return the subsets to descend from: where a forward regression starts and ends.
 
         The regression starts empty, and adds the most useful predictor that is not banned until
         that would be idle.
         """
-        path = [Subset()]
+        chosen = Subset()
         free = sorted(self.predictors - banned)
         while free:
-            uses = self.relevance.of_others([path[-1]], free)[0]
+            uses = self.relevance.of_others([chosen], free)[0]
             most_useful = max(free, key=uses.__getitem__)
             if uses[most_useful] < 1:
                 break
-            path.append(path[-1] | {most_useful})
+            chosen |= {most_useful}
             free.remove(most_useful)
-        return [*path[::_FORWARD_STEPS_PER_START], path[-1]]
+        return [Subset(), chosen]
 
     def _descend(self, start: Subset, banned: Subset) -> None:
         """Add, drop or swap one predictor for as long as that lowers the penalised score.

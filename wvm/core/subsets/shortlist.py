@@ -17,17 +17,10 @@ from itertools import combinations
 from math import log
 from operator import or_
 
-from wvm.core.subsets import MOST_MISFIT, tolerance
+from wvm.core.levels import HOPELESS, LEVEL
+from wvm.core.subsets import GROSS_MISFIT, MOST_MISFIT, tolerance
 from wvm.core.subsets.regressions import Regressions, Subset
 from wvm.core.subsets.search import SubsetSearch
-
-# Subsets are accepted at this fixed level, so that the shortlist and its fits do not depend on
-# alpha.
-LEVEL = 0.05
-
-# A claim with a larger p-value than this is no finding at any usual alpha. So the search against
-# it ends, and it gets no fit.
-HOPELESS = 0.5
 
 # A group has at most this many members, since "one of these is a cause" says little of more.
 _MOST_GROUP_MEMBERS = 3
@@ -141,7 +134,7 @@ class AcceptedSubsets:
 
         For the most nearly invariant such subset, and in units of the target's variance, it is
 
-            min(tolerance · misfit, MOST_HIDDEN_MISFIT) · residual variance
+            min(tolerance · misfit, GROSS_MISFIT) · residual variance
 
         or 0 if there is no such subset. It is needed because a close effect of the target
         leaves the shortlist almost no distance, though the true causes have their drift. Without
@@ -151,7 +144,7 @@ class AcceptedSubsets:
         rival = min(others, key=self._search.score, default=None)
         if rival is None:
             return 0.0
-        share = min(self._allowed * self.misfit(rival), tolerance.MOST_HIDDEN_MISFIT)
+        share = min(self._allowed * self.misfit(rival), GROSS_MISFIT)
         return share * self._search.regressions[rival].noise
 
     def _p_values(self) -> dict[Subset, float]:
@@ -170,7 +163,7 @@ class AcceptedSubsets:
         return self._known_p_values
 
     def accepted(self) -> list[Subset]:
-        """Return the found subsets whose p-value is at least `LEVEL`."""
+        """Return the found subsets whose p-value is at least `LEVEL`, whatever alpha is."""
         return [subset for subset, p_value in self._p_values().items() if p_value >= LEVEL]
 
     def _smallest(self) -> Subset:

@@ -10,13 +10,13 @@ statistic is then a noncentral chi-square, whose noncentrality is at most
 
     for C    tolerance (c + v / 10) F
     for V    tolerance (v + c / 10) F²
-    for O    tolerance (o + (c - o) / 2 + v / 10) F
+    for O    tolerance (o + v / 10) F
 
 R is the subset's residual variance over the best one's, and F is R kept between 1 and 1.5. If R
 is above 1.5, the best subset may hide a drift in its noise. So with E environments and additive
 noise, C and O are allowed at least
 
-    tolerance (o + sqrt(2 (E - 1))) (R - 1.5),    but no more than 0.04 for each row
+    tolerance (o + sqrt(2 (E - 1))) (R - 1.5),    but no more than a gross misfit
 
 Only there can an effect hide a drift. Where each environment has a free offset, or the noise is not
 additive, c and v are therefore cut by what chance may give them: two standard deviations for the
@@ -35,6 +35,7 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc
 
 from wvm.core.arrays import Floats
+from wvm.core.subsets import GROSS_MISFIT
 from wvm.core.subsets.regressions import Regression, Subset
 from wvm.core.subsets.relevance import RELEVANT
 from wvm.core.subsets.search import SubsetSearch
@@ -44,17 +45,10 @@ from wvm.core.subsets.search import SubsetSearch
 # causes.
 _OTHER_MISFIT_SHARE = 0.1
 
-# For the same reason and at the same risk, this share of the slopes' misfit c - o is allowed to O.
-_SLOPE_MISFIT_SHARE = 0.5
-
 # An effect of the target in the best subset shrinks any misfit, by the ratio of residual
 # variances; ignoring that makes false causes under rough knock-downs. A lost cause raises that
 # ratio too, so it counts only up to this limit.
 _MOST_NOISE_RATIO = 1.5
-
-# Past that limit, an effect can shrink a drift until it is lost in the noise. Such a drift is
-# allowed for, up to this misfit per row. Without it, a close effect is named more often.
-MOST_HIDDEN_MISFIT = 0.04
 
 # A subset only imitates the best one if, given that, its own members keep less than this share of
 # their gain in prediction. Without that rule, drifting sensors lose two thirds of their findings.
@@ -87,10 +81,11 @@ def p_values(search: SubsetSearch, subsets: Sequence[Subset], tolerance: float) 
     capped_ratio = np.minimum(ratio, _MOST_NOISE_RATIO)
     allowed = np.where([_stands_in(search, subset, best) for subset in subsets], 0.0, tolerance)
 
-    # Only where the noise is additive can an effect shrink a drift until it is hidden.
+    # Where the noise is additive, an effect can shrink a drift until it is hidden. Without this
+    # allowance, a close effect of the target crowds the causes out.
     if regressions.ADDITIVE_NOISE:
         unseen = allowed * (o + np.sqrt(2 * best_fit.offsets_freedom)) * (ratio - capped_ratio)
-        hidden = np.minimum(unseen, MOST_HIDDEN_MISFIT * regressions.rows)
+        hidden = np.minimum(unseen, GROSS_MISFIT * regressions.rows)
     else:
         hidden = np.zeros(len(subsets))
 
@@ -101,7 +96,7 @@ def p_values(search: SubsetSearch, subsets: Sequence[Subset], tolerance: float) 
         fits.noise_freedom,
         np.maximum(allowed * coefficients_misfit * capped_ratio, hidden),
     )
-    offsets_misfit = o + _SLOPE_MISFIT_SHARE * (c - o) + _OTHER_MISFIT_SHARE * v
+    offsets_misfit = o + _OTHER_MISFIT_SHARE * v
     offsets_p = _f_tail(
         fits.offsets,
         fits.offsets_freedom,

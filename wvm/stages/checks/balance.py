@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from wvm.core.arrays import Flags, Floats
+from wvm.core.levels import CLEAR
 from wvm.data.table import Column
 from wvm.data.traits import is_batch, is_trait
 from wvm.errors import listed
@@ -20,8 +21,6 @@ from wvm.stages.experiments.arms import Arms
 from wvm.stages.experiments.measurement import Measurement
 from wvm.stages.results import Caveat, TargetResult
 
-# This is the chance of a false alarm for one randomised column, over all that it is compared in.
-_FALSE_ALARM = 0.01
 # If the arms differ in most other columns, and in at least so many, the names do not matter.
 _SEVERAL = 3
 
@@ -78,7 +77,7 @@ def _precedes(column: Column) -> bool:
 
 def _differ(p_values: Floats) -> Flags:
     """Return whether any arm differs in each feature, from p-values of (arms, features)."""
-    return p_values.min(axis=0) * p_values.size < _FALSE_ALARM
+    return p_values.min(axis=0) * p_values.size < CLEAR
 
 
 def _unbalanced_adjusted(measurement: Measurement, arms: Arms) -> list[int]:

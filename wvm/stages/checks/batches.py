@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtrc
 
+from wvm.core.levels import SURE
 from wvm.data.table import MOST_LEVELS
 from wvm.data.traits import is_batch
 from wvm.errors import listed
@@ -16,8 +17,6 @@ from wvm.stages.checks._protocol import Check
 from wvm.stages.experiments.comparison import codes_of
 from wvm.stages.experiments.measurement import Measurement
 from wvm.stages.results import Caveat, TargetResult
-
-_FALSE_ALARM = 0.001
 
 
 class Batches(Check):
@@ -62,7 +61,7 @@ def _is_uneven(measurement: Measurement, column: int) -> bool:
             pearson = ((counts - expected) ** 2 / expected).sum()
             p_value = chdtrc(environments.max() * batches.max(), pearson)
         measurement.shared[key] = p_value
-    return measurement.shared[key] < _FALSE_ALARM
+    return measurement.shared[key] < SURE
 
 
 CHECK = Batches()

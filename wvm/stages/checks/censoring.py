@@ -9,10 +9,11 @@ censored target, every finding becomes a suspect.
 from collections.abc import Iterator
 from dataclasses import replace
 
+from wvm.core.levels import LEVEL
 from wvm.core.subsets.regressions import Subset
 from wvm.core.subsets.relevance import RELEVANT
 from wvm.core.subsets.search import SubsetSearch
-from wvm.core.subsets.shortlist import LEVEL, AcceptedSubsets
+from wvm.core.subsets.shortlist import AcceptedSubsets
 from wvm.data.scope import Scope, narrow
 from wvm.data.study import Study
 from wvm.errors import InputError, listed

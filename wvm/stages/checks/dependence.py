@@ -12,6 +12,7 @@ from math import ceil
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
+from wvm.core.levels import SURE
 from wvm.core.regression import dependence
 from wvm.core.regression.sorting import sort_keys
 from wvm.core.regression.space import residuals_on
@@ -23,8 +24,6 @@ from wvm.stages.checks._protocol import EVERY_FINDING, NO_DOUBT, Case, Check, Do
 from wvm.stages.results import Caveat, ModelCheck
 from wvm.stages.select.selection import Detection
 
-# This is the chance of a false alarm, for each of the two kinds of dependence.
-_FALSE_ALARM = 0.003
 # Weaker correlations than these are in most real data, and the tolerance absorbs them.
 _LEAST_WITHIN_GROUPS = 0.05
 _LEAST_IN_SEQUENCE = 0.15
@@ -160,8 +159,7 @@ def _within_groups(inspection: Inspection, scores: list[Floats]) -> Detection | 
     found = [
         (likeness, column)
         for likeness, column in tried
-        if likeness.p_value < _FALSE_ALARM / len(tried)
-        and likeness.correlation > _LEAST_WITHIN_GROUPS
+        if likeness.p_value < SURE / len(tried) and likeness.correlation > _LEAST_WITHIN_GROUPS
     ]
     if not found:
         return None
@@ -182,7 +180,7 @@ def _in_sequence(inspection: Inspection, scores: list[Floats]) -> Detection | No
         return None
     order = _file_order(inspection)
     likeness = min(dependence.in_sequence(own, order) for own in scores)
-    if likeness.p_value < _FALSE_ALARM / len(scores) and likeness.correlation > _LEAST_IN_SEQUENCE:
+    if likeness.p_value < SURE / len(scores) and likeness.correlation > _LEAST_IN_SEQUENCE:
         return Detection(size=likeness.correlation)
     return None
 

@@ -15,6 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from wvm.core.arrays import Floats
+from wvm.core.levels import CLEAR_DEVIATIONS
 from wvm.core.scaling import has_two_values
 from wvm.core.subsets.regressions import Regressions, Subset
 from wvm.errors import listed
@@ -30,9 +31,6 @@ from wvm.stages.fit.fitter import Fits, Fitter
 from wvm.stages.results import Caveat, TargetResult
 from wvm.stages.select.selection import Detection
 
-# The reverse regression must be worse than the best subset by more deviations than this.
-_CLEARLY_WORSE = 3.0
-
 
 class Direction(Check):
     def detect(self, inspection: Inspection) -> Detection | None:
@@ -40,7 +38,7 @@ class Direction(Check):
         search, held = inspection.search, list(untried_findings(inspection))
         if search is None or not held:
             return None
-        limits = np.maximum(_misfits(search.regressions, search.best()), 0.0) + _CLEARLY_WORSE
+        limits = np.maximum(_misfits(search.regressions, search.best()), 0.0) + CLEAR_DEVIATIONS
         found = tuple(
             one for one in held if (_reverse_misfits(inspection, one) <= limits).all(axis=1).any()
         )

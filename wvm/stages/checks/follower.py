@@ -13,6 +13,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from wvm.core.levels import CLEAR_DEVIATIONS
 from wvm.core.subsets.following import Following, following
 from wvm.core.subsets.regressions import Moments, Subset
 from wvm.stages.checks._protocol import Case, Check, Doubt, Inspection, untried_findings
@@ -20,14 +21,15 @@ from wvm.stages.fit.fitter import Fits, Fitter
 from wvm.stages.results import Caveat, ModelCheck, TargetResult
 from wvm.stages.select.selection import Detection
 
-# Among fewer environments, some multiple of an unrelated column too often fits by chance.
+# Among fewer environments, some multiple of an unrelated column too often fits by chance: with two,
+# most studies would get the warning.
 _LEAST_ENVIRONMENTS = 4
-_MOST_MISFIT = 3.0  # in deviations
 # A true cause's effects have other causes, which give the remainder a slight correlation with it.
 # A lower limit than this loses causes under knock-outs.
 _LEAST_CORRELATION = 0.3
-# A near-copy's remainder is too small for that correlation to mean anything. It gets a `one_of`.
-_LEAST_SHARE = 0.02
+# A remainder that varies so many times as much as the column is really the leader alone. Without
+# this limit, everything follows a leader that the environments barely move, as on the tunnel.
+_MOST_SHARE = 10.0
 
 
 class Follower(Check):
@@ -103,8 +105,8 @@ def _suspects(case: Case) -> tuple[int, ...]:
 
 
 def _follows(seen: Following) -> bool:
-    """Return whether a column follows one that the environments move, and is no near-copy."""
-    return seen.misfit < _MOST_MISFIT < seen.leader_misfit and seen.share > _LEAST_SHARE
+    """Return whether a column follows one that the environments move."""
+    return seen.misfit < CLEAR_DEVIATIONS < seen.leader_misfit and seen.share < _MOST_SHARE
 
 
 CHECK = Follower()

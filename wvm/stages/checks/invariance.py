@@ -9,6 +9,7 @@ effects hides, and then every finding becomes a suspect.
 from collections.abc import Iterator
 from dataclasses import replace
 
+from wvm.core.levels import LEVEL
 from wvm.core.subsets import GROSS_MISFIT
 from wvm.errors import listed
 from wvm.spelling import p_equals
@@ -24,9 +25,6 @@ from wvm.stages.fit.fitter import Fits, Fitter
 from wvm.stages.results import NO_MODEL, Caveat, ModelCheck, TargetResult
 from wvm.stages.select.selection import Selection
 from wvm.thresholds import threshold_named
-
-# On few rows chance alone makes a gross misfit, so it counts only below this p-value.
-_BEYOND_CHANCE = 0.1
 
 _WHAT_DOES_THAT = (
     "An intervention on the target, a nonlinear mechanism or a lost cause does that, and "
@@ -60,7 +58,8 @@ def _is_gross_among_few(selection: Selection) -> bool:
     shortlist = selection.shortlist
     if shortlist is None or len(selection.environments) >= ENOUGH_ENVIRONMENTS:
         return False
-    return shortlist.misfit > GROSS_MISFIT and shortlist.exact_p_value < _BEYOND_CHANCE
+    # On few rows, chance alone makes a gross misfit.
+    return shortlist.misfit > GROSS_MISFIT and shortlist.exact_p_value < LEVEL
 
 
 def _gravest(selection: Selection, result: TargetResult) -> Caveat | None:

@@ -12,9 +12,10 @@ import numpy as np
 
 from wvm.core.arrays import Floats
 from wvm.core.design import Design
+from wvm.core.levels import LEVEL
 from wvm.core.scaling import skewness, standardise
 from wvm.core.subsets.regressions import Subset
-from wvm.core.subsets.shortlist import LEVEL, AcceptedSubsets
+from wvm.core.subsets.shortlist import AcceptedSubsets
 from wvm.errors import listed
 from wvm.models import model_named
 from wvm.stages.checks._protocol import Case, Check, Inspection, suspects_among

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from wvm.core.arrays import Floats, Integers
+from wvm.core.levels import CLEAR
 from wvm.data.traits import is_trait, words_of
 from wvm.stages.checks._association import association
 from wvm.stages.checks._protocol import Case, Check, Inspection
@@ -17,8 +18,6 @@ from wvm.stages.results import Caveat
 from wvm.stages.select.selection import Detection
 
 _MOST_ARMS = 6
-# The arms count as balanced in something above this p-value.
-_BALANCED = 0.01
 # A column without a telling name is asked about only if it has this t² with the target.
 _LEAST_ASSOCIATION = 4.0
 _TELLING_NAMES = {
@@ -76,7 +75,7 @@ def _looks_like_an_arm(inspection: Inspection, position: int) -> bool:
 
     design, predictors = inspection.design, inspection.selection.predictors
     related = [
-        _p_value_of_means(other[filled], arms) < _BALANCED
+        _p_value_of_means(other[filled], arms) < CLEAR
         for other, owner in zip(design.columns, design.owners, strict=True)
         if predictors[owner] != position
     ]
@@ -89,7 +88,7 @@ def _looks_like_an_arm(inspection: Inspection, position: int) -> bool:
     np.add.at(counts, (environments, arms), 1)
     expected = np.maximum(counts.mean(axis=1, keepdims=True), 1e-9)
     pearson = ((counts - expected) ** 2 / expected).sum()
-    if chdtrc(len(counts) * (len(distinct) - 1), pearson) < _BALANCED:
+    if chdtrc(len(counts) * (len(distinct) - 1), pearson) < CLEAR:
         return False
     return association(inspection, position, filled) > _LEAST_ASSOCIATION
 

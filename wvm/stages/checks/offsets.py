@@ -6,16 +6,13 @@ core/subsets/regressions.py. Without the remedy, invariance.py warns of the misf
 
 from dataclasses import replace
 
+from wvm.core.levels import SURE
 from wvm.core.subsets import GROSS_MISFIT
 from wvm.core.subsets.regressions import Subset
 from wvm.core.subsets.search import SubsetSearch
 from wvm.data.scope import Scope
 from wvm.stages.checks._protocol import Case, Check, Inspection
 from wvm.stages.select.selection import Detection
-
-# Free offsets cost causes, so they need this p-value. Otherwise tiny environments get them by
-# chance.
-_SURELY_MISFITS = 0.001
 
 
 class Offsets(Check):
@@ -34,7 +31,8 @@ class Offsets(Check):
         scope, roles, shortlist = case.selection.scope, case.study.roles, case.selection.shortlist
         if case.detection is None or scope.free_offsets or roles.free_offsets:
             return None
-        if shortlist is not None and shortlist.exact_p_value > _SURELY_MISFITS:
+        # Free offsets cost causes, and tiny environments would otherwise get them by chance.
+        if shortlist is not None and shortlist.exact_p_value > SURE:
             return None
         # Where the environments are interventions, their shifts are the evidence, and must stay.
         if roles.intervened or roles.experiments.interventions:

@@ -12,6 +12,7 @@ from functools import cache
 import numpy as np
 
 from wvm.core.arrays import Floats
+from wvm.core.levels import SURE
 from wvm.core.subsets import GROSS_MISFIT, tolerance
 from wvm.core.subsets.regressions import Subset
 from wvm.core.subsets.search import SubsetSearch
@@ -33,13 +34,9 @@ from wvm.stages.select.subset_search import Attempt, departures
 # At most this share of the environments can be rogue, and at most so many in all.
 _MOST_SHARE = 0.25
 _MOST_ROGUES = 10
-# Rogues are sought only if the best subset fails the exact test at this level.
-_EXACT_LEVEL = 0.001
 # One removal must cut the misfit so many times. With less, a rough mechanism under shifts loses
 # the environment that merely drifts most; with more, its two rogues among twelve stay in.
 _LEAST_FALL = 2.0
-# A misfit that is gross among so many environments stays gross, however many more dilute it.
-_MOST_DILUTING = 20
 
 
 class Rogue(Check):
@@ -134,7 +131,7 @@ def rogue_environments(search: SubsetSearch) -> list[int]:
     mechanism looks exact once nothing moves it.
     """
     count = search.environments
-    gross = GROSS_MISFIT * search.regressions.rows * min(1, _MOST_DILUTING / count)
+    gross = GROSS_MISFIT * search.regressions.rows
 
     @cache
     def without(absent: frozenset[int]) -> SubsetSearch:
@@ -174,7 +171,7 @@ def _most_to_blame(search: SubsetSearch, spare: int) -> int | None:
     It is everywhere unless the `spare` worst, which is as many as may still be removed, hold
     half of the blame that chance does not explain.
     """
-    if tolerance.p_values(search, [search.best()], 0.0)[0] >= _EXACT_LEVEL:
+    if tolerance.p_values(search, [search.best()], 0.0)[0] >= SURE:
         return None
     # Judging a subset without its worst environments keeps those from masking each other.
     blames = (_blame(search, subset) for subset in search.found)

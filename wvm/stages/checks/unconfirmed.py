@@ -9,15 +9,12 @@ column whose own arms do not differ.
 
 from collections.abc import Iterator
 
+from wvm.core.levels import CLEAR
 from wvm.data.interventions import is_screen
 from wvm.errors import listed
 from wvm.stages.checks._protocol import Check
 from wvm.stages.experiments.measurement import Measurement
 from wvm.stages.results import Caveat, TargetResult
-
-# Below this p-value, a gene that was itself perturbed needs no confirming. Without that, linear
-# screens lose the true edges whose total effect other paths cancel or could carry.
-_SURE = 0.01
 
 
 class Unconfirmed(Check):
@@ -51,7 +48,9 @@ def _unconfirmed(measurement: Measurement, result: TargetResult, status: str) ->
         if effect.confirms or (effect.randomised and effect.status != "undecided")
     }
     perturbed = {effect.source for effect in result.effects if not effect.randomised}
-    sure = [row for row in rows if (row.p_value or 0.0) < _SURE and perturbed >= set(row.members)]
+    # Without this exception, linear screens lose the true edges whose total effect other paths
+    # cancel or could carry.
+    sure = [row for row in rows if (row.p_value or 0.0) < CLEAR and perturbed >= set(row.members)]
     return {row.predictor for row in rows if moving.isdisjoint(row.members) and row not in sure}
 
 

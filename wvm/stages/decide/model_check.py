@@ -6,13 +6,13 @@ checks/invariance.py says what a failure does to the findings.
 import numpy as np
 
 from wvm.core.arrays import Floats
+from wvm.core.levels import CLEAR
 from wvm.core.wasserstein import disagreement
 from wvm.core.wasserstein.draws import pooled_law
 from wvm.stages.fit.fitter import UNRESTRICTED, Fits, Fitter
 from wvm.stages.results import ModelCheck, ModelState
 from wvm.stages.routes import FULL
 
-_FAILS_BELOW = 0.01
 # An environment is named if its gap is so many times the median one, and this share of the widest.
 _TIMES_THE_MEDIAN = 3
 _SHARE_OF_THE_WIDEST = 0.2
@@ -24,7 +24,7 @@ def check_model(fitter: Fitter, fits: Fits) -> ModelCheck:
     Where the full route makes no such fit, the best subset's exact test serves.
     """
     selection = fitter.selection
-    level = max(fitter.settings.alpha, _FAILS_BELOW)
+    level = max(fitter.settings.alpha, CLEAR)
     if selection.shortlist and not FULL.tests_candidates(selection):
         p_value = selection.shortlist.exact_p_value
         gaps = np.abs([shift for shift, _ in selection.shortlist.departures.values()])
@@ -34,7 +34,7 @@ def check_model(fitter: Fitter, fits: Fits) -> ModelCheck:
 
     state: ModelState = "passes"
     if p_value < level:
-        state = "fails" if p_value < _FAILS_BELOW else "doubtful"
+        state = "fails" if p_value < CLEAR else "doubtful"
     labelled = zip(selection.environments, gaps.tolist(), strict=True)
     ranked = dict(sorted(labelled, key=lambda pair: -pair[1]))
     least = max(_TIMES_THE_MEDIAN * np.median(gaps), _SHARE_OF_THE_WIDEST * gaps.max())

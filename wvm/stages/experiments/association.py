@@ -5,14 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from wvm.core.arrays import Flags, Integers
+from wvm.core.levels import CLEAR_DEVIATIONS
 from wvm.core.regression.nuisance import Nuisance
 from wvm.core.scaling import standardise
 from wvm.data.matrices import adjusting_terms
 from wvm.stages.experiments.comparison import codes_of
 from wvm.stages.experiments.measurement import Measurement
-
-# An association is clear from this t statistic on.
-_CLEAR = 3.0
 
 
 class Association(NamedTuple):
@@ -45,7 +43,7 @@ class Associations:
                 found.append(Association(0.0, 0.0, False))
                 continue
             explained = float((x @ y) ** 2 / ((x @ x) * (y @ y)))
-            is_clear = explained * freedom > _CLEAR**2 * (1 - explained)
+            is_clear = explained * freedom > CLEAR_DEVIATIONS**2 * (1 - explained)
             found.append(Association(float(x @ y / (x @ x)) * units, explained, bool(is_clear)))
         return found
 

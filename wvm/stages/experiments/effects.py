@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from wvm.core.corrections import discovery_level
-from wvm.core.experiments.carriers import CLEAR
 from wvm.core.experiments.contrasts import Contrasts
+from wvm.core.levels import CLEAR
 from wvm.settings import Settings
 from wvm.stages.experiments.arms import Arms
 from wvm.stages.experiments.measurement import Measurement

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from wvm.core.arrays import Flags, Floats, Integers
-from wvm.core.experiments.carriers import CLEAR, SLACK, Paths, remainder
+from wvm.core.experiments.carriers import SLACK, Paths, remainder
 from wvm.core.experiments.interventions import ENOUGH_ROWS
+from wvm.core.levels import CLEAR
 from wvm.data.traits import is_trait
 from wvm.stages.experiments.association import Associations
 from wvm.stages.experiments.measurement import Measurement

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 
 from wvm.core.gamma import Gamma
+from wvm.core.levels import HOPELESS
 from wvm.core.wasserstein.draws import pooled_law
 from wvm.core.wasserstein.fitting import Fit
 from wvm.data.study import Study
@@ -22,8 +23,6 @@ from wvm.thresholds import threshold_named
 
 # A null law starts with so many draws, and stops there if the p-value is outside the next bounds.
 _PILOT_DRAWS = 10
-# Stopping at so large a p-value can only cost power.
-_HOPELESS = 0.5
 # This bound leaves room for ten draws to misjudge the law's spread by far.
 _CERTAIN = 1e-9
 
@@ -154,7 +153,7 @@ class FitPlan:
         if self._selection.shortlist and draws.stop > _PILOT_DRAWS:
             pilot = self.cache.draws(stage, folder, range(_PILOT_DRAWS), make)
             p_values = (law_of(pilot).p_value(statistic) for statistic in statistics)
-            if not any(certain < p_value < _HOPELESS for p_value in p_values):
+            if not any(certain < p_value < HOPELESS for p_value in p_values):
                 return pilot[draws.start :]
         return self.cache.draws(stage, folder, draws, make)
 

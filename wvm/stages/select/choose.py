@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from wvm.core.levels import LEVEL
 from wvm.core.subsets.search import SubsetSearch
-from wvm.core.subsets.shortlist import LEVEL
 from wvm.data.scope import Scope, narrow
 from wvm.data.study import Study
 from wvm.errors import InputError

@@ -9,11 +9,9 @@ The forecast is hopeful: a weaker cause, a yes/no target or repeated measures ne
 import numpy as np
 
 from wvm.core.design import Design
+from wvm.core.levels import CLEAR_DEVIATIONS
 from wvm.core.subsets.regressions import Moments, RegressionData, Regressions, Subset
 from wvm.stages.select.selection import Forecast, Selection
-
-# A misfit is clear if it lies so many deviations above what chance gives.
-_CLEAR_DEVIATIONS = 3.0
 
 
 def forecasts_of(design: Design, selection: Selection) -> tuple[Forecast, ...]:
@@ -55,11 +53,11 @@ def _forecast(regressions: Regressions, candidate: int, kurtosis: float) -> Fore
     others = sorted(Subset().union(*regressions.needs) - {candidate})
     singles = [Subset([other]) for other in others]
     regressions.fit([Subset(), *singles])
-    if _misfit(regressions, Subset(), kurtosis) < _CLEAR_DEVIATIONS:
+    if _misfit(regressions, Subset(), kurtosis) < CLEAR_DEVIATIONS:
         return Forecast(findable=False)
     misfits = {other: _misfit(regressions, Subset([other]), kurtosis) for other in others}
     nearest = min(misfits, key=misfits.__getitem__, default=None)
-    if nearest is not None and misfits[nearest] < _CLEAR_DEVIATIONS:
+    if nearest is not None and misfits[nearest] < CLEAR_DEVIATIONS:
         return Forecast(findable=False, stand_in=nearest)
     return Forecast(findable=True)
 

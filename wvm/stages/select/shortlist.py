@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
+from wvm.core.levels import HOPELESS
 from wvm.core.subsets.knockdowns import Knockdowns
 from wvm.core.subsets.regressions import Subset
 from wvm.core.subsets.search import SubsetSearch
-from wvm.core.subsets.shortlist import HOPELESS, AcceptedSubsets
+from wvm.core.subsets.shortlist import AcceptedSubsets
 from wvm.stages.select.selection import Selection, Shortlist, Test
 from wvm.stages.select.subset_search import departures
 
