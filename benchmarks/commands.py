@@ -8,6 +8,7 @@
 """
 
 import argparse
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -59,6 +60,8 @@ if __name__ == "__main__":
             archive = subprocess.check_output(["git", "archive", given.beside], cwd=_ROOT)
             subprocess.run(["tar", "-x"], input=archive, cwd=other, check=True)
             codes[given.beside] = Path(other)
+        for code in codes.values():  # An installation compiles the modules once, too.
+            compileall.compile_dir(code / "wvm", quiet=1)
         turns = [
             [timed(code, given.name, given.data) for code in codes.values()]
             for _ in range(given.turns)

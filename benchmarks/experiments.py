@@ -11,6 +11,7 @@ import wvm
 from benchmarks import peers, screen_study
 from benchmarks.families import FAMILIES
 from benchmarks.plan import FIRST_SEED
+from benchmarks.rules import RULES
 from benchmarks.scoring import (
     PAPER,
     Record,
@@ -38,6 +39,15 @@ def validity(variant: str, seed: int) -> list[Record]:
     if seed < FIRST_SEED + WHOLE_RUNS:
         return validity_records(study, settings)
     return default_records(Run(study, **settings, compare=[]).decide(), study)
+
+
+def without_rule(variant: str, seed: int) -> list[Record]:
+    rule = RULES[variant]
+    family = FAMILIES[rule.family]
+    study = family.draw(seed)
+    with rule.switched_off():
+        findings = Run(study, **family.settings, compare=[]).decide()
+    return [score("guarded", findings.named("cause"), study)]
 
 
 def bootstrap(variant: str, seed: int) -> list[Record]:
@@ -155,6 +165,7 @@ EXPERIMENTS = {
     run.__name__: run
     for run in (
         validity,
+        without_rule,
         bootstrap,
         coverage,
         depth,

@@ -1,11 +1,13 @@
 """How many runs each experiment gets, and how they are cut into jobs."""
 
 from benchmarks.families import FAMILIES
+from benchmarks.rules import RULES
 
 VALIDITY_RUNS = {f"validity.{name}": family.runs for name, family in FAMILIES.items()}
 VALIDITY_RUNS |= {f"bootstrap.{name}": 200 for name in ("small", "t3", "skewed", "outliers")}
 VALIDITY_RUNS |= {"coverage.twenty": 20, "coverage.small": 40, "coverage.paper": 4}
 VALIDITY_RUNS |= {"coverage.drift": 6, "depth.paper": 30}
+VALIDITY_RUNS |= {f"without_rule.{name}": 100 for name in RULES}
 
 SETTINGS = {
     "paper": "Default",

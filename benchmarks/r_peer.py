@@ -25,7 +25,7 @@ from benchmarks.tables import markdown
 from wvm.pipeline.schedulers import ONE_THREAD
 from wvm.simulation import Simulation
 
-COMPARED = ("paper", "small", "shifted", "scaled", "proxies_few")
+COMPARED = ("paper", "small", "shifted", "proxies_few")
 
 
 def by_r(studies: Sequence[Simulation]) -> list[tuple[float, list[str], list[str]]]:

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.families import FAMILIES, GROUPS
+from benchmarks.rules import RULES
 from benchmarks.tables import load, markdown, share
 
 _METHODS = {"one_of": "with `one_of`", "stable": "`stable`", "combine": "`combine`", "icp": "ICP"}
@@ -45,6 +46,18 @@ def _silent(records: pd.DataFrame) -> Iterator[list[object]]:
             yield [FAMILIES[name].title, share(own["false"] * (1 - own["warned"].astype(int)))]
 
 
+def _rules(usual: pd.DataFrame, without: pd.DataFrame) -> Iterator[list[object]]:
+    """Each rule's family with it and without it, on the same seeds."""
+    for name, rule in RULES.items():
+        off = without[without["variant"] == name]
+        on = usual[(usual["variant"] == rule.family) & (usual["method"] == "guarded")]
+        scores = (
+            f"{_percent(own['false'] > 0)} / {_percent(own['found'])}"
+            for own in (on[on["seed"].isin(off["seed"])], off)
+        )
+        yield [rule.title, f"`{rule.family}`", *scores]
+
+
 def _bootstrap(records: pd.DataFrame) -> Iterator[list[object]]:
     for name, own in records.groupby("variant", sort=False):
         yield [FAMILIES[name].title, len(own), share(own["false"]), _percent(own["found"])]
@@ -69,6 +82,11 @@ if __name__ == "__main__":
     tables = [
         *(markdown(title, header, _rows(kinds["validity"], own)) for title, own in GROUPS.items()),
         markdown("False, with no warning", ["family", "runs, %"], _silent(kinds["validity"])),
+        markdown(
+            "What each rule is for",
+            ["rule", "family", "with it", "without it"],
+            _rules(kinds["validity"], kinds["without_rule"]),
+        ),
         markdown("The paper's threshold", header[:4], _bootstrap(kinds["bootstrap"])),
         markdown(
             "Intervals",

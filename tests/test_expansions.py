@@ -7,6 +7,7 @@ import statsmodels.api as sm
 from benchmarks import fieldwork
 from benchmarks.scoring import prepare
 from wvm.core.regression.likelihood import Guess
+from wvm.core.subsets.shortlist import AcceptedSubsets
 from wvm.models import model_named
 from wvm.outcomes import outcome_named
 from wvm.stages.select.subset_search import search_of
@@ -33,6 +34,7 @@ def test_no_guess_changes_a_fit(error, information):
 def test_the_approximation_follows_the_fits_of_neighbouring_subsets():
     plan = prepare(fieldwork.wide_binary(0), {})
     search = search_of(plan.fitter.observed, plan.fitter.selection, model_named("linear"))
+    AcceptedSubsets(search, 2).survey()
     exact, best = search.regressions, search.best()
     near = [best | {other} for other in search.predictors - best]
     guide = exact.near(best)

@@ -26,6 +26,10 @@ from wvm.core.subsets.regressions import (
     Subset,
 )
 
+# A dispersion near 0 would inflate C without bound. With a floor of 1, a score that only looks like
+# a count would pass for one.
+_LEAST_DISPERSION = 0.1
+
 
 class ScoreRegressions(Regressions):
     """The subsets' statistics for a target with a likelihood of its own, such as a count."""
@@ -112,8 +116,7 @@ class ScoreRegressions(Regressions):
 
         Counts may vary more in one environment than in the rest. Theirs is the mean square of
         Pearson's residuals, less what a fit of the environment's own would explain (`rao`), and
-        never less than the pooled one or than 1. A subject's repeated rows multiply it by a design
-        effect.
+        never less than the pooled one. A subject's repeated rows multiply it by a design effect.
         """
         dispersion = np.ones_like(rao)
         if self._likelihood.free_dispersion:
@@ -121,7 +124,7 @@ class ScoreRegressions(Regressions):
             squares = np.add.reduceat(pearson**2, [0, *self._ends], axis=1).T - rao
             left = np.maximum(self.moments.sizes[:, None] - ranks, 1)
             dispersion = np.maximum(squares / left, squares.sum(axis=0) / left.sum(axis=0))
-            dispersion = np.maximum(dispersion, 1.0)
+            dispersion = np.maximum(dispersion, _LEAST_DISPERSION)
         clusters = self._clusters
         if clusters:
             parts = np.split(terms.scores, self._ends, axis=1)

@@ -36,13 +36,13 @@ from scipy.special import chdtrc, fdtrc
 
 from wvm.core.arrays import Floats
 from wvm.core.subsets import GROSS_MISFIT
-from wvm.core.subsets.regressions import Regression, Subset
+from wvm.core.subsets.regressions import Regression, Regressions, Subset
 from wvm.core.subsets.relevance import RELEVANT
 from wvm.core.subsets.search import SubsetSearch
 
 # The best subset may have traded one kind of misfit for another, so this share of v is allowed to
-# C and O, and this share of c to V. Without it, a rough mechanism under knock-downs has more false
-# causes.
+# C and O, and this share of c to V. It backs up the next rule: without both, a rough mechanism
+# under knock-downs breaks the promise.
 _OTHER_MISFIT_SHARE = 0.1
 
 # An effect of the target in the best subset shrinks any misfit, by the ratio of residual
@@ -51,7 +51,7 @@ _OTHER_MISFIT_SHARE = 0.1
 _MOST_NOISE_RATIO = 1.5
 
 # A subset only imitates the best one if, given that, its own members keep less than this share of
-# their gain in prediction. Without that rule, drifting sensors lose two thirds of their findings.
+# their gain in prediction. Without that rule, the light tunnel and drifting sensors lose causes.
 _MOST_STAND_IN_GAIN_SHARE = 0.02
 
 
@@ -70,49 +70,68 @@ def p_values(search: SubsetSearch, subsets: Sequence[Subset], tolerance: float) 
     regressions.fit(subsets)
     fits = Regression._make(np.transpose([regressions[subset] for subset in subsets]))
     best_fit = regressions[best]
-    c, v = search.misfits(best)
-    free_offsets = regressions.data.spent[1] > 1 - 1e-9
-    if free_offsets or not regressions.ADDITIVE_NOISE:
-        cut = 2 if regressions.ADDITIVE_NOISE else 1
-        c = max(c - cut * np.sqrt(2 * best_fit.coefficients_freedom), 0.0)
-        v = max(v - cut * np.sqrt(2 * best_fit.variances_freedom), 0.0)
+    c, v = _beyond_chance(search, best)
     o = min(c, max(best_fit.offsets - best_fit.offsets_freedom, 0.0))
     ratio = np.maximum(fits.noise / best_fit.noise, 1.0)
-    capped_ratio = np.minimum(ratio, _MOST_NOISE_RATIO)
+    shrinkage = _shrinkage(ratio)
     allowed = np.where([_stands_in(search, subset, best) for subset in subsets], 0.0, tolerance)
+    hidden = _hidden_drift(
+        regressions, allowed * (o + np.sqrt(2 * best_fit.offsets_freedom)), ratio
+    )
 
-    # Where the noise is additive, an effect can shrink a drift until it is hidden. Without this
-    # allowance, a close effect of the target crowds the causes out.
-    if regressions.ADDITIVE_NOISE:
-        unseen = allowed * (o + np.sqrt(2 * best_fit.offsets_freedom)) * (ratio - capped_ratio)
-        hidden = np.minimum(unseen, GROSS_MISFIT * regressions.rows)
-    else:
-        hidden = np.zeros(len(subsets))
-
-    coefficients_misfit = c + _OTHER_MISFIT_SHARE * v
     coefficients_p = _f_tail(
         fits.coefficients,
         fits.coefficients_freedom,
         fits.noise_freedom,
-        np.maximum(allowed * coefficients_misfit * capped_ratio, hidden),
+        np.maximum(allowed * (c + _OTHER_MISFIT_SHARE * v) * shrinkage, hidden),
     )
-    offsets_misfit = o + _OTHER_MISFIT_SHARE * v
-    offsets_p = _f_tail(
-        fits.offsets,
-        fits.offsets_freedom,
-        fits.offsets_noise_freedom,
-        np.maximum(allowed * offsets_misfit * capped_ratio, hidden),
-    )
-    variances_misfit = v + _OTHER_MISFIT_SHARE * c
     variances_p = _chi_square_tail(
         fits.variances * 2 / (search.kurtosis - 1),
         np.maximum(fits.variances_freedom, 1),
-        allowed * variances_misfit * capped_ratio**2,
+        allowed * (v + _OTHER_MISFIT_SHARE * c) * shrinkage**2,
     )
     product = np.maximum(coefficients_p * variances_p, 1e-300)
     joined_p = np.where(fits.variances_freedom > 0, product * (1 - np.log(product)), product)
-    if free_offsets:
+    if _offsets_are_free(regressions):
         return joined_p
+    offsets_misfit = np.maximum(allowed * (o + _OTHER_MISFIT_SHARE * v) * shrinkage, hidden)
+    return _with_offsets_test(joined_p, fits, offsets_misfit)
+
+
+def _offsets_are_free(regressions: Regressions) -> bool:
+    return regressions.data.spent[1] > 1 - 1e-9
+
+
+def _beyond_chance(search: SubsetSearch, best: Subset) -> tuple[float, float]:
+    """Return c and v. Where no effect can hide a drift, they are less what chance may give them."""
+    regressions, (c, v) = search.regressions, search.misfits(best)
+    if regressions.ADDITIVE_NOISE and not _offsets_are_free(regressions):
+        return c, v
+    fit, deviations = regressions[best], 2 if regressions.ADDITIVE_NOISE else 1
+    return (
+        max(c - deviations * np.sqrt(2 * fit.coefficients_freedom), 0.0),
+        max(v - deviations * np.sqrt(2 * fit.variances_freedom), 0.0),
+    )
+
+
+def _shrinkage(ratio: Floats) -> Floats:
+    """Return F, the factor by which an effect of the target may have shrunk the best misfit."""
+    return np.minimum(ratio, _MOST_NOISE_RATIO)
+
+
+def _hidden_drift(regressions: Regressions, unseen: Floats, ratio: Floats) -> Floats:
+    """Return the misfit of a drift that an effect of the target may have shrunk out of sight.
+
+    Without this allowance, a close effect crowds the causes out of the accepted subsets.
+    """
+    if not regressions.ADDITIVE_NOISE:
+        return np.zeros(len(ratio))
+    beyond = ratio - np.minimum(ratio, _MOST_NOISE_RATIO)
+    return np.minimum(unseen * beyond, GROSS_MISFIT * regressions.rows)
+
+
+def _with_offsets_test(joined_p: Floats, fits: Regression, misfit: Floats) -> Floats:
+    offsets_p = _f_tail(fits.offsets, fits.offsets_freedom, fits.offsets_noise_freedom, misfit)
     return np.minimum(2 * np.minimum(joined_p, offsets_p), 1.0)
 
 
