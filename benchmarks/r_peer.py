@@ -28,8 +28,8 @@ from wvm.simulation import Simulation
 COMPARED = ("paper", "small", "shifted", "proxies_few")
 
 
-def by_r(studies: Sequence[Simulation]) -> list[tuple[float, list[str], list[str]]]:
-    """The seconds at R's default level of 0.01, the causes there, and those at wvm's 0.1."""
+def by_r(studies: Sequence[Simulation]) -> list[tuple[float, list[str]]]:
+    """The seconds and the causes, at R's default level of 0.01."""
     with tempfile.TemporaryDirectory() as folder:
         paths = [f"{folder}/{number}.csv" for number in range(len(studies))]
         for path, study in zip(paths, studies, strict=True):
@@ -38,7 +38,7 @@ def by_r(studies: Sequence[Simulation]) -> list[tuple[float, list[str], list[str
         command = ["Rscript", str(Path(__file__).with_name("icp.R")), *paths]
         printed = subprocess.check_output(command, text=True, env=os.environ | ONE_THREAD)
     lines = (line.split("\t") for line in printed.splitlines() if "\t" in line)
-    return [(float(took), _names(strict), _names(lax)) for took, strict, lax in lines]
+    return [(float(took), _names(causes)) for took, causes in lines]
 
 
 def _names(joined: str) -> list[str]:
@@ -51,14 +51,14 @@ def compared(title: str, studies: Sequence[Simulation]) -> list[object]:
         started = time.perf_counter()
         ours.append(wvm.find_causes(study.X, study.y, study.environments).causes)
         seconds.append(time.perf_counter() - started)
-    their_seconds, by_default, at_our_level = zip(*by_r(studies), strict=True)
+    their_seconds, theirs = zip(*by_r(studies), strict=True)
 
     def scored(named: Sequence[list[str]]) -> str:
         runs = pd.DataFrame(score("", *pair) for pair in zip(named, studies, strict=True))
         return f"{100 * (runs['false'] > 0).mean():.0f} / {100 * runs['found'].mean():.0f}"
 
     times = (f"{np.mean(own):.2f}" for own in (seconds, their_seconds))
-    return [title, len(studies), *map(scored, (ours, by_default, at_our_level)), *times]
+    return [title, len(studies), *map(scored, (ours, theirs)), *times]
 
 
 if __name__ == "__main__":
@@ -68,6 +68,6 @@ if __name__ == "__main__":
         groups["The light tunnel"] = [tunnel.study(Path(folder), y, []) for y in tunnel.WIRING]
     example = wvm.simulate(0)
     wvm.find_causes(example.X, example.y, example.environments)  # Imports are not timed.
-    header = ["data", "runs", "wvm", "R", "R at 0.1", "wvm, s", "R, s"]
+    header = ["data", "runs", "wvm", "R", "wvm, s", "R, s"]
     with threadpool_limits(1):
         print(markdown("False / found, %", header, [compared(*pair) for pair in groups.items()]))
