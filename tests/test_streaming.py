@@ -1,6 +1,9 @@
 """A screen that is too large for memory. The limit is lowered, so that a small one is."""
 
+import errno
+import io
 import json
+import tempfile
 import tracemalloc
 
 import anndata
@@ -14,11 +17,13 @@ from benchmarks import screens
 from benchmarks.design_study import by_experiments
 from tests.helpers import run_wvm
 from tests.tables import notes, read
+from wvm.cli.check import check
 from wvm.data.columns_on_disk import ColumnsOnDisk
 from wvm.errors import InputError
 from wvm.pipeline.store import DamagedFileError, open_cells, write_array
 from wvm.reading import limits
 from wvm.reading.objects import gathering
+from wvm.settings import Settings
 from wvm.stages.experiments import batches
 
 SCREEN = screens.realistic(0, genes=20, cells=80, controls=400, mean=2.0)
@@ -113,6 +118,26 @@ def test_without_the_experiment_route_it_is_refused(tmp_path, lower_limit):
     for change in ({"intervened": None}, {"threshold": "bootstrap"}):
         with pytest.raises(InputError, match="past the limit of 10,000 values"):
             read(file, **SETTINGS | change)
+
+
+def test_a_full_disk_is_named_as_the_reason(tmp_path, lower_limit, monkeypatch):
+    class Full(io.BytesIO):
+        def write(self, data):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    SCREEN.annotated().write_h5ad(file := tmp_path / "s.h5ad")
+    lower_limit()
+    monkeypatch.setattr(tempfile, "TemporaryFile", Full)
+    with pytest.raises(InputError, match=r"No space left.*TMPDIR"):
+        read(file, **SETTINGS)
+
+
+def test_check_says_that_it_will_be_streamed(tmp_path, lower_limit, capsys):
+    SCREEN.annotated().write_h5ad(file := tmp_path / "s.h5ad")
+    lower_limit()
+    check(Settings.parse(SETTINGS | {"data": str(file), "out": str(tmp_path / "out")}), "2")
+    printed = capsys.readouterr().out
+    assert "too large for memory" in printed and "2 to analyse 20 target(s)" in printed
 
 
 @pytest.mark.slow

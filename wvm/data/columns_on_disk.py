@@ -10,6 +10,7 @@ from typing import IO
 import numpy as np
 
 from wvm.core.arrays import Floats
+from wvm.data import scratch
 
 
 class ColumnsOnDisk:
@@ -34,9 +35,9 @@ class ColumnsOnDisk:
 
     def __setitem__(self, position: int, values: Floats) -> None:
         filled = values != 0
-        self._starts[position], self._last = self._file.seek(0, 2), None
-        self._file.write(np.packbits(filled).data)
-        self._file.write(np.asarray(values.take(np.flatnonzero(filled)), np.float64).data)
+        entries = np.asarray(values.take(np.flatnonzero(filled)), np.float64)
+        self._starts[position] = scratch.append(self._file, np.packbits(filled), entries)
+        self._last = None
 
     def __getitem__(self, position: int) -> Floats:
         if self._last is None or self._last[0] != position:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from wvm.core.arrays import Flags, Floats, Integers
+from wvm.data import scratch
 from wvm.reading import limits
 from wvm.reading.deferred import Deferred
 
@@ -57,10 +58,9 @@ class _OnDisk:
 
     def add(self, cells: slice, first_gene: int, part: Any) -> None:
         by_gene = sparse.csc_array(part)
-        offset = self._file.seek(0, 2)
+        entries = np.asarray(by_gene.indices, np.int32), np.asarray(by_gene.data, self._dtype)
+        offset = scratch.append(self._file, *entries)
         self._tiles.append(_Tile(cells, first_gene, by_gene.indptr.astype(int), offset))
-        self._file.write(np.ascontiguousarray(by_gene.indices, np.int32).data)
-        self._file.write(np.ascontiguousarray(by_gene.data, self._dtype).data)
 
     def genes(self) -> list[Deferred]:
         return [Deferred(partial(self._gene, gene), self._cells) for gene in range(self._count)]
