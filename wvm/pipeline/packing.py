@@ -63,7 +63,7 @@ class Extent:
         if self.streamed:
             return 0.005 + self.rows * 5e-8
         tested, terms = self.tested(settings), self.terms(settings)
-        fits = self.rows * terms * (2e-6 if settings.wants_shortlist else 1e-6 * tested)
+        fits = self.rows * terms * (5e-6 if settings.wants_shortlist else 1e-6 * tested)
         effort = max(settings.resamples / Settings.resamples, settings.starts / Settings.starts, 1)
         search = (self.environments + 30) * tested * terms * 1e-5
         lasso = 0.0 if self.shares else self.cells * 5e-8
