@@ -136,9 +136,8 @@ class AcceptedSubsets:
 
             min(tolerance · misfit, GROSS_MISFIT) · residual variance
 
-        or 0 if there is no such subset. It is needed because a close effect of the target
-        leaves the shortlist almost no distance, though the true causes have their drift. Without
-        it, rough mechanisms under shifts or knock-downs have twice the false causes.
+        or 0 if there is no such subset. It is allowed because a close effect of the target
+        leaves the shortlist almost no distance, though the true causes have their drift.
         """
         others = filter(absent.isdisjoint, self.accepted())
         rival = min(others, key=self._search.score, default=None)
