@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BUILT_FROM := pyproject.toml hatch_build.py $(wildcard wvm/core/compiled/*.c)
+BUILT_FROM := pyproject.toml hatch_build.py $(wildcard wvm/core/compiled/*.[ch])
 
 .PHONY: demo install test lint
 

@@ -16,11 +16,12 @@ _FLAGS = ("-O3", "-mavx2", "-mfma", "-shared", "-fPIC")
 class Compile(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         folder = Path(self.root, "wvm/core/compiled")
-        sources = sorted(folder.glob("[a-z]*.c"))
+        sources = sorted(folder.glob("[a-z]*.[ch]"))
         library = folder / f"built-{crc32(b''.join(map(Path.read_bytes, sources))):08x}.so"
         # A running job may have the library open, so it is replaced whole and not written over.
         unfinished = library.with_suffix(f".{os.getpid()}.so")
-        command = [*shlex.split(os.environ.get("CC", "cc")), *_FLAGS, *sources, "-o", unfinished]
+        units = [path for path in sources if path.suffix == ".c"]
+        command = [*shlex.split(os.environ.get("CC", "cc")), *_FLAGS, *units, "-o", unfinished]
         try:
             subprocess.run([*command, "-lm"], check=True, capture_output=True)
         except (OSError, subprocess.CalledProcessError):

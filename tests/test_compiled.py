@@ -73,6 +73,17 @@ def test_scatters_give_the_errors_and_ranks_of_least_squares(count):
 
 
 @needs_library
+def test_the_sort_is_right_at_every_length():
+    rng = np.random.default_rng(3)
+    for rows in [*range(2, 140), *(2**power + more for power in range(8, 13) for more in (0, 1))]:
+        distance, offset = Distance([rows] * 2), rng.normal(size=2 * rows).astype(np.float32)
+        problem = Problem(np.empty((0, 2 * rows), np.float32), offset, np.zeros(0))
+        (found,) = minimise(distance, [problem], THOROUGH)
+        first, second = np.sort(offset.reshape(2, rows))
+        assert found.value == pytest.approx(np.mean((first - second) ** 2) / 4, rel=0.003), rows
+
+
+@needs_library
 def test_both_ways_give_the_same_findings(monkeypatch):
     with_c = find(study_frame()).table
     monkeypatch.setenv("WVM_PURE_PYTHON", "1")

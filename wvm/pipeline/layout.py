@@ -60,7 +60,7 @@ STAGES = {
         ("preselect", "model", "outcome", "shortlist", "rogue", "tolerance", "remedies"),
         (
             "core/**/*.py",
-            "core/**/*.c",
+            "core/**/*.[ch]",
             "models/*.py",
             "outcomes/*.py",
             "stages/**/*.py",

@@ -21,7 +21,7 @@ def library() -> ctypes.CDLL | None:
 def _loaded() -> ctypes.CDLL | None:
     # hatch_build.py names the library by its sources' checksum, so a stale one is never loaded.
     folder = Path(__file__).parent
-    checksum = crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("[a-z]*.c"))))
+    checksum = crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("[a-z]*.[ch]"))))
     try:
         loaded = ctypes.CDLL(str(folder / f"built-{checksum:08x}.so"))
     except OSError:

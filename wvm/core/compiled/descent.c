@@ -9,8 +9,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* A vector holds so many numbers. Single precision sums a block of rows at a time. */
-enum { LANES = 8, BLOCK_ROWS = 2048 };
+#include "sort.h"
+
+/* Single precision sums a block of so many rows at a time. */
+enum { BLOCK_ROWS = 2048 };
 
 typedef struct {
     int64_t rows, environments;
@@ -77,71 +79,30 @@ static void subtract_fit(Work *work, const double *point) {
     }
 }
 
-/* The sort is Batcher's bitonic network, which has no branch to mispredict. These compare each
- * lane with a partner's, and leave the greater key in the lanes that `upper` marks. */
-#define ORDER(keys, partners, upper) \
-    _mm256_blend_epi32(_mm256_min_epi32(keys, partners), _mm256_max_epi32(keys, partners), upper)
-#define ORDER_NEIGHBOURS(keys) ORDER(keys, _mm256_shuffle_epi32(keys, 0xB1), 0xAA)
-
-static inline __m256i reversed(__m256i keys) {
-    return _mm256_permutevar8x32_epi32(keys, _mm256_setr_epi32(7, 6, 5, 4, 3, 2, 1, 0));
-}
-
-/* Sort a vector whose halves are bitonic, and in the right order between them. */
-static inline __m256i merged_halves(__m256i keys) {
-    keys = ORDER(keys, _mm256_shuffle_epi32(keys, 0x4E), 0xCC);
-    return ORDER_NEIGHBOURS(keys);
-}
-
-static inline __m256i merged(__m256i keys) {
-    return merged_halves(ORDER(keys, _mm256_permute2x128_si256(keys, keys, 1), 0xF0));
-}
-
-static inline __m256i sorted(__m256i keys) {
-    keys = ORDER_NEIGHBOURS(keys);
-    keys = ORDER(keys, _mm256_shuffle_epi32(keys, 0x1B), 0xCC);
-    keys = ORDER_NEIGHBOURS(keys);
-    return merged_halves(ORDER(keys, reversed(keys), 0xF0));
-}
-
-/* Vectors past `count` are taken to hold the greatest key, so their comparisons are skipped. */
-static void sort_vectors(__m256i *keys, int64_t count) {
-    for (int64_t i = 0; i < count; i++) keys[i] = sorted(keys[i]);
-    for (int64_t run = 1; run < count; run *= 2) {
-        for (int64_t middle = run; middle < count; middle += 2 * run)
-            for (int64_t i = 0; i < run && middle + i < count; i++) {
-                __m256i low = keys[middle - 1 - i], high = reversed(keys[middle + i]);
-                keys[middle - 1 - i] = _mm256_min_epi32(low, high);
-                keys[middle + i] = reversed(_mm256_max_epi32(low, high));
-            }
-        for (int64_t gap = run / 2; gap; gap /= 2)
-            for (int64_t i = gap; i < count; i = (i + 1) | gap) {
-                __m256i low = keys[i - gap], high = keys[i];
-                keys[i - gap] = _mm256_min_epi32(low, high);
-                keys[i] = _mm256_max_epi32(low, high);
-            }
-        for (int64_t i = 0; i < count; i++) keys[i] = merged(keys[i]);
-    }
-}
-
 /* A key is a residual's bits, as an integer in the same order, with its row number in place of the
  * lowest ones. So, as in ranking.py, only residuals that are all but tied can change places. */
 static void sort_environment(Work *work, int32_t first, int32_t rows) {
     const float *restrict residuals = work->residuals + first;
     float *restrict ranked = work->ranked + first;
     int32_t *restrict keys = work->keys, *restrict order = work->order + first, row_bits = 0;
-    int32_t vectors = (rows + LANES - 1) / LANES;
+    int32_t vectors = vectors_for(rows);
     while (row_bits < rows - 1) row_bits = 2 * row_bits + 1;
 
-    ((__m256i *)keys)[vectors - 1] = _mm256_set1_epi32(INT32_MAX);
+    for (int32_t i = rows / LANES; i < vectors; i++)
+        ((__m256i *)keys)[i] = _mm256_set1_epi32(INT32_MAX);
     for (int32_t row = 0; row < rows; row++) {
         int32_t bits;
         memcpy(&bits, residuals + row, sizeof bits);
         keys[row] = ((bits < 0 ? bits ^ INT32_MAX : bits) & ~row_bits) | row;
     }
-    sort_vectors((__m256i *)keys, vectors);
-    for (int32_t rank = 0; rank < rows; rank++) order[rank] = first + (keys[rank] & row_bits);
-    for (int32_t rank = 0; rank < rows; rank++) ranked[rank] = work->residuals[order[rank]];
+    sort_keys((__m256i *)keys, vectors);
+    for (int32_t lane = 0, rank = 0; rank < rows; lane++) {
+        int32_t end = rank + vectors < rows ? rank + vectors : rows;
+        for (const int32_t *key = keys + lane; rank < end; rank++, key += LANES) {
+            order[rank] = first + (*key & row_bits);
+            ranked[rank] = residuals[*key & row_bits];
+        }
+    }
 }
 
 /* With equal sizes, the barycenter is the mean of the sorted samples. */
@@ -181,8 +142,8 @@ static void pull_of_any_sizes(Work *work) {
     }
 }
 
-/* Return the Wasserstein variance at a point, and write its gradient. */
-static double evaluate(Work *work, const double *point, double *gradient) {
+/* Return the Wasserstein variance at a point. */
+static double evaluate(Work *work, const double *point) {
     const Layout *layout = work->layout;
     const int64_t *bounds = layout->bounds;
     subtract_fit(work, point);
@@ -190,13 +151,17 @@ static double evaluate(Work *work, const double *point, double *gradient) {
         sort_environment(work, bounds[e], bounds[e + 1] - bounds[e]);
     if (layout->jumps) pull_of_any_sizes(work);
     else pull_of_equal_sizes(work);
+    return dot(work->ranked, work->pull, layout->rows);
+}
 
+/* Write the gradient at the point that was evaluated last. */
+static void differentiate(Work *work, double *gradient) {
+    const Layout *layout = work->layout;
     /* Each pull goes back to the row that it was sorted from. */
     float *unsorted = work->residuals;
     for (int64_t i = 0; i < layout->rows; i++) unsorted[work->order[i]] = work->pull[i];
     for (int64_t j = 0; j < work->width; j++)
         gradient[j] = -2 * dot(work->basis + j * layout->rows, unsorted, layout->rows);
-    return dot(work->ranked, work->pull, layout->rows);
 }
 
 static double inner(const double *a, const double *b, int64_t count) {
@@ -234,13 +199,15 @@ static int search(Work *work, const Rules *rules, double first_step, double *poi
     for (int64_t i = 0; i < width; i++) inverse[i * width + i] = first_step;
     for (int64_t i = 0; i < rules->patient_steps; i++) recent[i] = INFINITY;
 
-    *value = evaluate(work, point, gradient);
+    *value = evaluate(work, point);
+    differentiate(work, gradient);
     for (int64_t evaluation = 0; width && evaluation < rules->most_evaluations; evaluation++) {
         apply(inverse, gradient, -step, width, move);
         for (int64_t i = 0; i < width; i++) trial[i] = point[i] + move[i];
-        double new_value = evaluate(work, trial, new_gradient), slope = inner(gradient, move, width);
+        double new_value = evaluate(work, trial), slope = inner(gradient, move, width);
         int lower = new_value < *value + rules->armijo_share * slope;
-        int flatter = inner(new_gradient, move, width) > rules->wolfe_share * slope;
+        if (lower) differentiate(work, new_gradient); /* A step that is too long needs none. */
+        int flatter = lower && inner(new_gradient, move, width) > rules->wolfe_share * slope;
         int exhausted = ++trials >= rules->most_trials;
         if (lower && (flatter || exhausted)) {
             for (int64_t i = 0; i < width; i++) change[i] = new_gradient[i] - gradient[i];
@@ -266,7 +233,7 @@ static int search(Work *work, const Rules *rules, double first_step, double *poi
  * Return 1 if it converged, 0 if the evaluations ran out, and -1 if memory did. */
 int descend(const Layout *layout, const Rules *rules, int64_t width, const float *basis,
             const float *offset, double first_step, double *point, double *value) {
-    int64_t rows = layout->rows, padded = (rows / LANES + 1) * LANES;
+    int64_t rows = layout->rows, padded = vectors_for(rows) * LANES;
     float *floats = malloc(4 * rows * sizeof(float));
     int32_t *integers = aligned_alloc(sizeof(__m256i), 2 * padded * sizeof(int32_t));
     double *steps = malloc(rows * sizeof(double));
