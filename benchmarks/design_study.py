@@ -1,6 +1,6 @@
 """Score the experiment route alone, at the whole of alpha, on simulated trials and screens.
 
-`python -m benchmarks.design_study [RUNS]` prints the table.
+`python -m benchmarks.design_study [RUNS]` prints the table, and what each rule is for.
 """
 
 import sys
@@ -9,6 +9,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from benchmarks.designs import DESIGNS, Experimental
+from benchmarks.plan import FIRST_SEED
+from benchmarks.rules import EXPERIMENT_RULES
 from benchmarks.scoring import Record
 from benchmarks.tables import markdown
 from wvm.api import one_thread
@@ -63,17 +65,27 @@ def _share(wanted: set[str], found: set[str]) -> float | None:
     return len(wanted & found) / len(wanted) if wanted else None
 
 
-def rates(name: str, runs: int) -> pd.Series:
-    records = [record(DESIGNS[name][1](seed)) for seed in range(runs)]
+def rates(name: str, runs: int, first_seed: int = 0) -> pd.Series:
+    records = [record(DESIGNS[name][1](first_seed + seed)) for seed in range(runs)]
     return pd.DataFrame(records).astype(float).mean()
 
 
-def _rows(runs: int) -> Iterator[list[object]]:
-    for name, (title, _) in DESIGNS.items():
-        yield [title, *("" if pd.isna(rate) else f"{100 * rate:.0f}" for rate in rates(name, runs))]
+def _percent(rates: pd.Series) -> list[str]:
+    return ["" if pd.isna(rate) else f"{100 * rate:.0f}" for rate in rates]
+
+
+def _rules(usual: dict[str, pd.Series], runs: int) -> Iterator[list[object]]:
+    for rule in EXPERIMENT_RULES:
+        with rule.switched_off():
+            without = rates(rule.family, runs, FIRST_SEED)
+        false = (own[["false upstream", "false direct"]] for own in (usual[rule.family], without))
+        yield [rule.title, f"`{rule.family}`", *(" / ".join(_percent(own)) for own in false)]
 
 
 if __name__ == "__main__":
-    header = ["design", *record(DESIGNS["idle"][1](0))]
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 400
-    print(markdown(f"Per cent, over {count} runs", header, _rows(count)))
+    usual = {name: rates(name, count, FIRST_SEED) for name in DESIGNS}
+    rows = [[DESIGNS[name][0], *_percent(own)] for name, own in usual.items()]
+    print(markdown(f"Per cent, over {count} runs", ["design", *usual["idle"].index], rows))
+    header = ["rule", "design", "with it", "without it"]
+    print(markdown("False upstream / false direct", header, _rules(usual, count)))

@@ -183,6 +183,10 @@ DESIGNS: dict[str, tuple[str, Callable[[int], Experimental]]] = {
         partial(screen, cells=200, effect=2.0, drift=0.3, control_guides=8),
     ),
     "drift_unseen": ("Drift of 0.3, and no replicates", partial(screen, drift=0.3)),
+    "drift_no_controls": (
+        "Drift of 0.3, and no controls",
+        partial(screen, effect=2.0, drift=0.3, design="no controls"),
+    ),
     "off_target": (
         "Three genes' guides off target",
         partial(screen, guides=4, design="off target"),
@@ -200,4 +204,8 @@ DESIGNS: dict[str, tuple[str, Callable[[int], Experimental]]] = {
         partial(screen, cells=120, guides=3, design="many guides"),
     ),
     "faint": ("A mediator of reliability 0.2", partial(screen, design="faint")),
+    "faint_two_rows": (
+        "… and two rows a gene",
+        partial(screen, cells=2, effect=5.0, depth=4.0, design="faint"),
+    ),
 }

@@ -47,7 +47,7 @@ def without_rule(variant: str, seed: int) -> list[Record]:
     study = family.draw(seed)
     with rule.switched_off():
         findings = Run(study, **family.settings, compare=[]).decide()
-    return [score("guarded", findings.named("cause"), study)]
+    return default_records(findings, study)[:1]
 
 
 def bootstrap(variant: str, seed: int) -> list[Record]:

@@ -141,6 +141,12 @@ for _name in (
     "dispersed",
 ):
     _FIELDWORK[_name] = replace(_FIELDWORK[_name], runs=Family.runs)
+_FIELDWORK["exact_visits"] = Family(
+    "Six visits; proxy and marker untouched; `tolerance: 0`",
+    partial(fieldwork.repeated, untouched=True),
+    {"tolerance": 0},
+    runs=100,
+)
 _FIELDWORK["wide_binary"] = Family("A binary target among 17 columns", fieldwork.wide_binary)
 _FIELDWORK["ordinal"] = Family("Ordinal", fieldwork.ordinal, {"outcome": "ordinal"})
 _FIELDWORK["survival"] = Family("Survival", fieldwork.survival, {"event": "died"})

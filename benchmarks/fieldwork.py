@@ -86,7 +86,7 @@ def censored(seed: int, column: str) -> Simulation:
     return replace(study, X=table.drop(columns="y"), y=table["y"])
 
 
-def repeated(seed: int, design: str = "nested") -> Simulation:
+def repeated(seed: int, design: str = "nested", untouched: bool = False) -> Simulation:
     """Subjects seen six times at one site, 1 to 15 times ("unequal"), or at three ("crossed").
 
     The rows are shuffled and the column's name gives nothing away.
@@ -97,7 +97,7 @@ def repeated(seed: int, design: str = "nested") -> Simulation:
         "unequal": np.cumsum((rng.random(len(rows)) < 1 / 6) | (rows % 72 % 15 == 0)),
         "crossed": rng.permutation(len(rows) // 3)[rows // 3] % 80,
     }[design]
-    study, order = base(seed, units=units), rng.permutation(rows)
+    study, order = base(seed, units=units, untouched=untouched), rng.permutation(rows)
     parts = study.X.assign(who=units), study.y, study.environments
     X, y, sites = (part.iloc[order].reset_index(drop=True) for part in parts)
     return replace(study, X=X, y=y, environments=sites)

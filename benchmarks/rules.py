@@ -1,9 +1,14 @@
-"""The invariance routes' rules, each with a family that needs it and a way to switch it off."""
+"""The rules of the statistics, each with a family that needs it and a way to switch it off."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from unittest.mock import patch
+
+import numpy as np
+
+from wvm.core.experiments.drift import Replicates
+from wvm.core.levels import CLEAR
 
 _TOLERANCE, _CHECKS = "wvm.core.subsets.tolerance", "wvm.stages.checks"
 
@@ -32,6 +37,7 @@ def _check(title: str, family: str, check: str) -> Rule:
 
 _NO_SHRINKAGE: dict[str, object] = {f"{_TOLERANCE}._shrinkage": _always(1.0)}
 
+# The invariance routes have these, and their families are in families.py.
 RULES = {
     "tolerance": Rule(
         "The tolerance", "rough_shifted", {f"{_TOLERANCE}._stands_in": _always(True)}
@@ -60,11 +66,6 @@ RULES = {
         "screen",
         {f"{_TOLERANCE}._with_offsets_test": lambda joined, *_: joined},
     ),
-    "floor": Rule(
-        "The floor allows for a rival's misfit",
-        "rough_knockdowns",
-        {"wvm.core.subsets.shortlist.AcceptedSubsets.allowed_distance": _always(0.0)},
-    ),
     "fitted_values": Rule(
         "Fitted values stand in for the target",
         "site_offsets",
@@ -87,8 +88,73 @@ RULES = {
     "direction": _check("The reverse regression", "second_measurement", "direction"),
     "follower": _check("The check of followers", "proxies_moving", "follower"),
     "log_scale": _check("The check of skewed columns", "untouched_log", "log_scale"),
-    "dependence": _check("The remedy for alike rows", "visits", "dependence"),
+    "dependence": _check("The remedy for alike rows", "exact_visits", "dependence"),
     "offsets": _check("The remedy for shifted sites", "site_offsets", "offsets"),
     "codes": _check("The check of codes", "codes", "missing_codes"),
     "censoring": _check("The check of a censored target", "censored_target", "censoring"),
 }
+
+_CORE, _STAGES = "wvm.core.experiments", "wvm.stages.experiments"
+_CONTRASTS = f"{_CORE}.interventions.InterventionContrasts"
+
+
+def _no_replicates(_: object, residuals: np.ndarray, counted: np.ndarray) -> Replicates:
+    columns = residuals.shape[1]
+    return Replicates(np.zeros(counted.shape), np.full(columns, np.inf), np.ones(columns))
+
+
+# The experiment route has these, and their families are in designs.py.
+EXPERIMENT_RULES = [
+    Rule("A Gamma's tail", "sparse_few", {f"{_CONTRASTS}._skew_factor": _always(0.0)}),
+    Rule(
+        "A discrete column's noise is that of all rows",
+        "sparse_few",
+        {f"{_CONTRASTS}._discrete": lambda _, values: np.zeros(values.shape[1], bool)},
+    ),
+    Rule(
+        "The most extreme row or guide is pulled back",
+        "off_target",
+        {f"{_CORE}.strays.Strays.size_without": lambda _, shift, residuals: np.abs(shift)},
+    ),
+    Rule(
+        "The variance between replicates is added",
+        "donors",
+        {f"{_CORE}.drift.Replication.differences": _no_replicates},
+    ),
+    Rule(
+        "… on less evidence, if the experiments spread too",
+        "drift_controls",
+        {f"{_CORE}.drift.PLAUSIBLE_BELOW": CLEAR},
+    ),
+    Rule("The spread between experiments is added", "drift", {f"{_CORE}.drift.MOST_UNMEASURED": 0}),
+    Rule(
+        "… and costs degrees of freedom",
+        "drift_no_controls",
+        {f"{_CORE}.drift.joint_freedom": lambda variance, freedom, *_: freedom},
+    ),
+    Rule(
+        "… and `direct` must clear all of it",
+        "drift_unseen",
+        {
+            f"{_STAGES}.effects._p_value_beside_all_drift": lambda contrasts, *pair: (
+                contrasts.p_value[pair]
+            )
+        },
+    ),
+    Rule(
+        "Clusters are found without `subject`",
+        "unnamed",
+        {f"{_STAGES}.arms.undeclared_units": _always(None)},
+    ),
+    Rule("A carrier may carry twice its share", "screen", {f"{_CORE}.carriers.SLACK": 1.0}),
+    Rule(
+        "A mediator may be measured poorly",
+        "mediated_poorly",
+        {f"{_STAGES}.paths._LEAST_RELIABILITY": 1.0},
+    ),
+    Rule(
+        "`direct` needs three rows",
+        "faint_two_rows",
+        {f"{_STAGES}.effects._FEWEST_ROWS_FOR_DIRECT": 0},
+    ),
+]

@@ -3,6 +3,7 @@
 from copy import copy
 from dataclasses import replace
 
+from wvm.api import one_thread
 from wvm.data.study import split
 from wvm.reading.arguments import from_arrays
 from wvm.settings import Settings
@@ -31,9 +32,10 @@ class Run:
     """The stages of `find_causes`, kept apart so that several decisions share one set of fits."""
 
     def __init__(self, simulation: Simulation, **settings: object) -> None:
-        plan = prepare(simulation, settings)
-        self.fitter, self.fits = plan.fitter, plan.fits()
-        self.icp = icp_of(plan) if plan.fitter.settings.wants_icp else Opinion()
+        with one_thread():
+            plan = prepare(simulation, settings)
+            self.fitter, self.fits = plan.fitter, plan.fits()
+            self.icp = icp_of(plan) if plan.fitter.settings.wants_icp else Opinion()
 
     def decide(self, alpha: float = Settings.alpha, combine: bool = False) -> TargetResult:
         fitter = copy(self.fitter)

@@ -55,7 +55,7 @@ def _rules(usual: pd.DataFrame, without: pd.DataFrame) -> Iterator[list[object]]
             f"{_percent(own['false'] > 0)} / {_percent(own['found'])}"
             for own in (on[on["seed"].isin(off["seed"])], off)
         )
-        yield [rule.title, f"`{rule.family}`", *scores]
+        yield [rule.title, f"`{rule.family}`", *scores, _covering(off)]
 
 
 def _bootstrap(records: pd.DataFrame) -> Iterator[list[object]]:
@@ -84,7 +84,7 @@ if __name__ == "__main__":
         markdown("False, with no warning", ["family", "runs, %"], _silent(kinds["validity"])),
         markdown(
             "What each rule is for",
-            ["rule", "family", "with it", "without it"],
+            ["rule", "family", "with it", "without it", "cover without it"],
             _rules(kinds["validity"], kinds["without_rule"]),
         ),
         markdown("The paper's threshold", header[:4], _bootstrap(kinds["bootstrap"])),

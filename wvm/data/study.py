@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wvm.core.arrays import Flags, Floats, Integers
+from wvm.core.levels import CLEAR
 from wvm.data import environments, scales
 from wvm.data.aliases import ALIAS, renames
 from wvm.data.arms import require_arms
@@ -24,8 +25,8 @@ _MOST_EMPTY_SHARE = 0.5
 MOSTLY_EMPTY = "empty; name it in always_test to keep it and drop those rows"
 _STREAMED = (
     "The matrix is too large for memory, so only the experiment route runs, and effects.tsv lists "
-    "only the pairs with p < 0.01. Among so many genes some seem moved by chance, so next to no "
-    "effect can be shown to be direct."
+    f"only the pairs with p < {CLEAR}. Among so many genes some seem moved by chance, so next to "
+    "no effect can be shown to be direct."
 )
 
 

@@ -18,7 +18,7 @@ from math import log
 from operator import or_
 
 from wvm.core.levels import HOPELESS, LEVEL
-from wvm.core.subsets import GROSS_MISFIT, MOST_MISFIT, tolerance
+from wvm.core.subsets import MOST_MISFIT, tolerance
 from wvm.core.subsets.regressions import Regressions, Subset
 from wvm.core.subsets.search import SubsetSearch
 
@@ -128,23 +128,6 @@ class AcceptedSubsets:
     def misfit(self, subset: Subset) -> float:
         """Return a subset's misfit of the coefficients, per row."""
         return self._search.misfits(subset)[0] / self._search.regressions.rows
-
-    def allowed_distance(self, absent: Subset) -> float:
-        """Return the Wasserstein variance allowed to an accepted subset without these predictors.
-
-        For the most nearly invariant such subset, and in units of the target's variance, it is
-
-            min(tolerance · misfit, GROSS_MISFIT) · residual variance
-
-        or 0 if there is no such subset. It is allowed because a close effect of the target
-        leaves the shortlist almost no distance, though the true causes have their drift.
-        """
-        others = filter(absent.isdisjoint, self.accepted())
-        rival = min(others, key=self._search.score, default=None)
-        if rival is None:
-            return 0.0
-        share = min(self._allowed * self.misfit(rival), GROSS_MISFIT)
-        return share * self._search.regressions[rival].noise
 
     def _p_values(self) -> dict[Subset, float]:
         """Return the p-value of every subset found so far.

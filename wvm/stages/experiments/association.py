@@ -1,5 +1,6 @@
 """How a column goes with the target among rows that were treated alike."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -53,10 +54,11 @@ class Associations:
         last = shared.get("treated alike")
         if last is None or not np.array_equal(last[0], filled):
             factors, numbers = adjusting_terms(study, self._rows[filled])
-            nuisance = Nuisance([codes_of(self._groups()[filled]), *factors], numbers)
+            nuisance = Nuisance([codes_of(self._groups[filled]), *factors], numbers)
             last = shared["treated alike"] = filled, nuisance
         return last[1]
 
+    @cached_property
     def _groups(self) -> Integers:
         study = self._measurement.study
         declared = study.roles.experiments.randomised

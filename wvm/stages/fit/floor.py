@@ -20,7 +20,7 @@ def floor_of(fitter: Fitter, baselines: Baselines, test: Test) -> float:
     """Return one test's floor. It is 0 for fitted values, which the shortlist fits exactly."""
     if INVARIANCE_ROUTES[test.route].tests_fitted_values(fitter.selection):
         return 0.0
-    return max(common_floor(baselines, fitter.settings), test.allowed_distance)
+    return common_floor(baselines, fitter.settings)
 
 
 def is_above_floor(fitter: Fitter, baselines: Baselines, test: Test, fit: Fit) -> bool:

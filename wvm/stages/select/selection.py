@@ -29,8 +29,6 @@ class Test:
     without: tuple[int, ...]  # positions in Selection.candidates; several for a `one_of`
     # On the shortlist route, this is the largest p-value of any subset that lacks them.
     subset_p_value: float = 0.0
-    # On the full route, this is the distance that a nearly invariant subset without them may have.
-    allowed_distance: float = 0.0
 
     @property
     def name(self) -> str:

@@ -35,12 +35,7 @@ def with_shortlist(selection: Selection, search: SubsetSearch, tolerance: float)
         p_values = _in_a_screen(p_values, knockdowns, Subset(members))
         members = sorted({*members}.union(*(claim for claim in p_values if len(claim) == 1)))
 
-    allowed = {member: subsets.allowed_distance(Subset([member])) for member in smallest}
     tests = [
-        replace(test, allowed_distance=allowed.get(test.without[0], 0.0))
-        for test in selection.tests
-    ]
-    tests += [
         Test("shortlist", tuple(sorted(claim)), p_value)
         for claim, p_value in p_values.items()
         if p_value < HOPELESS
@@ -57,7 +52,7 @@ def with_shortlist(selection: Selection, search: SubsetSearch, tolerance: float)
         departures=departures(search, summary.best, selection),
         rivals=tuple(members for _, members in rivals[:_MOST_RIVALS]),
     )
-    return replace(selection, tests=tuple(tests), shortlist=shortlist)
+    return replace(selection, tests=(*selection.tests, *tests), shortlist=shortlist)
 
 
 def _in_a_screen(
