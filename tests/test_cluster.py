@@ -230,7 +230,7 @@ def test_slurm_survives_a_cancelled_job_and_a_killed_controller(folder, finished
     kill_tree(controller.pid)
     controller.wait()
     release = subprocess.Popen("sleep 5; scontrol update PartitionName=main State=UP", shell=True)
-    done = assert_finishes(folder, finished, *profile)
+    done = assert_finishes(folder, finished, "--fits-per-job", "auto", *profile)
     assert release.wait() == 0 and "cluster job(s) of an earlier run" in done.stderr
 
 

@@ -201,6 +201,7 @@ def test_gaps_batches_and_row_order_change_no_other_columns_effects(monkeypatch)
         assert effect.p_value == pytest.approx(whole[name].p_value, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_the_workflow_gives_the_librarys_effects_under_any_packing(tmp_path):
     table = chain()
     table.to_csv(tmp_path / "s.csv", index=False)
@@ -226,6 +227,7 @@ def test_the_workflow_gives_the_librarys_effects_under_any_packing(tmp_path):
     assert contrasts.stat().st_mtime_ns == made
 
 
+@pytest.mark.slow
 def test_plain_snakemake_analyses_three_replicates(tmp_path):
     chain(rows=3).to_csv(tmp_path / "s.csv", index=False)
     config = ["data=s.csv", "target=y", "environment=label", "intervened=auto"]

@@ -163,6 +163,7 @@ def test_plain_snakemake_resumes_with_the_two_documented_commands(folder, finish
     assert (folder / "out/causes.tsv").read_bytes() == (finished / "out/causes.tsv").read_bytes()
 
 
+@pytest.mark.slow
 def test_macos_attribute_files_do_not_stop_a_resumed_run(finished, tmp_path):
     folder = copy_run(finished, tmp_path)
     for path in [path for path in (folder / "out").rglob("*") if path.is_file()]:

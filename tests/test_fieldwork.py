@@ -203,6 +203,7 @@ def test_bad_settings(settings, message):
         find(study_frame(), **settings)
 
 
+@pytest.mark.slow
 def test_check_and_run_agree_with_the_library(tmp_path):
     frame = strong("count", 60).assign(plate=np.arange(600) % 3, who=np.arange(600) // 2)
     frame["b"] = np.exp(frame.b).round(4).astype(str).mask(frame.b < -4, "<0.02")

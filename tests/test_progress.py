@@ -1,6 +1,7 @@
 """What a long run shows before it ends."""
 
 import pandas as pd
+import pytest
 
 from benchmarks import screens
 from tests.helpers import run_wvm
@@ -29,6 +30,7 @@ def test_progress_counts_targets_and_the_time_left(tmp_path):
     assert progress.line(70).endswith("] 50 of 100 targets, about 5 min left")
 
 
+@pytest.mark.slow
 def test_a_screens_effects_come_first_and_the_final_ones_bear_them_out(tmp_path):
     screen = screens.linear(0, genes=10, controls=200)
     screen.genes.join(screen.cells).to_csv(tmp_path / "s.csv", index=False)

@@ -6,7 +6,7 @@ import os
 import re
 import subprocess
 import sys
-import tarfile
+from functools import cache
 
 import pandas as pd
 import pytest
@@ -63,8 +63,7 @@ def release(commit, tmp_path_factory):
     if archive.returncode:
         pytest.skip(f"the history does not hold {commit}")
     folder = tmp_path_factory.mktemp("release")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
     return folder
 
 
@@ -74,10 +73,16 @@ def printed_by_script(code, folder):
     return subprocess.check_output(command, cwd=folder, env=environment).splitlines()
 
 
-def table_from(folder, settings):
-    command = [sys.executable, "-c", PROGRAM.format(settings=settings)]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
-    return pd.read_csv(io.StringIO(done.stdout), dtype=str)
+@cache
+def printed_by_program(program, folder, pure_python):
+    environment = os.environ | {"WVM_PURE_PYTHON": "1" if pure_python else ""}
+    return subprocess.check_output([sys.executable, "-c", program], cwd=folder, env=environment)
+
+
+def table_from(folder, settings, pure_python=True):
+    """The C code rounds differently from the releases, which had none."""
+    printed = printed_by_program(PROGRAM.format(settings=settings), folder, pure_python)
+    return pd.read_csv(io.BytesIO(printed), dtype=str)
 
 
 @pytest.mark.slow
@@ -90,9 +95,8 @@ def table_from(folder, settings):
         {"combine": True, "intervals": True, **OFF},
     ],
 )
-def test_without_the_shortlist_every_number_is_the_releases(commit, release, settings, monkeypatch):
-    with_c = table_from(ROOT, settings)
-    monkeypatch.setenv("WVM_PURE_PYTHON", "1")  # The C code rounds differently.
+def test_without_the_shortlist_every_number_is_the_releases(commit, release, settings):
+    with_c = table_from(ROOT, settings, pure_python=False)
     # The first release had neither the shortlist nor the settings that turn it off.
     known = {name: settings[name] for name in settings if commit != "67fc6fe" or name not in OFF}
     earlier, today = table_from(release, known), table_from(ROOT, settings)
@@ -162,6 +166,7 @@ def test_every_released_setting_and_rule_is_still_known(release):
     assert {RENAMED.get(rule, rule) for rule in rules(release)} <= rules(ROOT)
 
 
+@pytest.mark.slow
 def test_a_profile_that_names_an_earlier_rule_still_applies(tmp_path):
     study_frame().to_csv(tmp_path / "study.csv", index=False)
     (tmp_path / "profile").mkdir()

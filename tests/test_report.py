@@ -65,6 +65,7 @@ def test_finding_nothing_comes_with_advice(tmp_path):
     assert "differ too little" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_six_hundred_targets(browser, tmp_path):
     rng, one = np.random.default_rng(0), find(study_frame())._study_result
 

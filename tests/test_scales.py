@@ -82,6 +82,7 @@ def test_the_causes_are_found_with_their_log_effects(draw, settings):
     assert age.log_low < age.log_effect < age.log_high and age.low < age.coefficient < age.high
 
 
+@pytest.mark.slow
 def test_a_labelled_scale_is_a_target_in_the_order_of_its_codes(tmp_path):
     study = fieldwork.ordinal(0)
     table = study.X.assign(y=study.y, site=study.environments)
@@ -181,6 +182,7 @@ def test_a_doubtful_event_is_refused(change, event, message):
         effect_of(change(trial(200)), event)
 
 
+@pytest.mark.slow
 def test_the_workflow_takes_a_survival_time(tmp_path):
     table = trial()
     table.to_csv(tmp_path / "t.csv", index=False)

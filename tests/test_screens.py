@@ -208,12 +208,15 @@ def test_a_killed_screen_resumes_under_another_packing_to_the_librarys_numbers(g
 
 
 @pytest.mark.slow
-def test_a_job_for_each_predictor_and_other_genes_in_the_same_folder(graph, tmp_path):
+def test_a_job_for_each_predictor_and_other_genes_in_the_same_folder(tmp_path):
     SCREEN.annotated().write_h5ad(tmp_path / "s.h5ad")
     for genes in (["G0", "G1", "G2"], ["G1", "G2", "G3", "G4"]):
         flags = ["--target", ",".join(genes[:2]), "--predictors", ",".join(genes), *FLAGS[2:]]
         assert run_wvm(tmp_path, "run", "s.h5ad", *flags, "--out", "out").returncode == 0
         assert list(json.loads((tmp_path / "out/summary.json").read_text())["targets"]) == genes[:2]
         assert set(pd.read_csv(tmp_path / "out/causes.tsv", sep="\t").predictor) == set(genes)
-    assert run_wvm(tmp_path, *RUN, "--fits-per-job", "6").returncode == 0
+    assert run_wvm(tmp_path, *RUN, "--target", "G5,G9", "--fits-per-job", "6").returncode == 0
+    settings = {"intervened": "auto", "correction": "fdr", "preselect": 6, "target": ["G5", "G9"]}
+    graph = wvm.find_graph(SCREEN.annotated(), "perturbation", **settings)
     assert_same_table(tmp_path / "out", graph.table)
+    assert any(tmp_path.glob("out/logs/fit_without/*/*.log"))

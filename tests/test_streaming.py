@@ -94,6 +94,7 @@ def test_the_effects_are_those_of_the_experiment_route_alone(lower_limit):
     assert set(graph.table.status) <= {"cause"} and "too large for memory" in repr(graph)
 
 
+@pytest.mark.slow
 def test_memory_does_not_follow_the_matrix(tmp_path, monkeypatch):
     cells, genes = 4000, 2000
     matrix = sparse.random(cells, genes, 0.2, "csr", np.float32, np.random.default_rng(0))

@@ -58,7 +58,7 @@ def test_an_arm_is_a_cause_with_its_effect_over_all_sites_and_in_each():
     assert reversed_arms.effect[0] == pytest.approx(-effect.effect)
 
 
-def test_an_ab_test_needs_no_environment(tmp_path):
+def test_an_ab_test_needs_no_environment():
     table = named_arms(sites=1)
     result = analysed(table, randomised="arm")
     means = table.groupby("arm").y.mean()
@@ -69,17 +69,21 @@ def test_an_ab_test_needs_no_environment(tmp_path):
     )
     assert two_sites.effects.status[0] == "undecided"  # two sites, each given one arm whole
 
+
+@pytest.mark.parametrize(
+    "flags", [[], pytest.param(["--environment", "arm"], marks=pytest.mark.slow)]
+)
+def test_the_workflow_takes_an_ab_test(flags, tmp_path):
+    table = named_arms(sites=1)
     table.to_csv(tmp_path / "ab.csv", index=False)
-    for flags in ([], ["--environment", "arm"]):
-        words = ["ab.csv", "--target", "y", "--randomised", "arm", *flags]
-        assert run_wvm(tmp_path, "check", *words).returncode == 0
-        done = run_wvm(tmp_path, "run", *words)
-        assert done.returncode == 0, done.stderr
-        written = pd.read_csv(tmp_path / "results/effects.tsv", sep="\t")
-        assert (
-            written.effect[0] == pytest.approx(result.effects.effect[0])
-            and written.p_value[0] < 1e-9
-        )
+    words = ["ab.csv", "--target", "y", "--randomised", "arm", *flags]
+    assert run_wvm(tmp_path, "check", *words).returncode == 0
+    done = run_wvm(tmp_path, "run", *words)
+    assert done.returncode == 0, done.stderr
+    written = pd.read_csv(tmp_path / "results/effects.tsv", sep="\t")
+    means = table.groupby("arm").y.mean()
+    assert written.effect[0] == pytest.approx(means["drug"] - means["placebo"])
+    assert written.p_value[0] < 1e-9
 
 
 def test_every_row_with_the_arm_and_the_target_counts():

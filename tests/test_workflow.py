@@ -99,6 +99,7 @@ def test_the_data_is_hashed_once_and_a_change_is_still_seen(tmp_path):
     assert not session.untouched(run.out, run.checksums)
 
 
+@pytest.mark.slow
 def test_another_packing_refits_nothing(finished, tmp_path):
     folder = copy_run(finished, tmp_path)
     written, _ = rerun(folder, "--fits-per-job", "auto", "--alpha", "0.2")
@@ -107,6 +108,7 @@ def test_another_packing_refits_nothing(finished, tmp_path):
     assert written and not any("/targets/" in path for path in written)
 
 
+@pytest.mark.slow
 def test_new_data_is_noticed_even_with_an_old_date(finished, tmp_path):
     folder = copy_run(finished, tmp_path)
     study_frame(1).to_csv(folder / "study.csv", index=False)
@@ -116,6 +118,7 @@ def test_new_data_is_noticed_even_with_an_old_date(finished, tmp_path):
     assert len(list(folder.glob("out/steps/data-*"))) == 1
 
 
+@pytest.mark.slow
 def test_a_change_of_code_reruns_what_depends_on_it(finished, tmp_path):
     folder, clone = copy_run(finished, tmp_path), tmp_path / "clone"
     for part in ("wvm", "workflow", "scripts", "envs"):
@@ -228,7 +231,7 @@ def test_forcing_every_job_gives_the_same_bytes(finished, tmp_path):
 
 @pytest.mark.slow
 def test_the_built_in_example_shows_the_truth(tmp_path):
-    assert run_snakemake(tmp_path).returncode == 0
+    assert run_snakemake(tmp_path, "--config", "fits_per_job=auto").returncode == 0
     study = wvm.simulate(seed=0)
     assert_same_table(
         tmp_path / "results", wvm.find_causes(study.X, study.y, study.environments).table
