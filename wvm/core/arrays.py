@@ -10,6 +10,10 @@ Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 
+# Once a large block has been freed, glibc keeps smaller ones for reuse. Otherwise every temporary
+# array of a megabyte or so pays for its pages afresh, which can double the time of a loop.
+np.empty(2**24, np.int8)
+
 
 def random_stream(seed: int, purpose: str, *position: int) -> np.random.Generator:
     """Return the generator for one piece of work, which `purpose` and `position` identify.

@@ -70,9 +70,6 @@ def minimise(
     Neighbouring problems of one width are solved as a batch, and only one batch is held in
     memory.
     """
-    # Freeing one large block makes glibc keep smaller ones for reuse. Otherwise every
-    # evaluation pays page faults for its temporaries, which doubles its time.
-    np.empty(2**24, np.int8)
     if compiled_descent.serves(distance):
         rules = compiled_descent.Rules(
             most_evaluations=MOST_EVALUATIONS,
