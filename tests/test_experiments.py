@@ -87,6 +87,17 @@ def test_one_guide_off_target_or_one_outlier_makes_no_effect():
     assert effects["G8"].estimate.value > 0.6 and effects["G8"].status == "undecided"
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_in_a_screen_the_invariance_routes_name_no_guide_that_hits_the_target(seed):
+    table = designs.screen(seed, cells=120).table
+    table.loc[table.index[table.label.str.startswith("non")][:120], "label"] = "y_sg0"
+    table.loc[table.label.isin(["y_sg0", "G9_sg0"]), "y"] -= 0.8  # too little to seem rogue
+    result = wvm.find_graph(table, "label", target="y", intervened="auto", compare=[])["y"]
+    assert result.causes == ["G0"] and "G9" in result.upstream
+    assert result.table.set_index("predictor").status["G9"] == "suspect"
+    assert any("'G9'" in warning and "off target" in warning for warning in result.warnings)
+
+
 def test_a_guide_that_hits_the_target_itself_is_never_direct():
     table = chain()
     own = table[table.label == "control"].iloc[:80].assign(label="y")

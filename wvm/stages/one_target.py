@@ -66,7 +66,7 @@ def analyse_target(
     effects = effects_on(measurement, target, settings, alpha, share)
     rows = measurement.rows_with(target)
     result = replace(result, quantity=quantity, effects=tuple(effects), compared_rows=rows)
-    doubted = checks.doubt_from_effects(measurement, result)
+    doubted = checks.doubt_from_effects(measurement, target, result)
     result = with_effects(result, doubted, this_pass.level or alpha)
     return checks.with_caveats_about_effects(measurement, target, result)
 

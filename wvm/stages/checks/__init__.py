@@ -102,9 +102,9 @@ def all_caveats(fitter: Fitter, fits: Fits, result: TargetResult) -> tuple[Cavea
     return _in_order(caveats)
 
 
-def doubt_from_effects(measurement: Measurement, result: TargetResult) -> set[str]:
+def doubt_from_effects(measurement: Measurement, target: int, result: TargetResult) -> set[str]:
     """Return the invariance routes' causes that any check doubts, given the result's effects."""
-    doubts = (_check_named(name).doubt_from_effects(measurement, result) for name in CHECKS)
+    doubts = (_check_named(name).doubt_from_effects(measurement, target, result) for name in CHECKS)
     return set().union(*doubts)
 
 

@@ -97,7 +97,9 @@ class Check:
         """Return the warnings about a finished result."""
         return ()
 
-    def doubt_from_effects(self, measurement: Measurement, result: TargetResult) -> set[str]:
+    def doubt_from_effects(
+        self, measurement: Measurement, target: int, result: TargetResult
+    ) -> set[str]:
         """Return the names of the invariance routes' causes that their effects make suspects."""
         return set()
 

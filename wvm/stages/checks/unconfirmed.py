@@ -18,7 +18,9 @@ from wvm.stages.results import Caveat, TargetResult
 
 
 class Unconfirmed(Check):
-    def doubt_from_effects(self, measurement: Measurement, result: TargetResult) -> set[str]:
+    def doubt_from_effects(
+        self, measurement: Measurement, target: int, result: TargetResult
+    ) -> set[str]:
         return _unconfirmed(measurement, result, "cause")
 
     def caveats_about_effects(
