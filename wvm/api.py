@@ -116,7 +116,7 @@ def find_causes(X: Any, y: Any, environments: Any = None, **settings: Any) -> Re
 
     Args:
         X: a data frame, or an array of rows by columns. Text columns are categories.
-        y: the target: numbers, or two distinct values.
+        y: the target: numbers, two distinct values, or the words of an ordered scale.
         environments: a label of any type for each row. Leave it out to use `split_on`, or
             for a trial with `randomised` and no sites.
         **settings: any statistical setting, such as `alpha`, `threshold` or `seed`.

@@ -32,8 +32,8 @@ class Design:
     def adjusting_features(self) -> list[Floats]:
         """Return the nuisance terms as features, each (rows,).
 
-        A model of a binary or count target must include them, because least squares cannot
-        remove them from such a target.
+        A model with a likelihood of its own must include them, because least squares cannot
+        remove them from its target.
         """
         return self.nuisance.features() if self.nuisance else []
 

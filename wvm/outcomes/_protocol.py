@@ -15,7 +15,7 @@ class Outcome(ABC):
 
     additive_noise: bool
     """Whether the target is a function of its causes plus noise. Only then has it residuals, which
-    the full route, ICP, the intervals and the figures of residuals need."""
+    the full route, ICP and the inversion of a test need."""
 
     lookalike: str | None = None
     """An outcome whose targets can pass for this one's, and which `auto` therefore tries too."""

@@ -1,6 +1,6 @@
 """Memory and time to ask a cluster for, from the data's size.
 
-The rates are a few times those in docs/performance.md. Each retry doubles the request.
+The rates are a few times what jobs were measured to use. Each retry doubles the request.
 """
 
 from dataclasses import dataclass

@@ -41,7 +41,8 @@ class Threshold(ABC):
     uses_bootstrap = True
     uses_null_draws = False
     # If this is true, a failed model check turns causes into suspects, and `auto` turns on the
-    # shortlist, the search for rogue environments, and models for binary and count targets.
+    # shortlist, the search for rogue environments, the remedies, and models for binary and count
+    # targets. Only such a threshold has the experiment route.
     cautious = False
 
     @abstractmethod

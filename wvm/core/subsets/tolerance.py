@@ -62,8 +62,8 @@ def p_values(search: SubsetSearch, subsets: Sequence[Subset], tolerance: float) 
 
         p = min(2 q (1 - log q), 2 · O's p-value, 1)
 
-    A binary or count target has no V, so there q stands for q (1 - log q). A subset that only
-    imitates the best one is tested with a tolerance of 0.
+    A target without additive noise has no V, so there q stands for q (1 - log q). A subset that
+    only imitates the best one is tested with a tolerance of 0.
     """
     regressions = search.regressions
     best = search.best()

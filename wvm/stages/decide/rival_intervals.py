@@ -1,8 +1,9 @@
 """A cause's interval by default: every value that a nearly invariant regression allows.
 
 Nobody knows which accepted subset holds the true causes, so the interval spans the intervals of
-them all, as in Peters, Bühlmann and Meinshausen (2016). That pays for the selection. The causes
-that were found count as one more subset, as a drift can keep the true one from being accepted.
+those with the least and the greatest slope, after Peters, Bühlmann and Meinshausen (2016). That
+pays for the selection. The causes that were found count as one more subset, as a drift can keep
+the true one from being accepted.
 
 A hidden confounder biases every regression, while the Wasserstein fit moves away from that bias.
 So the interval also spans the shortlist's own, mirrored about the Wasserstein coefficient. Nor does

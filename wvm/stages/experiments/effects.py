@@ -17,7 +17,7 @@ from wvm.stages.experiments.sizes import estimates_among, estimates_on
 from wvm.stages.results import Effect, Estimate
 from wvm.stages.routes import EXPERIMENT, least_share
 
-# With fewer rows an experiment cannot show what else it moved, so its source is never direct.
+# With fewer rows an experiment cannot show what else it moved, and so cannot show directness.
 _FEWEST_ROWS_FOR_DIRECT = 3
 # A forest plot has room for so many sites, and the report draws those of so many targets.
 _MOST_SITES = 40

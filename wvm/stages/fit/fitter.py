@@ -79,7 +79,7 @@ class Fitter:
 
     @cached_property
     def design(self) -> Design:
-        """What is fitted. For a binary or count outcome, its target is the linear predictor."""
+        """What is fitted. Without additive noise, its target is the linear predictor."""
 
         def shortlisted() -> list[Floats]:
             values = [self.observed.columns[column] for column in self.columns(SHORTLISTED)]

@@ -2,7 +2,7 @@
 
 Suppose that the target were the candidate plus noise of the same variance within environments.
 The candidate would be found only if that target had no invariant regression without it. So the
-regressions on nothing, on each other candidate and on all of them are worked out from the moments.
+regressions on nothing and on each other candidate are worked out from the moments.
 The forecast is hopeful: a weaker cause, a yes/no target or repeated measures need more.
 """
 
