@@ -7,11 +7,15 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import stats
+from statsmodels.formula.api import ols
+from statsmodels.stats.anova import anova_lm
 
 import wvm
 from benchmarks import designs, real_screens, screens
 from benchmarks.design_study import by_experiments, rates
 from tests.helpers import ROOT, find, run_snakemake, run_wvm, study_frame
+from wvm.core.experiments.strays import agreement
+from wvm.core.regression.nuisance import Nuisance
 from wvm.stages.experiments import batches
 
 SCREENS = ROOT.parent / "shared/data/screens"
@@ -96,6 +100,26 @@ def test_in_a_screen_the_invariance_routes_name_no_guide_that_hits_the_target(se
     assert result.causes == ["G0"] and "G9" in result.upstream
     assert result.table.set_index("predictor").status["G9"] == "suspect"
     assert any("'G9'" in warning and "off target" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_in_a_screen_one_guide_of_three_makes_no_cause(seed):
+    table = designs.screen(seed, cells=240, guides=3).table
+    table.loc[table.label == "G9_sg0", "y"] -= 1.5
+    result = wvm.find_graph(table, "label", target="y", intervened="auto", compare=[])["y"]
+    assert result.causes == ["G0"]
+    assert any("'G9'. Its guides disagree" in warning for warning in result.warnings)
+
+
+def test_the_guides_agreement_is_an_analysis_of_variance():
+    rng = np.random.default_rng(0)
+    guides, batches = rng.integers(3, size=(2, 90))
+    values = 0.4 * guides + batches + rng.normal(size=90)
+    frame = pd.DataFrame({"y": values, "guide": guides, "batch": batches})
+    for terms, nuisance in (("1", None), ("C(batch)", Nuisance([batches], []))):
+        expected = anova_lm(ols(f"y ~ {terms} + C(guide)", frame).fit())["PR(>F)"]["C(guide)"]
+        assert agreement(values, guides, nuisance) == pytest.approx(expected)
+    assert agreement(values, 0 * guides, None) == agreement(0 * values, guides, None) == 1
 
 
 def test_a_guide_that_hits_the_target_itself_is_never_direct():

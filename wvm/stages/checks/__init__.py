@@ -55,6 +55,7 @@ CHECKS = (
     "convergence",
     "drift",
     "off_target",
+    "uneven_guides",
     "unconfirmed",
     "left_undone",
     "comparisons",

@@ -9,6 +9,7 @@ from scipy import sparse
 from wvm.core.arrays import Flags, Floats, Integers
 from wvm.core.experiments.contrasts import Contrasts
 from wvm.core.experiments.interventions import Assignment, InterventionContrasts
+from wvm.core.experiments.strays import agreement
 from wvm.core.regression.nuisance import Nuisance
 from wvm.data.environments import LEAST_ROWS
 from wvm.data.experiments import Experiments
@@ -76,6 +77,23 @@ class Interventions(Comparison):
         rows = self.rows[among]
         nuisance, members = self._nuisance(rows), self._parts[self._study.codes[rows]]
         return members.toarray().T, nuisance.features() if nuisance else [], np.zeros_like(rows)
+
+    def guides_agree(self, experiment: int, target: int) -> float:
+        """Return the p-value that all of an experiment's guides do the same to a target.
+
+        Only the rows that had no other source count. Environments that a mapping names may be
+        doses, which are meant to differ, so there it is 1.
+        """
+        study = self._study
+        if not study.roles.experiments.from_labels:
+            return 1.0
+        alone = (self._parts[:, [experiment]].sum(axis=1) == 1) & (self._parts.sum(axis=1) == 1)
+        values = study.measured(target, self.rows)
+        among = alone[study.codes[self.rows]] & ~np.isnan(values)
+        if not among.any():
+            return 1.0
+        guides = codes_of(self._guides[among])
+        return agreement(values[among], guides, self._nuisance(self.rows[among]))
 
     def _nuisance(self, rows: Integers) -> Nuisance | None:
         study, declared = self._study, self._study.roles.experiments
