@@ -1,4 +1,4 @@
-"""Score the experiment route alone, at the whole of alpha, on simulated trials and screens.
+"""Score the experiment route on simulated trials and screens. Alone, it has the whole of alpha.
 
 `python -m benchmarks.design_study [RUNS]` prints the table, and what each rule is for.
 """
@@ -13,7 +13,7 @@ from benchmarks.plan import FIRST_SEED
 from benchmarks.rules import EXPERIMENT_RULES
 from benchmarks.scoring import Record
 from benchmarks.tables import markdown
-from wvm.api import one_thread
+from wvm.api import analysed, one_thread
 from wvm.data.study import split
 from wvm.reading.arguments import from_data
 from wvm.settings import Settings
@@ -39,9 +39,17 @@ def by_experiments(
     return results
 
 
-def record(study: Experimental) -> Record:
+def _result(study: Experimental) -> TargetResult:
     environments = "label" if "label" in study.table else None
-    (result,) = by_experiments(study.table, environments, target="y", **study.settings)
+    if not study.every_route:
+        return by_experiments(study.table, environments, target="y", **study.settings)[0]
+    settings = Settings.parse(study.settings | {"target": "y", "compare": []})
+    table, settings, _ = from_data(study.table, environments, settings)
+    return analysed(table, settings).targets[0]
+
+
+def record(study: Experimental) -> Record:
+    result = _result(study)
     causes = study.direct | study.indirect
     sources = {effect.source for effect in result.effects}
     # A double perturbation is a cause if either of its genes is.

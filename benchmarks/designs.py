@@ -1,7 +1,7 @@
 """Simulated trials and screens with one target, y, for the experiment route's error rates."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -19,6 +19,7 @@ class Experimental:
     direct: set[str]
     indirect: set[str] = field(default_factory=set)
     totals: dict[str, float] = field(default_factory=dict)  # of those whose interval is scored
+    every_route: bool = False  # whether the invariance routes run too
 
 
 def trial(
@@ -124,6 +125,15 @@ def screen(
     return Experimental(table.assign(y=y, label=labels), settings, {"G0"}, {"G1"}, totals)
 
 
+def hitting_the_target(seed: int, guides: int) -> Experimental:
+    """One of G9's guides also lowers y, as y's own knock-down does, by too little to seem rogue."""
+    study = screen(seed, cells=100 * guides, guides=guides)
+    table = study.table
+    table.loc[table.index[table.label.str.startswith("non")][:100], "label"] = "y_sg0"
+    table.loc[table.label.isin(["y_sg0", "G9_sg0"]), "y"] -= 1.0
+    return replace(study, every_route=True)
+
+
 def _perturbations(
     rng: np.random.Generator, cells: int, guides: int, control_guides: int, design: str
 ) -> tuple[Floats, list[str]]:
@@ -208,4 +218,10 @@ DESIGNS: dict[str, tuple[str, Callable[[int], Experimental]]] = {
         "… and two rows a gene",
         partial(screen, cells=2, effect=5.0, depth=4.0, design="faint"),
     ),
+    "drift_every_route": (
+        "Every route; drift of 0.3, 8 control guides",
+        lambda seed: replace(DESIGNS["drift_controls"][1](seed), every_route=True),
+    ),
+    "hit": ("Every route; a gene's only guide hits y", partial(hitting_the_target, guides=1)),
+    "hit_by_one": ("Every route; one guide of three does", partial(hitting_the_target, guides=3)),
 }

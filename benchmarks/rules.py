@@ -136,7 +136,7 @@ EXPERIMENT_RULES = [
         "… and `direct` must clear all of it",
         "drift_unseen",
         {
-            f"{_STAGES}.effects._p_value_beside_all_drift": lambda contrasts, *pair: (
+            f"{_STAGES}.effects.p_value_beside_all_drift": lambda contrasts, *pair: (
                 contrasts.p_value[pair]
             )
         },
@@ -156,5 +156,20 @@ EXPERIMENT_RULES = [
         "`direct` needs three rows",
         "faint_two_rows",
         {f"{_STAGES}.effects._FEWEST_ROWS_FOR_DIRECT": 0},
+    ),
+    Rule(
+        "Under drift, every route's cause must stand out from it",
+        "drift_every_route",
+        {"wvm.stages.checks.drifting_residuals._MOST_INFLATION": np.inf},
+    ),
+    Rule(
+        "No route names a guide that mimics the target's own",
+        "hit",
+        {f"{_STAGES}.paths.PathsToTarget.mimics_target": _always(False)},
+    ),
+    Rule(
+        "Guides that disagree make a suspect",
+        "hit_by_one",
+        {f"{_STAGES}.interventions.Interventions.guides_agree": _always(1.0)},
     ),
 ]

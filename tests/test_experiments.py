@@ -16,6 +16,7 @@ from benchmarks.design_study import by_experiments, rates
 from tests.helpers import ROOT, find, run_snakemake, run_wvm, study_frame
 from wvm.core.experiments.strays import agreement
 from wvm.core.regression.nuisance import Nuisance
+from wvm.stages.checks import drifting_residuals
 from wvm.stages.experiments import batches
 
 SCREENS = ROOT.parent / "shared/data/screens"
@@ -109,6 +110,13 @@ def test_in_a_screen_one_guide_of_three_makes_no_cause(seed):
     result = wvm.find_graph(table, "label", target="y", intervened="auto", compare=[])["y"]
     assert result.causes == ["G0"]
     assert any("'G9'. Its guides disagree" in warning for warning in result.warnings)
+
+
+def test_the_invariance_routes_take_no_drift_for_a_cause(monkeypatch):
+    measured = rates("drift_every_route", 10)
+    assert measured["false direct"] <= 0.2 and measured["direct found"] >= 0.5
+    monkeypatch.setattr(drifting_residuals, "_MOST_INFLATION", np.inf)
+    assert rates("drift_every_route", 10)["false direct"] >= 0.4
 
 
 def test_the_guides_agreement_is_an_analysis_of_variance():

@@ -143,6 +143,7 @@ class Nearness:
     exact: bool  # whether the shortlist needs no tolerance
     shortlist: tuple[str, ...]  # the best subset, if none is accepted
     departures: dict[str, Departure]  # of the environments that differ most
+    inflation: float = 1.0  # of the variance of the environments' mean residuals, beyond chance
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,7 @@ CHECKS = (
     "icp_alone",
     "convergence",
     "drift",
+    "drifting_residuals",
     "off_target",
     "uneven_guides",
     "unconfirmed",

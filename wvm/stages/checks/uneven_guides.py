@@ -12,7 +12,7 @@ from wvm.errors import listed
 from wvm.stages.checks._protocol import Check
 from wvm.stages.experiments.interventions import Interventions
 from wvm.stages.experiments.measurement import Measurement
-from wvm.stages.results import Caveat, TargetResult
+from wvm.stages.results import Caveat, Status, TargetResult
 
 
 class UnevenGuides(Check):
@@ -36,7 +36,9 @@ class UnevenGuides(Check):
             )
 
 
-def _uneven(measurement: Measurement, target: int, result: TargetResult, status: str) -> set[str]:
+def _uneven(
+    measurement: Measurement, target: int, result: TargetResult, status: Status
+) -> set[str]:
     """Return the findings of one status that are not upstream, and whose guides disagree."""
     findings = set(result.named(status)) - set(result.upstream)
     return {

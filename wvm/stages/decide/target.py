@@ -2,6 +2,9 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from wvm.core.experiments.drift import inflation
 from wvm.stages import checks
 from wvm.stages.checks.rogue import rogue_labels
 from wvm.stages.decide.candidates import candidate_result, strongest_first, untested_results
@@ -90,10 +93,13 @@ def _nearness(selection: Selection) -> Nearness | None:
         return shift**2 + (spread - 1) ** 2
 
     shown = sorted(selection.census.used, key=size, reverse=True)[:_MOST_DEPARTURES]
+    sizes = np.array([selection.census.used[label] for label in selection.environments])
+    shifts = np.array([shortlist.departures[label][0] for label in selection.environments])
     return Nearness(
         misfit=shortlist.misfit,
         accepted=shortlist.accepted,
         exact=shortlist.exact,
         shortlist=tuple(selection.names(shortlist.members)),
         departures={label: shortlist.departures[label] for label in shown},
+        inflation=inflation(shifts, sizes),
     )

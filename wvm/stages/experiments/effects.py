@@ -54,7 +54,7 @@ def effects_on(
         if _can_be_direct(measurement, position) and paths.mimics_target(position):
             effect = replace(effect, mimics_target=True)
         elif _can_be_direct(measurement, position):
-            moves = _p_value_beside_all_drift(measurement.contrasts, position, feature)
+            moves = p_value_beside_all_drift(measurement.contrasts, position, feature)
             both = max(moves * tested, carriers.p_value * claims)
             slope = _slope(paths, measurement, position, effect.estimate, settings.alpha)
             effect = replace(
@@ -118,7 +118,7 @@ def _total_effects_on(
     return effects, tested
 
 
-def _p_value_beside_all_drift(contrasts: Contrasts, row: int, feature: int) -> float:
+def p_value_beside_all_drift(contrasts: Contrasts, row: int, feature: int) -> float:
     """Return a contrast's p-value if the whole spread between experiments were drift."""
     variance = contrasts.variance[row, feature] + contrasts.unexplained[row, feature]
     widened = 2 * ndtr(-abs(contrasts.shift[row, feature]) / np.sqrt(variance))
