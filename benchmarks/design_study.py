@@ -1,6 +1,6 @@
 """Score the experiment route on simulated trials and screens. Alone, it has the whole of alpha.
 
-`python -m benchmarks.design_study [RUNS]` prints the table, and what each rule is for.
+`python -m benchmarks.design_study [RUNS [DESIGN...]]` prints the table, and what each rule is for.
 """
 
 import sys
@@ -92,8 +92,13 @@ def _rules(usual: dict[str, pd.Series], runs: int) -> Iterator[list[object]]:
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 400
-    usual = {name: rates(name, count, FIRST_SEED) for name in DESIGNS}
+    usual = {name: rates(name, count, FIRST_SEED) for name in sys.argv[2:] or DESIGNS}
     rows = [[DESIGNS[name][0], *_percent(own)] for name, own in usual.items()]
-    print(markdown(f"Per cent, over {count} runs", ["design", *usual["idle"].index], rows))
-    header = ["rule", "design", "with it", "without it"]
-    print(markdown("False upstream / false direct", header, _rules(usual, count)))
+    print(
+        markdown(
+            f"Per cent, over {count} runs", ["design", *next(iter(usual.values())).index], rows
+        )
+    )
+    if not sys.argv[2:]:
+        header = ["rule", "design", "with it", "without it"]
+        print(markdown("False upstream / false direct", header, _rules(usual, count)))

@@ -21,8 +21,9 @@ from benchmarks.tables import markdown
 from wvm.simulation import Simulation
 
 _IMPRACTICAL_SECONDS = 20
-# Older kernels of OpenBLAS and NumPy, which round as another processor would.
+# Older kernels of OpenBLAS and NumPy, and no compiled code, round as another processor would.
 _OTHER_MACHINE = {
+    "WVM_PURE_PYTHON": "1",
     "OPENBLAS_CORETYPE": "Nehalem",
     "NPY_DISABLE_CPU_FEATURES": "X86_V3 X86_V4 AVX512_ICL AVX512_SPR",
 }
