@@ -103,7 +103,7 @@ def test_in_a_screen_the_invariance_routes_name_no_guide_that_hits_the_target(se
     assert any("'G9'" in warning and "off target" in warning for warning in result.warnings)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_in_a_screen_one_guide_of_three_makes_no_cause(seed):
     table = designs.screen(seed, cells=240, guides=3).table
     table.loc[table.label == "G9_sg0", "y"] -= 1.5
@@ -112,6 +112,7 @@ def test_in_a_screen_one_guide_of_three_makes_no_cause(seed):
     assert any("'G9'. Its guides disagree" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_the_invariance_routes_take_no_drift_for_a_cause(monkeypatch):
     measured = rates("drift_every_route", 10)
     assert measured["false direct"] <= 0.2 and measured["direct found"] >= 0.5

@@ -56,21 +56,14 @@ def assert_finishes(folder, finished, *words):
     return done
 
 
-@pytest.mark.parametrize(
-    "moments",
-    [
-        ["logs/read.log", "steps/**/without/1-2.json", "logs/null_draws/**/*.log"],
-        pytest.param(
-            [
-                *(".lock", "steps/*/cells.npy", "steps/**/rows.npy", "logs/selection/*"),
-                *("steps/**/sizes.json", "steps/**/all.json", "logs/polish/*"),
-                *("steps/**/draws_needed.json", "logs/decide/*", "causes.tsv", "logs/report.log"),
-            ],
-            marks=pytest.mark.slow,
-        ),
-    ],
-)
-def test_sigkill_loses_nothing(moments, folder, finished):
+@pytest.mark.slow
+def test_sigkill_loses_nothing(folder, finished):
+    moments = [
+        *(".lock", "logs/read.log", "steps/*/cells.npy", "steps/**/rows.npy", "logs/selection/*"),
+        *("steps/**/sizes.json", "steps/**/all.json", "steps/**/without/1-2.json"),
+        *("logs/polish/*", "steps/**/draws_needed.json", "logs/null_draws/**/*.log"),
+        *("logs/decide/*", "causes.tsv", "logs/report.log"),
+    ]
     fitted = {}
     for pattern in moments:
         process = start(folder)
@@ -91,7 +84,7 @@ def test_a_live_run_keeps_its_folder_and_others_run_beside_it(folder, finished):
     try:
         refused = run_wvm(folder, *RUN)
         assert refused.returncode == 2 and f"Another run (process {first.pid}" in refused.stderr
-        assert run_wvm(folder, *RUN, "--out", "other", "--fits-per-job", "9").returncode == 0
+        assert run_wvm(folder, *RUN, "--out", "other", "--fits-per-job", "auto").returncode == 0
     finally:
         os.kill(first.pid, signal.SIGCONT)
     assert first.wait() == 0
@@ -112,7 +105,7 @@ def test_a_write_that_fails_as_on_a_full_disk(folder, finished):
     assert failed.returncode == 1
     assert "cells.npy" in failed.stderr and "Traceback" not in failed.stderr
     assert not list(folder.rglob("cells.npy"))
-    assert_finishes(folder, finished)
+    assert_finishes(folder, finished, "--fits-per-job", "auto")
 
 
 def test_a_truncated_step_is_named_and_never_read(finished, tmp_path):

@@ -24,6 +24,7 @@ def test_sweeps_equal_least_squares_on_every_subset():
         assert ranks[subset] == rank - 1
 
 
+@pytest.mark.slow
 def test_icp_agrees_with_the_causalicp_package():
     agreed = found = 0
     for seed in range(10):

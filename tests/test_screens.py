@@ -215,7 +215,8 @@ def test_a_job_for_each_predictor_and_other_genes_in_the_same_folder(tmp_path):
         assert run_wvm(tmp_path, "run", "s.h5ad", *flags, "--out", "out").returncode == 0
         assert list(json.loads((tmp_path / "out/summary.json").read_text())["targets"]) == genes[:2]
         assert set(pd.read_csv(tmp_path / "out/causes.tsv", sep="\t").predictor) == set(genes)
-    assert run_wvm(tmp_path, *RUN, "--target", "G5,G9", "--fits-per-job", "6").returncode == 0
+    two_targets = ["G5,G9" if word == "*" else word for word in RUN]
+    assert run_wvm(tmp_path, *two_targets, "--fits-per-job", "6").returncode == 0
     settings = {"intervened": "auto", "correction": "fdr", "preselect": 6, "target": ["G5", "G9"]}
     graph = wvm.find_graph(SCREEN.annotated(), "perturbation", **settings)
     assert_same_table(tmp_path / "out", graph.table)

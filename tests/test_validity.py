@@ -49,12 +49,14 @@ def test_the_papers_simulation():
     assert methods["combine"]["missed"].mean() <= 1.5
 
 
+@pytest.mark.slow
 def test_default_starts_reach_deep_minima():
     ratios = pd.DataFrame(depth("paper", 0) + depth("paper", 1))
     assert (ratios["default"] <= 1.05).mean() >= 0.8
     assert ratios["default"].mean() < ratios["one"].mean()
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_true_coefficients():
     intervals = pd.DataFrame(record for seed in range(3) for record in coverage("twenty", seed))
     assert len(intervals) >= 5

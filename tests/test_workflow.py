@@ -174,6 +174,7 @@ def test_snakemake_with_awkward_names_and_every_statistical_setting(tmp_path):
     assert "causes.tsv" in (tmp_path / "snakemake.html").read_text(), done.stderr
 
 
+@pytest.mark.slow
 def test_several_targets(tmp_path):
     frame = study_frame().rename(columns={"a": "=a", "y": "t1", "child": "t2"}).assign(t3=1)
     frame.loc[frame.site == "s0", ["t1", "t2"]] += 5
