@@ -50,6 +50,7 @@ def test_the_command_equals_the_library_with_one_job_per_predictor(finished):
     assert sorted(summary["targets"]["y"]["causes"]) == ["a", "b"]
 
 
+@pytest.mark.slow
 def test_only_what_a_change_touches_is_redone(finished, tmp_path):
     folder = copy_run(finished, tmp_path)
     written, _ = rerun(folder, "--alpha", "0.05")
