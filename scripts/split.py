@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wvm.data.names import UnknownNameError
+from wvm.data.columns.names import UnknownNameError
 from wvm.data.study import split
 from wvm.pipeline.job import Job
 from wvm.pipeline.packing import Extent

@@ -3,6 +3,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 
 import yaml
 
@@ -44,6 +45,21 @@ def test_imports_run_one_way():
             # The compiled library is the one file that the core has to find.
             is_numerical = own == "core" and path.parent.name != "compiled"
             assert not is_numerical or package not in ("pandas", "pathlib", "pyarrow")
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "wvm").rglob("*.py")
+    }
+    del paths["wvm"]  # It loads the rest only when they are asked for.
+    needs = {
+        module: {n if n in paths else n.rpartition(".")[0] for n in imports(path)} & set(paths)
+        for module, path in paths.items()
+    }
+    # Each format is loaded by its name.
+    needs["wvm.reading.formats"] |= {n for n in paths if n.startswith("wvm.reading.formats.")}
+    assert len(list(TopologicalSorter(needs).static_order())) == len(paths)
 
 
 def test_fan_out_and_small_jobs_import_numpy_alone():

@@ -33,7 +33,7 @@ from tests.tables import (
     write,
     zipped,
 )
-from wvm.data.files import find_files
+from wvm.data.tables.files import find_files
 from wvm.errors import InputError
 from wvm.pipeline.inputs import checksums
 

@@ -17,8 +17,8 @@ from tests.tables import (
     undate,
     write,
 )
-from wvm.data.files import file_labels, find_files
-from wvm.data.names import resolve
+from wvm.data.columns.names import resolve
+from wvm.data.tables.files import file_labels, find_files
 from wvm.errors import InputError
 
 TEXTS = {

@@ -11,9 +11,9 @@ from tests.tables import column, notes, read
 from wvm.cli.arguments import given_settings, parse, read_config
 from wvm.cli.check_experiments import experiment_lines
 from wvm.cli.init import init
-from wvm.data.experiments import Experiments
+from wvm.data.experiments.records import Experiments
 from wvm.data.study import Roles, split
-from wvm.data.table import Schema
+from wvm.data.tables.table import Schema
 from wvm.errors import InputError
 from wvm.pipeline.store import read_json, write_json
 from wvm.reading.arguments import from_arrays, from_data

@@ -18,7 +18,7 @@ from benchmarks.design_study import by_experiments
 from tests.helpers import run_wvm
 from tests.tables import notes, read
 from wvm.cli.check import check
-from wvm.data.columns_on_disk import ColumnsOnDisk
+from wvm.data.tables.columns_on_disk import ColumnsOnDisk
 from wvm.errors import InputError
 from wvm.pipeline.store import DamagedFileError, open_cells, write_array
 from wvm.reading import limits

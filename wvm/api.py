@@ -13,7 +13,7 @@ import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from wvm.data.study import split
-from wvm.data.table import Table
+from wvm.data.tables.table import Table
 from wvm.output import tables, terminal
 from wvm.output.study_result import StudyResult
 from wvm.reading.arguments import Labels, from_arrays

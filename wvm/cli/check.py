@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from wvm.cli.check_experiments import experiment_lines
-from wvm.data.census import Census, take_census
-from wvm.data.names import UnknownNameError
+from wvm.data.columns.names import UnknownNameError
+from wvm.data.rows.census import Census, take_census
 from wvm.data.scope import Scope
 from wvm.data.study import Study, split
-from wvm.data.table import Table
+from wvm.data.tables.table import Table
 from wvm.errors import InputError, listed
 from wvm.output.wording import printable
 from wvm.pipeline import packing, session

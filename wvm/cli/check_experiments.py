@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wvm.data.arms import arms_of
-from wvm.data.control_words import is_control
-from wvm.data.experiments import Randomised
+from wvm.data.experiments.arms import arms_of
+from wvm.data.experiments.records import Randomised
+from wvm.data.labels.control_words import is_control
 from wvm.data.study import Study
 from wvm.errors import listed
 from wvm.settings import Settings

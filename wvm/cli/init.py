@@ -6,8 +6,8 @@ from dataclasses import fields
 from pathlib import Path
 from textwrap import wrap
 
-from wvm.data.files import find_files
-from wvm.data.table import Table
+from wvm.data.tables.files import find_files
+from wvm.data.tables.table import Table
 from wvm.errors import InputError, listed
 from wvm.output.wording import printable
 from wvm.reading.load import load

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wvm.core.arrays import Flags
-from wvm.data.environments import LEAST_ROWS
+from wvm.data.rows.environments import LEAST_ROWS
 from wvm.data.study import Study
 
 POOL = "(small environments)"

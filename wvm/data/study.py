@@ -7,17 +7,18 @@ import numpy as np
 
 from wvm.core.arrays import Flags, Floats, Integers
 from wvm.core.levels import CLEAR
-from wvm.data import environments, scales
-from wvm.data.aliases import ALIAS, renames
-from wvm.data.arms import require_arms
-from wvm.data.events import Event, column_and_value, event_of
-from wvm.data.experiments import Experiments
-from wvm.data.faults import require_filled, require_sound
-from wvm.data.identifiers import groupings, is_categorical, is_identifier
-from wvm.data.interventions import declared, is_screen
-from wvm.data.named_columns import NamedColumns, named_columns
-from wvm.data.strata import Labelling
-from wvm.data.table import MOST_LEVELS, Table
+from wvm.data.columns import scales
+from wvm.data.columns.aliases import ALIAS, renames
+from wvm.data.columns.events import Event, column_and_value, event_of
+from wvm.data.columns.identifiers import groupings, is_categorical, is_identifier
+from wvm.data.columns.named_columns import NamedColumns, named_columns
+from wvm.data.experiments.arms import require_arms
+from wvm.data.experiments.declared import declared, is_screen
+from wvm.data.experiments.records import Experiments
+from wvm.data.labels.strata import Labelling
+from wvm.data.rows import environments
+from wvm.data.tables.faults import require_filled, require_sound
+from wvm.data.tables.table import MOST_LEVELS, Table
 from wvm.errors import InputError
 from wvm.settings import Settings
 

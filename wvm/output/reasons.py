@@ -1,6 +1,6 @@
 """Why nothing was found, in one sentence, and what a person could do about it."""
 
-from wvm.data.traits import is_trait
+from wvm.data.columns.traits import is_trait
 from wvm.stages.results import NO_MODEL, TargetResult
 
 _MOST_NAMES = 8

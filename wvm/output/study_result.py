@@ -8,7 +8,7 @@ from importlib import metadata
 
 from wvm import __version__
 from wvm.data.study import Roles
-from wvm.data.table import Schema
+from wvm.data.tables.table import Schema
 from wvm.settings import Settings
 from wvm.stages.results import CandidateResult, Effect, TargetResult
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from wvm.data.files import contents_of, find_files
+from wvm.data.tables.files import contents_of, find_files
 from wvm.errors import InputError
 from wvm.settings import Settings
 

@@ -11,7 +11,7 @@ from typing import Any
 from zlib import crc32
 
 from wvm.data.study import Roles, Study
-from wvm.data.table import Schema, Table
+from wvm.data.tables.table import Schema, Table
 from wvm.errors import InputError, listed
 from wvm.pipeline.file_cache import FileCache
 from wvm.pipeline.store import (

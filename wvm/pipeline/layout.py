@@ -12,7 +12,7 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
 from wvm.atomic import visible
-from wvm.data.files import file_labels, is_anndata
+from wvm.data.tables.files import file_labels, is_anndata
 from wvm.settings import Settings
 
 PACKAGE = Path(__file__).parents[1]
@@ -47,7 +47,7 @@ STAGES = {
     "data": Stage(
         None,
         ("environment", "sheet", "encoding", "separator", "decimal", *_SHAPE, *_CELLS),
-        ("*.py", "reading/**/*.py", "data/*.py", "pipeline/store.py"),
+        ("*.py", "reading/**/*.py", "data/**/*.py", "pipeline/store.py"),
     ),
     "study": Stage(
         "data",

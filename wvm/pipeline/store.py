@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wvm.atomic import atomic_write
-from wvm.data.columns_on_disk import ColumnsOnDisk
+from wvm.data.tables.columns_on_disk import ColumnsOnDisk
 
 
 class DamagedFileError(Exception):

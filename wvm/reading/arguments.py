@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 from scipy import sparse
 
-from wvm.data.names import resolve
-from wvm.data.table import Table
+from wvm.data.columns.names import resolve
+from wvm.data.tables.table import Table
 from wvm.errors import InputError
 from wvm.reading.objects.annotated import annotated_sheet, require_layer
 from wvm.reading.objects.arrow_series import arrow_series, numpy_backed

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow.compute as pc
 
-from wvm.data.names import UnknownNameError
+from wvm.data.columns.names import UnknownNameError
 from wvm.errors import InputError
 from wvm.reading.load import read_sheets
 from wvm.reading.sheet import Sheet

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from wvm.core.levels import LEVEL
-from wvm.data.census import Census
+from wvm.data.rows.census import Census
 from wvm.stages.select.selection import Departure, RouteName
 
 Status = Literal["cause", "suspect", "undecided", "not_tested"]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from wvm.core.arrays import Flags
-from wvm.data.census import Census, TooFewEnvironmentsError, require_usable_target
-from wvm.data.environments import LEAST_ROWS
+from wvm.data.rows.census import Census, TooFewEnvironmentsError, require_usable_target
+from wvm.data.rows.environments import LEAST_ROWS
 from wvm.data.study import Study
 from wvm.errors import InputError
 from wvm.settings import Settings

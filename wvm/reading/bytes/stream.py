@@ -18,6 +18,7 @@ import pyarrow as pa
 
 from wvm.errors import InputError, listed
 from wvm.reading.limits import require_bytes_within_limits
+from wvm.reading.sheet import Sheet
 
 CHUNK = 2**22
 ZIP = b"PK\x03\x04"
@@ -64,6 +65,7 @@ class Stream:
     unwrap: tuple[Callable[[IO[bytes]], Any], ...] = ()  # the outermost first
     packing: str = ""
     notes: tuple[str, ...] = ()
+    samples: Sheet | None = None  # the sample sheet that describes its rows
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:

@@ -1,11 +1,12 @@
 """File formats. Each module here is one; a file that none recognises is read as text."""
 
 import re
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Protocol, cast
 
-from wvm.data.files import matrix_files
+from wvm.data.tables.files import matrix_files
 from wvm.errors import InputError
 from wvm.plugins import module_names
 from wvm.reading.bytes.stream import Stream, unpacked
@@ -22,9 +23,9 @@ class Format(Protocol):
     def read(self, stream: Stream, settings: Settings) -> Sheet: ...
 
 
-def read_table(path: Path, source: str, settings: Settings) -> Sheet:
+def read_table(path: Path, source: str, settings: Settings, samples: Sheet | None = None) -> Sheet:
     """Return a file's sheet, without any rows that only sum up the others."""
-    sheet = read_sheet(path, source, settings)
+    sheet = read_sheet(path, source, settings, samples)
     if not len(sheet.lines) or not sheet.columns:
         raise InputError(f"{source} has no rows of data. Check that it is the right file.")
     if sheet.annotations is not None:
@@ -34,14 +35,14 @@ def read_table(path: Path, source: str, settings: Settings) -> Sheet:
     return without_totals(sheet, settings.decimal)
 
 
-def read_sheet(path: Path, source: str, settings: Settings) -> Sheet:
+def read_sheet(path: Path, source: str, settings: Settings, samples: Sheet | None) -> Sheet:
     """Return the sheet that a file or a folder holds. `source` is its name in messages."""
     try:
         if path.is_dir() and matrix_files(path):
-            return cell_ranger.read_folder(matrix_files(path), source, settings)
+            return cell_ranger.read_folder(matrix_files(path), source, settings, samples)
         if path.is_dir():
             return parquet.read_folder(path, source)
-        stream = unpacked(path, source)
+        stream = replace(unpacked(path, source), samples=samples)
         sheet = _format_of(stream.start).read(stream, settings)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None

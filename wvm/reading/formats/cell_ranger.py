@@ -24,7 +24,7 @@ def read(stream: Stream, settings: Settings) -> Sheet:
     )
 
 
-def read_folder(paths: list[Path], source: str, settings: Settings) -> Sheet:
+def read_folder(paths: list[Path], source: str, settings: Settings, samples: Sheet | None) -> Sheet:
     """Return the sheet of the matrix, the features and the barcodes, in that order in `paths`."""
     require_layer(source, settings.layer, ["X"])
     counts, features, barcodes = (unpacked(path, f"{source}/{path.name}") for path in paths)
@@ -36,7 +36,7 @@ def read_folder(paths: list[Path], source: str, settings: Settings) -> Sheet:
     var = described.set_axis(["gene_ids", "name", "feature_types"][: described.shape[1]], axis=1)
     var.index = var.pop("name" if "name" in var else "gene_ids")
     obs = pd.DataFrame(index=_names(barcodes, cells)[0])
-    return annotated_sheet(source, matrix, var, obs, settings)
+    return annotated_sheet(source, matrix, var, obs, settings, samples)
 
 
 def _names(stream: Stream, count: int) -> pd.DataFrame:

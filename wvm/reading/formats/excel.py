@@ -15,8 +15,8 @@ from python_calamine import (
     SheetVisibleEnum,
 )
 
-from wvm.data.environments import LEAST_ROWS
-from wvm.data.names import folded
+from wvm.data.columns.names import folded
+from wvm.data.rows.environments import LEAST_ROWS
 from wvm.errors import EXCLUDING, InputError, examples, listed, suggestion
 from wvm.reading.bytes.binary import READABLE
 from wvm.reading.bytes.stream import ZIP, Stream

@@ -28,7 +28,7 @@ def read(stream: Stream, settings: Settings) -> Sheet:
         try:
             with h5py.File(path, "r", locking=False) as file, warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # The reader warns of older versions of the format.
-                return _sheet(source, file, settings)
+                return _sheet(source, file, settings, stream.samples)
         except InputError:
             raise
         except OSError as error:
@@ -40,7 +40,7 @@ def read(stream: Stream, settings: Settings) -> Sheet:
             ) from None
 
 
-def _sheet(source: str, file: Any, settings: Settings) -> Sheet:
+def _sheet(source: str, file: Any, settings: Settings, samples: Sheet | None) -> Sheet:
     if "mod" in file and "obs" in file:
         modalities = file["mod"]
         remedy = "Choose one with 'sheet' (--sheet)."
@@ -48,12 +48,12 @@ def _sheet(source: str, file: Any, settings: Settings) -> Sheet:
         matrix, var = _matrix(source, modalities[chosen], settings)
         each = {name: _frame(one["obs"]) for name, one in modalities.items()}
         obs = joined_annotations(chosen, _frame(file["obs"]), each)
-        sheet = annotated_sheet(source, matrix, var, obs, settings)
+        sheet = annotated_sheet(source, matrix, var, obs, settings, samples)
         sheet.notes += [f"its modality '{chosen}' is read (see 'sheet')"] if len(each) > 1 else []
         return sheet
     if "obs" in file and "var" in file:
         matrix, var = _matrix(source, file, settings)
-        return annotated_sheet(source, matrix, var, _frame(file["obs"]), settings)
+        return annotated_sheet(source, matrix, var, _frame(file["obs"]), settings, samples)
     genomes = [name for name in file if f"{name}/barcodes" in file and f"{name}/indptr" in file]
     if not genomes:
         raise InputError(
@@ -61,7 +61,7 @@ def _sheet(source: str, file: Any, settings: Settings) -> Sheet:
             f"Save it as {READABLE}."
         )
     chosen = choose_modality(source, genomes, settings.sheet, "Choose one with 'sheet' (--sheet).")
-    return _cell_ranger(source, file[chosen], settings)
+    return _cell_ranger(source, file[chosen], settings, samples)
 
 
 def _matrix(source: str, group: Any, settings: Settings) -> tuple[Any, pd.DataFrame]:
@@ -90,7 +90,7 @@ def _frame(stored: Any) -> pd.DataFrame:
     return frame
 
 
-def _cell_ranger(source: str, group: Any, settings: Settings) -> Sheet:
+def _cell_ranger(source: str, group: Any, settings: Settings, samples: Sheet | None) -> Sheet:
     """Return Cell Ranger's matrix. Genes by cells in columns is cells by genes in rows."""
     require_layer(source, settings.layer, ["X"])
     genes, cells = map(int, group["shape"][:])
@@ -105,7 +105,9 @@ def _cell_ranger(source: str, group: Any, settings: Settings) -> Sheet:
     else:
         var = pd.DataFrame({"gene_ids": texts("genes")}, texts("gene_names"))
     obs = pd.DataFrame(index=texts("barcodes"))
-    return annotated_sheet(source, StoredSparse(group, "csr", (cells, genes)), var, obs, settings)
+    return annotated_sheet(
+        source, StoredSparse(group, "csr", (cells, genes)), var, obs, settings, samples
+    )
 
 
 def _text(value: object) -> str:

@@ -5,7 +5,7 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 
-from wvm.data.files import parts_of
+from wvm.data.tables.files import parts_of
 from wvm.errors import InputError, listed
 from wvm.reading.bytes.stream import Stream
 from wvm.reading.limits import require_within_limits

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from wvm.data.files import label_catalogue
+from wvm.data.tables.files import label_catalogue
 from wvm.errors import EXCLUDING, InputError, listed
 from wvm.reading.bytes.stream import Stream
 from wvm.reading.formats._calendars import by_format

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from wvm.core.arrays import Integers
-from wvm.data.names import resolve
+from wvm.data.columns.names import resolve
 from wvm.errors import InputError, listed
 from wvm.reading.deferred import Deferred
 from wvm.reading.limits import require_within_limits

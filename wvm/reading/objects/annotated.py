@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from wvm.core.arrays import Integers
-from wvm.data.names import UnknownNameError, resolve
+from wvm.data.columns.names import UnknownNameError, resolve
 from wvm.errors import RAW_COUNTS, InputError, listed, suggestion
 from wvm.reading import limits
 from wvm.reading.objects.features import gene_aliases, guide_features
@@ -56,11 +56,17 @@ def _require_few_enough(source: str, genes: int, cells: int, settings: Settings)
 
 
 def annotated_sheet(
-    source: str, matrix: Any, var: pd.DataFrame, obs: pd.DataFrame, settings: Settings
+    source: str,
+    matrix: Any,
+    var: pd.DataFrame,
+    obs: pd.DataFrame,
+    settings: Settings,
+    samples: Sheet | None = None,
 ) -> Sheet:
     """Return a sheet of the genes that are in use and the cells' annotations.
 
-    `matrix` is cells by genes: dense or sparse, in memory or on disk.
+    `matrix` is cells by genes: dense or sparse, in memory or on disk. The labels that say which
+    genes to read are in `obs`, or else in the sample sheet.
     """
     sheet = Sheet(source, {}, np.arange(1, len(obs) + 1), typed=True)
     guides = guide_features(var)
@@ -73,8 +79,10 @@ def annotated_sheet(
     taken = set(names)
     annotations = {f"obs.{n}" if str(n) in taken else str(n): obs[n] for n in obs.columns}
     aliases = gene_aliases(var[~guides], names) if settings.intervened else {}
-    used = _in_use(sheet, names, aliases, _sample_columns(settings) | annotations, settings)
-    if settings.samples:
+    described = samples.columns if samples else {}
+    labels = {name: pd.Series(np.asarray(own)) for name, own in described.items()} | annotations
+    used = _in_use(sheet, names, aliases, labels, settings)
+    if samples:
         sheet.row_labels = as_text(obs.index.to_series())
     limits.require_within_limits(source, len(obs), len(used), cells=0)
     values, totals, abundances, counts = gather(matrix, np.flatnonzero(~guides)[used], guides)
@@ -91,19 +99,6 @@ def annotated_sheet(
     if remedies:
         sheet.notes.append(f"'{settings.layer}' holds {RAW_COUNTS} {'. '.join(remedies)}")
     return sheet
-
-
-def _sample_columns(settings: Settings) -> dict[str, pd.Series]:
-    """Return the columns of any sample sheet, whose labels say which genes to read."""
-    if not settings.samples:
-        return {}
-    from wvm.reading.samples import (
-        read_samples,  # That reads files, whose formats need this module.
-    )
-
-    return {
-        name: pd.Series(np.asarray(own)) for name, own in read_samples(settings).columns.items()
-    }
 
 
 def _remedies(sheet: Sheet, settings: Settings) -> Iterator[str]:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from wvm.core.arrays import Flags
-from wvm.data.control_words import is_unassigned
-from wvm.data.label_words import GENE_ID
+from wvm.data.labels.control_words import is_unassigned
+from wvm.data.labels.words import GENE_ID
 from wvm.reading.sheet import tidy
 
 _KIND_COLUMN = re.compile(r"(?i)(?:feature[_. ]?)?(?:(?:bio)?types?|class|kind)|modality|assay")

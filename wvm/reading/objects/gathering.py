@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from wvm.core.arrays import Flags, Floats, Integers
-from wvm.data import scratch
+from wvm.data.tables import scratch
 from wvm.reading import limits
 from wvm.reading.deferred import Deferred
 

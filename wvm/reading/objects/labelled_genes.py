@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterable
 
 import pandas as pd
 
-from wvm.data.intervened_auto import no_match, should_have_matched
-from wvm.data.label_words import GENE_ID
-from wvm.data.labels import LabelReader
+from wvm.data.experiments.intervened_auto import no_match, should_have_matched
+from wvm.data.labels.reader import LabelReader
+from wvm.data.labels.words import GENE_ID
 from wvm.reading.sheet import Sheet, tidy
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 from wvm.core.arrays import Floats
-from wvm.data.columns_on_disk import ColumnsOnDisk
-from wvm.data.names import UnknownNameError, folded, resolve
-from wvm.data.table import Column, Schema, Source, Table
+from wvm.data.columns.names import UnknownNameError, folded, resolve
+from wvm.data.tables.columns_on_disk import ColumnsOnDisk
+from wvm.data.tables.table import Column, Schema, Source, Table
 from wvm.errors import EXCLUDING, listed
 from wvm.reading import limits
 from wvm.reading.deferred import Deferred

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from wvm.core.arrays import Flags, Floats
-from wvm.data.names import folded, in_natural_order
-from wvm.data.table import MOST_LEVELS, Column
+from wvm.data.columns.names import folded, in_natural_order
+from wvm.data.tables.table import MOST_LEVELS, Column
 from wvm.errors import EXCLUDING, examples, listed
 from wvm.reading.values import bounds, missing_codes
 from wvm.reading.values.cells import Part

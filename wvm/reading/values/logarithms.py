@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from wvm.core.arrays import Floats
-from wvm.data.table import Column
+from wvm.data.tables.table import Column
 from wvm.errors import InputError
 from wvm.reading.values import bounds
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
-from wvm.data.names import resolve
-from wvm.data.table import Code
+from wvm.data.columns.names import resolve
+from wvm.data.tables.table import Code
 
 NO_CODES = "none"  # The setting age=none says that every value of that column is real.
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from wvm.core.arrays import Flags, Floats
 from wvm.core.levels import CLEAR
-from wvm.data.table import Column
-from wvm.data.traits import is_batch, is_trait
+from wvm.data.columns.traits import is_batch, is_trait
+from wvm.data.tables.table import Column
 from wvm.errors import listed
 from wvm.stages.checks._protocol import Check
 from wvm.stages.experiments.arms import Arms

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import chdtrc
 
 from wvm.core.levels import SURE
-from wvm.data.table import MOST_LEVELS
-from wvm.data.traits import is_batch
+from wvm.data.columns.traits import is_batch
+from wvm.data.tables.table import MOST_LEVELS
 from wvm.errors import listed
 from wvm.stages.checks._protocol import Check
 from wvm.stages.experiments.comparison import codes_of

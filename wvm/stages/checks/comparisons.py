@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from wvm.data.identifiers import named_as_label
+from wvm.data.columns.identifiers import named_as_label
 from wvm.errors import listed
 from wvm.stages.checks._protocol import Check
 from wvm.stages.experiments.measurement import Measurement

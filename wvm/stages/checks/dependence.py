@@ -16,7 +16,7 @@ from wvm.core.levels import SURE
 from wvm.core.regression import dependence
 from wvm.core.regression.sorting import sort_keys
 from wvm.core.regression.space import residuals_on
-from wvm.data.identifiers import named_as_label
+from wvm.data.columns.identifiers import named_as_label
 from wvm.data.matrices import encode
 from wvm.data.scope import LEAST_SUBJECTS, Scope
 from wvm.models import model_named

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from wvm.data.aliases import ALIAS
+from wvm.data.columns.aliases import ALIAS
 from wvm.errors import listed
 from wvm.stages.checks._protocol import Case, Check
 from wvm.stages.fit.fitter import Fits, Fitter

@@ -11,7 +11,7 @@ from scipy.special import chdtrc
 
 from wvm.core.arrays import Floats, Integers
 from wvm.core.levels import CLEAR
-from wvm.data.traits import is_trait, words_of
+from wvm.data.columns.traits import is_trait, words_of
 from wvm.stages.checks._association import association
 from wvm.stages.checks._protocol import Case, Check, Inspection
 from wvm.stages.results import Caveat

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wvm.data.table import Column
+from wvm.data.tables.table import Column
 from wvm.errors import listed
 from wvm.stages.checks._association import association
 from wvm.stages.checks._protocol import EVERY_FINDING, NO_DOUBT, Case, Check, Doubt, Inspection

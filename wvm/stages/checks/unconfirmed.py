@@ -10,7 +10,7 @@ column whose own arms do not differ.
 from collections.abc import Iterator
 
 from wvm.core.levels import CLEAR
-from wvm.data.interventions import is_screen
+from wvm.data.experiments.declared import is_screen
 from wvm.errors import listed
 from wvm.stages.checks._protocol import Check
 from wvm.stages.experiments.measurement import Measurement

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from wvm.data.study import Study
-from wvm.data.table import Column
+from wvm.data.tables.table import Column
 from wvm.stages.decide import coefficients
 from wvm.stages.decide.join import Decision
 from wvm.stages.fit.fitter import Fits, Fitter

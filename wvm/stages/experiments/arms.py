@@ -7,7 +7,7 @@ from wvm.core.experiments.arms import arm_contrasts
 from wvm.core.experiments.contrasts import Contrasts
 from wvm.core.regression.nuisance import Nuisance
 from wvm.core.scaling import standardise
-from wvm.data.experiments import Randomised
+from wvm.data.experiments.records import Randomised
 from wvm.data.matrices import adjusting_terms
 from wvm.data.study import Study
 from wvm.stages.experiments.comparison import (

@@ -11,9 +11,9 @@ from wvm.core.experiments.contrasts import Contrasts
 from wvm.core.experiments.interventions import Assignment, InterventionContrasts
 from wvm.core.experiments.strays import agreement
 from wvm.core.regression.nuisance import Nuisance
-from wvm.data.environments import LEAST_ROWS
-from wvm.data.experiments import Experiments
+from wvm.data.experiments.records import Experiments
 from wvm.data.matrices import adjusting_terms
+from wvm.data.rows.environments import LEAST_ROWS
 from wvm.data.study import Study
 from wvm.stages.experiments.comparison import (
     Comparison,

@@ -9,7 +9,7 @@ from wvm.core.arrays import Flags, Floats, Integers
 from wvm.core.experiments.carriers import SLACK, Paths, remainder
 from wvm.core.experiments.interventions import ENOUGH_ROWS
 from wvm.core.levels import CLEAR
-from wvm.data.traits import is_trait
+from wvm.data.columns.traits import is_trait
 from wvm.stages.experiments.association import Associations
 from wvm.stages.experiments.measurement import Measurement
 

@@ -1,7 +1,7 @@
 """Whether a study is a perturbation screen, and which environments act on each candidate."""
 
-from wvm.data.control_words import is_control
-from wvm.data.interventions import SCREEN, is_screen
+from wvm.data.experiments.declared import SCREEN, is_screen
+from wvm.data.labels.control_words import is_control
 from wvm.data.study import Study
 from wvm.stages.select.selection import Candidate, Screen
 

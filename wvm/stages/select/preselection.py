@@ -6,9 +6,9 @@ import numpy as np
 
 from wvm.core.arrays import Integers
 from wvm.core.regression.space import Space, residuals_on
-from wvm.data.census import take_census
-from wvm.data.interventions import is_screen
+from wvm.data.experiments.declared import is_screen
 from wvm.data.matrices import ordered_rows
+from wvm.data.rows.census import take_census
 from wvm.data.scope import Scope, narrow, remedied
 from wvm.data.study import Study
 from wvm.errors import InputError, listed

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from wvm.data.census import Census
+from wvm.data.rows.census import Census
 from wvm.data.scope import Scope
 from wvm.outcomes import Outcome, outcome_named
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
-from wvm.data.events import column_and_value
-from wvm.data.names import UnknownNameError, resolve
-from wvm.data.table import Table
+from wvm.data.columns.events import column_and_value
+from wvm.data.columns.names import UnknownNameError, resolve
+from wvm.data.tables.table import Table
 from wvm.errors import InputError, listed
 from wvm.settings import Settings
 

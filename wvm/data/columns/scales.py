@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
-from wvm.data.names import in_natural_order
-from wvm.data.table import Column, Table
+from wvm.data.columns.names import in_natural_order
+from wvm.data.tables.table import Column, Table
 from wvm.errors import InputError
 
 # Words that order themselves. A column's values must all come from one of these lists.

@@ -4,15 +4,15 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
-from wvm.data.arms import randomised
-from wvm.data.experiments import Experiments
-from wvm.data.identifiers import whole_values
-from wvm.data.intervened_auto import from_labels
-from wvm.data.intervened_mapping import from_mapping
-from wvm.data.named_columns import NamedColumns
-from wvm.data.named_controls import NamedControls
-from wvm.data.strata import Labelling
-from wvm.data.table import Table
+from wvm.data.columns.identifiers import whole_values
+from wvm.data.columns.named_columns import NamedColumns
+from wvm.data.experiments.arms import randomised
+from wvm.data.experiments.intervened_auto import from_labels
+from wvm.data.experiments.intervened_mapping import from_mapping
+from wvm.data.experiments.records import Experiments
+from wvm.data.labels.named_controls import NamedControls
+from wvm.data.labels.strata import Labelling
+from wvm.data.tables.table import Table
 from wvm.errors import RAW_COUNTS
 from wvm.settings import Settings
 

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from wvm.core.arrays import Flags, Floats, Integers
-from wvm.data.columns_on_disk import ColumnsOnDisk
+from wvm.data.tables.columns_on_disk import ColumnsOnDisk
 
 MOST_LEVELS = 50  # a text column with more is taken for an identifier
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wvm.core.arrays import Integers
-from wvm.data.labels import LabelReader
-from wvm.data.named_controls import NamedControls
-from wvm.data.table import Table
+from wvm.data.labels.named_controls import NamedControls
+from wvm.data.labels.reader import LabelReader
+from wvm.data.tables.table import Table
 
 
 class Labelling(NamedTuple):

@@ -10,7 +10,7 @@ from typing import IO
 import numpy as np
 
 from wvm.core.arrays import Floats
-from wvm.data import scratch
+from wvm.data.tables import scratch
 
 
 class ColumnsOnDisk:

@@ -3,13 +3,13 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from wvm.data.experiments import Experiments, Intervention
-from wvm.data.labels import LabelReader
-from wvm.data.named_columns import find_columns
-from wvm.data.named_controls import NamedControls
-from wvm.data.names import UnknownNameError, folded, is_near_miss, is_pattern, resolve
-from wvm.data.strata import Labelling, strata_by_actions
-from wvm.data.table import Table
+from wvm.data.columns.named_columns import find_columns
+from wvm.data.columns.names import UnknownNameError, folded, is_near_miss, is_pattern, resolve
+from wvm.data.experiments.records import Experiments, Intervention
+from wvm.data.labels.named_controls import NamedControls
+from wvm.data.labels.reader import LabelReader
+from wvm.data.labels.strata import Labelling, strata_by_actions
+from wvm.data.tables.table import Table
 from wvm.errors import InputError, listed
 from wvm.settings import Settings
 

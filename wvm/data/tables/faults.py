@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from wvm.core.arrays import Flags, Floats
-from wvm.data.table import Table
+from wvm.data.tables.table import Table
 from wvm.errors import EXCLUDING, InputError, examples, listed
 
 _MOST_FAULTS_SHOWN = 4

@@ -6,7 +6,7 @@ Such a column can take up whatever the environments do to the target, so it woul
 import numpy as np
 
 from wvm.core.arrays import Floats
-from wvm.data.table import Table
+from wvm.data.tables.table import Table
 
 ALIAS = "it only renames the environments; if it is a dose, name it in always_test"
 _FIRST_ROWS = 200

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
-from wvm.data.table import MOST_LEVELS, Column, Table
+from wvm.data.tables.table import MOST_LEVELS, Column, Table
 
 _UNIT_WORDS = (
     "subject|subj|patient|participant|respondent|person|donor|mouse|animal|plot|sample|record"

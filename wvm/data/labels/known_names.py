@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Mapping
 
-from wvm.data.label_words import GENE_ID, NAME_PREFIX, NAME_SUFFIX, WORD
+from wvm.data.labels.words import GENE_ID, NAME_PREFIX, NAME_SUFFIX, WORD
 
 _MOST_LONG_NAMES = 100  # With more, looking for each is slower than reading the words.
 _SUFFIX_START = re.compile(r"[-.]|s?g\d|K[OD]")

@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from wvm.data.control_words import is_control
-from wvm.data.experiments import Randomised
-from wvm.data.identifiers import is_identifier
-from wvm.data.named_controls import NamedControls
-from wvm.data.names import in_natural_order
-from wvm.data.table import MOST_LEVELS, Table
+from wvm.data.columns.identifiers import is_identifier
+from wvm.data.columns.names import in_natural_order
+from wvm.data.experiments.records import Randomised
+from wvm.data.labels.control_words import is_control
+from wvm.data.labels.named_controls import NamedControls
+from wvm.data.tables.table import MOST_LEVELS, Table
 from wvm.errors import InputError, listed
 
 _MOST_CODED_ARMS = 8  # So many whole numbers in a row may be codes rather than doses.

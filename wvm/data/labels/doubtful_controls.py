@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Collection
 
-from wvm.data.control_words import is_control
-from wvm.data.label_words import is_affix, is_common_noun
-from wvm.data.labels import Sources
+from wvm.data.labels.control_words import is_control
+from wvm.data.labels.reader import Sources
+from wvm.data.labels.words import is_affix, is_common_noun
 from wvm.errors import listed
 
 # These name a solvent or a strain, which the treated rows have too.

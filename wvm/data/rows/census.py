@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from wvm.core.arrays import Flags
-from wvm.data.environments import LEAST_ROWS
-from wvm.data.faults import require_filled, require_sound
+from wvm.data.rows.environments import LEAST_ROWS
 from wvm.data.scope import LEAST_SUBJECTS, POOL, Scope, narrow, remedied, small_environments
 from wvm.data.study import Study
+from wvm.data.tables.faults import require_filled, require_sound
 from wvm.errors import EXCLUDING, InputError, listed
 from wvm.settings import Settings
 

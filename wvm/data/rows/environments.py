@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
-from wvm.data.names import natural
-from wvm.data.table import Column, Table
+from wvm.data.columns.names import natural
+from wvm.data.tables.table import Column, Table
 from wvm.errors import InputError
 from wvm.settings import QUANTILE_SPLITS, Settings
 

@@ -6,9 +6,9 @@ One label cannot tell, since names hold dots and dashes too. A frame that severa
 import re
 from collections.abc import Collection, Iterator
 
-from wvm.data.control_words import is_control
-from wvm.data.known_names import KnownNames
-from wvm.data.label_words import (
+from wvm.data.labels.control_words import is_control
+from wvm.data.labels.known_names import KnownNames
+from wvm.data.labels.words import (
     BARCODE,
     CLINGING_SUFFIX,
     NAME_PREFIX,

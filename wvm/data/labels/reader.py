@@ -9,10 +9,10 @@ from collections.abc import Collection, Iterable, Mapping
 from functools import cache
 from typing import NamedTuple
 
-from wvm.data.control_words import is_control, is_unassigned, with_phrases_joined
-from wvm.data.known_names import KnownNames
-from wvm.data.label_frames import Frames, shape
-from wvm.data.label_words import (
+from wvm.data.labels.control_words import is_control, is_unassigned, with_phrases_joined
+from wvm.data.labels.frames import Frames, shape
+from wvm.data.labels.known_names import KnownNames
+from wvm.data.labels.words import (
     GENE_ID,
     GUIDE,
     PART_SEPARATOR,

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from itertools import islice
 
-from wvm.data.names import is_pattern, loose_matches
+from wvm.data.columns.names import is_pattern, loose_matches
 from wvm.errors import InputError, suggestion
 
 _MOST_SUGGESTED = 5000  # The nearest name is sought among so many of each kind.

@@ -4,7 +4,7 @@ import re
 from glob import glob
 from pathlib import Path
 
-from wvm.data.names import natural
+from wvm.data.columns.names import natural
 from wvm.errors import InputError, suggestion
 
 _PACKING_SUFFIX = re.compile(r"(?<=.)\.(gz|bz2|xz|zst|zip)$")

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wvm.data.arms import arms_of
-from wvm.data.names import loose_matches
-from wvm.data.table import Table
-from wvm.data.traits import words_of
+from wvm.data.columns.names import loose_matches
+from wvm.data.columns.traits import words_of
+from wvm.data.experiments.arms import arms_of
+from wvm.data.tables.table import Table
 from wvm.errors import InputError, listed, suggestion
 
 _HAPPENED = re.compile(

@@ -2,13 +2,13 @@
 
 from collections.abc import Collection, Iterator, Sequence
 
-from wvm.data.doubtful_controls import reconsidered
-from wvm.data.experiments import Experiments, Intervention
-from wvm.data.label_words import GENE_ID, looks_like_gene
-from wvm.data.labels import LabelReader, Reading, Sources
-from wvm.data.named_controls import NamedControls
-from wvm.data.strata import Labelling, strata_by_labels
-from wvm.data.table import Schema
+from wvm.data.experiments.records import Experiments, Intervention
+from wvm.data.labels.doubtful_controls import reconsidered
+from wvm.data.labels.named_controls import NamedControls
+from wvm.data.labels.reader import LabelReader, Reading, Sources
+from wvm.data.labels.strata import Labelling, strata_by_labels
+from wvm.data.labels.words import GENE_ID, looks_like_gene
+from wvm.data.tables.table import Schema
 from wvm.errors import InputError, listed
 from wvm.settings import Settings
 

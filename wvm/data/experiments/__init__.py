@@ -1,0 +1,1 @@
+"""What the user declared of the experiments, resolved once into sources and their controls."""

@@ -1,0 +1,1 @@
+"""Which environment and which replicate each row belongs to."""

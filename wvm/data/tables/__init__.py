@@ -1,0 +1,1 @@
+"""A typed table, in memory or on disk, and the files that it comes from."""
