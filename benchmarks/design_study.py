@@ -5,6 +5,7 @@
 
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
@@ -14,13 +15,14 @@ from benchmarks.rules import EXPERIMENT_RULES
 from benchmarks.scoring import Record
 from benchmarks.tables import markdown
 from wvm.api import analysed, one_thread
+from wvm.data.plan import Plan
 from wvm.data.study import split
 from wvm.reading.arguments import from_data
 from wvm.settings import Settings
-from wvm.stages.decide.with_effects import with_effects
-from wvm.stages.experiments.effects import effects_on
+from wvm.stages.candidate_rows import Considered
 from wvm.stages.experiments.measurement import Measurement
 from wvm.stages.results import TargetResult
+from wvm.stages.routes import experiment
 
 
 def by_experiments(
@@ -33,9 +35,14 @@ def by_experiments(
     measurement, results = Measurement(study), []
     with one_thread():
         for target in study.roles.targets:
-            effects = effects_on(measurement, target, settings, settings.alpha, share)
-            result = TargetResult(table.schema.columns[target].name, effects=tuple(effects))
-            results.append(with_effects(result, (), settings.alpha))
+            plan = replace(Plan.declared(study.roles, target), skipped="They are not wanted.")
+            claims = experiment.claims_of(measurement, plan, settings, settings.alpha, share)
+            sources = tuple(Considered(name, (name,)) for name in experiment.outlooks(claims))
+            (name,) = table.names([target])
+            result = TargetResult(
+                name, considered=sources, claims=tuple(claims), level=settings.alpha
+            )
+            results.append(result)
     return results
 
 

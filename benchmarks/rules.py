@@ -9,6 +9,7 @@ import numpy as np
 
 from wvm.core.experiments.drift import Replicates
 from wvm.core.levels import CLEAR
+from wvm.stages import checks
 
 _TOLERANCE, _CHECKS = "wvm.core.subsets.tolerance", "wvm.stages.checks"
 
@@ -32,7 +33,14 @@ def _always(value: object) -> Callable[..., object]:
 
 
 def _check(title: str, family: str, check: str) -> Rule:
-    return Rule(title, family, {f"{_CHECKS}.{check}.CHECK.detect": _always(None)})
+    """Return the rule of the checks in one module."""
+    others = {
+        f"{_CHECKS}.{name}": [
+            one for one in getattr(checks, name) if one.__module__ != f"{_CHECKS}.{check}"
+        ]
+        for name in ("_OF_THE_PLAN", "_OF_THE_SELECTION")
+    }
+    return Rule(title, family, {**others})
 
 
 _NO_SHRINKAGE: dict[str, object] = {f"{_TOLERANCE}._shrinkage": _always(1.0)}
@@ -75,18 +83,12 @@ RULES = {
         "Rogues are set aside", "rogues", {f"{_CHECKS}.rogue.rogue_environments": _always([])}
     ),
     "fall": Rule("… if each doubles the misfit", "rough", {f"{_CHECKS}.rogue._LEAST_FALL": 1.0}),
-    "remoteness": Rule(
-        "… and is not merely far out",
-        "rough_shifted",
-        {f"{_CHECKS}.rogue._remoteness": _always(0.0)},
-    ),
     "few": Rule(
         "A gross misfit among few environments makes suspects",
         "most_rogue",
         {f"{_CHECKS}.{name}.ENOUGH_ENVIRONMENTS": 0 for name in ("rogue", "invariance")},
     ),
     "direction": _check("The reverse regression", "second_measurement", "direction"),
-    "follower": _check("The check of followers", "proxies_moving", "follower"),
     "log_scale": _check("The check of skewed columns", "untouched_log", "log_scale"),
     "dependence": _check("The remedy for alike rows", "exact_visits", "dependence"),
     "offsets": _check("The remedy for shifted sites", "site_offsets", "offsets"),
@@ -136,15 +138,15 @@ EXPERIMENT_RULES = [
         "… and `direct` must clear all of it",
         "drift_unseen",
         {
-            f"{_STAGES}.effects.p_value_beside_all_drift": lambda contrasts, *pair: (
-                contrasts.p_value[pair]
+            f"{_STAGES}.paths.PathsToTarget.p_value": lambda paths, experiment: (
+                paths.measurement.contrasts.p_value[experiment, paths.feature]
             )
         },
     ),
     Rule(
         "Clusters are found without `subject`",
         "unnamed",
-        {f"{_STAGES}.arms.undeclared_units": _always(None)},
+        {"wvm.data.rows.replicates._assigned_together": _always(0)},
     ),
     Rule("A carrier may carry twice its share", "screen", {f"{_CORE}.carriers.SLACK": 1.0}),
     Rule(
@@ -155,21 +157,16 @@ EXPERIMENT_RULES = [
     Rule(
         "`direct` needs three rows",
         "faint_two_rows",
-        {f"{_STAGES}.effects._FEWEST_ROWS_FOR_DIRECT": 0},
+        {"wvm.stages.routes.experiment.LEAST_REPLICATES": 0},
     ),
     Rule(
-        "Under drift, every route's cause must stand out from it",
+        "In a screen, the invariance routes need a gene's own experiment",
         "drift_every_route",
-        {"wvm.stages.checks.drifting_residuals._MOST_INFLATION": np.inf},
+        {f"{_STAGES}.order._against": _always(None)},
     ),
     Rule(
         "No route names a guide that mimics the target's own",
         "hit",
         {f"{_STAGES}.paths.PathsToTarget.mimics_target": _always(False)},
-    ),
-    Rule(
-        "Guides that disagree make a suspect",
-        "hit_by_one",
-        {f"{_STAGES}.interventions.Interventions.guides_agree": _always(1.0)},
     ),
 ]

@@ -9,23 +9,22 @@ from wvm.reading.arguments import from_arrays
 from wvm.settings import Settings
 from wvm.simulation import Simulation
 from wvm.stages.cache import Cache
-from wvm.stages.decide.opinions import Opinion
-from wvm.stages.decide.target import decide
-from wvm.stages.fit.plan import FitPlan
-from wvm.stages.one_target import begin, icp_of
+from wvm.stages.experiments.measurement import Measurement
+from wvm.stages.fit.schedule import Schedule
+from wvm.stages.one_target import begin, planned, with_invariance
 from wvm.stages.results import TargetResult
 
 Record = dict[str, object]
 PAPER: dict[str, object] = {"threshold": "bootstrap", "starts": 1, "compare": []}
 _DETECTORS = ("dependence", "codes", "coded", "censoring", "sparse", "scale")
-_ALARMS = ("rogue", "model", "misfit", "subsets", "inexact", "icp", "copy")
+_ALARMS = ("rogue", "model", "misfit", "subsets", "inexact", "icp")
 
 
-def prepare(simulation: Simulation, settings: dict[str, object]) -> FitPlan:
+def prepare(simulation: Simulation, settings: dict[str, object]) -> Schedule:
     parsed = Settings.parse(settings, keywords=True)
     table, parsed, _ = from_arrays(simulation.X, simulation.y, simulation.environments, parsed)
     study = split(table, parsed)
-    return begin(study, study.roles.targets[0], parsed, Cache())
+    return begin(study, study.roles.targets[0], parsed, Cache(), Measurement(study))
 
 
 class Run:
@@ -33,14 +32,15 @@ class Run:
 
     def __init__(self, simulation: Simulation, **settings: object) -> None:
         with one_thread():
-            plan = prepare(simulation, settings)
-            self.fitter, self.fits = plan.fitter, plan.fits()
-            self.icp = icp_of(plan) if plan.fitter.settings.wants_icp else Opinion()
+            self.schedule = prepare(simulation, settings)
+            self.fitter, self.fits = self.schedule.fitter, self.schedule.fits()
 
     def decide(self, alpha: float = Settings.alpha, combine: bool = False) -> TargetResult:
         fitter = copy(self.fitter)
         fitter.settings = replace(fitter.settings, alpha=alpha, combine=combine)
-        return decide(fitter, self.fits, self.icp, Opinion())
+        result = planned(fitter.study, fitter.selection, fitter.settings)
+        with one_thread():
+            return with_invariance(result, Schedule(fitter, self.schedule.cache), self.fits)
 
 
 def score(method: str, named: list[str], simulation: Simulation) -> Record:
@@ -61,10 +61,10 @@ def default_records(result: TargetResult, simulation: Simulation) -> list[Record
     groups = [" or ".join(group) for group in result.one_of]
     checks = {
         "rogue": bool(result.rogue),
-        "detected": any(map(result.caveat, _DETECTORS)),
+        "detected": any(map(result.concern, _DETECTORS)),
         "lost": len(set(simulation.causes) - tested),
-        "remedied": bool(result.caveat("remedy")),
-        "warned": any(map(result.caveat, _ALARMS)),
+        "remedied": bool(result.concern("remedy")),
+        "warned": any(map(result.concern, _ALARMS)),
     }
     checks |= _of_true_causes(result, simulation)
     return [
@@ -75,10 +75,9 @@ def default_records(result: TargetResult, simulation: Simulation) -> list[Record
 
 
 def _of_true_causes(result: TargetResult, simulation: Simulation) -> Record:
-    """The share of true causes doubted for their direction or as followers, and their intervals."""
+    """The share of true causes doubted for their direction, and their intervals."""
     rows = [row for row in result.rows if row.predictor in simulation.causes]
-    doubts = " ".join(c.text for c in result.caveats if c.kind in ("direction", "follower"))
-    doubted = [r for r in rows if r.status == "suspect" and f"'{r.predictor}'" in doubts]
+    doubted = [row for row in rows if "reverse_fits" in row.reason.split(",")]
     covers = []
     for row in rows:
         low, high = (row.low, row.high) if row.log_low is None else (row.log_low, row.log_high)
@@ -97,7 +96,7 @@ def validity_records(simulation: Simulation, settings: dict[str, object]) -> lis
     run = Run(simulation, **settings)
     default = run.decide()
     records = default_records(default, simulation)
-    if run.icp.model_p_value is not None:
+    if default.opinions.icp_model_p_value is not None:
         records.append(score("combine", run.decide(combine=True).named("cause"), simulation))
         records.append(score("icp", list(default.opinions.icp_causes), simulation))
     return records

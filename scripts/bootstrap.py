@@ -4,5 +4,5 @@ from wvm.pipeline.job import Job
 
 
 def main(job: Job) -> None:
-    job.plan().bootstrap(job.span)
+    job.schedule().bootstrap(job.span)
     job.sign_off()

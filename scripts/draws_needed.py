@@ -11,9 +11,9 @@ def main(job: Job) -> None:
 
 
 def _wanting(job: Job, number: int) -> list[tuple[int, int]]:
-    plan = job.plan_of(number)
-    selection = plan.fitter.selection
+    schedule = job.schedule_of(number)
+    selection = schedule.fitter.selection
     return [
         (selection.fitted.index(test.without[0]), selection.tests.index(test))
-        for test in plan.wanting_draws()
+        for test in schedule.wanting_draws()
     ]

@@ -5,14 +5,13 @@ from pathlib import Path
 from wvm.output.tables import write_early_effects
 from wvm.pipeline.job import Job
 from wvm.pipeline.layout import EARLY_EFFECTS
-from wvm.pipeline.store import map_array
-from wvm.stages.experiments.effects import total_effects
 from wvm.stages.experiments.measurement import Measurement
+from wvm.stages.routes.experiment import early_effects
 
 
 def main(job: Job) -> None:
-    measurement = Measurement(job.study(), list(map(map_array, job.input["contrasts"])))
+    measurement = Measurement(job.study(), job.contrasts())
     write_early_effects(
-        total_effects(measurement, job.settings), Path(job.extra["out"], EARLY_EFFECTS)
+        early_effects(measurement, job.settings), Path(job.extra["out"], EARLY_EFFECTS)
     )
     job.sign_off()

@@ -4,5 +4,5 @@ from wvm.pipeline.job import Job
 
 
 def main(job: Job) -> None:
-    job.plan().model_draws(job.span)
+    job.schedule().model_draws(job.span)
     job.sign_off()

@@ -4,8 +4,8 @@ from wvm.pipeline.job import Job
 
 
 def main(job: Job) -> None:
-    plan = job.plan()
-    tests = plan.fitter.selection.tests
-    for test in job.tests(plan, [tests[int(n)] for n in job.wildcards["members"].split("+")]):
-        plan.null_draws(test, job.span)
+    schedule = job.schedule()
+    tests = schedule.fitter.selection.tests
+    for test in job.tests(schedule, [tests[int(n)] for n in job.wildcards["members"].split("+")]):
+        schedule.null_draws(test, job.span)
     job.sign_off()

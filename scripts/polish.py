@@ -4,5 +4,5 @@ from wvm.pipeline.job import Job
 
 
 def main(job: Job) -> None:
-    job.plan().polished()
+    job.schedule().polished()
     job.sign_off()

@@ -3,16 +3,20 @@
 from wvm.errors import InputError
 from wvm.pipeline.job import Job
 from wvm.pipeline.packing import TargetSize
+from wvm.stages.experiments.measurement import Measurement
 from wvm.stages.one_target import begin
 
 
 def main(job: Job) -> None:
     number = int(job.wildcards["target"])
     job.announce(number)
+    study, cache = job.study(), job.cache(number)
+    measurement = Measurement(study, job.contrasts())
     try:
-        plan = begin(job.study(), job.roles.targets[number], job.settings, job.cache(number))
+        schedule = begin(study, job.roles.targets[number], job.settings, cache, measurement)
     except InputError as error:
         job.save(TargetSize(error=str(error)))
     else:
-        chosen = plan.fitter.selection
-        job.save(TargetSize(len(chosen.fitted), sum(chosen.census.used.values()), chosen.terms))
+        chosen = schedule.fitter.selection
+        rows = sum(chosen.census.used.values())
+        job.save(TargetSize(len(chosen.fitted), rows, chosen.terms, chosen.plan.skipped))

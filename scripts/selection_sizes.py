@@ -3,7 +3,7 @@
 from wvm.pipeline.job import Job
 from wvm.pipeline.packing import TargetSize
 from wvm.pipeline.store import read_json
-from wvm.stages.decide.common_level import require_any
+from wvm.stages.together import require_any
 
 
 def main(job: Job) -> None:

@@ -66,7 +66,7 @@ def assert_same_table(out, table):
         keep_default_na=False,
         na_values="",
     )
-    text = ["target", "predictor", "status", "found_by", "note", "route"]
+    text = ["target", "predictor", "status", "found_by", "note", "route", "reason"]
     assert (
         written[text].astype(object).fillna("").astype(str).to_numpy().tolist()
         == table[text].to_numpy().tolist()

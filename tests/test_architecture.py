@@ -63,7 +63,7 @@ def test_no_modules_import_each_other_in_a_circle():
 
 
 def test_fan_out_and_small_jobs_import_numpy_alone():
-    code = "import sys, fit_all, fit_without, bootstrap, null_draws, selection_sizes, common_level"
+    code = "import sys, fit_all, fit_without, bootstrap, null_draws, selection_sizes"
     code += "; from wvm.outcomes import continuous; print(*sys.modules)"
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=ROOT / "scripts", capture_output=True, text=True

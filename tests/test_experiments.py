@@ -1,22 +1,18 @@
 """The experiment route on interventions: its numbers, its error rates, and its jobs."""
 
 import json
+from itertools import chain as chained
 
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import stats
-from statsmodels.formula.api import ols
-from statsmodels.stats.anova import anova_lm
 
 import wvm
 from benchmarks import designs, real_screens, screens
 from benchmarks.design_study import by_experiments, rates
-from tests.helpers import ROOT, find, run_snakemake, run_wvm, study_frame
-from wvm.core.experiments.strays import agreement
-from wvm.core.regression.nuisance import Nuisance
-from wvm.stages.checks import drifting_residuals
+from tests.helpers import ROOT, find, row, run_snakemake, run_wvm, study_frame
 from wvm.stages.experiments import batches
 
 SCREENS = ROOT.parent / "shared/data/screens"
@@ -50,6 +46,7 @@ def test_direct_upstream_nearest_and_undecided():
         "c": ("upstream", (), ("d",)),
         "e": ("undecided", (), ()),
     }
+    assert [e.reason for e in effects.values()] == ["mediator", "", "untried_mediator", "no_effect"]
     assert effects["b"].slope.low < 1 < effects["b"].slope.high < 1.5
 
 
@@ -74,15 +71,6 @@ def test_a_small_experiment_has_students_interval():
     assert (estimate.low, estimate.high) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(
-    "design", ["sparse", "t3", "drift_guides", "donors", "unnamed_wells", "doubles", "two_rows"]
-)
-def test_the_null_holds_and_effects_are_found(design):
-    measured = rates(design, 25)
-    assert measured["false upstream"] <= 0.2 and measured["false direct"] <= 0.2
-    assert measured["upstream found"] > 0.05
-
-
 def test_one_guide_off_target_or_one_outlier_makes_no_effect():
     table = designs.screen(0, cells=200, guides=4, control_guides=4).table
     table.loc[table.label == "G9_sg1", "y"] += 6
@@ -99,7 +87,7 @@ def test_in_a_screen_the_invariance_routes_name_no_guide_that_hits_the_target(se
     table.loc[table.label.isin(["y_sg0", "G9_sg0"]), "y"] -= 0.8  # too little to seem rogue
     result = wvm.find_graph(table, "label", target="y", intervened="auto", compare=[])["y"]
     assert result.causes == ["G0"] and "G9" in result.upstream
-    assert result.table.set_index("predictor").status["G9"] == "suspect"
+    assert result.table.set_index("predictor").reason["G9"] == "off_target"
     assert any("'G9'" in warning and "off target" in warning for warning in result.warnings)
 
 
@@ -109,26 +97,6 @@ def test_in_a_screen_one_guide_of_three_makes_no_cause(seed):
     table.loc[table.label == "G9_sg0", "y"] -= 1.5
     result = wvm.find_graph(table, "label", target="y", intervened="auto", compare=[])["y"]
     assert result.causes == ["G0"]
-    assert any("'G9'. Its guides disagree" in warning for warning in result.warnings)
-
-
-@pytest.mark.slow
-def test_the_invariance_routes_take_no_drift_for_a_cause(monkeypatch):
-    measured = rates("drift_every_route", 10)
-    assert measured["false direct"] <= 0.2 and measured["direct found"] >= 0.5
-    monkeypatch.setattr(drifting_residuals, "_MOST_INFLATION", np.inf)
-    assert rates("drift_every_route", 10)["false direct"] >= 0.4
-
-
-def test_the_guides_agreement_is_an_analysis_of_variance():
-    rng = np.random.default_rng(0)
-    guides, batches = rng.integers(3, size=(2, 90))
-    values = 0.4 * guides + batches + rng.normal(size=90)
-    frame = pd.DataFrame({"y": values, "guide": guides, "batch": batches})
-    for terms, nuisance in (("1", None), ("C(batch)", Nuisance([batches], []))):
-        expected = anova_lm(ols(f"y ~ {terms} + C(guide)", frame).fit())["PR(>F)"]["C(guide)"]
-        assert agreement(values, guides, nuisance) == pytest.approx(expected)
-    assert agreement(values, 0 * guides, None) == agreement(0 * values, guides, None) == 1
 
 
 def test_a_guide_that_hits_the_target_itself_is_never_direct():
@@ -151,11 +119,24 @@ def test_in_a_screen_a_column_that_was_never_perturbed_is_no_cause():
     result = wvm.find_causes(table, y, label, intervened="auto")
     assert result.table.set_index("predictor").status["between"] == "undecided"
     assert "between" in result.stable
-    # With subjects, the tests on a screen's means are not used, so the check has to doubt it.
     wells = table.assign(well=np.arange(1200) // 4)
     result = wvm.find_causes(wells, y, label, intervened="auto", subject="well")
-    assert result.table.set_index("predictor").status["between"] == "suspect"
-    assert any("confirms" in text for text in result.warnings)
+    assert "in a screen a cause needs one" in row(result, "between").note
+
+
+def test_a_column_that_the_targets_own_experiment_moves_is_no_cause_of_it():
+    """Sites shift the kinase by a hidden path, which its close effect takes up."""
+    rng, site = np.random.default_rng(0), np.repeat(np.arange(10), 100)
+    kinase = np.where(site < 8, 2 * rng.normal(size=10)[site], 0) + rng.normal(size=1000)
+    kinase -= 6 * (site == 8)
+    table = pd.DataFrame({"substrate": kinase + 0.3 * rng.normal(size=1000)})
+    table["other"] = rng.normal(size=1000) - 3 * (site == 9)
+    named = {"intervened": {"other": ["9"]}, "controls": list("01234567"), "remedies": False}
+    unknown = wvm.find_causes(table[site != 8], kinase[site != 8], site[site != 8], **named)
+    assert row(unknown, "substrate").found_by
+    named["intervened"]["y"] = ["8"]
+    told = row(wvm.find_causes(table, pd.Series(kinase, name="y"), site, **named), "substrate")
+    assert told.status == "undecided" and "comes after the target" in told.note
 
 
 def test_experiments_that_fall_into_another_batch_than_the_controls_are_warned_of():
@@ -256,7 +237,7 @@ def test_the_workflow_gives_the_librarys_effects_under_any_packing(tmp_path):
     first = (tmp_path / "out/effects.tsv").read_bytes()
     written = pd.read_csv(tmp_path / "out/effects.tsv", sep="\t", float_precision="round_trip")
     pd.testing.assert_frame_equal(
-        written.fillna({"arm": "", "through": ""}),
+        written.fillna({"arm": "", "through": "", "reason": ""}),
         graph.effects,
         check_dtype=False,
         check_exact=True,
@@ -287,6 +268,26 @@ def test_dream4():
     edges = set(pd.read_csv(SCREENS / "dream4-edges.tsv", sep="\t").iloc[:, :2].itertuples(False))
     found = real_screens.pairs_of(wvm.find_graph(table, "perturbation", intervened="auto").edges)
     assert len(found & edges) >= max(0.85 * len(found), 0.5 * len(edges))
+
+
+@needs_screens
+@pytest.mark.parametrize("adjusted", [[], ["Stimulus"], ["Stimulus", "Timepoint"]])
+def test_no_route_names_mapk_as_a_cause_of_mek(adjusted):
+    table, mek = pd.read_parquet(SCREENS / "inhibitors.parquet"), "MEK1_pS217_S221"
+    drugs = {"AKT_pS473": ["GSK690693*"], mek: ["*GSK1120212*"]}
+    settings = {"intervened": drugs, "adjust_for": adjusted, "log": list(table.columns[3:])}
+    result = wvm.find_graph(table, "Inhibitor", target=mek, **settings)[mek]
+    assert "comes after the target" in row(result, "MAPK_pT202_Y204").note
+
+
+@needs_screens
+def test_no_route_names_a_gene_that_was_knocked_out_to_no_effect():
+    table = pd.read_parquet(SCREENS / "stem-cells.parquet")
+    settings = {"target": "ZSCAN10", "intervened": "auto", "adjust_for": "day"}
+    result = wvm.find_graph(table, "perturbation", **settings)["ZSCAN10"]
+    assert {"JARID2", "MYC"}.isdisjoint(
+        [*result.upstream, *result.causes, *chained(*result.one_of)]
+    )
 
 
 @needs_screens

@@ -206,9 +206,13 @@ def test_stored_types_are_kept(form, tmp_path):
 
 
 def test_an_index_of_identifiers_is_set_aside(tmp_path):
+    CLEAN.set_axis(pd.Index([*range(101, 136), 200], name="k")).to_parquet(tmp_path / "d")
+    study = read(tmp_path / "d")
+    assert study.roles.set_aside[0].code == "identifier" and "index 'k'" in notes(study)
+    # Where the values could be a measurement's, the name only raises a question.
     CLEAN.set_axis(pd.Index(np.arange(36) ** 2, name="sample_id")).to_parquet(tmp_path / "d")
     study = read(tmp_path / "d")
-    assert "identifier" in study.roles.set_aside[0] and "index 'sample_id'" in notes(study)
+    assert 0 in study.roles.candidates and "Is 'sample_id' a label?" in notes(study)
 
 
 @pytest.mark.parametrize("form", ["csv", "parquet", "decimal", "xlsx"])

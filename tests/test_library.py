@@ -25,6 +25,7 @@ def test_the_result():
             "log_effect",
             "log_low",
             "log_high",
+            "reason",
         ),
     ]
     assert result.causes == list(result.table.predictor[:2])

@@ -164,7 +164,7 @@ def test_dates_in_split_on(spelling, tmp_path):
 
 def test_ambiguous_dates_matter_only_when_used(tmp_path):
     path = write(tmp_path, CLEAN.assign(day=["01/02/2024", "03/04/2024"] * 18).to_csv(index=False))
-    assert "date" in read(path).roles.set_aside[5]
+    assert read(path).roles.set_aside[5].code == "date"
     with pytest.raises(InputError, match="day-first or month-first"):
         read(path, environment=None, split_on="day")
 
@@ -219,7 +219,7 @@ def test_categories_that_look_like_something_else(values, tmp_path):
 
 def test_a_tick_column_is_not_passed_off_as_constant(tmp_path):
     study = read(write(tmp_path, CLEAN.assign(tick=["x", ""] * 18).to_csv(index=False)))
-    assert "if empty means no" in study.roles.set_aside[5]
+    assert "if empty means no" in study.roles.set_aside[5].text
 
 
 def test_a_first_row_without_numbers_is_data(tmp_path):

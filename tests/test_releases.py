@@ -16,7 +16,7 @@ from benchmarks.generators import small
 from tests.helpers import ROOT, assert_same_table, run_snakemake, run_wvm, study_frame
 from wvm.pipeline.renamed_rules import RENAMED
 
-RELEASES = {"67fc6fe": "0.1.0", "ce754f1": "0.2.0"}
+RELEASES = {"67fc6fe": "0.1.0", "ce754f1": "0.2.0", "af3a287": "0.3.0"}
 PROGRAM = """
 import sys, wvm
 study = wvm.simulate(1, predictors=9, causes=3, degree=4, rows=150, environments=8)
@@ -49,6 +49,16 @@ graph.write_report("graph.html")
 selector = wvm.WVMSelector(keep="stable", tolerance=1, outcome="continuous", rogue="keep")
 print(selector.fit(study.X, study.y, environments=study.environments).get_support())
 """
+TRIAL_SCRIPT = """
+import numpy as np, pandas as pd, wvm
+print(wvm.__version__)
+rng = np.random.default_rng(0)
+table = pd.DataFrame({"arm": rng.choice(["drug", "placebo"], 400), "x": rng.normal(size=400)})
+y = pd.Series((table.arm == "drug") + rng.normal(size=400), name="y")
+result = wvm.find_causes(table, y, np.arange(400) % 4, randomised="arm", controls="placebo")
+print(result.causes, result.upstream, list(result.table)[:18], result.effects.dtypes[:10].tolist())
+print(result.effects.iloc[:, :10].round(2).to_csv())
+"""
 OFF = {"shortlist": False, "rogue": "keep"}
 
 
@@ -80,7 +90,7 @@ def printed_by_program(program, folder, pure_python):
 
 
 def table_from(folder, settings, pure_python=True):
-    """The C code rounds differently from the releases, which had none."""
+    """The C code rounds differently from the first releases, which had none."""
     printed = printed_by_program(PROGRAM.format(settings=settings), folder, pure_python)
     return pd.read_csv(io.BytesIO(printed), dtype=str)
 
@@ -144,9 +154,17 @@ def test_a_releases_config_and_results_folder_are_taken_up(commit, release, tmp_
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("commit", ["ce754f1"], indirect=True)
+@pytest.mark.parametrize("commit", ["ce754f1", "af3a287"], indirect=True)
 def test_a_script_for_the_graph_runs_unchanged(release, tmp_path):
     (tmp_path / "script.py").write_text(GRAPH_SCRIPT)
+    then, now = printed_by_script(release, tmp_path), printed_by_script(ROOT, tmp_path)
+    assert then[0] != now[0] and then[1:] == now[1:]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("commit", ["af3a287"], indirect=True)
+def test_a_script_for_a_trial_runs_unchanged(release, tmp_path):
+    (tmp_path / "script.py").write_text(TRIAL_SCRIPT)
     then, now = printed_by_script(release, tmp_path), printed_by_script(ROOT, tmp_path)
     assert then[0] != now[0] and then[1:] == now[1:]
 
@@ -162,7 +180,7 @@ def test_every_released_setting_and_rule_is_still_known(release):
         return set(re.findall(r"^(?:rule|checkpoint) (\w+):", text, re.M))
 
     assert "alpha" in settings(release) and settings(release) <= settings(ROOT)
-    assert "lasso" in rules(release)
+    assert "fit_all" in rules(release)
     assert {RENAMED.get(rule, rule) for rule in rules(release)} <= rules(ROOT)
 
 

@@ -12,7 +12,7 @@ from tests.test_thresholds import shifted_target
 from wvm.output.report import write_report
 from wvm.output.report.figures import measured
 from wvm.output.study_result import StudyResult
-from wvm.stages.results import CandidateResult
+from wvm.stages.candidate_rows import CandidateResult
 
 CHROMIUM = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None

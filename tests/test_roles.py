@@ -11,7 +11,6 @@ from tests.tables import column, notes, read
 from wvm.cli.arguments import given_settings, parse, read_config
 from wvm.cli.check_experiments import experiment_lines
 from wvm.cli.init import init
-from wvm.data.experiments.records import Experiments
 from wvm.data.study import Roles, split
 from wvm.data.tables.table import Schema
 from wvm.errors import InputError
@@ -76,7 +75,7 @@ def test_labels_give_interventions_and_controls(screen, tmp_path):
     write_json(tmp_path / "roles.json", study.roles)
     assert read_json(tmp_path / "roles.json", Roles) == study.roles
     paper = screen(labels, threshold="bootstrap").roles
-    assert paper.experiments == Experiments() and paper.intervened == study.roles.intervened
+    assert not paper.experiments and paper.intervened == study.roles.intervened
 
 
 def test_controls_add_to_those_detected_and_win_over_genes(screen):

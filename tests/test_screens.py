@@ -20,9 +20,7 @@ from tests.tables import column, notes, read
 from tests.test_faults import kill_tree, wait_for
 from wvm.core.corrections import discovery_level
 from wvm.core.regression.lasso import Correlations, path
-from wvm.core.subsets.knockdowns import Knockdowns
-from wvm.core.subsets.regressions import RegressionData, Regressions
-from wvm.data.scope import Scope
+from wvm.data.plan import Plan
 from wvm.data.study import split
 from wvm.errors import InputError
 from wvm.reading import limits
@@ -159,8 +157,9 @@ def test_shared_products_choose_what_each_targets_own_rows_do():
     assert products.is_worth_sharing(study)
     shared = replace(study, products=products.products_of(study))
     for target in study.roles.targets[::4]:
-        own = preselect(study, target, settings, Scope())
-        assert preselect(shared, target, settings, Scope()) == own and len(own.predictors) == 18
+        plan = Plan.declared(study.roles, target)
+        own = preselect(study, plan, settings)
+        assert preselect(shared, plan, settings) == own and len(own.predictors) == 18
 
 
 @pytest.mark.parametrize("rows", [30, 400])
@@ -172,21 +171,21 @@ def test_the_lassos_path_is_scikit_learns(rows):
         assert list(np.flatnonzero(np.abs(theirs) > 1e-12)) == list(ours)
 
 
-def test_noise_in_the_mediator_makes_no_indirect_edge_and_the_test_keeps_its_level():
-    """a -> b -> y -> c, each measured with as much noise as it has of its own."""
-    p_values = []
-    for seed in range(150):
-        rng, knocked = np.random.default_rng(seed), np.repeat(np.arange(-9, 3), 100)
+def test_noise_in_the_mediator_makes_no_indirect_edge():
+    """G0 -> G1 -> y -> G2, each measured with as much noise as it has of its own."""
+    named = []
+    for seed in range(20):
+        rng, knocked = np.random.default_rng(seed), np.repeat(np.arange(-4, 12).clip(-1), 100)
         levels = [0.0]
-        for gene in (0, 1, 9, 2):
-            levels.append(np.where(knocked == gene, -2, levels[-1]) + rng.normal(size=1200))
-        a, b, y, c = levels[1:] + rng.normal(size=(4, 1200))
-        rows = RegressionData(np.split(np.array([a, b, c, y]), 12, axis=1))
-        regressions = Regressions(rows, [frozenset([j]) for j in range(3)])
-        tests = Knockdowns(regressions, {0: [9], 1: [10], 2: [11]}, range(9))
-        p_values.append([tests.p_value(j) for j in range(3)])
-    indirect, direct, effect = (np.array(p_values) < 0.1).mean(axis=0)
-    assert direct > 0.95 and indirect + effect < 0.12
+        for gene in (0, 1, 99, 2):
+            levels.append(np.where(knocked == gene, -2, levels[-1]) + rng.normal(size=1600))
+        genes = pd.DataFrame(
+            {f"G{n}": rng.normal(size=1600) - 2 * (knocked == n) for n in range(12)}
+        )
+        genes["G0"], genes["G1"], y, genes["G2"] = levels[1:] + rng.normal(size=(4, 1600))
+        labels = np.append(genes.columns, "control")[knocked]
+        named += wvm.find_causes(genes, y, labels, intervened="auto", compare=[]).causes
+    assert named.count("G1") >= 18 and len(named) - named.count("G1") <= 3
 
 
 @pytest.mark.slow

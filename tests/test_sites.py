@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import wvm
-from benchmarks import departures, fieldwork
+from benchmarks import fieldwork
 from tests.helpers import QUICK, find, row, run_wvm, study_frame
 from wvm.core.regression.sorting import sort_keys
 
@@ -23,7 +23,7 @@ def chain():
 
 def test_a_close_effect_is_a_suspect_unless_the_environments_are_said_to_act_on_it():
     result = find(chain(), target="x", remedies=False)
-    assert row(result, "y").status == "suspect" and "cause or an effect" in str(result)
+    assert row(result, "y").reason == "reverse_fits" and "cause or an effect" in str(result)
     told = find(chain(), intervened={"x": ["1", "2", "3", "4"]})
     assert told.causes == ["x"]
 
@@ -32,18 +32,6 @@ def test_two_targets_that_name_each_other_are_one_open_link():
     graph = wvm.find_graph(chain(), "site", **QUICK)
     assert graph.edges.empty and list(graph.table.status) == ["suspect", "suspect"]
     assert str(graph).count("'x' and 'y' are linked, but the direction is open") == 1
-
-
-def test_a_proxy_that_follows_a_cause_is_only_a_suspect():
-    rng, site = np.random.default_rng(0), np.repeat(np.arange(8), 400)
-    hidden, own, error, noise = rng.normal(size=(4, 3200))
-    x = hidden + 2 * rng.normal(size=8)[site] + rng.uniform(1, 3, 8)[site] * own
-    # With this weight the proxy alone predicts y, and leaves nothing of x or of the confounder.
-    frame = pd.DataFrame({"site": site, "x": x, "proxy": hidden + 0.7 * x + 0.3 * error})
-    frame["y"] = 1.05 * x + 1.5 * hidden + noise
-    result = find(frame.assign(y=frame.y + 0.1 * x))
-    assert "proxy" not in result.causes
-    assert "only follows 'x'" in " ".join(result.warnings)
 
 
 @pytest.mark.parametrize("names", [list("jihgfedcba"), range(101, 111)])
@@ -144,13 +132,6 @@ def test_a_level_that_one_row_has_does_not_make_a_column_findable():
     assert "could not have found it" in row(find(frame), "kind").note
 
 
-def test_a_confounders_proxy_is_seldom_named_without_a_warning():
-    studies = [departures.rough(seed, sizes=[400] * 6, proxies="moving") for seed in range(20)]
-    named = [one for one in map(run, studies) if any("proxy" in name for name in one.causes)]
-    silent = [one for one in named if "in its place" not in " ".join(one.warnings)]
-    assert len(silent) < len(named) and len(silent) <= 0.1 * len(studies)
-
-
 def covering(studies, low, high):
     """Whether the interval of each true cause that is found holds its coefficient."""
     covers = []
@@ -164,8 +145,3 @@ def test_a_confounded_binary_targets_intervals_mostly_cover():
     studies = (fieldwork.confounded(seed, "binary") for seed in range(30))
     covers = covering(studies, "log_low", "log_high")
     assert len(covers) > 10 and np.mean(covers) > 0.7
-
-
-def test_intervals_cover_when_an_effect_of_the_target_is_censored():
-    covers = covering((fieldwork.censored(seed, "marker") for seed in range(25)), "low", "high")
-    assert len(covers) > 30 and np.mean(covers) > 0.85

@@ -91,7 +91,8 @@ def test_the_effects_are_those_of_the_experiment_route_alone(lower_limit):
     assert found == expected
     named = {pair for pair, (moves, _, _) in found.items() if moves}
     assert len(named & SCREEN.paths) > 15 and len(named - SCREEN.paths) <= 3
-    assert set(graph.table.status) <= {"cause"} and "too large for memory" in repr(graph)
+    listed = set(zip(graph.table.predictor, graph.table.target, strict=True))
+    assert listed == set(found) and "too large for memory" in repr(graph)
 
 
 @pytest.mark.slow

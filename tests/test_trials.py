@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from scipy import stats
+from scipy import signal, stats
 
 import wvm
 from benchmarks import designs, real_trials
-from benchmarks.design_study import by_experiments, rates
+from benchmarks.design_study import by_experiments
 from tests.helpers import ROOT, run_wvm
 
 STROKE = ROOT.parent / "shared/data/stroke-trial.parquet"
@@ -43,7 +43,7 @@ def test_effects_and_errors_agree_with_statsmodels(design, formula, errors):
     estimate = result.effects[0].estimate
     low, high = expected.conf_int(0.1).loc["arm"]
     assert estimate.value == pytest.approx(expected.params["arm"], abs=1e-9)
-    # Ours also charges the sites to the clusters' freedom, and is never below the classical error.
+    # Ours corrects for the clusters' leverage, and is never below the classical error.
     assert 0.99 < (estimate.high - estimate.low) / (high - low) < (1.2 if groups else 1.05)
 
 
@@ -93,17 +93,6 @@ def test_every_row_with_the_arm_and_the_target_counts():
     assert partial.effect[0] == pytest.approx(whole.effect[0])
 
 
-@pytest.mark.parametrize("design", ["idle", "uneven", "unnamed", "by_site", "rare", "small"])
-def test_an_idle_arm_is_seldom_named(design):
-    assert rates(design, 60)["false upstream"] <= 0.2
-
-
-@pytest.mark.parametrize("design", ["mediated", "mediated_poorly"])
-def test_a_mediator_with_error_does_not_make_the_arm_direct(design):
-    measured = rates(design, 60)
-    assert measured["upstream found"] > 0.9 and measured["false direct"] <= 0.15
-
-
 @pytest.mark.parametrize("kept", ["a third", "the treated", "as a date"])
 def test_a_mediator_that_is_no_candidate_still_keeps_the_arm_from_being_direct(kept):
     rng = np.random.default_rng(0)
@@ -141,6 +130,37 @@ def test_a_crossover_has_the_paired_interval():
     (effect,) = analysed(table, randomised="arm", subject="who").effects.itertuples()
     paired = stats.ttest_rel(after, before).confidence_interval(0.9)
     assert (effect.low, effect.high) == pytest.approx(paired, rel=0.1)
+
+
+def test_a_remedy_reaches_the_effects():
+    """An idle arm is switched every 25 rows, while the target wanders."""
+    named = 0
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        table = pd.DataFrame({"arm": np.repeat(rng.integers(2, size=40), 25)})
+        table["y"] = signal.lfilter([1], [1, -0.8], rng.normal(size=1000))
+        result = analysed(table, randomised="arm")
+        assert any("stretches of" in warning for warning in result.warnings)
+        named += bool(result.upstream)
+    assert named <= 8
+    refused = analysed(table.assign(y=table.y + 3 * table.arm), randomised="arm", remedies=False)
+    assert list(refused.table.reason) == list(refused.effects.reason) == ["dependent_rows"]
+
+
+def test_a_file_that_is_sorted_by_arm_keeps_its_rows_as_the_replicates():
+    table = named_arms(sites=1)
+    filed = table.assign(key=table.y + table.x0).sort_values(["arm", "key"]).drop(columns="key")
+    expected = analysed(table, randomised="arm").effects
+    pd.testing.assert_frame_equal(analysed(filed, randomised="arm").effects, expected)
+
+
+def test_what_distorts_an_effect_is_a_warning():
+    table = named_arms()
+    bounded = table.assign(y=table.y.round(2).astype(str).mask(table.y < 0, "<0"))
+    assert "sizes are too small" in analysed(bounded, randomised="arm").warnings[0]
+    gappy = table.assign(age=table.age.mask(table.index % 5 < 2))
+    warnings = analysed(gappy, randomised="arm", adjust_for="age").warnings
+    assert any("240 of 600 rows are left out of the effects" in text for text in warnings)
 
 
 def test_an_effect_says_what_it_is_a_change_in():

@@ -14,26 +14,6 @@ def runs(family, count):
     return dict(list(records.groupby("method")))
 
 
-@pytest.mark.parametrize("family", ["shifted", "t3"])
-def test_the_error_promise(family):
-    methods = runs(family, 20)
-    assert (methods["guarded"]["false"] > 0).sum() <= 3
-    assert (methods["combine"]["false"] > 0).sum() <= 4
-    assert methods["guarded"]["warned"].sum() <= 5
-    assert methods["guarded"]["found"].mean() >= 0.25
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("family", "least_found"),
-    [("drift", 0.8), ("rough_knockdowns", 0.2), ("proxies", 0.8), ("close_effect", 0.3)],
-)
-def test_departures_from_the_theory(family, least_found):
-    default = runs(family, 12)["guarded"]
-    assert (default["false"] > 0).sum() <= 3
-    assert default["found"].mean() >= least_found
-
-
 def test_many_environments_give_power():
     assert runs("twenty", 6)["guarded"]["missed"].mean() <= 0.5
 

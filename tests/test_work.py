@@ -4,10 +4,9 @@ import pytest
 
 from benchmarks.families import FAMILIES
 from benchmarks.scoring import prepare
-from wvm.stages.decide.opinions import Opinion
-from wvm.stages.decide.target import decide
-from wvm.stages.fit import plan
+from wvm.stages.fit import schedule
 from wvm.stages.fit.fitter import Fits
+from wvm.stages.one_target import planned, with_invariance
 
 
 def everything(fitter):
@@ -25,9 +24,8 @@ def test_the_short_cuts_name_what_the_whole_work_does(family):
     for study in map(FAMILIES[family].draw, range(2)):
         begun = prepare(study, {"resamples": 30})
         fitter, some = begun.fitter, begun.fits()
-        short, whole = (
-            decide(fitter, fits, Opinion(), Opinion()) for fits in (some, everything(fitter))
-        )
+        empty = planned(fitter.study, fitter.selection, fitter.settings)
+        short, whole = (with_invariance(empty, begun, fits) for fits in (some, everything(fitter)))
         assert any(fit.bound for fit in some.restricted)
         for status in ("cause", "suspect"):
             assert set(short.named(status)) == set(whole.named(status))
@@ -37,7 +35,7 @@ def test_draws_stop_early_only_where_the_answer_is_plain():
     begun = prepare(FAMILIES["paper"].draw(0), {})
     fits = begun.fits()
     counts = {len(draws) for draws in fits.null_draws}
-    assert counts == {0, plan._PILOT_DRAWS, 50}
+    assert counts == {0, schedule._PILOT_DRAWS, 50}
     for test, draws in zip(begun.fitter.selection.tests, fits.null_draws, strict=True):
         again = prepare(FAMILIES["paper"].draw(0), {}) if len(draws) == 50 else begun
         if draws:  # in any batches, and in any order

@@ -98,6 +98,7 @@ rule selection:
     """Choose the predictors to test, set rogue environments aside, and find the shortlist."""
     input:
         **study_files(),
+        contrasts=all_contrasts,
         products=shared_products,
     output:
         result=RUN.step("selection", "jobs/{target}.json"),

@@ -21,7 +21,7 @@ from wvm.settings import Settings
 from wvm.stages import all_targets
 from wvm.stages.select import products
 
-_NOT_NUMBERS = ("target", "predictor", "status", "found_by", "note", "route", "stable")
+_NOT_NUMBERS = ("target", "predictor", "status", "found_by", "note", "route", "stable", "reason")
 
 
 class Result:

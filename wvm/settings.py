@@ -340,10 +340,5 @@ class Settings:
         return bool(self.intervened or self.randomised) and threshold_named(self.threshold).cautious
 
     @property
-    def needs_finishing(self) -> bool:
-        """Whether the findings get a second pass, once every target has had its first."""
-        return self.intervals or self.correction == "fdr"
-
-    @property
     def wants_icp(self) -> bool:
         return self.combine or "icp" in self.compare

@@ -6,6 +6,8 @@ from math import isinf
 LEAST_DRAWN_P_VALUE = 0.001
 # Nor does a large-sample law, on real data, further out than this.
 LEAST_P_VALUE = 0.0001
+# A figure has room for so many environments, and a report for the figures of so many targets.
+MOST_DRAWN = 12
 
 
 def number(value: float | None) -> str:

@@ -29,10 +29,10 @@ def first_findings(wildcards):
 
 
 def final_findings(wildcards):
-    if not SETTINGS.needs_finishing:
+    if not SETTINGS.intervals:
         return first_findings(wildcards)
-    last = rules.intervals if SETTINGS.intervals else rules.correct
-    return packing.batches(folder_of(last), extent().targets, plan().targets_per_job or 1)
+    together = plan().targets_per_job or 1
+    return packing.batches(folder_of(rules.intervals), extent().targets, together)
 
 
 def with_intervals(wildcards):

@@ -1,7 +1,6 @@
 def result_files(wildcards):
     return {
         "findings": final_findings(wildcards),
-        "common_level": [rules.common_level.output.result] if extent().targets > 1 else [],
         "schema": rules.read.output.schema,
         "checksums": rules.read.output.checksums,
         "roles": rules.split.output.roles,
@@ -18,5 +17,5 @@ def graph_files(wildcards):
 
 def early_effects_file(wildcards):
     """With few targets, or no slower route, the findings themselves come about as soon."""
-    is_screen = extent().batches and extent().targets >= 10 and not extent().streamed
-    return [rules.early_effects.output.result] if is_screen else []
+    is_slow = extent().batches and extent().targets >= 10 and not extent().streamed
+    return [rules.early_effects.output.result] if is_slow else []

@@ -1,15 +1,17 @@
 """`wvm check`: how the data is read, and the jobs that a run would start."""
 
 import os
+from dataclasses import replace
 from math import ceil
 from pathlib import Path
 
 import numpy as np
 
 from wvm.cli.check_experiments import experiment_lines
+from wvm.data.census import Census, take_census
 from wvm.data.columns.names import UnknownNameError
-from wvm.data.rows.census import Census, take_census
-from wvm.data.scope import Scope
+from wvm.data.plan import Plan
+from wvm.data.sample import Sample
 from wvm.data.study import Study, split
 from wvm.data.tables.table import Table
 from wvm.errors import InputError, listed
@@ -18,14 +20,11 @@ from wvm.pipeline import packing, session
 from wvm.reading.hints import explained
 from wvm.reading.load import load
 from wvm.settings import Settings
-from wvm.stages.checks import caveats_before_fits, with_caveats_about_effects
 from wvm.stages.checks.missing_codes import code_remedy, code_text
 from wvm.stages.experiments.measurement import Measurement
-from wvm.stages.results import TargetResult
-from wvm.stages.routes.experiment import has_experiments
+from wvm.stages.one_target import planned, with_experiments
 from wvm.stages.select.choose import select
 from wvm.stages.select.selection import Selection
-from wvm.stages.without_invariance import without_invariance
 from wvm.thresholds import threshold_named
 
 _MOST_LINES = 60
@@ -42,7 +41,7 @@ def check(settings: Settings, cores: str | None = None) -> None:
         raise explained(error, paths, settings) from None
     censuses: dict[str, Census] = {}
     errors, forecast = {}, list[str]()
-    measurement = Measurement(study) if study.roles.experiments else None
+    measurement = Measurement(study)
     lone, notes = len(study.roles.targets) == 1, list(study.roles.warnings)
     for target in study.roles.targets:
         if censuses and study.table.is_streamed:
@@ -59,9 +58,8 @@ def check(settings: Settings, cores: str | None = None) -> None:
     if not censuses:
         raise InputError(next(iter(errors.values())))
     first, columns = next(iter(censuses)), study.table.schema.columns
-    if measurement and not lone:
-        notes += [note for comparison in measurement.comparisons for note in comparison.notes]
     if not lone:
+        notes += study.roles.replicates.described(study.table.schema)
         used = [columns[c] for c in dict.fromkeys([*study.roles.targets, *study.roles.candidates])]
         coded = (column for column in used if column.codes)
         notes[:0] = [f"{code_text(c)} {code_remedy(c)}" for c in coded]
@@ -91,26 +89,24 @@ def check(settings: Settings, cores: str | None = None) -> None:
 
 
 def _preview(
-    study: Study, target: int, settings: Settings, in_full: bool, measurement: Measurement | None
+    study: Study, target: int, settings: Settings, in_full: bool, measurement: Measurement
 ) -> tuple[Census, list[str], list[str]]:
     """Return a target's rows, and if `in_full` the warnings that need no fit and the forecast."""
-    forecast = []
-    if not has_experiments(study.roles, target):
-        measurement = None
-    try:
-        if not in_full:
-            return take_census(study, target, settings, Scope()), [], []
-        selection = select(study, target, settings)
-        caveats = caveats_before_fits(study, selection, settings)
-        forecast = _forecast(selection)
-        result = TargetResult("", census=selection.census, caveats=caveats)
-    except InputError as reason:
-        if measurement is None:
-            raise
-        result = without_invariance(study, target, settings, reason)
-    if measurement and len(study.roles.targets) == 1:
-        result = with_caveats_about_effects(measurement, target, result)
-    return result.census, list(map(str, result.caveats)), forecast
+    if not in_full:
+        plan = Plan.declared(study.roles, target)
+        try:
+            return take_census(Sample(study, plan), settings), [], []
+        except InputError as error:
+            if not study.roles.experiments.bear_on(target):
+                raise
+            return take_census(Sample(study, replace(plan, skipped=str(error))), settings), [], []
+    selection = select(study, target, settings, measurement)
+    result = planned(study, selection, settings)
+    if selection.has_experiments and len(study.roles.targets) == 1:
+        result = with_experiments(result, measurement, selection, settings)
+    # Nothing is known yet of what comparing the environments will find.
+    told = [str(concern) for concern in result.raised if not concern.if_found]
+    return result.census, told, _forecast(selection)
 
 
 def _forecast(selection: Selection) -> list[str]:
@@ -123,9 +119,10 @@ def _forecast(selection: Selection) -> list[str]:
 
 def _columns(study: Study) -> list[str]:
     roles = dict.fromkeys(study.roles.candidates, "candidate")
-    roles |= {column: f"set aside: {why}" for column, why in study.roles.set_aside.items()}
+    roles |= {column: f"set aside: {why.text}" for column, why in study.roles.set_aside.items()}
     roles |= dict.fromkeys(study.roles.adjusted, "adjusted for")
-    roles |= {} if study.roles.subject is None else {study.roles.subject: "subject"}
+    subject = study.roles.replicates.column
+    roles |= {} if subject is None else {subject: "subject"}
     roles |= {study.roles.event.column: "event"} if study.roles.event else {}
     roles |= dict.fromkeys(study.roles.targets, "target")
     columns = study.table.schema.columns
@@ -173,10 +170,10 @@ def _environments(census: Census) -> list[str]:
 def _jobs(extent: packing.Extent, settings: Settings, cores: int) -> list[str]:
     plan, targets = packing.packing_for(settings, extent, cores), extent.targets
     groups = ceil(targets / (plan.targets_per_job or 1))
-    others = 4 + extent.shares + (targets > 1) + (targets > 1 or settings.needs_finishing)
+    others = 4 + extent.shares + (targets > 1)
     if settings.wants_experiments:
         others += extent.batches + 1
-    if settings.needs_finishing:
+    if settings.intervals:
         others += groups
     if plan.targets_per_job:
         return [f"{groups:,} to analyse {targets:,} target(s)", f"{others:,} others"]

@@ -6,7 +6,6 @@ import numpy as np
 
 from wvm.data.experiments.arms import arms_of
 from wvm.data.experiments.records import Randomised
-from wvm.data.labels.control_words import is_control
 from wvm.data.study import Study
 from wvm.errors import listed
 from wvm.settings import Settings
@@ -55,19 +54,13 @@ def _groups(study: Study) -> dict[str, list[str]]:
         *roles.intervened.values(), *(one.environments for one in experiments.interventions)
     )
     rest = [label for code, label in enumerate(roles.environments) if code not in placed]
-    if experiments:
-        groups = {
-            "controls": [roles.environments[code] for code in experiments.controls],
-            "sources that are no column": [
-                one.source for one in experiments.interventions if one.column is None
-            ],
-            "neither an experiment nor a control": rest,
-            "strata": study.table.names(experiments.strata),
-        }
-    else:
-        groups = {
-            "controls": list(filter(is_control, rest)),
-            "not matched, so acting on no column": [name for name in rest if not is_control(name)],
-        }
+    groups = {
+        "controls": [roles.environments[code] for code in experiments.controls],
+        "sources that are no column": [
+            one.source for one in experiments.interventions if one.column is None
+        ],
+        "neither an experiment nor a control" if experiments else "acting on no column": rest,
+        "strata": study.table.names(experiments.strata),
+    }
     untouched = [target for target in roles.targets if target not in roles.intervened]
     return groups | {"targets that nothing acts on": study.table.names(untouched)}

@@ -30,6 +30,8 @@ def head_start(run: Run) -> None:
             return
         from wvm.api import one_thread
         from wvm.stages import one_target
+        from wvm.stages.experiments.measurement import Measurement
+        from wvm.stages.routes.opinions import icp_of
 
         study = _study(run)
         extent = Extent.of(study)
@@ -38,10 +40,13 @@ def head_start(run: Run) -> None:
         if run.is_example or session.untouched(run.out, run.checksums):
             cache = FileCache(run.layout.folders("findings"), 0, {})
             with one_thread():
-                plan = one_target.begin(study, study.roles.targets[0], settings, cache)
+                target = study.roles.targets[0]
+                schedule = one_target.begin(study, target, settings, cache, Measurement(study))
+                if schedule.fitter.selection.plan.skipped:
+                    return
                 if settings.wants_icp:
-                    one_target.icp_of(plan)
-                plan.fits()
+                    icp_of(schedule)
+                schedule.fits()
 
 
 def _study(run: Run) -> Study:

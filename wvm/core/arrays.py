@@ -10,6 +10,14 @@ Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 
+# If no more than this share of a sum of squares is left, the rest is taken for rounding error.
+ROUNDING_SHARE = 1e-10
+# Rounding can leave this much variance in a standardised column that is really constant.
+ROUNDING_VARIANCE = 1e-18
+
+# Work on a long table goes so many numbers at a time, which keeps its copies out of memory.
+CHUNK_CELLS = 2**20
+
 # Once a large block has been freed, glibc keeps smaller ones for reuse. Otherwise every temporary
 # array of a megabyte or so pays for its pages afresh, which can double the time of a loop.
 np.empty(2**24, np.int8)
@@ -21,6 +29,15 @@ def random_stream(seed: int, purpose: str, *position: int) -> np.random.Generato
     Each piece has its own, so the order in which jobs run cannot change a result.
     """
     return np.random.default_rng([crc32(purpose.encode()), *position, seed])
+
+
+def codes_of(*labellings: Floats | Integers) -> Integers:
+    """Return a code from 0 for each combination of labels. An empty cell is a label too."""
+    codes = np.zeros(len(labellings[0]), np.intp)
+    for labels in labellings:
+        distinct, own = np.unique(labels, return_inverse=True)
+        codes = np.unique(codes * len(distinct) + own, return_inverse=True)[1]
+    return codes
 
 
 def column_products(first: Floats, second: Floats) -> Floats:

@@ -17,3 +17,15 @@ SURE = 0.001
 
 # A statistic stands out if it lies so many standard deviations beyond what chance gives it.
 CLEAR_DEVIATIONS = 3.0
+
+# A column with a smaller t² than this is no cause to speak of.
+LEAST_ASSOCIATION = 4.0
+
+# With fewer replicates than this, an odd one cannot be told from the others.
+LEAST_REPLICATES = 3
+# So many rows give a mean or a variance that can be relied on by itself.
+ENOUGH_ROWS = 30
+
+# Among so many sources of experiments, most can be assumed to leave any one column alone. A study
+# that acts on so many of its columns is a screen.
+MANY_SOURCES = 10

@@ -1,34 +1,43 @@
 """Give each column its role and each row its environment."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
 from wvm.core.arrays import Flags, Floats, Integers
 from wvm.core.levels import CLEAR
-from wvm.data.columns import scales
+from wvm.data.columns import identifiers, scales
 from wvm.data.columns.aliases import ALIAS, renames
 from wvm.data.columns.events import Event, column_and_value, event_of
-from wvm.data.columns.identifiers import groupings, is_categorical, is_identifier
 from wvm.data.columns.named_columns import NamedColumns, named_columns
+from wvm.data.columns.traits import is_label
 from wvm.data.experiments.arms import require_arms
 from wvm.data.experiments.declared import declared, is_screen
 from wvm.data.experiments.records import Experiments
 from wvm.data.labels.strata import Labelling
 from wvm.data.rows import environments
+from wvm.data.rows.replicates import Replicates, by_design
 from wvm.data.tables.faults import require_filled, require_sound
 from wvm.data.tables.table import MOST_LEVELS, Table
 from wvm.errors import InputError
 from wvm.settings import Settings
 
 _MOST_EMPTY_SHARE = 0.5
-MOSTLY_EMPTY = "empty; name it in always_test to keep it and drop those rows"
 _STREAMED = (
     "The matrix is too large for memory, so only the experiment route runs, and effects.tsv lists "
     f"only the pairs with p < {CLEAR}. Among so many genes some seem moved by chance, so next to "
     "no effect can be shown to be direct."
 )
+
+
+@dataclass(frozen=True)
+class Aside:
+    """Why a column is no candidate."""
+
+    code: Literal["date", "identifier", "empty", "constant", "mostly_empty", "alias"]
+    text: str
 
 
 @dataclass(frozen=True)
@@ -38,11 +47,11 @@ class Roles:
     environments: tuple[str, ...]
     targets: tuple[int, ...]
     candidates: tuple[int, ...]  # the usable ones
-    set_aside: dict[int, str]  # the others, and why
+    set_aside: dict[int, Aside]  # the others
     always_test: tuple[int, ...]
     blocks: dict[str, tuple[int, ...]]
     intervened: dict[int, tuple[int, ...]]  # a column's environments
-    subject: int | None
+    replicates: Replicates  # as far as the settings and the design tell
     adjusted: dict[int, bool]  # whether each is taken as categories
     free_offsets: bool  # whether the environments themselves are adjusted for
     groupings: tuple[int, ...]  # columns that may name subjects or batches
@@ -50,12 +59,18 @@ class Roles:
     experiments: Experiments = field(default_factory=Experiments)
     event: Event | None = None
     models: dict[int, str] = field(default_factory=dict)  # the ordinal and the survival targets
-    stretch: int = 0  # if rows follow one another, how many in a row count as one replicate
 
     @property
     def tried(self) -> set[int]:
         """Return the columns that have had an experiment."""
-        return {*self.intervened, *(one.column for one in self.experiments.randomised)}
+        return {*self.intervened, *self.experiments.arms}
+
+    @property
+    def is_screen(self) -> bool:
+        return is_screen(self.intervened)
+
+    def aside_as(self, *codes: str) -> list[int]:
+        return [column for column, why in self.set_aside.items() if why.code in codes]
 
 
 @dataclass(frozen=True)
@@ -64,7 +79,6 @@ class Study:
     roles: Roles
     codes: Integers  # each row's environment, or -1 if it has none
     complete: Flags  # whether a row has an environment, a subject and all that is adjusted for
-    origins: Integers  # the codes before small environments were pooled
     ranks: Integers  # the rows' order by their values alone, to break a target's ties
     products: Floats | None = None  # of all candidates, if the targets share them
 
@@ -91,23 +105,27 @@ def split(table: Table, settings: Settings) -> Study:
         require_filled(table, *named.required, *candidates, *named.lone_target)
     labelling = Labelling.of(table, named.labelling, labels, codes)
     intervened, experiments, intervention_warnings = declared(table, named, labelling, settings)
-    as_categories = {column: is_categorical(table, column) for column in named.adjusted}
+    as_categories = {
+        column: identifiers.is_categorical(table, column, codes) for column in named.adjusted
+    }
     aliases = _aliases(table, named, codes, [c for c in candidates if c not in intervened])
     candidates = [column for column in candidates if column not in aliases]
     event, event_notes = _event(table, named, settings)
     models = _models(table, named, settings)
+    discrete = _discrete(table, named, intervened)
+    subject = named.subject[0] if named.subject else None
     roles = Roles(
         environments=tuple(labels),
         targets=tuple(named.targets),
         candidates=tuple(candidates),
-        set_aside=set_aside | dict.fromkeys(aliases, ALIAS),
+        set_aside=set_aside | dict.fromkeys(aliases, Aside("alias", ALIAS)),
         always_test=tuple(named.forced),
         blocks=named.blocks,
         intervened=intervened,
-        subject=named.subject[0] if named.subject else None,
+        replicates=by_design(table, codes, complete, experiments, subject, discrete),
         adjusted=as_categories,
         free_offsets=named.free_offsets,
-        groupings=_possible_groupings(table, named, codes, intervened),
+        groupings=_possible_groupings(table, named, codes, discrete),
         warnings=(
             *table.schema.notes,
             *([_STREAMED] if table.is_streamed else []),
@@ -117,17 +135,18 @@ def split(table: Table, settings: Settings) -> Study:
             *_excluded_cut_warnings(table, named),
             *intervention_warnings,
             *_category_warnings(table, as_categories),
+            *_label_questions(table, named, candidates, as_categories),
         ),
         experiments=experiments,
         event=event,
         models=models,
     )
-    return Study(table, roles, codes, complete, codes, _ranks(table, candidates))
+    return Study(table, roles, codes, complete, _ranks(table, candidates))
 
 
 def _choose_candidates(
     table: Table, named: NamedColumns, settings: Settings
-) -> tuple[list[int], dict[int, str]]:
+) -> tuple[list[int], dict[int, Aside]]:
     """Return the usable candidates, and the reason why each other one is set aside.
 
     The faults of all the columns in use are raised first, together.
@@ -148,26 +167,30 @@ def _choose_candidates(
     return [column for column in offered if column not in set_aside], set_aside
 
 
-def _unusable(table: Table, position: int, forced: bool, settings: Settings) -> str:
-    """Return why a column is set aside, or an empty text if it is usable."""
+def _unusable(table: Table, position: int, forced: bool, settings: Settings) -> Aside | None:
+    """Return why a column is set aside, or None if it is usable."""
     column = table.schema.columns[position]
     if column.kind == "date" and not forced:
-        return "a date; name it in always_test to test it as a number of days"
+        return Aside("date", "a date; name it in always_test to test it as a number of days")
     if column.kind == "identifier" or len(column.levels) > MOST_LEVELS:
-        return "text with too many different values: it looks like an identifier"
+        text = "text with too many different values: it looks like an identifier"
+        return Aside("identifier", text)
     values = table.values[position]
-    if is_identifier(column, values) and not forced:
-        return "by its name, an identifier; if it is a measurement, name it in always_test"
+    if identifiers.numbers_the_rows(column, values) and not forced:
+        text = "it numbers the rows, as an identifier does; if it is a measurement, name it in"
+        return Aside("identifier", f"{text} always_test")
     filled = values[~np.isnan(values)]
     if not len(filled):
-        return "empty"
+        return Aside("empty", "empty")
+    if filled.min() == filled.max() and len(filled) < len(values):
+        return Aside("empty", "one value and empty cells; if empty means no, fill them")
     if filled.min() == filled.max():
-        gaps = len(filled) < len(values)
-        return "one value and empty cells; if empty means no, fill them" if gaps else "constant"
+        return Aside("constant", "constant")
     empty = 1 - len(filled) / len(values)
     if empty > _MOST_EMPTY_SHARE and not forced and settings.missing == "drop":
-        return f"{empty:.0%} {MOSTLY_EMPTY}"
-    return ""
+        text = f"{empty:.0%} empty; name it in always_test to keep it and drop those rows"
+        return Aside("mostly_empty", text)
+    return None
 
 
 def _aliases(table: Table, named: NamedColumns, codes: Integers, columns: list[int]) -> list[int]:
@@ -242,14 +265,36 @@ def _complete_rows(table: Table, named: NamedColumns, codes: Integers) -> Flags:
     return complete
 
 
-def _possible_groupings(
-    table: Table, named: NamedColumns, codes: Integers, intervened: Collection[int]
-) -> tuple[int, ...]:
-    """Return the columns that may name subjects or batches, and have no such role yet."""
-    taken = {*named.required, *named.forced, *named.randomised}
+def _discrete(table: Table, named: NamedColumns, intervened: Collection[int]) -> list[int]:
+    """Return the columns of text or whole numbers that have no role yet but that of a candidate."""
+    taken = {*named.required, *named.forced, *named.randomised, *named.lone_target, *intervened}
     if is_screen(intervened):
-        taken |= {*intervened, *named.targets}  # These are genes.
-    return groupings(table, codes, taken, named.excluded)
+        taken |= set(named.targets)  # These are genes.
+    return identifiers.discrete_columns(table, taken)
+
+
+def _possible_groupings(
+    table: Table, named: NamedColumns, codes: Integers, discrete: list[int]
+) -> tuple[int, ...]:
+    columns, values = table.schema.columns, table.values
+    return tuple(
+        c
+        for c in discrete
+        if identifiers.may_group_rows(columns[c], values[c], codes, c in named.excluded)
+    )
+
+
+def _label_questions(
+    table: Table, named: NamedColumns, candidates: list[int], as_categories: dict[int, bool]
+) -> Iterator[str]:
+    """Ask about whole numbers that are named like a label, and are used as a measurement."""
+    advice = {c: "exclude it, or name it in 'subject'" for c in candidates if c not in named.forced}
+    advice |= {c: "name it in 'categories'" for c in as_categories if not as_categories[c]}
+    for position, action in advice.items():
+        column = table.schema.columns[position]
+        asked = column.kind == "number" and column.part != "matrix" and is_label(column.name)
+        if asked and identifiers.whole_values(table.values[position]) > 2:
+            yield f"Is '{column.name}' a label? It is used as a number. If it is one, {action}."
 
 
 def _excluded_cut_warnings(table: Table, named: NamedColumns) -> list[str]:
@@ -263,7 +308,7 @@ def _excluded_cut_warnings(table: Table, named: NamedColumns) -> list[str]:
 
 def _category_warnings(table: Table, as_categories: dict[int, bool]) -> list[str]:
     return [
-        f"'{table.schema.columns[column].name}' holds few whole numbers, "
+        f"'{table.schema.columns[column].name}' holds whole numbers that recur, "
         "and is adjusted for as categories."
         for column, categorical in as_categories.items()
         if categorical and table.schema.columns[column].kind == "number"

@@ -5,7 +5,9 @@ from math import exp
 
 from wvm import spelling
 from wvm.outcomes import outcome_named
-from wvm.stages.results import CandidateResult, Effect, Estimate, TargetResult
+from wvm.stages.candidate_rows import CandidateResult
+from wvm.stages.claims import Effect, Estimate
+from wvm.stages.results import TargetResult
 
 # The exponential of a larger log effect is no use to anyone, and may overflow.
 _LARGEST_LOG_EFFECT = 20.0
@@ -65,10 +67,10 @@ def compared(effect: Effect) -> str:
 
 def p_value_of(row: CandidateResult) -> str:
     """Return a candidate's p-value as far as its null law supports it."""
-    if row.deciding == "experiment":
+    if not row.is_drawn:
         return spelling.p_value(row.p_value)
     text = spelling.p_value(row.p_value, spelling.LEAST_DRAWN_P_VALUE)
-    return f"≥ {text}" if "p-value is a lower bound" in row.note else text
+    return f"≥ {text}" if row.is_lower_bound else text
 
 
 def _of_effect(effect: Effect, result: TargetResult) -> Finding:

@@ -1,7 +1,6 @@
 """methods.md: what this run did, in words for a paper."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from html import escape
 from pathlib import Path
@@ -11,7 +10,7 @@ from wvm.atomic import atomic_write
 from wvm.outcomes import outcome_named
 from wvm.output import wording
 from wvm.output.findings import findings_of
-from wvm.output.study_result import DROPPED_BY_LASSO, StudyResult
+from wvm.output.study_result import StudyResult
 from wvm.settings import Settings
 from wvm.stages.results import TargetResult
 
@@ -101,6 +100,11 @@ def _data(study_result: StudyResult, results: list[TargetResult]) -> Iterator[st
         yield f"Every model was adjusted for {_names(settings.adjust_for)}."
     if settings.subject:
         yield f"Rows with the same {settings.subject} were treated as repeated measures."
+    plans = dict.fromkeys(result.plan.replicates for result in results if result.plan)
+    chosen = [text for replicates in plans for text in replicates.described(study_result.schema)]
+    yield from chosen[:_MOST_TARGETS]
+    if len(chosen) > _MOST_TARGETS:
+        yield f"Like remedies were applied {len(chosen) - _MOST_TARGETS:,} more times."
 
 
 def _experiments(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
@@ -117,7 +121,7 @@ def _experiments(study_result: StudyResult, results: list[TargetResult]) -> Iter
         within = " within environments" if len(roles.environments) > 1 else ""
         yield (
             f"The randomised arms of {_names(arms)} were compared{within} by {model}, using the "
-            "larger of the robust and the classical standard error."
+            "larger of the cluster-robust (CR2) and the classical standard error."
         )
     if roles.experiments.interventions:
         controls = [roles.environments[code] for code in roles.experiments.controls]
@@ -136,8 +140,8 @@ def _invariance(study_result: StudyResult, results: list[TargetResult]) -> Itera
     if not results:
         return
     settings = study_result.settings
-    lasso_dropped = any(row.note == DROPPED_BY_LASSO for row in study_result.rows(results[0]))
-    tested = _spread(sum(row.status != "not_tested" for row in one.rows) for one in results)
+    lasso_dropped = any(study_result.unlisted(results[0]))
+    tested = _spread(len(one.compared) for one in results)
     chosen = ", after preselection by an adaptive Lasso" if lasso_dropped else ""
     models = dict.fromkeys(
         outcome_named(one.outcome).model_name or "additive-noise" for one in results
@@ -168,10 +172,11 @@ def _invariance(study_result: StudyResult, results: list[TargetResult]) -> Itera
     rogues = dict.fromkeys(label for result in results for label in result.rogue)
     if rogues:
         yield f"The data, and no prior knowledge, set aside {_names(rogues)} for that reason."
-    remedies = Counter(c.text for one in results for c in one.caveats if c.kind == "remedy")
-    yield from list(remedies)[:_MOST_TARGETS]
-    if len(remedies) > _MOST_TARGETS:
-        yield f"Like remedies were applied {len(remedies) - _MOST_TARGETS:,} more times."
+    freed = [one.target for one in results if one.plan and one.plan.free_offsets]
+    if freed:
+        yield f"Each environment was given an offset of its own in the models of {_names(freed)}."
+    if any(one.plan and one.plan.ruled_out for one in results):
+        yield "Columns that the experiments ruled out as causes were not tested in this way."
 
 
 def _error_rate(settings: Settings, results: list[TargetResult]) -> Iterator[str]:

@@ -1,38 +1,38 @@
 """Why nothing was found, in one sentence, and what a person could do about it."""
 
 from wvm.data.columns.traits import is_trait
-from wvm.stages.results import NO_MODEL, TargetResult
+from wvm.stages.claims import NO_MODEL
+from wvm.stages.results import TargetResult
 
 _MOST_NAMES = 8
 
 
 def why_nothing(result: TargetResult) -> str:
     """Return the sentence, or nothing if there is a finding or no environments were compared."""
-    if result.named("cause") or result.upstream or result.invariance_skipped or result.error:
+    if result.named("cause") or result.upstream or result.model_check is None:
         return ""
     reason = _reason(result)
     return f"{reason[0].upper()}{reason[1:]}."
 
 
 def _reason(result: TargetResult) -> str:
-    tested = [row for row in result.rows if row.status != "not_tested"]
-    doubts = [caveat for caveat in result.caveats if caveat.reason]
-    if not tested:
+    doubts = [concern for concern in result.concerns if concern.clause]
+    if not result.compared:
         return "no column was left to test"
     # With a suspect, a check stood in the way. Without one, only a failure can be the reason.
     if doubts and result.named("suspect"):
-        return doubts[0].reason
-    if result.caveat("alike"):
+        return doubts[0].clause
+    if result.concern("alike"):
         return "the environments differ too little in these columns for any cause to show"
-    failures = [caveat for caveat in doubts if caveat.severity == "failure"]
+    failures = [concern for concern in doubts if concern.severity == "failure"]
     if failures:
-        return failures[0].reason
+        return failures[0].clause
     nearness = result.nearness
     if nearness is None:
         return "a fit without any one column is as invariant as these environments can tell"
     if not nearness.accepted:
         return NO_MODEL
-    if not nearness.shortlist and result.offsets_are_free:
+    if not nearness.shortlist and result.plan and result.plan.free_offsets:
         return (
             f"the environments shift {result.target} itself, and apart from that they differ too "
             "little for any cause to show"

@@ -10,9 +10,10 @@ from wvm import __version__
 from wvm.data.study import Roles
 from wvm.data.tables.table import Schema
 from wvm.settings import Settings
-from wvm.stages.results import CandidateResult, Effect, TargetResult
+from wvm.stages.candidate_rows import CandidateResult
+from wvm.stages.claims import Effect
+from wvm.stages.results import TargetResult
 
-DROPPED_BY_LASSO = "dropped by the Lasso"
 _PACKAGES = ("numpy", "scipy", "pandas", "scikit-learn", "snakemake")
 
 
@@ -35,12 +36,13 @@ class StudyResult:
                 continue  # a job's conda environment holds no Snakemake
         return versions
 
-    def rows(self, result: TargetResult) -> Iterator[CandidateResult]:
-        """A row for every candidate or block: those stored, then those the Lasso dropped."""
-        if result.error:
-            return
-        yield from result.rows
-        if result.invariance_skipped:
+    def rows(self, result: TargetResult) -> list[CandidateResult]:
+        """Return a row for every candidate or block."""
+        return [*result.rows, *self.unlisted(result)]
+
+    def unlisted(self, result: TargetResult) -> Iterator[CandidateResult]:
+        """Yield a row for each candidate that no route looked at, such as the Lasso dropped."""
+        if not result.unlisted:
             return
         shown = {result.target, *(member for row in result.rows for member in row.members)}
         block_of = {column: name for name, block in self.roles.blocks.items() for column in block}
@@ -50,7 +52,7 @@ class StudyResult:
             if name not in shown:
                 dropped.setdefault(block_of.get(column, name), []).append(name)
         for name, members in dropped.items():
-            yield CandidateResult(name, "not_tested", note=DROPPED_BY_LASSO, members=tuple(members))
+            yield CandidateResult(name, "not_tested", note=result.unlisted, members=tuple(members))
 
     def upstream(self) -> list[tuple[str, Effect]]:
         """Return each effect that was found, with its target, surest first."""

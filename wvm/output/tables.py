@@ -7,16 +7,17 @@ from pathlib import Path
 
 from wvm.atomic import atomic_write
 from wvm.output.study_result import StudyResult
-from wvm.stages.results import CandidateResult, Effect
+from wvm.stages.candidate_rows import CandidateResult
+from wvm.stages.claims import Effect
 
-_NO_COLUMNS = ("members", "deciding", "measured", "per")
-_FIELDS = [field.name for field in fields(CandidateResult) if field.name not in _NO_COLUMNS]
+_ALL_FIELDS = [field.name for field in fields(CandidateResult)]
+_FIELDS = _ALL_FIELDS[: _ALL_FIELDS.index("members")]
 CAUSES_COLUMNS = ["target", *_FIELDS]
 _EDGE_FIELDS = ["p_value", "found_by", "coefficient", "low", "high", "log_effect"]
 EDGES_COLUMNS = ["source", "target", *_EDGE_FIELDS]
 EFFECTS_TEXT = ["source", "arm", "target", "status"]
 EFFECTS_NUMBERS = ["effect", "low", "high", "p_value"]
-EFFECTS_COLUMNS = [*EFFECTS_TEXT, *EFFECTS_NUMBERS, "through", "untried"]
+EFFECTS_COLUMNS = [*EFFECTS_TEXT, *EFFECTS_NUMBERS, "through", "untried", "reason"]
 
 
 def cause_records(study_result: StudyResult) -> Iterator[list[object]]:
@@ -42,7 +43,8 @@ def effect_records(study_result: StudyResult) -> Iterator[list[object]]:
     for result in study_result.targets:
         for effect in result.effects:
             untried = None if effect.status == "undecided" else effect.untried_count
-            yield [*_total_effect(result.target, effect), ",".join(effect.through), untried]
+            paths = ",".join(effect.through), untried, effect.reason
+            yield [*_total_effect(result.target, effect), *paths]
 
 
 def _total_effect(target: str, effect: Effect) -> list[object]:

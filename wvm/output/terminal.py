@@ -6,7 +6,8 @@ from wvm.output import wording
 from wvm.output.findings import Finding, findings_of
 from wvm.output.reasons import next_step
 from wvm.settings import Settings
-from wvm.stages.results import Caveat, TargetResult
+from wvm.stages.claims import Concern
+from wvm.stages.results import TargetResult
 
 _MOST_LINES = 10
 _MOST_TARGETS, _MOST_NAMES = 20, 8
@@ -21,7 +22,7 @@ def summary(targets: list[TargetResult], settings: Settings) -> str:
 
 def _of_one(result: TargetResult, settings: Settings) -> list[str]:
     """Return the answer, the sizes, the warnings, and what it all rests on."""
-    findings, caveats = findings_of(result), wording.gravest_first(result)
+    findings, concerns = findings_of(result), result.concerns
     guess = wording.best_guess(result)
     advice = f"{guess and f'Best guess, with no guarantee: {guess}. '}{next_step(result)}".strip()
     opening = [wording.answer(result)]
@@ -31,9 +32,9 @@ def _of_one(result: TargetResult, settings: Settings) -> list[str]:
 
     room = _MOST_LINES - len(opening) - len(closing)
     sizes = _within(
-        list(map(_size, findings)), room - min(len(caveats), _LEAST_WARNINGS), "effects"
+        list(map(_size, findings)), room - min(len(concerns), _LEAST_WARNINGS), "effects"
     )
-    warnings = _within(list(map(_warning, caveats)), room - len(sizes), "warnings and notes")
+    warnings = _within(list(map(_warning, concerns)), room - len(sizes), "warnings and notes")
     return [*opening, *sizes, *warnings, *closing]
 
 
@@ -48,8 +49,8 @@ def _size(finding: Finding) -> str:
     return f"  {finding.label}: {details}."
 
 
-def _warning(caveat: Caveat) -> str:
-    return f"{'Note' if caveat.severity == 'note' else 'Warning'}: {caveat}"
+def _warning(concern: Concern) -> str:
+    return f"{'Note' if concern.severity == 'note' else 'Warning'}: {concern}"
 
 
 def _of_many(targets: list[TargetResult], settings: Settings) -> list[str]:

@@ -4,7 +4,8 @@ from wvm import spelling
 from wvm.core.subsets import GROSS_MISFIT
 from wvm.output.reasons import why_nothing
 from wvm.settings import Settings
-from wvm.stages.results import CandidateResult, Caveat, TargetResult
+from wvm.stages.candidate_rows import CandidateResult
+from wvm.stages.results import TargetResult
 
 _MOST_NAMES = 8
 
@@ -95,12 +96,6 @@ def basis(result: TargetResult, settings: Settings) -> str:
     )
 
 
-def gravest_first(result: TargetResult) -> list[Caveat]:
-    """Return the warnings as the reader should meet them, and then the notes."""
-    places = ("first", "above", "below", "last")
-    return sorted(result.caveats, key=lambda one: (one.severity == "note", places.index(one.place)))
-
-
 def best_guess(result: TargetResult) -> str:
     """Return the best guess, or nothing if it adds nothing to the causes."""
     rows = [row for row in result.rows if row.stable]
@@ -126,8 +121,8 @@ def nearness(result: TargetResult) -> str:
 
 def shared_notes(targets: list[TargetResult]) -> list[str]:
     """Return what was said of the table, which every target repeats."""
-    caveats = (caveat for result in targets for caveat in result.caveats)
-    return list(dict.fromkeys(str(caveat) for caveat in caveats if caveat.kind == "data"))
+    concerns = (concern for result in targets for concern in result.concerns)
+    return list(dict.fromkeys(str(concern) for concern in concerns if concern.code == "data"))
 
 
 def own_warnings(result: TargetResult) -> list[str]:
@@ -139,10 +134,10 @@ def first_warnings(targets: list[TargetResult], severity: str = "") -> dict[str,
     """Return each warning that follows the answer at once, but for rogues, with its targets."""
     warned: dict[str, list[str]] = {}
     for one in targets:
-        for caveat in one.caveats:
-            wanted = caveat.severity == severity or not severity
-            if wanted and caveat.place == "first" and caveat.kind != "rogue":
-                warned.setdefault(str(caveat), []).append(one.target)
+        for concern in one.concerns:
+            wanted = concern.severity == severity or not severity
+            if wanted and concern.place == "first" and concern.code != "rogue":
+                warned.setdefault(str(concern), []).append(one.target)
     return warned
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 from zlib import crc32
 
+from wvm.core.arrays import Floats
 from wvm.data.study import Roles, Study
 from wvm.data.tables.table import Schema, Table
 from wvm.errors import InputError, listed
@@ -23,7 +24,7 @@ from wvm.pipeline.store import (
     write_json,
 )
 from wvm.settings import Settings
-from wvm.stages.fit.plan import FitPlan, resume
+from wvm.stages.fit.schedule import Schedule, resume
 from wvm.stages.select.selection import Selection, Test
 
 # How a log's last line starts. The controller reads these to explain a failure.
@@ -68,7 +69,10 @@ class Job:
         """Return the study, mapped afresh so that its pages leave memory once a target is done."""
         codes, complete, ranks = map_array(self.input["rows"])
         shared = next(map(map_array, self.input.get("products", [])), None)
-        return Study(self.table(), self.roles, codes, complete.astype(bool), codes, ranks, shared)
+        return Study(self.table(), self.roles, codes, complete.astype(bool), ranks, shared)
+
+    def contrasts(self) -> list[Floats]:
+        return [map_array(path) for path in self.input["contrasts"]]
 
     def cache(self, number: int) -> FileCache:
         """Return a target's cache. A module's is tagged, as its data can change under one name."""
@@ -83,25 +87,27 @@ class Job:
         name = self.schema.columns[self.roles.targets[number]].name
         print(f"{self.rule}: target '{name}'{without}".replace("\n", " "), flush=True)
 
-    def plan(self) -> FitPlan:
-        """Return the plan of the job's own target, and let the table leave memory."""
-        plan = self.plan_of(int(self.wildcards["target"]))
-        _ = plan.fitter.observed
-        release(plan.fitter.study.table.values)
-        return plan
+    def schedule(self) -> Schedule:
+        """Return the schedule of the job's own target, and let the table leave memory."""
+        schedule = self.schedule_of(int(self.wildcards["target"]))
+        _ = schedule.fitter.observed
+        release(schedule.fitter.study.table.values)
+        return schedule
 
-    def plan_of(self, number: int) -> FitPlan:
+    def schedule_of(self, number: int) -> Schedule:
         self.announce(number)
         study, cache = self.study(), self.cache(number)
-        plan = resume(study, self.settings, cache)
-        if plan:
-            return plan
-        from wvm.stages.one_target import begin  # its file was damaged; this needs SciPy
+        schedule = resume(study, self.settings, cache)
+        if schedule:
+            return schedule
+        # The selection's file was damaged. Making it again needs SciPy, which is slow to import.
+        from wvm.stages.experiments.measurement import Measurement
+        from wvm.stages.one_target import begin
 
-        return begin(study, self.roles.targets[number], self.settings, cache)
+        return begin(study, self.roles.targets[number], self.settings, cache, Measurement(study))
 
-    def tests(self, plan: FitPlan, chosen: Sequence[Test]) -> Sequence[Test]:
-        self.announce(int(self.wildcards["target"]), plan.fitter.selection, *chosen)
+    def tests(self, schedule: Schedule, chosen: Sequence[Test]) -> Sequence[Test]:
+        self.announce(int(self.wildcards["target"]), schedule.fitter.selection, *chosen)
         return chosen
 
 

@@ -6,7 +6,9 @@ RENAMED = {
     "lasso": "selection",
     "preselect": "selection_sizes",
     "screen": "draws_needed",
-    "tally": "common_level",
+    "tally": "publish",
+    "common_level": "publish",
+    "correct": "publish",
 }
 
 

@@ -1,74 +1,119 @@
-"""All the steps for one target, in the workflow's order: select, fit, decide."""
+"""All the steps for one target: plan and select, gather claims and concerns, and size the causes.
 
-from dataclasses import dataclass, replace
+The result's statuses follow from its claims and concerns, by decide.py.
+"""
+
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from wvm.data.study import Study
-from wvm.errors import InputError
 from wvm.settings import Settings
 from wvm.stages import checks
 from wvm.stages.cache import Cache
-from wvm.stages.decide.intervals import add_intervals
-from wvm.stages.decide.opinions import Opinion, icp_opinion, ols_opinion, wvm_alpha
-from wvm.stages.decide.target import decide
-from wvm.stages.decide.with_effects import with_effects
-from wvm.stages.experiments.effects import effects_on
+from wvm.stages.candidate_rows import Considered
+from wvm.stages.checks.rogue import rogue_labels
 from wvm.stages.experiments.measurement import Measurement
-from wvm.stages.fit.fitter import Fitter
-from wvm.stages.fit.plan import FitPlan
+from wvm.stages.fit.fitter import Fits, Fitter
+from wvm.stages.fit.schedule import Schedule
 from wvm.stages.results import TargetResult
-from wvm.stages.routes import EXPERIMENT, share_of_alpha
-from wvm.stages.routes.experiment import has_experiments
+from wvm.stages.routes import experiment, invariance, opinions, share_of_alpha
+from wvm.stages.routes.model_check import check_model, nearness_of
 from wvm.stages.select.choose import select
 from wvm.stages.select.selection import Selection
-from wvm.stages.without_invariance import without_invariance
-from wvm.thresholds import threshold_named
-
-
-@dataclass(frozen=True)
-class Pass:
-    """Targets are decided at `alpha` first, and again if `fdr` or `intervals` asks for it."""
-
-    final: bool
-    level: float | None  # the one that `correction: fdr` has set
-
-
-FIRST_PASS = Pass(final=False, level=None)
+from wvm.stages.sizes.findings import with_sizes
+from wvm.stages.sizes.inversion import with_inverted_tests
 
 
 def analyse_target(
-    study: Study,
-    target: int,
-    settings: Settings,
-    cache: Cache,
-    measurement: Measurement | None,
-    this_pass: Pass,
+    study: Study, target: int, settings: Settings, cache: Cache, measurement: Measurement
 ) -> TargetResult:
     """Return a target's result by every route that applies to it."""
-    if not has_experiments(study.roles, target):
-        measurement = None
-    quantity = _quantity(study, target)
-    try:
-        plan = begin(study, target, settings, cache)
-    except InputError as reason:
-        if measurement is None:
-            raise
-        result = without_invariance(study, target, settings, reason)
-        alpha, share = settings.alpha, 1.0
-    else:
-        result = final_result_of(plan, this_pass.level) if this_pass.final else result_of(plan)
-        if measurement is None:
-            return replace(result, quantity=quantity)
-        alpha = wvm_alpha(settings, icp_of(plan) if settings.combine else Opinion())
-        share = share_of_alpha(EXPERIMENT, plan.fitter.selection)
-    effects = effects_on(measurement, target, settings, alpha, share)
-    rows = measurement.rows_with(target)
-    result = replace(result, quantity=quantity, effects=tuple(effects), compared_rows=rows)
-    doubted = checks.doubt_from_effects(measurement, target, result)
-    result = with_effects(result, doubted, this_pass.level or alpha)
-    return checks.with_caveats_about_effects(measurement, target, result)
+    schedule = begin(study, target, settings, cache, measurement)
+    selection = schedule.fitter.selection
+    result = planned(study, selection, settings)
+    if not selection.plan.skipped:
+        result = with_invariance(result, schedule, schedule.fits())
+    if selection.has_experiments:
+        result = with_experiments(result, measurement, selection, settings)
+    if settings.intervals and not selection.plan.skipped:
+        result = with_inverted_tests(result, schedule)
+    return result
+
+
+def begin(
+    study: Study, target: int, settings: Settings, cache: Cache, measurement: Measurement
+) -> Schedule:
+    """Settle the target's plan and its tests, and return the schedule of its fits."""
+    choose = partial(select, study, target, settings, measurement)
+    selection = cache.once("selection", "selection", Selection, choose)
+    return Schedule(Fitter(study, selection, settings), cache)
+
+
+def planned(study: Study, selection: Selection, settings: Settings) -> TargetResult:
+    """Return the result as far as the selection tells, with no claim yet."""
+    table, roles, plan = study.table, study.roles, selection.plan
+    passed_over = {column: why.text for column, why in roles.set_aside.items()}
+    passed_over |= selection.passed_over
+    passed_over.pop(plan.target, None)
+    unlisted = "dropped by the Lasso"
+    if plan.skipped:
+        unlisted = "it had no experiment, and the invariance routes did not run"
+    if table.is_streamed:
+        passed_over, unlisted = {}, ""  # A row for each pair of genes would be millions.
+    return TargetResult(
+        target=table.schema.columns[plan.target].name,
+        plan=plan,
+        raised=selection.concerns,
+        level=settings.alpha,
+        correction=settings.correction,
+        passed_over=dict(zip(table.names(passed_over), passed_over.values(), strict=True)),
+        unlisted=unlisted,
+        census=selection.census,
+        quantity=_quantity(study, plan.target),
+        tried=tuple(table.names(sorted(roles.tried.intersection(selection.predictors)))),
+        rogue=rogue_labels(study, selection),
+    )
+
+
+def with_invariance(result: TargetResult, schedule: Schedule, fits: Fits) -> TargetResult:
+    """Return the result with what comparing the environments shows."""
+    fitter = schedule.fitter
+    selection, settings = fitter.selection, fitter.settings
+    second = opinions.weigh(schedule)
+    claims = invariance.claims_of(fitter, fits)
+    claims += opinions.icp_claims(selection, settings, second, claims)
+    result = replace(
+        result,
+        considered=tuple(invariance.considered(fitter, second)),
+        claims=tuple(claims),
+        level=opinions.wvm_alpha(settings, second.icp_model_p_value),
+        model_check=check_model(fitter, fits),
+        nearness=nearness_of(selection),
+        opinions=second,
+    )
+    raised = checks.after_fits(selection, settings, result)
+    return with_sizes(replace(result, raised=(*result.raised, *raised)), fitter, fits)
+
+
+def with_experiments(
+    result: TargetResult, measurement: Measurement, selection: Selection, settings: Settings
+) -> TargetResult:
+    """Return the result with the experiment route's claims, and a row for each of their sources."""
+    plan, share = selection.plan, share_of_alpha("experiment", selection)
+    measurement = measurement.under(plan.replicates)
+    claims = experiment.claims_of(measurement, plan, settings, result.level, share)
+    considered = {one.name: one for one in result.considered}
+    for name, outlook in experiment.outlooks(claims).items():
+        considered[name] = replace(considered.get(name, Considered(name, (name,))), outlook=outlook)
+    return replace(
+        result,
+        considered=tuple(considered.values()),
+        claims=(*result.claims, *claims),
+        raised=(*checks.of_experiments(measurement, plan, claims), *result.raised),
+        compared_rows=measurement.rows_with(plan.target),
+    )
 
 
 def _quantity(study: Study, target: int) -> str:
@@ -80,42 +125,3 @@ def _quantity(study: Study, target: int) -> str:
     if column.kind == "number" and ((values == 0) | (values == 1) | np.isnan(values)).all():
         return f"the share of rows with {column.name} = 1"
     return f"{column.name}, in steps" if len(column.levels) > 2 else column.quantity
-
-
-def begin(study: Study, target: int, settings: Settings, cache: Cache) -> FitPlan:
-    """Select the target's rows and tests, and return the plan of its fits."""
-    choose = partial(select, study, target, settings)
-    selection = cache.once("selection", "selection", Selection, choose)
-    return FitPlan(Fitter(study, selection, settings), cache)
-
-
-def icp_of(plan: FitPlan) -> Opinion:
-    return plan.cache.once("opinions", "icp", Opinion, partial(icp_opinion, plan.fitter))
-
-
-def ols_of(plan: FitPlan) -> Opinion:
-    return plan.cache.once("opinions", "ols", Opinion, partial(ols_opinion, plan.fitter))
-
-
-def result_of(plan: FitPlan, level: float | None = None) -> TargetResult:
-    """Return the result at `alpha`, or at the `level` that `correction: fdr` has set."""
-    settings = plan.fitter.settings
-    by_icp = icp_of(plan) if settings.wants_icp else Opinion()
-    by_ols = ols_of(plan) if "ols" in settings.compare else Opinion()
-    return decide(plan.fitter, plan.fits(), by_icp, by_ols, level)
-
-
-def final_result_of(plan: FitPlan, level: float | None) -> TargetResult:
-    """Return the result at the level for the whole graph, with intervals if they are wanted."""
-    settings = plan.fitter.settings
-    if not settings.intervals:
-        return result_of(plan, level)
-
-    def with_intervals() -> TargetResult:
-        fits, result = plan.fits(), result_of(plan, level)
-        full = any(row.status == "cause" and row.deciding == "full" for row in result.rows)
-        if full and threshold_named(settings.threshold).uses_bootstrap:
-            fits = replace(fits, bootstrap=plan.whole_bootstrap())
-        return add_intervals(plan.fitter, fits, result)
-
-    return plan.cache.once("findings", "intervals", TargetResult, with_intervals)

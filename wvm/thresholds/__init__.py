@@ -53,10 +53,6 @@ class Threshold(ABC):
         """Return whether the predictor with this statistic needs draws from its own null world."""
         return self.uses_null_draws
 
-    def note(self, evidence: Evidence) -> str:
-        """Return a caveat to show beside the p-value, or an empty string if there is none."""
-        return ""
-
 
 def threshold_named(name: str) -> Threshold:
     """Return the threshold that implements this value of the `threshold` setting."""

@@ -26,9 +26,5 @@ class Guarded(Threshold):
         """Return whether the bootstrap's p-value is small enough to leave the test open."""
         return Gamma.from_draws(bootstrap).p_value(statistic) <= max(HOPELESS, alpha)
 
-    def note(self, evidence: Evidence) -> str:
-        """Return a caveat if the null world was skipped, since its p-value might be the larger."""
-        return "" if evidence.null_draws else "the p-value is a lower bound"
-
 
 THRESHOLD = Guarded()

@@ -114,14 +114,6 @@ def between_experiments(shift: Floats, variance: Floats) -> Floats:
     return np.maximum(np.median(each, axis=0), 0.0)
 
 
-def inflation(shifts: Floats, sizes: Integers) -> float:
-    """Return how many times as much the median environment's mean varies as sampling explains.
-
-    `shifts` is in deviations of a row. A few environments that really differ do not move it.
-    """
-    return float(np.median(sizes * shifts**2) / _MEDIAN_OF_CHI_SQUARE)
-
-
 def joint_freedom(variance: Floats, freedom: Floats, between: Floats, sources: int) -> Floats:
     """Return Satterthwaite's degrees of freedom for `variance` plus a drift `between` sources."""
     spread = variance**2 / np.maximum(freedom, 1) + between**2 / (_MEDIAN_EFFICIENCY * sources)

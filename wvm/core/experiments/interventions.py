@@ -20,13 +20,9 @@ from wvm.core.arrays import Flags, Floats, Integers, column_products
 from wvm.core.experiments import drift
 from wvm.core.experiments.contrasts import Contrasts
 from wvm.core.experiments.strays import Strays
-from wvm.core.levels import CLEAR, CLEAR_DEVIATIONS
+from wvm.core.levels import CLEAR, CLEAR_DEVIATIONS, ENOUGH_ROWS, MANY_SOURCES
 from wvm.core.regression.nuisance import Nuisance
 
-# So many rows give a mean or a variance that can be relied on by itself.
-ENOUGH_ROWS = 30
-# Among so many sources, most can be assumed to leave any one column alone.
-MANY_SOURCES = 10
 # A column is discrete, as sparse counts are, if this share of it is at its least or greatest value.
 _DISCRETE_SHARE = 0.25
 

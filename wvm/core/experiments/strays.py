@@ -6,14 +6,9 @@ one outlier nor one guide that is off target can make an effect.
 
 import numpy as np
 from scipy import sparse
-from scipy.special import fdtrc
 
 from wvm.core.arrays import Floats, Integers
-from wvm.core.regression.nuisance import Nuisance
-from wvm.core.scaling import standardise
-
-# With fewer guides than this, one that is off target cannot be told from another that is dead.
-_FEWEST_GUIDES = 3
+from wvm.core.levels import LEAST_REPLICATES
 
 
 class Strays:
@@ -41,25 +36,9 @@ class Strays:
         if self._guide_means is not None:
             means, counts = self._guide_means @ residuals, self._guide_counts
             owed = np.maximum(
-                owed, _excess(means, counts, signs, _FEWEST_GUIDES, self._guide_sizes)
+                owed, _excess(means, counts, signs, LEAST_REPLICATES, self._guide_sizes)
             )
         return np.maximum(np.abs(shift) - owed / np.maximum(self._sizes, 1)[:, None], 0.0)
-
-
-def agreement(values: Floats, guides: Integers, nuisance: Nuisance | None) -> float:
-    """Return the p-value of the F test that the guides have one mean, given what is adjusted for.
-
-    Both arrays are (rows,), and `guides` holds codes from 0. With one guide it is 1.
-    """
-    fewer = nuisance or Nuisance([np.zeros_like(guides)], [])
-    more = Nuisance([guides, *fewer.factors], fewer.numbers)
-    extra, freedom = more.rank - fewer.rank, len(values) - 1 - more.rank
-    scaled = np.array(values)
-    standardise(scaled)
-    common, own = (float(np.sum(terms.remove(scaled) ** 2)) for terms in (fewer, more))
-    if extra < 1 or freedom < 1 or common <= own:
-        return 1.0
-    return float(fdtrc(extra, freedom, (common - own) / extra / max(own / freedom, 1e-300)))
 
 
 def _excess(

@@ -10,6 +10,8 @@ l / d of that sum over those d, and let m be the features' mean under the same w
     log likelihood = Σ_events (η - log D)
     μ_i = exp(η_i) Σ 1 / D, over the events that row i was at risk of
     score_i = event_i - μ_i                information = X diag(μ) X' - Σ_events m m'
+
+Row i's score residual is event_i (x_i - m) - exp(η_i) Σ (x_i - m) / D, over those same events.
 """
 
 import numpy as np
@@ -45,14 +47,24 @@ class RiskSets:
         tied = sums[..., self._events_end[at]] - sums[..., self._time_start[at]]
         return everyone - self._fractions * tied
 
-    def baseline(self, denominators: Floats) -> Floats:
-        """Return the cumulative baseline hazard that each row met, as (models, rows)."""
-        steps = np.zeros((2, len(denominators), len(self.order)))
-        steps[..., self._at] = 1 / denominators, self._fractions / denominators
+    def met(self, increments: Floats) -> Floats:
+        """Return each row's sum of `increments`, (..., events), over the events it was at risk of.
+
+        A row that is itself one of several tied events counts for each of them by Efron's share.
+        """
+        steps = np.zeros((2, *increments.shape[:-1], len(self.order)))
+        steps[..., self._at] = increments, self._fractions * increments
         whole, spared = _running(steps)
-        met = whole[:, self._stratum_end] - whole[:, self._time_start]
-        own = spared[:, self._events_end] - spared[:, self._time_start]
-        return np.maximum(met - np.where(self.events, own, 0.0), 0.0)
+        met = whole[..., self._stratum_end] - whole[..., self._time_start]
+        own = spared[..., self._events_end] - spared[..., self._time_start]
+        return met - np.where(self.events, own, 0.0)
+
+    def among_ties(self, values: Floats) -> Floats:
+        """Return the mean of `values`, (..., events), at each row's own event, or 0 without one."""
+        spread = np.zeros((*values.shape[:-1], len(self.order)))
+        spread[..., self._at] = values
+        sums, ties = _running(spread), np.maximum(self._events_end - self._time_start, 1)
+        return (sums[..., self._events_end] - sums[..., self._time_start]) / ties * self.events
 
 
 def fit_cox(features: Floats, signed_times: Floats, strata: Integers | None = None) -> Fitted:
@@ -69,7 +81,7 @@ def fit_cox(features: Floats, signed_times: Floats, strata: Integers | None = No
         predictors = likelihood.linear_predictors(slopes, x)
         hazards = np.exp(np.clip(predictors, -LARGEST_PREDICTOR, LARGEST_PREDICTOR))
         denominators = np.maximum(risk.at_risk(hazards), np.exp(-LARGEST_PREDICTOR))
-        return hazards, denominators, hazards * risk.baseline(denominators)
+        return hazards, denominators, hazards * np.maximum(risk.met(1 / denominators), 0.0)
 
     def derivatives(slopes: Floats) -> tuple[Floats, Floats]:
         hazards, denominators, expected = terms(slopes)
@@ -84,12 +96,20 @@ def fit_cox(features: Floats, signed_times: Floats, strata: Integers | None = No
     slopes = likelihood.maximise(np.zeros((models, width)), derivatives, length)
     hazards, denominators, expected = terms(slopes)
     restored = np.argsort(risk.order)
+
+    def score_residuals() -> Floats:
+        means = risk.at_risk(x * hazards[:, None]) / denominators[:, None]
+        exposed = hazards[:, None] * risk.met(means / denominators[:, None])
+        own = x * (risk.events - expected)[:, None] - risk.among_ties(means) + exposed
+        return own[..., restored]
+
     return Fitted(
         coefficients=np.hstack([np.zeros((models, 1)), slopes]),
         scores=(risk.events - expected)[:, restored],
         weights=expected[:, restored],
         log_likelihood=lambda: np.log(hazards[:, risk.events] / denominators).sum(axis=1) / rows,
         covariance=lambda: np.linalg.inv(derivatives(slopes)[1]),
+        score_residuals=score_residuals,
     )
 
 

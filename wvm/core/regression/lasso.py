@@ -13,7 +13,7 @@ from itertools import islice
 
 import numpy as np
 
-from wvm.core.arrays import Floats, Integers, nonzero_divisor
+from wvm.core.arrays import ROUNDING_SHARE, Floats, Integers, nonzero_divisor
 
 # The plain Lasso keeps this many times the predictors wanted, so that the adaptive one has some
 # to choose from.
@@ -25,10 +25,6 @@ _MOST_PRECOMPUTED_FEATURES = 1000
 
 # The path ends at this penalty, where next to no correlation with the residual is left.
 _LEAST_PENALTY = 1e-7
-
-# A feature that the active ones leave no more than this share of its variance may not enter, as
-# it would make their correlations singular.
-_LEAST_UNEXPLAINED_SHARE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -152,4 +148,4 @@ def _is_spanned(row: Floats, feature: int, rows: dict[int, Floats]) -> bool:
     active = list(rows)
     block = np.reshape([own[active] for own in rows.values()], (len(active), len(active)))
     explained = row[active] @ np.linalg.solve(block, row[active])
-    return bool(explained >= (1 - _LEAST_UNEXPLAINED_SHARE) * row[feature])
+    return bool(explained >= (1 - ROUNDING_SHARE) * row[feature])

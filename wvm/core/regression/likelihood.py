@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from wvm.core.arrays import Floats
+from wvm.core.arrays import ROUNDING_SHARE, Floats
 
 MOST_STEPS = 30
 # A fit has settled once a step moves no row's linear predictor by more than this.
@@ -32,6 +32,18 @@ class Fitted(NamedTuple):
     # mean over rows. The second is the slopes' covariance, as (models, width - 1, width - 1).
     log_likelihood: Callable[[], Floats]
     covariance: Callable[[], Floats]
+    # Each row's part of the slopes' score, (models, width - 1, rows), if that is not x · score.
+    score_residuals: Callable[[], Floats] | None = None
+
+    def influences(self, features: Floats) -> Floats:
+        """Return how far each row moves each slope of the first model, as (width - 1, rows)."""
+        if self.score_residuals:
+            return self.covariance()[0] @ self.score_residuals()[0]
+        # Centring by the weights takes the intercept out of the slopes' scores.
+        centres = np.average(features[1:], axis=1, weights=self.weights[0], keepdims=True)
+        information = weighted_products((features[1:] - centres)[None], self.weights[:1])[0]
+        inverse = np.linalg.pinv(information, ROUNDING_SHARE, hermitian=True)
+        return inverse @ ((features[1:] - centres) * self.scores[0])
 
 
 class Guess(NamedTuple):

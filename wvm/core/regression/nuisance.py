@@ -5,15 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wvm.core.arrays import Floats, Integers
-
-# If no more than this variance is left of a standardised column, it is rounding error and is set
-# to zero.
-_ROUNDING_VARIANCE = 1e-18
-
-# A direction with no larger a singular value comes from terms that depend on each other, and is
-# dropped.
-_LEAST_SINGULAR_VALUE = 1e-7
+from wvm.core.arrays import ROUNDING_SHARE, ROUNDING_VARIANCE, Floats, Integers
 
 
 class Nuisance:
@@ -27,8 +19,8 @@ class Nuisance:
         self.numbers = numbers
         # The factor with most levels is removed by its means, so it may have thousands.
         # Without a factor, all rows form one group.
-        self._groups = self.factors[0] if factors else np.zeros(len(numbers[0]), int)
-        self._sizes = np.bincount(self._groups)
+        self.levels = self.factors[0] if factors else np.zeros(len(numbers[0]), int)
+        self._sizes = np.bincount(self.levels)
 
     def features(self, skip: int = 0) -> list[Floats]:
         """Return an indicator for each level of a factor but its first, and then the numbers.
@@ -40,19 +32,19 @@ class Nuisance:
 
     def _within(self, values: Floats) -> Floats:
         """Return `values`, (rows,), less their mean at each level of the largest factor."""
-        return values - (np.bincount(self._groups, values) / self._sizes)[self._groups]
+        return values - (np.bincount(self.levels, values) / self._sizes)[self.levels]
 
     @cached_property
-    def _basis(self) -> Floats:
+    def basis(self) -> Floats:
         """Return an orthonormal basis, (rank, rows), of what other terms add to that factor."""
-        rest = np.reshape([*map(self._within, self.features(skip=1))], (-1, len(self._groups)))
+        rest = np.reshape([*map(self._within, self.features(skip=1))], (-1, len(self.levels)))
         _, spread, directions = np.linalg.svd(rest, full_matrices=False)
-        return directions[spread > _LEAST_SINGULAR_VALUE]
+        return directions[spread**2 > ROUNDING_SHARE]
 
     @property
     def rank(self) -> int:
         """Return the degrees of freedom that the terms take, not counting the intercept."""
-        return len(self._sizes) - 1 + len(self._basis)
+        return len(self._sizes) - 1 + len(self.basis)
 
     def remove(self, values: Floats) -> Floats:
         """Return the residuals of `values`, (rows,), on an intercept and all the terms.
@@ -61,7 +53,7 @@ class Nuisance:
         least-squares fit. If the terms explain the values entirely, the result is exactly zero.
         """
         left = self._within(values)
-        left -= (self._basis @ left) @ self._basis
-        if left.var() <= _ROUNDING_VARIANCE:
+        left -= (self.basis @ left) @ self.basis
+        if left.var() <= ROUNDING_VARIANCE:
             left *= 0.0
         return left

@@ -8,11 +8,9 @@ b = F(θ_(k-1) - η), with densities f_a = a (1 - a) and f_b = b (1 - b). Then
 
 import numpy as np
 
-from wvm.core.arrays import Floats
+from wvm.core.arrays import ROUNDING_SHARE, Floats
 from wvm.core.regression import likelihood
 from wvm.core.regression.likelihood import LONGEST_STEP, RIDGE, Fitted
-
-_TINY = 1e-12
 
 
 def fit_proportional_odds(features: Floats, target: Floats) -> Fitted:
@@ -36,7 +34,7 @@ def fit_proportional_odds(features: Floats, target: Floats) -> Fitted:
 
     def derivatives(parameters: Floats) -> tuple[Floats, Floats]:
         a, b = chances(parameters)
-        f_a, f_b, chance = a * (1 - a), b * (1 - b), np.maximum(a - b, _TINY)
+        f_a, f_b, chance = a * (1 - a), b * (1 - b), np.maximum(a - b, ROUNDING_SHARE)
         up, down = f_a / chance, f_b / chance
         of_slopes = (x @ (a + b - 1)[..., None])[..., 0] - RIDGE * parameters[:, :width]
         gradient = np.hstack([of_slopes, up @ above - down @ below])
@@ -66,7 +64,7 @@ def fit_proportional_odds(features: Floats, target: Floats) -> Fitted:
     return Fitted(
         coefficients=np.hstack([np.zeros((models, 1)), fitted[:, :width]]),
         scores=a + b - 1,
-        weights=np.maximum(a * (1 - a) + b * (1 - b), _TINY),
-        log_likelihood=lambda: np.log(np.maximum(a - b, _TINY)).mean(axis=1),
+        weights=np.maximum(a * (1 - a) + b * (1 - b), ROUNDING_SHARE),
+        log_likelihood=lambda: np.log(np.maximum(a - b, ROUNDING_SHARE)).mean(axis=1),
         covariance=lambda: np.linalg.inv(derivatives(fitted)[1])[:, :width, :width],
     )

@@ -4,11 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from wvm.core.arrays import Floats
-
-# Features are stacked this many numbers at a time, which keeps double-precision copies of a long
-# table out of memory.
-_CHUNK_CELLS = 2**20
+from wvm.core.arrays import CHUNK_CELLS, Floats
 
 # A direction whose singular value is no more than this share of the largest comes from dependent
 # features, and is dropped.
@@ -70,7 +66,7 @@ def _chunks(features: Sequence[Floats]) -> Iterator[tuple[slice, Floats]]:
     """Yield each chunk's slice of the rows, and its values as (features, rows in the chunk)."""
     if not features:
         return
-    length = _CHUNK_CELLS // len(features)
+    length = CHUNK_CELLS // len(features)
     for start in range(0, len(features[0]), length):
         part = slice(start, start + length)
         yield part, np.stack([feature[part] for feature in features])

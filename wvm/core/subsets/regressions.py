@@ -22,14 +22,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from wvm.core.arrays import Floats, Integers, nonzero_divisor
+from wvm.core.arrays import CHUNK_CELLS, Floats, Integers, nonzero_divisor
 from wvm.core.regression.likelihood import Likelihood
 from wvm.core.subsets.scatters import Scatters
 
 Subset = frozenset[int]
-
-# The arrays for one batch of subsets hold about this many numbers, which bounds the memory used.
-_BATCH_CELLS = 2**20
 
 
 @dataclass(frozen=True)
@@ -180,7 +177,7 @@ class Regressions:
         by_width = sorted(waiting, key=lambda subset: len(waiting[subset]))
         for width, group in groupby(by_width, lambda subset: len(waiting[subset])):
             alike = list(group)
-            step = max(1, _BATCH_CELLS // self._cells_of(width))
+            step = max(1, CHUNK_CELLS // self._cells_of(width))
             for start in range(0, len(alike), step):
                 batch = alike[start : start + step]
                 fitted = np.transpose(self._fit(np.array([waiting[subset] for subset in batch])))

@@ -6,18 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from wvm.core import compiled
-from wvm.core.arrays import Floats, Integers
-
-# This share of each column's variance is added to it, so that dependent columns still have a
-# Cholesky factor.
-_RIDGE_SHARE = 1e-10
+from wvm.core.arrays import ROUNDING_SHARE, ROUNDING_VARIANCE, Floats, Integers
 
 # A column that earlier ones leave no more than this share of its variance within an environment
 # depends on them, and adds nothing to the rank.
 _LEAST_PIVOT_SHARE = 1e-7
 
-# Rounding can leave this much variance in a standardised column that is really constant.
-_ROUNDING_VARIANCE = 1e-18
 
 # core/compiled/pivots.c takes so many matrices at a time.
 _LANES = 4
@@ -32,11 +26,12 @@ class Scatters:
 
     def __init__(self, scatters: Floats, sizes: Integers) -> None:
         squares = np.einsum("eii->ei", scatters)
-        varies = squares > _ROUNDING_VARIANCE * sizes[:, None]
+        varies = squares > ROUNDING_VARIANCE * sizes[:, None]
         scales = np.divide(1.0, np.sqrt(squares), out=np.zeros(squares.shape), where=varies)
         self._correlations = scatters * scales[:, :, None] * scales[:, None, :]
-        self._correlations += _RIDGE_SHARE * np.eye(scatters.shape[-1])
-        self._totals = np.maximum(squares[:, -1], _ROUNDING_VARIANCE * sizes)
+        # With this, dependent columns still have a Cholesky factor.
+        self._correlations += ROUNDING_SHARE * np.eye(scatters.shape[-1])
+        self._totals = np.maximum(squares[:, -1], ROUNDING_VARIANCE * sizes)
 
     def regress(self, columns: Integers) -> tuple[Floats, Integers]:
         """Return the residual sums of squares and the ranks, each as (matrices, subsets).

@@ -53,16 +53,16 @@ class SubsetSummary:
 class AcceptedSubsets:
     """An AcceptedSubsets object tests a search's subsets, at the tolerance `allowed`.
 
-    `is_lost(shortlist, claim)` says whether another test has ruled a claim out already.
+    `is_open(claim)` says whether a claim may be made at all, and so is worth searching against.
     """
 
     def __init__(
         self,
         search: SubsetSearch,
         allowed: float,
-        is_lost: Callable[[Subset, Subset], bool] = lambda shortlist, claim: False,
+        is_open: Callable[[Subset], bool] = lambda claim: True,
     ) -> None:
-        self._is_lost = is_lost
+        self._is_open = is_open
         self._search = search
         self._allowed = allowed
         self._known_p_values: dict[Subset, float] = {}
@@ -108,7 +108,7 @@ class AcceptedSubsets:
         """Search without each member and each group, and return whether any search was new."""
         searched = False
         for claim in [*(Subset([member]) for member in members), *groups]:
-            if not self._is_lost(members, claim):
+            if self._is_open(claim):
                 searched |= self._search.avoid(claim, partial(self._is_refuted, claim))
         return searched
 

@@ -1,4 +1,4 @@
-"""Tell by its name a column that no treatment can have moved, such as age, sex or a batch."""
+"""What a column's name suggests. That may raise a question, and never changes a number."""
 
 import re
 
@@ -7,6 +7,12 @@ _TRAITS = {
     *("baseline", "bl", "pre", "pretest", "prior", "entry", "history"),
 }
 _BATCHES = {"batch", "plate", "lane", "run", "chip", "gem", "donor", "replicate", "day", "date"}
+_UNITS = "subject|subj|patient|participant|respondent|person|donor|mouse|animal|plot|sample|record"
+_GROUPS = "plate|batch|block|pair|cage|litter|run|chip|lane|family|household"
+_LABEL = re.compile(
+    rf"(?i:({_UNITS}|{_GROUPS})([ _.-]?(id|no|nr|num|number|code))?|(.*[ _.-])?id|[ps]id|u?subjid)"
+    r"|.*[a-z]I[Dd]"
+)
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 
 
@@ -17,6 +23,10 @@ def words_of(name: str) -> set[str]:
 
 def is_trait(name: str) -> bool:
     return not _TRAITS.isdisjoint(words_of(name))
+
+
+def is_label(name: str) -> bool:
+    return bool(_LABEL.fullmatch(name))
 
 
 def is_batch(name: str) -> bool:

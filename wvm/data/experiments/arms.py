@@ -4,8 +4,9 @@ import re
 
 import numpy as np
 
-from wvm.data.columns.identifiers import is_identifier
+from wvm.data.columns.identifiers import whole_values
 from wvm.data.columns.names import in_natural_order
+from wvm.data.columns.traits import is_label
 from wvm.data.experiments.records import Randomised
 from wvm.data.labels.control_words import is_control
 from wvm.data.labels.named_controls import NamedControls
@@ -39,7 +40,11 @@ def require_arms(table: Table, position: int) -> None:
             "has too many different values: it looks like an identifier. Name the column of arms, "
             "and give the unit that was randomised as 'subject'"
         )
-    elif column.kind == "number" and is_identifier(column, values):
+    elif (
+        column.kind == "number"
+        and is_label(column.name)
+        and whole_values(values) >= _MOST_CODED_ARMS
+    ):
         fault = "is by its name an identifier. If it numbers the arms, name it in 'categories' too"
     elif not len(filled) or filled.min() == filled.max():
         fault = (

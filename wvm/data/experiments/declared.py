@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
+from wvm.core.levels import MANY_SOURCES
 from wvm.data.columns.identifiers import whole_values
 from wvm.data.columns.named_columns import NamedColumns
 from wvm.data.experiments.arms import randomised
@@ -16,12 +17,10 @@ from wvm.data.tables.table import Table
 from wvm.errors import RAW_COUNTS
 from wvm.settings import Settings
 
-SCREEN = 10  # So many columns that are acted on, and as many environments, make a screen.
-
 
 class Declared(NamedTuple):
     intervened: dict[int, tuple[int, ...]]  # a column's environments, under every threshold
-    experiments: Experiments  # empty unless the experiment route runs
+    experiments: Experiments  # only the controls, unless the experiment route runs
     warnings: list[str]
 
 
@@ -32,12 +31,13 @@ def declared(
     found, warnings = _interventions(table, named, labelling, controls, settings)
     intervened = {i.column: i.environments for i in found.interventions if i.column is not None}
     warnings += _count_warnings(table, intervened)
+    unused = Experiments(controls=found.controls)
     if settings.randomised and not settings.wants_experiments:
         warnings.append(
             f"Setting 'randomised' is not used by the {settings.threshold} threshold. "
             "To compare the arms, use threshold: guarded."
         )
-        return Declared(intervened, Experiments(), warnings)
+        return Declared(intervened, unused, warnings)
     found = replace(found, labelling=tuple(named.labelling))
     for column in named.randomised:
         arms, own_warnings = randomised(table, column, controls)
@@ -45,7 +45,7 @@ def declared(
         warnings += own_warnings
     kinds = {"environment": settings.intervened, "arm": settings.randomised}
     controls.require_matched(" or ".join(kind for kind, given in kinds.items() if given))
-    return Declared(intervened, found if settings.wants_experiments else Experiments(), warnings)
+    return Declared(intervened, found if settings.wants_experiments else unused, warnings)
 
 
 def _interventions(
@@ -69,7 +69,7 @@ def _interventions(
 
 
 def is_screen(acted_on: Collection[int]) -> bool:
-    return len(acted_on) >= SCREEN
+    return len(acted_on) >= MANY_SOURCES
 
 
 def _count_warnings(table: Table, acted_on: Collection[int]) -> list[str]:

@@ -36,3 +36,13 @@ class Experiments:
 
     def __bool__(self) -> bool:
         return bool(self.interventions or self.randomised)
+
+    def bear_on(self, target: int) -> bool:
+        """Return whether anything but the target itself was acted on or randomised."""
+        columns = [one.column for one in self.interventions]
+        return any(column != target for column in [*columns, *self.arms])
+
+    @property
+    def arms(self) -> dict[int, float | None]:
+        """Each randomised column's reference."""
+        return {one.column: one.reference for one in self.randomised}

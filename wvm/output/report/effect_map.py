@@ -11,7 +11,7 @@ from wvm.output.report.canvas import (
     text_width,
 )
 from wvm.output.study_result import StudyResult
-from wvm.stages.results import Effect
+from wvm.stages.claims import Effect
 
 _MOST_ROWS = 30
 _MOST_COLUMNS = 60

@@ -15,7 +15,8 @@ from wvm.output.report.canvas import (
     short,
     text_width,
 )
-from wvm.stages.results import CandidateResult, ModelCheck, Nearness, Residuals, TargetResult
+from wvm.stages.candidate_rows import CandidateResult
+from wvm.stages.results import ModelCheck, Nearness, Residuals, TargetResult
 
 _MARKS = {"cause": ("dot", BLUE), "suspect": ("diamond", ORANGE), "undecided": ("cross", GREY)}
 _BOUND = ("left", GREY)

@@ -6,7 +6,8 @@ from math import isfinite
 from wvm import spelling
 from wvm.output.findings import Finding, compared
 from wvm.output.report.canvas import BLUE, GREY, Canvas, RowChart, padded, short
-from wvm.stages.results import Effect, Estimate, TargetResult
+from wvm.stages.claims import Effect, Estimate
+from wvm.stages.results import TargetResult
 
 MOST_ROWS = 12
 _MARKS = {"direct": ("dot", BLUE), "upstream": ("diamond", BLUE), "undecided": ("cross", GREY)}

@@ -13,10 +13,10 @@ from wvm.output import findings, wording
 from wvm.output.reasons import next_step
 from wvm.output.report import effect_map, figures, forests, network, web
 from wvm.output.report.gallery import Gallery
-from wvm.output.study_result import DROPPED_BY_LASSO, StudyResult
+from wvm.output.study_result import StudyResult
 
 # Past these, a page would be too heavy to open. causes.tsv always has everything.
-_MOST_DRAWN_TARGETS, _MOST_DETAILED_TARGETS, _MOST_LISTED = 12, 3000, 10_000
+_MOST_DETAILED_TARGETS, _MOST_LISTED = 3000, 10_000
 _MOST_LAYERED = 40  # more arrows than this tangle in layers
 
 
@@ -35,7 +35,7 @@ def write_report(study_result: StudyResult, path: Path, figures_folder: Path | N
             settings=study_result.settings,
             gallery=gallery,
             all_settings=asdict(study_result.settings),
-            draw=len(study_result.targets) <= _MOST_DRAWN_TARGETS,
+            draw=len(study_result.targets) <= spelling.MOST_DRAWN,
             numbers={
                 f.target: n for n, f in enumerate(study_result.targets, 1) if f.target in detailed
             },
@@ -75,7 +75,6 @@ def _templates() -> Environment:
         MOST_LAYERED=_MOST_LAYERED,
         MOST_LISTED=_MOST_LISTED,
         wording=wording,
-        DROPPED_BY_LASSO=DROPPED_BY_LASSO,
         outcome_named=outcome_named,
     )
     templates.filters.update(

@@ -14,33 +14,29 @@ import numpy as np
 from wvm.core.arrays import Flags, Floats
 from wvm.core.levels import CLEAR
 from wvm.data.columns.traits import is_batch, is_trait
+from wvm.data.plan import Plan
 from wvm.data.tables.table import Column
 from wvm.errors import listed
-from wvm.stages.checks._protocol import Check
+from wvm.stages.claims import Concern, Effect
 from wvm.stages.experiments.arms import Arms
 from wvm.stages.experiments.measurement import Measurement
-from wvm.stages.results import Caveat, TargetResult
 
 # If the arms differ in most other columns, and in at least so many, the names do not matter.
 _SEVERAL = 3
 
 
-class Balance(Check):
-    def caveats_about_effects(
-        self, measurement: Measurement, target: int, result: TargetResult
-    ) -> Iterator[Caveat]:
-        for arms in measurement.comparisons:
-            if isinstance(arms, Arms) and arms.randomised.column != target:
-                yield from _imbalance(measurement, arms)
-                yield from _attrition(measurement, arms, target)
+def check(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterator[Concern]:
+    for arms in measurement.comparisons:
+        if isinstance(arms, Arms) and arms.randomised.column != plan.target:
+            yield from _imbalance(measurement, arms)
+            yield from _attrition(measurement, arms, plan.target)
 
 
-def _imbalance(measurement: Measurement, arms: Arms) -> Iterator[Caveat]:
+def _imbalance(measurement: Measurement, arms: Arms) -> Iterator[Concern]:
     study, name = measurement.study, arms.experiments[0].source
     roles, columns = study.roles, study.table.schema.columns
-    apart = [*roles.targets, *(one.column for one in roles.experiments.randomised)]
-    apart += measurement.units
-    others = ~np.isin(measurement.owners, apart)
+    others = ~np.isin(measurement.owners, [*roles.targets, *roles.experiments.arms])
+    others &= measurement.owners != measurement.replicates.column
     own = [n for n, one in enumerate(measurement.experiments) if one in arms.experiments]
     p_values = measurement.contrasts.p_value[own][:, others]
     owners = measurement.owners[others]
@@ -51,7 +47,7 @@ def _imbalance(measurement: Measurement, arms: Arms) -> Iterator[Caveat]:
     if len(differing) >= _SEVERAL and 2 * len(differing) > len(np.unique(owners)):
         earlier = list(dict.fromkeys([*earlier, *differing]))
     if earlier:
-        yield Caveat(
+        yield Concern(
             "balance",
             "warning",
             f"'{name}' does not look randomised: its arms are out of balance in "
@@ -62,7 +58,7 @@ def _imbalance(measurement: Measurement, arms: Arms) -> Iterator[Caveat]:
             place="first",
         )
     elif differing:
-        yield Caveat(
+        yield Concern(
             "balance",
             "note",
             f"The arms of '{name}' also differ in {listed(study.table.names(differing))}. That is "
@@ -87,15 +83,16 @@ def _unbalanced_adjusted(measurement: Measurement, arms: Arms) -> list[int]:
     numbers = [column for column in study.roles.adjusted if column not in strata]
     if not numbers:
         return []
-    plain = Arms(replace(study, roles=replace(study.roles, adjusted=strata)), arms.randomised)
+    stratified = replace(study, roles=replace(study.roles, adjusted=strata))
+    plain = Arms(stratified, arms.randomised, measurement.replicates)
     p_values = plain.contrasts(measurement.values(numbers, plain.rows)).p_value
     return [column for column, differs in zip(numbers, _differ(p_values), strict=True) if differs]
 
 
-def _attrition(measurement: Measurement, arms: Arms, target: int) -> Iterator[Caveat]:
+def _attrition(measurement: Measurement, arms: Arms, target: int) -> Iterator[Concern]:
     lost = np.isnan(measurement.study.table.values[target][arms.rows])
     if lost.any() and _differ(arms.contrasts(lost[:, None].astype(float)).p_value).any():
-        yield Caveat(
+        yield Concern(
             "balance",
             "warning",
             f"The target is empty more often in one arm of '{arms.experiments[0].source}' than in "
@@ -103,6 +100,3 @@ def _attrition(measurement: Measurement, arms: Arms, target: int) -> Iterator[Ca
             "Find out why they are empty before you trust the effect.",
             place="above",
         )
-
-
-CHECK = Balance()

@@ -9,41 +9,38 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtrc
 
+from wvm.core.arrays import codes_of
 from wvm.core.levels import SURE
 from wvm.data.columns.traits import is_batch
+from wvm.data.plan import Plan
 from wvm.data.tables.table import MOST_LEVELS
 from wvm.errors import listed
-from wvm.stages.checks._protocol import Check
-from wvm.stages.experiments.comparison import codes_of
+from wvm.stages.claims import Concern, Effect
 from wvm.stages.experiments.measurement import Measurement
-from wvm.stages.results import Caveat, TargetResult
 
 
-class Batches(Check):
-    def caveats_about_effects(
-        self, measurement: Measurement, target: int, result: TargetResult
-    ) -> Iterator[Caveat]:
-        study, roles = measurement.study, measurement.study.roles
-        if not any(not e.randomised and e.status != "undecided" for e in result.effects):
-            return
-        taken = {*roles.adjusted, roles.subject, *roles.experiments.labelling, *roles.targets}
-        names = [
-            column.name
-            for position, column in enumerate(study.table.schema.columns)
-            if column.part != "matrix"
-            and position not in taken
-            and is_batch(column.name)
-            and _is_uneven(measurement, position)
-        ]
-        if names:
-            yield Caveat(
-                "batches",
-                "warning",
-                f"The experiments and the controls fall unevenly into {listed(names)}. If that "
-                "moves the target, it can pass for their effect.",
-                f"Set adjust_for: {','.join(names)}.",
-                place="first",
-            )
+def check(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterator[Concern]:
+    study, roles = measurement.study, measurement.study.roles
+    if not any(effect.moves and not effect.randomised for effect in effects):
+        return
+    taken = {*roles.adjusted, plan.replicates.column, *roles.experiments.labelling, *roles.targets}
+    names = [
+        column.name
+        for position, column in enumerate(study.table.schema.columns)
+        if column.part != "matrix"
+        and position not in taken
+        and is_batch(column.name)
+        and _is_uneven(measurement, position)
+    ]
+    if names:
+        yield Concern(
+            "batches",
+            "warning",
+            f"The experiments and the controls fall unevenly into {listed(names)}. If that moves "
+            "the target, it can pass for their effect.",
+            f"Set adjust_for: {','.join(names)}.",
+            place="first",
+        )
 
 
 def _is_uneven(measurement: Measurement, column: int) -> bool:
@@ -62,6 +59,3 @@ def _is_uneven(measurement: Measurement, column: int) -> bool:
             p_value = chdtrc(environments.max() * batches.max(), pearson)
         measurement.shared[key] = p_value
     return measurement.shared[key] < SURE
-
-
-CHECK = Batches()

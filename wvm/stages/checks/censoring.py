@@ -14,74 +14,68 @@ from wvm.core.subsets.regressions import Subset
 from wvm.core.subsets.relevance import RELEVANT
 from wvm.core.subsets.search import SubsetSearch
 from wvm.core.subsets.shortlist import AcceptedSubsets
-from wvm.data.scope import Scope, narrow
+from wvm.data.plan import Plan
 from wvm.data.study import Study
 from wvm.errors import InputError, listed
-from wvm.stages.checks._protocol import EVERY_FINDING, NO_DOUBT, Case, Check, Doubt, Inspection
-from wvm.stages.results import Caveat, ModelCheck
-from wvm.stages.select.selection import Detection, Selection
+from wvm.stages.checks.inspection import Inspection
+from wvm.stages.claims import INVARIANCE, Concern
+from wvm.stages.select.selection import Selection
 from wvm.stages.select.subset_search import Attempt
 
 # A column with a smaller t² than this is idle. A higher limit would lose a cause beside its
 # proxy, and a lower one spends more rows.
 _IDLE = 2.0
 # The trimmed distance does not see a target's censored cells if they are no more than this share.
-_HARMLESS_SHARE = 0.02
+HARMLESS_SHARE = 0.02
 
 
-class Censoring(Check):
-    def detect(self, inspection: Inspection) -> Detection | None:
-        """Return the columns whose bounds stand, though that is not known to be safe."""
-        target, unsafe = inspection.selection.target, inspection.selection.kept_at_bounds
-        if inspection.study.table.censored(target)[inspection.rows].mean() > _HARMLESS_SHARE:
-            unsafe = (target, *unsafe)
-        return Detection(columns=unsafe) if unsafe else None
-
-    def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
-        return EVERY_FINDING if case.detection else NO_DOUBT
-
-    def caveats(self, case: Case) -> Iterator[Caveat]:
-        study, selection, table = case.study, case.selection, case.study.table
-        if case.detection:
-            yield Caveat(
-                "censoring",
-                "failure",
-                f"Censored cells of {listed(table.names(case.detection.columns))} stand at their "
-                "bounds, as dropping those rows would do no better. That can make false causes, "
-                "so findings are only suspect.",
-                "Measure them, or leave out the environments where most are censored.",
-                place="first",
-                reason="censored cells stand at their bounds, which can make false causes",
-            )
-        for position in (selection.target, *study.roles.adjusted, *selection.predictors):
-            column = table.schema.columns[position]
-            if not column.censored:
-                continue
-            cells, treated = table.censored(position), "their rows are dropped"
-            if position not in selection.scope.censored:
-                cells &= narrow(study, selection.target, selection.scope).complete
-                treated = "they stand at their bounds"
-            text = f"'{column.name}' has {cells.sum():,} censored cell(s), such as <LOD: {treated}."
-            yield Caveat("censored", "warning", text, place="last")
+def check(inspection: Inspection) -> Iterator[Concern]:
+    """Say how each censored column was treated, and doubt every finding if that is not safe."""
+    study, plan, selection = inspection.study, inspection.plan, inspection.selection
+    table, used, unsafe = study.table, inspection.sample.used, selection.kept_at_bounds
+    if table.censored(plan.target)[used].mean() > HARMLESS_SHARE:
+        unsafe = (plan.target, *unsafe)
+    if unsafe:
+        yield Concern(
+            "censoring",
+            "failure",
+            f"Censored cells of {listed(table.names(unsafe))} stand at their bounds, as dropping "
+            "those rows would do no better. That can make false causes, so findings are only "
+            "suspect.",
+            "Measure them, or leave out the environments where most are censored.",
+            place="first",
+            routes=INVARIANCE,
+            doubt="censored",
+            clause="censored cells stand at their bounds, which can make false causes",
+        )
+    for position in (plan.target, *study.roles.adjusted, *selection.predictors):
+        column = table.schema.columns[position]
+        if not column.censored:
+            continue
+        cells, treated = table.censored(position), "their rows are dropped"
+        if position not in plan.censored:
+            cells, treated = cells & used, "they stand at their bounds"
+        text = f"'{column.name}' has {cells.sum():,} censored cell(s), such as <LOD: {treated}."
+        yield Concern("censored", "warning", text, place="last")
 
 
 def choose_rows(
-    study: Study, attempt: Attempt, remedies: Scope, tolerance: float
+    study: Study, attempt: Attempt, plan: Plan, tolerance: float
 ) -> tuple[Selection, SubsetSearch | None]:
     """Return a selection, and its search, in which each censored column has had its treatment."""
     columns = study.table.schema.columns
     # What is adjusted for is no effect of the target, so its censored rows are always dropped.
     adjusted = tuple(column for column in study.roles.adjusted if columns[column].censored)
-    selection, search = attempt(replace(remedies, censored=adjusted))
+    selection, search = attempt(replace(plan, censored=adjusted))
     for column in [c for c in selection.predictors if columns[c].censored]:
         candidate = selection.candidate_of(column)
         if candidate is None:
             continue
         if search and _is_idle(search, candidate) and _is_unrelated(search, candidate):
             continue
-        scope = replace(selection.scope, censored=(*selection.scope.censored, column))
+        dropping = replace(selection.plan, censored=(*selection.plan.censored, column))
         try:
-            fewer_rows, fewer_search = attempt(scope)
+            fewer_rows, fewer_search = attempt(dropping)
         except InputError:
             # Too few rows would be left.
             selection = replace(selection, kept_at_bounds=(*selection.kept_at_bounds, column))
@@ -130,6 +124,3 @@ def _is_idle(search: SubsetSearch, candidate: int) -> bool:
 def _is_unrelated(search: SubsetSearch, candidate: int) -> bool:
     """Return whether a candidate does not predict the target on its own."""
     return search.regressions.gain(Subset(), Subset([candidate])) < RELEVANT
-
-
-CHECK = Censoring()

@@ -1,48 +1,117 @@
-"""How the experiments were compared, and which could not be. No finding changes."""
+"""What can distort the experiments' effects on a target, and which could not be measured."""
 
 from collections.abc import Iterator
 
-from wvm.data.columns.identifiers import named_as_label
+import numpy as np
+
+from wvm.core.experiments.carriers import SLACK
+from wvm.core.experiments.drift import MOST_UNMEASURED
+from wvm.data.census import why_lost
+from wvm.data.columns.traits import is_label
+from wvm.data.plan import Plan
 from wvm.errors import listed
-from wvm.stages.checks._protocol import Check
+from wvm.stages.checks.censoring import HARMLESS_SHARE
+from wvm.stages.claims import Concern, Effect
 from wvm.stages.experiments.measurement import Measurement
-from wvm.stages.results import Caveat, TargetResult
+from wvm.stages.experiments.paths import PathsToTarget
 
 
-class Comparisons(Check):
-    def caveats_about_effects(
-        self, measurement: Measurement, target: int, result: TargetResult
-    ) -> Iterator[Caveat]:
-        for comparison in measurement.comparisons:
-            for text in comparison.notes:
-                yield Caveat("data", "warning", text, place="last")
-        study = measurement.study
-        blind = [
-            study.table.schema.columns[position]
-            for position, reason in study.roles.set_aside.items()
-            if "identifier" in reason and position not in (*measurement.owners, *measurement.units)
-        ]
-        names = [one.name for one in blind if not named_as_label(one)]
-        if names and any(effect.status == "direct" for effect in result.effects):
-            text = f"Whether {listed(names)} carries an effect cannot be tested."
-            yield Caveat("uncompared", "warning", text, "If it could, read direct as upstream.")
-        unknown = dict.fromkeys(effect.source for effect in result.effects if not effect.estimate)
-        if unknown:
-            yield Caveat(
-                "uncompared",
+def lost_rows(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterator[Concern]:
+    study = measurement.study
+    lost = ~study.complete | np.isnan(study.table.values[plan.target])
+    if lost.any():
+        yield Concern(
+            "rows",
+            "warning",
+            f"{lost.sum():,} of {len(lost):,} rows are left out of the effects, for having "
+            f"{why_lost(study, Plan.declared(study.roles, plan.target), lost)}.",
+            "The effects hold for the other rows, and only if those are still comparable.",
+            routes=("experiment",),
+        )
+
+
+def censored_target(
+    measurement: Measurement, plan: Plan, effects: list[Effect]
+) -> Iterator[Concern]:
+    table = measurement.study.table
+    column = table.schema.columns[plan.target]
+    share = table.censored(plan.target).mean() if column.censored else 0.0
+    if share > HARMLESS_SHARE:
+        yield Concern(
+            "censoring",
+            "warning",
+            f"{share:.0%} of '{column.name}' is censored, as by a limit of detection, and stands "
+            "at its bound. The effects' tests hold, but their sizes are too small.",
+            "Report them as effects on the recorded values.",
+            place="first",
+            routes=("experiment",),
+        )
+
+
+def off_target(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterator[Concern]:
+    """Doubt a source whose experiment looks like a knock-down of the target itself.
+
+    It stays upstream, since a regulator that acts through its protein looks the same.
+    """
+    if plan.target not in measurement.acting_on or not any(one.moves for one in effects):
+        return
+    paths = PathsToTarget(measurement, plan.target)
+    moving = {effect.source for effect in effects if effect.moves}
+    for position, experiment in enumerate(measurement.experiments):
+        if experiment.source in moving and experiment.columns and paths.mimics_target(position):
+            yield Concern(
+                "off target",
                 "warning",
-                f"No effect could be estimated for {listed(unknown)}: there are no controls, too "
-                "few replicates, or none that what is adjusted for leaves comparable.",
-                "Check 'controls', 'subject' and 'adjust_for'.",
-            )
-        if result.invariance_skipped:
-            yield Caveat(
-                "skipped",
-                "note",
-                "The invariance routes did not run, so only what had an experiment could be "
-                f"found. {result.invariance_skipped}",
-                place="last",
+                f"The experiment on '{experiment.source}' moves the target much as the target's "
+                "own knock-down does, yet the two do not vary together. A guide may be off target.",
+                "Confirm it with a second guide.",
+                place="first",
+                sources=(experiment.source,),
+                doubt="off_target",
             )
 
 
-CHECK = Comparisons()
+def drift(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterator[Concern]:
+    """Warn if most experiments differ from the controls, and no replicates say whether by drift.
+
+    The effects stand, since in a screen of essential genes they are real.
+    """
+    if not any(effect.moves for effect in effects):
+        return
+    unexplained = measurement.contrasts.unexplained[:, measurement.feature_of(plan.target)].max()
+    values = measurement.values([plan.target], measurement.comparisons[-1].rows)
+    spread = (MOST_UNMEASURED**2 + unexplained / np.nanvar(values)) ** 0.5
+    if spread > SLACK * MOST_UNMEASURED:
+        yield Concern(
+            "drift",
+            "warning",
+            f"Even the typical experiment moves the target, by about {spread:.1f} deviations. "
+            f"If that is drift between experiments, of which {MOST_UNMEASURED:g} is allowed "
+            "for, the smaller effects are false.",
+            "Label the controls' guides or batches apart, so that drift can be measured, or "
+            "name the batch in 'adjust_for'.",
+        )
+
+
+def uncompared(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterator[Concern]:
+    study = measurement.study
+    blind = [c for c in study.roles.aside_as("identifier") if c != plan.replicates.column]
+    names = [name for name in study.table.names(blind) if not is_label(name)]
+    if names:
+        yield Concern(
+            "uncompared",
+            "warning",
+            f"Whether {listed(names)} carries an effect cannot be tested.",
+            "If it could, read direct as upstream.",
+            routes=("experiment",),
+            if_found=True,
+        )
+    unknown = dict.fromkeys(effect.source for effect in effects if not effect.estimate)
+    if unknown:
+        yield Concern(
+            "uncompared",
+            "warning",
+            f"No effect could be estimated for {listed(unknown)}: there are no controls, too "
+            "few replicates, or none that what is adjusted for leaves comparable.",
+            "Check 'controls', 'subject' and 'adjust_for'.",
+        )

@@ -11,89 +11,82 @@ from math import ceil
 
 import numpy as np
 
-from wvm.core.arrays import Floats, Integers
-from wvm.core.levels import SURE
-from wvm.core.regression import dependence
+from wvm.core.arrays import Floats, Integers, codes_of
+from wvm.core.levels import CLEAR_DEVIATIONS, LEAST_REPLICATES, SURE
+from wvm.core.regression import dependence, variances
+from wvm.core.regression.least_squares import least_squares
+from wvm.core.regression.nuisance import Nuisance
 from wvm.core.regression.sorting import sort_keys
 from wvm.core.regression.space import residuals_on
-from wvm.data.columns.identifiers import named_as_label
-from wvm.data.matrices import encode
-from wvm.data.scope import LEAST_SUBJECTS, Scope
+from wvm.core.subsets import GROSS_MISFIT
+from wvm.data.columns.identifiers import NARROW_TABLE
+from wvm.data.terms import encode
 from wvm.models import model_named
-from wvm.stages.checks._protocol import EVERY_FINDING, NO_DOUBT, Case, Check, Doubt, Inspection
-from wvm.stages.results import Caveat, ModelCheck
-from wvm.stages.select.selection import Detection
+from wvm.stages.checks.inspection import Inspection
+from wvm.stages.claims import Concern
 
-# Weaker correlations than these are in most real data, and the tolerance absorbs them.
-_LEAST_WITHIN_GROUPS = 0.05
+# A weaker correlation than this is in most real data, and the tolerance absorbs it.
 _LEAST_IN_SEQUENCE = 0.15
 # A table counts as sorted by the target if their ranks are correlated so closely.
 _SORTED = 0.85
 # Stretches of so many times a series' memory leave out at most an eighth of its design effect.
 _MEMORIES_PER_STRETCH = 4
-# In a wider table than this, only the tested columns are tried as keys that it was sorted by.
-_MOST_KEYS_TRIED = 200
 
 
-class Dependence(Check):
-    def detect(self, inspection: Inspection) -> Detection | None:
-        """Return the residuals' correlation, with the column that groups them if one does."""
-        if inspection.design.clusters is not None:
-            return None
-        keys = _sort_keys(inspection)
-        scores = _residual_scores(inspection, keys)
-        grouped = _within_groups(inspection, scores)
-        if grouped or inspection.selection.target in keys:
-            return grouped
-        return _in_sequence(inspection, scores)
-
-    def remedy(self, case: Case) -> Scope | None:
-        scope, detection = case.selection.scope, case.detection
-        if detection is None:
-            return None
-        if detection.columns:
-            return replace(scope, subject=detection.columns[0])
+def check(inspection: Inspection) -> Iterator[Concern]:
+    plan, study = inspection.plan, inspection.study
+    # Where only a screen's contrasts are taken, the drift between experiments allows for this.
+    contrasts_alone = plan.skipped and (study.roles.is_screen or study.table.is_streamed)
+    if plan.replicates.basis != "rows" or contrasts_alone:
+        return
+    keys = _sort_keys(inspection)
+    scores = _residual_scores(inspection, keys)
+    # A file that was sorted by the target or by arm no longer has its rows in the order of time.
+    keeps_its_order = {plan.target, *plan.replicates.arms}.isdisjoint(keys)
+    found, remedy = replace(plan.replicates, basis="residuals"), None
+    if grouped := _within_groups(inspection, scores):
+        column, correlation = grouped
+        (name,) = study.table.names([column])
+        seen = f"Rows with the same '{name}' have alike residuals"
+        advice = (
+            f"If it names what was measured repeatedly, set subject: {name}. If it is a plate or "
+            "a batch, name it in 'adjust_for'; if it may be a cause, in 'always_test'."
+        )
+        remedy = replace(plan, replicates=replace(found, column=column))
+    elif keeps_its_order and (correlation := _in_sequence(inspection, scores)):
+        seen = "Each row's residual follows that of the row before it"
+        advice = (
+            "Set 'subject' to a column that names what was measured repeatedly or, in a time "
+            "series, long stretches of it. A batch belongs in 'adjust_for'."
+        )
         # So many rows of a first-order autoregression hold the information of one independent row.
-        memory = (1 + detection.size) / max(1 - detection.size, 1e-9)
+        memory = (1 + correlation) / max(1 - correlation, 1e-9)
         stretch = ceil(_MEMORIES_PER_STRETCH * memory)
         # An environment is cut into three stretches at least, which may halve them but no more.
-        typical = np.median(list(case.selection.census.used.values()))
-        return replace(scope, stretch=stretch) if LEAST_SUBJECTS * stretch <= 2 * typical else None
-
-    def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
-        return EVERY_FINDING if case.detection else NO_DOUBT
-
-    def caveats(self, case: Case) -> Iterator[Caveat]:
-        if case.detection is None:
-            return
-        if case.detection.columns:
-            (name,) = case.study.table.names(case.detection.columns)
-            seen = f"Rows with the same '{name}' have alike residuals"
-            remedy = (
-                f"If it names what was measured repeatedly, set subject: {name}. If it is a plate "
-                "or a batch, name it in 'adjust_for'; if it may be a cause, in 'always_test'."
-            )
-        else:
-            seen = "Each row's residual follows that of the row before it"
-            remedy = (
-                "Set 'subject' to a column that names what was measured repeatedly or, in a time "
-                "series, long stretches of it. A batch belongs in 'adjust_for'."
-            )
-        text = (
-            f"{seen} (correlation {case.detection.size:.2f}). "
-            "The tests need independent rows, so findings are only suspect."
-        )
-        reason = "the rows are not independent, which can make false causes"
-        yield Caveat("dependence", "failure", text, remedy, place="first", reason=reason)
+        if LEAST_REPLICATES * stretch <= 2 * np.median(inspection.design.sizes):
+            remedy = replace(plan, replicates=replace(found, stretch=stretch))
+    else:
+        return
+    yield Concern(
+        "dependence",
+        "failure",
+        f"{seen} (correlation {correlation:.2f}). The tests need independent rows, so findings "
+        "are only suspect.",
+        advice,
+        place="first",
+        doubt="dependent_rows",
+        clause="the rows are not independent, which can make false causes",
+        remedy=remedy,
+    )
 
 
 def _sort_keys(inspection: Inspection) -> list[int]:
     """Return the columns that each environment's rows are sorted by, in the file."""
     table, selection = inspection.study.table, inspection.selection
-    tried = [selection.target, *selection.predictors]
-    if len(table.schema.columns) <= _MOST_KEYS_TRIED:
+    tried = [selection.plan.target, *selection.predictors]
+    if len(table.schema.columns) <= NARROW_TABLE:
         tried = list(dict.fromkeys([*tried, *range(len(table.schema.columns))]))
-    rows = inspection.rows[_file_order(inspection)]
+    rows = inspection.sample.rows[_file_order(inspection)]
     columns = [table.values[column][rows] for column in tried]
     # Empty cells are sorted to the end.
     columns = [
@@ -101,8 +94,7 @@ def _sort_keys(inspection: Inspection) -> list[int]:
         for own in columns
     ]
     is_text = [table.schema.columns[column].kind == "text" for column in tried]
-    sizes = inspection.design.sizes
-    keys = sort_keys(columns, is_text, np.repeat(np.arange(len(sizes)), sizes))
+    keys = sort_keys(columns, is_text, inspection.sample.environments)
     return [tried[key] for key in keys]
 
 
@@ -121,12 +113,12 @@ def _residual_scores(inspection: Inspection, keys: list[int]) -> list[Floats]:
     target = design.target
     if not selection.outcome.additive_noise:
         (target,) = design.adjust([selection.outcome.linearised(design.observed)])
-    # A table that is sorted by a column says nothing about sequence, once that is fitted.
-    sorted_by = [
+    # Neither the arms' runs nor the order of a sorted table says anything, once they are fitted.
+    always = [
         np.nan_to_num(values - np.nanmean(values)) / np.nanstd(values)
-        for key in keys
-        if key != selection.target and key not in labels
-        for values in encode(study, key, inspection.rows)
+        for key in dict.fromkeys([*keys, *study.roles.experiments.arms])
+        if key != selection.plan.target and key not in labels
+        for values in encode(study, key, inspection.sample.rows)
     ]
     scores = []
     for predictors in fitted:
@@ -135,60 +127,71 @@ def _residual_scores(inspection: Inspection, keys: list[int]) -> list[Floats]:
             for column, owner in zip(design.columns, design.owners, strict=True)
             if owner in predictors and selection.predictors[owner] not in labels
         ]
-        features = design.adjust(model_named(inspection.settings.model).features(columns, seed=0))
-        residuals = residuals_on([*features, *design.adjust(sorted_by)], target)
+        features = model_named(inspection.settings.model).features(columns, 0) if columns else []
+        residuals = residuals_on(design.adjust([*features, *always]), target)
         scores.append(dependence.normal_scores(residuals, _environments(inspection)))
     return scores
 
 
-def _within_groups(inspection: Inspection, scores: list[Floats]) -> Detection | None:
-    """Return the column within whose values the residuals are most surely alike, if any is."""
-    study, rows = inspection.study, inspection.rows
-    columns = study.table.schema.columns
+def _within_groups(inspection: Inspection, scores: list[Floats]) -> tuple[int, float] | None:
+    """Return the column within whose values the residuals are most surely alike, and how alike."""
+    study, sample = inspection.study, inspection.sample
     tried = []
     for column in study.roles.groupings:
-        if column == inspection.selection.target:
+        values = study.table.values[column][sample.rows]
+        if column == inspection.plan.target or _is_measurement(inspection, column):
             continue
-        values = study.table.values[column][rows]
-        labellings = [values]
-        if named_as_label(columns[column]):
-            # Each site may number its subjects from 1.
-            labellings.append(study.codes[rows] * (np.nanmax(values, initial=0) + 1) + values)
-        for own in scores:
-            tried += [(dependence.within_groups(own, labels), column) for labels in labellings]
+        # Each site may number its subjects from 1.
+        by_site = study.codes[sample.rows] * (np.nanmax(values, initial=0) + 1) + values
+        for labels in (values, by_site):
+            tried += [(dependence.within_groups(own, labels), column) for own in scores]
     found = [
         (likeness, column)
         for likeness, column in tried
-        if likeness.p_value < SURE / len(tried) and likeness.correlation > _LEAST_WITHIN_GROUPS
+        if likeness.p_value < SURE / len(tried) and likeness.correlation > GROSS_MISFIT
     ]
-    if not found:
-        return None
-    # A subject's age groups the rows as well as the subject does, so a label's name counts first.
-    labels_found = [pair for pair in found if named_as_label(columns[pair[1]])]
-    likeness, column = min(labels_found or found, key=lambda pair: pair[0].p_value)
-    return Detection(columns=(column,), size=likeness.correlation)
+    return next(((column, likeness.correlation) for likeness, column in sorted(found)), None)
 
 
-def _in_sequence(inspection: Inspection, scores: list[Floats]) -> Detection | None:
-    """Return each residual's correlation with the one before it in the file, if it is clear."""
+def _is_measurement(inspection: Inspection, column: int) -> bool:
+    """Return whether the target rises or falls with a number, as it does with no mere label.
+
+    Each of its values counts once in each environment, since its rows may well be alike.
+    """
+    table, sample = inspection.study.table, inspection.sample
+    values = table.values[column][sample.rows]
+    known = ~np.isnan(values)
+    if table.schema.columns[column].kind != "number" or not known.any():
+        return False
+    cells = codes_of(sample.environments[known], values[known])
+    environments, numbers, means = (
+        np.bincount(cells, own[known]) / np.bincount(cells)
+        for own in (sample.environments, values, inspection.design.target)
+    )
+    fit = least_squares(numbers[None], means[:, None], Nuisance([codes_of(environments)], []))
+    return bool(fit.slopes**2 > CLEAR_DEVIATIONS**2 * variances.classical(fit))
+
+
+def _in_sequence(inspection: Inspection, scores: list[Floats]) -> float:
+    """Return each residual's correlation with the one before it in the file, or 0 if unclear."""
     shortlist = inspection.selection.shortlist
     # In a table that is in order of site, an effect of the target brings runs of its own, and so
     # do the causes that an empty shortlist leaves in the residuals.
     if shortlist and shortlist.accepted:
         scores = scores[-1:] if shortlist.members else []
     if not scores or _is_sorted_by_target(inspection):
-        return None
+        return 0.0
     order = _file_order(inspection)
     likeness = min(dependence.in_sequence(own, order) for own in scores)
     if likeness.p_value < SURE / len(scores) and likeness.correlation > _LEAST_IN_SEQUENCE:
-        return Detection(size=likeness.correlation)
-    return None
+        return likeness.correlation
+    return 0.0
 
 
 def _is_sorted_by_target(inspection: Inspection) -> bool:
     """Return whether the file roughly follows the target, which puts the residuals in order too."""
     parts, target = _environments(inspection), inspection.design.observed
-    places = dependence.normal_scores(inspection.rows.astype(float), parts)
+    places = dependence.normal_scores(inspection.sample.rows.astype(float), parts)
     values = dependence.normal_scores(target, parts)
     lengths = np.linalg.norm(places) * np.linalg.norm(values)
     return bool(abs(places @ values) > _SORTED * lengths)
@@ -196,13 +199,9 @@ def _is_sorted_by_target(inspection: Inspection) -> bool:
 
 def _file_order(inspection: Inspection) -> Integers:
     """Return the permutation that puts each environment's rows as they stand in the file."""
-    sizes = inspection.design.sizes
-    return np.lexsort((inspection.rows, np.repeat(np.arange(len(sizes)), sizes)))
+    return np.lexsort((inspection.sample.rows, inspection.sample.environments))
 
 
 def _environments(inspection: Inspection) -> list[slice]:
     sizes = inspection.design.sizes
     return [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
-
-
-CHECK = Dependence()

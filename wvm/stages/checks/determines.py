@@ -10,47 +10,41 @@ from collections.abc import Iterator
 import numpy as np
 
 from wvm.core.arrays import Flags, Floats
+from wvm.core.levels import ENOUGH_ROWS
 from wvm.errors import listed
-from wvm.stages.checks._protocol import Case, Check, Inspection
-from wvm.stages.results import Caveat
-from wvm.stages.select.selection import Detection
+from wvm.stages.checks.inspection import Inspection
+from wvm.stages.claims import INVARIANCE, Concern
 
 # A few rows get miscoded, so this share of the smaller side may break the rule.
 _EXCEPTIONS = 0.02
-# With fewer rows than this on a side, a true cause could part the two by chance.
-_LEAST_ROWS = 20
 
 
-class Determines(Check):
-    def detect(self, inspection: Inspection) -> Detection | None:
-        """Return the candidates that say whether the target is at its least value."""
-        design, selection = inspection.design, inspection.selection
-        # A signed time is positive where the event happened.
-        floor = design.observed.min() if selection.outcome.has_mean else 0.0
-        above = design.observed > floor
-        if selection.shortlist is None or min(above.sum(), (~above).sum()) < _LEAST_ROWS:
-            return None
-        found = []
-        for position, candidate in enumerate(selection.candidates):
-            columns = design.columns[inspection.columns_of([position])]
-            tried = selection.predictors[candidate.predictors[0]] in inspection.study.roles.tried
-            if not tried and any(_gives_away(column, above) for column in columns):
-                found.append(position)
-        return Detection(candidates=tuple(found)) if found else None
-
-    def caveats(self, case: Case) -> Iterator[Caveat]:
-        if case.detection:
-            names = case.selection.names(case.detection.candidates)
-            yield Caveat(
-                "determines",
-                "warning",
-                f"{listed(names)} all but determines '{case.target_name}', as a column does that "
-                "was computed from the target or recorded after it. It can only be a suspect.",
-                "If so, exclude it.",
-                place="above",
-                columns=tuple(names),
-                reason=f"{listed(names)} gives the target away, and so may be an effect of it",
-            )
+def check(inspection: Inspection) -> Iterator[Concern]:
+    """Doubt the candidates that say whether the target is at its least value."""
+    design, selection = inspection.design, inspection.selection
+    # A signed time is positive where the event happened.
+    above = design.observed > (design.observed.min() if selection.outcome.has_mean else 0.0)
+    if selection.shortlist is None or min(above.sum(), (~above).sum()) < ENOUGH_ROWS:
+        return
+    names = tuple(
+        candidate.name
+        for position, candidate in enumerate(selection.candidates)
+        if not inspection.is_tried(position)
+        and any(_gives_away(design.columns[c], above) for c in inspection.columns_of([position]))
+    )
+    if names:
+        yield Concern(
+            "determines",
+            "warning",
+            f"{listed(names)} all but determines '{inspection.target.name}', as a column does that "
+            "was computed from the target or recorded after it. It can only be a suspect.",
+            "If so, exclude it.",
+            place="above",
+            routes=INVARIANCE,
+            sources=names,
+            doubt="determines_target",
+            clause=f"{listed(names)} gives the target away, and so may be an effect of it",
+        )
 
 
 def _gives_away(values: Floats, above: Flags) -> bool:
@@ -68,6 +62,3 @@ def _gives_away(values: Floats, above: Flags) -> bool:
     varying = sizes - counts.max(axis=1)
     one_sided = varying.min() <= allowed and 2 * varying.max() > sizes[varying.argmax()]
     return bool(len(distinct) > 2 and one_sided)
-
-
-CHECK = Determines()

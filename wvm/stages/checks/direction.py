@@ -18,47 +18,36 @@ from wvm.core.arrays import Floats
 from wvm.core.levels import CLEAR_DEVIATIONS
 from wvm.core.scaling import has_two_values
 from wvm.core.subsets.regressions import Regressions, Subset
-from wvm.errors import listed
 from wvm.outcomes import outcome_named
-from wvm.stages.checks._protocol import (
-    Case,
-    Check,
-    Inspection,
-    suspects_among,
-    untried_findings,
-)
-from wvm.stages.fit.fitter import Fits, Fitter
-from wvm.stages.results import Caveat, TargetResult
-from wvm.stages.select.selection import Detection
+from wvm.stages.checks.inspection import Inspection
+from wvm.stages.claims import INVARIANCE, Concern
 
 
-class Direction(Check):
-    def detect(self, inspection: Inspection) -> Detection | None:
-        """Return the shortlisted candidates whose reverse regression is not clearly worse."""
-        search, held = inspection.search, list(untried_findings(inspection))
-        if search is None or not held:
-            return None
-        limits = np.maximum(_misfits(search.regressions, search.best()), 0.0) + CLEAR_DEVIATIONS
-        found = tuple(
-            one for one in held if (_reverse_misfits(inspection, one) <= limits).all(axis=1).any()
-        )
-        return Detection(candidates=found) if found else None
-
-    def caveats_after_fits(
-        self, case: Case, fitter: Fitter, fits: Fits, result: TargetResult
-    ) -> Iterator[Caveat]:
-        suspects = suspects_among(case, result)
-        if suspects:
-            yield Caveat(
+def check(inspection: Inspection) -> Iterator[Concern]:
+    """Doubt the shortlisted candidates whose reverse regression is not clearly worse."""
+    search, selection = inspection.search, inspection.selection
+    if search is None or selection.shortlist is None:
+        return
+    limits = np.maximum(_misfits(search.regressions, search.best()), 0.0) + CLEAR_DEVIATIONS
+    for candidate in sorted({*selection.shortlist.members, *search.best()}):
+        if inspection.is_tried(candidate) or not selection.is_open(candidate):
+            continue
+        if (_reverse_misfits(inspection, candidate) <= limits).all(axis=1).any():
+            name = selection.candidates[candidate].name
+            yield Concern(
                 "direction",
                 "warning",
-                f"Only suspect: {listed(suspects)}. The regression the other way round is as "
-                f"invariant, so the direction is open: it may be an effect of "
-                f"'{case.target_name}', or a second measurement of it.",
+                f"Only suspect: '{name}'. The regression the other way round is as invariant, so "
+                f"the direction is open: it may be an effect of '{inspection.target.name}', or a "
+                "second measurement of it.",
                 "If it comes after the target, exclude it. If the environments act on it, say so "
                 "in 'intervened'.",
                 place="above",
-                reason=f"the data cannot tell whether {listed(suspects)} is a cause or an effect",
+                routes=INVARIANCE,
+                sources=(name,),
+                doubt="reverse_fits",
+                if_found=True,
+                clause=f"the data cannot tell whether '{name}' is a cause or an effect",
             )
 
 
@@ -93,6 +82,3 @@ def _misfits(regressions: Regressions, subset: Subset) -> Floats:
     statistics = np.array([fit.coefficients + variances, fit.offsets])
     freedoms = np.array([fit.coefficients_freedom + fit.variances_freedom, fit.offsets_freedom])
     return (statistics - freedoms) / np.sqrt(2 * freedoms)
-
-
-CHECK = Direction()

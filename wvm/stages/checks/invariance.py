@@ -1,6 +1,6 @@
-"""No fit is invariant, so some assumption is broken.
+"""What the fits show to be wrong: above all, that none is invariant.
 
-The model check (decide/model_check.py) asks for exact invariance. The full route needs that, so
+The model check (routes/model_check.py) asks for exact invariance. The full route needs that, so
 when it fails, what only the full route finds becomes a suspect. The shortlist does not need it.
 But among few environments a gross misfit can be an intervention on the target which one of its
 effects hides, and then every finding becomes a suspect.
@@ -12,17 +12,11 @@ from dataclasses import replace
 from wvm.core.levels import LEVEL
 from wvm.core.subsets import GROSS_MISFIT
 from wvm.errors import listed
+from wvm.settings import Settings
 from wvm.spelling import p_equals
-from wvm.stages.checks._protocol import (
-    ENOUGH_ENVIRONMENTS,
-    EVERY_FINDING,
-    NO_DOUBT,
-    Case,
-    Check,
-    Doubt,
-)
-from wvm.stages.fit.fitter import Fits, Fitter
-from wvm.stages.results import NO_MODEL, Caveat, ModelCheck, TargetResult
+from wvm.stages.checks.inspection import ENOUGH_ENVIRONMENTS
+from wvm.stages.claims import INVARIANCE, NO_MODEL, Concern
+from wvm.stages.results import TargetResult
 from wvm.stages.select.selection import Selection
 from wvm.thresholds import threshold_named
 
@@ -30,108 +24,107 @@ _WHAT_DOES_THAT = (
     "An intervention on the target, a nonlinear mechanism or a lost cause does that, and "
     "would mislead WVM too; so does a hidden confounder, which would not."
 )
-_FREE_THE_OFFSETS = (
-    "Freeing each environment's offset would mend it: if a site or a batch may shift the "
-    "target, name the environment column (or 'environment') in 'adjust_for'."
-)
 
 
-class Invariance(Check):
-    def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
-        if _is_gross_among_few(case.selection):
-            return EVERY_FINDING
-        if model_check.state == "fails" and threshold_named(case.settings.threshold).cautious:
-            return Doubt(routes=frozenset(["full"]))
-        return NO_DOUBT
-
-    def caveats_after_fits(
-        self, case: Case, fitter: Fitter, fits: Fits, result: TargetResult
-    ) -> Iterator[Caveat]:
-        for caveat in (_gravest(case.selection, result), _from_icp(result)):
-            if caveat and "offsets" in case.selection.detections:
-                yield replace(caveat, remedy=f"{caveat.remedy} {_FREE_THE_OFFSETS}".strip())
-            elif caveat:
-                yield caveat
-
-
-def _is_gross_among_few(selection: Selection) -> bool:
-    shortlist = selection.shortlist
-    if shortlist is None or len(selection.environments) >= ENOUGH_ENVIRONMENTS:
-        return False
+def model_check(
+    selection: Selection, settings: Settings, result: TargetResult
+) -> Iterator[Concern]:
+    """Real mechanisms are never exact, so a near miss alone raises no warning."""
+    check, shortlist = result.model_check, selection.shortlist
+    assert check is not None
+    few = len(selection.environments) < ENOUGH_ENVIRONMENTS
+    nearly = shortlist is not None and shortlist.accepted
     # On few rows, chance alone makes a gross misfit.
-    return shortlist.misfit > GROSS_MISFIT and shortlist.exact_p_value < LEVEL
-
-
-def _gravest(selection: Selection, result: TargetResult) -> Caveat | None:
-    """Return at most one warning. Real mechanisms are never exact, so a near miss alone is none."""
-    model_check, nearness = result.model_check, result.nearness
-    assert model_check is not None
-    nearly_invariant = nearness is not None and nearness.accepted
-    on_misfit = f" The best subset's misfit is {nearness.misfit:.1%}." if nearness else ""
+    gross = shortlist and shortlist.misfit > GROSS_MISFIT and shortlist.exact_p_value < LEVEL
+    on_misfit = f" The best subset's misfit is {shortlist.misfit:.1%}." if shortlist else ""
     differ = (
-        f"({p_equals(model_check.p_value)}): even with every tested predictor, the residuals "
-        f"differ between environments, most in {listed(model_check.disagreeing)}.{on_misfit}"
+        f"({p_equals(check.p_value)}): even with every tested predictor, the residuals differ "
+        f"between environments, most in {listed(check.disagreeing)}.{on_misfit}"
     )
     unsafe = "If the model is wrong, the guarantee against false causes does not hold."
-
-    if model_check.state == "fails" and (not nearly_invariant or _is_gross_among_few(selection)):
-        text = f"The model check failed {differ}"
-        return Caveat("model", "failure", text, unsafe, "above", reason=NO_MODEL)
-    if _is_gross_among_few(selection):
-        return Caveat(
-            "misfit",
-            "failure",
+    failed = Concern(
+        "model",
+        "failure",
+        f"The model check failed {differ}",
+        unsafe,
+        "above",
+        INVARIANCE,
+        clause=NO_MODEL,
+    )
+    if gross and few and check.state == "fails":
+        yield replace(failed, doubt="misfit")
+    elif gross and few:
+        text = (
             f"No subset of the predictors fits every environment well.{on_misfit} With under "
-            f"{ENOUGH_ENVIRONMENTS} environments, one may be acting on the "
-            "target unseen, so findings are only suspect.",
-            "Name any environment that acts on the target in 'intervened', or add environments.",
-            "above",
-            reason=NO_MODEL,
+            f"{ENOUGH_ENVIRONMENTS} environments, one may be acting on the target unseen, so "
+            "findings are only suspect."
         )
-    if nearly_invariant:
-        return _only_nearly(selection, result, model_check, on_misfit)
-    if model_check.state == "doubtful":
-        return Caveat("model", "warning", f"The model check is in doubt {differ}", unsafe, "above")
-    if nearness and not selection.screen:
+        advice = (
+            "Name any environment that acts on the target in 'intervened', or add environments."
+        )
+        yield replace(failed, code="misfit", text=text, advice=advice, doubt="misfit")
+    elif check.state == "fails" and not nearly:
+        yield failed
+    elif check.state == "doubtful" and not nearly:
+        yield replace(
+            failed, severity="warning", text=f"The model check is in doubt {differ}", clause=""
+        )
+    elif shortlist and not nearly and not selection.in_screen:
         text = "No subset of the predictors is nearly invariant, so the shortlist finds nothing."
-        return Caveat("subsets", "warning", f"{text}{on_misfit} {_WHAT_DOES_THAT}")
-    return None
-
-
-def _only_nearly(
-    selection: Selection, result: TargetResult, model_check: ModelCheck, on_misfit: str
-) -> Caveat | None:
-    """Return any warning for a target that has a nearly invariant subset."""
-    # A `route` of "full" says that no other route found it.
-    suspects = [r.predictor for r in result.rows if r.status == "suspect" and r.route == "full"]
-    if model_check.state == "fails" and suspects:
-        return Caveat(
-            "inexact",
-            "warning",
-            f"Only the full route finds {listed(suspects)}. It needs an exactly invariant "
-            f"fit, and there is none ({p_equals(model_check.p_value)}).",
-            "Publish no suspect as a cause.",
-            reason="what was found needs a model that holds exactly, and none does",
+        yield Concern(
+            "subsets", "warning", f"{text}{on_misfit} {_WHAT_DOES_THAT}", routes=INVARIANCE
         )
-    inexact = model_check.state == "fails" or result.opinions.icp_rejects
-    if inexact and len(selection.environments) < ENOUGH_ENVIRONMENTS:
-        return Caveat(
+    elif nearly and few and (check.state == "fails" or result.opinions.icp_rejects):
+        yield Concern(
             "inexact",
             "warning",
             f"The mechanism is only nearly invariant.{on_misfit} With so few environments, that "
             "can also mean that one of them acts on the target itself, and so makes false causes.",
             "Name any environment that acts on the target in 'intervened'.",
+            routes=INVARIANCE,
         )
-    return None
+    if check.state == "fails" and threshold_named(settings.threshold).cautious:
+        yield Concern(
+            "inexact",
+            "warning",
+            "What only the full route finds is suspect. It needs an exactly invariant fit, and "
+            f"there is none ({p_equals(check.p_value)}).",
+            "Publish no suspect as a cause.",
+            routes=("full", "icp"),
+            doubt="inexact",
+            if_found=True,
+            clause="what was found needs a model that holds exactly, and none does",
+        )
 
 
-def _from_icp(result: TargetResult) -> Caveat | None:
-    """Return a warning if ICP accepts no subset, where there is no shortlist to say as much."""
-    if not result.opinions.icp_rejects or result.nearness:
-        return None
-    p_value = result.opinions.icp_model_p_value or 0.0
-    text = f"ICP's model check rejects every set of predictors ({p_equals(p_value)})."
-    return Caveat("icp", "warning", f"{text} {_WHAT_DOES_THAT}")
+def second_opinion(
+    selection: Selection, settings: Settings, result: TargetResult
+) -> Iterator[Concern]:
+    """Tell what ICP adds, where there is no shortlist to say as much or its findings count."""
+    opinions, alone = result.opinions, selection.shortlist is None
+    if opinions.icp_rejects and alone:
+        p_value = p_equals(opinions.icp_model_p_value or 0.0)
+        text = f"ICP's model check rejects every set of predictors ({p_value})."
+        yield Concern("icp", "warning", f"{text} {_WHAT_DOES_THAT}", routes=INVARIANCE)
+    if opinions.icp_skipped and (settings.combine or alone):
+        share = " WVM keeps the whole of alpha." if settings.combine else ""
+        text = f"ICP was skipped: {opinions.icp_skipped}.{share}"
+        yield Concern("skipped", "warning", text, routes=INVARIANCE)
+    names = (
+        [row.predictor for row in result.rows if row.found_by == "icp"] if settings.combine else []
+    )
+    if names:
+        text = f"Only ICP finds {listed(names)}. ICP also names the proxies of a hidden confounder."
+        advice = "Unless you can rule one out, turn 'combine' off."
+        yield Concern("combine", "warning", text, advice, routes=INVARIANCE)
 
 
-CHECK = Invariance()
+def convergence(
+    selection: Selection, settings: Settings, result: TargetResult
+) -> Iterator[Concern]:
+    stuck = [
+        name for one in result.claims if "unconverged" in one.obstacles for name in one.sources
+    ]
+    if stuck:
+        text = f"The fits without {listed(dict.fromkeys(stuck))} did not converge."
+        yield Concern("convergence", "warning", text, "Try more 'starts'.", routes=INVARIANCE)

@@ -18,60 +18,44 @@ from wvm.core.subsets.regressions import Subset
 from wvm.core.subsets.shortlist import AcceptedSubsets
 from wvm.errors import listed
 from wvm.models import model_named
-from wvm.stages.checks._protocol import Case, Check, Inspection, suspects_among
-from wvm.stages.fit.fitter import Fits, Fitter
-from wvm.stages.results import Caveat, TargetResult
-from wvm.stages.select.selection import Detection
+from wvm.stages.checks.inspection import Inspection
+from wvm.stages.claims import INVARIANCE, Concern
 from wvm.stages.select.subset_search import search_of
 
 _LEAST_SKEWNESS = 1.5
 
 
-class LogScale(Check):
-    def detect(self, inspection: Inspection) -> Detection | None:
-        """Return the skewed columns, and the candidates that their logarithms make needless."""
-        selection = inspection.selection
-        columns = selection.predictors
-        if selection.outcome.additive_noise:
-            columns = (selection.target, *columns)
-        skewed = tuple(column for column in columns if _is_skewed(inspection, column))
-        if not skewed:
-            return None
-        return Detection(columns=skewed, candidates=_needless_on_log_scale(inspection, skewed))
-
-    def caveats(self, case: Case) -> Iterator[Caveat]:
-        if case.detection:
-            yield Caveat(
-                "log",
-                "note",
-                f"Positive and strongly skewed: "
-                f"{listed(case.study.table.names(case.detection.columns))}. "
-                "Effects are often linear in the logarithm.",
-                "If so, name such a column in 'log'.",
-                place="last",
-            )
-
-    def caveats_after_fits(
-        self, case: Case, fitter: Fitter, fits: Fits, result: TargetResult
-    ) -> Iterator[Caveat]:
-        suspects = suspects_among(case, result)
-        if case.detection and suspects:
-            yield Caveat(
-                "scale",
-                "failure",
-                f"Only suspect: {listed(suspects)}. A model can do without each once the skewed "
-                f"{listed(case.study.table.names(case.detection.columns))} "
-                "is taken as a logarithm.",
-                "Decide which scale is right, and name the logarithms in 'log'.",
-                place="above",
-                reason="what was found depends on whether skewed columns are taken as logarithms",
-            )
+def check(inspection: Inspection) -> Iterator[Concern]:
+    selection = inspection.selection
+    columns = selection.predictors
+    if selection.outcome.additive_noise:
+        columns = (inspection.plan.target, *columns)
+    skewed = tuple(column for column in columns if _is_skewed(inspection, column))
+    if not skewed:
+        return
+    names = listed(inspection.study.table.names(skewed))
+    text = f"Positive and strongly skewed: {names}. Effects are often linear in the logarithm."
+    yield Concern("log", "note", text, "If so, name such a column in 'log'.", place="last")
+    for name in selection.names(_needless_on_log_scale(inspection, skewed)):
+        yield Concern(
+            "scale",
+            "failure",
+            f"Only suspect: '{name}'. A model can do without it once the skewed {names} is taken "
+            "as a logarithm.",
+            "Decide which scale is right, and name the logarithms in 'log'.",
+            place="above",
+            routes=INVARIANCE,
+            sources=(name,),
+            doubt="log_scale",
+            if_found=True,
+            clause="what was found depends on whether skewed columns are taken as logarithms",
+        )
 
 
 def _is_skewed(inspection: Inspection, position: int) -> bool:
     """Return whether a column is positive, with a long tail that a logarithm would take away."""
     table = inspection.study.table
-    column, values = table.schema.columns[position], table.values[position][inspection.rows]
+    column, values = table.schema.columns[position], table.values[position][inspection.sample.rows]
     if column.kind != "number" or column.scale or column.codes or values.min() < 0:
         return False
     return skewness(values) > max(_LEAST_SKEWNESS, 2 * abs(skewness(_logarithm(values))))
@@ -103,7 +87,9 @@ def _needless_on_log_scale(inspection: Inspection, skewed: tuple[int, ...]) -> t
 def _logged_designs(inspection: Inspection, skewed: tuple[int, ...]) -> Iterator[Design]:
     """Yield the design with its skewed predictors logged, and then with a skewed target too."""
     design, selection = inspection.design, inspection.selection
-    logged = {c: _logarithm(inspection.study.table.values[c][inspection.rows]) for c in skewed}
+    logged = {
+        c: _logarithm(inspection.study.table.values[c][inspection.sample.rows]) for c in skewed
+    }
     for values in logged.values():
         standardise(values)
     columns = [
@@ -112,8 +98,5 @@ def _logged_designs(inspection: Inspection, skewed: tuple[int, ...]) -> Iterator
     ]
     design = replace(design, columns=np.reshape(columns, design.columns.shape))
     yield design
-    if selection.target in logged:
-        yield replace(design, target=design.adjust([logged[selection.target]])[0])
-
-
-CHECK = LogScale()
+    if selection.plan.target in logged:
+        yield replace(design, target=design.adjust([logged[selection.plan.target]])[0])

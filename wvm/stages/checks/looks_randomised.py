@@ -10,16 +10,12 @@ import numpy as np
 from scipy.special import chdtrc
 
 from wvm.core.arrays import Floats, Integers
-from wvm.core.levels import CLEAR
+from wvm.core.levels import CLEAR, LEAST_ASSOCIATION
 from wvm.data.columns.traits import is_trait, words_of
-from wvm.stages.checks._association import association
-from wvm.stages.checks._protocol import Case, Check, Inspection
-from wvm.stages.results import Caveat
-from wvm.stages.select.selection import Detection
+from wvm.stages.checks.inspection import Inspection
+from wvm.stages.claims import Concern
 
 _MOST_ARMS = 6
-# A column without a telling name is asked about only if it has this t² with the target.
-_LEAST_ASSOCIATION = 4.0
 _TELLING_NAMES = {
     *("arm", "treatment", "treat", "treated", "trt", "tx", "rx", "intervention", "variant"),
     *("group", "assignment", "assigned", "allocation", "randomised", "randomized"),
@@ -27,33 +23,26 @@ _TELLING_NAMES = {
 _TELLING_VALUES = {"placebo", "control", "sham", "vehicle"}
 
 
-class LooksRandomised(Check):
-    def detect(self, inspection: Inspection) -> Detection | None:
-        """Return the candidates that look like arms."""
-        roles, columns = inspection.study.roles, inspection.study.table.schema.columns
-        known = {inspection.selection.target, *roles.intervened}
-        known |= {one.column for one in roles.experiments.randomised}
-        found = tuple(
-            column
-            for column in roles.candidates
-            if column not in known
-            and columns[column].part != "matrix"
-            and _looks_like_an_arm(inspection, column)
+def check(inspection: Inspection) -> Iterator[Concern]:
+    table, roles = inspection.study.table, inspection.study.roles
+    known = {inspection.plan.target, *roles.tried}
+    names = table.names(
+        column
+        for column in roles.candidates
+        if column not in known
+        and table.schema.columns[column].part != "matrix"
+        and _looks_like_an_arm(inspection, column)
+    )
+    if names:
+        yield Concern(
+            "randomised",
+            "warning",
+            f"Was {' or '.join(map(repr, names))} assigned at random? It is balanced as a trial's "
+            "arms are, and such a column cannot be found by comparing environments.",
+            f"If so, set randomised: {','.join(names)} to measure its effect.",
+            place="first",
+            sources=tuple(names),
         )
-        return Detection(columns=found) if found else None
-
-    def caveats(self, case: Case) -> Iterator[Caveat]:
-        if case.detection:
-            names = tuple(case.study.table.names(case.detection.columns))
-            yield Caveat(
-                "randomised",
-                "warning",
-                f"Was {' or '.join(map(repr, names))} assigned at random? It is balanced as a "
-                "trial's arms are, and such a column cannot be found by comparing environments.",
-                f"If so, set randomised: {','.join(names)} to measure its effect.",
-                place="first",
-                columns=names,
-            )
 
 
 def _looks_like_an_arm(inspection: Inspection, position: int) -> bool:
@@ -67,7 +56,7 @@ def _looks_like_an_arm(inspection: Inspection, position: int) -> bool:
     named |= any(words_of(level) & _TELLING_VALUES for level in column.levels)
     if is_trait(column.name) or not (named or position in inspection.selection.predictors):
         return False
-    values = inspection.study.table.values[position][inspection.rows]
+    values = inspection.study.table.values[position][inspection.sample.rows]
     filled = ~np.isnan(values)
     distinct, arms = np.unique(values[filled], return_inverse=True)
     if not 2 <= len(distinct) <= _MOST_ARMS:
@@ -83,14 +72,14 @@ def _looks_like_an_arm(inspection: Inspection, position: int) -> bool:
         return False
     if named:
         return True
-    environments = np.repeat(np.arange(len(design.sizes)), design.sizes)[filled]
+    environments = inspection.sample.environments[filled]
     counts = np.zeros((len(design.sizes), len(distinct)))
     np.add.at(counts, (environments, arms), 1)
     expected = np.maximum(counts.mean(axis=1, keepdims=True), 1e-9)
     pearson = ((counts - expected) ** 2 / expected).sum()
     if chdtrc(len(counts) * (len(distinct) - 1), pearson) < CLEAR:
         return False
-    return association(inspection, position, filled) > _LEAST_ASSOCIATION
+    return inspection.association(position, filled) > LEAST_ASSOCIATION
 
 
 def _p_value_of_means(values: Floats, arms: Integers) -> float:
@@ -99,6 +88,3 @@ def _p_value_of_means(values: Floats, arms: Integers) -> float:
         return 1.0
     sums = np.bincount(arms, values - values.mean())
     return float(chdtrc(len(sums) - 1, (sums**2 / np.bincount(arms)).sum() / values.var()))
-
-
-CHECK = LooksRandomised()

@@ -8,55 +8,55 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from wvm.core.arrays import Flags
+from wvm.core.levels import LEAST_ASSOCIATION
 from wvm.data.tables.table import Column
 from wvm.errors import listed
-from wvm.stages.checks._association import association
-from wvm.stages.checks._protocol import EVERY_FINDING, NO_DOUBT, Case, Check, Doubt, Inspection
-from wvm.stages.experiments.measurement import Measurement
-from wvm.stages.results import Caveat, ModelCheck, TargetResult
-from wvm.stages.select.selection import Detection
+from wvm.stages.checks.inspection import Inspection
+from wvm.stages.claims import Concern
 
-# A column with a smaller t² than this is no cause to speak of.
-_LEAST_ASSOCIATION = 4.0
 _MOST_LISTED = 10
 
 
-class MissingCodes(Check):
-    def detect(self, inspection: Inspection) -> Detection | None:
-        """Return the coded columns that bear on the target."""
-        roles, columns = inspection.study.roles, inspection.study.table.schema.columns
-        used = dict.fromkeys([inspection.selection.target, *roles.adjusted, *roles.candidates])
-        coded = tuple(c for c in used if columns[c].codes and _bears_on_target(inspection, c))
-        return Detection(columns=coded) if coded else None
+def in_the_target(inspection: Inspection) -> Iterator[Concern]:
+    """Doubt every route, if the target or a column that is adjusted for has a code."""
+    columns = inspection.study.table.schema.columns
+    for position in (inspection.plan.target, *inspection.study.roles.adjusted):
+        if columns[position].codes and _coded_rows(inspection, position).any():
+            yield _failure(columns[position])
 
-    def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
-        return EVERY_FINDING if case.detection else NO_DOUBT
 
-    def caveats(self, case: Case) -> Iterator[Caveat]:
-        columns = case.study.table.schema.columns
-        bearing = case.detection.columns if case.detection else ()
-        for column in (columns[position] for position in bearing):
-            text = f"{code_text(column)} That can make false causes, so findings are only suspect."
-            reason = f"'{column.name}' seems to hold a code for not measured"
-            yield Caveat("codes", "failure", text, code_remedy(column), "first", reason=reason)
-        others = [
-            columns[c] for c in case.study.roles.candidates if columns[c].codes and c not in bearing
-        ]
-        for column in others[:_MOST_LISTED]:
-            text = f"{code_text(column)} It does not bear on this target."
-            yield Caveat("coded", "warning", text, code_remedy(column), place="last")
-        if len(others) > _MOST_LISTED:
-            text = f"So do {listed(column.name for column in others[_MOST_LISTED:])}."
-            remedy = "List their codes in 'missing_values'."
-            yield Caveat("coded", "warning", text, remedy, place="last")
+def in_the_others(inspection: Inspection) -> Iterator[Concern]:
+    table, idle = inspection.study.table, []
+    for position in inspection.study.roles.candidates:
+        column = table.schema.columns[position]
+        if not column.codes or position == inspection.plan.target:
+            continue
+        coded = _coded_rows(inspection, position)
+        real = ~coded & ~np.isnan(table.values[position][inspection.sample.rows])
+        if coded.any() and inspection.association(position, real) > LEAST_ASSOCIATION:
+            yield _failure(column)
+        else:
+            idle.append(column)
+    for column in idle[:_MOST_LISTED]:
+        text = f"{code_text(column)} It does not bear on this target."
+        yield Concern("coded", "warning", text, code_remedy(column), place="last")
+    if len(idle) > _MOST_LISTED:
+        text = f"So do {listed(column.name for column in idle[_MOST_LISTED:])}."
+        yield Concern("coded", "warning", text, "List their codes in 'missing_values'.", "last")
 
-    def caveats_about_effects(
-        self, measurement: Measurement, target: int, result: TargetResult
-    ) -> Iterator[Caveat]:
-        column = measurement.study.table.schema.columns[target]
-        if column.codes and result.effects:
-            text = f"{code_text(column)} The effects count it as a value, so their sizes are wrong."
-            yield Caveat("codes", "failure", text, code_remedy(column), place="first")
+
+def _failure(column: Column) -> Concern:
+    return Concern(
+        "codes",
+        "failure",
+        f"{code_text(column)} That can make false causes and wrong sizes, so findings are only "
+        "suspect.",
+        code_remedy(column),
+        place="first",
+        doubt="missing_code",
+        clause=f"'{column.name}' seems to hold a code for not measured",
+    )
 
 
 def code_text(column: Column) -> str:
@@ -72,20 +72,11 @@ def code_remedy(column: Column) -> str:
     )
 
 
-def _bears_on_target(inspection: Inspection, position: int) -> bool:
-    """Return whether a column has codes on the rows used, and elsewhere goes with the target."""
-    study = inspection.study
-    column = study.table.schema.columns[position]
-    values = study.table.values[position][inspection.rows]
+def _coded_rows(inspection: Inspection, position: int) -> Flags:
+    """Return whether each of the sample's rows holds one of a column's codes."""
+    table = inspection.study.table
+    column, values = table.schema.columns[position], table.values[position][inspection.sample.rows]
     codes = np.array([code.value for code in column.codes])
     if column.scale:
-        codes = np.log1p(codes) if "1 +" in column.scale else np.log(codes)
-    coded = np.isclose(values[:, None], codes, rtol=1e-12).any(axis=1)
-    if not coded.any():
-        return False
-    if position == inspection.selection.target or position in study.roles.adjusted:
-        return True
-    return association(inspection, position, ~coded & ~np.isnan(values)) > _LEAST_ASSOCIATION
-
-
-CHECK = MissingCodes()
+        codes = np.log(codes) if column.scale == "log(x)" else np.log1p(codes)
+    return np.isclose(values[:, None], codes, rtol=1e-12).any(axis=1)

@@ -16,18 +16,11 @@ from wvm.core.levels import SURE
 from wvm.core.subsets import GROSS_MISFIT, tolerance
 from wvm.core.subsets.regressions import Subset
 from wvm.core.subsets.search import SubsetSearch
-from wvm.data.scope import POOL
+from wvm.data.sample import POOL
 from wvm.data.study import Study
 from wvm.errors import InputError, listed
-from wvm.stages.checks._protocol import (
-    ENOUGH_ENVIRONMENTS,
-    EVERY_FINDING,
-    NO_DOUBT,
-    Case,
-    Check,
-    Doubt,
-)
-from wvm.stages.results import Caveat, ModelCheck
+from wvm.stages.checks.inspection import ENOUGH_ENVIRONMENTS, Inspection
+from wvm.stages.claims import INVARIANCE, Concern
 from wvm.stages.select.selection import Selection
 from wvm.stages.select.subset_search import Attempt, departures
 
@@ -39,54 +32,45 @@ _MOST_ROGUES = 10
 _LEAST_FALL = 2.0
 
 
-class Rogue(Check):
-    def doubt(self, case: Case, model_check: ModelCheck) -> Doubt:
-        return EVERY_FINDING if _may_be_misplaced(case.selection) else NO_DOUBT
-
-    def caveats(self, case: Case) -> Iterator[Caveat]:
-        selection = case.selection
-        rogues = rogue_labels(case.study, selection)
-        experiments = [label for label in selection.rogue if label not in rogues]
-        if experiments:
-            text = (
-                f"No tested column accounts for what {listed(experiments)} does to "
-                f"'{case.target_name}', so the invariance routes leave those rows out."
-            )
-            if _may_be_misplaced(selection):
-                text += " Among so few environments, what only they find is suspect."
-            reason = "one of these few environments acts on the target by an unknown path"
-            yield Caveat("experiment", "note", text, reason=reason)
-        if not rogues:
-            return
-        sizes = "; ".join(
-            f"'{label}' shifts it by {shift:+.1f} deviations and scales its noise by {spread:.1f}"
-            for label, (shift, spread) in selection.rogue.items()
-            if label in rogues
+def check(inspection: Inspection) -> Iterator[Concern]:
+    selection, target = inspection.selection, inspection.target.name
+    if not selection.rogue:
+        return
+    rogues, others = rogue_labels(inspection.study, selection), len(selection.environments)
+    few = others + len(selection.rogue) < ENOUGH_ENVIRONMENTS
+    basis = f"The answer comes from the other {others} environments."
+    if few:
+        basis = (
+            f"With under {ENOUGH_ENVIRONMENTS} environments the wrong one can be blamed, so what "
+            "comparing them finds is only suspect."
         )
-        text = f"Set aside as rogue, for seeming to act on '{case.target_name}' directly: {sizes}."
-        if POOL in selection.rogue:
-            text += (
-                " One of the pooled environments is enough for that: name that one, not the pool."
-            )
-        if _may_be_misplaced(selection):
-            yield Caveat(
-                "rogue",
-                "failure",
-                f"{text} With under {ENOUGH_ENVIRONMENTS} environments the wrong one can be "
-                "blamed, so findings are only suspect.",
-                "If you know that it does act on the target, name it in 'intervened'.",
-                place="first",
-                reason="one of these few environments seems to act on the target itself",
-            )
-        else:
-            yield Caveat(
-                "rogue",
-                "warning",
-                f"{text} The answer comes from the other {len(selection.environments)} "
-                "environments.",
-                "If that is right, name them in 'intervened'; if not, set rogue: keep.",
-                place="first",
-            )
+    concern = Concern(
+        "experiment",
+        "note",
+        f"No tested column accounts for what {listed(selection.rogue)} does to '{target}', so the "
+        f"invariance routes leave those rows out. {basis}",
+        routes=INVARIANCE,
+        doubt="rogue" if few else None,
+        clause="one of these few environments seems to act on the target itself" * few,
+    )
+    if not rogues:
+        yield concern
+        return
+    sizes = "; ".join(
+        f"'{label}' shifts it by {shift:+.1f} deviations and scales its noise by {spread:.1f}"
+        for label, (shift, spread) in selection.rogue.items()
+    )
+    text = f"Set aside as rogue, for seeming to act on '{target}' directly: {sizes}."
+    if POOL in selection.rogue:
+        text += " One of the pooled environments is enough for that: name that one, not the pool."
+    yield replace(
+        concern,
+        code="rogue",
+        severity="failure" if few else "warning",
+        text=f"{text} {basis}",
+        advice="If that is right, name them in 'intervened'; if not, set rogue: keep.",
+        place="first",
+    )
 
 
 def rogue_labels(study: Study, selection: Selection) -> tuple[str, ...]:
@@ -96,12 +80,6 @@ def rogue_labels(study: Study, selection: Selection) -> tuple[str, ...]:
     interventions, labels = study.roles.experiments.interventions, study.roles.environments
     experiments = {labels[code] for one in interventions for code in one.environments}
     return tuple(label for label in selection.rogue if label not in experiments)
-
-
-def _may_be_misplaced(selection: Selection) -> bool:
-    """Return whether an environment was blamed among too few to be sure which one it is."""
-    count = len(selection.environments) + len(selection.rogue)
-    return bool(selection.rogue) and count < ENOUGH_ENVIRONMENTS
 
 
 def set_aside(
@@ -115,7 +93,7 @@ def set_aside(
     measured = departures(search, others.best(), selection)
     labels = tuple(selection.environments[environment] for environment in rogues)
     try:
-        rest, rest_search = attempt(replace(selection.scope, rogue=labels))
+        rest, rest_search = attempt(replace(selection.plan, rogue=labels))
     except InputError:
         # The other environments cannot be analysed alone, so the model check has the last word.
         return selection, search
@@ -139,12 +117,8 @@ def rogue_environments(search: SubsetSearch) -> list[int]:
 
     def spoils(environment: int, absent: frozenset[int]) -> bool:
         """Return whether one of the absent environments would make the misfit gross again."""
-        others = absent - {environment}
-        returned = without(others)
-        position = environment - len([other for other in others if other < environment])
-        # A slight curve misfits more the farther out an environment takes the causes.
-        limit = gross * (1 + _remoteness(returned, position) ** 2 / 2)
-        return _least_misfit(returned) > max(limit, _LEAST_FALL * _least_misfit(without(absent)))
+        returned = _least_misfit(without(absent - {environment}))
+        return returned > max(gross, _LEAST_FALL * _least_misfit(without(absent)))
 
     removed: list[int] = []
     proven: frozenset[int] = frozenset()
@@ -180,19 +154,6 @@ def _most_to_blame(search: SubsetSearch, spare: int) -> int | None:
     return int(blame.argmax()) if concentrated else None
 
 
-def _remoteness(search: SubsetSearch, environment: int) -> float:
-    """Return how far an environment's mean prediction lies from the others'.
-
-    The prediction is the best subset's, and the unit is the deviation of the others' target.
-    """
-    moments = search.regressions.moments
-    slopes = search.regressions.weights(search.best(), moments.within)[:-1]
-    others = moments.among([e for e in range(len(moments.sizes)) if e != environment])
-    gap = moments.means[environment] - np.average(others.means, axis=0, weights=others.sizes)
-    variance = others.pooled_scatter()[-1, -1] / others.sizes.sum()
-    return float(abs(gap[:-1] @ slopes) / np.sqrt(variance + 1e-20))
-
-
 def _least_misfit(search: SubsetSearch) -> float:
     return sum(search.misfits(search.best()))
 
@@ -204,6 +165,3 @@ def _blame(search: SubsetSearch, subset: Subset) -> Floats:
     """
     shifts, spreads = search.regressions.departures(subset)
     return search.regressions.moments.sizes * (shifts**2 + spreads**2 - 1 - 2 * np.log(spreads))
-
-
-CHECK = Rogue()

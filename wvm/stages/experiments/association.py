@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wvm.core.arrays import Flags, Integers
+from wvm.core.arrays import Flags, Integers, codes_of
 from wvm.core.levels import CLEAR_DEVIATIONS
 from wvm.core.regression.nuisance import Nuisance
 from wvm.core.scaling import standardise
-from wvm.data.matrices import adjusting_terms
-from wvm.stages.experiments.comparison import codes_of
+from wvm.data.terms import adjusting_terms
 from wvm.stages.experiments.measurement import Measurement
 
 

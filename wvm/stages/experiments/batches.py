@@ -1,6 +1,6 @@
 """Cut the columns into the batches that are contrasted together. This needs NumPy alone."""
 
-from wvm.data.study import MOSTLY_EMPTY, Study
+from wvm.data.study import Study
 
 # A batch has about so many cells, which makes a job of under a minute. It is worked through in
 # chunks, which bound the job's memory. Both follow from the table alone, and never from the
@@ -18,11 +18,7 @@ def compared_columns(study: Study) -> list[int]:
     targets = [
         t for t in study.roles.targets if len(columns[t].levels) <= 2 or t in study.roles.models
     ]
-    carriers = [
-        column
-        for column, reason in study.roles.set_aside.items()
-        if MOSTLY_EMPTY in reason or (columns[column].kind == "date" and not columns[column].fault)
-    ]
+    carriers = [c for c in study.roles.aside_as("mostly_empty", "date") if not columns[c].fault]
     return sorted({*targets, *study.roles.candidates, *carriers})
 
 

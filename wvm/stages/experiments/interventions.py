@@ -6,28 +6,22 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from wvm.core.arrays import Flags, Floats, Integers
+from wvm.core.arrays import Flags, Floats, Integers, codes_of
 from wvm.core.experiments.contrasts import Contrasts
 from wvm.core.experiments.interventions import Assignment, InterventionContrasts
-from wvm.core.experiments.strays import agreement
 from wvm.core.regression.nuisance import Nuisance
 from wvm.data.experiments.records import Experiments
-from wvm.data.matrices import adjusting_terms
 from wvm.data.rows.environments import LEAST_ROWS
+from wvm.data.rows.replicates import Replicates
 from wvm.data.study import Study
-from wvm.stages.experiments.comparison import (
-    Comparison,
-    Experiment,
-    codes_of,
-    in_order,
-    undeclared_units,
-)
+from wvm.data.terms import adjusting_terms
+from wvm.stages.experiments.comparison import Comparison, Experiment, in_order
 
 Sources = tuple[int, ...]  # positions in Experiments.interventions
 
 
 class Interventions(Comparison):
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, replicates: Replicates) -> None:
         declared = study.roles.experiments
         count = len(study.roles.environments)
         sizes = np.bincount(study.codes[study.complete], minlength=count)
@@ -46,25 +40,7 @@ class Interventions(Comparison):
         used = np.isin(study.codes, [*codes, *declared.controls])
         self.rows = in_order(study, study.complete & used)
         self._guides = np.unique(declared.guides, return_inverse=True)[1][study.codes[self.rows]]
-        self.notes = []
-        self._subjects = self._find_subjects()
-
-    def _find_subjects(self) -> Integers | None:
-        study = self._study
-        if study.roles.subject is not None:
-            return codes_of(study.table.values[study.roles.subject][self.rows])
-        if not len(self.rows):
-            return None
-        units = undeclared_units(study, self.rows, codes_of(self._guides), np.zeros_like(self.rows))
-        if units is None:
-            return None
-        self.units = units[0]
-        (label,) = study.table.names([self.units])
-        self.notes.append(
-            f"Rows with the same '{label}' had the same intervention, so the effects' "
-            "errors take those groups for the replicates, and not the rows."
-        )
-        return units[1]
+        self.clusters = replicates.labels(study.table, self.rows, study.codes[self.rows])
 
     def contrasts_on(self, among: Flags, values: Floats) -> Contrasts:
         return (self._on_all_rows if among.all() else self._on(among)).of(values)
@@ -78,23 +54,6 @@ class Interventions(Comparison):
         nuisance, members = self._nuisance(rows), self._parts[self._study.codes[rows]]
         return members.toarray().T, nuisance.features() if nuisance else [], np.zeros_like(rows)
 
-    def guides_agree(self, experiment: int, target: int) -> float:
-        """Return the p-value that all of an experiment's guides do the same to a target.
-
-        Only the rows that had no other source count. Environments that a mapping names may be
-        doses, which are meant to differ, so there it is 1.
-        """
-        study = self._study
-        if not study.roles.experiments.from_labels:
-            return 1.0
-        alone = (self._parts[:, [experiment]].sum(axis=1) == 1) & (self._parts.sum(axis=1) == 1)
-        values = study.measured(target, self.rows)
-        among = alone[study.codes[self.rows]] & ~np.isnan(values)
-        if not among.any():
-            return 1.0
-        guides = codes_of(self._guides[among])
-        return agreement(values[among], guides, self._nuisance(self.rows[among]))
-
     def _nuisance(self, rows: Integers) -> Nuisance | None:
         study, declared = self._study, self._study.roles.experiments
         # An offset for each environment would take the effects away, so none is fitted here.
@@ -107,7 +66,7 @@ class Interventions(Comparison):
         assignment = Assignment(
             members=self._parts[study.codes[rows]].tocsc(),
             guides=codes_of(self._guides[among]),
-            subjects=None if self._subjects is None else codes_of(self._subjects[among]),
+            subjects=None if self.clusters is None else codes_of(self.clusters[among]),
             nuisance=self._nuisance(rows),
             guides_are_replicates=study.roles.experiments.from_labels,
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from wvm.core.arrays import Flags, Floats, Integers
 from wvm.core.experiments.contrasts import Contrasts
+from wvm.data.rows.replicates import Replicates
 from wvm.data.study import Study
 from wvm.outcomes import outcome_named
 from wvm.stages.experiments.arms import Arms
@@ -22,18 +23,32 @@ class Measurement:
     one value of a text column. `stored` holds the batches that jobs have computed already.
     """
 
-    def __init__(self, study: Study, stored: list[Floats] | None = None) -> None:
+    def __init__(
+        self, study: Study, stored: list[Floats] | None = None, replicates: Replicates | None = None
+    ) -> None:
         self.study, self._stored = study, stored
+        self.replicates = replicates or study.roles.replicates
         declared = study.roles.experiments
-        self.comparisons: list[Comparison] = [Arms(study, one) for one in declared.randomised]
+        self.comparisons: list[Comparison] = [
+            Arms(study, one, self.replicates) for one in declared.randomised
+        ]
         if declared.interventions:
-            self.comparisons.append(Interventions(study))
+            self.comparisons.append(Interventions(study, self.replicates))
         self.experiments = [one for some in self.comparisons for one in some.experiments]
-        self.units = [one.units for one in self.comparisons if one.units is not None]
+        self.candidates = set(study.roles.candidates)
         self.shared: dict[object, Any] = {}  # what one target works out that serves them all
         columns = compared_columns(study)
         # This is (features,), and holds each feature's position in the table.
         self.owners: Integers = np.repeat(columns, [self._width(column) for column in columns])
+
+    def under(self, replicates: Replicates) -> "Measurement":
+        """Return the same experiments with a plan's replicates, which a remedy may have changed."""
+        if replicates == self.replicates:
+            return self
+        if replicates not in self.shared:
+            self.shared[replicates] = Measurement(self.study, replicates=replicates)
+        other: Measurement = self.shared[replicates]
+        return other
 
     def _width(self, column: int) -> int:
         levels = len(self.study.table.schema.columns[column].levels)
@@ -98,6 +113,15 @@ class Measurement:
             if len(experiment.columns) == 1 and not (experiment.members or experiment.randomised):
                 own[experiment.columns[0]] = position
         return own[self.owners]
+
+    @cached_property
+    def acting_on(self) -> dict[int, list[int]]:
+        """For each column that has any, its experiments: alone, or in a combination."""
+        found: dict[int, list[int]] = {}
+        for position, experiment in enumerate(self.experiments):
+            for column in experiment.columns:
+                found.setdefault(column, []).append(position)
+        return found
 
     def feature_of(self, column: int) -> int:
         """Return the position among the features of a column's first."""

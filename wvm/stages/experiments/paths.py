@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr
 
 from wvm.core.arrays import Flags, Floats, Integers
 from wvm.core.experiments.carriers import SLACK, Paths, remainder
-from wvm.core.experiments.interventions import ENOUGH_ROWS
-from wvm.core.levels import CLEAR
-from wvm.data.columns.traits import is_trait
+from wvm.core.experiments.contrasts import Contrasts
+from wvm.core.levels import CLEAR, ENOUGH_ROWS
 from wvm.stages.experiments.association import Associations
 from wvm.stages.experiments.measurement import Measurement
 
@@ -32,43 +32,49 @@ class PathsToTarget:
     """What every column's own experiment, if it has one, says of its slope on one target."""
 
     def __init__(self, measurement: Measurement, target: int) -> None:
-        self._measurement, self._target = measurement, target
+        self.measurement, self._target = measurement, target
         contrasts, owners = measurement.contrasts, measurement.owners
-        self._feature = measurement.feature_of(target)
-        randomised = [one.column for one in measurement.study.roles.experiments.randomised]
+        self.feature = measurement.feature_of(target)
+        assigned = [*measurement.study.roles.experiments.arms, measurement.replicates.column]
         # Nothing moves what was assigned at random, so it carries nothing.
-        self._may_carry: Flags = ~np.isin(owners, [target, *randomised, *measurement.units])
+        self._may_carry: Flags = ~np.isin(owners, [target, *(c for c in assigned if c is not None)])
         self._is_set_aside = np.isin(owners, list(measurement.study.roles.set_aside))
         # A text column has a chance to seem moved with each of its values.
         self._chances = np.bincount(owners)[owners]
 
         own = self._own = measurement.own_experiments
         features = np.arange(len(owners))
-        self._moves_target: Flags = (own >= 0) & (contrasts.p_value[own, self._feature] < CLEAR)
+        self._moves_target: Flags = (own >= 0) & (contrasts.p_value[own, self.feature] < CLEAR)
         self._tried: Flags = (own >= 0) & (contrasts.p_value[own, features] < CLEAR)
-        self._tried &= np.isfinite(contrasts.shift[own, self._feature])
+        self._tried &= np.isfinite(contrasts.shift[own, self.feature])
         dose = np.where(self._tried, contrasts.shift[own, features], np.inf)
         # A column whose own experiment leaves the target alone is taken to do so however far it is
         # pushed. Otherwise one gene that is nearly silent, so that knocking it out says little,
         # would keep its repressor from being the direct cause of anything.
         self._reach = np.where(self._moves_target, np.inf, SLACK * np.abs(dose))
-        self._slope = np.where(self._tried, contrasts.shift[own, self._feature], 0.0) / dose
+        self._slope = np.where(self._tried, contrasts.shift[own, self.feature], 0.0) / dose
         self._slope_variance = (
-            np.where(self._tried, contrasts.variance[own, self._feature], 0.0) / dose**2
+            np.where(self._tried, contrasts.variance[own, self.feature], 0.0) / dose**2
         )
 
     def is_tried(self, column: int) -> bool:
         """Return whether a column is one number, which its own experiment moves."""
-        own = self._measurement.owners == column
+        own = self.measurement.owners == column
         return bool(own.sum() == 1 and self._tried[own].all())
+
+    def p_value(self, experiment: int) -> float:
+        """Return an effect's p-value if the whole spread between experiments were drift."""
+        own = Contrasts(*(field[experiment, self.feature] for field in self.measurement.contrasts))
+        widened = 2 * ndtr(-abs(own.shift) / np.sqrt(own.variance + own.unexplained))
+        return float(np.fmax(own.p_value, widened))
 
     def carriers(self, experiment: int, level: float) -> Carriers:
         """Return what could carry an experiment's effect, judged at a one-sided level."""
-        contrasts, owners = self._measurement.contrasts, self._measurement.owners
-        effect = float(contrasts.shift[experiment, self._feature])
-        variance = float(contrasts.variance[experiment, self._feature])
+        contrasts, owners = self.measurement.contrasts, self.measurement.owners
+        effect = float(contrasts.shift[experiment, self.feature])
+        variance = float(contrasts.variance[experiment, self.feature])
         others = self._may_carry & ~np.isin(
-            owners, self._measurement.experiments[experiment].columns
+            owners, self.measurement.experiments[experiment].columns
         )
         # A column that is filled in one arm alone cannot be compared, and so cannot be cleared.
         unseen = others & self._is_set_aside & np.isnan(contrasts.shift[experiment])
@@ -88,7 +94,7 @@ class PathsToTarget:
         without_slope = moved & ~tried & self._moves_target
         untried = (moved & ~tried & ~without_slope) | unseen
         # A streamed table is too large for the associations that could clear an untried column.
-        uncleared = self._measurement.study.table.is_streamed and (others & ~tried).any()
+        uncleared = self.measurement.study.table.is_streamed and (others & ~tried).any()
         if untried.any() or without_slope.any() or uncleared:
             p_value = 1.0
         elif (others & ~tried).any():
@@ -104,6 +110,17 @@ class PathsToTarget:
             is_whole=not (moved & slope_is_clear).any(),
         )
 
+    def is_carried(self, experiment: int) -> bool:
+        """Return whether the tried columns account for an effect, at their estimated slopes."""
+        contrasts, own = (
+            self.measurement.contrasts,
+            self.measurement.experiments[experiment].columns,
+        )
+        others = self._may_carry & ~np.isin(self.measurement.owners, own)
+        moved = others & self._tried & self._moves_target & (contrasts.p_value[experiment] < CLEAR)
+        carried = contrasts.shift[experiment, moved] * self._slope[moved]
+        return bool(SLACK * (carried / contrasts.shift[experiment, self.feature]).sum() > 1)
+
     def mimics_target(self, experiment: int) -> bool:
         """Return whether an experiment looks like a knock-down of the target itself.
 
@@ -111,17 +128,21 @@ class PathsToTarget:
         among cells that were treated alike the source does not go with the target. A few
         replicates cannot show that, since they differ by little but their error of measurement.
         """
-        described, own = self._measurement.experiments[experiment], self._own[self._feature]
-        if described.randomised or described.rows < ENOUGH_ROWS or not self._tried[self._feature]:
+        described, own = self.measurement.experiments[experiment], self._own[self.feature]
+        if described.randomised or described.rows < ENOUGH_ROWS or not self._tried[self.feature]:
             return False
-        shifts = self._measurement.contrasts.shift[:, self._feature]
+        shifts = self.measurement.contrasts.shift[:, self.feature]
         if shifts[experiment] / shifts[own] < 1 / SLACK:
             return False
-        return not any(one.is_clear for one in self._associations.of(described.columns[0]))
+        return not self.goes_with(described.columns[0])
+
+    def goes_with(self, column: int) -> bool:
+        """Return whether a column clearly goes with the target among rows treated alike."""
+        return any(one.is_clear for one in self._associations.of(column))
 
     @cached_property
     def _associations(self) -> Associations:
-        return Associations(self._measurement, self._target)
+        return Associations(self.measurement, self._target)
 
     @cached_property
     def _untried_slopes(self) -> tuple[Floats, Flags]:
@@ -131,12 +152,10 @@ class PathsToTarget:
         measurement multiplies a slope by the reliability, which is no less than the squared
         correlation (Frisch's bound).
         """
-        owners, table = self._measurement.owners, self._measurement.study.table
+        owners = self.measurement.owners
         slopes, clear = np.zeros(len(owners)), np.zeros(len(owners), bool)
         for column in _columns(owners, self._may_carry & ~self._tried):
-            if is_trait(table.schema.columns[column].name):
-                continue
-            first = self._measurement.feature_of(column)
+            first = self.measurement.feature_of(column)
             for feature, found in enumerate(self._associations.of(column), first):
                 slopes[feature] = found.slope / max(found.explained, _LEAST_RELIABILITY)
                 clear[feature] = found.is_clear

@@ -11,10 +11,11 @@ from scipy.special import stdtrit
 from wvm.core.arrays import Flags, Floats
 from wvm.core.experiments.contrasts import Contrasts
 from wvm.core.regression.cox import fit_cox
+from wvm.core.regression.variances import sandwich
 from wvm.outcomes import outcome_named
+from wvm.stages.claims import Estimate
 from wvm.stages.experiments.comparison import Comparison
 from wvm.stages.experiments.measurement import Measurement
-from wvm.stages.results import Estimate
 
 
 def estimates_on(
@@ -52,9 +53,9 @@ def estimates_among(
 def _log_hazard_ratios(comparison: Comparison, among: Flags, signed_times: Floats) -> Contrasts:
     """Return Cox's estimates, with a baseline hazard for each site, as contrasts in one column.
 
-    Near the null, a log hazard ratio is the contrast of the log-rank scores over the share of rows
-    with an event. That contrast's variance allows for clusters and drift, so it is used where it
-    is larger than the model's own.
+    The variance is the larger of the model's and the sandwich of its score residuals. Neither knows
+    of a drift between interventions, which the contrast of the log-rank scores allows for. Near the
+    null, that contrast is a log hazard ratio times the share of rows with an event.
     """
     events = float(np.mean(signed_times > 0))
     count = len(comparison.experiments)
@@ -66,10 +67,14 @@ def _log_hazard_ratios(comparison: Comparison, among: Flags, signed_times: Float
     features = np.array([np.ones(len(scores)), *assigned, *adjusting])
     features[1:] -= features[1:].mean(axis=1, keepdims=True)
     fitted = fit_cox(features[None], signed_times, sites)
-    variance = np.diagonal(fitted.covariance()[0])[:count, None]
+    clusters = None if comparison.clusters is None else comparison.clusters[among]
+    robust = sandwich(fitted.influences(features), clusters)
+    variance = np.maximum(np.diagonal(fitted.covariance()[0]), robust)[:count, None]
+    if not comparison.experiments[0].randomised:
+        variance = np.maximum(variance, contrasts.variance / events**2)
     sized = contrasts._replace(
         shift=fitted.coefficients[0, 1 : count + 1, None],
-        variance=np.maximum(variance, contrasts.variance / events**2),
+        variance=variance,
     )
     return sized.where(np.isfinite(contrasts.shift))
 

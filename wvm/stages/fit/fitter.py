@@ -14,13 +14,13 @@ from wvm.core.wasserstein.distance import Distance
 from wvm.core.wasserstein.draws import bootstrap_minima, pooled_minima
 from wvm.core.wasserstein.fitting import Fit, MultiStart
 from wvm.core.wasserstein.resampling import Resampler
-from wvm.data.matrices import build_design
-from wvm.data.scope import narrow
+from wvm.data.sample import Sample
 from wvm.data.study import Study
 from wvm.models import model_named
 from wvm.settings import Settings
+from wvm.stages.claims import RouteName
 from wvm.stages.routes import FULL, INVARIANCE_ROUTES, SHORTLIST
-from wvm.stages.select.selection import RouteName, Selection, Test
+from wvm.stages.select.selection import Selection, Test
 
 # These two "tests" leave nothing out, and so name each route's unrestricted fit.
 UNRESTRICTED = Test("full", ())
@@ -73,9 +73,7 @@ class Fitter:
     @cached_property
     def observed(self) -> Design:
         """The selected rows and columns, with the target as it was measured."""
-        selection = self.selection
-        own = narrow(self.study, selection.target, selection.scope)
-        return build_design(own, selection.target, selection.predictors, selection.outcome)
+        return Sample(self.study, self.selection.plan).design(self.selection.predictors)
 
     @cached_property
     def design(self) -> Design:

@@ -1,42 +1,25 @@
-"""The routes to a cause. Each assumes something different, and they share `alpha`.
+"""The routes to a cause. Each assumes something different, returns claims, and shares `alpha`."""
 
-Each module here is one route, and decide/join.py makes one decision of what they found.
-"""
-
-from wvm.stages.routes._protocol import InvarianceRoute, Route
-from wvm.stages.routes.experiment import EXPERIMENT
+from wvm.stages.claims import RouteName
+from wvm.stages.routes._protocol import InvarianceRoute
 from wvm.stages.routes.full import FULL
 from wvm.stages.routes.shortlist import SHORTLIST
-from wvm.stages.select.selection import RouteName, Selection
+from wvm.stages.select.selection import Selection
 
-__all__ = [
-    "EXPERIMENT",
-    "FULL",
-    "INVARIANCE_ROUTES",
-    "SHORTLIST",
-    "Route",
-    "least_share",
-    "share_of_alpha",
-]
+__all__ = ["FULL", "INVARIANCE_ROUTES", "SHORTLIST", "share_of_alpha"]
 
-INVARIANCE_ROUTES: dict[RouteName, InvarianceRoute] = {
-    route.name: route for route in (FULL, SHORTLIST)
-}
-_ROUTES: tuple[Route, ...] = (FULL, SHORTLIST, EXPERIMENT)
+INVARIANCE_ROUTES: dict[RouteName, InvarianceRoute] = {"full": FULL, "shortlist": SHORTLIST}
 
 
-def least_share(route: Route) -> float:
-    """Return a route's weight among all the routes, whichever of them will run."""
-    return route.weight / sum(other.weight for other in _ROUTES)
-
-
-def share_of_alpha(route: Route, selection: Selection) -> float:
+def share_of_alpha(route: RouteName, selection: Selection) -> float:
     """Return the part of `alpha` that a route spends: its weight among the routes that run."""
-    weights = {other.name: other.weight for other in _ROUTES if other.runs(selection)}
-    if FULL.name in weights and SHORTLIST.name in weights:
+    weights = {name: 1.0 for name, one in INVARIANCE_ROUTES.items() if one.runs(selection)}
+    if len(weights) == 2:
         # The shortlist finds nearly all that the full route does, and far more among few
         # environments. So it gets half of that route's weight, or all if that tests nothing.
-        ceded = FULL.weight * (0.5 if FULL.tests_candidates(selection) else 1.0)
-        weights[FULL.name] -= ceded
-        weights[SHORTLIST.name] += ceded
-    return weights.get(route.name, route.weight) / sum(weights.values())
+        ceded = 0.5 if FULL.tests_candidates(selection) else 1.0
+        weights = {"full": 1 - ceded, "shortlist": 1 + ceded}
+    if selection.has_experiments:
+        # That makes half of alpha, and in a screen three quarters.
+        weights["experiment"] = 6.0 if selection.in_screen else 2.0
+    return weights[route] / sum(weights.values())

@@ -1,4 +1,4 @@
-"""What the rest of wvm may ask of a route."""
+"""What the rest of wvm may ask of an invariance route."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -9,29 +9,20 @@ from wvm.core.regression.space import Space
 from wvm.core.wasserstein.draws import Streams
 from wvm.core.wasserstein.resampling import Resampler
 from wvm.settings import Settings
-from wvm.stages.select.selection import RouteName, Selection
+from wvm.stages.select.selection import Selection
 from wvm.thresholds import Evidence
 
 
-class Route(ABC):
-    """One way to show that a candidate is a cause. Its module says what it assumes and finds."""
-
-    name: RouteName
-
-    weight: float
-    """The routes that run share `alpha` in proportion to their weights."""
-
-    @abstractmethod
-    def runs(self, selection: Selection) -> bool:
-        """Return whether the route applies to this target."""
-
-
-class InvarianceRoute(Route):
+class InvarianceRoute(ABC):
     """A route that tests whether an invariant fit can do without a candidate.
 
     The null hypothesis of each test is that some fit on the route's candidates, less the tested
     ones, is invariant or within the tolerance of it.
     """
+
+    @abstractmethod
+    def runs(self, selection: Selection) -> bool:
+        """Return whether the route applies to this target."""
 
     @abstractmethod
     def candidates(self, selection: Selection) -> Sequence[int]:
@@ -60,7 +51,3 @@ class InvarianceRoute(Route):
     @abstractmethod
     def null_laws(self, settings: Settings, evidence: Evidence) -> list[Gamma]:
         """Return all the laws under which a statistic must be extreme to find a cause."""
-
-    def note(self, settings: Settings, evidence: Evidence) -> str:
-        """Return what a reader should know about the test's p-value, if anything."""
-        return ""

@@ -2,31 +2,146 @@
 
 It assumes that an experiment differs from its controls only by what it did to its source, apart
 from a drift that is measured or slight. It needs no model of the target, and allows hidden
-confounders. It finds that a source is *upstream* when its experiment moves the target, and a
-*direct* cause when nothing else that the experiment moved could have carried that. Its steps are
-in stages/experiments.
+confounders. It claims that a source is a direct cause when its experiment moves the target, and
+nothing else that the experiment moved could have carried that. Its steps are in stages/experiments.
 """
 
-from wvm.data.study import Roles
-from wvm.stages.routes._protocol import Route
-from wvm.stages.select.selection import Selection
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from wvm.core.levels import CLEAR, LEAST_REPLICATES
+from wvm.data.plan import Plan
+from wvm.settings import Settings
+from wvm.stages.claims import Claim, Effect, Estimate, Obstacle
+from wvm.stages.decide import decide
+from wvm.stages.experiments.arms import Arms
+from wvm.stages.experiments.measurement import Measurement
+from wvm.stages.experiments.paths import PathsToTarget
+from wvm.stages.experiments.totals import bonferroni_weights, total_effects
+
+# The report names so many of the untried columns that could carry an effect.
+_MOST_NAMED = 4
 
 
-class ExperimentRoute(Route):
-    name = "experiment"
-    # This is as much as the two invariance routes have between them.
-    weight = 2.0
+def claims_of(
+    measurement: Measurement, plan: Plan, settings: Settings, alpha: float, share: float
+) -> list[Claim]:
+    """Return a claim for each experiment on another column. The route spends `share` of `alpha`."""
+    effects = total_effects(measurement, plan, settings, alpha * share)
+    weights = bonferroni_weights(measurement, plan).tolist()
+    arms = Counter(effect.source for effect in effects.values())
+    paths, claims = PathsToTarget(measurement, plan.target), []
+    for position, effect in effects.items():
+        if effect.moves:
+            # A correction allows for the other sources itself, when it sets their levels.
+            tests = 1 / weights[position] if settings.correction == "none" else arms[effect.source]
+            claim = _beyond_carriers(paths, position, effect, tests, alpha * share, settings.alpha)
+        else:
+            obstacle: Obstacle = "no_effect" if effect.estimate else "no_estimate"
+            p_value = 1.0 if effect.p_value is None else effect.p_value / weights[position]
+            claim = Claim((effect.source,), "experiment", p_value, (obstacle,), effect=effect)
+        obstacles = (*claim.obstacles, *_of_the_design(measurement, position))
+        claims.append(replace(claim, p_value=min(claim.p_value / share, 1.0), obstacles=obstacles))
+    return claims
 
-    def runs(self, selection: Selection) -> bool:
-        return selection.has_experiments
+
+def outlooks(claims: list[Claim]) -> dict[str, str]:
+    """Return, for each source that is a candidate, the note that it gets if it stays undecided."""
+    effects = [
+        claim.effect
+        for claim in claims
+        if claim.effect and {"combination", "no_candidate"}.isdisjoint(claim.obstacles)
+    ]
+    moving = {effect.source for effect in effects if effect.moves}
+    return {
+        effect.source: "a cause, though perhaps not a direct one: see effects.tsv"
+        if effect.source in moving
+        else "its experiment was not shown to move the target: see effects.tsv"
+        for effect in effects
+    }
 
 
-def has_experiments(roles: Roles, target: int) -> bool:
-    """Return whether anything but the target itself was acted on or randomised."""
-    declared = roles.experiments
-    columns = [one.column for one in declared.interventions]
-    columns += [one.column for one in declared.randomised]
-    return any(column != target for column in columns)
+def early_effects(measurement: Measurement, settings: Settings) -> Iterator[tuple[str, Effect]]:
+    """Yield each target's name with each effect on it, as far as the contrasts alone tell.
+
+    The route's share of alpha is not known yet, so the least that it can have is taken.
+    """
+    study, rate = measurement.study, settings.alpha / (4 if settings.combine else 2)
+    for target in sorted(set(study.roles.targets) & set(measurement.owners.tolist())):
+        plan = replace(Plan.declared(study.roles, target), skipped="They have not run yet.")
+        effects = total_effects(measurement, plan, settings, rate).values()
+        claims = [Claim((one.source,), "experiment", 1.0, effect=one) for one in effects]
+        for effect in decide([], claims, [], settings.alpha, "none").effects:
+            yield study.table.schema.columns[target].name, effect
 
 
-EXPERIMENT = ExperimentRoute()
+def _of_the_design(measurement: Measurement, position: int) -> Iterator[Obstacle]:
+    """Yield what keeps an experiment from showing a direct cause, whatever it does."""
+    experiment = measurement.experiments[position]
+    if experiment.members:
+        yield "combination"
+    elif not (experiment.randomised or measurement.candidates.intersection(experiment.columns)):
+        yield "no_candidate"
+    # With fewer rows, an experiment cannot show what else it moved.
+    if experiment.rows < LEAST_REPLICATES:
+        yield "few_rows"
+
+
+def _beyond_carriers(
+    paths: PathsToTarget, position: int, effect: Effect, tests: float, level: float, alpha: float
+) -> Claim:
+    """Return the claim that an effect is more than drift, and more than other columns carry."""
+    carriers, names = paths.carriers(position, level), paths.measurement.study.table.names
+    beside_drift = paths.p_value(position) * tests
+    effect = replace(
+        effect,
+        through=(*_moving_members(paths, position), *names(carriers.tried)),
+        untried=tuple(names(carriers.untried[:_MOST_NAMED])),
+        untried_count=len(carriers.untried),
+        slope=_slope(paths, position, effect.estimate, alpha) if carriers.is_whole else None,
+    )
+    obstacles: dict[Obstacle, object] = {
+        "mediator": carriers.tried,
+        "untried_mediator": carriers.untried or (carriers.p_value >= level and not carriers.tried),
+        "drift": beside_drift >= level > (effect.p_value or 0.0) * tests,
+    }
+    standing = tuple(code for code, stands in obstacles.items() if stands)
+    p_value = max(beside_drift, carriers.p_value)
+    return Claim((effect.source,), "experiment", p_value, standing, effect=effect)
+
+
+def _moving_members(paths: PathsToTarget, position: int) -> list[str]:
+    """Return the members of a combination that also move the target alone."""
+    experiments, contrasts = paths.measurement.experiments, paths.measurement.contrasts
+    members = experiments[position].members
+    moving = np.flatnonzero(contrasts.p_value[:, paths.feature] < CLEAR).tolist() if members else []
+    return [experiments[one].source for one in moving if experiments[one].source in members]
+
+
+def _slope(
+    paths: PathsToTarget, position: int, estimate: Estimate | None, alpha: float
+) -> Estimate | None:
+    """Return the change in the target for a unit of the source, where that has a meaning.
+
+    For an intervention that is a ratio of two shifts. Its interval adds their relative errors in
+    squares, which is cautious, as a cause's error and its effect's partly cancel in the ratio.
+    """
+    measurement = paths.measurement
+    columns = measurement.experiments[position].columns
+    comparison = measurement.comparison_of(position)
+    dose, dose_error = None, 0.0
+    if isinstance(comparison, Arms):
+        dose = comparison.step
+    elif len(columns) == 1 and paths.is_tried(columns[0]):
+        contrasts, own = measurement.contrasts, (position, measurement.feature_of(columns[0]))
+        dose, dose_error = float(contrasts.shift[own]), float(np.sqrt(contrasts.variance[own]))
+    if estimate is None or not dose:
+        return None
+    slope = estimate.value / dose
+    from_dose = ndtri(1 - alpha / 2) * slope * dose_error
+    reach = float(np.hypot(estimate.high - estimate.value, from_dose) / abs(dose))
+    return Estimate(slope, slope - reach, slope + reach)

@@ -20,11 +20,8 @@ from wvm.thresholds import Evidence, threshold_named
 
 
 class Full(InvarianceRoute):
-    name = "full"
-    weight = 1.0
-
     def runs(self, selection: Selection) -> bool:
-        return selection.outcome.additive_noise
+        return selection.outcome.additive_noise and not selection.plan.skipped
 
     def tests_candidates(self, selection: Selection) -> bool:
         """Return whether the route tests anything, and so has fits and a model check of its own.
@@ -32,8 +29,7 @@ class Full(InvarianceRoute):
         In a screen, hundreds of environments bury the one that matters. So beside the experiment
         route it leaves its share of alpha to the shortlist, or linear screens would lose edges.
         """
-        yields = selection.screen and selection.has_experiments and selection.shortlist
-        return self.runs(selection) and not yields
+        return self.runs(selection) and not (selection.in_screen and selection.shortlist)
 
     def candidates(self, selection: Selection) -> Sequence[int]:
         return range(len(selection.candidates))
@@ -58,9 +54,6 @@ class Full(InvarianceRoute):
 
     def null_laws(self, settings: Settings, evidence: Evidence) -> list[Gamma]:
         return threshold_named(settings.threshold).laws(evidence)
-
-    def note(self, settings: Settings, evidence: Evidence) -> str:
-        return threshold_named(settings.threshold).note(evidence)
 
 
 FULL = Full()

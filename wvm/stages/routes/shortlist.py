@@ -21,9 +21,6 @@ from wvm.thresholds import Evidence
 
 
 class ShortlistRoute(InvarianceRoute):
-    name = "shortlist"
-    weight = 1.0
-
     def runs(self, selection: Selection) -> bool:
         return selection.shortlist is not None
 
@@ -42,9 +39,7 @@ class ShortlistRoute(InvarianceRoute):
         if selection.shortlist is None:
             return False
         return (
-            selection.shortlist.exact
-            or not selection.outcome.additive_noise
-            or selection.screen is not None
+            selection.shortlist.exact or not selection.outcome.additive_noise or selection.in_screen
         )
 
     def wants_null_draws(

@@ -2,13 +2,11 @@
 
 import numpy as np
 
+from wvm.core.arrays import ROUNDING_SHARE
 from wvm.data.study import Study
 from wvm.stages.select.encoding import Encoded
 from wvm.stages.select.lasso import NEAR_COPY
 from wvm.stages.select.selection import Candidate
-
-# Two columns that are correlated so closely are one column twice, up to rounding.
-_DUPLICATE = 1 - 1e-10
 
 
 def candidates_of(
@@ -27,7 +25,7 @@ def candidates_of(
     for block in study.roles.blocks.values():
         join(list(block))
     correlations = np.abs(tested.columns @ tested.columns.T) / len(tested.target)
-    alike = correlations >= (NEAR_COPY if join_near_copies else _DUPLICATE)
+    alike = correlations >= (NEAR_COPY if join_near_copies else 1 - ROUNDING_SHARE)
     for first, second in {tuple(pair) for pair in tested.owners[np.argwhere(alike)].tolist()}:
         # Two text predictors are alike only if each indicator of one matches one of the other's.
         pairs = alike[np.ix_(tested.owners == first, tested.owners == second)]

@@ -1,78 +1,104 @@
-"""Choose a target's rows and tests: preselect, set rogue environments aside, and shortlist."""
+"""Settle a target's plan and its tests: preselect, set rogue environments aside, and shortlist."""
 
 from dataclasses import replace
 
 from wvm.core.levels import LEVEL
 from wvm.core.subsets.search import SubsetSearch
-from wvm.data.scope import Scope, narrow
+from wvm.data.census import TooFewEnvironmentsError, take_census
+from wvm.data.plan import Plan
+from wvm.data.rows.environments import LEAST_ROWS
+from wvm.data.sample import Sample
 from wvm.data.study import Study
 from wvm.errors import InputError
 from wvm.models import model_named
 from wvm.settings import Settings
 from wvm.stages import checks
 from wvm.stages.checks import censoring, rogue
+from wvm.stages.experiments.measurement import Measurement
+from wvm.stages.experiments.order import with_order
 from wvm.stages.routes import FULL
 from wvm.stages.select.forecast import forecasts_of
-from wvm.stages.select.preselection import preselect
+from wvm.stages.select.preselection import outcome_of_target, preselect
 from wvm.stages.select.selection import Selection, Test
 from wvm.stages.select.shortlist import with_shortlist
-from wvm.stages.select.subset_search import design_of, search_of
+from wvm.stages.select.subset_search import search_of
 
 
-def select(study: Study, target: int, settings: Settings) -> Selection:
+def select(study: Study, target: int, settings: Settings, measurement: Measurement) -> Selection:
     """Return all that is decided about a target before the Wasserstein variance is minimised.
 
-    Where a check knows a remedy for what it has seen, the selection starts again with it.
+    Where a check knows a remedy for what it has seen, the selection starts again with that plan.
     """
-    if study.table.is_streamed:
-        raise InputError(
-            "The table is too large for the invariance routes. Name fewer genes in 'target' and "
-            "'predictors' to run them."
-        )
-    selection = _select(study, target, settings, Scope())
+    selection = _under(Plan.declared(study.roles, target), study, settings, measurement)
     while settings.applies_remedies:
-        scope = checks.remedy(study, selection, settings)
-        if scope is None:
+        remedy = next((one.remedy for one in selection.concerns if one.remedy), None)
+        if remedy is None:
             break
+        plan = Plan(target, remedy.replicates, remedy.free_offsets)
         try:
-            selection = _select(study, target, settings, replace(scope, censored=(), rogue=()))
+            selection = _under(plan, study, settings, measurement)
         except InputError:
             break  # The remedy leaves too little to analyse, so the check's warning stands.
     return selection
 
 
-def _select(study: Study, target: int, settings: Settings, remedies: Scope) -> Selection:
-    def attempt(scope: Scope) -> tuple[Selection, SubsetSearch | None]:
-        selection = preselect(study, target, settings, scope)
+def _under(plan: Plan, study: Study, settings: Settings, measurement: Measurement) -> Selection:
+    """Return the selection for every route or, failing that, for the experiment route alone."""
+    try:
+        return _for_every_route(plan, study, settings, measurement.under(plan.replicates))
+    except InputError as error:
+        if not study.roles.experiments.bear_on(plan.target):
+            raise
+        too_few = isinstance(error, TooFewEnvironmentsError)
+        why = f"They need two environments of {LEAST_ROWS} rows or more." if too_few else str(error)
+    sample = Sample(study, replace(plan, skipped=why))
+    census = take_census(sample, settings)
+    sample.plan = replace(sample.plan, outcome=outcome_of_target(sample, settings).name)
+    selection = Selection(sample.plan, census, has_experiments=True)
+    inspection = checks.Inspection(sample, selection, None, settings)
+    return replace(selection, concerns=checks.before_fits(inspection))
+
+
+def _for_every_route(
+    plan: Plan, study: Study, settings: Settings, measurement: Measurement
+) -> Selection:
+    if study.table.is_streamed:
+        raise InputError(
+            "The table is too large for the invariance routes. Name fewer genes in 'target' and "
+            "'predictors' to run them."
+        )
+
+    def attempt(tried: Plan) -> tuple[Selection, SubsetSearch | None]:
+        selection = preselect(study, tried, settings)
         if not _needs_subsets(study, selection, settings):
             return selection, None
-        design = design_of(study, selection)
+        design = Sample(study, selection.plan).design(selection.predictors)
         return selection, search_of(design, selection, model_named(settings.model))
 
-    selection, search = censoring.choose_rows(study, attempt, remedies, settings.tolerance)
+    selection, search = censoring.choose_rows(study, attempt, plan, settings.tolerance)
     if search and settings.drops_rogues:
         selection, search = rogue.set_aside(selection, search, attempt)
-    if FULL.runs(selection):
-        each = tuple(Test("full", (position,)) for position in range(len(selection.candidates)))
-        selection = replace(selection, tests=each)
+    if selection.has_experiments:
+        ordered = with_order(selection.plan, measurement, selection.predictors)
+        selection = replace(selection, plan=ordered)
     if search and _needs_shortlist(selection, settings):
         selection = with_shortlist(selection, search, settings.tolerance)
-    if not FULL.tests_candidates(selection):
-        others = tuple(test for test in selection.tests if test.route != FULL.name)
-        selection = replace(selection, tests=others)
+    if FULL.tests_candidates(selection):
+        tested = filter(selection.is_open, range(len(selection.candidates)))
+        each = (Test("full", (position,)) for position in tested)
+        selection = replace(selection, tests=(*each, *selection.tests))
 
     lookalike = selection.outcome.lookalike
     if settings.outcome == "auto" and lookalike and not _is_exact(selection):
-        other = _select(study, target, replace(settings, outcome=lookalike), remedies)
+        other = _for_every_route(plan, study, replace(settings, outcome=lookalike), measurement)
         if _is_exact(other):
             return other
 
-    own = narrow(study, target, selection.scope)
-    design = design_of(study, selection)
-    if selection.screen is None:
-        selection = replace(selection, forecasts=forecasts_of(design, selection))
-    inspection = checks.Inspection(own, design, selection, search, settings)
-    return replace(selection, detections=checks.detect(inspection))
+    inspection = checks.Inspection(Sample(study, selection.plan), selection, search, settings)
+    if not study.roles.is_screen:
+        selection = replace(selection, forecasts=forecasts_of(inspection.design, selection))
+        inspection.selection = selection
+    return replace(selection, concerns=checks.before_fits(inspection))
 
 
 def _needs_shortlist(selection: Selection, settings: Settings) -> bool:

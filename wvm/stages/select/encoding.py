@@ -7,8 +7,8 @@ import numpy as np
 
 from wvm.core.arrays import Floats, Integers
 from wvm.core.scaling import standardise
-from wvm.data.matrices import encode, nuisance_of
-from wvm.data.study import Study
+from wvm.data.sample import Sample
+from wvm.data.terms import encode
 from wvm.errors import InputError
 from wvm.outcomes import Outcome
 
@@ -28,10 +28,9 @@ class Encoded:
         return Encoded(self.columns[inside], self.owners[inside], self.target, self.filled[inside])
 
 
-def encode_candidates(
-    study: Study, offered: list[int], target: int, rows: Integers, outcome: Outcome
-) -> Encoded:
-    """Return the offered columns and the target on these rows, less what is adjusted for."""
+def encode_candidates(sample: Sample, offered: list[int], outcome: Outcome) -> Encoded:
+    """Return the offered columns and the target on the sample, less what is adjusted for."""
+    study, rows, target, nuisance = sample.study, sample.rows, sample.plan.target, sample.nuisance
     encoded = [(owner, values) for owner in offered for values in encode(study, owner, rows)]
     columns = np.array([values for _, values in encoded]).reshape(-1, len(rows))
     owners = np.array([owner for owner, _ in encoded], int)
@@ -43,7 +42,6 @@ def encode_candidates(
             filled[position] = 1 - gaps.mean()
 
     values = outcome.linearised(study.measured(target, rows))
-    nuisance = nuisance_of(study, rows)
     for column in (*columns, values):
         standardise(column)
         if nuisance:

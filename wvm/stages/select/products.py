@@ -7,17 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wvm.core.arrays import Flags, Floats, Integers
+from wvm.core.arrays import CHUNK_CELLS, ROUNDING_SHARE, Floats, Integers
 from wvm.core.regression.lasso import Correlations
-from wvm.data.matrices import nuisance_of
+from wvm.data.sample import Sample
 from wvm.data.study import Study
+from wvm.data.terms import nuisance_of
 
 _FEWEST_TARGETS = 10
 _MOST_CANDIDATES = 10_000
 _MOST_ADJUSTED = 200
-_CHUNK_CELLS = 2**23
-# A column is constant for a target if less than this share of its whole variance is left.
-_NOTHING_LEFT = 1e-9
 
 
 def is_worth_sharing(study: Study) -> bool:
@@ -29,7 +27,7 @@ def is_worth_sharing(study: Study) -> bool:
         return False
     if not study.complete.any() or any(table.schema.columns[c].levels for c in roles.candidates):
         return False
-    nuisance = nuisance_of(study, np.flatnonzero(study.complete))
+    nuisance = nuisance_of(study, np.flatnonzero(study.complete), roles.free_offsets)
     if nuisance and sum(codes.max() for codes in nuisance.factors) > _MOST_ADJUSTED:
         return False
     return not any(np.isnan(table.values[c][study.complete]).any() for c in roles.candidates)
@@ -46,7 +44,7 @@ def products_of(study: Study) -> Floats:
     scales = [(values.mean(), np.ptp(values) or 1.0) for values in columns]
     result = np.zeros((len(scales) + len(always) + 2, len(scales) + len(always)))
     result[-2:] = np.array(scales + [(0.0, 1.0)] * len(always)).T
-    step = max(_CHUNK_CELLS // result.shape[1], 1000)
+    step = max(CHUNK_CELLS // result.shape[1], 1000)
     for start in range(0, len(rows), step):
         block = _block(study, result, always, rows[start : start + step])
         result[:-2] += block @ block.T
@@ -59,17 +57,19 @@ class Shared:
     owners: Integers  # the candidates that vary, by position in the table
 
 
-def share_of(study: Study, products: Floats, target: int, used: Flags) -> Shared | None:
-    """Return the candidates' correlations on the `used` rows, given what is adjusted for.
+def share_of(sample: Sample) -> Shared | None:
+    """Return the candidates' correlations on a target's rows, given what is adjusted for.
 
     The products of the unused rows are subtracted, and the adjusting terms A are then swept out:
-    S_xy - S_xA S_AA⁻¹ S_Ay. The result is None if the target is no candidate, or does not vary.
+    S_xy - S_xA S_AA⁻¹ S_Ay. The result is None if the products do not serve this plan.
     """
-    candidates = np.array(study.roles.candidates)
-    if target not in candidates:
+    study, plan, target = sample.study, sample.plan, sample.plan.target
+    candidates, products = np.array(study.roles.candidates), study.products
+    as_taken = plan.free_offsets == study.roles.free_offsets
+    if products is None or not as_taken or target not in candidates:
         return None
     always, width = _always(study), len(candidates)
-    absent = _block(study, products, always, np.flatnonzero(study.complete & ~used))
+    absent = _block(study, products, always, np.flatnonzero(study.complete & ~sample.used))
 
     def raw(some: Integers) -> Floats:
         return products[some] - absent[some] @ absent.T
@@ -78,10 +78,12 @@ def share_of(study: Study, products: Floats, target: int, used: Flags) -> Shared
     slopes = np.linalg.pinv(fixed[:, width:], 1e-12, hermitian=True) @ fixed
     whole = np.diagonal(products)
     squares = whole - np.vecdot(absent, absent) - (fixed * slopes).sum(axis=0)
-    varies = (squares > _NOTHING_LEFT * whole)[:width]
+    varies = (squares > ROUNDING_SHARE * whole)[:width]
     if not varies[candidates == target].all():
         return None
-    others = np.flatnonzero(varies & (candidates != target))
+    others = np.flatnonzero(
+        varies & (candidates != target) & (candidates != plan.replicates.column)
+    )
 
     def correlations(some: Integers) -> Floats:
         adjusted = (raw(some) - fixed[:, some].T @ slopes)[:, others]
@@ -95,7 +97,7 @@ def share_of(study: Study, products: Floats, target: int, used: Flags) -> Shared
 
 def _always(study: Study) -> Floats:
     """Return the intercept and what is adjusted for, on all of the table's rows."""
-    nuisance = nuisance_of(study, np.flatnonzero(study.complete))
+    nuisance = nuisance_of(study, np.flatnonzero(study.complete), study.roles.free_offsets)
     features = nuisance.features() if nuisance else []
     always = np.ones((1 + len(features), len(study.complete)))
     for row, feature in zip(always[1:], features, strict=True):

@@ -1,13 +1,12 @@
-"""What is decided about one target before any fit: its rows, its predictors and its tests."""
+"""What is decided about one target before any fit: its plan, its predictors and its tests."""
 
 from dataclasses import dataclass, field
-from typing import Literal
 
-from wvm.data.rows.census import Census
-from wvm.data.scope import Scope
+from wvm.data.census import Census
+from wvm.data.plan import Plan
 from wvm.outcomes import Outcome, outcome_named
+from wvm.stages.claims import Concern, RouteName
 
-RouteName = Literal["full", "shortlist", "experiment"]
 # An environment's residuals beside the typical one's: their shift, in deviations, and the ratio
 # of their spreads.
 Departure = tuple[float, float]
@@ -36,14 +35,6 @@ class Test:
 
 
 @dataclass(frozen=True)
-class Screen:
-    """A study that acts on many columns, one by one. Environments are in the design's order."""
-
-    knocked: dict[int, tuple[int, ...]]  # each candidate's own environments
-    controls: tuple[int, ...]  # those that act on no column
-
-
-@dataclass(frozen=True)
 class Shortlist:
     """What the search of subsets found. Misfits are those of the coefficients, per row."""
 
@@ -66,50 +57,47 @@ class Forecast:
 
 
 @dataclass(frozen=True)
-class Detection:
-    """What one check saw before the fits. That check's `detect` says what the fields hold."""
-
-    columns: tuple[int, ...] = ()  # positions in the table
-    candidates: tuple[int, ...] = ()  # positions in Selection.candidates, which become suspects
-    size: float = 0.0
-
-
-@dataclass(frozen=True)
 class Selection:
-    target: int  # a position in the table
-    predictors: tuple[int, ...]  # the positions in the table of the tested columns
-    candidates: tuple[Candidate, ...]
-    passed_over: dict[int, str]  # columns that this target has no use for, and why
-    scope: Scope
-    outcome_name: str
-    environments: tuple[str, ...]  # in the design's order
+    """Where the plan skips the comparison of environments, there are no predictors and no tests."""
+
+    plan: Plan
     census: Census
-    terms: int  # the number of features in the unrestricted model
-    screen: Screen | None
-    has_experiments: bool  # whether the experiment route runs too
+    has_experiments: bool  # whether the experiment route runs
+    in_screen: bool = False  # whether it does so in a screen
+    predictors: tuple[int, ...] = ()  # the positions in the table of the tested columns
+    candidates: tuple[Candidate, ...] = ()
+    passed_over: dict[int, str] = field(default_factory=dict)  # columns of no use here, and why
+    environments: tuple[str, ...] = ()  # in the design's order
+    terms: int = 0  # the number of features in the unrestricted model
     tests: tuple[Test, ...] = ()  # the full route's come first, if it runs
     rogue: dict[str, Departure] = field(default_factory=dict)  # the environments set aside
     shortlist: Shortlist | None = None
     # These columns' censored cells stand at their bounds, as too few rows would remain otherwise.
     kept_at_bounds: tuple[int, ...] = ()
     forecasts: tuple[Forecast, ...] = ()  # one for each candidate, except in a screen
-    detections: dict[str, Detection] = field(default_factory=dict)  # by the check's name
+    concerns: tuple[Concern, ...] = ()
 
     @property
     def outcome(self) -> Outcome:
-        return outcome_named(self.outcome_name)
+        return outcome_named(self.plan.outcome)
 
     @property
     def fitted(self) -> list[int]:
         """The candidates that have tests. A group's test goes with its first member."""
         return sorted({test.without[0] for test in self.tests})
 
+    def columns_of(self, candidate: int) -> list[int]:
+        """Return the positions in the table of a candidate's columns."""
+        return sorted(self.predictors[one] for one in self.candidates[candidate].predictors)
+
+    def is_open(self, candidate: int) -> bool:
+        """Return whether the experiments leave it open that a candidate is a direct cause."""
+        return any(column not in self.plan.ruled_out for column in self.columns_of(candidate))
+
     def candidate_of(self, column: int) -> int | None:
         """Return the position of the candidate that holds a column of the table, if one does."""
-        for position, candidate in enumerate(self.candidates):
-            if any(self.predictors[predictor] == column for predictor in candidate.predictors):
-                return position
-        return None
+        holding = (one for one in range(len(self.candidates)) if column in self.columns_of(one))
+        return next(holding, None)
 
     def forecast_for(self, candidate: int) -> str:
         """Return in words why the study could not find a candidate, or nothing if it could."""

@@ -7,9 +7,7 @@ from wvm.core.design import Design
 from wvm.core.scaling import standardise
 from wvm.core.subsets.regressions import Subset
 from wvm.core.subsets.search import SubsetSearch
-from wvm.data.matrices import build_design
-from wvm.data.scope import Scope, narrow
-from wvm.data.study import Study
+from wvm.data.plan import Plan
 from wvm.errors import InputError
 from wvm.models import Model
 from wvm.stages.routes import FULL
@@ -18,8 +16,8 @@ from wvm.stages.select.selection import Departure, Selection
 # The search holds the square of the number of features for each environment. This is 400 MB.
 _MOST_MOMENTS = 50_000_000
 
-# Preselects on the rows that a scope allows, and returns the selection with any search.
-Attempt = Callable[[Scope], tuple[Selection, SubsetSearch | None]]
+# Preselects on the rows that a plan allows, and returns the selection with any search.
+Attempt = Callable[[Plan], tuple[Selection, SubsetSearch | None]]
 
 
 def search_of(design: Design, selection: Selection, model: Model) -> SubsetSearch | None:
@@ -45,7 +43,7 @@ def search_of(design: Design, selection: Selection, model: Model) -> SubsetSearc
         if FULL.runs(selection):
             return None
         raise InputError(
-            f"A {selection.outcome_name} target has too many terms. Lower 'preselect'."
+            f"A {selection.plan.outcome} target has too many terms. Lower 'preselect'."
         )
     for (first_candidate, first), (second_candidate, second) in pairs:
         product = first * second
@@ -53,12 +51,6 @@ def search_of(design: Design, selection: Selection, model: Model) -> SubsetSearc
         needs.append(first_candidate | second_candidate)
         features.append(product)
     return SubsetSearch(selection.outcome.regressions(design, features, needs))
-
-
-def design_of(study: Study, selection: Selection) -> Design:
-    """Return the arrays of the rows and the predictors that were selected."""
-    own = narrow(study, selection.target, selection.scope)
-    return build_design(own, selection.target, selection.predictors, selection.outcome)
 
 
 def departures(search: SubsetSearch, subset: Subset, selection: Selection) -> dict[str, Departure]:

@@ -1,0 +1,61 @@
+"""A table's columns as the terms of a regression."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from wvm.core.arrays import Floats, Integers
+from wvm.core.regression.nuisance import Nuisance
+from wvm.core.scaling import standardise
+from wvm.data.study import Study
+
+
+def encode(study: Study, position: int, rows: Integers) -> list[Floats]:
+    """Return a number as it is, text as an indicator for each value, and nothing for a constant.
+
+    A randomised column of two arms rises from its reference, as its effect does.
+    """
+    values = study.table.values[position].take(rows)
+    highest = np.fmax.reduce(values)
+    if not np.fmin.reduce(values) < highest:
+        return []
+    sign = -1.0 if study.roles.experiments.arms.get(position) == highest else 1.0
+    if study.table.schema.columns[position].kind != "text":
+        return [sign * values]
+    gaps = np.isnan(values)
+    levels = np.unique(values[~gaps])
+    if len(levels) == 2:
+        # One indicator says it all, and so has a coefficient to report.
+        levels = levels[1:] if sign > 0 else levels[:1]
+    return [np.where(gaps, np.nan, values == level) for level in levels]
+
+
+def in_order_of_appearance(labels: Floats | Integers) -> Integers:
+    """Return codes from 0 that do not depend on how the labels are spelled."""
+    _, first, codes = np.unique(labels, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[codes]
+
+
+def adjusting_terms(
+    study: Study, rows: Integers, skipped: Collection[int] = ()
+) -> tuple[list[Integers], list[Floats]]:
+    """Return the columns in `adjust_for`: the categories as codes, and the rest standardised."""
+    factors, numbers = [], []
+    for column, as_categories in study.roles.adjusted.items():
+        if column in skipped:
+            continue
+        values = np.array(study.table.values[column].take(rows))
+        if as_categories:
+            factors.append(in_order_of_appearance(values))
+        else:
+            standardise(values)
+            numbers.append(values)
+    return factors, numbers
+
+
+def nuisance_of(study: Study, rows: Integers, free_offsets: bool) -> Nuisance | None:
+    """Return the terms that are in every model on these rows, or None if there are none."""
+    factors, numbers = adjusting_terms(study, rows)
+    if free_offsets:
+        factors.insert(0, in_order_of_appearance(study.codes[rows]))
+    return Nuisance(factors, numbers) if factors or numbers else None

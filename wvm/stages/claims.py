@@ -1,0 +1,156 @@
+"""What the routes and the checks hand to `decide`: claims, and concerns.
+
+Numbers are in the data's own units, and columns go by their names.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from wvm.core.gamma import Gamma
+from wvm.data.plan import Plan
+
+RouteName = Literal["full", "shortlist", "icp", "experiment"]
+INVARIANCE: tuple[RouteName, ...] = ("full", "shortlist", "icp")
+EVERY_ROUTE: tuple[RouteName, ...] = (*INVARIANCE, "experiment")
+
+NO_MODEL = (
+    "no model holds in all the environments, as when they act on the target itself or a cause "
+    "was not measured"
+)
+
+# These are all the codes of the column `reason`, which docs/outputs.md explains. An obstacle is a
+# route's own ground for withholding a claim, and a doubt is a check's.
+Obstacle = Literal[
+    "unconverged",
+    "no_estimate",
+    "no_effect",
+    "mediator",
+    "untried_mediator",
+    "drift",
+    "few_rows",
+    "combination",
+    "no_candidate",
+    "multiplicity",
+]
+Doubt = Literal[
+    "dependent_rows",
+    "missing_code",
+    "mostly_empty",
+    "censored",
+    "determines_target",
+    "reverse_fits",
+    "open_direction",
+    "log_scale",
+    "rogue",
+    "misfit",
+    "inexact",
+    "off_target",
+]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A number with its interval, at the level 1 - alpha."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Effect:
+    """What one experiment does to the target: a row of effects.tsv."""
+
+    source: str
+    arm: str  # empty for an intervention or a dose
+    reference: str  # the arm that it is compared with
+    randomised: bool
+    rows: int  # those that had the experiment
+    estimate: Estimate | None  # of the total effect; None if the data cannot give one
+    p_value: float | None  # that there is no effect, before any allowance for the other tests
+    level: float  # what that must be below, which does allow for them
+    in_deviations: float | None  # the effect over the target's standard deviation
+    by_site: dict[str, Estimate]  # for a randomised arm
+    reference_mean: float | None  # the target's, in the arm that this one is compared with
+    per: str  # what a dose's effect is for one unit of, such as "log(dose)"
+    through: tuple[str, ...] = ()  # the tried columns that could carry it
+    untried: tuple[str, ...] = ()  # the first few of the others that could
+    untried_count: int = 0
+    slope: Estimate | None = None  # the change in the target for a unit of the source
+    # These two are set by `decide`.
+    status: Literal["direct", "upstream", "undecided"] = "undecided"
+    reason: str = ""
+
+    @property
+    def moves(self) -> bool:
+        return self.p_value is not None and self.p_value < self.level
+
+    @property
+    def is_nearest(self) -> bool:
+        """Whether it is upstream, and no column with an experiment of its own could carry it."""
+        return self.status == "upstream" and not self.through
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """The least Wasserstein variance without a candidate, on the standardised target."""
+
+    value: float
+    units: float  # the target's variance, which turns that into the data's units
+    laws: tuple[Gamma, ...]  # it must be extreme under all of them
+    floor: float
+    share: float  # the part of alpha that its route spends
+    subset_p_value: float  # on the shortlist route, the largest of a subset without the candidate
+    measured: Literal["yes", "bound", "no"]  # its own fit's minimum, a bound on that, or another's
+    lacks_draws: bool  # whether a law was skipped, so that the p-value is a lower bound
+
+    @property
+    def p_value(self) -> float:
+        """The largest of the laws' and the subsets' p-values, over the share; 1 under the floor."""
+        if self.floor and self.value <= self.floor:
+            return 1.0
+        tails = [law.p_value(self.value) for law in self.laws]
+        return min(max(self.subset_p_value, *tails) / self.share, 1.0)
+
+    def threshold(self, level: float) -> float:
+        """Return what the statistic must exceed at this level, in the data's units."""
+        needed = max([self.floor, *(law.threshold(level * self.share) for law in self.laws)])
+        return needed * self.units
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One route's evidence that a candidate is a direct cause, or that one of several is."""
+
+    sources: tuple[str, ...]
+    route: RouteName
+    p_value: float  # already divided by the route's share of alpha
+    obstacles: tuple[Obstacle, ...] = ()  # with any, it makes no finding
+    statistic: Statistic | None = None  # on the full and the shortlist route
+    effect: Effect | None = None  # on the experiment route, where each arm has a claim
+
+
+@dataclass(frozen=True)
+class Concern:
+    """What a check saw. A `note` counts as a warning only beside a failure."""
+
+    code: str
+    severity: Literal["failure", "warning", "note"]
+    text: str
+    advice: str = ""
+    # "first" and "above" get a box of their own in the report, and "first" is also shown for each
+    # of several targets.
+    place: Literal["first", "above", "below", "last"] = "below"
+    routes: tuple[RouteName, ...] = EVERY_ROUTE  # those that it bears on
+    sources: tuple[str, ...] = ()  # the candidates that it bears on, if not all
+    doubt: Doubt | None = None  # with one, what it bears on can only be a suspect
+    if_found: bool = False  # whether it is told only if it bears on a finding
+    clause: str = ""  # if it can be why nothing was found, the words for that
+    remedy: Plan | None = None  # a plan under which it would not arise
+
+    def bears_on(self, claim: Claim) -> bool:
+        named = not self.sources or not set(self.sources).isdisjoint(claim.sources)
+        return named and claim.route in self.routes
+
+    def __str__(self) -> str:
+        return f"{self.text} {self.advice}".strip()

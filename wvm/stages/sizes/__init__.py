@@ -1,0 +1,1 @@
+"""The sizes of what the invariance routes found. Nothing here changes a status."""
