@@ -8,7 +8,6 @@ import pytest
 
 from tests.helpers import find, study_frame
 from wvm.core import compiled
-from wvm.core.subsets.scatters import Scatters
 from wvm.core.wasserstein.distance import Distance
 from wvm.core.wasserstein.objective import Problem
 from wvm.core.wasserstein.solver import THOROUGH, minimise
@@ -60,18 +59,6 @@ def test_a_descent_finds_the_invariant_coefficients(sizes):
 
 
 @pytest.mark.usefixtures("either_way")
-@pytest.mark.parametrize("count", [1, 4, 7])
-def test_scatters_give_the_errors_and_ranks_of_least_squares(count):
-    data = np.random.default_rng(2).normal(size=(count, 6, 40))
-    data[:, 3] = data[:, 0] - data[:, 1]
-    columns = np.array([[0, 1, 2, 5], [0, 1, 3, 5], [4, 2, 0, 5]])
-    errors, ranks = Scatters(data @ data.swapaxes(1, 2), np.full(count, 40)).regress(columns)
-    for part, own_errors in zip(data, errors, strict=True):
-        fits = [part[c[:-1]].T @ np.linalg.lstsq(part[c[:-1]].T, part[-1])[0] for c in columns]
-        np.testing.assert_allclose(own_errors, ((part[-1] - fits) ** 2).sum(axis=1), rtol=1e-6)
-    assert (ranks == [3, 2, 3]).all()
-
-
 @needs_library
 def test_the_sort_is_right_at_every_length():
     rng = np.random.default_rng(3)

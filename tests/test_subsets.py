@@ -15,6 +15,7 @@ from wvm.core.regression.nuisance import Nuisance
 from wvm.core.subsets import search, tolerance
 from wvm.core.subsets.regressions import RegressionData, Regressions
 from wvm.core.subsets.relevance import PlainRelevance, Relevance, relevance_for
+from wvm.core.subsets.scatters import Scatters
 from wvm.core.subsets.search import SubsetSearch
 from wvm.core.subsets.shortlist import AcceptedSubsets
 from wvm.core.wasserstein.distance import Distance
@@ -197,3 +198,15 @@ def test_plain_relevance_is_that_of_fitting_each_subset():
         strict=True,
     ):
         assert ours == pytest.approx(theirs, rel=1e-5)
+
+
+@pytest.mark.parametrize("count", [1, 4, 7])
+def test_scatters_give_the_errors_and_ranks_of_least_squares(count):
+    data = np.random.default_rng(2).normal(size=(count, 6, 40))
+    data[:, 3] = data[:, 0] - data[:, 1]
+    columns = np.array([[0, 1, 2, 5], [0, 1, 3, 5], [4, 2, 0, 5]])
+    errors, ranks = Scatters(data @ data.swapaxes(1, 2), np.full(count, 40)).regress(columns)
+    for part, own_errors in zip(data, errors, strict=True):
+        fits = [part[c[:-1]].T @ np.linalg.lstsq(part[c[:-1]].T, part[-1])[0] for c in columns]
+        np.testing.assert_allclose(own_errors, ((part[-1] - fits) ** 2).sum(axis=1), rtol=1e-6)
+    assert (ranks == [3, 2, 3]).all()

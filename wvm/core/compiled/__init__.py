@@ -1,7 +1,7 @@
-"""Two inner loops in C, if the installation could build them and the processor can run them.
+"""The solver's descent in C, if the installation could build it and the processor can run it.
 
-Each has a NumPy twin, which takes the same steps more slowly and rounds differently. Setting the
-environment variable WVM_PURE_PYTHON chooses the twins. The C uses no Python header, so one build
+It has a NumPy twin, which takes the same steps more slowly and rounds differently. Setting the
+environment variable WVM_PURE_PYTHON chooses the twin. The C uses no Python header, so one build
 serves any interpreter.
 """
 
@@ -28,5 +28,4 @@ def _loaded() -> ctypes.CDLL | None:
         return None
     address, count, number = ctypes.c_void_p, ctypes.c_int64, ctypes.c_double
     loaded.descend.argtypes = (address, address, count, address, address, number, address, address)
-    loaded.pivots.argtypes = (address, count, count, address, count, count, address)
     return loaded if loaded.is_supported() else None

@@ -1,20 +1,12 @@
 """Least squares from sums of products, for many subsets and many environments at once."""
 
-import ctypes
-from functools import cached_property
-
 import numpy as np
 
-from wvm.core import compiled
 from wvm.core.arrays import ROUNDING_SHARE, ROUNDING_VARIANCE, Floats, Integers
 
 # A column that earlier ones leave no more than this share of its variance within an environment
 # depends on them, and adds nothing to the rank.
 _LEAST_PIVOT_SHARE = 1e-7
-
-
-# core/compiled/pivots.c takes so many matrices at a time.
-_LANES = 4
 
 
 class Scatters:
@@ -49,26 +41,7 @@ class Scatters:
 
         That is its squared Cholesky pivot.
         """
-        library = compiled.library()
-        if library:
-            return self._compiled_pivots(library, np.ascontiguousarray(columns, np.int64))
         size = self._correlations.shape[-1]
         cells = columns[:, :, None] * size + columns[:, None, :]
         blocks = self._correlations.reshape(-1, size**2).take(cells, axis=1)
         return np.einsum("esii->esi", np.linalg.cholesky(blocks)) ** 2
-
-    def _compiled_pivots(self, library: ctypes.CDLL, columns: Integers) -> Floats:
-        groups, size, _, _ = self._in_lanes.shape
-        assert columns.min() >= 0 and columns.max() < size
-        out = np.empty((groups, *columns.shape, _LANES))
-        matrices, blocks = self._in_lanes.ctypes.data, columns.ctypes.data
-        if library.pivots(matrices, groups, size, blocks, *columns.shape, out.ctypes.data):
-            raise MemoryError
-        return out.transpose(0, 3, 1, 2).reshape(-1, *columns.shape)[: len(self._correlations)]
-
-    @cached_property
-    def _in_lanes(self) -> Floats:
-        """The correlations as (groups, width, width, lanes). Repeats fill the last group."""
-        count, size, _ = self._correlations.shape
-        padded = np.resize(self._correlations, (-(-count // _LANES), _LANES, size, size))
-        return np.ascontiguousarray(padded.transpose(0, 2, 3, 1), np.float64)
