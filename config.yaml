@@ -22,7 +22,10 @@ environment:
 # Columns that are no candidates.
 # exclude:
 
-# Columns in every model and never tested: a plate, a batch, the environment.
+# Columns that the target cannot have caused, or * for all; or target=a,b for each target.
+# before:
+
+# Columns in every model and never tested: a plate, a batch, a date, the environment.
 # adjust_for:
 
 # The column naming the unit that was measured repeatedly.

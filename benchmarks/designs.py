@@ -47,6 +47,8 @@ def trial(
         settings |= {"subject": "village"} if design == "clusters" else {"exclude": "village"}
     elif design == "by site":
         arm = (rng.permutation(sites) % 2)[site] * 1.0
+    elif design == "before":
+        settings["before"] = ["age", "x*"]
     elif design == "dose":
         arm = rng.choice([0.0, 0.5, 1.0, 1.5], rows)
     elif design == "small":
@@ -164,6 +166,7 @@ _idle = partial(trial, effect=0.0)
 DESIGNS: dict[str, tuple[str, Callable[[int], Experimental]]] = {
     "idle": ("An idle arm", _idle),
     "direct": ("An arm that acts directly", trial),
+    "direct_before": ("… with the baseline columns in `before`", partial(trial, design="before")),
     "ab": ("The same, with no sites", partial(trial, sites=1)),
     "dose": ("A dose", partial(trial, design="dose")),
     "mediated": ("Through a mediator of reliability 0.5", partial(trial, mediator_error=1.0)),

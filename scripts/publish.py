@@ -1,11 +1,11 @@
-"""Write causes.tsv and summary.json."""
+"""Write causes.tsv, links.tsv and summary.json."""
 
 import shutil
 from pathlib import Path
 
 from wvm.output import terminal
 from wvm.output.summary import write_summary
-from wvm.output.tables import write_causes
+from wvm.output.tables import write_causes, write_links
 from wvm.pipeline import gather
 from wvm.pipeline.earlier import RESULTS
 from wvm.pipeline.job import Job
@@ -19,8 +19,9 @@ def main(job: Job) -> None:
     for earlier in set(stamp.parent.glob("published-*")) - {stamp}:
         shutil.rmtree(earlier)
     # Later jobs write the other results, and a run with one target has no graph.
-    for stale in {*RESULTS, EARLY_EFFECTS} - {"causes.tsv", "summary.json"}:
+    for stale in {*RESULTS, EARLY_EFFECTS} - {"causes.tsv", "links.tsv", "summary.json"}:
         (out / stale).unlink(missing_ok=True)
     write_causes(study_result, Path(job.output["causes"]))
+    write_links(study_result, Path(job.output["links"]))
     write_summary(study_result, Path(job.output["summary"]))
     job.save(terminal.summary(study_result.targets, job.settings), "finding")

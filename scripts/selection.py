@@ -19,4 +19,8 @@ def main(job: Job) -> None:
     else:
         chosen = schedule.fitter.selection
         rows = sum(chosen.census.used.values())
-        job.save(TargetSize(len(chosen.fitted), rows, chosen.terms, chosen.plan.skipped))
+        job.save(
+            TargetSize(
+                len(chosen.fitted), rows, chosen.terms, chosen.plan.skipped, chosen.has_links
+            )
+        )

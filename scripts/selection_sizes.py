@@ -8,7 +8,7 @@ from wvm.stages.together import require_any
 
 def main(job: Job) -> None:
     sizes = [read_json(path, TargetSize) for path in job.input["sizes"]]
-    # The experiment route can analyse a target that has no selection.
-    if not job.roles.experiments:
+    # Experiments and links can analyse a target that gets no fits.
+    if not job.roles.experiments and not any(size.has_links for size in sizes):
         require_any([size.error for size in sizes])
     job.save(sizes)

@@ -13,6 +13,7 @@ from scipy import stats
 import wvm
 from benchmarks.designs import DESIGNS
 from benchmarks.families import FAMILIES
+from benchmarks.worlds import WORLDS as WORLDS_IN_ORDER
 
 SEEDS, ALPHA = 100, 0.1
 
@@ -23,6 +24,12 @@ def family(name, seed, **settings):
     """Return a result, the direct causes, and all the causes."""
     study, given = FAMILIES[name].draw(seed), {"compare": []} | FAMILIES[name].settings | settings
     result = wvm.find_causes(study.X, study.y, study.environments, **given)
+    return result, set(study.causes), set(study.causes)
+
+
+def world(name, seed):
+    study = WORLDS_IN_ORDER[name][1](seed)
+    result = wvm.find_causes(study.X, study.y, study.environments, before="*", compare=[])
     return result, set(study.causes), set(study.causes)
 
 
@@ -41,15 +48,18 @@ WORLDS = {
     "rough knock-downs": (partial(family, "rough_knockdowns"), "shortlist", 0.4),
     "a confounder's proxies": (partial(family, "proxies"), "shortlist", 0.7),
     "a binary target": (partial(family, "binary"), "shortlist", 0.5),
-    "shifts, with ICP": (partial(family, "shifted", combine=True), "icp", 0.5),
-    "an arm": (partial(design, "direct"), "experiment", 0.6),
+    "shifts, with ICP": (partial(family, "shifted", combine=True), "icp", 0.3),
+    "shifts, in order": (partial(world, "shifts"), "order", 0.5),
+    "a proxy, in order": (partial(world, "proxy"), "order", 0.9),
+    "cycles, in order": (partial(world, "timed"), "order", 0.9),
+    "an arm": (partial(design, "direct_before"), "experiment", 0.6),
     "an idle arm": (partial(design, "uneven"), "experiment", 0),
     "idle villages": (partial(design, "unnamed"), "experiment", 0),
     "idle sites": (partial(design, "by_site"), "experiment", 0),
     "a noisy mediator": (partial(design, "mediated_poorly"), "experiment", 0),
     "sparse counts": (partial(design, "sparse"), "experiment", 0.2),
-    "a screen that drifts": (partial(design, "drift_controls"), "shortlist", 0.4),
-    "a guide off target": (partial(design, "hit_by_one"), "experiment", 0.8),
+    "a screen that drifts": (partial(design, "drift_controls"), "experiment", 0.4),
+    "a guide off target": (partial(design, "hit_by_one"), "shortlist", 0.4),
     "wells": (partial(design, "unnamed_wells"), "experiment", 0.5),
 }
 

@@ -12,7 +12,8 @@ from tests.test_thresholds import shifted_target
 from wvm.output.report import write_report
 from wvm.output.report.figures import measured
 from wvm.output.study_result import StudyResult
-from wvm.stages.candidate_rows import CandidateResult
+from wvm.stages.candidate_rows import Considered
+from wvm.stages.claims import Claim
 
 CHROMIUM = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
@@ -71,17 +72,16 @@ def test_six_hundred_targets(browser, tmp_path):
 
     def findings(number):
         causes = [f"gene{cause}" for cause in rng.choice(700, rng.poisson(1.5), replace=False)]
-        rows = tuple(
-            CandidateResult(c, "cause", 2, 1, rng.random() ** 9, members=(c,))
-            for c in causes
-            if c != f"gene{number}"
-        )
-        return replace(one.targets[0], target=f"gene{number}", rows=rows, profiles={})
+        return [cause for cause in causes if cause != f"gene{number}"]
 
-    outcome = StudyResult(one.settings, one.schema, one.roles, [findings(n) for n in range(600)])
-    outcome.targets[0] = replace(
-        findings(0), target=HOSTILE, rows=findings(1).rows + findings(2).rows
-    )
+    def result(target, causes):
+        considered = tuple(Considered(name, (name,), compared=True) for name in causes)
+        claims = tuple(Claim((name,), "shortlist", 0.09 * rng.random() ** 9) for name in causes)
+        return replace(one.targets[0], target=target, considered=considered, claims=claims)
+
+    results = [result(f"gene{number}", findings(number)) for number in range(1, 600)]
+    first = result(HOSTILE, sorted({*findings(1), *findings(2), "gene1"}))
+    outcome = StudyResult(one.settings, one.schema, one.roles, [first, *results])
     write_report(outcome, tmp_path / "report.html")
     page = opened(browser, tmp_path / "report.html", 360)
     assert page.locator("details.target").count() == 600

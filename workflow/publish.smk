@@ -24,12 +24,13 @@ rule early_effects:
 
 
 rule publish:
-    """Write the table and the summary."""
+    """Write the tables and the summary."""
     input:
         unpack(result_files),
         early=early_effects_file,
     output:
         causes=report(RUN.result("causes.tsv"), caption="report/causes.rst", category="Findings"),
+        links=RUN.result("links.tsv"),
         summary=RUN.result("summary.json"),
         finding=RUN.step("published", "finding.json"),
     log:

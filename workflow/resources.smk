@@ -44,6 +44,10 @@ def needs_to_compare():
     return needs(lambda own, extent: resources.to_compare(sized(own), extent.environments))
 
 
+def needs_to_link():
+    return needs(lambda own, extent: resources.to_link(sized(own)))
+
+
 def needs_to_analyse(draws=0):
     return needs(lambda own, extent: resources.to_analyse(SETTINGS, extent, span(own), draws))
 

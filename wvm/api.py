@@ -38,7 +38,7 @@ class Result:
 
     @property
     def stable(self) -> list[Any]:
-        """The best guess, with no guarantee: the most predictive nearly invariant subset."""
+        """The best guess, with no guarantee: the columns that predict best in new environments."""
         return self._labelled(self._result.stable)
 
     @property
@@ -61,6 +61,13 @@ class Result:
         """The rows and columns of effects.tsv. It is empty without the experiment route."""
         table = effects_frame(self._study_result)
         table["source"] = self._labelled(table["source"])
+        return table
+
+    @cached_property
+    def links(self) -> pd.DataFrame:
+        """The rows and columns of links.tsv. It is empty with under three environments."""
+        table = links_frame(self._study_result)
+        table["predictor"] = self._labelled(table["predictor"])
         return table
 
     @property
@@ -144,6 +151,12 @@ def causes_frame(study_result: StudyResult) -> pd.DataFrame:
     table = pd.DataFrame(tables.cause_records(study_result), columns=tables.CAUSES_COLUMNS)
     numbers = {name: float for name in table if name not in _NOT_NUMBERS}
     return table.astype(numbers | {"stable": bool})
+
+
+def links_frame(study_result: StudyResult) -> pd.DataFrame:
+    table = pd.DataFrame(tables.link_records(study_result), columns=tables.LINKS_COLUMNS)
+    numbers = {name: float for name in table if name not in tables.LINKS_TEXT}
+    return table.astype(numbers | {"agree": int, "environments": int})
 
 
 def effects_frame(study_result: StudyResult) -> pd.DataFrame:

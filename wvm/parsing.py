@@ -118,6 +118,13 @@ def groups(value: object) -> Groups:
     return result
 
 
+def names_or_groups(value: object) -> tuple[str, ...] | Groups:
+    """Return groups for a mapping, or if every item has the form `name=a,b`, and else names."""
+    if isinstance(value, Mapping) or (names(value) and all("=" in one for one in names(value))):
+        return groups(value)
+    return names(value)
+
+
 def codes(value: object) -> tuple[str, ...]:
     """Return the codes for a missing value.
 

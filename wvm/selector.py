@@ -53,6 +53,7 @@ class WVMSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         always_test: Names = Settings.always_test,
         predictors: Names = Settings.predictors,
         exclude: Names = Settings.exclude,
+        before: Names | Mapping[str, Names] = Settings.before,
         adjust_for: Names = Settings.adjust_for,
         subject: str | int | None = Settings.subject,
         log: Names = Settings.log,

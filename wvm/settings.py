@@ -75,10 +75,16 @@ class Settings:
         (), p.names, "The candidate causes. Unset: all other columns.", many=True
     )
     exclude: tuple[str, ...] = _setting((), p.names, "Columns that are no candidates.", many=True)
+    before: tuple[str, ...] | Groups = _setting(
+        (),
+        p.names_or_groups,
+        "Columns that the target cannot have caused, or * for all; or target=a,b for each target.",
+        many=True,
+    )
     adjust_for: tuple[str, ...] = _setting(
         (),
         p.names,
-        "Columns in every model and never tested: a plate, a batch, the environment.",
+        "Columns in every model and never tested: a plate, a batch, a date, the environment.",
         many=True,
     )
     subject: str | None = _setting(

@@ -2,12 +2,14 @@ def evidence(wildcards):
     """All behind the checkpoints, so that no job is planned before its size is known."""
     target = int(wildcards.first)
     wanting = planned(checkpoints.draws_needed)[target]
+    links = [rules.links.output.result.format(target=target)] * target_size(target).has_links
     if target_size(target).error:
-        return []
+        return links
     opinions = [rules.icp] if SETTINGS.wants_icp else []
     if "ols" in SETTINGS.compare:
         opinions.append(rules.ols)
     return [
+        *links,
         *(rule.output.result.format(target=target) for rule in (rules.polish, *opinions)),
         *fits_and_bootstrap(target),
         *draw_batches(rules.model_draws, target),

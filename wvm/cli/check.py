@@ -21,7 +21,9 @@ from wvm.reading.hints import explained
 from wvm.reading.load import load
 from wvm.settings import Settings
 from wvm.stages.checks.missing_codes import code_remedy, code_text
+from wvm.stages.claims import NO_LINKS
 from wvm.stages.experiments.measurement import Measurement
+from wvm.stages.links.terms import times_of
 from wvm.stages.one_target import planned, with_experiments
 from wvm.stages.select.choose import select
 from wvm.stages.select.selection import Selection
@@ -68,6 +70,7 @@ def check(settings: Settings, cores: str | None = None) -> None:
         f"Columns ({len(study.table.schema.columns):,})": _columns(study),
         f"Environments, for '{first}'": _environments(censuses[first]),
         f"Could comparing the environments find a strong cause of '{first}'?": forecast,
+        f"Links, for '{first}'": _links(study, study.table.schema.positions[first]),
         "Interventions": experiment_lines(study, settings),
         "Targets that cannot be analysed": [f"{name}: {error}" for name, error in errors.items()],
         "Notes": list(dict.fromkeys(notes)),
@@ -97,7 +100,7 @@ def _preview(
         try:
             return take_census(Sample(study, plan), settings), [], []
         except InputError as error:
-            if not study.roles.experiments.bear_on(target):
+            if not study.roles.experiments.bear_on(target) and not Sample(study, plan).for_links():
                 raise
             return take_census(Sample(study, replace(plan, skipped=str(error))), settings), [], []
     selection = select(study, target, settings, measurement)
@@ -107,6 +110,22 @@ def _preview(
     # Nothing is known yet of what comparing the environments will find.
     told = [str(concern) for concern in result.raised if not concern.if_found]
     return result.census, told, _forecast(selection)
+
+
+def _links(study: Study, target: int) -> list[str]:
+    """Return whether links can be sought, and which columns they could show to be causes."""
+    sample = Sample(study, Plan.declared(study.roles, target)).for_links()
+    if sample is None:
+        return [] if study.roles.experiments else [NO_LINKS]
+    earlier = study.table.names(sorted(study.roles.before.of(target) & {*study.roles.candidates}))
+    times = study.table.names(times_of(sample, study.roles.candidates))
+    return [
+        f"{len(sample.names):,} environments are large enough",
+        *(f"'{name}' is allowed for, as a trend and its cycles" for name in times),
+        f"a confirmed link is a cause if it is in 'before': {listed(earlier)}"
+        if earlier
+        else "no link is called a cause until 'before' names what the target cannot have caused",
+    ]
 
 
 def _forecast(selection: Selection) -> list[str]:
@@ -182,7 +201,7 @@ def _jobs(extent: packing.Extent, settings: Settings, cores: int) -> list[str]:
     batches = ceil(settings.resamples / packing.draws_per_job(settings, extent.rows, tested))
     threshold = threshold_named(settings.threshold)
     own_draws = threshold.uses_null_draws or settings.wants_shortlist
-    others += 2 + targets * (4 + settings.wants_icp + ("ols" in settings.compare))
+    others += 2 + targets * (5 + settings.wants_icp + ("ols" in settings.compare))
     lines = [
         f"about {packs:,} to fit without each of {tested:,} predictors of {targets:,} target(s)"
     ]

@@ -29,6 +29,13 @@ def levels(p_values: Sequence[float], alpha: float, correction: str) -> list[flo
     return result
 
 
+def holm_adjusted(p_values: Sequence[float]) -> list[float]:
+    """Return, for each test, the least alpha at which Holm's rule rejects it."""
+    order = np.argsort(p_values, kind="stable")
+    adjusted = np.maximum.accumulate(np.take(p_values, order) * np.arange(len(order), 0, -1))
+    return [min(float(value), 1.0) for value in adjusted[np.argsort(order)]]
+
+
 def discovery_level(p_values: Sequence[float] | Floats, alpha: float) -> float:
     """Return the level below which p-values are discoveries, by Benjamini and Hochberg's rule.
 

@@ -6,8 +6,8 @@ from typing import Literal
 from wvm.data.rows.replicates import Replicates
 from wvm.data.study import Roles
 
-# What the experiments say against a column's being a direct cause: see stages/experiments/order.py.
-Order = Literal["no_effect", "comes_after", "untried", "unrelated", "mediator"]
+# What is known against a column's being a direct cause: see stages/experiments/order.py.
+Against = Literal["no_effect", "comes_after", "said_after", "untried", "unrelated", "mediator"]
 
 
 @dataclass(frozen=True)
@@ -18,13 +18,13 @@ class Plan:
     replicates: Replicates
     free_offsets: bool  # whether each environment has an intercept of its own
     outcome: str = "continuous"
-    skipped: str = ""  # why the environments cannot be compared; then only experiments are
+    skipped: str = ""  # why the invariance routes cannot run
     # The next three concern only the comparison of environments.
     gaps: tuple[int, ...] = ()  # tested columns, whose empty cells cost their rows
     censored: tuple[int, ...] = ()  # columns whose censored cells cost their rows
     rogue: tuple[str, ...] = ()  # environments that seem to act on the target
-    # These two are what the experiments say of the tested columns.
-    ruled_out: dict[int, Order] = field(default_factory=dict)
+    # These two are what the experiments and `before` say of the tested columns.
+    ruled_out: dict[int, Against] = field(default_factory=dict)
     likely: tuple[int, ...] = ()  # in a screen, the perturbed columns that go with the target
 
     @classmethod

@@ -1,5 +1,6 @@
 """The rows that a plan gives one target, and their arrays."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from wvm.core.arrays import Flags, Integers, codes_of
 from wvm.core.design import Design
 from wvm.core.levels import LEAST_REPLICATES
+from wvm.core.links import LEAST_ROWS_EACH
 from wvm.core.regression.nuisance import Nuisance
 from wvm.core.scaling import standardise
 from wvm.data.plan import Plan
@@ -58,6 +60,19 @@ class Sample:
             present = np.unique(replicates * count + codes[rows]) % count
             small |= np.bincount(present, minlength=count) < LEAST_REPLICATES
         return small & (sizes > 0)
+
+    def for_links(self) -> "Sample | None":
+        """Return the same rows as links use them, or None if too few environments are left.
+
+        No environment is pooled or set aside as rogue, and the tiny ones are left out.
+        """
+        plan = replace(self.plan, skipped="Links pool nothing.", rogue=(), free_offsets=False)
+        sample, codes = Sample(self.study, plan), self.study.codes
+        large = np.bincount(codes[sample.used], minlength=len(self.labels)) >= LEAST_ROWS_EACH
+        sample.used &= large[codes]
+        # In a screen the experiments say what moves what, and links would say only what is alike.
+        wanted = not (self.study.roles.is_screen or self.study.table.is_streamed)
+        return sample if wanted and large.sum() >= LEAST_REPLICATES else None
 
     @cached_property
     def rows(self) -> Integers:

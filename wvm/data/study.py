@@ -10,6 +10,7 @@ from wvm.core.arrays import Flags, Floats, Integers
 from wvm.core.levels import CLEAR
 from wvm.data.columns import identifiers, scales
 from wvm.data.columns.aliases import ALIAS, renames
+from wvm.data.columns.before import Before, before_of
 from wvm.data.columns.events import Event, column_and_value, event_of
 from wvm.data.columns.named_columns import NamedColumns, named_columns
 from wvm.data.columns.traits import is_label
@@ -59,6 +60,8 @@ class Roles:
     experiments: Experiments = field(default_factory=Experiments)
     event: Event | None = None
     models: dict[int, str] = field(default_factory=dict)  # the ordinal and the survival targets
+    before: Before = field(default_factory=Before)
+    cut: int | None = None  # the column in `split_on`
 
     @property
     def tried(self) -> set[int]:
@@ -68,6 +71,12 @@ class Roles:
     @property
     def is_screen(self) -> bool:
         return is_screen(self.intervened)
+
+    def after(self, target: int) -> set[int]:
+        """Return the other targets that this one is said to precede, and not also to follow."""
+        precedes_all = target in self.before.every_target
+        own = {one for one, columns in self.before.by_target.items() if target in columns}
+        return (set(self.targets) if precedes_all else own) - self.before.of(target) - {target}
 
     def aside_as(self, *codes: str) -> list[int]:
         return [column for column, why in self.set_aside.items() if why.code in codes]
@@ -140,6 +149,8 @@ def split(table: Table, settings: Settings) -> Study:
         experiments=experiments,
         event=event,
         models=models,
+        before=before_of(table, named, settings),
+        cut=named.cut[0] if named.cut else None,
     )
     return Study(table, roles, codes, complete, _ranks(table, candidates))
 
@@ -171,7 +182,7 @@ def _unusable(table: Table, position: int, forced: bool, settings: Settings) -> 
     """Return why a column is set aside, or None if it is usable."""
     column = table.schema.columns[position]
     if column.kind == "date" and not forced:
-        return Aside("date", "a date; name it in always_test to test it as a number of days")
+        return Aside("date", "a date; name it in adjust_for, or to test it as days in always_test")
     if column.kind == "identifier" or len(column.levels) > MOST_LEVELS:
         text = "text with too many different values: it looks like an identifier"
         return Aside("identifier", text)

@@ -1,10 +1,12 @@
 """A table's columns as the terms of a regression."""
 
 from collections.abc import Collection
+from datetime import timedelta
 
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
+from wvm.core.regression.curves import trend_and_cycles
 from wvm.core.regression.nuisance import Nuisance
 from wvm.core.scaling import standardise
 from wvm.data.study import Study
@@ -36,10 +38,24 @@ def in_order_of_appearance(labels: Floats | Integers) -> Integers:
     return np.argsort(np.argsort(first))[codes]
 
 
+def as_days(study: Study, position: int, values: Floats) -> Floats | None:
+    """Return the values in days if the column holds dates or times of day, and otherwise None."""
+    column = study.table.schema.columns[position]
+    if column.kind == "date":
+        return values
+    days = values / timedelta(days=1).total_seconds()
+    return (
+        days if column.is_time and not column.scale and ((days >= 0) & (days <= 1)).all() else None
+    )
+
+
 def adjusting_terms(
     study: Study, rows: Integers, skipped: Collection[int] = ()
 ) -> tuple[list[Integers], list[Floats]]:
-    """Return the columns in `adjust_for`: the categories as codes, and the rest standardised."""
+    """Return the columns in `adjust_for`: the categories as codes, and the rest standardised.
+
+    A date or a clock time stands for a smooth trend and its cycles.
+    """
     factors, numbers = [], []
     for column, as_categories in study.roles.adjusted.items():
         if column in skipped:
@@ -47,9 +63,11 @@ def adjusting_terms(
         values = np.array(study.table.values[column].take(rows))
         if as_categories:
             factors.append(in_order_of_appearance(values))
-        else:
-            standardise(values)
-            numbers.append(values)
+            continue
+        days = as_days(study, column, values)
+        for term in [values] if days is None else trend_and_cycles(days):
+            standardise(term)
+            numbers.append(term)
     return factors, numbers
 
 

@@ -5,6 +5,7 @@ from math import exp
 
 from wvm import spelling
 from wvm.outcomes import outcome_named
+from wvm.output import links
 from wvm.stages.candidate_rows import CandidateResult
 from wvm.stages.claims import Effect, Estimate
 from wvm.stages.results import TargetResult
@@ -22,6 +23,7 @@ class Finding:
     p_value: str
     by_experiment: bool
     ratio: str = ""  # such as "odds ratio 2.1 (1.6 to 2.8)"
+    robustness: float | None = None  # of a cause that rests on `before`
 
     @property
     def size(self) -> str:
@@ -30,6 +32,12 @@ class Finding:
             return "no estimate" if self.by_experiment else "no single size"
         text = f"{'+' if self.value > 0 else ''}{spelling.number(self.value)}"
         return f"{text} ({_span(self.estimate.low, self.estimate.high)})" if self.estimate else text
+
+    @property
+    def details(self) -> list[str]:
+        """Return what stands beside the size."""
+        robustness = "" if self.robustness is None else f"robustness value {self.robustness:.0%}"
+        return [detail for detail in (self.ratio, robustness) if detail]
 
     @property
     def verdict(self) -> str:
@@ -85,7 +93,11 @@ def _of_cause(row: CandidateResult, result: TargetResult) -> Finding:
     logs = _estimate(row.log_effect, row.log_low, row.log_high)
     ratio = _ratio(outcome_named(result.outcome).ratio_name, logs)
     label = row.per or row.predictor
-    return Finding(label, "direct", row.coefficient, estimate, p_value_of(row), False, ratio)
+    link = links.resting_on_order(result).get(row.predictor)
+    robustness = link.robustness if link else None
+    return Finding(
+        label, "direct", row.coefficient, estimate, p_value_of(row), False, ratio, robustness
+    )
 
 
 def _estimate(value: float | None, low: float | None, high: float | None) -> Estimate | None:

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from wvm import spelling
 from wvm.atomic import atomic_write
+from wvm.core.links import LEAST_SHARE
 from wvm.outcomes import outcome_named
-from wvm.output import wording
+from wvm.output import links, wording
 from wvm.output.findings import findings_of
 from wvm.output.study_result import StudyResult
 from wvm.settings import Settings
@@ -18,6 +19,8 @@ _MOST_TARGETS, _MOST_NAMES = 12, 12
 _REFERENCES = {
     "Martinet": "Martinet, G., Strzalkowski, A. and Engelhardt, B. E. (2022). Variance "
     "minimization in the Wasserstein space for invariant causal prediction. AISTATS.",
+    "Cinelli": "Cinelli, C. and Hazlett, C. (2020). Making sense of sensitivity: extending omitted "
+    "variable bias. J. R. Stat. Soc. B 82.",
     "Peters": "Peters, J., Bühlmann, P. and Meinshausen, N. (2016). Causal inference by using "
     "invariant prediction: identification and confidence intervals. J. R. Stat. Soc. B 78.",
 }
@@ -32,6 +35,7 @@ def write_methods(study_result: StudyResult, path: Path) -> None:
         *_data(study_result, results),
         *_experiments(study_result, results),
         *_invariance(study_result, [result for result in results if result.model_check]),
+        *_links(study_result, [result for result in results if result.links]),
         *_error_rate(settings, results),
         *_assumptions(results),
         _software(study_result),
@@ -179,6 +183,35 @@ def _invariance(study_result: StudyResult, results: list[TargetResult]) -> Itera
         yield "Columns that the experiments ruled out as causes were not tested in this way."
 
 
+def _links(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
+    if not results:
+        return
+    yield (
+        "Links were sought with an additive model of natural cubic splines, fitted within "
+        f"{_spread(one.linkage.environments for one in results)} environments and judged in each "
+        f"when it was left out. A link had to add a partial R² of {LEAST_SHARE:.0%}, and to "
+        "replicate by a t-test over the environments, with Bonferroni's correction. It was called "
+        "confirmed if the environments' means or variances of the target followed those of its "
+        "fitted contribution, with Holm's correction. The intervals of links' slopes take the "
+        "environments as the replicates."
+    )
+    logged = [one.linkage.scale for one in results if one.linkage.scale]
+    if logged:
+        yield f"That model was of {_names(logged)}, which fitted better."
+    times = dict.fromkeys(name for one in results for name in one.linkage.times)
+    if times:
+        yield f"It allowed for {_names(times)} by a smooth trend and its cycles."
+    earlier = dict.fromkeys(
+        link.predictor for one in results for link in one.links if link.is_before
+    )
+    if earlier:
+        yield (
+            f"We took {_names(earlier)} to come before the target, and so called a confirmed link "
+            "among them a cause. That assumes that no hidden common cause acts both within "
+            "environments and between them; robustness values follow Cinelli and Hazlett (2020)."
+        )
+
+
 def _error_rate(settings: Settings, results: list[TargetResult]) -> Iterator[str]:
     if settings.correction == "fdr":
         yield f"The false discovery rate over all targets was held to {settings.alpha:g}."
@@ -192,12 +225,13 @@ def _error_rate(settings: Settings, results: list[TargetResult]) -> Iterator[str
     findings = [one for result in results for one in findings_of(result) if one.estimate]
     if findings:
         yield f"Intervals are at the {spelling.level(settings.alpha)} level."
-    if any(not one.by_experiment for one in findings):
+    if any(one.size.low is not None for result in results for one in result.considered):
         yield (
-            "Those of coefficients come from inverting the test."
+            "Those of the invariance routes' coefficients come from inverting the test."
             if settings.intervals
-            else "Those of coefficients span the intervals of all nearly invariant regressions, "
-            "after Peters et al. (2016), and so allow for the selection."
+            else "Those of the invariance routes' coefficients span the intervals of all nearly "
+            "invariant regressions, after Peters et al. (2016), and so allow for "
+            "the selection."
         )
 
 
@@ -224,11 +258,14 @@ def _results(study_result: StudyResult, results: list[TargetResult]) -> Iterator
     level = spelling.level(study_result.settings.alpha)
     for result in results:
         sizes = [
-            f"{', '.join(filter(None, [one.size, one.ratio]))} for {one.label} ({one.verdict})"
+            f"{', '.join([one.size, *one.details])} for {one.label} ({one.verdict})"
             for one in findings_of(result)[:_MOST_NAMES]
         ]
         text = f" The change in {result.quantity} ({level} interval) was {'; '.join(sizes)}."
         yield f"{wording.answer(result)}{text if sizes else ''}"
+        for link in links.unproved(result)[:_MOST_NAMES]:
+            told = links.sentence(link, result)
+            yield f"A link, not shown to be causal: {told} It was {links.standing(link)}."
 
 
 def _warnings(study_result: StudyResult) -> list[str]:

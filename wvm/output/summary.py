@@ -39,5 +39,6 @@ def _entry(result: TargetResult) -> dict[str, object]:
         "misfit": result.misfit,
         "upstream": result.upstream,
         "quantity": result.quantity,
+        "links": [link.predictor for link in result.links if link.holds],
     }
     return entry | {"error": result.error} if result.error else entry

@@ -1,4 +1,4 @@
-"""causes.tsv, edges.tsv and effects.tsv."""
+"""causes.tsv, links.tsv, edges.tsv and effects.tsv."""
 
 import csv
 from collections.abc import Iterable, Iterator
@@ -8,7 +8,7 @@ from pathlib import Path
 from wvm.atomic import atomic_write
 from wvm.output.study_result import StudyResult
 from wvm.stages.candidate_rows import CandidateResult
-from wvm.stages.claims import Effect
+from wvm.stages.claims import Effect, Estimate
 
 _ALL_FIELDS = [field.name for field in fields(CandidateResult)]
 _FIELDS = _ALL_FIELDS[: _ALL_FIELDS.index("members")]
@@ -18,6 +18,9 @@ EDGES_COLUMNS = ["source", "target", *_EDGE_FIELDS]
 EFFECTS_TEXT = ["source", "arm", "target", "status"]
 EFFECTS_NUMBERS = ["effect", "low", "high", "p_value"]
 EFFECTS_COLUMNS = [*EFFECTS_TEXT, *EFFECTS_NUMBERS, "through", "untried", "reason"]
+LINKS_TEXT = ["target", "predictor", "status"]
+_LINK_FIELDS = ["share", "agree", "environments", "p_value", "shift_p_value", "robustness"]
+LINKS_COLUMNS = [*LINKS_TEXT, "slope", "low", "high", *_LINK_FIELDS]
 
 
 def cause_records(study_result: StudyResult) -> Iterator[list[object]]:
@@ -28,6 +31,21 @@ def cause_records(study_result: StudyResult) -> Iterator[list[object]]:
 
 def write_causes(study_result: StudyResult, path: Path) -> None:
     _write(path, CAUSES_COLUMNS, cause_records(study_result))
+
+
+def link_records(study_result: StudyResult) -> Iterator[list[object]]:
+    for result in study_result.targets:
+        for link in result.links:
+            numbers = (getattr(link, name) for name in _LINK_FIELDS)
+            yield [result.target, link.predictor, link.status, *_cells(link.slope), *numbers]
+
+
+def write_links(study_result: StudyResult, path: Path) -> None:
+    _write(path, LINKS_COLUMNS, link_records(study_result))
+
+
+def _cells(estimate: Estimate | None) -> tuple[float | None, ...]:
+    return (estimate.value, estimate.low, estimate.high) if estimate else (None, None, None)
 
 
 def edge_records(study_result: StudyResult) -> Iterator[list[object]]:
@@ -48,8 +66,7 @@ def effect_records(study_result: StudyResult) -> Iterator[list[object]]:
 
 
 def _total_effect(target: str, effect: Effect) -> list[object]:
-    estimate = effect.estimate
-    size = (estimate.value, estimate.low, estimate.high) if estimate else (None, None, None)
+    size = _cells(effect.estimate)
     return [effect.source, effect.arm, target, effect.status, *size, effect.p_value]
 
 

@@ -2,7 +2,7 @@
 
 from wvm import spelling
 from wvm.errors import listed
-from wvm.output import wording
+from wvm.output import links, wording
 from wvm.output.findings import Finding, findings_of
 from wvm.output.reasons import next_step
 from wvm.settings import Settings
@@ -28,14 +28,19 @@ def _of_one(result: TargetResult, settings: Settings) -> list[str]:
     opening = [wording.answer(result)]
     if findings:
         opening.append(f"Change in {result.quantity} ({spelling.level(settings.alpha)} interval):")
-    closing = [wording.basis(result, settings), *([advice] if advice else [])]
+    closing = [line for line in (wording.basis(result, settings), advice) if line]
+    asked = [links.question(result)] if links.question(result) else []
+    linked = [
+        f"  Link: {links.sentence(link, result)[:-1]}; {links.standing(link)}."
+        for link in links.leading(result)
+    ]
 
-    room = _MOST_LINES - len(opening) - len(closing)
+    room = _MOST_LINES - len(opening) - len(closing) - len(asked)
     sizes = _within(
-        list(map(_size, findings)), room - min(len(concerns), _LEAST_WARNINGS), "effects"
+        [*map(_size, findings), *linked], room - min(len(concerns), _LEAST_WARNINGS), "findings"
     )
     warnings = _within(list(map(_warning, concerns)), room - len(sizes), "warnings and notes")
-    return [*opening, *sizes, *warnings, *closing]
+    return [*opening, *sizes, *asked, *warnings, *closing]
 
 
 def _within(lines: list[str], most: int, noun: str) -> list[str]:
@@ -45,7 +50,7 @@ def _within(lines: list[str], most: int, noun: str) -> list[str]:
 
 
 def _size(finding: Finding) -> str:
-    details = "; ".join(filter(None, [finding.size, finding.ratio, finding.verdict]))
+    details = "; ".join([finding.size, *finding.details, finding.verdict])
     return f"  {finding.label}: {details}."
 
 
@@ -56,7 +61,7 @@ def _warning(concern: Concern) -> str:
 def _of_many(targets: list[TargetResult], settings: Settings) -> list[str]:
     by_interest = sorted(targets, key=lambda one: (-len(one.named("cause")), -len(one.upstream)))
     shown = targets if len(targets) <= _MOST_TARGETS else by_interest[: _MOST_TARGETS // 2]
-    lines = [wording.overall(targets), *map(wording.answer, shown)]
+    lines = [wording.overall(targets), *(wording.answer(one, briefly=True) for one in shown)]
     if len(shown) < len(targets):
         lines.append(f"... and {len(targets) - len(shown):,} more targets.")
     rogues = [
@@ -68,6 +73,8 @@ def _of_many(targets: list[TargetResult], settings: Settings) -> list[str]:
     faults = [f"Warning, for {listed(own)}: {text}" for text, own in first.items()]
     notes = [f"Warning: {text}" for text in wording.shared_notes(targets)]
     lines += [*rogues[:_MOST_NAMES], *faults[:_MOST_NAMES], *notes[:_MOST_NAMES]]
+    questions = (links.question(result, several=True) for result in shown)
+    lines += list(filter(None, questions))[:_LEAST_WARNINGS]
     if settings.correction == "fdr":
         lines.append(f"The false discovery rate of the whole graph is held to {settings.alpha:g}.")
     else:

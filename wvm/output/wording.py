@@ -2,6 +2,7 @@
 
 from wvm import spelling
 from wvm.core.subsets import GROSS_MISFIT
+from wvm.output import links
 from wvm.output.reasons import why_nothing
 from wvm.settings import Settings
 from wvm.stages.candidate_rows import CandidateResult
@@ -22,7 +23,8 @@ def _joined(rows: list[CandidateResult]) -> str:
     return ("; " if any("," in name for name in names) else ", ").join(names)
 
 
-def answer(result: TargetResult) -> str:
+def answer(result: TargetResult, briefly: bool = False) -> str:
+    """Return the answer. Without a cause it opens with the first link, or `briefly` names all."""
     if result.error:
         return f"{result.target} could not be analysed. {result.error}"
     causes, suspects = ([r for r in result.rows if r.status == s] for s in ("cause", "suspect"))
@@ -53,6 +55,11 @@ def answer(result: TargetResult) -> str:
         sentences.insert(1, why_nothing(result))
     if suspects:
         sentences.append(f"Suspect, with no guarantee: {_joined(suspects)}.")
+    linked = links.leading(result)
+    if linked and briefly:
+        sentences.append(f"Linked with it: {', '.join(link.predictor for link in linked)}.")
+    elif linked:
+        sentences.insert(0, links.sentence(linked[0], result))
     return " ".join(sentences)
 
 
@@ -72,7 +79,9 @@ def overall(targets: list[TargetResult]) -> str:
     """Return the answer for several targets, in a sentence."""
     edges = spelling.counted(sum(len(one.named("cause")) for one in targets), "direct cause")
     if not any(one.effects for one in targets):
-        return f"{edges} found for {len(targets):,} targets in all."
+        count = sum(len(links.unproved(one)) for one in targets)
+        others = f", and {spelling.counted(count, 'other link')}" if count else ""
+        return f"{edges} found for {len(targets):,} targets in all{others}."
     effects = spelling.counted(sum(len(one.upstream) for one in targets), "effect")
     return (
         f"Over all {len(targets):,} targets, the experiments show {effects}, and wvm finds {edges}."
@@ -90,6 +99,8 @@ def basis(result: TargetResult, settings: Settings) -> str:
     check = ""
     if result.model_check and not result.nearness:
         check = f" The model check gives {spelling.p_equals(result.model_check.p_value)}."
+    if links.resting_on_order(result):
+        check += f" {links.ASSUMPTION}"
     return (
         f"From {rows}. If the assumptions hold, the chance of naming any false cause is at most "
         f"{100 * settings.alpha:g}%.{check} A column that is not named may still be a cause."

@@ -16,6 +16,7 @@ RESULTS = (
     "report.html",
     "edges.tsv",
     "effects.tsv",
+    "links.tsv",
     "graph.graphml",
     "summary.json",
     "methods.md",

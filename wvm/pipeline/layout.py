@@ -51,7 +51,16 @@ STAGES = {
     ),
     "study": Stage(
         "data",
-        (*_ROLES, "adjust_for", "intervened", "randomised", "controls", "missing", "event"),
+        (
+            *_ROLES,
+            "adjust_for",
+            "intervened",
+            "randomised",
+            "controls",
+            "missing",
+            "event",
+            "before",
+        ),
         ("stages/select/products.py", "stages/experiments/batches.py", "pipeline/packing.py"),
     ),
     "contrasts": Stage("study", (), ("core/**/*.py", "outcomes/*.py", "stages/experiments/*.py")),

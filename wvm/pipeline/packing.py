@@ -77,7 +77,8 @@ class TargetSize:
     fitted: int = 0  # candidates that have tests
     rows: int = 1
     terms: int = 0
-    error: str = ""
+    error: str = ""  # why it gets no fits
+    has_links: bool = False
 
 
 @dataclass(frozen=True)

@@ -75,13 +75,24 @@ def to_analyse(settings: Settings, extent: Extent, targets: int, draws: int = 0)
     )
     moments = min(40 * extent.environments * size.terms**2 / 1e6, _MOST_MOMENTS_MB)
     fits = to_fit(size, draws)
-    memory = scan + moments + contrasts + max(fits.megabytes, to_compare(size).megabytes)
+    memory = (
+        scan
+        + moments
+        + contrasts
+        + max(need.megabytes for need in (fits, to_compare(size), to_link(size)))
+    )
     return Need(memory, targets * (_SLOWDOWN_ALLOWED * extent.seconds(settings) + fits.seconds))
 
 
 def to_fit(size: TargetSize, fits: int) -> Need:
     cells = size.rows * (size.terms + 8)
     return Need(32 * cells / 1e6, fits * (cells * _SECONDS_PER_FITTED_CELL + 0.02))
+
+
+def to_link(size: TargetSize) -> Need:
+    """Return what the links need, which hold a few copies of four curves for each column."""
+    cells = 4 * size.rows * (size.terms + 2)
+    return Need(100 + 30 * cells / 1e6, 10 + cells * size.terms * 1e-7)
 
 
 def to_compare(size: TargetSize, environments: int = 0) -> Need:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from wvm.stages.claims import Claim, Estimate
+from wvm.stages.claims import INVARIANCE, Claim, Estimate
 from wvm.stages.decide import Verdict, least_p_value
 
 Status = Literal["cause", "suspect", "undecided", "not_tested"]
@@ -129,7 +129,11 @@ def _size(candidate: Considered, verdict: Verdict) -> Size:
     """Return a cause's size. A finding that is in doubt has none."""
     if verdict.status != "cause":
         return Size()
-    effects = [claim.effect for claim in verdict.found if claim.effect]
-    if len(effects) < len(verdict.found):
+    if any(claim.route in INVARIANCE for claim in verdict.found):
         return candidate.size
-    return replace(Size.of(effects[0].slope), note="shown by its own experiment: see effects.tsv")
+    claim = verdict.found[0]
+    if claim.link:
+        note = "a confirmed link that comes before the target: see links.tsv"
+        return replace(Size.of(claim.link.slope), per=claim.link.per, note=note)
+    assert claim.effect
+    return replace(Size.of(claim.effect.slope), note="shown by its own experiment: see effects.tsv")

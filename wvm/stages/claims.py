@@ -3,20 +3,25 @@
 Numbers are in the data's own units, and columns go by their names.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from wvm.core.gamma import Gamma
+from wvm.core.levels import LEAST_REPLICATES
+from wvm.core.links import LEAST_ROWS_EACH, LEAST_SHARE
 from wvm.data.plan import Plan
 
-RouteName = Literal["full", "shortlist", "icp", "experiment"]
+RouteName = Literal["full", "shortlist", "icp", "experiment", "order"]
 INVARIANCE: tuple[RouteName, ...] = ("full", "shortlist", "icp")
-EVERY_ROUTE: tuple[RouteName, ...] = (*INVARIANCE, "experiment")
+EVERY_ROUTE: tuple[RouteName, ...] = (*INVARIANCE, "experiment", "order")
+OBSERVATIONAL: tuple[RouteName, ...] = (*INVARIANCE, "order")
 
 NO_MODEL = (
     "no model holds in all the environments, as when they act on the target itself or a cause "
     "was not measured"
 )
+
+NO_LINKS = f"Links need {LEAST_REPLICATES} environments of {LEAST_ROWS_EACH} rows or more."
 
 # These are all the codes of the column `reason`, which docs/outputs.md explains. An obstacle is a
 # route's own ground for withholding a claim, and a doubt is a check's.
@@ -45,6 +50,7 @@ Doubt = Literal[
     "misfit",
     "inexact",
     "off_target",
+    "cut_on",
 ]
 
 
@@ -92,6 +98,54 @@ class Effect:
 
 
 @dataclass(frozen=True)
+class Points:
+    """What a figure of a link draws."""
+
+    x: tuple[float, ...]
+    y: tuple[float, ...]
+    labels: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Link:
+    """How one candidate goes with the target in unseen environments: a row of links.tsv."""
+
+    predictor: str
+    p_value: float
+    level: float  # what that must be below, which allows for the other candidates
+    share: float  # its partial R²
+    agree: int
+    environments: int
+    slope: Estimate | None = None  # None for several columns or categories
+    per: str = ""  # what the slope is for, as a label: "dose, per unit"
+    step: str = ""  # the same within a sentence: "for each unit of dose"
+    is_straight: bool = True  # whether a line follows most of its curve
+    shift_p_value: float | None = None
+    # That p-value after Holm's rule over the links, and divided by the route's share of alpha.
+    adjusted_p_value: float = 1.0
+    # Why no p-value could confirm it. A rival is another column that accounts for the shifts.
+    hindrance: Literal["", "unmoved", "few_environments", "refuted", "cut_on", "collider"] = ""
+    rival: str = ""
+    is_before: bool = False
+    is_open: bool = False  # whether it had no experiment, and is not known to come later
+    figures: dict[str, Points] = field(default_factory=dict)  # curve, bins, means and spreads
+    status: Literal["confirmed", "link", "undecided"] = "undecided"  # set by `decide`
+
+    @property
+    def holds(self) -> bool:
+        return self.p_value < self.level and self.share >= LEAST_SHARE
+
+    @property
+    def robustness(self) -> float:
+        """The share of both residuals that a hidden cause must explain, to make the whole link.
+
+        That is Cinelli and Hazlett's (2020) robustness value.
+        """
+        share = max(self.share, 0.0)
+        return 2 * share**0.5 / (share**0.5 + (4 - 3 * share) ** 0.5)
+
+
+@dataclass(frozen=True)
 class Statistic:
     """The least Wasserstein variance without a candidate, on the standardised target."""
 
@@ -128,6 +182,7 @@ class Claim:
     obstacles: tuple[Obstacle, ...] = ()  # with any, it makes no finding
     statistic: Statistic | None = None  # on the full and the shortlist route
     effect: Effect | None = None  # on the experiment route, where each arm has a claim
+    link: Link | None = None  # on the order route
 
 
 @dataclass(frozen=True)

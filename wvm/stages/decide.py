@@ -9,6 +9,9 @@ divided by its route's share of alpha, so by Bonferroni's rule any one route may
     effects.tsv  direct      the experiment moves the target, and its source is a cause
                  upstream    it moves the target; `reason` says why its source is no cause
                  undecided   it was not shown to
+    links.tsv    confirmed   it is a link, and the environments' shifts bear that out
+                 link        it goes with the target in unseen environments
+                 undecided   it was not shown to
 
 A column that no route looked at is no candidate here, and is `not_tested`.
 """
@@ -19,7 +22,7 @@ from typing import Literal
 
 from wvm.core.corrections import levels
 from wvm.core.levels import LEVEL
-from wvm.stages.claims import Claim, Concern, Effect
+from wvm.stages.claims import INVARIANCE, Claim, Concern, Effect, Link
 
 _PLACES = ("first", "above", "below", "last")
 
@@ -62,6 +65,14 @@ def decide(
     groups = [c for c in claims if len(c.sources) > 1 and _holds_a_cause(c, verdicts, concerns)]
     told = _told(concerns, list(verdicts.values()), effects, bool(groups))
     return Decision(verdicts, effects, [claim.sources for claim in groups], told)
+
+
+def with_status(link: Link, alpha: float) -> Link:
+    """Return a link with its status. Only through a claim can it make a cause."""
+    if not link.holds:
+        return link
+    confirmed = not link.hindrance and link.adjusted_p_value < alpha
+    return replace(link, status="confirmed" if confirmed else "link")
 
 
 def least_p_value(claims: Sequence[Claim]) -> float:
@@ -117,13 +128,14 @@ def _told(
     """Return the concerns that matter to this answer, gravest first."""
     found = [claim for verdict in verdicts for claim in verdict.found]
     told = [one for one in concerns if not one.if_found or any(map(one.bears_on, found))]
-    # Where the whole answer comes from the experiments, the other routes' troubles are only notes.
-    leading = any(effect.randomised or effect.moves for effect in effects)
-    if leading and not has_groups and all(claim.route == "experiment" for claim in found):
-        told = [one if "experiment" in one.routes else _as_note(one) for one in told]
+    # Where the whole answer comes from other routes, the invariance routes' troubles are notes.
+    leading = {claim.route for claim in found}
+    leading |= {"experiment" for effect in effects if effect.randomised or effect.moves}
+    if leading and not has_groups and leading.isdisjoint(INVARIANCE):
+        told = [one if leading.intersection(one.routes) else _as_note(one) for one in told]
     return sorted(told, key=lambda one: (one.severity == "note", _PLACES.index(one.place)))
 
 
 def _as_note(concern: Concern) -> Concern:
-    text = f"In comparing the environments, which found nothing: {concern.text}"
+    text = f"Of the search for an invariant model, which found nothing: {concern.text}"
     return replace(concern, text=text, severity="note", place="last")

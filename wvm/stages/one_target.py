@@ -17,8 +17,8 @@ from wvm.stages.checks.rogue import rogue_labels
 from wvm.stages.experiments.measurement import Measurement
 from wvm.stages.fit.fitter import Fits, Fitter
 from wvm.stages.fit.schedule import Schedule
-from wvm.stages.results import TargetResult
-from wvm.stages.routes import experiment, invariance, opinions, share_of_alpha
+from wvm.stages.results import Opinions, TargetResult
+from wvm.stages.routes import experiment, invariance, opinions, order, share_of_alpha
 from wvm.stages.routes.model_check import check_model, nearness_of
 from wvm.stages.select.choose import select
 from wvm.stages.select.selection import Selection
@@ -35,6 +35,8 @@ def analyse_target(
     result = planned(study, selection, settings)
     if not selection.plan.skipped:
         result = with_invariance(result, schedule, schedule.fits())
+    if selection.has_links:
+        result = with_links(result, schedule)
     if selection.has_experiments:
         result = with_experiments(result, measurement, selection, settings)
     if settings.intervals and not selection.plan.skipped:
@@ -58,7 +60,7 @@ def planned(study: Study, selection: Selection, settings: Settings) -> TargetRes
     passed_over |= selection.passed_over
     passed_over.pop(plan.target, None)
     unlisted = "dropped by the Lasso"
-    if plan.skipped:
+    if plan.skipped and not selection.has_links:
         unlisted = "it had no experiment, and the invariance routes did not run"
     if table.is_streamed:
         passed_over, unlisted = {}, ""  # A row for each pair of genes would be millions.
@@ -92,9 +94,31 @@ def with_invariance(result: TargetResult, schedule: Schedule, fits: Fits) -> Tar
         model_check=check_model(fitter, fits),
         nearness=nearness_of(selection),
         opinions=second,
+        has_best_guess=selection.shortlist is not None,
     )
     raised = checks.after_fits(selection, settings, result)
     return with_sizes(replace(result, raised=(*result.raised, *raised)), fitter, fits)
+
+
+def with_links(result: TargetResult, schedule: Schedule) -> TargetResult:
+    """Return the result with its links, the best guess that they give, and any claims of theirs."""
+    fitter, linkage = schedule.fitter, order.linkage_of(schedule)
+    selection, considered = fitter.selection, []
+    # The paper's thresholds have no best guess, and keep their notes.
+    guesses = result.has_best_guess or fitter.settings.wants_shortlist
+    candidates = result.considered or tuple(invariance.considered(fitter, Opinions()))
+    for position, (one, link) in enumerate(zip(candidates, linkage.links, strict=True)):
+        is_told = guesses and link.holds and selection.is_open(position)
+        outlook = "a link: see links.tsv" if is_told else one.outlook
+        in_best_guess = one.name in linkage.best_guess
+        considered.append(replace(one, outlook=outlook, in_best_guess=in_best_guess))
+    return replace(
+        result,
+        considered=tuple(considered),
+        claims=(*result.claims, *order.claims_of(linkage)),
+        linkage=linkage,
+        has_best_guess=guesses,
+    )
 
 
 def with_experiments(

@@ -7,8 +7,8 @@ from typing import Literal
 from wvm.data.census import Census
 from wvm.data.plan import Plan
 from wvm.stages.candidate_rows import CandidateResult, Considered, Status, row_of
-from wvm.stages.claims import Claim, Concern, Effect
-from wvm.stages.decide import Decision, decide
+from wvm.stages.claims import Claim, Concern, Effect, Link
+from wvm.stages.decide import Decision, decide, with_status
 from wvm.stages.select.selection import Departure
 
 ModelState = Literal["passes", "doubtful", "fails"]
@@ -67,6 +67,18 @@ class ResidualProfiles:
 
 
 @dataclass(frozen=True)
+class Linkage:
+    """All that the links of one target show."""
+
+    links: tuple[Link, ...] = ()
+    alpha: float = 0.0
+    environments: int = 0  # those that were large enough
+    scale: str = ""  # what the curves are of, such as "log(y)"
+    times: tuple[str, ...] = ()  # the columns that were allowed for as a trend and its cycles
+    best_guess: tuple[str, ...] = ()  # the candidates that predict best in unseen environments
+
+
+@dataclass(frozen=True)
 class TargetResult:
     """One target's evidence. Every status is a view of `decision`, which follows from that."""
 
@@ -84,7 +96,9 @@ class TargetResult:
     quantity: str = ""  # what an effect is a change in, such as "log(y)"
     compared_rows: int = 0  # the rows that the effects rest on
     tried: tuple[str, ...] = ()  # the tested columns that have had an experiment
-    # The rest come from comparing the environments.
+    linkage: Linkage = field(default_factory=Linkage)
+    has_best_guess: bool = False
+    # The rest come from the invariance routes.
     rogue: tuple[str, ...] = ()
     model_check: ModelCheck | None = None
     nearness: Nearness | None = None  # only with the shortlist
@@ -99,7 +113,7 @@ class TargetResult:
     @cached_property
     def rows(self) -> list[CandidateResult]:
         """The considered candidates, strongest first, and then those that were passed over."""
-        verdicts, guesses = self.decision.verdicts, self.nearness is not None
+        verdicts, guesses = self.decision.verdicts, self.has_best_guess
         rows = [row_of(one, verdicts[one.name], guesses) for one in self.considered]
         rows.sort(key=lambda row: (_STATUSES.index(row.status), row.p_value, -(row.statistic or 0)))
         return rows + [
@@ -116,6 +130,12 @@ class TargetResult:
     @property
     def effects(self) -> list[Effect]:
         return self.decision.effects
+
+    @property
+    def links(self) -> list[Link]:
+        """Every candidate's row of links.tsv: the links first, and the strongest of those."""
+        links = (with_status(link, self.linkage.alpha) for link in self.linkage.links)
+        return sorted(links, key=lambda link: (not link.holds, -link.share))
 
     @property
     def concerns(self) -> list[Concern]:
@@ -176,4 +196,5 @@ class TargetResult:
         guessed = [member for row in rows if row.stable for member in row.members]
         names = dict.fromkeys([*needed, *grouped, *guessed])
         asked_about = {name for concern in self.concerns for name in concern.sources}
+        asked_about |= {link.predictor for link in self.links if link.status == "confirmed"}
         return [name for name in names if name not in self.tried and name not in asked_about]

@@ -6,7 +6,7 @@ from dataclasses import replace
 from wvm.core.corrections import discovery_level
 from wvm.errors import InputError
 from wvm.settings import Settings
-from wvm.stages.claims import INVARIANCE, Concern
+from wvm.stages.claims import OBSERVATIONAL, Concern
 from wvm.stages.decide import least_p_value
 from wvm.stages.results import TargetResult
 
@@ -44,7 +44,7 @@ def _with_open_directions(results: Sequence[TargetResult]) -> list[TargetResult]
         (source, result.target)
         for result in results
         for source, verdict in result.decision.verdicts.items()
-        if source not in result.tried and any(one.route in INVARIANCE for one in verdict.found)
+        if source not in result.tried and any(one.route in OBSERVATIONAL for one in verdict.found)
     }
     opened: dict[str, list[Concern]] = {}
     for source, target in sorted(named):
@@ -63,9 +63,10 @@ def _open_direction(source: str, target: str) -> Concern:
         "warning",
         f"'{first}' and '{second}' are linked, but the direction is open: each passes for a cause "
         "of the other.",
-        "If you know which the environments act on, say so in 'intervened'.",
+        "If you know which the environments act on, say so in 'intervened'; if you know which "
+        "comes first, say so for each target in 'before'.",
         place="first",
-        routes=INVARIANCE,
+        routes=OBSERVATIONAL,
         sources=(source,),
         doubt="open_direction",
         clause=f"the direction of its link with '{source}' is open",

@@ -69,6 +69,8 @@ def is_categorical(table: Table, position: int, environments: Integers) -> bool:
     """
     column, values = table.schema.columns[position], table.values[position]
     count = whole_values(values)
+    if column.is_time:
+        return 2 < count <= min(MOST_LEVELS, len(values) / 4)
     if column.kind != "number":
         return column.kind != "date" or 0 < count <= MOST_LEVELS
     if 2 < count <= min(MOST_LEVELS, len(values) / 4):

@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
+from wvm.core.links import LEAST_ROWS_EACH
 from wvm.data.columns.names import natural
 from wvm.data.tables.table import Column, Table
 from wvm.errors import InputError
@@ -66,11 +67,11 @@ def by_columns(table: Table, positions: list[int], any_size: bool = False) -> As
 
 
 def _refuse_continuous(columns: list[Column], sizes: Integers) -> None:
-    if len(sizes) > MOST_ENVIRONMENTS or (len(sizes) > 10 and sizes.max() < LEAST_ROWS):
+    if len(sizes) > MOST_ENVIRONMENTS or (len(sizes) > 10 and sizes.max() < LEAST_ROWS_EACH):
         name = " / ".join(column.name for column in columns)
         raise InputError(
             f"'{name}' has {len(sizes):,} different values, so it does not name environments: "
-            f"some need {LEAST_ROWS} rows, and the limit is {MOST_ENVIRONMENTS:,}. "
+            f"some need {LEAST_ROWS_EACH} rows, and the limit is {MOST_ENVIRONMENTS:,}. "
             "If it is a measurement or a date, use split_on (--split-on) to cut it into groups."
         )
 

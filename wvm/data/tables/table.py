@@ -32,6 +32,7 @@ class Column:
     censored: tuple[float, ...] = ()  # the values that stand for a bound, such as <0.05
     scale: str = ""  # the logarithm that was taken
     order: tuple[str, ...] = ()  # the levels from lowest to highest, if the source declares that
+    is_time: bool = False  # whether it was written as a time, and is stored in seconds
     part: Literal["table", "matrix", "annotation"] = "table"  # the last two are AnnData's
 
     @property

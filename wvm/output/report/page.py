@@ -9,9 +9,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from wvm import spelling
 from wvm.atomic import atomic_write
 from wvm.outcomes import outcome_named
-from wvm.output import findings, wording
-from wvm.output.reasons import next_step
-from wvm.output.report import effect_map, figures, forests, network, web
+from wvm.output import findings, links, wording
+from wvm.output.reasons import next_step, without_predictors
+from wvm.output.report import effect_map, figures, forests, link_figures, network, web
 from wvm.output.report.gallery import Gallery
 from wvm.output.study_result import StudyResult
 
@@ -67,6 +67,9 @@ def _templates() -> Environment:
         effect_map=effect_map,
         findings=findings,
         forests=forests,
+        links=links,
+        link_figures=link_figures,
+        without_predictors=without_predictors,
         spelling=spelling,
         next_step=next_step,
         figures=figures,

@@ -274,7 +274,7 @@ def _times(name: str, text: pa.Array, place: Place) -> tuple[Column, Floats, str
         )
     shown = int(np.nanargmax(seconds))
     note = f"times are read as seconds, so that '{levels[shown]}' is {seconds[shown]:g}"
-    return Column(name, "number", fault=fault), values, note
+    return Column(name, "number", fault=fault, is_time=True), values, note
 
 
 def _dates(

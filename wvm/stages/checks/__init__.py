@@ -35,7 +35,7 @@ __all__ = ["Inspection", "after_fits", "before_fits", "of_experiments"]
 
 # These run for every target. Of several remedies, the first is applied first.
 _OF_THE_PLAN = (notes.remedies, dependence.check, missing_codes.in_the_target, notes.of_the_table)
-# These run where the environments are compared.
+# These run where columns were selected.
 _OF_THE_SELECTION = (
     missing_codes.in_the_others,
     mostly_empty.check,
@@ -48,6 +48,7 @@ _OF_THE_SELECTION = (
     offsets.check,
     notes.outcome_model,
     notes.weak_environments,
+    notes.cut_column,
     notes.left_out,
 )
 _OF_THE_FITS = (invariance.model_check, invariance.second_opinion, invariance.convergence)
@@ -64,8 +65,8 @@ _OF_THE_EXPERIMENTS = (
 
 def before_fits(inspection: Inspection) -> tuple[Concern, ...]:
     """Return the concerns that need no fit. `wvm check` shows these too."""
-    skipped = inspection.selection.plan.skipped
-    checks = _OF_THE_PLAN if skipped else (*_OF_THE_PLAN, *_OF_THE_SELECTION)
+    bare = inspection.plan.skipped and not inspection.selection.has_links
+    checks = _OF_THE_PLAN if bare else (*_OF_THE_PLAN, *_OF_THE_SELECTION)
     return tuple(concern for check in checks for concern in check(inspection))
 
 

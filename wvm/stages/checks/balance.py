@@ -1,9 +1,8 @@
 """Arms that differ in more than chance allows, so that they may not have been randomised.
 
 The data cannot tell a column that the arm moved from one that decided the arm. So a column is
-taken to precede the assignment only if its name says so, or it is a date or is adjusted for. Any
-such difference already keeps the arm from being direct. The user said that it was randomised, so
-its effect stands, under a warning.
+taken to precede the assignment only if `before` or its name says so, or it is a date or is adjusted
+for. The user said that the arm was randomised, so its effect stands, under a warning.
 """
 
 from collections.abc import Iterator
@@ -28,11 +27,11 @@ _SEVERAL = 3
 def check(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterator[Concern]:
     for arms in measurement.comparisons:
         if isinstance(arms, Arms) and arms.randomised.column != plan.target:
-            yield from _imbalance(measurement, arms)
+            yield from _imbalance(measurement, arms, plan.target)
             yield from _attrition(measurement, arms, plan.target)
 
 
-def _imbalance(measurement: Measurement, arms: Arms) -> Iterator[Concern]:
+def _imbalance(measurement: Measurement, arms: Arms, target: int) -> Iterator[Concern]:
     study, name = measurement.study, arms.experiments[0].source
     roles, columns = study.roles, study.table.schema.columns
     others = ~np.isin(measurement.owners, [*roles.targets, *roles.experiments.arms])
@@ -42,7 +41,8 @@ def _imbalance(measurement: Measurement, arms: Arms) -> Iterator[Concern]:
     owners = measurement.owners[others]
     differing = np.unique(owners[_differ(p_values)]).tolist()
 
-    earlier = [column for column in differing if _precedes(columns[column])]
+    before = roles.before.of(target)
+    earlier = [column for column in differing if column in before or _precedes(columns[column])]
     earlier += _unbalanced_adjusted(measurement, arms)
     if len(differing) >= _SEVERAL and 2 * len(differing) > len(np.unique(owners)):
         earlier = list(dict.fromkeys([*earlier, *differing]))

@@ -18,7 +18,7 @@ from wvm.data.plan import Plan
 from wvm.data.study import Study
 from wvm.errors import InputError, listed
 from wvm.stages.checks.inspection import Inspection
-from wvm.stages.claims import INVARIANCE, Concern
+from wvm.stages.claims import OBSERVATIONAL, Concern
 from wvm.stages.select.selection import Selection
 from wvm.stages.select.subset_search import Attempt
 
@@ -44,7 +44,7 @@ def check(inspection: Inspection) -> Iterator[Concern]:
             "suspect.",
             "Measure them, or leave out the environments where most are censored.",
             place="first",
-            routes=INVARIANCE,
+            routes=OBSERVATIONAL,
             doubt="censored",
             clause="censored cells stand at their bounds, which can make false causes",
         )

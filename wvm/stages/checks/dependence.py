@@ -23,7 +23,7 @@ from wvm.data.columns.identifiers import NARROW_TABLE
 from wvm.data.terms import encode
 from wvm.models import model_named
 from wvm.stages.checks.inspection import Inspection
-from wvm.stages.claims import Concern
+from wvm.stages.claims import INVARIANCE, Concern
 
 # A weaker correlation than this is in most real data, and the tolerance absorbs it.
 _LEAST_IN_SEQUENCE = 0.15
@@ -74,6 +74,7 @@ def check(inspection: Inspection) -> Iterator[Concern]:
         "are only suspect.",
         advice,
         place="first",
+        routes=(*INVARIANCE, "experiment"),
         doubt="dependent_rows",
         clause="the rows are not independent, which can make false causes",
         remedy=remedy,

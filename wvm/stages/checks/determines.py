@@ -29,7 +29,7 @@ def check(inspection: Inspection) -> Iterator[Concern]:
     names = tuple(
         candidate.name
         for position, candidate in enumerate(selection.candidates)
-        if not inspection.is_tried(position)
+        if not inspection.has_known_direction(position)
         and any(_gives_away(design.columns[c], above) for c in inspection.columns_of([position]))
     )
     if names:

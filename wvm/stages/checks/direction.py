@@ -30,7 +30,7 @@ def check(inspection: Inspection) -> Iterator[Concern]:
         return
     limits = np.maximum(_misfits(search.regressions, search.best()), 0.0) + CLEAR_DEVIATIONS
     for candidate in sorted({*selection.shortlist.members, *search.best()}):
-        if inspection.is_tried(candidate) or not selection.is_open(candidate):
+        if inspection.has_known_direction(candidate) or not selection.is_open(candidate):
             continue
         if (_reverse_misfits(inspection, candidate) <= limits).all(axis=1).any():
             name = selection.candidates[candidate].name
@@ -40,8 +40,7 @@ def check(inspection: Inspection) -> Iterator[Concern]:
                 f"Only suspect: '{name}'. The regression the other way round is as invariant, so "
                 f"the direction is open: it may be an effect of '{inspection.target.name}', or a "
                 "second measurement of it.",
-                "If it comes after the target, exclude it. If the environments act on it, say so "
-                "in 'intervened'.",
+                "If it comes after the target, exclude it. If it comes before, say so in 'before'.",
                 place="above",
                 routes=INVARIANCE,
                 sources=(name,),

@@ -43,9 +43,10 @@ class Inspection:
         predictors = {p for one in candidates for p in self.selection.candidates[one].predictors}
         return [column for column, owner in enumerate(self.design.owners) if owner in predictors]
 
-    def is_tried(self, candidate: int) -> bool:
-        """Return whether a candidate had an experiment, which shows that it moves on its own."""
-        return not self.study.roles.tried.isdisjoint(self.selection.columns_of(candidate))
+    def has_known_direction(self, candidate: int) -> bool:
+        """Return whether a candidate had an experiment, or is said to come before the target."""
+        tried = not self.study.roles.tried.isdisjoint(self.selection.columns_of(candidate))
+        return tried or candidate in self.selection.earlier
 
     def association(self, column: int, among: Flags) -> float:
         """Return a column's largest score statistic, alone or given the other tested columns.

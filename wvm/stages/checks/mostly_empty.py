@@ -10,7 +10,7 @@ import numpy as np
 from wvm.core.levels import CLEAR_DEVIATIONS
 from wvm.errors import EXCLUDING, listed
 from wvm.stages.checks.inspection import Inspection
-from wvm.stages.claims import INVARIANCE, Concern
+from wvm.stages.claims import OBSERVATIONAL, Concern
 
 
 def check(inspection: Inspection) -> Iterator[Concern]:
@@ -31,7 +31,7 @@ def check(inspection: Inspection) -> Iterator[Concern]:
             "suspect.",
             f"Name it in 'always_test' to analyse its rows alone, or {EXCLUDING}.",
             place="first",
-            routes=INVARIANCE,
+            routes=OBSERVATIONAL,
             doubt="mostly_empty",
             clause="a column that goes with the target is too empty to be tested",
         )

@@ -1,4 +1,4 @@
-"""What the reader should know of how a target was analysed. None of it makes a suspect."""
+"""What the reader should know of how a target was analysed."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,7 @@ import numpy as np
 from wvm.core.scaling import has_two_values
 from wvm.errors import listed
 from wvm.stages.checks.inspection import Inspection
-from wvm.stages.claims import INVARIANCE, Concern
+from wvm.stages.claims import INVARIANCE, NO_LINKS, OBSERVATIONAL, Concern
 
 
 def remedies(inspection: Inspection) -> Iterator[Concern]:
@@ -32,11 +32,17 @@ def remedies(inspection: Inspection) -> Iterator[Concern]:
 
 def of_the_table(inspection: Inspection) -> Iterator[Concern]:
     for text in inspection.selection.census.warnings:
-        yield Concern("rows", "warning", text, place="last", routes=INVARIANCE)
+        yield Concern("rows", "warning", text, place="last", routes=OBSERVATIONAL)
     for text in inspection.study.roles.warnings:
         yield Concern("data", "warning", text, place="last")
+    roles, selection = inspection.study.roles, inspection.selection
+    if roles.before.of(inspection.plan.target) and not (
+        selection.has_links or selection.has_experiments
+    ):
+        text = f"No column can be a cause by 'before' here. {NO_LINKS}"
+        yield Concern("no links", "warning", text, "Use finer environments, if there are any.")
     if inspection.plan.skipped:
-        text = "The invariance routes did not run, so only what had an experiment could be found."
+        text = "The invariance routes did not run."
         yield Concern("skipped", "note", f"{text} {inspection.plan.skipped}", place="last")
 
 
@@ -95,6 +101,30 @@ def weak_environments(inspection: Inspection) -> Iterator[Concern]:
             )
 
 
+def cut_column(inspection: Inspection) -> Iterator[Concern]:
+    """Doubt the column in `split_on`. The paper's thresholds, which have no shortlist, do not.
+
+    Cutting on a column makes the environments differ in whatever goes with it, cause or not.
+    """
+    selection, cut = inspection.selection, inspection.study.roles.cut
+    candidate = None if cut is None else selection.candidate_of(cut)
+    if candidate is not None and selection.shortlist:
+        name = selection.candidates[candidate].name
+        yield Concern(
+            "cut",
+            "warning",
+            f"Only suspect: '{name}'. The rows were cut on it, so the environments would differ "
+            "in this way even if it only went with the target.",
+            "Environments that were made by something else would tell.",
+            place="above",
+            routes=OBSERVATIONAL,
+            sources=(name,),
+            doubt="cut_on",
+            if_found=True,
+            clause=f"the rows were cut on '{name}', so they cannot confirm it",
+        )
+
+
 def left_out(inspection: Inspection) -> Iterator[Concern]:
     study, selection = inspection.study, inspection.selection
     if not selection.candidates:
@@ -106,6 +136,6 @@ def left_out(inspection: Inspection) -> Iterator[Concern]:
             f"Set aside untested: {listed(names)}. The result assumes that none is a direct cause."
         )
         yield Concern("untested", "warning", text, routes=INVARIANCE)
-    if inspection.settings.wants_shortlist and selection.shortlist is None:
+    if inspection.settings.wants_shortlist and not (selection.shortlist or inspection.plan.skipped):
         text = "The shortlist was skipped: the model has too many terms for so many environments."
         yield Concern("skipped", "warning", text, "Lower 'preselect'.", routes=INVARIANCE)

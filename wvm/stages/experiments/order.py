@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from wvm.core.levels import CLEAR, LEVEL
-from wvm.data.plan import Order, Plan
+from wvm.data.plan import Against, Plan
 from wvm.stages.experiments.measurement import Measurement
 from wvm.stages.experiments.paths import PathsToTarget
 
@@ -25,7 +25,7 @@ def with_order(plan: Plan, measurement: Measurement, columns: Sequence[int]) -> 
     return replace(plan, ruled_out=ruled_out, likely=tuple(likely))
 
 
-def _against(paths: PathsToTarget, target: int, column: int, is_likely: bool) -> Order | None:
+def _against(paths: PathsToTarget, target: int, column: int, is_likely: bool) -> Against | None:
     measurement, is_screen = paths.measurement, paths.measurement.study.roles.is_screen
     on_target = measurement.acting_on.get(target, [])
     on_column = measurement.acting_on.get(column, [])
@@ -44,7 +44,7 @@ def _against(paths: PathsToTarget, target: int, column: int, is_likely: bool) ->
     return "untried" if is_screen else None
 
 
-def _against_directness(paths: PathsToTarget, moving: list[int], is_likely: bool) -> Order | None:
+def _against_directness(paths: PathsToTarget, moving: list[int], is_likely: bool) -> Against | None:
     """Judge a gene whose experiment moves the target, at a level that many pass by chance."""
     # A drift, or a guide that is off target, moves the target without the gene's going with it.
     if not is_likely:

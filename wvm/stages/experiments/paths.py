@@ -35,8 +35,11 @@ class PathsToTarget:
         self.measurement, self._target = measurement, target
         contrasts, owners = measurement.contrasts, measurement.owners
         self.feature = measurement.feature_of(target)
-        assigned = [*measurement.study.roles.experiments.arms, measurement.replicates.column]
-        # Nothing moves what was assigned at random, so it carries nothing.
+        # Nothing moves what was assigned at random, so it carries nothing. Nor does a trial's arm
+        # move a baseline.
+        roles = measurement.study.roles
+        baselines = () if roles.experiments.interventions else roles.before.of(target)
+        assigned = [*roles.experiments.arms, *baselines, measurement.replicates.column]
         self._may_carry: Flags = ~np.isin(owners, [target, *(c for c in assigned if c is not None)])
         self._is_set_aside = np.isin(owners, list(measurement.study.roles.set_aside))
         # A text column has a chance to seem moved with each of its values.

@@ -12,13 +12,21 @@ INVARIANCE_ROUTES: dict[RouteName, InvarianceRoute] = {"full": FULL, "shortlist"
 
 
 def share_of_alpha(route: RouteName, selection: Selection) -> float:
-    """Return the part of `alpha` that a route spends: its weight among the routes that run."""
+    """Return the part of `alpha` that a route spends: its weight among the routes that run.
+
+    The links are confirmed at the order route's share, whether or not `before` lets it run.
+    """
     weights = {name: 1.0 for name, one in INVARIANCE_ROUTES.items() if one.runs(selection)}
     if len(weights) == 2:
         # The shortlist finds nearly all that the full route does, and far more among few
         # environments. So it gets half of that route's weight, or all if that tests nothing.
         ceded = 0.5 if FULL.tests_candidates(selection) else 1.0
         weights = {"full": 1 - ceded, "shortlist": 1 + ceded}
+    if route == "order" or (selection.has_links and selection.earlier):
+        # It takes two thirds of what the invariance routes had.
+        had = sum(weights.values()) or 2.0
+        weights = {name: weight / 3 for name, weight in weights.items()}
+        weights["order"] = had - sum(weights.values())
     if selection.has_experiments:
         # That makes half of alpha, and in a screen three quarters.
         weights["experiment"] = 6.0 if selection.in_screen else 2.0

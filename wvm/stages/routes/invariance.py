@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from wvm.core.gamma import Gamma
-from wvm.data.plan import Order
+from wvm.data.plan import Against
 from wvm.stages.candidate_rows import Considered
 from wvm.stages.claims import Claim, Statistic
 from wvm.stages.fit.fitter import Fits, Fitter
@@ -15,8 +15,9 @@ from wvm.stages.select.selection import Selection
 from wvm.thresholds import Evidence, threshold_named
 
 # A source of an experiment has a note of its own, from routes/experiment.py.
-_RULED_OUT: dict[Order, str] = {
+_RULED_OUT: dict[Against, str] = {
     "comes_after": "an experiment on the target moves it, so it comes after the target",
+    "said_after": "by 'before', it comes after the target",
     "untried": "it had no experiment that worked, and in a screen a cause needs one",
 }
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from wvm.core.levels import LEVEL
 from wvm.core.subsets.search import SubsetSearch
 from wvm.data.census import TooFewEnvironmentsError, take_census
-from wvm.data.plan import Plan
+from wvm.data.plan import Against, Plan
 from wvm.data.rows.environments import LEAST_ROWS
 from wvm.data.sample import Sample
 from wvm.data.study import Study
@@ -43,20 +43,50 @@ def select(study: Study, target: int, settings: Settings, measurement: Measureme
 
 
 def _under(plan: Plan, study: Study, settings: Settings, measurement: Measurement) -> Selection:
-    """Return the selection for every route or, failing that, for the experiment route alone."""
+    """Return the selection for every route or, failing that, for the experiments and the links."""
+    measurement = measurement.under(plan.replicates)
+    has_experiments = study.roles.experiments.bear_on(plan.target)
     try:
-        return _for_every_route(plan, study, settings, measurement.under(plan.replicates))
+        return _for_every_route(plan, study, settings, measurement)
     except InputError as error:
-        if not study.roles.experiments.bear_on(plan.target):
-            raise
         too_few = isinstance(error, TooFewEnvironmentsError)
+        has_links = too_few and Sample(study, plan).for_links() is not None
+        if not (has_experiments or has_links):
+            raise
         why = f"They need two environments of {LEAST_ROWS} rows or more." if too_few else str(error)
     sample = Sample(study, replace(plan, skipped=why))
     census = take_census(sample, settings)
-    sample.plan = replace(sample.plan, outcome=outcome_of_target(sample, settings).name)
-    selection = Selection(sample.plan, census, has_experiments=True)
-    inspection = checks.Inspection(sample, selection, None, settings)
+    plan = replace(sample.plan, outcome=outcome_of_target(sample, settings).name)
+    selection = Selection(plan, census, has_experiments)
+    try:
+        if has_links:
+            selection = _ordered(preselect(study, plan, settings), study, measurement)
+    except InputError:
+        if not has_experiments:
+            raise
+    inspection = checks.Inspection(Sample(study, selection.plan), selection, None, settings)
     return replace(selection, concerns=checks.before_fits(inspection))
+
+
+def _ordered(selection: Selection, study: Study, measurement: Measurement) -> Selection:
+    """Return the selection with what the experiments and `before` say of its candidates."""
+    plan, roles = selection.plan, study.roles
+    if selection.has_experiments:
+        plan = with_order(plan, measurement, selection.predictors)
+    later: dict[int, Against] = dict.fromkeys(
+        roles.after(plan.target) & {*selection.predictors}, "said_after"
+    )
+    before = roles.before.of(plan.target) - roles.tried
+    return replace(
+        selection,
+        plan=replace(plan, ruled_out=plan.ruled_out | later),
+        has_links=bool(selection.candidates) and Sample(study, plan).for_links() is not None,
+        earlier=tuple(
+            one
+            for one in range(len(selection.candidates))
+            if before.issuperset(selection.columns_of(one))
+        ),
+    )
 
 
 def _for_every_route(
@@ -78,9 +108,7 @@ def _for_every_route(
     selection, search = censoring.choose_rows(study, attempt, plan, settings.tolerance)
     if search and settings.drops_rogues:
         selection, search = rogue.set_aside(selection, search, attempt)
-    if selection.has_experiments:
-        ordered = with_order(selection.plan, measurement, selection.predictors)
-        selection = replace(selection, plan=ordered)
+    selection = _ordered(selection, study, measurement)
     if search and _needs_shortlist(selection, settings):
         selection = with_shortlist(selection, search, settings.tolerance)
     if FULL.tests_candidates(selection):
@@ -95,7 +123,8 @@ def _for_every_route(
             return other
 
     inspection = checks.Inspection(Sample(study, selection.plan), selection, search, settings)
-    if not study.roles.is_screen:
+    # Under a remedy of free offsets, a forecast would not hold for the data as they were given.
+    if not study.roles.is_screen and plan.free_offsets == study.roles.free_offsets:
         selection = replace(selection, forecasts=forecasts_of(inspection.design, selection))
         inspection.selection = selection
     return replace(selection, concerns=checks.before_fits(inspection))

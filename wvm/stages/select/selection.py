@@ -58,12 +58,14 @@ class Forecast:
 
 @dataclass(frozen=True)
 class Selection:
-    """Where the plan skips the comparison of environments, there are no predictors and no tests."""
+    """If the plan skips the invariance routes there are no tests, and predictors only for links."""
 
     plan: Plan
     census: Census
     has_experiments: bool  # whether the experiment route runs
     in_screen: bool = False  # whether it does so in a screen
+    has_links: bool = False  # whether the environments are enough for them
+    earlier: tuple[int, ...] = ()  # the candidates in `before`, but for those with experiments
     predictors: tuple[int, ...] = ()  # the positions in the table of the tested columns
     candidates: tuple[Candidate, ...] = ()
     passed_over: dict[int, str] = field(default_factory=dict)  # columns of no use here, and why
@@ -91,7 +93,7 @@ class Selection:
         return sorted(self.predictors[one] for one in self.candidates[candidate].predictors)
 
     def is_open(self, candidate: int) -> bool:
-        """Return whether the experiments leave it open that a candidate is a direct cause."""
+        """Return whether a candidate can be a direct cause, for all that is known of order."""
         return any(column not in self.plan.ruled_out for column in self.columns_of(candidate))
 
     def candidate_of(self, column: int) -> int | None:

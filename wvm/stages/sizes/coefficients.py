@@ -44,18 +44,18 @@ def size_of(fitter: Fitter, fits: Fits, test: Test) -> Size:
     whole, fit = best_fit(fitter, fits, test.route)
     position = fitter.columns(whole).index(column)
     coefficient = fit.coefficients[position] * units(fitter, column)
-    per = _per(fitter.study, fitter.selection.columns_of(test.without[0])[0])
+    unit = per(fitter.study, fitter.selection.columns_of(test.without[0])[0])
     if fitter.selection.outcome.additive_noise:
-        return Size(coefficient, per=per)
+        return Size(coefficient, per=unit)
     if not fitter.selection.outcome.has_mean:
-        return Size(coefficient, log_effect=coefficient, per=per)
+        return Size(coefficient, log_effect=coefficient, per=unit)
     space, observed = fitter.space(whole), fitter.observed
     slope = space.coefficients(space.project(observed.target))[position]
     slope *= observed.target_scale / observed.column_scales[column]
-    return Size(float(slope), log_effect=coefficient, per=per)
+    return Size(float(slope), log_effect=coefficient, per=unit)
 
 
-def _per(study: Study, position: int) -> str:
+def per(study: Study, position: int) -> str:
     """Return the change in a cause that its coefficient is for."""
     column = study.table.schema.columns[position]
     if len(column.levels) == 2:

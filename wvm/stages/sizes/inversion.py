@@ -8,6 +8,7 @@ from wvm.core.regression.space import Space, subtract_fit
 from wvm.core.wasserstein import fitting
 from wvm.core.wasserstein.inversion import accepted_range
 from wvm.stages.candidate_rows import Size, deciding
+from wvm.stages.claims import INVARIANCE
 from wvm.stages.fit.fitter import Fits, Fitter
 from wvm.stages.fit.floor import common_floor
 from wvm.stages.fit.schedule import Schedule
@@ -26,7 +27,7 @@ def with_inverted_tests(result: TargetResult, schedule: Schedule) -> TargetResul
         fits, sizes = schedule.fits(), {}
         for position, candidate in enumerate(result.considered):
             verdict = result.decision.verdicts[candidate.name]
-            if verdict.status != "cause" or all(claim.effect for claim in verdict.found):
+            if verdict.status != "cause" or all(c.route not in INVARIANCE for c in verdict.found):
                 continue
             claim = deciding(verdict)
             test = Test(claim.route if claim else "full", (position,))
