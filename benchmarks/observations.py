@@ -16,6 +16,7 @@ import wvm
 from benchmarks.plan import FIRST_SEED
 from benchmarks.tables import markdown
 from benchmarks.worlds import WORLDS
+from wvm.api import Result
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Question:
     no_causes: list[str]
     later: list[str]
 
-    def answer(self, in_order: bool) -> wvm.Result:
+    def answer(self, in_order: bool) -> Result:
         """With `in_order`, the later columns are left out and the rest are in `before`."""
         apart = [self.target, self.environment, *(self.later if in_order else [])]
         table, before = self.table, "*" if in_order else ()

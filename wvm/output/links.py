@@ -63,7 +63,7 @@ def standing(link: Link) -> str:
 
 
 def to_ask_about(result: TargetResult) -> list[Link]:
-    """Return the links that only their order keeps from being causes, if the user has stated none."""
+    """Return the links that only their order keeps from being causes, if none is stated."""
     if any(link.is_before for link in result.links):
         return []
     return [link for link in unproved(result) if link.status == "confirmed" and link.is_open]

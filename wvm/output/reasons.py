@@ -12,7 +12,7 @@ _MOST_NAMES = 8
 def why_nothing(result: TargetResult) -> str:
     """Return the sentence, or nothing if there is a finding or no environments were compared."""
     compared = result.model_check or result.links
-    if result.named("cause") or result.upstream or not compared:
+    if result.named("cause") or result.upstream or result.one_of or not compared:
         return ""
     reason = _reason(result)
     too_few = (
@@ -44,7 +44,7 @@ def _reason(result: TargetResult) -> str:
     if failures:
         return failures[0].clause
     if result.links:
-        return f"no column predicts {result.target} well in environments that the fit has not seen"
+        return f"no column clearly adds to the others in predicting {result.target}"
     nearness = result.nearness
     if nearness is None:
         return "a fit without any one column is as invariant as these environments can tell"
@@ -70,7 +70,11 @@ def without_predictors(result: TargetResult) -> str:
 
 def next_step(result: TargetResult) -> str:
     """Return what would settle the columns that are still in question, or nothing."""
-    names = result.to_change[:_MOST_NAMES]
+    linked = links.unproved(result)
+    open_links = [
+        one for one in linked if one.status == "link" and one.hindrance in ("", "unmoved")
+    ]
+    names = ([one.predictor for one in open_links] if linked else result.to_change)[:_MOST_NAMES]
     changeable = ", ".join(name for name in names if not is_trait(name))
     fixed = ", ".join(filter(is_trait, names))
     sentences = []

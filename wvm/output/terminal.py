@@ -30,9 +30,11 @@ def _of_one(result: TargetResult, settings: Settings) -> list[str]:
         opening.append(f"Change in {result.quantity} ({spelling.level(settings.alpha)} interval):")
     closing = [line for line in (wording.basis(result, settings), advice) if line]
     asked = [links.question(result)] if links.question(result) else []
+    # The answer has already given the first link's size.
     linked = [
-        f"  Link: {links.sentence(link, result)[:-1]}; {links.standing(link)}."
-        for link in links.leading(result)
+        f"  Link with {link.predictor}: {links.standing(link)}."
+        + f" {links.sentence(link, result)}" * (place > 0)
+        for place, link in enumerate(links.leading(result))
     ]
 
     room = _MOST_LINES - len(opening) - len(closing) - len(asked)

@@ -38,7 +38,7 @@ def check(inspection: Inspection) -> Iterator[Concern]:
         return
     rogues, others = rogue_labels(inspection.study, selection), len(selection.environments)
     few = others + len(selection.rogue) < ENOUGH_ENVIRONMENTS
-    basis = f"The answer comes from the other {others} environments."
+    basis = f"The invariance routes use the other {others} environments."
     if few:
         basis = (
             f"With under {ENOUGH_ENVIRONMENTS} environments the wrong one can be blamed, so what "

@@ -63,9 +63,9 @@ def described(link: Link, model: Model, selection: Selection, candidate: int) ->
     study, own = terms.sample.study, model.owners == candidate
     part, line = model.weights[candidate] @ model.features, model.features[own][0]
     is_straight = 2 * (part @ line) ** 2 > (part @ part) * (line @ line)
-    link = replace(
-        link, is_straight=bool(is_straight), per=per(study, column) if link.slope else ""
-    )
+    link = replace(link, is_straight=bool(is_straight))
+    if link.slope:
+        link = replace(link, per=per(study, column), step=_step(study, column))
     if more or len(study.roles.targets) > MOST_DRAWN:
         return link
 
@@ -93,7 +93,8 @@ def _step(study: Study, position: int) -> str:
     column = study.table.schema.columns[position]
     if column.levels:
         reference = int(study.roles.experiments.arms.get(position) or 0)
-        return f"where {column.name} is {column.levels[1 - reference]} and not {column.levels[reference]}"
+        level, other = column.levels[1 - reference], column.levels[reference]
+        return f"where {column.name} is {level} and not {other}"
     return f"for each {'day' if column.kind == 'date' else 'unit'} of {column.quantity}"
 
 

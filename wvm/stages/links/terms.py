@@ -1,10 +1,11 @@
 """The additive model's terms for one target: a curve for each column, and what is allowed for."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from wvm.core.arrays import Flags, Floats, Integers, codes_of
+from wvm.core.links import LEAST_SHARE
 from wvm.core.regression.curves import knots_of, natural_spline, trend_and_cycles
 from wvm.core.regression.nuisance import Nuisance
 from wvm.core.scaling import standardise
@@ -43,13 +44,14 @@ class Terms:
         factors, _ = adjusting_terms(study, sample.rows, skipped=numbers)
         if study.roles.free_offsets:
             factors.append(sample.environments)
-        self._pooled = Nuisance([0 * sample.environments, *factors], [])
+        self.times = times_of(sample, selection.predictors)
+        allowed = list(dict.fromkeys([*numbers, *self.times]))
+        between = [own for column in allowed for own in self._between_environments(column)]
+        self._pooled = Nuisance([0 * sample.environments, *factors], between)
         self._joint = Nuisance([sample.environments, *factors], [])
         self.freedom = self._joint.rank - self._pooled.rank  # that of the environments' means
 
         candidates = [selection.columns_of(one) for one in range(len(selection.candidates))]
-        self.times = times_of(sample, selection.predictors)
-        allowed = list(dict.fromkeys([*numbers, *self.times]))
         self.candidates, self.always = len(candidates), len(allowed)
         within, means, owners, self.scales = [], [], [], []
         for block, columns in enumerate([*candidates, *([column] for column in allowed)]):
@@ -75,7 +77,24 @@ class Terms:
         days = as_days(study, column, encoded[0])
         if days is not None:
             return [encoded[0], *trend_and_cycles(days)[1:]]
-        return list(natural_spline(encoded[0], knots_of(encoded[0])))
+        curve = list(natural_spline(encoded[0], knots_of(encoded[0])))
+        # A product is a sum of logarithms, which a spline follows badly over a wide range. Other
+        # columns would make up for that, and so look like links.
+        return [*curve, np.log(encoded[0])] if len(curve) > 1 and encoded[0].min() > 0 else curve
+
+    def _between_environments(self, column: int) -> Iterator[Floats]:
+        """Yield the environments' means of each feature that hardly varies within them.
+
+        A fit within environments cannot measure such a feature: a site's altitude, say, or the
+        daily cycle if the environments are hours. So it is fitted to the environments' means.
+        """
+        environments = self.sample.environments
+        for feature in self.features(column):
+            scaled = np.array(feature, float)
+            standardise(scaled)
+            means = (np.bincount(environments, scaled) / self.sizes)[environments]
+            if means.var() > 1 - LEAST_SHARE:
+                yield means
 
     def split(self, values: Floats) -> tuple[float, Floats, Floats]:
         """Return the values' deviation, and them standardised: within, and by environment."""
