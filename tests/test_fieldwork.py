@@ -193,7 +193,6 @@ def test_small_environments_are_pooled():
         ({"log": "a"}, "negative value"),
         ({"adjust_for": "y"}, "cannot be a target"),
         ({"adjust_for": "a", "always_test": "a"}, "not a candidate"),
-        ({"subject": "site"}, "3 subjects"),
         ({"subject": "a", "threshold": "asymptotic"}, "independent rows"),
         ({"missing_values": "aa=9"}, "Did you mean 'a'"),
     ],

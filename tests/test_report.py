@@ -48,7 +48,8 @@ def test_the_page_is_whole_and_names_stay_text(browser, width, tmp_path):
     find(frame, intervals=True).write_report(tmp_path / "report.html")
     page = opened(browser, tmp_path / "report.html", width)
     assert HOSTILE in page.inner_text(".answer")
-    assert page.locator("img").count() == 5  # the forest, why (2), statistics and environments
+    # The forest, why (2), the statistics, the environments, and three for each link.
+    assert page.locator("img").count() == 5 + 3 * 3
     assert page.locator("img").first.bounding_box()["y"] < 400
     assert page.locator("table.results tr.cause").count() == 2
     assert "does not prove" in page.inner_text("main")
@@ -57,7 +58,7 @@ def test_the_page_is_whole_and_names_stay_text(browser, width, tmp_path):
 
 def test_a_failed_model_check_is_the_first_warning(browser, tmp_path):
     find(shifted_target(), rogue="keep", remedies=False).write_report(tmp_path / "report.html")
-    first = opened(browser, tmp_path / "report.html", 360).locator(".box").first.inner_text()
+    first = opened(browser, tmp_path / "report.html", 360).locator("h2 ~ .box").first.inner_text()
     assert first.startswith("The model check failed") and "most in 's3'." in first
 
 
@@ -127,7 +128,7 @@ def test_advice_fits_a_model_that_fails(tmp_path):
 def test_the_best_guess_is_marked_and_says_what_to_change(tmp_path):
     page = page_of(study_frame(rows=600, sites=1).assign(site=np.arange(600) % 4), tmp_path)
     assert "Best guess, with no guarantee" in page and "add environments that differ" in page
-    assert "too alike" in page
+    assert "differ too little" in page
 
 
 @pytest.mark.parametrize("width", [1200, 360])

@@ -31,6 +31,11 @@ def p_equals(value: float, least: float = LEAST_DRAWN_P_VALUE) -> str:
     return f"p {'' if value < least else '= '}{p_value(value, least)}"
 
 
+def percent(share: float) -> str:
+    """Return a share in whole per cent, but never rounded up to all."""
+    return "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

@@ -82,7 +82,7 @@ def take_census(sample: Sample, settings: Settings) -> Census:
         more = f" That was still too small, so {listed(joined)} was joined to it." if joined else ""
         warnings.append(
             f"{len(small):,} environment(s) are pooled into one, '{POOL}', as each needs "
-            f"{_least(plan)}: {listed(small)}.{more}"
+            f"{least_size(plan)}: {listed(small)}.{more}"
         )
     if lost.any():
         share = f"{lost.sum():,} of {(~skipped).sum():,} rows were dropped for having {reasons}."
@@ -93,7 +93,8 @@ def take_census(sample: Sample, settings: Settings) -> Census:
     return Census(used, count(lost), count(skipped), tuple(warnings))
 
 
-def _least(plan: Plan) -> str:
+def least_size(plan: Plan) -> str:
+    """Return the least that an environment needs, to be compared with others."""
     if plan.replicates.basis != "rows":
         return f"{LEAST_ROWS} rows and {LEAST_REPLICATES} subjects"
     return f"{LEAST_ROWS} rows"
@@ -104,7 +105,7 @@ def _too_few(
 ) -> str:
     found = f"only one environment ({listed(used)})" if used else "no environment"
     if pooled:
-        found += f" once {listed(pooled)} are pooled, as each needs {_least(plan)}"
+        found += f" once {listed(pooled)} are pooled, as each needs {least_size(plan)}"
     gaps = f" {lost:,} rows have {reasons}: fill those cells, or {EXCLUDING}." if lost else ""
     return (
         f"The target '{name}' has {found}; at least two are needed.{gaps} "

@@ -36,8 +36,10 @@ class Finding:
     @property
     def details(self) -> list[str]:
         """Return what stands beside the size."""
-        robustness = "" if self.robustness is None else f"robustness value {self.robustness:.0%}"
-        return [detail for detail in (self.ratio, robustness) if detail]
+        details = [self.ratio] if self.ratio else []
+        if self.robustness is not None:
+            details.append(f"robustness value {spelling.percent(self.robustness)}")
+        return details
 
     @property
     def verdict(self) -> str:

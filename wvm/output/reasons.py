@@ -70,11 +70,7 @@ def without_predictors(result: TargetResult) -> str:
 
 def next_step(result: TargetResult) -> str:
     """Return what would settle the columns that are still in question, or nothing."""
-    linked = links.unproved(result)
-    open_links = [
-        one for one in linked if one.status == "link" and one.hindrance in ("", "unmoved")
-    ]
-    names = ([one.predictor for one in open_links] if linked else result.to_change)[:_MOST_NAMES]
+    names = result.to_change[:_MOST_NAMES]
     changeable = ", ".join(name for name in names if not is_trait(name))
     fixed = ", ".join(filter(is_trait, names))
     sentences = []

@@ -51,6 +51,7 @@ Doubt = Literal[
     "inexact",
     "off_target",
     "cut_on",
+    "collider",
 ]
 
 

@@ -13,6 +13,7 @@ from wvm.settings import Settings
 from wvm.stages import checks
 from wvm.stages.cache import Cache
 from wvm.stages.candidate_rows import Considered
+from wvm.stages.checks import collider
 from wvm.stages.checks.rogue import rogue_labels
 from wvm.stages.experiments.measurement import Measurement
 from wvm.stages.fit.fitter import Fits, Fitter
@@ -116,6 +117,7 @@ def with_links(result: TargetResult, schedule: Schedule) -> TargetResult:
         result,
         considered=tuple(considered),
         claims=(*result.claims, *order.claims_of(linkage)),
+        raised=(*result.raised, *collider.concerns(linkage, result.target)),
         linkage=linkage,
         has_best_guess=guesses,
     )

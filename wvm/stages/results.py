@@ -193,8 +193,12 @@ class TargetResult:
         rows = [row for row in self.rows if row.status == "undecided"]
         grouped = [member for group in self.one_of for member in group]
         needed = [member for row in rows if row.predictor in shortlist for member in row.members]
-        guessed = [member for row in rows if row.stable for member in row.members]
+        links = [link for link in self.links if link.holds]
+        unshifted = {link.predictor for link in links if link.hindrance in ("", "unmoved")}
+        # The best guess holds columns that help only a little, so the links say more.
+        likely = [row for row in rows if (row.predictor in unshifted if links else row.stable)]
+        guessed = [member for row in likely for member in row.members]
         names = dict.fromkeys([*needed, *grouped, *guessed])
         asked_about = {name for concern in self.concerns for name in concern.sources}
-        asked_about |= {link.predictor for link in self.links if link.status == "confirmed"}
+        asked_about |= {link.predictor for link in links if link.status == "confirmed"}
         return [name for name in names if name not in self.tried and name not in asked_about]

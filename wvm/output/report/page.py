@@ -84,6 +84,7 @@ def _templates() -> Environment:
         own_warnings=wording.own_warnings,
         described=wording.described,
         number=spelling.number,
+        percent=spelling.percent,
         p_value=spelling.p_value,
         drawn_p_value=partial(spelling.p_value, least=spelling.LEAST_DRAWN_P_VALUE),
         count="{:,}".format,

@@ -23,9 +23,9 @@ def remedies(inspection: Inspection) -> Iterator[Concern]:
             yield Concern("data", "warning", text, place="last")
     if plan.free_offsets and not study.roles.free_offsets:
         text = (
-            f"The environments shift '{inspection.target.name}' itself, so each was given an "
-            "offset of its own, as under adjust_for: environment. Causes can then show only where "
-            "their spread differs."
+            f"No linear model explains how '{inspection.target.name}' shifts between environments, "
+            "so the invariance routes gave each an offset of its own, as under adjust_for: "
+            "environment. They can then find a cause only where its spread differs."
         )
         yield Concern("remedy", "warning", text, refusal, routes=INVARIANCE)
 

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 from wvm.core.levels import LEVEL
 from wvm.core.subsets.search import SubsetSearch
-from wvm.data.census import TooFewEnvironmentsError, take_census
+from wvm.data.census import TooFewEnvironmentsError, least_size, take_census
 from wvm.data.plan import Against, Plan
-from wvm.data.rows.environments import LEAST_ROWS
 from wvm.data.sample import Sample
 from wvm.data.study import Study
 from wvm.errors import InputError
@@ -53,7 +52,7 @@ def _under(plan: Plan, study: Study, settings: Settings, measurement: Measuremen
         has_links = too_few and Sample(study, plan).for_links() is not None
         if not (has_experiments or has_links):
             raise
-        why = f"They need two environments of {LEAST_ROWS} rows or more." if too_few else str(error)
+        why = f"They need two environments of {least_size(plan)}." if too_few else str(error)
     sample = Sample(study, replace(plan, skipped=why))
     census = take_census(sample, settings)
     plan = replace(sample.plan, outcome=outcome_of_target(sample, settings).name)

@@ -1,0 +1,214 @@
+"""Links, their confirmation, and causes that rest on `before`."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from scipy import stats
+
+import wvm
+from benchmarks import worlds
+from tests.helpers import ROOT, row, run_wvm
+
+FIELD = ROOT.parent / "shared/data/field"
+
+
+def sites(seed=0, count=12, rows=100):
+    """y = 2a + noise, and every site shifts y a little, so that no subset is invariant."""
+    rng = np.random.default_rng(seed)
+    site = np.repeat(np.arange(count), rows)
+    a, idle = rng.normal(size=(2, count))[:, site] + rng.normal(size=(2, len(site)))
+    y = 2 * a + 0.5 * rng.normal(size=count)[site] + rng.normal(size=len(site))
+    return pd.DataFrame({"site": site, "a": a, "idle": idle, "y": y})
+
+
+def find(table, **settings):
+    return wvm.find_causes(table.drop(columns=["y", "site"]), table.y, table.site, **settings)
+
+
+def link(result, predictor):
+    return result.links.set_index("predictor").loc[predictor]
+
+
+def test_a_link_is_a_cause_only_with_before():
+    plain, ordered = find(sites()), find(sites(), before="a")
+    assert dict(zip(plain.links.predictor, plain.links.status, strict=True)) == {
+        "a": "confirmed",
+        "idle": "undecided",
+    }
+    assert plain.causes == [] and "--before a " in str(plain)
+    assert str(plain).startswith("y rises by ") and "in 12 of 12 environments" in str(plain)
+    assert ordered.causes == ["a"] and ordered.table.route[0] == "order"
+    assert "robustness value" in str(ordered) and "no hidden common cause" in str(ordered)
+    assert find(sites(), before="idle").causes == []
+
+
+def test_a_links_numbers_follow_their_definitions():
+    table = sites().drop(columns="idle")
+    table["a"] = 1.0 * (table.a > table.a.groupby(table.site).transform("median"))
+    found = link(find(table), "a")
+
+    def slope(rows):
+        return smf.ols("y ~ a + C(site)", rows).fit().params["a"]
+
+    without = np.array([slope(table[table.site != one]) for one in range(12)])
+    reach = stats.t.ppf(0.95, 11) * np.sqrt(11 * without.var())
+    assert [found.low, found.slope, found.high] == pytest.approx(
+        slope(table) + np.array([-reach, 0, reach]), rel=1e-3
+    )
+    centred = table - table.groupby("site").transform("mean")
+    missed = centred.y - without[table.site] * centred.a
+    assert found.share == pytest.approx(1 - (missed**2).sum() / (centred.y**2).sum(), rel=1e-3)
+    # The robustness value q solves q² = f²(1 - q), where f² is the partial R²'s odds.
+    assert found.robustness**2 == pytest.approx(
+        found.share / (1 - found.share) * (1 - found.robustness)
+    )
+
+
+def test_a_slopes_interval_covers_when_the_slope_differs_by_site():
+    covered = []
+    for seed in range(40):
+        table = sites(seed, count=8, rows=40)
+        table["y"] += np.random.default_rng([1, seed]).normal(0, 0.5, 8)[table.site] * table.a
+        found = link(find(table, compare=[], resamples=20), "a")
+        covered.append(found.low < 2 < found.high)
+    assert 31 <= sum(covered) < 40
+
+
+def test_a_proxy_of_a_hidden_confounder_is_a_link_and_no_cause():
+    study = worlds.field(0, ["proxy"])
+    result = wvm.find_causes(study.X, study.y, study.environments, before="*")
+    assert sorted(result.causes) == ["a", "b"] and link(result, "proxy").status == "link"
+
+
+def test_a_timestamp_takes_the_cycles_away():
+    study = worlds.field(0, ["cycle", "timestamp"])
+    timed, untimed = (
+        wvm.find_causes(table, study.y, study.environments, before="*")
+        for table in (study.X, study.X.drop(columns="when"))
+    )
+    assert link(untimed, "driven").status != "undecided"
+    assert link(timed, "driven").status == "undecided" and "driven" not in timed.causes
+    assert "undecided" not in (link(timed, "a").status, link(timed, "b").status)
+
+
+def test_what_is_adjusted_for_cannot_confirm_a_link_though_it_is_constant_in_each_site():
+    rng, table = np.random.default_rng(1), sites(count=20).drop(columns="a")
+    altitude, hidden = rng.normal(size=20)[table.site], rng.normal(size=len(table))
+    table["proxy"] = altitude + hidden + 0.3 * rng.normal(size=len(table))
+    table["y"] = altitude + hidden + 0.2 * rng.normal(size=20)[table.site]
+    table["y"] += 0.5 * rng.normal(size=len(table))
+    assert link(find(table), "proxy").status == "confirmed"
+    adjusted = find(table.assign(altitude=altitude), adjust_for="altitude")
+    assert link(adjusted, "proxy").status == "link"
+
+
+def test_a_product_over_a_wide_range_leaves_nothing_for_a_copy_to_explain():
+    rng, table = np.random.default_rng(2), sites()
+    count, price = np.exp(1.2 * table.a), np.exp(0.3 * table.idle)
+    noise = np.exp(rng.normal(size=(2, len(table))) * [[0.03], [0.2]])
+    table = table.assign(a=count, idle=price, y=count * price * noise[0], copy=count * noise[1])
+    assert sorted(find(table, before="*").causes) == ["a", "idle"]
+
+
+def test_an_effect_of_the_target_makes_no_cause_of_its_other_cause():
+    table = sites()
+    noise = np.random.default_rng(3).normal(size=len(table))
+    table["child"] = table.y + 2 * table.idle + 0.5 * noise
+    result = find(table, before="a,idle")
+    assert link(result, "idle").status == "link" and result.causes == ["a"]
+    assert row(result, "idle").reason == "collider"
+
+
+@pytest.mark.parametrize("outcome", ["binary", "count", "ordinal", "survival"])
+def test_every_kind_of_outcome_has_links(outcome):
+    rng, table = np.random.default_rng(4), sites(rows=200)
+    rate, settings = np.exp(table.y / 3), {"outcome": outcome}
+    table["y"] = {
+        "binary": table.y > 0,
+        "count": rng.poisson(rate),
+        "ordinal": np.digitize(table.y, [-2, 0, 2]),
+        "survival": rng.exponential(1 / rate),
+    }[outcome]
+    if outcome == "survival":
+        table, settings = table.assign(died=table.y < 3, y=table.y.clip(upper=3)), {"event": "died"}
+    result = find(table, before="*", **settings)
+    assert result.causes == ["a"] and link(result, "a").low > 0
+
+
+def test_categories_and_blocks_are_links_without_a_slope():
+    table = sites()
+    bands = table.assign(a=np.array(["north", "east", "south"])[np.digitize(table.a, [-0.7, 0.7])])
+    for result, name in (
+        (find(bands, before="*"), "a"),
+        (find(table, before="*", blocks={"both": ["a", "idle"]}), "both"),
+    ):
+        assert result.causes == [name] and np.isnan(link(result, name).slope)
+
+
+def test_a_wide_table_has_links_after_preselection():
+    table = sites()
+    idle = pd.DataFrame(np.random.default_rng(5).normal(size=(len(table), 200))).add_prefix("x")
+    result = find(table.join(idle), before="*", compare=[])
+    assert result.causes == ["a"] and len(result.links) <= 18
+
+
+def test_a_column_that_the_rows_were_cut_on_cannot_confirm_itself():
+    table = sites().assign(y=lambda rows: rows.y + 6 * rows.a)
+    result = wvm.find_causes(
+        table[["a", "idle"]], table.y, split_on="a", split_at="quartiles", before="*"
+    )
+    assert result.causes == [] and link(result, "a").status == "link"
+    assert row(result, "a").reason == "cut_on"
+
+
+def test_two_environments_give_no_links_and_say_so():
+    result = find(sites(count=2).assign(a=lambda table: table.idle**2), before="*")
+    assert result.links.empty and "Links need 3 environments" in str(result)
+
+
+def test_links_run_where_each_environment_is_one_subject():
+    result = find(sites(), subject="site", before="a")
+    assert result.causes == ["a"] and "10 rows and 3 subjects" in str(result)
+
+
+def test_before_may_differ_by_target():
+    graph = wvm.find_graph(sites(), "site", target=["y", "a"], before={"y": ["a"]})
+    assert graph["y"].causes == ["a"] and graph["a"].causes == []
+    assert set(graph.links.target) == {"y", "a"}
+    with pytest.raises(ValueError, match="'idle', which is no target"):
+        wvm.find_graph(sites(), "site", target=["y", "a"], before={"idle": ["a"]})
+
+
+def test_the_best_guess_keeps_a_tight_curved_law():
+    table = sites()
+    table["y"] = np.exp(table.a / 2) + np.random.default_rng(6).normal(0, 0.01, len(table))
+    assert "a" in find(table).stable
+
+
+@pytest.mark.skipif(not FIELD.exists(), reason="needs the real tables")
+def test_humidity_follows_from_temperature_and_dew_point():
+    table = pd.read_parquet(FIELD / "humidity.parquet").rename(
+        columns={"humid": "y", "month": "site"}
+    )
+    assert sorted(find(table.drop(columns="visib"), before="*").causes) == ["dewp", "temp"]
+
+
+@pytest.mark.slow
+def test_the_workflow_writes_the_librarys_links_and_resumes(tmp_path):
+    sites().to_csv(tmp_path / "sites.csv", index=False)
+    words = ["run", "sites.csv", "--target", "y", "--environment", "site", "--before", "a"]
+    words += ["--out", "out", "--fits-per-job", "4"]
+    assert run_wvm(tmp_path, *words).returncode == 0
+    out = tmp_path / "out"
+    written, expected = pd.read_csv(out / "links.tsv", sep="\t"), find(sites(), before="a").links
+    pd.testing.assert_frame_equal(written, expected, check_dtype=False)
+    assert json.loads((out / "summary.json").read_text())["targets"]["y"]["links"] == ["a"]
+    assert "no hidden common cause" in (out / "methods.md").read_text()
+    (step,) = out.glob("steps/**/jobs/*/links.json")
+    written_at = step.stat().st_mtime_ns
+    (out / "links.tsv").unlink()
+    assert run_wvm(tmp_path, *words).returncode == 0
+    assert (out / "links.tsv").exists() and step.stat().st_mtime_ns == written_at
