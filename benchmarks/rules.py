@@ -146,7 +146,7 @@ EXPERIMENT_RULES = [
     Rule(
         "Clusters are found without `subject`",
         "unnamed",
-        {"wvm.data.rows.replicates._assigned_together": _always(0)},
+        {"wvm.data.rows.assignment._grouping": _always(None)},
     ),
     Rule("A carrier may carry twice its share", "screen", {f"{_CORE}.carriers.SLACK": 1.0}),
     Rule(

@@ -1,11 +1,13 @@
-"""Write effects.tsv."""
+"""Write effects.tsv and effects_by_environment.tsv."""
 
 from pathlib import Path
 
-from wvm.output.tables import write_effects
+from wvm.output.tables import write_effects, write_effects_by_environment
 from wvm.pipeline import gather
 from wvm.pipeline.job import Job
 
 
 def main(job: Job) -> None:
-    write_effects(gather.study_result(job), Path(job.output["effects"]))
+    study_result = gather.study_result(job)
+    write_effects(study_result, Path(job.output["effects"]))
+    write_effects_by_environment(study_result, Path(job.output["by_environment"]))

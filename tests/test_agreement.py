@@ -15,8 +15,8 @@ from wvm.stages.claims import Claim, Concern, Doubt, Obstacle
 from wvm.stages.decide import decide
 
 VERDICTS = {
-    "direct": "direct cause",
-    "upstream": "cause, perhaps indirect",
+    "direct": "effect shown, through no other column",
+    "upstream": "effect shown",
     "undecided": "no effect shown",
 }
 TELLING_NAMES = ["birth_weight", "age", "plate", "patient_id", "batch", "baseline", "sex", "id"]
@@ -43,6 +43,17 @@ def random_study(seed):
     return table, y > y.median() if seed % 5 == 0 else y, site if sites > 1 else None, settings
 
 
+def told_in(line):
+    """Return the name, the sign and the verdict of a line that tells a finding."""
+    size = r"(?P<sign>[+-])\d[^;]*|[\d.]+ points (?P<way>more|fewer)[^;]*"
+    verdict = "|".join(["direct cause", *VERDICTS.values()])
+    found = re.match(rf" *(?P<name>\w+)[:,].*[:;] (?:{size}).*; (?P<verdict>{verdict})", line)
+    return found and (
+        found["name"],
+        (found["sign"] == "+" or found["way"] == "more", found["verdict"]),
+    )
+
+
 @pytest.mark.parametrize("seed", range(24))
 def test_the_tables_the_terminal_the_page_and_the_methods_agree(seed, tmp_path):
     table, y, sites, settings = random_study(seed)
@@ -61,17 +72,17 @@ def test_the_tables_the_terminal_the_page_and_the_methods_agree(seed, tmp_path):
     expected = {"arm": (effect.effect > 0, VERDICTS[effect.status])}
     expected = expected if np.isfinite(effect.effect) else {}
     others = rows[rows.status == "cause"].drop("arm", errors="ignore")
-    expected |= {name: (size > 0, VERDICTS["direct"]) for name, size in others.coefficient.items()}
-    verdict = f"(?P<verdict>{'|'.join(VERDICTS.values())})"
-    for text, pattern in (
-        (str(result), rf"  (?P<name>\w+)[:,].*: (?P<sign>[+-])\d.*; {verdict}\."),
-        (page, rf"<td>(?P<name>\w+)[:,][^<]*</td><td>(?P<sign>[+-]).*<td>{verdict}</td>"),
-        (methods, rf"(?:was|;) (?P<sign>[+-])\d[^;]* for (?P<name>\w+)[:,][^;]*\({verdict}\)"),
-    ):
-        told = re.finditer(pattern, text)
-        assert {one["name"]: (one["sign"] == "+", one["verdict"]) for one in told} == expected
-        headline = re.search(r"Direct causes? of y: (.*?)\.", text)
-        assert (headline[1].split(", ") if headline else []) == result.causes
+    expected |= {name: (size > 0, "direct cause") for name, size in others.coefficient.items()}
+    table_rows = re.findall(r'<tr class="(?:direct|upstream|undecided)">(.*?)</tr>', page)
+    on_page = [re.sub(r"<[^>]*>", "", one.replace("</td><td", "; <td")) for one in table_rows]
+    for text, lines in ((str(result), None), (page, on_page), (methods, None)):
+        assert dict(filter(None, map(told_in, lines or text.splitlines()))) == expected
+        verb = re.search(r"arm = \w+ (raises|lowers)|No effect of arm", text)[1]
+        assert verb == (
+            None if effect.status == "undecided" else ["lowers", "raises"][effect.effect > 0]
+        )
+        headline = re.search(r"a direct cause of y: (.*?)\.", text)
+        assert (headline[1].split(", ") if headline else []) == list(others.index)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -237,7 +237,7 @@ def test_the_workflow_gives_the_librarys_effects_under_any_packing(tmp_path):
     first = (tmp_path / "out/effects.tsv").read_bytes()
     written = pd.read_csv(tmp_path / "out/effects.tsv", sep="\t", float_precision="round_trip")
     pd.testing.assert_frame_equal(
-        written.fillna({"arm": "", "through": "", "reason": ""}),
+        written.fillna({"arm": "", "through": "", "reason": "", "reference": ""}),
         graph.effects,
         check_dtype=False,
         check_exact=True,

@@ -42,8 +42,8 @@ def test_the_summary_has_the_sizes_in_ten_lines_however_much_there_is_to_say():
     for number in range(8):
         frame[f"mood{number}"] = np.where(frame.index % 97 == number, 99, frame.index % 5 + 1)
     lines = str(find(frame, randomised="arm")).splitlines()
-    assert len(lines) == 10 and lines[0].startswith("Direct causes of y")
-    assert re.search(r"arm: B against A: [-+][\d.]+ \(\S+ to \S+\)", lines[2])
+    assert len(lines) == 10 and lines[0].endswith("direct cause of y: a, b.")
+    assert re.search(r"arm: B against A: mean .*; [-+][\d.]+ \(\S+ to \S+\)", lines[2])
     assert sum("... and" in line for line in lines) == 2
 
 

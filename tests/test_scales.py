@@ -171,7 +171,7 @@ def test_events_as_people_code_them(name, values, setting):
     ("change", "event", "message"),
     [
         (lambda t: t.rename(columns={"died": "censored"}), "censored", "not plain which"),
-        (lambda t: t.assign(died=t.index % 3), "died", "event: died=2"),
+        (lambda t: t.assign(died=t.index % 3), "died", "'2' in 66 rows.*died=VALUE"),
         (lambda t: t.assign(time=t.time - 5), "died", "The time 'time' is -"),
         (lambda t: t, "died=7", "has no value '7'"),
         (lambda t: t, "time", "one 'target'"),

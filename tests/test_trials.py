@@ -53,7 +53,7 @@ def test_an_arm_is_a_cause_with_its_effect_over_all_sites_and_in_each():
     assert (effect.source, effect.arm, effect.status) == ("arm", "drug", "direct")
     assert effect.low < 1 < effect.high and "arm" in result.causes
     assert "drug against placebo" in str(result) and "arm" not in result._result.to_change
-    assert len(result._result.effects[0].by_site) == 6
+    assert len(result.effects_by_environment) == 6
     reversed_arms = analysed(named_arms(), randomised="arm", controls="drug").effects
     assert reversed_arms.effect[0] == pytest.approx(-effect.effect)
 
@@ -158,9 +158,10 @@ def test_what_distorts_an_effect_is_a_warning():
     table = named_arms()
     bounded = table.assign(y=table.y.round(2).astype(str).mask(table.y < 0, "<0"))
     assert "sizes are too small" in analysed(bounded, randomised="arm").warnings[0]
-    gappy = table.assign(age=table.age.mask(table.index % 5 < 2))
-    warnings = analysed(gappy, randomised="arm", adjust_for="age").warnings
-    assert any("240 of 600 rows are left out of the effects" in text for text in warnings)
+    lost = table.assign(y=table.y.mask(table.index % 5 < 2))
+    counts = lost.y.isna().groupby(lost.arm).agg(["sum", "size"]).loc["drug"]
+    told = f"The outcome is missing in {counts['sum']} of {counts['size']} rows"
+    assert any(told in text for text in analysed(lost, randomised="arm").warnings)
 
 
 def test_an_effect_says_what_it_is_a_change_in():

@@ -70,6 +70,7 @@ rule effects:
         stamp=rules.publish.output.finding,
     output:
         effects=RUN.result("effects.tsv"),
+        by_environment=RUN.result("effects_by_environment.tsv"),
     log:
         RUN.log("effects"),
     localrule: True

@@ -64,6 +64,14 @@ class Result:
         return table
 
     @cached_property
+    def effects_by_environment(self) -> pd.DataFrame:
+        """The rows and columns of effects_by_environment.tsv, with your own labels."""
+        table = within_frame(self._study_result)
+        table["source"] = self._labelled(table["source"])
+        table["environment"] = [self._environments.get(one, one) for one in table["environment"]]
+        return table
+
+    @cached_property
     def links(self) -> pd.DataFrame:
         """The rows and columns of links.tsv. It is empty with under three environments."""
         table = links_frame(self._study_result)
@@ -161,7 +169,14 @@ def links_frame(study_result: StudyResult) -> pd.DataFrame:
 
 def effects_frame(study_result: StudyResult) -> pd.DataFrame:
     table = pd.DataFrame(tables.effect_records(study_result), columns=tables.EFFECTS_COLUMNS)
-    return table.astype(dict.fromkeys([*tables.EFFECTS_NUMBERS, "untried"], float))
+    numbers = [*tables.EFFECTS_NUMBERS, "untried", *tables.EFFECTS_DETAILS]
+    return table.astype(dict.fromkeys(numbers, float) | {"rows": int})
+
+
+def within_frame(study_result: StudyResult) -> pd.DataFrame:
+    table = pd.DataFrame(tables.within_records(study_result), columns=tables.WITHIN_COLUMNS)
+    numbers = {name: float for name in table if name not in tables.WITHIN_TEXT}
+    return table.astype(numbers | {"rows": int})
 
 
 def one_thread() -> AbstractContextManager[object]:

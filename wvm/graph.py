@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 from tqdm.auto import tqdm
 
-from wvm.api import Result, analysed, causes_frame, effects_frame, links_frame
+from wvm.api import Result, analysed, causes_frame, effects_frame, links_frame, within_frame
 from wvm.output import tables, terminal, wording
 from wvm.output.study_result import StudyResult
 from wvm.reading.arguments import Labels, from_data
@@ -43,6 +43,11 @@ class Graph(Mapping[Any, Result]):
     def effects(self) -> pd.DataFrame:
         """The rows and columns of effects.tsv: one for each experiment and target."""
         return self._relabelled(effects_frame(self._study_result), "source")
+
+    @cached_property
+    def effects_by_environment(self) -> pd.DataFrame:
+        """The rows and columns of effects_by_environment.tsv."""
+        return self._relabelled(within_frame(self._study_result), "source")
 
     @cached_property
     def links(self) -> pd.DataFrame:

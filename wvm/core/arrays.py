@@ -14,6 +14,8 @@ Flags = NDArray[np.bool_]
 ROUNDING_SHARE = 1e-10
 # Rounding can leave this much variance in a standardised column that is really constant.
 ROUNDING_VARIANCE = 1e-18
+# A variance or a p-value that would round to 0 is given as this.
+LEAST_POSITIVE = 1e-300
 
 # Work on a long table goes so many numbers at a time, which keeps its copies out of memory.
 CHUNK_CELLS = 2**20

@@ -1,7 +1,7 @@
 """Give each column its role and each row its environment."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from wvm.core.arrays import Flags, Floats, Integers
 from wvm.core.levels import CLEAR
 from wvm.data.columns import identifiers, scales
-from wvm.data.columns.aliases import ALIAS, renames
+from wvm.data.columns.aliases import aliases_of_environments, copies_of_arms
 from wvm.data.columns.before import Before, before_of
 from wvm.data.columns.events import Event, column_and_value, event_of
 from wvm.data.columns.named_columns import NamedColumns, named_columns
@@ -19,7 +19,8 @@ from wvm.data.experiments.declared import declared, is_screen
 from wvm.data.experiments.records import Experiments
 from wvm.data.labels.strata import Labelling
 from wvm.data.rows import environments
-from wvm.data.rows.replicates import Replicates, by_design
+from wvm.data.rows.assignment import by_design
+from wvm.data.rows.replicates import Replicates
 from wvm.data.tables.faults import require_filled, require_sound
 from wvm.data.tables.table import MOST_LEVELS, Table
 from wvm.errors import InputError
@@ -99,7 +100,9 @@ class Study:
         column, values = self.table.schema.columns[target], self.table.values[target].take(rows)
         event = self.roles.event
         if event:
-            return scales.signed_times(values, self.table.values[event.column][rows] == event.value)
+            ended = self.table.values[event.column][rows]
+            times = np.where(np.isnan(ended), np.nan, values)
+            return scales.signed_times(times, ended == event.value)
         is_worded = target in self.roles.models and len(column.levels) > 2
         return scales.steps_of(column, values) if is_worded else np.array(values)
 
@@ -108,6 +111,9 @@ def split(table: Table, settings: Settings) -> Study:
     """Return the study: the table, each column's role and each row's environment."""
     named = named_columns(table, settings)
     candidates, set_aside = _choose_candidates(table, named, settings)
+    copies = copies_of_arms(table, named, candidates)
+    candidates = [column for column in candidates if column not in copies]
+    named = replace(named, randomised=[c for c in named.randomised if c not in copies])
     labels, codes = _assign_environments(table, named, settings)
     complete = _complete_rows(table, named, codes)
     if settings.missing == "error":
@@ -117,9 +123,9 @@ def split(table: Table, settings: Settings) -> Study:
     as_categories = {
         column: identifiers.is_categorical(table, column, codes) for column in named.adjusted
     }
-    aliases = _aliases(table, named, codes, [c for c in candidates if c not in intervened])
+    others = [column for column in candidates if column not in intervened]
+    aliases = copies | aliases_of_environments(table, named, codes, others)
     candidates = [column for column in candidates if column not in aliases]
-    event, event_notes = _event(table, named, settings)
     models = _models(table, named, settings)
     discrete = _discrete(table, named, intervened)
     subject = named.subject[0] if named.subject else None
@@ -127,7 +133,7 @@ def split(table: Table, settings: Settings) -> Study:
         environments=tuple(labels),
         targets=tuple(named.targets),
         candidates=tuple(candidates),
-        set_aside=set_aside | dict.fromkeys(aliases, Aside("alias", ALIAS)),
+        set_aside=set_aside | {c: Aside("alias", why) for c, why in aliases.items()},
         always_test=tuple(named.forced),
         blocks=named.blocks,
         intervened=intervened,
@@ -138,16 +144,18 @@ def split(table: Table, settings: Settings) -> Study:
         warnings=(
             *table.schema.notes,
             *([_STREAMED] if table.is_streamed else []),
-            *event_notes,
             *_scale_warnings(table, models),
-            *(f"'{name}' is set aside, as {ALIAS}." for name in table.names(aliases)),
+            *(
+                f"'{table.schema.columns[c].name}' is set aside, as {why}."
+                for c, why in aliases.items()
+            ),
             *_excluded_cut_warnings(table, named),
             *intervention_warnings,
             *_category_warnings(table, as_categories),
             *_label_questions(table, named, candidates, as_categories),
         ),
         experiments=experiments,
-        event=event,
+        event=_event(table, named, settings),
         models=models,
         before=before_of(table, named, settings),
         cut=named.cut[0] if named.cut else None,
@@ -204,27 +212,11 @@ def _unusable(table: Table, position: int, forced: bool, settings: Settings) -> 
     return None
 
 
-def _aliases(table: Table, named: NamedColumns, codes: Integers, columns: list[int]) -> list[int]:
-    """Return those of the columns that only rename the environments, or one of their columns."""
-    if table.is_streamed:
-        return []  # Only the invariance routes could take such a column for a cause.
-    labellings = [np.where(codes < 0, np.nan, codes)]
-    if len(named.labelling) > 1:
-        labellings += [table.values[column] for column in named.labelling]
-    wanted = {*named.forced, *named.randomised}.union(*named.blocks.values())
-    return [
-        column
-        for column in columns
-        if column not in wanted and any(renames(table, column, labels) for labels in labellings)
-    ]
-
-
-def _event(table: Table, named: NamedColumns, settings: Settings) -> tuple[Event | None, list[str]]:
+def _event(table: Table, named: NamedColumns, settings: Settings) -> Event | None:
     if not settings.event:
-        return None, []
+        return None
     scales.require_times(table, named.targets[0])
-    event, note = event_of(table, named.event[0], column_and_value(table, settings.event)[1])
-    return event, [note]
+    return event_of(table, named.event[0], column_and_value(table, settings.event)[1])
 
 
 def _models(table: Table, named: NamedColumns, settings: Settings) -> dict[int, str]:

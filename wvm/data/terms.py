@@ -54,7 +54,9 @@ def adjusting_terms(
 ) -> tuple[list[Integers], list[Floats]]:
     """Return the columns in `adjust_for`: the categories as codes, and the rest standardised.
 
-    A date or a clock time stands for a smooth trend and its cycles.
+    A date or a clock time stands for a smooth trend and its cycles. Only a trial keeps the rows
+    with a gap here. The gap is then a category of its own, which leaves the arms comparable (White
+    and Thompson, 2005).
     """
     factors, numbers = [], []
     for column, as_categories in study.roles.adjusted.items():
@@ -64,6 +66,10 @@ def adjusting_terms(
         if as_categories:
             factors.append(in_order_of_appearance(values))
             continue
+        gaps = np.isnan(values)
+        if gaps.any():
+            factors.append(in_order_of_appearance(gaps.astype(int)))
+            values[gaps] = 0.0 if gaps.all() else values[~gaps].mean()
         days = as_days(study, column, values)
         for term in [values] if days is None else trend_and_cycles(days):
             standardise(term)

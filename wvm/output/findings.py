@@ -1,11 +1,11 @@
 """What leads every kind of output: each cause or experiment, with its size and its certainty."""
 
 from dataclasses import dataclass
-from math import exp
+from math import exp, isfinite
 
 from wvm import spelling
 from wvm.outcomes import outcome_named
-from wvm.output import links
+from wvm.output import links, trials
 from wvm.stages.candidate_rows import CandidateResult
 from wvm.stages.claims import Effect, Estimate
 from wvm.stages.results import TargetResult
@@ -24,12 +24,21 @@ class Finding:
     by_experiment: bool
     ratio: str = ""  # such as "odds ratio 2.1 (1.6 to 2.8)"
     robustness: float | None = None  # of a cause that rests on `before`
+    # The rest concern a trial's arm.
+    is_arm: bool = False
+    is_share: bool = False  # whether its size is told in percentage points
+    sides: str = ""  # both arms' counts or means
+    variation: tuple[str, ...] = ()  # sentences on how the effect varies
 
     @property
     def size(self) -> str:
         """Return the value and its interval, such as "+0.43 (0.40 to 0.47)"."""
+        if self.value is None and self.ratio:
+            return "no finite size"
         if self.value is None:
             return "no estimate" if self.by_experiment else "no single size"
+        if self.is_share and self.estimate:
+            return trials.in_points(self.estimate)
         text = f"{'+' if self.value > 0 else ''}{spelling.number(self.value)}"
         return f"{text} ({_span(self.estimate.low, self.estimate.high)})" if self.estimate else text
 
@@ -42,7 +51,16 @@ class Finding:
         return details
 
     @property
+    def told(self) -> str:
+        """Return all of it in a line."""
+        p_value = f"p {'= ' * self.p_value[:1].isdigit()}{self.p_value}" * bool(self.p_value)
+        parts = [self.sides, self.size, *self.details, p_value * self.is_arm, self.verdict]
+        return " ".join([f"{self.label}: {'; '.join(filter(None, parts))}.", *self.variation])
+
+    @property
     def verdict(self) -> str:
+        if self.is_arm:
+            return trials.VERDICTS[self.status]
         return {
             "direct": "direct cause",
             "upstream": "cause, perhaps indirect",
@@ -84,10 +102,20 @@ def p_value_of(row: CandidateResult) -> str:
 
 
 def _of_effect(effect: Effect, result: TargetResult) -> Finding:
-    estimate, outcome = effect.estimate, outcome_named(result.outcome)
-    ratio = "" if outcome.has_mean else _ratio(outcome.ratio_name, estimate)
-    value, p_value = estimate.value if estimate else None, spelling.p_value(effect.p_value)
-    return Finding(compared(effect), effect.status, value, estimate, p_value, True, ratio)
+    estimate = effect.estimate if effect.estimate and isfinite(effect.estimate.value) else None
+    return Finding(
+        label=compared(effect),
+        status=effect.status,
+        value=estimate.value if estimate else None,
+        estimate=estimate,
+        p_value=spelling.p_value(effect.p_value),
+        by_experiment=True,
+        ratio=trials.ratio(effect, result),
+        is_arm=effect.randomised,
+        is_share=bool(effect.arm) and result.is_share,
+        sides=trials.sides(effect, result),
+        variation=tuple(trials.variation(effect, result)),
+    )
 
 
 def _of_cause(row: CandidateResult, result: TargetResult) -> Finding:

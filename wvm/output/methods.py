@@ -9,10 +9,11 @@ from wvm import spelling
 from wvm.atomic import atomic_write
 from wvm.core.links import LEAST_SHARE
 from wvm.outcomes import outcome_named
-from wvm.output import links, wording
+from wvm.output import links, trials, wording
 from wvm.output.findings import findings_of
 from wvm.output.study_result import StudyResult
 from wvm.settings import Settings
+from wvm.stages.claims import Effect
 from wvm.stages.results import TargetResult
 
 _MOST_TARGETS, _MOST_NAMES = 12, 12
@@ -81,7 +82,10 @@ def _data(study_result: StudyResult, results: list[TargetResult]) -> Iterator[st
     targets = results[0].target if len(results) == 1 else f"each of {len(results):,} targets"
     kinds = " or ".join(dict.fromkeys(result.outcome for result in results))
     rows = sum(source.rows for source in study_result.schema.sources)
-    text = f"We sought the direct causes of {targets} ({kinds}) with wvm, in {rows:,} rows"
+    aim = "sought the direct causes of"
+    if all(map(trials.is_trial, results)):
+        aim = "estimated the effects of random assignment on"
+    text = f"We {aim} {targets} ({kinds}) with wvm, in {rows:,} rows"
     if len(roles.environments) > 1:
         made = (
             f"defined by {_names(settings.environment)}" if settings.environment else "one a file"
@@ -90,9 +94,8 @@ def _data(study_result: StudyResult, results: list[TargetResult]) -> Iterator[st
         text += f" from {len(roles.environments):,} environments ({made})"
     yield f"{text}."
     if roles.event:
-        event = columns[roles.event.column]
-        value = event.levels[int(roles.event.value)] if event.levels else f"{roles.event.value:g}"
-        yield f"A time ended in the event where {event.name} was {value}, or else was censored."
+        event, value = columns[roles.event.column].name, roles.event.text
+        yield f"A time ended in the event where {event} was {value}, or else was censored."
     logged = [column.quantity for column in columns if column.scale]
     if logged:
         yield f"These were analysed as natural logarithms: {_names(logged)}."
@@ -125,8 +128,9 @@ def _experiments(study_result: StudyResult, results: list[TargetResult]) -> Iter
         within = " within environments" if len(roles.environments) > 1 else ""
         yield (
             f"The randomised arms of {_names(arms)} were compared{within} by {model}, using the "
-            "larger of the cluster-robust (CR2) and the classical standard error."
+            "larger of the cluster-robust (CR2) and the model's standard error."
         )
+        yield from _trial_details(study_result, results, effects)
     if roles.experiments.interventions:
         controls = [roles.environments[code] for code in roles.experiments.controls]
         yield (
@@ -138,6 +142,28 @@ def _experiments(study_result: StudyResult, results: list[TargetResult]) -> Iter
         f"These comparisons used {_spread(result.compared_rows for result in results)} rows. An "
         "effect was called direct only if no other candidate could have carried it."
     )
+
+
+def _trial_details(
+    study_result: StudyResult, results: list[TargetResult], effects: list[Effect]
+) -> Iterator[str]:
+    yield "Every row with an arm and an outcome was analysed as it was assigned."
+    if study_result.settings.adjust_for:
+        yield "A gap in a covariate, if any, was adjusted for by an indicator."
+    if any(effect.is_exact for effect in effects):
+        yield (
+            "Where a count was below five, the test was Fisher's exact one within strata, and the "
+            "difference's interval combined the arms' Clopper-Pearson intervals."
+        )
+    outcomes = {result.outcome for result in results if any(e.ratio for e in result.effects)}
+    if outcomes & {"binary", "count"}:
+        yield "Risk and rate ratios come from Poisson regression with robust standard errors."
+    if "ordinal" in outcomes:
+        yield "Common odds ratios come from the proportional-odds model."
+    if any(effect.heterogeneity_p_value for effect in effects):
+        yield "Cochran's Q tested whether the environments' own effects differ."
+    if any(effect.dose_response for effect in effects):
+        yield "A dose's curvature was tested by a squared term."
 
 
 def _invariance(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
@@ -257,15 +283,13 @@ def _results(study_result: StudyResult, results: list[TargetResult]) -> Iterator
         return
     level = spelling.level(study_result.settings.alpha)
     for result in results:
-        sizes = [
-            f"{', '.join([one.size, *one.details])} for {one.label} ({one.verdict})"
-            for one in findings_of(result)[:_MOST_NAMES]
-        ]
-        text = f" The change in {result.quantity} ({level} interval) was {'; '.join(sizes)}."
-        yield f"{wording.answer(result)}{text if sizes else ''}"
+        told = [one.told for one in findings_of(result)[:_MOST_NAMES]]
+        opening = f" Change in {result.quantity} ({level} interval):" * bool(told)
+        yield f"{wording.answer(result)}{opening}"
+        yield from told
         for link in links.unproved(result)[:_MOST_NAMES]:
-            told = links.sentence(link, result)
-            yield f"A link, not shown to be causal: {told} It was {links.standing(link)}."
+            sentence = links.sentence(link, result)
+            yield f"A link, not shown to be causal: {sentence} It was {links.standing(link)}."
 
 
 def _warnings(study_result: StudyResult) -> list[str]:

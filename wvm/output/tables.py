@@ -1,4 +1,4 @@
-"""causes.tsv, links.tsv, edges.tsv and effects.tsv."""
+"""causes.tsv, links.tsv, edges.tsv, effects.tsv and effects_by_environment.tsv."""
 
 import csv
 from collections.abc import Iterable, Iterator
@@ -17,7 +17,12 @@ _EDGE_FIELDS = ["p_value", "found_by", "coefficient", "low", "high", "log_effect
 EDGES_COLUMNS = ["source", "target", *_EDGE_FIELDS]
 EFFECTS_TEXT = ["source", "arm", "target", "status"]
 EFFECTS_NUMBERS = ["effect", "low", "high", "p_value"]
-EFFECTS_COLUMNS = [*EFFECTS_TEXT, *EFFECTS_NUMBERS, "through", "untried", "reason"]
+EFFECTS_COLUMNS = [*EFFECTS_TEXT, *EFFECTS_NUMBERS, "through", "untried", "reason", "reference"]
+EFFECTS_DETAILS = ["rows", "mean", "reference_rows", "reference_mean"]
+EFFECTS_DETAILS += ["ratio", "ratio_low", "ratio_high", "heterogeneity_p_value"]
+EFFECTS_COLUMNS += EFFECTS_DETAILS
+WITHIN_TEXT = ["source", "arm", "target", "environment"]
+WITHIN_COLUMNS = [*WITHIN_TEXT, "effect", "low", "high", "rows", "reference_rows"]
 LINKS_TEXT = ["target", "predictor", "status"]
 _LINK_FIELDS = ["share", "agree", "environments", "p_value", "shift_p_value", "robustness"]
 LINKS_COLUMNS = [*LINKS_TEXT, "slope", "low", "high", *_LINK_FIELDS]
@@ -62,7 +67,21 @@ def effect_records(study_result: StudyResult) -> Iterator[list[object]]:
         for effect in result.effects:
             untried = None if effect.status == "undecided" else effect.untried_count
             paths = ",".join(effect.through), untried, effect.reason
-            yield [*_total_effect(result.target, effect), *paths]
+            sides = effect.filled_rows, effect.mean, effect.reference_rows, effect.reference_mean
+            details = effect.reference, *sides, *_cells(effect.ratio), effect.heterogeneity_p_value
+            yield [*_total_effect(result.target, effect), *paths, *details]
+
+
+def within_records(study_result: StudyResult) -> Iterator[list[object]]:
+    for result in study_result.targets:
+        for effect in result.effects:
+            for label, one in effect.by_environment.items():
+                numbers = *_cells(one.estimate), one.rows, one.reference_rows
+                yield [effect.source, effect.arm, result.target, label, *numbers]
+
+
+def write_effects_by_environment(study_result: StudyResult, path: Path) -> None:
+    _write(path, WITHIN_COLUMNS, within_records(study_result))
 
 
 def _total_effect(target: str, effect: Effect) -> list[object]:

@@ -2,8 +2,8 @@
 
 from wvm import spelling
 from wvm.errors import listed
-from wvm.output import links, wording
-from wvm.output.findings import Finding, findings_of
+from wvm.output import links, trials, wording
+from wvm.output.findings import findings_of
 from wvm.output.reasons import next_step
 from wvm.settings import Settings
 from wvm.stages.claims import Concern
@@ -25,6 +25,14 @@ def _of_one(result: TargetResult, settings: Settings) -> list[str]:
     findings, concerns = findings_of(result), result.concerns
     guess = wording.best_guess(result)
     advice = f"{guess and f'Best guess, with no guarantee: {guess}. '}{next_step(result)}".strip()
+    if trials.is_trial(result):
+        # A trial asks about its arms, so the notes on other columns are left to the report.
+        concerns = [
+            concern
+            for concern in concerns
+            if "experiment" in concern.routes or concern.severity != "note"
+        ]
+        advice = ""
     opening = [wording.answer(result)]
     if findings:
         opening.append(f"Change in {result.quantity} ({spelling.level(settings.alpha)} interval):")
@@ -39,7 +47,9 @@ def _of_one(result: TargetResult, settings: Settings) -> list[str]:
 
     room = _MOST_LINES - len(opening) - len(closing) - len(asked)
     sizes = _within(
-        [*map(_size, findings), *linked], room - min(len(concerns), _LEAST_WARNINGS), "findings"
+        [*(f"  {one.told}" for one in findings), *linked],
+        room - min(len(concerns), _LEAST_WARNINGS),
+        "findings",
     )
     warnings = _within(list(map(_warning, concerns)), room - len(sizes), "warnings and notes")
     return [*opening, *sizes, *asked, *warnings, *closing]
@@ -49,11 +59,6 @@ def _within(lines: list[str], most: int, noun: str) -> list[str]:
     if len(lines) <= most:
         return lines
     return [*lines[: most - 1], f"  ... and {len(lines) - most + 1:,} more {noun}, in the report."]
-
-
-def _size(finding: Finding) -> str:
-    details = "; ".join([finding.size, *finding.details, finding.verdict])
-    return f"  {finding.label}: {details}."
 
 
 def _warning(concern: Concern) -> str:

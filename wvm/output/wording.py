@@ -1,8 +1,10 @@
 """The finding in plain words, for the terminal and the report."""
 
+from collections.abc import Iterator
+
 from wvm import spelling
 from wvm.core.subsets import GROSS_MISFIT
-from wvm.output import links
+from wvm.output import links, trials
 from wvm.output.reasons import why_nothing
 from wvm.settings import Settings
 from wvm.stages.candidate_rows import CandidateResult
@@ -28,6 +30,8 @@ def answer(result: TargetResult, briefly: bool = False) -> str:
     if result.error:
         return f"{result.target} could not be analysed. {result.error}"
     causes, suspects = ([r for r in result.rows if r.status == s] for s in ("cause", "suspect"))
+    if trials.is_trial(result):
+        return " ".join([*trials.answer(result), *_beside_the_arms(result)])
     alone = "single " if result.one_of else ""
     sentences = [
         f"Direct cause{'s' if len(causes) > 1 else ''} of {result.target}: {_joined(causes)}."
@@ -38,7 +42,7 @@ def answer(result: TargetResult, briefly: bool = False) -> str:
     indirect = [source for source in result.upstream if source not in result.named("cause")]
     if indirect:
         more = f" and {len(indirect) - _MOST_NAMES:,} more" if len(indirect) > _MOST_NAMES else ""
-        upstream = f"{', '.join(_with_direction(s, result) for s in indirect[:_MOST_NAMES])}{more}"
+        upstream = f"{', '.join(indirect[:_MOST_NAMES])}{more}"
         if causes:
             sentences.append(f"Also causes, though perhaps not direct ones: {upstream}.")
         else:
@@ -63,16 +67,17 @@ def answer(result: TargetResult, briefly: bool = False) -> str:
     return " ".join(sentences)
 
 
-def _with_direction(source: str, result: TargetResult) -> str:
-    """Return a source with what its arms do, since a "cause" of harm may well prevent it."""
-    moves = [
-        f"{effect.arm or 'more'} {'raises' if effect.estimate.value > 0 else 'lowers'} it"
-        for effect in result.effects
-        if effect.source == source and effect.randomised and effect.estimate
-        if effect.status != "undecided"
-    ]
-    is_plain = result.quantity == result.target or result.quantity.endswith("= 1")
-    return f"{source} ({'; '.join(moves[:3])})" if moves and is_plain else source
+def _beside_the_arms(result: TargetResult) -> Iterator[str]:
+    """Yield what comparing a trial's environments shows of the other columns."""
+    arms = {effect.source for effect in result.effects if effect.status != "undecided"}
+    causes = [row for row in result.rows if row.status == "cause" and row.predictor not in arms]
+    if causes:
+        yield f"By comparing environments, a direct cause of {result.target}: {_joined(causes)}."
+    for group in result.one_of:
+        yield f"At least one of {', '.join(group)} is a cause."
+    suspects = [row for row in result.rows if row.status == "suspect"]
+    if suspects:
+        yield f"Suspect, with no guarantee: {_joined(suspects)}."
 
 
 def overall(targets: list[TargetResult]) -> str:
@@ -83,6 +88,8 @@ def overall(targets: list[TargetResult]) -> str:
         others = f", and {spelling.counted(count, 'other link')}" if count else ""
         return f"{edges} found for {len(targets):,} targets in all{others}."
     effects = spelling.counted(sum(len(one.upstream) for one in targets), "effect")
+    if all(trials.is_trial(one) for one in targets if one.effects):
+        return f"Over all {len(targets):,} targets, the trial shows {effects}."
     return (
         f"Over all {len(targets):,} targets, the experiments show {effects}, and wvm finds {edges}."
     )

@@ -16,6 +16,7 @@ RESULTS = (
     "report.html",
     "edges.tsv",
     "effects.tsv",
+    "effects_by_environment.tsv",
     "links.tsv",
     "graph.graphml",
     "summary.json",

@@ -4,6 +4,7 @@ Numbers are in the data's own units, and columns go by their names.
 """
 
 from dataclasses import dataclass, field
+from math import isfinite
 from typing import Literal
 
 from wvm.core.gamma import Gamma
@@ -65,21 +66,51 @@ class Estimate:
 
 
 @dataclass(frozen=True)
+class Within:
+    """An arm's effect in one environment: a row of effects_by_environment.tsv."""
+
+    estimate: Estimate | None
+    rows: int
+    reference_rows: int | None  # a dose has no reference
+
+    @property
+    def is_finite(self) -> bool:
+        return self.estimate is not None and isfinite(self.estimate.value)
+
+
+@dataclass(frozen=True)
+class DoseResponse:
+    doses: tuple[float, ...]  # rising; of many doses, the means of groups
+    estimates: tuple[Estimate | None, ...]  # of each but the first, against the first
+    curvature_p_value: float | None  # that of a squared term
+    turn: float | None  # the dose at which that parabola turns, if it lies among those given
+
+
+@dataclass(frozen=True)
 class Effect:
     """What one experiment does to the target: a row of effects.tsv."""
 
     source: str
     arm: str  # empty for an intervention or a dose
-    reference: str  # the arm that it is compared with
+    reference: str  # the arm or the controls that it is compared with
     randomised: bool
     rows: int  # those that had the experiment
     estimate: Estimate | None  # of the total effect; None if the data cannot give one
     p_value: float | None  # that there is no effect, before any allowance for the other tests
     level: float  # what that must be below, which does allow for them
     in_deviations: float | None  # the effect over the target's standard deviation
-    by_site: dict[str, Estimate]  # for a randomised arm
-    reference_mean: float | None  # the target's, in the arm that this one is compared with
     per: str  # what a dose's effect is for one unit of, such as "log(dose)"
+    # Each side's rows that have the target, and its plain mean or its share of events.
+    filled_rows: int
+    mean: float | None
+    reference_rows: int | None
+    reference_mean: float | None
+    ratio: Estimate | None = None  # of risks, rates, odds or hazards
+    # The next four concern a randomised column.
+    is_exact: bool = False  # whether it had so few events that the test is Fisher's
+    by_environment: dict[str, Within] = field(default_factory=dict)
+    heterogeneity_p_value: float | None = None
+    dose_response: DoseResponse | None = None
     through: tuple[str, ...] = ()  # the tried columns that could carry it
     untried: tuple[str, ...] = ()  # the first few of the others that could
     untried_count: int = 0

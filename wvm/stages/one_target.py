@@ -75,6 +75,8 @@ def planned(study: Study, selection: Selection, settings: Settings) -> TargetRes
         unlisted=unlisted,
         census=selection.census,
         quantity=_quantity(study, plan.target),
+        is_share=not roles.event and _is_yes_or_no(study, plan.target),
+        environment=" and ".join(table.names(roles.experiments.labelling)) or "environment",
         tried=tuple(table.names(sorted(roles.tried.intersection(selection.predictors)))),
         rogue=rogue_labels(study, selection),
     )
@@ -146,8 +148,15 @@ def _quantity(study: Study, target: int) -> str:
     """Return what an effect on the target is a change in."""
     column = study.table.schema.columns[target]
     if study.roles.event:
-        return f"the log hazard of {study.table.names([study.roles.event.column])[0]}"
-    values = study.table.values[target]
-    if column.kind == "number" and ((values == 0) | (values == 1) | np.isnan(values)).all():
-        return f"the share of rows with {column.name} = 1"
+        (name,) = study.table.names([study.roles.event.column])
+        return f"the log hazard of the event ({name} = {study.roles.event.text})"
+    if column.kind == "number" and _is_yes_or_no(study, target):
+        return f"the share of rows with {column.name} = {np.nanmax(study.table.values[target]):g}"
     return f"{column.name}, in steps" if len(column.levels) > 2 else column.quantity
+
+
+def _is_yes_or_no(study: Study, target: int) -> bool:
+    """Return whether a target has two values a step apart, so that its mean is a share."""
+    values = study.table.values[target]
+    least, most = np.fmin.reduce(values), np.fmax.reduce(values)
+    return bool(most - least == 1 and not ((least < values) & (values < most)).any())

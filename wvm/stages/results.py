@@ -94,6 +94,8 @@ class TargetResult:
     unlisted: str = ""  # why any other candidate was not tested; if empty, they get no rows
     census: Census = field(default_factory=lambda: Census({}, {}, {}, ()))
     quantity: str = ""  # what an effect is a change in, such as "log(y)"
+    is_share: bool = False  # whether that is a share of the rows
+    environment: str = ""  # what the environments are, such as "site"
     compared_rows: int = 0  # the rows that the effects rest on
     tried: tuple[str, ...] = ()  # the tested columns that have had an experiment
     linkage: Linkage = field(default_factory=Linkage)

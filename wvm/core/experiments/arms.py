@@ -2,15 +2,16 @@
 
 Each column is regressed on the arms and on the terms that are in every model, such as the sites.
 An effect's variance is the larger of two estimates. The cluster-robust one allows for unequal
-variances and for clusters. The classical one keeps a small arm in which a rare event never happened
+variances and for clusters. The model's, with a random effect for each cluster, keeps a small arm
 from seeming to have no variance at all.
 """
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import stdtr, stdtrit
 
-from wvm.core.arrays import Floats, Integers
+from wvm.core.arrays import LEAST_POSITIVE, Floats, Integers
 from wvm.core.experiments.contrasts import Contrasts
+from wvm.core.levels import LEVEL
 from wvm.core.regression import variances
 from wvm.core.regression.least_squares import least_squares
 from wvm.core.regression.nuisance import Nuisance
@@ -30,8 +31,20 @@ def arm_contrasts(
     fit = least_squares(arms, values, nuisance)
     robust = variances.cluster_robust(fit, clusters)
     variance = np.maximum(robust.variance, variances.classical(fit))
-    freedom = np.broadcast_to(robust.freedom[:, None], variance.shape)
-    statistic = np.abs(fit.slopes) / np.sqrt(np.maximum(variance, 1e-300))
-    p_value = 2 * stdtr(np.maximum(freedom, 1), -statistic)
-    contrasts = Contrasts(fit.slopes, variance, freedom, p_value, np.zeros(variance.shape))
-    return contrasts.where(fit.known & (freedom > 0))
+    contrasts = _tested(fit.slopes, variance, robust.freedom)
+    if clusters is not None:
+        modelled = _tested(fit.slopes, *variances.random_effects(fit, clusters))
+        is_wider = _reach(modelled) > _reach(contrasts)
+        contrasts = Contrasts(*np.where(is_wider, modelled, contrasts))
+    return contrasts.where(fit.known & (robust.freedom[:, None] > 0))
+
+
+def _tested(slopes: Floats, variance: Floats, freedoms: Floats) -> Contrasts:
+    variance = np.maximum(variance, LEAST_POSITIVE)
+    freedom = np.broadcast_to(np.maximum(freedoms, 1)[:, None], variance.shape)
+    p_value = np.maximum(2 * stdtr(freedom, -np.abs(slopes) / np.sqrt(variance)), LEAST_POSITIVE)
+    return Contrasts(slopes, variance, freedom, p_value, np.zeros(variance.shape))
+
+
+def _reach(contrasts: Contrasts) -> Floats:
+    return stdtrit(contrasts.freedom, 1 - LEVEL / 2) * np.sqrt(contrasts.variance)

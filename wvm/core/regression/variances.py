@@ -57,6 +57,32 @@ def cluster_robust(fit: LeastSquares, clusters: Integers | None) -> Robust:
     return Robust(np.array(variances), np.array(freedoms))
 
 
+def random_effects(fit: LeastSquares, clusters: Integers) -> Robust:
+    """Return σ² Σ_i L_i² + τ² Σ_c (Σ_i L_i)², for clusters that each add an effect of variance τ².
+
+    With Z the clusters' indicators and K = Z' (I - H) Z, the two variances solve
+
+        e'e = σ² (rows - rank) + τ² tr K        |Z'e|² = σ² tr K + τ² tr K²
+
+    For clusters of one size, that is the classical variance of a regression on their means.
+    """
+    levels, rows = fit.nuisance.levels, np.arange(len(clusters))
+    members = sparse.csr_array((np.ones(len(rows)), (clusters, rows)))
+    factor = sparse.csr_array((np.bincount(levels)[levels] ** -0.5, (rows, levels)))
+    dense = np.vstack([fit.nuisance.basis, fit.basis])
+    trace, of_square = _moments(np.bincount(clusters) * 1.0, members @ factor, members @ dense.T)
+    determinant = fit.freedom * of_square - trace**2
+    # The two cannot be told apart if the model holds the clusters, or each of them is one row.
+    if trace < ROUNDING_SHARE * len(rows) or determinant <= ROUNDING_SHARE * trace**2:
+        return Robust(classical(fit), np.full(len(fit.weights), float(fit.freedom)))
+    total, of_sums = (column_products(own, own) for own in (fit.residuals, members @ fit.residuals))
+    between = np.maximum(fit.freedom * of_sums - trace * total, 0.0) / determinant
+    within = np.maximum(total - between * trace, 0.0) / fit.freedom
+    variance = np.outer((fit.weights**2).sum(axis=1), within)
+    variance += np.outer(((members @ fit.weights.T) ** 2).sum(axis=0), between)
+    return Robust(variance, np.full(len(fit.weights), trace**2 / of_square))
+
+
 def sandwich(influences: Floats, clusters: Integers | None) -> Floats:
     """Return Σ_c (Σ_i d_i)², as (slopes,), for the rows' influences d, (slopes, rows).
 

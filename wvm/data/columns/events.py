@@ -9,21 +9,28 @@ from wvm.data.columns.names import loose_matches
 from wvm.data.columns.traits import words_of
 from wvm.data.experiments.arms import arms_of
 from wvm.data.tables.table import Table
-from wvm.errors import InputError, listed, suggestion
+from wvm.errors import InputError, suggestion
+from wvm.spelling import counted
 
 _HAPPENED = re.compile(
     r"(?i)1|y|yes|t|true|event|dead|death|died|deceased|fail(ed|ure)?|relapsed?|recur(red|rence)"
     r"|progress(ed|ion)|observed|uncensored"
 )
 _CENSORED = re.compile(r"(?i)0|n|no|f|false|none|no event|censor(ed|ing)?|alive|living|survived")
-# Under such a name, 1 means censored in some fields and an event in others.
-_NAMES_FOR_CENSORING = {"cens", "censor", "censored", "censoring", "cnsr"}
+# Under such a name, 1 or yes means censored in some fields and the event in others.
+_NAMED_FOR_NO_EVENT = re.compile(
+    r"cens(?!us)|cnsr|\b(?:alive|living|surviv\w*|active|retained|ongoing|free)\b"
+)
+_YES = re.compile(r"(?i)1|2|y|yes|t|true")
 
 
 @dataclass(frozen=True)
 class Event:
     column: int
     value: float  # as it is stored
+    text: str  # as it is written
+    rows: int
+    is_guess: bool  # whether the user left the value unsaid
 
 
 def column_and_value(table: Table, setting: str) -> tuple[str, str]:
@@ -34,13 +41,21 @@ def column_and_value(table: Table, setting: str) -> tuple[str, str]:
     return name, value.strip()
 
 
-def event_of(table: Table, position: int, wanted: str) -> tuple[Event, str]:
-    """Return which value is the event, and a sentence that says so. Any other is censored."""
+def event_of(table: Table, position: int, wanted: str) -> Event:
+    """Return which value is the event. Any other is censored."""
     name, values = table.schema.columns[position].name, arms_of(table, position)
     if not values:
         raise InputError(
             f"Setting 'event': '{name}' is empty or has many values. Name the column that says "
             "whether each time ended in the event, and give the time as 'target'."
+        )
+    stored = table.values[position]
+    counts = {text: int(np.sum(stored == value)) for text, value in values.items()}
+    held = ", ".join(f"'{text}' in {counted(count, 'row')}" for text, count in counts.items())
+    if len(values) == 1 and np.isnan(stored).any():
+        raise InputError(
+            f"Setting 'event': '{name}' holds {held}, and is otherwise empty. If an empty cell "
+            "means that there was no event, fill it; if it means not known, remove those rows."
         )
     if wanted:
         chosen = loose_matches(wanted, values)
@@ -48,16 +63,17 @@ def event_of(table: Table, position: int, wanted: str) -> tuple[Event, str]:
             hint = suggestion(wanted, values)
             raise InputError(f"Setting 'event': '{name}' has no value '{wanted}'. {hint}")
     else:
-        chosen = [] if words_of(name) & _NAMES_FOR_CENSORING else _likely_events(list(values))
+        chosen = _likely_events(list(values))
+        if _NAMED_FOR_NO_EVENT.search(" ".join(words_of(name))):
+            chosen = [text for text in chosen if not _YES.fullmatch(text)]
     if len(chosen) != 1:
+        custom = " In CDISC's files, a CNSR of 0 is the event." * ("cnsr" in name.casefold())
         raise InputError(
-            f"Setting 'event': '{name}' holds {listed(values)}, and it is not plain which means "
-            f"the event. Say so, as in event: {name}={list(values)[-1]}."
+            f"Setting 'event': '{name}' holds {held}, and it is not plain which means the event. "
+            f"The wrong one would reverse the answer.{custom} Say which, as event: {name}=VALUE."
         )
-    value = values[chosen[0]]
-    count = int(np.sum(table.values[position] == value))
-    note = f"'{name}' is '{chosen[0]}' for an event ({count:,} rows); any other value is censored."
-    return Event(position, value), note
+    (text,) = chosen
+    return Event(position, values[text], text, counts[text], is_guess=not wanted)
 
 
 def _likely_events(names: list[str]) -> list[str]:

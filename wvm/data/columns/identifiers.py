@@ -12,6 +12,7 @@ _MANY_GROUPS = 20  # A category with more values, or a whole number with as many
 # This bounds Kolmogorov's distance between the rows' shares and equal ones, along a label's values.
 # A bell curve's is about 0.18.
 _MOST_UNEVEN = 0.1
+_MOST_SINGLE = 0.1  # At most this share of a label's values occur in one row alone.
 
 
 def whole_values(values: Floats) -> int:
@@ -52,7 +53,7 @@ def may_group_rows(column: Column, values: Floats, environments: Integers, exclu
     sizes = np.unique(values[known], return_counts=True)[1]
     if len(sizes) < _LEAST_GROUPS or 2 * known.sum() < len(values):
         return False
-    if _is_laid_out(values, environments):
+    if is_laid_out(values, environments):
         return True
     if sizes.max() > LARGEST_GROUP * known.sum():
         return False
@@ -75,9 +76,11 @@ def is_categorical(table: Table, position: int, environments: Integers) -> bool:
         return column.kind != "date" or 0 < count <= MOST_LEVELS
     if 2 < count <= min(MOST_LEVELS, len(values) / 4):
         return True
-    return (
-        2 < count <= len(values) / 2 and _counts_up(values) and _is_laid_out(values, environments)
-    )
+    if not 2 < count <= len(values) / 2:
+        return False
+    # A label recurs, while the values in a measurement's tails occur once each.
+    once = np.unique(values[~np.isnan(values)], return_counts=True)[1] == 1
+    return bool(once.mean() < _MOST_SINGLE) or is_laid_out(values, environments)
 
 
 def _counts_up(values: Floats) -> bool:
@@ -85,7 +88,7 @@ def _counts_up(values: Floats) -> bool:
     return bool(np.median(np.diff(np.unique(values[~np.isnan(values)]))) == 1)
 
 
-def _is_laid_out(values: Floats, environments: Integers) -> bool:
+def is_laid_out(values: Floats, environments: Integers) -> bool:
     """Return whether the values nest in the environments, or occur more evenly than by chance."""
     known = ~np.isnan(values) & (environments >= 0)
     if not known.any():

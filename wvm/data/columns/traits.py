@@ -7,6 +7,7 @@ _TRAITS = {
     *("baseline", "bl", "pre", "pretest", "prior", "entry", "history"),
 }
 _BATCHES = {"batch", "plate", "lane", "run", "chip", "gem", "donor", "replicate", "day", "date"}
+_BATCHES |= {"period", "wave"}
 _UNITS = "subject|subj|patient|participant|respondent|person|donor|mouse|animal|plot|sample|record"
 _GROUPS = "plate|batch|block|pair|cage|litter|run|chip|lane|family|household"
 _LABEL = re.compile(

@@ -15,6 +15,7 @@ from wvm.errors import InputError, listed
 
 _MOST_CODED_ARMS = 8  # So many whole numbers in a row may be codes rather than doses.
 
+_MISSING_CODE = re.compile(r"-\d+|9+")
 _NUMBERING = re.compile(r"^\d+\s*[-_.:=)]*\s*(?![mµunk][glm]$)(?=[a-z]{2})")  # 0_placebo, not 0 mg
 _CARE = (
     r"placebo|control|sham|usual|regular|standard|routine|conventional|wait(?:ing)? ?list|hold ?out"
@@ -92,6 +93,12 @@ def randomised(
             f"'{column.name}' holds {', '.join(names)}, and is taken as a dose. If these are the "
             "codes of arms, name it in 'categories'."
         )
+        codes = [name for name in names if _MISSING_CODE.fullmatch(name)]
+        if codes:
+            warning += (
+                f" {codes[-1]} is likely a code for a missing value; if so, set missing_values: "
+                f"{column.name}={codes[-1]}."
+            )
         return Randomised(position, None), [warning] if _looks_coded(names) else []
     likely = _likely_references(names)
     # The largest is taken, as a stray PLACEBO may stand beside placebo.
@@ -113,7 +120,7 @@ def randomised(
 
 def _looks_coded(names: list[str]) -> bool:
     """Return whether the values count up from 0 or 1, but for any that may mean "unknown"."""
-    known = [name for name in names if not re.fullmatch(r"-\d+|9+", name)]
+    known = [name for name in names if not _MISSING_CODE.fullmatch(name)]
     counted = ([str(first + step) for step in range(len(known))] for first in (0, 1))
     return 2 < len(names) <= _MOST_CODED_ARMS and known in counted
 

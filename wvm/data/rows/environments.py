@@ -46,6 +46,12 @@ def by_columns(table: Table, positions: list[int], any_size: bool = False) -> As
     """
     columns = [table.schema.columns[position] for position in positions]
     values = np.array([table.values[position] for position in positions])
+    for column, own in zip(columns, values, strict=True):
+        if np.isnan(own).all():
+            raise InputError(
+                f"Setting 'environment': '{column.name}' is empty in {table.schema.origin}. Fill "
+                "it, or name another column. A trial needs no 'environment'."
+            )
     known = ~np.isnan(values).any(axis=0)
     combined = np.zeros(known.sum(), int)
     for column, row in zip(columns, values[:, known].astype(int), strict=True):

@@ -1,4 +1,4 @@
-"""Forest plots: effects with their intervals."""
+"""Effects with their intervals: forest plots, with 0 in the middle, and a dose's curve."""
 
 from collections.abc import Sequence
 from math import isfinite
@@ -6,10 +6,11 @@ from math import isfinite
 from wvm import spelling
 from wvm.output.findings import Finding, compared
 from wvm.output.report.canvas import BLUE, GREY, Canvas, RowChart, padded, short
+from wvm.output.report.plot import Plot
 from wvm.stages.claims import Effect, Estimate
 from wvm.stages.results import TargetResult
 
-MOST_ROWS = 12
+MOST_ROWS, _MOST_SITES = 12, 40
 _MARKS = {"direct": ("dot", BLUE), "upstream": ("diamond", BLUE), "undecided": ("cross", GREY)}
 
 
@@ -33,16 +34,45 @@ def forest(result: TargetResult, findings: Sequence[Finding], alpha: float) -> C
     return chart
 
 
+def drawn_sites(effect: Effect) -> dict[str, Estimate]:
+    """Return the estimates of the largest environments that have one."""
+    if not effect.estimate or not isfinite(effect.estimate.value):
+        return {}
+    known = {label: one for label, one in effect.by_environment.items() if one.is_finite}
+    largest = sorted(known, key=lambda label: -known[label].rows)[:_MOST_SITES]
+    return {
+        label: one.estimate for label, one in known.items() if label in largest and one.estimate
+    }
+
+
+def dose_curve(result: TargetResult, effect: Effect, alpha: float) -> Canvas:
+    """Draw each dose's effect against the lowest."""
+    assert effect.dose_response
+    doses, estimates = effect.dose_response.doses, effect.dose_response.estimates
+    pairs = zip(doses, [Estimate(0, 0, 0), *estimates], strict=True)
+    points = [(dose, one) for dose, one in pairs if one]
+    title = f"Each dose against the lowest, with {spelling.level(alpha)} intervals"
+    ends = padded(end for _, one in points for end in (one.low, one.high))
+    up = f"change in {short(result.quantity, 26)}"
+    plot = Plot(title, padded(doses), ends, short(effect.per), up)
+    plot.line([(plot.x(dose), plot.y(one.value)) for dose, one in points], BLUE)
+    for dose, one in points:
+        plot.line([(plot.x(dose), plot.y(end)) for end in (one.low, one.high)], BLUE)
+        plot.mark(plot.x(dose), plot.y(one.value), "dot", BLUE)
+    return plot
+
+
 def by_site(result: TargetResult, effect: Effect, alpha: float) -> Canvas:
     """Draw a randomised arm's effect over all sites, and then within each."""
     assert effect.estimate
-    estimates = [effect.estimate, *effect.by_site.values()]
+    sites = drawn_sites(effect)
+    estimates = [effect.estimate, *sites.values()]
     # The widest intervals, of the smallest sites, would squeeze all the others into a line.
     by_width = sorted(estimates, key=lambda estimate: estimate.high - estimate.low)
     scaled_to = by_width[: max(3 * len(by_width) // 4, 10)]
     title = f"{short(compared(effect), 36)}, with {spelling.level(alpha)} intervals"
     values = [estimate.value for estimate in estimates]
-    chart = _chart(["all sites", *effect.by_site], values, scaled_to, result, title, top=28)
+    chart = _chart(["all sites", *sites], values, scaled_to, result, title, top=28)
     chart.rule(effect.estimate.value, BLUE, dashed=True)
     marks = {"over all sites": ("diamond", BLUE), "within one site": ("dot", GREY)}
     for y, estimate in zip(chart.rows, estimates, strict=True):
@@ -64,7 +94,8 @@ def _chart(
     ends = [end for one in scaled_to for end in (one.low, one.high) if isfinite(end)]
     axis = f"change in {short(result.quantity, 52)}"
     shown = [short(label, 36) for label in labels]
-    chart = RowChart(title, shown, padded([0.0, *ends, *values]), axis, top=top)
+    reach = max(map(abs, [*ends, *values]))
+    chart = RowChart(title, shown, padded([-reach, reach]), axis, top=top)
     chart.rule(0)
     return chart
 

@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from wvm import spelling
 from wvm.atomic import atomic_write
 from wvm.outcomes import outcome_named
-from wvm.output import findings, links, wording
+from wvm.output import findings, links, trials, wording
 from wvm.output.reasons import next_step, without_predictors
 from wvm.output.report import effect_map, figures, forests, link_figures, network, web
 from wvm.output.report.gallery import Gallery
@@ -68,6 +68,7 @@ def _templates() -> Environment:
         findings=findings,
         forests=forests,
         links=links,
+        trials=trials,
         link_figures=link_figures,
         without_predictors=without_predictors,
         spelling=spelling,

@@ -16,6 +16,7 @@ from wvm.errors import EXCLUDING, listed
 from wvm.reading import limits
 from wvm.reading.deferred import Deferred
 from wvm.reading.sheet import Sheet, tidy
+from wvm.reading.values import flags
 from wvm.reading.values.cells import Part, parts_of
 from wvm.reading.values.columns import Place, category_column, label_column, typed_column
 from wvm.reading.values.logarithms import take_logarithm
@@ -83,6 +84,9 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
             column, values, note = category_column(name, parts, missing[name])
         else:
             column, values, note = typed_column(name, parts, place, missing[name])
+        if name not in labelling and flags.is_flag(column, values):
+            column, values, remark = flags.filled(column, values)
+            remarks.append(remark)
         places.append(place)
         if len(column.levels) > 2:
             column = replace(column, order=_declared_order(parts, column.levels))

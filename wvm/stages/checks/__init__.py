@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from wvm.data.plan import Plan
 from wvm.settings import Settings
 from wvm.stages.checks import (
+    aggregates,
+    attrition,
     balance,
     batches,
     censoring,
@@ -34,7 +36,13 @@ from wvm.stages.select.selection import Selection
 __all__ = ["Inspection", "after_fits", "before_fits", "of_experiments"]
 
 # These run for every target. Of several remedies, the first is applied first.
-_OF_THE_PLAN = (notes.remedies, dependence.check, missing_codes.in_the_target, notes.of_the_table)
+_OF_THE_PLAN = (
+    notes.remedies,
+    notes.event,
+    dependence.check,
+    missing_codes.in_the_target,
+    notes.of_the_table,
+)
 # These run where columns were selected.
 _OF_THE_SELECTION = (
     missing_codes.in_the_others,
@@ -55,11 +63,14 @@ _OF_THE_FITS = (invariance.model_check, invariance.second_opinion, invariance.co
 _OF_THE_EXPERIMENTS = (
     balance.check,
     batches.check,
+    aggregates.check,
+    attrition.check,
     comparisons.lost_rows,
     comparisons.censored_target,
     comparisons.off_target,
     comparisons.drift,
     comparisons.uncompared,
+    comparisons.small_arms,
 )
 
 

@@ -1,8 +1,9 @@
 """Arms that differ in more than chance allows, so that they may not have been randomised.
 
 The data cannot tell a column that the arm moved from one that decided the arm. So a column is
-taken to precede the assignment only if `before` or its name says so, or it is a date or is adjusted
-for. The user said that the arm was randomised, so its effect stands, under a warning.
+taken to precede the assignment only if `before` or its name says so, or it is a date, is laid out
+by design or is adjusted for. The user said that the arm was randomised, so its effect stands,
+under a warning.
 """
 
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ import numpy as np
 
 from wvm.core.arrays import Flags, Floats
 from wvm.core.levels import CLEAR
+from wvm.data.columns.identifiers import is_laid_out, whole_values
 from wvm.data.columns.traits import is_batch, is_trait
 from wvm.data.plan import Plan
 from wvm.data.tables.table import Column
@@ -28,7 +30,6 @@ def check(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterat
     for arms in measurement.comparisons:
         if isinstance(arms, Arms) and arms.randomised.column != plan.target:
             yield from _imbalance(measurement, arms, plan.target)
-            yield from _attrition(measurement, arms, plan.target)
 
 
 def _imbalance(measurement: Measurement, arms: Arms, target: int) -> Iterator[Concern]:
@@ -42,19 +43,25 @@ def _imbalance(measurement: Measurement, arms: Arms, target: int) -> Iterator[Co
     differing = np.unique(owners[_differ(p_values)]).tolist()
 
     before = roles.before.of(target)
-    earlier = [column for column in differing if column in before or _precedes(columns[column])]
+    # No arm can have moved a column that the design laid out, such as a period.
+    # Two values are often equally common by chance.
+    several = [c for c in differing if whole_values(study.table.values[c]) > 2]
+    planned = [c for c in several if is_laid_out(study.table.values[c], study.codes)]
+    earlier = [c for c in differing if c in before or c in planned or _precedes(columns[c])]
     earlier += _unbalanced_adjusted(measurement, arms)
     if len(differing) >= _SEVERAL and 2 * len(differing) > len(np.unique(owners)):
         earlier = list(dict.fromkeys([*earlier, *differing]))
     if earlier:
+        strata = ",".join(study.table.names(planned))
+        action = f"set adjust_for: {strata}" if strata else "name those in 'adjust_for'"
         yield Concern(
             "balance",
             "warning",
             f"'{name}' does not look randomised: its arms are out of balance in "
             f"{listed(study.table.names(earlier))}. If that was so before the assignment, the "
             "effects may be confounded.",
-            "Check how it was assigned. If its odds differed between groups, name those in "
-            "'environment'; if groups were assigned whole, name them in 'subject'.",
+            "Check how it was assigned. If its odds differed between periods or strata, "
+            f"{action}; if groups were assigned whole, name them in 'subject'.",
             place="first",
         )
     elif differing:
@@ -87,16 +94,3 @@ def _unbalanced_adjusted(measurement: Measurement, arms: Arms) -> list[int]:
     plain = Arms(stratified, arms.randomised, measurement.replicates)
     p_values = plain.contrasts(measurement.values(numbers, plain.rows)).p_value
     return [column for column, differs in zip(numbers, _differ(p_values), strict=True) if differs]
-
-
-def _attrition(measurement: Measurement, arms: Arms, target: int) -> Iterator[Concern]:
-    lost = np.isnan(measurement.study.table.values[target][arms.rows])
-    if lost.any() and _differ(arms.contrasts(lost[:, None].astype(float)).p_value).any():
-        yield Concern(
-            "balance",
-            "warning",
-            f"The target is empty more often in one arm of '{arms.experiments[0].source}' than in "
-            "another, so the rows that remain may no longer be comparable.",
-            "Find out why they are empty before you trust the effect.",
-            place="above",
-        )

@@ -19,7 +19,7 @@ from wvm.stages.experiments.paths import PathsToTarget
 def lost_rows(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterator[Concern]:
     study = measurement.study
     lost = ~study.complete | np.isnan(study.table.values[plan.target])
-    if lost.any():
+    if study.roles.experiments.interventions and lost.any():
         yield Concern(
             "rows",
             "warning",
@@ -106,12 +106,29 @@ def uncompared(measurement: Measurement, plan: Plan, effects: list[Effect]) -> I
             routes=("experiment",),
             if_found=True,
         )
-    unknown = dict.fromkeys(effect.source for effect in effects if not effect.estimate)
+    unknown = dict.fromkeys(
+        effect.source for effect in effects if not (effect.estimate or _is_slip(effect))
+    )
     if unknown:
         yield Concern(
             "uncompared",
             "warning",
             f"No effect could be estimated for {listed(unknown)}: there are no controls, too "
-            "few replicates, or none that what is adjusted for leaves comparable.",
+            "few replicates, no noise, or no rows that what is adjusted for leaves comparable.",
             "Check 'controls', 'subject' and 'adjust_for'.",
         )
+
+
+def small_arms(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterator[Concern]:
+    for effect in effects:
+        if _is_slip(effect):
+            text = f"'{effect.source}' is '{effect.arm}' in one row, which gives no estimate."
+            yield Concern("small arm", "warning", text, "Is it a slip? If so, correct it.", "above")
+        elif effect.arm and effect.ratio and effect.ratio.value in (0, np.inf):
+            spared = effect.reference if effect.ratio.value else effect.arm
+            text = f"The arm '{spared}' has no events, so its ratio has a bound and no estimate."
+            yield Concern("small arm", "warning", text, "Report the counts, and that bound.")
+
+
+def _is_slip(effect: Effect) -> bool:
+    return bool(effect.arm) and effect.rows == 1

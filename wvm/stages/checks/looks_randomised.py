@@ -70,6 +70,11 @@ def _looks_like_an_arm(inspection: Inspection, position: int) -> bool:
     ]
     if 2 * sum(related) > len(related) + named:
         return False
+    # The treatment that was received follows the one that was assigned, and is no arm of its own.
+    for declared in inspection.study.roles.experiments.arms:
+        given = inspection.study.table.values[declared][inspection.sample.rows][filled]
+        if _p_value_of_means(np.nan_to_num(given), arms) < CLEAR:
+            return False
     if named:
         return True
     environments = inspection.sample.environments[filled]

@@ -1,6 +1,7 @@
 """What the reader should know of how a target was analysed."""
 
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 
@@ -44,6 +45,16 @@ def of_the_table(inspection: Inspection) -> Iterator[Concern]:
     if inspection.plan.skipped:
         text = "The invariance routes did not run."
         yield Concern("skipped", "note", f"{text} {inspection.plan.skipped}", place="last")
+
+
+def event(inspection: Inspection) -> Iterator[Concern]:
+    found = inspection.study.roles.event
+    if found:
+        (name,) = inspection.study.table.names([found.column])
+        text = f"'{name}' is '{found.text}' for an event ({found.rows:,} rows); any other value is"
+        advice = f"That was assumed. If it is wrong, so is the answer: set event: {name}=VALUE."
+        place: Literal["first", "last"] = "first" if found.is_guess else "last"
+        yield Concern("event", "warning", f"{text} censored.", advice * found.is_guess, place)
 
 
 def outcome_model(inspection: Inspection) -> Iterator[Concern]:

@@ -1,5 +1,7 @@
 """Set up the comparison of one randomised column's arms."""
 
+from copy import copy
+
 import numpy as np
 
 from wvm.core.arrays import Flags, Floats, Integers, codes_of
@@ -10,6 +12,7 @@ from wvm.core.scaling import standardise
 from wvm.data.experiments.records import Randomised
 from wvm.data.rows.replicates import Replicates, sites_of, units_of
 from wvm.data.study import Study
+from wvm.data.tables.table import MOST_LEVELS
 from wvm.data.terms import adjusting_terms
 from wvm.stages.experiments.comparison import Comparison, Experiment, in_order
 
@@ -20,15 +23,16 @@ _CROSSED = 1.5
 class Arms(Comparison):
     """The arms are compared within environments, given `adjust_for` and any other arms.
 
-    No other column is adjusted for, since the arm could have moved it.
+    No other column is adjusted for, since the arm could have moved it. Every row with an arm takes
+    part. `given` is (experiments, rows): an indicator for each arm but the reference, or the dose.
     """
 
     def __init__(self, study: Study, randomised: Randomised, replicates: Replicates) -> None:
         self._study, self.randomised = study, randomised
         column = study.table.schema.columns[randomised.column]
-        given = study.table.values[randomised.column]
-        self.rows = in_order(study, study.complete & ~np.isnan(given))
-        values = given[self.rows]
+        stored = study.table.values[randomised.column]
+        self.rows = in_order(study, ~np.isnan(stored))
+        values = stored[self.rows]
 
         def spelled(value: float) -> str:
             return column.levels[int(value)] if column.levels else f"{value:g}"
@@ -39,16 +43,17 @@ class Arms(Comparison):
         # The distance from the reference that a contrast is for, unless there are several arms.
         self.step: float | None = 1.0
         if reference is None:
-            self._arms = values[None]
+            self.given = values[None]
             self.experiments = [Experiment(column.name, own, len(values), randomised=True)]
         else:
             arms = arms[arms != reference]
             self.step = abs(float(arms[0] - reference)) if len(arms) == 1 else None
-            self._arms = (values == arms[:, None]).astype(float)
+            self.given = (values == arms[:, None]).astype(float)
             self.experiments = [
                 Experiment(column.name, own, int(size), spelled(arm), spelled(reference), True)
-                for arm, size in zip(arms, self._arms.sum(axis=1), strict=True)
+                for arm, size in zip(arms, self.given.sum(axis=1), strict=True)
             ]
+        self.in_reference: Flags = values == reference
         self.sites = sites_of(
             study.table, study.codes, study.roles.experiments, randomised.column, self.rows
         )
@@ -63,24 +68,41 @@ class Arms(Comparison):
             and codes_of(self.clusters, values).max() + 1 > _CROSSED * (self.clusters.max() + 1)
         )
 
+    def recoded(self, given: Floats) -> "Arms":
+        """Return the same comparison of other features of a dose, such as its square."""
+        other = copy(self)
+        other.given, other.experiments = given, self.experiments[:1] * len(given)
+        return other
+
     def contrasts_on(self, among: Flags, values: Floats) -> Contrasts:
-        sites = codes_of(self.sites[among])
-        factors, numbers = self._adjusting(self.rows[among])
+        factors, numbers = self._adjusting(among)
         clusters = None if self.clusters is None else codes_of(self.clusters[among])
-        if clusters is not None and self._is_crossover:
-            factors.append(clusters)
-        nuisance = Nuisance([sites, *factors], numbers)
-        return arm_contrasts(self._arms[:, among], values, nuisance, clusters)
+        nuisance = Nuisance([codes_of(self.sites[among]), *factors], numbers)
+        return arm_contrasts(self.given[:, among], values, nuisance, clusters)
 
     def terms(self, among: Flags) -> tuple[Floats, list[Floats], Integers]:
-        factors, numbers = self._adjusting(self.rows[among])
+        factors, numbers = self._adjusting(among)
+        # A coefficient for each of many pairs or blocks would bias the arm's, so they are strata.
+        strata = codes_of(self.sites[among], *(own for own in factors if own.max() >= MOST_LEVELS))
+        factors = [own for own in factors if own.max() < MOST_LEVELS]
         features = Nuisance(factors, numbers).features() if factors or numbers else []
-        return self._arms[:, among], features, self.sites[among]
+        return self.given[:, among], features, strata
 
-    def _adjusting(self, rows: Integers) -> tuple[list[Integers], list[Floats]]:
+    def strata(self, among: Flags) -> Integers:
+        """Return a code for each combination of the site and the categories that are in the fit."""
+        return codes_of(self.sites[among], *self._adjusting(among)[0])
+
+    def totals(self, values: Floats) -> tuple[Floats, float]:
+        if self.randomised.reference is None:
+            return np.array([values.sum()]), 0.0
+        return self.given @ values, float(values[self.in_reference].sum())
+
+    def _adjusting(self, among: Flags) -> tuple[list[Integers], list[Floats]]:
         """Return the factors and the numbers that are in the regression, besides the sites."""
-        study = self._study
+        study, rows = self._study, self.rows[among]
         factors, numbers = adjusting_terms(study, rows)
+        if self.clusters is not None and self._is_crossover:
+            factors.append(codes_of(self.clusters[among]))
         # In a factorial design the other columns' arms may not be independent of these.
         for other in study.roles.experiments.randomised:
             given = np.array(study.table.values[other.column][rows])

@@ -18,7 +18,7 @@ class Experiment:
     columns: tuple[int, ...]  # those acted on; several for a combination, none if not measured
     rows: int
     arm: str = ""  # empty for an intervention or a dose
-    reference: str = ""  # the arm that it is compared with
+    reference: str = ""  # the arm or the controls that it is compared with
     randomised: bool = False
     members: tuple[str, ...] = ()  # the sources that a combination is made of
 
@@ -56,8 +56,12 @@ class Comparison(ABC):
         """Return the same regression on some of `rows`, for a model that least squares cannot fit.
 
         That is the experiments as (experiments, rows), the features that are adjusted for, and
-        each row's site.
+        each row's stratum.
         """
+
+    @abstractmethod
+    def totals(self, values: Floats) -> tuple[Floats, float]:
+        """Return the sums of `values`, (rows,), in each experiment and in their reference."""
 
 
 def in_order(study: Study, among: Flags) -> Integers:

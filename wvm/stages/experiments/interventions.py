@@ -27,8 +27,10 @@ class Interventions(Comparison):
         sizes = np.bincount(study.codes[study.complete], minlength=count)
         environments_of = _environments_by_experiment(declared, sizes)
         self._study = study
+        controls = [study.roles.environments[code] for code in declared.controls]
+        reference = controls[0] if len(controls) == 1 else "controls" * bool(controls)
         self.experiments = [
-            _experiment(declared, sources, int(sizes[own].sum()))
+            _experiment(declared, sources, int(sizes[own].sum()), reference)
             for sources, own in environments_of.items()
         ]
         # This is (environments, experiments), with a 1 where the one is part of the other.
@@ -53,6 +55,11 @@ class Interventions(Comparison):
         rows = self.rows[among]
         nuisance, members = self._nuisance(rows), self._parts[self._study.codes[rows]]
         return members.toarray().T, nuisance.features() if nuisance else [], np.zeros_like(rows)
+
+    def totals(self, values: Floats) -> tuple[Floats, float]:
+        study = self._study
+        sums = np.bincount(study.codes[self.rows], values, len(study.roles.environments))
+        return self._parts.T @ sums, float(sums[list(study.roles.experiments.controls)].sum())
 
     def _nuisance(self, rows: Integers) -> Nuisance | None:
         study, declared = self._study, self._study.roles.experiments
@@ -103,8 +110,9 @@ def _environments_by_experiment(declared: Experiments, sizes: Integers) -> dict[
     return {sources: list(codes) for codes, sources in together.items() if sizes[list(codes)].any()}
 
 
-def _experiment(declared: Experiments, sources: Sources, rows: int) -> Experiment:
+def _experiment(declared: Experiments, sources: Sources, rows: int, reference: str) -> Experiment:
     parts = [declared.interventions[source] for source in sources]
     names = tuple(part.source for part in parts)
     columns = tuple(part.column for part in parts if part.column is not None)
-    return Experiment("+".join(names), columns, rows, members=names if len(names) > 1 else ())
+    members = names if len(names) > 1 else ()
+    return Experiment("+".join(names), columns, rows, reference=reference, members=members)

@@ -2,52 +2,134 @@
 
 For most targets that is the contrast itself. An ordinal or a survival target is tested by its
 model's scores, which have no units, so its size is estimated apart: as a difference of mean steps,
-or as a log hazard ratio.
+or as a log hazard ratio. An arm with few events gets an exact test and interval.
 """
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
-from wvm.core.arrays import Flags, Floats
+from wvm.core.arrays import ROUNDING_VARIANCE, Flags, Floats, codes_of
+from wvm.core.experiments import small_counts
 from wvm.core.experiments.contrasts import Contrasts
-from wvm.core.regression.cox import fit_cox
+from wvm.core.regression.cox import RiskSets, fit_cox
 from wvm.core.regression.variances import sandwich
+from wvm.data.study import Study
 from wvm.outcomes import outcome_named
 from wvm.stages.claims import Estimate
+from wvm.stages.experiments.arms import Arms
 from wvm.stages.experiments.comparison import Comparison
-from wvm.stages.experiments.measurement import Measurement
+
+# With fewer rows than this in a cell of the two-by-two table, the test is exact.
+_LEAST_IN_CELL = 5
 
 
-def estimates_on(
-    measurement: Measurement, target: int, experiments: list[int], alpha: float
-) -> list[Estimate | None]:
-    """Return an estimate for each of these experiments, where the data give one."""
-    if target not in measurement.study.roles.models:
-        feature = measurement.feature_of(target)
-        own = Contrasts(*(field[experiments, feature, None] for field in measurement.contrasts))
-        return _estimates(own, alpha)
-    every = [
-        estimate
-        for one in measurement.comparisons
-        for estimate in estimates_among(
-            measurement, one, target, np.ones(len(one.rows), bool), alpha
-        )
+class Sized(NamedTuple):
+    at: Callable[[float], Estimate]  # the estimate, with its interval at a given alpha
+    exact_p_value: float | None = None
+
+
+def estimates_of(contrasts: Contrasts, alpha: float) -> list[Estimate | None]:
+    """Return the one column's shifts, with Student's intervals at the level 1 - alpha."""
+    quantiles = stdtrit(contrasts.freedom[:, 0], 1 - alpha / 2)
+    reaches = quantiles * np.sqrt(contrasts.variance[:, 0])
+    return [
+        None if np.isnan(shift) else Estimate(shift, shift - reach, shift + reach)
+        for shift, reach in zip(contrasts.shift[:, 0].tolist(), reaches.tolist(), strict=True)
     ]
-    return [every[position] for position in experiments]
 
 
-def estimates_among(
-    measurement: Measurement, comparison: Comparison, target: int, among: Flags, alpha: float
-) -> list[Estimate | None]:
-    """Return the estimates of one comparison's experiments, from some of its rows."""
-    study = measurement.study
-    values = study.measured(target, comparison.rows)
+def sizes_among(
+    study: Study, comparison: Comparison, values: Floats, among: Flags
+) -> list[Sized | None]:
+    """Return the sizes of one comparison's effects on a target's `values`, in some of its rows."""
     among = among & ~np.isnan(values)
-    if among.sum() < 2:
+    values = values[among]
+    if len(values) < 2:
         return [None] * len(comparison.experiments)
-    if outcome_named(study.roles.models.get(target, "continuous")).has_mean:
-        return _estimates(comparison.contrasts_on(among, values[among, None]), alpha)
-    return _estimates(_log_hazard_ratios(comparison, among, values[among]), alpha)
+    if study.roles.event:
+        contrasts = _log_hazard_ratios(comparison, among, values)
+    else:
+        contrasts = comparison.contrasts_on(among, values[:, None])
+    sizes: list[Sized | None] = []
+    for row, (shift, variance, freedom) in enumerate(np.hstack(contrasts[:3]).tolist()):
+        special = None
+        if isinstance(comparison, Arms) and comparison.experiments[0].arm and not np.isnan(shift):
+            pair = _Pair(comparison, row, among, values)
+            special = pair.without_events() if study.roles.event else pair.exactly(shift)
+        # A fit without residuals gives no measure of the noise.
+        is_known = not np.isnan(shift) and variance > ROUNDING_VARIANCE * shift**2
+        usual = Sized(partial(by_student, shift, variance, freedom)) if is_known else None
+        sizes.append(special or usual)
+    return sizes
+
+
+def by_student(value: float, variance: float, freedom: float, alpha: float) -> Estimate:
+    reach = float(stdtrit(freedom, 1 - alpha / 2) * np.sqrt(variance))
+    return Estimate(value, value - reach, value + reach)
+
+
+def bounded(is_lower: bool, odds: Floats, alpha: float) -> Estimate:
+    """Return a log ratio where one side had no events: the arm if `is_lower`, else the other."""
+    bound = small_counts.largest_log_ratio(odds, alpha)
+    return Estimate(-np.inf, -np.inf, bound) if is_lower else Estimate(np.inf, -bound, np.inf)
+
+
+def agreeing(estimate: Estimate, exact_p_value: float, alpha: float) -> Estimate:
+    """Return the estimate with its interval ending at 0, if that disagrees with the exact test."""
+    value, low, high = estimate.value, estimate.low, estimate.high
+    if exact_p_value >= alpha:
+        return Estimate(value, min(low, 0.0), max(high, 0.0))
+    if value > 0:
+        return Estimate(value, max(low, 0.0), high)
+    return Estimate(value, low, min(high, 0.0))
+
+
+class _Pair:
+    """One arm and its reference. `values` are the target's on the rows that are `among`."""
+
+    def __init__(self, arms: Arms, row: int, among: Flags, values: Floats) -> None:
+        self._arms, self._span = arms, float(np.ptp(values))
+        self._among = among & (arms.in_reference | (arms.given[row] > 0))
+        self._treated, self._values = arms.given[row, self._among] > 0, values[self._among[among]]
+
+    def exactly(self, difference: float) -> Sized | None:
+        """Return the exact size, if the two arms hold two values and one of those is rare."""
+        values, treated = self._values, self._treated
+        events = values > values.min()
+        if (values[events] != values.max()).any():
+            return None
+        kept = np.arange(len(values))
+        if self._arms.clusters is not None:
+            # A cluster can stand for its rows only if they are all alike.
+            clusters = self._arms.clusters[self._among]
+            kept = np.unique(clusters, return_index=True)[1]
+            if codes_of(clusters, events, treated).max() >= len(kept):
+                return None
+        events, treated = events[kept], treated[kept]
+        if np.bincount(2 * events + treated, minlength=4).min() >= _LEAST_IN_CELL:
+            return None
+        p_value = small_counts.exact_p_value(events, treated, self._arms.strata(self._among)[kept])
+        step = float(np.ptp(values)) or self._span
+
+        def at(alpha: float) -> Estimate:
+            down, up = small_counts.reaches_of_difference(events, treated, alpha)
+            low, high = difference - step * down, difference + step * up
+            return agreeing(Estimate(difference, max(low, -step), min(high, step)), p_value, alpha)
+
+        return Sized(at, p_value)
+
+    def without_events(self) -> Sized | None:
+        """Return a bound on the log hazard ratio, if only one of the two arms had events."""
+        had = [bool((self._values[arm] > 0).any()) for arm in (self._treated, ~self._treated)]
+        if had[0] == had[1]:
+            return None
+        risk = RiskSets(self._values, self._arms.sites[self._among])
+        spared = (self._treated == had[1])[risk.order] * 1.0
+        return Sized(partial(bounded, had[1], risk.at_risk(spared) / risk.at_risk(1 - spared)))
 
 
 def _log_hazard_ratios(comparison: Comparison, among: Flags, signed_times: Floats) -> Contrasts:
@@ -77,13 +159,3 @@ def _log_hazard_ratios(comparison: Comparison, among: Flags, signed_times: Float
         variance=variance,
     )
     return sized.where(np.isfinite(contrasts.shift))
-
-
-def _estimates(contrasts: Contrasts, alpha: float) -> list[Estimate | None]:
-    """Return the one column's shifts, with Student's intervals at the level 1 - alpha."""
-    quantiles = stdtrit(contrasts.freedom[:, 0], 1 - alpha / 2)
-    reaches = quantiles * np.sqrt(contrasts.variance[:, 0])
-    return [
-        None if np.isnan(shift) else Estimate(shift, shift - reach, shift + reach)
-        for shift, reach in zip(contrasts.shift[:, 0].tolist(), reaches.tolist(), strict=True)
-    ]

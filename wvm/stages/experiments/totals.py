@@ -1,20 +1,24 @@
 """The total effect of each experiment on one target, and the level that it is held to."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
 from wvm.core.arrays import Floats
 from wvm.core.corrections import discovery_level
+from wvm.core.experiments.contrasts import Contrasts
 from wvm.core.levels import CLEAR
 from wvm.data.plan import Plan
+from wvm.data.study import Study
 from wvm.settings import Settings
-from wvm.spelling import MOST_DRAWN
-from wvm.stages.claims import Effect, Estimate
+from wvm.stages.claims import Effect
+from wvm.stages.experiments import variation
 from wvm.stages.experiments.arms import Arms
+from wvm.stages.experiments.comparison import Comparison
 from wvm.stages.experiments.measurement import Measurement
-from wvm.stages.experiments.sizes import estimates_among, estimates_on
-
-# A forest plot has room for so many sites.
-_MOST_SITES = 40
+from wvm.stages.experiments.ratios import exponential, log_ratios
+from wvm.stages.experiments.sizes import agreeing, estimates_of, sizes_among
 
 
 def total_effects(
@@ -36,31 +40,101 @@ def total_effects(
         levels[:] = _discovery_level(measurement, rate)
     if study.table.is_streamed:
         own = own[(p_values[own] < np.maximum(CLEAR, levels[own])) | ~known]
+    effects: dict[int, Effect] = {}
+    first = 0
+    for comparison in measurement.comparisons:
+        last = first + len(comparison.experiments)
+        wanted = own[(first <= own) & (own < last)]
+        contrasts = Contrasts(*(field[wanted, feature, None] for field in measurement.contrasts))
+        rows = (wanted - first).tolist()
+        found = _effects(study, comparison, plan, rows, contrasts, levels[wanted], settings.alpha)
+        if isinstance(comparison, Arms) and rows:
+            scores = measurement.values([target], comparison.rows)[:, 0]
+            found = _with_details(found, study, comparison, plan, scores, contrasts, settings.alpha)
+        effects.update(zip(wanted.tolist(), found, strict=True))
+        first = last
+    return effects
+
+
+def _effects(
+    study: Study,
+    comparison: Comparison,
+    plan: Plan,
+    rows: list[int],
+    contrasts: Contrasts,
+    levels: Floats,
+    alpha: float,
+) -> Iterator[Effect]:
+    """Yield the effects of some of a comparison's experiments, which have these contrasts."""
+    values = study.measured(plan.target, comparison.rows)
+    filled = ~np.isnan(values)
+    estimates, exact = estimates_of(contrasts, alpha), {}
+    if rows and (isinstance(comparison, Arms) or plan.target in study.roles.models):
+        sizes = sizes_among(study, comparison, values, filled)
+        estimates = [one.at(alpha) if (one := sizes[row]) else None for row in rows]
+        exact = {row: one.exact_p_value for row, one in enumerate(sizes) if one}
     # A log hazard ratio has no units, so it stands as it is.
-    spread = 1.0
-    if not study.roles.event:
-        values = study.measured(target, np.flatnonzero(study.complete))
-        spread = float(np.nanstd(values) if np.isnan(values).any() else values.std())
-    estimates = estimates_on(measurement, target, own.tolist(), settings.alpha)
-    effects = {}
-    for position, estimate in zip(own.tolist(), estimates, strict=True):
-        experiment = measurement.experiments[position]
+    spread = 1.0 if study.roles.event or not filled.any() else float(values[filled].std())
+    counts, reference_rows = comparison.totals(filled * 1.0)
+    sums, reference_sum = comparison.totals(np.nan_to_num(_plain(values, plan)))
+    for place, (row, estimate) in enumerate(zip(rows, estimates, strict=True)):
+        experiment = comparison.experiments[row]
         is_dose = experiment.randomised and not experiment.arm
-        effects[position] = Effect(
+        yield Effect(
             source=experiment.source,
             arm=experiment.arm,
             reference=experiment.reference,
             randomised=experiment.randomised,
             rows=experiment.rows,
-            reference_mean=_reference_mean(measurement, position, target),
             estimate=estimate,
-            p_value=float(p_values[position]) if estimate else None,
+            p_value=exact.get(row) or float(contrasts.p_value[place, 0]) if estimate else None,
+            level=float(levels[place]),
             in_deviations=estimate.value / spread if estimate else None,
-            by_site=_by_site(measurement, position, target, settings.alpha),
-            level=float(levels[position]),
             per=study.table.schema.columns[experiment.columns[0]].quantity if is_dose else "",
+            filled_rows=int(counts[row]),
+            mean=float(sums[row] / counts[row]) if counts[row] else None,
+            reference_rows=int(reference_rows) if experiment.reference else None,
+            reference_mean=reference_sum / reference_rows if reference_rows else None,
+            ratio=exponential(estimate) if study.roles.event else None,
+            is_exact=bool(exact.get(row)),
         )
-    return effects
+
+
+def _plain(values: Floats, plan: Plan) -> Floats:
+    """Return what a plain mean is taken of: 1 for an event or a yes, and otherwise the values."""
+    if plan.outcome not in ("binary", "survival"):
+        return values
+    least = 0.0 if plan.outcome == "survival" else np.fmin.reduce(values, initial=np.inf)
+    return np.where(np.isnan(values), np.nan, values > least)
+
+
+def _with_details(
+    effects: Iterator[Effect],
+    study: Study,
+    arms: Arms,
+    plan: Plan,
+    scores: Floats,
+    contrasts: Contrasts,
+    alpha: float,
+) -> Iterator[Effect]:
+    """Yield a randomised column's effects with their ratios, and with how they vary."""
+    values, logs = study.measured(plan.target, arms.rows), []
+    if plan.outcome in ("binary", "count", "ordinal") and np.isfinite(contrasts.shift).any():
+        logs = log_ratios(arms, plan.outcome, _plain(values, plan), contrasts.freedom[:, 0], alpha)
+    varying = [] if study.roles.is_screen else variation.by_environment(study, arms, values, alpha)
+    for row, effect in enumerate(effects):
+        if varying:
+            within, p_value = varying[row]
+            effect = replace(effect, by_environment=within, heterogeneity_p_value=p_value)
+        if effect.estimate and not effect.arm:
+            response = variation.dose_response(study, arms, values, scores, alpha)
+            effect = replace(effect, dose_response=response)
+        if effect.p_value and logs and (own := logs[row]):
+            # A large-sample interval must not claim what the exact test does not.
+            widened = effect.is_exact and effect.p_value >= alpha
+            own = agreeing(own, effect.p_value, alpha) if widened else own
+            effect = replace(effect, ratio=exponential(own))
+        yield effect
 
 
 def bonferroni_weights(measurement: Measurement, plan: Plan) -> Floats:
@@ -90,32 +164,3 @@ def _discovery_level(measurement: Measurement, rate: float) -> float:
             row &= ~np.isin(owners, experiment.columns)
         measurement.shared[key] = discovery_level(contrasts.p_value[pairs], rate)
     return measurement.shared[key]
-
-
-def _reference_mean(measurement: Measurement, position: int, target: int) -> float | None:
-    """Return the target's mean in a randomised column's reference arm, if it has both."""
-    study, comparison = measurement.study, measurement.comparison_of(position)
-    if not isinstance(comparison, Arms) or study.roles.event:
-        return None
-    arms = study.table.values[comparison.randomised.column][comparison.rows]
-    values = study.measured(target, comparison.rows[arms == comparison.randomised.reference])
-    return None if np.isnan(values).all() else float(np.nanmean(values))
-
-
-def _by_site(
-    measurement: Measurement, position: int, target: int, alpha: float
-) -> dict[str, Estimate]:
-    """Return a randomised arm's effect within each of the largest environments."""
-    study, comparison = measurement.study, measurement.comparison_of(position)
-    if not isinstance(comparison, Arms) or len(study.roles.targets) > MOST_DRAWN:
-        return {}
-    codes = study.codes[comparison.rows]
-    if not comparison.sites.any() or comparison.sites.max() != len(np.unique(codes)) - 1:
-        return {}
-    row = comparison.experiments.index(measurement.experiments[position])
-    estimates = {}
-    for code in sorted(np.argsort(-np.bincount(codes), kind="stable")[:_MOST_SITES]):
-        estimate = estimates_among(measurement, comparison, target, codes == code, alpha)[row]
-        if estimate:
-            estimates[study.roles.environments[code]] = estimate
-    return estimates

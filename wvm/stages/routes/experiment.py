@@ -96,7 +96,7 @@ def _beyond_carriers(
 ) -> Claim:
     """Return the claim that an effect is more than drift, and more than other columns carry."""
     carriers, names = paths.carriers(position, level), paths.measurement.study.table.names
-    beside_drift = paths.p_value(position) * tests
+    beside_drift = (effect.p_value or 0.0 if effect.is_exact else paths.p_value(position)) * tests
     effect = replace(
         effect,
         through=(*_moving_members(paths, position), *names(carriers.tried)),
@@ -139,8 +139,10 @@ def _slope(
     elif len(columns) == 1 and paths.is_tried(columns[0]):
         contrasts, own = measurement.contrasts, (position, measurement.feature_of(columns[0]))
         dose, dose_error = float(contrasts.shift[own]), float(np.sqrt(contrasts.variance[own]))
-    if estimate is None or not dose:
+    if estimate is None or not dose or np.isinf(estimate.value):
         return None
+    if isinstance(comparison, Arms):
+        return Estimate(estimate.value / dose, estimate.low / dose, estimate.high / dose)
     slope = estimate.value / dose
     from_dose = ndtri(1 - alpha / 2) * slope * dose_error
     reach = float(np.hypot(estimate.high - estimate.value, from_dose) / abs(dose))

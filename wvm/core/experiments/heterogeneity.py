@@ -1,0 +1,24 @@
+"""Cochran's test that an effect is the same in every environment."""
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import chdtrc, ndtri
+
+from wvm.core.arrays import LEAST_POSITIVE, Floats
+
+
+def heterogeneity_p_value(values: Floats, lows: Floats, highs: Floats, alpha: float) -> float:
+    """Return the p-value of Q = Σ ((value - common) / error)², at the common effect that fits best.
+
+    Each error is read off the environment's interval of level 1 - alpha, on the side of the common
+    effect. So a small environment's few degrees of freedom, or its few events, count against it.
+    """
+    span, quantile = float(np.ptp(values)), ndtri(1 - alpha / 2)
+
+    def statistic(place: float) -> float:
+        gaps = values.min() + place * span - values
+        reaches = np.where(gaps > 0, highs - values, values - lows)
+        return float(((quantile * gaps / np.maximum(reaches, LEAST_POSITIVE**0.25)) ** 2).sum())
+
+    least = minimize_scalar(statistic, bounds=(0, 1), options={"xatol": 1e-9}).fun
+    return max(float(chdtrc(len(values) - 1, least)), LEAST_POSITIVE)

@@ -1,0 +1,117 @@
+"""The groups of rows that were assigned together, whether or not `subject` names them.
+
+If rows had been assigned one by one, the groups of any column would be mixed as chance has it. So a
+column whose groups share their arm more than that names the clusters, the users or the wells.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from wvm.core.arrays import Flags, Integers, codes_of
+from wvm.core.levels import LEVEL, SURE
+from wvm.core.regression.curves import knots_of, natural_spline
+from wvm.data.columns.identifiers import LARGEST_GROUP
+from wvm.data.experiments.records import Experiments
+from wvm.data.rows.replicates import Replicates, groups_of, is_constant_within, sites_of, units_of
+from wvm.data.tables.table import Table
+
+# Groups count as assigned whole if they are mixed by no more than this share of what chance would
+# give, since a few rows get miscoded.
+_MOST_MIXING = 0.1
+
+
+class _Assignment(NamedTuple):
+    column: int | None  # the randomised one, or None for the interventions
+    rows: Integers
+    arms: Integers
+    sites: Integers
+
+
+class _Grouping(NamedTuple):
+    """These sort with the best unit first: the least mixed, and of whole ones the coarsest."""
+
+    mixing: float  # 0 if they were assigned whole
+    units: int
+    column: int
+    mixed: float  # the share of the groups that had several arms
+
+
+def by_design(
+    table: Table,
+    codes: Integers,
+    complete: Flags,
+    experiments: Experiments,
+    subject: int | None,
+    discrete: list[int],
+) -> Replicates:
+    """Return the `subject`, unless a column in `discrete` names larger groups that share arms."""
+    found = Replicates("rows" if subject is None else "subject", subject, arms=(*experiments.arms,))
+    groupings = []
+    for one in _assignments(table, codes, complete, experiments):
+        if one.column is not None and one.sites.any() and is_constant_within(one.arms, one.sites):
+            found = replace(found, by_environment=(*found.by_environment, one.column))
+            continue
+        shared = [own for c in discrete if (own := _grouping(table, c, one, len(discrete)))]
+        if subject is not None:
+            subjects = units_of(groups_of(table.values[subject][one.rows]), one.arms, one.sites)
+            # Any trait of the subjects groups their rows, so only whole groups say anything more.
+            shared = [own for own in shared if not own.mixing and own.units <= subjects.max()]
+        groupings += shared
+    if not groupings:
+        return found
+    best = min(groupings)
+    return replace(found, basis="assignment", column=best.column, mixed=best.mixed)
+
+
+def _assignments(
+    table: Table, codes: Integers, complete: Flags, experiments: Experiments
+) -> Iterator[_Assignment]:
+    for column in experiments.arms:
+        rows = np.flatnonzero(~np.isnan(table.values[column]))
+        sites = sites_of(table, codes, experiments, column, rows)
+        yield _Assignment(column, rows, codes_of(table.values[column][rows]), sites)
+    acting = [code for one in experiments.interventions for code in one.environments]
+    rows = np.flatnonzero(complete & np.isin(codes, [*acting, *experiments.controls]))
+    if acting and len(rows):
+        guides = np.unique(experiments.guides, return_inverse=True)[1]
+        yield _Assignment(None, rows, codes_of(guides[codes[rows]]), 0 * rows)
+
+
+def _grouping(table: Table, column: int, assignment: _Assignment, tried: int) -> _Grouping | None:
+    """Return a column's groups if they share their arms. It is one of so many that are `tried`."""
+    # The jobs that only fit must not wait for SciPy.
+    from wvm.core.experiments.clustering import mixing, p_value_of_groups
+
+    values = table.values[column][assignment.rows]
+    known = ~np.isnan(values)
+    if 2 * known.sum() < len(values):
+        return None
+    values, arms, sites = values[known], assignment.arms[known], codes_of(assignment.sites[known])
+    labels = codes_of(values)
+    sizes, groups = np.bincount(labels), units_of(labels, arms, sites)
+    # Each arm needs two groups to have an error. A copy of the arm has fewer.
+    if len(sizes) < 2 * (assignment.arms.max() + 1):
+        return None
+    own_mixing, has_giant = mixing(arms, groups), sizes.max() > LARGEST_GROUP * len(labels)
+    if own_mixing <= _MOST_MIXING * mixing(arms, sites):
+        # A dose that the controls lack puts them all in one group, which is no cluster.
+        largest = labels == sizes.argmax()
+        its_arm = arms == np.bincount(arms[largest]).argmax()
+        is_arm = has_giant and np.mean(largest[its_arm]) > 1 - _MOST_MIXING
+        own_mixing, shared = 0.0, not is_arm and p_value_of_groups(arms, sites, groups) < LEVEL
+    else:
+        # What the arm moves also groups the rows by arm. Such a column has a commonest value, as
+        # "none" is among reasons, or is a number that the arm's share follows smoothly.
+        if has_giant or assignment.column is None:
+            return None
+        is_number = table.schema.columns[column].kind == "number"
+        trend = natural_spline(values / np.ptp(values), knots_of(values / np.ptp(values)))
+        p_value = p_value_of_groups(arms, sites, groups, trend if is_number else None)
+        shared = p_value < SURE / tried
+    arms_of_groups = np.bincount(groups[np.unique(codes_of(groups, arms), return_index=True)[1]])
+    count = len(arms_of_groups) + int((~known).sum())
+    mixed = float(np.mean(arms_of_groups > 1))
+    return _Grouping(own_mixing, count, column, mixed) if shared else None

@@ -1,0 +1,127 @@
+"""A trial's answer in plain words, as a journal prints it."""
+
+from math import isfinite
+
+from wvm import spelling
+from wvm.core.levels import LEVEL
+from wvm.stages.claims import Effect, Estimate
+from wvm.stages.results import TargetResult
+
+_MOST_NAMES = 4
+RATIOS = {
+    "binary": "risk ratio",
+    "count": "rate ratio",
+    "ordinal": "common odds ratio",
+    "survival": "hazard ratio",
+}
+VERDICTS = {
+    "direct": "effect shown, through no other column",
+    "upstream": "effect shown",
+    "undecided": "no effect shown",
+}
+
+
+def is_trial(result: TargetResult) -> bool:
+    return bool(result.effects) and all(effect.randomised for effect in result.effects)
+
+
+def question(result: TargetResult) -> str:
+    sources = list(dict.fromkeys(effect.source for effect in result.effects))
+    return (
+        f"What {'do' if sources[1:] else 'does'} {_joined(sources, 'and')} do to {result.target}?"
+    )
+
+
+def answer(result: TargetResult) -> list[str]:
+    """Return a sentence for each randomised column, or two if its arms pull different ways."""
+    sentences, what = [], result.quantity.replace("the log hazard", "the hazard", 1)
+    what = what.removesuffix(", in steps") if result.outcome == "ordinal" else what
+    for source in dict.fromkeys(effect.source for effect in result.effects):
+        own = [effect for effect in result.effects if effect.source == source]
+        moving: dict[str, list[str]] = {}
+        for effect in own:
+            if effect.estimate and effect.status != "undecided":
+                verb = "raises" if effect.estimate.value > 0 else "lowers"
+                moving.setdefault(verb, []).append(effect.arm)
+        for verb, arms in moving.items():
+            sentences.append(
+                f"{source} = {_joined(arms, 'or')} {verb} {what}, against {own[0].reference}."
+                if own[0].arm
+                else f"More {source} {verb} {what}."
+            )
+        if not moving:
+            sentences.append(f"No effect of {source} on {what} was shown.")
+    return sentences
+
+
+def _joined(names: list[str], word: str) -> str:
+    if len(names) > _MOST_NAMES:
+        names = [*names[:_MOST_NAMES], f"{len(names) - _MOST_NAMES:,} more"]
+    return f" {word} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def sides(effect: Effect, result: TargetResult) -> str:
+    """Return both arms as in "153 of 9,720 (1.6%) against 242 of 9,715 (2.5%)", or nothing."""
+    told = []
+    for rows, mean in (
+        (effect.filled_rows, effect.mean),
+        (effect.reference_rows, effect.reference_mean),
+    ):
+        if not (effect.arm and rows) or mean is None:
+            return ""
+        if result.outcome in ("binary", "survival"):
+            share = f"{100 * mean:.1f}" if mean >= 0.01 else f"{100 * mean:.2g}"
+            told.append(f"{rows * mean:,.0f} of {rows:,} ({share}%)")
+        else:
+            told.append(f"{spelling.number(mean)} (n = {rows:,})")
+    opening = {"binary": "", "survival": "events in "}.get(result.outcome, "mean ")
+    return opening + " against ".join(told)
+
+
+def in_points(estimate: Estimate) -> str:
+    """Return a difference of shares as in "0.9 points fewer (0.6 to 1.2)"."""
+    value, low, high = (100 * end for end in (estimate.value, estimate.low, estimate.high))
+    near, far = map(spelling.number, sorted([abs(low), abs(high)]))
+    span = f"{near} to {far}"
+    if low < 0 < high:
+        span = f"{spelling.number(-low)} fewer to {spelling.number(high)} more"
+    return f"{spelling.number(abs(value))} points {'fewer' if value < 0 else 'more'} ({span})"
+
+
+def ratio(effect: Effect, result: TargetResult) -> str:
+    """Return the ratio with its interval, or with its one bound."""
+    if effect.ratio is None:
+        return ""
+    name, value = RATIOS[result.outcome], effect.ratio.value
+    low, high = spelling.number(effect.ratio.low), spelling.number(effect.ratio.high)
+    if value and isfinite(value):
+        return f"{name} {spelling.number(value)} ({low} to {high})"
+    return f"{name} above {low}" if value else f"{name} below {high}"
+
+
+def variation(effect: Effect, result: TargetResult) -> list[str]:
+    """Return a sentence on whether the effect is the same everywhere, and one on a dose's curve."""
+    sentences, p_value = [], effect.heterogeneity_p_value
+    if p_value is not None:
+        count = sum(one.is_finite for one in effect.by_environment.values())
+        verb = "differs" if p_value < LEVEL else "was not shown to differ"
+        scale = " in points" * (result.outcome == "binary")
+        among = f"; {count:,} of {len(effect.by_environment):,} gave an estimate"
+        among *= count < len(effect.by_environment)
+        sentences.append(
+            f"The effect{scale} {verb} by {result.environment} ({_p(p_value)}{among})."
+        )
+    response = effect.dose_response
+    if response and response.curvature_p_value is not None:
+        p_value = response.curvature_p_value
+        text = f"The response was not shown to be curved ({_p(p_value)})."
+        if p_value < LEVEL:
+            turn = f", and levels off or turns near {spelling.number(response.turn)}"
+            turn *= response.turn is not None
+            text = f"The response is curved ({_p(p_value)}){turn}, so that slope is an average."
+        sentences.append(text)
+    return sentences
+
+
+def _p(p_value: float) -> str:
+    return spelling.p_equals(p_value, spelling.LEAST_P_VALUE)

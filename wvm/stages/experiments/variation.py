@@ -1,0 +1,70 @@
+"""How a randomised column's effect varies: between the environments, and along a dose."""
+
+from math import isfinite
+
+import numpy as np
+
+from wvm.core.arrays import Floats, codes_of
+from wvm.core.experiments.heterogeneity import heterogeneity_p_value
+from wvm.core.levels import LEVEL
+from wvm.data.study import Study
+from wvm.spelling import MOST_DRAWN
+from wvm.stages.claims import DoseResponse, Within
+from wvm.stages.experiments.arms import Arms
+from wvm.stages.experiments.sizes import Sized, sizes_among
+
+# A dose with too many values to draw is cut into so many groups.
+_DOSE_GROUPS = 5
+
+
+def by_environment(
+    study: Study, arms: Arms, values: Floats, alpha: float
+) -> list[tuple[dict[str, Within], float | None]]:
+    """Return, for each arm, its effect in every environment and the p-value that they are equal."""
+    codes, filled = study.codes[arms.rows], ~np.isnan(values)
+    within: list[dict[str, Within]] = [{} for _ in arms.experiments]
+    sizes: list[list[Sized]] = [[] for _ in arms.experiments]
+    # The arms cannot be compared within environments that are made of them.
+    is_crossed = arms.sites.any() and arms.sites.max() == codes_of(codes).max()
+    for code in np.unique(codes[codes >= 0]).tolist() if is_crossed else ():
+        among = filled & (codes == code)
+        counts, reference = arms.totals(among * 1.0)
+        for row, sized in enumerate(sizes_among(study, arms, values, among)):
+            other = int(reference) if arms.experiments[row].arm else None
+            one = Within(sized.at(alpha) if sized else None, int(counts[row]), other)
+            within[row][study.roles.environments[code]] = one
+            sizes[row] += [sized] if sized else []
+    return list(zip(within, map(_heterogeneity, sizes), strict=True))
+
+
+def _heterogeneity(sizes: list[Sized]) -> float | None:
+    ends = [(e.value, e.low, e.high) for one in sizes if isfinite((e := one.at(LEVEL)).value)]
+    if len(ends) < 2:
+        return None
+    values, lows, highs = np.transpose(ends)
+    return heterogeneity_p_value(values, lows, highs, LEVEL)
+
+
+def dose_response(
+    study: Study, arms: Arms, values: Floats, scores: Floats, alpha: float
+) -> DoseResponse | None:
+    """Return each dose against the lowest, and the test of a squared term in the `scores`."""
+    (doses,), groups = arms.given, codes_of(arms.given[0])
+    if groups.max() < 2:
+        return None
+    if groups.max() >= MOST_DRAWN:
+        cuts = np.quantile(doses, np.arange(1, _DOSE_GROUPS) / _DOSE_GROUPS)
+        groups = codes_of(np.searchsorted(cuts, doses))
+    indicators = (groups == np.arange(1, groups.max() + 1)[:, None]) * 1.0
+    every = np.ones(len(doses), bool)
+    sizes = sizes_among(study, arms.recoded(indicators), values, every) if groups.any() else []
+    centred = doses - doses.mean()
+    parabola = arms.recoded(np.array([centred, centred**2])).contrasts(scores[:, None])
+    slope, bend = parabola.shift[:, 0].tolist()
+    turn = float(doses.mean()) - slope / (2 * bend) if bend else np.nan
+    return DoseResponse(
+        doses=tuple((np.bincount(groups, doses) / np.bincount(groups)).tolist()),
+        estimates=tuple(one.at(alpha) if one else None for one in sizes),
+        curvature_p_value=float(parabola.p_value[1, 0]) if isfinite(bend) else None,
+        turn=turn if doses.min() < turn < doses.max() else None,
+    )
