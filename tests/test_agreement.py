@@ -45,7 +45,7 @@ def random_study(seed):
 
 def told_in(line):
     """Return the name, the sign and the verdict of a line that tells a finding."""
-    size = r"(?P<sign>[+-])\d[^;]*|[\d.]+ points (?P<way>more|fewer)[^;]*"
+    size = r"(?P<sign>[+-])\d[^;]*|[\d.]+ percentage points (?P<way>more|fewer)[^;]*"
     verdict = "|".join(["direct cause", *VERDICTS.values()])
     found = re.match(rf" *(?P<name>\w+)[:,].*[:;] (?:{size}).*; (?P<verdict>{verdict})", line)
     return found and (

@@ -212,3 +212,12 @@ def test_the_workflow_writes_the_librarys_links_and_resumes(tmp_path):
     (out / "links.tsv").unlink()
     assert run_wvm(tmp_path, *words).returncode == 0
     assert (out / "links.tsv").exists() and step.stat().st_mtime_ns == written_at
+
+
+def test_an_effect_of_the_target_does_not_bend_a_causes_slope():
+    rng, site = np.random.default_rng(0), np.repeat(np.arange(12), 100)
+    dose = 50 * (rng.normal(size=12)[site] + rng.normal(size=1200))
+    y = 0.02 * dose + rng.normal(size=1200)
+    table = pd.DataFrame({"effect": y + rng.normal(size=1200), "dose": dose})
+    link = wvm.find_causes(table, y, site, before="dose").links.set_index("predictor").loc["dose"]
+    assert link.slope == pytest.approx(0.02, rel=0.1) and link.low < 0.012

@@ -143,12 +143,15 @@ def _losses(
     ]
     if worst:
         yield f"They were lost unevenly, most from {listed(worst, 5)}."
+    emptied = [label for label in dropped if label not in used]
+    if emptied:
+        yield f"No row is left of {listed(emptied, 5)}."
     values = sample.study.table.values[sample.plan.target]
     gone, kept = values[lost & ~np.isnan(values)], values[sample.used]
     if len(gone) and abs(gone.mean() - kept.mean()) > CLEAR_DEVIATIONS * kept.std() * np.sqrt(
         1 / len(gone) + 1 / len(kept)
     ):
         yield (
-            "The lost rows' target differs from the others', so they were lost unevenly. If a "
+            "The lost rows' target differs from the others'. If a "
             "cell is empty because of the target or its effects, that can make false causes."
         )

@@ -129,6 +129,8 @@ def split(table: Table, settings: Settings) -> Study:
     models = _models(table, named, settings)
     discrete = _discrete(table, named, intervened)
     subject = named.subject[0] if named.subject else None
+    replicates = by_design(table, codes, complete, experiments, subject, discrete)
+    measurements = [column for column in candidates if column != replicates.column]
     roles = Roles(
         environments=tuple(labels),
         targets=tuple(named.targets),
@@ -137,7 +139,7 @@ def split(table: Table, settings: Settings) -> Study:
         always_test=tuple(named.forced),
         blocks=named.blocks,
         intervened=intervened,
-        replicates=by_design(table, codes, complete, experiments, subject, discrete),
+        replicates=replicates,
         adjusted=as_categories,
         free_offsets=named.free_offsets,
         groupings=_possible_groupings(table, named, codes, discrete),
@@ -152,7 +154,7 @@ def split(table: Table, settings: Settings) -> Study:
             *_excluded_cut_warnings(table, named),
             *intervention_warnings,
             *_category_warnings(table, as_categories),
-            *_label_questions(table, named, candidates, as_categories),
+            *_label_questions(table, named, measurements, as_categories),
         ),
         experiments=experiments,
         event=_event(table, named, settings),

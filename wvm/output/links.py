@@ -51,7 +51,7 @@ def standing(link: Link) -> str:
         return "confirmed by the environments' shifts"
     why = {
         "": "the environments' shifts leave it open",
-        "unmoved": "the environments do not clearly shift it",
+        "unmoved": "the environments shift it little more than sampling does",
         "few_environments": "there are too few environments for so many links",
         "refuted": f"{link.rival} accounts for the environments' shifts as well"
         if link.rival

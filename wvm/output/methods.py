@@ -126,10 +126,9 @@ def _experiments(study_result: StudyResult, results: list[TargetResult]) -> Iter
     }.get(results[0].outcome, "least squares")
     if arms:
         within = " within environments" if len(roles.environments) > 1 else ""
-        yield (
-            f"The randomised arms of {_names(arms)} were compared{within} by {model}, using the "
-            "larger of the cluster-robust (CR2) and the model's standard error."
-        )
+        errors = "the larger of the model's standard error and a robust one"
+        errors += " from the score residuals" if roles.event else " (HC2, or CR2 for clusters)"
+        yield f"The arms of {_names(arms)} were compared{within} by {model}, with {errors}."
         yield from _trial_details(study_result, results, effects)
     if roles.experiments.interventions:
         controls = [roles.environments[code] for code in roles.experiments.controls]
@@ -148,6 +147,8 @@ def _trial_details(
     study_result: StudyResult, results: list[TargetResult], effects: list[Effect]
 ) -> Iterator[str]:
     yield "Every row with an arm and an outcome was analysed as it was assigned."
+    levels = {f"{effect.level:.2g}" for effect in effects if effect.randomised}
+    yield f"To allow for the other tests, an effect needed p below {' or '.join(sorted(levels))}."
     if study_result.settings.adjust_for:
         yield "A gap in a covariate, if any, was adjusted for by an indicator."
     if any(effect.is_exact for effect in effects):
@@ -264,6 +265,8 @@ def _error_rate(settings: Settings, results: list[TargetResult]) -> Iterator[str
 def _assumptions(results: list[TargetResult]) -> Iterator[str]:
     if any(result.effects for result in results):
         yield "An experiment is assumed to differ from its controls only by acting on its source."
+    if any(result.outcome == "survival" for result in results):
+        yield "Hazards are assumed to be proportional, and censoring to be uninformative."
     if any(result.model_check for result in results):
         yield (
             "Comparing environments assumes that none acts on the target directly, that the model "

@@ -38,13 +38,13 @@ def _of_one(result: TargetResult, settings: Settings) -> list[str]:
         opening.append(f"Change in {result.quantity} ({spelling.level(settings.alpha)} interval):")
     closing = [line for line in (wording.basis(result, settings), advice) if line]
     asked = [links.question(result)] if links.question(result) else []
-    # The answer has already given the first link's size.
+    # Where the links lead, the answer has already given the first one's size.
+    told = links.leading(result)[:1]
     linked = [
         f"  Link with {link.predictor}: {links.standing(link)}."
-        + f" {links.sentence(link, result)}" * (place > 0)
-        for place, link in enumerate(links.leading(result))
+        + f" {links.sentence(link, result)}" * (link not in told)
+        for link in ([] if result.effects and not told else links.unproved(result))
     ]
-
     room = _MOST_LINES - len(opening) - len(closing) - len(asked)
     sizes = _within(
         [*(f"  {one.told}" for one in findings), *linked],

@@ -1,6 +1,6 @@
 """A trial's answer in plain words, as a journal prints it."""
 
-from math import isfinite
+from math import exp, isfinite
 
 from wvm import spelling
 from wvm.core.levels import LEVEL
@@ -79,13 +79,14 @@ def sides(effect: Effect, result: TargetResult) -> str:
 
 
 def in_points(estimate: Estimate) -> str:
-    """Return a difference of shares as in "0.9 points fewer (0.6 to 1.2)"."""
+    """Return a difference of shares as in "0.9 percentage points fewer (0.6 to 1.2)"."""
     value, low, high = (100 * end for end in (estimate.value, estimate.low, estimate.high))
     near, far = map(spelling.number, sorted([abs(low), abs(high)]))
     span = f"{near} to {far}"
     if low < 0 < high:
         span = f"{spelling.number(-low)} fewer to {spelling.number(high)} more"
-    return f"{spelling.number(abs(value))} points {'fewer' if value < 0 else 'more'} ({span})"
+    way = "fewer" if value < 0 else "more"
+    return f"{spelling.number(abs(value))} percentage points {way} ({span})"
 
 
 def ratio(effect: Effect, result: TargetResult) -> str:
@@ -100,17 +101,13 @@ def ratio(effect: Effect, result: TargetResult) -> str:
 
 
 def variation(effect: Effect, result: TargetResult) -> list[str]:
-    """Return a sentence on whether the effect is the same everywhere, and one on a dose's curve."""
+    """Return the sentences that qualify an effect: its level, where it differs, and its curve."""
     sentences, p_value = [], effect.heterogeneity_p_value
+    estimate = effect.estimate
+    if estimate and effect.status == "undecided" and estimate.low * estimate.high > 0:
+        sentences.append(f"To allow for the other tests, p had to be below {effect.level:.2g}.")
     if p_value is not None:
-        count = sum(one.is_finite for one in effect.by_environment.values())
-        verb = "differs" if p_value < LEVEL else "was not shown to differ"
-        scale = " in points" * (result.outcome == "binary")
-        among = f"; {count:,} of {len(effect.by_environment):,} gave an estimate"
-        among *= count < len(effect.by_environment)
-        sentences.append(
-            f"The effect{scale} {verb} by {result.environment} ({_p(p_value)}{among})."
-        )
+        sentences.append(_heterogeneity(effect, result, p_value))
     response = effect.dose_response
     if response and response.curvature_p_value is not None:
         p_value = response.curvature_p_value
@@ -121,6 +118,26 @@ def variation(effect: Effect, result: TargetResult) -> list[str]:
             text = f"The response is curved ({_p(p_value)}){turn}, so that slope is an average."
         sentences.append(text)
     return sentences
+
+
+def _heterogeneity(effect: Effect, result: TargetResult, p_value: float) -> str:
+    every = effect.by_environment
+    known = sorted(
+        (one.estimate.value, label)
+        for label, one in every.items()
+        if one.is_finite and one.estimate
+    )
+    among = f", from the {len(known):,} of {len(every):,} with a finite estimate"
+    test = f"by {result.environment} ({_p(p_value)}{among * (len(known) < len(every))})"
+    subject = "The difference in risk" if result.outcome == "binary" else "The effect"
+    if p_value >= LEVEL:
+        return f"{subject} was not shown to differ {test}."
+    ends = [
+        f"{spelling.number(exp(value) if result.outcome == 'survival' else value)} for {label}"
+        for value, label in (known[0], known[-1])
+    ]
+    scale = "a hazard ratio of " * (result.outcome == "survival")
+    return f"{subject} differs {test}: from {scale}{ends[0]} to {ends[1]}."
 
 
 def _p(p_value: float) -> str:

@@ -98,7 +98,9 @@ def overall(targets: list[TargetResult]) -> str:
 def basis(result: TargetResult, settings: Settings) -> str:
     """Return what the answer rests on, and how sure it is."""
     used = result.census.used
-    rows = f"{sum(used.values()):,} rows in {spelling.counted(len(used), 'environment')}"
+    # The links keep apart the small environments that the invariance routes pool.
+    count = max(len(used), result.linkage.environments)
+    rows = f"{sum(used.values()):,} rows in {spelling.counted(count, 'environment')}"
     if result.effects:
         differs = result.model_check and result.compared_rows != sum(used.values())
         others = f" (and {rows}, for columns without an experiment)" if differs else ""
@@ -106,6 +108,11 @@ def basis(result: TargetResult, settings: Settings) -> str:
     check = ""
     if result.model_check and not result.nearness:
         check = f" The model check gives {spelling.p_equals(result.model_check.p_value)}."
+    if trials.is_trial(result) and not any(_beside_the_arms(result)):
+        return (
+            f"From {rows}. If the assumptions hold, the chance of showing any effect that is not "
+            f"there is at most {100 * settings.alpha:g}%. One that is not shown may still exist."
+        )
     if links.resting_on_order(result):
         check += f" {links.ASSUMPTION}"
     return (

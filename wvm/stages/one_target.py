@@ -113,6 +113,8 @@ def with_links(result: TargetResult, schedule: Schedule) -> TargetResult:
     for position, (one, link) in enumerate(zip(candidates, linkage.links, strict=True)):
         is_told = guesses and link.holds and selection.is_open(position)
         outlook = "a link: see links.tsv" if is_told else one.outlook
+        if guesses and link.is_before and not link.holds:
+            outlook = "it comes before the target, but is no link: see links.tsv"
         in_best_guess = one.name in linkage.best_guess
         considered.append(replace(one, outlook=outlook, in_best_guess=in_best_guess))
     return replace(

@@ -1,7 +1,6 @@
 """What the reader should know of how a target was analysed."""
 
 from collections.abc import Iterator
-from typing import Literal
 
 import numpy as np
 
@@ -53,8 +52,10 @@ def event(inspection: Inspection) -> Iterator[Concern]:
         (name,) = inspection.study.table.names([found.column])
         text = f"'{name}' is '{found.text}' for an event ({found.rows:,} rows); any other value is"
         advice = f"That was assumed. If it is wrong, so is the answer: set event: {name}=VALUE."
-        place: Literal["first", "last"] = "first" if found.is_guess else "last"
-        yield Concern("event", "warning", f"{text} censored.", advice * found.is_guess, place)
+        if found.is_guess:
+            yield Concern("event", "warning", f"{text} censored.", advice, "first")
+        else:
+            yield Concern("event", "note", f"{text} censored.", place="last")
 
 
 def outcome_model(inspection: Inspection) -> Iterator[Concern]:
@@ -143,9 +144,7 @@ def left_out(inspection: Inspection) -> Iterator[Concern]:
     aside = study.roles.aside_as("date", "identifier", "empty", "mostly_empty")
     names = study.table.names(column for column in aside if column != inspection.plan.target)
     if names:
-        text = (
-            f"Set aside untested: {listed(names)}. The result assumes that none is a direct cause."
-        )
+        text = f"Set aside untested: {listed(names)}. The result assumes no direct cause there."
         yield Concern("untested", "warning", text, routes=INVARIANCE)
     if inspection.settings.wants_shortlist and not (selection.shortlist or inspection.plan.skipped):
         text = "The shortlist was skipped: the model has too many terms for so many environments."

@@ -30,11 +30,12 @@ def slopes_of(model: Model, selection: Selection, alpha: float) -> dict[int, Est
     members = {k: selection.columns_of(k) for k, link in model.links.items() if link.environments}
     single = [k for k, own in members.items() if len(own) == 1 and len(columns[own[0]].levels) < 3]
     firsts = np.searchsorted(model.owners, single)
+    scales = np.array(terms.scales)[model.used][firsts]
     if selection.outcome.has_mean:
         fits = [model.fit.slope(model.owners == k, MEASURED) for k in single]
-        units = model.scales[MEASURED] / np.array(terms.scales)[firsts]
+        units = model.scales[MEASURED] / scales
     else:
-        fits, units = _log_hazard_ratios(model, firsts.tolist()), 1 / np.array(terms.scales)[firsts]
+        fits, units = _log_hazard_ratios(model, firsts.tolist()), 1 / scales
     estimates = {}
     for candidate, (slope, error, freedom), unit in zip(single, fits, units.tolist(), strict=True):
         reach = float(stdtrit(freedom, 1 - alpha / 2)) * error

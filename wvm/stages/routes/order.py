@@ -52,6 +52,13 @@ def _linkage(fitter: Fitter) -> Linkage:
         earlier = Model(terms, stated, alpha)
 
     slopes = slopes_of(whole, selection, alpha)
+    if earlier is not whole:
+        # The other columns may be effects or confounders, so the interval allows for either.
+        for k, slope in slopes_of(earlier, selection, alpha).items():
+            other = slopes.get(k, slope)
+            slopes[k] = replace(
+                slope, low=min(slope.low, other.low), high=max(slope.high, other.high)
+            )
     links = [
         replace(
             link,
