@@ -34,6 +34,9 @@ environment:
 # Columns to analyse as logarithms; log(1 + x) if they hold zeros.
 # log:
 
+# Columns of raw counts of reads, to be scaled for depth and logged.
+# counts:
+
 # The kind of target: continuous, binary, count, ordinal, survival, or auto (detected, if guarded).
 # outcome: "auto"
 
@@ -93,6 +96,9 @@ environment:
 
 # Environments that act directly on a column (mek=u0126), or auto: read the labels.
 # intervened:
+
+# A table of what each label did: label, source, and any direction, dose and control.
+# design:
 
 # Columns that were assigned at random within each environment.
 # randomised:

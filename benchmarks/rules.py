@@ -7,7 +7,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from wvm.core.experiments.drift import Replicates
+from wvm.core.experiments.drift import MeanSquare as Replicates
 from wvm.core.levels import CLEAR
 from wvm.stages import checks
 

@@ -1,8 +1,8 @@
-"""Write effects.tsv and effects_by_environment.tsv."""
+"""Write effects.tsv, effects_by_environment.tsv and experiments.tsv."""
 
 from pathlib import Path
 
-from wvm.output.tables import write_effects, write_effects_by_environment
+from wvm.output.tables import write_effects, write_effects_by_environment, write_experiments
 from wvm.pipeline import gather
 from wvm.pipeline.job import Job
 
@@ -11,3 +11,4 @@ def main(job: Job) -> None:
     study_result = gather.study_result(job)
     write_effects(study_result, Path(job.output["effects"]))
     write_effects_by_environment(study_result, Path(job.output["by_environment"]))
+    write_experiments(study_result, Path(job.output["experiments"]))

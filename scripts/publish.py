@@ -5,7 +5,7 @@ from pathlib import Path
 
 from wvm.output import terminal
 from wvm.output.summary import write_summary
-from wvm.output.tables import write_causes, write_links
+from wvm.output.tables import write_causes, write_guess, write_links
 from wvm.pipeline import gather
 from wvm.pipeline.earlier import RESULTS
 from wvm.pipeline.job import Job
@@ -23,5 +23,8 @@ def main(job: Job) -> None:
         (out / stale).unlink(missing_ok=True)
     write_causes(study_result, Path(job.output["causes"]))
     write_links(study_result, Path(job.output["links"]))
+    # This is a draft for the user to edit, so it is no declared output and is never removed.
+    if study_result.roles.experiments.guessed:
+        write_guess(study_result, out / "design.guess.tsv")
     write_summary(study_result, Path(job.output["summary"]))
-    job.save(terminal.summary(study_result.targets, job.settings), "finding")
+    job.save(terminal.summary(study_result), "finding")

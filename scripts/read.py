@@ -15,7 +15,7 @@ from wvm.reading.load import load
 def main(job: Job) -> None:
     pyarrow.set_cpu_count(1)
     table = load([Path(path) for path in job.extra["data"]], job.settings)
-    files = [*job.extra["data"], *filter(None, [job.settings.samples])]
+    files = [*job.extra["data"], *job.settings.side_files]
     expected, steps = job.extra["checksums"], Path(job.folders["data"]).parent
     found = expected if untouched(steps.parent, expected) else checksums(files)
     if changed := [path for path in expected if found[path] != expected[path]]:

@@ -171,7 +171,7 @@ def test_a_controls_word_beside_another(labels, sources):
 def test_a_drift_that_nothing_measures_is_warned_of():
     table = designs.screen(1, drift=0.5).table[["label", "y", "G0", "G1"]]
     result = wvm.find_causes(table[["G0", "G1"]], table.y, table.label, intervened="auto")
-    assert any("drift between experiments" in warning for warning in result.warnings)
+    assert any("or a drift between them" in warning for warning in result.warnings)
 
 
 def test_a_knock_out_that_spares_its_own_column_is_a_finding_and_no_rogue():

@@ -50,7 +50,7 @@ def edges_of(graph):
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix, sparse.csc_matrix])
 def test_a_matrix_in_any_form_and_layer(form, tmp_path, monkeypatch):
     monkeypatch.setattr(gathering, "_BLOCK_CELLS", 1000)
-    monkeypatch.setattr(annotated, "_FEWEST_GENES", 2)
+    monkeypatch.setattr(annotated, "is_broad", lambda _: True)
     data = COUNTS.annotated()
     data.layers["counts"], data.X = form(COUNTS.genes.to_numpy()), np.log1p(data.X)
     data.write_h5ad(file := tmp_path / "s.h5ad")
@@ -60,7 +60,7 @@ def test_a_matrix_in_any_form_and_layer(form, tmp_path, monkeypatch):
     np.testing.assert_array_equal(study.table.values[list(study.roles.targets)].T, COUNTS.genes)
     totals = np.exp(column(study, "log_depth")[1])
     np.testing.assert_allclose(totals, COUNTS.genes.sum(axis=1).clip(1))
-    assert "raw counts" in notes(study) and "--adjust-for log_depth" in notes(study)
+    assert "raw counts" in notes(study) and "--counts '*'" in notes(study)
     assert "raw counts" not in notes(read(file, **SETTINGS))
     mended = read(file, **SETTINGS, layer="counts", log="*", adjust_for="log_depth")
     assert not notes(mended) and not column(mended, "depth")[0].scale
@@ -77,9 +77,11 @@ def test_advice_on_counts_fits_the_file(tmp_path):
     )
     data.write_h5ad(file := tmp_path / "s.h5ad")
     study = read(file, **SETTINGS, log="G1", adjust_for="country")
-    assert "--log '*'" in notes(study) and "Never use the total of these few" in notes(study)
+    assert "--counts '*'" in notes(study)
+    assert "depth is taken from a few genes" in notes(read(file, **SETTINGS, counts="*"))
+    assert not notes(read(file, **SETTINGS, counts="*", adjust_for="total*"))
     assert "log_depth" not in study.table.schema.positions
-    assert "'total_counts' in 'log'" in notes(read(file, **SETTINGS, log="*", adjust_for="total*"))
+    assert "raw counts" in notes(read(file, **SETTINGS, log="*", adjust_for="total*"))
     study = read(file, **SETTINGS, adjust_for="G1*")
     assert study.table.names(study.roles.adjusted) == ["G1_score"]
     COUNTS.genes.join(COUNTS.cells.perturbation).to_csv(table := tmp_path / "s.csv")

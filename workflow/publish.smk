@@ -23,6 +23,25 @@ rule early_effects:
         COMMAND
 
 
+rule controls:
+    """Check what each intervention did to its own source, and run mock ones among the controls."""
+    input:
+        **study_files(),
+        contrasts=all_contrasts,
+    output:
+        result=RUN.step("findings", "controls.json"),
+    log:
+        RUN.log("controls"),
+    conda:
+        "../envs/wvm.yaml"
+    resources:
+        **needs_to_contrast(),
+    params:
+        job=RUN.job("controls", "findings"),
+    shell:
+        COMMAND
+
+
 rule publish:
     """Write the tables and the summary."""
     input:
@@ -71,6 +90,7 @@ rule effects:
     output:
         effects=RUN.result("effects.tsv"),
         by_environment=RUN.result("effects_by_environment.tsv"),
+        experiments=RUN.result("experiments.tsv"),
     log:
         RUN.log("effects"),
     localrule: True

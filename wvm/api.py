@@ -118,7 +118,7 @@ class Result:
         return {self._labels.get(member, member) for row in rows for member in row.members}
 
     def __repr__(self) -> str:
-        return terminal.summary([self._result], self._study_result.settings)
+        return terminal.summary(self._study_result)
 
     def _repr_html_(self) -> str:
         from wvm.output.report import notebook_html
@@ -150,9 +150,8 @@ def analysed(
         study = split(table, settings)
         if products.is_worth_sharing(study):
             study = replace(study, products=products.products_of(study))
-        return StudyResult(
-            settings, table.schema, study.roles, all_targets.analyse(study, settings, follow)
-        )
+        results, controls = all_targets.analyse(study, settings, follow)
+        return StudyResult(settings, table.schema, study.roles, results, controls=controls)
 
 
 def causes_frame(study_result: StudyResult) -> pd.DataFrame:

@@ -50,6 +50,19 @@ class Graph(Mapping[Any, Result]):
         return self._relabelled(within_frame(self._study_result), "source")
 
     @cached_property
+    def experiments(self) -> pd.DataFrame:
+        """The rows and columns of experiments.tsv: what each source's experiment did to itself."""
+        records, columns = tables.experiment_records(self._study_result), tables.EXPERIMENTS_COLUMNS
+        table = pd.DataFrame(records, columns=columns)
+        table["source"] = [self._labels.columns.get(name, name) for name in table["source"]]
+        return table.astype(dict.fromkeys(columns[1:3], int) | dict.fromkeys(columns[3:], float))
+
+    @cached_property
+    def design(self) -> pd.DataFrame:
+        """The rows and columns of design.guess.tsv. It is empty if the labels left no doubt."""
+        return pd.DataFrame(tables.guess_records(self._study_result), columns=tables.DESIGN_COLUMNS)
+
+    @cached_property
     def links(self) -> pd.DataFrame:
         """The rows and columns of links.tsv: one for each target and tested candidate."""
         return self._relabelled(links_frame(self._study_result), "predictor")
@@ -83,7 +96,7 @@ class Graph(Mapping[Any, Result]):
         return len(self._results) - len(self.errors)
 
     def __repr__(self) -> str:
-        return terminal.summary(self._study_result.targets, self._study_result.settings)
+        return terminal.summary(self._study_result)
 
 
 def find_graph(
@@ -93,7 +106,8 @@ def find_graph(
 
     Args:
         data: a data frame, or an AnnData whose `obs` may hold the environments.
-        environments: a label for each row, or a column's name. Leave it out to use `split_on`.
+        environments: a label for each row, or the names of one or more columns. Leave it out to
+            use `split_on`.
         progress: whether to show a progress bar.
         **settings: any statistical setting; `target`, to analyse only some; and `layer`.
 

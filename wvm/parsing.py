@@ -10,6 +10,7 @@ from numbers import Number
 from os import PathLike
 
 Groups = dict[str, tuple[str, ...]]
+Records = tuple[dict[str, str], ...]
 
 _SCALAR_TYPES = (str, Number, PathLike, date)
 _TRUTH_BY_WORD = {"true": True, "yes": True, "on": True, "1": True}
@@ -34,6 +35,20 @@ def names(value: object) -> tuple[str, ...]:
         if all(isinstance(item, (*_SCALAR_TYPES, tuple)) for item in items):
             return tuple(str(item) for item in items if str(item))
     raise ValueError("a name or a list of names")
+
+
+def file_or_records(value: object) -> str | Records:
+    """Return a file's name, or the rows of a data frame or of a list of mappings, as text."""
+    if isinstance(value, str | PathLike):
+        return str(value)
+    if hasattr(value, "to_dicts"):  # polars
+        value = value.to_dicts()
+    elif hasattr(value, "convert_dtypes"):  # pandas, whose gaps would make 1.0 of 1
+        frame = value.convert_dtypes().astype(object)
+        value = frame.where(frame.notna(), None).to_dict("records")
+    if isinstance(value, list | tuple) and value and all(isinstance(r, Mapping) for r in value):
+        return tuple({str(k): "" if v is None else str(v) for k, v in r.items()} for r in value)
+    raise ValueError("a file, or a table with a row for each label")
 
 
 def flag(value: object) -> bool:

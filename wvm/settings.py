@@ -9,7 +9,7 @@ from wvm.core.corrections import CORRECTIONS
 from wvm.errors import InputError, suggestion
 from wvm.models import MODELS, model_named
 from wvm.outcomes import OUTCOMES
-from wvm.parsing import Groups
+from wvm.parsing import Groups, Records
 from wvm.thresholds import THRESHOLDS, threshold_named
 
 QUANTILE_SPLITS = {"median": 2, "thirds": 3, "quartiles": 4}
@@ -93,6 +93,9 @@ class Settings:
     log: tuple[str, ...] = _setting(
         (), p.names, "Columns to analyse as logarithms; log(1 + x) if they hold zeros.", many=True
     )
+    counts: tuple[str, ...] = _setting(
+        (), p.names, "Columns of raw counts of reads, to be scaled for depth and logged.", many=True
+    )
     outcome: str = _setting(
         "auto",
         p.one_of("auto", *OUTCOMES),
@@ -169,6 +172,11 @@ class Settings:
         p.word_or(("auto",), p.groups),
         "Environments that act directly on a column (mek=u0126), or auto: read the labels.",
         many=True,
+    )
+    design: str | Records | None = _setting(
+        None,
+        p.file_or_records,
+        "A table of what each label did: label, source, and any direction, dose and control.",
     )
     randomised: tuple[str, ...] = _setting(
         (), p.names, "Columns that were assigned at random within each environment.", many=True
@@ -267,6 +275,8 @@ class Settings:
                 values[key] = known[key](value)
             except ValueError as expected:
                 raise InputError(f"Setting '{key}' must be {expected}, not {value!r}.") from None
+        if values.get("design") and values.setdefault("intervened", "auto") != "auto":
+            raise InputError("Give 'design' or a mapping in 'intervened', not both.")
         settings = cls(**values)
         settings._check_together()
         return settings
@@ -312,7 +322,12 @@ class Settings:
 
     @property
     def files(self) -> tuple[str, ...]:
-        return (*self.data, self.samples) if self.samples else self.data
+        return (*self.data, *self.side_files)
+
+    @property
+    def side_files(self) -> tuple[str, ...]:
+        """The files that describe the data."""
+        return tuple(name for name in (self.samples, self.design) if name and isinstance(name, str))
 
     @property
     def trim_share(self) -> float:

@@ -1,10 +1,13 @@
 def result_files(wildcards):
-    return {
+    files = {
         "findings": final_findings(wildcards),
         "schema": rules.read.output.schema,
         "checksums": rules.read.output.checksums,
         "roles": rules.split.output.roles,
-    } | ({"truth": rules.example.output.truth} if RUN.is_example else {})
+    }
+    if SETTINGS.intervened and extent().batches:
+        files["controls"] = rules.controls.output.result
+    return files | ({"truth": rules.example.output.truth} if RUN.is_example else {})
 
 
 def out_folder(wildcards):

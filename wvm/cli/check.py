@@ -191,7 +191,7 @@ def _jobs(extent: packing.Extent, settings: Settings, cores: int) -> list[str]:
     groups = ceil(targets / (plan.targets_per_job or 1))
     others = 4 + extent.shares + (targets > 1)
     if settings.wants_experiments:
-        others += extent.batches + 1
+        others += extent.batches + 1 + bool(settings.intervened)
     if settings.intervals:
         others += groups
     if plan.targets_per_job:

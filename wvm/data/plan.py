@@ -23,9 +23,8 @@ class Plan:
     gaps: tuple[int, ...] = ()  # tested columns, whose empty cells cost their rows
     censored: tuple[int, ...] = ()  # columns whose censored cells cost their rows
     rogue: tuple[str, ...] = ()  # environments that seem to act on the target
-    # These two are what the experiments and `before` say of the tested columns.
+    # This is what the experiments and `before` say against the tested columns.
     ruled_out: dict[int, Against] = field(default_factory=dict)
-    likely: tuple[int, ...] = ()  # in a screen, the perturbed columns that go with the target
 
     @classmethod
     def declared(cls, roles: Roles, target: int) -> "Plan":

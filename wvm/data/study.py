@@ -119,7 +119,9 @@ def split(table: Table, settings: Settings) -> Study:
     if settings.missing == "error":
         require_filled(table, *named.required, *candidates, *named.lone_target)
     labelling = Labelling.of(table, named.labelling, labels, codes)
-    intervened, experiments, intervention_warnings = declared(table, named, labelling, settings)
+    intervened, experiments, intervention_warnings = declared(
+        table, named, labelling, codes, settings
+    )
     as_categories = {
         column: identifiers.is_categorical(table, column, codes) for column in named.adjusted
     }

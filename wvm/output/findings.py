@@ -82,7 +82,8 @@ def findings_of(result: TargetResult) -> list[Finding]:
 def leading_effects(result: TargetResult) -> list[Effect]:
     """Return every arm of a trial, and the interventions that move the target, surest first."""
     arms = [effect for effect in result.effects if effect.randomised]
-    moving = [one for one in result.effects if not one.randomised and one.status != "undecided"]
+    shown = (one for one in result.effects if one.status != "undecided" or one.varies)
+    moving = [one for one in shown if not one.randomised]
     return [*arms, *sorted(moving, key=lambda effect: effect.p_value or 0.0)]
 
 

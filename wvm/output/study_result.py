@@ -12,6 +12,7 @@ from wvm.data.tables.table import Schema
 from wvm.settings import Settings
 from wvm.stages.candidate_rows import CandidateResult
 from wvm.stages.claims import Effect
+from wvm.stages.experiments.controls import Controls
 from wvm.stages.results import TargetResult
 
 _PACKAGES = ("numpy", "scipy", "pandas", "scikit-learn", "snakemake")
@@ -25,6 +26,7 @@ class StudyResult:
     targets: list[TargetResult]
     inputs: dict[str, str] = field(default_factory=dict)  # each file's SHA-256
     true_causes: list[str] | None = None  # known only for the built-in example
+    controls: Controls = field(default_factory=Controls)  # the checks of the interventions
 
     @cached_property
     def versions(self) -> dict[str, str]:

@@ -1,11 +1,12 @@
-"""causes.tsv, links.tsv, edges.tsv, effects.tsv and effects_by_environment.tsv."""
+"""The TSV files."""
 
 import csv
 from collections.abc import Iterable, Iterator
-from dataclasses import fields
+from dataclasses import astuple, fields
 from pathlib import Path
 
 from wvm.atomic import atomic_write
+from wvm.data.tables.table import DesignRow
 from wvm.output.study_result import StudyResult
 from wvm.stages.candidate_rows import CandidateResult
 from wvm.stages.claims import Effect, Estimate
@@ -19,10 +20,19 @@ EFFECTS_TEXT = ["source", "arm", "target", "status"]
 EFFECTS_NUMBERS = ["effect", "low", "high", "p_value"]
 EFFECTS_COLUMNS = [*EFFECTS_TEXT, *EFFECTS_NUMBERS, "through", "untried", "reason", "reference"]
 EFFECTS_DETAILS = ["rows", "mean", "reference_rows", "reference_mean"]
-EFFECTS_DETAILS += ["ratio", "ratio_low", "ratio_high", "heterogeneity_p_value"]
+EFFECTS_DETAILS += [
+    "ratio",
+    "ratio_low",
+    "ratio_high",
+    "log2_fold",
+    "q_value",
+    "heterogeneity_p_value",
+]
 EFFECTS_COLUMNS += EFFECTS_DETAILS
 WITHIN_TEXT = ["source", "arm", "target", "environment"]
 WITHIN_COLUMNS = [*WITHIN_TEXT, "effect", "low", "high", "rows", "reference_rows"]
+EXPERIMENTS_COLUMNS = ["source", "rows", "guides", "own_effect", "own_low", "own_high"]
+DESIGN_COLUMNS = [field.name for field in fields(DesignRow)]
 LINKS_TEXT = ["target", "predictor", "status"]
 _LINK_FIELDS = ["share", "agree", "environments", "p_value", "shift_p_value", "robustness"]
 LINKS_COLUMNS = [*LINKS_TEXT, "slope", "low", "high", *_LINK_FIELDS]
@@ -68,7 +78,8 @@ def effect_records(study_result: StudyResult) -> Iterator[list[object]]:
             untried = None if effect.status == "undecided" else effect.untried_count
             paths = ",".join(effect.through), untried, effect.reason
             sides = effect.filled_rows, effect.mean, effect.reference_rows, effect.reference_mean
-            details = effect.reference, *sides, *_cells(effect.ratio), effect.heterogeneity_p_value
+            tests = effect.log2_fold, effect.q_value, effect.heterogeneity_p_value
+            details = effect.reference, *sides, *_cells(effect.ratio), *tests
             yield [*_total_effect(result.target, effect), *paths, *details]
 
 
@@ -82,6 +93,23 @@ def within_records(study_result: StudyResult) -> Iterator[list[object]]:
 
 def write_effects_by_environment(study_result: StudyResult, path: Path) -> None:
     _write(path, WITHIN_COLUMNS, within_records(study_result))
+
+
+def experiment_records(study_result: StudyResult) -> Iterator[list[object]]:
+    for check in study_result.controls.sources:
+        yield [check.source, check.rows, check.guides, *_cells(check.own)]
+
+
+def write_experiments(study_result: StudyResult, path: Path) -> None:
+    _write(path, EXPERIMENTS_COLUMNS, experiment_records(study_result))
+
+
+def guess_records(study_result: StudyResult) -> Iterator[list[object]]:
+    return (list(astuple(row)) for row in study_result.roles.experiments.guessed)
+
+
+def write_guess(study_result: StudyResult, path: Path) -> None:
+    _write(path, DESIGN_COLUMNS, guess_records(study_result))
 
 
 def _total_effect(target: str, effect: Effect) -> list[object]:

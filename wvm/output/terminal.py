@@ -2,9 +2,10 @@
 
 from wvm import spelling
 from wvm.errors import listed
-from wvm.output import links, trials, wording
-from wvm.output.findings import findings_of
+from wvm.output import controls, links, trials, wording
+from wvm.output.findings import compared, findings_of
 from wvm.output.reasons import next_step
+from wvm.output.study_result import StudyResult
 from wvm.settings import Settings
 from wvm.stages.claims import Concern
 from wvm.stages.results import TargetResult
@@ -15,8 +16,15 @@ _MOST_TARGETS, _MOST_NAMES = 20, 8
 _LEAST_WARNINGS = 3
 
 
-def summary(targets: list[TargetResult], settings: Settings) -> str:
-    lines = _of_one(targets[0], settings) if len(targets) == 1 else _of_many(targets, settings)
+def summary(study_result: StudyResult) -> str:
+    targets, settings = study_result.targets, study_result.settings
+    mocks, on_mocks = study_result.controls.mocks, controls.negative(study_result.controls)
+    if len(targets) == 1:
+        lines = _of_one(targets[0], settings)
+        lines += [f"Warning: {on_mocks}"] if mocks and not mocks.held else []
+    else:
+        lines = _of_many(targets, settings)
+        lines[1:1] = controls.positive(study_result.controls), on_mocks
     return "\n".join(wording.printable(line) for line in lines if line)
 
 
@@ -80,6 +88,11 @@ def _of_many(targets: list[TargetResult], settings: Settings) -> list[str]:
     faults = [f"Warning, for {listed(own)}: {text}" for text, own in first.items()]
     notes = [f"Warning: {text}" for text in wording.shared_notes(targets)]
     lines += [*rogues[:_MOST_NAMES], *faults[:_MOST_NAMES], *notes[:_MOST_NAMES]]
+    varying = [(one, effect) for one in targets for effect in one.effects if effect.varies]
+    for one, effect in sorted(varying, key=lambda pair: pair[1].heterogeneity_p_value or 0.0)[
+        :_LEAST_WARNINGS
+    ]:
+        lines.append(f"{compared(effect)}, for {one.target}: {trials.heterogeneity(effect, one)}")
     questions = (links.question(result, several=True) for result in shown)
     lines += list(filter(None, questions))[:_LEAST_WARNINGS]
     if settings.correction == "fdr":

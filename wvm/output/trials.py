@@ -93,7 +93,7 @@ def ratio(effect: Effect, result: TargetResult) -> str:
     """Return the ratio with its interval, or with its one bound."""
     if effect.ratio is None:
         return ""
-    name, value = RATIOS[result.outcome], effect.ratio.value
+    name, value = "fold change" if effect.is_fold else RATIOS[result.outcome], effect.ratio.value
     low, high = spelling.number(effect.ratio.low), spelling.number(effect.ratio.high)
     if value and isfinite(value):
         return f"{name} {spelling.number(value)} ({low} to {high})"
@@ -107,7 +107,7 @@ def variation(effect: Effect, result: TargetResult) -> list[str]:
     if estimate and effect.status == "undecided" and estimate.low * estimate.high > 0:
         sentences.append(f"To allow for the other tests, p had to be below {effect.level:.2g}.")
     if p_value is not None:
-        sentences.append(_heterogeneity(effect, result, p_value))
+        sentences.append(heterogeneity(effect, result))
     response = effect.dose_response
     if response and response.curvature_p_value is not None:
         p_value = response.curvature_p_value
@@ -120,8 +120,10 @@ def variation(effect: Effect, result: TargetResult) -> list[str]:
     return sentences
 
 
-def _heterogeneity(effect: Effect, result: TargetResult, p_value: float) -> str:
-    every = effect.by_environment
+def heterogeneity(effect: Effect, result: TargetResult) -> str:
+    """Return whether an effect is the same everywhere and, if not, where it is least and most."""
+    every, p_value = effect.by_environment, effect.heterogeneity_p_value
+    assert p_value is not None
     known = sorted(
         (one.estimate.value, label)
         for label, one in every.items()

@@ -17,6 +17,7 @@ RESULTS = (
     "edges.tsv",
     "effects.tsv",
     "effects_by_environment.tsv",
+    "experiments.tsv",
     "links.tsv",
     "graph.graphml",
     "summary.json",

@@ -6,6 +6,7 @@ from pathlib import Path
 from wvm.output.study_result import StudyResult
 from wvm.pipeline.job import Job
 from wvm.pipeline.store import read_json
+from wvm.stages.experiments.controls import Controls
 from wvm.stages.results import TargetResult
 from wvm.stages.together import together
 
@@ -20,4 +21,7 @@ def study_result(job: Job) -> StudyResult:
         targets=together(in_order, job.settings),
         inputs=read_json(job.input["checksums"]) if job.settings.data else {},
         true_causes=read_json(job.input["truth"]) if "truth" in job.input else None,
+        controls=read_json(job.input["controls"], Controls)
+        if "controls" in job.input
+        else Controls(),
     )

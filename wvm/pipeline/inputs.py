@@ -19,10 +19,17 @@ def locate(settings: Settings) -> Settings:
     if not settings.target:
         raise InputError("Setting 'target' is needed: name the column whose causes are sought.")
     paths = tuple(map(_absolute, find_files(settings.data)))
-    sheets = find_files((settings.samples,) if settings.samples else ())
-    if len(sheets) > 1:
-        raise InputError("Setting 'samples' takes one file.")
-    return replace(settings, data=paths, samples=_absolute(sheets[0]) if sheets else None)
+    design = settings.design
+    design = _one_file(design, "design") if isinstance(design, str) else design
+    samples = _one_file(settings.samples, "samples") if settings.samples else None
+    return replace(settings, data=paths, samples=samples, design=design)
+
+
+def _one_file(name: str, setting: str) -> str:
+    found = find_files((name,))
+    if len(found) > 1:
+        raise InputError(f"Setting '{setting}' takes one file.")
+    return _absolute(found[0])
 
 
 def _absolute(path: Path) -> str:

@@ -39,7 +39,7 @@ _SHAPE = (
 )
 # Of an AnnData file, only the genes that these name are read.
 _GENES = (*_ROLES, "adjust_for", "intervened", "randomised", "controls", "outcome", "event")
-_CELLS = ("subject", "log", "missing_values", "categories")
+_CELLS = ("subject", "log", "counts", "design", "missing_values", "categories")
 # A screen's run keeps this file in `out` until the findings replace it.
 EARLY_EFFECTS = "effects.early.tsv"
 
@@ -47,7 +47,7 @@ STAGES = {
     "data": Stage(
         None,
         ("environment", "sheet", "encoding", "separator", "decimal", *_SHAPE, *_CELLS),
-        ("*.py", "reading/**/*.py", "data/**/*.py", "pipeline/store.py"),
+        ("*.py", "reading/**/*.py", "data/**/*.py", "core/levels.py", "pipeline/store.py"),
     ),
     "study": Stage(
         "data",
@@ -116,8 +116,10 @@ class Layout:
         for name, stage in STAGES.items():
             code = _fingerprint(path for pattern in stage.code for path in PACKAGE.glob(pattern))
             earlier = stage.after and self._digests[stage.after]
-            # The sample sheet counts by what it holds, wherever it lies.
-            told = self.settings(name) | ({} if name == "published" else {"samples": None})
+            # A sample sheet or a design counts by what it holds, wherever it lies.
+            told = self.settings(name)
+            if name != "published":
+                told |= {key: None for key in ("samples", "design") if isinstance(told[key], str)}
             self._digests[name] = _digest([earlier, told, code, roots.get(name)])
 
     def settings(self, stage: str) -> dict[str, object]:
@@ -128,6 +130,8 @@ class Layout:
         own = STAGES[stage].settings
         if stage == "data" and self._reads_genes:
             own += _GENES
+        elif stage == "data" and values["counts"]:
+            own += ("adjust_for",)  # It may hold the depth.
         if stage == "study" and (values["intervened"] or values["randomised"]):
             own += ("threshold",)  # It says whether the experiment route runs.
         if stage == "study" and values["outcome"] == "ordinal":

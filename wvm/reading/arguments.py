@@ -12,6 +12,7 @@ from scipy import sparse
 from wvm.data.columns.names import resolve
 from wvm.data.tables.table import Table
 from wvm.errors import InputError
+from wvm.reading.load import with_design_read
 from wvm.reading.objects.annotated import annotated_sheet, require_layer
 from wvm.reading.objects.arrow_series import arrow_series, numpy_backed
 from wvm.reading.objects.frames import as_text, frame_sheet, stored
@@ -32,7 +33,7 @@ def from_arrays(
     predictors: Any, target: Any, environments: Any, settings: Settings
 ) -> tuple[Table, Settings, Labels]:
     """Return the table, the settings with its columns named, and the caller's own labels."""
-    frame = as_frame(predictors)
+    frame, settings = as_frame(predictors), with_design_read(settings)
     labels = {str(label): label for label in frame.columns}
     sheet = frame_sheet("the data", frame, np.arange(len(frame)))
     y = _series(target, "y", predictors, frame)
@@ -69,6 +70,7 @@ def from_data(data: Any, environments: Any, settings: Settings) -> tuple[Table, 
 
     Unlike in `from_arrays`, the targets are among the columns.
     """
+    settings = with_design_read(settings)
     annotated = hasattr(data, "obs") and hasattr(data, "var_names")
     frame = data.obs if annotated else as_frame(data)
     if annotated and hasattr(data, "mod"):
@@ -76,12 +78,13 @@ def from_data(data: Any, environments: Any, settings: Settings) -> tuple[Table, 
         chosen = choose_modality("The data", list(data.mod), None, remedy)
         frame = joined_annotations(chosen, frame, {name: one.obs for name, one in data.mod.items()})
         data = data.mod[chosen]
-    if isinstance(environments, str | int):
-        known = list(map(str, frame))
-        named = resolve([str(environments)], known, "environments")
-        if len(named) != 1:
-            raise InputError("'environments' must name one column, or hold a label for each row.")
-        environments = frame.iloc[:, known.index(named[0])]
+    known = list(map(str, frame))
+    is_list = isinstance(environments, list | tuple) and len(environments) != len(frame)
+    if isinstance(environments, str | int) or (is_list and len(environments) <= len(known)):
+        given = map(str, environments if is_list else [environments])
+        environments = frame.iloc[
+            :, [known.index(n) for n in resolve(given, known, "environments")]
+        ]
     if annotated:
         layers = {f"layers/{name}": matrix for name, matrix in data.layers.items() if name}
         matrices = {"X": data.X, "raw/X": None if data.raw is None else data.raw.X} | layers
@@ -90,8 +93,8 @@ def from_data(data: Any, environments: Any, settings: Settings) -> tuple[Table, 
         require_layer("the data", settings.layer, offered)
         place = places[settings.layer]
         var = (data.raw if place == "raw/X" else data).var
-        name = str(getattr(environments, "name", None))
-        told = replace(settings, environment=(name,) if name in frame else ())
+        names = getattr(environments, "columns", [getattr(environments, "name", None)])
+        told = replace(settings, environment=tuple(str(n) for n in names if str(n) in frame))
         sheet, labels = annotated_sheet("the data", matrices[place], var, frame, told), {}
     else:
         require_layer("a data frame", settings.layer, ["X"])
@@ -117,6 +120,10 @@ def _with_environments(
         )
     if environments is None:
         return settings, {}
+    if len(getattr(environments, "columns", ())) > 1:
+        several = (own for _, own in as_frame(environments).items())
+        parts = (_with_environments(sheet, frame, given, own, settings)[0] for own in several)
+        return replace(settings, environment=tuple(one.environment[0] for one in parts)), {}
     series = _series(environments, "environments", given, frame)
     name = "environment" if series.name is None else str(series.name)
     same = [column for label, column in frame.items() if str(label) == name]

@@ -1,9 +1,11 @@
 """Read a study's files."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from wvm.data.tables.files import file_labels
+from wvm.data.tables.files import file_labels, find_files
 from wvm.data.tables.table import Table
+from wvm.reading.design import records_of
 from wvm.reading.formats import read_table
 from wvm.reading.layout.sample_sheet import with_samples
 from wvm.reading.layout.widening import widened
@@ -14,11 +16,21 @@ from wvm.settings import Settings
 
 
 def load(paths: list[Path], settings: Settings) -> Table:
+    settings = with_design_read(settings)
     return assemble(read_sheets(paths, settings), file_labels(paths), settings)
+
+
+def with_design_read(settings: Settings) -> Settings:
+    """Return the settings with the rows of the design in place of its file's name."""
+    if not isinstance(settings.design, str):
+        return settings
+    as_labels = Settings(environment=("*",), encoding=settings.encoding, header=1)
+    return replace(settings, design=records_of(load(find_files((settings.design,)), as_labels)))
 
 
 def read_sheets(paths: list[Path], settings: Settings) -> list[Sheet]:
     """Return a sheet for each file, reshaped so that each row is one observation."""
+    settings = with_design_read(settings)
     samples = read_samples(settings) if settings.samples else None
     sheets = [
         read_table(path, "/".join(path.parts[-label.count("/") - 1 :]), settings, samples)

@@ -43,6 +43,7 @@ class Sheet:
     aliases: dict[str, str] = field(default_factory=dict)  # this and the next two: see `Schema`
     unread: list[str] = field(default_factory=list)
     has_symbols: bool = False
+    symbols: dict[str, str] = field(default_factory=dict)
     transposed: bool = False  # whether `lines` count the source's columns
 
     def add(self, name: str, cells: Stored) -> None:

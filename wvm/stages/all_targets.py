@@ -6,6 +6,7 @@ from wvm.data.study import Study
 from wvm.errors import InputError
 from wvm.settings import Settings
 from wvm.stages.cache import Cache
+from wvm.stages.experiments.controls import Controls, check_controls
 from wvm.stages.experiments.measurement import Measurement
 from wvm.stages.one_target import analyse_target
 from wvm.stages.results import TargetResult
@@ -26,8 +27,8 @@ def attempt(
 
 def analyse(
     study: Study, settings: Settings, follow: Callable[[Sequence[int]], Iterable[int]] = iter
-) -> list[TargetResult]:
-    """Return every target's result, computed in this process. `follow` may show progress."""
+) -> tuple[list[TargetResult], Controls]:
+    """Return every target's result, and the checks of the controls. `follow` may show progress."""
     targets, measurement = sorted(study.roles.targets), Measurement(study)
     results = [attempt(study, one, settings, Cache(), measurement) for one in follow(targets)]
-    return together(results, settings)
+    return together(results, settings), check_controls(measurement, settings)

@@ -4,7 +4,7 @@ Numbers are in the data's own units, and columns go by their names.
 """
 
 from dataclasses import dataclass, field
-from math import isfinite
+from math import isfinite, log2
 from typing import Literal
 
 from wvm.core.gamma import Gamma
@@ -32,7 +32,8 @@ Obstacle = Literal[
     "no_effect",
     "mediator",
     "untried_mediator",
-    "drift",
+    "loop",
+    "shared_response",
     "few_rows",
     "combination",
     "no_candidate",
@@ -91,7 +92,7 @@ class Effect:
     """What one experiment does to the target: a row of effects.tsv."""
 
     source: str
-    arm: str  # empty for an intervention or a dose
+    arm: str  # empty where the source has only one experiment, or is a randomised dose
     reference: str  # the arm or the controls that it is compared with
     randomised: bool
     rows: int  # those that had the experiment
@@ -105,9 +106,10 @@ class Effect:
     mean: float | None
     reference_rows: int | None
     reference_mean: float | None
-    ratio: Estimate | None = None  # of risks, rates, odds or hazards
-    # The next four concern a randomised column.
-    is_exact: bool = False  # whether it had so few events that the test is Fisher's
+    ratio: Estimate | None = None  # of risks, rates, odds or hazards, or a fold change
+    is_fold: bool = False  # whether the target is in `counts`
+    q_value: float | None = None  # Benjamini and Hochberg's, over all experiments and targets
+    is_exact: bool = False  # whether an arm had so few events that the test is Fisher's
     by_environment: dict[str, Within] = field(default_factory=dict)
     heterogeneity_p_value: float | None = None
     dose_response: DoseResponse | None = None
@@ -125,8 +127,17 @@ class Effect:
 
     @property
     def is_nearest(self) -> bool:
-        """Whether it is upstream, and no column with an experiment of its own could carry it."""
-        return self.status == "upstream" and not self.through
+        """Whether it is upstream, and no tried column could carry it but one in a loop with it."""
+        return self.status == "upstream" and (not self.through or "loop" in self.reason.split(","))
+
+    @property
+    def varies(self) -> bool:
+        """Whether it differs between environments, at the level that the effect itself needs."""
+        return self.heterogeneity_p_value is not None and self.heterogeneity_p_value < self.level
+
+    @property
+    def log2_fold(self) -> float | None:
+        return log2(self.ratio.value) if self.is_fold and self.ratio else None
 
 
 @dataclass(frozen=True)

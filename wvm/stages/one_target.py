@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from wvm.data.columns.identifiers import NARROW_TABLE
 from wvm.data.study import Study
 from wvm.settings import Settings
 from wvm.stages import checks
@@ -63,7 +64,7 @@ def planned(study: Study, selection: Selection, settings: Settings) -> TargetRes
     unlisted = "dropped by the Lasso"
     if plan.skipped and not selection.has_links:
         unlisted = "it had no experiment, and the invariance routes did not run"
-    if table.is_streamed:
+    if (plan.skipped and len(roles.targets) > NARROW_TABLE) or table.is_streamed:
         passed_over, unlisted = {}, ""  # A row for each pair of genes would be millions.
     return TargetResult(
         target=table.schema.columns[plan.target].name,
@@ -76,7 +77,10 @@ def planned(study: Study, selection: Selection, settings: Settings) -> TargetRes
         census=selection.census,
         quantity=_quantity(study, plan.target),
         is_share=not roles.event and _is_yes_or_no(study, plan.target),
-        environment=" and ".join(table.names(roles.experiments.labelling)) or "environment",
+        environment=" and ".join(
+            table.names(roles.experiments.strata or roles.experiments.labelling)
+        )
+        or "environment",
         tried=tuple(table.names(sorted(roles.tried.intersection(selection.predictors)))),
         rogue=rogue_labels(study, selection),
     )

@@ -1,14 +1,12 @@
-"""What could have carried an experiment's effect to the target.
+"""Bounds on what other columns could have carried of an experiment's effect.
 
-Only a column that the same experiment moves can have. If that column's slope on the target is b,
-and the experiment shifts it by a, then it carries a b, with the variance b² var(a) + a² var(b).
-The source is a direct cause if the effect is clearly more than any carrier accounts for.
-
-A column is *tried* if an experiment of its own moves it. That experiment then gives b, as the
-ratio of its shifts in the target and in the column, which no error of measurement shrinks.
+If the experiment pushes a column by a, and a unit of that push moves the target by b, then the
+column carries a b, with the variance b² var(a) + a² var(b) + var(a) var(b) (Aroian, 1947). The
+source is a direct cause only if the effect is clearly more than that, for each column and for the
+sum of the main ones. No column is passed over for want of significance, so larger errors can only
+cost an edge.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,48 +14,67 @@ from scipy.special import ndtr
 
 from wvm.core.arrays import Flags, Floats
 
-# A carrier may carry so many times what a straight line predicts. A response that saturates does
-# that, and so does a slope that an error of measurement has shrunk.
+# A column may carry so many times what a straight line predicts, as a response that saturates does.
 SLACK = 2.0
+# A mediator is taken to be measured with at least this reliability. One that is measured worse can
+# hide both that it was moved and that it matters, and then its cause passes for direct.
+LEAST_RELIABILITY = 0.2
 
 
-@dataclass(frozen=True)
-class Paths:
-    """The paths from one experiment, through each of some columns, to the target.
+class Paths(NamedTuple):
+    """What each column carries, as a share of the effect. Both fields are (columns,)."""
 
-    Each field is (columns,).
-    """
+    share: Floats
+    variance: Floats
 
-    shift: Floats  # a: what the experiment does to the column
-    shift_variance: Floats
-    shift_is_clear: Flags
-    slope: Floats  # b: what a unit of the column does to the target
-    slope_variance: Floats
-    slope_is_clear: Flags
+    @classmethod
+    def of(
+        cls, effect: float, a: Floats, a_variance: Floats, b: Floats, b_variance: Floats
+    ) -> "Paths":
+        variance = b**2 * a_variance + (a**2 + a_variance) * b_variance
+        return cls(a * b / effect, variance / effect**2)
 
 
 class Remainder(NamedTuple):
-    """What is left of an effect beside its possible carriers."""
+    """What is left of an effect beside the columns that could carry it."""
 
     p_value: float  # one-sided, that they carry all of it
     could_carry: Flags  # (columns,): those that keep the p-value above the level
 
 
-def remainder(effect: float, variance: float, paths: Paths, level: float) -> Remainder:
-    """Return the test that an effect is no more than its paths carry.
+def remainder(
+    paths: Paths, summed: Flags, slack: float, variance: float, level: float
+) -> Remainder:
+    """Return the test that no column carries the whole effect, nor the `summed` ones together.
 
-    Paths with two clear links are taken together, and with some slack. A path with one clear link
-    is taken alone: its other link may be too faint to see, and its variance allows for that.
+    `variance` is that of the effect, as a share of its square.
     """
-    carried = paths.shift * paths.slope * np.sign(effect)
-    noise = paths.slope**2 * paths.shift_variance + paths.shift**2 * paths.slope_variance
-    clear = paths.shift_is_clear & paths.slope_is_clear & (carried > 0)
-    faint = paths.shift_is_clear ^ paths.slope_is_clear
-
-    together = 0.0
-    if clear.any():
-        left = abs(effect) - SLACK * carried[clear].sum()
-        together = float(ndtr(-left / np.sqrt(variance + noise[clear].sum())))
-    alone = np.where(faint, ndtr((carried - abs(effect)) / np.sqrt(variance + noise)), 0.0)
-    could_carry = (clear & (together >= level)) | (alone >= level)
+    alone = ndtr((paths.share - 1) / np.sqrt(variance + paths.variance))
+    left = 1 - slack * paths.share[summed].sum()
+    together = float(ndtr(-left / np.sqrt(variance + paths.variance[summed].sum())))
+    could_carry = (summed & (paths.share > 0) & (together >= level)) | (alone >= level)
     return Remainder(max(together, float(alone.max(initial=0.0))), could_carry)
+
+
+def rivals(shift: Floats, variance: Floats, doubt: float) -> Flags:
+    """Return which shifts are as large as each step of a main path's would be.
+
+    In standard errors, an effect fades along a path. So each step is at least as sure as the
+    effect, less what an error of measurement takes. `doubt` is the effect's variance over its
+    square.
+    """
+    return shift**2 * doubt >= LEAST_RELIABILITY * variance
+
+
+def push_in_doses(
+    shift: Floats, variance: Floats, dose: Floats, dose_variance: Floats
+) -> tuple[Floats, Floats]:
+    """Return each shift as a multiple of that by the column's own experiment, and its variance.
+
+    No error of measurement shrinks such a ratio. However far a column is pushed, it is taken to do
+    at most SLACK times what its own experiment did. Otherwise one gene that is nearly silent, so
+    that knocking it out says little, would keep its repressor from being the cause of anything.
+    """
+    dose = np.where(dose == 0, np.sqrt(dose_variance), dose)
+    push = np.clip(shift / dose, -SLACK, SLACK)
+    return push, np.minimum((variance + push**2 * dose_variance) / dose**2, 1.0)

@@ -15,7 +15,8 @@ class Contrasts(NamedTuple):
     variance: Floats  # of that estimate
     freedom: Floats  # the degrees of freedom of that variance
     p_value: Floats  # two-sided, that the experiment leaves the column alone
-    # The variance between experiments that the null does not allow for.
+    # What the spread between many experiments has beyond that variance: a drift, or a response
+    # that many of them share.
     unexplained: Floats
 
     @classmethod

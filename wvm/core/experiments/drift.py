@@ -8,28 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import fdtrc
 
 from wvm.core.arrays import Flags, Floats, Integers, column_products
 
-# Where many experiments also spread widely, guides are taken to differ below this p-value.
-# Otherwise eight control guides that happen to agree would let a large drift through.
-PLAUSIBLE_BELOW = 0.25
-# Drift that no replicate shows is allowed for up to so many deviations of a row. Without a limit,
-# a screen of essential genes, most of which move most columns, would find next to nothing.
-MOST_UNMEASURED = 0.1
 
-_MEDIAN_OF_CHI_SQUARE = 0.4549364
-# A median of squares estimates a variance as well as a mean of this share of them would.
-_MEDIAN_EFFICIENCY = 0.37
+class MeanSquare(NamedTuple):
+    """What the differences between replicates say. The first two are (columns,)."""
 
+    ratio: Floats  # F: the mean square between replicates, over that within them
+    freedom: Floats
+    weight: Floats  # (sources, columns): what each unit of F - 1 adds to a contrast's variance
 
-class Replicates(NamedTuple):
-    """What the differences between replicates say."""
-
-    variance: Floats  # (sources, columns): what they add to each contrast's variance
-    freedom: Floats  # (columns,)
-    p_value: Floats  # (columns,): that the replicates differ by sampling alone
+    @classmethod
+    def none(cls, sources: int, columns: int) -> "MeanSquare":
+        return cls(np.ones(columns), np.zeros(columns), np.zeros((sources, columns)))
 
 
 def indicators(codes: Integers) -> sparse.csr_array:
@@ -49,20 +41,28 @@ class Replication:
     """The replicates of each source, and of the controls: their rows that share a label.
 
     `members` is (rows, sources), with a 1 where a row had that intervention. `labels` is (rows,),
-    and codes each row's guide or subject. `spent` is the degrees of freedom between replicates that
-    the residuals have already lost.
+    and codes each row's guide or subject. A column y has the contrasts `solver @ terms.T @ y`.
+    `spent` is the degrees of freedom between replicates that the residuals have already lost.
     """
 
-    def __init__(self, members: sparse.csc_array, labels: Integers, spent: int = 0) -> None:
+    def __init__(
+        self,
+        members: sparse.csc_array,
+        labels: Integers,
+        terms: sparse.csr_array,
+        solver: Floats,
+        spent: int = 0,
+    ) -> None:
         self._units = indicators(units_of(members, labels)).T
         self._sizes = self._units.sum(axis=1)
+        # The spread of single rows is in the sampling error already.
+        self.has_single_rows = len(self._sizes) == len(labels)
         is_control = sparse.csc_array((members.sum(axis=1) == 0)[:, None].astype(float))
         # This is (units, sources + 1), with each unit's rows under its sources or the controls.
         rows = sparse.csr_array(self._units @ sparse.hstack([members, is_control]))
-        totals = np.maximum(rows.sum(axis=0), 1)
-        concentration = np.maximum(rows.power(2).sum(axis=0) / totals**2 - 1 / totals, 0.0)
-        self._concentration = concentration[:-1] + concentration[-1]
-
+        by_unit = self._units @ terms
+        shared = by_unit.T @ by_unit - terms.T @ terms
+        self._concentration = np.maximum(column_products(shared @ solver.T, solver.T), 0.0)
         # A unit with several sources is nobody's replicate.
         owned = sparse.diags_array((rows.sum(axis=1) == self._sizes).astype(float)) @ rows
         self._owners = (owned > 0).astype(float).T
@@ -72,49 +72,31 @@ class Replication:
         self._freedom = freedom * left
         self._reach = (owned.sum(axis=0) - owned.power(2).sum(axis=0) / self._in_group) * left
 
-    def differences(self, residuals: Floats, counted: Flags) -> Replicates:
-        """Return the variance that is added if each replicate shifts its rows at random.
+    def differences(self, residuals: Floats, counted: Flags) -> MeanSquare:
+        """Return the analysis of variance of replicates that each shift their rows at random.
 
-        By one-way analysis of variance, the replicates' own variance is estimated as
+        The replicates' own variance is estimated as
 
-            τ² = (B - f s²) / Σ_source (n - Σ_u n_u² / n)
+            τ² = (F - 1) f s² / Σ_source (n - Σ_u n_u² / n)
 
-        where B = Σ_u n_u mean_u² has f degrees of freedom, s² is the variance within replicates,
-        and n_u and n count the rows of a replicate and of its source. A source's mean gains the
-        variance τ² (Σ_u n_u² / n² - 1 / n), and so does that of the controls.
+        where F has f degrees of freedom, s² is the variance within replicates, and n_u and n count
+        the rows of a replicate and of its source. A contrast that gives row i the weight w_i gains
+        the variance τ² (Σ_u (Σ_i w_i)² - Σ_i w_i²).
 
         Args:
             residuals: (rows, columns), about each source's mean.
             counted: (sources, columns), whose replicates to measure. The controls' always count.
         """
         columns, within_freedom = residuals.shape[1], len(residuals) - len(self._sizes)
-        if within_freedom == 0:
-            # Each replicate is one row, whose spread the sampling error holds already.
-            return Replicates(np.zeros(counted.shape), np.full(columns, np.inf), np.ones(columns))
+        if self.has_single_rows or not self._freedom.any():
+            return MeanSquare.none(*counted.shape)
         groups = np.vstack([counted, np.ones(columns, bool)]).astype(float)
         sums = self._units @ residuals
         of_units = sums**2 / self._sizes[:, None]
         about_group = self._owners @ of_units - (self._owners @ sums) ** 2 / self._in_group[:, None]
-        between = (about_group * groups).sum(axis=0)
         freedom, reach = self._freedom @ groups, self._reach @ groups
         within = (column_products(residuals, residuals) - of_units.sum(axis=0)) / within_freedom
-        own = np.maximum(between - freedom * within, 0.0) / np.where(reach > 0, reach, np.inf)
-        ratio = np.maximum(between, 0.0) / np.maximum(freedom * within, 1e-300)
-        p_value = np.where(freedom > 0, fdtrc(np.maximum(freedom, 1), within_freedom, ratio), 1.0)
-        return Replicates(np.outer(self._concentration, own), freedom, p_value)
-
-
-def between_experiments(shift: Floats, variance: Floats) -> Floats:
-    """Return, for each column, the variance to add so that the median experiment looks idle.
-
-    That is the least τ² at which the median of shift² / (variance + τ²) is at most that of a
-    chi-square. Both arguments are (sources, columns).
-    """
-    each = shift**2 / _MEDIAN_OF_CHI_SQUARE - variance
-    return np.maximum(np.median(each, axis=0), 0.0)
-
-
-def joint_freedom(variance: Floats, freedom: Floats, between: Floats, sources: int) -> Floats:
-    """Return Satterthwaite's degrees of freedom for `variance` plus a drift `between` sources."""
-    spread = variance**2 / np.maximum(freedom, 1) + between**2 / (_MEDIAN_EFFICIENCY * sources)
-    return (variance + between) ** 2 / np.where(spread > 0, spread, np.inf)
+        expected = freedom * within
+        ratio = (about_group * groups).sum(axis=0) / np.where(expected > 0, expected, np.inf)
+        weight = np.outer(self._concentration, expected / np.where(reach > 0, reach, np.inf))
+        return MeanSquare(ratio, freedom, weight)

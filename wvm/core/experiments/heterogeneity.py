@@ -2,9 +2,10 @@
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import chdtrc, ndtri
+from scipy.special import chdtrc, ndtri, stdtrit
 
 from wvm.core.arrays import LEAST_POSITIVE, Floats
+from wvm.core.experiments.contrasts import Contrasts
 
 
 def heterogeneity_p_value(values: Floats, lows: Floats, highs: Floats, alpha: float) -> float:
@@ -22,3 +23,19 @@ def heterogeneity_p_value(values: Floats, lows: Floats, highs: Floats, alpha: fl
 
     least = minimize_scalar(statistic, bounds=(0, 1), options={"xatol": 1e-9}).fun
     return max(float(chdtrc(len(values) - 1, least)), LEAST_POSITIVE)
+
+
+def cochran_p_values(contrasts: Contrasts, alpha: float) -> Floats:
+    """Return the same test for Student's intervals, which has a closed form; NaN if there is none.
+
+    The contrasts are (environments, experiments).
+    """
+    widening = stdtrit(contrasts.freedom, 1 - alpha / 2) / ndtri(1 - alpha / 2)
+    weights, shifts = 1 / (contrasts.variance * widening**2), np.nan_to_num(contrasts.shift)
+    common = (weights * shifts).sum(axis=0) / np.maximum(weights.sum(axis=0), LEAST_POSITIVE)
+    statistic, freedom = (
+        (weights * (shifts - common) ** 2).sum(axis=0),
+        (weights > 0).sum(axis=0) - 1,
+    )
+    p_values = np.maximum(chdtrc(np.maximum(freedom, 1), statistic), LEAST_POSITIVE)
+    return np.where(freedom > 0, p_values, np.nan)

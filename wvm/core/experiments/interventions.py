@@ -2,11 +2,9 @@
 
 Each column is regressed on an indicator for each source and on what is adjusted for. Where every
 row has one source at most, a source's coefficient is its difference from the controls. Where rows
-have several, it compares the rows that have the source with those that lack it. Its variance is
-
-    sampling error + drift between replicates + drift between experiments
-
-and drift.py estimates the last two. A column is *idle* under a source that does not move it.
+have several, it compares the rows that have the source with those that lack it. The result is each
+column's own estimates, from which errors.py makes the tests. A column is *idle* under a source that
+does not move it.
 """
 
 from dataclasses import dataclass
@@ -14,13 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
-from scipy.special import gammaincc, stdtr
 
 from wvm.core.arrays import Flags, Floats, Integers, column_products
 from wvm.core.experiments import drift
-from wvm.core.experiments.contrasts import Contrasts
+from wvm.core.experiments.errors import Estimates
 from wvm.core.experiments.strays import Strays
-from wvm.core.levels import CLEAR, CLEAR_DEVIATIONS, ENOUGH_ROWS, MANY_SOURCES
+from wvm.core.levels import CLEAR_DEVIATIONS, ENOUGH_ROWS, MANY_SOURCES
 from wvm.core.regression.nuisance import Nuisance
 
 # A column is discrete, as sparse counts are, if this share of it is at its least or greatest value.
@@ -38,7 +35,7 @@ class Assignment:
     guides_are_replicates: bool  # whether one source's labels should all do the same
 
 
-class InterventionContrasts:
+class InterventionFit:
     """Everything about the comparison that does not depend on the columns' values."""
 
     def __init__(self, assignment: Assignment) -> None:
@@ -49,16 +46,22 @@ class InterventionContrasts:
         self._sizes = np.maximum(np.diff(members.indptr), 1)[:, None]
         self._adjusting = _adjusting_terms(assignment)
         self._adjusting_inverse, _ = _inverse_of((self._adjusting.T @ self._adjusting).toarray())
-        self._strays = Strays(
-            members, assignment.guides if assignment.guides_are_replicates else None
-        )
-        self._guides = drift.Replication(members, assignment.guides)
-        self._subjects = _subjects_as_replicates(assignment)
+        self._strays = Strays(members, assignment.guides)
         self._terms = sparse.hstack([members, self._adjusting], format="csr")
 
         gram = (self._terms.T @ self._terms).toarray()
         self._inverse, determined = _inverse_of(gram)
         own = slice(0, self._count)
+        self._guides = drift.Replication(
+            members, assignment.guides, self._terms, self._inverse[own]
+        )
+        self._subjects = None
+        if assignment.subjects is not None:
+            # Crossed subjects have offsets of their own, which take degrees of freedom.
+            spent = int(assignment.subjects.max()) * _is_crossed(assignment)
+            self._subjects = drift.Replication(
+                members, assignment.subjects, self._terms, self._inverse[own], spent
+            )
         self._freedom = members.shape[0] - round(float(determined.sum()))
         covariance = self._inverse[own, own]
         estimable = determined[own] > 1 - 1e-6
@@ -67,64 +70,59 @@ class InterventionContrasts:
         self._control_error = float(covariance.mean())
         present = np.diff(members.indptr) > 0
         imprecise = self._control_error > 1 / ENOUGH_ROWS + np.mean(1 / self._sizes) / self._count
-        self._has_controls = bool(estimable.any())
-        self._by_majority = present.sum() >= MANY_SOURCES and (imprecise or not self._has_controls)
+        if not estimable.any():
+            self._control_error = np.inf
+        self._is_many = bool(present.sum() >= MANY_SOURCES)
+        self._by_majority = self._is_many and (imprecise or not estimable.any())
         if self._by_majority:
             about_mean = np.diagonal(covariance) - 2 * covariance.mean(axis=1) + covariance.mean()
             # The median's own error is π/2 times that of a mean.
             self._error = (about_mean + np.pi / 2 * about_mean.mean() / self._count)[:, None]
-            if not self._has_controls:
+            if not estimable.any():
                 estimable = determined[own] > 1 - 1.5 / present.sum()
         else:
             self._error = np.diagonal(covariance)[:, None].copy()
         self._estimable = estimable & present
 
-    def of(self, values: Floats) -> Contrasts:
-        """Return the contrasts of `values`, which is (rows, columns) and has no gaps."""
-        if not self._estimable.any():
-            return Contrasts.unknown(self._count, values.shape[1])
+    def of(self, values: Floats) -> Estimates:
+        """Return the estimates in `values`, which is (rows, columns) and has no gaps."""
         # The sparse products are quickest where each row's values lie together.
-        centred = np.subtract(values, values.mean(axis=0), order="C")
+        means = values.mean(axis=0)
+        centred = np.subtract(values, means, order="C")
         coefficients = self._inverse @ (self._terms.T @ centred)
         residuals = _less_fit(centred, self._terms, coefficients)
-        shift = coefficients[: self._count]
-        baseline = np.zeros(values.shape[1])
-        if self._by_majority:
+        shift, baseline = coefficients[: self._count], np.zeros(len(means))
+        if self._by_majority and self._estimable.any():
             baseline = np.median(shift[self._estimable], axis=0)
         shift = shift - baseline
-
         idle = self._idle(shift, residuals)
-        usual, freedom, skewness = self._usual_noise(
+        noise, freedom, skewness = self._usual_noise(
             self._discrete(values), centred, residuals, idle
         )
         own = (self._by_row.T @ residuals**2) / np.maximum(self._sizes - 1, 1)
-        noisier = np.where(self._sizes >= ENOUGH_ROWS, np.maximum(own - usual, 0.0), 0.0)
-        variance = usual * self._error + noisier / self._sizes
-        variance, freedom, unexplained = self._with_drift(
-            shift, variance, freedom, usual, residuals, idle
+        noisier = np.where(self._sizes >= ENOUGH_ROWS, np.maximum(own - noise, 0.0), 0.0)
+        replicated = self._assignment.guides_are_replicates
+        subjects, is_unmeasured = drift.MeanSquare.none(*shift.shape), np.zeros(len(means), bool)
+        if self._subjects and not self._subjects.has_single_rows:
+            subjects = self._subjects.differences(residuals, idle | (not self._is_many))
+            is_unmeasured = subjects.freedom == 0
+        # With one subject for each source, only many other sources can show the null.
+        is_known = self._estimable[:, None] & (self._is_many | ~is_unmeasured)
+        return Estimates(
+            shift=np.where(is_known, shift, np.nan),
+            owed=self._strays.owed(shift, residuals) if replicated else np.zeros(shift.shape),
+            error=np.broadcast_to(self._error, shift.shape),
+            noisier=noisier / self._sizes,
+            skewness=skewness * self._skew_factor(),
+            level=means,
+            noise=noise,
+            freedom=freedom,
+            baseline=baseline,
+            control_error=np.full(len(means), self._control_error),
+            by_others=is_unmeasured | self._by_majority,
+            guides=self._guides.differences(residuals, idle & replicated),
+            subjects=subjects,
         )
-
-        if self._by_majority and self._has_controls:
-            # Where even these few controls show that most sources move a column, they serve.
-            control_variance = usual * self._control_error
-            moved = baseline**2 > CLEAR_DEVIATIONS**2 * (
-                control_variance + np.median(variance, axis=0)
-            )
-            shift = shift + np.where(moved, baseline, 0.0)
-            variance = variance + np.where(moved, control_variance, 0.0)
-
-        known = self._estimable[:, None] & (variance > 0) & np.isfinite(variance) & (freedom > 0)
-        variance = np.where(known, variance, np.inf)
-        statistic = self._strays.size_without(shift, residuals) / np.sqrt(variance)
-        skewness = (
-            skewness
-            * np.sign(shift)
-            * self._skew_factor()
-            * (usual * self._error / variance) ** 1.5
-        )
-        p_value = _p_value(statistic, np.maximum(freedom, 1), skewness)
-        unexplained = np.broadcast_to(unexplained, shift.shape)
-        return Contrasts(shift, variance, freedom, p_value, unexplained).where(known)
 
     def _idle(self, shift: Floats, residuals: Floats) -> Flags:
         """Return whether each source seems to leave each column alone, as (sources, columns).
@@ -179,51 +177,6 @@ class InterventionContrasts:
         usual = second * counted / np.maximum(freedom, 1) * (freedom > 0)
         return usual, freedom, third / np.where(second > 0, second, np.inf) ** 1.5
 
-    def _with_drift(
-        self,
-        shift: Floats,
-        variance: Floats,
-        freedom: Floats,
-        usual: Floats,
-        residuals: Floats,
-        idle: Flags,
-    ) -> tuple[Floats, Floats, Floats]:
-        """Return the contrasts' variances and freedom with drift, and the drift left out."""
-        assignment = self._assignment
-        freedom = np.broadcast_to(freedom, shift.shape)
-        replicates = idle if assignment.guides_are_replicates else np.zeros_like(idle)
-        by_guide = self._guides.differences(residuals, replicates)
-        most = drift.MOST_UNMEASURED**2 * usual
-        spread = drift.between_experiments(shift[self._estimable], variance[self._estimable])
-        corroborated = (spread > most) & (self._count >= MANY_SOURCES)
-        # Two or three control guides, whose spread is known to one or two degrees of freedom, would
-        # by chance hide strong effects. So guides are taken to differ only on clear evidence.
-        is_real = by_guide.p_value < np.where(corroborated, drift.PLAUSIBLE_BELOW, CLEAR)
-        variance = variance + np.where(is_real, by_guide.variance, 0.0)
-        freedom = np.where(is_real, np.minimum(freedom, by_guide.freedom), freedom)
-
-        # Without trustworthy controls or replicates, only the other experiments show the null.
-        unlimited = self._by_majority
-        if self._subjects:
-            counted = idle if self._count >= MANY_SOURCES else np.ones_like(idle)
-            by_subject = self._subjects.differences(residuals, counted)
-            if (by_subject.freedom > 0).all():
-                variance = variance + by_subject.variance
-                freedom = np.minimum(freedom, by_subject.freedom)
-            elif self._count >= MANY_SOURCES:
-                unlimited = True
-            else:
-                variance = np.full(shift.shape, np.inf)
-
-        between = drift.between_experiments(shift[self._estimable], variance[self._estimable])
-        if unlimited:
-            freedom = drift.joint_freedom(variance, freedom, between, int(self._estimable.sum()))
-            return variance + between, freedom, np.zeros_like(between)
-        allowed = np.minimum(between, most)
-        # The spread of a few experiments is no sign of drift, and replicates are a better one.
-        explained = is_real | (by_guide.freedom >= MANY_SOURCES) | (self._count < MANY_SOURCES)
-        return variance + allowed, freedom, np.where(explained, 0.0, between - allowed)
-
     def _skew_factor(self) -> Floats:
         """Return a contrast's skewness for a unit of the rows': (1/n² - 1/m²) / (1/n + 1/m)^1.5.
 
@@ -248,26 +201,6 @@ def _inverse_of(gram: Floats) -> tuple[Floats, Floats]:
 def _less_fit(values: Floats, terms: sparse.csr_array, coefficients: Floats) -> Floats:
     fitted = terms @ coefficients
     return np.subtract(values, fitted, out=fitted)
-
-
-def _subjects_as_replicates(assignment: Assignment) -> drift.Replication | None:
-    subjects = assignment.subjects
-    if subjects is None:
-        return None
-    # Crossed subjects have offsets of their own, which take degrees of freedom.
-    spent = int(subjects.max()) if _is_crossed(assignment) else 0
-    return drift.Replication(assignment.members, subjects, spent)
-
-
-def _p_value(statistic: Floats, freedom: Floats, skewness: Floats) -> Floats:
-    """Return twice the upper tail of Student's law, or of a Gamma with that skewness if heavier.
-
-    A mean of a few sparse counts has a long upper tail, which Student's law understates by far.
-    """
-    tail = stdtr(freedom, -statistic)
-    shape = 4 / np.maximum(skewness, 1e-2) ** 2
-    skewed = gammaincc(shape, shape + statistic * np.sqrt(shape))
-    return np.minimum(2 * np.where(skewness > 1e-2, np.maximum(tail, skewed), tail), 1.0)
 
 
 def _is_crossed(assignment: Assignment) -> bool:

@@ -120,7 +120,8 @@ def _adjusted(table: Table, settings: Settings) -> tuple[list[int], bool]:
     """
     alias = {"environment"}.intersection(settings.adjust_for) - table.schema.positions.keys()
     names = [name for name in settings.adjust_for if name not in alias]
-    return find_columns(table, "adjust_for", names), bool(alias)
+    depth = [] if table.schema.depth is None else [table.schema.depth]
+    return [*find_columns(table, "adjust_for", names), *depth], bool(alias)
 
 
 def _blocks(table: Table, settings: Settings) -> dict[str, tuple[int, ...]]:

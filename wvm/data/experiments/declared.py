@@ -4,18 +4,24 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
+from wvm.core.arrays import Integers
 from wvm.core.levels import MANY_SOURCES
-from wvm.data.columns.identifiers import whole_values
 from wvm.data.columns.named_columns import NamedColumns
+from wvm.data.experiments import concerns
 from wvm.data.experiments.arms import randomised
+from wvm.data.experiments.design import from_design
 from wvm.data.experiments.intervened_auto import from_labels
-from wvm.data.experiments.intervened_mapping import from_mapping
+from wvm.data.experiments.intervened_mapping import against_backgrounds, from_mapping
 from wvm.data.experiments.records import Experiments
 from wvm.data.labels.named_controls import NamedControls
 from wvm.data.labels.strata import Labelling
 from wvm.data.tables.table import Table
-from wvm.errors import RAW_COUNTS
 from wvm.settings import Settings
+
+_EDIT_THE_GUESS = (
+    "A run writes how it read each label to design.guess.tsv (in Python, graph.design): correct a "
+    "copy, and give it as 'design'."
+)
 
 
 class Declared(NamedTuple):
@@ -25,12 +31,24 @@ class Declared(NamedTuple):
 
 
 def declared(
-    table: Table, named: NamedColumns, labelling: Labelling, settings: Settings
+    table: Table, named: NamedColumns, labelling: Labelling, codes: Integers, settings: Settings
 ) -> Declared:
     controls = NamedControls(settings.controls)
     found, warnings = _interventions(table, named, labelling, controls, settings)
-    intervened = {i.column: i.environments for i in found.interventions if i.column is not None}
-    warnings += _count_warnings(table, intervened)
+    intervened: dict[int, tuple[int, ...]] = {}
+    for one in found.interventions:
+        if one.column is not None:
+            intervened[one.column] = (*intervened.get(one.column, ()), *one.environments)
+    if found.interventions:
+        warnings += (
+            concerns.opposite_pushes(table, codes, found) if settings.wants_experiments else ()
+        )
+        if found.guessed and warnings:
+            warnings[-1] += f" {_EDIT_THE_GUESS}"
+        found = replace(found, guessed=found.guessed if warnings else ())
+        warnings += concerns.raw_counts(table, named)
+    if not found.from_labels:
+        found = against_backgrounds(found)
     unused = Experiments(controls=found.controls)
     if settings.randomised and not settings.wants_experiments:
         warnings.append(
@@ -65,25 +83,10 @@ def _interventions(
         for name, position in schema.positions.items()
         if position not in apart and name not in schema.annotations
     }
+    if schema.design:
+        return from_design(schema, columns, labelling, controls)
     return from_labels(schema, columns, labelling, controls, settings)
 
 
 def is_screen(acted_on: Collection[int]) -> bool:
     return len(acted_on) >= MANY_SOURCES
-
-
-def _count_warnings(table: Table, acted_on: Collection[int]) -> list[str]:
-    """Return a warning if a screen in a plain table holds raw counts.
-
-    For AnnData, the reader gives that warning.
-    """
-    if not is_screen(acted_on) or not all(_holds_counts(table, column) for column in acted_on):
-        return []
-    remedy = "Name the genes in 'log', and each cell's total in both 'log' and 'adjust_for'."
-    return [f"The genes hold {RAW_COUNTS} {remedy}"]
-
-
-def _holds_counts(table: Table, position: int) -> bool:
-    values = table.values[position]
-    plain = table.schema.columns[position].part == "table"
-    return plain and whole_values(values) > 2 and not (values < 0).any()

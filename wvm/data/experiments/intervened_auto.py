@@ -2,13 +2,15 @@
 
 from collections.abc import Collection, Iterator, Sequence
 
+from wvm.data.experiments.design import interventions_of
 from wvm.data.experiments.records import Experiments, Intervention
 from wvm.data.labels.doubtful_controls import reconsidered
 from wvm.data.labels.named_controls import NamedControls
 from wvm.data.labels.reader import LabelReader, Reading, Sources
+from wvm.data.labels.series import series_among
 from wvm.data.labels.strata import Labelling, strata_by_labels
-from wvm.data.labels.words import GENE_ID, looks_like_gene
-from wvm.data.tables.table import Schema
+from wvm.data.labels.words import GENE_ID, direction_in, looks_like_gene
+from wvm.data.tables.table import DesignRow, Schema
 from wvm.errors import InputError, listed
 from wvm.settings import Settings
 
@@ -31,6 +33,18 @@ def from_labels(
         actions = [own and tuple(name for name in own if name != "CTRL") for own in actions]
         warnings.append("No other label is a control, so 'CTRL' is taken as one, not as the gene.")
 
+    genes, doubtful = series_among(
+        dict.fromkeys(s for own in actions for s in own or () if s not in columns)
+    )
+    actions = [own and tuple(dict.fromkeys(genes.get(s, s) for s in own)) for own in actions]
+    warnings += _series_warnings(list(genes), doubtful)
+    if len(labelling.cells) - len(strata) > 1 and reader.known.names.isdisjoint(
+        reading.all_sources()
+    ):
+        warnings.append(
+            "Several columns of 'environment' have a control's label, so each is taken to hold "
+            "perturbations. If one holds conditions, name the control of the other in 'controls'."
+        )
     acting: dict[str, list[int]] = {}
     for code, sources in enumerate(actions):
         for source in sources or ():
@@ -40,13 +54,17 @@ def from_labels(
         usable = settings.wants_experiments and idle and acting
         if not usable or should_have_matched(acting, list(columns), schema.has_symbols):
             raise no_match(list(reading.parts), list(columns))
-    interventions = tuple(
-        Intervention(source, columns.get(source), tuple(codes)) for source, codes in acting.items()
+    rows = tuple(
+        DesignRow(guide, source, direction_in(guide) if source else "")
+        for guide, own in dict(zip(guides, actions, strict=True)).items()
+        for source in (() if own is None else own or ("",))
     )
+    interventions = interventions_of(rows, guides, {s: (s, columns.get(s)) for s in acting})
     unassigned = dict.fromkeys(g for g, own in zip(guides, actions, strict=True) if own is None)
     warnings += _alias_warnings(interventions, guides)
     warnings += _unmatched_warnings([s for s in acting if s not in columns], list(unassigned))
-    return Experiments(interventions, idle, tuple(guides), strata, from_labels=True), warnings
+    found = Experiments(interventions, idle, tuple(guides), strata, from_labels=True, guessed=rows)
+    return found, warnings
 
 
 def _actions(
@@ -88,6 +106,13 @@ def no_match(labels: Sequence[str], names: Sequence[str]) -> InputError:
         "hold the symbols), or give a mapping such as mek=u0126. If the labels name drugs, "
         "say in 'controls' which is the control."
     )
+
+
+def _series_warnings(joined: list[str], doubtful: list[str]) -> Iterator[str]:
+    if joined:
+        yield f"{listed(joined)} are taken as guides of the genes that they start with."
+    if doubtful:
+        yield f"{listed(doubtful)} are kept apart, but may be guides or doses of one source."
 
 
 def _alias_warnings(interventions: Sequence[Intervention], guides: list[str]) -> Iterator[str]:

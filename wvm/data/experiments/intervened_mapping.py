@@ -1,5 +1,6 @@
 """`intervened` as a mapping: the interventions that it names, and their controls."""
 
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -54,6 +55,45 @@ def from_mapping(
             "If only some are, name them in 'controls'."
         )
     return replace(found, controls=labelled or unnamed), warnings
+
+
+def against_backgrounds(found: Experiments) -> Experiments:
+    """Return the experiments with A+B compared with A, where A was also tried and B was not."""
+    acting: dict[int, frozenset[int]] = {}
+    for position, one in enumerate(found.interventions):
+        for code in one.environments:
+            acting[code] = acting.get(code, frozenset()) | {position}
+    codes_of: dict[frozenset[int], list[int]] = {}
+    for code, sources in sorted(acting.items()):
+        codes_of.setdefault(sources, []).append(code)
+    added, taken = [], set[int]()
+    for sources, codes in codes_of.items():
+        new = [
+            one
+            for one in sources
+            if frozenset([one]) not in codes_of and sources - {one} in codes_of
+        ]
+        if len(new) == 1:
+            background = codes_of[sources - {new[0]}]
+            added.append(
+                replace(
+                    found.interventions[new[0]], environments=(*codes,), controls=(*background,)
+                )
+            )
+            taken.update(codes)
+    rest = [
+        replace(one, environments=tuple(code for code in one.environments if code not in taken))
+        for one in found.interventions
+    ]
+    every = [one for one in (*rest, *added) if one.environments]
+    counts = Counter(one.source for one in every)
+    named = (
+        replace(one, arm=f"on {found.guides[one.controls[0]]}")
+        if one.controls and counts[one.source] > 1
+        else one
+        for one in every
+    )
+    return replace(found, interventions=tuple(named))
 
 
 def _interventions(

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from wvm.data.tables.table import DesignRow
+
 
 @dataclass(frozen=True)
 class Intervention:
@@ -10,6 +12,8 @@ class Intervention:
     source: str  # the column's name, or the name in the label if that is no column
     column: int | None  # its position in the table
     environments: tuple[int, ...]
+    arm: str = ""  # what tells it from others on the same source, such as a direction or a dose
+    controls: tuple[int, ...] = ()  # the environments that it is compared with, if not all controls
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,8 @@ class Experiments:
     guides: tuple[str, ...] = ()
     strata: tuple[int, ...] = ()  # the columns in `environment` that hold no perturbations
     labelling: tuple[int, ...] = ()  # all the columns in `environment`
-    from_labels: bool = False  # whether `intervened: auto` read the interventions
+    from_labels: bool = False  # whether the labels or a design gave the interventions
+    guessed: tuple[DesignRow, ...] = ()  # how the labels were read, if that was not sure
     randomised: tuple[Randomised, ...] = ()
 
     def __bool__(self) -> bool:

@@ -13,6 +13,7 @@ from wvm.data.labels.control_words import is_control, is_unassigned, with_phrase
 from wvm.data.labels.frames import Frames, shape
 from wvm.data.labels.known_names import KnownNames
 from wvm.data.labels.words import (
+    DOSE,
     GENE_ID,
     GUIDE,
     PART_SEPARATOR,
@@ -79,7 +80,9 @@ class LabelReader:
     def _parts(self, label: str) -> list[str]:
         if self.known.spelled(label):
             return [label]
-        return list(filter(None, map(str.strip, PART_SEPARATOR.split(label))))
+        parts = list(filter(None, map(str.strip, PART_SEPARATOR.split(label))))
+        has_dose = any(DOSE.fullmatch(part) and not self.known.spelled(part) for part in parts)
+        return [label] if has_dose else parts
 
 
 class _Scanner:

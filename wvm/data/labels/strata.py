@@ -59,7 +59,10 @@ def strata_by_labels(
         if genes > 1 and 2 * genes > len(sources):
             holding.add(column)
     if merits:
-        holding.add(max(merits, key=merits.__getitem__))
+        best = max(merits.values())
+        # Where only a control's word speaks for each of several columns, none is preferred.
+        tied = [column for column, own in merits.items() if own[:4] == best[:4] == (0, 0, 1, 0)]
+        holding.update(tied or [max(merits, key=merits.__getitem__)])
     return tuple(column for column in merits if column not in holding)
 
 

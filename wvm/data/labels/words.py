@@ -36,6 +36,16 @@ _SURE_SUFFIX = re.compile(
 )
 
 
+_RAISING = re.compile(r"(?i)(?<![a-z\d])(?:oe|crispra)(?![a-z\d])")
+# A number, with any unit, is a dose and no source.
+DOSE = re.compile(r"(?i)\d*\.?\d+(?:e-?\d+)? ?(?:[mnpuµμ]?(?:m|g(?:/[mu]?l)?)|%)?")
+
+
+def direction_in(label: str) -> str:
+    """Return "up" for a label of overexpression. Any other is taken to lower its source."""
+    return "up" if _RAISING.search(label) else "down"
+
+
 def is_affix(word: str) -> bool:
     """Return whether the word names a guide, a plasmid, a transcript or a method."""
     return bool(_AFFIX.fullmatch(word))

@@ -11,6 +11,7 @@ from wvm.core.arrays import Flags, Floats, Integers
 from wvm.data.tables.columns_on_disk import ColumnsOnDisk
 
 MOST_LEVELS = 50  # a text column with more is taken for an identifier
+COUNTS_SCALE = "log(1 + x / size factor)"
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,17 @@ class Source:
 
 
 @dataclass(frozen=True)
+class DesignRow:
+    """One thing that a label did. With no source, the label is a control."""
+
+    label: str
+    source: str
+    direction: str = ""  # "down" or "up"
+    dose: str = ""
+    control: str = ""  # the label that it is compared with, if not all the controls
+
+
+@dataclass(frozen=True)
 class Schema:
     columns: tuple[Column, ...]
     sources: tuple[Source, ...]
@@ -62,6 +74,9 @@ class Schema:
     aliases: dict[str, str] = field(default_factory=dict)  # the gene that a symbol or an id means
     unread: tuple[str, ...] = ()  # genes that labels may name, though they are no columns
     has_symbols: bool = False  # whether `var` gives the genes' symbols
+    symbols: dict[str, str] = field(default_factory=dict)  # of the columns that are named by ids
+    design: tuple[DesignRow, ...] = ()
+    depth: int | None = None  # the column of the `counts`' size factors, if it is adjusted for
 
     @cached_property
     def positions(self) -> dict[str, int]:

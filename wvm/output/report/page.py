@@ -98,5 +98,5 @@ def _setting(value: object) -> str:
     if isinstance(value, dict):
         return "; ".join(f"{name} = {_setting(part)}" for name, part in value.items())
     if isinstance(value, tuple):
-        return ", ".join(value)
+        return ", ".join(map(_setting, value))
     return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)

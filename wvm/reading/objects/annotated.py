@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -13,16 +13,15 @@ from wvm.core.arrays import Integers
 from wvm.data.columns.names import UnknownNameError, resolve
 from wvm.errors import RAW_COUNTS, InputError, listed, suggestion
 from wvm.reading import limits
+from wvm.reading.design import design_of
 from wvm.reading.objects.features import gene_aliases, guide_features
 from wvm.reading.objects.frames import as_text, stored
 from wvm.reading.objects.gathering import gather
-from wvm.reading.objects.labelled_genes import genes_in_labels, remember
+from wvm.reading.objects.labelled_genes import genes_in_labels, remember, symbols_of
 from wvm.reading.sheet import Sheet, tidy
+from wvm.reading.values.counts import DEPTH, is_broad
 from wvm.settings import Settings
 
-DEPTH = "log_depth"
-
-_FEWEST_GENES = 30  # A depth needs so many genes of equal abundance, or as many as weigh the same.
 # Past the limit on cells, so many perturbed genes are still few enough for the invariance routes.
 _MOST_READ_ALONE = 500
 _DEPTH_COLUMN_NAME = re.compile(
@@ -78,10 +77,12 @@ def annotated_sheet(
     names = _distinct([tidy(str(gene)) for gene in var.index[~guides]], sheet.notes)
     taken = set(names)
     annotations = {f"obs.{n}" if str(n) in taken else str(n): obs[n] for n in obs.columns}
-    aliases = gene_aliases(var[~guides], names) if settings.intervened else {}
+    aliases = gene_aliases(var[~guides], names)
     described = samples.columns if samples else {}
     labels = {name: pd.Series(np.asarray(own)) for name, own in described.items()} | annotations
     used = _in_use(sheet, names, aliases, labels, settings)
+    read = {names[gene] for gene in used}
+    sheet.symbols = {gene: own for gene, own in symbols_of(aliases).items() if gene in read}
     if samples:
         sheet.row_labels = as_text(obs.index.to_series())
     limits.require_within_limits(source, len(obs), len(used), cells=0)
@@ -89,40 +90,33 @@ def annotated_sheet(
 
     for name, series in annotations.items():
         sheet.add(name, stored(series))
-    # The total of a few genes is an effect of each, so adjusting for it links them all.
-    broad = counts and abundances.sum() ** 2 > _FEWEST_GENES * (abundances @ abundances)
-    if broad and DEPTH not in taken | annotations.keys():
+    if counts and is_broad(abundances) and DEPTH not in taken | annotations.keys():
         sheet.add(DEPTH, np.log(np.maximum(totals, 1)))
     sheet.annotations = set(sheet.columns)
     sheet.columns.update(zip((names[gene] for gene in used), values, strict=True))
-    remedies = list(_remedies(sheet, settings)) if counts else []
-    if remedies:
-        sheet.notes.append(f"'{settings.layer}' holds {RAW_COUNTS} {'. '.join(remedies)}")
+    if counts and not settings.counts and not _is_scaled_by_hand(sheet, settings):
+        sheet.notes.append(f"'{settings.layer}' holds {RAW_COUNTS} Set counts: '*' (--counts '*')")
+    if settings.counts and not counts:
+        raise InputError(
+            f"Setting 'counts': '{settings.layer}' of {source} holds no raw counts. Name the "
+            "matrix that does in 'layer', or drop 'counts'."
+        )
     return sheet
 
 
-def _remedies(sheet: Sheet, settings: Settings) -> Iterator[str]:
+def _is_scaled_by_hand(sheet: Sheet, settings: Settings) -> bool:
+    """Return whether the genes are in `log`, and the logarithm of a depth is adjusted for."""
     own, logged, adjusted = sheet.annotations or set(), set[str](), []
     with suppress(UnknownNameError):
         logged = set(resolve(settings.log, sheet.columns, "log", by_name=own))
         adjusted = list(settings.adjust_for)
         if not settings.samples:
             adjusted = resolve(settings.adjust_for, own, "adjust_for")
-    if 2 * len(logged - own) < len(sheet.columns) - len(own) and settings.outcome != "count":
-        yield "Set log: '*' (--log '*') to analyse log(1 + count)"
+    is_logged = 2 * len(logged - own) >= len(sheet.columns) - len(own)
     depths = list(filter(_DEPTH_COLUMN_NAME.search, adjusted))
-    if depths:
-        for name in set(depths) - logged:
-            values = sheet.columns.get(name)
-            if isinstance(values, np.ndarray) and (values.astype(float) > 100).any():
-                yield f"Name '{name}' in 'log' too, as a depth acts by its logarithm"
-    elif DEPTH in own:
-        yield f"Set adjust_for: {DEPTH} (--adjust-for {DEPTH}), the logarithm of each cell's total"
-    else:
-        yield (
-            "Name each cell's total over the whole transcriptome in 'adjust_for' and 'log'. Never "
-            "use the total of these few genes as its depth: that makes false causes too"
-        )
+    raw = (sheet.columns.get(name) for name in depths if name not in logged)
+    is_raw = any(isinstance(one, np.ndarray) and (one.astype(float) > 100).any() for one in raw)
+    return (is_logged or settings.outcome == "count") and bool(depths) and not is_raw
 
 
 def _distinct(names: list[str], notes: list[str]) -> list[str]:
@@ -169,8 +163,13 @@ def _in_use(
         labelling = named(*settings.environment, setting="environment")
         labels = [annotations[name] for name in labelling if name in annotations]
         # Labels that come from elsewhere, such as the files' names, may name any gene.
-        acted_on = genes_in_labels(labels, genes, aliases) if labels else set(genes)
-        perturbed = chosen & acted_on if labels else set()
+        if settings.design:
+            acted_on = {aliases.get(row.source, row.source) for row in design_of(settings)} & {
+                *genes
+            }
+        else:
+            acted_on = genes_in_labels(labels, genes, aliases) if labels else set(genes)
+        perturbed = chosen & acted_on if labels or settings.design else set()
         few = len(perturbed) <= _MOST_READ_ALONE and len(perturbed) * cells <= limits.MOST_CELLS
         streamed = not few and len(chosen) * cells <= limits.most_cells_of_matrix(settings)
         if too_large and not settings.predictors and perturbed and not streamed:
@@ -187,7 +186,7 @@ def _in_use(
     needed += [*settings.randomised, *settings.categories]
     needed += [name for group in groups for key, some in group.items() for name in (key, *some)]
     # One match is enough for the other settings to find something.
-    mentioned = [*settings.target, *settings.exclude, *settings.log]
+    mentioned = [*settings.target, *settings.exclude, *settings.log, *settings.counts]
     for entry in (*needed, *(piece for value in mentioned for piece in value.split(","))):
         with suppress(UnknownNameError):  # `split` reports it.
             found = named(entry)

@@ -13,9 +13,9 @@ from wvm.core.arrays import Flags, Floats, Integers
 from wvm.data.tables import scratch
 from wvm.reading import limits
 from wvm.reading.deferred import Deferred
+from wvm.reading.values.counts import LARGEST_LOGARITHM
 
 _BLOCK_CELLS = 2**24
-_LARGEST_LOGARITHM = 20  # That of a million, to base 2, is just below it.
 _LEAST_DEPTH_SPREAD = 0.01  # Totals that vary by a smaller share were normalised.
 
 
@@ -126,7 +126,7 @@ def _are_corrected_counts(least: float, largest: float, totals: Floats) -> bool:
 
     They come near zero, are too large for logarithms, and have not been scaled to one total.
     """
-    if not (least < 1 and _LARGEST_LOGARITHM < largest < np.inf):
+    if not (least < 1 and LARGEST_LOGARITHM < largest < np.inf):
         return False
     filled = totals[totals > 0]
     return bool(len(filled) and filled.std() > _LEAST_DEPTH_SPREAD * filled.mean())

@@ -28,6 +28,11 @@ def has_symbols(aliases: Iterable[str]) -> bool:
     return not all(map(GENE_ID.fullmatch, aliases))
 
 
+def symbols_of(aliases: dict[str, str]) -> dict[str, str]:
+    """Return the first other name of each gene that goes by an id."""
+    return {gene: alias for alias, gene in reversed(aliases.items()) if GENE_ID.fullmatch(gene)}
+
+
 def remember(
     sheet: Sheet, wanted: Collection[str], read: Collection[str], aliases: dict[str, str]
 ) -> None:
@@ -35,7 +40,7 @@ def remember(
 
     A gene that is not read has no column to be named after, so it goes by its symbol.
     """
-    symbols = {gene: alias for alias, gene in reversed(aliases.items()) if GENE_ID.fullmatch(gene)}
+    symbols = symbols_of(aliases)
     unread = {gene: symbols.get(gene, gene) for gene in sorted(wanted) if gene not in read}
     sheet.unread = list(unread.values())
     sheet.aliases = {a: unread.get(gene, gene) for a, gene in aliases.items() if gene in wanted}

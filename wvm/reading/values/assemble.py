@@ -15,10 +15,12 @@ from wvm.data.tables.table import Column, Schema, Source, Table
 from wvm.errors import EXCLUDING, listed
 from wvm.reading import limits
 from wvm.reading.deferred import Deferred
+from wvm.reading.design import design_of
 from wvm.reading.sheet import Sheet, tidy
 from wvm.reading.values import flags
 from wvm.reading.values.cells import Part, parts_of
 from wvm.reading.values.columns import Place, category_column, label_column, typed_column
+from wvm.reading.values.counts import Normalisation
 from wvm.reading.values.logarithms import take_logarithm
 from wvm.reading.values.missing_codes import NO_CODES, codes_seen_elsewhere, named_codes
 from wvm.reading.values.value_labels import labelled
@@ -39,16 +41,19 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
     lines = np.concatenate([sheet.lines for sheet in sheets])
     schema = Schema((), tuple(sources))
     is_matrix = any(sheet.annotations is not None for sheet in sheets)
-    table = Table(
-        schema, _room_for(schema.origin, len(names), len(lines), is_matrix, settings), lines
-    )
+    width = len(names) + bool(settings.counts)
+    table = Table(schema, _room_for(schema.origin, width, len(lines), is_matrix, settings), lines)
     labelling: set[str] = set()
     for given in (settings.environment, [settings.subject or ""]):
         with suppress(UnknownNameError):  # `split` reports it, after any fault in the target.
             labelling.update(resolve(given, names, ""))
     annotations = {name for sheet in sheets for name in sheet.annotations or ()}
     where = f"no column in {schema.origin} named"
+    counted = set(resolve(settings.counts, names, "counts", where, annotations)) - labelling
     logged = set(resolve(settings.log, names, "log", where, annotations))
+    adjusted = _adjusted(settings, names, annotations) if counted else set()
+    counted -= adjusted
+    logged -= counted
     categories = _categories(settings, names, annotations, where)
     missing = named_codes(settings.missing_values, names)
     cells = [parts_of(sheet, settings.decimal) for sheet in sheets]
@@ -64,7 +69,9 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
     for position, name in enumerate(names):
         parts, remarks, place = [], [], table.place
         any_labels = next((s.labels[name] for s in sheets if name in s.labels), None)
-        if is_matrix and name not in annotations:  # a gene's count of 99 is no code
+        if name in counted or (
+            is_matrix and name not in annotations
+        ):  # a gene's count of 99 is no code
             missing[name] = missing[name] or [NO_CODES]
         for sheet, own in zip(sheets, cells, strict=True):
             part = own.pop(name, None) or Part(np.full(len(sheet.lines), np.nan))
@@ -111,6 +118,19 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
         columns[position] = scaled(column, values, places[position])
         if columns[position].scale:
             table.values[position] = values
+    depth = None
+    if settings.counts:
+        # A pattern passes over the columns that hold no numbers.
+        genes = [
+            position
+            for position, column in enumerate(columns)
+            if column.name in counted
+            and (column.kind == "number" or column.name in settings.counts)
+        ]
+        adjusting = [position for position, name in enumerate(names) if name in adjusted]
+        normalisation = Normalisation(table, columns, genes, adjusting)
+        depth = normalisation.apply()
+        notes[:0] = normalisation.notes
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"And {len(notes) - _MOST_NOTES:,} more notes like these."]
     schema = Schema(
@@ -120,8 +140,22 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
         aliases={alias: gene for sheet in sheets for alias, gene in sheet.aliases.items()},
         unread=tuple(sorted({gene for sheet in sheets for gene in sheet.unread} - set(names))),
         has_symbols=any(sheet.has_symbols for sheet in sheets),
+        symbols={gene: own for sheet in sheets for gene, own in sheet.symbols.items()},
+        design=design_of(settings),
+        depth=depth,
     )
     return replace(table, schema=schema)
+
+
+def _adjusted(settings: Settings, names: list[str], annotations: set[str]) -> set[str]:
+    """Return the columns in `adjust_for`. `split` reports any that is unknown."""
+    found: set[str] = set()
+    for name in settings.adjust_for:
+        for known in (annotations, names):
+            with suppress(UnknownNameError):
+                found.update(resolve([name], known, "adjust_for"))
+                break
+    return found
 
 
 def _room_for(

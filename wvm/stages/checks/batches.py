@@ -5,6 +5,7 @@ stand, since the batch may do nothing, but under a warning.
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy.special import chdtrc
@@ -30,7 +31,7 @@ def check(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterat
         if column.part != "matrix"
         and position not in taken
         and is_batch(column.name)
-        and _is_uneven(measurement, position)
+        and measurement.once(("uneven", position), partial(_is_uneven, measurement, position))
     ]
     if names:
         yield Concern(
@@ -45,17 +46,12 @@ def check(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterat
 
 def _is_uneven(measurement: Measurement, column: int) -> bool:
     """Return whether Pearson's test finds a column's values to depend on the environment."""
-    key = ("uneven", column)
-    if key not in measurement.shared:
-        study, rows = measurement.study, measurement.comparisons[-1].rows
-        batches = codes_of(study.table.values[column][rows])
-        environments = codes_of(study.codes[rows])
-        p_value = 1.0
-        if 0 < batches.max() < MOST_LEVELS and environments.any():
-            counts = np.zeros((environments.max() + 1, batches.max() + 1))
-            np.add.at(counts, (environments, batches), 1)
-            expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(rows)
-            pearson = ((counts - expected) ** 2 / expected).sum()
-            p_value = chdtrc(environments.max() * batches.max(), pearson)
-        measurement.shared[key] = p_value
-    return measurement.shared[key] < SURE
+    study, rows = measurement.study, measurement.rows
+    batches, environments = codes_of(study.table.values[column][rows]), codes_of(study.codes[rows])
+    if not (0 < batches.max() < MOST_LEVELS and environments.any()):
+        return False
+    counts = np.zeros((environments.max() + 1, batches.max() + 1))
+    np.add.at(counts, (environments, batches), 1)
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(rows)
+    pearson = ((counts - expected) ** 2 / expected).sum()
+    return bool(chdtrc(environments.max() * batches.max(), pearson) < SURE)

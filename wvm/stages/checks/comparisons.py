@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wvm.core.experiments.carriers import SLACK
-from wvm.core.experiments.drift import MOST_UNMEASURED
+from wvm.core.experiments.errors import MOST_UNMEASURED
 from wvm.data.census import why_lost
 from wvm.data.columns.traits import is_label
 from wvm.data.plan import Plan
@@ -72,22 +72,22 @@ def off_target(measurement: Measurement, plan: Plan, effects: list[Effect]) -> I
 
 
 def drift(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterator[Concern]:
-    """Warn if most experiments differ from the controls, and no replicates say whether by drift.
+    """Warn if most experiments differ from the controls by more than the replicates explain.
 
     The effects stand, since in a screen of essential genes they are real.
     """
     if not any(effect.moves for effect in effects):
         return
     unexplained = measurement.contrasts.unexplained[:, measurement.feature_of(plan.target)].max()
-    values = measurement.values([plan.target], measurement.comparisons[-1].rows)
+    values = measurement.values([plan.target], measurement.rows)
     spread = (MOST_UNMEASURED**2 + unexplained / np.nanvar(values)) ** 0.5
     if spread > SLACK * MOST_UNMEASURED:
         yield Concern(
             "drift",
             "warning",
             f"Even the typical experiment moves the target, by about {spread:.1f} deviations. "
-            f"If that is drift between experiments, of which {MOST_UNMEASURED:g} is allowed "
-            "for, the smaller effects are false.",
+            "That is a response that many share, or a drift between them. If it is drift, the "
+            "effects with the reason shared_response are false.",
             "Label the controls' guides or batches apart, so that drift can be measured, or "
             "name the batch in 'adjust_for'.",
         )
@@ -124,11 +124,11 @@ def small_arms(measurement: Measurement, plan: Plan, effects: list[Effect]) -> I
         if _is_slip(effect):
             text = f"'{effect.source}' is '{effect.arm}' in one row, which gives no estimate."
             yield Concern("small arm", "warning", text, "Is it a slip? If so, correct it.", "above")
-        elif effect.arm and effect.ratio and effect.ratio.value in (0, np.inf):
+        elif effect.randomised and effect.ratio and effect.ratio.value in (0, np.inf):
             spared = effect.reference if effect.ratio.value else effect.arm
             text = f"The arm '{spared}' has no events, so its ratio has a bound and no estimate."
             yield Concern("small arm", "warning", text, "Report the counts, and that bound.")
 
 
 def _is_slip(effect: Effect) -> bool:
-    return bool(effect.arm) and effect.rows == 1
+    return effect.randomised and bool(effect.arm) and effect.rows == 1

@@ -74,7 +74,10 @@ class Arms(Comparison):
         other.given, other.experiments = given, self.experiments[:1] * len(given)
         return other
 
-    def contrasts_on(self, among: Flags, values: Floats) -> Contrasts:
+    def contrasts_of(self, parts: list[tuple[Flags, Floats]]) -> Contrasts:
+        return Contrasts.joined([self._contrasts(*part) for part in parts], axis=1)
+
+    def _contrasts(self, among: Flags, values: Floats) -> Contrasts:
         factors, numbers = self._adjusting(among)
         clusters = None if self.clusters is None else codes_of(self.clusters[among])
         nuisance = Nuisance([codes_of(self.sites[among]), *factors], numbers)

@@ -17,7 +17,7 @@ class Experiment:
     source: str
     columns: tuple[int, ...]  # those acted on; several for a combination, none if not measured
     rows: int
-    arm: str = ""  # empty for an intervention or a dose
+    arm: str = ""  # empty where the source has only one experiment, or is a randomised dose
     reference: str = ""  # the arm or the controls that it is compared with
     randomised: bool = False
     members: tuple[str, ...] = ()  # the sources that a combination is made of
@@ -35,21 +35,24 @@ class Comparison(ABC):
         gaps = np.isnan(values)
         if len(values) > 1 and not gaps.any():
             return self.contrasts_on(np.ones(len(values), bool), values)
-        result = Contrasts.unknown(len(self.experiments), values.shape[1])
         alike: dict[bytes, list[int]] = {}
-        for column in range(values.shape[1]):
+        for column in np.flatnonzero((~gaps).sum(axis=0) > 1).tolist():
             alike.setdefault(np.packbits(gaps[:, column]).tobytes(), []).append(column)
-        for columns in alike.values():
-            filled = ~gaps[:, columns[0]]
-            if filled.sum() > 1:
-                own = self.contrasts_on(filled, values[filled][:, columns])
-                for whole, part in zip(result, own, strict=True):
-                    whole[:, columns] = part
+        result = Contrasts.unknown(len(self.experiments), values.shape[1])
+        if alike:
+            parts = ((~gaps[:, own[0]], own) for own in alike.values())
+            found = self.contrasts_of([(among, values[among][:, own]) for among, own in parts])
+            for whole, part in zip(result, found, strict=True):
+                whole[:, np.concatenate(list(alike.values()))] = part
         return result
 
-    @abstractmethod
     def contrasts_on(self, among: Flags, values: Floats) -> Contrasts:
         """Return the contrasts on some of `rows`. `values` holds those alone, and has no gaps."""
+        return self.contrasts_of([(among, values)])
+
+    @abstractmethod
+    def contrasts_of(self, parts: list[tuple[Flags, Floats]]) -> Contrasts:
+        """Return the contrasts of several sets of columns side by side, each on its own rows."""
 
     @abstractmethod
     def terms(self, among: Flags) -> tuple[Floats, list[Floats], Integers]:

@@ -1,33 +1,48 @@
 """Set up the comparison of a study's interventions with its controls."""
 
 from collections import Counter
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from wvm.core.arrays import Flags, Floats, Integers, codes_of
 from wvm.core.experiments.contrasts import Contrasts
-from wvm.core.experiments.interventions import Assignment, InterventionContrasts
+from wvm.core.experiments.drift import indicators
+from wvm.core.experiments.errors import Estimates, tested
+from wvm.core.experiments.interventions import Assignment, InterventionFit
 from wvm.core.regression.nuisance import Nuisance
-from wvm.data.experiments.records import Experiments
+from wvm.data.experiments.records import Experiments, Intervention
 from wvm.data.rows.environments import LEAST_ROWS
 from wvm.data.rows.replicates import Replicates
 from wvm.data.study import Study
+from wvm.data.tables.table import MOST_LEVELS
 from wvm.data.terms import adjusting_terms
 from wvm.stages.experiments.comparison import Comparison, Experiment, in_order
 
 Sources = tuple[int, ...]  # positions in Experiments.interventions
 
 
+def comparisons_of(study: Study, replicates: Replicates) -> list["Interventions"]:
+    """Return a comparison for each set of controls that the interventions have."""
+    declared, by_controls = study.roles.experiments, dict[tuple[int, ...], list[Intervention]]()
+    for one in declared.interventions:
+        by_controls.setdefault(one.controls or declared.controls, []).append(one)
+    return [
+        Interventions(
+            study, replace(declared, interventions=(*own,), controls=controls), replicates
+        )
+        for controls, own in by_controls.items()
+    ]
+
+
 class Interventions(Comparison):
-    def __init__(self, study: Study, replicates: Replicates) -> None:
-        declared = study.roles.experiments
+    def __init__(self, study: Study, declared: Experiments, replicates: Replicates) -> None:
         count = len(study.roles.environments)
         sizes = np.bincount(study.codes[study.complete], minlength=count)
         environments_of = _environments_by_experiment(declared, sizes)
-        self._study = study
-        controls = [study.roles.environments[code] for code in declared.controls]
+        self._study, self._controls = study, declared.controls
+        controls = list({declared.guides[code] for code in declared.controls})
         reference = controls[0] if len(controls) == 1 else "controls" * bool(controls)
         self.experiments = [
             _experiment(declared, sources, int(sizes[own].sum()), reference)
@@ -43,13 +58,33 @@ class Interventions(Comparison):
         self.rows = in_order(study, study.complete & used)
         self._guides = np.unique(declared.guides, return_inverse=True)[1][study.codes[self.rows]]
         self.clusters = replicates.labels(study.table, self.rows, study.codes[self.rows])
+        self._fits: dict[bytes, InterventionFit] = {}
 
-    def contrasts_on(self, among: Flags, values: Floats) -> Contrasts:
-        return (self._on_all_rows if among.all() else self._on(among)).of(values)
+    def contrasts_of(self, parts: list[tuple[Flags, Floats]]) -> Contrasts:
+        return tested(Estimates.joined([self._fit(among).of(values) for among, values in parts]))
 
-    @cached_property
-    def _on_all_rows(self) -> InterventionContrasts:
-        return self._on(np.ones(len(self.rows), bool))
+    def _fit(self, among: Flags) -> InterventionFit:
+        """Return the fit on some rows. The last few are kept, as every chunk of columns asks."""
+        key = np.packbits(among).tobytes()
+        if key not in self._fits:
+            if len(self._fits) > MOST_LEVELS:
+                self._fits.clear()
+            rows = self.rows[among]
+            self._fits[key] = self._on(among, self._parts[self._study.codes[rows]].tocsc())
+        return self._fits[key]
+
+    @property
+    def control_guides(self) -> Integers:
+        """For each row, the code of its label if it is a control, and otherwise -1."""
+        return np.where(np.isin(self._study.codes[self.rows], self._controls), self._guides, -1)
+
+    def mock_contrasts(self, mocks: Integers, values: Floats) -> Contrasts:
+        """Return the contrasts of mock experiments among the controls, for `values` without gaps.
+
+        `mocks` numbers each control row's mock experiment from 1, or is 0 if it stays a control.
+        """
+        members = sparse.csc_array(indicators(mocks)[:, 1:])
+        return tested(self._on(self.control_guides >= 0, members).of(values))
 
     def terms(self, among: Flags) -> tuple[Floats, list[Floats], Integers]:
         rows = self.rows[among]
@@ -59,7 +94,7 @@ class Interventions(Comparison):
     def totals(self, values: Floats) -> tuple[Floats, float]:
         study = self._study
         sums = np.bincount(study.codes[self.rows], values, len(study.roles.environments))
-        return self._parts.T @ sums, float(sums[list(study.roles.experiments.controls)].sum())
+        return self._parts.T @ sums, float(sums[list(self._controls)].sum())
 
     def _nuisance(self, rows: Integers) -> Nuisance | None:
         study, declared = self._study, self._study.roles.experiments
@@ -68,16 +103,16 @@ class Interventions(Comparison):
         factors += [codes_of(study.table.values[column][rows]) for column in declared.strata]
         return Nuisance(factors, numbers) if factors or numbers else None
 
-    def _on(self, among: Flags) -> InterventionContrasts:
+    def _on(self, among: Flags, members: sparse.csc_array) -> InterventionFit:
         study, rows = self._study, self.rows[among]
         assignment = Assignment(
-            members=self._parts[study.codes[rows]].tocsc(),
+            members=members,
             guides=codes_of(self._guides[among]),
             subjects=None if self.clusters is None else codes_of(self.clusters[among]),
             nuisance=self._nuisance(rows),
             guides_are_replicates=study.roles.experiments.from_labels,
         )
-        return InterventionContrasts(assignment)
+        return InterventionFit(assignment)
 
 
 def _environments_by_experiment(declared: Experiments, sizes: Integers) -> dict[Sources, list[int]]:
@@ -115,4 +150,5 @@ def _experiment(declared: Experiments, sources: Sources, rows: int, reference: s
     names = tuple(part.source for part in parts)
     columns = tuple(part.column for part in parts if part.column is not None)
     members = names if len(names) > 1 else ()
-    return Experiment("+".join(names), columns, rows, reference=reference, members=members)
+    arm = "+".join(part.arm for part in parts) if any(part.arm for part in parts) else ""
+    return Experiment("+".join(names), columns, rows, arm, reference, members=members)

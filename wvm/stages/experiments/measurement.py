@@ -1,19 +1,25 @@
 """Contrast every experiment in every column, once for all targets."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from wvm.core.arrays import Flags, Floats, Integers
 from wvm.core.experiments.contrasts import Contrasts
+from wvm.core.levels import CLEAR
+from wvm.data.rows.environments import LEAST_ROWS
 from wvm.data.rows.replicates import Replicates
 from wvm.data.study import Study
+from wvm.data.tables.table import MOST_LEVELS
 from wvm.outcomes import outcome_named
 from wvm.stages.experiments.arms import Arms
 from wvm.stages.experiments.batches import batches_of, chunks_of, compared_columns
-from wvm.stages.experiments.comparison import Comparison
-from wvm.stages.experiments.interventions import Interventions
+from wvm.stages.experiments.comparison import Comparison, in_order
+from wvm.stages.experiments.interventions import Interventions, comparisons_of
+
+T = TypeVar("T")
 
 
 class Measurement:
@@ -32,11 +38,10 @@ class Measurement:
         self.comparisons: list[Comparison] = [
             Arms(study, one, self.replicates) for one in declared.randomised
         ]
-        if declared.interventions:
-            self.comparisons.append(Interventions(study, self.replicates))
+        self.comparisons += comparisons_of(study, self.replicates)
         self.experiments = [one for some in self.comparisons for one in some.experiments]
         self.candidates = set(study.roles.candidates)
-        self.shared: dict[object, Any] = {}  # what one target works out that serves them all
+        self._shared: dict[object, Any] = {}
         columns = compared_columns(study)
         # This is (features,), and holds each feature's position in the table.
         self.owners: Integers = np.repeat(columns, [self._width(column) for column in columns])
@@ -45,10 +50,14 @@ class Measurement:
         """Return the same experiments with a plan's replicates, which a remedy may have changed."""
         if replicates == self.replicates:
             return self
-        if replicates not in self.shared:
-            self.shared[replicates] = Measurement(self.study, replicates=replicates)
-        other: Measurement = self.shared[replicates]
-        return other
+        return self.once(replicates, lambda: Measurement(self.study, replicates=replicates))
+
+    def once(self, key: object, make: Callable[[], T]) -> T:
+        """Return something that serves all targets, making it if none has yet."""
+        if key not in self._shared:
+            self._shared[key] = make()
+        made: T = self._shared[key]
+        return made
 
     def _width(self, column: int) -> int:
         levels = len(self.study.table.schema.columns[column].levels)
@@ -84,35 +93,89 @@ class Measurement:
         return values
 
     def batch(self, number: int) -> Floats:
-        """Return the contrasts of one batch of columns, as (fields, experiments, features)."""
+        """Return the contrasts of one batch of columns, as (fields, experiments, features).
+
+        Those over all rows come first. The same experiments then follow for each stratum.
+        """
         chunks = []
         for columns in chunks_of(self.study, number):
-            parts = [one.contrasts(self.values(columns, one.rows)) for one in self.comparisons]
+            every = [(one, self.values(columns, one.rows)) for one in self.comparisons]
+            parts = [one.contrasts(values) for one, values in every]
+            for inside in self.strata.values():
+                for one, values in every:
+                    wanted = inside[one.rows] & isinstance(one, Interventions)
+                    parts.append(one.contrasts(np.where(wanted[:, None], values, np.nan)))
             chunks.append(Contrasts.joined(parts, axis=0))
         return np.array(Contrasts.joined(chunks, axis=1))
 
     @cached_property
-    def contrasts(self) -> Contrasts:
+    def strata(self) -> dict[str, Flags]:
+        """The rows of each condition under which the interventions were made, if those are few."""
+        table, columns = self.study.table, self.study.roles.experiments.strata
+        if not columns or table.is_streamed:
+            return {}
+        cells = np.array([table.values[column] for column in columns])
+        kinds = np.unique(cells[:, self.study.codes >= 0], axis=1).T
+        levels = [table.schema.columns[column].levels for column in columns]
+        labels = (" / ".join(own[int(n)] for own, n in zip(levels, k, strict=True)) for k in kinds)
+        if not 1 < len(kinds) <= MOST_LEVELS:
+            return {}
+        return {
+            label: (kind == cells.T).all(axis=1) for label, kind in zip(labels, kinds, strict=True)
+        }
+
+    @cached_property
+    def _all_contrasts(self) -> Floats:
         batches = self._stored or [self.batch(n) for n in range(len(batches_of(self.study)))]
-        return Contrasts(*np.concatenate(batches, axis=2))
+        every = batches[0] if len(batches) == 1 else np.concatenate(batches, axis=2)
+        return every.reshape(
+            len(every), 1 + len(self.strata), len(self.experiments), len(self.owners)
+        )
+
+    @cached_property
+    def contrasts(self) -> Contrasts:
+        return Contrasts(*self._all_contrasts[:, 0])
+
+    def within_strata(self, feature: int) -> Contrasts:
+        """Return the contrasts in one feature, as (strata, experiments)."""
+        return Contrasts(*self._all_contrasts[:, 1:, :, feature])
 
     def rows_with(self, target: int) -> int:
         """Return how many of the compared rows have the target."""
-        return int((self._is_compared & ~np.isnan(self.study.table.values[target])).sum())
+        return int((~np.isnan(self.study.table.values[target][self.rows])).sum())
 
     @cached_property
-    def _is_compared(self) -> Flags:
+    def rows(self) -> Integers:
+        """The rows that are in any comparison."""
         rows = np.concatenate([comparison.rows for comparison in self.comparisons])
-        return np.bincount(rows, minlength=len(self.study.codes)) > 0
+        return in_order(self.study, np.bincount(rows, minlength=len(self.study.codes)) > 0)
 
     @cached_property
     def own_experiments(self) -> Integers:
-        """For each feature, the intervention that acts on its column alone, or -1."""
-        own = np.full(len(self.study.table.schema.columns), -1)
-        for position, experiment in enumerate(self.experiments):
-            if len(experiment.columns) == 1 and not (experiment.members or experiment.randomised):
-                own[experiment.columns[0]] = position
-        return own[self.owners]
+        """For each feature, the intervention on its column alone that moves it most, or -1."""
+        own, p_values = np.full(len(self.owners), -1), self.contrasts.p_value
+        for column, positions in self.acting_on.items():
+            described = ((one, self.experiments[one]) for one in positions)
+            alone = [one for one, it in described if not (it.members or it.randomised)]
+            features = self.features_of(column)
+            if alone:
+                own[features] = np.take(alone, p_values[alone, features].argmin(axis=0))
+        return own
+
+    @cached_property
+    def tried(self) -> Flags:
+        """Whether each feature is clearly moved by its own experiment."""
+        own = self.own_experiments
+        return (own >= 0) & (self.contrasts.p_value[own, np.arange(len(own))] < CLEAR)
+
+    @cached_property
+    def has_cells(self) -> bool:
+        """Whether most experiments have enough rows to show what goes with what among them."""
+        return bool(np.median([one.rows for one in self.experiments]) >= LEAST_ROWS)
+
+    @cached_property
+    def is_set_aside(self) -> Flags:
+        return np.isin(self.owners, list(self.study.roles.set_aside))
 
     @cached_property
     def acting_on(self) -> dict[int, list[int]]:
@@ -125,7 +188,16 @@ class Measurement:
 
     def feature_of(self, column: int) -> int:
         """Return the position among the features of a column's first."""
-        return int(np.searchsorted(self.owners, column))
+        return self._firsts[column]
+
+    def features_of(self, column: int) -> slice:
+        """Return a column's features. One that is not compared has none."""
+        return slice(self._firsts[column], self._firsts[column + 1])
+
+    @cached_property
+    def _firsts(self) -> list[int]:
+        columns = np.arange(len(self.study.table.schema.columns) + 1)
+        return np.searchsorted(self.owners, columns).tolist()
 
     def comparison_of(self, experiment: int) -> Comparison:
         ends = np.cumsum([len(comparison.experiments) for comparison in self.comparisons])

@@ -1,4 +1,8 @@
-"""Gather the paths by which an experiment's effect could reach a target."""
+"""The paths by which an experiment's effect could reach a target, through other columns.
+
+A column with an experiment of its own has its slope on the target from that. One is *tried* if that
+experiment clearly moves it. An untried column must also be cleared by how it goes with the target.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,16 +10,18 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
-from wvm.core.arrays import Flags, Floats, Integers
-from wvm.core.experiments.carriers import SLACK, Paths, remainder
-from wvm.core.experiments.contrasts import Contrasts
+from wvm.core.arrays import Flags, Integers
+from wvm.core.experiments.carriers import (
+    LEAST_RELIABILITY,
+    SLACK,
+    Paths,
+    push_in_doses,
+    remainder,
+    rivals,
+)
 from wvm.core.levels import CLEAR, ENOUGH_ROWS
-from wvm.stages.experiments.association import Associations
+from wvm.stages.experiments.association import Associations, associations_with
 from wvm.stages.experiments.measurement import Measurement
-
-# An untried mediator is taken to be measured with at least this reliability. One that is measured
-# worse can hide both that it was moved and that it matters, and then its cause passes for direct.
-_LEAST_RELIABILITY = 0.2
 
 
 @dataclass(frozen=True)
@@ -23,147 +29,158 @@ class Carriers:
     """What could have carried one effect. Columns are positions in the table."""
 
     p_value: float  # that they carry all of it
-    tried: list[int]
-    untried: list[int]
+    tried: Integers
+    untried: Integers
+    in_loop: bool  # whether each of those tried also moves the source, or is moved by the target
     is_whole: bool  # whether no clear path at all leads round the direct one
 
 
 class PathsToTarget:
-    """What every column's own experiment, if it has one, says of its slope on one target."""
-
     def __init__(self, measurement: Measurement, target: int) -> None:
-        self.measurement, self._target = measurement, target
-        contrasts, owners = measurement.contrasts, measurement.owners
+        self.measurement, self.target = measurement, target
         self.feature = measurement.feature_of(target)
-        # Nothing moves what was assigned at random, so it carries nothing. Nor does a trial's arm
-        # move a baseline.
-        roles = measurement.study.roles
-        baselines = () if roles.experiments.interventions else roles.before.of(target)
-        assigned = [*roles.experiments.arms, *baselines, measurement.replicates.column]
-        self._may_carry: Flags = ~np.isin(owners, [target, *(c for c in assigned if c is not None)])
-        self._is_set_aside = np.isin(owners, list(measurement.study.roles.set_aside))
-        # A text column has a chance to seem moved with each of its values.
-        self._chances = np.bincount(owners)[owners]
-
-        own = self._own = measurement.own_experiments
-        features = np.arange(len(owners))
-        self._moves_target: Flags = (own >= 0) & (contrasts.p_value[own, self.feature] < CLEAR)
-        self._tried: Flags = (own >= 0) & (contrasts.p_value[own, features] < CLEAR)
-        self._tried &= np.isfinite(contrasts.shift[own, self.feature])
-        dose = np.where(self._tried, contrasts.shift[own, features], np.inf)
-        # A column whose own experiment leaves the target alone is taken to do so however far it is
-        # pushed. Otherwise one gene that is nearly silent, so that knocking it out says little,
-        # would keep its repressor from being the direct cause of anything.
-        self._reach = np.where(self._moves_target, np.inf, SLACK * np.abs(dose))
-        self._slope = np.where(self._tried, contrasts.shift[own, self.feature], 0.0) / dose
-        self._slope_variance = (
-            np.where(self._tried, contrasts.variance[own, self.feature], 0.0) / dose**2
-        )
 
     def is_tried(self, column: int) -> bool:
         """Return whether a column is one number, which its own experiment moves."""
-        own = self.measurement.owners == column
-        return bool(own.sum() == 1 and self._tried[own].all())
+        own = self.measurement.features_of(column)
+        return own.stop - own.start == 1 and bool(self.measurement.tried[own.start])
 
     def p_value(self, experiment: int) -> float:
-        """Return an effect's p-value if the whole spread between experiments were drift."""
-        own = Contrasts(*(field[experiment, self.feature] for field in self.measurement.contrasts))
-        widened = 2 * ndtr(-abs(own.shift) / np.sqrt(own.variance + own.unexplained))
-        return float(np.fmax(own.p_value, widened))
+        """Return an effect's p-value if the whole spread between experiments were its null."""
+        contrasts, at = self.measurement.contrasts, (experiment, self.feature)
+        error = np.sqrt(contrasts.variance[at] + contrasts.unexplained[at])
+        return float(np.fmax(contrasts.p_value[at], 2 * ndtr(-abs(contrasts.shift[at]) / error)))
 
     def carriers(self, experiment: int, level: float) -> Carriers:
         """Return what could carry an experiment's effect, judged at a one-sided level."""
-        contrasts, owners = self.measurement.contrasts, self.measurement.owners
-        effect = float(contrasts.shift[experiment, self.feature])
-        variance = float(contrasts.variance[experiment, self.feature])
-        others = self._may_carry & ~np.isin(
-            owners, self.measurement.experiments[experiment].columns
-        )
-        # A column that is filled in one arm alone cannot be compared, and so cannot be cleared.
-        unseen = others & self._is_set_aside & np.isnan(contrasts.shift[experiment])
-        others &= np.isfinite(contrasts.shift[experiment])
-        moved = others & (contrasts.p_value[experiment] * self._chances < CLEAR)
-        shift = np.where(others, contrasts.shift[experiment], 0.0)
-        shift_variance = np.where(others, contrasts.variance[experiment], 0.0)
+        measurement, contrasts = self.measurement, self.measurement.contrasts
+        shifts, variances = contrasts.shift[experiment], contrasts.variance[experiment]
+        doubt = float(variances[self.feature] / shifts[self.feature] ** 2)
+        others, seen = self._others(experiment), np.isfinite(shifts)
+        is_moved = rivals(shifts, variances, doubt)
 
-        tried = others & self._tried
-        slope_is_clear = tried & self._moves_target
-        pushed = np.clip(shift, -self._reach, self._reach)
-        paths = Paths(
-            pushed, shift_variance, moved & tried, self._slope, self._slope_variance, slope_is_clear
-        )
-        p_value, could_carry = remainder(effect, variance, paths, level)
-        # A column whose knock-out moves the target but not itself has no slope to be judged by.
-        without_slope = moved & ~tried & self._moves_target
-        untried = (moved & ~tried & ~without_slope) | unseen
-        # A streamed table is too large for the associations that could clear an untried column.
-        uncleared = self.measurement.study.table.is_streamed and (others & ~tried).any()
-        if untried.any() or without_slope.any() or uncleared:
-            p_value = 1.0
-        elif (others & ~tried).any():
-            slopes, clear = self._untried_slopes
-            none = np.zeros(len(owners))
-            faint = Paths(shift, shift_variance, none > 0, slopes, none, clear & others & ~tried)
-            faint_p_value, untried = remainder(effect, variance, faint, level)
-            p_value = max(p_value, faint_p_value)
+        acted_on, paths = self._by_experiments(experiment)
+        on_target = measurement.own_experiments[acted_on], self.feature
+        acts = rivals(contrasts.shift[on_target], contrasts.variance[on_target], doubt)
+        by_experiments = remainder(paths, is_moved[acted_on] & acts, SLACK, doubt, level)
+        carrying = acted_on[by_experiments.could_carry]
+
+        # An untried column that was moved so far is never cleared, as its slope may be confounded.
+        # Nor is one that is filled in one arm alone, and so cannot be compared.
+        untried = others & seen & ~measurement.tried
+        uncleared = untried & is_moved
+        uncleared |= others & ~seen & measurement.is_set_aside
+        p_value = by_experiments.p_value
+        if untried.any():
+            bounded = untried & np.isfinite(self.associations.variance)
+            paths = self._by_association(experiment, bounded)
+            by_association = remainder(paths, is_moved[bounded], 1.0, doubt, level)
+            uncleared[bounded] |= by_association.could_carry
+            # Where nothing bounds a slope, those that were clearly moved are named.
+            unbounded = untried & ~bounded
+            uncleared |= unbounded & (contrasts.p_value[experiment] < CLEAR)
+            p_value = 1.0 if unbounded.any() else max(p_value, by_association.p_value)
+
+        owners = measurement.owners
+        of_paths = np.maximum(contrasts.p_value[on_target], contrasts.p_value[experiment, acted_on])
         return Carriers(
-            p_value=p_value,
-            tried=_columns(owners, could_carry | without_slope),
-            untried=_columns(owners, untried),
-            is_whole=not (moved & slope_is_clear).any(),
+            p_value=1.0 if uncleared.any() else p_value,
+            tried=np.unique(owners[carrying]),
+            untried=np.setdiff1d(owners[uncleared], owners[carrying]),
+            in_loop=bool(len(carrying)) and self._loop_back(experiment, carrying),
+            is_whole=not (of_paths < CLEAR).any(),
         )
 
     def is_carried(self, experiment: int) -> bool:
-        """Return whether the tried columns account for an effect, at their estimated slopes."""
-        contrasts, own = (
-            self.measurement.contrasts,
-            self.measurement.experiments[experiment].columns,
-        )
-        others = self._may_carry & ~np.isin(self.measurement.owners, own)
-        moved = others & self._tried & self._moves_target & (contrasts.p_value[experiment] < CLEAR)
-        carried = contrasts.shift[experiment, moved] * self._slope[moved]
-        return bool(SLACK * (carried / contrasts.shift[experiment, self.feature]).sum() > 1)
+        """Return whether columns with experiments account for an effect, at their estimates."""
+        shares = self._by_experiments(experiment)[1].share
+        return bool(SLACK * max(shares.max(initial=0.0), shares.sum()) > 1)
 
     def mimics_target(self, experiment: int) -> bool:
         """Return whether an experiment looks like a knock-down of the target itself.
 
         It then moves the target at least half as far as the target's own experiment does, while
-        among cells that were treated alike the source does not go with the target. A few
-        replicates cannot show that, since they differ by little but their error of measurement.
+        among cells that were treated alike the source does not go with the target. That says
+        nothing if the experiment spares the source's own column, as a knock-out may, nor among a
+        few replicates, which differ by little but their error of measurement.
         """
-        described, own = self.measurement.experiments[experiment], self._own[self.feature]
-        if described.randomised or described.rows < ENOUGH_ROWS or not self._tried[self.feature]:
+        measurement, described = self.measurement, self.measurement.experiments[experiment]
+        if described.randomised or described.rows < ENOUGH_ROWS or not self.is_tried(self.target):
             return False
-        shifts = self.measurement.contrasts.shift[:, self.feature]
-        if shifts[experiment] / shifts[own] < 1 / SLACK:
+        shift, variance, *_ = measurement.contrasts
+        effect, source = shift[experiment, self.feature], described.columns[0]
+        if effect / shift[measurement.own_experiments[self.feature], self.feature] < 1 / SLACK:
             return False
-        return not self.goes_with(described.columns[0])
+        own = experiment, measurement.features_of(source)
+        is_moved = rivals(shift[own], variance[own], variance[experiment, self.feature] / effect**2)
+        return bool(is_moved.any()) and not self.goes_with(source)
 
     def goes_with(self, column: int) -> bool:
         """Return whether a column clearly goes with the target among rows treated alike."""
-        return any(one.is_clear for one in self._associations.of(column))
+        return bool(self._is_associated[self.measurement.features_of(column)].any())
 
     @cached_property
-    def _associations(self) -> Associations:
-        return Associations(self.measurement, self._target)
+    def associations(self) -> Associations:
+        return associations_with(self.measurement, self.feature)
 
     @cached_property
-    def _untried_slopes(self) -> tuple[Floats, Flags]:
-        """Return the target's slope on each untried feature, at most, and whether it is clear.
+    def _is_associated(self) -> Flags:
+        return self.associations.is_clear
 
-        These stand in for an experiment when a mediator was moved too faintly to see. An error of
-        measurement multiplies a slope by the reliability, which is no less than the squared
-        correlation (Frisch's bound).
+    def _others(self, experiment: int) -> Flags:
+        """Return which features could lie between an experiment and the target.
+
+        Nothing moves what was assigned at random. Nor does a trial's arm move a baseline.
         """
-        owners = self.measurement.owners
-        slopes, clear = np.zeros(len(owners)), np.zeros(len(owners), bool)
-        for column in _columns(owners, self._may_carry & ~self._tried):
-            first = self.measurement.feature_of(column)
-            for feature, found in enumerate(self._associations.of(column), first):
-                slopes[feature] = found.slope / max(found.explained, _LEAST_RELIABILITY)
-                clear[feature] = found.is_clear
-        return slopes, clear
+        measurement, roles = self.measurement, self.measurement.study.roles
+        baselines = () if roles.experiments.interventions else roles.before.of(self.target)
+        apart = [self.target, *measurement.experiments[experiment].columns, *baselines]
+        others = np.ones(len(measurement.owners), bool)
+        for column in [*apart, *roles.experiments.arms, measurement.replicates.column]:
+            if column is not None:
+                others[measurement.features_of(column)] = False
+        return others
 
+    def _by_experiments(self, experiment: int) -> tuple[Integers, Paths]:
+        """Return the other features that have experiments of their own, and their paths."""
+        own, (shift, variance, *_) = self.measurement.own_experiments, self.measurement.contrasts
+        features = np.flatnonzero(self._others(experiment) & (own >= 0))
+        own = own[features]
+        known = np.isfinite(
+            shift[experiment, features] + shift[own, features] + shift[own, self.feature]
+        )
+        features, own = features[known], own[known]
+        push = push_in_doses(
+            *(field[rows, features] for rows in (experiment, own) for field in (shift, variance))
+        )
+        effect = float(shift[experiment, self.feature])
+        return features, Paths.of(
+            effect, *push, shift[own, self.feature], variance[own, self.feature]
+        )
 
-def _columns(owners: Integers, features: Flags) -> list[int]:
-    return np.unique(owners[features]).tolist()
+    def _by_association(self, experiment: int, features: Flags) -> Paths:
+        """Return some features' paths, at the steepest slopes that they could truly have.
+
+        An error of measurement multiplies a slope by the reliability, which is no less than the
+        squared correlation (Frisch's bound).
+        """
+        shift, variance, *_ = self.measurement.contrasts
+        slope, slope_variance, explained = (own[features] for own in self.associations)
+        reliability = np.maximum(explained, LEAST_RELIABILITY)
+        return Paths.of(
+            float(shift[experiment, self.feature]),
+            shift[experiment, features],
+            variance[experiment, features],
+            slope / reliability,
+            slope_variance / reliability**2,
+        )
+
+    def _loop_back(self, experiment: int, features: Integers) -> bool:
+        """Return whether each of these features moves the source, or is moved by the target."""
+        measurement, p_values = self.measurement, self.measurement.contrasts.p_value
+        own, loops = measurement.own_experiments, np.zeros(len(features), bool)
+        for column in measurement.experiments[experiment].columns:
+            loops |= (p_values[own[features], measurement.features_of(column)] < CLEAR).any(axis=1)
+        if own[self.feature] >= 0:
+            loops |= p_values[own[self.feature], features] < CLEAR
+        return bool(loops.all())

@@ -8,25 +8,30 @@ import numpy as np
 from wvm.core.arrays import Floats
 from wvm.core.corrections import discovery_level
 from wvm.core.experiments.contrasts import Contrasts
+from wvm.core.experiments.folds import fold_changes
 from wvm.core.levels import CLEAR
 from wvm.data.plan import Plan
 from wvm.data.study import Study
+from wvm.data.tables.table import COUNTS_SCALE
 from wvm.settings import Settings
-from wvm.stages.claims import Effect
+from wvm.stages.claims import Effect, Estimate
 from wvm.stages.experiments import variation
 from wvm.stages.experiments.arms import Arms
 from wvm.stages.experiments.comparison import Comparison
 from wvm.stages.experiments.measurement import Measurement
+from wvm.stages.experiments.paths import PathsToTarget
 from wvm.stages.experiments.ratios import exponential, log_ratios
 from wvm.stages.experiments.sizes import agreeing, estimates_of, sizes_among
 
 
 def total_effects(
-    measurement: Measurement, plan: Plan, settings: Settings, rate: float
+    measurement: Measurement, plan: Plan, settings: Settings, rate: float, weights: Floats
 ) -> dict[int, Effect]:
     """Return the effects of the experiments on other columns, by their positions.
 
-    They share the error `rate` by Bonferroni's rule, or under `fdr` with those on all targets.
+    They share the error `rate` by their `weights`, or under `fdr` with those on all targets. With
+    several targets, an intervention must also be a discovery among all pairs at the rate `alpha`.
+    Otherwise one experiment on a thousand genes would move a hundred by chance.
     """
     study, target = measurement.study, plan.target
     feature = measurement.feature_of(target)
@@ -35,9 +40,16 @@ def total_effects(
     )
     p_values = measurement.contrasts.p_value[:, feature]
     known = np.isfinite(measurement.contrasts.shift[own, feature])
-    levels = rate * bonferroni_weights(measurement, plan)
+    levels = rate * weights
     if settings.correction == "fdr":
         levels[:] = _discovery_level(measurement, rate)
+    elif len(study.roles.targets) > 1 and study.roles.experiments.interventions:
+        own_rows = slice(
+            sum(len(c.experiments) for c in measurement.comparisons if isinstance(c, Arms)), None
+        )
+        levels[own_rows] = np.minimum(
+            levels[own_rows], _discovery_level(measurement, settings.alpha)
+        )
     if study.table.is_streamed:
         own = own[(p_values[own] < np.maximum(CLEAR, levels[own])) | ~known]
     effects: dict[int, Effect] = {}
@@ -51,8 +63,19 @@ def total_effects(
         if isinstance(comparison, Arms) and rows:
             scores = measurement.values([target], comparison.rows)[:, 0]
             found = _with_details(found, study, comparison, plan, scores, contrasts, settings.alpha)
+        elif measurement.strata and target not in study.roles.models:
+            varying = variation.by_stratum(measurement, comparison, target, first, settings.alpha)
+            found = (replace(one, **varying[row]) for one, row in zip(found, rows, strict=True))
         effects.update(zip(wanted.tolist(), found, strict=True))
         first = last
+    tested = {position: one.p_value for position, one in effects.items() if one.p_value is not None}
+    for position, q_value in zip(
+        tested, _q_values(measurement, p_values[list(tested)]), strict=True
+    ):
+        # An exact test's p-value is not among the contrasts', and may be the larger.
+        effects[position] = replace(
+            effects[position], q_value=max(float(q_value), tested[position])
+        )
     return effects
 
 
@@ -77,9 +100,15 @@ def _effects(
     spread = 1.0 if study.roles.event or not filled.any() else float(values[filled].std())
     counts, reference_rows = comparison.totals(filled * 1.0)
     sums, reference_sum = comparison.totals(np.nan_to_num(_plain(values, plan)))
+    is_counted = study.table.schema.columns[plan.target].scale == COUNTS_SCALE
     for place, (row, estimate) in enumerate(zip(rows, estimates, strict=True)):
         experiment = comparison.experiments[row]
         is_dose = experiment.randomised and not experiment.arm
+        ratio = exponential(estimate) if study.roles.event else None
+        if is_counted and estimate and reference_rows and counts[row] and not is_dose:
+            ends = estimate.value, estimate.low, estimate.high
+            baseline = reference_sum / reference_rows
+            ratio = Estimate(*fold_changes(ends, baseline, counts[row], reference_rows))
         yield Effect(
             source=experiment.source,
             arm=experiment.arm,
@@ -95,7 +124,8 @@ def _effects(
             mean=float(sums[row] / counts[row]) if counts[row] else None,
             reference_rows=int(reference_rows) if experiment.reference else None,
             reference_mean=reference_sum / reference_rows if reference_rows else None,
-            ratio=exponential(estimate) if study.roles.event else None,
+            ratio=ratio,
+            is_fold=is_counted,
             is_exact=bool(exact.get(row)),
         )
 
@@ -137,30 +167,48 @@ def _with_details(
         yield effect
 
 
-def bonferroni_weights(measurement: Measurement, plan: Plan) -> Floats:
+def bonferroni_weights(paths: PathsToTarget) -> Floats:
     """Return each experiment's part of the route's level. Those that give a test add up to 1.
 
     In a screen, a third is kept for the genes that go with the target among cells that were treated
     alike, as nearly every direct cause does. That association says nothing of how an experiment's
     mean differs from the controls', so the error rate holds (Bourgon, Gentleman and Huber, 2010).
     """
-    known = np.isfinite(measurement.contrasts.shift[:, measurement.feature_of(plan.target)])
-    known[measurement.acting_on.get(plan.target, [])] = False
+    measurement = paths.measurement
+    known = np.isfinite(measurement.contrasts.shift[:, paths.feature])
+    known[measurement.acting_on.get(paths.target, [])] = False
     equal = np.full(len(known), 1 / max(known.sum(), 1))
-    if plan.skipped or not measurement.study.roles.is_screen:
+    if not (measurement.study.roles.is_screen and measurement.has_cells):
         return equal
     likely = np.zeros(len(known))
-    likely[[one for column in plan.likely for one in measurement.acting_on[column]]] = 1
-    return (2 * equal + likely / max(likely.sum(), 1)) / 3
+    for feature in np.flatnonzero(paths.associations.is_clear).tolist():
+        likely[measurement.acting_on.get(int(measurement.owners[feature]), [])] = 1
+    likely *= known
+    if not likely.any():
+        return equal
+    return (2 * equal + likely / likely.sum()) / 3
 
 
 def _discovery_level(measurement: Measurement, rate: float) -> float:
     """Return Benjamini and Hochberg's level for all pairs of an experiment and another target."""
-    key = ("discovery level", rate)
-    if key not in measurement.shared:
-        contrasts, owners = measurement.contrasts, measurement.owners
-        pairs = np.isfinite(contrasts.shift) & np.isin(owners, measurement.study.roles.targets)
-        for row, experiment in zip(pairs, measurement.experiments, strict=True):
-            row &= ~np.isin(owners, experiment.columns)
-        measurement.shared[key] = discovery_level(contrasts.p_value[pairs], rate)
-    return measurement.shared[key]
+    return measurement.once(("level", rate), lambda: discovery_level(_of_pairs(measurement), rate))
+
+
+def _q_values(measurement: Measurement, p_values: Floats) -> Floats:
+    """Return Benjamini and Hochberg's adjusted p-values, over all those pairs."""
+
+    def adjusted() -> tuple[Floats, Floats]:
+        ordered = np.append(np.sort(_of_pairs(measurement)), 1.0)
+        ratios = ordered * (len(ordered) - 1) / np.arange(1, len(ordered) + 1)
+        return ordered, np.minimum.accumulate(np.append(ratios[:-1], 1.0)[::-1])[::-1]
+
+    ordered, q_values = measurement.once("q-values", adjusted)
+    return q_values[np.searchsorted(ordered, p_values)]
+
+
+def _of_pairs(measurement: Measurement) -> Floats:
+    contrasts, targets = measurement.contrasts, measurement.study.roles.targets
+    pairs = np.isfinite(contrasts.shift) & np.isin(measurement.owners, targets)
+    for column, positions in measurement.acting_on.items():
+        pairs[positions, measurement.features_of(column)] = False
+    return contrasts.p_value[pairs]

@@ -1,17 +1,21 @@
-"""How a randomised column's effect varies: between the environments, and along a dose."""
+"""How an effect varies: between the environments, and along a dose."""
 
 from math import isfinite
+from typing import Any
 
 import numpy as np
 
 from wvm.core.arrays import Floats, codes_of
-from wvm.core.experiments.heterogeneity import heterogeneity_p_value
+from wvm.core.experiments.contrasts import Contrasts
+from wvm.core.experiments.heterogeneity import cochran_p_values, heterogeneity_p_value
 from wvm.core.levels import LEVEL
 from wvm.data.study import Study
 from wvm.spelling import MOST_DRAWN
 from wvm.stages.claims import DoseResponse, Within
 from wvm.stages.experiments.arms import Arms
-from wvm.stages.experiments.sizes import Sized, sizes_among
+from wvm.stages.experiments.comparison import Comparison
+from wvm.stages.experiments.measurement import Measurement
+from wvm.stages.experiments.sizes import Sized, estimates_of, sizes_among
 
 # A dose with too many values to draw is cut into so many groups.
 _DOSE_GROUPS = 5
@@ -35,6 +39,33 @@ def by_environment(
             within[row][study.roles.environments[code]] = one
             sizes[row] += [sized] if sized else []
     return list(zip(within, map(_heterogeneity, sizes), strict=True))
+
+
+def by_stratum(
+    measurement: Measurement, comparison: Comparison, target: int, first: int, alpha: float
+) -> list[dict[str, Any]]:
+    """Return each intervention's effects in the strata, and their test, as fields of an Effect.
+
+    The comparison's experiments start at the position `first`.
+    """
+    own = slice(first, first + len(comparison.experiments))
+    every = measurement.within_strata(measurement.feature_of(target))
+    contrasts = Contrasts(*(field[:, own] for field in every))
+    filled = ~np.isnan(measurement.study.table.values[target][comparison.rows])
+    within: list[dict[str, Within]] = [{} for _ in comparison.experiments]
+    for stratum, (label, inside) in enumerate(measurement.strata.items()):
+        counts, reference = comparison.totals(1.0 * (filled & inside[comparison.rows]))
+        estimates = estimates_of(
+            Contrasts(*(field[stratum, :, None] for field in contrasts)), alpha
+        )
+        for row, estimate in enumerate(estimates):
+            within[row][label] = Within(estimate, int(counts[row]), int(reference))
+    return [
+        {"by_environment": effects, "heterogeneity_p_value": p_value if isfinite(p_value) else None}
+        for effects, p_value in zip(
+            within, cochran_p_values(contrasts, LEVEL).tolist(), strict=True
+        )
+    ]
 
 
 def _heterogeneity(sizes: list[Sized]) -> float | None:

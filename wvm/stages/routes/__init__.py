@@ -22,6 +22,9 @@ def share_of_alpha(route: RouteName, selection: Selection) -> float:
         # environments. So it gets half of that route's weight, or all if that tests nothing.
         ceded = 0.5 if FULL.tests_candidates(selection) else 1.0
         weights = {"full": 1 - ceded, "shortlist": 1 + ceded}
+    if selection.in_screen and not weights:
+        # The data decided that the shortlist need not run, so its share must stay unspent.
+        weights = {"shortlist": 2.0}
     if route == "order" or (selection.has_links and selection.earlier):
         # It takes two thirds of what the invariance routes had.
         had = sum(weights.values()) or 2.0

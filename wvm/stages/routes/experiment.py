@@ -31,18 +31,20 @@ def claims_of(
     measurement: Measurement, plan: Plan, settings: Settings, alpha: float, share: float
 ) -> list[Claim]:
     """Return a claim for each experiment on another column. The route spends `share` of `alpha`."""
-    effects = total_effects(measurement, plan, settings, alpha * share)
-    weights = bonferroni_weights(measurement, plan).tolist()
-    arms = Counter(effect.source for effect in effects.values())
     paths, claims = PathsToTarget(measurement, plan.target), []
+    weights = bonferroni_weights(paths)
+    effects = total_effects(measurement, plan, settings, alpha * share, weights)
+    arms = Counter(effect.source for effect in effects.values())
     for position, effect in effects.items():
         if effect.moves:
             # A correction allows for the other sources itself, when it sets their levels.
-            tests = 1 / weights[position] if settings.correction == "none" else arms[effect.source]
+            tests = (
+                1 / weights.item(position) if settings.correction == "none" else arms[effect.source]
+            )
             claim = _beyond_carriers(paths, position, effect, tests, alpha * share, settings.alpha)
         else:
             obstacle: Obstacle = "no_effect" if effect.estimate else "no_estimate"
-            p_value = 1.0 if effect.p_value is None else effect.p_value / weights[position]
+            p_value = 1.0 if effect.p_value is None else effect.p_value / weights.item(position)
             claim = Claim((effect.source,), "experiment", p_value, (obstacle,), effect=effect)
         obstacles = (*claim.obstacles, *_of_the_design(measurement, position))
         claims.append(replace(claim, p_value=min(claim.p_value / share, 1.0), obstacles=obstacles))
@@ -73,7 +75,8 @@ def early_effects(measurement: Measurement, settings: Settings) -> Iterator[tupl
     study, rate = measurement.study, settings.alpha / (4 if settings.combine else 2)
     for target in sorted(set(study.roles.targets) & set(measurement.owners.tolist())):
         plan = replace(Plan.declared(study.roles, target), skipped="They have not run yet.")
-        effects = total_effects(measurement, plan, settings, rate).values()
+        weights = bonferroni_weights(PathsToTarget(measurement, target))
+        effects = total_effects(measurement, plan, settings, rate, weights).values()
         claims = [Claim((one.source,), "experiment", 1.0, effect=one) for one in effects]
         for effect in decide([], claims, [], settings.alpha, "none").effects:
             yield study.table.schema.columns[target].name, effect
@@ -99,15 +102,16 @@ def _beyond_carriers(
     beside_drift = (effect.p_value or 0.0 if effect.is_exact else paths.p_value(position)) * tests
     effect = replace(
         effect,
-        through=(*_moving_members(paths, position), *names(carriers.tried)),
-        untried=tuple(names(carriers.untried[:_MOST_NAMED])),
+        through=(*_moving_members(paths, position), *names(carriers.tried.tolist())),
+        untried=tuple(names(carriers.untried[:_MOST_NAMED].tolist())),
         untried_count=len(carriers.untried),
         slope=_slope(paths, position, effect.estimate, alpha) if carriers.is_whole else None,
     )
     obstacles: dict[Obstacle, object] = {
-        "mediator": carriers.tried,
-        "untried_mediator": carriers.untried or (carriers.p_value >= level and not carriers.tried),
-        "drift": beside_drift >= level > (effect.p_value or 0.0) * tests,
+        "loop" if carriers.in_loop else "mediator": len(carriers.tried),
+        "untried_mediator": len(carriers.untried)
+        or (carriers.p_value >= level and not len(carriers.tried)),
+        "shared_response": beside_drift >= level > (effect.p_value or 0.0) * tests,
     }
     standing = tuple(code for code, stands in obstacles.items() if stands)
     p_value = max(beside_drift, carriers.p_value)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from wvm.core.levels import LEVEL
+from wvm.core.levels import LEVEL, MANY_SOURCES
 from wvm.core.subsets.search import SubsetSearch
 from wvm.data.census import TooFewEnvironmentsError, least_size, take_census
 from wvm.data.plan import Against, Plan
@@ -14,13 +14,17 @@ from wvm.settings import Settings
 from wvm.stages import checks
 from wvm.stages.checks import censoring, rogue
 from wvm.stages.experiments.measurement import Measurement
-from wvm.stages.experiments.order import with_order
+from wvm.stages.experiments.order import leaves_any_open, with_order
 from wvm.stages.routes import FULL
 from wvm.stages.select.forecast import forecasts_of
 from wvm.stages.select.preselection import outcome_of_target, preselect
 from wvm.stages.select.selection import Selection, Test
 from wvm.stages.select.shortlist import with_shortlist
 from wvm.stages.select.subset_search import search_of
+
+_NOTHING_OPEN = (
+    "In a screen they can only show an effect to be direct, and none on this target is in question."
+)
 
 
 def select(study: Study, target: int, settings: Settings, measurement: Measurement) -> Selection:
@@ -45,8 +49,10 @@ def _under(plan: Plan, study: Study, settings: Settings, measurement: Measuremen
     """Return the selection for every route or, failing that, for the experiments and the links."""
     measurement = measurement.under(plan.replicates)
     has_experiments = study.roles.experiments.bear_on(plan.target)
+    why, has_links = _why_contrasts_suffice(study, plan.target, measurement), False
     try:
-        return _for_every_route(plan, study, settings, measurement)
+        if not why:
+            return _for_every_route(plan, study, settings, measurement)
     except InputError as error:
         too_few = isinstance(error, TooFewEnvironmentsError)
         has_links = too_few and Sample(study, plan).for_links() is not None
@@ -56,7 +62,7 @@ def _under(plan: Plan, study: Study, settings: Settings, measurement: Measuremen
     sample = Sample(study, replace(plan, skipped=why))
     census = take_census(sample, settings)
     plan = replace(sample.plan, outcome=outcome_of_target(sample, settings).name)
-    selection = Selection(plan, census, has_experiments)
+    selection = Selection(plan, census, has_experiments, in_screen=why == _NOTHING_OPEN)
     try:
         if has_links:
             selection = _ordered(preselect(study, plan, settings), study, measurement)
@@ -65,6 +71,20 @@ def _under(plan: Plan, study: Study, settings: Settings, measurement: Measuremen
             raise
     inspection = checks.Inspection(Sample(study, selection.plan), selection, None, settings)
     return replace(selection, concerns=checks.before_fits(inspection))
+
+
+def _why_contrasts_suffice(study: Study, target: int, measurement: Measurement) -> str:
+    """Return why the invariance routes need not be tried, or nothing if they must be."""
+    roles = study.roles
+    if study.table.is_streamed:
+        return (
+            "The table is too large for the invariance routes. Name fewer genes in 'target' and "
+            "'predictors' to run them."
+        )
+    is_whole_screen = roles.is_screen and roles.experiments and len(roles.targets) >= MANY_SOURCES
+    if is_whole_screen and measurement.has_cells and not leaves_any_open(measurement, target):
+        return _NOTHING_OPEN
+    return ""
 
 
 def _ordered(selection: Selection, study: Study, measurement: Measurement) -> Selection:
@@ -91,12 +111,6 @@ def _ordered(selection: Selection, study: Study, measurement: Measurement) -> Se
 def _for_every_route(
     plan: Plan, study: Study, settings: Settings, measurement: Measurement
 ) -> Selection:
-    if study.table.is_streamed:
-        raise InputError(
-            "The table is too large for the invariance routes. Name fewer genes in 'target' and "
-            "'predictors' to run them."
-        )
-
     def attempt(tried: Plan) -> tuple[Selection, SubsetSearch | None]:
         selection = preselect(study, tried, settings)
         if not _needs_subsets(study, selection, settings):

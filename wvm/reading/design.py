@@ -1,0 +1,47 @@
+"""Read the table that the `design` setting gives."""
+
+import re
+from dataclasses import replace
+from math import isnan
+
+from wvm.data.columns.names import folded
+from wvm.data.tables.table import DesignRow, Table
+from wvm.errors import InputError, listed
+from wvm.settings import Settings
+
+_COLUMNS = ("label", "source", "direction", "dose", "control")
+
+
+def records_of(table: Table) -> tuple[dict[str, str], ...]:
+    """Return the rows of a table whose columns were all read as labels."""
+    cells = {
+        column.name: ["" if isnan(code) else column.levels[int(code)] for code in table.values[n]]
+        for n, column in enumerate(table.schema.columns)
+    }
+    return tuple(dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True))
+
+
+def design_of(settings: Settings) -> tuple[DesignRow, ...]:
+    """Return the design's rows. A file must have been read into the setting by now."""
+    assert not isinstance(settings.design, str)
+    rows = []
+    for number, record in enumerate(settings.design or (), 1):
+        cells = {folded(name): text.strip() for name, text in record.items()}
+        unknown = [name for name in cells if name not in _COLUMNS]
+        if unknown or not {"label", "source"} <= cells.keys():
+            raise InputError(
+                f"Setting 'design': its columns are {listed(record)}. It needs 'label' and "
+                "'source', and may have 'direction', 'dose' and 'control'. Rename or remove the "
+                "others."
+            )
+        # In design.guess.tsv an apostrophe keeps a spreadsheet from running a name as a formula.
+        row = DesignRow(**{name: re.sub(r"^'(?=[-=+@])", "", text) for name, text in cells.items()})
+        row = replace(row, direction=row.direction.lower())
+        if not row.label or row.direction not in ("", "down", "up"):
+            fault = f"the direction '{row.direction}'" if row.label else "no label"
+            raise InputError(
+                f"Setting 'design': its row {number} has {fault}. Give each row a label, and as "
+                "its direction down, up or nothing."
+            )
+        rows.append(row)
+    return tuple(rows)
