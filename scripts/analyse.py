@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from wvm.pipeline.job import Job
 from wvm.stages.all_targets import attempt
+from wvm.stages.cache import Cache
 from wvm.stages.experiments.measurement import Measurement
 
 
@@ -13,6 +14,9 @@ def main(job: Job) -> None:
     results = []
     for number in job.span:
         job.announce(number)
-        target, cache = job.roles.targets[number], job.cache(number)
-        results.append(attempt(job.study(), target, settings, cache, measurement))
+        study, cache = measurement.study, Cache()
+        # Contrasts alone leave no fit to keep, and no pages to let go.
+        if not job.roles.contrasts_alone:
+            study, cache = job.study(), job.cache(number)
+        results.append(attempt(study, job.roles.targets[number], settings, cache, measurement))
     job.save(results)

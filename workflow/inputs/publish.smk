@@ -20,5 +20,5 @@ def graph_files(wildcards):
 
 def early_effects_file(wildcards):
     """With few targets, or no slower route, the findings themselves come about as soon."""
-    is_slow = extent().batches and extent().targets >= 10 and not extent().streamed
+    is_slow = extent().batches and extent().targets >= 10 and not extent().contrasts_alone
     return [rules.early_effects.output.result] if is_slow else []

@@ -46,7 +46,7 @@ def check(settings: Settings, cores: str | None = None) -> None:
     measurement = Measurement(study)
     lone, notes = len(study.roles.targets) == 1, list(study.roles.warnings)
     for target in study.roles.targets:
-        if censuses and study.table.is_streamed:
+        if censuses and study.roles.contrasts_alone and len(study.roles.targets) > _MOST_LINES:
             break
         name = study.table.schema.columns[target].name
         try:

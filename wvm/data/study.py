@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 
 from wvm.core.arrays import Flags, Floats, Integers
-from wvm.core.levels import CLEAR
+from wvm.core.levels import CLEAR, LEAST_REPLICATES
+from wvm.core.links import LEAST_ROWS_EACH
 from wvm.data.columns import identifiers, scales
 from wvm.data.columns.aliases import aliases_of_environments, copies_of_arms
 from wvm.data.columns.before import Before, before_of
@@ -63,6 +64,7 @@ class Roles:
     models: dict[int, str] = field(default_factory=dict)  # the ordinal and the survival targets
     before: Before = field(default_factory=Before)
     cut: int | None = None  # the column in `split_on`
+    contrasts_alone: str = ""  # why no route but the experiments' can run for any target, if so
 
     @property
     def tried(self) -> set[int]:
@@ -163,8 +165,24 @@ def split(table: Table, settings: Settings) -> Study:
         models=models,
         before=before_of(table, named, settings),
         cut=named.cut[0] if named.cut else None,
+        contrasts_alone=_why_contrasts_alone(table, codes, experiments, intervened),
     )
     return Study(table, roles, codes, complete, _ranks(table, candidates))
+
+
+def _why_contrasts_alone(
+    table: Table, codes: Integers, experiments: Experiments, intervened: Collection[int]
+) -> str:
+    if table.is_streamed:
+        return (
+            "The table is too large for the invariance routes. Name fewer genes in 'target' and "
+            "'predictors' to run them."
+        )
+    sizes = np.bincount(codes[codes >= 0], minlength=1)
+    has_links = not is_screen(intervened) and (sizes >= LEAST_ROWS_EACH).sum() >= LEAST_REPLICATES
+    if experiments.interventions and sizes.max() < environments.LEAST_ROWS and not has_links:
+        return f"They need two environments of {environments.LEAST_ROWS} rows."
+    return ""
 
 
 def _choose_candidates(

@@ -41,6 +41,7 @@ class Extent:
     batches: int = 0  # of columns, in which the experiments are contrasted
     experiments: int = 0
     streamed: bool = False
+    contrasts_alone: bool = False
 
     @classmethod
     def of(cls, study: Study) -> "Extent":
@@ -49,7 +50,8 @@ class Extent:
         count, shares = len(roles.environments), is_worth_sharing(study)
         experiments = len(roles.experiments.interventions) + len(roles.experiments.randomised)
         sizes = len(roles.targets), width, values.shape[1], count, values.size
-        return cls(*sizes, shares, len(batches_of(study)), experiments, study.table.is_streamed)
+        kinds = study.table.is_streamed, bool(roles.contrasts_alone)
+        return cls(*sizes, shares, len(batches_of(study)), experiments, *kinds)
 
     def tested(self, settings: Settings) -> int:
         others = self.candidates - (self.targets > 1)
@@ -60,8 +62,8 @@ class Extent:
 
     def seconds(self, settings: Settings) -> float:
         """Return the time for one target on one core, to within a few times."""
-        if self.streamed:
-            return 0.005 + self.rows * 5e-8
+        if self.contrasts_alone:
+            return 0.002 + self.experiments * 2e-5 + self.rows * 5e-8
         tested, terms = self.tested(settings), self.terms(settings)
         fits = self.rows * terms * (5e-6 if settings.wants_shortlist else 1e-6 * tested)
         effort = max(settings.resamples / Settings.resamples, settings.starts / Settings.starts, 1)
@@ -89,7 +91,7 @@ class Packing:
 
 def packing_for(settings: Settings, extent: Extent, cores: int | None) -> Packing:
     """`cores` is None on a cluster, where every node must arrive at the same plan."""
-    if extent.streamed:
+    if extent.contrasts_alone:
         # There are no fits to share out, and each job must first load all the contrasts.
         seconds = extent.seconds(settings)
         most = _LOCAL_JOB if cores else _CLUSTER_JOB

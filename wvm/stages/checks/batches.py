@@ -5,7 +5,6 @@ stand, since the batch may do nothing, but under a warning.
 """
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 from scipy.special import chdtrc
@@ -21,18 +20,9 @@ from wvm.stages.experiments.measurement import Measurement
 
 
 def check(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterator[Concern]:
-    study, roles = measurement.study, measurement.study.roles
     if not any(effect.moves and not effect.randomised for effect in effects):
         return
-    taken = {*roles.adjusted, plan.replicates.column, *roles.experiments.labelling, *roles.targets}
-    names = [
-        column.name
-        for position, column in enumerate(study.table.schema.columns)
-        if column.part != "matrix"
-        and position not in taken
-        and is_batch(column.name)
-        and measurement.once(("uneven", position), partial(_is_uneven, measurement, position))
-    ]
+    names = measurement.once("uneven batches", lambda: _uneven_batches(measurement))
     if names:
         yield Concern(
             "batches",
@@ -42,6 +32,20 @@ def check(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterat
             f"Set adjust_for: {','.join(names)}.",
             place="first",
         )
+
+
+def _uneven_batches(measurement: Measurement) -> list[str]:
+    study, roles = measurement.study, measurement.study.roles
+    taken = {*roles.adjusted, *roles.experiments.labelling, *roles.targets}
+    return [
+        column.name
+        for position, column in enumerate(study.table.schema.columns)
+        if column.part != "matrix"
+        and position not in taken
+        and position != measurement.replicates.column
+        and is_batch(column.name)
+        and _is_uneven(measurement, position)
+    ]
 
 
 def _is_uneven(measurement: Measurement, column: int) -> bool:

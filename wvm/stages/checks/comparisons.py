@@ -79,6 +79,8 @@ def drift(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterat
     if not any(effect.moves for effect in effects):
         return
     unexplained = measurement.contrasts.unexplained[:, measurement.feature_of(plan.target)].max()
+    if not unexplained:
+        return
     values = measurement.values([plan.target], measurement.rows)
     spread = (MOST_UNMEASURED**2 + unexplained / np.nanvar(values)) ** 0.5
     if spread > SLACK * MOST_UNMEASURED:

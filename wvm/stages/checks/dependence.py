@@ -36,8 +36,7 @@ _MEMORIES_PER_STRETCH = 4
 def check(inspection: Inspection) -> Iterator[Concern]:
     plan, study = inspection.plan, inspection.study
     # Where only a screen's contrasts are taken, the drift between experiments allows for this.
-    is_wide = len(study.roles.targets) > NARROW_TABLE or study.table.is_streamed
-    contrasts_alone = plan.skipped and (study.roles.is_screen or is_wide)
+    contrasts_alone = study.roles.contrasts_alone or (plan.skipped and study.roles.is_screen)
     if plan.replicates.basis != "rows" or contrasts_alone:
         return
     keys = _sort_keys(inspection)

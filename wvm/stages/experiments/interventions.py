@@ -54,6 +54,7 @@ class Interventions(Comparison):
         shape = (count, len(self.experiments))
         self._parts = sparse.csc_array((np.ones(len(codes)), codes, ends), shape).tocsr()
 
+        self._by_experiment = self._parts.T
         used = np.isin(study.codes, [*codes, *declared.controls])
         self.rows = in_order(study, study.complete & used)
         self._guides = np.unique(declared.guides, return_inverse=True)[1][study.codes[self.rows]]
@@ -94,7 +95,7 @@ class Interventions(Comparison):
     def totals(self, values: Floats) -> tuple[Floats, float]:
         study = self._study
         sums = np.bincount(study.codes[self.rows], values, len(study.roles.environments))
-        return self._parts.T @ sums, float(sums[list(self._controls)].sum())
+        return self._by_experiment @ sums, float(sums[list(self._controls)].sum())
 
     def _nuisance(self, rows: Integers) -> Nuisance | None:
         study, declared = self._study, self._study.roles.experiments

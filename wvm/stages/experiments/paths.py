@@ -81,12 +81,13 @@ class PathsToTarget:
             uncleared |= unbounded & (contrasts.p_value[experiment] < CLEAR)
             p_value = 1.0 if unbounded.any() else max(p_value, by_association.p_value)
 
-        owners = measurement.owners
+        p_value, owners = 1.0 if uncleared.any() else p_value, measurement.owners
+        uncleared[carrying] = False
         of_paths = np.maximum(contrasts.p_value[on_target], contrasts.p_value[experiment, acted_on])
         return Carriers(
-            p_value=1.0 if uncleared.any() else p_value,
-            tried=np.unique(owners[carrying]),
-            untried=np.setdiff1d(owners[uncleared], owners[carrying]),
+            p_value=p_value,
+            tried=_distinct(owners[carrying]),
+            untried=_distinct(owners[uncleared]),
             in_loop=bool(len(carrying)) and self._loop_back(experiment, carrying),
             is_whole=not (of_paths < CLEAR).any(),
         )
@@ -184,3 +185,7 @@ class PathsToTarget:
         if own[self.feature] >= 0:
             loops |= p_values[own[self.feature], features] < CLEAR
         return bool(loops.all())
+
+
+def _distinct(rising: Integers) -> Integers:
+    return rising[np.diff(rising, prepend=-1) > 0]

@@ -35,9 +35,7 @@ def total_effects(
     """
     study, target = measurement.study, plan.target
     feature = measurement.feature_of(target)
-    own = np.setdiff1d(
-        np.arange(len(measurement.experiments)), measurement.acting_on.get(target, [])
-    )
+    own = np.delete(np.arange(len(measurement.experiments)), measurement.acting_on.get(target, []))
     p_values = measurement.contrasts.p_value[:, feature]
     known = np.isfinite(measurement.contrasts.shift[own, feature])
     levels = rate * weights

@@ -59,6 +59,8 @@ def _under(plan: Plan, study: Study, settings: Settings, measurement: Measuremen
         if not (has_experiments or has_links):
             raise
         why = f"They need two environments of {least_size(plan)}." if too_few else str(error)
+    if not (has_experiments or has_links):
+        raise InputError(why)
     sample = Sample(study, replace(plan, skipped=why))
     census = take_census(sample, settings)
     plan = replace(sample.plan, outcome=outcome_of_target(sample, settings).name)
@@ -76,11 +78,8 @@ def _under(plan: Plan, study: Study, settings: Settings, measurement: Measuremen
 def _why_contrasts_suffice(study: Study, target: int, measurement: Measurement) -> str:
     """Return why the invariance routes need not be tried, or nothing if they must be."""
     roles = study.roles
-    if study.table.is_streamed:
-        return (
-            "The table is too large for the invariance routes. Name fewer genes in 'target' and "
-            "'predictors' to run them."
-        )
+    if roles.contrasts_alone and (study.table.is_streamed or roles.experiments.bear_on(target)):
+        return roles.contrasts_alone
     is_whole_screen = roles.is_screen and roles.experiments and len(roles.targets) >= MANY_SOURCES
     if is_whole_screen and measurement.has_cells and not leaves_any_open(measurement, target):
         return _NOTHING_OPEN

@@ -23,7 +23,7 @@ def is_worth_sharing(study: Study) -> bool:
     roles, table = study.roles, study.table
     if len(roles.targets) < _FEWEST_TARGETS or len(roles.candidates) > _MOST_CANDIDATES:
         return False
-    if table.is_streamed:
+    if roles.contrasts_alone:
         return False
     if not study.complete.any() or any(table.schema.columns[c].levels for c in roles.candidates):
         return False
