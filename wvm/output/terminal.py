@@ -74,11 +74,14 @@ def _warning(concern: Concern) -> str:
 
 
 def _of_many(targets: list[TargetResult], settings: Settings) -> list[str]:
-    by_interest = sorted(targets, key=lambda one: (-len(one.named("cause")), -len(one.upstream)))
-    shown = targets if len(targets) <= _MOST_TARGETS else by_interest[: _MOST_TARGETS // 2]
-    lines = [wording.overall(targets), *(wording.answer(one, briefly=True) for one in shown)]
+    shown, lines = targets, [wording.overall(targets)]
+    if len(targets) > _MOST_TARGETS:
+        by_interest = sorted(targets, key=lambda one: -len(one.named("cause")))
+        shown = [one for one in by_interest[: _MOST_TARGETS // 2] if one.named("cause")]
+        lines += _within(_by_source(targets), _MOST_TARGETS // 2, "sources")
+    lines += [wording.answer(one, briefly=True) for one in shown]
     if len(shown) < len(targets):
-        lines.append(f"... and {len(targets) - len(shown):,} more targets.")
+        lines.append(f"The report has all {len(targets):,} targets.")
     rogues = [
         f"Warning: set aside as rogue for {one.target}: {listed(one.rogue)}."
         for one in targets
@@ -103,3 +106,15 @@ def _of_many(targets: list[TargetResult], settings: Settings) -> list[str]:
     if warned:
         lines.append(f"Warning: {warned:,} of the targets have warnings; see the report.")
     return lines
+
+
+def _by_source(targets: list[TargetResult]) -> list[str]:
+    """Return a line for each experiment that moves a target, the busiest and the surest first."""
+    pairs = [(effect, one.target) for one in targets for effect in one.effects if effect.moves]
+    moved: dict[str, list[str]] = {}
+    for effect, target in sorted(pairs, key=lambda pair: pair[0].p_value or 0.0):
+        moved.setdefault(compared(effect), []).append(target)
+    return [
+        f"  {experiment} moves {spelling.counted(len(own), 'target')}: {listed(own, 5)}."
+        for experiment, own in sorted(moved.items(), key=lambda item: -len(item[1]))
+    ]

@@ -2,21 +2,25 @@
 
 import re
 from dataclasses import replace
-from math import isnan
+
+import pyarrow as pa
 
 from wvm.data.columns.names import folded
-from wvm.data.tables.table import DesignRow, Table
+from wvm.data.tables.table import DesignRow
 from wvm.errors import InputError, listed
+from wvm.reading.sheet import Sheet, tidy
 from wvm.settings import Settings
 
 _COLUMNS = ("label", "source", "direction", "dose", "control")
 
 
-def records_of(table: Table) -> tuple[dict[str, str], ...]:
-    """Return the rows of a table whose columns were all read as labels."""
+def records_of(sheet: Sheet) -> tuple[dict[str, str], ...]:
+    """Return a sheet's rows as text. A label such as NA or None is a label like any other."""
+    for fault in sheet.faults.values():
+        raise InputError(fault)
     cells = {
-        column.name: ["" if isnan(code) else column.levels[int(code)] for code in table.values[n]]
-        for n, column in enumerate(table.schema.columns)
+        name: [tidy(text or "") for text in pa.array(own, from_pandas=True).cast("str").to_pylist()]
+        for name, own in sheet.columns.items()
     }
     return tuple(dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True))
 

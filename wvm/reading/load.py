@@ -6,7 +6,8 @@ from pathlib import Path
 from wvm.data.tables.files import file_labels, find_files
 from wvm.data.tables.table import Table
 from wvm.reading.design import records_of
-from wvm.reading.formats import read_table
+from wvm.reading.formats import read_sheet, read_table
+from wvm.reading.layout.grid import VERBATIM
 from wvm.reading.layout.sample_sheet import with_samples
 from wvm.reading.layout.widening import widened
 from wvm.reading.samples import read_samples
@@ -24,8 +25,9 @@ def with_design_read(settings: Settings) -> Settings:
     """Return the settings with the rows of the design in place of its file's name."""
     if not isinstance(settings.design, str):
         return settings
-    as_labels = Settings(environment=("*",), encoding=settings.encoding, header=1)
-    return replace(settings, design=records_of(load(find_files((settings.design,)), as_labels)))
+    (path,) = find_files((settings.design,))
+    sheet = read_sheet(path, path.name, Settings(encoding=settings.encoding, header=VERBATIM), None)
+    return replace(settings, design=records_of(sheet))
 
 
 def read_sheets(paths: list[Path], settings: Settings) -> list[Sheet]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain, dropwhile, islice
+from itertools import chain, dropwhile, islice, zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +14,9 @@ from wvm.reading.limits import require_within_limits
 from wvm.reading.sheet import Sheet
 
 Line = tuple[int, list[str]]  # a row's number in its file, and its cells
+
+# As a header, this means a small table in a form of our own: nothing in it is a title or a remark.
+VERBATIM = "verbatim"
 
 _HEAD_ROWS = 200
 _CHUNK_CELLS = 2**20
@@ -30,6 +33,8 @@ _MOST_SUMMARY_ROWS = 9  # Ten rows could be an environment of that name.
 def grid_sheet(source: str, lines: Iterator[Line], header: int | str | None) -> Sheet:
     filled = (line for line in lines if any(map(str.strip, line[1])))
     notes: list[str] = []
+    if header == VERBATIM:
+        return _verbatim(source, list(filled))
     if isinstance(header, int):
         filled = (line for line in filled if line[0] >= header)
     head = list(islice(filled, _HEAD_ROWS))
@@ -62,6 +67,16 @@ def grid_sheet(source: str, lines: Iterator[Line], header: int | str | None) -> 
             )
         sheet.add(name, column)
         sheet.places[position - 1] = name
+    return sheet
+
+
+def _verbatim(source: str, lines: list[Line]) -> Sheet:
+    if len(lines) < 2:
+        raise InputError(f"{source} has no rows of data. It needs a header and rows below it.")
+    sheet = Sheet(source, {}, np.array([number for number, _ in lines[1:]]))
+    for name, *cells in zip_longest(*(cells for _, cells in lines), fillvalue=""):
+        if name.strip() or any(cells):
+            sheet.add(name.strip(), pa.array(cells, pa.large_string()))
     return sheet
 
 
