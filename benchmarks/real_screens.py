@@ -1,7 +1,6 @@
 """Screens that others made: `python -m benchmarks.real_screens FOLDER`.
 
-FOLDER holds stem-cells.parquet, crop-seq.parquet, dream4.parquet and dream4-edges.tsv, as
-docs/screens.md describes them. Each has a column for every gene, and `perturbation`.
+FOLDER holds the files that docs/screens.md describes.
 """
 
 import sys
@@ -11,19 +10,17 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 import wvm
 from benchmarks import baselines
 from benchmarks.baselines import Edges
 from benchmarks.design_study import by_experiments
-from benchmarks.peers import ALPHA
 from benchmarks.tables import markdown
 from wvm.graph import Graph
 
 _SHUFFLES, _SPLITS = 20, 5
 _CONFIRMED_BELOW = 0.05
-_SHARE = 0.5  # of alpha, which the experiment route has beside the invariance routes
+_SHARE = 0.75  # of alpha, which the experiment route has in a screen
 
 
 @dataclass(frozen=True)
@@ -35,8 +32,8 @@ class Cells:
 
     @property
     def settings(self) -> dict[str, object]:
-        logs = {"log": "*"} if self.counts else {}
-        return {"intervened": "auto", "adjust_for": self.covariate, **logs}
+        counts = {"counts": "*"} if self.counts else {}
+        return {"intervened": "auto", "adjust_for": self.covariate, **counts}
 
     def levels(self, table: pd.DataFrame) -> pd.DataFrame:
         """The genes as wvm sees them, for the baselines."""
@@ -123,52 +120,86 @@ def _real(name: str, cells: Cells) -> list[object]:
     ]
 
 
-def _welch_and_drift(cells: Cells) -> Iterator[list[object]]:
-    """How Welch's list shrinks as its null is made honest, and what a distance would add."""
-    table, labels = cells.table, cells.table.perturbation
-    raw = table.drop(columns=["perturbation", cells.covariate])
+def signalling(folder: Path) -> dict[str, tuple[Graph, Edges, Edges]]:
+    """Return each study's graph, its known edges, and those that its drugs should show."""
+    columns = ["label", "source", "direction", "control"]
+    drugs = dict(aktinhib="akt", g0076="pkc", psitect="pip2", u0126="mek", ly294002="pip3")
+    rows = [(label, source, "down", "") for label, source in drugs.items()]
+    rows += [("pma", "pkc", "up", ""), ("b2camp", "pka", "up", "")]
+    sachs = wvm.find_graph(
+        pd.read_parquet(folder / "sachs.parquet"),
+        "condition",
+        log="*",
+        controls="cd3cd28*",
+        design=pd.DataFrame(rows, columns=columns),
+        progress=False,
+    )
+    known = set(pd.read_csv(folder / "sachs-edges.tsv", sep="\t").itertuples(False, None))
+
+    akt, mek, mapk = "AKT_pS473", "MEK1_pS217_S221", "MAPK_pT202_Y204"
+    rows = [("DMSO", "", "", ""), ("GSK690693", akt, "down", ""), ("PD173074", "FGFR", "down", "")]
+    rows += [("GSK690693_GSK1120212", source, "down", "GSK690693") for source in (akt, mek)]
+    table = pd.read_parquet(folder / "inhibitors.parquet")
+    wanted = {(mek, mapk), (akt, "PRAS40_pT246")}
+    pathway = wanted | {(mapk, "p90RSK_pT359_S363")}
+    inhibitors = wvm.find_graph(
+        table,
+        ["Inhibitor", "Stimulus"],
+        target=sorted({name for pair in pathway for name in pair}),
+        log=list(table.columns[3:]),
+        adjust_for="Timepoint",
+        design=pd.DataFrame(rows, columns=columns),
+        progress=False,
+    )
+    return {"Sachs": (sachs, known, {("mek", "erk")}), "inhibitors": (inhibitors, pathway, wanted)}
+
+
+def _paths_of(edges: Edges) -> Edges:
+    paths, longer = set(), edges
+    while not longer <= paths:
+        paths |= longer
+        longer = {(a, d) for a, b in paths for c, d in edges if b == c and a != d}
+    return paths
+
+
+def _signalling(folder: Path) -> Iterator[list[object]]:
+    for name, (graph, known, wanted) in signalling(folder).items():
+        found = pairs_of(graph.effects[graph.effects.status != "undecided"])
+        direct, paths = pairs_of(graph.edges), _paths_of(known)
+        yield [
+            name,
+            f"{len(found)} ({len(found & paths)})",
+            f"{len(direct)} ({len(direct & known)})",
+            sum((target, source) in known for source, target in direct),
+            "; ".join(f"{source} → {target}" for source, target in sorted(wanted & found)),
+        ]
+
+
+def _rpe1(folder: Path) -> Iterator[list[object]]:
+    table = pd.read_parquet(folder / "rpe1.parquet").drop(columns="label_inferred")
+
+    def direct(cells: pd.DataFrame) -> Edges:
+        return pairs_of(
+            wvm.find_graph(cells, "perturbation", intervened="auto", progress=False).edges
+        )
+
+    nine = table[~table.perturbation.str.startswith("ENSG")]
+    halves = [np.random.default_rng(seed).random(len(nine)) < 0.5 for seed in range(_SPLITS)]
+    pairs, whole = [(direct(nine[half]), direct(nine[~half])) for half in halves], direct(nine)
+    named = sum(len(one) + len(other) for one, other in pairs)
     yield [
-        "Welch's test",
-        len(baselines.discoveries(baselines.welch(raw, labels, cells.control).p)),
+        len(whole),
+        f"{named / 2 / _SPLITS:.1f}",
+        f"{sum(2 * len(one & other) for one, other in pairs) / named:.0%}",
+        f"{sum(len(half & whole) for pair in pairs for half in pair) / named:.0%}",
+        len(direct(table)),
     ]
-    p_values = baselines.welch(cells.levels(table), labels, cells.control).p
-    yield [f"… adjusted for `{cells.covariate}`", len(baselines.discoveries(p_values))]
-    drift, with_drift = _with_common_drift(cells)
-    yield [f"… and for a drift of {drift:.3f} deviations", len(baselines.discoveries(with_drift))]
-    results = by_experiments(table, "perturbation", **cells.settings, correction="fdr")
-    yield ["wvm's null, which takes each gene's drift apart", sum(len(r.upstream) for r in results)]
-
-    level = _SHARE * ALPHA / (labels.nunique() - 1)
-    by_distance = baselines.wasserstein_test(cells.levels(table), labels, cells.control)
-    yield ["Means, at wvm's level for each target, without drift", (p_values < level).sum()]
-    yield ["Wasserstein distances, likewise", (by_distance < level).sum()]
-    yield ["Either, each at half of that", (np.minimum(by_distance, p_values) < level / 2).sum()]
-    only = (by_distance < level) & (p_values.reindex(by_distance.index) > _CONFIRMED_BELOW)
-    yield ["Distances where the mean shows nothing", only.sum()]
-
-
-def _with_common_drift(cells: Cells) -> tuple[float, pd.Series]:
-    """The drift among the quieter half of the knock-outs, in all genes, and p-values with it."""
-    levels, labels = cells.levels(cells.table), cells.table.perturbation
-    tests = baselines.welch(levels, labels, cells.control)
-    loudness = (tests.t**2).groupby(level=0).median()
-    quiet = loudness.index[loudness <= loudness.median()]
-    means = (levels / levels.std()).groupby(labels).mean()
-    means = means.mask(means.index.to_numpy()[:, None] == means.columns.to_numpy())
-    sizes = labels.value_counts()
-    variance = max(means.loc[quiet].var().mean() - (1 / sizes[quiet]).mean(), 0.0)
-    sampling = 1 / sizes[tests.index.get_level_values(0)].to_numpy() + 1 / sizes[cells.control]
-    statistics = tests.t.abs() * np.sqrt(sampling / (sampling + 2 * variance))
-    return variance**0.5, pd.Series(2 * stats.norm.sf(statistics), tests.index)
 
 
 def _dream(folder: Path) -> Iterator[list[object]]:
     table = pd.read_parquet(folder / "dream4.parquet")
     edges = set(pd.read_csv(folder / "dream4-edges.tsv", sep="\t").iloc[:, :2].itertuples(False))
-    paths, longer = set(), edges
-    while not longer <= paths:
-        paths |= longer
-        longer = {(a, d) for a, b in paths for c, d in edges if b == c and a != d}
+    paths = _paths_of(edges)
 
     def scored(named: Edges, true: Edges) -> str:
         right = len(named & true)
@@ -180,8 +211,8 @@ def _dream(folder: Path) -> Iterator[list[object]]:
     for title, rows in {
         "wvm": range(8),
         "wvm, four knock-outs a gene": (0, 2, 4, 6),
-        "wvm, two": (0, 2),
-        "wvm, one": (0,),
+        "wvm, one knock-out and one knock-down": (0, 1),
+        "wvm, one knock-out": (0,),
     }.items():
         some = table[replicate.isin(rows)]
         graph = wvm.find_graph(some, "perturbation", intervened="auto", progress=False)
@@ -198,7 +229,10 @@ if __name__ == "__main__":
     source = Path(sys.argv[1])
     print(markdown("DREAM4", ["method", "direct", "upstream"], _dream(source)), flush=True)
     screens = read_cells(source)
-    print(markdown("Drift", ["test", "pairs"], _welch_and_drift(screens["stem cells"])), flush=True)
+    header = ["study", "upstream (known)", "direct (known)", "reversed", "textbook effects found"]
+    print(markdown("Signalling", header, _signalling(source)), flush=True)
+    header = ["direct", "in a half", "… also in the other half", "… also in the whole"]
+    print(markdown("RPE1", [*header, "with 50 more knock-downs"], _rpe1(source)), flush=True)
     header = ["screen", "upstream", "nearest", "direct", "confirmed in the other half"]
     header += [
         "shuffled: targets with a source",

@@ -7,8 +7,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from wvm.core.experiments.drift import MeanSquare as Replicates
-from wvm.core.levels import CLEAR
+from wvm.core.experiments.drift import MeanSquare
 from wvm.stages import checks
 
 _TOLERANCE, _CHECKS = "wvm.core.subsets.tolerance", "wvm.stages.checks"
@@ -97,26 +96,25 @@ RULES = {
 }
 
 _CORE, _STAGES = "wvm.core.experiments", "wvm.stages.experiments"
-_CONTRASTS = f"{_CORE}.interventions.InterventionContrasts"
+_FIT = f"{_CORE}.interventions.InterventionFit"
 
 
-def _no_replicates(_: object, residuals: np.ndarray, counted: np.ndarray) -> Replicates:
-    columns = residuals.shape[1]
-    return Replicates(np.zeros(counted.shape), np.full(columns, np.inf), np.ones(columns))
+def _no_replicates(_: object, residuals: np.ndarray, counted: np.ndarray) -> MeanSquare:
+    return MeanSquare.none(*counted.shape)
 
 
 # The experiment route has these, and their families are in designs.py.
 EXPERIMENT_RULES = [
-    Rule("A Gamma's tail", "sparse_few", {f"{_CONTRASTS}._skew_factor": _always(0.0)}),
+    Rule("A Gamma's tail", "sparse_few", {f"{_FIT}._skew_factor": _always(0.0)}),
     Rule(
         "A discrete column's noise is that of all rows",
         "sparse_few",
-        {f"{_CONTRASTS}._discrete": lambda _, values: np.zeros(values.shape[1], bool)},
+        {f"{_FIT}._discrete": lambda _, values: np.zeros(values.shape[1], bool)},
     ),
     Rule(
-        "The most extreme row or guide is pulled back",
+        "The most extreme guide is pulled back",
         "off_target",
-        {f"{_CORE}.strays.Strays.size_without": lambda _, shift, residuals: np.abs(shift)},
+        {f"{_CORE}.strays.Strays.owed": lambda _, shift, residuals: np.zeros(shift.shape)},
     ),
     Rule(
         "The variance between replicates is added",
@@ -124,15 +122,7 @@ EXPERIMENT_RULES = [
         {f"{_CORE}.drift.Replication.differences": _no_replicates},
     ),
     Rule(
-        "… on less evidence, if the experiments spread too",
-        "drift_controls",
-        {f"{_CORE}.drift.PLAUSIBLE_BELOW": CLEAR},
-    ),
-    Rule("The spread between experiments is added", "drift", {f"{_CORE}.drift.MOST_UNMEASURED": 0}),
-    Rule(
-        "… and costs degrees of freedom",
-        "drift_no_controls",
-        {f"{_CORE}.drift.joint_freedom": lambda variance, freedom, *_: freedom},
+        "The spread between experiments is added", "drift", {f"{_CORE}.errors.MOST_UNMEASURED": 0}
     ),
     Rule(
         "… and `direct` must clear all of it",
@@ -148,11 +138,18 @@ EXPERIMENT_RULES = [
         "unnamed",
         {"wvm.data.rows.assignment._grouping": _always(None)},
     ),
-    Rule("A carrier may carry twice its share", "screen", {f"{_CORE}.carriers.SLACK": 1.0}),
+    Rule(
+        "A carrier may carry twice its share",
+        "screen",
+        {f"{module}.SLACK": 1.0 for module in (f"{_STAGES}.paths", f"{_CORE}.carriers")},
+    ),
     Rule(
         "A mediator may be measured poorly",
         "mediated_poorly",
-        {f"{_STAGES}.paths._LEAST_RELIABILITY": 1.0},
+        {
+            f"{module}.LEAST_RELIABILITY": 1.0
+            for module in (f"{_STAGES}.paths", f"{_CORE}.carriers")
+        },
     ),
     Rule(
         "`direct` needs three rows",
