@@ -92,7 +92,7 @@ def test_six_hundred_targets(browser, tmp_path):
 
     page.reload()
     page.evaluate("document.querySelectorAll('details').forEach(part => part.open = false)")
-    page.fill("[data-table=edges]", "GENE12")
+    page.fill("input[data-table=edges]", "GENE12")
     matching = [(t, row) for t, row in edges if "gene12" in f"{t} {row.predictor}"]
     assert page.locator("#edges tbody tr:visible").count() == len(matching)
     page.locator("#edges th button").nth(2).dblclick()

@@ -19,6 +19,7 @@ Point = tuple[float, float]
 BLUE = "#0072B2"
 ORANGE = "#E69F00"
 VERMILION = "#D55E00"
+PURPLE = "#9c3f7c"  # darker than theirs, so that a thin line shows
 GREY = "#777777"
 
 # At these sizes, in pixels, the text stays legible when shrunk to a phone.
@@ -32,6 +33,8 @@ _MARK_PATHS = {
     "diamond": "m-5 0l5 5l5-5l-5-5z",
     "cross": "m-4-4l8 8m0-8l-8 8",
     "band": "m-7-4h14v8h-14z",
+    "corner": "m0 0h-5l5 5z",
+    "slash": "m-6 6l12-12",
     "bar": "m0-4v8",
     "left": "l7-4v8z",
     "right": "l-7-4v8z",
@@ -89,13 +92,33 @@ def padded(values: Iterable[float]) -> tuple[float, float]:
     return low - margin, high + margin
 
 
+@dataclass(frozen=True)
+class Spot:
+    """A part of a picture that leads to a column's section."""
+
+    name: str
+    hint: str
+    x: int
+    y: int
+    width: int
+    height: int
+
+
 class Canvas:
     """A picture under a title. Its coordinates start below that title."""
 
     def __init__(self, title: str, width: float, height: float) -> None:
         self._title = escape(printable(title))
-        self._size = ceil(max(width, text_width(title))), ceil(height) + _TITLE
+        self.size = ceil(max(width, text_width(title))), ceil(height) + _TITLE
         self._parts: list[str] = []
+        self.spots: list[Spot] = []
+
+    def spot(
+        self, name: str, x: float, y: float, width: float, height: float, hint: str = ""
+    ) -> None:
+        """Let a box lead to a column. One with a hint is a cell, which the Tab key passes over."""
+        top = y - height / 2 + _TITLE
+        self.spots.append(Spot(name, hint, round(x), round(top), round(width), round(height)))
 
     def path(
         self, steps: str, colour: str, fill: str = "none", dashed: bool = False, width: float = 1.2
@@ -159,7 +182,7 @@ class Canvas:
 
     def svg(self) -> str:
         """Return a whole SVG file, of plain shapes and live text that an editor can change."""
-        size = 'width="{0}" height="{1}" viewBox="0 0 {0} {1}"'.format(*self._size)
+        size = 'width="{0}" height="{1}" viewBox="0 0 {0} {1}"'.format(*self.size)
         return (
             f'<svg xmlns="http://www.w3.org/2000/svg" {size} font-family="sans-serif" '
             f'font-size="13"><title>{self._title}</title>'

@@ -3,14 +3,17 @@
 from collections import Counter
 from dataclasses import dataclass
 
+from wvm import spelling
+from wvm.output.report import cells
+from wvm.output.report.atlas import Atlas
 from wvm.output.report.canvas import (
+    PURPLE,
     VERMILION,
     WIDTH,
     Canvas,
     short,
     text_width,
 )
-from wvm.output.study_result import StudyResult
 from wvm.stages.claims import Effect
 
 _MOST_ROWS = 30
@@ -30,24 +33,29 @@ def label_of(effect: Effect) -> str:
 class EffectMap:
     canvas: Canvas
     is_whole: bool  # whether it shows every pair that was found
-    is_narrow: bool  # whether it stays legible when shrunk to a phone
 
 
-def effect_map(study_result: StudyResult) -> EffectMap:
+def is_telling(atlas: Atlas) -> bool:
+    """Return whether the map would have several rows. One row says less than the table."""
+    return len({label_of(effect) for _, effect in atlas.found}) > 1
+
+
+def effect_map(atlas: Atlas) -> EffectMap:
     """Draw the sources against the targets that they move, those with most effects first."""
-    cells = {(label_of(effect), target): effect for target, effect in study_result.upstream()}
-    sources = [name for name, _ in Counter(row for row, _ in cells).most_common(_MOST_ROWS)]
-    counts = Counter(target for source, target in cells if source in sources)
+    found = {(label_of(effect), target): effect for target, effect in atlas.found}
+    source_of = {label: effect.source for (label, _), effect in found.items()}
+    sources = [name for name, _ in Counter(row for row, _ in found).most_common(_MOST_ROWS)]
+    counts = Counter(target for source, target in found if source in sources)
     targets = [name for name, _ in counts.most_common(_MOST_COLUMNS)]
 
     def pattern(target: str) -> list[float]:
-        effects = (cells.get((source, target)) for source in sources)
+        effects = (found.get((source, target)) for source in sources)
         return [(1 if (one.in_deviations or 0) < 0 else 2) if one else 3 for one in effects]
 
     # Targets that answer the same sources in the same way stand together.
     targets.sort(key=pattern)
     left = max(text_width(short(source)) for source in sources) + 14
-    top = max(text_width(short(target, 16)) for target in targets) + 58
+    top = max(text_width(short(target, 16)) for target in targets) + 78
     right, bottom = left + _CELL * len(targets), top + _CELL * len(sources)
     canvas = Canvas(
         "What each experiment (row) does to each target (column)",
@@ -57,26 +65,43 @@ def effect_map(study_result: StudyResult) -> EffectMap:
     _legend(canvas)
     for column, target in enumerate(targets):
         canvas.text(left + _CELL * (column + 0.5), top - 5, short(target, 16), "start", turn=-90)
+        length = text_width(short(target, 16))
+        canvas.spot(target, left + _CELL * column, top - 3 - length / 2, _CELL, length)
     drawn = 0
     for row, source in enumerate(sources):
         y = top + _CELL * (row + 0.5)
         canvas.text(left - 6, y, short(source), "end")
+        canvas.spot(source_of[source], 0, y, left - 3, _CELL)
         canvas.box(left, y, right - left, _CELL - 1, "#f5f6f7")
         for column, target in enumerate(targets):
-            if (source, target) in cells:
-                _cell(canvas, left + _CELL * column, y, cells[source, target])
+            if (source, target) in found:
+                _cell(canvas, left + _CELL * column, y, found[source, target], target, atlas)
                 drawn += 1
-    return EffectMap(canvas, drawn == len(cells), right < WIDTH)
+    return EffectMap(canvas, drawn == len(found))
 
 
-def _cell(canvas: Canvas, left: float, y: float, effect: Effect) -> None:
-    size = effect.in_deviations or 0.0
+def _cell(canvas: Canvas, left: float, y: float, effect: Effect, target: str, atlas: Atlas) -> None:
+    size, pair = effect.in_deviations or 0.0, (effect.source, target)
     shade = sum(abs(size) > step for step in _STEPS)
     _swatch(canvas, left, y, size > 0, shade)
+    hint = f"{label_of(effect)} → {target}: {spelling.number(size)} SD, {cells.status(effect)}."
+    if cells.is_shared(effect):
+        canvas.mark(left + 7, y, "slash", "#555555")
+    if pair in atlas.loops:
+        _frame(canvas, left, y)
+        hint += " They are in a loop."
+    if pair in atlas.warnings:
+        canvas.mark(left + 13, y - 6, "corner", "black")
+        hint += f" Warning: {' '.join(atlas.warnings[pair])}"
     if effect.status == "direct":
         canvas.mark(left + 7, y, "small dot", "black")
     elif effect.is_nearest:
         canvas.ring(left + 7, y)
+    canvas.spot(target, left, y, _CELL, _CELL, hint)
+
+
+def _frame(canvas: Canvas, left: float, y: float) -> None:
+    canvas.path(f"M{left:.1f} {y - 7:.1f}h14v14h-14z", PURPLE, width=2.2)
 
 
 def _swatch(canvas: Canvas, left: float, y: float, raises: bool, shade: int) -> None:
@@ -98,3 +123,9 @@ def _legend(canvas: Canvas) -> None:
     canvas.ring(91, 31)
     canvas.text(102, 31, "nearest", "start")
     canvas.text(176, 31, "no mark: another tried column could carry it", "start")
+    _frame(canvas, 4, 51)
+    canvas.text(24, 51, "loop", "start")
+    canvas.mark(94, 48, "corner", "black")
+    canvas.text(102, 51, "warning", "start")
+    canvas.mark(182, 51, "slash", "#555555")
+    canvas.text(194, 51, "shared response: many experiments do the same", "start")

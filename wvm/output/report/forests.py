@@ -10,7 +10,7 @@ from wvm.output.report.plot import Plot
 from wvm.stages.claims import Effect, Estimate
 from wvm.stages.results import TargetResult
 
-MOST_ROWS, _MOST_SITES = 12, 40
+MOST_ROWS, _MOST_ENVIRONMENTS = 12, 40
 _MARKS = {"direct": ("dot", BLUE), "upstream": ("diamond", BLUE), "undecided": ("cross", GREY)}
 
 
@@ -34,12 +34,12 @@ def forest(result: TargetResult, findings: Sequence[Finding], alpha: float) -> C
     return chart
 
 
-def drawn_sites(effect: Effect) -> dict[str, Estimate]:
+def drawn_environments(effect: Effect) -> dict[str, Estimate]:
     """Return the estimates of the largest environments that have one."""
     if not effect.estimate or not isfinite(effect.estimate.value):
         return {}
     known = {label: one for label, one in effect.by_environment.items() if one.is_finite}
-    largest = sorted(known, key=lambda label: -known[label].rows)[:_MOST_SITES]
+    largest = sorted(known, key=lambda label: -known[label].rows)[:_MOST_ENVIRONMENTS]
     return {
         label: one.estimate for label, one in known.items() if label in largest and one.estimate
     }
@@ -62,21 +62,22 @@ def dose_curve(result: TargetResult, effect: Effect, alpha: float) -> Canvas:
     return plot
 
 
-def by_site(result: TargetResult, effect: Effect, alpha: float) -> Canvas:
-    """Draw a randomised arm's effect over all sites, and then within each."""
+def by_environment(result: TargetResult, effect: Effect, alpha: float) -> Canvas:
+    """Draw an effect over all environments, and then within each."""
     assert effect.estimate
-    sites = drawn_sites(effect)
-    estimates = [effect.estimate, *sites.values()]
-    # The widest intervals, of the smallest sites, would squeeze all the others into a line.
+    within = drawn_environments(effect)
+    estimates = [effect.estimate, *within.values()]
+    # The widest intervals, of the smallest environments, would squeeze all the others into a line.
     by_width = sorted(estimates, key=lambda estimate: estimate.high - estimate.low)
     scaled_to = by_width[: max(3 * len(by_width) // 4, 10)]
     title = f"{short(compared(effect), 36)}, with {spelling.level(alpha)} intervals"
     values = [estimate.value for estimate in estimates]
-    chart = _chart(["all sites", *sites], values, scaled_to, result, title, top=28)
+    chart = _chart(["pooled", *within], values, scaled_to, result, title, top=28)
     chart.rule(effect.estimate.value, BLUE, dashed=True)
-    marks = {"over all sites": ("diamond", BLUE), "within one site": ("dot", GREY)}
+    alone = f"within one {short(result.environment, 36)}"
+    marks = {"pooled": ("diamond", BLUE), alone: ("dot", GREY)}
     for y, estimate in zip(chart.rows, estimates, strict=True):
-        shape, colour = marks["over all sites" if y == chart.rows[0] else "within one site"]
+        shape, colour = marks["pooled" if y == chart.rows[0] else alone]
         _interval(chart, y, estimate, colour)
         chart.mark(chart.x(estimate.value), y, shape, colour)
     chart.legend(marks)

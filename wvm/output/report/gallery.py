@@ -10,7 +10,7 @@ from wvm.output.report.canvas import Canvas
 # Every name that a figure can have, so that a later run removes these and nothing of the user's.
 _OWN_NAME = re.compile(
     r"(target-\d+-(effects|(why|sites|dose)-\d+|link-\d+-[a-z]+|statistics|environments|gaps)"
-    r"|map|network)\.svg"
+    r"|controls|map|network)\.svg"
 )
 
 

@@ -1,21 +1,22 @@
 """The graph of the causes found. A small one is in layers, with causes left of their effects."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
-from wvm.output.report.canvas import BLUE, GREY, Canvas, Point, short, text_width
-from wvm.output.report.web import Edge, Web
+from wvm.output.report.atlas import WARNING, Edge
+from wvm.output.report.canvas import BLUE, GREY, PURPLE, Canvas, Point, short, text_width
+from wvm.output.report.web import Arrow, Web
 
 _ROW_PIXELS = 32
 _COLUMN_PIXELS = 190
 _ARROW_COLOUR = "#444444"
 
 
-def graph(edges: list[Edge], targets: Collection[str], nearest: Collection[Edge]) -> Canvas:
-    """Draw the edges in layers. Those that are only `nearest` are dashed."""
+def graph(edges: dict[Edge, Arrow], targets: Collection[str]) -> Canvas:
+    """Draw the edges in layers. Those that are not direct are dashed."""
     places: dict[str, Point] = {}
     height = 0.4
-    for part in _components(edges):
+    for part in _components(list(edges)):
         layers = _layers(part)
         tallest = max(map(len, layers))
         for column, layer in enumerate(layers):
@@ -24,9 +25,10 @@ def graph(edges: list[Edge], targets: Collection[str], nearest: Collection[Edge]
                 places[name] = _COLUMN_PIXELS * (column + 0.5), _ROW_PIXELS * down
         height += tallest + 0.5
     width = max(x for x, _ in places.values()) + _COLUMN_PIXELS / 2
-    canvas = Canvas(_title(nearest), width, _ROW_PIXELS * (height + 0.4))
+    canvas = Canvas(_title(edges.values()), width, _ROW_PIXELS * (height + 0.4))
     halves = {name: min(text_width(short(name, 16)) / 2 + 5, 80) for name in places}
-    for cause, effect in edges:
+    signs = []
+    for (cause, effect), arrow in edges.items():
         (left, top), (right, bottom) = places[cause], places[effect]
         way = 1 if right > left else -1
         start, end = left + way * halves[cause], right - way * (halves[effect] + 1)
@@ -36,26 +38,34 @@ def graph(edges: list[Edge], targets: Collection[str], nearest: Collection[Edge]
         curve = (
             f"C{start + third} {top + bend} {end - third} {bottom + bend} {end - 7 * way} {bottom}"
         )
-        canvas.path(
-            f"M{start} {top}{curve}", _ARROW_COLOUR, dashed=(cause, effect) in nearest, width=0.9
-        )
-        canvas.mark(end, bottom, "right" if way > 0 else "left", _ARROW_COLOUR)
+        colour, width = (PURPLE, 2.2) if arrow.in_loop else (_ARROW_COLOUR, 0.9)
+        canvas.path(f"M{start} {top}{curve}", colour, dashed=not arrow.is_direct, width=width)
+        canvas.mark(end, bottom, "right" if way > 0 else "left", colour)
+        if arrow.is_warned:
+            signs.append(((start + end - way) / 2, (top + bottom) / 2 + 0.75 * bend))
+    for x, y in signs:
+        canvas.box(x - 7, y, 14, 14, "white")
+        canvas.text(x, y, WARNING)
     for name, (x, y) in places.items():
         colours = ("#e3f0f8", BLUE) if name in targets else ("white", GREY)
         canvas.box(x - halves[name], y, 2 * halves[name], 20, *colours)
         canvas.text(x, y, short(name, 16))
+        canvas.spot(name, x - halves[name], y, 2 * halves[name], 20)
     return canvas
 
 
-def springs(picture: Web, edges: list[Edge], nearest: Collection[Edge]) -> Canvas:
+def springs(picture: Web) -> Canvas:
     """Draw a large graph as the page lays it out, for a file of its own."""
-    canvas = Canvas(_title(nearest), picture.size, picture.size)
-    for edge, (source, _, x, y) in zip(edges, picture.arrows, strict=True):
-        start, tip = complex(picture.nodes[source].x, picture.nodes[source].y), complex(x, y)
+    canvas = Canvas(_title(line.arrow for line in picture.lines), picture.size, picture.size)
+    for line in picture.lines:
+        start, tip = complex(*line.start), complex(*line.tip)
         back = (start - tip) / max(abs(start - tip), 1e-9)
         barbs = [tip + back * (7 + side * 2.5j) for side in (-1, 1)]
-        canvas.line([(start.real, start.imag), (x, y)], GREY, edge in nearest, width=0.9)
-        canvas.line([(point.real, point.imag) for point in (barbs[0], tip, barbs[1])], GREY)
+        colour, width = (PURPLE, 2.2) if line.arrow.in_loop else (GREY, 0.9)
+        canvas.line([line.start, line.tip], colour, not line.arrow.is_direct, width)
+        canvas.line([(point.real, point.imag) for point in (barbs[0], tip, barbs[1])], colour)
+        if line.arrow.is_warned:
+            canvas.text(*line.sign, WARNING)
     for node in picture.nodes:
         side = round(2 * node.radius, 1)
         canvas.box(node.x - node.radius, node.y, side, side, BLUE, "white", node.radius)
@@ -64,8 +74,10 @@ def springs(picture: Web, edges: list[Edge], nearest: Collection[Edge]) -> Canva
     return canvas
 
 
-def _title(nearest: Collection[Edge]) -> str:
-    return "From cause to target" + (": solid is direct, dashed is nearest" if nearest else "")
+def _title(arrows: Iterable[Arrow]) -> str:
+    kinds = set(arrows)
+    dashes = ": solid is direct, dashed is nearest" * any(not one.is_direct for one in kinds)
+    return "From cause to target" + dashes + ", thick is a loop" * any(one.in_loop for one in kinds)
 
 
 def _components(edges: list[Edge]) -> list[list[Edge]]:
@@ -83,8 +95,8 @@ def _components(edges: list[Edge]) -> list[list[Edge]]:
 def _layers(edges: list[Edge]) -> list[list[str]]:
     """Return the nodes in layers from left to right, each node level with its causes.
 
-    A layer holds the nodes whose causes are all placed. If a cycle leaves none, it holds the first
-    node that is waiting.
+    A layer holds the nodes whose causes are all placed. If a cycle leaves none, it holds the
+    waiting node with most effects.
     """
     causes: dict[str, set[str]] = {name: set() for edge in edges for name in edge}
     for cause, effect in edges:
@@ -98,7 +110,8 @@ def _layers(edges: list[Edge]) -> list[list[str]]:
     layers: list[list[str]] = []
     while len(levels) < len(causes):
         waiting = [name for name in causes if name not in levels]
-        ready = [name for name in waiting if causes[name] <= levels.keys()] or waiting[:1]
+        ready = [name for name in waiting if causes[name] <= levels.keys()]
+        ready = ready or [max(waiting, key=lambda name: sum(c == name for c, _ in edges))]
         layer = sorted(ready, key=level)
         levels |= {name: (row + 0.5) / len(layer) for row, name in enumerate(layer)}
         layers.append(layer)

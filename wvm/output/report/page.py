@@ -9,24 +9,32 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from wvm import spelling
 from wvm.atomic import atomic_write
 from wvm.outcomes import outcome_named
-from wvm.output import findings, links, trials, wording
+from wvm.output import controls, findings, links, trials, wording
 from wvm.output.reasons import next_step, without_predictors
-from wvm.output.report import effect_map, figures, forests, link_figures, network, web
+from wvm.output.report import (
+    cells,
+    effect_map,
+    figures,
+    forests,
+    knock_downs,
+    link_figures,
+    network,
+    web,
+)
+from wvm.output.report.atlas import MOST_LISTED, WARNING, Atlas
+from wvm.output.report.canvas import WIDTH
 from wvm.output.report.gallery import Gallery
+from wvm.output.report.symbols import in_symbols
 from wvm.output.study_result import StudyResult
 
-# Past these, a page would be too heavy to open. causes.tsv always has everything.
-_MOST_DETAILED_TARGETS, _MOST_LISTED = 3000, 10_000
 _MOST_LAYERED = 40  # more arrows than this tangle in layers
 
 
 def write_report(study_result: StudyResult, path: Path, figures_folder: Path | None = None) -> None:
     """Write the page, and each of its figures as a file of its own if a folder is given."""
     gallery = Gallery()
-    by_interest = sorted(
-        study_result.targets, key=lambda result: not (result.named("cause") or result.upstream)
-    )
-    detailed = {result.target for result in by_interest[:_MOST_DETAILED_TARGETS]}
+    study_result, ids = in_symbols(study_result)
+    atlas = Atlas(study_result, ids)
     page = (
         _templates()
         .get_template("page.html")
@@ -36,9 +44,9 @@ def write_report(study_result: StudyResult, path: Path, figures_folder: Path | N
             gallery=gallery,
             all_settings=asdict(study_result.settings),
             draw=len(study_result.targets) <= spelling.MOST_DRAWN,
-            numbers={
-                f.target: n for n, f in enumerate(study_result.targets, 1) if f.target in detailed
-            },
+            atlas=atlas,
+            # A section lists fewer of its pairs where the page has very many.
+            most_each=30 if len(atlas.found) <= 2 * MOST_LISTED else 5,
         )
     )
     if figures_folder:
@@ -63,6 +71,8 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    drawn_p_value = partial(spelling.p_value, least=spelling.LEAST_DRAWN_P_VALUE)
+    templates.tests.update(shared=cells.is_shared)
     templates.globals.update(
         effect_map=effect_map,
         findings=findings,
@@ -77,7 +87,13 @@ def _templates() -> Environment:
         network=network,
         web=web,
         MOST_LAYERED=_MOST_LAYERED,
-        MOST_LISTED=_MOST_LISTED,
+        MOST_LISTED=MOST_LISTED,
+        NARROW=WIDTH + 10,
+        WARNING=WARNING,
+        cells=cells,
+        controls=controls,
+        knock_downs=knock_downs,
+        drawn_p_value=drawn_p_value,
         wording=wording,
         outcome_named=outcome_named,
     )
@@ -87,7 +103,8 @@ def _templates() -> Environment:
         number=spelling.number,
         percent=spelling.percent,
         p_value=spelling.p_value,
-        drawn_p_value=partial(spelling.p_value, least=spelling.LEAST_DRAWN_P_VALUE),
+        drawn_p_value=drawn_p_value,
+        link=lambda name, atlas: atlas.link(name),
         count="{:,}".format,
         setting=_setting,
     )

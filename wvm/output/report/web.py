@@ -4,13 +4,15 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wvm.core.arrays import Floats, Integers
-from wvm.output.study_result import StudyResult
+from wvm.output.report.atlas import Atlas, Edge
+from wvm.output.report.canvas import Point
+from wvm.spelling import MOST_DRAWN
 
-Edge = tuple[str, str]
-
-MOST_EDGES = 1500
+# The layout's time grows with the square of the nodes.
+_MOST_EDGES, _MOST_NODES = 1500, 700
 _STEPS, _GRAVITY = 200, 1.0
 _SPACING = 34  # pixels to a spring's length
 _MOST_LABELS, _MOST_HUBS = 120, 10
@@ -26,36 +28,67 @@ class Node:
 
 
 @dataclass(frozen=True)
+class Arrow:
+    is_direct: bool
+    in_loop: bool
+    is_warned: bool
+
+
+@dataclass(frozen=True)
+class Line:
+    arrow: Arrow
+    source: int
+    target: int
+    start: Point
+    tip: Point  # where it meets the target
+
+    @property
+    def sign(self) -> Point:
+        """Where a warning goes: past the middle, so that it tells a loop's two arrows apart."""
+        x, y = (round((a + 2 * b) / 3, 1) for a, b in zip(self.start, self.tip, strict=True))
+        return x, y
+
+
+@dataclass(frozen=True)
 class Web:
     size: int
     nodes: list[Node]
-    arrows: list[tuple[int, int, float, float]]  # two nodes, and where the arrow meets the second
+    lines: list[Line]
 
 
-def strongest_edges(study_result: StudyResult) -> list[Edge]:
-    """Return the edges to draw: the direct ones, and then the nearest."""
-    ranked = sorted(study_result.edges(), key=lambda edge: edge[1].p_value or 0.0)
-    direct = [(row.predictor, target) for target, row in ranked]
-    return [*direct, *nearest_edges(study_result)][:MOST_EDGES]
+def every_edge(atlas: Atlas) -> list[Edge]:
+    """Return the direct edges, the nearest, and the loops, each loop's two arrows together."""
+    direct = [(row.predictor, target) for target, row in atlas.direct]
+    nearest = [(one.source, target) for target, one in atlas.found if one.is_nearest]
+    edges: dict[Edge, None] = {}
+    for edge in [*direct, *nearest, *atlas.loops]:
+        edges |= dict.fromkeys([edge, (edge[1], edge[0])] if edge in atlas.loops else [edge])
+    # The arrows of a study's only source make a star, which says less than the table.
+    if len(atlas.moves) == 1 and sum(edge[0] in atlas.moves for edge in edges) > MOST_DRAWN:
+        return [edge for edge in edges if edge[0] not in atlas.moves]
+    return list(edges)
 
 
-def nearest_edges(study_result: StudyResult) -> dict[Edge, None]:
-    """Return the edges that only untried columns could interrupt, surest first."""
-    direct = {(row.predictor, target) for target, row in study_result.edges()}
-    pairs = ((one.source, target) for target, one in study_result.upstream() if one.is_nearest)
-    return dict.fromkeys(pair for pair in pairs if pair not in direct)
+def arrows_of(atlas: Atlas) -> dict[Edge, Arrow]:
+    """Return the strongest edges that there is room for."""
+    direct = {(row.predictor, target) for target, row in atlas.direct}
+    nodes: set[str] = set()
+    arrows = {}
+    for edge in every_edge(atlas)[:_MOST_EDGES]:
+        if len(nodes) + len(set(edge) - nodes) > _MOST_NODES:
+            break
+        nodes.update(edge)
+        arrows[edge] = Arrow(edge in direct, edge in atlas.loops, edge in atlas.warnings)
+    return arrows
 
 
-def hubs(study_result: StudyResult) -> list[tuple[str, list[str]]]:
+def hubs(atlas: Atlas) -> list[tuple[str, list[str]]]:
     """The causes of most targets, with those targets."""
-    effects: dict[str, list[str]] = {}
-    for target, row in study_result.edges():
-        effects.setdefault(row.predictor, []).append(target)
-    ranked = sorted(effects.items(), key=lambda pair: -len(pair[1]))
+    ranked = sorted(atlas.causes.items(), key=lambda pair: -len(pair[1]))
     return [pair for pair in ranked[:_MOST_HUBS] if len(pair[1]) > 1]
 
 
-def laid_out(edges: list[Edge]) -> Web:
+def laid_out(edges: dict[Edge, Arrow]) -> Web:
     degrees = Counter(name for edge in edges for name in edge)
     number = {name: n for n, (name, _) in enumerate(degrees.most_common())}
     pairs = np.array([[number[name] for name in edge] for edge in edges])
@@ -72,10 +105,12 @@ def laid_out(edges: list[Edge]) -> Web:
     gaps = places[pairs[:, 1]] - places[pairs[:, 0]]
     lengths = np.maximum(np.linalg.norm(gaps, axis=1), 1e-9)
     ends = places[pairs[:, 1]] - gaps * ((radii[pairs[:, 1]] + 1) / lengths)[:, None]
-    arrows = [
-        (a, b, x, y) for (a, b), (x, y) in zip(pairs.tolist(), ends.round(1).tolist(), strict=True)
+    tips = ends.round(1).tolist()
+    lines = [
+        Line(arrow, a, b, (nodes[a].x, nodes[a].y), (x, y))
+        for arrow, (a, b), (x, y) in zip(edges.values(), pairs.tolist(), tips, strict=True)
     ]
-    return Web(int(size), nodes, arrows)
+    return Web(int(size), nodes, lines)
 
 
 def _springs(pairs: Integers, count: int) -> Floats:
@@ -83,10 +118,21 @@ def _springs(pairs: Integers, count: int) -> Floats:
     turns = np.arange(count)
     places = (np.sqrt(turns + 1) * np.exp(2.4j * turns)).astype(np.complex64)  # a sunflower
     for heat in np.geomspace(np.sqrt(count) / 3, 0.02, _STEPS):
-        gaps = places[:, None] - places
-        forces = (gaps / (gaps.real**2 + gaps.imag**2 + 1e-3)).sum(axis=1) - _GRAVITY * places
+        forces = _repulsion(places.real.copy(), places.imag.copy()) - _GRAVITY * places
         stretch = places[pairs[:, 1]] - places[pairs[:, 0]]
         np.add.at(forces, pairs[:, 0], stretch * np.abs(stretch))
         np.add.at(forces, pairs[:, 1], -stretch * np.abs(stretch))
         places += (forces / np.maximum(np.abs(forces) / heat, 4)).astype(np.complex64)
     return np.column_stack([places.real, places.imag]).astype(float)
+
+
+def _repulsion(x: NDArray[np.float32], y: NDArray[np.float32]) -> NDArray[np.complex64]:
+    """Return the push on each node. Blocks of real numbers stay in the processor's cache."""
+    pushes = np.empty(len(x), np.complex64)
+    for start in range(0, len(x), 64):
+        block = slice(start, start + 64)
+        across, down = x[block, None] - x, y[block, None] - y
+        weights = 1 / (across * across + down * down + 1e-3)
+        pushes.real[block] = np.einsum("ij,ij->i", across, weights)
+        pushes.imag[block] = np.einsum("ij,ij->i", down, weights)
+    return pushes

@@ -1,0 +1,123 @@
+"""What a page looks up about a column or a pair. It is gathered once, as pairs may be many."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from markupsafe import Markup, escape
+
+from wvm import spelling
+from wvm.output.findings import Finding, compared, findings_of
+from wvm.output.report.cells import is_shared
+from wvm.output.study_result import StudyResult
+from wvm.stages.claims import Effect
+from wvm.stages.results import TargetResult
+
+Edge = tuple[str, str]
+
+WARNING, LOOP = "⚠", "⇄"
+_NO_MARK, _LOOP_MARK = Markup(), Markup(f' <span class="loop">{LOOP} loop</span>')
+# Past these, a page would be too heavy to open. The TSV files always have everything.
+MOST_LISTED, _MOST_SECTIONS = 10_000, 3000
+_MOST_FORESTS = 24
+
+
+class Atlas:
+    def __init__(self, study_result: StudyResult, ids: dict[str, str]) -> None:
+        targets = study_result.targets
+        self.ids = ids
+        self.found = study_result.upstream()
+        self.direct = sorted(study_result.edges(), key=lambda edge: edge[1].p_value or 0.0)
+        self.checks = {check.source: check for check in study_result.controls.sources}
+        varying = ((result, one) for result in targets for one in result.effects if one.varies)
+        self.varying = sorted(varying, key=lambda pair: pair[1].heterogeneity_p_value or 0.0)
+
+        # These hold the surest first.
+        self.moves: dict[str, dict[str, Effect]] = {}
+        for target, effect in self.found:
+            self.moves.setdefault(effect.source, {}).setdefault(target, effect)
+        self.causes: dict[str, list[str]] = {}
+        for target, row in self.direct:
+            self.causes.setdefault(row.predictor, []).append(target)
+        self.loops: dict[Edge, Effect] = {
+            (one.source, target): self.moves[one.source][target]
+            for target, one in self.found
+            if one.source in self.moves.get(target, ())
+        }
+
+        self.warnings: dict[Edge, list[str]] = {}
+        for result in targets:
+            for concern in result.concerns:
+                for source in concern.sources if concern.severity != "note" else ():
+                    self.warnings.setdefault((source, result.target), []).append(concern.text)
+
+        self.targets = {result.target for result in targets}
+        sources = dict.fromkeys([*self.moves, *self.causes, *self.checks])
+        sources |= dict.fromkeys(effect.source for _, effect in self.varying)
+        self.other_sources = [name for name in sources if name not in self.targets]
+        self.anchors = self._anchors(targets, sources) if len(targets) > 1 else {}
+
+    def _anchors(self, targets: list[TargetResult], sources: Iterable[str]) -> dict[str, str]:
+        """Return the id of each section. Whatever is in a listed pair has one."""
+        wanted = {*sources, *(result.target for result, _ in self.varying[:MOST_LISTED])}
+        wanted.update(pair[0] for pair in [*self.found[:MOST_LISTED], *self.direct[:MOST_LISTED]])
+        wanted &= self.targets
+        for result in sorted(targets, key=lambda one: not (one.named("cause") or one.upstream)):
+            if len(wanted) < _MOST_SECTIONS:
+                wanted.add(result.target)
+        anchors = {name: f"source-{n}" for n, name in enumerate(self.other_sources, 1)}
+        numbered = enumerate((result.target for result in targets), 1)
+        return anchors | {name: f"target-{n}" for n, name in numbered if name in wanted}
+
+    def link(self, name: str) -> Markup:
+        """Return a name that leads to its section, and that a search finds by its id too."""
+        title = f' title="{escape(self.ids[name])}"' if name in self.ids else ""
+        if name in self.anchors:
+            return Markup(f'<a href="#{self.anchors[name]}"{title}>{escape(name)}</a>')
+        return Markup(f"<span{title}>{escape(name)}</span>") if title else escape(name)
+
+    def marks(self, source: str, target: str, loop: bool = True) -> str:
+        """Return the signs that follow a pair wherever it appears."""
+        pair, marks = (source, target), _NO_MARK
+        if loop and pair in self.loops:
+            marks += _LOOP_MARK
+        if pair in self.warnings:
+            sign = Markup(' <span class="warned" role="img" title="{}">{}</span>')
+            marks += sign.format(" ".join(self.warnings[pair]), WARNING)
+        return marks
+
+    def reach(self, name: str) -> int:
+        """Return how many targets a column moves, by its experiment or as a direct cause."""
+        return len({*self.moves.get(name, ()), *self.causes.get(name, ())})
+
+    def headline(self, result: TargetResult) -> str:
+        """Return what a closed section adds to its answer."""
+        name, reach = result.target, self.reach(result.target)
+        named = dict.fromkeys([*result.upstream, *result.named("cause")])
+        warned = ", ".join(source for source in named if (source, name) in self.warnings)
+        moves = f" It moves {spelling.counted(reach, 'target')}." * bool(reach)
+        return moves + f" {WARNING} Warning about {warned}." * bool(warned)
+
+    def by_direction(self, source: str) -> dict[str, list[str]]:
+        """Return the targets that an experiment moves, under words that say how."""
+        groups: dict[str, list[str]] = {}
+        for target, effect in self.moves.get(source, {}).items():
+            verb = "raises" if effect.estimate and effect.estimate.value > 0 else "lowers"
+            words = f"{effect.arm or ('More of it' if effect.per else 'Acting on it')} {verb}"
+            shared = ", as many experiments do" * is_shared(effect)
+            groups.setdefault(words + shared, []).append(target)
+        return dict(sorted(groups.items()))
+
+    def has_forest(self, effect: Effect) -> bool:
+        """Return whether a page of many targets has room to draw how this effect varies."""
+        return any(one is effect for _, one in self.varying[:_MOST_FORESTS])
+
+    def findings(self, result: TargetResult) -> list[Finding]:
+        """Return a target's findings, with the signs in their labels, which figures draw too."""
+        sources = {row.per or row.predictor: row.predictor for row in result.rows}
+        sources |= {compared(effect): effect.source for effect in result.effects}
+        marked = []
+        for one in findings_of(result):
+            pair = sources.get(one.label), result.target
+            signs = f" {LOOP}" * (pair in self.loops) + f" {WARNING}" * (pair in self.warnings)
+            marked.append(replace(one, label=one.label + signs))
+        return marked
