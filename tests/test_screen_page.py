@@ -198,3 +198,5 @@ def test_thousands_of_targets(show, sources, tmp_path):
     page.fill("input[data-table=effects]", '"g3999"')
     page.locator("#effects tbody a").last.click()
     assert "of g3999" in focus(page)
+    page.wait_for_timeout(300)
+    assert 0 < page.locator("#target-4000").bounding_box()["y"] < 900

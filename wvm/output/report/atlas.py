@@ -95,7 +95,9 @@ class Atlas:
         named = dict.fromkeys([*result.upstream, *result.named("cause")])
         warned = ", ".join(source for source in named if (source, name) in self.warnings)
         moves = f" It moves {spelling.counted(reach, 'target')}." * bool(reach)
-        return moves + f" {WARNING} Warning about {warned}." * bool(warned)
+        varies = f" An effect on it differs by {result.environment}."
+        varies *= any(effect.varies for effect in result.effects)
+        return varies + moves + f" {WARNING} Warning about {warned}." * bool(warned)
 
     def by_direction(self, source: str) -> dict[str, list[str]]:
         """Return the targets that an experiment moves, under words that say how."""

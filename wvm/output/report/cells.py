@@ -79,7 +79,8 @@ def status(effect: Effect) -> str:
     return "upstream" + ", nearest" * effect.is_nearest + ", shared response" * is_shared(effect)
 
 
-def why_not_direct(effect: Effect) -> str:
+def why_not_direct(effect: Effect, briefly: bool = False) -> str:
+    """Return the reasons in plain words. `briefly` only counts the untried columns."""
     codes = effect.reason.split(",")
     clauses = [_REASONS[code] for code in codes if code in _REASONS]
     if effect.through:
@@ -87,8 +88,10 @@ def why_not_direct(effect: Effect) -> str:
         in_loop = ", in a loop with the source or the target" * ("loop" in codes)
         clauses.append(f"could pass through {carriers}{in_loop}")
     if effect.untried:
-        carriers = _some(effect.untried, effect.untried_count)
-        clauses.append(f"{'or' if effect.through else 'could pass'} through untried {carriers}")
+        carriers = f"untried {_some(effect.untried, effect.untried_count)}"
+        if briefly:
+            carriers = spelling.counted(effect.untried_count, "untried column")
+        clauses.append(f"{'or' if effect.through else 'could pass'} through {carriers}")
     return "; ".join(clauses)
 
 

@@ -1,6 +1,6 @@
 """The graph of the causes found. A small one is in layers, with causes left of their effects."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 
 from wvm.output.report.atlas import WARNING, Edge
@@ -16,7 +16,7 @@ def graph(edges: dict[Edge, Arrow], targets: Collection[str]) -> Canvas:
     """Draw the edges in layers. Those that are not direct are dashed."""
     places: dict[str, Point] = {}
     height = 0.4
-    for part in _components(list(edges)):
+    for part in _components(_one_way(edges)):
         layers = _layers(part)
         tallest = max(map(len, layers))
         for column, layer in enumerate(layers):
@@ -32,8 +32,10 @@ def graph(edges: dict[Edge, Arrow], targets: Collection[str]) -> Canvas:
         (left, top), (right, bottom) = places[cause], places[effect]
         way = 1 if right > left else -1
         start, end = left + way * halves[cause], right - way * (halves[effect] + 1)
-        # Only an arrow to the next layer is direct; the rest bend round what lies between.
-        bend = 0 if right - left == _COLUMN_PIXELS else way * _ROW_PIXELS
+        # Only an arrow to the next layer is straight; the rest bend round what lies between.
+        bend = 0 if abs(right - left) == _COLUMN_PIXELS else way * _ROW_PIXELS
+        if (effect, cause) in edges:
+            top, bottom = top + 4 * way, bottom + 4 * way
         third = (end - start) / 3
         curve = (
             f"C{start + third} {top + bend} {end - third} {bottom + bend} {end - 7 * way} {bottom}"
@@ -42,7 +44,7 @@ def graph(edges: dict[Edge, Arrow], targets: Collection[str]) -> Canvas:
         canvas.path(f"M{start} {top}{curve}", colour, dashed=not arrow.is_direct, width=width)
         canvas.mark(end, bottom, "right" if way > 0 else "left", colour)
         if arrow.is_warned:
-            signs.append(((start + end - way) / 2, (top + bottom) / 2 + 0.75 * bend))
+            signs.append(((start + end) / 2, (top + bottom) / 2 + 0.75 * bend))
     for x, y in signs:
         canvas.box(x - 7, y, 14, 14, "white")
         canvas.text(x, y, WARNING)
@@ -80,6 +82,12 @@ def _title(arrows: Iterable[Arrow]) -> str:
     return "From cause to target" + dashes + ", thick is a loop" * any(one.in_loop for one in kinds)
 
 
+def _one_way(edges: Collection[Edge]) -> list[Edge]:
+    """Return the edges that set the layers. Of a loop's two, that from the busier node does."""
+    counts = Counter(cause for cause, _ in edges)
+    return [(a, b) for a, b in edges if (b, a) not in edges or (counts[a], a) >= (counts[b], b)]
+
+
 def _components(edges: list[Edge]) -> list[list[Edge]]:
     """Return the connected parts, largest first, so that each can have a band of its own."""
     part = {name: {name} for edge in edges for name in edge}
@@ -95,8 +103,8 @@ def _components(edges: list[Edge]) -> list[list[Edge]]:
 def _layers(edges: list[Edge]) -> list[list[str]]:
     """Return the nodes in layers from left to right, each node level with its causes.
 
-    A layer holds the nodes whose causes are all placed. If a cycle leaves none, it holds the
-    waiting node with most effects.
+    A layer holds the nodes whose causes are all placed. If a cycle leaves none, it holds the first
+    node that is waiting.
     """
     causes: dict[str, set[str]] = {name: set() for edge in edges for name in edge}
     for cause, effect in edges:
@@ -110,8 +118,7 @@ def _layers(edges: list[Edge]) -> list[list[str]]:
     layers: list[list[str]] = []
     while len(levels) < len(causes):
         waiting = [name for name in causes if name not in levels]
-        ready = [name for name in waiting if causes[name] <= levels.keys()]
-        ready = ready or [max(waiting, key=lambda name: sum(c == name for c, _ in edges))]
+        ready = [name for name in waiting if causes[name] <= levels.keys()] or waiting[:1]
         layer = sorted(ready, key=level)
         levels |= {name: (row + 0.5) / len(layer) for row, name in enumerate(layer)}
         layers.append(layer)
