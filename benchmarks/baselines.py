@@ -6,14 +6,11 @@ from scipy import stats
 from scipy.sparse.csgraph import connected_components
 
 from benchmarks.peers import ALPHA
-from wvm.core.arrays import Floats
 from wvm.core.corrections import discovery_level
 
 Edges = set[tuple[str, str]]
 
 _PINNA_THRESHOLD = 2.0
-_QUANTILES = (np.arange(100) + 0.5) / 100
-_PERMUTATIONS = 200
 
 
 def welch(levels: pd.DataFrame, labels: pd.Series, control: str) -> pd.DataFrame:
@@ -61,25 +58,3 @@ def down_ranking(levels: pd.DataFrame, labels: pd.Series, count: int) -> Edges:
     ranked = np.argsort(-(scores + kept * scores.max()), axis=None)[:count]
     causes, effects = np.unravel_index(ranked, scores.shape)
     return set(zip(genes[causes], genes[effects], strict=True))
-
-
-def wasserstein_test(levels: pd.DataFrame, labels: pd.Series, control: str) -> pd.Series:
-    """P-values of the Wasserstein distance from the controls, by a Gamma on permutations."""
-    rng, controls, p_values = np.random.default_rng(0), levels[labels == control], {}
-    for label, cells in levels[labels != control].groupby(labels):
-        both, size = np.vstack([cells, controls]), len(cells)
-        draws = np.array([_distance(rng.permutation(both), size) for _ in range(_PERMUTATIONS)])
-        mean, variance = draws.mean(axis=0) + 1e-12, draws.var(axis=0) + 1e-24
-        tails = stats.gamma.sf(_distance(both, size), mean**2 / variance, scale=variance / mean)
-        p_values |= {
-            (label, gene): p for gene, p in zip(levels, tails, strict=True) if gene != label
-        }
-    return pd.Series(p_values)
-
-
-def _distance(both: Floats, size: int) -> Floats:
-    first, second = (
-        np.sort(part, axis=0)[(_QUANTILES * len(part)).astype(int)]
-        for part in (both[:size], both[size:])
-    )
-    return ((first - second) ** 2).mean(axis=0)

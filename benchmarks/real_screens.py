@@ -123,7 +123,13 @@ def _real(name: str, cells: Cells) -> list[object]:
 def signalling(folder: Path) -> dict[str, tuple[Graph, Edges, Edges]]:
     """Return each study's graph, its known edges, and those that its drugs should show."""
     columns = ["label", "source", "direction", "control"]
-    drugs = dict(aktinhib="akt", g0076="pkc", psitect="pip2", u0126="mek", ly294002="pip3")
+    drugs = {
+        "aktinhib": "akt",
+        "g0076": "pkc",
+        "psitect": "pip2",
+        "u0126": "mek",
+        "ly294002": "pip3",
+    }
     rows = [(label, source, "down", "") for label, source in drugs.items()]
     rows += [("pma", "pkc", "up", ""), ("b2camp", "pka", "up", "")]
     sachs = wvm.find_graph(

@@ -139,9 +139,9 @@ EXPERIMENT_RULES = [
         {"wvm.data.rows.assignment._grouping": _always(None)},
     ),
     Rule(
-        "A carrier may carry twice its share",
+        "A carrier may carry half as much again",
         "screen",
-        {f"{module}.SLACK": 1.0 for module in (f"{_STAGES}.paths", f"{_CORE}.carriers")},
+        {f"{_STAGES}.paths.SLACK": 1.0},
     ),
     Rule(
         "A mediator may be measured poorly",

@@ -6,6 +6,7 @@ dependencies:
   - anndata >=0.11
   - charset-normalizer >=3.3
   - jinja2 >=3.1
+  - markupsafe >=2.1
   - numpy >=2.1
   - pandas >=2.2.3
   - pyarrow >=17

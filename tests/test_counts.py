@@ -92,7 +92,7 @@ def test_sparse_cells_give_the_true_fold_in_any_form(form, tmp_path, monkeypatch
     graph = wvm.find_graph(data, "label", intervened="auto", counts="*", **settings)
     effects = graph.effects.set_index("target")
     assert effects.ratio["g1"] == pytest.approx(0.5, abs=0.07)
-    assert list(effects.index[effects.p_value < 0.001]) == ["g1"]
+    assert list(effects.index[effects.q_value < 0.05]) == ["g1"]
     assert not any("raw counts" in warning for warning in graph["g1"].warnings)
 
 

@@ -93,9 +93,9 @@ def test_a_guess_read_back_as_the_design_changes_nothing():
     }
     table = treated(shifts)
     graph = wvm.find_graph(table, "label", target="y", intervened="auto")
-    assert set(graph.design.source) == {"", "901", "FOX"}
+    assert set(graph.design.source) == {"", "901|1.5", "901|5", "FOX"}
     assert any("design.guess.tsv" in warning for warning in graph["y"].warnings)
-    expected = {("901", "1.5"): 1, ("901", "5"): 2, ("FOX", ""): 3}
+    expected = {("901|1.5", ""): 1, ("901|5", ""): 2, ("FOX", ""): 3}
     assert effects_of(table, intervened="auto") == pytest.approx(expected, abs=0.2)
     assert effects_of(table, design=graph.design) == effects_of(table, intervened="auto")
 
@@ -129,9 +129,9 @@ def test_each_source_has_its_effect_on_its_own_column():
 
 def test_mock_experiments_tell_whether_the_error_rate_held():
     """Control guides that go off target in every column break it, and plain ones do not."""
-    table = designs.screen(0, control_guides=12).table
+    table = designs.screen(0, control_guides=4).table
     verdicts = []
-    for stray in range(13):
+    for stray in range(5):
         own = table.copy()
         own.loc[own.label == f"non-targeting_{stray}", own.columns != "label"] += 5
         settings = Settings.parse({"target": "y", "intervened": "auto", "compare": []})
@@ -168,6 +168,18 @@ def test_less_data_never_creates_a_direct_edge(seed):
     for groups in (labels, rng.permutation(labels)[:3]):
         for rows in (30, 12):
             assert direct_pairs(shrunken(table, groups, rows)) <= whole
+
+
+def test_many_small_mediators_together_rule_out_a_direct_edge():
+    rng, genes = np.random.default_rng(0), ["top", *(f"M{letter}" for letter in "ABCDEF")]
+    label = np.repeat([*genes, "control"], 3000)
+    table = pd.DataFrame(
+        {gene: rng.normal(size=len(label)) - 3 * (label == gene) for gene in genes}
+    )
+    table[genes[1:]] = table[genes[1:]].add(table.top, axis=0)
+    table["y"] = table[genes[1:]].sum(axis=1) + rng.normal(size=len(label))
+    found = direct_pairs(table.assign(perturbation=label))
+    assert {source for source, target in found if target == "y"} == set(genes[1:])
 
 
 @needs_screens

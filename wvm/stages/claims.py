@@ -137,7 +137,7 @@ class Effect:
 
     @property
     def log2_fold(self) -> float | None:
-        return log2(self.ratio.value) if self.is_fold and self.ratio else None
+        return log2(self.ratio.value) if self.is_fold and self.ratio and self.ratio.value else None
 
 
 @dataclass(frozen=True)

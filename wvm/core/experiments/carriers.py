@@ -15,7 +15,7 @@ from scipy.special import ndtr
 from wvm.core.arrays import Flags, Floats
 
 # A column may carry so many times what a straight line predicts, as a response that saturates does.
-SLACK = 2.0
+SLACK = 1.5
 # A mediator is taken to be measured with at least this reliability. One that is measured worse can
 # hide both that it was moved and that it matters, and then its cause passes for direct.
 LEAST_RELIABILITY = 0.2
@@ -42,17 +42,19 @@ class Remainder(NamedTuple):
     could_carry: Flags  # (columns,): those that keep the p-value above the level
 
 
-def remainder(
-    paths: Paths, summed: Flags, slack: float, variance: float, level: float
-) -> Remainder:
-    """Return the test that no column carries the whole effect, nor the `summed` ones together.
+def remainder(paths: Paths, slack: float, variance: float, level: float) -> Remainder:
+    """Return the test that no column carries the whole effect, nor all of them together.
 
-    `variance` is that of the effect, as a share of its square.
+    `variance` is that of the effect, as a share of its square. The main columns are those that
+    could carry half of it, by their estimates alone, so that none drops out for want of data.
     """
     alone = ndtr((paths.share - 1) / np.sqrt(variance + paths.variance))
-    left = 1 - slack * paths.share[summed].sum()
-    together = float(ndtr(-left / np.sqrt(variance + paths.variance[summed].sum())))
-    could_carry = (summed & (paths.share > 0) & (together >= level)) | (alone >= level)
+    main = slack * paths.share > 0.5
+    left = 1 - max(slack * paths.share[main].sum(), paths.share.sum())
+    together = float(ndtr(-left / np.sqrt(variance + paths.variance[main].sum())))
+    # Where there is no main column, many small ones carry the effect. The larger ones are named.
+    named = main if main.any() else paths.share > paths.share.max(initial=0.0) / 2
+    could_carry = (named & (together >= level)) | (alone >= level)
     return Remainder(max(together, float(alone.max(initial=0.0))), could_carry)
 
 
@@ -72,9 +74,9 @@ def push_in_doses(
     """Return each shift as a multiple of that by the column's own experiment, and its variance.
 
     No error of measurement shrinks such a ratio. However far a column is pushed, it is taken to do
-    at most SLACK times what its own experiment did. Otherwise one gene that is nearly silent, so
+    at most twice what its own experiment did. Otherwise one gene that is nearly silent, so
     that knocking it out says little, would keep its repressor from being the cause of anything.
     """
     dose = np.where(dose == 0, np.sqrt(dose_variance), dose)
-    push = np.clip(shift / dose, -SLACK, SLACK)
+    push = np.clip(shift / dose, -2.0, 2.0)
     return push, np.minimum((variance + push**2 * dose_variance) / dose**2, 1.0)

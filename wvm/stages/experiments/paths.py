@@ -61,8 +61,7 @@ class PathsToTarget:
 
         acted_on, paths = self._by_experiments(experiment)
         on_target = measurement.own_experiments[acted_on], self.feature
-        acts = rivals(contrasts.shift[on_target], contrasts.variance[on_target], doubt)
-        by_experiments = remainder(paths, is_moved[acted_on] & acts, SLACK, doubt, level)
+        by_experiments = remainder(paths, SLACK, doubt, level)
         carrying = acted_on[by_experiments.could_carry]
 
         # An untried column that was moved so far is never cleared, as its slope may be confounded.
@@ -74,7 +73,7 @@ class PathsToTarget:
         if untried.any():
             bounded = untried & np.isfinite(self.associations.variance)
             paths = self._by_association(experiment, bounded)
-            by_association = remainder(paths, is_moved[bounded], 1.0, doubt, level)
+            by_association = remainder(paths, 1.0, doubt, level)
             uncleared[bounded] |= by_association.could_carry
             # Where nothing bounds a slope, those that were clearly moved are named.
             unbounded = untried & ~bounded
@@ -110,7 +109,7 @@ class PathsToTarget:
             return False
         shift, variance, *_ = measurement.contrasts
         effect, source = shift[experiment, self.feature], described.columns[0]
-        if effect / shift[measurement.own_experiments[self.feature], self.feature] < 1 / SLACK:
+        if effect / shift[measurement.own_experiments[self.feature], self.feature] < 0.5:
             return False
         own = experiment, measurement.features_of(source)
         is_moved = rivals(shift[own], variance[own], variance[experiment, self.feature] / effect**2)
