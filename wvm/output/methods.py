@@ -7,9 +7,11 @@ from pathlib import Path
 
 from wvm import spelling
 from wvm.atomic import atomic_write
+from wvm.core.levels import MANY_SOURCES
 from wvm.core.links import LEAST_SHARE
+from wvm.data.tables.table import COUNTS_SCALE
 from wvm.outcomes import outcome_named
-from wvm.output import links, trials, wording
+from wvm.output import controls, links, trials, wording
 from wvm.output.findings import findings_of
 from wvm.output.study_result import StudyResult
 from wvm.settings import Settings
@@ -22,6 +24,8 @@ _REFERENCES = {
     "minimization in the Wasserstein space for invariant causal prediction. AISTATS.",
     "Cinelli": "Cinelli, C. and Hazlett, C. (2020). Making sense of sensitivity: extending omitted "
     "variable bias. J. R. Stat. Soc. B 82.",
+    "Smyth": "Smyth, G. K. (2004). Linear models and empirical Bayes methods for assessing "
+    "differential expression in microarray experiments. Stat. Appl. Genet. Mol. Biol. 3.",
     "Peters": "Peters, J., Bühlmann, P. and Meinshausen, N. (2016). Causal inference by using "
     "invariant prediction: identification and confidence intervals. J. R. Stat. Soc. B 78.",
 }
@@ -96,7 +100,13 @@ def _data(study_result: StudyResult, results: list[TargetResult]) -> Iterator[st
     if roles.event:
         event, value = columns[roles.event.column].name, roles.event.text
         yield f"A time ended in the event where {event} was {value}, or else was censored."
-    logged = [column.quantity for column in columns if column.scale]
+    counted = sum(column.scale == COUNTS_SCALE for column in columns)
+    if counted:
+        yield (
+            f"Raw counts ({spelling.counted(counted, 'column')}) were divided by a size factor for "
+            "each row's depth, and analysed as log(1 + count)."
+        )
+    logged = [column.quantity for column in columns if column.scale not in ("", COUNTS_SCALE)]
     if logged:
         yield f"These were analysed as natural logarithms: {_names(logged)}."
     if settings.missing_values:
@@ -131,16 +141,38 @@ def _experiments(study_result: StudyResult, results: list[TargetResult]) -> Iter
         yield f"The arms of {_names(arms)} were compared{within} by {model}, with {errors}."
         yield from _trial_details(study_result, results, effects)
     if roles.experiments.interventions:
-        controls = [roles.environments[code] for code in roles.experiments.controls]
-        yield (
-            f"{spelling.counted(len(roles.experiments.interventions), 'intervention')} on named "
-            f"sources were compared with the controls ({_names(controls) or 'the median source'}) "
-            f"by {model}, allowing for drift between experiments."
-        )
+        yield from _intervention_details(study_result, effects, model)
     yield (
         f"These comparisons used {_spread(result.compared_rows for result in results)} rows. An "
-        "effect was called direct only if no other candidate could have carried it."
+        "effect was called direct only if it exceeded a bound on what the table's other columns "
+        "could have mediated, so that 'direct' is relative to those columns."
     )
+
+
+def _intervention_details(
+    study_result: StudyResult, effects: list[Effect], model: str
+) -> Iterator[str]:
+    declared, columns = study_result.roles.experiments, study_result.schema.columns
+    references = dict.fromkeys(one.reference for one in effects if not one.randomised)
+    yield (
+        f"{spelling.counted(len(declared.interventions), 'intervention')} on named sources were "
+        f"compared with their controls ({_names(filter(None, references)) or 'the median source'}) "
+        f"by {model}, allowing for drift between experiments."
+    )
+    if len(study_result.roles.candidates) >= MANY_SOURCES:
+        yield "Each column's variance was moderated toward those of the others (Smyth, 2004)."
+    if declared.strata:
+        yield (
+            f"They were compared within each {_names(columns[c].name for c in declared.strata)}, "
+            "and tested for effects that differ between those."
+        )
+    if len(study_result.targets) > 1:
+        yield (
+            "An effect also had to be a discovery among all pairs, by Benjamini and Hochberg's "
+            f"rule at {study_result.settings.alpha:g}."
+        )
+    if study_result.controls.mocks:
+        yield controls.negative(study_result.controls)
 
 
 def _trial_details(

@@ -42,6 +42,7 @@ class Extent:
     experiments: int = 0
     streamed: bool = False
     contrasts_alone: bool = False
+    is_screen: bool = False
 
     @classmethod
     def of(cls, study: Study) -> "Extent":
@@ -50,7 +51,7 @@ class Extent:
         count, shares = len(roles.environments), is_worth_sharing(study)
         experiments = len(roles.experiments.interventions) + len(roles.experiments.randomised)
         sizes = len(roles.targets), width, values.shape[1], count, values.size
-        kinds = study.table.is_streamed, bool(roles.contrasts_alone)
+        kinds = study.table.is_streamed, bool(roles.contrasts_alone), roles.is_screen
         return cls(*sizes, shares, len(batches_of(study)), experiments, *kinds)
 
     def tested(self, settings: Settings) -> int:
@@ -108,8 +109,11 @@ def packing_for(settings: Settings, extent: Extent, cores: int | None) -> Packin
         return Packing(0, ceil(tested * _CLUSTER_JOB / max(seconds, _CLUSTER_JOB)))
     if settings.draws_per_job or (extent.targets < cores and seconds > _WORTH_SPLITTING):
         return Packing(0, ceil(tested / cores / 2))
-    # Several rounds, so that no core is left idle for long at the end.
-    rounds = min(ceil(extent.targets * seconds / cores / _WORTH_SPLITTING), 4)
+    # Several rounds, so that no core is left idle for long at the end. A screen's job is slow to
+    # start, as it first regresses every column, and most of its targets need no fit.
+    rounds = min(
+        ceil(extent.targets * seconds / cores / _WORTH_SPLITTING), 1 if extent.is_screen else 4
+    )
     rounds = max(rounds, ceil(extent.targets * seconds / cores / _LOCAL_JOB))
     return Packing(ceil(extent.targets / cores / rounds))
 

@@ -66,6 +66,8 @@ def to_analyse(settings: Settings, extent: Extent, targets: int, draws: int = 0)
     if extent.streamed:
         seconds = targets * _SLOWDOWN_ALLOWED * extent.seconds(settings)
         return Need(contrasts + 1000 * extent.rows / 1e6, seconds)
+    # With experiments, every column's residuals are held in single precision.
+    contrasts += 4 * extent.cells * bool(extent.experiments) / 1e6
     size = TargetSize(rows=extent.rows, terms=extent.terms(settings))
     # A count's Lasso is on its logarithm, which shares nothing.
     shares = extent.shares and settings.model == "linear"
