@@ -1,6 +1,7 @@
 """A screen that is too large for memory. The limit is lowered, so that a small one is."""
 
 import errno
+import gc
 import io
 import json
 import tempfile
@@ -123,16 +124,21 @@ def test_without_the_experiment_route_it_is_refused(tmp_path, lower_limit):
             read(file, **SETTINGS | change)
 
 
-def test_a_full_disk_is_named_as_the_reason(tmp_path, lower_limit, monkeypatch):
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize("full_from", [0, 1])
+def test_a_full_disk_is_named_as_the_reason(full_from, tmp_path, lower_limit, monkeypatch):
     class Full(io.BytesIO):
         def write(self, data):
             raise OSError(errno.ENOSPC, "No space left on device")
 
+    # Only a buffered file, as a real one is, fails a second time when it is closed.
+    disks = iter([io.BytesIO] * full_from + [Full])
     SCREEN.annotated().write_h5ad(file := tmp_path / "s.h5ad")
     lower_limit()
-    monkeypatch.setattr(tempfile, "TemporaryFile", Full)
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda: io.BufferedRandom(next(disks)()))
     with pytest.raises(InputError, match=r"No space left.*TMPDIR"):
         read(file, **SETTINGS)
+    gc.collect()
 
 
 def test_check_says_that_it_will_be_streamed(tmp_path, lower_limit, capsys):

@@ -1,8 +1,6 @@
 """The values of a table that is too large for memory. One column is read at a time."""
 
 import shutil
-import tempfile
-import weakref
 from collections.abc import Sequence
 from pathlib import Path
 from typing import IO
@@ -26,12 +24,12 @@ class ColumnsOnDisk:
         self.size = len(starts) * rows
         # Callers mostly ask for one column several times in a row.
         self._last: tuple[int, Floats] | None = None
-        weakref.finalize(self, file.close)
+        scratch.close_with(self, file)
 
     @classmethod
     def temporary(cls, columns: int, rows: int) -> "ColumnsOnDisk":
         """Return a table whose columns are all still to be set."""
-        return cls(tempfile.TemporaryFile(), [-1] * columns, rows)
+        return cls(scratch.new_file(), [-1] * columns, rows)
 
     def __setitem__(self, position: int, values: Floats) -> None:
         filled = values != 0

@@ -16,6 +16,7 @@ from typing import IO, Any
 
 import pyarrow as pa
 
+from wvm.data.tables.scratch import needing_room
 from wvm.errors import InputError, listed
 from wvm.reading.limits import require_bytes_within_limits
 from wvm.reading.sheet import Sheet
@@ -101,7 +102,7 @@ class Stream:
             return
         with tempfile.TemporaryDirectory(prefix="wvm-") as folder:
             path = Path(folder, "unpacked")
-            with path.open("wb") as file:
+            with needing_room(f"{self.source} must be unpacked"), path.open("wb") as file:
                 for chunk in self.chunks():
                     file.write(chunk)
             yield path

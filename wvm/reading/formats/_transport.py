@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from wvm.data.tables.scratch import needing_room
 from wvm.errors import InputError, listed, suggestion
 from wvm.reading.bytes.stream import CHUNK
 
@@ -33,7 +34,7 @@ def one_data_set(path: Path, source: str, wanted: str | None) -> Iterator[Path]:
         start, end = starts[chosen], [*starts, size][chosen + 1]
         with tempfile.TemporaryDirectory(prefix="wvm-") as folder:
             alone = Path(folder, "alone.xpt")
-            with alone.open("wb") as copy:
+            with needing_room(f"A data set of {source} must be copied"), alone.open("wb") as copy:
                 copy.write(data[: starts[0]])
                 for at in range(start, end, CHUNK):
                     copy.write(data[at : min(at + CHUNK, end)])
