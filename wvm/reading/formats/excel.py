@@ -20,6 +20,7 @@ from wvm.data.rows.environments import LEAST_ROWS
 from wvm.errors import EXCLUDING, InputError, examples, listed, suggestion
 from wvm.reading.bytes.binary import READABLE
 from wvm.reading.bytes.stream import ZIP, Stream
+from wvm.reading.formats._excel_times import restore_long_times
 from wvm.reading.formats._workbook import Unseen, inspect_xls, inspect_xlsx
 from wvm.reading.layout.grid import grid_sheet
 from wvm.reading.limits import require_within_limits
@@ -57,6 +58,7 @@ def read(stream: Stream, settings: Settings) -> Sheet:
             f"{source} is an Office file that cannot be opened as an Excel workbook ({error}). "
             f"Save it without a password, as {READABLE}."
         ) from None
+    restore_long_times(rows)
     for (row, column), digits in page.unseen.long_numbers.items():
         rows[row][column] = digits
     # A value merged down several rows belongs to all of them.

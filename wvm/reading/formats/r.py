@@ -26,6 +26,15 @@ RObject = Any  # a node of rdata's parse
 _FIRST_FRAME = re.compile(rb"\0\0[\2\3]\x13(....)\0\0[\0-\3][\x0a\x0d\x0e\x10](....)", re.DOTALL)
 _FIRST_MATRIX = re.compile(rb"\0\0[\2\3][\x0d\x0e](....)", re.DOTALL)
 _NO_ZONE_NOTE = "times that were saved without a zone are read in UTC"
+_DIFFTIME_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
+# As in lubridate, a year has 365.25 days, and a month is a twelfth of it.
+_PERIOD_SECONDS = {
+    "minute": 60,
+    "hour": 3600,
+    "day": 86_400,
+    "month": 2_629_800,
+    "year": 31_557_600,
+}
 _PREAMBLE_BYTES = 120  # They hold versions, the encoding and a name.
 
 
@@ -173,6 +182,8 @@ class _Reader:
                     f"{self._source}: column '{name}' is a list or a matrix. "
                     "Make plain columns of it, or exclude it if it can cause nothing."
                 )
+            if {"difftime", "Period", "Duration", "Interval"}.intersection(self._classes(node)):
+                self._notes.append(f"the lengths of time in '{name}' are read as seconds")
             labels = self._attribute(node, "labels")
             if labels is not None:
                 texts = self._texts(self._attribute(labels, "names"))
@@ -212,6 +223,11 @@ class _Reader:
             if not zone and _NO_ZONE_NOTE not in self._notes:
                 self._notes.append(_NO_ZONE_NOTE)
             return _moments(values).dt.tz_localize("UTC").dt.tz_convert(zone or "UTC")
+        if "difftime" in classes:
+            return values * _DIFFTIME_SECONDS[self._texts(self._attribute(node, "units"))[0]]
+        if "Period" in classes:  # Its own numbers are only the seconds.
+            slots = dict(self.pairs(node.attributes))
+            return values + sum(self._series(slots[s]) * n for s, n in _PERIOD_SECONDS.items())
         declared = self._attribute(node, "na_values")
         if declared is not None:
             values = values.mask(values.isin(self._series(declared)))

@@ -16,6 +16,7 @@ from wvm.data.tables.files import label_catalogue
 from wvm.errors import EXCLUDING, InputError, listed
 from wvm.reading.bytes.stream import Stream
 from wvm.reading.formats._calendars import by_format
+from wvm.reading.formats._sas_formats import is_built_in, name_of
 from wvm.reading.formats._transport import one_data_set
 from wvm.reading.limits import MOST_CELLS, MOST_ROWS, require_within_limits
 from wvm.reading.objects.arrow import as_written
@@ -32,9 +33,7 @@ _KIND_BY_SIGNATURE = {
 }
 SIGNATURE = b"|".join(_KIND_BY_SIGNATURE)
 
-_SAS_BUILT_IN_FORMAT = re.compile(
-    r"\$?(BEST|CHAR|COMMA|DOLLAR|PERCENT|[DEFZ]|.*(DATE|TIME|YY|8601).*)?[\d.]*", re.IGNORECASE
-)
+_BUSINESS = re.compile(r"%-?tb")
 
 
 def read(stream: Stream, settings: Settings) -> Sheet:
@@ -63,8 +62,8 @@ def read(stream: Stream, settings: Settings) -> Sheet:
         catalogue = label_catalogue(stream.path) if suffix in ("sas7bdat", "xport") else None
         if catalogue:
             stored_formats = pyreadstat.read_sas7bcat(str(catalogue))[1].value_labels
-            formats = {_sas_format(name): own for name, own in stored_formats.items()}
-            named = {n: _sas_format(own) for n, own in described.original_variable_types.items()}
+            formats = {name_of(name): own for name, own in stored_formats.items()}
+            named = {n: name_of(own) for n, own in described.original_variable_types.items()}
             labels = {name: formats[own] for name, own in named.items() if own in formats}
     except (ReadstatError, PyreadstatError, UnicodeError) as error:
         remedy = (
@@ -95,6 +94,14 @@ def read(stream: Stream, settings: Settings) -> Sheet:
         sheet.notes.append(
             f"the value labels of {listed(lost)} are not in the file, which may be cut short; "
             "their codes are read as numbers"
+        )
+    business = [
+        n for n, own in described.original_variable_types.items() if _BUSINESS.match(own or "")
+    ]
+    if business:
+        sheet.notes.append(
+            f"the business calendar of {listed(business)} is not in the file, so they are read as "
+            "numbers of working days; Stata's dofb() makes dates of them"
         )
     if described.missing_ranges:
         columns = listed(described.missing_ranges)
@@ -137,16 +144,6 @@ def _stored(series: pd.Series, kind: str) -> Stored:
     return stored(series)
 
 
-def _sas_format(written: str | None) -> str:
-    return (written or "").upper().rstrip(".0123456789")
-
-
 def _with_own_formats(described: Any, labelled: dict[str, object]) -> list[str]:
     formats = described.original_variable_types.items()
-    return [
-        name
-        for name, own in formats
-        if name not in labelled
-        and own not in (None, "NULL")
-        and not _SAS_BUILT_IN_FORMAT.fullmatch(own)
-    ]
+    return [name for name, own in formats if name not in labelled and not is_built_in(own)]

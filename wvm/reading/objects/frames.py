@@ -35,7 +35,9 @@ def stored(series: pd.Series) -> Stored:
         raise InputError(f"Column '{series.name}' holds complex numbers. Give real ones.")
     if types.is_datetime64_any_dtype(kind):
         # The clock's own time is kept: in UTC, a late evening would fall on another day.
-        return series.dt.tz_localize(None).to_numpy("datetime64[us]", na_value=np.datetime64("NaT"))
+        return series.dt.tz_localize(None).to_numpy(
+            "datetime64[us]", na_value=np.datetime64("NaT", "us")
+        )
     if types.is_timedelta64_dtype(kind):
         return series.dt.total_seconds().to_numpy(float)
     if types.is_numeric_dtype(kind) and not types.is_bool_dtype(kind):
