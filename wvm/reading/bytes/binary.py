@@ -6,7 +6,7 @@ from wvm.errors import InputError
 from wvm.reading.bytes.encodings import marked_encoding
 from wvm.reading.bytes.stream import Stream
 
-READABLE = "CSV, Excel, Parquet, Feather, Stata, SPSS, SAS, R data, AnnData or MuData"
+READABLE = "CSV, JSON Lines, Excel, Parquet, Feather, Stata, SPSS, SAS, R data, AnnData or MuData"
 
 _KIND_BY_SIGNATURE = {
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a.{0,7}[\0-\x08]|II\*\0|MM\0\*": "an image",

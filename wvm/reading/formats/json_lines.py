@@ -1,0 +1,112 @@
+"""JSON Lines: one object on each line. Its keys are columns, and a nested key is called a.b.
+
+Arrow's reader would move times to UTC, round long identifiers, and refuse a whole file for one
+word among a column's numbers.
+"""
+
+import io
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from wvm.errors import EXCLUDING, InputError
+from wvm.reading.bytes.encodings import marked_encoding
+from wvm.reading.bytes.stream import Stream
+from wvm.reading.limits import require_bytes_within_limits, require_within_limits
+from wvm.reading.objects.frames import spelled
+from wvm.reading.sheet import Sheet, tidy
+from wvm.reading.values.numbers import EXACT
+from wvm.settings import Settings
+
+# Zero bytes stand between the characters of UTF-16. An array is recognised to be refused by name.
+SIGNATURE = rb'(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*(\[[\s\0]*)?\{[\s\0]*"'
+
+_REMEDY = (
+    "Write one object on each line (JSON Lines), "
+    "as pandas' to_json(orient='records', lines=True) does."
+)
+# An object is kept as a tuple of its pairs, since a dictionary would hide a repeated key.
+_DECODER = json.JSONDecoder(object_pairs_hook=tuple)
+
+
+def read(stream: Stream, settings: Settings) -> Sheet:
+    source, columns, numbers = stream.source, dict[str, list[Any]](), list[int]()
+    faults = {}
+    for number, record in _records(stream, marked_encoding(stream.start) or settings.encoding):
+        for name, value in _flattened(record):
+            values = columns.setdefault(name, [])
+            if len(values) > len(numbers):
+                faults[tidy(name)] = f"{source}, row {number} has '{name}' twice. Rename one."
+                continue
+            values += [None] * (len(numbers) - len(values))
+            values.append(value)
+        numbers.append(number)
+        require_within_limits(source, len(numbers), len(columns))
+    if len(numbers) == 1:
+        raise InputError(f"{source} is a single JSON object. {_REMEDY}")
+    sheet = Sheet(source, {}, np.array(numbers), faults=faults, typed=True)
+    for name, values in columns.items():
+        # A null in place of a nested object is a gap in that object's columns.
+        is_parent = any(other.startswith(f"{name}.") for other in columns if "." in other)
+        if not is_parent or any(value is not None for value in values):
+            _add(sheet, tidy(name), values + [None] * (len(numbers) - len(values)), settings)
+    return sheet
+
+
+def _records(stream: Stream, encoding: str | None) -> Iterator[tuple[int, tuple[Any, ...]]]:
+    size = 0
+    with stream.open() as file, io.TextIOWrapper(file, encoding or "utf-8", "replace") as text:
+        for number, line in enumerate(text, start=1):
+            size += len(line)
+            require_bytes_within_limits(stream.source, size)
+            if "\ufffd" in line and not encoding:
+                raise InputError(
+                    f"{stream.source}, row {number} is not valid utf-8. Set 'encoding', or save "
+                    "it as UTF-8."
+                )
+            if line.isspace():
+                continue
+            try:
+                record = _DECODER.decode(line)
+            except (ValueError, RecursionError):
+                record = None
+            if not isinstance(record, tuple):
+                raise InputError(
+                    f"{stream.source}, row {number} is not one whole JSON object. {_REMEDY}"
+                )
+            yield number, record
+
+
+def _flattened(pairs: tuple[Any, ...], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in pairs:
+        if isinstance(value, tuple):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _add(sheet: Sheet, name: str, values: list[Any], settings: Settings) -> None:
+    kinds = set(map(type, values)) - {type(None)}
+    if list in kinds:
+        row = sheet.lines[[type(value) for value in values].index(list)]
+        sheet.add(name, np.full(len(values), np.nan))
+        sheet.faults[name] = (
+            f"{sheet.source}: column '{name}' holds a list at row {row}. Make plain columns of "
+            f"it, or {EXCLUDING}."
+        )
+    elif kinds <= {int, float} and not any(type(v) is int and abs(v) >= EXACT for v in values):
+        sheet.add(name, np.array(values, float))
+    else:
+        texts = [_text(value, settings.decimal or ".") for value in values]
+        sheet.add(name, pa.array(texts, pa.binary()).cast(pa.large_string()))
+        if kinds != {str}:
+            sheet.untyped.add(name)
+
+
+def _text(value: object, mark: str) -> bytes:
+    """Return a cell's text in UTF-8. JSON can spell half a character, which Arrow would refuse."""
+    text = "" if value is None else spelled(value)
+    return (text.replace(".", mark) if isinstance(value, float) else text).encode(errors="replace")
