@@ -5,17 +5,16 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from itertools import chain
 from statistics import median_low
-from typing import IO, Any
+from typing import IO
 
 from wvm.errors import InputError
 from wvm.reading import limits
 from wvm.reading.bytes.binary import require_text
 from wvm.reading.bytes.encodings import likeliest_code_page, marked_encoding
 from wvm.reading.bytes.stream import Stream
-from wvm.reading.layout.grid import Line, grid_sheet
+from wvm.reading.formats._delimited import Records, row_reader
+from wvm.reading.layout.grid import grid_sheet
 from wvm.reading.sheet import Sheet
 from wvm.settings import Settings
 
@@ -65,7 +64,8 @@ def _read_as(stream: Stream, encoding: str, settings: Settings) -> Sheet:
         below = settings.header - 1 if isinstance(settings.header, int) else 0
         separator = separator or _detect_separator(source, head[below:])
         _require_room(stream, encoding, median_low(_widths(head[below:], separator) or [1]))
-        sheet = grid_sheet(source, _records(source, chain(head, file), separator), settings.header)
+        records = Records(source, head, file, separator)
+        sheet = grid_sheet(source, records.rows(), settings.header, records.rest)
     sheet.comma_likely = separator == ";"
     return sheet
 
@@ -106,29 +106,6 @@ def _long_line(source: str) -> InputError:
     )
 
 
-def _reader(lines: Iterable[str], separator: str) -> Any:
-    if separator == " ":
-        lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
-
-
-def _records(source: str, lines: Iterable[str], separator: str) -> Iterator[Line]:
-    reader, number = _reader(lines, separator), 1
-    unclosed = "opens a quote that is not closed. Close it, or remove it."
-    try:
-        for cells in reader:
-            # A value may span lines, but one that holds whole rows has swallowed them.
-            spanned = reader.line_num - number
-            if spanned and any(
-                "\n" in c and c.count(separator) >= max(len(cells) - 1, spanned) for c in cells
-            ):
-                raise InputError(f"{source}, row {number} {unclosed}")
-            yield number, cells
-            number = reader.line_num + 1
-    except csv.Error:
-        raise InputError(f"{source}, row {number} {unclosed}") from None
-
-
 def _detect_separator(source: str, head: list[str]) -> str:
     """Return the separator that gives the most lines one number of cells, then the most cells."""
     lines = [line for line in head if line.strip()]
@@ -158,7 +135,7 @@ def _detect_separator(source: str, head: list[str]) -> str:
 
 def _widths(lines: list[str], separator: str) -> list[int]:
     """Return the number of cells in each line's record. A record may span several lines."""
-    reader, widths = _reader(lines, separator), list[int]()
+    reader, widths = row_reader(lines, separator), list[int]()
     try:
         for row in reader:
             widths += [len(row)] * (reader.line_num - len(widths))

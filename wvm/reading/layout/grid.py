@@ -1,33 +1,28 @@
 """Find the table in rows of cells: past a title, empty rows and an index column."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain, dropwhile, islice
 
-import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
-from wvm.errors import EXCLUDING, InputError, examples
-from wvm.reading.layout.header import NUMBER, Head, count_filled
+from wvm.errors import EXCLUDING, InputError
+from wvm.reading.layout.body import Block, Line, body
+from wvm.reading.layout.header import Head
 from wvm.reading.limits import require_within_limits
 from wvm.reading.sheet import Sheet
 
-Line = tuple[int, list[str]]  # a row's number in its file, and its cells
-
 _HEAD_ROWS = 200
-_CHUNK_CELLS = 2**20
 _INDEX_NAME = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1")  # as R, pandas and readr write it
-_SUMMARY_LABEL = re.compile(
-    r"(((grand )?total|sum|mean|average|median|count)s?|overall|n|min(imum)?|max(imum)?"
-    r"|sd|sem?|st(an)?d\.? ?(dev|deviation)?):?",
-    re.IGNORECASE,
-)
-_SUMMARIES_THAT_ARE_NAMES_TOO = ("MAX", "N", "n", "SE")  # Alone, each may be a gene or a region.
-_MOST_SUMMARY_ROWS = 9  # Ten rows could be an environment of that name.
 
 
-def grid_sheet(source: str, lines: Iterator[Line], header: int | str | None) -> Sheet:
+def grid_sheet(
+    source: str,
+    lines: Iterator[Line],
+    header: int | str | None,
+    rest: Callable[[int], Iterator[Line | Block]] | None = None,
+) -> Sheet:
+    """Return the table. Given its width, `rest` may yield the remaining lines in a quicker way."""
     filled = (line for line in lines if any(map(str.strip, line[1])))
     notes: list[str] = []
     if isinstance(header, int):
@@ -45,8 +40,9 @@ def grid_sheet(source: str, lines: Iterator[Line], header: int | str | None) -> 
         names, start, header_line = _names(source, head, header is not None, notes)
     require_within_limits(source, 1, len(names))
 
-    numbers, cells = _body(source, chain(head[start:], filled), len(names), notes)
-    sheet = Sheet(source, {}, np.array(numbers), notes)
+    below = chain(head[start:], rest(len(names)) if rest else filled)
+    numbers, cells = body(source, below, len(names), notes)
+    sheet = Sheet(source, {}, numbers, notes)
     for position, (name, column) in enumerate(zip(names, cells, strict=True), start=1):
         if not name and not pc.any(pc.not_equal(pc.utf8_trim_whitespace(column), "")).as_py():
             continue
@@ -94,80 +90,3 @@ def _names(
     if shape.has_row_names(position, stop):
         names = ["", *names]
     return names, stop, line
-
-
-def _without_summaries(lines: Iterator[Line], notes: list[str]) -> Iterator[Line]:
-    """Skip last rows labelled Total, Mean and so on, unless the data have such labels too."""
-    held: list[Line] = []
-    ordinary = False
-    for line in lines:
-        if not ordinary and _SUMMARY_LABEL.fullmatch(_label(line)):
-            held.append(line)
-            continue
-        ordinary = ordinary or bool(held)
-        yield from held
-        held.clear()
-        yield line
-    if len(held) > _MOST_SUMMARY_ROWS or set(map(_label, held)) <= {*_SUMMARIES_THAT_ARE_NAMES_TOO}:
-        yield from held
-    elif held:
-        notes.append(
-            f"the last {len(held)} row(s), from row {held[0][0]}, are skipped as summaries"
-        )
-
-
-def _label(line: Line) -> str:
-    return next(filter(str.strip, line[1])).strip()
-
-
-def _body(
-    source: str, lines: Iterator[Line], width: int, notes: list[str]
-) -> tuple[list[int], list[pa.Array]]:
-    numbers: list[int] = []
-    chunks: list[list[pa.Array]] = []
-    rows = _without_summaries(_table_rows(source, lines, width, notes), notes)
-    while True:
-        chunk = list(islice(rows, _CHUNK_CELLS // width))
-        if not chunk:
-            break
-        numbers += [number for number, _ in chunk]
-        require_within_limits(source, len(numbers), width)
-        flat = pa.array(list(chain.from_iterable(cells for _, cells in chunk)), pa.large_string())
-        by_column = flat.take(np.arange(len(flat)).reshape(-1, width).T.ravel())
-        chunks.append([by_column.slice(c * len(chunk), len(chunk)) for c in range(width)])
-    if not numbers:
-        raise InputError(f"{source} has no rows of data below its header.")
-    return numbers, [pa.concat_arrays(parts) for parts in zip(*chunks, strict=True)]
-
-
-def _table_rows(source: str, lines: Iterator[Line], width: int, notes: list[str]) -> Iterator[Line]:
-    """Yield rows of exactly `width` cells, skipping remarks that stand alone in their row."""
-    remarks, short, long = [], [], []
-    for number, cells in lines:
-        alone = width > 2 and cells.count("") == len(cells) - 1
-        if alone and not NUMBER.fullmatch("".join(cells)):
-            remarks.append(number)
-            continue
-        if len(cells) > width:
-            if count_filled(cells[width:]):
-                long.append((number, len(cells)))
-                continue
-            del cells[width:]
-        elif len(cells) < width:
-            short.append(number)
-            cells += [""] * (width - len(cells))
-        yield number, cells
-    if long:
-        shown = examples((f"row {n} has {count} cells" for n, count in long), len(long), "rows")
-        raise InputError(
-            f"{source}, {shown}, but the header has {width}. "
-            "Put quotes round values that hold the separator, or set 'separator'."
-        )
-    if remarks:
-        notes.append(
-            f"{len(remarks):,} row(s) with one cell of text are skipped, first row {remarks[0]}"
-        )
-    if short:
-        notes.append(
-            f"{len(short):,} row(s) end early, first row {short[0]}; the rest is taken as empty"
-        )

@@ -41,11 +41,13 @@ def without_totals(sheet: Sheet, decimal: str | None) -> Sheet:
             totals[:] = False
         for step in (1, -1):
             order = np.flatnonzero(~totals)[::step]
-            count = _trailing(values[:, order], units, partial(_has_usual_labels, sheet), order)
+            count = _trailing(
+                values.take(order, 1), units, partial(_has_usual_labels, sheet), order
+            )
             totals[order[len(order) - count :]] = True
         rest = np.flatnonzero(~totals)
         groupings = (codes[rest] for codes in _groupings(sheet))
-        totals[rest] = group_summaries(values[:, rest], units, groupings)
+        totals[rest] = group_summaries(values.take(rest, 1), units, groupings)
     if not totals.any():
         return sheet
     sheet.notes.append(
@@ -152,8 +154,10 @@ def _sums(row: Floats, body: Floats, units: Floats) -> bool:
     Half the filled cells will do, as a total row may also hold a year or a ratio.
     """
     slack = units * (1 + np.sqrt(body.shape[1])) + _own_rounding(row)
-    terms = (np.nan_to_num(body) != 0).sum(axis=1)
-    match = (np.abs(row - np.nansum(body, axis=1)) <= slack) & (terms >= _LEAST_SUMMED_ROWS)
+    match = np.abs(row - np.nansum(body, axis=1)) <= slack
+    if not match.any():
+        return False
+    match &= (np.nan_to_num(body) != 0).sum(axis=1) >= _LEAST_SUMMED_ROWS
     match &= np.fmax.reduce(body, 1, initial=-np.inf) > np.fmin.reduce(body, 1, initial=np.inf)
     match &= np.abs(row) > 2 * slack  # a designed experiment's centre point is no sum
     return 2 * match.sum() >= np.isfinite(row).sum() and _is_rare(row, body, slack, match)

@@ -1,6 +1,7 @@
 """Read numbers from text, in either decimal convention."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +32,8 @@ MISSING_AMONG_NUMBERS = (*MISSING, "none", "nil")
 _SPACERS = " '\u2019"
 _UNIT_SIGNS = "%$€£¥"
 _NEGATIVE = rf"^(?:\( *([\d.,{_SPACERS}]*\d) *\)|([\d.,{_SPACERS}]*\d) ?-)$"
+_COULD_BE_NUMBER = r"(?i)^[^a-z]*(\d[^a-z]*e?|inf|infinity)[^a-z]*$"
+_FIRST_CELLS = 1000
 _MOST_GRADES_OR_BANDS = 25
 _THREE_DIGITS = r"^[+-]?[1-9]\d{0,2}[MARK]\d{3}$"  # 1,234 may be a thousand or a bit over one.
 
@@ -69,13 +72,16 @@ def read_numbers(text: pa.Array, mark: str, doubtful: str) -> Numbers:
 
     Three digits after a mark that is in `doubtful` make a cell ambiguous.
     """
-    if mark == "." and "." not in doubtful:
-        try:
-            values = np.asarray(pc.cast(text, pa.float64()))
-            return Numbers(values, np.zeros(len(values), bool))
-        except pa.ArrowInvalid:
-            pass
     missing = is_among(text, MISSING_AMONG_NUMBERS)
+    if mark == "." and "." not in doubtful:
+        filled = pc.if_else(missing, pa.scalar(None, text.type), text)
+        with suppress(pa.ArrowInvalid):
+            # Arrow is slow to fail on many cells, so a few are tried first.
+            pc.cast(filled[:_FIRST_CELLS], pa.float64())
+            values = np.asarray(pc.cast(filled, pa.float64()).fill_null(np.nan))
+            return Numbers(values, np.zeros(len(values), bool))
+    if not matches(text, _COULD_BE_NUMBER).any():
+        return Numbers(np.full(len(text), np.nan), ~missing)
     text, sign = _without_sign(text)
     text, negatives = _with_leading_minus(text)
     ambiguous = matches(text, _THREE_DIGITS.replace("MARK", doubtful)) if doubtful else missing[:0]
