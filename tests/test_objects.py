@@ -130,7 +130,7 @@ def test_a_mudata_gives_its_genes_with_the_other_modalities_labels(tmp_path):
     del genes.obs["call"]
     shared = pd.DataFrame(index=BARCODES)
     with h5py.File(tmp_path / "s.h5mu", "w", userblock_size=512) as file:
-        for name, part in {"obs": shared, "mod/rna": genes, "mod/gdo": guides}.items():
+        for name, part in {"obs": shared, "mod": {"rna": genes, "gdo": guides}}.items():
             write_elem(file, name, part)
     with (tmp_path / "s.h5mu").open("r+b") as file:
         file.write(b"MuData (format-version=0.1.0)")

@@ -44,6 +44,7 @@ class Sheet:
     unread: list[str] = field(default_factory=list)
     has_symbols: bool = False
     symbols: dict[str, str] = field(default_factory=dict)
+    not_genes: set[str] = field(default_factory=set)  # a matrix's antibodies, hashtags or peaks
     transposed: bool = False  # whether `lines` count the source's columns
 
     def add(self, name: str, cells: Stored) -> None:

@@ -59,6 +59,8 @@ class _Words(NamedTuple):
 class LabelReader:
     def __init__(self, names: Collection[str], aliases: Mapping[str, str] | None = None) -> None:
         self.known = KnownNames(names, aliases or {})
+        # A guide may stand for a control, or for a gene that is not measured.
+        self._meanings = {a: own for a, own in (aliases or {}).items() if not self.known.spelled(a)}
 
     def named_in(self, label: str) -> list[str]:
         """Return the names in a label. A name counts only whole, so GATA10 never names GATA1."""
@@ -70,11 +72,12 @@ class LabelReader:
         assigned = [p for p in distinct if self.known.spelled(p) or not is_unassigned(p)]
         if "Negative" in distinct and "Doublet" in distinct:  # Seurat's word for no guide at all
             assigned.remove("Negative")
-        scanner = _Scanner(assigned, self.known)
-        words = {part: scanner.scan(part) for part in assigned}
+        meant = {part: self._meanings.get(part, part) for part in assigned}
+        scanner = _Scanner(list(meant.values()), self.known)
+        words = {part: scanner.scan(meant[part]) for part in assigned}
         habits = _Habits(words.values(), scanner)
         sources: dict[str, Sources] = dict.fromkeys(distinct)
-        sources.update((part, habits.sources(part, own)) for part, own in words.items())
+        sources.update((part, habits.sources(meant[part], own)) for part, own in words.items())
         return Reading(parts, sources)
 
     def _parts(self, label: str) -> list[str]:

@@ -8,6 +8,7 @@ from wvm.data.columns.names import natural
 from wvm.errors import InputError, suggestion
 
 _PACKING_SUFFIX = re.compile(r"(?<=.)\.(gz|bz2|xz|zst|zip)$")
+_ZARR_MARKS = (".zgroup", "zarr.json")
 _MATRIX_FILES = (("matrix.mtx",), ("features.tsv", "genes.tsv"), ("barcodes.tsv",))
 
 
@@ -26,6 +27,11 @@ def find_files(given: tuple[str, ...]) -> list[Path]:
 
 
 def _matches(path: Path) -> list[Path]:
+    if any((path / name).is_file() for name in _ZARR_MARKS):
+        raise InputError(
+            f"{path} is a Zarr store, which wvm does not read. If it holds AnnData, convert it: "
+            f"anndata.read_zarr('{path}').write_h5ad('data.h5ad')."
+        )
     if path.is_dir() and not contents_of(path):
         within = [
             inner for inner in sorted(path.iterdir()) if inner.is_dir() and matrix_files(inner)

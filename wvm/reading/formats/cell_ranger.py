@@ -1,5 +1,6 @@
 """Cell Ranger's folder: a Matrix Market file of genes by cells, with their names beside it."""
 
+import warnings
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -76,7 +77,9 @@ class _Counts:
     def _matrix(self) -> Any:
         from scipy import io, sparse
 
-        with self._stream.open() as file:
+        with self._stream.open() as file, warnings.catch_warnings():
+            # SciPy warns that it will return another sparse class. Either is converted here.
+            warnings.filterwarnings("ignore", ".*spmatrix", DeprecationWarning)
             try:
                 return sparse.csr_array(io.mmread(file).T)
             except (ValueError, OverflowError) as error:

@@ -4,17 +4,18 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wvm.core.arrays import Integers
-from wvm.data.columns.names import UnknownNameError, resolve
+from wvm.data.columns.names import UnknownNameError, loose_matches, resolve
 from wvm.errors import RAW_COUNTS, InputError, listed, suggestion
 from wvm.reading import limits
 from wvm.reading.design import design_of
-from wvm.reading.objects.features import gene_aliases, guide_features
+from wvm.reading.objects.features import gene_aliases, guide_features, guide_targets, other_features
 from wvm.reading.objects.frames import as_text, stored
 from wvm.reading.objects.gathering import gather
 from wvm.reading.objects.labelled_genes import genes_in_labels, remember, symbols_of
@@ -74,19 +75,25 @@ def annotated_sheet(
             f"{guides.sum():,} feature(s) that var marks as guides are set aside: "
             f"{listed(var.index[guides], 4)}"
         )
-    names = _distinct([tidy(str(gene)) for gene in var.index[~guides]], sheet.notes)
+    names = _feature_names(sheet, var[~guides])
+    apart = np.array([name in sheet.not_genes for name in names], bool)
     taken = set(names)
     annotations = {f"obs.{n}" if str(n) in taken else str(n): obs[n] for n in obs.columns}
-    aliases = gene_aliases(var[~guides], names)
+    aliases = gene_aliases(var[~guides][~apart], list(compress(names, ~apart)))
+    targets = {guide: aliases.get(own, own) for guide, own in guide_targets(var[guides]).items()}
+    targets = {g: own for g, own in targets.items() if g not in taken and g not in aliases}
     described = samples.columns if samples else {}
     labels = {name: pd.Series(np.asarray(own)) for name, own in described.items()} | annotations
-    used = _in_use(sheet, names, aliases, labels, settings)
+    used = _in_use(sheet, names, aliases | targets, labels, settings)
+    sheet.aliases = targets | sheet.aliases
     read = {names[gene] for gene in used}
     sheet.symbols = {gene: own for gene, own in symbols_of(aliases).items() if gene in read}
     if samples:
         sheet.row_labels = as_text(obs.index.to_series())
     limits.require_within_limits(source, len(obs), len(used), cells=0)
-    values, totals, abundances, counts = gather(matrix, np.flatnonzero(~guides)[used], guides)
+    places, unmeasured = np.flatnonzero(~guides), guides.copy()
+    unmeasured[places[apart]] = True
+    values, totals, abundances, counts = gather(matrix, places[used], unmeasured)
 
     for name, series in annotations.items():
         sheet.add(name, stored(series))
@@ -102,6 +109,22 @@ def annotated_sheet(
             "matrix that does in 'layer', or drop 'counts'."
         )
     return sheet
+
+
+def _feature_names(sheet: Sheet, var: pd.DataFrame) -> list[str]:
+    """Return the features' distinct names, and note in the sheet which of them are no genes."""
+    kinds = other_features(var)
+    # An antibody may be called as its gene is, and then the gene keeps the name.
+    order = np.argsort(sum(kinds.values(), np.zeros(len(var))), kind="stable")
+    distinct = _distinct([tidy(str(name)) for name in var.index[order]], sheet.notes)
+    names = [distinct[place] for place in np.argsort(order)]
+    for kind, own in kinds.items():
+        sheet.not_genes.update(compress(names, own))
+        sheet.notes.append(
+            f"{own.sum():,} feature(s) of the kind '{kind}' are no part of the genes' depth, and "
+            f"are read only where a setting names them: {listed(compress(names, own), 4)}"
+        )
+    return names
 
 
 def _is_scaled_by_hand(sheet: Sheet, settings: Settings) -> bool:
@@ -142,15 +165,17 @@ def _distinct(names: list[str], notes: list[str]) -> list[str]:
 
 def _in_use(
     sheet: Sheet,
-    genes: list[str],
+    features: list[str],
     aliases: dict[str, str],
     annotations: dict[str, pd.Series],
     settings: Settings,
 ) -> Integers:
-    known, cells = dict.fromkeys([*genes, *annotations, DEPTH]), len(sheet.lines)
+    known, cells = dict.fromkeys([*features, *annotations, DEPTH]), len(sheet.lines)
+    genes = [name for name in features if name not in sheet.not_genes]
 
     def named(*given: str, setting: str = "") -> list[str]:
-        return resolve(given, known, setting, f"no gene or annotation in {sheet.source} named")
+        found = resolve(given, known, setting, f"no gene or annotation in {sheet.source} named")
+        return _genes_first(found, given, sheet.not_genes)
 
     chosen = set(named(*settings.predictors, setting="predictors") or genes)
     chosen |= set(named(*settings.target, setting="target"))
@@ -193,4 +218,14 @@ def _in_use(
             if entry in needed or not chosen.intersection(found):
                 chosen.update(found if entry in needed else found[:1])
     remember(sheet, acted_on, chosen, aliases)
-    return np.flatnonzero([gene in chosen for gene in genes])
+    return np.flatnonzero([name in chosen for name in features])
+
+
+def _genes_first(found: list[str], given: Sequence[str], not_genes: set[str]) -> list[str]:
+    """Return the names without the other features that a pattern matched beside genes."""
+    passed = not_genes.intersection(found)
+    for piece in {*given, *",".join(given).split(",")} if passed else ():
+        own = loose_matches(piece.strip(), found)
+        if not_genes.issuperset(own):
+            passed.difference_update(own)
+    return [name for name in found if name not in passed]

@@ -1,7 +1,5 @@
 """Go once through a matrix of cells by genes, and keep the genes that are in use."""
 
-import tempfile
-import weakref
 from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -50,8 +48,8 @@ class _OnDisk:
 
     def __init__(self, genes: int, cells: int, dtype: Any) -> None:
         self._count, self._cells, self._dtype = genes, cells, np.dtype(dtype)
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+        self._file = scratch.new_file()
+        scratch.close_with(self, self._file)
         self._tiles: list[_Tile] = []
         self._group_size = max(_BLOCK_CELLS // cells, 1)
         self._group: tuple[int, Floats] | None = None
@@ -93,8 +91,8 @@ class _OnDisk:
         return np.frombuffer(self._file.read(dtype.itemsize * (starts[-1] - starts[0])), dtype)
 
 
-def gather(matrix: Any, used: Integers, guides: Flags) -> Gathered:
-    """Return the genes at the rising positions `used`. The guides count towards no total."""
+def gather(matrix: Any, used: Integers, not_genes: Flags) -> Gathered:
+    """Return the genes at the rising positions `used`. Only genes count towards a total."""
     height, width = matrix.shape
     keeper = _OnDisk if len(used) * height > limits.MOST_CELLS else _InMemory
     kept = keeper(len(used), height, np.result_type(matrix.dtype, np.float32))
@@ -103,7 +101,7 @@ def gather(matrix: Any, used: Integers, guides: Flags) -> Gathered:
     for cells, features, block in _blocks(matrix):
         first, stop = np.searchsorted(used, [features.start, features.stop]).tolist()
         kept.add(cells, first, _columns(block, used[first:stop] - features.start))
-        measured = np.flatnonzero(~guides[features])
+        measured = np.flatnonzero(~not_genes[features])
         genes = _columns(block, measured)
         entries = genes.data if sparse.issparse(genes) else genes
         whole = whole and bool((entries == np.round(1.0 * entries)).all())

@@ -128,7 +128,9 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
             and (column.kind == "number" or column.name in settings.counts)
         ]
         adjusting = [position for position, name in enumerate(names) if name in adjusted]
-        normalisation = Normalisation(table, columns, genes, adjusting)
+        not_genes = {name for sheet in sheets for name in sheet.not_genes}
+        apart = {position for position in genes if names[position] in not_genes}
+        normalisation = Normalisation(table, columns, genes, adjusting, apart)
         depth = normalisation.apply()
         notes[:0] = normalisation.notes
     if len(notes) > _MOST_NOTES:

@@ -1,6 +1,6 @@
 """The `counts` setting: each count is divided by its row's size factor, and then logged."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,10 +27,17 @@ class Normalisation:
     """Changes a table's values and `columns` in place. Its last column is kept for the factors."""
 
     def __init__(
-        self, table: Table, columns: list[Column], counted: Sequence[int], adjusted: Sequence[int]
+        self,
+        table: Table,
+        columns: list[Column],
+        counted: Sequence[int],
+        adjusted: Sequence[int],
+        apart: Collection[int] = (),
     ) -> None:
+        """The counts in `apart`, such as antibodies', are divided but add nothing to the depth."""
         self._table, self._columns, self._adjusted = table, columns, adjusted
-        self._counted = list(counted)
+        self._counted = [position for position in counted if position not in apart] or list(counted)
+        self._apart = sorted(set(counted) - set(self._counted))
         if not counted:
             raise InputError("Setting 'counts' names no column of numbers. Name the genes.")
         self.notes: list[str] = []
@@ -42,7 +49,9 @@ class Normalisation:
         logs = self._log_depths()
         logs -= logs.mean()
         factors = np.exp(logs)
-        for position in self._counted:
+        for position in self._apart:
+            self._checked(position)
+        for position in (*self._counted, *self._apart):
             counts = np.array(values[position])
             # Most of a gene's counts are zeros, which stay so.
             filled = np.flatnonzero(counts)
