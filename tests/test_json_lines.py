@@ -55,9 +55,10 @@ def test_a_repeated_key_is_a_fault(tmp_path):
     [
         (TEXT[:-9].encode(), f"row {len(CLEAN)} is not one whole JSON object"),
         (CLEAN.to_json(orient="records").encode(), "row 1 is not one whole JSON object"),
+        (f"# exported today\n{TEXT}".encode(), "row 1 is not one whole JSON object"),
         (TEXT.encode("cp1252"), "row 1 is not valid utf-8"),
     ],
-    ids=["cut short", "an array", "a code page"],
+    ids=["cut short", "an array", "a comment", "a code page"],
 )
 def test_other_json_is_refused_by_its_row(content, message, tmp_path):
     with pytest.raises(InputError, match=message):

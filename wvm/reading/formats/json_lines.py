@@ -23,6 +23,8 @@ from wvm.settings import Settings
 
 # Zero bytes stand between the characters of UTF-16. An array is recognised to be refused by name.
 SIGNATURE = rb'(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*(\[[\s\0]*)?\{[\s\0]*"'
+# Objects below a comment or a code fence must not be split at their commas, as if they were CSV.
+SIGNATURE += rb'|(?:[^\n]*\n){1,20}(?:\{"[^\n\t]*\}\r?\n){2}'
 
 _REMEDY = (
     "Write one object on each line (JSON Lines), "
