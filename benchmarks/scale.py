@@ -33,19 +33,19 @@ def describe(folder: Path, title: str, took: float, truth: dict[str, list[str]])
     found = {(cause, name) for name, entry in targets.items() for cause in entry["causes"]}
     true = {(cause, name) for name in targets for cause in truth[name]}
     title += f": {took:.0f} s; {len(found & true)} of {len(true)} causes, {len(found - true)} false"
-    return _jobs(folder, title)
+    return jobs(folder, title)
 
 
-def _jobs(folder: Path, title: str) -> str:
-    jobs: Counter[str] = Counter()
+def jobs(folder: Path, title: str) -> str:
+    counts: Counter[str] = Counter()
     peaks: Counter[str] = Counter()
     for log in (folder / "out/logs").rglob("*.log"):
         if peak := re.search(r"at most (\d+) MB", log.read_text()):
             rule = log.relative_to(folder / "out/logs").parts[0].removesuffix(".log")
-            jobs[rule] += 1
+            counts[rule] += 1
             peaks[rule] = max(peaks[rule], int(peak[1]))
     return markdown(
-        title, ["rule", "jobs", "peak MB"], [[r, jobs[r], peaks[r]] for r in sorted(jobs)]
+        title, ["rule", "jobs", "peak MB"], [[r, counts[r], peaks[r]] for r in sorted(counts)]
     )
 
 
@@ -112,7 +112,7 @@ def whole_genome(folder: Path, cells: int = 300_000) -> str:
         f"{(shifts == 0).sum():,} false in {found.target[shifts == 0].nunique():,} targets; "
         f"{(np.abs(shifts) > _LARGE_SHIFT).sum():,} of the {large:,} large ones"
     )
-    return _jobs(folder, title)
+    return jobs(folder, title)
 
 
 if __name__ == "__main__":

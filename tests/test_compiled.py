@@ -62,7 +62,7 @@ def test_a_descent_finds_the_invariant_coefficients(sizes):
 @needs_library
 def test_the_sort_is_right_at_every_length():
     rng = np.random.default_rng(3)
-    for rows in [*range(2, 140), *(2**power + more for power in range(8, 13) for more in (0, 1))]:
+    for rows in [*range(2, 140), *(2**power + more for power in range(8, 18) for more in (0, 1))]:
         distance, offset = Distance([rows] * 2), rng.normal(size=2 * rows).astype(np.float32)
         problem = Problem(np.empty((0, 2 * rows), np.float32), offset, np.zeros(0))
         (found,) = minimise(distance, [problem], THOROUGH)

@@ -104,9 +104,13 @@ def test_the_data_is_hashed_once_and_a_change_is_still_seen(tmp_path):
 def test_another_packing_refits_nothing(finished, tmp_path):
     folder = copy_run(finished, tmp_path)
     written, _ = rerun(folder, "--fits-per-job", "auto", "--alpha", "0.2")
-    assert [path.split("/", 3)[-1] for path in written] == ["analysed/0-1.json"]
+    # Only the links, whose intervals follow alpha, are worked out again.
+    assert {path.split("/", 3)[-1] for path in written} == {
+        "analysed/0-1.json",
+        "targets/0/links.json",
+    }
     written, _ = rerun(folder, "--fits-per-job", "2", "--alpha", "0.05")
-    assert written and not any("/targets/" in path for path in written)
+    assert written and all("links" in path for path in written if "/targets/" in path)
 
 
 @pytest.mark.slow

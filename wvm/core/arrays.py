@@ -35,11 +35,26 @@ def random_stream(seed: int, purpose: str, *position: int) -> np.random.Generato
 
 def codes_of(*labellings: Floats | Integers) -> Integers:
     """Return a code from 0 for each combination of labels. An empty cell is a label too."""
-    codes = np.zeros(len(labellings[0]), np.intp)
-    for labels in labellings:
-        distinct, own = np.unique(labels, return_inverse=True)
-        codes = np.unique(codes * len(distinct) + own, return_inverse=True)[1]
+    codes = _dense_ranks(labellings[0])
+    for own in map(_dense_ranks, labellings[1:]):
+        codes = _dense_ranks(codes * (own.max(initial=0) + 1) + own)
     return codes
+
+
+def _dense_ranks(labels: Floats | Integers) -> Integers:
+    """Return each label's place among the distinct ones. Small whole numbers need no sorting."""
+    if len(labels) and labels.min() >= 0 and labels.max() <= 2 * len(labels):
+        whole = labels.astype(np.intp, copy=False)
+        if whole is labels or (whole == labels).all():
+            return (np.cumsum(np.bincount(whole) > 0) - 1)[whole]
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def first_rows(codes: Integers) -> Integers:
+    """Return where each of the codes, which count from 0, first occurs."""
+    first = np.full(codes.max(initial=-1) + 1, len(codes))
+    np.minimum.at(first, codes, np.arange(len(codes)))
+    return first
 
 
 def column_products(first: Floats, second: Floats) -> Floats:

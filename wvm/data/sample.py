@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wvm.core.arrays import Flags, Integers, codes_of
+from wvm.core.arrays import Flags, Integers, codes_of, first_rows
 from wvm.core.design import Design
 from wvm.core.levels import LEAST_REPLICATES
 from wvm.core.links import LEAST_ROWS_EACH
@@ -84,8 +84,12 @@ class Sample:
         rows = np.flatnonzero(self.used)
         values = self.study.measured(self.plan.target, rows)
         rows = rows[np.lexsort((self.study.ranks[rows], values))]
-        _, first, codes, sizes = np.unique(self.codes[rows], True, True, True)
-        return rows[np.argsort(np.argsort(np.lexsort((first, sizes)))[codes], kind="stable")]
+        codes = codes_of(self.codes[rows])
+        places = np.argsort(np.lexsort((first_rows(codes), np.bincount(codes))))
+        # NumPy sorts short integers by counting.
+        return rows[
+            np.argsort(places.astype(np.min_scalar_type(len(places)))[codes], kind="stable")
+        ]
 
     @cached_property
     def environments(self) -> Integers:
@@ -95,7 +99,9 @@ class Sample:
     @property
     def names(self) -> tuple[str, ...]:
         """The environments' labels, in that order."""
-        return tuple(self.labels[code] for code in dict.fromkeys(self.codes[self.rows].tolist()))
+        return tuple(
+            self.labels[code] for code in self.codes[self.rows[first_rows(self.environments)]]
+        )
 
     @cached_property
     def nuisance(self) -> Nuisance | None:

@@ -179,6 +179,8 @@ def _why_contrasts_alone(
             "'predictors' to run them."
         )
     sizes = np.bincount(codes[codes >= 0], minlength=1)
+    if len(sizes) > environments.MOST_ENVIRONMENTS:
+        return f"They take at most {environments.MOST_ENVIRONMENTS:,} environments."
     has_links = not is_screen(intervened) and (sizes >= LEAST_ROWS_EACH).sum() >= LEAST_REPLICATES
     if experiments.interventions and sizes.max() < environments.LEAST_ROWS and not has_links:
         return f"They need two environments of {environments.LEAST_ROWS} rows."

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from wvm.core.arrays import Floats, Integers
+from wvm.core.arrays import Floats, Integers, codes_of, first_rows
 from wvm.core.regression.curves import trend_and_cycles
 from wvm.core.regression.nuisance import Nuisance
 from wvm.core.scaling import standardise
@@ -34,8 +34,8 @@ def encode(study: Study, position: int, rows: Integers) -> list[Floats]:
 
 def in_order_of_appearance(labels: Floats | Integers) -> Integers:
     """Return codes from 0 that do not depend on how the labels are spelled."""
-    _, first, codes = np.unique(labels, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[codes]
+    codes = codes_of(labels)
+    return np.argsort(np.argsort(first_rows(codes)))[codes]
 
 
 def as_days(study: Study, position: int, values: Floats) -> Floats | None:

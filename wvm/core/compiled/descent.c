@@ -14,6 +14,12 @@
 /* Single precision sums a block of so many rows at a time. */
 enum { BLOCK_ROWS = 2048 };
 
+/* In a longer environment, the row numbers would leave the network's keys too few bits. */
+enum { MOST_NETWORK_ROWS = 8192 };
+
+/* The radix sort takes three digits of so many bits. */
+enum { DIGIT_BITS = 11, DIGITS = 1 << DIGIT_BITS };
+
 typedef struct {
     int64_t rows, environments;
     const int64_t *bounds; /* (environments + 1): where each environment's rows begin */
@@ -35,6 +41,7 @@ typedef struct {
     float *residuals, *ranked, *pull, *mass;
     int32_t *order, *keys;
     double *steps;
+    uint64_t *pairs; /* (2 · rows) */
 } Work;
 
 int is_supported(void) { return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"); }
@@ -105,6 +112,35 @@ static void sort_environment(Work *work, int32_t first, int32_t rows) {
     }
 }
 
+/* A radix sort, from the lowest digit. Each pair is a residual's bits above its row number. */
+static void sort_long_environment(Work *work, int32_t first, int32_t rows) {
+    const float *restrict residuals = work->residuals + first;
+    uint64_t *from = work->pairs, *to = from + rows;
+    int32_t places[3][DIGITS] = {{0}};
+    for (int32_t row = 0; row < rows; row++) {
+        uint32_t bits;
+        memcpy(&bits, residuals + row, sizeof bits);
+        bits ^= -(bits >> 31) | 1u << 31;
+        from[row] = (uint64_t)bits << 32 | row;
+        for (int pass = 0; pass < 3; pass++) places[pass][(bits >> pass * DIGIT_BITS) % DIGITS]++;
+    }
+    for (int pass = 0; pass < 3; pass++) {
+        int32_t *place = places[pass];
+        for (int32_t digit = 0, before = 0; digit < DIGITS; digit++) {
+            before += place[digit];
+            place[digit] = before - place[digit];
+        }
+        for (int32_t i = 0; i < rows; i++)
+            to[place[(from[i] >> (32 + pass * DIGIT_BITS)) % DIGITS]++] = from[i];
+        uint64_t *sorted = to;
+        to = from, from = sorted;
+    }
+    for (int32_t rank = 0; rank < rows; rank++) {
+        work->order[first + rank] = first + (uint32_t)from[rank];
+        work->ranked[first + rank] = residuals[(uint32_t)from[rank]];
+    }
+}
+
 /* With equal sizes, the barycenter is the mean of the sorted samples. */
 static void pull_of_equal_sizes(Work *work) {
     int64_t count = work->layout->environments, size = work->layout->bounds[1];
@@ -147,8 +183,10 @@ static double evaluate(Work *work, const double *point) {
     const Layout *layout = work->layout;
     const int64_t *bounds = layout->bounds;
     subtract_fit(work, point);
-    for (int64_t e = 0; e < layout->environments; e++)
-        sort_environment(work, bounds[e], bounds[e + 1] - bounds[e]);
+    for (int64_t e = 0; e < layout->environments; e++) {
+        int32_t rows = bounds[e + 1] - bounds[e];
+        (rows > MOST_NETWORK_ROWS ? sort_long_environment : sort_environment)(work, bounds[e], rows);
+    }
     if (layout->jumps) pull_of_any_sizes(work);
     else pull_of_equal_sizes(work);
     return dot(work->ranked, work->pull, layout->rows);
@@ -238,18 +276,19 @@ int descend(const Layout *layout, const Rules *rules, int64_t width, const float
     int32_t *integers = aligned_alloc(sizeof(__m256i), 2 * padded * sizeof(int32_t));
     double *steps = malloc(rows * sizeof(double));
     double *zeros = calloc(width * (width + 6) + rules->patient_steps, sizeof(double));
+    uint64_t *pairs = malloc(2 * rows * sizeof(uint64_t)); /* Only what is used takes memory. */
     int outcome = -1;
-    if (floats && integers && steps && zeros) {
+    if (floats && integers && steps && zeros && pairs) {
         Work work = {
             .layout = layout, .width = width, .basis = basis, .offset = offset, .steps = steps,
             .residuals = floats, .ranked = floats + rows,
             .pull = floats + 2 * rows, .mass = floats + 3 * rows,
-            .keys = integers, .order = integers + padded,
+            .keys = integers, .order = integers + padded, .pairs = pairs,
         };
         for (int64_t i = 0; i < layout->bounds[1]; i++)
             work.mass[i] = layout->length[i] * layout->weight[i];
         outcome = search(&work, rules, first_step, point, value, zeros);
     }
-    free(floats), free(integers), free(steps), free(zeros);
+    free(floats), free(integers), free(steps), free(zeros), free(pairs);
     return outcome;
 }

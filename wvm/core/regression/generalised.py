@@ -13,6 +13,7 @@ from wvm.core.regression.likelihood import (
     SETTLED,
     Fitted,
     Guess,
+    invertible,
     linear_predictors,
     weighted_products,
 )
@@ -86,7 +87,7 @@ def fit_generalised(features: Floats, target: Floats, law: Law, guess: Guess | N
         if information is None:
             information = weighted_products(features, terms.weights)
         slope = features @ terms.scores[:, :, None] - ridge @ coefficients[:, :, None]
-        step = np.linalg.solve(information + ridge + 1e-12 * np.eye(width), slope)[..., 0]
+        step = np.linalg.solve(invertible(information + ridge, 1e-12), slope)[..., 0]
         earlier, gains = gains, np.vecdot(step, slope[..., 0])
         if guess and count == 0 and not gains.max() < _MOST_GUESSED_GAIN * rows:
             return fit_generalised(features, target, law, None)
@@ -106,7 +107,7 @@ def fit_generalised(features: Floats, target: Floats, law: Law, guess: Guess | N
 
     def covariance() -> Floats:
         information = weighted_products(features, terms.weights) + ridge
-        return np.linalg.inv(information + 1e-12 * np.eye(width))[:, 1:, 1:]
+        return np.linalg.inv(invertible(information, 1e-12))[:, 1:, 1:]
 
     def log_likelihood() -> Floats:
         return law.log_likelihoods(target, terms).mean(axis=1)

@@ -79,7 +79,7 @@ def maximise(
     parameters, moving = start, np.ones(len(start), bool)
     for _ in range(MOST_STEPS):
         gradient, information = derivatives(parameters)
-        step = np.linalg.solve(information, gradient[..., None])[..., 0]
+        step = np.linalg.solve(invertible(information), gradient[..., None])[..., 0]
         lengths = length(parameters, step)
         # A fit that has settled stays put, so that it does not depend on the others in its batch.
         taken = np.where(moving, 1 / np.maximum(lengths / LONGEST_STEP, 1), 0.0)
@@ -88,6 +88,15 @@ def maximise(
         if not moving.any():
             break
     return parameters
+
+
+def invertible(information: Floats, ridge: float = 0.0) -> Floats:
+    """Return the matrices with a ridge that outweighs their rounding, however large they are.
+
+    Large counts give so much information that a fixed ridge is lost, and with it the inverse of two
+    features that are the same.
+    """
+    return information + (ridge + 1e-12 * information) * np.eye(information.shape[-1])
 
 
 def linear_predictors(coefficients: Floats, features: Floats) -> Floats:

@@ -1,11 +1,12 @@
 """Terms that are in every model, removed by least squares from whatever is fitted."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
-from wvm.core.arrays import ROUNDING_SHARE, ROUNDING_VARIANCE, Floats, Integers
+from wvm.core.arrays import ROUNDING_SHARE, ROUNDING_VARIANCE, Floats, Integers, first_rows
 
 
 class Nuisance:
@@ -22,13 +23,9 @@ class Nuisance:
         self.levels = self.factors[0] if factors else np.zeros(len(numbers[0]), int)
         self._sizes = np.bincount(self.levels)
 
-    def features(self, skip: int = 0) -> list[Floats]:
-        """Return an indicator for each level of a factor but its first, and then the numbers.
-
-        Each is (rows,). The `skip` factors with the most levels are left out.
-        """
-        levels = ((codes, n) for codes in self.factors[skip:] for n in range(1, codes.max() + 1))
-        return [*((codes == level).astype(float) for codes, level in levels), *self.numbers]
+    def features(self) -> list[Floats]:
+        """Return an indicator, (rows,), for each factor's levels but its first, and the numbers."""
+        return [*_indicators(self.factors), *self.numbers]
 
     def _within(self, values: Floats) -> Floats:
         """Return `values`, (rows,), less their mean at each level of the largest factor."""
@@ -37,7 +34,11 @@ class Nuisance:
     @cached_property
     def basis(self) -> Floats:
         """Return an orthonormal basis, (rank, rows), of what other terms add to that factor."""
-        rest = np.reshape([*map(self._within, self.features(skip=1))], (-1, len(self.levels)))
+        # A factor that is constant within its levels adds nothing, and may itself have thousands.
+        firsts = first_rows(self.levels)[self.levels] if len(self.factors) > 1 else None
+        crossed = [codes for codes in self.factors[1:] if (codes[firsts] != codes).any()]
+        terms = [*map(self._within, chain(_indicators(crossed), self.numbers))]
+        rest = np.reshape(terms, (-1, len(self.levels)))
         _, spread, directions = np.linalg.svd(rest, full_matrices=False)
         return directions[spread**2 > ROUNDING_SHARE]
 
@@ -57,3 +58,9 @@ class Nuisance:
         if left.var() <= ROUNDING_VARIANCE:
             left *= 0.0
         return left
+
+
+def _indicators(factors: Sequence[Integers]) -> Iterator[Floats]:
+    for codes in factors:
+        for level in range(1, codes.max() + 1):
+            yield (codes == level).astype(float)

@@ -30,4 +30,4 @@ def fit_poisson(features: Floats, counts: Floats, strata: Integers) -> tuple[Flo
     start = np.zeros((1, len(features)))
     (slopes,) = likelihood.maximise(start, derivatives, lambda _, s: np.abs(s @ features).max(1))
     scores, information = terms(slopes)
-    return slopes, np.linalg.solve(information, scores)
+    return slopes, np.linalg.solve(likelihood.invertible(information), scores)

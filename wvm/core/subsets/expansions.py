@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
-from wvm.core.regression.likelihood import RIDGE, Guess
+from wvm.core.regression.likelihood import LARGEST_PREDICTOR, RIDGE, Guess, invertible
 from wvm.core.subsets.regressions import Regression, Regressions
 
 # Each environment borrows the information of so many average rows. Without that, one event
@@ -29,7 +29,7 @@ class _Expansion(NamedTuple):
         `columns` is (models, width), and lists each model's features.
         """
         rows = columns[:, :, None]
-        blocks = self.information[rows, columns[:, None]] + RIDGE * np.eye(columns.shape[1])
+        blocks = invertible(self.information[rows, columns[:, None]], RIDGE)
         best = np.linalg.solve(blocks, (self.score + self.information @ self.coefficients)[rows])
         moves = np.tile(-self.coefficients, (len(columns), 1))
         moves[np.arange(len(columns))[:, None], columns] += best[..., 0]
@@ -95,7 +95,7 @@ class Approximation(Regressions):
         self._scores, self._informations = scores, informations
         whole = informations.sum(axis=0)
         self._expansion = _Expansion(coefficients, scores.sum(axis=0), whole)
-        self._borrowed = whole * BORROWED_ROWS / self.rows + RIDGE * np.eye(len(whole))
+        self._borrowed = invertible(whole * BORROWED_ROWS / self.rows, RIDGE)
 
     def _fit(self, columns: Integers) -> Regression:
         models, width = columns.shape
@@ -106,7 +106,7 @@ class Approximation(Regressions):
         # With the scores as a last row, a Cholesky factor's last row holds the terms of C.
         moved = self._scores[:, None] - moves @ self._informations
         joint = np.zeros((len(moved), models, width + 1, width + 1))
-        joint[..., :-1, :-1] = (self._informations + self._borrowed)[:, rows, others]
+        joint[..., :-1, :-1] = invertible(self._informations + self._borrowed)[:, rows, others]
         joint[..., -1, :-1] = np.take_along_axis(moved, columns[None], axis=2)
         joint[..., -1, -1] = 1e300
         factors = np.linalg.cholesky(joint)
@@ -119,7 +119,8 @@ class Approximation(Regressions):
         return unchanged._replace(
             coefficients=(rao / self._dispersions).sum(axis=0),
             coefficients_freedom=ranks - width,
-            pooled_error=self._at.pooled_error * np.exp(-fall_in_deviance / self.rows),
+            pooled_error=self._at.pooled_error
+            * np.exp(np.minimum(-fall_in_deviance / self.rows, LARGEST_PREDICTOR)),
             pooled_freedom=np.full(models, self.rows - width),
         )
 

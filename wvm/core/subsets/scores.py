@@ -14,7 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wvm.core.arrays import Floats, Integers
-from wvm.core.regression.likelihood import Fitted
+from wvm.core.regression.likelihood import Fitted, invertible
 from wvm.core.subsets.clustered import Clusters
 from wvm.core.subsets.expansions import BORROWED_ROWS, Approximation, Expansions
 from wvm.core.subsets.regressions import (
@@ -69,11 +69,10 @@ class ScoreRegressions(Regressions):
         scores = scores[:, models, columns]
         informations = informations[:, models[..., None], columns[..., None], columns[:, None]]
         whole = informations.sum(axis=0)
-        tiny = 1e-7 * np.eye(columns.shape[1])
-        inverses = np.linalg.inv(informations + whole * BORROWED_ROWS / self.rows + tiny)
+        inverses = np.linalg.inv(invertible(informations + whole * BORROWED_ROWS / self.rows, 1e-7))
         rao = np.einsum("emi,emij,emj->em", scores, inverses, scores)
         # The trace of an inverse times its matrix counts the directions that the rows inform.
-        rank = np.einsum("mij,mji->m", np.linalg.inv(whole + tiny), whole).round()
+        rank = np.einsum("mij,mji->m", np.linalg.inv(invertible(whole, 1e-7)), whole).round()
         own_ranks = np.einsum("emij,emji->em", inverses, informations)
 
         dispersion = self._dispersion(terms, rao, own_ranks)

@@ -9,9 +9,6 @@ from wvm.core.arrays import Floats
 from wvm.core.wasserstein.distance import Distance
 from wvm.core.wasserstein.objective import Problem
 
-# In a longer environment, the row numbers would leave the sort's keys too few bits.
-_MOST_ROWS = 2**13
-
 
 class Rules(ctypes.Structure):
     """The solver's constants, as descent.c declares them."""
@@ -37,11 +34,6 @@ class _Layout(ctypes.Structure):
         ("jumps", ctypes.c_void_p),
         ("widths", ctypes.c_void_p),
     )
-
-
-def serves(distance: Distance) -> bool:
-    """Return whether descents on these environments are made by the compiled code."""
-    return bool(distance.sizes.max() <= _MOST_ROWS) and compiled.library() is not None
 
 
 def descend(distance: Distance, problem: Problem, rules: Rules) -> tuple[Floats, float, bool]:

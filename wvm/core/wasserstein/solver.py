@@ -11,6 +11,7 @@ from itertools import groupby, islice
 
 import numpy as np
 
+from wvm.core import compiled
 from wvm.core.arrays import Flags, Floats, Integers
 from wvm.core.wasserstein import compiled_descent
 from wvm.core.wasserstein.distance import Distance
@@ -70,7 +71,7 @@ def minimise(
     Neighbouring problems of one width are solved as a batch, and only one batch is held in
     memory.
     """
-    if compiled_descent.serves(distance):
+    if compiled.library():
         rules = compiled_descent.Rules(
             most_evaluations=MOST_EVALUATIONS,
             most_trials=_MOST_LINE_SEARCH_TRIALS,

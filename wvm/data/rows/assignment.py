@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wvm.core.arrays import Flags, Integers, codes_of
+from wvm.core.arrays import Flags, Integers, codes_of, first_rows
 from wvm.core.levels import LEVEL, SURE
 from wvm.core.regression.curves import knots_of, natural_spline
 from wvm.data.columns.identifiers import LARGEST_GROUP
@@ -108,10 +108,11 @@ def _grouping(table: Table, column: int, assignment: _Assignment, tried: int) ->
         if has_giant or assignment.column is None:
             return None
         is_number = table.schema.columns[column].kind == "number"
-        trend = natural_spline(values / np.ptp(values), knots_of(values / np.ptp(values)))
-        p_value = p_value_of_groups(arms, sites, groups, trend if is_number else None)
+        scaled = values / np.ptp(values)
+        trend = natural_spline(scaled, knots_of(scaled)) if is_number else None
+        p_value = p_value_of_groups(arms, sites, groups, trend)
         shared = p_value < SURE / tried
-    arms_of_groups = np.bincount(groups[np.unique(codes_of(groups, arms), return_index=True)[1]])
+    arms_of_groups = np.bincount(groups[first_rows(codes_of(groups, arms))])
     count = len(arms_of_groups) + int((~known).sum())
     mixed = float(np.mean(arms_of_groups > 1))
     return _Grouping(own_mixing, count, column, mixed) if shared else None

@@ -54,18 +54,22 @@ def _of_group(
 
     Some of the group's own last rows may be among them.
     """
-    for count in range(len(rows), max(len(rows) - _MOST_SUMMARIES, _LEAST_ROWS) - 1, -1):
+    least = max(len(rows) - _MOST_SUMMARIES, _LEAST_ROWS)
+    origin = np.nan_to_num(values[:, rows[:1]])
+    of_first = _sums(values.take(rows[:least], axis=1) - origin)
+    for count in range(len(rows), least - 1, -1):
         last = rows[count - 1]
         beside = [rows[0] - 1, rows[0], *range(last, last + _MOST_SUMMARIES + 1), *rows[count:]]
         nearby = np.unique(np.clip([*beside, *ending], 0, values.shape[1] - 1))
-        means, deviations = _moments(values[:, rows[:count]])
-        varies = deviations > 0
-        cells, places = values[varies], units[varies]
-        matches = nearby[_agree(cells[:, nearby], means[varies], places)].tolist()
+        means, deviations = _moments(of_first + _sums(values[:, rows[least:count]] - origin))
+        means, varies = means + origin[:, 0], deviations > 0
+        places = units[varies]
+        matches = nearby[_agree(values[:, nearby][varies], means[varies], places)].tolist()
         if not matches:
             continue
+        cells = values[varies]
         # A row of means leaves the mean as it is, but not the deviation.
-        _, spreads = _moments(cells[:, np.setdiff1d(rows[:count], matches)])
+        _, spreads = _moments(_sums(cells[:, np.setdiff1d(rows[:count], matches)] - origin[varies]))
         further = nearby[_agree(cells[:, nearby], spreads, places)].tolist()
 
         # The chance is that of a normal law at its middle, or the share of other rows that agree.
@@ -79,10 +83,16 @@ def _of_group(
     return [], 1.0
 
 
-def _moments(body: Floats) -> tuple[Floats, Floats]:
-    counts = np.isfinite(body).sum(axis=1)
-    means = np.nansum(body, axis=1) / counts
-    return means, np.sqrt(np.nansum((body - means[:, None]) ** 2, axis=1) / (counts - 1))
+def _sums(body: Floats) -> Floats:
+    """Return each column's count, sum and sum of squares."""
+    filled = np.isfinite(body)
+    body = np.where(filled, body, 0.0)
+    return np.array([filled.sum(axis=1), body.sum(axis=1), np.vecdot(body, body)])
+
+
+def _moments(sums: Floats) -> tuple[Floats, Floats]:
+    counts, totals, squares = sums
+    return totals / counts, np.sqrt((squares - totals**2 / counts) / (counts - 1))
 
 
 def _agree(cells: Floats, expected: Floats, units: Floats) -> Flags:

@@ -14,7 +14,7 @@ from wvm.core.experiments.contrasts import Contrasts
 from wvm.core.levels import CLEAR
 from wvm.settings import Settings
 from wvm.stages.claims import Estimate
-from wvm.stages.experiments.batches import CELLS_PER_CHUNK
+from wvm.stages.experiments import batches
 from wvm.stages.experiments.interventions import Interventions
 from wvm.stages.experiments.measurement import Measurement
 from wvm.stages.experiments.sizes import estimates_of
@@ -95,7 +95,7 @@ def _mocks(measurement: Measurement, comparison: Interventions, settings: Settin
         units = comparison.clusters[comparison.control_guides >= 0]
     mocks = _split(units, comparison, settings.seed)
     columns = np.unique(measurement.owners).tolist()
-    step = -(-len(columns) * len(rows) // CELLS_PER_CHUNK)
+    step = -(-len(columns) * len(rows) // batches.CELLS_PER_CHUNK)
     values = measurement.values(columns[::step], rows)
     values = values[:, ~np.isnan(values).any(axis=0)]
     if not (mocks.any() and values.size):

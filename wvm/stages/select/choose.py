@@ -60,7 +60,7 @@ def _under(plan: Plan, study: Study, settings: Settings, measurement: Measuremen
             raise
         why = f"They need two environments of {least_size(plan)}." if too_few else str(error)
     if not (has_experiments or has_links):
-        raise InputError(why)
+        raise InputError(f"No experiment acts on anything but this target. {why}")
     sample = Sample(study, replace(plan, skipped=why))
     census = take_census(sample, settings)
     plan = replace(sample.plan, outcome=outcome_of_target(sample, settings).name)
