@@ -43,11 +43,13 @@ frame = study.X.assign(y=study.y, site=study.environments)
 graph = wvm.find_graph(frame, "site", target=["y", "x1"], correction="fdr", progress=False)
 result = graph["y"]
 print(list(graph), graph.errors, list(graph.edges)[:8], list(graph.table)[:16], len(graph))
-print(sorted(result.causes), sorted(result.stable), result.one_of, result.rogue)
+# The best guess has no guarantee, so its other members may change.
+print(sorted(result.causes), set(result.causes) <= set(result.stable), result.one_of, result.rogue)
 print(round(result.misfit, 9))
 graph.write_report("graph.html")
 selector = wvm.WVMSelector(keep="stable", tolerance=1, outcome="continuous", rogue="keep")
-print(selector.fit(study.X, study.y, environments=study.environments).get_support())
+kept = selector.fit(study.X, study.y, environments=study.environments).get_support()
+print(set(study.X.columns[kept]) == set(selector.result_.stable))
 """
 TRIAL_SCRIPT = """
 import numpy as np, pandas as pd, wvm
