@@ -17,7 +17,7 @@ enum { BLOCK_ROWS = 2048 };
 /* In a longer environment, the row numbers would leave the network's keys too few bits. */
 enum { MOST_NETWORK_ROWS = 8192 };
 
-/* The radix sort takes three digits of so many bits. */
+/* The radix sort takes two digits of so many bits, which hold 13 bits of the mantissa. */
 enum { DIGIT_BITS = 11, DIGITS = 1 << DIGIT_BITS };
 
 typedef struct {
@@ -35,13 +35,18 @@ typedef struct {
 } Rules;
 
 typedef struct {
+    float residual;
+    int32_t row;
+} Pair;
+
+typedef struct {
     const Layout *layout;
     int64_t width;
     const float *basis, *offset;
     float *residuals, *ranked, *pull, *mass;
     int32_t *order, *keys;
     double *steps;
-    uint64_t *pairs; /* (2 · rows) */
+    Pair *pairs; /* (2 · rows) */
 } Work;
 
 int is_supported(void) { return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"); }
@@ -112,33 +117,30 @@ static void sort_environment(Work *work, int32_t first, int32_t rows) {
     }
 }
 
-/* A radix sort, from the lowest digit. Each pair is a residual's bits above its row number. */
+/* Return a number's leading bits, as an integer in the same order. */
+static inline uint32_t leading_bits(float number) {
+    uint32_t bits;
+    memcpy(&bits, &number, sizeof bits);
+    return (bits ^ (-(bits >> 31) | 1u << 31)) >> (32 - 2 * DIGIT_BITS);
+}
+
+/* A radix sort, by the lower digit and then by the upper one. */
 static void sort_long_environment(Work *work, int32_t first, int32_t rows) {
-    const float *restrict residuals = work->residuals + first;
-    uint64_t *from = work->pairs, *to = from + rows;
-    int32_t places[3][DIGITS] = {{0}};
-    for (int32_t row = 0; row < rows; row++) {
-        uint32_t bits;
-        memcpy(&bits, residuals + row, sizeof bits);
-        bits ^= -(bits >> 31) | 1u << 31;
-        from[row] = (uint64_t)bits << 32 | row;
-        for (int pass = 0; pass < 3; pass++) places[pass][(bits >> pass * DIGIT_BITS) % DIGITS]++;
+    const float *restrict residuals = work->residuals;
+    Pair *restrict half_sorted = work->pairs, *restrict sorted = work->pairs + rows;
+    int32_t lower[DIGITS + 1] = {0}, upper[DIGITS + 1] = {0};
+    for (int32_t row = first; row < first + rows; row++) {
+        uint32_t key = leading_bits(residuals[row]);
+        lower[key % DIGITS + 1]++, upper[key / DIGITS + 1]++;
     }
-    for (int pass = 0; pass < 3; pass++) {
-        int32_t *place = places[pass];
-        for (int32_t digit = 0, before = 0; digit < DIGITS; digit++) {
-            before += place[digit];
-            place[digit] = before - place[digit];
-        }
-        for (int32_t i = 0; i < rows; i++)
-            to[place[(from[i] >> (32 + pass * DIGIT_BITS)) % DIGITS]++] = from[i];
-        uint64_t *sorted = to;
-        to = from, from = sorted;
-    }
-    for (int32_t rank = 0; rank < rows; rank++) {
-        work->order[first + rank] = first + (uint32_t)from[rank];
-        work->ranked[first + rank] = residuals[(uint32_t)from[rank]];
-    }
+    for (int32_t digit = 1; digit < DIGITS; digit++)
+        lower[digit] += lower[digit - 1], upper[digit] += upper[digit - 1];
+    for (int32_t row = first; row < first + rows; row++)
+        half_sorted[lower[leading_bits(residuals[row]) % DIGITS]++] = (Pair){residuals[row], row};
+    for (int32_t i = 0; i < rows; i++)
+        sorted[upper[leading_bits(half_sorted[i].residual) / DIGITS]++] = half_sorted[i];
+    for (int32_t i = 0; i < rows; i++)
+        work->order[first + i] = sorted[i].row, work->ranked[first + i] = sorted[i].residual;
 }
 
 /* With equal sizes, the barycenter is the mean of the sorted samples. */
@@ -276,7 +278,7 @@ int descend(const Layout *layout, const Rules *rules, int64_t width, const float
     int32_t *integers = aligned_alloc(sizeof(__m256i), 2 * padded * sizeof(int32_t));
     double *steps = malloc(rows * sizeof(double));
     double *zeros = calloc(width * (width + 6) + rules->patient_steps, sizeof(double));
-    uint64_t *pairs = malloc(2 * rows * sizeof(uint64_t)); /* Only what is used takes memory. */
+    Pair *pairs = malloc(2 * rows * sizeof(Pair)); /* Only what is used takes memory. */
     int outcome = -1;
     if (floats && integers && steps && zeros && pairs) {
         Work work = {
