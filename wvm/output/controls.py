@@ -27,6 +27,6 @@ def negative(controls: Controls) -> str:
     verdict = "held" if mocks.held else "did not hold, so distrust the smaller effects"
     return (
         f"The negative controls were split into {counted(mocks.experiments, 'mock experiment')} "
-        f"({how}). These moved {mocks.false:,} of {counted(mocks.columns, 'column')}, where "
+        f"({how}), which moved {mocks.false:,} of {counted(mocks.columns, 'column')}, where "
         f"{mocks.alpha:.0%} are allowed: the error rate {verdict}."
     )
