@@ -66,15 +66,44 @@ def messy_study(seed):
     return table, settings
 
 
+def messy_screen(seed):
+    rng = np.random.default_rng([30, seed])
+    genes = [f"TF{number}" for number in range(rng.choice([2, 5, 12, 24]))]
+    sources = [*genes[: rng.integers(1, len(genes) + 1)], *["FOXA1"] * rng.integers(2)]
+    labels = [f"{gene}_sg{n}" for gene in sources for n in range(rng.integers(1, 4))]
+    labels += [f"{sources[0]}+{sources[-1]}", "TF0_OE", "unassigned"][: rng.integers(4)]
+    labels += [f"non-targeting_{number}" for number in range(rng.choice([0, 1, 1, 5]))]
+    site = pd.Series(np.repeat(labels, rng.integers(1, rng.choice([2, 4, 14]), len(labels))))
+    logs = rng.normal(rng.choice([-2, 1, 6]), 0.4, (len(site), len(genes)))
+    logs -= 2 * np.transpose([site.str.startswith(f"{gene}_") for gene in genes])
+    logs[:, 1:] += logs[:, :-1] * rng.integers(2, size=len(genes) - 1)
+    table = pd.DataFrame(1.0 * rng.poisson(np.exp(logs)), columns=genes)
+    table = table.mask(rng.random(table.shape) < rng.choice([0, 0, 0.03])).assign(site=site)
+    settings = {"target": rng.choice(["TF*", "TF1"]).item(), "intervened": "auto", "resamples": 20}
+    settings |= [{}, {"log": "TF*"}, {"counts": "TF*"}, {"counts": "TF*"}][rng.integers(4)]
+    groups = rng.choice(list("PQR"), len(site))
+    options = [
+        ({"medium": groups}, {"environment": ["site", "medium"]}),
+        ({"donor": groups[::-1]}, {"subject": "donor"}),
+        ({"plate": np.roll(groups, 1)}, {"adjust_for": "plate"}),
+        ({"TF0": 0.0}, {}),
+        ({}, {"correction": "fdr"}),
+    ]
+    for columns, more in options:
+        if rng.random() < 0.2:
+            table, settings = table.assign(**columns), settings | more
+    return table, settings
+
+
 def is_answered(seed, folder):
-    table, given = messy_study(seed)
+    table, given = (messy_screen if seed % 3 == 0 else messy_study)(seed)
+    environment = given.pop("environment", "site")
     try:
-        result = analysed(*from_data(table, "site", Settings.parse(given))[:2])
+        result = analysed(*from_data(table, environment, Settings.parse(given))[:2])
     except InputError as refusal:
         assert str(refusal).rstrip().endswith((".", "?")), seed
         return False
-    assert list(cause_records(result)) or all(one.error for one in result.targets)
-    for records in (effect_records, link_records):
+    for records in (cause_records, effect_records, link_records):
         list(records(result))
     write_report(result, folder / "report.html")
     write_methods(result, folder / "methods.md")

@@ -125,7 +125,7 @@ class Normalisation:
             columns[largest] = replace(columns[largest], part="annotation")
             self.notes.append(
                 f"'{columns[largest].name}' exceeds the sum of the other counts in every row, so "
-                "it is taken as the depth. If it is a gene, leave it out of 'counts'."
+                "it is taken as the depth. If it is a gene, name the totals in 'adjust_for'."
             )
             return np.log(own)
         return None
