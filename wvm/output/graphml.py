@@ -6,9 +6,10 @@ from xml.etree import ElementTree
 
 from wvm.atomic import atomic_write
 from wvm.output.study_result import StudyResult
+from wvm.output.wording import printable
 
 _EDGE_KEYS = {"p_value": "double", "found_by": "string", "coefficient": "double"}
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
+_NOT_XML = re.compile(r"[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
 def write_graphml(study_result: StudyResult, path: Path) -> None:
@@ -32,6 +33,8 @@ def write_graphml(study_result: StudyResult, path: Path) -> None:
             if value is not None:
                 ElementTree.SubElement(edge, "data", key=key).text = str(value)
     ElementTree.indent(root)
+    # What XML forbids is spelled out, as one stand-in for all could give two nodes the same id.
+    text = _NOT_XML.sub(lambda found: printable(found[0]), ElementTree.tostring(root, "unicode"))
     with atomic_write(path) as file:
         file.write('<?xml version="1.0" encoding="UTF-8"?>\n')
-        file.write(_NOT_XML.sub("\ufffd", ElementTree.tostring(root, "unicode")) + "\n")
+        file.write(text + "\n")
