@@ -54,10 +54,10 @@ def site(tmp_path, monkeypatch):
     (folder := tmp_path / "site").mkdir()
     monkeypatch.setenv("PATH", str(folder))
 
-    def submit(name, workdir=tmp_path, **variables):
+    def submit(name, workdir=tmp_path, needs=None, **variables):
         mock(folder, **{command: f"echo '{text}'" for command, text in ANSWERS[name][0].items()})
         monkeypatch.chdir(workdir)
-        needs = {"resources": {"mem_mb": 700, "runtime": 6, "mapped_mb": 50}}
+        needs = {"resources": needs or {"mem_mb": 700, "runtime": 6, "mapped_mb": 50}}
         job = f"#!/bin/sh\n# properties = {json.dumps(needs)}\necho $OPENBLAS_NUM_THREADS\n"
         (workdir / "job.sh").write_text(job)
         for variable, value in {"SCHEDULER": name, **variables}.items():
@@ -78,6 +78,12 @@ def test_the_generic_profile_against_mock_schedulers(name, site, tmp_path, monke
     monkeypatch.delenv("WVM_SCHEDULER")
     monkeypatch.setenv("PATH", "")
     assert schedulers.outliving_jobs(tmp_path) == []  # as in a local rerun
+
+
+def test_a_parent_workflows_rule_need_not_state_its_resources(site):
+    assert "-M 2000MB" in site("lsf", needs={"tmpdir": "<TBD>"})
+    asked = site("lsf", needs={"mem_mb": "<TBD>", "runtime": 5})
+    assert "-M 2000MB" in asked and "-W 5 " in asked
 
 
 def test_a_site_can_replace_the_resource_options(site):

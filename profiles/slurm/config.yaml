@@ -6,7 +6,6 @@ retries: 2  # each retry asks for twice the memory and time
 keep-going: true
 latency-wait: 30
 slurm-init-seconds-before-status-checks: 10
-slurm-no-account: true
 # default-resources:
 #   slurm_account: my-project
 #   slurm_partition: short

@@ -31,6 +31,8 @@ WARNING = "Scheduler warning: "
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS")}
 ONE_THREAD["MALLOC_ARENA_MAX"] = "1"
 _LIBRARIES_MB = 1000  # The job and the node's Snakemake map these, and touch few of them.
+# A parent workflow's rules need not state their resources, as ours do.
+_UNSTATED = {"mem_mb": 2000, "runtime": 60, "mapped_mb": 0}
 
 
 @dataclass(frozen=True)
@@ -138,9 +140,11 @@ def submit(script: str) -> str:
     return number[1]
 
 
-def _options(scheduler: Scheduler, needs: dict[str, int]) -> list[str]:
+def _options(scheduler: Scheduler, stated: dict[str, object]) -> list[str]:
+    # Snakemake gives a text in place of a number that it cannot work out yet.
+    needs = _UNSTATED | {name: own for name, own in stated.items() if isinstance(own, int)}
     memory, minutes = needs["mem_mb"], needs["runtime"]
-    values = {"mem_mb": memory, "vmem_mb": memory + needs.get("mapped_mb", 0) + _LIBRARIES_MB}
+    values = {"mem_mb": memory, "vmem_mb": memory + needs["mapped_mb"] + _LIBRARIES_MB}
     values |= {"runtime": minutes, "seconds": 60 * minutes}
     ours, theirs = scheduler.resources, os.environ.get("WVM_SUBMIT_OPTIONS", "")
     # PBS Pro takes memory only inside a site's select=, if there is one.
