@@ -8,6 +8,7 @@ from typing import NoReturn
 import yaml
 
 from wvm import __version__
+from wvm.core import compiled
 from wvm.errors import InputError, suggestion
 from wvm.settings import OTHER_SPELLINGS, Settings, respelled
 
@@ -38,8 +39,13 @@ def _flag(name: str) -> str:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="wvm", description="Find which variables directly cause another.")
-    parser.add_argument("--version", action="version", version=f"wvm {__version__}")
+    parser = _Parser(
+        prog="wvm",
+        description="Find which variables directly cause another.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    version = f"wvm {__version__}\nsolver: {compiled.describe()}"
+    parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(dest="command", required=True, metavar="{run,check,init}")
     for name, text in _COMMANDS.items():
         command = commands.add_parser(

@@ -11,6 +11,24 @@ from functools import cache
 from pathlib import Path
 from zlib import crc32
 
+_BUILD_LOG = Path(__file__).with_name("build.log")  # hatch_build.py leaves this if it fails.
+
+
+def solver() -> str:
+    """Return the name of the solver in use."""
+    return "compiled" if library() else "numpy"
+
+
+def describe() -> str:
+    """Return the solver's name and, if it is the slower one, the reason."""
+    if library():
+        return solver()
+    if os.environ.get("WVM_PURE_PYTHON"):
+        return "numpy, as WVM_PURE_PYTHON is set"
+    if _BUILD_LOG.exists():
+        return f"numpy, which is slower. The C code did not compile: see {_BUILD_LOG}"
+    return "numpy, which is slower. The C code needs a processor with AVX2, and a fresh install."
+
 
 def library() -> ctypes.CDLL | None:
     """Return the compiled functions, or None if NumPy's are to be used."""
