@@ -20,6 +20,14 @@ rule all:
     default_target: not AS_MODULE
     input:
         rules.report.output,
-        rules.publish.output,
+        rules.publish.output.causes,
+        rules.publish.output.links,
+        rules.publish.output.summary,
+        finding_file(),
         rules.effects.output if SETTINGS.wants_experiments else [],
         graph_files,
+
+
+# A parent workflow's own files are kept or removed as its user chose.
+if STORAGE:
+    STORAGE.keep_local = KEPT_LOCAL

@@ -4,12 +4,12 @@ from pathlib import Path
 
 from wvm.output.methods import write_methods
 from wvm.output.report import write_report
-from wvm.pipeline import gather
+from wvm.pipeline import figures, gather
 from wvm.pipeline.job import Job
 
 
 def main(job: Job) -> None:
     study_result, page = gather.study_result(job), Path(job.output["page"])
     write_methods(study_result, Path(job.output["methods"]))
-    # The folder is no declared output, as Snakemake would delete whatever else a user keeps there.
-    write_report(study_result, page, page.parent / "figures")
+    pictures = write_report(study_result, page).pictures
+    figures.write(pictures, Path(job.output["figures"]), Path(job.folders["published"], "figures"))

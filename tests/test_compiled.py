@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.helpers import find, study_frame
+from tests.helpers import find, run_wvm, study_frame
 from wvm.core import compiled
 from wvm.core.wasserstein.distance import Distance
 from wvm.core.wasserstein.objective import Problem
 from wvm.core.wasserstein.solver import THOROUGH, minimise
+from wvm.pipeline.layout import Layout
+from wvm.settings import Settings
 
 needs_library = pytest.mark.skipif(not compiled.library(), reason="the C code is not built")
 
@@ -77,3 +79,14 @@ def test_both_ways_give_the_same_findings(monkeypatch):
     without = find(study_frame()).table
     assert list(with_c.status) == list(without.status) == ["cause", "cause", "undecided"]
     np.testing.assert_allclose(with_c.statistic, without.statistic, rtol=0.02)
+
+
+@needs_library
+def test_the_solver_is_named_and_its_fits_are_kept_apart(monkeypatch, tmp_path):
+    assert run_wvm(tmp_path, "--version").stdout.splitlines()[1] == "solver: compiled"
+    with_c = Layout(Settings(), {})
+    monkeypatch.setenv("WVM_PURE_PYTHON", "1")
+    assert compiled.describe() == "numpy, as WVM_PURE_PYTHON is set"
+    without = Layout(Settings(), {})
+    assert with_c.folder("study") == without.folder("study")
+    assert with_c.folder("fits") != without.folder("fits")

@@ -11,6 +11,7 @@ import pytest
 
 from tests.helpers import QUICK_FLAGS, ROOT, WVM, copy_run, run_snakemake, run_wvm, step_times
 from tests.test_workflow import CONFIG
+from wvm.pipeline import failures
 
 RUN = ["run", "study.csv", *QUICK_FLAGS]
 
@@ -103,6 +104,7 @@ def test_a_write_that_fails_as_on_a_full_disk(folder, finished):
 
     failed = run_wvm(folder, *RUN, preexec_fn=limit_files)
     assert failed.returncode == 1
+    assert "no room in" in failed.stderr and "resumes" not in failed.stderr
     assert "cells.npy" in failed.stderr and "Traceback" not in failed.stderr
     assert not list(folder.rglob("cells.npy"))
     assert_finishes(folder, finished, "--fits-per-job", "auto")
@@ -163,3 +165,52 @@ def test_macos_attribute_files_do_not_stop_a_resumed_run(finished, tmp_path):
         path.with_name(f"._{path.name}").write_bytes(b"\0\5\26\7\0\2\0\0Mac OS X\xff")
     done = run_wvm(folder, *RUN, "--resamples", "21")
     assert done.returncode == 0 and "damaged" not in done.stderr, done.stderr
+
+
+@pytest.mark.slow
+def test_a_report_job_killed_by_signal_9_says_so_and_leaves_no_old_figure(finished, tmp_path):
+    folder = copy_run(finished, tmp_path)
+    (folder / "out/figures/mine.svg").write_text("<svg/>")
+    # Python runs this as it starts, and the report's job is the one that writes to this log.
+    (folder / "sitecustomize.py").write_text(
+        "import os\n"
+        "log = 'logs/report.log'\n"
+        "if os.path.exists(log) and os.path.samestat(os.fstat(1), os.stat(log)):\n"
+        "    os.kill(os.getpid(), 9)\n"
+    )
+    variables = os.environ | {"PYTHONPATH": os.pathsep.join([str(folder), str(ROOT)])}
+    failed = run_wvm(folder, *RUN, "--alpha", "0.2", env=variables)
+    assert failed.returncode == 1 and "resumes" not in failed.stderr
+    assert "signal 9, which usually means that it ran out of memory" in failed.stderr
+    assert [path.name for path in (folder / "out/figures").iterdir()] == ["mine.svg"]
+
+
+SLURM_SAYS = """Error in rule analyse:
+    message: SLURM-job '7' failed, SLURM status is: '{}'.
+    log: logs/analyse/0-1.log (check log file(s) for error details)
+
+"""
+
+
+@pytest.mark.parametrize(
+    ("last_words", "controller", "node", "is_memory"),
+    [
+        ("numpy._core._exceptions._ArrayMemoryError: Unable to allocate 8 GiB", "", "", True),
+        ("", SLURM_SAYS.format("OUT_OF_MEMORY"), "", True),
+        ("", SLURM_SAYS.format("OUT_OF_MEMORY") + SLURM_SAYS.format("TIMEOUT"), "", False),
+        ("", "", "TERM_MEMLIMIT: job killed after reaching LSF memory usage limit.", True),
+        ("ValueError: no", "", "TERM_MEMLIMIT", False),
+    ],
+)
+def test_a_want_of_memory_is_told_from_other_ends(
+    tmp_path, last_words, controller, node, is_memory
+):
+    for name, text in {
+        "logs/analyse/0-1.log": f"analyse: target 'y'\n{last_words}",
+        "logs/snakemake.log": controller,
+        ".snakemake/cluster_logs/snakejob.analyse.3.out": node,
+    }.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    (failure,) = failures.explain(tmp_path / "logs", 0, [tmp_path / "logs/snakemake.log"], tmp_path)
+    assert failure.recurs == ("--set-resources analyse:mem_mb=" in failure.text) == is_memory

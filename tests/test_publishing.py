@@ -1,8 +1,10 @@
 """What goes into a paper: the sizes, the terminal's ten lines, methods.md and the figures."""
 
 import re
+from pathlib import Path
 from xml.etree import ElementTree
 
+import networkx
 import numpy as np
 import pytest
 import statsmodels.formula.api as smf
@@ -12,7 +14,11 @@ from benchmarks import fieldwork
 from benchmarks.generators import small
 from tests.helpers import find, row, run_wvm, study_frame
 from wvm import spelling
+from wvm.output.graphml import write_graphml
 from wvm.output.methods import plain
+from wvm.output.report import write_report
+from wvm.output.report.canvas import Canvas
+from wvm.output.report.gallery import Gallery
 
 HOSTILE = "<script>a</script> *b* [c](http://d) & `e`"
 
@@ -69,6 +75,7 @@ def test_a_run_writes_its_methods_and_its_figures(tmp_path):
     table = study.X.assign(y=study.y.mask(study.y.index < 7), site=study.environments)
     table.rename(columns={"age": HOSTILE}).to_csv(tmp_path / "s.csv", index=False)
     figures = tmp_path / "results/figures"
+    by_name = figures / "by-name"
     figures.mkdir(parents=True)
     for name in ("mine.svg", "target-9-effects.svg"):
         (figures / name).write_text("<svg/>")
@@ -89,12 +96,36 @@ def test_a_run_writes_its_methods_and_its_figures(tmp_path):
 
     (figures / "mine.svg").unlink()
     report = (tmp_path / "results/report.html").read_text()
-    assert len(list(figures.iterdir())) == report.count("<img") >= 4
+    numbered, named = (sorted(map(Path.read_text, own.glob("*.svg"))) for own in (figures, by_name))
+    assert numbered == named and len(named) == report.count("<img") >= 4
+    assert (by_name / "y_effects.svg").read_text() == (figures / "target-1-effects.svg").read_text()
+    assert (by_name / "y_residuals-without_script-a-script-b-c-http-d-e.svg").exists()
     assert not re.search(
         r"\de-\d\d\b", re.sub(r'src="[^"]*"|<style.*?</style>', "", report, flags=re.S)
     )
-    for path in figures.iterdir():
+    for path in by_name.glob("*.svg"):
         tags = {part.tag.partition("}")[2] for part in ElementTree.parse(path).iter()}
         assert {"title", "text"} <= tags <= {"svg", "title", "g", "rect", "path", "text"}
     texts = "".join(ElementTree.parse(figures / "target-1-effects.svg").getroot().itertext())
     assert "<script>a</script>" in texts and "95% intervals" in texts and "change in y" in texts
+
+
+def test_a_figures_name_is_harmless_and_its_own():
+    gallery = Gallery()
+    for number, target in enumerate(["p44/42", "P44 42", "../..", "-größe", "血" * 200]):
+        gallery.add(f"target-{number}-effects", Canvas("", 1, 1), target, "effects")
+    assert [name for name, _ in gallery.pictures.values()] == [
+        *("p44-42_effects.svg", "P44-42_effects.2.svg", "unnamed_effects.svg"),
+        *("größe_effects.svg", "血" * 20 + "_effects.svg"),
+    ]
+
+
+def test_what_xml_forbids_in_a_name_breaks_no_file(tmp_path):
+    frame = study_frame().rename(columns={"a": "x\ufffe", "b": "x\uffff", "y": "y\x01"})
+    study_result = find(frame, "y\x01")._study_result
+    write_graphml(study_result, tmp_path / "graph.graphml")
+    edges = networkx.read_graphml(tmp_path / "graph.graphml").edges
+    assert sorted(edges) == [(r"x\ufffe", r"y\x01"), (r"x\uffff", r"y\x01")]
+    pictures = write_report(study_result, tmp_path / "report.html").pictures.values()
+    texts = ["".join(ElementTree.fromstring(picture).itertext()) for _, picture in pictures]
+    assert r"x\ufffe" in texts[0]

@@ -45,7 +45,7 @@ def test_the_command_equals_the_library_with_one_job_per_predictor(finished):
     assert_same_table(finished / "out", find(study_frame()).table)
     assert len(list(finished.glob("out/logs/fit_without/0/*.log"))) == 3
     summary = json.loads((finished / "out/summary.json").read_text())
-    assert list(summary) == ["format", "settings", "versions", "inputs", "targets"]
+    assert list(summary) == ["format", "settings", "versions", "solver", "inputs", "targets"]
     assert summary["targets"]["y"]["environments"] == {f"s{n}": 100 for n in range(10)}
     assert sorted(summary["targets"]["y"]["causes"]) == ["a", "b"]
 
@@ -219,6 +219,39 @@ def test_another_workflow_uses_ours_as_a_module(tmp_path):
     study_frame().to_csv(tmp_path / "results/module.csv", index=False)
     assert run_snakemake(tmp_path, snakefile=ROOT / "examples/module/Snakefile").returncode == 0
     assert_same_table(tmp_path / "results/module", find(study_frame(), resamples=50).table)
+
+
+PREFIXED = """
+module causes:
+    snakefile: {!r}
+    config: {{"data": "study.csv", "target": "y", "environment": "site", "resamples": 20}}
+    prefix: "study"
+
+use rule * from causes as wvm_*
+"""
+
+
+@pytest.mark.slow
+def test_a_modules_prefix_holds_its_data_and_all_that_it_writes(finished, tmp_path):
+    (tmp_path / "Snakefile").write_text(PREFIXED.format(str(ROOT / "Snakefile")))
+    (folder := tmp_path / "study").mkdir()
+    shutil.copy(finished / "study.csv", folder)
+    done = run_snakemake(tmp_path, "--", "wvm_all", snakefile="Snakefile")
+    assert done.returncode == 0, done.stderr
+    assert (folder / "results/causes.tsv").read_text() == (finished / "out/causes.tsv").read_text()
+    assert {path.name for path in tmp_path.iterdir()} == {".snakemake", "Snakefile", "study"}
+
+
+@pytest.mark.slow
+def test_a_storage_plugin_gets_the_tables_and_the_figures(finished, tmp_path):
+    pytest.importorskip("snakemake_storage_plugin_fs")
+    shutil.copy(finished / "study.csv", tmp_path)
+    storage = ["--default-storage-provider", "fs", "--default-storage-prefix", "store"]
+    done = run_snakemake(tmp_path, *storage, *CONFIG)
+    assert done.returncode == 0 and "Report: store/out/report.html" in done.stdout, done.stderr
+    out = tmp_path / "store/out"
+    assert (out / "causes.tsv").read_text() == (finished / "out/causes.tsv").read_text()
+    assert (out / "figures/by-name/y_effects.svg").exists()
 
 
 @pytest.mark.slow

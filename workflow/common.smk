@@ -1,11 +1,14 @@
 from functools import cache
 
 from wvm.pipeline import packing
+from wvm.pipeline.failures import KILLED
 from wvm.pipeline.store import DamagedFileError, read_json
 
 # A job's description holds users' text, so it goes in quoted, on standard input.
 LAUNCH = RUN.launcher.replace("{", "{{").replace("}", "}}")
-COMMAND = f"{LAUNCH} <<< {{params.job:q}} > {{log:q}} 2>&1"
+# A process that is killed by signal 9 can write nothing, so its shell says so in the log.
+IF_KILLED = f"(code=$?; [ $code != 137 ] || echo {KILLED} >> {{log:q}}; exit $code)"
+COMMAND = f"{LAUNCH} <<< {{params.job:q}} > {{log:q}} 2>&1 || {IF_KILLED}"
 
 
 wildcard_constraints:
@@ -24,9 +27,17 @@ def _parsed(path, modified, kind):
         raise WorkflowError(str(error)) from None
 
 
-def stored(path, kind=object):
+def modified(file):
+    """A finished step file's time. Snakemake fetches files from storage only for jobs."""
+    if file.is_storage and not Path(file).exists():
+        Path(file).parent.mkdir(parents=True, exist_ok=True)
+        file.storage_object.retrieve_object()
+    return Path(file).stat().st_mtime_ns
+
+
+def stored(file, kind=object):
     """A step file, parsed once however many jobs ask."""
-    return _parsed(str(path), Path(path).stat().st_mtime_ns, kind)
+    return _parsed(str(file), modified(file), kind)
 
 
 def planned(gate, name="result", kind=object):
@@ -36,11 +47,11 @@ def planned(gate, name="result", kind=object):
     finished. So a file that is known to be right is read without asking: any that exists or,
     in a module, any that is no older than the split.
     """
-    path = Path(getattr(gate.rule.output, name))
-    since = Path(checkpoints.split.get().output.extent).stat().st_mtime_ns if AS_MODULE else 0
-    if not path.exists() or path.stat().st_mtime_ns < since:
+    file = getattr(gate.rule.output, name)
+    since = modified(checkpoints.split.get().output.extent) if AS_MODULE else 0
+    if not Path(file).exists() or modified(file) < since:
         gate.get()
-    return stored(path, kind)
+    return stored(file, kind)
 
 
 def extent():
@@ -56,6 +67,18 @@ def plan():
     return packing.packing_for(SETTINGS, extent(), None if remote else workflow.cores)
 
 
-def folder_of(rule, **wildcards):
-    """Where a rule writes its batches."""
-    return Path(str(Path(rule.output.result).parent).format(**wildcards))
+def result_of(rule, **wildcards):
+    """A job's file. Unlike plain text, it is not given a module's or a storage's prefix again."""
+    return rule.output.result.apply_wildcards({key: str(own) for key, own in wildcards.items()})
+
+
+def batches_of(rule, count, size, *others, **wildcards):
+    """A rule's files that cover a count. Finished ones are kept, as are those of other rules."""
+    makers = {
+        Path(result_of(maker, first=0, stop=0, **wildcards)).parent: maker
+        for maker in (rule, *others)
+    }
+    own, *other_folders = makers
+    paths = map(Path, packing.batches(own, count, size, *other_folders))
+    spans = ((makers[path.parent], *path.stem.split("-")) for path in paths)
+    return [result_of(maker, first=first, stop=stop, **wildcards) for maker, first, stop in spans]

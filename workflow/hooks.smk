@@ -13,4 +13,4 @@ onsuccess:
 
 onerror:
     with session.clear_errors():
-        session.explain_failure(RUN.out, log, Path())
+        session.explain_failure(RUN.out, log, Path(), Path(RUN.placed(RUN.layout.logs)))

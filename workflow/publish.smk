@@ -1,3 +1,6 @@
+from wvm.pipeline import figures
+
+
 include: "inputs/publish.smk"
 
 
@@ -51,7 +54,7 @@ rule publish:
         causes=report(RUN.result("causes.tsv"), caption="report/causes.rst", category="Findings"),
         links=RUN.result("links.tsv"),
         summary=RUN.result("summary.json"),
-        finding=RUN.step("published", "finding.json"),
+        finding=finding_file(),
     log:
         RUN.log("publish"),
     localrule: True
@@ -67,7 +70,7 @@ rule graph:
     """Write the causes of several targets as a graph."""
     input:
         unpack(result_files),
-        stamp=rules.publish.output.finding,
+        stamp=finding_file(),
     output:
         edges=RUN.result("edges.tsv"),
         graphml=RUN.result("graph.graphml"),
@@ -86,7 +89,7 @@ rule effects:
     """Write what each experiment does to each target."""
     input:
         unpack(result_files),
-        stamp=rules.publish.output.finding,
+        stamp=finding_file(),
     output:
         effects=RUN.result("effects.tsv"),
         by_environment=RUN.result("effects_by_environment.tsv"),
@@ -106,10 +109,11 @@ rule report:
     """Write the page that a person reads, its figures, and the words for a paper."""
     input:
         unpack(result_files),
-        stamp=rules.publish.output.finding,
+        stamp=finding_file(),
     output:
         page=report(RUN.result("report.html"), caption="report/page.rst", category="Findings"),
         methods=RUN.result("methods.md"),
+        figures=directory(RUN.result(figures.NAMED)),
     log:
         RUN.log("report"),
     localrule: True

@@ -18,3 +18,9 @@ if not AS_MODULE:
 with session.clear_errors():
     RUN = Run.from_workflow(config, workflow, AS_MODULE)
 SETTINGS = RUN.settings
+
+# Input functions go on reading the checkpoints' files after the last job that needs them, when a
+# storage plugin would remove its local copies. The Snakefile ends by undoing this.
+STORAGE = workflow.storage_registry.default_storage_provider
+if STORAGE:
+    KEPT_LOCAL, STORAGE.keep_local = STORAGE.keep_local, True

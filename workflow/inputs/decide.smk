@@ -2,7 +2,7 @@ def evidence(wildcards):
     """All behind the checkpoints, so that no job is planned before its size is known."""
     target = int(wildcards.first)
     wanting = planned(checkpoints.draws_needed)[target]
-    links = [rules.links.output.result.format(target=target)] * target_size(target).has_links
+    links = [result_of(rules.links, target=target)] * target_size(target).has_links
     if target_size(target).error:
         return links
     opinions = [rules.icp] if SETTINGS.wants_icp else []
@@ -10,7 +10,7 @@ def evidence(wildcards):
         opinions.append(rules.ols)
     return [
         *links,
-        *(rule.output.result.format(target=target) for rule in (rules.polish, *opinions)),
+        *(result_of(rule, target=target) for rule in (rules.polish, *opinions)),
         *fits_and_bootstrap(target),
         *draw_batches(rules.model_draws, target),
         *(
@@ -24,17 +24,16 @@ def evidence(wildcards):
 def first_findings(wildcards):
     """Finished ones are taken as they are, however they were packed."""
     together = plan().targets_per_job
-    analysed, decided = folder_of(rules.analyse), folder_of(rules.decide)
     if together:
-        return packing.batches(analysed, extent().targets, together, decided)
-    return packing.batches(decided, extent().targets, 1, analysed)
+        return batches_of(rules.analyse, extent().targets, together, rules.decide)
+    return batches_of(rules.decide, extent().targets, 1, rules.analyse)
 
 
 def final_findings(wildcards):
     if not SETTINGS.intervals:
         return first_findings(wildcards)
     together = plan().targets_per_job or 1
-    return packing.batches(folder_of(rules.intervals), extent().targets, together)
+    return batches_of(rules.intervals, extent().targets, together)
 
 
 def with_intervals(wildcards):

@@ -4,12 +4,12 @@ from wvm.thresholds import threshold_named
 def draw_batches(rule, target, **wildcards):
     size = target_size(target)
     per_job = packing.draws_per_job(SETTINGS, size.rows, size.terms)
-    return packing.batches(folder_of(rule, target=target, **wildcards), SETTINGS.resamples, per_job)
+    return batches_of(rule, SETTINGS.resamples, per_job, target=target, **wildcards)
 
 
 def fits_and_bootstrap(target):
     wanted = threshold_named(SETTINGS.threshold).uses_bootstrap
-    baselines = rules.fit_all.output.result.format(target=target)
+    baselines = result_of(rules.fit_all, target=target)
     return [
         baselines,
         *packs_of(target),

@@ -4,4 +4,4 @@ def restricted_fits(wildcards):
 
 def packs_of(target):
     count, size = target_size(target).fitted, plan().fits_per_job
-    return packing.batches(folder_of(rules.fit_without, target=target), count, size)
+    return batches_of(rules.fit_without, count, size, target=target)

@@ -4,8 +4,8 @@ def data_files(wildcards):
 
 
 def data_paths(wildcards):
-    paths = [str(path) for path in SETTINGS.data or data_files(wildcards)]
-    return {"data": paths, "checksums": RUN.checksums}
+    paths = data_files(wildcards) if RUN.is_example else map(RUN.data_file, SETTINGS.data)
+    return {"data": list(map(str, paths)), "checksums": RUN.checksums}
 
 
 def study_files():
@@ -19,7 +19,7 @@ def shared_products(wildcards):
 
 
 def all_contrasts(wildcards):
-    return expand(rules.contrasts.output.result, batch=range(extent().batches))
+    return [result_of(rules.contrasts, batch=batch) for batch in range(extent().batches)]
 
 
 def target_files():
@@ -27,4 +27,4 @@ def target_files():
 
 
 def all_sizes(wildcards):
-    return expand(rules.selection.output.result, target=range(extent().targets))
+    return [result_of(rules.selection, target=target) for target in range(extent().targets)]

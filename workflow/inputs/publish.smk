@@ -11,7 +11,16 @@ def result_files(wildcards):
 
 
 def out_folder(wildcards):
-    return {"out": SETTINGS.out}
+    return {"out": RUN.placed(SETTINGS.out)}
+
+
+def finding_file():
+    """This stamp stays out of any storage, where a later run could not remove an earlier one's.
+
+    Rules name it through here, as `rules.publish.output` forgets that it is local.
+    """
+    path = RUN.step("published", "finding.json")
+    return path if AS_MODULE else local(path)
 
 
 def graph_files(wildcards):

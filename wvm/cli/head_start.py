@@ -24,7 +24,7 @@ def head_start(run: Run) -> None:
     settings, paths = run.settings, [Path(name) for name in run.settings.files]
     if settings.fits_per_job != "auto" or run.layout.folder("data").exists():
         return
-    with suppress(InputError, OSError, DamagedFileError):
+    with suppress(InputError, OSError, DamagedFileError, MemoryError):
         plain = all(path.suffix in _PLAIN_TEXT for path in paths)
         if not plain or sum(path.stat().st_size for path in paths) > _MOST_BYTES:
             return

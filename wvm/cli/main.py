@@ -19,6 +19,8 @@ def main() -> int:
             return _dispatch(sys.argv[1:] or ["--help"])
     except KeyboardInterrupt:
         session.say("Interrupted. The same command resumes.")
+    except MemoryError:
+        session.say("Error: wvm ran out of memory. Use a machine with more, or a smaller table.")
     except OSError as error:
         session.say(f"Error: {error}")
     return 1

@@ -69,9 +69,11 @@ def run(settings: Settings, cores: str | None, passed_on: list[str]) -> int:
     alone = not passed_on and cores != "1" and (os.cpu_count() or 1) > 1
     meanwhile = partial(head_start, planned) if alone else lambda: None
     if _follow(command, log, lock, planned.layout, meanwhile) != 0:
-        if not session.explain_failure(out, [log], out):
+        failures = session.explain_failure(out, [log], out, log.parent)
+        if not failures:
             _explain_from_log(log)
-        session.say(f"Finished jobs are kept, and the same command resumes. Details: {log}")
+        resumes = "" if any(one.recurs for one in failures) else ", and the same command resumes"
+        session.say(f"Finished jobs are kept{resumes}. Details: {log}")
         return 1
     forget_jobs(out)
     planned.conclude()

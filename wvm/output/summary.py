@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from wvm.atomic import atomic_write
+from wvm.core import compiled
 from wvm.output.study_result import StudyResult
 from wvm.stages.results import TargetResult
 
@@ -16,6 +17,7 @@ def write_summary(study_result: StudyResult, path: Path) -> None:
         "format": FORMAT,
         "settings": asdict(study_result.settings),
         "versions": study_result.versions,
+        "solver": compiled.solver(),
         "inputs": study_result.inputs,
         "targets": {result.target: _entry(result) for result in study_result.targets},
     }

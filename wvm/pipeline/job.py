@@ -1,6 +1,7 @@
 """One job's view of a run: its settings, its inputs as objects, and its log."""
 
 import json
+import os
 import sys
 import traceback
 from collections.abc import Callable, Sequence
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Any
 from zlib import crc32
 
+from wvm.core import compiled
 from wvm.core.arrays import Floats
 from wvm.data.study import Roles, Study
 from wvm.data.tables.table import Schema, Table
@@ -115,9 +117,11 @@ def execute(main: Callable[[Job], None], description: str) -> int:
     """Run a script on the job that the workflow described, and return its exit code."""
     described = json.loads(description)
     del described["script"]
+    solver = described.pop("solver")
     job = Job(**described | {"settings": Settings.parse(described["settings"])})
     print(f"{job.rule}: started, under {sys.executable}", flush=True)
     try:
+        _use_solver(solver)
         main(job)
     except InputError as error:
         print(BAD_INPUT + " ".join(str(error).splitlines()))
@@ -130,6 +134,16 @@ def execute(main: Callable[[Job], None], description: str) -> int:
         return 1
     print(f"{DONE}{_peak_memory()}")
     return 0
+
+
+def _use_solver(planned: str) -> None:
+    """Make sure that the job's files come from the solver that their folder is named for."""
+    os.environ["WVM_PURE_PYTHON"] = "1" if planned == "numpy" else ""
+    if planned and compiled.solver() != planned:
+        raise InputError(
+            "The run was planned for the compiled solver, which a job's machine cannot run. "
+            "Set WVM_PURE_PYTHON=1, or choose nodes with AVX2."
+        )
 
 
 def _peak_memory() -> str:

@@ -1,17 +1,19 @@
 """Where a run's files go.
 
-Each stage's folder is named by a digest of all that it depends on: data, code and
+Each stage's folder is named by a digest of all that it depends on: data, code, solver and
 settings. Files are written whole, so one that exists is right, and no record of past
 runs is needed to tell fresh from stale.
 """
 
 import hashlib
 import json
+import os
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
 from wvm.atomic import visible
+from wvm.core import compiled
 from wvm.data.tables.files import file_labels, is_anndata
 from wvm.settings import Settings
 
@@ -42,6 +44,9 @@ _GENES = (*_ROLES, "adjust_for", "intervened", "randomised", "controls", "outcom
 _CELLS = ("subject", "log", "counts", "design", "missing_values", "categories")
 # A screen's run keeps this file in `out` until the findings replace it.
 EARLY_EFFECTS = "effects.early.tsv"
+# The two solvers round differently, so this stage and all after it depend on which is in use.
+SOLVING = "selection"
+PLANNED_SOLVER = "WVM_PLANNED_SOLVER"  # Submitted jobs inherit this variable from the controller.
 
 STAGES = {
     "data": Stage(
@@ -88,7 +93,7 @@ STAGES = {
     "published": Stage(
         "findings",
         tuple(entry.name for entry in fields(Settings) if entry.name != "out"),
-        ("output/**/*.*",),
+        ("output/**/*.*", "pipeline/figures.py"),
     ),
 }
 
@@ -108,7 +113,9 @@ class Layout:
         paths = [Path(path) for path in settings.data]
         self._reads_genes = any(map(is_anndata, paths))
         contents = [checksums.get(path, path) for path in settings.files]  # a module has no sums
+        self.solver = os.environ.get(PLANNED_SOLVER) or compiled.solver()
         roots = {
+            SOLVING: self.solver,
             "data": [[path.name for path in paths], file_labels(paths), contents],
             "study": _fingerprint((WORKFLOW_ROOT / "scripts").glob("*.py")),
         }

@@ -10,8 +10,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from wvm.core import compiled
 from wvm.pipeline import inputs, renamed_rules, session, slurm
-from wvm.pipeline.layout import PACKAGE, WORKFLOW_ROOT, Layout
+from wvm.pipeline.layout import PACKAGE, PLANNED_SOLVER, SOLVING, WORKFLOW_ROOT, Layout
 from wvm.pipeline.schedulers import ONE_THREAD
 from wvm.pipeline.store import read_json
 from wvm.settings import Settings
@@ -23,14 +24,20 @@ class Run:
         settings: Settings,
         checksums: dict[str, str] | None = None,
         python: str = "",
+        modify_path: Callable[[str], Any] = str,
     ) -> None:
-        """Without `checksums`, the files are hashed. `python` is a word for the shell."""
+        """Without `checksums`, the files are hashed. `python` is a word for the shell.
+
+        `modify_path` is what Snakemake does to a rule's paths.
+        """
+        self._modify_path = modify_path
         self.stamps = [] if checksums is not None else inputs.stamps(settings.files)
         checksums = inputs.checksums(settings.files) if checksums is None else checksums
         self.is_example = not settings.data
         if self.is_example:
             settings = replace(settings, target=("y",), environment=("environment",))
         self.settings, self.checksums = settings, checksums
+        self._in_module = bool(settings.data) and not checksums
         self.layout = Layout(settings, checksums)
         self.out = self.layout.out
         arguments = ("-X", "utf8", WORKFLOW_ROOT / "scripts" / "_launch.py", PACKAGE)
@@ -52,7 +59,17 @@ class Run:
             session.require_known_format(Path(settings.out))
         else:
             checksums = session.recorded_checksums(Path(settings.out))
-        return cls(settings, checksums, _python(workflow))
+        # A node plans its job anew, and must name the same folders whatever its own processor.
+        os.environ.setdefault(PLANNED_SOLVER, compiled.solver())
+        return cls(settings, checksums, _python(workflow), workflow.modifier.modify_path)
+
+    def placed(self, path: str | Path) -> str:
+        """Return where a rule's path lies, given any module's prefix or storage plugin."""
+        return str(self._modify_path(str(path)))
+
+    def data_file(self, path: str) -> str:
+        """Return where a job finds a data file. Only in a module is that a rule's input."""
+        return self.placed(path) if self._in_module else path
 
     def step(self, stage: str, name: str) -> str:
         return str(self.layout.folder(stage) / name)
@@ -71,13 +88,14 @@ class Run:
         script: str = "",
     ) -> Callable[[Any, Any, Any], str]:
         """A rule's parameter: everything that its script is told, as JSON."""
-        told: dict[str, object] = {
-            "rule": rule,
-            "script": script or rule,
-            "settings": self.layout.settings(stage),
-        }
-        told["folders"] = {name: str(path) for name, path in self.layout.folders(stage).items()}
-        module = {"module": True} if self.settings.data and not self.checksums else {}
+        settings, folders = self.layout.settings(stage), self.layout.folders(stage)
+        for name, value in settings.items():
+            if name in ("samples", "design") and isinstance(value, str):
+                settings[name] = self.data_file(value)
+        told: dict[str, object] = {"rule": rule, "script": script or rule, "settings": settings}
+        told["folders"] = {name: self.placed(path) for name, path in folders.items()}
+        told["solver"] = self.layout.solver if SOLVING in folders else ""
+        module = {"module": True} if self._in_module else {}
 
         def describe(wildcards: Any, input: Any, output: Any) -> str:
             named = {"wildcards": wildcards, "input": input, "output": output}
@@ -96,7 +114,11 @@ class Run:
             if folder != self.layout.folder("data"):
                 shutil.rmtree(folder, ignore_errors=True)
         session.compare_with_earlier(self.out)
-        print(f"\n{read_json(finding)}\nReport: {self.result('report.html')}", flush=True)
+        page = self._modify_path(self.result("report.html"))
+        stored = getattr(page, "flags", {}).get("storage_object")
+        print(
+            f"\n{read_json(finding)}\nReport: {stored.print_query if stored else page}", flush=True
+        )
 
 
 def _python(workflow: Any) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from wvm.atomic import PARTIAL, visible
+from wvm.atomic import PARTIAL, naming, visible
 from wvm.errors import InputError
 from wvm.output.summary import FORMAT
 from wvm.output.wording import printable
@@ -86,7 +86,8 @@ def claim(out: Path) -> int:
             f"Warning: {out} is on a file system without locks. Start only one run there at a time."
         )
     os.ftruncate(descriptor, 0)
-    os.write(descriptor, f"process {os.getpid()} on {socket.gethostname()}".encode())
+    with naming(out / ".lock"):
+        os.write(descriptor, f"process {os.getpid()} on {socket.gethostname()}".encode())
     return descriptor
 
 
@@ -137,8 +138,6 @@ def untouched(out: Path, checksums: dict[str, str]) -> bool:
 
 def repair(out: Path) -> None:
     """Remove what a killed run half wrote, and any step file that was damaged since."""
-    if not (out / "figures").exists():
-        (out / "methods.md").unlink(missing_ok=True)  # The job that writes this makes the figures.
     patterns = ("steps/data-*/**/*.*", "steps/published-*/*", f"steps/.*{PARTIAL}", f".*{PARTIAL}")
     for path in [path for pattern in patterns for path in visible(out.glob(pattern))]:
         try:
@@ -153,9 +152,14 @@ def repair(out: Path) -> None:
             path.unlink()
 
 
-def explain_failure(out: Path, controller_logs: Iterable[str | Path], workdir: Path) -> int:
-    """Say which of this run's jobs failed and return how many, or raise if the input was bad."""
-    lines = failures.explain(out, (out / _RUN_RECORD).stat().st_mtime_ns, controller_logs, workdir)
-    for line in lines:
-        say(line)
-    return len(lines)
+def explain_failure(
+    out: Path, controller_logs: Iterable[str | Path], workdir: Path, job_logs: Path
+) -> list[failures.Failure]:
+    """Say and return how this run's jobs failed, or raise if the input was bad."""
+    started = (out / _RUN_RECORD).stat().st_mtime_ns
+    found = failures.explain(job_logs, started, controller_logs, workdir)
+    if not any(failure.recurs for failure in found):
+        found = failures.no_room(out) or found
+    for failure in found:
+        say(failure.text)
+    return found

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from functools import cache
 from pathlib import Path
-from types import UnionType
+from types import SimpleNamespace, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -44,7 +44,8 @@ def write_array(path: str | Path, array: NDArray[Any] | ColumnsOnDisk) -> None:
         if isinstance(array, ColumnsOnDisk):
             array.save(file)
         else:
-            np.save(file, array, allow_pickle=False)
+            # Given a real file, NumPy writes it in C, and loses the reason for a failure.
+            np.save(SimpleNamespace(write=file.write), array, allow_pickle=False)
 
 
 def map_array(path: str | Path) -> NDArray[Any]:

@@ -2,33 +2,33 @@
 
 import re
 from base64 import b64encode
-from pathlib import Path
+from itertools import count
+from unicodedata import normalize
 
-from wvm.atomic import atomic_write
 from wvm.output.report.canvas import Canvas
 
-# Every name that a figure can have, so that a later run removes these and nothing of the user's.
-_OWN_NAME = re.compile(
-    r"(target-\d+-(effects|(why|sites|dose)-\d+|link-\d+-[a-z]+|statistics|environments|gaps)"
-    r"|controls|map|network)\.svg"
-)
+_MOST_BYTES = 60  # Three such parts fit in any file system's names.
 
 
 class Gallery:
     def __init__(self) -> None:
-        self._files: dict[str, str] = {}
+        self.pictures: dict[str, tuple[str, str]] = {}  # a file's name and text, by numbered name
 
-    def add(self, name: str, canvas: Canvas) -> str:
-        """Keep a figure, and return it as a data URL for an <img>, where no script can run."""
-        assert _OWN_NAME.fullmatch(f"{name}.svg"), name
-        picture = self._files[f"{name}.svg"] = canvas.svg()
+    def add(self, numbered: str, canvas: Canvas, *shown: str) -> str:
+        """Keep a figure, and return it as a data URL for an <img>, where no script can run.
+
+        `shown` says what it shows, such as a target, a kind of figure and a predictor.
+        """
+        stem, picture = "_".join(map(_harmless, shown or [numbered])), canvas.svg()
+        # Some file systems ignore case.
+        taken = {name.casefold() for name, _ in self.pictures.values()}
+        names = (f"{stem}.svg" if n == 1 else f"{stem}.{n}.svg" for n in count(1))
+        name = next(name for name in names if name.casefold() not in taken)
+        self.pictures[f"{numbered}.svg"] = name, picture
         return "data:image/svg+xml;base64," + b64encode(picture.encode()).decode()
 
-    def write(self, folder: Path) -> None:
-        folder.mkdir(parents=True, exist_ok=True)
-        for earlier in folder.iterdir():
-            if _OWN_NAME.fullmatch(earlier.name) and earlier.name not in self._files:
-                earlier.unlink()
-        for name, picture in self._files.items():
-            with atomic_write(folder / name) as file:
-                file.write(picture)
+
+def _harmless(text: str) -> str:
+    """Return the text's letters and digits, in words that no path or shell reads as its own."""
+    words = "-".join(re.findall(r"\w+", normalize("NFKC", text)))
+    return words.encode()[:_MOST_BYTES].decode(errors="ignore") or "unnamed"

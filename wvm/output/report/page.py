@@ -30,8 +30,8 @@ from wvm.output.study_result import StudyResult
 _MOST_LAYERED = 40  # more arrows than this tangle in layers
 
 
-def write_report(study_result: StudyResult, path: Path, figures_folder: Path | None = None) -> None:
-    """Write the page, and each of its figures as a file of its own if a folder is given."""
+def write_report(study_result: StudyResult, path: Path) -> Gallery:
+    """Write the page, and return its figures."""
     gallery = Gallery()
     study_result, ids = in_symbols(study_result)
     atlas = Atlas(study_result, ids)
@@ -49,10 +49,9 @@ def write_report(study_result: StudyResult, path: Path, figures_folder: Path | N
             most_each=30 if len(atlas.found) <= 2 * MOST_LISTED else 5,
         )
     )
-    if figures_folder:
-        gallery.write(figures_folder)
     with atomic_write(path) as file:
         file.write(page)
+    return gallery
 
 
 def notebook_html(study_result: StudyResult) -> str:
