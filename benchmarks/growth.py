@@ -29,7 +29,7 @@ def ab_test(rows: int = 2_000_000) -> pd.DataFrame:
     rng = np.random.default_rng(0)
     variant, visits = rng.integers(2, size=rows), rng.poisson(3, rows)
     table = {"user_id": rng.permutation(rows), "variant": np.array(["A", "B"])[variant]}
-    table |= {"environment": rng.choice(["phone", "tablet", "desktop"], rows), "visits": visits}
+    table |= {"device": rng.choice(["phone", "tablet", "desktop"], rows), "visits": visits}
     return pd.DataFrame(table | {"y": 1 * (rng.random(rows) < 0.1 + 0.002 * variant)})
 
 

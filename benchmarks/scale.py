@@ -23,8 +23,10 @@ _LARGE_SHIFT = 0.5  # in log rate
 
 
 def run(folder: Path, target: str, *flags: str, data: str = "data.parquet") -> float:
+    if "--randomised" not in flags:
+        flags = ("--environment", "environment", *flags)
     command = [sys.executable, "-m", "wvm", "run", str(folder / data), "--target", target]
-    command += ["--environment", "environment", "--out", "out", "--cores", "2", *flags]
+    command += ["--out", "out", "--cores", "2", *flags]
     return seconds(partial(subprocess.run, command, cwd=folder, check=True, capture_output=True))
 
 

@@ -18,7 +18,13 @@ from benchmarks import peers, plain
 from benchmarks.generators import small
 from benchmarks.scoring import PAPER
 from benchmarks.tables import markdown
+from wvm.data.study import split
+from wvm.reading.arguments import from_arrays
+from wvm.settings import Settings
 from wvm.simulation import Simulation
+from wvm.stages.cache import Cache
+from wvm.stages.experiments.measurement import Measurement
+from wvm.stages.one_target import begin
 
 _IMPRACTICAL_SECONDS = 20
 # Older kernels of OpenBLAS and NumPy, and no compiled code, round as another processor would.
@@ -46,6 +52,14 @@ def ours(study: Simulation, **settings: object) -> float:
     return seconds(lambda: wvm.find_causes(study.X, study.y, study.environments, **settings))
 
 
+def _solver_alone(study: Simulation) -> float:
+    """Return the seconds for the work that the plain algorithm does: the fits and the bootstrap."""
+    table, settings, _ = from_arrays(study.X, study.y, study.environments, Settings.parse(PAPER))
+    prepared = split(table, settings)
+    schedule = begin(prepared, prepared.roles.targets[0], settings, Cache(), Measurement(prepared))
+    return seconds(lambda: (schedule.all_restricted, schedule.bootstrap(range(settings.resamples))))
+
+
 def against_plain() -> str:
     times, ratios = [], []
     for seed in range(10):
@@ -56,16 +70,23 @@ def against_plain() -> str:
         between = time.perf_counter()
         table = wvm.find_causes(study.X, study.y, study.environments, **PAPER).table
         times.append([between - started, time.perf_counter() - between, ours(study)])
+        times[-1].append(_solver_alone(study))
         ratios += list(table.set_index("predictor")["statistic"][study.X.columns] / statistics)
-    theirs, like, default = np.mean(times, axis=0)
+    theirs, like, default, alone = np.mean(times, axis=0)
     row = [
         f"{theirs:.2f}",
-        f"{like:.3f}",
-        f"{theirs / like:.1f}",
+        f"{alone:.3f} ({theirs / alone:.0f} times as fast)",
+        f"{like:.3f} ({theirs / like:.0f} times)",
         f"{np.median(ratios):.3f}",
         f"{default:.2f}",
     ]
-    header = ["plain, s", "wvm, s", "speed-up", "median ratio of minima", "wvm's defaults, s"]
+    header = [
+        "plain, s",
+        "wvm's solver, s",
+        "wvm in all, s",
+        "median ratio of minima",
+        "wvm's defaults, s",
+    ]
     return markdown("Against the plain algorithm", header, [row])
 
 
