@@ -118,7 +118,7 @@ EXPERIMENT_RULES = [
     ),
     Rule(
         "The variance between replicates is added",
-        "donors",
+        "drift_controls",
         {f"{_CORE}.drift.Replication.differences": _no_replicates},
     ),
     Rule(

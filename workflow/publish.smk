@@ -38,7 +38,7 @@ rule controls:
     conda:
         "../envs/wvm.yaml"
     resources:
-        **needs_to_contrast(),
+        **needs_to_check_controls(),
     params:
         job=RUN.job("controls", "findings"),
     shell:

@@ -56,5 +56,9 @@ def needs_to_contrast():
     return needs(lambda _, extent: resources.to_contrast(extent))
 
 
+def needs_to_check_controls():
+    return needs(lambda _, extent: resources.to_check_controls(extent))
+
+
 def needs_to_share():
     return needs(lambda _, extent: resources.to_share(extent))

@@ -57,12 +57,22 @@ def to_contrast(extent: Extent) -> Need:
     return Need(200 + (held + 160 * pairs + 60 * squares) / 1e6, 2e-6 * cells + 1e-8 * squares**1.5)
 
 
+def to_check_controls(extent: Extent) -> Need:
+    """Return the need of the job that holds every contrast, and makes a chunk of its own."""
+    batch = to_contrast(extent)
+    return Need(batch.megabytes + _contrasts_mb(extent), batch.seconds)
+
+
+def _contrasts_mb(extent: Extent) -> float:
+    return 120 * extent.experiments * extent.candidates / 1e6
+
+
 def to_analyse(settings: Settings, extent: Extent, targets: int, draws: int = 0) -> Need:
     """Return what a job needs to analyse whole targets, or only to preselect for them.
 
     `draws` is the number of further fits for each target.
     """
-    contrasts = 100 * extent.experiments * extent.candidates / 1e6
+    contrasts = _contrasts_mb(extent)
     if extent.streamed:
         seconds = targets * _SLOWDOWN_ALLOWED * extent.seconds(settings)
         return Need(contrasts + 1000 * extent.rows / 1e6, seconds)
@@ -75,6 +85,8 @@ def to_analyse(settings: Settings, extent: Extent, targets: int, draws: int = 0)
     scan = (
         extent.cells * (10 if shares else 50 * size.terms / max(extent.tested(settings), 1)) / 1e6
     )
+    # The shared products are mapped twice, and a wide table's Lasso reads most of them.
+    scan += 24 * extent.shares * extent.candidates**2 / 1e6
     moments = min(40 * extent.environments * size.terms**2 / 1e6, _MOST_MOMENTS_MB)
     fits = to_fit(size, draws)
     memory = (
