@@ -9,9 +9,12 @@ from scipy import sparse, stats
 import wvm
 from benchmarks import bulk
 from tests.helpers import ROOT, run_wvm
+from wvm.api import analysed
 from wvm.core.regression.moderation import moderated
 from wvm.errors import InputError
 from wvm.reading import limits
+from wvm.reading.load import load
+from wvm.settings import Settings
 
 YEAST = ROOT.parent / "shared/data/screens/yeast.parquet"
 LABELS = pd.Series(["WT"] * 3 + ["SNF2"] * 3, list("abcdef"))
@@ -99,6 +102,25 @@ def test_sparse_cells_give_the_true_fold_in_any_form(form, tmp_path, monkeypatch
 def test_raw_counts_without_the_setting_are_warned_of():
     graph = wvm.find_graph(samples()[0], LABELS, intervened="auto", target="g1")
     assert any("--counts" in warning for warning in graph["g1"].warnings)
+
+
+def test_a_sample_sheets_columns_are_no_genes(tmp_path):
+    table = samples(genes=40, changed=4)[0].assign(single=[1, 0, 0, 0, 0, 0])
+    table.T.rename_axis("gene").to_csv(tmp_path / "counts.csv")
+    sheet = pd.DataFrame({"strain": LABELS, "replicate": [1, 2, 3] * 2}).rename_axis("sample")
+    sheet.to_csv(tmp_path / "samples.csv")
+    given = {"target": "*", "counts": "*", "environment": "strain", "intervened": "auto"}
+    settings = Settings.parse(given | {"samples": str(tmp_path / "samples.csv")})
+    targets = analysed(load([tmp_path / "counts.csv"], settings), settings).targets
+    assert [one.target for one in targets] == list(table)
+    assert {one.outcome for one in targets} == {"continuous"}
+
+
+def test_the_only_source_is_told_why_it_has_no_causes():
+    graph = wvm.find_graph(
+        samples()[0], LABELS.replace("SNF2", "g0"), intervened="auto", counts="*"
+    )
+    assert list(graph.errors) == ["g0"] and "is on 'g0' itself" in graph.errors["g0"]
 
 
 def test_a_negative_count_is_refused_by_name():

@@ -104,7 +104,8 @@ def _data(study_result: StudyResult, results: list[TargetResult]) -> Iterator[st
     if counted:
         yield (
             f"Raw counts ({spelling.counted(counted, 'column')}) were divided by a size factor for "
-            "each row's depth, and analysed as log(1 + count)."
+            "each row's depth, and analysed as log(1 + count). Fold changes are ratios of the "
+            "Poisson rates that match the two sides' means on that scale."
         )
     logged = [column.quantity for column in columns if column.scale not in ("", COUNTS_SCALE)]
     if logged:
@@ -155,8 +156,8 @@ def _intervention_details(
     declared, columns = study_result.roles.experiments, study_result.schema.columns
     references = dict.fromkeys(one.reference for one in effects if not one.randomised)
     yield (
-        f"{spelling.counted(len(declared.interventions), 'intervention')} on named sources were "
-        f"compared with their controls ({_names(filter(None, references)) or 'the median source'}) "
+        f"We compared {spelling.counted(len(declared.interventions), 'intervention')} "
+        f"with the controls ({_names(filter(None, references)) or 'the median source'}) "
         f"by {model}, allowing for drift between experiments."
     )
     if len(study_result.roles.candidates) >= MANY_SOURCES:
@@ -332,6 +333,9 @@ def _warnings(study_result: StudyResult) -> list[str]:
     if len(results) == 1:
         return results[0].warnings
     failed = [f"{one.target} could not be analysed. {one.error}" for one in results if one.error]
+    if len(failed) > 3:
+        names = _names(one.target for one in results if one.error)
+        failed = [f"These {len(failed):,} could not be analysed: {names}. The report says why."]
     own = [f"For {one.target}: {text}" for one in results for text in wording.own_warnings(one)]
     every = [*wording.shared_notes(results), *failed, *own]
     most = 2 * _MOST_TARGETS

@@ -81,7 +81,7 @@ def _of_many(targets: list[TargetResult], settings: Settings) -> list[str]:
         lines += _within(_by_source(targets), _MOST_TARGETS // 2, "sources")
     lines += [wording.answer(one, briefly=True) for one in shown]
     if len(shown) < len(targets):
-        lines.append(f"The report has all {len(targets):,} targets.")
+        lines.append(f"The report and its tables have all {len(targets):,} targets.")
     rogues = [
         f"Warning: set aside as rogue for {one.target}: {listed(one.rogue)}."
         for one in targets
@@ -92,10 +92,14 @@ def _of_many(targets: list[TargetResult], settings: Settings) -> list[str]:
     notes = [f"Warning: {text}" for text in wording.shared_notes(targets)]
     lines += [*rogues[:_MOST_NAMES], *faults[:_MOST_NAMES], *notes[:_MOST_NAMES]]
     varying = [(one, effect) for one in targets for effect in one.effects if effect.varies]
-    for one, effect in sorted(varying, key=lambda pair: pair[1].heterogeneity_p_value or 0.0)[
-        :_LEAST_WARNINGS
-    ]:
-        lines.append(f"{compared(effect)}, for {one.target}: {trials.heterogeneity(effect, one)}")
+    varying.sort(key=lambda pair: pair[1].heterogeneity_p_value or 0.0)
+    told = [
+        f"{compared(e)}, for {one.target}: {trials.heterogeneity(e, one)}" for one, e in varying
+    ]
+    lines += _within(told, _MOST_NAMES, "effects that differ")
+    failed = [one.target for one in targets if one.error]
+    if failed and len(shown) < len(targets):
+        lines.append(f"Warning: {listed(failed, 4)} could not be analysed; the report says why.")
     questions = (links.question(result, several=True) for result in shown)
     lines += list(filter(None, questions))[:_LEAST_WARNINGS]
     if settings.correction == "fdr":

@@ -40,4 +40,12 @@ def read_sheets(paths: list[Path], settings: Settings) -> list[Sheet]:
     ]
     if settings.names_from:
         sheets = [widened(sheet, settings) for sheet in sheets]
-    return with_samples(sheets, samples) if samples else sheets
+    if not samples:
+        return sheets
+    # Beside a table of counts, the sample sheet's columns are no genes, so no pattern takes them.
+    return [
+        replace(sheet, annotations=set(sheet.conventions))
+        if settings.counts and sheet.annotations is None
+        else sheet
+        for sheet in with_samples(sheets, samples)
+    ]

@@ -42,8 +42,9 @@ def from_labels(
         reading.all_sources()
     ):
         warnings.append(
-            "Several columns of 'environment' have a control's label, so each is taken to hold "
-            "perturbations. If one holds conditions, name the control of the other in 'controls'."
+            f"{listed(schema.columns[c].name for c in labelling.cells if c not in strata)} each "
+            "have a control's label, so all are taken to hold perturbations. To compare within "
+            "the values of one, name the other's control in 'controls', as in --controls DMSO."
         )
     acting: dict[str, list[int]] = {}
     for code, sources in enumerate(actions):

@@ -79,7 +79,9 @@ def _of_group(
         )
         normal = np.minimum(widths / (2.5 * deviations[varies]), 1)[np.isfinite(row)].prod()
         seen = (_agree(cells, means[varies], places).sum() - 1) / cells.shape[1]
-        return [matches[-1], *further[-1:]], min(len(nearby) * max(normal, seen), 1.0)
+        # Every nearby row had that chance, against each of the means that were tried so far.
+        tries = len(nearby) * (len(rows) - count + 1)
+        return [matches[-1], *further[-1:]], min(tries * max(normal, seen), 1.0)
     return [], 1.0
 
 

@@ -56,11 +56,14 @@ def _under(plan: Plan, study: Study, settings: Settings, measurement: Measuremen
     except InputError as error:
         too_few = isinstance(error, TooFewEnvironmentsError)
         has_links = too_few and Sample(study, plan).for_links() is not None
-        if not (has_experiments or has_links):
+        if not (has_experiments or has_links or (too_few and study.roles.experiments)):
             raise
         why = f"They need two environments of {least_size(plan)}." if too_few else str(error)
     if not (has_experiments or has_links):
-        raise InputError(f"No experiment acts on anything but this target. {why}")
+        raise InputError(
+            f"The only experiment is on '{study.table.names([plan.target])[0]}' itself, and so "
+            f"shows its effects, not its causes. The invariance routes cannot run. {why}"
+        )
     sample = Sample(study, replace(plan, skipped=why))
     census = take_census(sample, settings)
     plan = replace(sample.plan, outcome=outcome_of_target(sample, settings).name)

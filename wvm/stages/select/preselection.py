@@ -11,6 +11,7 @@ from wvm.data.census import take_census
 from wvm.data.plan import Plan
 from wvm.data.sample import Sample
 from wvm.data.study import Study
+from wvm.data.tables.table import COUNTS_SCALE
 from wvm.errors import InputError, listed
 from wvm.models import Model, model_named
 from wvm.outcomes import Outcome, outcome_named, outcome_of
@@ -81,6 +82,8 @@ def outcome_of_target(sample: Sample, settings: Settings) -> Outcome:
         # A censored cell is stored a hair beyond its bound, which would spoil a whole number.
         values = values.round(12)
     asked = study.roles.models.get(target, settings.asked_outcome)
+    if asked == "auto" and column.scale == COUNTS_SCALE:
+        asked = "continuous"  # A gene with a single read has two values, but is no yes or no.
     outcome = outcome_of(column.name, values, asked)
     # Among genes, a count model takes minutes a target, and `log` serves better.
     among_genes = column.part == "matrix" or study.roles.is_screen
