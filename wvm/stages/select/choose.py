@@ -56,7 +56,9 @@ def _under(plan: Plan, study: Study, settings: Settings, measurement: Measuremen
     except InputError as error:
         too_few = isinstance(error, TooFewEnvironmentsError)
         has_links = too_few and Sample(study, plan).for_links() is not None
-        if not (has_experiments or has_links or (too_few and study.roles.experiments)):
+        # Among several targets, it is no fault of the settings that one is the only source.
+        is_only_source = too_few and study.roles.experiments and len(study.roles.targets) > 1
+        if not (has_experiments or has_links or is_only_source):
             raise
         why = f"They need two environments of {least_size(plan)}." if too_few else str(error)
     if not (has_experiments or has_links):
