@@ -43,7 +43,9 @@ def _through_the_command(title: str, table: pd.DataFrame, *flags: str) -> str:
 
 
 def sites() -> str:
-    return _through_the_command("200,000 rows at 1,000 sites", shifted_sites())
+    return _through_the_command(
+        "200,000 rows at 1,000 sites", shifted_sites(), *scale.BY_ENVIRONMENT
+    )
 
 
 def ab() -> str:

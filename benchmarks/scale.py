@@ -20,11 +20,10 @@ from benchmarks.speed import seconds
 from benchmarks.tables import markdown
 
 _LARGE_SHIFT = 0.5  # in log rate
+BY_ENVIRONMENT = ("--environment", "environment")
 
 
 def run(folder: Path, target: str, *flags: str, data: str = "data.parquet") -> float:
-    if "--randomised" not in flags:
-        flags = ("--environment", "environment", *flags)
     command = [sys.executable, "-m", "wvm", "run", str(folder / data), "--target", target]
     command += ["--out", "out", "--cores", "2", *flags]
     return seconds(partial(subprocess.run, command, cwd=folder, check=True, capture_output=True))
@@ -54,7 +53,9 @@ def jobs(folder: Path, title: str) -> str:
 def long(folder: Path) -> str:
     study = wvm.simulate(0, environments=10, rows=100_000)
     pd.concat([study.environments, study.y, study.X], axis=1).to_parquet(folder / "data.parquet")
-    return describe(folder, "1,000,000 rows by 50", run(folder, "y"), {"y": study.causes})
+    return describe(
+        folder, "1,000,000 rows by 50", run(folder, "y", *BY_ENVIRONMENT), {"y": study.causes}
+    )
 
 
 def expression(folder: Path, targets: int, columns: int, rows: int) -> dict[str, list[str]]:
@@ -73,7 +74,9 @@ def expression(folder: Path, targets: int, columns: int, rows: int) -> dict[str,
 
 def wide(folder: Path) -> str:
     truth = expression(folder, targets=20, columns=6000, rows=1500)
-    return describe(folder, "1,500 rows by 6,000, 20 targets", run(folder, "t*"), truth)
+    return describe(
+        folder, "1,500 rows by 6,000, 20 targets", run(folder, "t*", *BY_ENVIRONMENT), truth
+    )
 
 
 def _causes(screen: screens.Screen) -> dict[str, list[str]]:
@@ -84,7 +87,7 @@ def _causes(screen: screens.Screen) -> dict[str, list[str]]:
 def screen(folder: Path) -> str:
     study = screens.linear(0)
     study.genes.assign(environment=study.cells["perturbation"]).to_parquet(folder / "data.parquet")
-    took = run(folder, "*", "--intervened", "auto")
+    took = run(folder, "*", *BY_ENVIRONMENT, "--intervened", "auto")
     return describe(folder, "100 genes", took, _causes(study))
 
 
@@ -95,14 +98,14 @@ def large(folder: Path) -> str:
     data.write_h5ad(folder / "data.h5ad")
     truth = _causes(study)
     del study, data
-    took = run(folder, "G*5", "--intervened", "auto", data="data.h5ad")
+    took = run(folder, "G*5", *BY_ENVIRONMENT, "--intervened", "auto", data="data.h5ad")
     return describe(folder, "100,000 cells by 600 genes, every tenth a target", took, truth)
 
 
 def whole_genome(folder: Path, cells: int = 300_000) -> str:
     truth = genome.write(folder / "data.h5ad", genes=8000, cells=cells, experiments=2000)
     flags = ("--intervened", "auto", "--log", "*", "--adjust-for", "log_depth,batch")
-    took = run(folder, "*", *flags, data="data.h5ad")
+    took = run(folder, "*", *BY_ENVIRONMENT, *flags, data="data.h5ad")
     found = pd.read_csv(folder / "out/effects.tsv", sep="\t").query("status != 'undecided'")
     shifts = truth.to_numpy()[
         truth.index.get_indexer(found.target), truth.columns.get_indexer(found.source)

@@ -45,7 +45,8 @@ def _of_one(result: TargetResult, settings: Settings) -> list[str]:
     if findings:
         opening.append(f"Change in {result.quantity} ({spelling.level(settings.alpha)} interval):")
     closing = [line for line in (wording.basis(result, settings), advice) if line]
-    asked = [links.question(result)] if links.question(result) else []
+    question = links.question(result)
+    asked = [question] if question else []
     # Where the links lead, the answer has already given the first one's size.
     told = links.leading(result)[:1]
     linked = [

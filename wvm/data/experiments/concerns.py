@@ -34,7 +34,7 @@ def _holds_counts(table: Table, position: int, has_depth: bool) -> bool:
 
 def opposite_pushes(table: Table, codes: Integers, found: Experiments) -> Iterator[str]:
     """Warn of a source whose labels clearly push its own column both ways."""
-    guides = np.unique(found.guides, return_inverse=True)[1]
+    guides = found.guide_codes()
     labels = np.where(codes < 0, -1, guides[codes])
     controls = np.flatnonzero(np.isin(codes, found.controls))
     opposed = [

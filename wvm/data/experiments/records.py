@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from wvm.core.arrays import Integers
 from wvm.data.tables.table import DesignRow
 
 
@@ -46,6 +49,10 @@ class Experiments:
         """Return whether anything but the target itself was acted on or randomised."""
         columns = [one.column for one in self.interventions]
         return any(column != target for column in [*columns, *self.arms])
+
+    def guide_codes(self) -> Integers:
+        """Return a code for each environment, which those with one guide share."""
+        return np.unique(self.guides, return_inverse=True)[1]
 
     @property
     def arms(self) -> dict[int, float | None]:

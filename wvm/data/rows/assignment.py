@@ -76,7 +76,7 @@ def _assignments(
     acting = [code for one in experiments.interventions for code in one.environments]
     rows = np.flatnonzero(complete & np.isin(codes, [*acting, *experiments.controls]))
     if acting and len(rows):
-        guides = np.unique(experiments.guides, return_inverse=True)[1]
+        guides = experiments.guide_codes()
         yield _Assignment(None, rows, codes_of(guides[codes[rows]]), 0 * rows)
 
 

@@ -57,7 +57,7 @@ class Interventions(Comparison):
         self._by_experiment = self._parts.T
         used = np.isin(study.codes, [*codes, *declared.controls])
         self.rows = in_order(study, study.complete & used)
-        self._guides = np.unique(declared.guides, return_inverse=True)[1][study.codes[self.rows]]
+        self._guides = declared.guide_codes()[study.codes[self.rows]]
         self.clusters = replicates.labels(study.table, self.rows, study.codes[self.rows])
         self._fits: dict[bytes, InterventionFit] = {}
 
