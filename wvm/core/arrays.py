@@ -22,7 +22,7 @@ CHUNK_CELLS = 2**20
 
 # Once a large block has been freed, glibc keeps smaller ones for reuse. Otherwise every temporary
 # array of a megabyte or so pays for its pages afresh, which can double the time of a loop.
-np.empty(2**24, np.int8)
+np.empty(2**25 - 2**16, np.int8)
 
 
 def random_stream(seed: int, purpose: str, *position: int) -> np.random.Generator:
@@ -37,7 +37,8 @@ def codes_of(*labellings: Floats | Integers) -> Integers:
     """Return a code from 0 for each combination of labels. An empty cell is a label too."""
     codes = _dense_ranks(labellings[0])
     for own in map(_dense_ranks, labellings[1:]):
-        codes = _dense_ranks(codes * (own.max(initial=0) + 1) + own)
+        if own.any():
+            codes = _dense_ranks(codes * (own.max() + 1) + own)
     return codes
 
 

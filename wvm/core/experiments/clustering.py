@@ -29,7 +29,7 @@ def p_value_of_groups(
     several = sizes > 1
     if variance < ROUNDING_SHARE or not several.any():
         return 1.0
-    excess = np.mean(scores**4) / variance**2 - 3
+    excess = np.mean((scores**2) ** 2) / variance**2 - 3
     if trend is not None:
         features = (trend - trend.mean(axis=1, keepdims=True)).T
         scores = scores - features @ np.linalg.lstsq(features, scores)[0]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc, ndtr, ndtri
 
-from wvm.core.arrays import Floats, Integers, nonzero_divisor
+from wvm.core.arrays import Floats, Integers, codes_of, nonzero_divisor
 
 
 class Likeness(NamedTuple):
@@ -43,10 +43,10 @@ def within_groups(scores: Floats, labels: Floats) -> Likeness:
     whose label is NaN are left out. With too few labels or repeats, the p-value is 1.
     """
     known = ~np.isnan(labels)
-    values, groups, sizes = np.unique(labels[known], return_inverse=True, return_counts=True)
-    scores = scores[known]
-    freedom = known.sum() - len(values)
-    if len(values) < 3 or freedom < len(values) / 2:
+    groups, scores = codes_of(labels[known]), scores[known]
+    sizes = np.bincount(groups)
+    freedom = known.sum() - len(sizes)
+    if len(sizes) < 3 or freedom < len(sizes) / 2:
         return Likeness(1.0, 0.0)
     centred = labels[known] - labels[known].mean()
     scores = scores - centred * (centred @ scores) / (centred @ centred)

@@ -34,23 +34,24 @@ def cluster_robust(fit: LeastSquares, clusters: Integers | None) -> Robust:
     """
     # H = F F' + Q' Q, where F holds the scaled indicators of the nuisance's largest factor.
     levels = fit.nuisance.levels
-    scales = np.bincount(levels)[levels] ** -0.5
+    scales = (np.maximum(np.bincount(levels), 1) ** -0.5)[levels]
     dense = np.vstack([fit.nuisance.basis, fit.basis])
     weights: Floats
     if clusters is None:
-        clusters = np.arange(len(levels))
         weights = fit.weights * _inverse_root(scales**2 + (dense**2).sum(axis=0))
     else:
         weights = _corrected(fit.weights, clusters, levels, scales, dense)
 
-    rows = np.arange(len(levels))
-    factor = sparse.csr_array((scales, (rows, levels)))
     variances, freedoms = [], []
     for plain, own in zip(fit.weights, weights, strict=True):
-        by_cluster = sparse.csr_array((own, (clusters, rows)))
-        variances.append(((by_cluster @ fit.residuals) ** 2).sum(axis=0))
-        squares = by_cluster @ own
-        mean, spread = _moments(squares, by_cluster @ factor, by_cluster @ dense.T)
+        if clusters is None:
+            variances.append(own**2 @ fit.residuals**2)
+            mean, spread = _moments(own**2, _one_in_each_row(own * scales, levels), (dense * own).T)
+        else:
+            by_cluster = _one_in_each_row(own, clusters).T.tocsr()
+            variances.append(((by_cluster @ fit.residuals) ** 2).sum(axis=0))
+            factor = by_cluster @ _one_in_each_row(scales, levels)
+            mean, spread = _moments(by_cluster @ own, factor, by_cluster @ dense.T)
         # The estimate is unbiased unless the model fits some cluster's part of the slope exactly.
         unbiased = mean > 0 and np.isclose(mean, plain @ plain, rtol=0.01, atol=0)
         freedoms.append(mean**2 / spread if unbiased else 0.0)
@@ -66,14 +67,14 @@ def random_effects(fit: LeastSquares, clusters: Integers) -> Robust:
 
     For clusters of one size, that is the classical variance of a regression on their means.
     """
-    levels, rows = fit.nuisance.levels, np.arange(len(clusters))
-    members = sparse.csr_array((np.ones(len(rows)), (clusters, rows)))
-    factor = sparse.csr_array((np.bincount(levels)[levels] ** -0.5, (rows, levels)))
+    levels = fit.nuisance.levels
+    members = _one_in_each_row(np.ones(len(clusters)), clusters).T.tocsr()
+    factor = _one_in_each_row(np.bincount(levels)[levels] ** -0.5, levels)
     dense = np.vstack([fit.nuisance.basis, fit.basis])
     trace, of_square = _moments(np.bincount(clusters) * 1.0, members @ factor, members @ dense.T)
     determinant = fit.freedom * of_square - trace**2
     # The two cannot be told apart if the model holds the clusters, or each of them is one row.
-    if trace < ROUNDING_SHARE * len(rows) or determinant <= ROUNDING_SHARE * trace**2:
+    if trace < ROUNDING_SHARE * len(levels) or determinant <= ROUNDING_SHARE * trace**2:
         return Robust(classical(fit), np.full(len(fit.weights), float(fit.freedom)))
     total, of_sums = (column_products(own, own) for own in (fit.residuals, members @ fit.residuals))
     between = np.maximum(fit.freedom * of_sums - trace * total, 0.0) / determinant
@@ -107,10 +108,15 @@ def jackknife(features: Floats, scores: Floats, weights: Floats, sizes: tuple[in
     return ((others @ totals[..., None])[..., 0] ** 2).sum(axis=0) * (1 - 1 / len(parts))
 
 
+def _one_in_each_row(values: Floats, columns: Integers) -> sparse.csr_array:
+    """Return the matrix whose row i holds only values[i], in the column columns[i]."""
+    return sparse.csr_array((values, columns, np.arange(len(values) + 1)))
+
+
 def _inverse_root(leverages: Floats) -> Floats:
     """Return (1 - h)^(-1/2), or 0 where the fit is exact, as a pseudo-inverse has it."""
     left = 1 - leverages
-    return np.where(left > ROUNDING_SHARE, left, np.inf) ** -0.5
+    return 1 / np.sqrt(np.where(left > ROUNDING_SHARE, left, np.inf))
 
 
 def _corrected(

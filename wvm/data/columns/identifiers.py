@@ -18,7 +18,8 @@ _MOST_SINGLE = 0.1  # At most this share of a label's values occur in one row al
 def whole_values(values: Floats) -> int:
     """Return how many different values a column of whole numbers has, or 0 for any other."""
     filled = values[~np.isnan(values)]
-    return 0 if (filled[:100] % 1).any() or (filled % 1).any() else len(np.unique(filled))
+    is_whole = all((np.floor(some) == some).all() for some in (filled[:100], filled))
+    return len(np.unique(filled)) if is_whole else 0
 
 
 def numbers_the_rows(column: Column, values: Floats) -> bool:

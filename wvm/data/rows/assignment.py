@@ -91,10 +91,11 @@ def _grouping(table: Table, column: int, assignment: _Assignment, tried: int) ->
         return None
     values, arms, sites = values[known], assignment.arms[known], codes_of(assignment.sites[known])
     labels = codes_of(values)
-    sizes, groups = np.bincount(labels), units_of(labels, arms, sites)
+    sizes = np.bincount(labels)
     # Each arm needs two groups to have an error. A copy of the arm has fewer.
-    if len(sizes) < 2 * (assignment.arms.max() + 1):
+    if len(sizes) < 2 * (assignment.arms.max() + 1) or sizes.max() == 1:
         return None
+    groups = units_of(labels, arms, sites)
     own_mixing, has_giant = mixing(arms, groups), sizes.max() > LARGEST_GROUP * len(labels)
     if own_mixing <= _MOST_MIXING * mixing(arms, sites):
         # A dose that the controls lack puts them all in one group, which is no cluster.

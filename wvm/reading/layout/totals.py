@@ -88,10 +88,12 @@ def _subtotals(values: Floats, units: Floats) -> Flags:
     found, start, length = np.zeros(values.shape[1], bool), 0, 1024
     while start < len(found) - _LEAST_SUMMED_ROWS:
         block = values[:, start : start + length]
-        before = np.nancumsum(block, axis=1) - np.nan_to_num(block)
-        slack = units[:, None] * (1 + np.sqrt(np.arange(block.shape[1]))) + 1e-6 * np.abs(block)
-        hits = ((np.abs(block - before) <= slack) & (block != 0)).sum(axis=0)
-        likely = np.flatnonzero((hits >= 2) & (2 * hits >= np.isfinite(block).sum(axis=0)))
+        hits, roots = np.zeros(block.shape[1], np.int8), 1 + np.sqrt(np.arange(block.shape[1]))
+        for column, unit in zip(np.where(np.isnan(block), 0.0, block), units, strict=True):
+            gaps = np.abs(column.cumsum() - 2 * column) - 1e-6 * np.abs(column)
+            hits += (gaps <= unit * roots) & (column != 0)
+        likely = np.flatnonzero(hits >= 2)
+        likely = likely[2 * hits[likely] >= np.isfinite(block[:, likely]).sum(axis=0)]
         proven = (
             n
             for n in likely[:20]
@@ -103,7 +105,7 @@ def _subtotals(values: Floats, units: Floats) -> Flags:
         elif start + length >= len(found):
             break
         else:
-            length *= 4
+            length *= 16
     return found
 
 
@@ -154,7 +156,7 @@ def _sums(row: Floats, body: Floats, units: Floats) -> bool:
     Half the filled cells will do, as a total row may also hold a year or a ratio.
     """
     slack = units * (1 + np.sqrt(body.shape[1])) + _own_rounding(row)
-    match = np.abs(row - np.nansum(body, axis=1)) <= slack
+    match = np.abs(row - body.sum(axis=1, where=~np.isnan(body))) <= slack
     if not match.any():
         return False
     match &= (np.nan_to_num(body) != 0).sum(axis=1) >= _LEAST_SUMMED_ROWS
@@ -164,12 +166,18 @@ def _sums(row: Floats, body: Floats, units: Floats) -> bool:
 
 
 def _averages(row: Floats, body: Floats, units: Floats) -> bool:
-    filled, counts = np.isfinite(row), np.isfinite(body).sum(axis=1)
-    means = np.nansum(body, axis=1) / counts
-    deviations = np.sqrt(np.nansum((body - means[:, None]) ** 2, axis=1) / (counts - 1))
-    slack = units + _own_rounding(row)
-    exact = any((np.abs(row - one) <= slack)[filled].all() for one in (means, deviations))
-    return exact and _is_rare(row, body, slack, filled)
+    """Return whether the row holds the means of `body`, or its deviations."""
+    filled, slack = np.isfinite(row), units + _own_rounding(row)
+    are_means = are_deviations = True
+    for column in np.flatnonzero(filled):
+        known = body[column][np.isfinite(body[column])]
+        mean = known.sum() / np.float64(len(known))
+        deviation = np.sqrt(np.vecdot(known - mean, known - mean) / np.float64(len(known) - 1))
+        are_means &= abs(row[column] - mean) <= slack[column]
+        are_deviations &= abs(row[column] - deviation) <= slack[column]
+        if not (are_means or are_deviations):
+            return False
+    return _is_rare(row, body, slack, filled)
 
 
 def _is_rare(row: Floats, body: Floats, slack: Floats, match: Flags) -> bool:

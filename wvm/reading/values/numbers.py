@@ -1,7 +1,6 @@
 """Read numbers from text, in either decimal convention."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,7 +56,14 @@ def matches(text: pa.Array, pattern: str) -> Flags:
 
 
 def is_among(text: pa.Array, spellings: Iterable[str]) -> Flags:
-    return np.asarray(pc.is_in(pc.utf8_lower(text), pa.array(spellings, text.type)), bool)
+    """Return which cells are one of these spellings, which are in lower case, in any case."""
+    wanted = pa.array(spellings, text.type)
+    if len(text) > _FIRST_CELLS and 10 * len(text[:_FIRST_CELLS].unique()) < _FIRST_CELLS:
+        # Where values recur, only the distinct ones need to be put in lower case.
+        distinct = text.unique()
+        found = distinct.filter(pc.is_in(pc.utf8_lower(distinct), wanted))
+        return np.asarray(pc.is_in(text, found), bool) if found else np.zeros(len(text), bool)
+    return np.asarray(pc.is_in(pc.utf8_lower(text), wanted), bool)
 
 
 def marks_shown(text: pa.Array) -> set[str]:
@@ -72,15 +78,13 @@ def read_numbers(text: pa.Array, mark: str, doubtful: str) -> Numbers:
 
     Three digits after a mark that is in `doubtful` make a cell ambiguous.
     """
+    is_plain = mark == "." and "." not in doubtful
+    if is_plain and (plainly := _cast(text)):
+        return plainly
     missing = is_among(text, MISSING_AMONG_NUMBERS)
-    if mark == "." and "." not in doubtful:
-        filled = pc.if_else(missing, pa.scalar(None, text.type), text)
-        with suppress(pa.ArrowInvalid):
-            # Arrow is slow to fail on many cells, so a few are tried first.
-            pc.cast(filled[:_FIRST_CELLS], pa.float64())
-            values = np.asarray(pc.cast(filled, pa.float64()).fill_null(np.nan))
-            return Numbers(values, np.zeros(len(values), bool))
-    if not matches(text, _COULD_BE_NUMBER).any():
+    if is_plain and (plainly := _cast(pc.if_else(missing, pa.scalar(None, text.type), text))):
+        return plainly
+    if not matches(text.unique(), _COULD_BE_NUMBER).any():
         return Numbers(np.full(len(text), np.nan), ~missing)
     text, sign = _without_sign(text)
     text, negatives = _with_leading_minus(text)
@@ -99,6 +103,17 @@ def read_numbers(text: pa.Array, mark: str, doubtful: str) -> Numbers:
     return Numbers(
         values, ~numeric & ~missing, ambiguous_row, "; ".join(filter(None, [note, negatives]))
     )
+
+
+def _cast(text: pa.Array) -> Numbers | None:
+    """Return the numbers if Arrow can read every cell."""
+    try:
+        # Arrow is slow to fail on many cells, so a few are tried first.
+        pc.cast(text[:_FIRST_CELLS], pa.float64())
+        values = np.asarray(pc.cast(text, pa.float64()).fill_null(np.nan))
+    except pa.ArrowInvalid:
+        return None
+    return Numbers(values, np.zeros(len(values), bool))
 
 
 def _with_leading_minus(text: pa.Array) -> tuple[pa.Array, str]:
