@@ -139,7 +139,7 @@ EXPERIMENT_RULES = [
         {"wvm.data.rows.assignment._grouping": _always(None)},
     ),
     Rule(
-        "A carrier may carry half as much again",
+        "A mediator may carry half as much again",
         "screen",
         {f"{_STAGES}.paths.SLACK": 1.0},
     ),
@@ -152,12 +152,7 @@ EXPERIMENT_RULES = [
         },
     ),
     Rule(
-        "`direct` needs three rows",
-        "faint_two_rows",
-        {"wvm.stages.routes.experiment.LEAST_REPLICATES": 0},
-    ),
-    Rule(
-        "In a screen, the invariance routes need a gene's own experiment",
+        "In a screen, the shortlist route needs a gene's own experiment",
         "drift_every_route",
         {f"{_STAGES}.order._against": _always(None)},
     ),

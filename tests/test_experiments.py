@@ -185,10 +185,11 @@ def test_a_knock_out_that_spares_its_own_column_is_a_finding_and_no_rogue():
     assert (found.status, found.found_by, found.route) == ("cause", "wvm", "experiment")
 
 
-def test_one_or_two_rows_give_upstream_and_never_direct():
+def test_one_or_two_rows_a_gene_find_causes_and_keep_the_error_rate():
     for design in ("one_row", "two_rows"):
         measured = rates(design, 15)
-        assert measured["upstream found"] > 0 == measured["direct found"]
+        assert measured["upstream found"] > 0 and measured["direct found"] > 0
+        assert measured["false direct"] <= 0.2
 
 
 def test_what_had_an_experiment_is_not_advised_one():

@@ -34,7 +34,6 @@ Obstacle = Literal[
     "untried_mediator",
     "loop",
     "shared_response",
-    "few_rows",
     "combination",
     "no_candidate",
     "multiplicity",

@@ -12,7 +12,6 @@ _MOST_CARRIERS = 6
 # These are the codes of `reason`, but for those that name a carrier.
 _REASONS = {
     "shared_response": "many experiments move this target alike",
-    "few_rows": "too few rows",
     "combination": "the experiment acts on several sources at once",
     "no_candidate": "the source is not a tested column",
     "multiplicity": "not sure enough, given the other tests",
