@@ -100,7 +100,7 @@ def _rules(usual: dict[str, pd.Series], runs: int) -> Iterator[list[object]]:
 if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 400
     usual = {name: rates(name, count, FIRST_SEED) for name in sys.argv[2:] or DESIGNS}
-    rows = [[DESIGNS[name][0], *_percent(own)] for name, own in usual.items()]
+    rows = [[f"{DESIGNS[name][0]} (`{name}`)", *_percent(own)] for name, own in usual.items()]
     print(
         markdown(
             f"Per cent, over {count} runs", ["design", *next(iter(usual.values())).index], rows
@@ -108,4 +108,4 @@ if __name__ == "__main__":
     )
     if not sys.argv[2:]:
         header = ["rule", "design", "with it", "without it"]
-        print(markdown("False upstream / false direct", header, _rules(usual, count)))
+        print(markdown("What each rule is for: false upstream / false direct", header, _rules(usual, count)))

@@ -1,6 +1,6 @@
 """Screens that others made: `python -m benchmarks.real_screens FOLDER`.
 
-FOLDER holds the files that docs/screens.md describes.
+FOLDER holds the files that docs/evidence/real-screens.md describes.
 """
 
 import sys
@@ -100,7 +100,7 @@ def _by_invariance(graph: Graph) -> int:
 def _real(name: str, cells: Cells) -> list[object]:
     graph = wvm.find_graph(cells.table, "perturbation", progress=False, **cells.settings)
     found = graph.effects[graph.effects.status != "undecided"]
-    nearest = found[(found.status == "upstream") & (found.through == "")]
+    unmediated = found[(found.status == "upstream") & (found.through == "")]
     levels = cells.levels(cells.table)
     welch = baselines.discoveries(
         baselines.welch(levels, cells.table.perturbation, cells.control).p
@@ -110,7 +110,7 @@ def _real(name: str, cells: Cells) -> list[object]:
     return [
         name,
         len(found),
-        len(nearest),
+        len(unmediated),
         len(graph.edges),
         f"{confirmed_in_halves(cells):.0%}",
         f"{np.mean(targets) / len(graph):.1%}",
@@ -233,13 +233,13 @@ def _dream(folder: Path) -> Iterator[list[object]]:
 
 if __name__ == "__main__":
     source = Path(sys.argv[1])
-    print(markdown("DREAM4", ["method", "direct", "upstream"], _dream(source)), flush=True)
+    print(markdown("DREAM4: precision / recall", ["method", "direct", "upstream"], _dream(source)), flush=True)
     screens = read_cells(source)
     header = ["study", "upstream (known)", "direct (known)", "reversed", "textbook effects found"]
     print(markdown("Signalling", header, _signalling(source)), flush=True)
     header = ["direct", "in a half", "… also in the other half", "… also in the whole"]
     print(markdown("RPE1", [*header, "with 50 more knock-downs"], _rpe1(source)), flush=True)
-    header = ["screen", "upstream", "nearest", "direct", "confirmed in the other half"]
+    header = ["screen", "upstream", "… with no `through`", "direct", "confirmed in the other half"]
     header += [
         "shuffled: targets with a source",
         "by invariance alone; shuffled",

@@ -38,8 +38,10 @@ def study(folder: Path, target: str, gains: list[str]) -> Simulation:
     return Simulation(table.drop(columns=target), table[target], labels, WIRING[target], {})
 
 
-def by_target(folder: Path) -> dict[str, Edges]:
+def by_target(folder: Path) -> tuple[dict[str, Edges], list[list[str]]]:
+    """Return each method's edges, and wvm's answer for each sensor."""
     found: dict[str, Edges] = {}
+    answers = []
     for target in WIRING:
         data = study(folder, target, [])
         run = Run(data)
@@ -53,15 +55,16 @@ def by_target(folder: Path) -> dict[str, Edges]:
         }
         for method, causes in named.items():
             found.setdefault(method, set()).update((cause, target) for cause in causes)
-        print(f"{target}: misfit {default.misfit:.1%}, {named['wvm']}, one of {default.one_of}")
-    return found
+        sets = "; ".join(map(", ".join, default.one_of))
+        answers.append([target, f"{default.misfit:.1%}", ", ".join(named["wvm"]), sets])
+    return found, answers
 
 
 def with_experiments_named(folder: Path) -> Iterator[list[object]]:
     """Each experiment is declared, so that the experiment route runs too."""
     colours = {colour: [f"{colour}_*"] for colour in COLOURS}
     for title, gains in {"the colours": False, "the colours and the gains": True}.items():
-        found: dict[str, Edges] = {"direct": set(), "nearest": set(), "upstream": set()}
+        found: dict[str, Edges] = {"direct": set(), "unmediated": set(), "upstream": set()}
         for target in WIRING:
             data = study(folder, target, [])
             others = sorted(WIRING.keys() - {"current", target}) if gains else []
@@ -69,7 +72,7 @@ def with_experiments_named(folder: Path) -> Iterator[list[object]]:
             result = wvm.find_causes(data.X, data.y, data.environments, intervened=named)
             found["direct"] |= {(cause, target) for cause in result.causes}
             for row in result.effects.query("status == 'upstream'").itertuples():
-                found["upstream" if row.through else "nearest"].add((row.source, target))
+                found["upstream" if row.through else "unmediated"].add((row.source, target))
         false = set().union(*found.values()) - TRUE
         yield [title, *(len(edges & TRUE) for edges in found.values()), len(false)]
 
@@ -108,10 +111,11 @@ def with_gain_files(folder: Path) -> Iterator[list[object]]:
 
 if __name__ == "__main__":
     source = Path(sys.argv[1])
+    found, answers = by_target(source)
+    header = ["method", "colours, of 21", "other true, of 16", "false", "precision", "recall"]
+    print(markdown("Against the wiring", header, scores(found | {"GIES": gies(source)})))
+    print(markdown("Each sensor", ["target", "misfit", "causes", "at least one of"], answers))
+    header = ["declared", "direct", "upstream, no `through`", "other upstream", "false"]
+    print(markdown("With the experiments declared", header, with_experiments_named(source)))
     header = ["gain files left in", "sensors with just those set aside", "true", "false"]
-    print(markdown("Interventions on the target", header, with_gain_files(source)), flush=True)
-    header = ["named", "direct", "nearest", "other upstream", "false"]
-    print(markdown("Experiments named", header, with_experiments_named(source)), flush=True)
-    header = ["method", "colours", "other true", "false", "precision", "recall"]
-    print(markdown("Against the wiring", header, scores(by_target(source))), flush=True)
-    print(markdown("A whole-graph peer", header, scores({"GIES": gies(source)})))
+    print(markdown("Interventions on the target", header, with_gain_files(source)))

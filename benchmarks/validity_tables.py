@@ -32,7 +32,7 @@ def _rows(records: pd.DataFrame, names: Iterable[str]) -> Iterator[list[object]]
             for m in _METHODS
         ]
         yield [
-            *(FAMILIES[name].title, len(default), share(default["false"])),
+            *(f"{FAMILIES[name].title} (`{name}`)", len(default), share(default["false"])),
             *(_percent(default[column]) for column in ("found", "warned", "rogue")),
             _covering(default),
             *others,
