@@ -108,4 +108,8 @@ if __name__ == "__main__":
     )
     if not sys.argv[2:]:
         header = ["rule", "design", "with it", "without it"]
-        print(markdown("What each rule is for: false upstream / false direct", header, _rules(usual, count)))
+        print(
+            markdown(
+                "What each rule is for: false upstream / false direct", header, _rules(usual, count)
+            )
+        )

@@ -233,7 +233,10 @@ def _dream(folder: Path) -> Iterator[list[object]]:
 
 if __name__ == "__main__":
     source = Path(sys.argv[1])
-    print(markdown("DREAM4: precision / recall", ["method", "direct", "upstream"], _dream(source)), flush=True)
+    print(
+        markdown("DREAM4: precision / recall", ["method", "direct", "upstream"], _dream(source)),
+        flush=True,
+    )
     screens = read_cells(source)
     header = ["study", "upstream (known)", "direct (known)", "reversed", "textbook effects found"]
     print(markdown("Signalling", header, _signalling(source)), flush=True)

@@ -148,7 +148,7 @@ EXPERIMENT_RULES = [
         "mediated_poorly",
         {
             f"{module}.LEAST_RELIABILITY": 1.0
-            for module in (f"{_STAGES}.paths", f"{_CORE}.carriers")
+            for module in (f"{_STAGES}.paths", f"{_CORE}.mediators")
         },
     ),
     Rule(

@@ -37,7 +37,7 @@ def chain(rows=80, seed=0):
     )
 
 
-def test_direct_upstream_nearest_and_undecided():
+def test_direct_upstream_and_undecided():
     effects = effects_of(chain())
     described = {name: (e.status, e.through, e.untried) for name, e in effects.items()}
     assert described == {
@@ -260,7 +260,7 @@ def test_plain_snakemake_analyses_three_replicates(tmp_path):
     done = run_snakemake(tmp_path, "--config", *config)
     assert done.returncode == 0, done.stderr
     assert len(pd.read_csv(tmp_path / "results/effects.tsv", sep="\t").dropna(subset="effect")) == 4
-    assert "invariance routes did not run" in (tmp_path / "results/report.html").read_text()
+    assert "compare the environments, did not run" in (tmp_path / "results/report.html").read_text()
 
 
 @needs_screens

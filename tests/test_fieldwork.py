@@ -135,7 +135,7 @@ def test_free_offsets_are_suggested_where_they_would_mend_the_check():
     offsets = frame.site.str[1].astype(int) * 7 % 10
     frame = frame.assign(y=frame.y + offsets, child=frame.child + offsets, level=offsets**2)
     result = find(frame.drop(columns="level"), remedies=False)
-    assert result.causes == [] and "Freeing each environment's offset" in " ".join(result.warnings)
+    assert result.causes == [] and "an offset of its own" in " ".join(result.warnings)
     mended = find(frame, adjust_for="site")
     assert sorted(mended.causes) == ["a", "b"] and "once adjusted" in row(mended, "level").note
     assert mended.table.equals(find(frame, adjust_for="environment").table)

@@ -87,11 +87,15 @@ def test_a_run_writes_its_methods_and_its_figures(tmp_path):
     said = [
         "720 rows from 10",
         "7 were dropped",
-        "up to 20 draws",
+        "up to 20 bootstrap draws",
+        "The candidate causes were",
+        "exactly invariant gave p",
+        "'Direct' is relative to the candidates",
         "95% level",
         "offset of its own",
     ]
     assert all(part in methods for part in [*said, f"wvm {wvm.__version__}", "Martinet, G."])
+    assert not re.search("guarded|shortlist|misfit|rogue|route", methods.partition("# Warnings")[0])
     assert plain(HOSTILE) in methods and "<script" not in methods
 
     (figures / "mine.svg").unlink()

@@ -142,14 +142,14 @@ def test_a_trial_leads_with_its_effects_and_arms_stay_text(browser, width, tmp_p
     assert page.locator("details.sites img").count() == 1
 
 
-def test_a_screen_has_a_map_and_tells_nearest_edges_apart(browser, tmp_path):
+def test_a_screen_has_a_map_and_tells_the_kinds_of_effect_apart(browser, tmp_path):
     table = chain().replace({"c": HOSTILE}).rename(columns={"c": HOSTILE})
     graph = wvm.find_graph(table, "label", intervened="auto", alpha=0.01)
     graph.write_report(tmp_path / "report.html")
     page = opened(browser, tmp_path / "report.html", 360)
     rows = page.locator("#effects tbody tr").all_inner_texts()
     assert any(row.startswith("b\ty\t") and "\tdirect" in row for row in rows)
-    assert any(row.startswith(HOSTILE) and "nearest" in row for row in rows)
+    assert any(row.startswith(HOSTILE) and "no known mediator" in row for row in rows)
 
 
 def test_only_what_was_measured_is_drawn_and_the_page_prints_whole(browser, tmp_path):
@@ -163,3 +163,16 @@ def test_only_what_was_measured_is_drawn_and_the_page_prints_whole(browser, tmp_
     page.emulate_media(media="print")
     assert page.get_by_text("resamples", exact=True).evaluate("cell => cell.checkVisibility()")
     assert page.evaluate("document.documentElement.scrollWidth") <= 680
+
+
+def test_the_page_says_why_each_column_was_not_named(browser, tmp_path):
+    table = chain()
+    result = wvm.find_causes(
+        table[list("abcde")], table.y, table.label, intervened="auto", alpha=0.01
+    )
+    result.write_report(tmp_path / "report.html")
+    page = opened(browser, tmp_path / "report.html", 900)
+    why = {item[0]: item for item in page.locator(".unnamed li").all_inner_texts()}
+    assert set(why) == set("abcde") - set(result.causes)
+    assert "perhaps not directly: may act through b" in why["a"]
+    assert "not shown to move the target" in why["e"]

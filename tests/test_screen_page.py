@@ -172,7 +172,7 @@ def test_folds_and_effects_that_vary(show):
         for n, fold in enumerate([0.25, 0.0] * 6)
     ]
     page = show([target("y", varying), *folds])
-    assert "\t0.25\t-2\t< 0.0001\t0.002\t" in page.inner_text("#effects")
+    assert "\t0.25\t0\t1\t-2\t< 0.0001\t0.002\t" in page.inner_text("#effects")
     assert "undecided\tThe effect differs by stimulus" in page.inner_text("#varying")
     forest = picture(page, "#target-1 img")
     assert "within one stimulus" in forest and "site" not in forest

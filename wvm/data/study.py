@@ -29,9 +29,9 @@ from wvm.settings import Settings
 
 _MOST_EMPTY_SHARE = 0.5
 _STREAMED = (
-    "The matrix is too large for memory, so only the experiment route runs, and effects.tsv lists "
-    f"only the pairs with p < {CLEAR}. Among so many genes some seem moved by chance, so next to "
-    "no effect can be shown to be direct."
+    "The matrix is too large for memory, so only the experiments are analysed, and effects.tsv "
+    f"lists only the pairs with p < {CLEAR}. Among so many genes some seem moved by chance, "
+    "so next to no effect can be shown to be direct."
 )
 
 
@@ -175,7 +175,7 @@ def _why_contrasts_alone(
 ) -> str:
     if table.is_streamed:
         return (
-            "The table is too large for the invariance routes. Name fewer genes in 'target' and "
+            "The table is too large for them. Name fewer genes in 'target' and "
             "'predictors' to run them."
         )
     sizes = np.bincount(codes[codes >= 0], minlength=1)

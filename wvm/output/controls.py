@@ -10,12 +10,15 @@ def positive(controls: Controls) -> str:
     if not own:
         return ""
     lowered, raised = sum(one.high < 0 for one in own), sum(one.low > 0 for one in own)
-    return (
-        f"Of {counted(len(own), 'source')} that {'is' if len(own) == 1 else 'are'} measured, the "
-        f"experiment lowered {lowered:,}{f' and raised {raised:,}' * bool(raised)}."
-        + " A knock-out or an inhibitor can work without lowering its own column."
-        * (lowered < len(own))
-    )
+    if len(own) == 1:
+        way = "lowered" if lowered else "raised" if raised else "was not shown to move"
+        text = f"The experiment {way} its own column."
+    else:
+        text = f"Of {len(own):,} experiments on a measured column, {lowered:,} lowered that column"
+        text += f" and {raised:,} raised it." if raised else "."
+    if lowered < len(own):
+        text += " A knock-out or an inhibitor can work without lowering its own column."
+    return text
 
 
 def negative(controls: Controls) -> str:
@@ -26,7 +29,8 @@ def negative(controls: Controls) -> str:
     how = "by guide" if mocks.by_guide else "at random, which cannot show a drift"
     verdict = "held" if mocks.held else "did not hold, so distrust the smaller effects"
     return (
-        f"The negative controls were split into {counted(mocks.experiments, 'mock experiment')} "
-        f"({how}), which moved {mocks.false:,} of {counted(mocks.columns, 'column')}, where "
-        f"{mocks.alpha:.0%} are allowed: the error rate {verdict}."
+        f"As a check, half of the negative controls (chosen {how}) were analysed as "
+        f"{counted(mocks.experiments, 'mock experiment')}. That gave a false effect on "
+        f"{mocks.false:,} of {counted(mocks.columns, 'column')}, where {mocks.alpha:.0%} are "
+        f"allowed: the error rate {verdict}."
     )

@@ -51,20 +51,20 @@ def _reason(result: TargetResult) -> str:
     if not nearness.accepted:
         return NO_MODEL
     if not nearness.shortlist:
-        return without_predictors(result)
+        return _without_predictors(result)
     return (
         "several sets of columns explain the environments equally well, so no one column is needed"
     )
 
 
-def without_predictors(result: TargetResult) -> str:
+def _without_predictors(result: TargetResult) -> str:
     """Return what it means that a model with no predictor is nearly invariant."""
     if result.plan and result.plan.free_offsets:
         return (
             f"once each environment has an offset, no column is needed to explain {result.target}"
         )
     return (
-        f"chance and a slight misfit could explain how {result.target} differs between environments"
+        f"chance and a slight drift could explain how {result.target} differs between environments"
     )
 
 

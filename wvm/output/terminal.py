@@ -7,7 +7,7 @@ from wvm.output.findings import compared, findings_of
 from wvm.output.reasons import next_step
 from wvm.output.study_result import StudyResult
 from wvm.settings import Settings
-from wvm.stages.claims import Concern
+from wvm.stages.claims import Concern, Effect
 from wvm.stages.results import TargetResult
 
 _MOST_LINES = 10
@@ -79,12 +79,14 @@ def _of_many(targets: list[TargetResult], settings: Settings) -> list[str]:
     if len(targets) > _MOST_TARGETS:
         by_interest = sorted(targets, key=lambda one: -len(one.named("cause")))
         shown = [one for one in by_interest[: _MOST_TARGETS // 2] if one.named("cause")]
-        lines += _within(_by_source(targets), _MOST_TARGETS // 2, "sources")
+        lines += _within(
+            [f"  {line}" for line in by_source(targets)], _MOST_TARGETS // 2, "sources"
+        )
     lines += [wording.answer(one, briefly=True) for one in shown]
     if len(shown) < len(targets):
         lines.append(f"The report and its tables have all {len(targets):,} targets.")
     rogues = [
-        f"Warning: set aside as rogue for {one.target}: {listed(one.rogue)}."
+        f"Warning: set aside, for seeming to act on {one.target} directly: {listed(one.rogue)}."
         for one in targets
         if one.rogue
     ]
@@ -101,7 +103,8 @@ def _of_many(targets: list[TargetResult], settings: Settings) -> list[str]:
     failed = [one.target for one in targets if one.error]
     if failed and len(shown) < len(targets):
         lines.append(f"Warning: {listed(failed, 4)} could not be analysed; the report says why.")
-    questions = (links.question(result, several=True) for result in shown)
+    # Where there are experiments, the report alone asks about the order of the other columns.
+    questions = (links.question(result, several=True) for result in shown if not result.effects)
     lines += list(filter(None, questions))[:_LEAST_WARNINGS]
     if settings.correction == "fdr":
         lines.append(f"The false discovery rate of the whole graph is held to {settings.alpha:g}.")
@@ -113,13 +116,22 @@ def _of_many(targets: list[TargetResult], settings: Settings) -> list[str]:
     return lines
 
 
-def _by_source(targets: list[TargetResult]) -> list[str]:
+def by_source(targets: list[TargetResult]) -> list[str]:
     """Return a line for each experiment that moves a target, the busiest and the surest first."""
     pairs = [(effect, one.target) for one in targets for effect in one.effects if effect.moves]
     moved: dict[str, list[str]] = {}
     for effect, target in sorted(pairs, key=lambda pair: pair[0].p_value or 0.0):
-        moved.setdefault(compared(effect), []).append(target)
+        label = compared(effect) if effect.arm or effect.per else f"Acting on {effect.source}"
+        moved.setdefault(label, []).append(f"{target} {_how_far(effect)}")
     return [
-        f"  {experiment} moves {spelling.counted(len(own), 'target')}: {listed(own, 5)}."
+        f"{experiment} moves {spelling.counted(len(own), 'target')}: {', '.join(own[:4])}"
+        + (f" and {len(own) - 4:,} more." if own[4:] else ".")
         for experiment, own in sorted(moved.items(), key=lambda item: -len(item[1]))
     ]
+
+
+def _how_far(effect: Effect) -> str:
+    if effect.is_fold and effect.ratio:
+        return f"(fold change {spelling.number(effect.ratio.value)})"
+    value = effect.estimate.value if effect.estimate else 0.0
+    return f"({'+' * (value > 0)}{spelling.number(value)})"

@@ -52,8 +52,10 @@ def answer(result: TargetResult, briefly: bool = False) -> str:
                 f"{'direct ones' if several else 'a direct one'}: {upstream}."
             )
     elif result.effects and not causes:
+        overall = " on average" * any(effect.varies for effect in result.effects)
         sentences[0] = (
-            f"No experiment was shown to move {result.target}, and no {alone}cause was established."
+            f"No experiment was shown to move {result.target}{overall}, and no {alone}cause was "
+            "established."
         )
     if why_nothing(result):
         sentences.insert(1, why_nothing(result))
@@ -81,18 +83,25 @@ def _beside_the_arms(result: TargetResult) -> Iterator[str]:
 
 
 def overall(targets: list[TargetResult]) -> str:
-    """Return the answer for several targets, in a sentence."""
-    edges = spelling.counted(sum(len(one.named("cause")) for one in targets), "direct cause")
+    """Return the answer for several targets."""
+    causes = sum(len(one.named("cause")) for one in targets)
     if not any(one.effects for one in targets):
+        edges = spelling.counted(causes, "direct cause")
         count = sum(len(links.unproved(one)) for one in targets)
         others = f", and {spelling.counted(count, 'other link')}" if count else ""
         return f"{edges} found for {len(targets):,} targets in all{others}."
-    effects = spelling.counted(sum(len(one.upstream) for one in targets), "effect")
+    count = sum(len(one.upstream) for one in targets)
+    opening, effects = f"Over all {len(targets):,} targets", spelling.counted(count, "effect")
     if all(trials.is_trial(one) for one in targets if one.effects):
-        return f"Over all {len(targets):,} targets, the trial shows {effects}."
-    return (
-        f"Over all {len(targets):,} targets, the experiments show {effects}, and wvm finds {edges}."
-    )
+        return f"{opening}, the trial shows {effects}."
+    direct = sum(len(set(one.upstream).intersection(one.named("cause"))) for one in targets)
+    text = f"{opening}, the experiments show {effects}."
+    if count:
+        verb = "are" if direct > 1 else "is"
+        text += f" Of those, {f'{direct:,}' if direct else 'none'} {verb} shown to be direct."
+    if causes > direct:
+        text += f" The environments show {spelling.counted(causes - direct, 'more direct cause')}."
+    return text
 
 
 def basis(result: TargetResult, settings: Settings) -> str:
@@ -132,16 +141,20 @@ def nearness(result: TargetResult) -> str:
     found = result.nearness
     if found is None:
         return ""
-    size = f"a misfit of {found.misfit:.1%}"
-    if not found.accepted and found.misfit < GROSS_MISFIT:
-        return f"No subset passes as nearly invariant, though the best has only {size}."
-    if not found.accepted:
-        return f"No subset of the predictors is nearly invariant: the best has {size}."
-    if found.exact:
+    if found.accepted and found.exact:
+        return "The best subset of the columns is invariant, as far as the data can tell."
+    size = (
+        f"a separate fit in each environment would remove about {found.misfit:.1%} of its residual "
+        "variance"
+    )
+    if found.accepted:
+        return f"The best subset of the columns is nearly invariant: {size}."
+    if found.misfit < GROSS_MISFIT:
         return (
-            f"The best subset of the predictors is invariant as far as the data can tell ({size})."
+            "No subset of the columns passed the test of near invariance, which compares the "
+            "residuals' spreads between environments as well as the coefficients."
         )
-    return f"The best subset of the predictors is nearly invariant, with {size}."
+    return f"No subset of the columns is nearly invariant, not even the best: {size}."
 
 
 def shared_notes(targets: list[TargetResult]) -> list[str]:

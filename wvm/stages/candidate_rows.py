@@ -34,6 +34,7 @@ class Considered:
     name: str
     members: tuple[str, ...]  # several for a block
     compared: bool = False  # whether it is among the columns of the invariance routes
+    ruled_out: str = ""  # the plan's ground for which those routes claim nothing about it
     outlook: str = ""  # the note that it gets if it stays undecided
     in_best_guess: bool = False
     icp_p_value: float | None = None
@@ -65,6 +66,8 @@ class CandidateResult:
     # The rest are no columns of the table.
     members: tuple[str, ...] = ()
     compared: bool = False
+    ruled_out: str = ""
+    outlook: str = ""
     measured: Literal["yes", "bound", "no"] = "no"
     is_drawn: bool = False  # whether the p-value is from a law that was fitted to draws
     is_lower_bound: bool = False  # whether the p-value is
@@ -100,6 +103,8 @@ def row_of(candidate: Considered, verdict: Verdict, has_best_guess: bool) -> Can
         reason=",".join(verdict.doubts),
         members=candidate.members,
         compared=candidate.compared,
+        ruled_out=candidate.ruled_out,
+        outlook=candidate.outlook,
         **vars(size),
     )
     if shown and shown.statistic:

@@ -112,7 +112,7 @@ class Effect:
     by_environment: dict[str, Within] = field(default_factory=dict)
     heterogeneity_p_value: float | None = None
     dose_response: DoseResponse | None = None
-    through: tuple[str, ...] = ()  # the tried columns that could carry it
+    through: tuple[str, ...] = ()  # the possible mediators that had experiments of their own
     untried: tuple[str, ...] = ()  # the first few of the others that could
     untried_count: int = 0
     slope: Estimate | None = None  # the change in the target for a unit of the source
@@ -125,8 +125,8 @@ class Effect:
         return self.p_value is not None and self.p_value < self.level
 
     @property
-    def is_nearest(self) -> bool:
-        """Whether it is upstream, and no tried column could carry it but one in a loop with it."""
+    def has_no_known_mediator(self) -> bool:
+        """Whether it is upstream, and no column with an experiment, outside a loop, mediates it."""
         return self.status == "upstream" and (not self.through or "loop" in self.reason.split(","))
 
     @property

@@ -137,5 +137,7 @@ def _told(
 
 
 def _as_note(concern: Concern) -> Concern:
-    text = f"Of the search for an invariant model, which found nothing: {concern.text}"
+    text = (
+        f"This concerns only the tests of invariance, on which nothing above rests. {concern.text}"
+    )
     return replace(concern, text=text, severity="note", place="last")

@@ -63,7 +63,7 @@ def planned(study: Study, selection: Selection, settings: Settings) -> TargetRes
     passed_over.pop(plan.target, None)
     unlisted = "dropped by the Lasso"
     if plan.skipped and not selection.has_links:
-        unlisted = "it had no experiment, and the invariance routes did not run"
+        unlisted = "it had no experiment, and the tests of invariance did not run"
     if (plan.skipped and len(roles.targets) > NARROW_TABLE) or table.is_streamed:
         passed_over, unlisted = {}, ""  # A row for each pair of genes would be millions.
     return TargetResult(

@@ -77,6 +77,7 @@ class Schema:
     symbols: dict[str, str] = field(default_factory=dict)  # of the columns that are named by ids
     design: tuple[DesignRow, ...] = ()
     depth: int | None = None  # the column of the `counts`' size factors, if it is adjusted for
+    size_factor: str = ""  # what those factors are, in words
 
     @cached_property
     def positions(self) -> dict[str, int]:

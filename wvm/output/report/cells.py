@@ -8,32 +8,6 @@ from markupsafe import Markup
 from wvm import spelling
 from wvm.stages.claims import Effect
 
-_MOST_CARRIERS = 6
-# These are the codes of `reason`, but for those that name a carrier.
-_REASONS = {
-    "shared_response": "many experiments move this target alike",
-    "combination": "the experiment acts on several sources at once",
-    "no_candidate": "the source is not a tested column",
-    "multiplicity": "not sure enough, given the other tests",
-    "no_estimate": "no controls, or too few replicates",
-    "no_effect": "no effect shown",
-    "unconverged": "a fit did not converge",
-    "off_target": "a guide may be off target",
-    "dependent_rows": "the rows are not independent",
-    "missing_code": "a column seems to hold a code for missing values",
-    "mostly_empty": "a related column was too empty to test",
-    "censored": "some values are censored",
-    "determines_target": "the source gives the target away",
-    "reverse_fits": "the reverse direction fits as well",
-    "open_direction": "each passes for a cause of the other",
-    "log_scale": "the source is not needed on a log scale",
-    "rogue": "an environment seems to act on the target",
-    "misfit": "no model fits well",
-    "inexact": "the model check fails",
-    "cut_on": "the environments were cut from the source",
-    "collider": "the link may come from a shared effect",
-}
-
 
 def number(value: float | None, spell: Callable[[float], str] = spelling.number) -> Markup:
     """Return a cell that sorts by its value, however that is rounded."""
@@ -48,18 +22,24 @@ class Columns:
 
     def __init__(self, effects: Sequence[Effect], alpha: float, sortable: bool = False) -> None:
         self._has_folds = any(effect.is_fold for effect in effects)
+        # A fold change says more than a difference of logarithms, and so takes its interval.
+        self.are_folds = self._has_folds and all(effect.is_fold for effect in effects)
         self._has_q = any(effect.q_value is not None for effect in effects)
         self._sortable = sortable
-        folds = ["fold change", "log₂ fold"] * self._has_folds
-        self.titles = ["effect", f"{spelling.level(alpha)} low", "high", *folds, "p-value"]
-        self.titles += ["q-value"] * self._has_q
+        interval = [f"{spelling.level(alpha)} low", "high"]
+        self.titles = ["effect", *interval, *["fold change", "log₂ fold"] * self._has_folds]
+        if self.are_folds:
+            self.titles = ["fold change", *interval, "log₂ fold"]
+        self.titles += ["p-value", *["q-value"] * self._has_q]
 
     def of(self, effect: Effect) -> Markup:
-        one = effect.estimate
+        fold = effect.ratio if effect.is_fold else None
+        one = fold if self.are_folds else effect.estimate
         sizes: list[float | None] = [one.value, one.low, one.high] if one else [None] * 3
+        if self._has_folds and not self.are_folds:
+            sizes.append(fold.value if fold else None)
         if self._has_folds:
-            fold = effect.ratio.value if effect.is_fold and effect.ratio else None
-            sizes += [fold, -inf if fold == 0 else effect.log2_fold]
+            sizes.append(-inf if fold and fold.value == 0 else effect.log2_fold)
         chances = [effect.p_value, effect.q_value][: 1 + self._has_q]
         if self._sortable:
             cells = [*map(number, sizes), *(number(value, spelling.p_value) for value in chances)]
@@ -75,25 +55,5 @@ def is_shared(effect: Effect) -> bool:
 def status(effect: Effect) -> str:
     if effect.status != "upstream":
         return effect.status
-    return "upstream" + ", nearest" * effect.is_nearest + ", shared response" * is_shared(effect)
-
-
-def why_not_direct(effect: Effect, briefly: bool = False) -> str:
-    """Return the reasons in plain words. `briefly` only counts the untried columns."""
-    codes = effect.reason.split(",")
-    clauses = [_REASONS[code] for code in codes if code in _REASONS]
-    if effect.through:
-        carriers = _some(effect.through, len(effect.through))
-        in_loop = ", in a loop with the source or the target" * ("loop" in codes)
-        clauses.append(f"could pass through {carriers}{in_loop}")
-    if effect.untried:
-        carriers = f"untried {_some(effect.untried, effect.untried_count)}"
-        if briefly:
-            carriers = spelling.counted(effect.untried_count, "untried column")
-        clauses.append(f"{'or' if effect.through else 'could pass'} through {carriers}")
-    return "; ".join(clauses)
-
-
-def _some(names: Sequence[str], count: int) -> str:
-    shown = names[:_MOST_CARRIERS]
-    return ", ".join(shown) + f" and {count - len(shown):,} more" * (count > len(shown))
+    unmediated = ", no known mediator" * effect.has_no_known_mediator
+    return f"upstream{unmediated}{', shared response' * is_shared(effect)}"

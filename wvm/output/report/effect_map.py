@@ -95,7 +95,7 @@ def _cell(canvas: Canvas, left: float, y: float, effect: Effect, target: str, at
         hint += f" Warning: {' '.join(atlas.warnings[pair])}"
     if effect.status == "direct":
         canvas.mark(left + 7, y, "small dot", "black")
-    elif effect.is_nearest:
+    elif effect.has_no_known_mediator:
         canvas.ring(left + 7, y)
     canvas.spot(target, left, y, _CELL, _CELL, hint)
 
@@ -121,8 +121,8 @@ def _legend(canvas: Canvas) -> None:
     canvas.mark(11, 31, "small dot", "black")
     canvas.text(22, 31, "direct", "start")
     canvas.ring(91, 31)
-    canvas.text(102, 31, "nearest", "start")
-    canvas.text(176, 31, "no mark: another tried column could carry it", "start")
+    canvas.text(102, 31, "no known mediator", "start")
+    canvas.text(244, 31, "no mark: may act through another source", "start")
     _frame(canvas, 4, 51)
     canvas.text(24, 51, "loop", "start")
     canvas.mark(94, 48, "corner", "black")

@@ -78,7 +78,7 @@ def springs(picture: Web) -> Canvas:
 
 def _title(arrows: Iterable[Arrow]) -> str:
     kinds = set(arrows)
-    dashes = ": solid is direct, dashed is nearest" * any(not one.is_direct for one in kinds)
+    dashes = ": solid is direct, dashed perhaps not" * any(not one.is_direct for one in kinds)
     return "From cause to target" + dashes + ", thick is a loop" * any(one.in_loop for one in kinds)
 
 

@@ -9,8 +9,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from wvm import spelling
 from wvm.atomic import atomic_write
 from wvm.outcomes import outcome_named
-from wvm.output import controls, findings, links, trials, wording
-from wvm.output.reasons import next_step, without_predictors
+from wvm.output import controls, findings, links, trials, why_not, wording
+from wvm.output.reasons import next_step
 from wvm.output.report import (
     cells,
     effect_map,
@@ -79,7 +79,6 @@ def _templates() -> Environment:
         links=links,
         trials=trials,
         link_figures=link_figures,
-        without_predictors=without_predictors,
         spelling=spelling,
         next_step=next_step,
         figures=figures,
@@ -93,6 +92,7 @@ def _templates() -> Environment:
         controls=controls,
         knock_downs=knock_downs,
         drawn_p_value=drawn_p_value,
+        why_not=why_not,
         wording=wording,
         outcome_named=outcome_named,
     )

@@ -57,11 +57,11 @@ class Web:
 
 
 def every_edge(atlas: Atlas) -> list[Edge]:
-    """Return the direct edges, the nearest, and the loops, each loop's two arrows together."""
+    """Return the direct edges, those with no known mediator, and each loop's two arrows."""
     direct = [(row.predictor, target) for target, row in atlas.direct]
-    nearest = [(one.source, target) for target, one in atlas.found if one.is_nearest]
+    unmediated = [(one.source, target) for target, one in atlas.found if one.has_no_known_mediator]
     edges: dict[Edge, None] = {}
-    for edge in [*direct, *nearest, *atlas.loops]:
+    for edge in [*direct, *unmediated, *atlas.loops]:
         edges |= dict.fromkeys([edge, (edge[1], edge[0])] if edge in atlas.loops else [edge])
     # The arrows of a study's only source make a star, which says less than the table.
     if len(atlas.moves) == 1 and sum(edge[0] in atlas.moves for edge in edges) > MOST_DRAWN:

@@ -118,7 +118,7 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
         columns[position] = scaled(column, values, places[position])
         if columns[position].scale:
             table.values[position] = values
-    depth = None
+    depth, size_factor = None, ""
     if settings.counts:
         # A pattern passes over the columns that hold no numbers.
         genes = [
@@ -131,7 +131,7 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
         not_genes = {name for sheet in sheets for name in sheet.not_genes}
         apart = {position for position in genes if names[position] in not_genes}
         normalisation = Normalisation(table, columns, genes, adjusting, apart)
-        depth = normalisation.apply()
+        depth, size_factor = normalisation.apply(), normalisation.basis
         notes[:0] = normalisation.notes
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"And {len(notes) - _MOST_NOTES:,} more notes like these."]
@@ -145,6 +145,7 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
         symbols={gene: own for sheet in sheets for gene, own in sheet.symbols.items()},
         design=design_of(settings),
         depth=depth,
+        size_factor=size_factor,
     )
     return replace(table, schema=schema)
 

@@ -41,6 +41,7 @@ class Normalisation:
         if not counted:
             raise InputError("Setting 'counts' names no column of numbers. Name the genes.")
         self.notes: list[str] = []
+        self.basis = "each row's total"  # what the factors are, in words for a paper
         self._needs_adjusting = len(table.lines) >= _ROWS_TO_ADJUST
 
     def apply(self) -> int | None:
@@ -85,6 +86,7 @@ class Normalisation:
             and (len(everywhere) >= ENOUGH_ROWS or not whole)
         ):
             # This is DESeq2's estimate (Anders and Huber, 2010), which large changes do not move.
+            self.basis = "the median of ratios, as in DESeq2"
             logs = np.log([values[self._counted[place]] for place in everywhere])
             depths, is_safe = (
                 np.median(logs - logs.mean(axis=1, keepdims=True), axis=0),
@@ -117,11 +119,13 @@ class Normalisation:
             # A year or a dose may be large too, but does not go with the totals.
             if (logs >= np.log(np.maximum(totals, 1)) - 1e-6).all() and _go_together(logs, totals):
                 self._needs_adjusting &= not is_logged
+                self.basis = f"taken from the column {columns[position].name}"
                 return logs
         largest = self._counted[int(abundances.argmax())]
         own = values[largest]
         if len(self._counted) > 1 and (2 * own >= totals).all() and own.min() > 0:
             self._counted.remove(largest)
+            self.basis = f"taken from the column {columns[largest].name}"
             columns[largest] = replace(columns[largest], part="annotation")
             self.notes.append(
                 f"'{columns[largest].name}' exceeds the sum of the other counts in every row, so "

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wvm.core.experiments.carriers import SLACK
 from wvm.core.experiments.errors import MOST_UNMEASURED
+from wvm.core.experiments.mediators import SLACK
 from wvm.data.census import why_lost
 from wvm.data.columns.traits import is_label
 from wvm.data.plan import Plan
@@ -103,7 +103,7 @@ def uncompared(measurement: Measurement, plan: Plan, effects: list[Effect]) -> I
         yield Concern(
             "uncompared",
             "warning",
-            f"Whether {listed(names)} carries an effect cannot be tested.",
+            f"Whether {listed(names)} mediates an effect cannot be tested.",
             "If it could, read direct as upstream.",
             routes=("experiment",),
             if_found=True,

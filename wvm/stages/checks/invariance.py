@@ -21,8 +21,8 @@ from wvm.stages.select.selection import Selection
 from wvm.thresholds import threshold_named
 
 _WHAT_DOES_THAT = (
-    "An intervention on the target, a nonlinear mechanism or a lost cause does that, and "
-    "would mislead WVM too; so does a hidden confounder, which would not."
+    "The reason may be an intervention on the target, a nonlinear mechanism or a lost cause, any "
+    "of which can make false causes. It may also be a hidden confounder, which seldom does."
 )
 
 
@@ -36,7 +36,12 @@ def model_check(
     nearly = shortlist is not None and shortlist.accepted
     # On few rows, chance alone makes a gross misfit.
     gross = shortlist and shortlist.misfit > GROSS_MISFIT and shortlist.exact_p_value < LEVEL
-    on_misfit = f" The best subset's misfit is {shortlist.misfit:.1%}." if shortlist else ""
+    on_misfit = ""
+    if shortlist and gross:
+        on_misfit = (
+            " Even for the best subset of the columns, a separate fit in each environment would "
+            f"remove about {shortlist.misfit:.0%} of the residual variance."
+        )
     differ = (
         f"({p_equals(check.p_value)}): even with every tested predictor, the residuals differ "
         f"between environments, most in {listed(check.disagreeing)}.{on_misfit}"
@@ -70,7 +75,7 @@ def model_check(
             failed, severity="warning", text=f"The model check is in doubt {differ}", clause=""
         )
     elif shortlist and not nearly and not selection.in_screen:
-        text = "No subset of the predictors is nearly invariant, so the shortlist finds nothing."
+        text = "For no subset of the columns does one regression serve all the environments."
         yield Concern(
             "subsets", "warning", f"{text}{on_misfit} {_WHAT_DOES_THAT}", routes=INVARIANCE
         )
@@ -87,7 +92,7 @@ def model_check(
         yield Concern(
             "inexact",
             "warning",
-            "What only the full route finds is suspect. It needs an exactly invariant fit, and "
+            "A suspect was found only by a test that needs an exactly invariant fit, and "
             f"there is none ({p_equals(check.p_value)}).",
             "Publish no suspect as a cause.",
             routes=("full", "icp"),

@@ -24,7 +24,7 @@ def remedies(inspection: Inspection) -> Iterator[Concern]:
     if plan.free_offsets and not study.roles.free_offsets:
         text = (
             f"No linear model explains how '{inspection.target.name}' shifts between environments, "
-            "so the invariance routes gave each an offset of its own, as under adjust_for: "
+            "so the tests of invariance gave each an offset of its own, as under adjust_for: "
             "environment. They can then find a cause only where its spread differs."
         )
         yield Concern("remedy", "warning", text, refusal, routes=INVARIANCE)
@@ -42,7 +42,7 @@ def of_the_table(inspection: Inspection) -> Iterator[Concern]:
         text = f"No column can be a cause by 'before' here. {NO_LINKS}"
         yield Concern("no links", "warning", text, "Use finer environments, if there are any.")
     if inspection.plan.skipped:
-        text = "The invariance routes did not run."
+        text = "The tests of invariance, which compare the environments, did not run."
         yield Concern("skipped", "note", f"{text} {inspection.plan.skipped}", place="last")
 
 
@@ -147,5 +147,5 @@ def left_out(inspection: Inspection) -> Iterator[Concern]:
         text = f"Set aside untested: {listed(names)}. The result assumes no direct cause there."
         yield Concern("untested", "warning", text, routes=INVARIANCE)
     if inspection.settings.wants_shortlist and not (selection.shortlist or inspection.plan.skipped):
-        text = "The shortlist was skipped: the model has too many terms for so many environments."
+        text = "No subsets of the columns were tested: they make too many terms for the search."
         yield Concern("skipped", "warning", text, "Lower 'preselect'.", routes=INVARIANCE)

@@ -34,7 +34,7 @@ def check(inspection: Inspection) -> Iterator[Concern]:
     yield Concern(
         "offsets",
         "note",
-        "Freeing each environment's offset would mend the misfit.",
+        "The model would fit if each environment had an offset of its own.",
         "If a site or a batch may shift the target, name the environment column (or "
         "'environment') in 'adjust_for'.",
         routes=INVARIANCE,

@@ -38,7 +38,7 @@ def check(inspection: Inspection) -> Iterator[Concern]:
         return
     rogues, others = rogue_labels(inspection.study, selection), len(selection.environments)
     few = others + len(selection.rogue) < ENOUGH_ENVIRONMENTS
-    basis = f"The invariance routes use the other {others} environments."
+    basis = f"The tests of invariance use the other {others} environments."
     if few:
         basis = (
             f"With under {ENOUGH_ENVIRONMENTS} environments the wrong one can be blamed, so what "
@@ -48,7 +48,7 @@ def check(inspection: Inspection) -> Iterator[Concern]:
         "experiment",
         "note",
         f"No tested column accounts for what {listed(selection.rogue)} does to '{target}', so the "
-        f"invariance routes leave those rows out. {basis}",
+        f"tests of invariance leave those rows out. {basis}",
         routes=INVARIANCE,
         doubt="rogue" if few else None,
         clause="one of these few environments seems to act on the target itself" * few,

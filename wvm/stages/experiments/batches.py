@@ -18,8 +18,8 @@ def compared_columns(study: Study) -> list[int]:
     targets = [
         t for t in study.roles.targets if len(columns[t].levels) <= 2 or t in study.roles.models
     ]
-    carriers = [c for c in study.roles.aside_as("mostly_empty", "date") if not columns[c].fault]
-    return sorted({*targets, *study.roles.candidates, *carriers})
+    mediators = [c for c in study.roles.aside_as("mostly_empty", "date") if not columns[c].fault]
+    return sorted({*targets, *study.roles.candidates, *mediators})
 
 
 def batches_of(study: Study) -> list[list[int]]:

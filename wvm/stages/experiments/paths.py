@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from wvm.core.arrays import Flags, Integers
-from wvm.core.experiments.carriers import (
+from wvm.core.experiments.mediators import (
     LEAST_RELIABILITY,
     SLACK,
     Paths,
@@ -25,7 +25,7 @@ from wvm.stages.experiments.measurement import Measurement
 
 
 @dataclass(frozen=True)
-class Carriers:
+class Mediators:
     """What could have carried one effect. Columns are positions in the table."""
 
     p_value: float  # that they carry all of it
@@ -51,7 +51,7 @@ class PathsToTarget:
         error = np.sqrt(contrasts.variance[at] + contrasts.unexplained[at])
         return float(np.fmax(contrasts.p_value[at], 2 * ndtr(-abs(contrasts.shift[at]) / error)))
 
-    def carriers(self, experiment: int, level: float) -> Carriers:
+    def mediators(self, experiment: int, level: float) -> Mediators:
         """Return what could carry an experiment's effect, judged at a one-sided level."""
         measurement, contrasts = self.measurement, self.measurement.contrasts
         shifts, variances = contrasts.shift[experiment], contrasts.variance[experiment]
@@ -83,7 +83,7 @@ class PathsToTarget:
         p_value, owners = 1.0 if uncleared.any() else p_value, measurement.owners
         uncleared[carrying] = False
         of_paths = np.maximum(contrasts.p_value[on_target], contrasts.p_value[experiment, acted_on])
-        return Carriers(
+        return Mediators(
             p_value=p_value,
             tried=_distinct(owners[carrying]),
             untried=_distinct(owners[uncleared]),

@@ -39,7 +39,7 @@ def claims_of(
         if effect.moves:
             # A correction allows for the other sources itself, when it sets their levels.
             tests = count if settings.correction == "none" else arms[effect.source]
-            claim = _beyond_carriers(paths, position, effect, tests, alpha * share, settings.alpha)
+            claim = _beyond_mediators(paths, position, effect, tests, alpha * share, settings.alpha)
         else:
             obstacle: Obstacle = "no_effect" if effect.estimate else "no_estimate"
             p_value = 1.0 if effect.p_value is None else effect.p_value * count
@@ -88,27 +88,27 @@ def _of_the_design(measurement: Measurement, position: int) -> Iterator[Obstacle
         yield "no_candidate"
 
 
-def _beyond_carriers(
+def _beyond_mediators(
     paths: PathsToTarget, position: int, effect: Effect, tests: float, level: float, alpha: float
 ) -> Claim:
     """Return the claim that an effect is more than drift, and more than other columns carry."""
-    carriers, names = paths.carriers(position, level), paths.measurement.study.table.names
+    mediators, names = paths.mediators(position, level), paths.measurement.study.table.names
     beside_drift = (effect.p_value or 0.0 if effect.is_exact else paths.p_value(position)) * tests
     effect = replace(
         effect,
-        through=(*_moving_members(paths, position), *names(carriers.tried.tolist())),
-        untried=tuple(names(carriers.untried[:_MOST_NAMED].tolist())),
-        untried_count=len(carriers.untried),
-        slope=_slope(paths, position, effect.estimate, alpha) if carriers.is_whole else None,
+        through=(*_moving_members(paths, position), *names(mediators.tried.tolist())),
+        untried=tuple(names(mediators.untried[:_MOST_NAMED].tolist())),
+        untried_count=len(mediators.untried),
+        slope=_slope(paths, position, effect.estimate, alpha) if mediators.is_whole else None,
     )
     obstacles: dict[Obstacle, object] = {
-        "loop" if carriers.in_loop else "mediator": len(carriers.tried),
-        "untried_mediator": len(carriers.untried)
-        or (carriers.p_value >= level and not len(carriers.tried)),
+        "loop" if mediators.in_loop else "mediator": len(mediators.tried),
+        "untried_mediator": len(mediators.untried)
+        or (mediators.p_value >= level and not len(mediators.tried)),
         "shared_response": beside_drift >= level > (effect.p_value or 0.0) * tests,
     }
     standing = tuple(code for code, stands in obstacles.items() if stands)
-    p_value = max(beside_drift, carriers.p_value)
+    p_value = max(beside_drift, mediators.p_value)
     return Claim((effect.source,), "experiment", p_value, standing, effect=effect)
 
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from functools import partial
 
 from wvm.core.gamma import Gamma
-from wvm.data.plan import Against
 from wvm.stages.candidate_rows import Considered
 from wvm.stages.claims import Claim, Statistic
 from wvm.stages.fit.fitter import Fits, Fitter
@@ -15,7 +14,7 @@ from wvm.stages.select.selection import Selection
 from wvm.thresholds import Evidence, threshold_named
 
 # A source of an experiment has a note of its own, from routes/experiment.py.
-_RULED_OUT: dict[Against, str] = {
+RULED_OUT = {
     "comes_after": "an experiment on the target moves it, so it comes after the target",
     "said_after": "by 'before', it comes after the target",
     "untried": "it had no experiment that worked, and in a screen a cause needs one",
@@ -65,6 +64,7 @@ def considered(fitter: Fitter, opinions: Opinions) -> Iterator[Considered]:
             name=candidate.name,
             members=tuple(fitter.study.table.names(selection.columns_of(position))),
             compared=True,
+            ruled_out=_ruled_out(selection, position),
             outlook=_outlook(selection, position),
             in_best_guess=shortlist is not None and position in shortlist.stable,
             icp_p_value=opinions.icp_p_values.get(candidate.name),
@@ -73,13 +73,19 @@ def considered(fitter: Fitter, opinions: Opinions) -> Iterator[Considered]:
         )
 
 
+def _ruled_out(selection: Selection, candidate: int) -> str:
+    if selection.is_open(candidate):
+        return ""
+    return selection.plan.ruled_out[selection.columns_of(candidate)[0]]
+
+
 def _outlook(selection: Selection, candidate: int) -> str:
     """Return whether the study could have found a candidate.
 
     The forecast follows the shortlist's reasoning, so it is given only beside that route.
     """
     if not selection.is_open(candidate):
-        return _RULED_OUT.get(selection.plan.ruled_out[selection.columns_of(candidate)[0]], "")
+        return RULED_OUT.get(_ruled_out(selection, candidate), "")
     if selection.shortlist is None or not selection.forecasts:
         return ""
     obstacle = selection.forecast_for(candidate)

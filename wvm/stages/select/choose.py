@@ -64,7 +64,7 @@ def _under(plan: Plan, study: Study, settings: Settings, measurement: Measuremen
     if not (has_experiments or has_links):
         raise InputError(
             f"The only experiment is on '{study.table.names([plan.target])[0]}' itself, and so "
-            f"shows its effects, not its causes. The invariance routes cannot run. {why}"
+            f"shows its effects, not its causes. The tests of invariance cannot run. {why}"
         )
     sample = Sample(study, replace(plan, skipped=why))
     census = take_census(sample, settings)

@@ -1,74 +1,46 @@
-"""methods.md: what this run did, in words for a paper."""
+"""What a run did, for the methods section of a paper."""
 
-import re
 from collections.abc import Iterable, Iterator
-from html import escape
-from pathlib import Path
 
 from wvm import spelling
-from wvm.atomic import atomic_write
 from wvm.core.levels import MANY_SOURCES
 from wvm.core.links import LEAST_SHARE
 from wvm.data.tables.table import COUNTS_SCALE
 from wvm.outcomes import outcome_named
-from wvm.output import controls, links, trials, wording
+from wvm.output import controls, trials
 from wvm.output.findings import findings_of
 from wvm.output.study_result import StudyResult
 from wvm.settings import Settings
 from wvm.stages.claims import Effect
 from wvm.stages.results import TargetResult
 
-_MOST_TARGETS, _MOST_NAMES = 12, 12
-_REFERENCES = {
-    "Martinet": "Martinet, G., Strzalkowski, A. and Engelhardt, B. E. (2022). Variance "
-    "minimization in the Wasserstein space for invariant causal prediction. AISTATS.",
-    "Cinelli": "Cinelli, C. and Hazlett, C. (2020). Making sense of sensitivity: extending omitted "
-    "variable bias. J. R. Stat. Soc. B 82.",
-    "Smyth": "Smyth, G. K. (2004). Linear models and empirical Bayes methods for assessing "
-    "differential expression in microarray experiments. Stat. Appl. Genet. Mol. Biol. 3.",
-    "Peters": "Peters, J., Bühlmann, P. and Meinshausen, N. (2016). Causal inference by using "
-    "invariant prediction: identification and confidence intervals. J. R. Stat. Soc. B 78.",
+MOST_TARGETS, MOST_NAMES, _MOST_CANDIDATES = 12, 12, 30
+_BOOTSTRAP = "Null distributions were Gamma laws, fitted to up to {} bootstrap draws"
+_NULL_DISTRIBUTIONS = {
+    "asymptotic": "Null distributions were that paper's large-sample approximation.",
+    "bootstrap": f"{_BOOTSTRAP} of the unrestricted fit, as in that paper.",
+    "guarded": f"{_BOOTSTRAP}. Departing from that paper, each candidate also had draws of its "
+    "own, from residuals that were made to be invariant without it.",
 }
-# An underscore inside a word is no emphasis, so that names such as gene_1 stay as they are.
-_MARKUP = re.compile(r"[\\`*\[\]#|~$!@^]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
 
 
-def write_methods(study_result: StudyResult, path: Path) -> None:
-    results = [result for result in study_result.targets if not result.error]
+def paragraphs(study_result: StudyResult, results: list[TargetResult]) -> list[str]:
+    """Return a paragraph for each part of the analysis that was made."""
     settings = study_result.settings
-    sentences = [
-        *_data(study_result, results),
-        *_experiments(study_result, results),
-        *_invariance(study_result, [result for result in results if result.model_check]),
-        *_links(study_result, [result for result in results if result.links]),
-        *_error_rate(settings, results),
-        *_assumptions(results),
-        _software(study_result),
+    topics = [
+        _data(study_result, results),
+        _experiments(study_result, results),
+        _invariance(study_result, [result for result in results if result.model_check]),
+        _links(study_result, [result for result in results if result.links]),
+        [*_error_rate(settings, results), *_assumptions(results), _software(study_result)],
     ]
-    paragraph = " ".join(sentences)
-    sections = {
-        "Methods": [paragraph],
-        "Results": list(_results(study_result, results)),
-        "Warnings to weigh before publishing": _warnings(study_result),
-        "References": [text for author, text in _REFERENCES.items() if author in paragraph],
-    }
-    with atomic_write(path) as file:
-        for title, blocks in sections.items():
-            if blocks:
-                file.write(f"# {title}\n\n" + "".join(f"{plain(block)}\n\n" for block in blocks))
+    return [text for text in map(" ".join, topics) if text]
 
 
-def plain(text: str) -> str:
-    """Return the text with nothing left in it that Markdown or HTML would act on."""
-    marked = _MARKUP.sub(lambda found: f"\\{found[0]}", wording.printable(text))
-    # A bare "<" before a space is only a sign, as in "p < 0.001".
-    return re.sub(r"&|<(?! )", lambda found: escape(found[0]), marked)
-
-
-def _names(names: Iterable[str]) -> str:
+def some_of(names: Iterable[str]) -> str:
     every = list(names)
-    more = f" and {len(every) - _MOST_NAMES:,} more" if len(every) > _MOST_NAMES else ""
-    return ", ".join(every[:_MOST_NAMES]) + more
+    more = f" and {len(every) - MOST_NAMES:,} more" if len(every) > MOST_NAMES else ""
+    return ", ".join(every[:MOST_NAMES]) + more
 
 
 def _spread(counts: Iterable[int]) -> str:
@@ -92,37 +64,43 @@ def _data(study_result: StudyResult, results: list[TargetResult]) -> Iterator[st
     text = f"We {aim} {targets} ({kinds}) with wvm, in {rows:,} rows"
     if len(roles.environments) > 1:
         made = (
-            f"defined by {_names(settings.environment)}" if settings.environment else "one a file"
+            f"defined by {some_of(settings.environment)}" if settings.environment else "one a file"
         )
         made = f"made by cutting {settings.split_on}" if settings.split_on else made
         text += f" from {len(roles.environments):,} environments ({made})"
     yield f"{text}."
+    own = {result.target for result in results} if len(results) == 1 else set()
+    candidates = [columns[c].name for c in roles.candidates if columns[c].name not in own]
+    if len(candidates) > _MOST_CANDIDATES:
+        yield f"There were {len(candidates):,} candidate causes, which causes.tsv lists."
+    elif candidates:
+        yield f"The candidate causes were {', '.join(candidates)}."
     if roles.event:
         event, value = columns[roles.event.column].name, roles.event.text
         yield f"A time ended in the event where {event} was {value}, or else was censored."
     counted = sum(column.scale == COUNTS_SCALE for column in columns)
     if counted:
         yield (
-            f"Raw counts ({spelling.counted(counted, 'column')}) were divided by a size factor for "
-            "each row's depth, and analysed as log(1 + count). Fold changes are ratios of the "
-            "Poisson rates that match the two sides' means on that scale."
+            f"Raw counts ({spelling.counted(counted, 'column')}) were divided by size factors "
+            f"({study_result.schema.size_factor}), and analysed as log(1 + count). Fold changes "
+            "are ratios of the Poisson rates that match the two sides' means on that scale."
         )
     logged = [column.quantity for column in columns if column.scale not in ("", COUNTS_SCALE)]
     if logged:
-        yield f"These were analysed as natural logarithms: {_names(logged)}."
+        yield f"These were analysed as natural logarithms: {some_of(logged)}."
     if settings.missing_values:
-        yield f"These codes were read as missing: {_names(settings.missing_values)}."
+        yield f"These codes were read as missing: {some_of(settings.missing_values)}."
     if settings.exclude:
-        yield f"We excluded {_names(settings.exclude)} from the candidates."
+        yield f"We excluded {some_of(settings.exclude)} from the candidates."
     if settings.adjust_for:
-        yield f"Every model was adjusted for {_names(settings.adjust_for)}."
+        yield f"Every model was adjusted for {some_of(settings.adjust_for)}."
     if settings.subject:
         yield f"Rows with the same {settings.subject} were treated as repeated measures."
     plans = dict.fromkeys(result.plan.replicates for result in results if result.plan)
     chosen = [text for replicates in plans for text in replicates.described(study_result.schema)]
-    yield from chosen[:_MOST_TARGETS]
-    if len(chosen) > _MOST_TARGETS:
-        yield f"Like remedies were applied {len(chosen) - _MOST_TARGETS:,} more times."
+    yield from chosen[:MOST_TARGETS]
+    if len(chosen) > MOST_TARGETS:
+        yield f"The like was done in {len(chosen) - MOST_TARGETS:,} more cases."
 
 
 def _experiments(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
@@ -139,14 +117,14 @@ def _experiments(study_result: StudyResult, results: list[TargetResult]) -> Iter
         within = " within environments" if len(roles.environments) > 1 else ""
         errors = "the larger of the model's standard error and a robust one"
         errors += " from the score residuals" if roles.event else " (HC2, or CR2 for clusters)"
-        yield f"The arms of {_names(arms)} were compared{within} by {model}, with {errors}."
+        yield f"The arms of {some_of(arms)} were compared{within} by {model}, with {errors}."
         yield from _trial_details(study_result, results, effects)
     if roles.experiments.interventions:
         yield from _intervention_details(study_result, effects, model)
     yield (
         f"These comparisons used {_spread(result.compared_rows for result in results)} rows. An "
         "effect was called direct only if it exceeded a bound on what the table's other columns "
-        "could have mediated, so that 'direct' is relative to those columns."
+        "could have mediated."
     )
 
 
@@ -157,14 +135,15 @@ def _intervention_details(
     references = dict.fromkeys(one.reference for one in effects if not one.randomised)
     yield (
         f"We compared {spelling.counted(len(declared.interventions), 'intervention')} "
-        f"with the controls ({_names(filter(None, references)) or 'the median source'}) "
-        f"by {model}, allowing for drift between experiments."
+        f"with the controls ({some_of(filter(None, references)) or 'the median source'}) "
+        f"by {model}. The standard errors include the variance between replicates and between "
+        "experiments, where the data could show it."
     )
     if len(study_result.roles.candidates) >= MANY_SOURCES:
         yield "Each column's variance was moderated toward those of the others (Smyth, 2004)."
     if declared.strata:
         yield (
-            f"They were compared within each {_names(columns[c].name for c in declared.strata)}, "
+            f"They were compared within each {some_of(columns[c].name for c in declared.strata)}, "
             "and tested for effects that differ between those."
         )
     if len(study_result.targets) > 1:
@@ -181,7 +160,9 @@ def _trial_details(
 ) -> Iterator[str]:
     yield "Every row with an arm and an outcome was analysed as it was assigned."
     levels = {f"{effect.level:.2g}" for effect in effects if effect.randomised}
-    yield f"To allow for the other tests, an effect needed p below {' or '.join(sorted(levels))}."
+    if levels != {f"{study_result.settings.alpha:.2g}"}:
+        needed = " or ".join(sorted(levels))
+        yield f"To allow for the other tests, an effect needed p below {needed}."
     if study_result.settings.adjust_for:
         yield "A gap in a covariate, if any, was adjusted for by an indicator."
     if any(effect.is_exact for effect in effects):
@@ -205,26 +186,34 @@ def _invariance(study_result: StudyResult, results: list[TargetResult]) -> Itera
         return
     settings = study_result.settings
     lasso_dropped = any(study_result.unlisted(results[0]))
-    tested = _spread(len(one.compared) for one in results)
-    chosen = ", after preselection by an adaptive Lasso" if lasso_dropped else ""
+    tested = f"{_spread(len(one.compared) for one in results)} candidates were tested"
+    if lasso_dropped and len(results) == 1:
+        tested = f"An adaptive Lasso kept {some_of(row.predictor for row in results[0].compared)}"
+    elif lasso_dropped:
+        tested += ", after preselection by an adaptive Lasso"
     models = dict.fromkeys(
         outcome_named(one.outcome).model_name or "additive-noise" for one in results
     )
     yield (
-        "Environments were compared by Wasserstein variance minimisation (Martinet et al., 2022), "
-        f"which names a column if no {' or '.join(models)} model ({settings.model} terms) without "
-        f"it is the same in all of them. The number of candidates tested was {tested}{chosen}."
+        "We tested invariance by Wasserstein variance minimisation (Martinet et al., 2022), which "
+        "names a column if no model without it has the same residual distribution in all "
+        f"environments. The models were {' or '.join(models)} ones, with {settings.model} terms."
     )
-    draws = "" if settings.threshold == "asymptotic" else f", from up to {settings.resamples} draws"
-    yield (
-        f"Null laws followed the {settings.threshold} threshold{draws}, with "
-        f"{settings.trim_share:.0%} of each tail trimmed and {settings.starts} starts for each fit."
+    if lasso_dropped:
+        yield f"{tested}."
+    unknown = f"Null distributions followed the {settings.threshold} threshold."
+    yield _NULL_DISTRIBUTIONS.get(settings.threshold, unknown).format(settings.resamples)
+    trimmed = f", and {settings.trim_share:.0%} of each tail was trimmed" * bool(
+        settings.trim_share
     )
+    yield f"Each fit had {spelling.counted(settings.starts, 'starting point')}{trimmed}."
     if any(result.nearness for result in results):
         yield (
-            f"A subset of columns counted as nearly invariant at up to {settings.tolerance:g} "
-            "times the misfit of the best one, and findings whose reverse regression was as "
-            "invariant were withheld."
+            "As an addition to that paper's method, the test was also made on the smallest subset "
+            "of columns whose regression was nearly the same in all environments: its lack of fit, "
+            "by tests of equal coefficients and variances, could be up to "
+            f"{settings.tolerance:g} times that of the best subset. A finding was withheld if the "
+            "reverse regression was as invariant."
         )
     if settings.combine:
         yield "Findings of invariant causal prediction (Peters et al., 2016) also counted."
@@ -235,40 +224,43 @@ def _invariance(study_result: StudyResult, results: list[TargetResult]) -> Itera
     yield f"This used {used} rows; {dropped} were dropped for an empty or censored cell{acting}."
     rogues = dict.fromkeys(label for result in results for label in result.rogue)
     if rogues:
-        yield f"The data, and no prior knowledge, set aside {_names(rogues)} for that reason."
+        yield f"We set aside {some_of(rogues)} for that reason, on the evidence of the data alone."
     freed = [one.target for one in results if one.plan and one.plan.free_offsets]
     if freed:
-        yield f"Each environment was given an offset of its own in the models of {_names(freed)}."
+        yield f"Each environment was given an offset of its own in the models of {some_of(freed)}."
     if any(one.plan and one.plan.ruled_out for one in results):
-        yield "Columns that the experiments ruled out as causes were not tested in this way."
+        yield "Columns that experiments or their known order ruled out were not tested in this way."
 
 
 def _links(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
     if not results:
         return
     yield (
-        "Links were sought with an additive model of natural cubic splines, fitted within "
-        f"{_spread(one.linkage.environments for one in results)} environments and judged in each "
-        f"when it was left out. A link had to add a partial R² of {LEAST_SHARE:.0%}, and to "
-        "replicate by a t-test over the environments, with Bonferroni's correction. It was called "
-        "confirmed if the environments' means or variances of the target followed those of its "
-        "fitted contribution, with Holm's correction. The intervals of links' slopes take the "
-        "environments as the replicates."
+        "We estimated associations by an additive model of natural cubic splines, with an "
+        f"intercept for each of {_spread(one.linkage.environments for one in results)} "
+        "environments, and left out one environment at a time. An association had to add a "
+        f"partial R² of {LEAST_SHARE:.0%} in the left-out environments, and to replicate by a "
+        "t-test over them, with Bonferroni's correction. It was called confirmed if the "
+        "environments' means or variances of the target followed those of its fitted "
+        "contribution, with Holm's correction. Its slope is an average over the rows, with an "
+        "interval that takes the environments as the replicates."
     )
     logged = [one.linkage.scale for one in results if one.linkage.scale]
     if logged:
-        yield f"That model was of {_names(logged)}, which fitted better."
+        yield f"That model was of {some_of(logged)}, which fitted better."
     times = dict.fromkeys(name for one in results for name in one.linkage.times)
     if times:
-        yield f"It allowed for {_names(times)} by a smooth trend and its cycles."
+        yield f"It allowed for {some_of(times)} by a smooth trend and its cycles."
     earlier = dict.fromkeys(
         link.predictor for one in results for link in one.links if link.is_before
     )
     if earlier:
         yield (
-            f"We took {_names(earlier)} to come before the target, and so called a confirmed link "
-            "among them a cause. That assumes that no hidden common cause acts both within "
-            "environments and between them; robustness values follow Cinelli and Hazlett (2020)."
+            f"We took {some_of(earlier)} to come before the target, and so read a confirmed "
+            "association among them as causal. That assumes that no hidden common cause acts both "
+            "within environments and between them. A robustness value (Cinelli and Hazlett, 2020) "
+            "is the share of both columns' residual variance that such a cause would have to "
+            "explain, to account for the association."
         )
 
 
@@ -287,11 +279,10 @@ def _error_rate(settings: Settings, results: list[TargetResult]) -> Iterator[str
         yield f"Intervals are at the {spelling.level(settings.alpha)} level."
     if any(one.size.low is not None for result in results for one in result.considered):
         yield (
-            "Those of the invariance routes' coefficients come from inverting the test."
+            "For a cause that was found by invariance, they come from inverting the test."
             if settings.intervals
-            else "Those of the invariance routes' coefficients span the intervals of all nearly "
-            "invariant regressions, after Peters et al. (2016), and so allow for "
-            "the selection."
+            else "For a cause that was found by invariance, they span the intervals of all nearly "
+            "invariant regressions, after Peters et al. (2016), and so allow for the selection."
         )
 
 
@@ -302,41 +293,12 @@ def _assumptions(results: list[TargetResult]) -> Iterator[str]:
         yield "Hazards are assumed to be proportional, and censoring to be uninformative."
     if any(result.model_check for result in results):
         yield (
-            "Comparing environments assumes that none acts on the target directly, that the model "
-            "holds at least nearly, and that every direct cause was measured and tested."
+            "The tests of invariance assume that no environment acts on the target directly, that "
+            "the model holds at least nearly, and that every direct cause was measured and tested."
         )
+    yield "'Direct' is relative to the candidates: an unmeasured variable may mediate any effect."
 
 
 def _software(study_result: StudyResult) -> str:
     versions = ", ".join(f"{name} {version}" for name, version in study_result.versions.items())
     return f"The random seed was {study_result.settings.seed}, and the software was {versions}."
-
-
-def _results(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
-    if len(study_result.targets) > 1:
-        yield wording.overall(study_result.targets)
-    if len(results) > _MOST_TARGETS:
-        return
-    level = spelling.level(study_result.settings.alpha)
-    for result in results:
-        told = [one.told for one in findings_of(result)[:_MOST_NAMES]]
-        opening = f" Change in {result.quantity} ({level} interval):" * bool(told)
-        yield f"{wording.answer(result)}{opening}"
-        yield from told
-        for link in links.unproved(result)[:_MOST_NAMES]:
-            sentence = links.sentence(link, result)
-            yield f"A link, not shown to be causal: {sentence} It was {links.standing(link)}."
-
-
-def _warnings(study_result: StudyResult) -> list[str]:
-    results = study_result.targets
-    if len(results) == 1:
-        return results[0].warnings
-    failed = [f"{one.target} could not be analysed. {one.error}" for one in results if one.error]
-    if len(failed) > 3:
-        names = _names(one.target for one in results if one.error)
-        failed = [f"These {len(failed):,} could not be analysed: {names}. The report says why."]
-    own = [f"For {one.target}: {text}" for one in results for text in wording.own_warnings(one)]
-    every = [*wording.shared_notes(results), *failed, *own]
-    most = 2 * _MOST_TARGETS
-    return every if len(every) <= most else [*every[:most], "summary.json has the rest."]
