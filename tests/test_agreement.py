@@ -112,7 +112,7 @@ def test_a_doubt_makes_a_suspect_only_of_what_no_other_route_finds():
 
 
 def test_every_reason_is_documented():
-    manual = (ROOT / "docs/outputs.md").read_text()
+    manual = (ROOT / "docs/method.md").read_text()
     documented = re.findall(
         r"^\| `(\w+)` \|", manual.partition("## Reasons")[2].partition("\n## ")[0], re.M
     )

@@ -83,10 +83,17 @@ def test_the_conda_environment_is_in_step_with_the_package():
     }
 
 
+def headings_of(page):
+    titles = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return {re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles}
+
+
 def test_links_in_the_docs_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*.md")]:
-        for link in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
-            assert (page.parent / link).exists(), f"{page}: {link}"
+    for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("examples/*.md")]:
+        for link, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", page.read_text()):
+            path = page.parent / link if link else page
+            assert path.exists(), f"{page}: {link}"
+            assert not heading or heading in headings_of(path), f"{page}: {link}#{heading}"
 
 
 def test_what_the_benchmarks_and_examples_import_exists():

@@ -38,14 +38,11 @@ def test_the_tutorial(tmp_path):
     (effect,) = pd.read_csv(tmp_path / "results/indo/effects.tsv", sep="\t").itertuples()
     sizes = [f"{-100 * size:.1f}" for size in (effect.effect, effect.high, effect.low)]
     assert "{} percentage points (95% interval {} to {})".format(*sizes) in TUTORIAL.read_text()
-    assert "1_indomethacin" in output_of(
-        [sys.executable, "-c", blocks(TUTORIAL, "python")], tmp_path
-    )
 
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if page != TUTORIAL and blocks(page, "python")],
+    [page for page in PAGES if blocks(page, "python")],
     ids=lambda page: page.name,
 )
 def test_a_pages_python_blocks_run_in_order(page, tmp_path):

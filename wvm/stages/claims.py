@@ -24,7 +24,7 @@ NO_MODEL = (
 
 NO_LINKS = f"Links need {LEAST_REPLICATES} environments of {LEAST_ROWS_EACH} rows or more."
 
-# These are all the codes of the column `reason`, which docs/outputs.md explains. An obstacle is a
+# These are all the codes of the column `reason`, which docs/method.md explains. An obstacle is a
 # route's own ground for withholding a claim, and a doubt is a check's.
 Obstacle = Literal[
     "unconverged",
