@@ -93,8 +93,11 @@ def _rules(usual: dict[str, pd.Series], runs: int) -> Iterator[list[object]]:
     for rule in EXPERIMENT_RULES:
         with rule.switched_off():
             without = rates(rule.family, runs, FIRST_SEED)
-        false = (own[["false upstream", "false direct"]] for own in (usual[rule.family], without))
-        yield [rule.title, f"`{rule.family}`", *(" / ".join(_percent(own)) for own in false)]
+        shown = ["false upstream", "false direct", "upstream found"]
+        cells = (
+            " / ".join(filter(None, _percent(own[shown]))) for own in (usual[rule.family], without)
+        )
+        yield [rule.title, f"`{rule.family}`", *cells]
 
 
 if __name__ == "__main__":
@@ -110,6 +113,8 @@ if __name__ == "__main__":
         header = ["rule", "design", "with it", "without it"]
         print(
             markdown(
-                "What each rule is for: false upstream / false direct", header, _rules(usual, count)
+                "What each rule is for: false upstream / false direct / found",
+                header,
+                _rules(usual, count),
             )
         )

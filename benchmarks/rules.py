@@ -144,6 +144,15 @@ EXPERIMENT_RULES = [
         {f"{_STAGES}.paths.SLACK": 1.0},
     ),
     Rule(
+        "Genes that go with the target get more of `alpha`",
+        "sparse",
+        {
+            "wvm.stages.routes.experiment.bonferroni_weights": lambda paths: np.full(
+                len(paths.measurement.experiments), 1 / len(paths.measurement.experiments)
+            )
+        },
+    ),
+    Rule(
         "A mediator may be measured poorly",
         "mediated_poorly",
         {

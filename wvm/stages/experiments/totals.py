@@ -19,16 +19,17 @@ from wvm.stages.experiments import variation
 from wvm.stages.experiments.arms import Arms
 from wvm.stages.experiments.comparison import Comparison
 from wvm.stages.experiments.measurement import Measurement
+from wvm.stages.experiments.paths import PathsToTarget
 from wvm.stages.experiments.ratios import exponential, log_ratios
 from wvm.stages.experiments.sizes import agreeing, estimates_of, sizes_among
 
 
 def total_effects(
-    measurement: Measurement, plan: Plan, settings: Settings, rate: float
+    measurement: Measurement, plan: Plan, settings: Settings, rate: float, weights: Floats
 ) -> dict[int, Effect]:
     """Return the effects of the experiments on other columns, by their positions.
 
-    They share the error `rate` equally, or under `fdr` with those on all targets. With
+    They share the error `rate` by their `weights`, or under `fdr` with those on all targets. With
     several targets, an intervention must also be a discovery among all pairs at the rate `alpha`.
     Otherwise one experiment on a thousand genes would move a hundred by chance.
     """
@@ -37,7 +38,7 @@ def total_effects(
     own = np.delete(np.arange(len(measurement.experiments)), measurement.acting_on.get(target, []))
     p_values = measurement.contrasts.p_value[:, feature]
     known = np.isfinite(measurement.contrasts.shift[own, feature])
-    levels = np.full(len(p_values), rate / tests_on(measurement, target))
+    levels = rate * weights
     if settings.correction == "fdr":
         levels[:] = _discovery_level(measurement, rate)
     elif len(study.roles.targets) > 1 and study.roles.experiments.interventions:
@@ -164,11 +165,26 @@ def _with_details(
         yield effect
 
 
-def tests_on(measurement: Measurement, target: int) -> int:
-    """Return how many experiments on other columns give a test of this target, and at least 1."""
-    known = np.isfinite(measurement.contrasts.shift[:, measurement.feature_of(target)])
-    known[measurement.acting_on.get(target, [])] = False
-    return max(int(known.sum()), 1)
+def bonferroni_weights(paths: PathsToTarget) -> Floats:
+    """Return each experiment's part of the route's level. Those that give a test add up to 1.
+
+    In a screen, a third is kept for the genes that go with the target among cells that were treated
+    alike, as nearly every direct cause does. That association says nothing of how an experiment's
+    mean differs from the controls', so the error rate holds (Bourgon, Gentleman and Huber, 2010).
+    """
+    measurement = paths.measurement
+    known = np.isfinite(measurement.contrasts.shift[:, paths.feature])
+    known[measurement.acting_on.get(paths.target, [])] = False
+    equal = np.full(len(known), 1 / max(known.sum(), 1))
+    if not (measurement.study.roles.is_screen and measurement.has_cells):
+        return equal
+    likely = np.zeros(len(known))
+    for feature in np.flatnonzero(paths.associations.is_clear).tolist():
+        likely[measurement.acting_on.get(int(measurement.owners[feature]), [])] = 1
+    likely *= known
+    if not likely.any():
+        return equal
+    return (2 * equal + likely / likely.sum()) / 3
 
 
 def _discovery_level(measurement: Measurement, rate: float) -> float:

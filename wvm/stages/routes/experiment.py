@@ -21,7 +21,7 @@ from wvm.stages.decide import decide
 from wvm.stages.experiments.arms import Arms
 from wvm.stages.experiments.measurement import Measurement
 from wvm.stages.experiments.paths import PathsToTarget
-from wvm.stages.experiments.totals import tests_on, total_effects
+from wvm.stages.experiments.totals import bonferroni_weights, total_effects
 
 # The report names so many of the untried columns that could carry an effect.
 _MOST_NAMED = 4
@@ -32,17 +32,19 @@ def claims_of(
 ) -> list[Claim]:
     """Return a claim for each experiment on another column. The route spends `share` of `alpha`."""
     paths, claims = PathsToTarget(measurement, plan.target), []
-    count = tests_on(measurement, plan.target)
-    effects = total_effects(measurement, plan, settings, alpha * share)
+    weights = bonferroni_weights(paths)
+    effects = total_effects(measurement, plan, settings, alpha * share, weights)
     arms = Counter(effect.source for effect in effects.values())
     for position, effect in effects.items():
         if effect.moves:
             # A correction allows for the other sources itself, when it sets their levels.
-            tests = count if settings.correction == "none" else arms[effect.source]
+            tests = (
+                1 / weights.item(position) if settings.correction == "none" else arms[effect.source]
+            )
             claim = _beyond_mediators(paths, position, effect, tests, alpha * share, settings.alpha)
         else:
             obstacle: Obstacle = "no_effect" if effect.estimate else "no_estimate"
-            p_value = 1.0 if effect.p_value is None else effect.p_value * count
+            p_value = 1.0 if effect.p_value is None else effect.p_value / weights.item(position)
             claim = Claim((effect.source,), "experiment", p_value, (obstacle,), effect=effect)
         obstacles = (*claim.obstacles, *_of_the_design(measurement, position))
         claims.append(replace(claim, p_value=min(claim.p_value / share, 1.0), obstacles=obstacles))
@@ -73,7 +75,8 @@ def early_effects(measurement: Measurement, settings: Settings) -> Iterator[tupl
     study, rate = measurement.study, settings.alpha / (4 if settings.combine else 2)
     for target in sorted(set(study.roles.targets) & set(measurement.owners.tolist())):
         plan = replace(Plan.declared(study.roles, target), skipped="They have not run yet.")
-        effects = total_effects(measurement, plan, settings, rate).values()
+        weights = bonferroni_weights(PathsToTarget(measurement, target))
+        effects = total_effects(measurement, plan, settings, rate, weights).values()
         claims = [Claim((one.source,), "experiment", 1.0, effect=one) for one in effects]
         for effect in decide([], claims, [], settings.alpha, "none").effects:
             yield study.table.schema.columns[target].name, effect
