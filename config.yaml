@@ -22,7 +22,7 @@ environment:
 # Columns that are no candidates.
 # exclude:
 
-# Columns that the target cannot have caused, or * for all; or target=a,b for each target.
+# Columns that precede the target (in a trial, the assignment): names, *, or target=a,b.
 # before:
 
 # Columns in every model and never tested: a plate, a batch, a date, the environment.
@@ -40,7 +40,7 @@ environment:
 # The kind of target: continuous, binary, count, ordinal, survival, or auto (detected, if guarded).
 # outcome: "auto"
 
-# For a survival time, the column that says whether it ended in the event.
+# For a survival time, whether it ended in the event: died, or status=1.
 # event:
 
 # How many candidates the Lasso keeps; 0 keeps all.

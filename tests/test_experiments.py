@@ -46,7 +46,7 @@ def test_direct_upstream_and_undecided():
         "c": ("upstream", (), ("d",)),
         "e": ("undecided", (), ()),
     }
-    assert [e.reason for e in effects.values()] == ["mediator", "", "untried_mediator", "no_effect"]
+    assert [e.reason for e in effects.values()] == ["mediator", "", "untried_mediator", "not_shown"]
     assert effects["b"].slope.low < 1 < effects["b"].slope.high < 1.5
 
 

@@ -236,7 +236,7 @@ def test_a_censored_cause_is_not_outshone_by_its_proxy():
 def test_a_mostly_empty_cause_withholds_the_findings():
     frame = with_proxy()
     result = find(frame.assign(a=frame.a.where(frame.index % 5 < 2)))
-    assert result.causes == [] and "'a' is mostly empty" in result.warnings[0]
+    assert result.causes == [] and "so set aside: 'a'" in result.warnings[0]
 
 
 def test_a_code_in_a_text_cause_withholds_the_findings():

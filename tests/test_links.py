@@ -221,3 +221,9 @@ def test_an_effect_of_the_target_does_not_bend_a_causes_slope():
     table = pd.DataFrame({"effect": y + rng.normal(size=1200), "dose": dose})
     link = wvm.find_causes(table, y, site, before="dose").links.set_index("predictor").loc["dose"]
     assert link.slope == pytest.approx(0.02, rel=0.1) and link.low < 0.012
+
+
+def test_means_that_are_adjusted_for_are_not_drawn():
+    for settings, is_drawn in (({}, True), ({"adjust_for": "environment"}, False)):
+        strongest = find(sites(), **settings)._result.links[0]
+        assert strongest.holds and ("means" in strongest.figures) == is_drawn

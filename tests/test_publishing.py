@@ -90,7 +90,7 @@ def test_a_run_writes_its_methods_and_its_figures(tmp_path):
         "up to 20 bootstrap draws",
         "The candidate causes were",
         "exactly invariant gave p",
-        "'Direct' is relative to the candidates",
+        "'Direct' is relative to the tested columns",
         "95% level",
         "offset of its own",
     ]

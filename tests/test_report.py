@@ -174,5 +174,5 @@ def test_the_page_says_why_each_column_was_not_named(browser, tmp_path):
     page = opened(browser, tmp_path / "report.html", 900)
     why = {item[0]: item for item in page.locator(".unnamed li").all_inner_texts()}
     assert set(why) == set("abcde") - set(result.causes)
-    assert "perhaps not directly: may act through b" in why["a"]
+    assert "perhaps not directly (not ruled out as mediators: b" in why["a"]
     assert "not shown to move the target" in why["e"]

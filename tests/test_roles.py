@@ -171,7 +171,7 @@ def test_other_references_and_doses(trial):
     assert reference(study) == "A" and "compared with 'A'" in notes(study)
     assert reference(trial(["placebo", "drug"], controls="Drug")) == "drug"
     study = trial(["PLACEBO", "placebo", "placebo", "drug"])
-    assert reference(study) == "placebo" and "several read as a control" in notes(study)
+    assert reference(study) == "placebo" and "several look like a control" in notes(study)
     assert reference(trial([0, 1], controls=1.0)) == 1
     assert reference(trial([5, 10, 20], controls=10, log="arm")) == pytest.approx(np.log(10))
     study = trial([0, 5, 20])

@@ -10,6 +10,7 @@ import pytest
 import wvm
 from tests.test_experiments import chain
 from tests.test_report import browser  # noqa: F401
+from wvm.output import terminal, trials
 from wvm.output.report import write_report
 from wvm.stages.claims import Claim, Concern, Effect, Estimate, Within
 from wvm.stages.experiments.controls import Controls, Mocks, SourceCheck
@@ -149,7 +150,7 @@ def test_loops_warnings_and_reasons_are_marked(show, others):
     else:
         assert "⚠" in picture(page, "#network img") and "loop" in picture(page, "#network img")
     rows = page.locator("#effects tbody tr").all_inner_texts()
-    assert "specific" in rows[0] and "through g0, in a loop" in rows[0]
+    assert "specific" in rows[0] and "mediators: g0 (in a loop" in rows[0]
     assert "shared response" in rows[2] and "specific" not in rows[2]
 
 
@@ -166,7 +167,7 @@ def test_genes_go_by_their_symbols(show, study, others):
 
 def test_folds_and_effects_that_vary(show):
     within = {f"EGF{x}": Within(Estimate(x, x - 1, x + 1), 4, 4) for x in (-3, 3)}
-    varying = claim("drug", 0.9, ("no_effect",), by_environment=within, heterogeneity_p_value=1e-8)
+    varying = claim("drug", 0.9, ("not_shown",), by_environment=within, heterogeneity_p_value=1e-8)
     folds = [
         target(f"g{n}", claim("a", is_fold=True, ratio=Estimate(fold, 0, 1), q_value=0.002))
         for n, fold in enumerate([0.25, 0.0] * 6)
@@ -200,3 +201,26 @@ def test_thousands_of_targets(show, sources, tmp_path):
     assert "of g3999" in focus(page)
     page.wait_for_timeout(300)
     assert 0 < page.locator("#target-4000").bounding_box()["y"] < 900
+
+
+def test_a_source_is_told_by_its_surely_largest_changes():
+    folds = {"small": (0.5, 0.49, 0.51), "noisy": (40, 1.2, np.inf), "large": (0.05, 0.03, 0.08)}
+    targets = [
+        target(name, claim("a", is_fold=True, ratio=Estimate(*fold), estimate=estimate))
+        for name, fold in folds.items()
+        for estimate in [Estimate(*np.log(fold))]
+    ]
+    (line,) = terminal.by_source(targets)
+    assert line.startswith("Acting on a lowers 2 targets and raises 1: large (fold change 0.05)")
+    assert line.index("small") < line.index("noisy")
+
+
+@pytest.mark.parametrize(
+    ("p_value", "words"),
+    [(0.001, "effect differs"), (0.03, "no correction for other tests"), (0.2, "not shown")],
+)
+def test_a_subgroup_difference_is_worded_by_the_level_that_it_passes(p_value, words):
+    within = {f"s{x}": Within(Estimate(x, x - 1, x + 1), 4, 4) for x in (-3, 3)}
+    result = target("y", claim("drug", by_environment=within, heterogeneity_p_value=p_value))
+    text = trials.heterogeneity(result.effects[0], result)
+    assert words in text and ("3 (2 to 4) where stimulus is s3" in text) == (p_value < 0.05)

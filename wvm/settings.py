@@ -78,7 +78,7 @@ class Settings:
     before: tuple[str, ...] | Groups = _setting(
         (),
         p.names_or_groups,
-        "Columns that the target cannot have caused, or * for all; or target=a,b for each target.",
+        "Columns that precede the target (in a trial, the assignment): names, *, or target=a,b.",
         many=True,
     )
     adjust_for: tuple[str, ...] = _setting(
@@ -102,7 +102,7 @@ class Settings:
         f"The kind of target: {', '.join(OUTCOMES)}, or auto (detected, if guarded).",
     )
     event: str | None = _setting(
-        None, p.text, "For a survival time, the column that says whether it ended in the event."
+        None, p.text, "For a survival time, whether it ended in the event: died, or status=1."
     )
     preselect: int = _setting(18, p.whole(0), "How many candidates the Lasso keeps; 0 keeps all.")
     always_test: tuple[str, ...] = _setting(

@@ -26,6 +26,7 @@ from wvm.data.tables.faults import require_filled, require_sound
 from wvm.data.tables.table import MOST_LEVELS, Table
 from wvm.errors import InputError
 from wvm.settings import Settings
+from wvm.spelling import percent
 
 _MOST_EMPTY_SHARE = 0.5
 _STREAMED = (
@@ -231,7 +232,7 @@ def _unusable(table: Table, position: int, forced: bool, settings: Settings) -> 
         return Aside("constant", "constant")
     empty = 1 - len(filled) / len(values)
     if empty > _MOST_EMPTY_SHARE and not forced and settings.missing == "drop":
-        text = f"{empty:.0%} empty; name it in always_test to keep it and drop those rows"
+        text = f"{percent(empty)} empty; name it in always_test to keep it and drop those rows"
         return Aside("mostly_empty", text)
     return None
 

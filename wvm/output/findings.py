@@ -10,9 +10,6 @@ from wvm.stages.candidate_rows import CandidateResult
 from wvm.stages.claims import Effect, Estimate
 from wvm.stages.results import TargetResult
 
-# The exponential of a larger log effect is no use to anyone, and may overflow.
-_LARGEST_LOG_EFFECT = 20.0
-
 
 @dataclass(frozen=True)
 class Finding:
@@ -73,6 +70,8 @@ def findings_of(result: TargetResult) -> list[Finding]:
     effects = leading_effects(result)
     measured = {effect.source for effect in effects if effect.status != "undecided"}
     causes = [r for r in result.rows if r.status == "cause" and r.predictor not in measured]
+    shares = {link.predictor: link.share for link in result.links}
+    causes.sort(key=lambda row: -shares.get(row.predictor, 0.0))
     return [
         *(_of_effect(effect, result) for effect in effects),
         *(_of_cause(row, result) for row in causes),
@@ -136,7 +135,7 @@ def _estimate(value: float | None, low: float | None, high: float | None) -> Est
 
 
 def _ratio(name: str, logs: Estimate | None) -> str:
-    if logs is None or max(abs(logs.low), abs(logs.high)) > _LARGEST_LOG_EFFECT:
+    if logs is None or max(abs(logs.low), abs(logs.high)) > trials.LARGEST_LOG_EFFECT:
         return ""
     return f"{name} {spelling.number(exp(logs.value))} ({_span(exp(logs.low), exp(logs.high))})"
 

@@ -53,9 +53,8 @@ def standing(link: Link) -> str:
         "": "the environments' shifts leave it open",
         "unmoved": "the environments shift it little more than sampling does",
         "few_environments": "there are too few environments for so many links",
-        "refuted": f"{link.rival} accounts for the environments' shifts as well"
-        if link.rival
-        else "the target does not follow its shifts between environments",
+        "refuted": f"once {link.rival} is allowed for, " * bool(link.rival)
+        + "the environments' means of the target move under half as far as it predicts",
         "cut_on": "the rows were cut on it",
         "collider": "it is no link without the columns that are not in 'before'",
     }

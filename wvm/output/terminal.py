@@ -1,5 +1,7 @@
 """What the terminal and `print` show. For one target that is ten lines at most."""
 
+from math import log
+
 from wvm import spelling
 from wvm.errors import listed
 from wvm.output import controls, links, trials, wording
@@ -58,7 +60,7 @@ def _of_one(result: TargetResult, settings: Settings) -> list[str]:
     sizes = _within(
         [*(f"  {one.told}" for one in findings), *linked],
         room - min(len(concerns), _LEAST_WARNINGS),
-        "findings",
+        "findings and links" if linked else "findings",
     )
     warnings = _within(list(map(_warning, concerns)), room - len(sizes), "warnings and notes")
     return [*opening, *sizes, *asked, *warnings, *closing]
@@ -117,21 +119,34 @@ def _of_many(targets: list[TargetResult], settings: Settings) -> list[str]:
 
 
 def by_source(targets: list[TargetResult]) -> list[str]:
-    """Return a line for each experiment that moves a target, the busiest and the surest first."""
-    pairs = [(effect, one.target) for one in targets for effect in one.effects if effect.moves]
-    moved: dict[str, list[str]] = {}
-    for effect, target in sorted(pairs, key=lambda pair: pair[0].p_value or 0.0):
-        label = compared(effect) if effect.arm or effect.per else f"Acting on {effect.source}"
-        moved.setdefault(label, []).append(f"{target} {_how_far(effect)}")
-    return [
-        f"{experiment} moves {spelling.counted(len(own), 'target')}: {', '.join(own[:4])}"
-        + (f" and {len(own) - 4:,} more." if own[4:] else ".")
-        for experiment, own in sorted(moved.items(), key=lambda item: -len(item[1]))
-    ]
+    """Return a line for each experiment that moves a target, the busiest first."""
+    moved: dict[str, list[tuple[str, Effect]]] = {}
+    for result in targets:
+        for effect in (one for one in result.effects if one.status != "undecided"):
+            label = compared(effect) if effect.arm or effect.per else f"Acting on {effect.source}"
+            moved.setdefault(label, []).append((result.target, effect))
+    lines = []
+    for label, own in sorted(moved.items(), key=lambda item: -len(item[1])):
+        raised = sum(bool(effect.estimate and effect.estimate.value > 0) for _, effect in own)
+        largest = sorted(own, key=lambda pair: -_least_size(pair[1]))[:4]
+        lines.append(
+            f"{label} lowers {spelling.counted(len(own) - raised, 'target')} and raises {raised:,}"
+            f"{', among the largest changes' * (len(own) > len(largest))}: "
+            f"{', '.join(f'{target} ({_size(effect)})' for target, effect in largest)}."
+        )
+    return lines
 
 
-def _how_far(effect: Effect) -> str:
+def _least_size(effect: Effect) -> float:
+    """Return the end of an interval that is nearer to no effect, so that noise cannot lead."""
     if effect.is_fold and effect.ratio:
-        return f"(fold change {spelling.number(effect.ratio.value)})"
+        low, high = effect.ratio.low, effect.ratio.high
+        return log(max(low, 1 / high if high else 1.0, 1.0))
+    return max(effect.estimate.low, -effect.estimate.high) if effect.estimate else 0.0
+
+
+def _size(effect: Effect) -> str:
+    if effect.is_fold and effect.ratio:
+        return f"fold change {spelling.number(effect.ratio.value)}"
     value = effect.estimate.value if effect.estimate else 0.0
-    return f"({'+' * (value > 0)}{spelling.number(value)})"
+    return f"{'+' * (value > 0)}{spelling.number(value)}"

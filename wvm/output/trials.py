@@ -1,6 +1,7 @@
 """A trial's answer in plain words, as a journal prints it."""
 
-from math import exp, isfinite
+from dataclasses import astuple
+from math import exp, inf, isfinite
 
 from wvm import spelling
 from wvm.core.levels import LEVEL
@@ -8,6 +9,8 @@ from wvm.stages.claims import Effect, Estimate
 from wvm.stages.results import TargetResult
 
 _MOST_NAMES = 4
+# The exponential of a larger log effect is no use to anyone, and may overflow.
+LARGEST_LOG_EFFECT = 20.0
 RATIOS = {
     "binary": "risk ratio",
     "count": "rate ratio",
@@ -125,21 +128,33 @@ def heterogeneity(effect: Effect, result: TargetResult) -> str:
     every, p_value = effect.by_environment, effect.heterogeneity_p_value
     assert p_value is not None
     known = sorted(
-        (one.estimate.value, label)
-        for label, one in every.items()
-        if one.is_finite and one.estimate
+        ((one.estimate, label) for label, one in every.items() if one.is_finite and one.estimate),
+        key=lambda pair: pair[0].value,
     )
     among = f", from the {len(known):,} of {len(every):,} with a finite estimate"
-    test = f"by {result.environment} ({_p(p_value)}{among * (len(known) < len(every))})"
+    uncorrected = ", with no correction for other tests" * (differs(effect) and not effect.varies)
+    test = (
+        f"by {result.environment} ({_p(p_value)}{uncorrected}{among * (len(known) < len(every))})"
+    )
     subject = "The difference in risk" if result.outcome == "binary" else "The effect"
-    if p_value >= LEVEL:
+    if not differs(effect):
         return f"{subject} was not shown to differ {test}."
-    ends = [
-        f"{spelling.number(exp(value) if result.outcome == 'survival' else value)} for {label}"
-        for value, label in (known[0], known[-1])
-    ]
+    ends = []
+    for estimate, label in (known[0], known[-1]):
+        numbers = astuple(estimate)
+        if result.outcome == "survival":
+            numbers = tuple(exp(end) if end < LARGEST_LOG_EFFECT else inf for end in numbers)
+        value, low, high = map(spelling.number, numbers)
+        ends.append(f"{value} ({low} to {high}) where {result.environment} is {label}")
     scale = "a hazard ratio of " * (result.outcome == "survival")
-    return f"{subject} differs {test}: from {scale}{ends[0]} to {ends[1]}."
+    verb = "differs" if effect.varies else "may differ"
+    return f"{subject} {verb} {test}: from {scale}{ends[0]} to {ends[1]}."
+
+
+def differs(effect: Effect) -> bool:
+    """Return whether an effect differs between environments, by that one test alone."""
+    p_value = effect.heterogeneity_p_value
+    return effect.varies or (p_value is not None and p_value < LEVEL)
 
 
 def _p(p_value: float) -> str:

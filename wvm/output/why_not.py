@@ -18,7 +18,7 @@ _REASONS = {
     "no_candidate": "the source is not a tested column",
     "multiplicity": "not sure enough, given the other tests",
     "no_estimate": "no controls, or too few replicates",
-    "no_effect": "no effect shown",
+    "not_shown": "no effect shown",
     "unconverged": "a fit did not converge",
     "off_target": "a guide may be off target",
     "dependent_rows": "the rows are not independent",
@@ -53,7 +53,7 @@ def _sentences(row: CandidateResult, result: TargetResult) -> Iterator[str]:
         doubts = "; ".join(_REASONS[code] for code in row.reason.split(","))
         yield f"It passed a test, but is only a suspect: {doubts}."
     elif shown:
-        yield f"It moves the target, but perhaps not directly: {not_direct(shown[0])}."
+        yield f"It moves the target, but perhaps not directly ({not_direct(shown[0])})."
     elif any(effect.estimate for effect in effects):
         yield "Its experiment was not shown to move the target."
     elif effects:
@@ -91,17 +91,20 @@ def not_direct(effect: Effect, briefly: bool = False) -> str:
     """Return why an effect is not direct. `briefly` only counts the columns without experiments."""
     codes = effect.reason.split(",")
     clauses = [_REASONS[code] for code in codes if code in _REASONS]
+    mediators = []
     if effect.through:
-        in_loop = ", in a loop with the source or the target" * ("loop" in codes)
-        clauses.append(f"may act through {_some(effect.through, len(effect.through))}{in_loop}")
-    if effect.untried:
-        others = _some(effect.untried, effect.untried_count)
-        if briefly:
-            others = spelling.counted(effect.untried_count, "column")
-        opening = "or" if effect.through else "may act"
-        clauses.append(f"{opening} through {others}, which had no experiment")
+        in_loop = " (in a loop with the source or the target)" * ("loop" in codes)
+        mediators.append(_some(effect.through, len(effect.through)) + in_loop)
+    if effect.untried and briefly:
+        mediators.append(f"{spelling.counted(effect.untried_count, 'column')} with no experiment")
+    elif effect.untried:
+        mediators.append(_some(effect.untried, effect.untried_count))
+    if mediators:
+        clauses.append(f"not ruled out as mediators: {', and '.join(mediators)}")
     elif "untried_mediator" in codes:
-        clauses.append("other columns could mediate it")
+        clauses.append("the other columns together are not ruled out as mediators")
+    if effect.untried and effect.randomised:
+        clauses.append("name in 'before' any that were measured before the assignment")
     return "; ".join(clauses)
 
 

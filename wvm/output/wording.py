@@ -131,8 +131,8 @@ def basis(result: TargetResult, settings: Settings) -> str:
 
 
 def best_guess(result: TargetResult) -> str:
-    """Return the best guess, or nothing if it adds nothing to the causes."""
-    rows = [row for row in result.rows if row.stable]
+    """Return the best guess, unless it adds nothing to the causes, or experiments say more."""
+    rows = [row for row in result.rows if row.stable and not result.effects]
     return _joined(rows) if any(row.status != "cause" for row in rows) else ""
 
 
@@ -141,20 +141,34 @@ def nearness(result: TargetResult) -> str:
     found = result.nearness
     if found is None:
         return ""
+    best = "The best subset of the columns"
+    if result.plan and result.plan.free_offsets:
+        best = "With an intercept for each environment, the best subset of the columns"
     if found.accepted and found.exact:
-        return "The best subset of the columns is invariant, as far as the data can tell."
-    size = (
-        f"a separate fit in each environment would remove about {found.misfit:.1%} of its residual "
-        "variance"
-    )
+        return f"{best} is invariant, as far as the data can tell."
+    share = f"about {found.misfit:.1%}" if found.misfit >= 0.001 else "next to none"
+    size = f"a separate fit in each environment would remove {share} of its residual variance"
     if found.accepted:
-        return f"The best subset of the columns is nearly invariant: {size}."
+        return f"{best} is nearly invariant: {size}."
     if found.misfit < GROSS_MISFIT:
         return (
             "No subset of the columns passed the test of near invariance, which compares the "
             "residuals' spreads between environments as well as the coefficients."
         )
     return f"No subset of the columns is nearly invariant, not even the best: {size}."
+
+
+def model_check(result: TargetResult) -> str:
+    """Return the test of exact invariance, and how it squares with the subsets' test."""
+    check, found = result.model_check, result.nearness
+    if check is None:
+        return ""
+    text = f"The test that some model is exactly invariant gave {spelling.p_equals(check.p_value)}"
+    if found and found.accepted and check.state != "passes":
+        return f"{text}; real data usually fail it, and near invariance is all that is assumed."
+    if found and not found.accepted and check.state == "passes":
+        return f"{text}, but it has little power where many columns can be fitted freely."
+    return f"{text}."
 
 
 def shared_notes(targets: list[TargetResult]) -> list[str]:

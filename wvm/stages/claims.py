@@ -29,7 +29,7 @@ NO_LINKS = f"Links need {LEAST_REPLICATES} environments of {LEAST_ROWS_EACH} row
 Obstacle = Literal[
     "unconverged",
     "no_estimate",
-    "no_effect",
+    "not_shown",
     "mediator",
     "untried_mediator",
     "loop",
@@ -161,6 +161,7 @@ class Link:
     slope: Estimate | None = None  # None for several columns or categories
     per: str = ""  # what the slope is for, as a label: "dose, per unit"
     step: str = ""  # the same within a sentence: "for each unit of dose"
+    quantity: str = ""  # what its curve is drawn against, such as "log(dose)"
     is_straight: bool = True  # whether a line follows most of its curve
     shift_p_value: float | None = None
     # That p-value after Holm's rule over the links, and divided by the route's share of alpha.

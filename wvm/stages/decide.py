@@ -137,7 +137,5 @@ def _told(
 
 
 def _as_note(concern: Concern) -> Concern:
-    text = (
-        f"This concerns only the tests of invariance, on which nothing above rests. {concern.text}"
-    )
+    text = f"On the tests of invariance, which named nothing: {concern.text}"
     return replace(concern, text=text, severity="note", place="last")

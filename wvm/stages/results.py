@@ -73,6 +73,7 @@ class Linkage:
     links: tuple[Link, ...] = ()
     alpha: float = 0.0
     environments: int = 0  # those that were large enough
+    has_means: bool = True  # whether their means could confirm a link, or were adjusted for
     scale: str = ""  # what the curves are of, such as "log(y)"
     times: tuple[str, ...] = ()  # the columns that were allowed for as a trend and its cycles
     best_guess: tuple[str, ...] = ()  # the candidates that predict best in unseen environments

@@ -110,9 +110,9 @@ def randomised(
     is_plain = len(plain) == 1 or negates_another or _PLAIN_REFERENCE.fullmatch(plain)
     if len(likely) == 1 and is_plain:
         return Randomised(position, arms[reference]), []
-    reason = "several read" if len(likely) > 1 else "it may read" if likely else "none reads"
+    reason = "several look" if len(likely) > 1 else "it looks" if likely else "none looks"
     warning = (
-        f"The arms of '{column.name}' are compared with '{reference}', as {reason} as a control. "
+        f"The arms of '{column.name}' are compared with '{reference}', as {reason} like a control. "
         "To choose, set 'controls'."
     )
     return Randomised(position, arms[reference]), [warning]

@@ -131,9 +131,9 @@ def _alias_warnings(interventions: Sequence[Intervention], guides: list[str]) ->
 def _unmatched_warnings(unknown: list[str], unassigned: list[str]) -> Iterator[str]:
     if unknown:
         yield (
-            f"The labels name {len(unknown):,} source(s) that are no column in use, and are not "
-            f"taken as controls: {listed(unknown)}. If one is a control, name it in 'controls'; "
-            "if it is a column, spell the two alike."
+            f"No column in use is named {listed(unknown)}. Such a label is taken as an experiment "
+            "on something that was not measured. If it is a control, name it in 'controls'; if it "
+            "is a column, spell the two alike."
         )
     if unassigned:
         yield (

@@ -28,19 +28,20 @@ def results_of(study_result: StudyResult, results: list[TargetResult]) -> Iterat
         yield from _grounds(result)
         for link in links.unproved(result)[:MOST_NAMES]:
             sentence = links.sentence(link, result)
-            yield f"Not shown to be causal: {sentence} That was {links.standing(link)}."
-        if result.model_check:
-            p_value = spelling.p_equals(result.model_check.p_value)
             yield (
-                f"For {result.target}, the test that some model is exactly invariant gave "
-                f"{p_value}. {wording.nearness(result)}"
-            ).strip()
+                f"An association, not shown to be causal: {sentence} The association was "
+                f"{links.standing(link)}."
+            )
+        if result.model_check:
+            yield f"For {result.target}: {wording.nearness(result)} {wording.model_check(result)}"
 
 
 def _grounds(result: TargetResult) -> Iterator[str]:
     """Yield which of the methods found each cause that had no experiment to show it."""
     grounds: dict[str, set[RouteName]] = {
-        "the stated order and a confirmed association": {"order"},
+        "a confirmed association, together with the assumption that it precedes the target": {
+            "order"
+        },
         "the tests of invariance": set(INVARIANCE),
     }
     for words, routes in grounds.items():
@@ -59,7 +60,7 @@ def _model_checks(results: list[TargetResult]) -> Iterator[str]:
         failed = sum(check.state == "fails" for check in checks)
         yield (
             f"Exact invariance was tested for {spelling.counted(len(checks), 'target')}, and "
-            f"rejected for {failed:,} at p < {CLEAR}."
+            f"rejected for {failed:,} at p < {CLEAR}. The experiments' effects do not assume it."
         )
 
 

@@ -11,7 +11,7 @@ from wvm.output import controls, trials
 from wvm.output.findings import findings_of
 from wvm.output.study_result import StudyResult
 from wvm.settings import Settings
-from wvm.stages.claims import Effect
+from wvm.stages.claims import INVARIANCE, Effect
 from wvm.stages.results import TargetResult
 
 MOST_TARGETS, MOST_NAMES, _MOST_CANDIDATES = 12, 12, 30
@@ -30,17 +30,18 @@ def paragraphs(study_result: StudyResult, results: list[TargetResult]) -> list[s
     topics = [
         _data(study_result, results),
         _experiments(study_result, results),
-        _invariance(study_result, [result for result in results if result.model_check]),
+        _preselection(study_result, [result for result in results if result.compared]),
         _links(study_result, [result for result in results if result.links]),
+        _invariance(study_result, [result for result in results if result.model_check]),
         [*_error_rate(settings, results), *_assumptions(results), _software(study_result)],
     ]
     return [text for text in map(" ".join, topics) if text]
 
 
-def some_of(names: Iterable[str]) -> str:
+def some_of(names: Iterable[str], most: int = MOST_NAMES) -> str:
     every = list(names)
-    more = f" and {len(every) - MOST_NAMES:,} more" if len(every) > MOST_NAMES else ""
-    return ", ".join(every[:MOST_NAMES]) + more
+    more = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return ", ".join(every[:most]) + more
 
 
 def _spread(counts: Iterable[int]) -> str:
@@ -113,19 +114,24 @@ def _experiments(study_result: StudyResult, results: list[TargetResult]) -> Iter
         "survival": "log-rank scores, with log hazard ratios from Cox's model",
         "ordinal": "ranks, with differences of means for the sizes",
     }.get(results[0].outcome, "least squares")
+    units = [result.plan.replicates for result in results if result.plan]
+    by_rows = all(one.basis == "rows" and not one.by_environment for one in units)
     if arms:
         within = " within environments" if len(roles.environments) > 1 else ""
         errors = "the larger of the model's standard error and a robust one"
-        errors += " from the score residuals" if roles.event else " (HC2, or CR2 for clusters)"
+        kind = " (HC2)" if by_rows else " (CR2, with Satterthwaite's degrees of freedom)"
+        errors += " from the score residuals" if roles.event else kind
         yield f"The arms of {some_of(arms)} were compared{within} by {model}, with {errors}."
         yield from _trial_details(study_result, results, effects)
     if roles.experiments.interventions:
         yield from _intervention_details(study_result, effects, model)
-    yield (
-        f"These comparisons used {_spread(result.compared_rows for result in results)} rows. An "
-        "effect was called direct only if it exceeded a bound on what the table's other columns "
-        "could have mediated."
-    )
+    replicates = ", each taken as an independent replicate" * by_rows
+    yield f"These comparisons used {_spread(r.compared_rows for r in results)} rows{replicates}."
+    if any(effect.status != "undecided" for effect in effects):
+        yield (
+            "An effect was called direct only if it exceeded a bound on what the table's other "
+            "columns could have mediated, or if the other tests also named its source."
+        )
 
 
 def _intervention_details(
@@ -146,6 +152,8 @@ def _intervention_details(
             f"They were compared within each {some_of(columns[c].name for c in declared.strata)}, "
             "and tested for effects that differ between those."
         )
+    if len(declared.interventions) > 1 and study_result.settings.correction != "fdr":
+        yield "Bonferroni's correction allowed for the interventions on each target."
     if len(study_result.targets) > 1:
         yield (
             "An effect also had to be a discovery among all pairs, by Benjamini and Hochberg's "
@@ -162,9 +170,19 @@ def _trial_details(
     levels = {f"{effect.level:.2g}" for effect in effects if effect.randomised}
     if levels != {f"{study_result.settings.alpha:.2g}"}:
         needed = " or ".join(sorted(levels))
-        yield f"To allow for the other tests, an effect needed p below {needed}."
+        yield (
+            "By Bonferroni's correction over the arms and any tests that compare environments, an "
+            f"effect needed p below {needed}."
+        )
     if study_result.settings.adjust_for:
         yield "A gap in a covariate, if any, was adjusted for by an indicator."
+    else:
+        yield "No covariate was adjusted for."
+    roles = study_result.roles
+    baselines = sorted(set().union(*map(roles.before.of, roles.targets)) - set(roles.tried))
+    if baselines:
+        names = some_of((study_result.schema.columns[c].name for c in baselines), _MOST_CANDIDATES)
+        yield f"We took {names} to precede the assignment, and so to be no mediators."
     if any(effect.is_exact for effect in effects):
         yield (
             "Where a count was below five, the test was Fisher's exact one within strata, and the "
@@ -181,16 +199,27 @@ def _trial_details(
         yield "A dose's curvature was tested by a squared term."
 
 
+def _preselection(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
+    if not results or not any(study_result.unlisted(results[0])):
+        return
+    kept = f"{_spread(len(one.compared) for one in results)} candidates for each target"
+    if len(results) == 1:
+        kept = some_of((row.predictor for row in results[0].compared), _MOST_CANDIDATES)
+    yield f"To compare the environments, an adaptive Lasso kept {kept}, and dropped the rest."
+
+
 def _invariance(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
     if not results:
         return
     settings = study_result.settings
-    lasso_dropped = any(study_result.unlisted(results[0]))
-    tested = f"{_spread(len(one.compared) for one in results)} candidates were tested"
-    if lasso_dropped and len(results) == 1:
-        tested = f"An adaptive Lasso kept {some_of(row.predictor for row in results[0].compared)}"
-    elif lasso_dropped:
-        tested += ", after preselection by an adaptive Lasso"
+    found = (claim for one in results for v in one.decision.verdicts.values() for claim in v.found)
+    if not (any(claim.route in INVARIANCE for claim in found) or any(r.one_of for r in results)):
+        yield (
+            "We also tested whether a model without each column could be the same in all "
+            "environments, by Wasserstein variance minimisation (Martinet et al., 2022) with wvm's "
+            "additions. Those tests of invariance named no column, so no finding rests on them."
+        )
+        return
     models = dict.fromkeys(
         outcome_named(one.outcome).model_name or "additive-noise" for one in results
     )
@@ -199,8 +228,6 @@ def _invariance(study_result: StudyResult, results: list[TargetResult]) -> Itera
         "names a column if no model without it has the same residual distribution in all "
         f"environments. The models were {' or '.join(models)} ones, with {settings.model} terms."
     )
-    if lasso_dropped:
-        yield f"{tested}."
     unknown = f"Null distributions followed the {settings.threshold} threshold."
     yield _NULL_DISTRIBUTIONS.get(settings.threshold, unknown).format(settings.resamples)
     trimmed = f", and {settings.trim_share:.0%} of each tail was trimmed" * bool(
@@ -221,7 +248,10 @@ def _invariance(study_result: StudyResult, results: list[TargetResult]) -> Itera
     dropped = _spread(sum(one.census.dropped.values()) for one in results)
     left_out = _spread(sum(one.census.left_out.values()) for one in results)
     acting = f", and {left_out} were left out as acting on the target" if left_out != "0" else ""
-    yield f"This used {used} rows; {dropped} were dropped for an empty or censored cell{acting}."
+    yield (
+        f"These tests used {used} rows; {dropped} were dropped for a value that was missing or "
+        f"beyond a limit of detection{acting}."
+    )
     rogues = dict.fromkeys(label for result in results for label in result.rogue)
     if rogues:
         yield f"We set aside {some_of(rogues)} for that reason, on the evidence of the data alone."
@@ -230,6 +260,10 @@ def _invariance(study_result: StudyResult, results: list[TargetResult]) -> Itera
         yield f"Each environment was given an offset of its own in the models of {some_of(freed)}."
     if any(one.plan and one.plan.ruled_out for one in results):
         yield "Columns that experiments or their known order ruled out were not tested in this way."
+    yield (
+        "These tests assume that no environment acts on the target directly, that the model holds "
+        "at least nearly, and that every direct cause was measured and tested."
+    )
 
 
 def _links(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
@@ -238,13 +272,22 @@ def _links(study_result: StudyResult, results: list[TargetResult]) -> Iterator[s
     yield (
         "We estimated associations by an additive model of natural cubic splines, with an "
         f"intercept for each of {_spread(one.linkage.environments for one in results)} "
-        "environments, and left out one environment at a time. An association had to add a "
-        f"partial R² of {LEAST_SHARE:.0%} in the left-out environments, and to replicate by a "
-        "t-test over them, with Bonferroni's correction. It was called confirmed if the "
-        "environments' means or variances of the target followed those of its fitted "
-        "contribution, with Holm's correction. Its slope is an average over the rows, with an "
-        "interval that takes the environments as the replicates."
+        "environments that were large enough, leaving out one at a time. An association had "
+        f"to add a partial R² of {LEAST_SHARE:.0%} in the left-out environments, and to "
+        "replicate by a t-test over them, with Bonferroni's correction. Its slope is an average "
+        "over the rows, with an interval that takes the environments as the replicates."
     )
+    if all(one.linkage.has_means for one in results):
+        yield (
+            "It was called confirmed if the environments' means or variances of the target "
+            "followed those of its fitted contribution, with Holm's correction, unless the means "
+            "moved under half as far as predicted, alone or beside one other column."
+        )
+    else:
+        yield (
+            "It was called confirmed if the environments' variances of the target followed those "
+            "of its fitted contribution, with Holm's correction. Their means were adjusted for."
+        )
     logged = [one.linkage.scale for one in results if one.linkage.scale]
     if logged:
         yield f"That model was of {some_of(logged)}, which fitted better."
@@ -255,8 +298,10 @@ def _links(study_result: StudyResult, results: list[TargetResult]) -> Iterator[s
         link.predictor for one in results for link in one.links if link.is_before
     )
     if earlier:
+        is_all = all(link.is_before for one in results for link in one.links)
+        named = "all tested candidates" if is_all else some_of(earlier, _MOST_CANDIDATES)
         yield (
-            f"We took {some_of(earlier)} to come before the target, and so read a confirmed "
+            f"We took {named} to come before the target, and so read a confirmed "
             "association among them as causal. That assumes that no hidden common cause acts both "
             "within environments and between them. A robustness value (Cinelli and Hazlett, 2020) "
             "is the share of both columns' residual variance that such a cause would have to "
@@ -288,15 +333,10 @@ def _error_rate(settings: Settings, results: list[TargetResult]) -> Iterator[str
 
 def _assumptions(results: list[TargetResult]) -> Iterator[str]:
     if any(result.effects for result in results):
-        yield "An experiment is assumed to differ from its controls only by acting on its source."
+        yield "Treated rows are assumed to differ from their controls only by the treatment."
     if any(result.outcome == "survival" for result in results):
         yield "Hazards are assumed to be proportional, and censoring to be uninformative."
-    if any(result.model_check for result in results):
-        yield (
-            "The tests of invariance assume that no environment acts on the target directly, that "
-            "the model holds at least nearly, and that every direct cause was measured and tested."
-        )
-    yield "'Direct' is relative to the candidates: an unmeasured variable may mediate any effect."
+    yield "'Direct' is relative to the tested columns: any other may mediate an effect."
 
 
 def _software(study_result: StudyResult) -> str:

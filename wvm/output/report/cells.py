@@ -55,5 +55,5 @@ def is_shared(effect: Effect) -> bool:
 def status(effect: Effect) -> str:
     if effect.status != "upstream":
         return effect.status
-    unmediated = ", no known mediator" * effect.has_no_known_mediator
+    unmediated = ", no known mediator" * (effect.has_no_known_mediator and not effect.randomised)
     return f"upstream{unmediated}{', shared response' * is_shared(effect)}"

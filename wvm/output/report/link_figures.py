@@ -9,7 +9,7 @@ from wvm.stages.results import TargetResult
 def curve(link: Link, result: TargetResult) -> Canvas:
     """Draw what the link adds to the target, and the rows' means about that."""
     fitted, bins = link.figures["curve"], link.figures["bins"]
-    name, scale = short(link.predictor), short(result.linkage.scale or result.target)
+    name, scale = short(link.quantity or link.predictor), _scale(result)
     title, axis = f"{scale} by {name}, within environments", f"{scale}, less its mean"
     if fitted.labels:
         labels = [short(label) for label in fitted.labels]
@@ -28,7 +28,7 @@ def curve(link: Link, result: TargetResult) -> Canvas:
 def shifts(link: Link, result: TargetResult, moment: str) -> Canvas:
     """Draw each environment's mean or spread against the link's prediction of it."""
     points, name = link.figures[moment], short(link.predictor)
-    scale = short(result.linkage.scale or result.target)
+    scale = _scale(result)
     title, across, up = {
         "means": ("The environments' means", f"shift that {name} predicts", f"shift in {scale}"),
         "spreads": (
@@ -46,6 +46,11 @@ def shifts(link: Link, result: TargetResult, moment: str) -> Canvas:
         plot.mark(plot.x(x), plot.y(y), "dot" if len(points.x) < 30 else "small dot", "black")
     _label_ends(plot, points)
     return plot
+
+
+def _scale(result: TargetResult) -> str:
+    plain = result.quantity if result.outcome == "continuous" else result.target
+    return short(result.linkage.scale or plain or result.target)
 
 
 def _label_ends(plot: Plot, points: Points) -> None:

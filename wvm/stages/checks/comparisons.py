@@ -62,9 +62,11 @@ def off_target(measurement: Measurement, plan: Plan, effects: list[Effect]) -> I
             yield Concern(
                 "off target",
                 "warning",
-                f"The experiment on '{experiment.source}' moves the target much as the target's "
-                "own knock-down does, yet the two do not vary together. A guide may be off target.",
-                "Confirm it with a second guide.",
+                f"Acting on '{experiment.source}' moves this gene nearly as far as acting on the "
+                f"gene itself, yet among cells treated alike it does not go with "
+                f"'{experiment.source}'. A regulator that works through its protein looks like "
+                f"that, but so does a guide for '{experiment.source}' that is off target.",
+                "So the effect is not called direct. If it rests on one guide, try a second.",
                 place="first",
                 sources=(experiment.source,),
                 doubt="off_target",

@@ -21,8 +21,8 @@ from wvm.stages.select.selection import Selection
 from wvm.thresholds import threshold_named
 
 _WHAT_DOES_THAT = (
-    "The reason may be an intervention on the target, a nonlinear mechanism or a lost cause, any "
-    "of which can make false causes. It may also be a hidden confounder, which seldom does."
+    "The reason may be an intervention on the target, a nonlinear mechanism or a cause left out, "
+    "any of which can make false causes. It may also be a hidden confounder, which seldom does."
 )
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wvm.core.levels import CLEAR_DEVIATIONS
-from wvm.errors import EXCLUDING, listed
+from wvm.errors import listed
 from wvm.stages.checks.inspection import Inspection
 from wvm.stages.claims import OBSERVATIONAL, Concern
 
@@ -26,12 +26,13 @@ def check(inspection: Inspection) -> Iterator[Concern]:
         yield Concern(
             "sparse",
             "failure",
-            f"{listed(names)} is mostly empty and was set aside, but where filled it goes with the "
-            "target. If it is a cause, what follows it passes for one, so findings are only "
+            f"Mostly empty, and so set aside: {listed(names)}. Where filled, each goes with the "
+            "target. If one is a cause, what follows it passes for one, so findings are only "
             "suspect.",
-            f"Name it in 'always_test' to analyse its rows alone, or {EXCLUDING}.",
+            "If an empty cell means none, write that in. Otherwise name the column in "
+            "'always_test' to analyse its rows alone, or exclude it if it cannot be a cause.",
             place="first",
             routes=OBSERVATIONAL,
             doubt="mostly_empty",
-            clause="a column that goes with the target is too empty to be tested",
+            clause=f"{listed(names[:1])} goes with the target, but is too empty to be tested",
         )

@@ -41,7 +41,8 @@ def of_the_table(inspection: Inspection) -> Iterator[Concern]:
     ):
         text = f"No column can be a cause by 'before' here. {NO_LINKS}"
         yield Concern("no links", "warning", text, "Use finer environments, if there are any.")
-    if inspection.plan.skipped:
+    # A trial without sites has no environments to compare, and lacks nothing by that.
+    if inspection.plan.skipped and len(roles.environments) > 1:
         text = "The tests of invariance, which compare the environments, did not run."
         yield Concern("skipped", "note", f"{text} {inspection.plan.skipped}", place="last")
 

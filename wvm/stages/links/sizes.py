@@ -85,9 +85,8 @@ def described(link: Link, model: Model, selection: Selection, candidate: int) ->
     seen = curve + scale * model.residuals()
     x, y = (np.bincount(bins, one) / np.bincount(bins) for one in (values, seen))
     labels = tuple(levels[int(code)] for code in values[shown]) if levels else ()
-    return replace(
-        link, figures={"curve": _points(values[shown], curve[shown], labels), "bins": _points(x, y)}
-    )
+    figures = {"curve": _points(values[shown], curve[shown], labels), "bins": _points(x, y)}
+    return replace(link, figures=figures, quantity=study.table.schema.columns[column].quantity)
 
 
 def _step(study: Study, position: int) -> str:
@@ -107,7 +106,8 @@ def shift_figures(model: Model, confirmation: Confirmation) -> dict[str, Points]
     shown = np.argsort(-terms.sizes, kind="stable")[:_MOST_POINTS]
     labels = tuple(np.take(terms.sample.names, shown).tolist())
     predicted, seen = (scale * (one - one.mean())[shown] for one in confirmation.means)
-    figures = {"means": _points(predicted, seen, labels)}
+    # Where the environments are adjusted for, their means hold nothing but rounding.
+    figures = {"means": _points(predicted, seen, labels)} if terms.freedom > 0 else {}
     if confirmation.spreads:
         predicted, seen = (scale**2 * one[shown] for one in confirmation.spreads)
         figures["spreads"] = _points(predicted, seen, labels)

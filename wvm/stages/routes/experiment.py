@@ -43,7 +43,7 @@ def claims_of(
             )
             claim = _beyond_mediators(paths, position, effect, tests, alpha * share, settings.alpha)
         else:
-            obstacle: Obstacle = "no_effect" if effect.estimate else "no_estimate"
+            obstacle: Obstacle = "not_shown" if effect.estimate else "no_estimate"
             p_value = 1.0 if effect.p_value is None else effect.p_value / weights.item(position)
             claim = Claim((effect.source,), "experiment", p_value, (obstacle,), effect=effect)
         obstacles = (*claim.obstacles, *_of_the_design(measurement, position))

@@ -83,6 +83,7 @@ def _linkage(fitter: Fitter) -> Linkage:
         links=tuple(links),
         alpha=alpha,
         environments=len(terms.sizes),
+        has_means=terms.freedom > 0,
         scale=f"log({target})" if whole.form == LOGARITHM else "",
         times=tuple(study.table.names(terms.times)),
         best_guess=tuple(selection.names(_best_guess(whole, selection))),
