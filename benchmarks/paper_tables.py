@@ -93,7 +93,7 @@ def college(runs: pd.DataFrame) -> str:
     rows = [
         [
             name,
-            f"{own['statistic'].median():.2g}",
+            f"{own['statistic'].median():.2g}" if own["statistic"].notna().any() else "",
             f"{own['p_value'].min():.2g} to {own['p_value'].max():.2g}",
             ", ".join(
                 f"{k} ({n})"

@@ -82,6 +82,11 @@ RULES = {
         "Rogues are set aside", "rogues", {f"{_CHECKS}.rogue.rogue_environments": _always([])}
     ),
     "fall": Rule("… if each doubles the misfit", "rough", {f"{_CHECKS}.rogue._LEAST_FALL": 1.0}),
+    "remoteness": Rule(
+        "… and is not merely far out",
+        "rough_shifted",
+        {f"{_CHECKS}.rogue._remoteness": _always(0.0)},
+    ),
     "few": Rule(
         "A gross misfit among few environments makes suspects",
         "most_rogue",

@@ -6,6 +6,7 @@ import pytest
 
 import wvm
 from benchmarks.departures import rough, screen
+from benchmarks.families import FAMILIES
 from tests.helpers import QUICK, find, row, study_frame
 
 
@@ -142,3 +143,9 @@ def test_the_selector_keeps_the_best_guess_where_nothing_is_proved():
         wvm.WVMSelector(keep="stable", threshold="bootstrap").fit(*arguments)
     with pytest.raises(ValueError, match="'causes' or 'stable'"):
         wvm.WVMSelector(keep="all").fit(*arguments)
+
+
+def test_an_environment_that_only_lies_far_out_on_a_slight_curve_is_seldom_blamed():
+    studies = map(FAMILIES["rough_shifted"].draw, range(12))
+    blamed = [wvm.find_causes(s.X, s.y, s.environments, compare=[]).rogue for s in studies]
+    assert sum(map(bool, blamed)) <= 2

@@ -117,8 +117,12 @@ def rogue_environments(search: SubsetSearch) -> list[int]:
 
     def spoils(environment: int, absent: frozenset[int]) -> bool:
         """Return whether one of the absent environments would make the misfit gross again."""
-        returned = _least_misfit(without(absent - {environment}))
-        return returned > max(gross, _LEAST_FALL * _least_misfit(without(absent)))
+        others = absent - {environment}
+        returned = without(others)
+        position = environment - len([other for other in others if other < environment])
+        # A slight curve misfits more the farther out an environment takes the causes.
+        limit = gross * (1 + _remoteness(returned, position) ** 2 / 2)
+        return _least_misfit(returned) > max(limit, _LEAST_FALL * _least_misfit(without(absent)))
 
     removed: list[int] = []
     proven: frozenset[int] = frozenset()
@@ -152,6 +156,19 @@ def _most_to_blame(search: SubsetSearch, spare: int) -> int | None:
     blame = min(blames, key=lambda own: np.sort(own)[:-spare].sum())
     concentrated = np.sort(blame)[-spare:].sum() >= (blame - 2).sum() / 2
     return int(blame.argmax()) if concentrated else None
+
+
+def _remoteness(search: SubsetSearch, environment: int) -> float:
+    """Return how far an environment's mean prediction lies from the others'.
+
+    The prediction is the best subset's, and the unit is the deviation of the others' target.
+    """
+    moments = search.regressions.moments
+    slopes = search.regressions.weights(search.best(), moments.within)[:-1]
+    others = moments.among([e for e in range(len(moments.sizes)) if e != environment])
+    gap = moments.means[environment] - np.average(others.means, axis=0, weights=others.sizes)
+    variance = others.pooled_scatter()[-1, -1] / others.sizes.sum()
+    return float(abs(gap[:-1] @ slopes) / np.sqrt(variance + 1e-20))
 
 
 def _least_misfit(search: SubsetSearch) -> float:
