@@ -136,7 +136,7 @@ def test_the_command_gives_the_librarys_folds(tmp_path):
     table.assign(strain=LABELS).to_csv(tmp_path / "s.csv", index=False)
     flags = ["--target", "*", "--environment", "strain", "--intervened", "auto", "--counts", "*"]
     done = run_wvm(tmp_path, "run", "s.csv", *flags, "--out", "out")
-    assert done.returncode == 0 and "acting on SNF2 moves" in done.stdout, done.stderr
+    assert done.returncode == 0 and "Acting on SNF2 lowers" in done.stdout, done.stderr
     written = pd.read_csv(tmp_path / "out/effects.tsv", sep="\t").set_index("target").log2_fold
     assert written.to_dict() == pytest.approx(bulk.by_wvm(table, LABELS).log2.to_dict())
 
@@ -144,6 +144,6 @@ def test_the_command_gives_the_librarys_folds(tmp_path):
 @pytest.mark.slow
 @pytest.mark.skipif(not YEAST.exists(), reason=f"no yeast at {YEAST}")
 def test_real_yeast():
-    records = pd.DataFrame(bulk.draws(YEAST, count=3)).median()
+    records = pd.DataFrame(bulk.draws(YEAST)).median()
     assert records["wvm: found"] >= 0.8 * records["PyDESeq2: found"]
     assert records["wvm: % confirmed"] >= 95 and records["wvm: among wild types"] == 0
