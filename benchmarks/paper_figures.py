@@ -61,10 +61,10 @@ def errors(runs: pd.DataFrame, labels: dict[str, str]) -> Figure:
         (s, r) for s in ("paper", "paper_mixed") for r in ("error_ratio", "false_positive_rate")
     ]
     for axes, (setting, rate) in zip(panels, cases, strict=True):
-        own = runs[runs["variant"] == setting].groupby("method")[rate]
-        axes.boxplot(
-            [own.get_group(method) for method in labels], orientation="horizontal", showmeans=True
-        )
+        own = runs[runs["variant"] == setting]
+        # ICP skips a run with too many columns, so among few runs a method's box may be empty.
+        boxes = [own.loc[own["method"] == method, rate] for method in labels]
+        axes.boxplot(boxes, orientation="horizontal", showmeans=True)
         axes.set_yticks(
             range(1, len(labels) + 1), [label.replace("`", "") for label in labels.values()]
         )
