@@ -16,6 +16,7 @@ import pytest
 from tests.helpers import ROOT, find, study_frame
 from tests.tables import CSV, assert_clean, column, notes, read, write
 from wvm.errors import InputError
+from wvm.reading.layout import totals
 from wvm.reading.load import load
 from wvm.settings import Settings
 
@@ -232,3 +233,11 @@ def test_without_file_locks_all_but_a_run_works(tmp_path):
         done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == expected, done.stderr
     assert "On Windows, use WSL" in done.stderr and "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("columns", [5, 130, 260])
+def test_subtotals_are_found_however_many_columns_agree(columns):
+    groups = np.random.default_rng(0).integers(100, 1000, (3, columns, 8)).astype(float)
+    values = np.hstack([np.column_stack([group, group.sum(axis=1)]) for group in groups])
+    found = totals._subtotals(values, np.full(columns, 0.5))
+    assert np.flatnonzero(found).tolist() == [8, 17, 26]

@@ -88,7 +88,7 @@ def _subtotals(values: Floats, units: Floats) -> Flags:
     found, start, length = np.zeros(values.shape[1], bool), 0, 1024
     while start < len(found) - _LEAST_SUMMED_ROWS:
         block = values[:, start : start + length]
-        hits, roots = np.zeros(block.shape[1], np.int8), 1 + np.sqrt(np.arange(block.shape[1]))
+        hits, roots = np.zeros(block.shape[1], int), 1 + np.sqrt(np.arange(block.shape[1]))
         for column, unit in zip(np.where(np.isnan(block), 0.0, block), units, strict=True):
             gaps = np.abs(column.cumsum() - 2 * column) - 1e-6 * np.abs(column)
             hits += (gaps <= unit * roots) & (column != 0)
