@@ -39,16 +39,16 @@ def by_deseq2(counts: pd.DataFrame, labels: pd.Series) -> pd.DataFrame:
     return pd.DataFrame({"log2": results.log2FoldChange, "found": results.padj < 0.1})
 
 
-def draws(path: str, genes: int = _GENES, count: int = _DRAWS) -> Iterator[dict[str, float]]:
+def draws(path: str) -> Iterator[dict[str, float]]:
     table = pd.read_parquet(path).set_index("gene").T
     table = table.loc[:, table.mean() >= _LEAST_MEAN]
     is_wild = table.index.str.startswith("WT")
     logs = np.log1p(table)
     logs = logs.sub((logs - logs.mean()).median(axis=1), axis=0)
-    for seed in range(FIRST_SEED, FIRST_SEED + count):
+    for seed in range(FIRST_SEED, FIRST_SEED + _DRAWS):
         rng = np.random.default_rng(seed)
         wild, mutant = (rng.permutation(table.index[side]) for side in (is_wild, ~is_wild))
-        chosen = rng.permutation(table.columns)[:genes]
+        chosen = rng.permutation(table.columns)[:_GENES]
         others = stats.ttest_ind(logs.loc[mutant[3:]], logs.loc[wild[3:]], equal_var=False)
         signs = pd.Series(
             np.sign(others.statistic) * (others.pvalue < _CONFIRMED_BELOW), logs.columns
