@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BUILT_FROM := pyproject.toml hatch_build.py $(wildcard wvm/core/compiled/*.[ch])
+BUILT_FROM := pyproject.toml hatch_build.py $(wildcard wvm/paper/compiled/*.[ch])
 
 .PHONY: demo install test lint
 

@@ -1,4 +1,4 @@
-"""Compile wvm/core/compiled during an installation. Where that fails, wvm uses NumPy alone."""
+"""Compile wvm/paper/compiled during an installation. Where that fails, wvm uses NumPy alone."""
 
 import os
 import shlex
@@ -27,7 +27,7 @@ def _errors_of(command: list[str]) -> str:
 
 class Compile(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        folder = Path(self.root, "wvm/core/compiled")
+        folder = Path(self.root, "wvm/paper/compiled")
         sources = sorted(folder.glob("[a-z]*.[ch]"))
         library = folder / f"built-{crc32(b''.join(map(Path.read_bytes, sources))):08x}.so"
         # A running job may have the library open, so it is replaced whole and not written over.

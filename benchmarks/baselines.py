@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.sparse.csgraph import connected_components
 
 from benchmarks.peers import ALPHA
-from wvm.core.corrections import discovery_level
+from wvm.significance import discovery_level
 
 Edges = set[tuple[str, str]]
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.generators import NODES, TARGET, from_parts, signed, small, small_graph
-from wvm.core.arrays import Flags, Floats, Integers
+from wvm.arrays import Flags, Floats, Integers
 from wvm.simulation import Simulation
 
 FLAWS = ("drift", "slopes", "curve", "spread", "blur")

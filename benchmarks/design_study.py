@@ -14,15 +14,14 @@ from benchmarks.plan import FIRST_SEED
 from benchmarks.rules import EXPERIMENT_RULES
 from benchmarks.scoring import Record
 from benchmarks.tables import markdown
+from wvm.analysis.plan import Plan
+from wvm.analysis.results import Considered, TargetResult
 from wvm.api import analysed, one_thread
-from wvm.data.plan import Plan
-from wvm.data.study import split
+from wvm.experiments import experiment_route
+from wvm.experiments.measurement import Measurement
 from wvm.reading.arguments import from_data
 from wvm.settings import Settings
-from wvm.stages.candidate_rows import Considered
-from wvm.stages.experiments.measurement import Measurement
-from wvm.stages.results import TargetResult
-from wvm.stages.routes import experiment
+from wvm.study.roles import split
 
 
 def by_experiments(
@@ -36,8 +35,8 @@ def by_experiments(
     with one_thread():
         for target in study.roles.targets:
             plan = replace(Plan.declared(study.roles, target), skipped="They are not wanted.")
-            claims = experiment.claims_of(measurement, plan, settings, settings.alpha, share)
-            sources = tuple(Considered(name, (name,)) for name in experiment.outlooks(claims))
+            claims = experiment_route.claims_of(measurement, plan, settings, settings.alpha, share)
+            sources = tuple(Considered(name, (name,)) for name in experiment_route.outlooks(claims))
             (name,) = table.names([target])
             result = TargetResult(
                 name, considered=sources, claims=tuple(claims), level=settings.alpha

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from wvm.core.arrays import Floats
+from wvm.arrays import Floats
 
 
 @dataclass(frozen=True)

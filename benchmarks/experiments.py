@@ -20,9 +20,9 @@ from benchmarks.scoring import (
     score,
     validity_records,
 )
-from wvm.core.wasserstein.distance import Distance
+from wvm.paper.distance import Distance
+from wvm.paper.thresholds import Evidence, threshold_named
 from wvm.simulation import Simulation
-from wvm.thresholds import Evidence, threshold_named
 
 WHOLE_RUNS = 50  # with `combine` and ICP, whose 2^18 subsets would double the cost
 ALPHAS = (0.1, 0.3, 0.5, 0.7, 0.9)

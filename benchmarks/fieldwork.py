@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from benchmarks.generators import signed
-from wvm.core.arrays import Floats, Integers
+from wvm.arrays import Floats, Integers
 from wvm.simulation import Simulation
 
 Respond = Callable[[np.random.Generator, Floats, Floats], Floats]  # from signal and noise

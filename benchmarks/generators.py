@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from wvm.core.arrays import Floats, Integers
+from wvm.arrays import Floats, Integers
 from wvm.simulation import Simulation
 
 Noise = Callable[[np.random.Generator, tuple[int, ...]], Floats]

@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import plain
-from wvm.core.design import Design
-from wvm.core.regression.ols import ols_p_values
-from wvm.core.subsets.icp import icp
+from wvm.observations.second_opinions import icp, ols_p_values
 from wvm.simulation import Simulation
+from wvm.study.sample import Design
 
 ALPHA = 0.1
 

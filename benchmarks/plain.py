@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize, stats
 from sklearn.linear_model import lars_path
 
-from wvm.core.arrays import Floats
+from wvm.arrays import Floats
 
 
 def minimum(X: Floats, y: Floats, environments: int) -> float:

@@ -7,10 +7,11 @@ from unittest.mock import patch
 
 import numpy as np
 
-from wvm.core.experiments.drift import MeanSquare
-from wvm.stages import checks
+from wvm.analysis import checks
+from wvm.screens.screen_errors import MeanSquare
 
-_TOLERANCE, _CHECKS = "wvm.core.subsets.tolerance", "wvm.stages.checks"
+_TOLERANCE, _CHECKS = "wvm.observations.tolerance", "wvm.analysis.checks"
+_ROGUE = "wvm.observations.rogue"
 
 
 @dataclass(frozen=True)
@@ -31,12 +32,10 @@ def _always(value: object) -> Callable[..., object]:
     return lambda *_: value
 
 
-def _check(title: str, family: str, check: str) -> Rule:
-    """Return the rule of the checks in one module."""
+def _check(title: str, family: str, *functions: str) -> Rule:
+    """Return the rule that these functions check."""
     others = {
-        f"{_CHECKS}.{name}": [
-            one for one in getattr(checks, name) if one.__module__ != f"{_CHECKS}.{check}"
-        ]
+        f"{_CHECKS}.{name}": [one for one in getattr(checks, name) if one.__name__ not in functions]
         for name in ("_OF_THE_PLAN", "_OF_THE_SELECTION")
     }
     return Rule(title, family, {**others})
@@ -76,32 +75,30 @@ RULES = {
     "fitted_values": Rule(
         "Fitted values stand in for the target",
         "site_offsets",
-        {"wvm.stages.routes.SHORTLIST.tests_fitted_values": _always(False)},
+        {"wvm.paper.routes.SHORTLIST.tests_fitted_values": _always(False)},
     ),
-    "rogues": Rule(
-        "Rogues are set aside", "rogues", {f"{_CHECKS}.rogue.rogue_environments": _always([])}
-    ),
-    "fall": Rule("… if each doubles the misfit", "rough", {f"{_CHECKS}.rogue._LEAST_FALL": 1.0}),
+    "rogues": Rule("Rogues are set aside", "rogues", {f"{_ROGUE}.rogue_environments": _always([])}),
+    "fall": Rule("… if each doubles the misfit", "rough", {f"{_ROGUE}._LEAST_FALL": 1.0}),
     "remoteness": Rule(
         "… and is not merely far out",
         "rough_shifted",
-        {f"{_CHECKS}.rogue._remoteness": _always(0.0)},
+        {f"{_ROGUE}._remoteness": _always(0.0)},
     ),
     "few": Rule(
         "A gross misfit among few environments makes suspects",
         "most_rogue",
-        {f"{_CHECKS}.{name}.ENOUGH_ENVIRONMENTS": 0 for name in ("rogue", "invariance")},
+        {f"{name}.ENOUGH_ENVIRONMENTS": 0 for name in (_ROGUE, "wvm.paper.model_check")},
     ),
-    "direction": _check("The reverse regression", "second_measurement", "direction"),
+    "direction": _check("The reverse regression", "second_measurement", "reverse_regression"),
     "log_scale": _check("The check of skewed columns", "untouched_log", "log_scale"),
-    "dependence": _check("The remedy for alike rows", "exact_visits", "dependence"),
-    "offsets": _check("The remedy for shifted sites", "site_offsets", "offsets"),
-    "codes": _check("The check of codes", "codes", "missing_codes"),
-    "censoring": _check("The check of a censored target", "censored_target", "censoring"),
+    "dependence": _check("The remedy for alike rows", "exact_visits", "dependent_rows"),
+    "offsets": _check("The remedy for shifted sites", "site_offsets", "shifted_target"),
+    "codes": _check("The check of codes", "codes", "codes_in_target", "codes_in_candidates"),
+    "censoring": _check("The check of a censored target", "censored_target", "censored_cells"),
 }
 
-_CORE, _STAGES = "wvm.core.experiments", "wvm.stages.experiments"
-_FIT = f"{_CORE}.interventions.InterventionFit"
+_ERRORS, _MEDIATORS = "wvm.screens.screen_errors", "wvm.experiments.mediators"
+_FIT = "wvm.screens.screen_regression.InterventionFit"
 
 
 def _no_replicates(_: object, residuals: np.ndarray, counted: np.ndarray) -> MeanSquare:
@@ -119,21 +116,23 @@ EXPERIMENT_RULES = [
     Rule(
         "The most extreme guide is pulled back",
         "off_target",
-        {f"{_CORE}.strays.Strays.owed": lambda _, shift, residuals: np.zeros(shift.shape)},
+        {
+            "wvm.screens.screen_regression.Strays.owed": lambda _, shift, residuals: np.zeros(
+                shift.shape
+            )
+        },
     ),
     Rule(
         "The variance between replicates is added",
         "drift_controls",
-        {f"{_CORE}.drift.Replication.differences": _no_replicates},
+        {f"{_ERRORS}.Replication.differences": _no_replicates},
     ),
-    Rule(
-        "The spread between experiments is added", "drift", {f"{_CORE}.errors.MOST_UNMEASURED": 0}
-    ),
+    Rule("The spread between experiments is added", "drift", {f"{_ERRORS}.MOST_UNMEASURED": 0}),
     Rule(
         "… and `direct` must clear all of it",
         "drift_unseen",
         {
-            f"{_STAGES}.paths.PathsToTarget.p_value": lambda paths, experiment: (
+            f"{_MEDIATORS}.PathsToTarget.p_value": lambda paths, experiment: (
                 paths.measurement.contrasts.p_value[experiment, paths.feature]
             )
         },
@@ -141,18 +140,18 @@ EXPERIMENT_RULES = [
     Rule(
         "Clusters are found without `subject`",
         "unnamed",
-        {"wvm.data.rows.assignment._grouping": _always(None)},
+        {"wvm.trials.clusters._grouping": _always(None)},
     ),
     Rule(
         "A mediator may carry half as much again",
         "screen",
-        {f"{_STAGES}.paths.SLACK": 1.0},
+        {f"{_MEDIATORS}.SLACK": 1.0},
     ),
     Rule(
         "Genes that go with the target get more of `alpha`",
         "sparse",
         {
-            "wvm.stages.routes.experiment.bonferroni_weights": lambda paths: np.full(
+            "wvm.experiments.experiment_route.bonferroni_weights": lambda paths: np.full(
                 len(paths.measurement.experiments), 1 / len(paths.measurement.experiments)
             )
         },
@@ -160,19 +159,16 @@ EXPERIMENT_RULES = [
     Rule(
         "A mediator may be measured poorly",
         "mediated_poorly",
-        {
-            f"{module}.LEAST_RELIABILITY": 1.0
-            for module in (f"{_STAGES}.paths", f"{_CORE}.mediators")
-        },
+        {f"{_MEDIATORS}.LEAST_RELIABILITY": 1.0},
     ),
     Rule(
         "In a screen, the shortlist route needs a gene's own experiment",
         "drift_every_route",
-        {f"{_STAGES}.order._against": _always(None)},
+        {"wvm.experiments.experiment_route._against": _always(None)},
     ),
     Rule(
         "No route names a guide that mimics the target's own",
         "hit",
-        {f"{_STAGES}.paths.PathsToTarget.mimics_target": _always(False)},
+        {f"{_MEDIATORS}.PathsToTarget.mimics_target": _always(False)},
     ),
 ]

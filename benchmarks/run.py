@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks.experiments import EXPERIMENTS
 from benchmarks.plan import experiments_of
-from wvm.atomic import atomic_write
+from wvm.disk import atomic_write
 
 if __name__ == "__main__":
     name, first, stop, output = sys.argv[1:]

@@ -3,16 +3,15 @@
 from copy import copy
 from dataclasses import replace
 
+from wvm.analysis.results import TargetResult
+from wvm.analysis.targets import begin, planned, with_invariance
 from wvm.api import one_thread
-from wvm.data.study import split
+from wvm.experiments.measurement import Measurement
+from wvm.paper.schedule import Cache, Schedule
 from wvm.reading.arguments import from_arrays
 from wvm.settings import Settings
 from wvm.simulation import Simulation
-from wvm.stages.cache import Cache
-from wvm.stages.experiments.measurement import Measurement
-from wvm.stages.fit.schedule import Schedule
-from wvm.stages.one_target import begin, planned, with_invariance
-from wvm.stages.results import TargetResult
+from wvm.study.roles import split
 
 Record = dict[str, object]
 PAPER: dict[str, object] = {"threshold": "bootstrap", "starts": 1, "compare": []}

@@ -9,7 +9,7 @@ import wvm
 from benchmarks import baselines, peers, screens
 from benchmarks.scoring import Record
 from benchmarks.screens import CONTROL, Screen
-from wvm.core.corrections import discovery_level
+from wvm.significance import discovery_level
 
 KINDS = {
     "linear": ("Linear", screens.linear),

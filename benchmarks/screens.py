@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.generators import signed
-from wvm.core.arrays import Floats, Integers
+from wvm.arrays import Floats, Integers
 
 CONTROL = "non-targeting"
 

@@ -18,13 +18,13 @@ from benchmarks import peers, plain
 from benchmarks.generators import small
 from benchmarks.scoring import PAPER
 from benchmarks.tables import markdown
-from wvm.data.study import split
+from wvm.analysis.targets import begin
+from wvm.experiments.measurement import Measurement
+from wvm.paper.schedule import Cache
 from wvm.reading.arguments import from_arrays
 from wvm.settings import Settings
 from wvm.simulation import Simulation
-from wvm.stages.cache import Cache
-from wvm.stages.experiments.measurement import Measurement
-from wvm.stages.one_target import begin
+from wvm.study.roles import split
 
 _IMPRACTICAL_SECONDS = 20
 # Older kernels of OpenBLAS and NumPy, and no compiled code, round as another processor would.

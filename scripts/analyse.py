@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
+from wvm.analysis.targets import attempt
+from wvm.experiments.measurement import Measurement
+from wvm.paper.schedule import Cache
 from wvm.pipeline.job import Job
-from wvm.stages.all_targets import attempt
-from wvm.stages.cache import Cache
-from wvm.stages.experiments.measurement import Measurement
 
 
 def main(job: Job) -> None:

@@ -1,8 +1,8 @@
 """Every experiment's contrasts in one batch of columns."""
 
+from wvm.experiments.measurement import Measurement
 from wvm.pipeline.job import Job
 from wvm.pipeline.store import write_array
-from wvm.stages.experiments.measurement import Measurement
 
 
 def main(job: Job) -> None:

@@ -1,8 +1,8 @@
 """What each experiment did to its own source, and what mock experiments among the controls did."""
 
+from wvm.experiments.measurement import Measurement
 from wvm.pipeline.job import Job
-from wvm.stages.experiments.controls import check_controls
-from wvm.stages.experiments.measurement import Measurement
+from wvm.screens.controls import check_controls
 
 
 def main(job: Job) -> None:

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
+from wvm.experiments.experiment_route import early_effects
+from wvm.experiments.measurement import Measurement
 from wvm.output.tables import write_early_effects
 from wvm.pipeline.job import Job
 from wvm.pipeline.layout import EARLY_EFFECTS
-from wvm.stages.experiments.measurement import Measurement
-from wvm.stages.routes.experiment import early_effects
 
 
 def main(job: Job) -> None:

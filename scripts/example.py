@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from wvm.pipeline.example import write_example
 from wvm.pipeline.job import Job
+from wvm.simulation import write_example
 
 
 def main(job: Job) -> None:

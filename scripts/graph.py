@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from wvm.output.graphml import write_graphml
-from wvm.output.tables import write_edges
+from wvm.output.tables import write_edges, write_graphml
 from wvm.pipeline import gather
 from wvm.pipeline.job import Job
 

@@ -1,7 +1,7 @@
 """Exact invariant causal prediction, as a second opinion."""
 
+from wvm.observations.second_opinions import icp_of
 from wvm.pipeline.job import Job
-from wvm.stages.routes.opinions import icp_of
 
 
 def main(job: Job) -> None:

@@ -1,7 +1,7 @@
 """One target's links, and their confirmation."""
 
+from wvm.observations.links import linkage_of
 from wvm.pipeline.job import Job
-from wvm.stages.routes.order import linkage_of
 
 
 def main(job: Job) -> None:

@@ -1,7 +1,7 @@
 """Least squares, as a second opinion."""
 
+from wvm.observations.second_opinions import ols_of
 from wvm.pipeline.job import Job
-from wvm.stages.routes.opinions import ols_of
 
 
 def main(job: Job) -> None:

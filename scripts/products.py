@@ -1,8 +1,8 @@
 """The sums of products that every target's Lasso shares."""
 
+from wvm.analysis.shared_products import products_of
 from wvm.pipeline.job import Job
 from wvm.pipeline.store import write_array
-from wvm.stages.select.products import products_of
 
 
 def main(job: Job) -> None:

@@ -4,12 +4,11 @@ import shutil
 from pathlib import Path
 
 from wvm.output import terminal
-from wvm.output.summary import write_summary
-from wvm.output.tables import write_causes, write_guess, write_links
-from wvm.pipeline import figures, gather
-from wvm.pipeline.earlier import RESULTS
+from wvm.output.tables import write_causes, write_guess, write_links, write_summary
+from wvm.pipeline import gather, results_folder
 from wvm.pipeline.job import Job
 from wvm.pipeline.layout import EARLY_EFFECTS
+from wvm.pipeline.results_folder import RESULTS
 
 
 def main(job: Job) -> None:
@@ -21,7 +20,7 @@ def main(job: Job) -> None:
     # Later jobs write the other results, and a run with one target has no graph.
     for stale in {*RESULTS, EARLY_EFFECTS} - {"causes.tsv", "links.tsv", "summary.json"}:
         (out / stale).unlink(missing_ok=True)
-    figures.remove(out / figures.NAMED)
+    results_folder.remove_figures(out / results_folder.NAMED_FIGURES)
     write_causes(study_result, Path(job.output["causes"]))
     write_links(study_result, Path(job.output["links"]))
     # This is a draft for the user to edit, so it is no declared output and is never removed.

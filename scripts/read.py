@@ -5,9 +5,8 @@ from pathlib import Path
 import pyarrow
 
 from wvm.errors import InputError
-from wvm.pipeline.inputs import checksums
 from wvm.pipeline.job import Job
-from wvm.pipeline.session import untouched
+from wvm.pipeline.session import checksums, untouched
 from wvm.pipeline.store import write_array
 from wvm.reading.load import load
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from wvm.output.methods import write_methods
-from wvm.output.report import write_report
-from wvm.pipeline import figures, gather
+from wvm.output.report.page import write_report
+from wvm.pipeline import gather, results_folder
 from wvm.pipeline.job import Job
 
 
@@ -12,4 +12,6 @@ def main(job: Job) -> None:
     study_result, page = gather.study_result(job), Path(job.output["page"])
     write_methods(study_result, Path(job.output["methods"]))
     pictures = write_report(study_result, page).pictures
-    figures.write(pictures, Path(job.output["figures"]), Path(job.folders["published"], "figures"))
+    results_folder.write_figures(
+        pictures, Path(job.output["figures"]), Path(job.folders["published"], "figures")
+    )

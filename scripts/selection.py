@@ -1,10 +1,10 @@
 """Choose a target's rows, predictors and shortlist."""
 
+from wvm.analysis.targets import begin
 from wvm.errors import InputError
+from wvm.experiments.measurement import Measurement
 from wvm.pipeline.job import Job
 from wvm.pipeline.packing import TargetSize
-from wvm.stages.experiments.measurement import Measurement
-from wvm.stages.one_target import begin
 
 
 def main(job: Job) -> None:

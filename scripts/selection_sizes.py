@@ -1,9 +1,9 @@
 """Size up every target, so that the workflow can plan the fits."""
 
+from wvm.errors import require_any
 from wvm.pipeline.job import Job
 from wvm.pipeline.packing import TargetSize
 from wvm.pipeline.store import read_json
-from wvm.stages.together import require_any
 
 
 def main(job: Job) -> None:

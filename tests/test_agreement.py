@@ -10,9 +10,9 @@ import pytest
 
 import wvm
 from tests.helpers import ROOT
+from wvm.analysis.claims import Claim, Concern, Doubt, Obstacle
+from wvm.analysis.decide import decide
 from wvm.output.methods import write_methods
-from wvm.stages.claims import Claim, Concern, Doubt, Obstacle
-from wvm.stages.decide import decide
 
 VERDICTS = {
     "direct": "effect shown, through no other column",

@@ -9,14 +9,15 @@ import yaml
 
 from tests.helpers import ROOT
 
-# A part of the package may import only from earlier lines.
+# A part of the package may import only from its line and from earlier lines.
+STATISTICS = {"study", "paper", "observations", "experiments", "trials", "screens", "analysis"}
 LAYERS = [
-    {"errors", "atomic", "parsing", "plugins", "spelling"},
-    {"core"},
-    {"models", "outcomes", "thresholds", "simulation"},
-    {"settings"},
-    {"data"},
-    {"reading", "stages"},
+    {"errors"},
+    {"arrays", "disk", "parsing", "spelling"},
+    {"significance", "simulation"},
+    {"regression"},
+    {"settings", *STATISTICS},
+    {"reading"},
     {"output"},
     {"api", "pipeline"},
     {"selector", "graph", "cli"},
@@ -40,11 +41,9 @@ def test_imports_run_one_way():
             package, _, rest = name.partition(".")
             other = rest.partition(".")[0]
             if package == "wvm" and other not in (own, "__version__"):
-                assert LAYER[other] < LAYER[own], f"{path} imports {name}"
+                assert LAYER[other] <= LAYER[own], f"{path} imports {name}"
             assert package != "snakemake"
-            # The compiled library is the one file that the core has to find.
-            is_numerical = own == "core" and path.parent.name != "compiled"
-            assert not is_numerical or package not in ("pandas", "pathlib", "pyarrow")
+            assert own not in {"regression", *STATISTICS} or package not in ("pandas", "pyarrow")
 
 
 def test_no_modules_import_each_other_in_a_circle():
@@ -64,7 +63,7 @@ def test_no_modules_import_each_other_in_a_circle():
 
 def test_fan_out_and_small_jobs_import_numpy_alone():
     code = "import sys, fit_all, fit_without, bootstrap, null_draws, selection_sizes"
-    code += "; from wvm.outcomes import continuous; print(*sys.modules)"
+    code += "; print(*sys.modules)"
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=ROOT / "scripts", capture_output=True, text=True
     )

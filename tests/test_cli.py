@@ -4,8 +4,8 @@ from dataclasses import fields
 import pytest
 
 from tests.helpers import QUICK_FLAGS, ROOT, copy_run, run_snakemake, run_wvm, study_frame
-from wvm.cli.arguments import given_settings, parse, read_config
-from wvm.cli.init import config_text
+from wvm.cli.init_command import config_text
+from wvm.cli.main import given_settings, parse, read_config
 from wvm.settings import Settings
 
 

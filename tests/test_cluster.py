@@ -13,7 +13,7 @@ import pytest
 
 from tests.helpers import run_wvm, study_frame
 from tests.test_faults import RUN, assert_finishes, kill_tree, start, wait_for
-from wvm.pipeline import resources, schedulers
+from wvm.pipeline import packing, schedulers
 from wvm.pipeline import slurm as slurm_watch
 from wvm.pipeline.packing import TargetSize
 
@@ -196,14 +196,14 @@ def test_requests_follow_the_data_and_hold_under_a_virtual_cap(mock_sge, tmp_pat
     assert {"selection", "fit_all", "icp", "ols"} <= {job["rule"] for job in jobs}
     for job in jobs:
         peak = int(re.search(r"(\d+) MB", (tmp_path / "out" / job["log"][0]).read_text())[1])
-        least = max(peak + resources.NODE_MB, resources.Need().mem_mb(1))
+        least = max(peak + packing.NODE_MB, packing.Need().mem_mb(1))
         assert job["resources"]["mem_mb"] > least, job["rule"]
     monkeypatch.delenv("WVM_SCHEDULER")
     assert run_wvm(tmp_path, *RUN).returncode == 0
 
 
 def test_requests_grow_with_the_data_and_with_each_retry():
-    small, large = (resources.to_fit(TargetSize(18, rows, 18), 25) for rows in (2500, 10**6))
+    small, large = (packing.to_fit(TargetSize(18, rows, 18), 25) for rows in (2500, 10**6))
     assert small.mem_mb(1) < large.mem_mb(1) == large.mem_mb(2) / 2
     assert small.runtime(1) < large.runtime(1) == large.runtime(2) / 2
 

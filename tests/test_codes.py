@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wvm.outcomes import outcome_of
 from wvm.reading.arguments import from_arrays
-from wvm.reading.values.missing_codes import suspected_codes
+from wvm.reading.missing_codes import suspected_codes
+from wvm.regression.outcomes import outcome_of
 from wvm.settings import Settings
 
 RNG = np.random.default_rng(0)

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from tests.helpers import find, run_wvm, study_frame
-from wvm.core import compiled
-from wvm.core.wasserstein.distance import Distance
-from wvm.core.wasserstein.objective import Problem
-from wvm.core.wasserstein.solver import THOROUGH, minimise
+from wvm.paper import compiled
+from wvm.paper.distance import Distance
+from wvm.paper.objective import Problem
+from wvm.paper.solver import THOROUGH, minimise
 from wvm.pipeline.layout import Layout
 from wvm.settings import Settings
 

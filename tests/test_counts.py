@@ -10,10 +10,10 @@ import wvm
 from benchmarks import bulk
 from tests.helpers import ROOT, run_wvm
 from wvm.api import analysed
-from wvm.core.regression.moderation import moderated
 from wvm.errors import InputError
 from wvm.reading import limits
 from wvm.reading.load import load
+from wvm.screens.screen_errors import moderated
 from wvm.settings import Settings
 
 YEAST = ROOT.parent / "shared/data/screens/yeast.parquet"

@@ -6,8 +6,8 @@ import ot
 import pytest
 
 from wvm import wasserstein_variance
-from wvm.core.wasserstein.distance import Distance
-from wvm.core.wasserstein.objective import Objective, Problem
+from wvm.paper.distance import Distance
+from wvm.paper.objective import Objective, Problem
 
 seeds = pytest.mark.parametrize("seed", range(12))
 

@@ -6,11 +6,10 @@ import statsmodels.api as sm
 
 from benchmarks import fieldwork
 from benchmarks.scoring import prepare
-from wvm.core.regression.likelihood import Guess
-from wvm.core.subsets.shortlist import AcceptedSubsets
-from wvm.models import model_named
-from wvm.outcomes import outcome_named
-from wvm.stages.select.subset_search import search_of
+from wvm.observations.shortlist import AcceptedSubsets, search_of
+from wvm.paper.function_classes import model_named
+from wvm.regression.likelihood import Guess
+from wvm.regression.outcomes import outcome_named
 
 
 def logistic_data():

@@ -13,7 +13,7 @@ import wvm
 from benchmarks import designs, real_screens, screens
 from benchmarks.design_study import by_experiments, rates
 from tests.helpers import ROOT, find, row, run_snakemake, run_wvm, study_frame
-from wvm.stages.experiments import batches
+from wvm.experiments import contrasts
 
 SCREENS = ROOT.parent / "shared/data/screens"
 needs_screens = pytest.mark.skipif(not SCREENS.exists(), reason=f"no screens at {SCREENS}")
@@ -221,7 +221,7 @@ def test_fdr_covers_the_effects():
 def test_gaps_batches_and_row_order_change_no_other_columns_effects(monkeypatch):
     table = chain()
     whole = effects_of(table)
-    monkeypatch.setattr(batches, "_CELLS_PER_BATCH", 2 * len(table))
+    monkeypatch.setattr(contrasts, "_CELLS_PER_BATCH", 2 * len(table))
     gappy = table.assign(e=table.e.mask(table.index % 7 == 0)).sample(frac=1, random_state=0)
     for name, effect in effects_of(gappy).items():
         assert effect.p_value == pytest.approx(whole[name].p_value, rel=1e-9)

@@ -7,7 +7,7 @@ import pytest
 import wvm
 from benchmarks import fieldwork
 from tests.helpers import QUICK, assert_same_table, find, row, run_wvm, study_frame
-from wvm.outcomes import outcome_of
+from wvm.regression.outcomes import outcome_of
 
 BOTH = ["age", "dose"]
 

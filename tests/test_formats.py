@@ -33,9 +33,9 @@ from tests.tables import (
     write,
     zipped,
 )
-from wvm.data.tables.files import find_files
 from wvm.errors import InputError
-from wvm.pipeline.inputs import checksums
+from wvm.pipeline.session import checksums
+from wvm.reading.paths import find_files
 
 PLAIN = CLEAN.rename(columns={"größe µg": "a"}).assign(
     site=CLEAN.site.replace("Zürich", "Bern"), arm=["drug", "placebo", "sham"] * 12

@@ -2,8 +2,8 @@
 
 import pytest
 
-from wvm.data.labels.control_words import is_control
-from wvm.data.labels.reader import LabelReader
+from wvm.screens.label_words import is_control
+from wvm.screens.labels import LabelReader
 
 GENES = ["GATA1", "KLF1", "TAL1", "MYC", "STAT1", "ATF6", "HLA-B", "SET", "site"]
 

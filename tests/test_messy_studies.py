@@ -9,7 +9,7 @@ from wvm.api import analysed
 from wvm.errors import InputError
 from wvm.output import terminal
 from wvm.output.methods import write_methods
-from wvm.output.report import write_report
+from wvm.output.report.page import write_report
 from wvm.output.tables import cause_records, effect_records, link_records
 from wvm.reading.arguments import from_data
 from wvm.settings import Settings
@@ -131,7 +131,7 @@ def test_large_counts_with_a_duplicated_column(seed):
 
 
 def test_past_the_limit_on_environments_only_the_arms_are_compared(monkeypatch):
-    monkeypatch.setattr("wvm.data.rows.environments.MOST_ENVIRONMENTS", 5)
+    monkeypatch.setattr("wvm.study.environments.MOST_ENVIRONMENTS", 5)
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"arm": rng.integers(2, size=400), "x": rng.normal(size=400)})
     y = table.arm + rng.normal(size=400)

@@ -16,7 +16,7 @@ import pytest
 from tests.helpers import ROOT, find, study_frame
 from tests.tables import CSV, assert_clean, column, notes, read, write
 from wvm.errors import InputError
-from wvm.reading.layout import totals
+from wvm.reading import totals
 from wvm.reading.load import load
 from wvm.settings import Settings
 

@@ -9,7 +9,7 @@ from benchmarks.generators import small
 from benchmarks.peers import _design, icp_p_values
 from tests import helpers
 from tests.helpers import find, row, study_frame
-from wvm.core.subsets.icp import _all_regressions, subset_p_values
+from wvm.observations.second_opinions import _all_regressions, subset_p_values
 
 
 def test_sweeps_equal_least_squares_on_every_subset():

@@ -5,7 +5,7 @@ import pytest
 
 from tests.tables import write
 from wvm.errors import InputError
-from wvm.reading.formats import _delimited, read_sheet
+from wvm.reading.formats import read_sheet, text
 from wvm.settings import Settings
 
 ODD_ROWS = [
@@ -28,9 +28,9 @@ def outcome(path, **given):
 
 def assert_both_ways_agree(path, monkeypatch, size, **given):
     with monkeypatch.context() as patch:
-        patch.setattr(_delimited, "_BLOCK_CHARACTERS", size)
+        patch.setattr(text, "_BLOCK_CHARACTERS", size)
         quick = outcome(path, **given)
-        patch.setattr(_delimited, "_MOST_BLOCK_COLUMNS", 0)
+        patch.setattr(text, "_MOST_BLOCK_COLUMNS", 0)
         assert quick == outcome(path, **given)
 
 
@@ -69,11 +69,11 @@ def test_several_odd_rows_in_any_dialect(seed, tmp_path, monkeypatch):
 @pytest.mark.parametrize("quote", ["", '"'])
 def test_plain_rows_are_not_taken_one_by_one(quote, tmp_path, monkeypatch):
     rows = [quote + row.replace(",", f"{quote},", 1) for row in plain_rows(1000)]
-    taken, own = [], _delimited.Records._rows
+    taken, own = [], text.Records._rows
     monkeypatch.setattr(
-        _delimited.Records, "_rows", lambda *given: (taken.append(r) or r for r in own(*given))
+        text.Records, "_rows", lambda *given: (taken.append(r) or r for r in own(*given))
     )
-    monkeypatch.delattr(_delimited.Block, "lines")
+    monkeypatch.delattr(text.Block, "lines")
     cells, lines, *_ = outcome(write(tmp_path, "\n".join(["site,x,y", *rows])))
     assert cells["x"] == list(map(str, range(1000))) and lines == list(range(2, 1002))
     assert len(taken) == 200

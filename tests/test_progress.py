@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks import screens
 from tests.helpers import run_wvm
-from wvm.cli.progress import Progress
+from wvm.cli.run_command import Progress
 from wvm.pipeline.layout import EARLY_EFFECTS, Layout
 from wvm.pipeline.packing import Extent
 from wvm.pipeline.store import write_json

@@ -14,11 +14,10 @@ from benchmarks import fieldwork
 from benchmarks.generators import small
 from tests.helpers import find, row, run_wvm, study_frame
 from wvm import spelling
-from wvm.output.graphml import write_graphml
 from wvm.output.methods import plain
-from wvm.output.report import write_report
 from wvm.output.report.canvas import Canvas
-from wvm.output.report.gallery import Gallery
+from wvm.output.report.page import Gallery, write_report
+from wvm.output.tables import write_graphml
 
 HOSTILE = "<script>a</script> *b* [c](http://d) & `e`"
 

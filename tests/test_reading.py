@@ -17,9 +17,9 @@ from tests.tables import (
     undate,
     write,
 )
-from wvm.data.columns.names import resolve
-from wvm.data.tables.files import file_labels, find_files
 from wvm.errors import InputError
+from wvm.reading.paths import file_labels, find_files
+from wvm.study.names import resolve
 
 TEXTS = {
     "clean": CSV,

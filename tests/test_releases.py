@@ -14,7 +14,7 @@ import pytest
 import wvm
 from benchmarks.generators import small
 from tests.helpers import ROOT, assert_same_table, run_snakemake, run_wvm, study_frame
-from wvm.pipeline.renamed_rules import RENAMED
+from wvm.pipeline.run import RENAMED
 
 RELEASES = {"67fc6fe": "0.1.0", "ce754f1": "0.2.0", "af3a287": "0.3.0"}
 PROGRAM = """

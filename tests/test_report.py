@@ -9,11 +9,11 @@ import wvm
 from tests.helpers import find, study_frame
 from tests.test_experiments import chain
 from tests.test_thresholds import shifted_target
-from wvm.output.report import write_report
-from wvm.output.report.figures import measured
+from wvm.analysis.claims import Claim
+from wvm.analysis.results import Considered
+from wvm.output.report.invariance_figures import measured
+from wvm.output.report.page import write_report
 from wvm.output.study_result import StudyResult
-from wvm.stages.candidate_rows import Considered
-from wvm.stages.claims import Claim
 
 CHROMIUM = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None

@@ -8,16 +8,16 @@ from scipy import sparse
 
 from tests.helpers import run_wvm
 from tests.tables import column, notes, read
-from wvm.cli.arguments import given_settings, parse, read_config
-from wvm.cli.check_experiments import experiment_lines
-from wvm.cli.init import init
-from wvm.data.study import Roles, split
-from wvm.data.tables.table import Schema
+from wvm.cli.check_command import experiment_lines
+from wvm.cli.init_command import init
+from wvm.cli.main import given_settings, parse, read_config
 from wvm.errors import InputError
 from wvm.pipeline.store import read_json, write_json
 from wvm.reading.arguments import from_arrays, from_data
 from wvm.selector import WVMSelector
 from wvm.settings import Settings
+from wvm.study.roles import Roles, split
+from wvm.study.table import Schema
 
 GENES = ["GATA1", "KLF1", "REST"]
 AUTO = {"target": "*", "environment": "label", "intervened": "auto"}

@@ -11,11 +11,11 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 import wvm
 from benchmarks import fieldwork
 from tests.helpers import QUICK, assert_same_table, row, run_wvm
-from wvm.core.regression.cox import fit_cox
-from wvm.core.regression.proportional_odds import fit_proportional_odds
-from wvm.core.subsets.regressions import RegressionData, Subset
-from wvm.core.subsets.scores import ScoreRegressions
-from wvm.outcomes import outcome_named
+from wvm.observations.subset_scores import ScoreRegressions
+from wvm.observations.subset_statistics import RegressionData, Subset
+from wvm.regression.cox import fit_cox
+from wvm.regression.likelihood import fit_proportional_odds
+from wvm.regression.outcomes import outcome_named
 
 LABELS = ["awful", "weak", "middling", "decent", "superb"]
 

@@ -10,11 +10,11 @@ import pytest
 import wvm
 from tests.test_experiments import chain
 from tests.test_report import browser  # noqa: F401
-from wvm.output import terminal, trials
-from wvm.output.report import write_report
-from wvm.stages.claims import Claim, Concern, Effect, Estimate, Within
-from wvm.stages.experiments.controls import Controls, Mocks, SourceCheck
-from wvm.stages.results import TargetResult
+from wvm.analysis.claims import Claim, Concern, Effect, Estimate, Within
+from wvm.analysis.results import TargetResult
+from wvm.output import experiment_words, terminal
+from wvm.output.report.page import write_report
+from wvm.screens.controls import Controls, Mocks, SourceCheck
 
 HOSTILE = '</script><img src=x onerror=alert(1)> "it\'s"'
 OFF_TARGET = Concern("off target", "warning", "'ID1' may be off target.", sources=("ID1",))
@@ -222,5 +222,5 @@ def test_a_source_is_told_by_its_surely_largest_changes():
 def test_a_subgroup_difference_is_worded_by_the_level_that_it_passes(p_value, words):
     within = {f"s{x}": Within(Estimate(x, x - 1, x + 1), 4, 4) for x in (-3, 3)}
     result = target("y", claim("drug", by_environment=within, heterogeneity_p_value=p_value))
-    text = trials.heterogeneity(result.effects[0], result)
+    text = experiment_words.heterogeneity(result.effects[0], result)
     assert words in text and ("3 (2 to 4) where stimulus is s3" in text) == (p_value < 0.05)

@@ -18,17 +18,16 @@ from benchmarks import screens
 from tests.helpers import WVM, assert_same_table, run_wvm, step_times
 from tests.tables import column, notes, read
 from tests.test_faults import kill_tree, wait_for
-from wvm.core.corrections import discovery_level
-from wvm.core.regression.lasso import Correlations, path
-from wvm.data.plan import Plan
-from wvm.data.study import split
+from wvm.analysis import shared_products
+from wvm.analysis.plan import Plan
+from wvm.analysis.preselection import preselect
 from wvm.errors import InputError
-from wvm.reading import limits
+from wvm.reading import annotated, limits
 from wvm.reading.arguments import from_data
-from wvm.reading.objects import annotated, gathering
+from wvm.regression.lasso import Correlations, path
 from wvm.settings import Settings
-from wvm.stages.select import products
-from wvm.stages.select.preselection import preselect
+from wvm.significance import discovery_level
+from wvm.study.roles import split
 
 SCREEN = screens.linear(0, genes=14, controls=300)
 COUNTS = screens.realistic(0, genes=14, cells=30, controls=100)
@@ -49,7 +48,7 @@ def edges_of(graph):
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix, sparse.csc_matrix])
 def test_a_matrix_in_any_form_and_layer(form, tmp_path, monkeypatch):
-    monkeypatch.setattr(gathering, "_BLOCK_CELLS", 1000)
+    monkeypatch.setattr("wvm.reading.genes._BLOCK_CELLS", 1000)
     monkeypatch.setattr(annotated, "is_broad", lambda _: True)
     data = COUNTS.annotated()
     data.layers["counts"], data.X = form(COUNTS.genes.to_numpy()), np.log1p(data.X)
@@ -93,7 +92,7 @@ def test_advice_on_counts_fits_the_file(tmp_path):
 
 
 def test_only_the_genes_in_use_are_made_dense(tmp_path, monkeypatch):
-    monkeypatch.setattr(gathering, "_BLOCK_CELLS", 2**20)
+    monkeypatch.setattr("wvm.reading.genes._BLOCK_CELLS", 2**20)
     data = SCREEN.annotated()
     idle = sparse.random(data.n_obs, 20_000, 0.002, "csr", np.float32, np.random.default_rng(0))
     genes = pd.DataFrame(index=[*data.var_names, *(f"idle{n}" for n in range(20_000))])
@@ -156,8 +155,8 @@ def test_shared_products_choose_what_each_targets_own_rows_do():
     given = {"target": "*", "intervened": "auto", "log": "*", "adjust_for": ["depth", "batch"]}
     table, settings, _ = from_data(screen.annotated(), "perturbation", Settings.parse(given))
     study = split(table, settings)
-    assert products.is_worth_sharing(study)
-    shared = replace(study, products=products.products_of(study))
+    assert shared_products.is_worth_sharing(study)
+    shared = replace(study, products=shared_products.products_of(study))
     for target in study.roles.targets[::4]:
         plan = Plan.declared(study.roles, target)
         own = preselect(study, plan, settings)

@@ -9,9 +9,9 @@ import pytest
 from scipy import io, sparse
 
 from tests.tables import column, notes, read
-from wvm.data.tables.files import find_files
 from wvm.errors import InputError
 from wvm.reading.load import load
+from wvm.reading.paths import find_files
 from wvm.settings import Settings
 
 GENES = ["GATA1", "CD44", *(f"GENE{n}" for n in range(48))]

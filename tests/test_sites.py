@@ -7,7 +7,7 @@ import pytest
 import wvm
 from benchmarks import fieldwork
 from tests.helpers import QUICK, find, row, run_wvm, study_frame
-from wvm.core.regression.sorting import sort_keys
+from wvm.analysis.dependence import sort_keys
 
 
 def run(study, **settings):

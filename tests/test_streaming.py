@@ -18,14 +18,13 @@ from benchmarks import screens
 from benchmarks.design_study import by_experiments
 from tests.helpers import run_wvm
 from tests.tables import notes, read
-from wvm.cli.check import check
-from wvm.data.tables.columns_on_disk import ColumnsOnDisk
+from wvm.cli.check_command import check
 from wvm.errors import InputError
+from wvm.experiments import contrasts
 from wvm.pipeline.store import DamagedFileError, open_cells, write_array
 from wvm.reading import limits
-from wvm.reading.objects import gathering
 from wvm.settings import Settings
-from wvm.stages.experiments import batches
+from wvm.study.table import ColumnsOnDisk
 
 SCREEN = screens.realistic(0, genes=20, cells=80, controls=400, mean=2.0)
 ANALYSIS = {"intervened": "auto", "log": "*", "adjust_for": ["depth", "batch"]}
@@ -36,7 +35,7 @@ SETTINGS = {"target": "*", "environment": "perturbation", **ANALYSIS}
 def lower_limit(monkeypatch):
     def lower(cells=10_000):
         monkeypatch.setattr(limits, "MOST_CELLS", cells)
-        monkeypatch.setattr(gathering, "_BLOCK_CELLS", 7000)
+        monkeypatch.setattr("wvm.reading.genes._BLOCK_CELLS", 7000)
 
     return lower
 
@@ -105,8 +104,8 @@ def test_memory_does_not_follow_the_matrix(tmp_path, monkeypatch):
     names = pd.DataFrame(index=[f"G{n}" for n in range(genes)])
     anndata.AnnData(matrix, labels.rename(index=str), names).write_h5ad(tmp_path / "s.h5ad")
     monkeypatch.setattr(limits, "MOST_CELLS", 10**6)
-    monkeypatch.setattr(gathering, "_BLOCK_CELLS", 2**17)
-    monkeypatch.setattr(batches, "CELLS_PER_CHUNK", 2**15)
+    monkeypatch.setattr("wvm.reading.genes._BLOCK_CELLS", 2**17)
+    monkeypatch.setattr(contrasts, "CELLS_PER_CHUNK", 2**15)
     stored = anndata.read_h5ad(tmp_path / "s.h5ad", backed="r")
     tracemalloc.start()
     given = {"target": "G5", "predictors": "*", "intervened": "auto"}

@@ -10,18 +10,15 @@ from benchmarks.departures import FLAWS, rough, sensors, with_close_effect
 from benchmarks.families import FAMILIES
 from benchmarks.generators import small
 from benchmarks.scoring import prepare
-from wvm.core.levels import LEVEL
-from wvm.core.regression.nuisance import Nuisance
-from wvm.core.subsets import search, tolerance
-from wvm.core.subsets.regressions import RegressionData, Regressions
-from wvm.core.subsets.relevance import PlainRelevance, Relevance, relevance_for
-from wvm.core.subsets.scatters import Scatters
-from wvm.core.subsets.search import SubsetSearch
-from wvm.core.subsets.shortlist import AcceptedSubsets
-from wvm.core.wasserstein.distance import Distance
-from wvm.core.wasserstein.resampling import Resampler
-from wvm.outcomes import outcome_named
-from wvm.stages.select.subset_search import search_of
+from wvm.observations import subset_search, tolerance
+from wvm.observations.shortlist import AcceptedSubsets, search_of
+from wvm.observations.subset_search import PlainRelevance, Relevance, SubsetSearch, relevance_for
+from wvm.observations.subset_statistics import RegressionData, Regressions, Scatters
+from wvm.paper.distance import Distance
+from wvm.paper.draws import Resampler
+from wvm.regression.least_squares import Nuisance
+from wvm.regression.outcomes import outcome_named
+from wvm.significance import LEVEL
 
 
 def singles(count):
@@ -121,7 +118,7 @@ def test_the_search_needs_the_columns_that_enumeration_needs(rows, monkeypatch):
     shape = {"predictors": 11, "causes": 4, "degree": 5, "non_descendants": 7, "rows": rows}
     studies = [wvm.simulate(seed, **shape) for seed in range(8)]
     by_descent = [needed(study) for study in studies]
-    monkeypatch.setattr(search, "MOST_ENUMERATED", 11)
+    monkeypatch.setattr(subset_search, "MOST_ENUMERATED", 11)
     assert by_descent == [needed(study) for study in studies]
     assert sum(map(len, by_descent)) >= 12
 

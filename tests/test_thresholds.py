@@ -3,11 +3,11 @@ import pytest
 from scipy import stats
 
 from tests.helpers import find, row, study_frame
-from wvm.core.corrections import levels
-from wvm.core.gamma import Gamma
-from wvm.core.wasserstein import solver
-from wvm.core.wasserstein.distance import Distance
-from wvm.thresholds import THRESHOLDS, Evidence, threshold_named
+from wvm.paper import solver
+from wvm.paper.distance import Distance
+from wvm.paper.draws import Gamma
+from wvm.paper.thresholds import THRESHOLDS, Evidence, threshold_named
+from wvm.significance import levels
 
 
 @pytest.mark.parametrize("trim", [0, 0.02])

@@ -9,10 +9,9 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
-from wvm.core.regression import variances
-from wvm.core.regression.cox import fit_cox
-from wvm.core.regression.least_squares import least_squares
-from wvm.core.regression.nuisance import Nuisance
+from wvm.regression import variances
+from wvm.regression.cox import fit_cox
+from wvm.regression.least_squares import Nuisance, least_squares
 
 
 def trial(rows=150):

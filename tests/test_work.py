@@ -4,9 +4,9 @@ import pytest
 
 from benchmarks.families import FAMILIES
 from benchmarks.scoring import prepare
-from wvm.stages.fit import schedule
-from wvm.stages.fit.fitter import Fits
-from wvm.stages.one_target import planned, with_invariance
+from wvm.analysis.targets import planned, with_invariance
+from wvm.paper import schedule
+from wvm.paper.fitter import Fits
 
 
 def everything(fitter):

@@ -1,4 +1,4 @@
-from wvm.pipeline import figures
+from wvm.pipeline import results_folder
 
 
 include: "inputs/publish.smk"
@@ -113,7 +113,7 @@ rule report:
     output:
         page=report(RUN.result("report.html"), caption="report/page.rst", category="Findings"),
         methods=RUN.result("methods.md"),
-        figures=directory(RUN.result(figures.NAMED)),
+        figures=directory(RUN.result(results_folder.NAMED_FIGURES)),
     log:
         RUN.log("report"),
     localrule: True

@@ -1,4 +1,4 @@
-from wvm.pipeline import resources
+from wvm.pipeline import packing
 
 
 def needs(need):
@@ -13,7 +13,7 @@ def needs(need):
     return {
         "mem_mb": lambda wildcards, attempt: known(wildcards).mem_mb(attempt),
         "runtime": lambda wildcards, attempt: known(wildcards).runtime(attempt),
-        "mapped_mb": lambda wildcards: resources.mapped_mb(studied()),
+        "mapped_mb": lambda wildcards: packing.mapped_mb(studied()),
     }
 
 
@@ -35,30 +35,30 @@ def needs_to_fit(fits):
 
     def need(wildcards, extent):
         members = wildcards.get("members", "").count("+") + 1
-        return resources.to_fit(sized(wildcards), fits * members * span(wildcards))
+        return packing.to_fit(sized(wildcards), fits * members * span(wildcards))
 
     return needs(need)
 
 
 def needs_to_compare():
-    return needs(lambda own, extent: resources.to_compare(sized(own), extent.environments))
+    return needs(lambda own, extent: packing.to_compare(sized(own), extent.environments))
 
 
 def needs_to_link():
-    return needs(lambda own, extent: resources.to_link(sized(own)))
+    return needs(lambda own, extent: packing.to_link(sized(own)))
 
 
 def needs_to_analyse(draws=0):
-    return needs(lambda own, extent: resources.to_analyse(SETTINGS, extent, span(own), draws))
+    return needs(lambda own, extent: packing.to_analyse(SETTINGS, extent, span(own), draws))
 
 
 def needs_to_contrast():
-    return needs(lambda _, extent: resources.to_contrast(extent))
+    return needs(lambda _, extent: packing.to_contrast(extent))
 
 
 def needs_to_check_controls():
-    return needs(lambda _, extent: resources.to_check_controls(extent))
+    return needs(lambda _, extent: packing.to_check_controls(extent))
 
 
 def needs_to_share():
-    return needs(lambda _, extent: resources.to_share(extent))
+    return needs(lambda _, extent: packing.to_share(extent))

@@ -8,8 +8,8 @@ __all__ = ["WVMSelector", "find_causes", "find_graph", "simulate", "wasserstein_
 
 if TYPE_CHECKING:
     from wvm.api import find_causes
-    from wvm.core.wasserstein.distance import wasserstein_variance
     from wvm.graph import find_graph
+    from wvm.paper.distance import wasserstein_variance
     from wvm.selector import WVMSelector
     from wvm.simulation import simulate
 
@@ -19,7 +19,7 @@ _HOMES = {
     "find_causes": "wvm.api",
     "find_graph": "wvm.graph",
     "simulate": "wvm.simulation",
-    "wasserstein_variance": "wvm.core.wasserstein.distance",
+    "wasserstein_variance": "wvm.paper.distance",
 }
 
 

@@ -12,14 +12,13 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import ThreadpoolController
 
-from wvm.data.study import split
-from wvm.data.tables.table import Table
+from wvm.analysis import shared_products, targets
 from wvm.output import tables, terminal
 from wvm.output.study_result import StudyResult
 from wvm.reading.arguments import Labels, from_arrays
 from wvm.settings import Settings
-from wvm.stages import all_targets
-from wvm.stages.select import products
+from wvm.study.roles import split
+from wvm.study.table import Table
 
 _NOT_NUMBERS = ("target", "predictor", "status", "found_by", "note", "route", "stable", "reason")
 
@@ -105,7 +104,7 @@ class Result:
 
     def write_report(self, path: str | PathLike[str]) -> None:
         """Write the self-contained HTML page that the workflow writes."""
-        from wvm.output.report import write_report
+        from wvm.output.report.page import write_report
 
         write_report(self._study_result, Path(path))
 
@@ -121,7 +120,7 @@ class Result:
         return terminal.summary(self._study_result)
 
     def _repr_html_(self) -> str:
-        from wvm.output.report import notebook_html
+        from wvm.output.report.page import notebook_html
 
         return notebook_html(self._study_result)
 
@@ -148,9 +147,9 @@ def analysed(
 ) -> StudyResult:
     with one_thread():
         study = split(table, settings)
-        if products.is_worth_sharing(study):
-            study = replace(study, products=products.products_of(study))
-        results, controls = all_targets.analyse(study, settings, follow)
+        if shared_products.is_worth_sharing(study):
+            study = replace(study, products=shared_products.products_of(study))
+        results, controls = targets.analyse(study, settings, follow)
         return StudyResult(settings, table.schema, study.roles, results, controls=controls)
 
 

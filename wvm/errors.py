@@ -1,19 +1,18 @@
 """The one error that bad input raises, and the wording that such errors share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from itertools import islice
-
-
-class InputError(ValueError):
-    """The data or the settings cannot be used. The message says what to change."""
-
 
 RAW_COUNTS = (
     "raw counts. Effects are seldom linear in counts, and a cell's depth raises all of its genes "
     "together, which makes false causes."
 )
 EXCLUDING = "exclude the column (but excluding a cause can make false ones)"
+
+
+class InputError(ValueError):
+    """The data or the settings cannot be used. The message says what to change."""
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:
@@ -41,3 +40,10 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean '{by_folded[nearest[0]]}'?"
     return f"Choose from {listed(by_folded.values(), most=30)}."
+
+
+def require_any(errors: Sequence[str]) -> None:
+    """Raise an InputError if every target has an error. A sound target's is the empty string."""
+    if all(errors):
+        opening = "No target can be analysed. " if len(errors) > 1 else ""
+        raise InputError(opening + errors[0])

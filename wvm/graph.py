@@ -11,7 +11,7 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 from wvm.api import Result, analysed, causes_frame, effects_frame, links_frame, within_frame
-from wvm.output import tables, terminal, wording
+from wvm.output import answer, tables, terminal
 from wvm.output.study_result import StudyResult
 from wvm.reading.arguments import Labels, from_data
 from wvm.settings import Settings
@@ -74,7 +74,7 @@ class Graph(Mapping[Any, Result]):
 
     def write_report(self, path: str | PathLike[str]) -> None:
         """Write the self-contained HTML page that the workflow writes."""
-        from wvm.output.report import write_report
+        from wvm.output.report.page import write_report
 
         write_report(self._study_result, Path(path))
 
@@ -86,7 +86,7 @@ class Graph(Mapping[Any, Result]):
     def __getitem__(self, target: Any) -> Result:
         result = self._results[target]
         if result.error:
-            raise KeyError(wording.answer(result))
+            raise KeyError(answer.answer(result))
         return Result(replace(self._study_result, targets=[result]), self._labels)
 
     def __iter__(self) -> Iterator[Any]:

@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from wvm.api import find_causes
-from wvm.core.arrays import Flags
+from wvm.arrays import Flags
 from wvm.errors import InputError
 from wvm.reading.arguments import as_frame
 from wvm.settings import Settings

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from wvm import parsing as p
-from wvm.core.corrections import CORRECTIONS
 from wvm.errors import InputError, suggestion
-from wvm.models import MODELS, model_named
-from wvm.outcomes import OUTCOMES
+from wvm.paper.function_classes import MODELS, model_named
+from wvm.paper.thresholds import THRESHOLDS, threshold_named
 from wvm.parsing import Groups, Records
-from wvm.thresholds import THRESHOLDS, threshold_named
+from wvm.regression.outcomes import OUTCOMES
+from wvm.significance import CORRECTIONS
 
 QUANTILE_SPLITS = {"median": 2, "thirds": 3, "quartiles": 4}
 OTHER_SPELLINGS = {"randomized": "randomised"}
@@ -314,7 +314,7 @@ class Settings:
                 f"The {self.threshold} threshold is for independent rows. "
                 "With 'subject' or 'remedies', use threshold: guarded."
             )
-        if self.intervals and not model_named(self.model).LINEAR:
+        if self.intervals and not model_named(self.model).is_linear:
             raise InputError(
                 f"A {self.model} model has no coefficients to give 'intervals' for. "
                 "Use model: linear, or turn intervals off."

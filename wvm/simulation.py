@@ -1,11 +1,16 @@
-"""The paper's simulation: a random linear model whose true causes are known."""
+"""The paper's simulation: a random linear model whose true causes are known.
+
+The built-in example.
+"""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from wvm.core.arrays import Floats, Integers
+from wvm.arrays import Floats, Integers
+from wvm.disk import atomic_write
 from wvm.errors import InputError
 
 _INTERVENED_SHARE = 0.65
@@ -125,3 +130,11 @@ def _noise(rng: np.random.Generator, law: int, rows: int) -> Floats:
         return rng.uniform(-np.sqrt(3), np.sqrt(3), rows)
     degrees = _STUDENT_DEGREES[law - 2]
     return rng.standard_t(degrees, rows) * np.sqrt((degrees - 2) / degrees)
+
+
+def write_example(path: Path) -> list[str]:
+    """Returns its true causes."""
+    study = simulate(seed=0)
+    with atomic_write(path) as file:
+        pd.concat([study.environments, study.y, study.X], axis=1).to_csv(file, index=False)
+    return study.causes

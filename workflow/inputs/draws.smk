@@ -1,4 +1,4 @@
-from wvm.thresholds import threshold_named
+from wvm.paper.thresholds import threshold_named
 
 
 def draw_batches(rule, target, **wildcards):

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from math import exp, isfinite
 
 from wvm import spelling
-from wvm.outcomes import outcome_named
-from wvm.output import links, trials
-from wvm.stages.candidate_rows import CandidateResult
-from wvm.stages.claims import Effect, Estimate
-from wvm.stages.results import TargetResult
+from wvm.analysis.claims import Effect, Estimate
+from wvm.analysis.results import CandidateResult, TargetResult
+from wvm.output import experiment_words, link_words
+from wvm.regression.outcomes import outcome_named
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Finding:
         if self.value is None:
             return "no estimate" if self.by_experiment else "no single size"
         if self.is_share and self.estimate:
-            return trials.in_points(self.estimate)
+            return experiment_words.in_points(self.estimate)
         text = f"{'+' if self.value > 0 else ''}{spelling.number(self.value)}"
         return f"{text} ({_span(self.estimate.low, self.estimate.high)})" if self.estimate else text
 
@@ -57,7 +56,7 @@ class Finding:
     @property
     def verdict(self) -> str:
         if self.is_arm:
-            return trials.VERDICTS[self.status]
+            return experiment_words.VERDICTS[self.status]
         return {
             "direct": "direct cause",
             "upstream": "cause, perhaps indirect",
@@ -110,11 +109,11 @@ def _of_effect(effect: Effect, result: TargetResult) -> Finding:
         estimate=estimate,
         p_value=spelling.p_value(effect.p_value),
         by_experiment=True,
-        ratio=trials.ratio(effect, result),
+        ratio=experiment_words.ratio(effect, result),
         is_arm=effect.randomised,
         is_share=bool(effect.arm) and result.is_share,
-        sides=trials.sides(effect, result),
-        variation=tuple(trials.variation(effect, result)),
+        sides=experiment_words.sides(effect, result),
+        variation=tuple(experiment_words.variation(effect, result)),
     )
 
 
@@ -123,7 +122,7 @@ def _of_cause(row: CandidateResult, result: TargetResult) -> Finding:
     logs = _estimate(row.log_effect, row.log_low, row.log_high)
     ratio = _ratio(outcome_named(result.outcome).ratio_name, logs)
     label = row.per or row.predictor
-    link = links.resting_on_order(result).get(row.predictor)
+    link = link_words.resting_on_order(result).get(row.predictor)
     robustness = link.robustness if link else None
     return Finding(
         label, "direct", row.coefficient, estimate, p_value_of(row), False, ratio, robustness
@@ -135,7 +134,7 @@ def _estimate(value: float | None, low: float | None, high: float | None) -> Est
 
 
 def _ratio(name: str, logs: Estimate | None) -> str:
-    if logs is None or max(abs(logs.low), abs(logs.high)) > trials.LARGEST_LOG_EFFECT:
+    if logs is None or max(abs(logs.low), abs(logs.high)) > experiment_words.LARGEST_LOG_EFFECT:
         return ""
     return f"{name} {spelling.number(exp(logs.value))} ({_span(exp(logs.low), exp(logs.high))})"
 

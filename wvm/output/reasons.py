@@ -1,12 +1,47 @@
-"""Why nothing was found, in one sentence, and what a person could do about it."""
+"""Why nothing was found, in one sentence, and what a person could do about it.
 
-from wvm.core.levels import LEAST_REPLICATES
-from wvm.data.columns.traits import is_trait
-from wvm.output import links
-from wvm.stages.claims import NO_LINKS, NO_MODEL
-from wvm.stages.results import TargetResult
+Why a column was not named as a direct cause, in plain words.
+"""
+
+from collections.abc import Iterator, Sequence
+
+from wvm import spelling
+from wvm.analysis.claims import NO_LINKS, NO_MODEL, Effect, Link
+from wvm.analysis.results import CandidateResult, TargetResult
+from wvm.output import link_words
+from wvm.paper.invariance_claims import RULED_OUT
+from wvm.significance import LEAST_REPLICATES
+from wvm.study.environments import LEAST_SHARE
+from wvm.study.names import is_trait
 
 _MOST_NAMES = 8
+
+
+_MOST_MEDIATORS = 6
+# These are the codes of `reason`, but for those that name a mediator.
+_REASONS = {
+    "shared_response": "many experiments move this target alike",
+    "combination": "the experiment acts on several sources at once",
+    "no_candidate": "the source is not a tested column",
+    "multiplicity": "not sure enough, given the other tests",
+    "no_estimate": "no controls, or too few replicates",
+    "not_shown": "no effect shown",
+    "unconverged": "a fit did not converge",
+    "off_target": "a guide may be off target",
+    "dependent_rows": "the rows are not independent",
+    "missing_code": "a column seems to hold a code for missing values",
+    "mostly_empty": "a related column was too empty to test",
+    "censored": "some values are censored",
+    "determines_target": "the source gives the target away",
+    "reverse_fits": "the reverse direction fits as well",
+    "open_direction": "each passes for a cause of the other",
+    "log_scale": "the source is not needed on a log scale",
+    "rogue": "an environment seems to act on the target",
+    "misfit": "no model fits well",
+    "inexact": "the model check fails",
+    "cut_on": "the environments were cut from the source",
+    "collider": "the link may come from a shared effect",
+}
 
 
 def why_nothing(result: TargetResult) -> str:
@@ -33,13 +68,13 @@ def _reason(result: TargetResult) -> str:
     # With a suspect, a check stood in the way.
     if doubts and result.named("suspect"):
         return doubts[0].clause
-    if links.to_ask_about(result):
+    if link_words.to_ask_about(result):
         return "the data show a link, but not which way it runs"
     if result.concern("alike"):
         return "the environments differ too little in these columns for any cause to show"
     if any(link.status == "confirmed" for link in result.links):
         return "no confirmed link is known to come before the target"
-    if links.unproved(result):
+    if link_words.unproved(result):
         return "the environments' shifts confirm no link"
     if failures:
         return failures[0].clause
@@ -82,3 +117,79 @@ def next_step(result: TargetResult) -> str:
             f"{changeable}, one at a time and by experiment where that can be done."
         )
     return " ".join(sentences)
+
+
+def by_reason(result: TargetResult) -> dict[str, list[str]]:
+    """Return the columns that were tested and not named, under the sentences that say why."""
+    groups: dict[str, list[str]] = {}
+    for row in result.rows:
+        if row.status in ("suspect", "undecided"):
+            groups.setdefault(" ".join(_sentences(row, result)), []).append(row.predictor)
+    return groups
+
+
+def _sentences(row: CandidateResult, result: TargetResult) -> Iterator[str]:
+    effects = [effect for effect in result.effects if effect.source == row.predictor]
+    shown = [effect for effect in effects if effect.status != "undecided"]
+    if row.status == "suspect":
+        doubts = "; ".join(_REASONS[code] for code in row.reason.split(","))
+        yield f"It passed a test, but is only a suspect: {doubts}."
+    elif shown:
+        yield f"It moves the target, but perhaps not directly ({not_direct(shown[0])})."
+    elif any(effect.estimate for effect in effects):
+        yield "Its experiment was not shown to move the target."
+    elif effects:
+        yield "Its experiment has no controls, or too few replicates."
+    elif row.ruled_out in RULED_OUT:
+        yield f"{RULED_OUT[row.ruled_out].capitalize()}."
+    else:
+        yield from (_of_link(link) for link in result.links if link.predictor == row.predictor)
+        if row.compared and result.model_check:
+            yield _of_invariance(row, result)
+
+
+def _of_link(link: Link) -> str:
+    if link.status == "confirmed" and link.is_before:
+        return "It is a confirmed link, but not surely enough, given the other tests."
+    if link.status == "confirmed":
+        return "It is a confirmed link, but is not known to come before the target."
+    if link.holds:
+        return f"It is a link, but {link_words.standing(link)}."
+    if link.share < LEAST_SHARE:
+        return f"It explains under {LEAST_SHARE:.0%} of what the other columns leave unexplained."
+    return "It does not go with the target consistently from one environment to the next."
+
+
+def _of_invariance(row: CandidateResult, result: TargetResult) -> str:
+    nearness = result.nearness
+    if nearness and not nearness.accepted:
+        return "No regression serves all the environments, with it or without it."
+    if nearness and row.predictor in nearness.shortlist:
+        return "The simplest invariant model holds it, but one without it could not be ruled out."
+    return "A model without it could not be shown to differ between the environments."
+
+
+def not_direct(effect: Effect, briefly: bool = False) -> str:
+    """Return why an effect is not direct. `briefly` only counts the columns without experiments."""
+    codes = effect.reason.split(",")
+    clauses = [_REASONS[code] for code in codes if code in _REASONS]
+    mediators = []
+    if effect.through:
+        in_loop = " (in a loop with the source or the target)" * ("loop" in codes)
+        mediators.append(_some(effect.through, len(effect.through)) + in_loop)
+    if effect.untried and briefly:
+        mediators.append(f"{spelling.counted(effect.untried_count, 'column')} with no experiment")
+    elif effect.untried:
+        mediators.append(_some(effect.untried, effect.untried_count))
+    if mediators:
+        clauses.append(f"not ruled out as mediators: {', and '.join(mediators)}")
+    elif "untried_mediator" in codes:
+        clauses.append("the other columns together are not ruled out as mediators")
+    if effect.untried and effect.randomised:
+        clauses.append("name in 'before' any that were measured before the assignment")
+    return "; ".join(clauses)
+
+
+def _some(names: Sequence[str], count: int) -> str:
+    shown = names[:_MOST_MEDIATORS]
+    return ", ".join(shown) + f" and {count - len(shown):,} more" * (count > len(shown))

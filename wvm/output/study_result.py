@@ -7,13 +7,12 @@ from functools import cached_property
 from importlib import metadata
 
 from wvm import __version__
-from wvm.data.study import Roles
-from wvm.data.tables.table import Schema
+from wvm.analysis.claims import Effect
+from wvm.analysis.results import CandidateResult, TargetResult
+from wvm.screens.controls import Controls
 from wvm.settings import Settings
-from wvm.stages.candidate_rows import CandidateResult
-from wvm.stages.claims import Effect
-from wvm.stages.experiments.controls import Controls
-from wvm.stages.results import TargetResult
+from wvm.study.roles import Roles
+from wvm.study.table import Schema
 
 _PACKAGES = ("numpy", "scipy", "pandas", "scikit-learn", "snakemake")
 

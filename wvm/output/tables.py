@@ -1,15 +1,27 @@
-"""The TSV files."""
+"""The TSV files.
+
+summary.json.
+
+graph.graphml: the causes found, for Cytoscape, Gephi, igraph or NetworkX.
+"""
 
 import csv
+import json
+import re
 from collections.abc import Iterable, Iterator
-from dataclasses import astuple, fields
+from dataclasses import asdict, astuple, fields
 from pathlib import Path
+from xml.etree import ElementTree
 
-from wvm.atomic import atomic_write
-from wvm.data.tables.table import DesignRow
+from wvm.analysis.claims import Effect, Estimate
+from wvm.analysis.results import CandidateResult, TargetResult
+from wvm.disk import atomic_write
+from wvm.output.answer import printable
 from wvm.output.study_result import StudyResult
-from wvm.stages.candidate_rows import CandidateResult
-from wvm.stages.claims import Effect, Estimate
+from wvm.paper import compiled
+from wvm.study.table import DesignRow
+
+DESIGN_COLUMNS = [field.name for field in fields(DesignRow)]
 
 _ALL_FIELDS = [field.name for field in fields(CandidateResult)]
 _FIELDS = _ALL_FIELDS[: _ALL_FIELDS.index("members")]
@@ -32,10 +44,16 @@ EFFECTS_COLUMNS += EFFECTS_DETAILS
 WITHIN_TEXT = ["source", "arm", "target", "environment"]
 WITHIN_COLUMNS = [*WITHIN_TEXT, "effect", "low", "high", "rows", "reference_rows"]
 EXPERIMENTS_COLUMNS = ["source", "rows", "guides", "own_effect", "own_low", "own_high"]
-DESIGN_COLUMNS = [field.name for field in fields(DesignRow)]
 LINKS_TEXT = ["target", "predictor", "status"]
 _LINK_FIELDS = ["share", "agree", "environments", "p_value", "shift_p_value", "robustness"]
 LINKS_COLUMNS = [*LINKS_TEXT, "slope", "low", "high", *_LINK_FIELDS]
+
+
+FORMAT = 1
+
+
+_EDGE_KEYS = {"p_value": "double", "found_by": "string", "coefficient": "double"}
+_NOT_XML = re.compile(r"[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
 def cause_records(study_result: StudyResult) -> Iterator[list[object]]:
@@ -139,3 +157,65 @@ def _inert(cell: object) -> object:
     if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
         return "'" + cell
     return cell
+
+
+def write_summary(study_result: StudyResult, path: Path) -> None:
+    summary = {
+        "format": FORMAT,
+        "settings": asdict(study_result.settings),
+        "versions": study_result.versions,
+        "solver": compiled.solver(),
+        "inputs": study_result.inputs,
+        "targets": {result.target: _entry(result) for result in study_result.targets},
+    }
+    with atomic_write(path) as file:
+        json.dump(summary, file, indent=2, ensure_ascii=False, allow_nan=False)
+        file.write("\n")
+
+
+def _entry(result: TargetResult) -> dict[str, object]:
+    entry: dict[str, object] = {
+        "causes": result.named("cause"),
+        "model_p_value": result.model_p_value,
+        "rows": sum(result.census.used.values()),
+        "environments": result.census.used,
+        "dropped_rows": result.census.dropped,
+        "warnings": result.warnings,
+        "outcome": result.outcome,
+        "stable": result.stable,
+        "one_of": result.one_of,
+        "rogue": result.rogue,
+        "misfit": result.misfit,
+        "upstream": result.upstream,
+        "quantity": result.quantity,
+        "links": [link.predictor for link in result.links if link.holds],
+    }
+    return entry | {"error": result.error} if result.error else entry
+
+
+def write_graphml(study_result: StudyResult, path: Path) -> None:
+    root = ElementTree.Element("graphml", xmlns="http://graphml.graphdrawing.org/xmlns")
+    for key, kind in _EDGE_KEYS.items():
+        ElementTree.SubElement(
+            root, "key", {"for": "edge", "attr.name": key, "attr.type": kind}, id=key
+        )
+    described = {"for": "node", "attr.name": "name", "attr.type": "string"}
+    ElementTree.SubElement(root, "key", described, id="name")
+    graph = ElementTree.SubElement(root, "graph", edgedefault="directed")
+    edges = study_result.edges()
+    names = [result.target for result in study_result.targets] + [row.predictor for _, row in edges]
+    for name in dict.fromkeys(names):
+        node = ElementTree.SubElement(graph, "node", id=name)
+        ElementTree.SubElement(node, "data", key="name").text = name
+    for target, row in edges:
+        edge = ElementTree.SubElement(graph, "edge", source=row.predictor, target=target)
+        for key in _EDGE_KEYS:
+            value = getattr(row, key)
+            if value is not None:
+                ElementTree.SubElement(edge, "data", key=key).text = str(value)
+    ElementTree.indent(root)
+    # What XML forbids is spelled out, as one stand-in for all could give two nodes the same id.
+    text = _NOT_XML.sub(lambda found: printable(found[0]), ElementTree.tostring(root, "unicode"))
+    with atomic_write(path) as file:
+        file.write('<?xml version="1.0" encoding="UTF-8"?>\n')
+        file.write(text + "\n")

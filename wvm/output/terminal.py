@@ -3,14 +3,14 @@
 from math import log
 
 from wvm import spelling
+from wvm.analysis.claims import Concern, Effect
+from wvm.analysis.results import TargetResult
 from wvm.errors import listed
-from wvm.output import controls, links, trials, wording
+from wvm.output import answer, experiment_words, link_words
 from wvm.output.findings import compared, findings_of
 from wvm.output.reasons import next_step
 from wvm.output.study_result import StudyResult
 from wvm.settings import Settings
-from wvm.stages.claims import Concern, Effect
-from wvm.stages.results import TargetResult
 
 _MOST_LINES = 10
 _MOST_TARGETS, _MOST_NAMES = 20, 8
@@ -20,22 +20,22 @@ _LEAST_WARNINGS = 3
 
 def summary(study_result: StudyResult) -> str:
     targets, settings = study_result.targets, study_result.settings
-    mocks, on_mocks = study_result.controls.mocks, controls.negative(study_result.controls)
+    mocks, on_mocks = study_result.controls.mocks, experiment_words.negative(study_result.controls)
     if len(targets) == 1:
         lines = _of_one(targets[0], settings)
         lines += [f"Warning: {on_mocks}"] if mocks and not mocks.held else []
     else:
         lines = _of_many(targets, settings)
-        lines[1:1] = controls.positive(study_result.controls), on_mocks
-    return "\n".join(wording.printable(line) for line in lines if line)
+        lines[1:1] = experiment_words.positive(study_result.controls), on_mocks
+    return "\n".join(answer.printable(line) for line in lines if line)
 
 
 def _of_one(result: TargetResult, settings: Settings) -> list[str]:
     """Return the answer, the sizes, the warnings, and what it all rests on."""
     findings, concerns = findings_of(result), result.concerns
-    guess = wording.best_guess(result)
+    guess = answer.best_guess(result)
     advice = f"{guess and f'Best guess, with no guarantee: {guess}. '}{next_step(result)}".strip()
-    if trials.is_trial(result):
+    if experiment_words.is_trial(result):
         # A trial asks about its arms, so the notes on other columns are left to the report.
         concerns = [
             concern
@@ -43,18 +43,18 @@ def _of_one(result: TargetResult, settings: Settings) -> list[str]:
             if "experiment" in concern.routes or concern.severity != "note"
         ]
         advice = ""
-    opening = [wording.answer(result)]
+    opening = [answer.answer(result)]
     if findings:
         opening.append(f"Change in {result.quantity} ({spelling.level(settings.alpha)} interval):")
-    closing = [line for line in (wording.basis(result, settings), advice) if line]
-    question = links.question(result)
+    closing = [line for line in (answer.basis(result, settings), advice) if line]
+    question = link_words.question(result)
     asked = [question] if question else []
     # Where the links lead, the answer has already given the first one's size.
-    told = links.leading(result)[:1]
+    told = link_words.leading(result)[:1]
     linked = [
-        f"  Link with {link.predictor}: {links.standing(link)}."
-        + f" {links.sentence(link, result)}" * (link not in told)
-        for link in ([] if result.effects and not told else links.unproved(result))
+        f"  Link with {link.predictor}: {link_words.standing(link)}."
+        + f" {link_words.sentence(link, result)}" * (link not in told)
+        for link in ([] if result.effects and not told else link_words.unproved(result))
     ]
     room = _MOST_LINES - len(opening) - len(closing) - len(asked)
     sizes = _within(
@@ -77,14 +77,14 @@ def _warning(concern: Concern) -> str:
 
 
 def _of_many(targets: list[TargetResult], settings: Settings) -> list[str]:
-    shown, lines = targets, [wording.overall(targets)]
+    shown, lines = targets, [answer.overall(targets)]
     if len(targets) > _MOST_TARGETS:
         by_interest = sorted(targets, key=lambda one: -len(one.named("cause")))
         shown = [one for one in by_interest[: _MOST_TARGETS // 2] if one.named("cause")]
         lines += _within(
             [f"  {line}" for line in by_source(targets)], _MOST_TARGETS // 2, "sources"
         )
-    lines += [wording.answer(one, briefly=True) for one in shown]
+    lines += [answer.answer(one, briefly=True) for one in shown]
     if len(shown) < len(targets):
         lines.append(f"The report and its tables have all {len(targets):,} targets.")
     rogues = [
@@ -92,27 +92,30 @@ def _of_many(targets: list[TargetResult], settings: Settings) -> list[str]:
         for one in targets
         if one.rogue
     ]
-    first = wording.first_warnings(targets)
+    first = answer.first_warnings(targets)
     faults = [f"Warning, for {listed(own)}: {text}" for text, own in first.items()]
-    notes = [f"Warning: {text}" for text in wording.shared_notes(targets)]
+    notes = [f"Warning: {text}" for text in answer.shared_notes(targets)]
     lines += [*rogues[:_MOST_NAMES], *faults[:_MOST_NAMES], *notes[:_MOST_NAMES]]
     varying = [(one, effect) for one in targets for effect in one.effects if effect.varies]
     varying.sort(key=lambda pair: pair[1].heterogeneity_p_value or 0.0)
     told = [
-        f"{compared(e)}, for {one.target}: {trials.heterogeneity(e, one)}" for one, e in varying
+        f"{compared(e)}, for {one.target}: {experiment_words.heterogeneity(e, one)}"
+        for one, e in varying
     ]
     lines += _within(told, _MOST_NAMES, "effects that differ")
     failed = [one.target for one in targets if one.error]
     if failed and len(shown) < len(targets):
         lines.append(f"Warning: {listed(failed, 4)} could not be analysed; the report says why.")
     # Where there are experiments, the report alone asks about the order of the other columns.
-    questions = (links.question(result, several=True) for result in shown if not result.effects)
+    questions = (
+        link_words.question(result, several=True) for result in shown if not result.effects
+    )
     lines += list(filter(None, questions))[:_LEAST_WARNINGS]
     if settings.correction == "fdr":
         lines.append(f"The false discovery rate of the whole graph is held to {settings.alpha:g}.")
     else:
         lines.append(f"Alpha {settings.alpha:g} holds for each target, not for the whole graph.")
-    warned = sum(bool(wording.own_warnings(result)) for result in targets)
+    warned = sum(bool(answer.own_warnings(result)) for result in targets)
     if warned:
         lines.append(f"Warning: {warned:,} of the targets have warnings; see the report.")
     return lines

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from wvm.atomic import NO_ROOM, NoRoomError, atomic_write, visible
+from wvm.disk import NO_ROOM, NoRoomError, atomic_write, visible
 from wvm.errors import InputError
 from wvm.pipeline.job import BAD_INPUT, DONE
 from wvm.pipeline.schedulers import REFUSED

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from pathlib import Path
 
+from wvm.analysis.results import TargetResult
+from wvm.analysis.targets import together
 from wvm.output.study_result import StudyResult
 from wvm.pipeline.job import Job
 from wvm.pipeline.store import read_json
-from wvm.stages.experiments.controls import Controls
-from wvm.stages.results import TargetResult
-from wvm.stages.together import together
+from wvm.screens.controls import Controls
 
 
 def study_result(job: Job) -> StudyResult:

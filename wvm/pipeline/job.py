@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any
 from zlib import crc32
 
-from wvm.core import compiled
-from wvm.core.arrays import Floats
-from wvm.data.study import Roles, Study
-from wvm.data.tables.table import Schema, Table
+from wvm.analysis.selection import Selection, Test
+from wvm.arrays import Floats
 from wvm.errors import InputError, listed
-from wvm.pipeline.file_cache import FileCache
+from wvm.paper import compiled
+from wvm.paper.schedule import Schedule, resume
 from wvm.pipeline.store import (
     DamagedFileError,
+    FileCache,
     map_array,
     open_cells,
     read_json,
@@ -26,8 +26,8 @@ from wvm.pipeline.store import (
     write_json,
 )
 from wvm.settings import Settings
-from wvm.stages.fit.schedule import Schedule, resume
-from wvm.stages.select.selection import Selection, Test
+from wvm.study.roles import Roles, Study
+from wvm.study.table import Schema, Table
 
 # How a log's last line starts. The controller reads these to explain a failure.
 DONE, BAD_INPUT = "Done", "Bad input: "
@@ -103,8 +103,8 @@ class Job:
         if schedule:
             return schedule
         # The selection's file was damaged. Making it again needs SciPy, which is slow to import.
-        from wvm.stages.experiments.measurement import Measurement
-        from wvm.stages.one_target import begin
+        from wvm.analysis.targets import begin
+        from wvm.experiments.measurement import Measurement
 
         return begin(study, self.roles.targets[number], self.settings, cache, Measurement(study))
 

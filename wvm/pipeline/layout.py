@@ -12,21 +12,14 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
-from wvm.atomic import visible
-from wvm.core import compiled
-from wvm.data.tables.files import file_labels, is_anndata
+from wvm.disk import visible
+from wvm.paper import compiled
+from wvm.reading.paths import file_labels, is_anndata
 from wvm.settings import Settings
 
 PACKAGE = Path(__file__).parents[1]
 # A wheel carries the workflow inside the package; a clone has it beside the package.
 WORKFLOW_ROOT = PACKAGE / "_bundle" if (PACKAGE / "_bundle").is_dir() else PACKAGE.parent
-
-
-@dataclass(frozen=True)
-class Stage:
-    after: str | None
-    settings: tuple[str, ...]  # besides those of the stage that it comes after
-    code: tuple[str, ...] = ()  # patterns within the package
 
 
 _ROLES = ("target", "split_on", "split_at", "predictors", "exclude", "always_test", "blocks")
@@ -42,17 +35,29 @@ _SHAPE = (
 # Of an AnnData file, only the genes that these name are read.
 _GENES = (*_ROLES, "adjust_for", "intervened", "randomised", "controls", "outcome", "event")
 _CELLS = ("subject", "log", "counts", "design", "missing_values", "categories")
+# The reader and the statistics share code, so every stage depends on all of these packages.
+_SUBJECTS = ("regression", "study", "paper", "observations", "experiments", "trials", "screens")
+_STATISTICS = tuple(f"{package}/**/*.py" for package in (*_SUBJECTS, "analysis"))
+
 # A screen's run keeps this file in `out` until the findings replace it.
 EARLY_EFFECTS = "effects.early.tsv"
 # The two solvers round differently, so this stage and all after it depend on which is in use.
 SOLVING = "selection"
 PLANNED_SOLVER = "WVM_PLANNED_SOLVER"  # Submitted jobs inherit this variable from the controller.
 
+
+@dataclass(frozen=True)
+class Stage:
+    after: str | None
+    settings: tuple[str, ...]  # besides those of the stage that it comes after
+    code: tuple[str, ...] = ()  # patterns within the package
+
+
 STAGES = {
     "data": Stage(
         None,
         ("environment", "sheet", "encoding", "separator", "decimal", *_SHAPE, *_CELLS),
-        ("*.py", "reading/**/*.py", "data/**/*.py", "core/levels.py", "pipeline/store.py"),
+        ("*.py", "reading/**/*.py", *_STATISTICS, "pipeline/store.py"),
     ),
     "study": Stage(
         "data",
@@ -66,21 +71,13 @@ STAGES = {
             "event",
             "before",
         ),
-        ("stages/select/products.py", "stages/experiments/batches.py", "pipeline/packing.py"),
+        ("pipeline/packing.py",),
     ),
-    "contrasts": Stage("study", (), ("core/**/*.py", "outcomes/*.py", "stages/experiments/*.py")),
+    "contrasts": Stage("study", ()),
     "selection": Stage(
         "study",
         ("preselect", "model", "outcome", "shortlist", "rogue", "tolerance", "remedies"),
-        (
-            "core/**/*.py",
-            "core/**/*.[ch]",
-            "models/*.py",
-            "outcomes/*.py",
-            "stages/**/*.py",
-            "pipeline/file_cache.py",
-            "pipeline/job.py",
-        ),
+        ("paper/**/*.[ch]", "pipeline/job.py"),
     ),
     "opinions": Stage("selection", ("combine",)),
     "bootstrap": Stage("selection", ("trim", "seed")),
@@ -88,12 +85,11 @@ STAGES = {
     "findings": Stage(
         "fits",
         ("alpha", "threshold", "resamples", "correction", "compare", "combine"),
-        ("thresholds/*.py",),
     ),
     "published": Stage(
         "findings",
         tuple(entry.name for entry in fields(Settings) if entry.name != "out"),
-        ("output/**/*.*", "pipeline/figures.py"),
+        ("output/**/*.*", "pipeline/results_folder.py"),
     ),
 }
 

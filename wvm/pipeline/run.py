@@ -1,4 +1,7 @@
-"""A run as the Snakefile sees it: checked settings, paths, and each job's description."""
+"""A run as the Snakefile sees it: checked settings, paths, and each job's description.
+
+Keep the rules' earlier names working, where users' profiles give a rule its resources.
+"""
 
 import json
 import os
@@ -10,12 +13,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from wvm.core import compiled
-from wvm.pipeline import inputs, renamed_rules, session, slurm
+from wvm.paper import compiled
+from wvm.pipeline import session, slurm
 from wvm.pipeline.layout import PACKAGE, PLANNED_SOLVER, SOLVING, WORKFLOW_ROOT, Layout
 from wvm.pipeline.schedulers import ONE_THREAD
 from wvm.pipeline.store import read_json
 from wvm.settings import Settings
+
+RENAMED = {
+    "lasso": "selection",
+    "preselect": "selection_sizes",
+    "screen": "draws_needed",
+    "tally": "publish",
+    "common_level": "publish",
+    "correct": "publish",
+}
 
 
 class Run:
@@ -31,8 +43,8 @@ class Run:
         `modify_path` is what Snakemake does to a rule's paths.
         """
         self._modify_path = modify_path
-        self.stamps = [] if checksums is not None else inputs.stamps(settings.files)
-        checksums = inputs.checksums(settings.files) if checksums is None else checksums
+        self.stamps = [] if checksums is not None else session.stamps(settings.files)
+        checksums = session.checksums(settings.files) if checksums is None else checksums
         self.is_example = not settings.data
         if self.is_example:
             settings = replace(settings, target=("y",), environment=("environment",))
@@ -49,9 +61,9 @@ class Run:
         settings = replace(settings, out=str(Path(settings.out).expanduser()))
         # A module's data may be another rule's output: not there yet, and judged by its time.
         if not as_module or any("*" in name for name in settings.data):
-            settings = inputs.locate(settings)
+            settings = session.locate(settings)
         slurm.watch_plugin()
-        renamed_rules.honour_earlier_names(workflow, as_module)
+        honour_earlier_names(workflow, as_module)
         if not as_module:
             os.environ.update(ONE_THREAD)  # submitted jobs inherit it
         checksums: dict[str, str] | None = {} if as_module else None
@@ -125,3 +137,23 @@ def _python(workflow: Any) -> str:
     """Return conda's Python by its path, if conda is used. A venv's may come first on the PATH."""
     methods = workflow.deployment_settings.deployment_method
     return '"$CONDA_PREFIX/bin/python"' if any(one.name == "CONDA" for one in methods) else ""
+
+
+def honour_earlier_names(workflow: Any, as_module: bool) -> None:
+    """Apply `--set-resources` and `--set-threads` for an earlier rule to its successor."""
+    settings = workflow.resource_settings
+    for name in ("overwrite_resources", "overwrite_threads"):
+        given = dict(getattr(settings, name))
+        # The earlier name stays too, as it may be a rule of the workflow that uses ours.
+        renamed = {_todays(rule, as_module): value for rule, value in given.items()}
+        setattr(settings, name, renamed | given)
+        # Snakemake parses these once, and may have done so for a rule above ours.
+        vars(settings).pop(f"_parsed_{name}", None)
+
+
+def _todays(rule: str, as_module: bool) -> str:
+    """Return a rule's name today. A module's rules may have a prefix, as in wvm_lasso."""
+    for earlier, today in RENAMED.items():
+        if rule == earlier or (as_module and rule.endswith(earlier)):
+            return rule.removesuffix(earlier) + today
+    return rule

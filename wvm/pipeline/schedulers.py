@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from wvm.atomic import atomic_write
+from wvm.disk import atomic_write
 
 _SUBMITTED_FILE = Path(".snakemake", "wvm-submitted")
 _LISTING_FILE = Path(".snakemake", "wvm-listing.json")
@@ -29,10 +29,11 @@ WARNING = "Scheduler warning: "
 # OpenBLAS maps about 40 MB for each core that it sees, even in the Snakemake that starts a job,
 # and glibc 64 MB for each thread.
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS")}
-ONE_THREAD["MALLOC_ARENA_MAX"] = "1"
 _LIBRARIES_MB = 1000  # The job and the node's Snakemake map these, and touch few of them.
 # A parent workflow's rules need not state their resources, as ours do.
 _UNSTATED = {"mem_mb": 2000, "runtime": 60, "mapped_mb": 0}
+_SCHEDULER_BY_COMMAND = {"bsub": "lsf", "qconf": "sge", "sbatch": "slurm", "qsub": "pbs"}
+ONE_THREAD["MALLOC_ARENA_MAX"] = "1"
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,6 @@ SCHEDULERS = {
         "scancel",
     ),
 }
-_SCHEDULER_BY_COMMAND = {"bsub": "lsf", "qconf": "sge", "sbatch": "slurm", "qsub": "pbs"}
 
 
 def _scheduler() -> Scheduler:

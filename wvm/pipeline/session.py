@@ -1,20 +1,27 @@
-"""What happens round a run's jobs: claim `out`, repair it, explain a failure."""
+"""What happens round a run's jobs: claim `out`, repair it, explain a failure.
+
+Fix which files a run reads, and what they hold.
+"""
 
 import errno
+import hashlib
 import os
 import socket
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
-from wvm.atomic import PARTIAL, naming, visible
+from wvm.disk import PARTIAL, naming, visible
 from wvm.errors import InputError
-from wvm.output.summary import FORMAT
-from wvm.output.wording import printable
-from wvm.pipeline import earlier, failures, inputs
+from wvm.output.answer import printable
+from wvm.output.tables import FORMAT
+from wvm.pipeline import failures, results_folder
 from wvm.pipeline.layout import EARLY_EFFECTS
 from wvm.pipeline.store import DamagedFileError, map_array, read_json, write_json
+from wvm.reading.paths import contents_of, find_files
+from wvm.settings import Settings
 
 _RUN_RECORD = Path("steps", "run.json")
 RECORDED = "WVM_RECORDED"  # `wvm run` sets this variable, as it has hashed the data already.
@@ -96,7 +103,7 @@ def begin(out: Path, checksums: dict[str, str], stamps: list[str]) -> None:
     kept = ""
     with suppress(FileNotFoundError, DamagedFileError):
         kept = read_json(out / _RUN_RECORD).get("kept", "")  # An unfinished run left this.
-    tag = earlier.keep(out)
+    tag = results_folder.keep_earlier(out)
     if tag:
         say(
             f"Note: {out} holds results of wvm {tag}, and this version may find other causes. "
@@ -120,7 +127,7 @@ def compare_with_earlier(out: Path) -> None:
         record = read_json(out / _RUN_RECORD)
         if record.get("kept"):
             write_json(out / _RUN_RECORD, record | {"kept": ""})
-            say(earlier.changes(out, record["kept"]))
+            say(results_folder.changes_since(out, record["kept"]))
 
 
 def recorded_checksums(out: Path) -> dict[str, str]:
@@ -132,7 +139,7 @@ def untouched(out: Path, checksums: dict[str, str]) -> bool:
     with suppress(FileNotFoundError, DamagedFileError):
         record = read_json(out / _RUN_RECORD)
         same = bool(checksums) and record["inputs"] == checksums
-        return same and record.get("stamps") == inputs.stamps(checksums)
+        return same and record.get("stamps") == stamps(checksums)
     return False
 
 
@@ -163,3 +170,58 @@ def explain_failure(
     for failure in found:
         say(failure.text)
     return found
+
+
+def locate(settings: Settings) -> Settings:
+    """Return the settings with `data` as absolute paths of files that exist."""
+    if not settings.data:
+        if settings.target or settings.environment or settings.split_on or settings.samples:
+            raise InputError("Setting 'data' is needed: name the file that holds those columns.")
+        return settings
+    if not settings.target:
+        raise InputError("Setting 'target' is needed: name the column whose causes are sought.")
+    paths = tuple(map(_absolute, find_files(settings.data)))
+    design = settings.design
+    design = _one_file(design, "design") if isinstance(design, str) else design
+    samples = _one_file(settings.samples, "samples") if settings.samples else None
+    return replace(settings, data=paths, samples=samples, design=design)
+
+
+def _one_file(name: str, setting: str) -> str:
+    found = find_files((name,))
+    if len(found) > 1:
+        raise InputError(f"Setting '{setting}' takes one file.")
+    return _absolute(found[0])
+
+
+def _absolute(path: Path) -> str:
+    """Return the path with only its folder resolved, as a link's name labels its environment."""
+    return str(path.resolve() if path.name in ("", "..") else path.parent.resolve() / path.name)
+
+
+def checksums(paths: Iterable[str]) -> dict[str, str]:
+    sums = {}
+    for path in paths:
+        try:
+            sums[path] = _checksum(Path(path))
+        except OSError as error:
+            raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    return sums
+
+
+def stamps(paths: Iterable[str]) -> list[str]:
+    """Return a stamp for each file that any change alters, even one that keeps the file's dates."""
+    states = (part.stat() for path in paths for part in contents_of(Path(path)))
+    return [f"{s.st_ino} {s.st_size} {s.st_mtime_ns} {s.st_ctime_ns}" for s in states]
+
+
+def _checksum(path: Path) -> str:
+    """Return a file's SHA-256 or, for several files, that of their names and their checksums."""
+    sums = {}
+    for part in contents_of(path):
+        with part.open("rb") as file:
+            name = part.relative_to(path) if path.is_dir() else part.suffix
+            sums[str(name)] = hashlib.file_digest(file, "sha256").hexdigest()
+    if len(sums) == 1 and not path.is_dir():
+        return sums.popitem()[1]
+    return hashlib.sha256(repr(sums).encode()).hexdigest()

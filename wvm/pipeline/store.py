@@ -1,8 +1,11 @@
-"""Step files: dataclasses as JSON and arrays as .npy, written whole and read with suspicion."""
+"""Step files: dataclasses as JSON and arrays as .npy, written whole and read with suspicion.
+
+One target's fits and draws as files, named by what they are, whichever job made them.
+"""
 
 import json
 import mmap
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
 from functools import cache
 from pathlib import Path
@@ -12,8 +15,9 @@ from typing import Any, get_args, get_origin, get_type_hints
 import numpy as np
 from numpy.typing import NDArray
 
-from wvm.atomic import atomic_write
-from wvm.data.tables.columns_on_disk import ColumnsOnDisk
+from wvm.disk import atomic_write, visible
+from wvm.paper.schedule import Cache, Stage
+from wvm.study.table import ColumnsOnDisk
 
 
 class DamagedFileError(Exception):
@@ -88,3 +92,36 @@ def _builder(kind: Any) -> Callable[[Any], Any]:
         key, entry = arguments[0], _builder(arguments[1])
         return lambda value: {key(name): entry(part) for name, part in value.items()}
     return lambda value: value
+
+
+class FileCache(Cache):
+    """`number` counts the targets, and `used` gathers the files that a job touched."""
+
+    def __init__(
+        self, stages: Mapping[str, str | Path], number: int, used: dict[str, None], tag: str = ""
+    ) -> None:
+        super().__init__()
+        self._folders = {
+            s: Path(folder, f"targets{tag}", str(number)) for s, folder in stages.items()
+        }
+        self._used = used
+
+    def _path(self, stage: Stage, name: str) -> Path:
+        return self._folders[stage] / f"{name}.json"
+
+    def recall(self, stage: Stage, name: str, kind: Any) -> Any:
+        value = super().recall(stage, name, kind)
+        if value is None and self._path(stage, name).exists():
+            value = read_json(self._path(stage, name), kind)
+            super().keep(stage, name, value)
+            self._used[f"{stage}/{name}"] = None
+        return value
+
+    def keep(self, stage: Stage, name: str, value: object) -> None:
+        write_json(self._path(stage, name), value)
+        super().keep(stage, name, value)
+        self._used[f"{stage}/{name}"] = None
+
+    def names(self, stage: Stage, folder: str) -> list[str]:
+        paths = visible((self._folders[stage] / folder).glob("*.json"))
+        return [f"{folder}/{path.stem}" for path in paths]

@@ -9,17 +9,21 @@ import pandas as pd
 import pyarrow as pa
 from scipy import sparse
 
-from wvm.data.columns.names import resolve
-from wvm.data.tables.table import Table
 from wvm.errors import InputError
+from wvm.reading.annotated import (
+    annotated_sheet,
+    choose_modality,
+    joined_annotations,
+    matrix_places,
+    require_layer,
+)
+from wvm.reading.assemble import assemble
+from wvm.reading.frames import arrow_series, as_text, frame_sheet, numpy_backed, stored
 from wvm.reading.load import with_design_read
-from wvm.reading.objects.annotated import annotated_sheet, require_layer
-from wvm.reading.objects.arrow_series import arrow_series, numpy_backed
-from wvm.reading.objects.frames import as_text, frame_sheet, stored
-from wvm.reading.objects.modalities import choose_modality, joined_annotations, matrix_places
 from wvm.reading.sheet import Sheet
-from wvm.reading.values.assemble import assemble
 from wvm.settings import Settings
+from wvm.study.names import resolve
+from wvm.study.table import Table
 
 
 class Labels(NamedTuple):

@@ -1,5 +1,9 @@
-"""One file or data frame as it was stored, before its text is given a type."""
+"""A column that is read only when its turn comes, as a matrix too large for memory needs.
 
+One file or data frame as it was stored, before its text is given a type.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import TypeAlias
@@ -9,17 +13,34 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from wvm.core.arrays import Floats, Integers
-from wvm.reading.deferred import Deferred
-
-# Text is held in Arrow, and is dictionary-encoded if the source declares it to be categories.
-Stored: TypeAlias = Floats | NDArray[np.datetime64] | pa.Array | Deferred
+from wvm.arrays import Floats, Integers
 
 _FULL_WIDTH = {ord(plain) + 0xFEE0: plain for plain in "0123456789.+-"}
 _LOOKALIKES = _FULL_WIDTH | {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x200B: "", 0xFEFF: ""}
 
 ROW_LABELS = ""  # The row labels go by this name among a sheet's columns.
 _MOST_IDENTIFYING_COLUMNS = 30  # Only so many, from the left, are searched for identifiers.
+
+
+@dataclass(frozen=True)
+class Deferred:
+    """`np.asarray` reads it."""
+
+    _read: Callable[[], Floats]
+    _rows: int
+
+    def __array__(self, dtype: object = None, copy: object = None) -> Floats:
+        return self._read()
+
+    def __len__(self) -> int:
+        return self._rows
+
+    def take(self, rows: Integers) -> "Deferred":
+        return Deferred(lambda: self._read().take(rows), len(rows))
+
+
+# Text is held in Arrow, and is dictionary-encoded if the source declares it to be categories.
+Stored: TypeAlias = Floats | NDArray[np.datetime64] | pa.Array | Deferred
 
 
 @dataclass

@@ -3,6 +3,8 @@
 No figure tells anything by colour alone, so each reads in grey.
 
 The SVG is written here, since Matplotlib took longer over a report than the analysis did.
+
+A picture with two axes.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -11,7 +13,8 @@ from html import escape
 from math import ceil, floor, log10
 from unicodedata import east_asian_width
 
-from wvm.output.wording import printable
+from wvm import spelling
+from wvm.output.answer import printable
 
 Point = tuple[float, float]
 
@@ -39,6 +42,9 @@ _MARK_PATHS = {
     "left": "l7-4v8z",
     "right": "l-7-4v8z",
 }
+
+
+_WIDTH, _HEIGHT = 420, 250
 
 
 def short(name: str, most: int = 22) -> str:
@@ -223,3 +229,23 @@ class RowChart(Canvas):
 
     def bar(self, y: float, value: float, colour: str, height: float = 13) -> None:
         self.box(self.x.start, y, self.x(value) - self.x.start, height, colour)
+
+
+class Plot(Canvas):
+    """Two axes. `x` and `y` give the pixels."""
+
+    def __init__(
+        self, title: str, xs: tuple[float, float], ys: tuple[float, float], across: str, up: str
+    ) -> None:
+        super().__init__(title, _WIDTH, _HEIGHT + 48)
+        self.y = Scale(*ys, _HEIGHT, 8)
+        ticks = {tick: spelling.number(tick) for tick in self.y.ticks()}
+        left = 30 + max(map(text_width, ticks.values()), default=0)
+        self.x = Scale(*xs, left, _WIDTH - 20)
+        self.axis_below(self.x, _HEIGHT, spelling.number)
+        self.line([(left, self.y.start), (left, self.y.end)], width=1)
+        for tick, text in ticks.items():
+            self.line([(left - 4, self.y(tick)), (left, self.y(tick))], width=1)
+            self.text(left - 7, self.y(tick), text, "end")
+        self.text((left + self.x.end) / 2, _HEIGHT + 36, across)
+        self.text(10, _HEIGHT / 2, up, turn=-90)

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from math import isfinite
 
 from wvm import spelling
+from wvm.analysis.claims import Effect, Estimate
+from wvm.analysis.results import TargetResult
 from wvm.output.findings import Finding, compared
-from wvm.output.report.canvas import BLUE, GREY, Canvas, RowChart, padded, short
-from wvm.output.report.plot import Plot
-from wvm.stages.claims import Effect, Estimate
-from wvm.stages.results import TargetResult
+from wvm.output.report.canvas import BLUE, GREY, Canvas, Plot, RowChart, padded, short
 
 MOST_ROWS, _MOST_ENVIRONMENTS = 12, 40
 _MARKS = {"direct": ("dot", BLUE), "upstream": ("diamond", BLUE), "undecided": ("cross", GREY)}

@@ -1,9 +1,8 @@
 """A link's curve, and the environments' shifts beside what that curve predicts."""
 
-from wvm.output.report.canvas import BLUE, GREY, Canvas, RowChart, padded, short
-from wvm.output.report.plot import Plot
-from wvm.stages.claims import Link, Points
-from wvm.stages.results import TargetResult
+from wvm.analysis.claims import Link, Points
+from wvm.analysis.results import TargetResult
+from wvm.output.report.canvas import BLUE, GREY, Canvas, Plot, RowChart, padded, short
 
 
 def curve(link: Link, result: TargetResult) -> Canvas:

@@ -1,33 +1,77 @@
-"""Fill the templates."""
+"""Fill the templates.
 
-from dataclasses import asdict
+The figures of one report: embedded in the page, and kept for `figures/`.
+
+A study's results with each gene under its symbol, so that every sentence and figure uses it.
+"""
+
+import re
+from base64 import b64encode
+from collections import Counter
+from copy import copy
+from dataclasses import asdict, is_dataclass, replace
 from functools import cache, partial
+from itertools import count
 from pathlib import Path
+from typing import Any
+from unicodedata import normalize
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from wvm import spelling
-from wvm.atomic import atomic_write
-from wvm.outcomes import outcome_named
-from wvm.output import controls, findings, links, trials, why_not, wording
+from wvm.disk import atomic_write
+from wvm.output import answer, experiment_words, findings, link_words, reasons
 from wvm.output.reasons import next_step
 from wvm.output.report import (
-    cells,
-    effect_map,
-    figures,
+    atlas,
     forests,
-    knock_downs,
+    invariance_figures,
     link_figures,
     network,
-    web,
+    screen_figures,
 )
 from wvm.output.report.atlas import MOST_LISTED, WARNING, Atlas
-from wvm.output.report.canvas import WIDTH
-from wvm.output.report.gallery import Gallery
-from wvm.output.report.symbols import in_symbols
+from wvm.output.report.canvas import WIDTH, Canvas
 from wvm.output.study_result import StudyResult
+from wvm.regression.outcomes import outcome_named
 
 _MOST_LAYERED = 40  # more arrows than this tangle in layers
+
+
+_MOST_BYTES = 60  # Three such parts fit in any file system's names.
+
+
+# These fields hold columns' names, sentences that may hold some, and records that hold either.
+# Nothing else is touched, as an id may be a bare number, and so may an environment's label.
+_NAMES = {
+    *("target", "name", "members", "source", "sources", "through", "untried", "tried", "rival"),
+    *("predictor", "shortlist", "best_guess", "icp_causes", "ols_significant"),
+    *("profiles", "passed_over", "icp_p_values", "ols_p_values"),
+}
+_SENTENCES = {"text", "advice", "clause", "error", "note", "quantity", "per", "step", "scale"}
+_RECORDS = {
+    *("columns", "considered", "claims", "raised", "effect", "link", "linkage", "links"),
+    *("nearness", "opinions", "size"),
+}
+_WORD = re.compile(r"(?<=')[^'\s]+(?=')|[^\W\d][\w-]*(?:\.\d+)?")
+
+
+class Gallery:
+    def __init__(self) -> None:
+        self.pictures: dict[str, tuple[str, str]] = {}  # a file's name and text, by numbered name
+
+    def add(self, numbered: str, canvas: Canvas, *shown: str) -> str:
+        """Keep a figure, and return it as a data URL for an <img>, where no script can run.
+
+        `shown` says what it shows, such as a target, a kind of figure and a predictor.
+        """
+        stem, picture = "_".join(map(_harmless, shown or [numbered])), canvas.svg()
+        # Some file systems ignore case.
+        taken = {name.casefold() for name, _ in self.pictures.values()}
+        names = (f"{stem}.svg" if n == 1 else f"{stem}.{n}.svg" for n in count(1))
+        name = next(name for name in names if name.casefold() not in taken)
+        self.pictures[f"{numbered}.svg"] = name, picture
+        return "data:image/svg+xml;base64," + b64encode(picture.encode()).decode()
 
 
 def write_report(study_result: StudyResult, path: Path) -> Gallery:
@@ -71,34 +115,34 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     drawn_p_value = partial(spelling.p_value, least=spelling.LEAST_DRAWN_P_VALUE)
-    templates.tests.update(shared=cells.is_shared)
+    templates.tests.update(shared=atlas.is_shared)
     templates.globals.update(
-        effect_map=effect_map,
+        effect_map=screen_figures,
         findings=findings,
         forests=forests,
-        links=links,
-        trials=trials,
+        links=link_words,
+        trials=experiment_words,
         link_figures=link_figures,
         spelling=spelling,
         next_step=next_step,
-        figures=figures,
+        figures=invariance_figures,
         network=network,
-        web=web,
+        web=network,
         MOST_LAYERED=_MOST_LAYERED,
         MOST_LISTED=MOST_LISTED,
         NARROW=WIDTH + 10,
         WARNING=WARNING,
-        cells=cells,
-        controls=controls,
-        knock_downs=knock_downs,
+        cells=atlas,
+        controls=experiment_words,
+        knock_downs=screen_figures,
         drawn_p_value=drawn_p_value,
-        why_not=why_not,
-        wording=wording,
+        why_not=reasons,
+        wording=answer,
         outcome_named=outcome_named,
     )
     templates.filters.update(
-        own_warnings=wording.own_warnings,
-        described=wording.described,
+        own_warnings=answer.own_warnings,
+        described=answer.described,
         number=spelling.number,
         percent=spelling.percent,
         p_value=spelling.p_value,
@@ -116,3 +160,47 @@ def _setting(value: object) -> str:
     if isinstance(value, tuple):
         return ", ".join(map(_setting, value))
     return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _harmless(text: str) -> str:
+    """Return the text's letters and digits, in words that no path or shell reads as its own."""
+    words = "-".join(re.findall(r"\w+", normalize("NFKC", text)))
+    return words.encode()[:_MOST_BYTES].decode(errors="ignore") or "unnamed"
+
+
+def in_symbols(study_result: StudyResult) -> tuple[StudyResult, dict[str, str]]:
+    """Return the renamed results, and the id of each new name. A shared symbol keeps its id."""
+    schema = study_result.schema
+    if not schema.symbols:
+        return study_result, {}
+    uses = Counter(schema.symbols.get(column.name, column.name) for column in schema.columns)
+    names = {
+        gene: f"{symbol} ({gene})" if uses[symbol] > 1 else symbol
+        for gene, symbol in schema.symbols.items()
+    }
+    renamed = replace(
+        study_result,
+        schema=_renamed(schema, names),
+        targets=[_renamed(replace(result), names) for result in study_result.targets],
+        controls=_renamed(study_result.controls, names),
+    )
+    return renamed, {name: gene for gene, name in names.items()}
+
+
+def _renamed(value: Any, names: dict[str, str]) -> Any:
+    if isinstance(value, str):
+        return names.get(value, value)
+    if isinstance(value, tuple | list):
+        return type(value)(_renamed(part, names) for part in value)
+    if isinstance(value, dict):
+        return {names.get(key, key): part for key, part in value.items()}
+    if not is_dataclass(value):
+        return value
+    record = copy(value)
+    fields = vars(record)
+    for field, part in fields.items():
+        if field in _NAMES or field in _RECORDS:
+            fields[field] = part and _renamed(part, names)
+        elif field in _SENTENCES and part:
+            fields[field] = names.get(part) or _WORD.sub(lambda w: names.get(w[0], w[0]), part)
+    return record

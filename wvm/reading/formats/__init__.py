@@ -4,15 +4,15 @@ import re
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
+from pkgutil import iter_modules
 from typing import Protocol, cast
 
-from wvm.data.tables.files import matrix_files
 from wvm.errors import InputError
-from wvm.plugins import module_names
-from wvm.reading.bytes.stream import Stream, unpacked
 from wvm.reading.formats import cell_ranger, parquet
-from wvm.reading.layout.totals import without_totals
+from wvm.reading.paths import matrix_files
 from wvm.reading.sheet import Sheet
+from wvm.reading.streams import Stream, unpacked
+from wvm.reading.totals import without_totals
 from wvm.settings import Settings
 
 
@@ -51,6 +51,7 @@ def read_sheet(path: Path, source: str, settings: Settings, samples: Sheet | Non
 
 
 def _format_of(start: bytes) -> Format:
-    formats = {n: cast(Format, import_module(f"{__name__}.{n}")) for n in module_names(__path__)}
+    names = (module.name for module in iter_modules(__path__))
+    formats = {n: cast(Format, import_module(f"{__name__}.{n}")) for n in names}
     known = (f for f in formats.values() if f.SIGNATURE and re.match(f.SIGNATURE, start, re.DOTALL))
     return next(known, formats["text"])

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from wvm.errors import InputError
-from wvm.reading.bytes.stream import Stream, unpacked
+from wvm.reading.annotated import annotated_sheet, require_layer, require_room
 from wvm.reading.limits import require_within_limits
-from wvm.reading.objects.annotated import annotated_sheet, require_layer, require_room
 from wvm.reading.sheet import Sheet
+from wvm.reading.streams import Stream, unpacked
 from wvm.settings import Settings
 
 SIGNATURE = rb"%%MatrixMarket"

@@ -2,10 +2,10 @@
 
 import pyarrow as pa
 
-from wvm.reading.bytes.stream import Stream
+from wvm.reading.frames import arrow_sheet, whole
 from wvm.reading.limits import require_within_limits
-from wvm.reading.objects.arrow import arrow_sheet, whole
 from wvm.reading.sheet import Sheet
+from wvm.reading.streams import Stream
 from wvm.settings import Settings
 
 SIGNATURE = rb"ARROW1\0|FEA1\0{4}"

@@ -1,4 +1,7 @@
-"""AnnData's .h5ad, MuData's .h5mu and Cell Ranger's .h5. Only the chosen matrix is read."""
+"""AnnData's .h5ad, MuData's .h5mu and Cell Ranger's .h5. Only the chosen matrix is read.
+
+A sparse matrix in an HDF5 file, read a block at a time.
+"""
 
 import warnings
 from contextlib import suppress
@@ -8,14 +11,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from wvm.errors import InputError, missing_package
-from wvm.reading.bytes.binary import READABLE
-from wvm.reading.bytes.stream import Stream
-from wvm.reading.formats._stored_sparse import StoredSparse
-from wvm.reading.objects.annotated import annotated_sheet, require_layer, require_room
-from wvm.reading.objects.modalities import choose_modality, joined_annotations, matrix_places
+from wvm.reading.annotated import (
+    annotated_sheet,
+    choose_modality,
+    joined_annotations,
+    matrix_places,
+    require_layer,
+    require_room,
+)
 from wvm.reading.sheet import Sheet
+from wvm.reading.streams import READABLE, Stream
 from wvm.settings import Settings
 
 SIGNATURE = rb"(MuData \(format.{498})?\x89HDF\r\n"
@@ -163,3 +171,24 @@ def _cell_ranger(source: str, group: Any, settings: Settings, samples: Sheet | N
 
 def _text(value: object) -> str:
     return value.decode() if isinstance(value, bytes) else str(value)
+
+
+class StoredSparse:
+    """Cells by genes. It is sliced by cells if its format is csr, and by genes if it is csc."""
+
+    def __init__(self, group: Any, format: str, shape: tuple[int, int]) -> None:
+        self._group, self.format, self.shape = group, format, shape
+        self.dtype = group["data"].dtype
+
+    def __getitem__(self, index: slice | tuple[slice, slice]) -> Any:
+        span = index[1] if isinstance(index, tuple) else index
+        starts = self._group["indptr"][span.start : span.stop + 1].astype(int)
+        entries = slice(starts[0], starts[-1])
+        parts = self._group["data"][entries], self._group["indices"][entries], starts - starts[0]
+        if self.format == "csr":
+            block = sparse.csr_array(parts, shape=(len(starts) - 1, self.shape[1]))
+        else:
+            block = sparse.csc_array(parts, shape=(self.shape[0], len(starts) - 1))
+        # SciPy trusts the indices, and one that is out of range would be read from other memory.
+        block.check_format()
+        return block

@@ -13,12 +13,11 @@ import numpy as np
 import pyarrow as pa
 
 from wvm.errors import EXCLUDING, InputError
-from wvm.reading.bytes.encodings import marked_encoding
-from wvm.reading.bytes.stream import Stream
+from wvm.reading.frames import spelled
 from wvm.reading.limits import require_bytes_within_limits, require_within_limits
-from wvm.reading.objects.frames import spelled
+from wvm.reading.numbers import EXACT
 from wvm.reading.sheet import Sheet, tidy
-from wvm.reading.values.numbers import EXACT
+from wvm.reading.streams import Stream, marked_encoding
 from wvm.settings import Settings
 
 # Zero bytes stand between the characters of UTF-16. An array is recognised to be refused by name.

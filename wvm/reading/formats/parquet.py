@@ -5,13 +5,13 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 
-from wvm.data.tables.files import parts_of
 from wvm.errors import InputError, listed
-from wvm.reading.bytes.stream import Stream
+from wvm.reading.frames import arrow_sheet, whole
 from wvm.reading.limits import require_within_limits
-from wvm.reading.objects.arrow import arrow_sheet, whole
+from wvm.reading.numbers import matches
+from wvm.reading.paths import parts_of
 from wvm.reading.sheet import Sheet
-from wvm.reading.values.numbers import matches
+from wvm.reading.streams import Stream
 from wvm.settings import Settings
 
 SIGNATURE = rb"PAR1[\0-\x08\x0e-\x1f]"  # A text file may start with a gene called PAR1.

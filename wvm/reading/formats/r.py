@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wvm.core.arrays import Floats
+from wvm.arrays import Floats
 from wvm.errors import InputError, listed, missing_package, suggestion
-from wvm.reading.bytes.stream import Stream
+from wvm.reading.frames import spelled, stored
 from wvm.reading.limits import MOST_CELLS, require_within_limits
-from wvm.reading.objects.frames import spelled, stored
 from wvm.reading.sheet import Sheet, tidy
+from wvm.reading.streams import Stream
 from wvm.settings import Settings
 
 SIGNATURE = rb"(RD[XA][23]\n)?(X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{5,6}\r?\n)"

@@ -1,9 +1,20 @@
-"""Stata, SPSS and SAS, with their value labels and their declared missing values."""
+"""Stata, SPSS and SAS, with their value labels and their declared missing values.
+
+Dates and lengths of time in Stata, SPSS and SAS, from their stored numbers and formats.
+
+A length of time stays a number of seconds. It must never become a time of day, which wraps.
+
+The names of SAS's own formats. Any other is a user's, however much it looks like a date's.
+
+A SAS transport file may hold several data sets, one after another in records of 80 bytes.
+"""
 
 import codecs
+import mmap
 import re
-from collections.abc import Callable
-from contextlib import ExitStack
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,17 +22,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from wvm.data.tables.files import label_catalogue
-from wvm.errors import EXCLUDING, InputError, listed
-from wvm.reading.bytes.stream import Stream
-from wvm.reading.formats._calendars import by_format
-from wvm.reading.formats._sas_formats import is_built_in, name_of
-from wvm.reading.formats._transport import one_data_set
+from wvm.arrays import Floats
+from wvm.disk import needing_room
+from wvm.errors import EXCLUDING, InputError, listed, suggestion
+from wvm.reading.frames import as_written, spelled, stored
 from wvm.reading.limits import MOST_CELLS, MOST_ROWS, require_within_limits
-from wvm.reading.objects.arrow import as_written
-from wvm.reading.objects.frames import spelled, stored
+from wvm.reading.paths import label_catalogue
 from wvm.reading.sheet import Sheet, Stored, tidy
+from wvm.reading.streams import CHUNK, Stream
 from wvm.settings import Settings
 
 _KIND_BY_SIGNATURE = {
@@ -34,6 +44,55 @@ _KIND_BY_SIGNATURE = {
 SIGNATURE = b"|".join(_KIND_BY_SIGNATURE)
 
 _BUSINESS = re.compile(r"%-?tb")
+
+
+_DAY = 86_400.0
+_SPSS_START, _OTHERS_START = np.datetime64("1582-10-14", "ms"), np.datetime64("1960-01-01", "ms")
+_FIRST, _LAST = np.datetime64("0001-01-01", "ms"), np.datetime64("9999-12-31T23:59:59", "ms")
+_SPSS_DATE = re.compile(r"(?i)([AEJS]?DATE|DATETIME|YMDHMS|QYR|MOYR|WKYR)[\d.]*")
+_STATA_CLOCK_ALONE = re.compile(r"%-?t[cC][^CYyNnMmDdJj]*(MM|mm)[^CYyNnDdJj]*")
+# A format may show only the clock of a whole moment. A length of time is taken to be under a year.
+_LONGEST_SECONDS = 366 * _DAY
+_STATA_PERIODS_A_YEAR = {"w": 52, "m": 12, "q": 4, "h": 2, "y": 1}
+# A leap second came just before each of these months. Stata's %tC counts them, and %tc does not.
+_LEAP_MONTHS = np.array(
+    [f"{year}-01" for year in (*range(1973, 1981), 1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)]
+    + [f"{year}-07" for year in (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)],
+    "datetime64[M]",
+)
+
+
+_LANGUAGE = "(AFR|CAT|CRO|CSY|DAN|DES|DEU|ENG|ESP|EUR|FIN|FRA|FRS|HUN|ITA|MAC|NLD|NOR|POL|PTG|RUS"
+_LANGUAGE += "|SLO|SVE)DF"
+_ISO = "(B|E|IS|ND)8601"
+_NATIONAL = "(MD|YM|YQ)?[LMS]?|MN|WN?|YR|YW"
+
+# These count days since 1960, whatever part of the date they show.
+DATE = re.compile(
+    "DATE|DAY|DOWNAME|H(EB)?DATE|JUL(DATE|DAY|IAN)|MINGUO|MON(NAME|TH|YY)|J?NENGO|JNENGOW|PDJUL[GI]"
+    "|QTRR?|(WEEK|WORD)DAT[EX]|WEEKDAY|(YY)?WEEK[UVW]|YEAR|YYMON|XYYMMDD|YYQZ"
+    "|(DDMMYY|MMDDYY|YYMMDD)[BCDNPS]?|(MMYY|YYMM|YYQR?)[CDNPS]?"
+    "|JDATE(MDW?|MNW|MON|QRW|QTR|SEM|SMW|WK|YDW|YM[DW]?)"
+    f"|{_ISO}DA|NLDATE({_NATIONAL}|CP)|{_LANGUAGE}(DD|DE|DN|DWN|MN|MY|WDX|WKX)"
+)
+# These count seconds since 1960.
+MOMENT = re.compile(
+    "DATETIME|DATEAMPM|MDYAMPM|DT(DATE|MONYY|WEEKV|WKDATX|YEAR|YYQC)|(JDATEY|JNENGO)TW?"
+    f"|{_ISO}(D[NTXZ]|LX)|NLDATM({_NATIONAL}|AP|CP|DT|W?Z)|{_LANGUAGE}DT"
+)
+# These show the clock of a time of day, a length of time or a moment, all in seconds.
+CLOCK = re.compile(
+    "TIME|TIMEAMPM|TOD|HHMM|HOUR|MMSS|NLTIME|NLTIMAP|NLDATMT[MZ]|JTIME(H|HMS?|[HMS]W)"
+    f"|{_ISO}(T[MXZ]|LZ)"
+)
+_PLAIN = re.compile(
+    r"|NULL|\$?(BEST[DX]?|CHAR|UPCASE|COMMAX?|DOLLARX?|EUROX?|NEGPAREN|NUMX|PERCENTN?|PVALUE|FRACT"
+    "|NL(BEST|NUMI?|MNYI?|PCT[INP]?)|[DEFZ])?"
+)
+
+
+_RECORD = 80
+_MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(ER|V8)  HEADER RECORD!{7}")
 
 
 def read(stream: Stream, settings: Settings) -> Sheet:
@@ -147,3 +206,110 @@ def _stored(series: pd.Series, kind: str) -> Stored:
 def _with_own_formats(described: Any, labelled: dict[str, object]) -> list[str]:
     formats = described.original_variable_types.items()
     return [name for name, own in formats if name not in labelled and not is_built_in(own)]
+
+
+def by_format(values: Floats, format: str, suffix: str) -> tuple[Stored, int | None]:
+    """Return a numeric column as its format means it, and the first row with an impossible date."""
+    if suffix in ("sav", "por"):
+        return _moments(values, _SPSS_START) if _SPSS_DATE.fullmatch(format) else (values, None)
+    return _stata(values, format) if suffix == "dta" else _sas(values, name_of(format))
+
+
+def _sas(values: Floats, name: str) -> tuple[Stored, int | None]:
+    if DATE.fullmatch(name):
+        return _moments(values * _DAY, _OTHERS_START)
+    if MOMENT.fullmatch(name) or (CLOCK.fullmatch(name) and _are_moments(values)):
+        return _moments(values, _OTHERS_START)
+    return values, None
+
+
+def _stata(values: Floats, format: str) -> tuple[Stored, int | None]:
+    found = re.match(r"%-?(?:t|(?=d))([cCdwmqhy])", format)
+    if not found:
+        return values, None
+    if found[1] == "d":
+        return _moments(values * _DAY, _OTHERS_START)
+    if found[1] in _STATA_PERIODS_A_YEAR:
+        return _moments(_period_starts(values, found[1]), _OTHERS_START)
+    seconds = values / 1000
+    if _STATA_CLOCK_ALONE.fullmatch(format) and not _are_moments(seconds):
+        return seconds, None
+    if found[1] == "C":
+        leaps = np.sort(_seconds(_LEAP_MONTHS)) + np.arange(len(_LEAP_MONTHS))
+        seconds = seconds - np.searchsorted(leaps, seconds, side="right")
+    return _moments(seconds, _OTHERS_START)
+
+
+def _are_moments(seconds: Floats) -> bool:
+    """Return whether most values are too large for lengths of time. One alone may be a code."""
+    return bool(2 * (np.abs(seconds) > _LONGEST_SECONDS).sum() > np.isfinite(seconds).sum())
+
+
+def _period_starts(values: Floats, unit: str) -> Floats:
+    """Return the first second of each period. Stata's weeks start again on each 1 January."""
+    count = _STATA_PERIODS_A_YEAR[unit]
+    # What is clipped is still far outside the calendar, but overflows nothing.
+    periods = np.floor(np.nan_to_num(values).clip(-1e7, 1e7)).astype(int)
+    years, within = np.divmod(periods - (1960 if unit == "y" else 0), count)
+    months, days = (0, 7 * within) if unit == "w" else (within * 12 // count, 0)
+    starts = np.datetime64("1960-01") + (12 * years + months).astype("timedelta64[M]")
+    return np.where(np.isnan(values), np.nan, _seconds(starts) + days * _DAY)
+
+
+def _seconds(months: NDArray[np.datetime64]) -> Floats:
+    return (months - _OTHERS_START) / np.timedelta64(1, "s")
+
+
+def _moments(seconds: Floats, start: np.datetime64) -> tuple[Stored, int | None]:
+    low, high = ((end - start) / np.timedelta64(1, "s") for end in (_FIRST, _LAST))
+    impossible = (seconds < low) | (seconds > high)
+    steps = np.round(1000 * np.where(impossible, np.nan, seconds)).astype("timedelta64[ms]")
+    moments = (start + steps).astype("datetime64[us]")
+    return moments, int(impossible.argmax()) if impossible.any() else None
+
+
+def name_of(written: str | None) -> str:
+    """Return a format's name without its width and decimals."""
+    return (written or "").upper().rstrip(".0123456789")
+
+
+def is_built_in(written: str | None) -> bool:
+    return any(kind.fullmatch(name_of(written)) for kind in (DATE, MOMENT, CLOCK, _PLAIN))
+
+
+@contextmanager
+def one_data_set(path: Path, source: str, wanted: str | None) -> Iterator[Path]:
+    """Yield a file that holds only the wanted data set. The parser would read on into the next."""
+    size = path.stat().st_size
+    if size % _RECORD:
+        raise InputError(f"{source} is a SAS transport file that is cut short. Copy it again.")
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        found = [(one.start(), one[1]) for one in _MEMBER.finditer(data)]
+        starts = [start for start, _ in found if start % _RECORD == 0]
+        if len(starts) < 2:
+            yield path
+            return
+        # The name follows two header records and the word SAS. Version 8 allows a longer one.
+        length = 8 if found[0][1] == b"ER" else 32
+        names = [data[at + 168 : at + 168 + length].decode("latin-1").strip() for at in starts]
+        chosen = _choose(source, names, wanted)
+        start, end = starts[chosen], [*starts, size][chosen + 1]
+        with tempfile.TemporaryDirectory(prefix="wvm-") as folder:
+            alone = Path(folder, "alone.xpt")
+            with needing_room(f"A data set of {source} must be copied"), alone.open("wb") as copy:
+                copy.write(data[: starts[0]])
+                for at in range(start, end, CHUNK):
+                    copy.write(data[at : min(at + CHUNK, end)])
+            yield alone
+
+
+def _choose(source: str, names: list[str], wanted: str | None) -> int:
+    if wanted is None:
+        raise InputError(
+            f"{source} holds several data sets: {listed(names)}. Choose one with 'sheet' (--sheet)."
+        )
+    options = {str(position + 1): position for position in range(len(names))}
+    options |= {name.casefold(): position for position, name in enumerate(names)}
+    if wanted.casefold() not in options:
+        raise InputError(f"{source} has no data set '{wanted}'. {suggestion(wanted, names)}")
+    return options[wanted.casefold()]

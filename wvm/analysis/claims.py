@@ -1,0 +1,254 @@
+"""What the routes and the checks hand to `decide`: claims, and concerns.
+
+Numbers are in the data's own units, and columns go by their names.
+"""
+
+from dataclasses import dataclass, field
+from math import isfinite, log2
+from typing import Literal
+
+from wvm.analysis.plan import Plan
+from wvm.paper.draws import Gamma
+from wvm.significance import LEAST_REPLICATES
+from wvm.study.environments import LEAST_ROWS_EACH, LEAST_SHARE
+
+RouteName = Literal["full", "shortlist", "icp", "experiment", "order"]
+INVARIANCE: tuple[RouteName, ...] = ("full", "shortlist", "icp")
+EVERY_ROUTE: tuple[RouteName, ...] = (*INVARIANCE, "experiment", "order")
+OBSERVATIONAL: tuple[RouteName, ...] = (*INVARIANCE, "order")
+
+NO_MODEL = (
+    "no model holds in all the environments, as when they act on the target itself or a cause "
+    "was not measured"
+)
+
+NO_LINKS = f"Links need {LEAST_REPLICATES} environments of {LEAST_ROWS_EACH} rows or more."
+
+# These are all the codes of the column `reason`, which docs/method.md explains. An obstacle is a
+# route's own ground for withholding a claim, and a doubt is a check's.
+Obstacle = Literal[
+    "unconverged",
+    "no_estimate",
+    "not_shown",
+    "mediator",
+    "untried_mediator",
+    "loop",
+    "shared_response",
+    "combination",
+    "no_candidate",
+    "multiplicity",
+]
+Doubt = Literal[
+    "dependent_rows",
+    "missing_code",
+    "mostly_empty",
+    "censored",
+    "determines_target",
+    "reverse_fits",
+    "open_direction",
+    "log_scale",
+    "rogue",
+    "misfit",
+    "inexact",
+    "off_target",
+    "cut_on",
+    "collider",
+]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A number with its interval, at the level 1 - alpha."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Within:
+    """An arm's effect in one environment: a row of effects_by_environment.tsv."""
+
+    estimate: Estimate | None
+    rows: int
+    reference_rows: int | None  # a dose has no reference
+
+    @property
+    def is_finite(self) -> bool:
+        return self.estimate is not None and isfinite(self.estimate.value)
+
+
+@dataclass(frozen=True)
+class DoseResponse:
+    doses: tuple[float, ...]  # rising; of many doses, the means of groups
+    estimates: tuple[Estimate | None, ...]  # of each but the first, against the first
+    curvature_p_value: float | None  # that of a squared term
+    turn: float | None  # the dose at which that parabola turns, if it lies among those given
+
+
+@dataclass(frozen=True)
+class Effect:
+    """What one experiment does to the target: a row of effects.tsv."""
+
+    source: str
+    arm: str  # empty where the source has only one experiment, or is a randomised dose
+    reference: str  # the arm or the controls that it is compared with
+    randomised: bool
+    rows: int  # those that had the experiment
+    estimate: Estimate | None  # of the total effect; None if the data cannot give one
+    p_value: float | None  # that there is no effect, before any allowance for the other tests
+    level: float  # what that must be below, which does allow for them
+    in_deviations: float | None  # the effect over the target's standard deviation
+    per: str  # what a dose's effect is for one unit of, such as "log(dose)"
+    # Each side's rows that have the target, and its plain mean or its share of events.
+    filled_rows: int
+    mean: float | None
+    reference_rows: int | None
+    reference_mean: float | None
+    ratio: Estimate | None = None  # of risks, rates, odds or hazards, or a fold change
+    is_fold: bool = False  # whether the target is in `counts`
+    q_value: float | None = None  # Benjamini and Hochberg's, over all experiments and targets
+    is_exact: bool = False  # whether an arm had so few events that the test is Fisher's
+    by_environment: dict[str, Within] = field(default_factory=dict)
+    heterogeneity_p_value: float | None = None
+    dose_response: DoseResponse | None = None
+    through: tuple[str, ...] = ()  # the possible mediators that had experiments of their own
+    untried: tuple[str, ...] = ()  # the first few of the others that could
+    untried_count: int = 0
+    slope: Estimate | None = None  # the change in the target for a unit of the source
+    # These two are set by `decide`.
+    status: Literal["direct", "upstream", "undecided"] = "undecided"
+    reason: str = ""
+
+    @property
+    def moves(self) -> bool:
+        return self.p_value is not None and self.p_value < self.level
+
+    @property
+    def has_no_known_mediator(self) -> bool:
+        """Whether it is upstream, and no column with an experiment, outside a loop, mediates it."""
+        return self.status == "upstream" and (not self.through or "loop" in self.reason.split(","))
+
+    @property
+    def varies(self) -> bool:
+        """Whether it differs between environments, at the level that the effect itself needs."""
+        return self.heterogeneity_p_value is not None and self.heterogeneity_p_value < self.level
+
+    @property
+    def log2_fold(self) -> float | None:
+        return log2(self.ratio.value) if self.is_fold and self.ratio and self.ratio.value else None
+
+
+@dataclass(frozen=True)
+class Points:
+    """What a figure of a link draws."""
+
+    x: tuple[float, ...]
+    y: tuple[float, ...]
+    labels: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Link:
+    """How one candidate goes with the target in unseen environments: a row of links.tsv."""
+
+    predictor: str
+    p_value: float
+    level: float  # what that must be below, which allows for the other candidates
+    share: float  # its partial R²
+    agree: int
+    environments: int
+    slope: Estimate | None = None  # None for several columns or categories
+    per: str = ""  # what the slope is for, as a label: "dose, per unit"
+    step: str = ""  # the same within a sentence: "for each unit of dose"
+    quantity: str = ""  # what its curve is drawn against, such as "log(dose)"
+    is_straight: bool = True  # whether a line follows most of its curve
+    shift_p_value: float | None = None
+    # That p-value after Holm's rule over the links, and divided by the route's share of alpha.
+    adjusted_p_value: float = 1.0
+    # Why no p-value could confirm it. A rival is another column that accounts for the shifts.
+    hindrance: Literal["", "unmoved", "few_environments", "refuted", "cut_on", "collider"] = ""
+    rival: str = ""
+    is_before: bool = False
+    is_open: bool = False  # whether it had no experiment, and is not known to come later
+    figures: dict[str, Points] = field(default_factory=dict)  # curve, bins, means and spreads
+    status: Literal["confirmed", "link", "undecided"] = "undecided"  # set by `decide`
+
+    @property
+    def holds(self) -> bool:
+        return self.p_value < self.level and self.share >= LEAST_SHARE
+
+    @property
+    def robustness(self) -> float:
+        """The share of both residuals that a hidden cause must explain, to make the whole link.
+
+        That is Cinelli and Hazlett's (2020) robustness value.
+        """
+        share = max(self.share, 0.0)
+        return 2 * share**0.5 / (share**0.5 + (4 - 3 * share) ** 0.5)
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """The least Wasserstein variance without a candidate, on the standardised target."""
+
+    value: float
+    units: float  # the target's variance, which turns that into the data's units
+    laws: tuple[Gamma, ...]  # it must be extreme under all of them
+    floor: float
+    share: float  # the part of alpha that its route spends
+    subset_p_value: float  # on the shortlist route, the largest of a subset without the candidate
+    measured: Literal["yes", "bound", "no"]  # its own fit's minimum, a bound on that, or another's
+    lacks_draws: bool  # whether a law was skipped, so that the p-value is a lower bound
+
+    @property
+    def p_value(self) -> float:
+        """The largest of the laws' and the subsets' p-values, over the share; 1 under the floor."""
+        if self.floor and self.value <= self.floor:
+            return 1.0
+        tails = [law.p_value(self.value) for law in self.laws]
+        return min(max(self.subset_p_value, *tails) / self.share, 1.0)
+
+    def threshold(self, level: float) -> float:
+        """Return what the statistic must exceed at this level, in the data's units."""
+        needed = max([self.floor, *(law.threshold(level * self.share) for law in self.laws)])
+        return needed * self.units
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One route's evidence that a candidate is a direct cause, or that one of several is."""
+
+    sources: tuple[str, ...]
+    route: RouteName
+    p_value: float  # already divided by the route's share of alpha
+    obstacles: tuple[Obstacle, ...] = ()  # with any, it makes no finding
+    statistic: Statistic | None = None  # on the full and the shortlist route
+    effect: Effect | None = None  # on the experiment route, where each arm has a claim
+    link: Link | None = None  # on the order route
+
+
+@dataclass(frozen=True)
+class Concern:
+    """What a check saw. A `note` counts as a warning only beside a failure."""
+
+    code: str
+    severity: Literal["failure", "warning", "note"]
+    text: str
+    advice: str = ""
+    # "first" and "above" get a box of their own in the report, and "first" is also shown for each
+    # of several targets.
+    place: Literal["first", "above", "below", "last"] = "below"
+    routes: tuple[RouteName, ...] = EVERY_ROUTE  # those that it bears on
+    sources: tuple[str, ...] = ()  # the candidates that it bears on, if not all
+    doubt: Doubt | None = None  # with one, what it bears on can only be a suspect
+    if_found: bool = False  # whether it is told only if it bears on a finding
+    clause: str = ""  # if it can be why nothing was found, the words for that
+    remedy: Plan | None = None  # a plan under which it would not arise
+
+    def bears_on(self, claim: Claim) -> bool:
+        named = not self.sources or not set(self.sources).isdisjoint(claim.sources)
+        return named and claim.route in self.routes
+
+    def __str__(self) -> str:
+        return f"{self.text} {self.advice}".strip()

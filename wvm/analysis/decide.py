@@ -1,0 +1,140 @@
+"""Every status, from a target's claims and concerns. No other file sets one; this reads no data.
+
+A claim is *found* if it has no obstacle and its p-value is below the level. Each p-value is already
+divided by its route's share of alpha, so by Bonferroni's rule any one route may find a candidate.
+
+    causes.tsv   cause       some claim about it is found, and no concern doubts that claim
+                 suspect     some are found, but each is doubted; `reason` names the doubts
+                 undecided   none is found
+    effects.tsv  direct      the experiment moves the target, and its source is a cause
+                 upstream    it moves the target; `reason` says why its source is no cause
+                 undecided   it was not shown to
+    links.tsv    confirmed   it is a link, and the environments' shifts bear that out
+                 link        it goes with the target in unseen environments
+                 undecided   it was not shown to
+
+A column that no route looked at is no candidate here, and is `not_tested`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from wvm.analysis.claims import INVARIANCE, Claim, Concern, Effect, Link
+from wvm.significance import LEVEL, levels
+
+_PLACES = ("first", "above", "below", "last")
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: Literal["cause", "suspect", "undecided"]
+    claims: list[Claim]  # all that are about the candidate alone
+    found: list[Claim]  # those that its status rests on
+    doubts: list[str]
+    level: float
+
+
+@dataclass(frozen=True)
+class Decision:
+    verdicts: dict[str, Verdict]  # by candidate
+    effects: list[Effect]
+    one_of: list[tuple[str, ...]]  # groups of candidates that hold a cause, though none is one
+    concerns: list[Concern]  # those that the reader is told, gravest first
+
+
+def decide(
+    candidates: Sequence[str],
+    claims: Sequence[Claim],
+    concerns: Sequence[Concern],
+    alpha: float,
+    correction: str,
+) -> Decision:
+    """Return what is concluded at the level `alpha`."""
+    about: dict[tuple[str, ...], list[Claim]] = {(name,): [] for name in candidates}
+    for claim in claims:
+        if claim.sources in about:
+            about[claim.sources].append(claim)
+    corrected = levels([least_p_value(own) for own in about.values()], alpha, correction)
+    verdicts = {
+        name: _verdict(own, concerns, level, alpha)
+        for ((name,), own), level in zip(about.items(), corrected, strict=True)
+    }
+    effects = [_effect(c, c.effect, verdicts.get(c.effect.source)) for c in claims if c.effect]
+    groups = [c for c in claims if len(c.sources) > 1 and _holds_a_cause(c, verdicts, concerns)]
+    told = _told(concerns, list(verdicts.values()), effects, bool(groups))
+    return Decision(verdicts, effects, [claim.sources for claim in groups], told)
+
+
+def with_status(link: Link, alpha: float) -> Link:
+    """Return a link with its status. Only through a claim can it make a cause."""
+    if not link.holds:
+        return link
+    confirmed = not link.hindrance and link.adjusted_p_value < alpha
+    return replace(link, status="confirmed" if confirmed else "link")
+
+
+def least_p_value(claims: Sequence[Claim]) -> float:
+    """Return the least of wvm's own p-values. ICP's has a column to itself."""
+    return min((claim.p_value for claim in claims if claim.route != "icp"), default=1.0)
+
+
+def _verdict(
+    claims: list[Claim], concerns: Sequence[Concern], level: float, alpha: float
+) -> Verdict:
+    # ICP's guarantee holds for all its findings at once, so it needs no correction.
+    found = [c for c in claims if _is_found(c, alpha if c.route == "icp" else level)]
+    sound = [claim for claim in found if not _doubts([claim], concerns)]
+    if sound:
+        return Verdict("cause", claims, sound, [], level)
+    status: Literal["suspect", "undecided"] = "suspect" if found else "undecided"
+    return Verdict(status, claims, found, _doubts(found, concerns), level)
+
+
+def _is_found(claim: Claim, level: float) -> bool:
+    return not claim.obstacles and claim.p_value < level
+
+
+def _doubts(claims: Sequence[Claim], concerns: Sequence[Concern]) -> list[str]:
+    raised = (one.doubt for one in concerns if one.doubt and any(map(one.bears_on, claims)))
+    return list(dict.fromkeys(raised))
+
+
+def _effect(claim: Claim, effect: Effect, verdict: Verdict | None) -> Effect:
+    """Return an effect with its status. A source that is no candidate has no verdict."""
+    if verdict and verdict.status == "cause":
+        # If another route has chosen the source, its own experiment needs no correction.
+        chosen = any(one.route != "experiment" for one in verdict.found)
+        if effect.moves or (chosen and effect.p_value is not None and effect.p_value < LEVEL):
+            return replace(effect, status="direct", through=(), untried=(), untried_count=0)
+    if not effect.moves:
+        return replace(effect, reason=",".join(claim.obstacles))
+    reasons = [*claim.obstacles, *(verdict.doubts if verdict else [])] or ["multiplicity"]
+    return replace(effect, status="upstream", reason=",".join(reasons))
+
+
+def _holds_a_cause(group: Claim, verdicts: dict[str, Verdict], concerns: Sequence[Concern]) -> bool:
+    members = [verdicts[name] for name in group.sources]
+    # Several groups are tried beside the single columns, so they are held to half the level.
+    found = _is_found(group, min(member.level for member in members) / 2)
+    settled = any(member.status == "cause" for member in members)
+    return found and not settled and not _doubts([group], concerns)
+
+
+def _told(
+    concerns: Sequence[Concern], verdicts: list[Verdict], effects: list[Effect], has_groups: bool
+) -> list[Concern]:
+    """Return the concerns that matter to this answer, gravest first."""
+    found = [claim for verdict in verdicts for claim in verdict.found]
+    told = [one for one in concerns if not one.if_found or any(map(one.bears_on, found))]
+    # Where the whole answer comes from other routes, the invariance routes' troubles are notes.
+    leading = {claim.route for claim in found}
+    leading |= {"experiment" for effect in effects if effect.randomised or effect.moves}
+    if leading and not has_groups and leading.isdisjoint(INVARIANCE):
+        told = [one if leading.intersection(one.routes) else _as_note(one) for one in told]
+    return sorted(told, key=lambda one: (one.severity == "note", _PLACES.index(one.place)))
+
+
+def _as_note(concern: Concern) -> Concern:
+    text = f"On the tests of invariance, which named nothing: {concern.text}"
+    return replace(concern, text=text, severity="note", place="last")

@@ -1,0 +1,312 @@
+"""Rows that are not independent, though no `subject` says so.
+
+Repeated measures, batches and time series make environments differ by more than chance allows
+for independent rows, and so make false causes. The remedy is to take the groups of alike rows, or
+long stretches of rows, as the replicates. Without it every finding becomes a suspect.
+
+Signs that rows are not independent. Residuals are ranked, so that outliers cannot matter.
+
+The columns that a file was sorted by.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import fdtrc, ndtr, ndtri
+
+from wvm.analysis.claims import INVARIANCE, Concern
+from wvm.analysis.inspection import Inspection
+from wvm.arrays import Floats, Integers, codes_of, nonzero_divisor
+from wvm.observations.subset_statistics import GROSS_MISFIT
+from wvm.paper.function_classes import model_named
+from wvm.regression import variances
+from wvm.regression.least_squares import Nuisance, least_squares, residuals_on
+from wvm.significance import CLEAR_DEVIATIONS, LEAST_REPLICATES, SURE
+from wvm.study.identifiers import NARROW_TABLE
+from wvm.study.sample import encode
+
+# A weaker correlation than this is in most real data, and the tolerance absorbs it.
+_LEAST_IN_SEQUENCE = 0.15
+# A table counts as sorted by the target if their ranks are correlated so closely.
+_SORTED = 0.85
+# Stretches of so many times a series' memory leave out at most an eighth of its design effect.
+_MEMORIES_PER_STRETCH = 4
+
+
+# In blocks of fewer rows than this on average, a column can be in order by chance.
+_LEAST_BLOCK = 3
+_FIRST_ROWS = 50
+
+
+def dependent_rows(inspection: Inspection) -> Iterator[Concern]:
+    plan, study = inspection.plan, inspection.study
+    # Where only a screen's contrasts are taken, the drift between experiments allows for this.
+    contrasts_alone = study.roles.contrasts_alone or (plan.skipped and study.roles.is_screen)
+    if plan.replicates.basis != "rows" or contrasts_alone:
+        return
+    keys = _sort_keys(inspection)
+    scores = _residual_scores(inspection, keys)
+    # A file that was sorted by the target or by arm no longer has its rows in the order of time.
+    keeps_its_order = {plan.target, *plan.replicates.arms}.isdisjoint(keys)
+    found, remedy = replace(plan.replicates, basis="residuals"), None
+    if grouped := _within_groups(inspection, scores):
+        column, correlation = grouped
+        (name,) = study.table.names([column])
+        seen = f"Rows with the same '{name}' have alike residuals"
+        advice = (
+            f"If it names what was measured repeatedly, set subject: {name}. If it is a plate or "
+            "a batch, name it in 'adjust_for'; if it may be a cause, in 'always_test'."
+        )
+        remedy = replace(plan, replicates=replace(found, column=column))
+    elif keeps_its_order and (correlation := _in_sequence(inspection, scores)):
+        seen = "Each row's residual follows that of the row before it"
+        advice = (
+            "Set 'subject' to a column that names what was measured repeatedly or, in a time "
+            "series, long stretches of it. A batch belongs in 'adjust_for'."
+        )
+        # So many rows of a first-order autoregression hold the information of one independent row.
+        memory = (1 + correlation) / max(1 - correlation, 1e-9)
+        stretch = ceil(_MEMORIES_PER_STRETCH * memory)
+        # An environment is cut into three stretches at least, which may halve them but no more.
+        if LEAST_REPLICATES * stretch <= 2 * np.median(inspection.design.sizes):
+            remedy = replace(plan, replicates=replace(found, stretch=stretch))
+    else:
+        return
+    yield Concern(
+        "dependence",
+        "failure",
+        f"{seen} (correlation {correlation:.2f}). The tests need independent rows, so findings "
+        "are only suspect.",
+        advice,
+        place="first",
+        routes=(*INVARIANCE, "experiment"),
+        doubt="dependent_rows",
+        clause="the rows are not independent, which can make false causes",
+        remedy=remedy,
+    )
+
+
+def _sort_keys(inspection: Inspection) -> list[int]:
+    """Return the columns that each environment's rows are sorted by, in the file."""
+    table, selection = inspection.study.table, inspection.selection
+    tried = [selection.plan.target, *selection.predictors]
+    if len(table.schema.columns) <= NARROW_TABLE:
+        tried = list(dict.fromkeys([*tried, *range(len(table.schema.columns))]))
+    rows = inspection.sample.rows[_file_order(inspection)]
+    columns = [table.values[column][rows] for column in tried]
+    # Empty cells are sorted to the end.
+    columns = [
+        np.nan_to_num(own, nan=np.fmax.reduce(own, initial=0.0) + 1) if np.isnan(own).any() else own
+        for own in columns
+    ]
+    is_text = [table.schema.columns[column].kind == "text" for column in tried]
+    keys = sort_keys(columns, is_text, inspection.sample.environments)
+    return [tried[key] for key in keys]
+
+
+def _residual_scores(inspection: Inspection, keys: list[int]) -> list[Floats]:
+    """Return the residuals' normal scores on all tested columns, and then on the shortlist.
+
+    On the shortlist no effect of the target dilutes them. Categories that may be subjects or
+    batches are left out of both fits, or they would hide themselves. Each is (rows,).
+    """
+    design, selection, study = inspection.design, inspection.selection, inspection.study
+    labels = {c for c in study.roles.groupings if study.table.schema.columns[c].kind == "text"}
+    fitted = [set(range(len(selection.predictors)))]
+    if selection.shortlist:
+        members = [selection.candidates[member] for member in selection.shortlist.members]
+        fitted.append({predictor for member in members for predictor in member.predictors})
+    target = design.target
+    if not selection.outcome.additive_noise:
+        (target,) = design.adjust([selection.outcome.linearised(design.observed)])
+    # Neither the arms' runs nor the order of a sorted table says anything, once they are fitted.
+    always = [
+        np.nan_to_num(values - np.nanmean(values)) / np.nanstd(values)
+        for key in dict.fromkeys([*keys, *study.roles.experiments.arms])
+        if key != selection.plan.target and key not in labels
+        for values in encode(study, key, inspection.sample.rows)
+    ]
+    scores = []
+    for predictors in fitted:
+        columns = [
+            column
+            for column, owner in zip(design.columns, design.owners, strict=True)
+            if owner in predictors and selection.predictors[owner] not in labels
+        ]
+        features = model_named(inspection.settings.model).features(columns, 0) if columns else []
+        residuals = residuals_on(design.adjust([*features, *always]), target)
+        scores.append(normal_scores(residuals, _environments(inspection)))
+    return scores
+
+
+def _within_groups(inspection: Inspection, scores: list[Floats]) -> tuple[int, float] | None:
+    """Return the column within whose values the residuals are most surely alike, and how alike."""
+    study, sample = inspection.study, inspection.sample
+    tried = []
+    for column in study.roles.groupings:
+        values = study.table.values[column][sample.rows]
+        if column == inspection.plan.target or _is_measurement(inspection, column):
+            continue
+        # Each site may number its subjects from 1.
+        by_site = study.codes[sample.rows] * (np.nanmax(values, initial=0) + 1) + values
+        for labels in (values, by_site):
+            tried += [(within_groups(own, labels), column) for own in scores]
+    found = [
+        (likeness, column)
+        for likeness, column in tried
+        if likeness.p_value < SURE / len(tried) and likeness.correlation > GROSS_MISFIT
+    ]
+    return next(((column, likeness.correlation) for likeness, column in sorted(found)), None)
+
+
+def _is_measurement(inspection: Inspection, column: int) -> bool:
+    """Return whether the target rises or falls with a number, as it does with no mere label.
+
+    Each of its values counts once in each environment, since its rows may well be alike.
+    """
+    table, sample = inspection.study.table, inspection.sample
+    values = table.values[column][sample.rows]
+    known = ~np.isnan(values)
+    if table.schema.columns[column].kind != "number" or not known.any():
+        return False
+    cells = codes_of(sample.environments[known], values[known])
+    environments, numbers, means = (
+        np.bincount(cells, own[known]) / np.bincount(cells)
+        for own in (sample.environments, values, inspection.design.target)
+    )
+    fit = least_squares(numbers[None], means[:, None], Nuisance([codes_of(environments)], []))
+    return bool(fit.slopes**2 > CLEAR_DEVIATIONS**2 * variances.classical(fit))
+
+
+def _in_sequence(inspection: Inspection, scores: list[Floats]) -> float:
+    """Return each residual's correlation with the one before it in the file, or 0 if unclear."""
+    shortlist = inspection.selection.shortlist
+    # In a table that is in order of site, an effect of the target brings runs of its own, and so
+    # do the causes that an empty shortlist leaves in the residuals.
+    if shortlist and shortlist.accepted:
+        scores = scores[-1:] if shortlist.members else []
+    if not scores or _is_sorted_by_target(inspection):
+        return 0.0
+    order = _file_order(inspection)
+    likeness = min(in_sequence(own, order) for own in scores)
+    if likeness.p_value < SURE / len(scores) and likeness.correlation > _LEAST_IN_SEQUENCE:
+        return likeness.correlation
+    return 0.0
+
+
+def _is_sorted_by_target(inspection: Inspection) -> bool:
+    """Return whether the file roughly follows the target, which puts the residuals in order too."""
+    parts, target = _environments(inspection), inspection.design.observed
+    places = normal_scores(inspection.sample.rows.astype(float), parts)
+    values = normal_scores(target, parts)
+    lengths = np.linalg.norm(places) * np.linalg.norm(values)
+    return bool(abs(places @ values) > _SORTED * lengths)
+
+
+def _file_order(inspection: Inspection) -> Integers:
+    """Return the permutation that puts each environment's rows as they stand in the file."""
+    return np.lexsort((inspection.sample.rows, inspection.sample.environments))
+
+
+def _environments(inspection: Inspection) -> list[slice]:
+    sizes = inspection.design.sizes
+    return [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
+
+
+class Likeness(NamedTuple):
+    """A Likeness is a correlation between related rows, with its one-sided p-value."""
+
+    p_value: float
+    correlation: float
+
+
+def normal_scores(residuals: Floats, parts: Sequence[slice]) -> Floats:
+    """Return the residuals' normal scores within each environment, as (rows,).
+
+    A score is the normal quantile at (rank - 1/2) / n, for ranks from 1 to the environment's n
+    rows; ties share their mean rank. Scores are then centred, so neither an environment's mean
+    nor its spread is left. `parts` selects each environment's rows.
+    """
+    scores = np.empty(len(residuals))
+    for part in parts:
+        _, which, counts = np.unique(residuals[part], return_inverse=True, return_counts=True)
+        own = ndtri((np.cumsum(counts) - counts / 2) / len(which))[which]
+        scores[part] = own - own.mean()
+    return scores
+
+
+def within_groups(scores: Floats, labels: Floats) -> Likeness:
+    """Return the correlation of scores that share a label, and its p-value.
+
+    Only the steps between neighbouring labels' means count (von Neumann, 1941), less any linear
+    trend, so that a smooth effect of a whole-numbered column is not taken for dependence:
+
+        F = mean over g of (m_(g+1) - m_g)² / (1 / n_g + 1 / n_(g+1)) / variance within labels
+
+    m_g is the mean of the n_g scores with the g-th label. Both arrays are (rows,), and rows
+    whose label is NaN are left out. With too few labels or repeats, the p-value is 1.
+    """
+    known = ~np.isnan(labels)
+    groups, scores = codes_of(labels[known]), scores[known]
+    sizes = np.bincount(groups)
+    freedom = known.sum() - len(sizes)
+    if len(sizes) < 3 or freedom < len(sizes) / 2:
+        return Likeness(1.0, 0.0)
+    centred = labels[known] - labels[known].mean()
+    scores = scores - centred * (centred @ scores) / (centred @ centred)
+    means = np.bincount(groups, scores) / sizes
+    within = max(float(((scores - means[groups]) ** 2).sum() / freedom), 1e-12)
+    precisions = 1 / (1 / sizes[1:] + 1 / sizes[:-1])
+    ratio = float(np.mean(np.diff(means) ** 2 * precisions)) / within
+    # This is the variance between labels, as a multiple of that within them.
+    # A step between two labels holds the variance between labels twice.
+    between = max(ratio - 1, 0.0) / (2 * precisions.mean())
+    # Neighbouring steps share a mean, which leaves two thirds of their freedom.
+    return Likeness(float(fdtrc(len(precisions) * 2 / 3, freedom, ratio)), between / (1 + between))
+
+
+def in_sequence(scores: Floats, order: Integers) -> Likeness:
+    """Return the lag-one autocorrelation r of the centred scores in `order`, and its p-value.
+
+    For n independent rows, r sqrt(n) is about standard normal. The test is one-sided.
+    """
+    ordered = scores[order]
+    correlation = float(ordered[1:] @ ordered[:-1] / nonzero_divisor(float(ordered @ ordered)))
+    return Likeness(float(ndtr(-correlation * np.sqrt(len(order)))), correlation)
+
+
+def sort_keys(columns: Sequence[Floats], unordered: Sequence[bool], blocks: Integers) -> list[int]:
+    """Return the positions of the columns that the rows are sorted by, outermost first.
+
+    A key varies within some block, and is in order within all of them. Its values then split the
+    blocks for the next key. Of several, the one that splits least comes first. An `unordered`
+    column, such as text, need only keep equal values together. Every array is (rows,), in the
+    file's order, and `blocks` numbers runs of rows from 0.
+    """
+    keys: list[int] = []
+    while len(blocks) >= _LEAST_BLOCK * (blocks[-1] + 1):
+        inside = np.diff(blocks) == 0
+        splits = {}
+        for position, values in enumerate(columns):
+            # Nearly every column is out of order within its first few rows.
+            first = np.diff(values[:_FIRST_ROWS])[inside[: _FIRST_ROWS - 1]]
+            if not unordered[position] and first.min(initial=0) < 0 < first.max(initial=0):
+                continue
+            steps = np.diff(values)
+            changes = inside & (steps != 0)
+            if unordered[position]:
+                cells = blocks * (values.max() + 1) + values
+                in_order = len(np.unique(cells)) == blocks[-1] + 1 + changes.sum()
+            else:
+                in_order = (steps[inside] >= 0).all() or (steps[inside] <= 0).all()
+            if in_order and changes.any():
+                splits[position] = changes
+        if not splits:
+            break
+        key = min(splits, key=lambda position: splits[position].sum())
+        keys.append(key)
+        blocks = np.append(0, np.cumsum(~inside | splits[key]))
+    return keys

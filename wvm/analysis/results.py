@@ -1,0 +1,347 @@
+"""A candidate's row of causes.tsv: its verdict, with the numbers and the words that go with it.
+
+What is concluded about one target. Numbers are in the data's own units.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
+
+from wvm.analysis.claims import INVARIANCE, Claim, Concern, Effect, Estimate, Link
+from wvm.analysis.decide import Decision, Verdict, decide, least_p_value, with_status
+from wvm.analysis.plan import Plan
+from wvm.analysis.selection import Departure
+from wvm.study.census import Census
+
+Status = Literal["cause", "suspect", "undecided", "not_tested"]
+
+
+ModelState = Literal["passes", "doubtful", "fails"]
+_STATUSES = ("cause", "suspect", "undecided")
+
+
+@dataclass(frozen=True)
+class Size:
+    """The change in the target for a unit of a cause."""
+
+    coefficient: float | None = None
+    low: float | None = None
+    high: float | None = None
+    log_effect: float | None = None  # for a target with a likelihood of its own
+    log_low: float | None = None
+    log_high: float | None = None
+    per: str = ""  # what it is for, such as "dose, per unit"
+    note: str = ""
+
+    @classmethod
+    def of(cls, slope: Estimate | None) -> "Size":
+        return cls(slope.value, slope.low, slope.high) if slope else cls()
+
+
+@dataclass(frozen=True)
+class Considered:
+    """A candidate that some route looked at, with all that is known of it but its claims."""
+
+    name: str
+    members: tuple[str, ...]  # several for a block
+    compared: bool = False  # whether it is among the columns of the invariance routes
+    ruled_out: str = ""  # the plan's ground for which those routes claim nothing about it
+    outlook: str = ""  # the note that it gets if it stays undecided
+    in_best_guess: bool = False
+    icp_p_value: float | None = None
+    ols_p_value: float | None = None
+    icp_agrees: bool = False
+    size: Size = field(default_factory=Size)  # by the invariance routes, if they find it
+
+
+@dataclass(frozen=True)
+class CandidateResult:
+    predictor: str
+    status: Status
+    statistic: float | None = None
+    threshold: float | None = None
+    p_value: float | None = None
+    found_by: str = ""
+    icp_p_value: float | None = None
+    ols_p_value: float | None = None
+    coefficient: float | None = None
+    low: float | None = None
+    high: float | None = None
+    note: str = ""
+    route: str = ""
+    stable: bool = False
+    log_effect: float | None = None
+    log_low: float | None = None
+    log_high: float | None = None
+    reason: str = ""
+    # The rest are no columns of the table.
+    members: tuple[str, ...] = ()
+    compared: bool = False
+    ruled_out: str = ""
+    outlook: str = ""
+    measured: Literal["yes", "bound", "no"] = "no"
+    is_drawn: bool = False  # whether the p-value is from a law that was fitted to draws
+    is_lower_bound: bool = False  # whether the p-value is
+    per: str = ""
+
+
+def deciding(verdict: Verdict) -> Claim | None:
+    """Return the claim whose statistic is shown: one that was found, or else that turns on it."""
+    found = [claim for claim in verdict.found if claim.route != "icp"]
+    turning = [
+        claim
+        for claim in verdict.claims
+        if claim.statistic
+        and claim.statistic.subset_p_value / claim.statistic.share < verdict.level
+    ]
+    shown = [claim for claim in found or turning if claim.statistic]
+    return min(shown, key=lambda claim: claim.p_value, default=None)
+
+
+def row_of(candidate: Considered, verdict: Verdict, has_best_guess: bool) -> CandidateResult:
+    own = [claim for claim in verdict.found if claim.route != "icp"]
+    finders = ["wvm"] * bool(own) + ["icp"] * bool(verdict.found and candidate.icp_agrees)
+    size, shown = _size(candidate, verdict), deciding(verdict)
+    row = CandidateResult(
+        predictor=candidate.name,
+        status=verdict.status,
+        p_value=least_p_value(own or verdict.claims),
+        found_by=",".join(finders),
+        icp_p_value=candidate.icp_p_value,
+        ols_p_value=candidate.ols_p_value,
+        route=",".join(dict.fromkeys(claim.route for claim in own)),
+        stable=has_best_guess and (verdict.status == "cause" or candidate.in_best_guess),
+        reason=",".join(verdict.doubts),
+        members=candidate.members,
+        compared=candidate.compared,
+        ruled_out=candidate.ruled_out,
+        outlook=candidate.outlook,
+        **vars(size),
+    )
+    if shown and shown.statistic:
+        statistic, gives_p_value = shown.statistic, shown.p_value == row.p_value
+        row = replace(
+            row,
+            statistic=statistic.value * statistic.units,
+            threshold=statistic.threshold(verdict.level),
+            measured=statistic.measured,
+            is_drawn=gives_p_value,
+            # That a p-value is a lower bound is no news where it is 1.
+            is_lower_bound=statistic.lacks_draws and gives_p_value and shown.p_value < 1,
+        )
+    notes = [
+        "" if verdict.found else candidate.outlook,
+        f"a block: it stands for at least one of {', '.join(row.members)}" * (len(row.members) > 1),
+        "its fit did not converge, so the statistic may be too high"
+        * bool(shown and shown.obstacles),
+        "the statistic is an upper bound" * bool(shown and row.measured != "yes"),
+        "the p-value is a lower bound" * row.is_lower_bound,
+        size.note,
+    ]
+    return replace(row, note="; ".join(filter(None, notes)))
+
+
+def _size(candidate: Considered, verdict: Verdict) -> Size:
+    """Return a cause's size. A finding that is in doubt has none."""
+    if verdict.status != "cause":
+        return Size()
+    if any(claim.route in INVARIANCE for claim in verdict.found):
+        return candidate.size
+    claim = verdict.found[0]
+    if claim.link:
+        note = "a confirmed link that comes before the target: see links.tsv"
+        return replace(Size.of(claim.link.slope), per=claim.link.per, note=note)
+    assert claim.effect
+    return replace(Size.of(claim.effect.slope), note="shown by its own experiment: see effects.tsv")
+
+
+@dataclass(frozen=True)
+class ModelCheck:
+    """Whether any fit on all the tested columns is exactly invariant."""
+
+    p_value: float
+    state: ModelState
+    gaps: dict[str, float]  # how far each environment lies from the others, farthest first
+    disagreeing: tuple[str, ...]  # the environments with an outsized gap
+
+
+@dataclass(frozen=True)
+class Nearness:
+    """How near to invariant the best subset is. Misfits are of the coefficients, per row."""
+
+    misfit: float
+    accepted: bool  # whether any subset counts as nearly invariant
+    exact: bool  # whether the shortlist needs no tolerance
+    shortlist: tuple[str, ...]  # the best subset, if none is accepted
+    departures: dict[str, Departure]  # of the environments that differ most
+
+
+@dataclass(frozen=True)
+class Opinions:
+    """What ICP and least squares say, by the candidates' names."""
+
+    icp_p_values: dict[str, float] = field(default_factory=dict)
+    ols_p_values: dict[str, float] = field(default_factory=dict)
+    icp_skipped: str = ""  # why
+    icp_model_p_value: float | None = None
+    icp_rejects: bool = False
+    icp_causes: tuple[str, ...] = ()
+    ols_significant: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """One environment's residuals."""
+
+    mean: float
+    deviation: float
+    error: float  # of the mean
+
+
+@dataclass(frozen=True)
+class ResidualProfiles:
+    """The residuals of a route's best fit with a finding, and of that without it."""
+
+    held: dict[str, Residuals]  # by environment
+    dropped: dict[str, Residuals]
+
+
+@dataclass(frozen=True)
+class Linkage:
+    """All that the links of one target show."""
+
+    links: tuple[Link, ...] = ()
+    alpha: float = 0.0
+    environments: int = 0  # those that were large enough
+    has_means: bool = True  # whether their means could confirm a link, or were adjusted for
+    scale: str = ""  # what the curves are of, such as "log(y)"
+    times: tuple[str, ...] = ()  # the columns that were allowed for as a trend and its cycles
+    best_guess: tuple[str, ...] = ()  # the candidates that predict best in unseen environments
+
+
+@dataclass(frozen=True)
+class TargetResult:
+    """One target's evidence. Every status is a view of `decision`, which follows from that."""
+
+    target: str
+    error: str = ""  # why the target could not be analysed; then the rest is empty
+    plan: Plan | None = None
+    considered: tuple[Considered, ...] = ()
+    claims: tuple[Claim, ...] = ()
+    raised: tuple[Concern, ...] = ()
+    level: float = 0.0  # alpha; or half of it under `combine`, or what `correction: fdr` has set
+    correction: str = "none"
+    passed_over: dict[str, str] = field(default_factory=dict)  # unusable columns, and why
+    unlisted: str = ""  # why any other candidate was not tested; if empty, they get no rows
+    census: Census = field(default_factory=lambda: Census({}, {}, {}, ()))
+    quantity: str = ""  # what an effect is a change in, such as "log(y)"
+    is_share: bool = False  # whether that is a share of the rows
+    environment: str = ""  # what the environments are, such as "site"
+    compared_rows: int = 0  # the rows that the effects rest on
+    tried: tuple[str, ...] = ()  # the tested columns that have had an experiment
+    linkage: Linkage = field(default_factory=Linkage)
+    has_best_guess: bool = False
+    # The rest come from the invariance routes.
+    rogue: tuple[str, ...] = ()
+    model_check: ModelCheck | None = None
+    nearness: Nearness | None = None  # only with the shortlist
+    opinions: Opinions = field(default_factory=Opinions)
+    profiles: dict[str, ResidualProfiles] = field(default_factory=dict)  # for each finding
+
+    @cached_property
+    def decision(self) -> Decision:
+        names = [candidate.name for candidate in self.considered]
+        return decide(names, self.claims, self.raised, self.level, self.correction)
+
+    @cached_property
+    def rows(self) -> list[CandidateResult]:
+        """The considered candidates, strongest first, and then those that were passed over."""
+        verdicts, guesses = self.decision.verdicts, self.has_best_guess
+        rows = [row_of(one, verdicts[one.name], guesses) for one in self.considered]
+        rows.sort(key=lambda row: (_STATUSES.index(row.status), row.p_value, -(row.statistic or 0)))
+        return rows + [
+            CandidateResult(name, "not_tested", note=note, members=(name,))
+            for name, note in self.passed_over.items()
+            if name not in verdicts
+        ]
+
+    @property
+    def compared(self) -> list[CandidateResult]:
+        """The rows of the candidates that the invariance routes had."""
+        return [row for row in self.rows if row.compared]
+
+    @property
+    def effects(self) -> list[Effect]:
+        return self.decision.effects
+
+    @property
+    def links(self) -> list[Link]:
+        """Every candidate's row of links.tsv: the links first, and the strongest of those."""
+        links = (with_status(link, self.linkage.alpha) for link in self.linkage.links)
+        return sorted(links, key=lambda link: (not link.holds, -link.share))
+
+    @property
+    def concerns(self) -> list[Concern]:
+        return self.decision.concerns
+
+    @property
+    def one_of(self) -> list[list[str]]:
+        """Lists of columns, each holding a cause."""
+        members = {one.name: one.members for one in self.considered}
+        return [[c for name in group for c in members[name]] for group in self.decision.one_of]
+
+    @property
+    def outcome(self) -> str:
+        return self.plan.outcome if self.plan else Plan.outcome
+
+    def named(self, status: Status) -> list[str]:
+        return [row.predictor for row in self.rows if row.status == status]
+
+    def concern(self, code: str) -> Concern | None:
+        return next((concern for concern in self.concerns if concern.code == code), None)
+
+    @property
+    def upstream(self) -> list[str]:
+        """The sources whose experiments move the target, directly or not, surest first."""
+        found = [effect for effect in self.effects if effect.status != "undecided"]
+        ranked = sorted(found, key=lambda effect: effect.p_value or 0.0)
+        return list(dict.fromkeys(effect.source for effect in ranked))
+
+    @property
+    def stable(self) -> list[str]:
+        return [row.predictor for row in self.rows if row.stable]
+
+    @property
+    def fails(self) -> bool:
+        return any(concern.severity == "failure" for concern in self.concerns)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            str(concern) for concern in self.concerns if concern.severity != "note" or self.fails
+        ]
+
+    @property
+    def model_p_value(self) -> float | None:
+        return self.model_check.p_value if self.model_check else None
+
+    @property
+    def misfit(self) -> float | None:
+        return self.nearness.misfit if self.nearness else None
+
+    @property
+    def to_change(self) -> list[str]:
+        """What a next experiment should change: the columns that are still in question."""
+        shortlist = self.nearness.shortlist if self.nearness and self.nearness.accepted else ()
+        rows = [row for row in self.rows if row.status == "undecided"]
+        grouped = [member for group in self.one_of for member in group]
+        needed = [member for row in rows if row.predictor in shortlist for member in row.members]
+        links = [link for link in self.links if link.holds]
+        unshifted = {link.predictor for link in links if link.hindrance in ("", "unmoved")}
+        # The best guess holds columns that help only a little, so the links say more.
+        likely = [row for row in rows if (row.predictor in unshifted if links else row.stable)]
+        guessed = [member for row in likely for member in row.members]
+        names = dict.fromkeys([*needed, *grouped, *guessed])
+        asked_about = {name for concern in self.concerns for name in concern.sources}
+        asked_about |= {link.predictor for link in links if link.status == "confirmed"}
+        return [name for name in names if name not in self.tried and name not in asked_about]

@@ -1,1 +1,0 @@
-"""From a typed table to one target's arrays. Needs NumPy alone."""

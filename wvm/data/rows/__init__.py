@@ -1,1 +1,0 @@
-"""Which environment and which replicate each row belongs to."""

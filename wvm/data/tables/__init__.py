@@ -1,1 +1,0 @@
-"""A typed table, in memory or on disk, and the files that it comes from."""

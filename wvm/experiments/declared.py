@@ -1,0 +1,149 @@
+"""Gather what `intervened`, `randomised` and `controls` say about a study's experiments.
+
+What the values say against the way that a study's interventions were declared.
+"""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from wvm.arrays import Integers
+from wvm.errors import RAW_COUNTS, listed
+from wvm.screens.control_labels import Labelling, NamedControls
+from wvm.screens.design import from_design, from_labels
+from wvm.screens.intervened import against_backgrounds, from_mapping
+from wvm.settings import Settings
+from wvm.significance import CLEAR_DEVIATIONS, ENOUGH_ROWS, MANY_SOURCES
+from wvm.study.named_columns import NamedColumns
+from wvm.study.replicates import Experiments
+from wvm.study.table import COUNTS_SCALE, Table
+from wvm.trials.arms import randomised
+
+_EDIT_THE_GUESS = (
+    "A run writes how it read each label to design.guess.tsv (in Python, graph.design): correct a "
+    "copy, and give it as 'design'."
+)
+
+
+class Declared(NamedTuple):
+    intervened: dict[int, tuple[int, ...]]  # a column's environments, under every threshold
+    experiments: Experiments  # only the controls, unless the experiment route runs
+    warnings: list[str]
+
+
+def declared(
+    table: Table, named: NamedColumns, labelling: Labelling, codes: Integers, settings: Settings
+) -> Declared:
+    controls = NamedControls(settings.controls)
+    found, warnings = _interventions(table, named, labelling, controls, settings)
+    intervened: dict[int, tuple[int, ...]] = {}
+    for one in found.interventions:
+        if one.column is not None:
+            intervened[one.column] = (*intervened.get(one.column, ()), *one.environments)
+    if found.interventions:
+        warnings += opposite_pushes(table, codes, found) if settings.wants_experiments else ()
+        if found.guessed and warnings:
+            warnings[-1] += f" {_EDIT_THE_GUESS}"
+        found = replace(found, guessed=found.guessed if warnings else ())
+        warnings += raw_counts(table, named)
+    if not found.from_labels:
+        found = against_backgrounds(found)
+    unused = Experiments(controls=found.controls)
+    if settings.randomised and not settings.wants_experiments:
+        warnings.append(
+            f"Setting 'randomised' is not used by the {settings.threshold} threshold. "
+            "To compare the arms, use threshold: guarded."
+        )
+        return Declared(intervened, unused, warnings)
+    found = replace(found, labelling=tuple(named.labelling))
+    for column in named.randomised:
+        arms, own_warnings = randomised(table, column, controls)
+        found = replace(found, randomised=(*found.randomised, arms))
+        warnings += own_warnings
+    kinds = {"environment": settings.intervened, "arm": settings.randomised}
+    controls.require_matched(" or ".join(kind for kind, given in kinds.items() if given))
+    return Declared(intervened, found if settings.wants_experiments else unused, warnings)
+
+
+def _interventions(
+    table: Table,
+    named: NamedColumns,
+    labelling: Labelling,
+    controls: NamedControls,
+    settings: Settings,
+) -> tuple[Experiments, list[str]]:
+    if not settings.intervened:
+        return Experiments(guides=tuple(labelling.labels)), []
+    if isinstance(settings.intervened, dict):
+        return from_mapping(table, named.lone_target, labelling, controls, settings)
+    schema, apart = table.schema, {*named.labelling, *named.subject, *named.adjusted}
+    columns = {
+        name: position
+        for name, position in schema.positions.items()
+        if position not in apart and name not in schema.annotations
+    }
+    if schema.design:
+        return from_design(schema, columns, labelling, controls)
+    return from_labels(schema, columns, labelling, controls, settings)
+
+
+def is_screen(acted_on: Collection[int]) -> bool:
+    return len(acted_on) >= MANY_SOURCES
+
+
+def raw_counts(table: Table, named: NamedColumns) -> Iterator[str]:
+    """Warn if a plain table holds raw counts and no depth. For AnnData, the reader does."""
+    columns = table.schema.columns
+    numbers = [
+        c for c in named.offered if columns[c].kind == "number" and columns[c].part == "table"
+    ]
+    sample = numbers[:: max(len(numbers) // ENOUGH_ROWS, 1)]
+    has_depth = any(columns[c].kind == "number" for c in named.adjusted)
+    if len(sample) >= MANY_SOURCES and all(_holds_counts(table, c, has_depth) for c in sample):
+        yield f"The columns hold {RAW_COUNTS} Name them in 'counts' (--counts '*')."
+
+
+def _holds_counts(table: Table, position: int, has_depth: bool) -> bool:
+    scale, values = table.schema.columns[position].scale, table.values[position]
+    if scale == COUNTS_SCALE or (scale and has_depth):
+        return False
+    counts = np.expm1(values) if scale else values
+    return not ((counts < 0) | (np.abs(counts - counts.round()) > 1e-6)).any()
+
+
+def opposite_pushes(table: Table, codes: Integers, found: Experiments) -> Iterator[str]:
+    """Warn of a source whose labels clearly push its own column both ways."""
+    guides = found.guide_codes()
+    labels = np.where(codes < 0, -1, guides[codes])
+    controls = np.flatnonzero(np.isin(codes, found.controls))
+    opposed = [
+        one.source
+        for one in found.interventions
+        if one.column is not None
+        and _are_opposed(table, one.column, labels, {*guides[list(one.environments)]}, controls)
+    ]
+    if opposed:
+        yield (
+            f"Some labels raise {listed(opposed)} and others lower it, yet they are averaged as "
+            "one experiment. If they are an activator and an inhibitor, give each its direction in "
+            "'design'."
+        )
+
+
+def _are_opposed(
+    table: Table, column: int, labels: Integers, own: Collection[int], controls: Integers
+) -> bool:
+    if len(own) < 2:
+        return False
+    values, rows = table.values[column], np.flatnonzero(np.isin(labels, list(own)))
+    rows, baseline = rows[~np.isnan(values[rows])], values[controls][~np.isnan(values[controls])]
+    if len(baseline) < 2 or not len(rows):
+        return False
+    which, sizes = np.unique(labels[rows], return_inverse=True, return_counts=True)[1:]
+    shifts = np.bincount(which, values[rows]) / sizes - baseline.mean()
+    # Each way must be clear, and no mere drift beside the other.
+    least = CLEAR_DEVIATIONS * baseline.std(ddof=1) * np.sqrt(1 / sizes + 1 / len(baseline))
+    least = np.maximum(least, np.ptp(shifts) / 4)
+    return bool((shifts > least).any() and (shifts < -least).any())

@@ -1,0 +1,250 @@
+"""Findings for which the regression the other way round is as invariant.
+
+A second measurement of the target, or the next link of a chain, carries whatever the environments
+do to the target. The target then looks like an invariant function of it. The sign is that the
+column is an invariant function of the target too, which a true cause is not: the environments that
+revealed it have moved it. Such a finding becomes a suspect.
+
+There are two misfits, C + V and O of core/subsets/regressions.py, each less its mean and in
+standard deviations under invariance. Tiny environments bury a cause's shifts in the first.
+
+Columns that give the target away, as revenue does a purchase.
+
+Given such a column the target has no noise left, so its regression is the same everywhere whatever
+causes what. It was nearly always computed from the target, or recorded after it. It is only ever
+a suspect, by any invariance route.
+
+A column in `before` that goes with the target only beside columns whose order is not stated.
+
+An effect of the target is a collider: in a model, it ties its other causes to the target. `before`
+spares those the check of direction, so this check takes its place.
+
+Skewed columns, and the findings that depend on their scale.
+
+If a cause acts by its logarithm, a column that follows that logarithm is needed only to make up
+for the wrong scale. So a finding becomes a suspect if, with the skewed columns as logarithms,
+some subset that fits at least as well can do without it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from wvm.analysis.claims import INVARIANCE, Concern
+from wvm.analysis.inspection import Inspection
+from wvm.analysis.results import Linkage
+from wvm.arrays import Flags, Floats, has_two_values, skewness, standardise
+from wvm.errors import listed
+from wvm.observations.shortlist import AcceptedSubsets, regressions_of, search_of
+from wvm.observations.subset_statistics import Regressions, Subset
+from wvm.paper.function_classes import model_named
+from wvm.regression.outcomes import outcome_named
+from wvm.significance import CLEAR_DEVIATIONS, ENOUGH_ROWS, LEVEL
+from wvm.study.sample import Design
+
+# A few rows get miscoded, so this share of the smaller side may break the rule.
+_EXCEPTIONS = 0.02
+
+
+_LEAST_SKEWNESS = 1.5
+
+
+def reverse_regression(inspection: Inspection) -> Iterator[Concern]:
+    """Doubt the shortlisted candidates whose reverse regression is not clearly worse."""
+    search, selection = inspection.search, inspection.selection
+    if search is None or selection.shortlist is None:
+        return
+    limits = np.maximum(_misfits(search.regressions, search.best()), 0.0) + CLEAR_DEVIATIONS
+    for candidate in sorted({*selection.shortlist.members, *search.best()}):
+        if inspection.has_known_direction(candidate) or not selection.is_open(candidate):
+            continue
+        if (_reverse_misfits(inspection, candidate) <= limits).all(axis=1).any():
+            name = selection.candidates[candidate].name
+            yield Concern(
+                "direction",
+                "warning",
+                f"Only suspect: '{name}'. The regression the other way round is as invariant, so "
+                f"the direction is open: it may be an effect of '{inspection.target.name}', or a "
+                "second measurement of it.",
+                "If it comes after the target, exclude it. If it comes before, say so in 'before'.",
+                place="above",
+                routes=INVARIANCE,
+                sources=(name,),
+                doubt="reverse_fits",
+                if_found=True,
+                clause=f"the data cannot tell whether '{name}' is a cause or an effect",
+            )
+
+
+def _reverse_misfits(inspection: Inspection, candidate: int) -> Floats:
+    """Return a candidate's misfits on the target alone and with the shortlist's others, as (2, 2).
+
+    A candidate of several columns has the mean of theirs.
+    """
+    design, selection = inspection.design, inspection.selection
+    assert selection.shortlist is not None
+    # A candidate outside the shortlist may have a stand-in there, which it would follow trivially.
+    members = selection.shortlist.members
+    subset = set(members) if candidate in members else set()
+    rest = design.columns[inspection.columns_of(subset - {candidate})]
+    needs = [Subset([0]), *(Subset([1]) for _ in rest)]
+    misfits = []
+    for column in design.columns[inspection.columns_of([candidate])]:
+        # The variance of a yes/no column follows its mean, so least squares would misfit it.
+        logistic = has_two_values(column) and design.nuisance is None
+        outcome = outcome_named("binary" if logistic else "continuous")
+        reverse = replace(design, target=design.adjust([column])[0], observed=outcome.coded(column))
+        regressions = regressions_of(outcome, reverse, [design.target, *rest], needs)
+        misfits.append([_misfits(regressions, Subset(given)) for given in ([0], [0, 1])])
+    return np.mean(misfits, axis=0)
+
+
+def _misfits(regressions: Regressions, subset: Subset) -> Floats:
+    """Return (statistic - freedom) / sqrt(2 · freedom) for C + V and for O, as (2,)."""
+    fit = regressions[subset]
+    # Heavy tails widen V.
+    variances = fit.variances * 2 / (regressions.kurtosis(subset) - 1)
+    statistics = np.array([fit.coefficients + variances, fit.offsets])
+    freedoms = np.array([fit.coefficients_freedom + fit.variances_freedom, fit.offsets_freedom])
+    return (statistics - freedoms) / np.sqrt(2 * freedoms)
+
+
+def determines_target(inspection: Inspection) -> Iterator[Concern]:
+    """Doubt the candidates that say whether the target is at its least value."""
+    design, selection = inspection.design, inspection.selection
+    # A signed time is positive where the event happened.
+    above = design.observed > (design.observed.min() if selection.outcome.has_mean else 0.0)
+    if selection.shortlist is None or min(above.sum(), (~above).sum()) < ENOUGH_ROWS:
+        return
+    names = tuple(
+        candidate.name
+        for position, candidate in enumerate(selection.candidates)
+        if not inspection.has_known_direction(position)
+        and any(_gives_away(design.columns[c], above) for c in inspection.columns_of([position]))
+    )
+    if names:
+        yield Concern(
+            "determines",
+            "warning",
+            f"{listed(names)} all but determines '{inspection.target.name}', as a column does that "
+            "was computed from the target or recorded after it. It can only be a suspect.",
+            "If so, exclude it.",
+            place="above",
+            routes=INVARIANCE,
+            sources=names,
+            doubt="determines_target",
+            clause=f"{listed(names)} gives the target away, and so may be an effect of it",
+        )
+
+
+def _gives_away(values: Floats, above: Flags) -> bool:
+    """Return whether one cut parts the two sides, or the column varies on only one of them."""
+    distinct, which = np.unique(values, return_inverse=True)
+    counts = np.array(
+        [np.bincount(which[side], minlength=len(distinct)) for side in (~above, above)]
+    )
+    sizes = counts.sum(axis=1)
+    allowed = _EXCEPTIONS * sizes.min()
+    low, high = np.cumsum(counts, axis=1)
+    wrong = sizes[0] - low + high
+    if min(wrong.min(), len(values) - wrong.max()) <= allowed:
+        return True
+    varying = sizes - counts.max(axis=1)
+    one_sided = varying.min() <= allowed and 2 * varying.max() > sizes[varying.argmax()]
+    return bool(len(distinct) > 2 and one_sided)
+
+
+def colliders(linkage: Linkage, target: str) -> Iterator[Concern]:
+    for link in linkage.links:
+        if link.hindrance == "collider":
+            yield Concern(
+                "collider",
+                "warning",
+                f"Only suspect: '{link.predictor}'. It is a link only beside columns that are not "
+                f"in 'before', so it may merely share an effect with '{target}'.",
+                "Exclude the columns that come after the target, and put the rest in 'before'.",
+                place="above",
+                routes=INVARIANCE,
+                sources=(link.predictor,),
+                doubt="collider",
+                if_found=True,
+                clause=f"'{link.predictor}' may merely share an effect with the target",
+            )
+
+
+def log_scale(inspection: Inspection) -> Iterator[Concern]:
+    selection = inspection.selection
+    columns = selection.predictors
+    if selection.outcome.additive_noise:
+        columns = (inspection.plan.target, *columns)
+    skewed = tuple(column for column in columns if _is_skewed(inspection, column))
+    if not skewed:
+        return
+    names = listed(inspection.study.table.names(skewed))
+    text = f"Positive and strongly skewed: {names}. Effects are often linear in the logarithm."
+    yield Concern("log", "note", text, "If so, name such a column in 'log'.", place="last")
+    for name in selection.names(_needless_on_log_scale(inspection, skewed)):
+        yield Concern(
+            "scale",
+            "failure",
+            f"Only suspect: '{name}'. A model can do without it once the skewed {names} is taken "
+            "as a logarithm.",
+            "Decide which scale is right, and name the logarithms in 'log'.",
+            place="above",
+            routes=INVARIANCE,
+            sources=(name,),
+            doubt="log_scale",
+            if_found=True,
+            clause="what was found depends on whether skewed columns are taken as logarithms",
+        )
+
+
+def _is_skewed(inspection: Inspection, position: int) -> bool:
+    """Return whether a column is positive, with a long tail that a logarithm would take away."""
+    table = inspection.study.table
+    column, values = table.schema.columns[position], table.values[position][inspection.sample.rows]
+    if column.kind != "number" or column.scale or column.codes or values.min() < 0:
+        return False
+    return skewness(values) > max(_LEAST_SKEWNESS, 2 * abs(skewness(_logarithm(values))))
+
+
+def _logarithm(values: Floats) -> Floats:
+    return np.log(values) if values.min() > 0 else np.log1p(values)
+
+
+def _needless_on_log_scale(inspection: Inspection, skewed: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the candidates that an accepted subset lacks once the skewed columns are logged."""
+    selection, model = inspection.selection, model_named(inspection.settings.model)
+    if selection.shortlist is None or not model.is_linear:
+        return ()
+    needless: set[int] = set()
+    for design in _logged_designs(inspection, skewed):
+        search = search_of(design, selection, model)
+        if search is None:
+            continue
+        subsets = AcceptedSubsets(search, inspection.settings.tolerance)
+        summary = subsets.survey()
+        # Only a scale that fits at least as well can speak against a finding.
+        fits_as_well = summary.exact or summary.misfit < selection.shortlist.misfit
+        if summary.shortlist is not None and fits_as_well:
+            needless |= {c for c in search.predictors if subsets.p_value(Subset([c])) >= LEVEL}
+    return tuple(sorted(needless))
+
+
+def _logged_designs(inspection: Inspection, skewed: tuple[int, ...]) -> Iterator[Design]:
+    """Yield the design with its skewed predictors logged, and then with a skewed target too."""
+    design, selection = inspection.design, inspection.selection
+    logged = {
+        c: _logarithm(inspection.study.table.values[c][inspection.sample.rows]) for c in skewed
+    }
+    for values in logged.values():
+        standardise(values)
+    columns = [
+        logged.get(selection.predictors[owner], column)
+        for column, owner in zip(design.columns, design.owners, strict=True)
+    ]
+    design = replace(design, columns=np.reshape(columns, design.columns.shape))
+    yield design
+    if selection.plan.target in logged:
+        yield replace(design, target=design.adjust([logged[selection.plan.target]])[0])

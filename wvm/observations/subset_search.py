@@ -1,0 +1,384 @@
+"""How much one predictor adds to the pooled prediction of the target.
+
+Its gain is the fall in the residual sum of squares that it brings, over the residual variance:
+for a single column, its t². Its use is that gain over the least gain that counts as relevant,
+so a predictor whose use is below 1 is idle.
+
+Find the subsets that are nearest to invariant, without fitting them all.
+
+Only subsets in which every member helps to predict the target are considered: idle members
+dilute a test, and can cancel a small misfit by chance. To miss the true causes is to risk
+a false one, so few predictors are enumerated, and many are searched from several starts.
+
+C is Chow's statistic for equal coefficients and V is Bartlett's for equal variances (see
+`regressions`). A predictor's use is what it adds to the pooled prediction, on a scale where 1
+is the least that counts (see `relevance`). A member whose use is below 1 is idle.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+from scipy.special import chdtrc, chdtri
+
+from wvm.arrays import Floats
+from wvm.observations.subset_scores import ScoreRegressions
+from wvm.observations.subset_statistics import Regression, Regressions, Subset
+
+# A member of a subset must have at least this t². A lower limit lets in more idle columns, and a
+# higher one loses weak causes.
+RELEVANT = 6.0
+
+# Correlations whose least eigenvalue is not above this are too near singular to be inverted.
+_LEAST_EIGENVALUE = 1e-6
+
+# This maps each predictor to its use.
+Uses = dict[int, float]
+
+
+# Up to this many predictors, fitting every subset is quicker than searching, as well as safer.
+MOST_ENUMERATED = 9
+
+# Where a step's moves were ranked by an approximation, so many of the best are then fitted.
+_MOVES_FITTED = 4
+
+# V is scaled as for normal residuals until there is a best subset to take the kurtosis from.
+_NORMAL_KURTOSIS = 3.0
+
+
+class Relevance:
+    """A Relevance finds uses by fitting with and without each predictor, in any regression."""
+
+    def __init__(self, regressions: Regressions) -> None:
+        self._regressions = regressions
+
+    def of_members(self, subsets: Sequence[Subset]) -> list[Uses]:
+        """Return, for each subset, the use of each member given the other members."""
+        self._regressions.fit([*subsets, *(s - {j} for s in subsets for j in s)])
+        return [{j: self._use(s - {j}, s) for j in s} for s in subsets]
+
+    def of_others(self, bases: Sequence[Subset], others: Sequence[int]) -> list[Uses]:
+        """Return, for each base subset, the use that each of `others` would have if added."""
+        self._regressions.fit([*bases, *(base | {j} for base in bases for j in others)])
+        return [{j: self._use(base, base | {j}) for j in others} for base in bases]
+
+    def _use(self, fewer: Subset, more: Subset) -> float:
+        """Return the use of the predictor that `more` adds to `fewer`, or 0 if it adds no rank.
+
+        Both subsets must have been fitted.
+        """
+        known = self._regressions.known
+        width = known[fewer].pooled_freedom - known[more].pooled_freedom
+        return self._regressions.gain(fewer, more) / _least_gain(width) if width > 0 else 0.0
+
+
+class PlainRelevance(Relevance):
+    """A PlainRelevance finds the same uses faster, for least squares with one column a predictor.
+
+    It needs one inverse for each subset, and no environment's own fit. `correlations` is the
+    pooled (features + 1, features + 1) matrix, with the target last, and must have full rank.
+    """
+
+    def __init__(self, regressions: Regressions, correlations: Floats) -> None:
+        super().__init__(regressions)
+        self._correlations = correlations
+        self._feature = {min(needs): feature for feature, needs in enumerate(regressions.needs)}
+        self._known: dict[Subset, list[float]] = {}
+
+    def of_members(self, subsets: Sequence[Subset]) -> list[Uses]:
+        self._sweep(subsets)
+        return [{j: self._known[s][self._feature[j]] for j in s} for s in subsets]
+
+    def of_others(self, bases: Sequence[Subset], others: Sequence[int]) -> list[Uses]:
+        self._sweep(bases)
+        return [{j: self._known[base][self._feature[j]] for j in others} for base in bases]
+
+    def _sweep(self, subsets: Sequence[Subset]) -> None:
+        """Store every column's use for each new subset, whether it is a member or would be added.
+
+        With R the correlations, S the subset, y the target and b = R_SS⁻¹ R_Sy its slopes, the
+        error is e = 1 - R_yS b, on f degrees of freedom. Then
+
+            for a member j     t² = f d / e,                d = b_j² / (R_SS⁻¹)_jj
+            for any other j    t² = (f - 1) a / (e - a),    a = (R_jy - R_jS b)² / u_j
+
+        where u_j = 1 - R_jS R_SS⁻¹ R_Sj is the share of column j that the subset leaves
+        unexplained.
+        """
+        new = [subset for subset in subsets if subset not in self._known]
+        if not new:
+            return
+        matrix = self._correlations
+        width = len(self._feature)
+        # Smaller subsets are padded with the target's position, and then masked.
+        members = np.full((len(new), max(1, *map(len, new))), width)
+        for row, subset in zip(members, new, strict=True):
+            row[: len(subset)] = [self._feature[j] for j in subset]
+        real = members < width
+
+        # `rows` is R_S and `slopes` is R_SS⁻¹ R_S, each as (subsets, members, columns).
+        rows = matrix[members]
+        rows[~real] = 0.0
+        block = np.take_along_axis(rows, members[:, None], axis=2)
+        inverse = np.linalg.inv(np.where(real[:, None], block, np.eye(members.shape[1])))
+        slopes = inverse @ rows
+        unexplained = 1 - (slopes * rows).sum(axis=1)
+        error = unexplained[:, -1]
+        freedom = self._regressions.pooled_room - real.sum(axis=1)
+
+        inside = np.zeros(unexplained.shape, bool)
+        np.put_along_axis(inside, members, True, axis=1)
+        dropped = np.zeros(unexplained.shape)
+        np.put_along_axis(dropped, members, slopes[..., -1] ** 2 / np.einsum("sii->si", inverse), 1)
+        with_residual = matrix[-1] - (slopes[..., -1:] * rows).sum(axis=1)
+        added = np.zeros(unexplained.shape)
+        np.divide(with_residual**2, unexplained, out=added, where=~inside)
+        added[:, -1] = 0.0  # The target cannot be added.
+        gains = np.where(
+            inside,
+            dropped * (freedom / error)[:, None],
+            added * (freedom[:, None] - 1) / (error[:, None] - added),
+        )
+        self._known.update(zip(new, (gains / RELEVANT).tolist(), strict=True))
+
+
+class ScoreRelevance(Relevance):
+    """A ScoreRelevance takes Wald's and Rao's statistics for gains, which spares most fits.
+
+    Wald's can be far too small where a member all but separates the events. So a member is only
+    found idle by a fit without it.
+    """
+
+    _regressions: ScoreRegressions
+
+    def of_members(self, subsets: Sequence[Subset]) -> list[Uses]:
+        self._regressions.fit(subsets)
+        uses = [{j: self._rough_use(s, s - {j}) for j in s} for s in subsets]
+        for own, subset in zip(uses, subsets, strict=True):
+            unsure = [j for j in own if own[j] < 1]
+            self._regressions.fit(subset - {j} for j in unsure)
+            own.update({j: self._use(subset - {j}, subset) for j in unsure})
+        return uses
+
+    def of_others(self, bases: Sequence[Subset], others: Sequence[int]) -> list[Uses]:
+        self._regressions.fit(bases)
+        return [{j: self._rough_use(base, base | {j}) for j in others} for base in bases]
+
+    def _rough_use(self, fitted: Subset, other: Subset) -> float:
+        gain, width = self._regressions.rough_gain(fitted, other)
+        return gain / _least_gain(width) if width else 0.0
+
+
+def relevance_for(regressions: Regressions) -> Relevance:
+    """Return the fastest kind of Relevance that suits the regressions."""
+    if isinstance(regressions, ScoreRegressions):
+        return ScoreRelevance(regressions)
+    needs = regressions.needs
+    single = all(len(one) == 1 for one in needs) and len(set(needs)) == len(needs)
+    if type(regressions) is Regressions and single and regressions.pooled_room > len(needs) + 1:
+        scatter = regressions.moments.pooled_scatter()
+        scales = np.sqrt(np.maximum(np.diagonal(scatter), 1e-6))
+        correlations = scatter / np.outer(scales, scales)
+        if np.linalg.eigvalsh(correlations)[0] > _LEAST_EIGENVALUE:
+            return PlainRelevance(regressions, correlations)
+    return Relevance(regressions)
+
+
+@cache
+def _least_gain(width: float) -> float:
+    """Return the gain of `width` features that is as rare by chance as a t² of `RELEVANT`.
+
+    It is the quantile of a chi-square on `width` degrees of freedom that has the same upper
+    tail.
+    """
+    return float(chdtri(width, chdtrc(1, RELEVANT)))
+
+
+class SubsetSearch:
+    """A SubsetSearch collects in `found` the subsets that it has met and that have no idle member.
+
+    Constructing it runs the first search, and `avoid` extends that. `kurtosis` is that of the
+    residuals of the first search's best subset.
+    """
+
+    def __init__(self, regressions: Regressions) -> None:
+        self.regressions = regressions
+        self.environments = len(regressions.moments.sizes)
+        self.predictors: Subset = Subset().union(*regressions.needs)
+        self.found: set[Subset] = set()
+        self.kurtosis = _NORMAL_KURTOSIS
+        self.relevance = relevance_for(regressions)
+        # A column adds a chi-square on (environments - 1) degrees of freedom to C, so a descent
+        # charges each member one standard deviation of that.
+        self._member_penalty = np.sqrt(2 * (self.environments - 1))
+        self._enumerated = len(self.predictors) <= MOST_ENUMERATED
+        # These are the starts that are still to be tried, without each set of banned predictors.
+        self._avoiding: dict[Subset, Iterator[Subset]] = {}
+        # Each pair is a subset that a descent has reached, and the predictors banned from it.
+        self._visited: set[tuple[Subset, Subset]] = set()
+        self._pruned: dict[Subset, Subset] = {}
+        self._scores: dict[Subset, float] = {}
+        # This holds the best subset, and how many had been found when it was chosen.
+        self._best = Subset(), 0
+        if self._enumerated:
+            self._enumerate()
+        else:
+            for start in self._starts(Subset()):
+                self._descend(start, Subset())
+        self.kurtosis = regressions.kurtosis(self.best())
+        # The scores depend on the kurtosis.
+        self._scores.clear()
+        self._best = Subset(), 0
+
+    def among(self, environments: Sequence[int]) -> "SubsetSearch":
+        """Return a new search of only the environments at these positions."""
+        return SubsetSearch(self.regressions.among(environments))
+
+    def _excesses(self, fit: Regression) -> tuple[float, float]:
+        """Return C and V, each less its mean under invariance. Either can be negative.
+
+            C - freedom_C · f / (f - 2),    V · 2 / (kurtosis - 1) - freedom_V
+
+        f is the noise's degrees of freedom, and f / (f - 2) is the mean of an F law. V is
+        scaled because heavy tails widen it.
+        """
+        inflation = fit.noise_freedom / max(fit.noise_freedom - 2, 1)
+        return (
+            fit.coefficients - fit.coefficients_freedom * inflation,
+            fit.variances * 2 / (self.kurtosis - 1) - fit.variances_freedom,
+        )
+
+    def misfits(self, subset: Subset) -> tuple[float, float]:
+        """Return the misfits of the coefficients and the variances: each excess, at least 0."""
+        coefficients, variances = self._excesses(self.regressions[subset])
+        return max(coefficients, 0.0), max(variances, 0.0)
+
+    def score(self, subset: Subset) -> float:
+        """Return the sum of the two excesses, which is lower for a subset nearer to invariance."""
+        if subset not in self._scores:
+            self._scores[subset] = sum(self._excesses(self.regressions[subset]))
+        return self._scores[subset]
+
+    def best(self) -> Subset:
+        """Return the subset with the least score among those found so far."""
+        if self._best[1] != len(self.found):
+            self._best = min(self.found, key=self.score), len(self.found)
+        return self._best[0]
+
+    def avoid(self, banned: Subset, is_enough: Callable[[], bool] = lambda: False) -> bool:
+        """Search for subsets without the `banned` predictors, and return whether a search was run.
+
+        It stops once `is_enough` says so, and a later call goes on from there. None is run if all
+        subsets were enumerated, or if every start has been tried.
+        """
+        if self._enumerated:
+            return False
+        starts = self._avoiding.setdefault(banned, self._starts_without(banned))
+        searched = False
+        while not is_enough() and (start := next(starts, None)) is not None:
+            self._descend(start, banned)
+            searched = True
+        return searched
+
+    def _starts_without(self, banned: Subset) -> Iterator[Subset]:
+        yield min(filter(banned.isdisjoint, self.found), key=self.score)
+        yield self.best()
+        yield from self._starts(banned)
+
+    def neighbours(self, subset: Subset, banned: Subset) -> tuple[Regressions, list[list[Subset]]]:
+        """Return the subsets one addition, removal or swap away, and regressions that hold them.
+
+        There is one list for each base: the subset itself, and the subset less each member. A
+        list holds its base, and then the base plus each outside predictor that is not banned
+        and would not be idle. The regressions may be only approximate.
+        """
+        guide = self.regressions.near(subset)
+        relevance = self.relevance if guide is self.regressions else Relevance(guide)
+        bases = [subset, *(subset - {member} for member in subset)]
+        uses = relevance.of_others(bases, sorted(self.predictors - subset - banned))
+        near = [
+            [base, *(base | {other} for other, use in own.items() if use >= 1)]
+            for base, own in zip(bases, uses, strict=True)
+        ]
+        guide.fit(one for some in near for one in some)
+        return guide, near
+
+    def pruned(self, subsets: Sequence[Subset]) -> list[Subset]:
+        """Return each subset without its idle members.
+
+        Only the idlest goes at each step, since that changes the uses of the others.
+        """
+        new = [subset for subset in subsets if subset not in self._pruned]
+        if new:
+            shrinking = {}
+            for subset, uses in zip(new, self.relevance.of_members(new), strict=True):
+                if _none_idle(uses):
+                    self._pruned[subset] = subset
+                else:
+                    # Of equally idle members, the one with the lowest number goes.
+                    idlest = min(sorted(uses), key=uses.__getitem__)
+                    shrinking[subset] = subset - {idlest}
+            shrunk = self.pruned(list(shrinking.values()))
+            self._pruned.update(zip(shrinking, shrunk, strict=True))
+        return [self._pruned[subset] for subset in subsets]
+
+    def _enumerate(self) -> None:
+        """Find and fit every subset that has no idle member."""
+        members = sorted(self.predictors)
+        subsets = [Subset(c) for n in range(len(members) + 1) for c in combinations(members, n)]
+        pairs = zip(subsets, self.relevance.of_members(subsets), strict=True)
+        self.found = {subset for subset, uses in pairs if _none_idle(uses)}
+        self.regressions.fit(self.found)
+
+    def _starts(self, banned: Subset) -> list[Subset]:
+        """Return the subsets to descend from: where a forward regression starts and ends.
+
+        The regression starts empty, and adds the most useful predictor that is not banned until
+        that would be idle.
+        """
+        chosen = Subset()
+        free = sorted(self.predictors - banned)
+        while free:
+            uses = self.relevance.of_others([chosen], free)[0]
+            most_useful = max(free, key=uses.__getitem__)
+            if uses[most_useful] < 1:
+                break
+            chosen |= {most_useful}
+            free.remove(most_useful)
+        return [Subset(), chosen]
+
+    def _descend(self, start: Subset, banned: Subset) -> None:
+        """Add, drop or swap one predictor for as long as that lowers the penalised score.
+
+        Every move that is weighed joins `found`. The descent ends at a subset that has been
+        reached before under the same ban, as it has when staying put is the best move.
+        """
+        current = self.pruned([start - banned])[0]
+        while (current, banned) not in self._visited:
+            self._visited.add((current, banned))
+            moves = self.pruned(self._moves(current, banned))
+            self.regressions.fit(moves)
+            self.found.update(moves)
+            current = min(
+                moves, key=lambda move: self.score(move) + self._member_penalty * len(move)
+            )
+
+    def _moves(self, subset: Subset, banned: Subset) -> list[Subset]:
+        """Return the subset and each removal from it, each alone and with its best addition."""
+        guide, near = self.neighbours(subset, banned)
+        is_exact = guide is self.regressions
+
+        def score(move: Subset) -> float:
+            own = self.score(move) if is_exact else sum(self._excesses(guide[move]))
+            return own + self._member_penalty * len(move)
+
+        moves = [one for base, *more in near for one in (base, min(more, key=score, default=base))]
+        if is_exact:
+            return moves
+        return [subset, *sorted(dict.fromkeys(moves), key=score)[:_MOVES_FITTED]]
+
+
+def _none_idle(uses: Uses) -> bool:
+    """Return whether every member's use is at least 1, as is true of the empty subset."""
+    return not uses or min(uses.values()) >= 1

@@ -1,0 +1,197 @@
+"""The finding in plain words, for the terminal and the report."""
+
+from collections.abc import Iterator
+
+from wvm import spelling
+from wvm.analysis.results import CandidateResult, TargetResult
+from wvm.observations.subset_statistics import GROSS_MISFIT
+from wvm.output import experiment_words, link_words
+from wvm.output.reasons import why_nothing
+from wvm.settings import Settings
+
+_MOST_NAMES = 8
+
+
+def described(row: CandidateResult) -> str:
+    if len(row.members) == 1:
+        return row.predictor
+    members = f"at least one of {', '.join(row.members)}"
+    return members if row.predictor == " or ".join(row.members) else f"{row.predictor} ({members})"
+
+
+def _joined(rows: list[CandidateResult]) -> str:
+    names = [described(row) for row in rows]
+    return ("; " if any("," in name for name in names) else ", ").join(names)
+
+
+def answer(result: TargetResult, briefly: bool = False) -> str:
+    """Return the answer. Without a cause it opens with the first link, or `briefly` names all."""
+    if result.error:
+        return f"{result.target} could not be analysed. {result.error}"
+    causes, suspects = ([r for r in result.rows if r.status == s] for s in ("cause", "suspect"))
+    if experiment_words.is_trial(result):
+        return " ".join([*experiment_words.answer(result), *_beside_the_arms(result)])
+    alone = "single " if result.one_of else ""
+    sentences = [
+        f"Direct cause{'s' if len(causes) > 1 else ''} of {result.target}: {_joined(causes)}."
+        if causes
+        else f"No {alone}direct cause of {result.target} was established.",
+        *(f"At least one of {', '.join(group)} is a cause." for group in result.one_of),
+    ]
+    indirect = [source for source in result.upstream if source not in result.named("cause")]
+    if indirect:
+        more = f" and {len(indirect) - _MOST_NAMES:,} more" if len(indirect) > _MOST_NAMES else ""
+        upstream = f"{', '.join(indirect[:_MOST_NAMES])}{more}"
+        if causes:
+            sentences.append(f"Also causes, though perhaps not direct ones: {upstream}.")
+        else:
+            several = len(indirect) > 1
+            sentences[0] = (
+                f"{'Causes' if several else 'Cause'} of {result.target}, though perhaps not "
+                f"{'direct ones' if several else 'a direct one'}: {upstream}."
+            )
+    elif result.effects and not causes:
+        overall = " on average" * any(effect.varies for effect in result.effects)
+        sentences[0] = (
+            f"No experiment was shown to move {result.target}{overall}, and no {alone}cause was "
+            "established."
+        )
+    if why_nothing(result):
+        sentences.insert(1, why_nothing(result))
+    if suspects:
+        sentences.append(f"Suspect, with no guarantee: {_joined(suspects)}.")
+    linked = link_words.leading(result)
+    if linked and briefly:
+        sentences.append(f"Linked with it: {', '.join(link.predictor for link in linked)}.")
+    elif linked:
+        sentences.insert(0, link_words.sentence(linked[0], result))
+    return " ".join(sentences)
+
+
+def _beside_the_arms(result: TargetResult) -> Iterator[str]:
+    """Yield what comparing a trial's environments shows of the other columns."""
+    arms = {effect.source for effect in result.effects if effect.status != "undecided"}
+    causes = [row for row in result.rows if row.status == "cause" and row.predictor not in arms]
+    if causes:
+        yield f"By comparing environments, a direct cause of {result.target}: {_joined(causes)}."
+    for group in result.one_of:
+        yield f"At least one of {', '.join(group)} is a cause."
+    suspects = [row for row in result.rows if row.status == "suspect"]
+    if suspects:
+        yield f"Suspect, with no guarantee: {_joined(suspects)}."
+
+
+def overall(targets: list[TargetResult]) -> str:
+    """Return the answer for several targets."""
+    causes = sum(len(one.named("cause")) for one in targets)
+    if not any(one.effects for one in targets):
+        edges = spelling.counted(causes, "direct cause")
+        count = sum(len(link_words.unproved(one)) for one in targets)
+        others = f", and {spelling.counted(count, 'other link')}" if count else ""
+        return f"{edges} found for {len(targets):,} targets in all{others}."
+    count = sum(len(one.upstream) for one in targets)
+    opening, effects = f"Over all {len(targets):,} targets", spelling.counted(count, "effect")
+    if all(experiment_words.is_trial(one) for one in targets if one.effects):
+        return f"{opening}, the trial shows {effects}."
+    direct = sum(len(set(one.upstream).intersection(one.named("cause"))) for one in targets)
+    text = f"{opening}, the experiments show {effects}."
+    if count:
+        verb = "are" if direct > 1 else "is"
+        text += f" Of those, {f'{direct:,}' if direct else 'none'} {verb} shown to be direct."
+    if causes > direct:
+        text += f" The environments show {spelling.counted(causes - direct, 'more direct cause')}."
+    return text
+
+
+def basis(result: TargetResult, settings: Settings) -> str:
+    """Return what the answer rests on, and how sure it is."""
+    used = result.census.used
+    # The links keep apart the small environments that the invariance routes pool.
+    count = max(len(used), result.linkage.environments)
+    rows = f"{sum(used.values()):,} rows in {spelling.counted(count, 'environment')}"
+    if result.effects:
+        differs = result.model_check and result.compared_rows != sum(used.values())
+        others = f" (and {rows}, for columns without an experiment)" if differs else ""
+        rows = f"{result.compared_rows:,} rows{others}"
+    check = ""
+    if result.model_check and not result.nearness:
+        check = f" The model check gives {spelling.p_equals(result.model_check.p_value)}."
+    if experiment_words.is_trial(result) and not any(_beside_the_arms(result)):
+        return (
+            f"From {rows}. If the assumptions hold, the chance of showing any effect that is not "
+            f"there is at most {100 * settings.alpha:g}%. One that is not shown may still exist."
+        )
+    if link_words.resting_on_order(result):
+        check += f" {link_words.ASSUMPTION}"
+    return (
+        f"From {rows}. If the assumptions hold, the chance of naming any false cause is at most "
+        f"{100 * settings.alpha:g}%.{check} A column that is not named may still be a cause."
+    )
+
+
+def best_guess(result: TargetResult) -> str:
+    """Return the best guess, unless it adds nothing to the causes, or experiments say more."""
+    rows = [row for row in result.rows if row.stable and not result.effects]
+    return _joined(rows) if any(row.status != "cause" for row in rows) else ""
+
+
+def nearness(result: TargetResult) -> str:
+    """Return how near to invariant the best model is, in a sentence."""
+    found = result.nearness
+    if found is None:
+        return ""
+    best = "The best subset of the columns"
+    if result.plan and result.plan.free_offsets:
+        best = "With an intercept for each environment, the best subset of the columns"
+    if found.accepted and found.exact:
+        return f"{best} is invariant, as far as the data can tell."
+    share = f"about {found.misfit:.1%}" if found.misfit >= 0.001 else "next to none"
+    size = f"a separate fit in each environment would remove {share} of its residual variance"
+    if found.accepted:
+        return f"{best} is nearly invariant: {size}."
+    if found.misfit < GROSS_MISFIT:
+        return (
+            "No subset of the columns passed the test of near invariance, which compares the "
+            "residuals' spreads between environments as well as the coefficients."
+        )
+    return f"No subset of the columns is nearly invariant, not even the best: {size}."
+
+
+def model_check(result: TargetResult) -> str:
+    """Return the test of exact invariance, and how it squares with the subsets' test."""
+    check, found = result.model_check, result.nearness
+    if check is None:
+        return ""
+    text = f"The test that some model is exactly invariant gave {spelling.p_equals(check.p_value)}"
+    if found and found.accepted and check.state != "passes":
+        return f"{text}; real data usually fail it, and near invariance is all that is assumed."
+    if found and not found.accepted and check.state == "passes":
+        return f"{text}, but it has little power where many columns can be fitted freely."
+    return f"{text}."
+
+
+def shared_notes(targets: list[TargetResult]) -> list[str]:
+    """Return what was said of the table, which every target repeats."""
+    concerns = (concern for result in targets for concern in result.concerns)
+    return list(dict.fromkeys(str(concern) for concern in concerns if concern.code == "data"))
+
+
+def own_warnings(result: TargetResult) -> list[str]:
+    shared = shared_notes([result])
+    return [warning for warning in result.warnings if warning not in shared]
+
+
+def first_warnings(targets: list[TargetResult], severity: str = "") -> dict[str, list[str]]:
+    """Return each warning that follows the answer at once, but for rogues, with its targets."""
+    warned: dict[str, list[str]] = {}
+    for one in targets:
+        for concern in one.concerns:
+            wanted = concern.severity == severity or not severity
+            if wanted and concern.place == "first" and concern.code != "rogue":
+                warned.setdefault(str(concern), []).append(one.target)
+    return warned
+
+
+def printable(text: str) -> str:
+    """A name must not be able to send control codes to a terminal."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)

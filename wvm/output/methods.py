@@ -1,0 +1,121 @@
+"""methods.md: what this run did and found, in words for a paper.
+
+What a run found, and what should be weighed, for the results section of a paper.
+"""
+
+import re
+from collections.abc import Iterator
+from html import escape
+from pathlib import Path
+
+from wvm import spelling
+from wvm.analysis.claims import INVARIANCE, RouteName
+from wvm.analysis.results import TargetResult
+from wvm.disk import atomic_write
+from wvm.output import answer, link_words, procedure, terminal
+from wvm.output.findings import findings_of
+from wvm.output.procedure import MOST_NAMES, MOST_TARGETS, some_of
+from wvm.output.study_result import StudyResult
+from wvm.significance import CLEAR
+
+_REFERENCES = {
+    "Martinet": "Martinet, G., Strzalkowski, A. and Engelhardt, B. E. (2022). Variance "
+    "minimization in the Wasserstein space for invariant causal prediction. AISTATS.",
+    "Cinelli": "Cinelli, C. and Hazlett, C. (2020). Making sense of sensitivity: extending omitted "
+    "variable bias. J. R. Stat. Soc. B 82.",
+    "Smyth": "Smyth, G. K. (2004). Linear models and empirical Bayes methods for assessing "
+    "differential expression in microarray experiments. Stat. Appl. Genet. Mol. Biol. 3.",
+    "Peters": "Peters, J., Bühlmann, P. and Meinshausen, N. (2016). Causal inference by using "
+    "invariant prediction: identification and confidence intervals. J. R. Stat. Soc. B 78.",
+}
+# An underscore inside a word is no emphasis, so that names such as gene_1 stay as they are.
+_MARKUP = re.compile(r"[\\`*\[\]#|~$!@^]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
+
+
+def write_methods(study_result: StudyResult, path: Path) -> None:
+    results = [result for result in study_result.targets if not result.error]
+    paragraphs = procedure.paragraphs(study_result, results)
+    cited = " ".join(paragraphs)
+    sections = {
+        "Methods": paragraphs,
+        "Results": list(results_of(study_result, results)),
+        "Warnings to weigh before publishing": warnings_of(study_result),
+        "References": [text for author, text in _REFERENCES.items() if author in cited],
+    }
+    with atomic_write(path) as file:
+        for title, blocks in sections.items():
+            if blocks:
+                file.write(f"# {title}\n\n" + "".join(f"{plain(block)}\n\n" for block in blocks))
+
+
+def plain(text: str) -> str:
+    """Return the text with nothing left in it that Markdown or HTML would act on."""
+    marked = _MARKUP.sub(lambda found: f"\\{found[0]}", answer.printable(text))
+    # A bare "<" before a space is only a sign, as in "p < 0.001".
+    return re.sub(r"&|<(?! )", lambda found: escape(found[0]), marked)
+
+
+def results_of(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
+    if len(study_result.targets) > 1:
+        yield answer.overall(study_result.targets)
+    if len(results) > MOST_TARGETS:
+        yield from terminal.by_source(results)[:MOST_NAMES]
+        yield from _model_checks(results)
+        return
+    level = spelling.level(study_result.settings.alpha)
+    for result in results:
+        told = [one.told for one in findings_of(result)[:MOST_NAMES]]
+        opening = f" Change in {result.quantity} ({level} interval):" * bool(told)
+        yield f"{answer.answer(result)}{opening}"
+        yield from told
+        yield from _grounds(result)
+        for link in link_words.unproved(result)[:MOST_NAMES]:
+            sentence = link_words.sentence(link, result)
+            yield (
+                f"An association, not shown to be causal: {sentence} The association was "
+                f"{link_words.standing(link)}."
+            )
+        if result.model_check:
+            yield f"For {result.target}: {answer.nearness(result)} {answer.model_check(result)}"
+
+
+def _grounds(result: TargetResult) -> Iterator[str]:
+    """Yield which of the methods found each cause that had no experiment to show it."""
+    grounds: dict[str, set[RouteName]] = {
+        "a confirmed association, together with the assumption that it precedes the target": {
+            "order"
+        },
+        "the tests of invariance": set(INVARIANCE),
+    }
+    for words, routes in grounds.items():
+        names = [
+            name
+            for name, verdict in result.decision.verdicts.items()
+            if verdict.status == "cause" and any(one.route in routes for one in verdict.found)
+        ]
+        if names:
+            yield f"The evidence for {some_of(names)} is from {words}."
+
+
+def _model_checks(results: list[TargetResult]) -> Iterator[str]:
+    checks = [result.model_check for result in results if result.model_check]
+    if checks:
+        failed = sum(check.state == "fails" for check in checks)
+        yield (
+            f"Exact invariance was tested for {spelling.counted(len(checks), 'target')}, and "
+            f"rejected for {failed:,} at p < {CLEAR}. The experiments' effects do not assume it."
+        )
+
+
+def warnings_of(study_result: StudyResult) -> list[str]:
+    results = study_result.targets
+    if len(results) == 1:
+        return results[0].warnings
+    failed = [f"{one.target} could not be analysed. {one.error}" for one in results if one.error]
+    if len(failed) > 3:
+        names = some_of(one.target for one in results if one.error)
+        failed = [f"These {len(failed):,} could not be analysed: {names}. The report says why."]
+    own = [f"For {one.target}: {text}" for one in results for text in answer.own_warnings(one)]
+    every = [*answer.shared_notes(results), *failed, *own]
+    most = 2 * MOST_TARGETS
+    return every if len(every) <= most else [*every[:most], "summary.json has the rest."]

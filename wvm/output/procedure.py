@@ -1,0 +1,344 @@
+"""What a run did, for the methods section of a paper."""
+
+from collections.abc import Iterable, Iterator
+
+from wvm import spelling
+from wvm.analysis.claims import INVARIANCE, Effect
+from wvm.analysis.results import TargetResult
+from wvm.output import experiment_words
+from wvm.output.findings import findings_of
+from wvm.output.study_result import StudyResult
+from wvm.regression.outcomes import outcome_named
+from wvm.settings import Settings
+from wvm.significance import MANY_SOURCES
+from wvm.study.environments import LEAST_SHARE
+from wvm.study.table import COUNTS_SCALE
+
+MOST_TARGETS, MOST_NAMES, _MOST_CANDIDATES = 12, 12, 30
+_BOOTSTRAP = "Null distributions were Gamma laws, fitted to up to {} bootstrap draws"
+_NULL_DISTRIBUTIONS = {
+    "asymptotic": "Null distributions were that paper's large-sample approximation.",
+    "bootstrap": f"{_BOOTSTRAP} of the unrestricted fit, as in that paper.",
+    "guarded": f"{_BOOTSTRAP}. Departing from that paper, each candidate also had draws of its "
+    "own, from residuals that were made to be invariant without it.",
+}
+
+
+def paragraphs(study_result: StudyResult, results: list[TargetResult]) -> list[str]:
+    """Return a paragraph for each part of the analysis that was made."""
+    settings = study_result.settings
+    topics = [
+        _data(study_result, results),
+        _experiments(study_result, results),
+        _preselection(study_result, [result for result in results if result.compared]),
+        _links(study_result, [result for result in results if result.links]),
+        _invariance(study_result, [result for result in results if result.model_check]),
+        [*_error_rate(settings, results), *_assumptions(results), _software(study_result)],
+    ]
+    return [text for text in map(" ".join, topics) if text]
+
+
+def some_of(names: Iterable[str], most: int = MOST_NAMES) -> str:
+    every = list(names)
+    more = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return ", ".join(every[:most]) + more
+
+
+def _spread(counts: Iterable[int]) -> str:
+    """Return a count that may differ between targets, such as "590 to 602"."""
+    every = list(counts)
+    return f"{min(every):,}" if min(every) == max(every) else f"{min(every):,} to {max(every):,}"
+
+
+def _data(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
+    settings, roles, columns = (
+        study_result.settings,
+        study_result.roles,
+        study_result.schema.columns,
+    )
+    targets = results[0].target if len(results) == 1 else f"each of {len(results):,} targets"
+    kinds = " or ".join(dict.fromkeys(result.outcome for result in results))
+    rows = sum(source.rows for source in study_result.schema.sources)
+    aim = "sought the direct causes of"
+    if all(map(experiment_words.is_trial, results)):
+        aim = "estimated the effects of random assignment on"
+    text = f"We {aim} {targets} ({kinds}) with wvm, in {rows:,} rows"
+    if len(roles.environments) > 1:
+        made = (
+            f"defined by {some_of(settings.environment)}" if settings.environment else "one a file"
+        )
+        made = f"made by cutting {settings.split_on}" if settings.split_on else made
+        text += f" from {len(roles.environments):,} environments ({made})"
+    yield f"{text}."
+    own = {result.target for result in results} if len(results) == 1 else set()
+    candidates = [columns[c].name for c in roles.candidates if columns[c].name not in own]
+    if len(candidates) > _MOST_CANDIDATES:
+        yield f"There were {len(candidates):,} candidate causes, which causes.tsv lists."
+    elif candidates:
+        yield f"The candidate causes were {', '.join(candidates)}."
+    if roles.event:
+        event, value = columns[roles.event.column].name, roles.event.text
+        yield f"A time ended in the event where {event} was {value}, or else was censored."
+    counted = sum(column.scale == COUNTS_SCALE for column in columns)
+    if counted:
+        yield (
+            f"Raw counts ({spelling.counted(counted, 'column')}) were divided by size factors "
+            f"({study_result.schema.size_factor}), and analysed as log(1 + count). Fold changes "
+            "are ratios of the Poisson rates that match the two sides' means on that scale."
+        )
+    logged = [column.quantity for column in columns if column.scale not in ("", COUNTS_SCALE)]
+    if logged:
+        yield f"These were analysed as natural logarithms: {some_of(logged)}."
+    if settings.missing_values:
+        yield f"These codes were read as missing: {some_of(settings.missing_values)}."
+    if settings.exclude:
+        yield f"We excluded {some_of(settings.exclude)} from the candidates."
+    if settings.adjust_for:
+        yield f"Every model was adjusted for {some_of(settings.adjust_for)}."
+    if settings.subject:
+        yield f"Rows with the same {settings.subject} were treated as repeated measures."
+    plans = dict.fromkeys(result.plan.replicates for result in results if result.plan)
+    chosen = [text for replicates in plans for text in replicates.described(study_result.schema)]
+    yield from chosen[:MOST_TARGETS]
+    if len(chosen) > MOST_TARGETS:
+        yield f"The like was done in {len(chosen) - MOST_TARGETS:,} more cases."
+
+
+def _experiments(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
+    results = [result for result in results if result.effects]
+    if not results:
+        return
+    roles, effects = study_result.roles, [one for result in results for one in result.effects]
+    arms = dict.fromkeys(effect.source for effect in effects if effect.randomised)
+    model = {
+        "survival": "log-rank scores, with log hazard ratios from Cox's model",
+        "ordinal": "ranks, with differences of means for the sizes",
+    }.get(results[0].outcome, "least squares")
+    units = [result.plan.replicates for result in results if result.plan]
+    by_rows = all(one.basis == "rows" and not one.by_environment for one in units)
+    if arms:
+        within = " within environments" if len(roles.environments) > 1 else ""
+        errors = "the larger of the model's standard error and a robust one"
+        kind = " (HC2)" if by_rows else " (CR2, with Satterthwaite's degrees of freedom)"
+        errors += " from the score residuals" if roles.event else kind
+        yield f"The arms of {some_of(arms)} were compared{within} by {model}, with {errors}."
+        yield from _trial_details(study_result, results, effects)
+    if roles.experiments.interventions:
+        yield from _intervention_details(study_result, effects, model)
+    replicates = ", each taken as an independent replicate" * by_rows
+    yield f"These comparisons used {_spread(r.compared_rows for r in results)} rows{replicates}."
+    if any(effect.status != "undecided" for effect in effects):
+        yield (
+            "An effect was called direct only if it exceeded a bound on what the table's other "
+            "columns could have mediated, or if the other tests also named its source."
+        )
+
+
+def _intervention_details(
+    study_result: StudyResult, effects: list[Effect], model: str
+) -> Iterator[str]:
+    declared, columns = study_result.roles.experiments, study_result.schema.columns
+    references = dict.fromkeys(one.reference for one in effects if not one.randomised)
+    yield (
+        f"We compared {spelling.counted(len(declared.interventions), 'intervention')} "
+        f"with the controls ({some_of(filter(None, references)) or 'the median source'}) "
+        f"by {model}. The standard errors include the variance between replicates and between "
+        "experiments, where the data could show it."
+    )
+    if len(study_result.roles.candidates) >= MANY_SOURCES:
+        yield "Each column's variance was moderated toward those of the others (Smyth, 2004)."
+    if declared.strata:
+        yield (
+            f"They were compared within each {some_of(columns[c].name for c in declared.strata)}, "
+            "and tested for effects that differ between those."
+        )
+    if len(declared.interventions) > 1 and study_result.settings.correction != "fdr":
+        yield "Bonferroni's correction allowed for the interventions on each target."
+    if len(study_result.targets) > 1:
+        yield (
+            "An effect also had to be a discovery among all pairs, by Benjamini and Hochberg's "
+            f"rule at {study_result.settings.alpha:g}."
+        )
+    if study_result.controls.mocks:
+        yield experiment_words.negative(study_result.controls)
+
+
+def _trial_details(
+    study_result: StudyResult, results: list[TargetResult], effects: list[Effect]
+) -> Iterator[str]:
+    yield "Every row with an arm and an outcome was analysed as it was assigned."
+    levels = {f"{effect.level:.2g}" for effect in effects if effect.randomised}
+    if levels != {f"{study_result.settings.alpha:.2g}"}:
+        needed = " or ".join(sorted(levels))
+        yield (
+            "By Bonferroni's correction over the arms and any tests that compare environments, an "
+            f"effect needed p below {needed}."
+        )
+    if study_result.settings.adjust_for:
+        yield "A gap in a covariate, if any, was adjusted for by an indicator."
+    else:
+        yield "No covariate was adjusted for."
+    roles = study_result.roles
+    baselines = sorted(set().union(*map(roles.before.of, roles.targets)) - set(roles.tried))
+    if baselines:
+        names = some_of((study_result.schema.columns[c].name for c in baselines), _MOST_CANDIDATES)
+        yield f"We took {names} to precede the assignment, and so to be no mediators."
+    if any(effect.is_exact for effect in effects):
+        yield (
+            "Where a count was below five, the test was Fisher's exact one within strata, and the "
+            "difference's interval combined the arms' Clopper-Pearson intervals."
+        )
+    outcomes = {result.outcome for result in results if any(e.ratio for e in result.effects)}
+    if outcomes & {"binary", "count"}:
+        yield "Risk and rate ratios come from Poisson regression with robust standard errors."
+    if "ordinal" in outcomes:
+        yield "Common odds ratios come from the proportional-odds model."
+    if any(effect.heterogeneity_p_value for effect in effects):
+        yield "Cochran's Q tested whether the environments' own effects differ."
+    if any(effect.dose_response for effect in effects):
+        yield "A dose's curvature was tested by a squared term."
+
+
+def _preselection(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
+    if not results or not any(study_result.unlisted(results[0])):
+        return
+    kept = f"{_spread(len(one.compared) for one in results)} candidates for each target"
+    if len(results) == 1:
+        kept = some_of((row.predictor for row in results[0].compared), _MOST_CANDIDATES)
+    yield f"To compare the environments, an adaptive Lasso kept {kept}, and dropped the rest."
+
+
+def _invariance(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
+    if not results:
+        return
+    settings = study_result.settings
+    found = (claim for one in results for v in one.decision.verdicts.values() for claim in v.found)
+    if not (any(claim.route in INVARIANCE for claim in found) or any(r.one_of for r in results)):
+        yield (
+            "We also tested whether a model without each column could be the same in all "
+            "environments, by Wasserstein variance minimisation (Martinet et al., 2022) with wvm's "
+            "additions. Those tests of invariance named no column, so no finding rests on them."
+        )
+        return
+    models = dict.fromkeys(
+        outcome_named(one.outcome).model_name or "additive-noise" for one in results
+    )
+    yield (
+        "We tested invariance by Wasserstein variance minimisation (Martinet et al., 2022), which "
+        "names a column if no model without it has the same residual distribution in all "
+        f"environments. The models were {' or '.join(models)} ones, with {settings.model} terms."
+    )
+    unknown = f"Null distributions followed the {settings.threshold} threshold."
+    yield _NULL_DISTRIBUTIONS.get(settings.threshold, unknown).format(settings.resamples)
+    trimmed = f", and {settings.trim_share:.0%} of each tail was trimmed" * bool(
+        settings.trim_share
+    )
+    yield f"Each fit had {spelling.counted(settings.starts, 'starting point')}{trimmed}."
+    if any(result.nearness for result in results):
+        yield (
+            "As an addition to that paper's method, the test was also made on the smallest subset "
+            "of columns whose regression was nearly the same in all environments: its lack of fit, "
+            "by tests of equal coefficients and variances, could be up to "
+            f"{settings.tolerance:g} times that of the best subset. A finding was withheld if the "
+            "reverse regression was as invariant."
+        )
+    if settings.combine:
+        yield "Findings of invariant causal prediction (Peters et al., 2016) also counted."
+    used = _spread(sum(one.census.used.values()) for one in results)
+    dropped = _spread(sum(one.census.dropped.values()) for one in results)
+    left_out = _spread(sum(one.census.left_out.values()) for one in results)
+    acting = f", and {left_out} were left out as acting on the target" if left_out != "0" else ""
+    yield (
+        f"These tests used {used} rows; {dropped} were dropped for a value that was missing or "
+        f"beyond a limit of detection{acting}."
+    )
+    rogues = dict.fromkeys(label for result in results for label in result.rogue)
+    if rogues:
+        yield f"We set aside {some_of(rogues)} for that reason, on the evidence of the data alone."
+    freed = [one.target for one in results if one.plan and one.plan.free_offsets]
+    if freed:
+        yield f"Each environment was given an offset of its own in the models of {some_of(freed)}."
+    if any(one.plan and one.plan.ruled_out for one in results):
+        yield "Columns that experiments or their known order ruled out were not tested in this way."
+    yield (
+        "These tests assume that no environment acts on the target directly, that the model holds "
+        "at least nearly, and that every direct cause was measured and tested."
+    )
+
+
+def _links(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
+    if not results:
+        return
+    yield (
+        "We estimated associations by an additive model of natural cubic splines, with an "
+        f"intercept for each of {_spread(one.linkage.environments for one in results)} "
+        "environments that were large enough, leaving out one at a time. An association had "
+        f"to add a partial R² of {LEAST_SHARE:.0%} in the left-out environments, and to "
+        "replicate by a t-test over them, with Bonferroni's correction. Its slope is an average "
+        "over the rows, with an interval that takes the environments as the replicates."
+    )
+    if all(one.linkage.has_means for one in results):
+        yield (
+            "It was called confirmed if the environments' means or variances of the target "
+            "followed those of its fitted contribution, with Holm's correction, unless the means "
+            "moved under half as far as predicted, alone or beside one other column."
+        )
+    else:
+        yield (
+            "It was called confirmed if the environments' variances of the target followed those "
+            "of its fitted contribution, with Holm's correction. Their means were adjusted for."
+        )
+    logged = [one.linkage.scale for one in results if one.linkage.scale]
+    if logged:
+        yield f"That model was of {some_of(logged)}, which fitted better."
+    times = dict.fromkeys(name for one in results for name in one.linkage.times)
+    if times:
+        yield f"It allowed for {some_of(times)} by a smooth trend and its cycles."
+    earlier = dict.fromkeys(
+        link.predictor for one in results for link in one.links if link.is_before
+    )
+    if earlier:
+        is_all = all(link.is_before for one in results for link in one.links)
+        named = "all tested candidates" if is_all else some_of(earlier, _MOST_CANDIDATES)
+        yield (
+            f"We took {named} to come before the target, and so read a confirmed "
+            "association among them as causal. That assumes that no hidden common cause acts both "
+            "within environments and between them. A robustness value (Cinelli and Hazlett, 2020) "
+            "is the share of both columns' residual variance that such a cause would have to "
+            "explain, to account for the association."
+        )
+
+
+def _error_rate(settings: Settings, results: list[TargetResult]) -> Iterator[str]:
+    if settings.correction == "fdr":
+        yield f"The false discovery rate over all targets was held to {settings.alpha:g}."
+    else:
+        corrected = f", with {settings.correction.title()}'s correction"
+        yield (
+            f"The chance of naming any false cause was set at {settings.alpha:g}"
+            f"{' for each target' if len(results) > 1 else ''}"
+            f"{'' if settings.correction == 'none' else corrected}."
+        )
+    findings = [one for result in results for one in findings_of(result) if one.estimate]
+    if findings:
+        yield f"Intervals are at the {spelling.level(settings.alpha)} level."
+    if any(one.size.low is not None for result in results for one in result.considered):
+        yield (
+            "For a cause that was found by invariance, they come from inverting the test."
+            if settings.intervals
+            else "For a cause that was found by invariance, they span the intervals of all nearly "
+            "invariant regressions, after Peters et al. (2016), and so allow for the selection."
+        )
+
+
+def _assumptions(results: list[TargetResult]) -> Iterator[str]:
+    if any(result.effects for result in results):
+        yield "Treated rows are assumed to differ from their controls only by the treatment."
+    if any(result.outcome == "survival" for result in results):
+        yield "Hazards are assumed to be proportional, and censoring to be uninformative."
+    yield "'Direct' is relative to the tested columns: any other may mediate an effect."
+
+
+def _software(study_result: StudyResult) -> str:
+    versions = ", ".join(f"{name} {version}" for name, version in study_result.versions.items())
+    return f"The random seed was {study_result.settings.seed}, and the software was {versions}."

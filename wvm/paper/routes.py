@@ -1,0 +1,181 @@
+"""What the rest of wvm may ask of an invariance route.
+
+The paper's route: a fit without the tested candidate may use every other one.
+
+It assumes that no environment acts on the target, that the noise is additive, and that some fit
+is exactly invariant. It allows a hidden confounder that the environments do not touch. It finds
+a cause when the least Wasserstein variance without it is extreme under the null laws of the
+`threshold` setting.
+
+The shortlist route: a fit may use only the smallest subset that is nearly invariant.
+
+It assumes that no environment acts on the target, that the true causes' misfit is at most
+`tolerance` times the best subset's, and that no column both measures a hidden confounder and
+follows a cause. It finds a cause in two steps. Every subset without the candidate is rejected
+(see select/shortlist.py), and then the least Wasserstein variance on the shortlist's other
+columns is extreme in the test's own null world. The p-value is the larger of the two steps'.
+
+The routes to a cause. Each assumes something different, returns claims, and shares `alpha`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from wvm.analysis.claims import RouteName
+from wvm.analysis.selection import Selection
+from wvm.arrays import Floats
+from wvm.paper.draws import Gamma, Resampler, Streams, barycenter_minima, pooled_law, pooled_minima
+from wvm.paper.thresholds import Evidence, threshold_named
+from wvm.regression.least_squares import Space
+from wvm.settings import Settings
+
+__all__ = ["FULL", "INVARIANCE_ROUTES", "SHORTLIST", "share_of_alpha"]
+
+
+class InvarianceRoute(ABC):
+    """A route that tests whether an invariant fit can do without a candidate.
+
+    The null hypothesis of each test is that some fit on the route's candidates, less the tested
+    ones, is invariant or within the tolerance of it.
+    """
+
+    @abstractmethod
+    def runs(self, selection: Selection) -> bool:
+        """Return whether the route applies to this target."""
+
+    @abstractmethod
+    def candidates(self, selection: Selection) -> Sequence[int]:
+        """Return the candidates that the route's fits may use."""
+
+    @abstractmethod
+    def tests_fitted_values(self, selection: Selection) -> bool:
+        """Return whether the shortlist's least-squares fit stands in for the target."""
+
+    @abstractmethod
+    def wants_null_draws(
+        self, settings: Settings, statistic: float, bootstrap: Sequence[float]
+    ) -> bool:
+        """Return whether draws from the test's own null world could change its answer."""
+
+    @abstractmethod
+    def null_draws(
+        self, space: Space, resampler: Resampler, residuals: Floats, streams: Streams
+    ) -> list[float]:
+        """Return a minimum for each stream, in a world where these residuals are invariant."""
+
+    @abstractmethod
+    def law_of(self, null_draws: Sequence[float]) -> Gamma:
+        """Return the null law that those draws give."""
+
+    @abstractmethod
+    def null_laws(self, settings: Settings, evidence: Evidence) -> list[Gamma]:
+        """Return all the laws under which a statistic must be extreme to find a cause."""
+
+
+class Full(InvarianceRoute):
+    def runs(self, selection: Selection) -> bool:
+        return selection.outcome.additive_noise and not selection.plan.skipped
+
+    def tests_candidates(self, selection: Selection) -> bool:
+        """Return whether the route tests anything, and so has fits and a model check of its own.
+
+        In a screen, hundreds of environments bury the one that matters. So beside the experiment
+        route it leaves its share of alpha to the shortlist, or linear screens would lose edges.
+        """
+        return self.runs(selection) and not (selection.in_screen and selection.shortlist)
+
+    def candidates(self, selection: Selection) -> Sequence[int]:
+        return range(len(selection.candidates))
+
+    def tests_fitted_values(self, selection: Selection) -> bool:
+        return False
+
+    def wants_null_draws(
+        self, settings: Settings, statistic: float, bootstrap: Sequence[float]
+    ) -> bool:
+        threshold = threshold_named(settings.threshold)
+        return threshold.wants_null_draws(statistic, bootstrap, settings.alpha)
+
+    def null_draws(
+        self, space: Space, resampler: Resampler, residuals: Floats, streams: Streams
+    ) -> list[float]:
+        """Return minima about the barycenter, whose thin tails the bootstrap makes up for."""
+        return barycenter_minima(space, resampler, residuals, streams)
+
+    def law_of(self, null_draws: Sequence[float]) -> Gamma:
+        return Gamma.from_draws(null_draws)
+
+    def null_laws(self, settings: Settings, evidence: Evidence) -> list[Gamma]:
+        return threshold_named(settings.threshold).laws(evidence)
+
+
+FULL = Full()
+
+
+class ShortlistRoute(InvarianceRoute):
+    def runs(self, selection: Selection) -> bool:
+        return selection.shortlist is not None
+
+    def candidates(self, selection: Selection) -> Sequence[int]:
+        assert selection.shortlist is not None
+        return selection.shortlist.members
+
+    def tests_fitted_values(self, selection: Selection) -> bool:
+        """Return whether the target's residuals would only blur the test.
+
+        An exactly invariant shortlist leaves noise that is alike in every environment. One that
+        needs the tolerance leaves its misfit there too, so the target itself is tested. A target
+        without additive noise has only its linear predictor to test. In a screen, the noise of
+        hundreds of environments would bury the one that matters.
+        """
+        if selection.shortlist is None:
+            return False
+        return (
+            selection.shortlist.exact or not selection.outcome.additive_noise or selection.in_screen
+        )
+
+    def wants_null_draws(
+        self, settings: Settings, statistic: float, bootstrap: Sequence[float]
+    ) -> bool:
+        return True
+
+    def null_draws(
+        self, space: Space, resampler: Resampler, residuals: Floats, streams: Streams
+    ) -> list[float]:
+        return pooled_minima(space, resampler, residuals, streams)
+
+    def law_of(self, null_draws: Sequence[float]) -> Gamma:
+        return pooled_law(null_draws)
+
+    def null_laws(self, settings: Settings, evidence: Evidence) -> list[Gamma]:
+        return [self.law_of(evidence.null_draws)] if evidence.null_draws else []
+
+
+SHORTLIST = ShortlistRoute()
+
+INVARIANCE_ROUTES: dict[RouteName, InvarianceRoute] = {"full": FULL, "shortlist": SHORTLIST}
+
+
+def share_of_alpha(route: RouteName, selection: Selection) -> float:
+    """Return the part of `alpha` that a route spends: its weight among the routes that run.
+
+    The links are confirmed at the order route's share, whether or not `before` lets it run.
+    """
+    weights = {name: 1.0 for name, one in INVARIANCE_ROUTES.items() if one.runs(selection)}
+    if len(weights) == 2:
+        # The shortlist finds nearly all that the full route does, and far more among few
+        # environments. So it gets half of that route's weight, or all if that tests nothing.
+        ceded = 0.5 if FULL.tests_candidates(selection) else 1.0
+        weights = {"full": 1 - ceded, "shortlist": 1 + ceded}
+    if selection.in_screen and not weights:
+        # The data decided that the shortlist need not run, so its share must stay unspent.
+        weights = {"shortlist": 2.0}
+    if route == "order" or (selection.has_links and selection.earlier):
+        # It takes two thirds of what the invariance routes had.
+        had = sum(weights.values()) or 2.0
+        weights = {name: weight / 3 for name, weight in weights.items()}
+        weights["order"] = had - sum(weights.values())
+    if selection.has_experiments:
+        # That makes half of alpha, and in a screen three quarters.
+        weights["experiment"] = 6.0 if selection.in_screen else 2.0
+    return weights[route] / sum(weights.values())

@@ -1,0 +1,231 @@
+"""One target's finished fits and draws, kept so that none is made twice.
+
+Which of a target's fits and draws are needed. Each is made once, by whoever asks first.
+
+The shortlist gives a floor, under which a statistic proves nothing. Work that could only
+confirm that is left out, and so are the draws for a test whose answer is already plain.
+Without the shortlist everything is computed, as in the paper.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import Any, Literal, TypeVar
+
+from wvm.analysis.selection import Selection, Test
+from wvm.paper.draws import Gamma, pooled_law
+from wvm.paper.fitter import Baselines, Fits, Fitter, floor_of, is_above_floor
+from wvm.paper.minimisation import Fit
+from wvm.paper.routes import FULL, INVARIANCE_ROUTES
+from wvm.paper.thresholds import threshold_named
+from wvm.settings import Settings
+from wvm.significance import HOPELESS
+from wvm.study.roles import Study
+
+T = TypeVar("T")
+
+Stage = Literal["selection", "opinions", "bootstrap", "fits", "findings"]
+
+
+# A null law starts with so many draws, and stops there if the p-value is outside the next bounds.
+_PILOT_DRAWS = 10
+# This bound leaves room for ten draws to misjudge the law's spread by far.
+_CERTAIN = 1e-9
+
+
+class Cache:
+    """Values by name, in memory. The workflow's subclass keeps files, which its jobs share."""
+
+    def __init__(self) -> None:
+        self._kept: dict[str, Any] = {}
+
+    def recall(self, stage: Stage, name: str, kind: Any) -> Any:
+        """Return the value of type `kind` that has this name, or None if it is still to be made."""
+        return self._kept.get(name)
+
+    def keep(self, stage: Stage, name: str, value: object) -> None:
+        self._kept[name] = value
+
+    def names(self, stage: Stage, folder: str) -> list[str]:
+        """Return the names that are kept under `folder`."""
+        return [name for name in self._kept if name.startswith(f"{folder}/")]
+
+    def once(self, stage: Stage, name: str, kind: Any, make: Callable[[], T]) -> T:
+        """Return the value of this name, making it first if nobody has."""
+        value = self.recall(stage, name, kind)
+        if value is None:
+            value = make()
+            self.keep(stage, name, value)
+        return value
+
+    def draws(
+        self, stage: Stage, folder: str, wanted: range, make: Callable[[range], list[float]]
+    ) -> list[float]:
+        """Return the wanted draws, making those that no batch holds yet.
+
+        Each draw has a random stream of its own, so batches of any size fit together.
+        """
+        known: dict[int, float] = {}
+        for name in self.names(stage, folder):
+            first = int(name.rpartition("/")[2].partition("-")[0])
+            known.update(enumerate(self.recall(stage, name, list[float]) or [], first))
+        missing = [draw for draw in wanted if draw not in known]
+        if missing:
+            span = range(missing[0], missing[-1] + 1)
+            made = make(span)
+            self.keep(stage, f"{folder}/{span.start}-{span.stop}", made)
+            known.update(zip(span, made, strict=True))
+        return [known[draw] for draw in wanted]
+
+
+class Schedule:
+    """Asks a `Fitter` for what is needed and not yet in the cache."""
+
+    def __init__(self, fitter: Fitter, cache: Cache | None = None) -> None:
+        self.fitter = fitter
+        self.cache = cache or Cache()
+        self._selection = fitter.selection
+        self._settings = fitter.settings
+
+    def baselines(self) -> Baselines:
+        return self.cache.once("fits", "all", Baselines, self.fitter.fit_all)
+
+    def restricted(self, tests: Sequence[Test]) -> list[Fit]:
+        """Return the fit of each of these tests."""
+        fits = {test: self._known(test) for test in tests}
+        waiting = [test for test in tests if fits[test] is None]
+        for test, fit in zip(waiting, self._fit(waiting), strict=True):
+            self.cache.keep("fits", f"without/{test.name}", fit)
+            fits[test] = fit
+        return [fit for fit in fits.values() if fit]
+
+    def _known(self, test: Test) -> Fit | None:
+        """Return a bound if that settles the test, or else the test's fit if it is cached.
+
+        The shortlist's own fit is a fit without any candidate outside the shortlist. If it lies
+        under such a test's floor, so does the test's minimum.
+        """
+        shortlist, fit = self._selection.shortlist, self.baselines().shortlist
+        outside = shortlist is not None and test.without[0] not in shortlist.members
+        if test.route == "full" and outside and fit and not self._above_floor(test, fit):
+            return Fit(fit.statistic, converged=True, coefficients=(), bound=True)
+        return self.cache.recall("fits", f"without/{test.name}", Fit)
+
+    def _fit(self, tests: list[Test]) -> list[Fit]:
+        """Return new fits. One descent often reaches the floor, and then no deeper one matters."""
+        baselines = self.baselines()
+        with_floor = [
+            test
+            for test in tests
+            if test.route == "full" and floor_of(self.fitter, baselines, test) > 0
+        ]
+        descents = zip(with_floor, self.fitter.descend(with_floor), strict=True)
+        fits = {test: fit for test, fit in descents if not self._above_floor(test, fit)}
+        rest = [test for test in tests if test not in fits]
+        fits.update(zip(rest, self.fitter.fit_without(rest, baselines), strict=True))
+        return [fits[test] for test in tests]
+
+    def _above_floor(self, test: Test, fit: Fit) -> bool:
+        return is_above_floor(self.fitter, self.baselines(), test, fit)
+
+    @cached_property
+    def all_restricted(self) -> dict[Test, Fit]:
+        return dict(zip(self._selection.tests, self.restricted(self._selection.tests), strict=True))
+
+    def polished(self) -> Fit:
+        def polish() -> Fit:
+            return self.fitter.polish(self.baselines(), self.all_restricted)
+
+        return self.cache.once("fits", "polished", Fit, polish)
+
+    def bootstrap(self, draws: range) -> list[float]:
+        """Return these draws of the paper's bootstrap, or as many of them as any test needs."""
+        uses_bootstrap = threshold_named(self._settings.threshold).uses_bootstrap
+        if not uses_bootstrap or not FULL.tests_candidates(self._selection):
+            return []
+        statistics = []
+        if self._selection.shortlist:
+            statistics = [
+                fit.statistic
+                for test, fit in self.all_restricted.items()
+                if test.route == "full" and self._above_floor(test, fit)
+            ]
+            if not statistics:
+                return []
+        return self._until_plain("bootstrap", "bootstrap", draws, self.fitter.bootstrap, statistics)
+
+    def whole_bootstrap(self) -> list[float]:
+        """Return every bootstrap draw. Intervals test other statistics, which may need them all."""
+        draws = range(self._settings.resamples)
+        return self.cache.draws("bootstrap", "bootstrap", draws, self.fitter.bootstrap)
+
+    def wanting_draws(self) -> list[Test]:
+        """Return the tests whose answers could be changed by draws from their own null worlds."""
+        bootstrap = self.bootstrap(range(self._settings.resamples))
+        return [
+            test
+            for test, fit in self.all_restricted.items()
+            if self._above_floor(test, fit)
+            and INVARIANCE_ROUTES[test.route].wants_null_draws(
+                self._settings, fit.statistic, bootstrap
+            )
+        ]
+
+    def null_draws(self, test: Test, draws: range) -> list[float]:
+        """Return these draws from a test's own null world, or as many of them as it needs."""
+        (fit,) = self.restricted([test])
+        make = partial(self.fitter.null_draws, test, fit)
+        # The larger of two p-values counts, so one that is far below the subsets' is final too.
+        certain = max(_CERTAIN, test.subset_p_value * _CERTAIN**0.5)
+        folder, law_of = f"null_draws/{test.name}", INVARIANCE_ROUTES[test.route].law_of
+        return self._until_plain("fits", folder, draws, make, [fit.statistic], law_of, certain)
+
+    def model_draws(self, draws: range) -> list[float]:
+        """Return these draws for the model check, or as many of them as it needs."""
+        if not FULL.tests_candidates(self._selection):
+            return []
+        polished = self.polished()
+        make = partial(self.fitter.model_draws, polished)
+        return self._until_plain(
+            "fits", "model_draws", draws, make, [polished.statistic], pooled_law
+        )
+
+    def _until_plain(
+        self,
+        stage: Stage,
+        folder: str,
+        draws: range,
+        make: Callable[[range], list[float]],
+        statistics: list[float],
+        law_of: Callable[[Sequence[float]], Gamma] = Gamma.from_draws,
+        certain: float = _CERTAIN,
+    ) -> list[float]:
+        """Return the draws, or only those among the pilot draws if these settle every statistic."""
+        if self._selection.shortlist and draws.stop > _PILOT_DRAWS:
+            pilot = self.cache.draws(stage, folder, range(_PILOT_DRAWS), make)
+            p_values = (law_of(pilot).p_value(statistic) for statistic in statistics)
+            if not any(certain < p_value < HOPELESS for p_value in p_values):
+                return pilot[draws.start :]
+        return self.cache.draws(stage, folder, draws, make)
+
+    def fits(self) -> Fits:
+        """Return everything that the decision needs."""
+        draws, wanting = range(self._settings.resamples), self.wanting_draws()
+        return Fits(
+            baselines=self.baselines(),
+            restricted=list(self.all_restricted.values()),
+            polished=self.polished(),
+            bootstrap=self.bootstrap(draws),
+            null_draws=[
+                self.null_draws(test, draws) if test in wanting else []
+                for test in self.all_restricted
+            ],
+            model_draws=self.model_draws(draws),
+        )
+
+
+def resume(study: Study, settings: Settings, cache: Cache) -> Schedule | None:
+    """Return the schedule of a target whose selection is cached, or None if it is not."""
+    selection = cache.recall("selection", "selection", Selection)
+    if selection is None:
+        return None
+    return Schedule(Fitter(study, selection, settings), cache)

@@ -1,0 +1,272 @@
+"""Stack the sheets of one study into a typed table.
+
+A flag that holds Y or nothing, as CDISC's do. There an empty cell means no.
+
+The `log` setting.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from wvm.arrays import Floats
+from wvm.errors import EXCLUDING, InputError, listed
+from wvm.reading import limits, numbers
+from wvm.reading.cells import Part, labelled, parts_of
+from wvm.reading.column_types import Place, category_column, label_column, typed_column
+from wvm.reading.counts import Normalisation
+from wvm.reading.design_table import design_of
+from wvm.reading.missing_codes import NO_CODES, codes_seen_elsewhere, named_codes
+from wvm.reading.sheet import Deferred, Sheet, tidy
+from wvm.settings import Settings
+from wvm.study.names import UnknownNameError, folded, resolve
+from wvm.study.table import Column, ColumnsOnDisk, Schema, Source, Table
+
+_MOST_NOTES = 20
+
+
+_NO_FOR_YES = {"y": "N", "yes": "No"}
+
+
+def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Table:
+    notes = [
+        f"{s.source}: {note}." for s in sheets for note in (*s.notes, s.row_labels_note) if note
+    ]
+    names = _match_headers(sheets, notes)
+    sources = [
+        Source(s.source, label, len(s.lines), "column" if s.transposed else "row")
+        for s, label in zip(sheets, labels, strict=True)
+    ]
+    lines = np.concatenate([sheet.lines for sheet in sheets])
+    schema = Schema((), tuple(sources))
+    is_matrix = any(sheet.annotations is not None for sheet in sheets)
+    width = len(names) + bool(settings.counts)
+    table = Table(schema, _room_for(schema.origin, width, len(lines), is_matrix, settings), lines)
+    labelling: set[str] = set()
+    for given in (settings.environment, [settings.subject or ""]):
+        with suppress(UnknownNameError):  # `split` reports it, after any fault in the target.
+            labelling.update(resolve(given, names, ""))
+    annotations = {name for sheet in sheets for name in sheet.annotations or ()}
+    where = f"no column in {schema.origin} named"
+    counted = set(resolve(settings.counts, names, "counts", where, annotations)) - labelling
+    logged = set(resolve(settings.log, names, "log", where, annotations))
+    adjusted = _adjusted(settings, names, annotations) if counted else set()
+    counted -= adjusted
+    logged -= counted
+    categories = _categories(settings, names, annotations, where)
+    missing = named_codes(settings.missing_values, names)
+    cells = [parts_of(sheet, settings.decimal) for sheet in sheets]
+
+    def scaled(column: Column, values: Floats, place: Place) -> Column:
+        # A pattern passes over the columns that hold no numbers.
+        if column.name in logged and (column.kind == "number" or column.name in settings.log):
+            logarithm = take_logarithm(column, values, place)
+            return replace(logarithm, fault=column.fault or logarithm.fault)
+        return column
+
+    columns, places = [], []
+    for position, name in enumerate(names):
+        parts, remarks, place = [], [], table.place
+        any_labels = next((s.labels[name] for s in sheets if name in s.labels), None)
+        if name in counted or (
+            is_matrix and name not in annotations
+        ):  # a gene's count of 99 is no code
+            missing[name] = missing[name] or [NO_CODES]
+        for sheet, own in zip(sheets, cells, strict=True):
+            part = own.pop(name, None) or Part(np.full(len(sheet.lines), np.nan))
+            if isinstance(part.cells, Deferred):
+                part = replace(part, cells=np.asarray(part.cells))
+            own_labels = sheet.labels.get(name, any_labels)
+            if own_labels:
+                stored, missing[name], remark = labelled(part.cells, own_labels, missing[name])
+                part, remarks = replace(part, cells=stored), [remark]
+            parts.append(part)
+        if any(name in sheet.cell_lines for sheet in sheets):
+            own_lines = np.concatenate([s.cell_lines.get(name, s.lines) for s in sheets])
+            place = partial(table.place, lines=own_lines)
+        if name in labelling:
+            column, values, note = label_column(name, parts, missing[name])
+        elif name in categories:
+            column, values, note = category_column(name, parts, missing[name])
+        else:
+            column, values, note = typed_column(name, parts, place, missing[name])
+        if name not in labelling and is_flag(column, values):
+            column, values, remark = filled(column, values)
+            remarks.append(remark)
+        places.append(place)
+        if len(column.levels) > 2:
+            column = replace(column, order=_declared_order(parts, column.levels))
+        if is_matrix:
+            column = replace(column, part="annotation" if name in annotations else "matrix")
+        column = replace(column, fault=_header_fault(name, sheets) or column.fault)
+        # A column that can hold no code need not wait for the others, so a gene is stored once.
+        if missing[name] == [NO_CODES]:
+            values = np.array(values, float)
+            column = scaled(column, values, place)
+        table.values[position] = values
+        columns.append(column)
+        notes += [f"In column '{name}', {text}." for text in (*remarks, note) if text]
+    seen = {code.value for column in columns if column.kind == "number" for code in column.codes}
+    for position, column in enumerate(columns):
+        if missing[column.name] == [NO_CODES]:
+            continue
+        values = np.array(table.values[position])
+        if column.kind == "number":
+            others = sorted(seen - {code.value for code in column.codes})
+            column = replace(column, codes=(*column.codes, *codes_seen_elsewhere(values, others)))
+        columns[position] = scaled(column, values, places[position])
+        if columns[position].scale:
+            table.values[position] = values
+    depth, size_factor = None, ""
+    if settings.counts:
+        # A pattern passes over the columns that hold no numbers.
+        genes = [
+            position
+            for position, column in enumerate(columns)
+            if column.name in counted
+            and (column.kind == "number" or column.name in settings.counts)
+        ]
+        adjusting = [position for position, name in enumerate(names) if name in adjusted]
+        not_genes = {name for sheet in sheets for name in sheet.not_genes}
+        apart = {position for position in genes if names[position] in not_genes}
+        normalisation = Normalisation(table, columns, genes, adjusting, apart)
+        depth, size_factor = normalisation.apply(), normalisation.basis
+        notes[:0] = normalisation.notes
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = [f"And {len(notes) - _MOST_NOTES:,} more notes like these."]
+    schema = Schema(
+        tuple(columns),
+        tuple(sources),
+        tuple(notes),
+        aliases={alias: gene for sheet in sheets for alias, gene in sheet.aliases.items()},
+        unread=tuple(sorted({gene for sheet in sheets for gene in sheet.unread} - set(names))),
+        has_symbols=any(sheet.has_symbols for sheet in sheets),
+        symbols={gene: own for sheet in sheets for gene, own in sheet.symbols.items()},
+        design=design_of(settings),
+        depth=depth,
+        size_factor=size_factor,
+    )
+    return replace(table, schema=schema)
+
+
+def _adjusted(settings: Settings, names: list[str], annotations: set[str]) -> set[str]:
+    """Return the columns in `adjust_for`. `split` reports any that is unknown."""
+    found: set[str] = set()
+    for name in settings.adjust_for:
+        for known in (annotations, names):
+            with suppress(UnknownNameError):
+                found.update(resolve([name], known, "adjust_for"))
+                break
+    return found
+
+
+def _room_for(
+    origin: str, columns: int, rows: int, is_matrix: bool, settings: Settings
+) -> Floats | ColumnsOnDisk:
+    if is_matrix and limits.MOST_CELLS < columns * rows <= limits.most_cells_of_matrix(settings):
+        limits.require_within_limits(origin, rows, columns, cells=0)
+        return ColumnsOnDisk.temporary(columns, rows)
+    limits.require_within_limits(origin, rows, columns)
+    return np.empty((columns, rows))
+
+
+def _declared_order(parts: list[Part], levels: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the levels in the order of the first source that orders them all, if any does."""
+    for cells in (part.cells for part in parts):
+        if isinstance(cells, pa.DictionaryArray) and cells.type.ordered:
+            declared = dict.fromkeys(map(tidy, cells.dictionary.to_pylist()))
+            if declared.keys() >= set(levels):
+                return tuple(level for level in declared if level in levels)
+    return ()
+
+
+def _categories(
+    settings: Settings, names: list[str], annotations: set[str], where: str
+) -> set[str]:
+    """Return the columns in `categories`. Beside a matrix, a pattern means annotations first."""
+    with suppress(UnknownNameError):
+        return set(resolve(settings.categories, annotations, "categories"))
+    return set(resolve(settings.categories, names, "categories", where))
+
+
+def _match_headers(sheets: list[Sheet], notes: list[str]) -> list[str]:
+    """Return the names of all the sheets' columns.
+
+    A column that differs from an earlier sheet's only in case or spacing is renamed to match.
+    """
+    names = dict.fromkeys(sheets[0].columns)
+    for sheet in sheets[1:]:
+        absent = [name for name in names if name not in sheet.columns]
+        counts = Counter(map(folded, absent))
+        free = {folded(name): name for name in absent if counts[folded(name)] == 1}
+        renamed = {
+            n: free.pop(folded(n)) for n in sheet.columns if n not in names and folded(n) in free
+        }
+        sheet.columns = {renamed.get(name, name): cells for name, cells in sheet.columns.items()}
+        sheet.labels = {renamed.get(name, name): texts for name, texts in sheet.labels.items()}
+        sheet.untyped = {renamed.get(name, name) for name in sheet.untyped}
+        sheet.cell_lines = {renamed.get(name, name): own for name, own in sheet.cell_lines.items()}
+        sheet.conventions = {renamed.get(n, n): own for n, own in sheet.conventions.items()}
+        sheet.faults = {renamed.get(name, name): fault for name, fault in sheet.faults.items()}
+        if renamed:
+            notes.append(
+                f"{sheet.source}: {listed(renamed)} matched to {listed(renamed.values())}."
+            )
+        elif list(sheet.columns) != list(names) and set(sheet.columns) == set(names):
+            notes.append(
+                f"{sheet.source}: the columns are in another order, and were matched by name."
+            )
+        names |= dict.fromkeys(sheet.columns)
+    return list(names)
+
+
+def _header_fault(name: str, sheets: list[Sheet]) -> str:
+    for sheet in sheets:
+        if name not in sheet.columns:
+            return (
+                f"{sheet.source} has no column '{name}', as other files do. Add it, or {EXCLUDING}."
+            )
+        if name in sheet.faults:
+            return sheet.faults[name]
+    return ""
+
+
+def is_flag(column: Column, values: Floats) -> bool:
+    is_yes = len(column.levels) == 1 and column.levels[0].casefold() in _NO_FOR_YES
+    return is_yes and bool(np.isnan(values).any())
+
+
+def filled(column: Column, values: Floats) -> tuple[Column, Floats, str]:
+    """Return the flag with a no in its empty cells, and a note that says so."""
+    (yes,), empty = column.levels, np.isnan(values)
+    no = _NO_FOR_YES[yes.casefold()]
+    note = f"the {empty.sum():,} empty cells are read as '{no}', since all the others hold '{yes}'"
+    return replace(column, levels=(no, yes)), np.where(empty, 0.0, 1.0), note
+
+
+def take_logarithm(column: Column, values: Floats, place: Callable[[int], str]) -> Column:
+    """Return the column with its scale or its fault, and take logarithms of `values` in place."""
+    if column.fault:
+        return column
+    if column.kind != "number":
+        raise InputError(f"Setting 'log': '{column.name}' holds no numbers. Remove it from 'log'.")
+    negative = values < 0
+    if negative.any():
+        row = int(negative.argmax())
+        fault = (
+            f"Column '{column.name}' has {negative.sum():,} negative value(s), such as "
+            f"{values[row]:g} at {place(row)}, which have no logarithm. Remove it from 'log' or, "
+            "if that means not measured, list it in 'missing_values'."
+        )
+        return replace(column, fault=fault)
+    censored, zeros = np.isin(values, column.censored), bool((values < 1e-300).any())
+    # Most of a gene's counts are zeros, which stay so.
+    filled = np.flatnonzero(values != 0)
+    values[filled] = (np.log1p if zeros else np.log)(values[filled])
+    scale = "log(1 + x)" if zeros else "log(x)"
+    return replace(column, scale=scale, censored=numbers.mark(values, censored))

@@ -1,1 +1,0 @@
-"""From a file to its bytes: compression, archives, encodings, and files that are no tables."""

@@ -1,0 +1,94 @@
+"""Read dates from text, without guessing between day-first and month-first.
+
+Times of day and lengths of time that are written as text, as numbers of seconds.
+"""
+
+import re
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from wvm.arrays import Floats
+
+_TIME = r"([T ,]+\d{1,2}:\d{2}.*)?$"
+_YEAR_FIRST = re.compile(r"\d{4}(-(0\d|1[0-2])|[-/.]\d{1,2}[-/.]\d{1,2})" + _TIME)
+# This matches neither 23-01-28, whose year could be either end, nor 1.2.10, which is a version.
+_YEAR_LAST = re.compile(
+    r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|(?<=/)\d{2}|(?<=\.\d\d\.)\d{2})" + _TIME
+)
+# The clock's own time counts: in UTC, a late evening would fall on another day.
+_ZONE = r"(:\d\d(?:\.\d+)?) ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$"
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_NAMED_MONTH = re.compile(
+    rf"(\d{{1,2}}[- ]{_MONTH}[- ,]+\d{{2,4}}|{_MONTH} \d{{1,2}},? \d{{4}})" + _TIME, re.IGNORECASE
+)
+
+
+_CLOCK_TIME = re.compile(
+    r"(?i)(?:(?P<days>-?\d+) days?,? \+?)?(?P<minus>-)?(?P<hours>\d+):(?P<minutes>[0-5]\d)"
+    r"(?::(?P<seconds>[0-5]\d(?:[.,]\d+)?))?(?: ?(?P<half>[ap])\.?m\.?)?"
+)
+_DOTTED = re.compile(r"([01]\d|2[0-3])\.([0-5]\d)\.([0-5]\d)")
+# With so few values, 1:10 and 1:20 are more likely to be dilutions, or named slots, than a measure.
+_MOST_RATIOS = 12
+
+
+def looks_like_date(text: str) -> bool:
+    return any(shape.match(text) for shape in (_YEAR_FIRST, _YEAR_LAST, _NAMED_MONTH))
+
+
+def as_days(moments: NDArray[np.datetime64]) -> Floats:
+    return (moments - np.datetime64(0, "D")) / np.timedelta64(1, "D")
+
+
+def read_dates(spellings: list[str]) -> tuple[Floats, int | None]:
+    """Return days since 1970 (NaN for no date), and the position of an ambiguous date, if any."""
+    parts = [_YEAR_LAST.match(text) for text in spellings]
+    numeric = {position: match for position, match in enumerate(parts) if match}
+    day_first = any(int(match[1]) > 12 or match[2] == "." for match in numeric.values())
+    month_first = any(int(match[3]) > 12 for match in numeric.values())
+    unclear = [position for position, match in numeric.items() if int(match[1]) != int(match[3])]
+    days = np.full(len(spellings), np.nan)
+    dated = np.array([looks_like_date(text) for text in spellings])
+    year_last = np.array([match is not None for match in parts])
+    for rows, first in ((year_last, day_first), (dated & ~year_last, False)):
+        text = pd.Series(spellings)[rows].str.replace(_ZONE, r"\1", regex=True)
+        moments = pd.to_datetime(text, format="mixed", dayfirst=first, errors="coerce", utc=True)
+        days[rows] = as_days(moments.dt.tz_localize(None).to_numpy("datetime64[us]"))
+    return days, unclear[0] if unclear and day_first == month_first else None
+
+
+def looks_like_time(text: str) -> bool:
+    return bool(_CLOCK_TIME.fullmatch(text) or _DOTTED.fullmatch(text))
+
+
+def read_times(spellings: list[str]) -> Floats | None:
+    """Return each spelling's seconds (NaN if it is no time), or None if these are not times.
+
+    18.00.00 could also be a date. Such a column holds times only if some cell cannot be one.
+    """
+    dotted = [match for match in map(_DOTTED.fullmatch, spellings) if match]
+    if dotted:
+        undated = sum(match[1] == "00" or not 1 <= int(match[2]) <= 12 for match in dotted)
+        if 2 * undated <= len(dotted):
+            return None
+        spellings = [text.replace(".", ":") for text in spellings]
+    matches = list(map(_CLOCK_TIME.fullmatch, spellings))
+    found = [match for match in matches if match]
+    is_plain = any(match["seconds"] or match["half"] for match in found)
+    if 2 * len(found) <= len(spellings) or not (is_plain or len(found) > _MOST_RATIOS):
+        return None
+    return np.array([_seconds(match) if match else np.nan for match in matches])
+
+
+def _seconds(match: re.Match[str]) -> float:
+    hours = int(match["hours"])
+    if match["half"]:
+        hours = hours % 12 + (12 if match["half"].lower() == "p" else 0)
+    clock = (
+        3600 * hours
+        + 60 * int(match["minutes"])
+        + float((match["seconds"] or "0").replace(",", "."))
+    )
+    return 86_400 * int(match["days"] or 0) + (-clock if match["minus"] else clock)

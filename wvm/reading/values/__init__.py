@@ -1,1 +1,0 @@
-"""Give the cells of a table their types: numbers, dates, categories, bounds and gaps."""

@@ -1,0 +1,193 @@
+"""Set up the comparison of a study's interventions with its controls.
+
+Fold changes from a shift in the mean of log(1 + count).
+
+For large counts that shift is a log fold change. For small ones the 1 shrinks it, and that is
+undone by finding the rates of the Poisson counts whose logarithms would have the two means.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+from scipy.special import gammaln
+
+from wvm.arrays import Flags, Floats, Integers, codes_of
+from wvm.experiments.contrasts import Comparison, Contrasts, Experiment, in_order
+from wvm.regression.least_squares import Nuisance
+from wvm.screens.screen_errors import Estimates, indicators, tested
+from wvm.screens.screen_regression import Assignment, InterventionFit
+from wvm.study.environments import LEAST_ROWS
+from wvm.study.replicates import Experiments, Intervention, Replicates
+from wvm.study.roles import Study
+from wvm.study.sample import adjusting_terms
+from wvm.study.table import MOST_LEVELS
+
+Sources = tuple[int, ...]  # positions in Experiments.interventions
+
+
+def comparisons_of(study: Study, replicates: Replicates) -> list["Interventions"]:
+    """Return a comparison for each set of controls that the interventions have."""
+    declared, by_controls = study.roles.experiments, dict[tuple[int, ...], list[Intervention]]()
+    for one in declared.interventions:
+        by_controls.setdefault(one.controls or declared.controls, []).append(one)
+    return [
+        Interventions(
+            study, replace(declared, interventions=(*own,), controls=controls), replicates
+        )
+        for controls, own in by_controls.items()
+    ]
+
+
+class Interventions(Comparison):
+    def __init__(self, study: Study, declared: Experiments, replicates: Replicates) -> None:
+        count = len(study.roles.environments)
+        sizes = np.bincount(study.codes[study.complete], minlength=count)
+        environments_of = _environments_by_experiment(declared, sizes)
+        self._study, self._controls = study, declared.controls
+        controls = list({declared.guides[code] for code in declared.controls})
+        reference = controls[0] if len(controls) == 1 else "controls" * bool(controls)
+        self.experiments = [
+            _experiment(declared, sources, int(sizes[own].sum()), reference)
+            for sources, own in environments_of.items()
+        ]
+        # This is (environments, experiments), with a 1 where the one is part of the other.
+        codes = [code for own in environments_of.values() for code in own]
+        ends = np.cumsum([0, *map(len, environments_of.values())])
+        shape = (count, len(self.experiments))
+        self._parts = sparse.csc_array((np.ones(len(codes)), codes, ends), shape).tocsr()
+
+        self._by_experiment = self._parts.T
+        used = np.isin(study.codes, [*codes, *declared.controls])
+        self.rows = in_order(study, study.complete & used)
+        self._guides = declared.guide_codes()[study.codes[self.rows]]
+        self.clusters = replicates.labels(study.table, self.rows, study.codes[self.rows])
+        self._fits: dict[bytes, InterventionFit] = {}
+
+    def contrasts_of(self, parts: list[tuple[Flags, Floats]]) -> Contrasts:
+        return tested(Estimates.joined([self._fit(among).of(values) for among, values in parts]))
+
+    def _fit(self, among: Flags) -> InterventionFit:
+        """Return the fit on some rows. The last few are kept, as every chunk of columns asks."""
+        key = np.packbits(among).tobytes()
+        if key not in self._fits:
+            if len(self._fits) > MOST_LEVELS:
+                self._fits.clear()
+            rows = self.rows[among]
+            self._fits[key] = self._on(among, self._parts[self._study.codes[rows]].tocsc())
+        return self._fits[key]
+
+    @property
+    def control_guides(self) -> Integers:
+        """For each row, the code of its label if it is a control, and otherwise -1."""
+        return np.where(np.isin(self._study.codes[self.rows], self._controls), self._guides, -1)
+
+    def mock_contrasts(self, mocks: Integers, values: Floats) -> Contrasts:
+        """Return the contrasts of mock experiments among the controls, for `values` without gaps.
+
+        `mocks` numbers each control row's mock experiment from 1, or is 0 if it stays a control.
+        """
+        members = sparse.csc_array(indicators(mocks)[:, 1:])
+        return tested(self._on(self.control_guides >= 0, members).of(values))
+
+    def terms(self, among: Flags) -> tuple[Floats, list[Floats], Integers]:
+        rows = self.rows[among]
+        nuisance, members = self._nuisance(rows), self._parts[self._study.codes[rows]]
+        return members.toarray().T, nuisance.features() if nuisance else [], np.zeros_like(rows)
+
+    def totals(self, values: Floats) -> tuple[Floats, float]:
+        study = self._study
+        sums = np.bincount(study.codes[self.rows], values, len(study.roles.environments))
+        return self._by_experiment @ sums, float(sums[list(self._controls)].sum())
+
+    def _nuisance(self, rows: Integers) -> Nuisance | None:
+        study, declared = self._study, self._study.roles.experiments
+        # An offset for each environment would take the effects away, so none is fitted here.
+        factors, numbers = adjusting_terms(study, rows, skipped=declared.labelling)
+        factors += [codes_of(study.table.values[column][rows]) for column in declared.strata]
+        return Nuisance(factors, numbers) if factors or numbers else None
+
+    def _on(self, among: Flags, members: sparse.csc_array) -> InterventionFit:
+        study, rows = self._study, self.rows[among]
+        assignment = Assignment(
+            members=members,
+            guides=codes_of(self._guides[among]),
+            subjects=None if self.clusters is None else codes_of(self.clusters[among]),
+            nuisance=self._nuisance(rows),
+            guides_are_replicates=study.roles.experiments.from_labels,
+        )
+        return InterventionFit(assignment)
+
+
+def _environments_by_experiment(declared: Experiments, sizes: Integers) -> dict[Sources, list[int]]:
+    """Return each experiment's environments. `sizes` counts the rows of every environment.
+
+    An environment with several guides counts toward each of them, as their effects are taken to
+    add up. It is an experiment of its own if it is large and its guides were also tried alone, so
+    that an interaction cannot leak into their effects. Interventions that a mapping names need
+    not be alike from one environment to the next, so there a combination is always its own.
+    """
+    sources_of: dict[int, Sources] = {}
+    for position, intervention in enumerate(declared.interventions):
+        for code in intervention.environments:
+            sources_of[code] = (*sources_of.get(code, ()), position)
+    rows = Counter[Sources]()
+    for code, sources in sources_of.items():
+        rows[sources] += int(sizes[code])
+
+    environments_of: dict[Sources, list[int]] = {}
+    for code, sources in sorted(sources_of.items()):
+        tried_alone = all(rows[(source,)] for source in sources)
+        whole = not declared.from_labels or (tried_alone and rows[sources] >= LEAST_ROWS)
+        for part in [sources] if whole else [(source,) for source in sources]:
+            environments_of.setdefault(part, []).append(code)
+
+    # Sources that are always given together cannot be told apart, and so are one experiment.
+    together: dict[tuple[int, ...], Sources] = {}
+    for sources, codes in sorted(environments_of.items()):
+        together[tuple(codes)] = (*together.get(tuple(codes), ()), *sources)
+    return {sources: list(codes) for codes, sources in together.items() if sizes[list(codes)].any()}
+
+
+def _experiment(declared: Experiments, sources: Sources, rows: int, reference: str) -> Experiment:
+    parts = [declared.interventions[source] for source in sources]
+    names = tuple(part.source for part in parts)
+    columns = tuple(part.column for part in parts if part.column is not None)
+    members = names if len(names) > 1 else ()
+    arm = "+".join(part.arm for part in parts) if any(part.arm for part in parts) else ""
+    return Experiment("+".join(names), columns, rows, arm, reference, members=members)
+
+
+def fold_changes(
+    shifts: Sequence[float], baseline: float, rows: float, others: float
+) -> list[float]:
+    """Return the fold change of an estimate, and then those of its interval's two ends.
+
+    `baseline` is the mean of the `others`, which are the controls. At each end, both means move by
+    their shares of the error. A side without counts is given half of one in the estimate.
+    """
+    moves = np.subtract(shifts, shifts[0])
+    lower = baseline - moves * rows / (rows + others)
+    rates, references = _rates(lower + shifts), _rates(lower)
+    rates[0], references[0] = max(rates[0], 0.5 / rows), max(references[0], 0.5 / others)
+    value, low, high = np.divide(
+        rates, references, np.full(3, np.inf), where=references > 0
+    ).tolist()
+    return [value, min(low, value), max(high, value)]
+
+
+def _rates(means: Floats) -> Floats:
+    """Return the rate of a Poisson count whose log(1 + count) has each of these means."""
+    rates, expected = _table()
+    # Beyond the table, the mean of that logarithm is log(rate + 1/2).
+    return np.where(means > expected[-1], np.exp(means) - 0.5, np.interp(means, expected, rates))
+
+
+@cache
+def _table() -> tuple[Floats, Floats]:
+    rates, counts = np.geomspace(1e-3, 50, 400), np.arange(200)[:, None]
+    chances = np.exp(counts * np.log(rates) - rates - gammaln(counts + 1))
+    return np.append(0.0, rates), np.append(0.0, (chances * np.log1p(counts)).sum(axis=0))

@@ -1,1 +1,0 @@
-"""The second step: minimise the Wasserstein variance, and draw from its null laws."""

@@ -1,1 +1,0 @@
-"""The first step for a target: choose its rows, its predictors and the tests to run."""

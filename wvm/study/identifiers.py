@@ -1,0 +1,101 @@
+"""Columns that label rows rather than measure anything. Only their values decide that."""
+
+import numpy as np
+
+from wvm.arrays import Floats, Integers, codes_of
+from wvm.study.table import MOST_LEVELS, Column, Table
+
+NARROW_TABLE = 200  # In a table of more columns than this, whole numbers are measurements.
+LARGEST_GROUP = 0.25  # No label has more of the rows, as "none" does in a column of reasons.
+_LEAST_GROUPS = 8
+_MANY_GROUPS = 20  # A category with more values, or a whole number with as many, may be a label.
+# This bounds Kolmogorov's distance between the rows' shares and equal ones, along a label's values.
+# A bell curve's is about 0.18.
+_MOST_UNEVEN = 0.1
+_MOST_SINGLE = 0.1  # At most this share of a label's values occur in one row alone.
+
+
+def whole_values(values: Floats) -> int:
+    """Return how many different values a column of whole numbers has, or 0 for any other."""
+    filled = values[~np.isnan(values)]
+    is_whole = all((np.floor(some) == some).all() for some in (filled[:100], filled))
+    return len(np.unique(filled)) if is_whole else 0
+
+
+def numbers_the_rows(column: Column, values: Floats) -> bool:
+    """Return whether a column counts upwards, and gives each row a number of its own."""
+    if column.kind != "number" or column.part == "matrix":
+        return False
+    return _MANY_GROUPS <= whole_values(values) == (~np.isnan(values)).sum() and _counts_up(values)
+
+
+def discrete_columns(table: Table, taken: set[int]) -> list[int]:
+    """Return the columns of text or whole numbers that have no role in `taken`."""
+    columns = table.schema.columns
+    return [
+        position
+        for position, column in enumerate(columns)
+        if position not in taken
+        and not column.fault
+        and column.part != "matrix"
+        and (column.kind != "number" or len(columns) <= NARROW_TABLE or column.part != "table")
+        and whole_values(table.values[position]) > 2
+    ]
+
+
+def may_group_rows(column: Column, values: Floats, environments: Integers, excluded: bool) -> bool:
+    """Return whether a discrete column could name subjects or batches.
+
+    Its values may each stay in one environment, or occur equally often by design. Failing both, it
+    must have many values that occur about equally often. A cause of few categories has too few,
+    and a measurement's ties pile up about its middle.
+    """
+    known = ~np.isnan(values) & (environments >= 0)
+    sizes = np.unique(values[known], return_counts=True)[1]
+    if len(sizes) < _LEAST_GROUPS or 2 * known.sum() < len(values):
+        return False
+    if is_laid_out(values, environments):
+        return True
+    if sizes.max() > LARGEST_GROUP * known.sum():
+        return False
+    if column.kind != "number":
+        return excluded or len(sizes) >= _MANY_GROUPS
+    unevenness = np.abs(np.cumsum(sizes / sizes.sum() - 1 / len(sizes))).max()
+    return len(sizes) >= _MANY_GROUPS and bool(unevenness < _MOST_UNEVEN)
+
+
+def is_categorical(table: Table, position: int, environments: Integers) -> bool:
+    """Return whether a column is adjusted for as categories.
+
+    Plates and blocks are often numbered, and a slope on their numbers would adjust for nothing.
+    """
+    column, values = table.schema.columns[position], table.values[position]
+    count = whole_values(values)
+    if column.is_time:
+        return 2 < count <= min(MOST_LEVELS, len(values) / 4)
+    if column.kind != "number":
+        return column.kind != "date" or 0 < count <= MOST_LEVELS
+    if 2 < count <= min(MOST_LEVELS, len(values) / 4):
+        return True
+    if not 2 < count <= len(values) / 2:
+        return False
+    # A label recurs, while the values in a measurement's tails occur once each.
+    once = np.unique(values[~np.isnan(values)], return_counts=True)[1] == 1
+    return bool(once.mean() < _MOST_SINGLE) or is_laid_out(values, environments)
+
+
+def _counts_up(values: Floats) -> bool:
+    """Return whether most steps between a column's different values are 1."""
+    return bool(np.median(np.diff(np.unique(values[~np.isnan(values)]))) == 1)
+
+
+def is_laid_out(values: Floats, environments: Integers) -> bool:
+    """Return whether the values nest in the environments, or occur more evenly than by chance."""
+    known = ~np.isnan(values) & (environments >= 0)
+    if not known.any():
+        return False
+    sizes = np.unique(values[known], return_counts=True)[1]
+    cells = codes_of(values[known], environments[known]).max() + 1
+    nested = cells == len(sizes) > len(np.unique(environments[known])) > 1
+    # Counts that fall at random have a variance as large as their mean.
+    return bool(nested or 4 * sizes.var() < sizes.mean() - 1)

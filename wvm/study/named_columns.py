@@ -1,0 +1,231 @@
+"""Find the columns that the settings name, and refuse roles that contradict each other.
+
+`before`: the columns that the user says a target cannot have caused.
+"""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from wvm.errors import InputError, listed
+from wvm.settings import Settings
+from wvm.study.names import UnknownNameError, resolve
+from wvm.study.table import Table
+from wvm.study.target_scales import column_and_value
+
+_SETTINGS_THAT_PREFER_ANNOTATIONS = ("adjust_for", "environment", "randomised", "subject")
+
+
+@dataclass(frozen=True)
+class NamedColumns:
+    """The columns that the settings name, by their positions in the table."""
+
+    targets: list[int]
+    labelling: list[int]  # those in `environment`
+    cut: list[int]  # the one in `split_on`, if any
+    subject: list[int]  # the one in `subject`, if any
+    event: list[int]  # the one in `event`, if any
+    adjusted: list[int]
+    excluded: list[int]
+    randomised: list[int]  # none, unless the experiment route runs
+    forced: list[int]  # those in `always_test`, and the cut one unless it is kept apart
+    blocks: dict[str, tuple[int, ...]]
+    offered: list[int]  # those that are candidates if their values are usable
+    free_offsets: bool  # whether the environments themselves are adjusted for
+
+    @property
+    def lone_target(self) -> list[int]:
+        """Return the target if there is only one, and otherwise an empty list."""
+        return self.targets if len(self.targets) == 1 else []
+
+    @property
+    def required(self) -> list[int]:
+        """Return the columns that a row must have filled to be used for any target."""
+        return [*self.labelling, *self.cut, *self.subject, *self.event, *self.adjusted]
+
+
+def named_columns(table: Table, settings: Settings) -> NamedColumns:
+    """Return the columns that the settings name, or raise if their roles contradict each other."""
+    matched = find_columns(table, "target", settings.target)
+    labelling = find_columns(table, "environment", settings.environment)
+    excluded = find_columns(table, "exclude", settings.exclude)
+    cut = _at_most_one(table, "split_on", settings.split_on)
+    subject = _at_most_one(table, "subject", settings.subject)
+    adjusted, free_offsets = _adjusted(table, settings)
+    event = _at_most_one(table, "event", column_and_value(table, settings.event or "")[0])
+    apart = [*excluded, *subject, *event, *adjusted]
+
+    randomised = find_columns(table, "randomised", settings.randomised)
+    if not settings.wants_experiments:
+        randomised = []
+    absorbed = labelling if free_offsets and len(labelling) == 1 else []
+    others = {"exclude": excluded, "subject": subject, "adjust_for": [*adjusted, *absorbed]}
+    _check_randomised(table, randomised, matched, others)
+
+    targets = _targets(table, settings, matched, [*labelling, *cut], [*apart, *randomised])
+    _check_randomised(table, randomised, targets, {})
+    clash = table.names({*subject, *adjusted}.intersection(targets))
+    if clash:
+        raise InputError(
+            f"{listed(clash)} cannot be a target and also in 'subject' or 'adjust_for'."
+        )
+
+    if event and (len(targets) > 1 or event == targets):
+        raise InputError("With 'event', give one 'target': the column of times that it belongs to.")
+
+    forced = find_columns(table, "always_test", settings.always_test)
+    forced += [column for column in cut if column not in apart]
+    blocks = _blocks(table, settings)
+    wanted = {*_predictors(table, settings), *targets, *forced} - {*labelling, *apart}
+    offered = sorted(wanted.union(randomised))
+    _require_offered(table, offered, "always_test", forced)
+    _require_offered(table, offered, "blocks", [c for block in blocks.values() for c in block])
+    _check_blocks(table, blocks)
+    return NamedColumns(
+        targets=targets,
+        labelling=labelling,
+        cut=cut,
+        subject=subject,
+        event=event,
+        adjusted=adjusted,
+        excluded=excluded,
+        randomised=randomised,
+        forced=forced,
+        blocks=blocks,
+        offered=offered,
+        free_offsets=free_offsets,
+    )
+
+
+def find_columns(table: Table, setting: str, names: Iterable[str]) -> list[int]:
+    """Return the positions of the columns that a setting's names and patterns match."""
+    known, annotations = table.schema.positions, table.schema.annotations
+    if annotations and setting in _SETTINGS_THAT_PREFER_ANNOTATIONS:
+        with suppress(UnknownNameError):  # Here PC* means PC1, and not the gene PCNA.
+            preferred = [name for name in known if name in annotations]
+            return [known[name] for name in resolve(names, preferred, setting)]
+    where = f"no column in {table.schema.origin} named"
+    return [known[name] for name in resolve(names, known, setting, where, annotations)]
+
+
+def _at_most_one(table: Table, setting: str, name: str | None) -> list[int]:
+    found = find_columns(table, setting, [name] if name else [])
+    if len(found) > 1:
+        raise InputError(f"Setting '{setting}' takes one column.")
+    return found
+
+
+def _adjusted(table: Table, settings: Settings) -> tuple[list[int], bool]:
+    """Return the columns in `adjust_for`, and whether it names the environments themselves.
+
+    Files and cuts make environments that have no column to be named by, so the word
+    "environment" stands for them unless a column has that name.
+    """
+    alias = {"environment"}.intersection(settings.adjust_for) - table.schema.positions.keys()
+    names = [name for name in settings.adjust_for if name not in alias]
+    depth = [] if table.schema.depth is None else [table.schema.depth]
+    return [*find_columns(table, "adjust_for", names), *depth], bool(alias)
+
+
+def _blocks(table: Table, settings: Settings) -> dict[str, tuple[int, ...]]:
+    if not isinstance(settings.blocks, dict):
+        return {}
+    return {
+        name: tuple(find_columns(table, "blocks", members))
+        for name, members in settings.blocks.items()
+    }
+
+
+def _predictors(table: Table, settings: Settings) -> list[int]:
+    """Return the columns in `predictors`, or by default all that are not annotations."""
+    schema = table.schema
+    return find_columns(table, "predictors", settings.predictors) or [
+        position for name, position in schema.positions.items() if name not in schema.annotations
+    ]
+
+
+def _targets(
+    table: Table, settings: Settings, matched: list[int], defining: list[int], excluded: list[int]
+) -> list[int]:
+    """Return the matched columns that are targets.
+
+    A pattern passes over the columns that are excluded, randomised or define the environments.
+    """
+    names = {column: table.schema.columns[column].name for column in matched}
+    spelled = {part.strip() for value in settings.target for part in (value, *value.split(","))}
+    passed_over = {c for c in (*defining, *excluded) if c in names and names[c] not in spelled}
+    targets = [column for column in matched if column not in passed_over]
+    clash = [names[column] for column in targets if column in defining]
+    if clash:
+        raise InputError(
+            f"{listed(clash)} cannot be a target and also define the environments. "
+            "Environments must come from something that the target does not cause."
+        )
+    if not targets:
+        raise InputError("Setting 'target' is needed: name the column whose causes are sought.")
+    return targets
+
+
+def _check_randomised(
+    table: Table, randomised: list[int], targets: list[int], others: dict[str, list[int]]
+) -> None:
+    """Refuse a randomised column that has one of the `others`' roles, or leaves no target."""
+    for setting, columns in others.items():
+        clash = table.names(column for column in randomised if column in columns)
+        if clash:
+            raise InputError(
+                f"{listed(clash)} cannot be in both 'randomised' and '{setting}', as a randomised "
+                "column is tested as a cause. Remove it from one."
+            )
+    if targets and set(targets) <= set(randomised):
+        raise InputError(
+            f"{listed(table.names(targets))} is in 'randomised', so nothing causes it. "
+            "Name the outcome as 'target'."
+        )
+
+
+def _require_offered(table: Table, offered: list[int], setting: str, named: list[int]) -> None:
+    absent = table.names(set(named) - set(offered))
+    if absent:
+        raise InputError(
+            f"Setting '{setting}' names {listed(sorted(absent))}, which is not a candidate. "
+            "Check 'predictors', 'exclude', 'adjust_for' and 'environment'."
+        )
+
+
+def _check_blocks(table: Table, blocks: dict[str, tuple[int, ...]]) -> None:
+    seen: dict[int, str] = {}
+    for name, members in blocks.items():
+        if table.schema.positions.get(name, members[0]) not in members:
+            raise InputError(f"Block '{name}' has the name of another column. Rename the block.")
+        for column in members:
+            if seen.setdefault(column, name) != name:
+                raise InputError(
+                    f"'{table.schema.columns[column].name}' is in blocks '{seen[column]}' and "
+                    f"'{name}'. Put it in one."
+                )
+
+
+@dataclass(frozen=True)
+class Before:
+    every_target: tuple[int, ...] = ()
+    by_target: dict[int, tuple[int, ...]] = field(default_factory=dict)
+
+    def of(self, target: int) -> set[int]:
+        return {*self.every_target, *self.by_target.get(target, ())} - {target}
+
+
+def before_of(table: Table, named: NamedColumns, settings: Settings) -> Before:
+    if not isinstance(settings.before, dict):
+        return Before(tuple(find_columns(table, "before", settings.before)))
+    by_target: dict[int, tuple[int, ...]] = {}
+    for pattern, names in settings.before.items():
+        targets = [one for one in find_columns(table, "before", [pattern]) if one in named.targets]
+        if not targets:
+            raise InputError(
+                f"Setting 'before' gives columns for '{pattern}', which is no target. Put one of "
+                f"{listed(table.names(named.targets))} on the left, and its columns on the right."
+            )
+        for target in targets:
+            by_target[target] = (*by_target.get(target, ()), *find_columns(table, "before", names))
+    return Before(by_target=by_target)

@@ -1,0 +1,254 @@
+"""One target's arrays, ready for fitting.
+
+A table's columns as the terms of a regression.
+
+The rows that a plan gives one target, and their arrays.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from functools import cached_property
+
+import numpy as np
+
+from wvm.analysis.plan import Plan
+from wvm.arrays import Flags, Floats, Integers, codes_of, first_rows, standardise
+from wvm.regression.least_squares import Nuisance
+from wvm.regression.outcomes import outcome_named
+from wvm.regression.splines import trend_and_cycles
+from wvm.significance import LEAST_REPLICATES
+from wvm.study.environments import LEAST_ROWS, LEAST_ROWS_EACH
+from wvm.study.roles import Study
+
+POOL = "(small environments)"
+
+
+@dataclass(frozen=True)
+class Design:
+    """A Design holds one target and its predictors' columns, centred and of unit variance.
+
+    Rows are grouped by environment. The nuisance terms are those that every model adjusts for.
+    """
+
+    columns: Floats  # (width, rows); a text predictor owns several
+    target: Floats  # (rows,)
+    sizes: tuple[int, ...]  # rows in each environment
+    owners: tuple[int, ...]  # the predictor of each column
+    column_scales: Floats  # the standard deviations that were divided out
+    target_scale: float
+    observed: Floats  # the target as it was; 0 and 1 if it is binary, or signed times
+    nuisance: Nuisance | None = None  # removed from the target, but not yet from the columns
+    clusters: Integers | None = None  # each row's subject within its environment
+
+    def adjust(self, features: list[Floats]) -> list[Floats]:
+        """Return the features, each (rows,), less their least-squares fit on the nuisance terms."""
+        return list(map(self.nuisance.remove, features)) if self.nuisance else features
+
+    def adjusting_features(self) -> list[Floats]:
+        """Return the nuisance terms as features, each (rows,).
+
+        A model with a likelihood of its own must include them, because least squares cannot
+        remove them from its target.
+        """
+        return self.nuisance.features() if self.nuisance else []
+
+    def adjusted(self) -> "Design":
+        """Return the design with the nuisance terms removed from its columns too.
+
+        This serves linear fits, whose features are the columns.
+        """
+        if self.nuisance is None:
+            return self
+        columns = np.reshape(self.adjust(list(self.columns)), self.columns.shape)
+        return replace(self, columns=columns, nuisance=None)
+
+
+def encode(study: Study, position: int, rows: Integers) -> list[Floats]:
+    """Return a number as it is, text as an indicator for each value, and nothing for a constant.
+
+    A randomised column of two arms rises from its reference, as its effect does.
+    """
+    values = study.table.values[position].take(rows)
+    highest = np.fmax.reduce(values)
+    if not np.fmin.reduce(values) < highest:
+        return []
+    sign = -1.0 if study.roles.experiments.arms.get(position) == highest else 1.0
+    if study.table.schema.columns[position].kind != "text":
+        return [sign * values]
+    gaps = np.isnan(values)
+    levels = np.unique(values[~gaps])
+    if len(levels) == 2:
+        # One indicator says it all, and so has a coefficient to report.
+        levels = levels[1:] if sign > 0 else levels[:1]
+    return [np.where(gaps, np.nan, values == level) for level in levels]
+
+
+def in_order_of_appearance(labels: Floats | Integers) -> Integers:
+    """Return codes from 0 that do not depend on how the labels are spelled."""
+    codes = codes_of(labels)
+    return np.argsort(np.argsort(first_rows(codes)))[codes]
+
+
+def as_days(study: Study, position: int, values: Floats) -> Floats | None:
+    """Return the values in days if the column holds dates or times of day, and otherwise None."""
+    column = study.table.schema.columns[position]
+    if column.kind == "date":
+        return values
+    days = values / timedelta(days=1).total_seconds()
+    return (
+        days if column.is_time and not column.scale and ((days >= 0) & (days <= 1)).all() else None
+    )
+
+
+def adjusting_terms(
+    study: Study, rows: Integers, skipped: Collection[int] = ()
+) -> tuple[list[Integers], list[Floats]]:
+    """Return the columns in `adjust_for`: the categories as codes, and the rest standardised.
+
+    A date or a clock time stands for a smooth trend and its cycles. Only a trial keeps the rows
+    with a gap here. The gap is then a category of its own, which leaves the arms comparable (White
+    and Thompson, 2005).
+    """
+    factors, numbers = [], []
+    for column, as_categories in study.roles.adjusted.items():
+        if column in skipped:
+            continue
+        values = np.array(study.table.values[column].take(rows))
+        if as_categories:
+            factors.append(in_order_of_appearance(values))
+            continue
+        gaps = np.isnan(values)
+        if gaps.any():
+            factors.append(in_order_of_appearance(gaps.astype(int)))
+            values[gaps] = 0.0 if gaps.all() else values[~gaps].mean()
+        days = as_days(study, column, values)
+        for term in [values] if days is None else trend_and_cycles(days):
+            standardise(term)
+            numbers.append(term)
+    return factors, numbers
+
+
+def nuisance_of(study: Study, rows: Integers, free_offsets: bool) -> Nuisance | None:
+    """Return the terms that are in every model on these rows, or None if there are none."""
+    factors, numbers = adjusting_terms(study, rows)
+    if free_offsets:
+        factors.insert(0, in_order_of_appearance(study.codes[rows]))
+    return Nuisance(factors, numbers) if factors or numbers else None
+
+
+class Sample:
+    """`used` marks the target's rows in the table, and `codes` gives each row's place in `labels`.
+
+    Where environments are compared, the small ones are pooled. If the mechanism is the same in
+    each of them, it is the same in their mixture.
+    """
+
+    def __init__(self, study: Study, plan: Plan) -> None:
+        self.study, self.plan = study, plan
+        self.labels = (*study.roles.environments, POOL)
+        table, acting = study.table, study.roles.intervened.get(plan.target, ())
+        self.used: Flags = study.complete & ~np.isin(study.codes, acting)
+        for column in (plan.target, *plan.gaps):
+            self.used &= ~np.isnan(table.values[column])
+        for column in plan.censored:
+            self.used &= ~table.censored(column)
+        self.codes = study.codes if plan.skipped else self._pooled()
+        self.used &= ~np.isin(self.codes, [self.labels.index(label) for label in plan.rogue])
+
+    def _pooled(self) -> Integers:
+        codes, pool = self.study.codes, len(self.labels) - 1
+        small = self.too_small(codes)
+        if not small.any():
+            return codes
+        codes = np.where(small[codes], pool, codes)
+        if self.too_small(codes).any():
+            sizes = np.bincount(codes[self.used], minlength=len(self.labels))[:pool]
+            codes = np.where(codes == np.where(sizes > 0, sizes, np.inf).argmin(), pool, codes)
+        return codes
+
+    def too_small(self, codes: Integers) -> Flags:
+        """Return whether each environment, and then the pool, has some used rows but too few."""
+        rows, count = np.flatnonzero(self.used), len(self.labels)
+        sizes = np.bincount(codes[rows], minlength=count)
+        small = sizes < LEAST_ROWS
+        replicates = self.plan.replicates.labels(self.study.table, rows, codes[rows])
+        if replicates is not None:
+            present = np.unique(replicates * count + codes[rows]) % count
+            small |= np.bincount(present, minlength=count) < LEAST_REPLICATES
+        return small & (sizes > 0)
+
+    def for_links(self) -> "Sample | None":
+        """Return the same rows as links use them, or None if too few environments are left.
+
+        No environment is pooled or set aside as rogue, and the tiny ones are left out.
+        """
+        plan = replace(self.plan, skipped="Links pool nothing.", rogue=(), free_offsets=False)
+        sample, codes = Sample(self.study, plan), self.study.codes
+        large = np.bincount(codes[sample.used], minlength=len(self.labels)) >= LEAST_ROWS_EACH
+        sample.used &= large[codes]
+        # In a screen the experiments say what moves what, and links would say only what is alike.
+        wanted = not (self.study.roles.is_screen or self.study.table.is_streamed)
+        return sample if wanted and large.sum() >= LEAST_REPLICATES else None
+
+    @cached_property
+    def rows(self) -> Integers:
+        """The used rows, grouped by environment.
+
+        The order follows the values alone, so shuffling rows or renaming environments changes no
+        resample and hence no number.
+        """
+        rows = np.flatnonzero(self.used)
+        values = self.study.measured(self.plan.target, rows)
+        rows = rows[np.lexsort((self.study.ranks[rows], values))]
+        codes = codes_of(self.codes[rows])
+        places = np.argsort(np.lexsort((first_rows(codes), np.bincount(codes))))
+        # NumPy sorts short integers by counting.
+        return rows[
+            np.argsort(places.astype(np.min_scalar_type(len(places)))[codes], kind="stable")
+        ]
+
+    @cached_property
+    def environments(self) -> Integers:
+        """Each of `rows`' environment, counting from 0 in that order."""
+        return in_order_of_appearance(self.codes[self.rows])
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The environments' labels, in that order."""
+        return tuple(
+            self.labels[code] for code in self.codes[self.rows[first_rows(self.environments)]]
+        )
+
+    @cached_property
+    def nuisance(self) -> Nuisance | None:
+        return nuisance_of(self.study, self.rows, self.plan.free_offsets)
+
+    def design(self, predictors: tuple[int, ...]) -> Design:
+        """Return the target and these predictors as standardised arrays."""
+        study, rows, outcome = self.study, self.rows, outcome_named(self.plan.outcome)
+        width = sum(len(study.table.schema.columns[p].levels) or 1 for p in predictors)
+        columns = np.empty((width, len(rows)))
+        owners: list[int] = []
+        for owner, position in enumerate(predictors):
+            for values in encode(study, position, rows):
+                columns[len(owners)] = values
+                owners.append(owner)
+        columns = columns[: len(owners)]
+        observed = study.measured(self.plan.target, rows)
+        values = np.array(observed) if outcome.has_mean else outcome.linearised(observed)
+        scale = standardise(values)
+        clusters = self.plan.replicates.labels(study.table, rows, self.environments)
+        if clusters is not None:
+            clusters = in_order_of_appearance(codes_of(clusters, self.environments))
+        return Design(
+            columns=columns,
+            target=self.nuisance.remove(values) if self.nuisance else values,
+            sizes=tuple(np.bincount(self.environments).tolist()),
+            owners=tuple(owners),
+            column_scales=np.array([standardise(column) for column in columns]),
+            target_scale=scale,
+            observed=outcome.coded(observed),
+            nuisance=self.nuisance,
+            clusters=clusters,
+        )

@@ -1,0 +1,277 @@
+"""Arms that differ in more than chance allows, so that they may not have been randomised.
+
+The data cannot tell a column that the arm moved from one that decided the arm. So a column is
+taken to precede the assignment only if `before` or its name says so, or it is a date, is laid out
+by design or is adjusted for. The user said that the arm was randomised, so its effect stands,
+under a warning.
+
+Rows that were randomised and have no outcome. The effects rest on the others.
+
+A trial's table whose rows are totals or counts, though each is analysed as one observation.
+
+A column that looks like a trial's arm, though `randomised` does not name it.
+
+An arm is balanced across environments, so no invariance test can find it. Only the user knows
+whether it was randomised, so this asks. No finding changes.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from wvm.analysis.claims import Concern, Effect
+from wvm.analysis.inspection import Inspection
+from wvm.analysis.plan import Plan
+from wvm.arrays import Flags, Floats, Integers, codes_of
+from wvm.errors import listed
+from wvm.experiments.measurement import Measurement
+from wvm.significance import CLEAR, LEAST_ASSOCIATION
+from wvm.study.identifiers import NARROW_TABLE, is_laid_out, whole_values
+from wvm.study.names import is_batch, is_trait, words_of
+from wvm.study.table import Column
+from wvm.trials.arm_comparison import Arms
+
+# If the arms differ in most other columns, and in at least so many, the names do not matter.
+_SEVERAL = 3
+
+
+# A loss of up to this share seldom biases a trial (Schulz and Grimes, 2002).
+_HARMLESS_LOSS = 0.05
+
+
+_ADVICE = "If so, the effects are wrong. Give one row for each person or unit."
+
+
+_MOST_ARMS = 6
+_TELLING_NAMES = {
+    *("arm", "treatment", "treat", "treated", "trt", "tx", "rx", "intervention", "variant"),
+    *("group", "assignment", "assigned", "allocation", "randomised", "randomized"),
+}
+_TELLING_VALUES = {"placebo", "control", "sham", "vehicle"}
+
+
+def balance(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterator[Concern]:
+    for arms in measurement.comparisons:
+        if isinstance(arms, Arms) and arms.randomised.column != plan.target:
+            yield from _imbalance(measurement, arms, plan.target)
+
+
+def _imbalance(measurement: Measurement, arms: Arms, target: int) -> Iterator[Concern]:
+    study, name = measurement.study, arms.experiments[0].source
+    roles, columns = study.roles, study.table.schema.columns
+    others = ~np.isin(measurement.owners, [*roles.targets, *roles.experiments.arms])
+    others &= measurement.owners != measurement.replicates.column
+    own = [n for n, one in enumerate(measurement.experiments) if one in arms.experiments]
+    p_values = measurement.contrasts.p_value[own][:, others]
+    owners = measurement.owners[others]
+    differing = np.unique(owners[_differ(p_values)]).tolist()
+
+    before = roles.before.of(target)
+    # No arm can have moved a column that the design laid out, such as a period.
+    # Two values are often equally common by chance.
+    several = [c for c in differing if whole_values(study.table.values[c]) > 2]
+    planned = [c for c in several if is_laid_out(study.table.values[c], study.codes)]
+    earlier = [c for c in differing if c in before or c in planned or _precedes(columns[c])]
+    earlier += _unbalanced_adjusted(measurement, arms)
+    if len(differing) >= _SEVERAL and 2 * len(differing) > len(np.unique(owners)):
+        earlier = list(dict.fromkeys([*earlier, *differing]))
+    if earlier:
+        strata = ",".join(study.table.names(planned))
+        action = f"set adjust_for: {strata}" if strata else "name those in 'adjust_for'"
+        yield Concern(
+            "balance",
+            "warning",
+            f"'{name}' does not look randomised: its arms are out of balance in "
+            f"{listed(study.table.names(earlier))}. If that was so before the assignment, the "
+            "effects may be confounded.",
+            "Check how it was assigned. If its odds differed between periods or strata, "
+            f"{action}; if groups were assigned whole, name them in 'subject'.",
+            place="first",
+        )
+    elif differing:
+        yield Concern(
+            "balance",
+            "note",
+            f"The arms of '{name}' also differ in {listed(study.table.names(differing))}. That is "
+            "expected of what was measured after the assignment. In anything measured before it, "
+            f"such an imbalance would mean that '{name}' was not randomised.",
+        )
+
+
+def _precedes(column: Column) -> bool:
+    return column.kind == "date" or is_trait(column.name) or is_batch(column.name)
+
+
+def _differ(p_values: Floats) -> Flags:
+    """Return whether any arm differs in each feature, from p-values of (arms, features)."""
+    return p_values.min(axis=0) * p_values.size < CLEAR
+
+
+def _unbalanced_adjusted(measurement: Measurement, arms: Arms) -> list[int]:
+    """Return the numbers in `adjust_for` that differ between arms. Categories may be strata."""
+    study = measurement.study
+    strata = {column: True for column, categorical in study.roles.adjusted.items() if categorical}
+    numbers = [column for column in study.roles.adjusted if column not in strata]
+    if not numbers:
+        return []
+    stratified = replace(study, roles=replace(study.roles, adjusted=strata))
+    plain = Arms(stratified, arms.randomised, measurement.replicates)
+    p_values = plain.contrasts(measurement.values(numbers, plain.rows)).p_value
+    return [column for column, differs in zip(numbers, _differ(p_values), strict=True) if differs]
+
+
+def attrition(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterator[Concern]:
+    study = measurement.study
+    for arms in measurement.comparisons:
+        if not isinstance(arms, Arms) or arms.randomised.column == plan.target:
+            continue
+        source, unassigned = arms.experiments[0].source, len(study.codes) - len(arms.rows)
+        if unassigned:
+            text = f"{unassigned:,} of {len(study.codes):,} rows are left out of the effects"
+            yield Concern("rows", "warning", f"{text}, for having an empty cell in '{source}'.")
+        lost = np.isnan(study.measured(plan.target, arms.rows)) * 1.0
+        if not lost.any():
+            continue
+        p_values = arms.contrasts(lost[:, None]).p_value
+        is_uneven = p_values.min() * p_values.size < CLEAR
+        matters = is_uneven or lost.mean() > _HARMLESS_LOSS
+        yield Concern(
+            "attrition",
+            "warning" if matters else "note",
+            f"The outcome is missing in {_counts(arms, lost)}. Those rows are left out of the "
+            "effects." + f" It is empty more often in one arm of '{source}'." * bool(is_uneven),
+            "The rows that remain may no longer be comparable, so find out why." * bool(matters),
+            place="above" if matters else "below",
+        )
+
+
+def _counts(arms: Arms, lost: Floats) -> str:
+    (own, reference), (sizes, reference_size) = arms.totals(lost), arms.totals(0 * lost + 1)
+    sides = [(one.arm, own[row], sizes[row]) for row, one in enumerate(arms.experiments)]
+    if reference_size:
+        sides.append((arms.experiments[0].reference, reference, reference_size))
+    return ", ".join(
+        f"{count:,.0f} of {size:,.0f} rows ({count / size:.0%})" + f" with '{arm}'" * bool(arm)
+        for arm, count, size in sides
+    )
+
+
+def aggregated_rows(
+    measurement: Measurement, plan: Plan, effects: list[Effect]
+) -> Iterator[Concern]:
+    study, arms = measurement.study, measurement.comparisons[0]
+    table = study.table
+    if not isinstance(arms, Arms) or len(table.schema.columns) > NARROW_TABLE:
+        return
+    target = table.values[plan.target][arms.rows]
+    for column in set(study.roles.candidates) - {plan.target, *study.roles.tried}:
+        described, counts = table.schema.columns[column], table.values[column][arms.rows]
+        if described.kind != "number" or not (counts >= 0).all() or whole_values(counts) <= 2:
+            continue
+        if _fills_a_cross(measurement, plan.target, column):
+            text = f"Does '{described.name}' count rows? Each combination of the other columns"
+            text += " occurs once, as in a table of frequencies."
+            yield Concern("aggregates", "warning", text, _ADVICE, place="first")
+        elif not study.roles.event and _is_total_of(target, counts, arms):
+            (own, reference), (sizes, reference_size) = arms.totals(target), arms.totals(counts)
+            rates = f"{own[0] / sizes[0]:.1%} against {reference / max(reference_size, 1):.1%}"
+            text = (
+                f"Is each row a total over its '{described.name}'? The arms differ in that, and "
+                f"the target is a steady share of it{f': {rates}' if reference_size else ''}."
+            )
+            yield Concern("aggregates", "warning", text, _ADVICE, place="first")
+
+
+def _fills_a_cross(measurement: Measurement, target: int, column: int) -> bool:
+    """Return whether the other columns' values, the target's among them, make a full table."""
+    table, cells = measurement.study.table, 1
+    others = [own for own in range(len(table.schema.columns)) if own != column]
+    for other in sorted(others, key=lambda own: own != target):
+        cells *= len(np.unique(table.values[other]))
+        # Cells with no count are often left out, so half of them may be absent.
+        if cells > 2 * len(table.lines):
+            return False
+    return bool(codes_of(*(table.values[own] for own in others)).max() + 1 == len(table.lines))
+
+
+def _is_total_of(target: Floats, counts: Floats, arms: Arms) -> bool:
+    """Return whether the target is a part of the counts, and steadier as a share than as it is."""
+    if not (whole_values(target) > 2 and ((target >= 0) & (target <= counts)).all()):
+        return False
+    shares = target / np.maximum(counts, 1)
+    is_steadier = shares.std() / shares.mean() < target.std() / target.mean()
+    return bool(is_steadier and arms.contrasts(counts[:, None]).p_value.min() < CLEAR)
+
+
+def undeclared_arms(inspection: Inspection) -> Iterator[Concern]:
+    table, roles = inspection.study.table, inspection.study.roles
+    known = {inspection.plan.target, *roles.tried}
+    names = table.names(
+        column
+        for column in roles.candidates
+        if column not in known
+        and table.schema.columns[column].part != "matrix"
+        and _looks_like_an_arm(inspection, column)
+    )
+    if names:
+        yield Concern(
+            "randomised",
+            "warning",
+            f"Was {' or '.join(map(repr, names))} assigned at random? It is balanced as a trial's "
+            "arms are, and such a column cannot be found by comparing environments.",
+            f"If so, set randomised: {','.join(names)} to measure its effect.",
+            place="first",
+            sources=tuple(names),
+        )
+
+
+def _looks_like_an_arm(inspection: Inspection, position: int) -> bool:
+    """Return whether a column has few values, and is unrelated to most of the tested columns.
+
+    Unless its name or its values say that it is a treatment, it must also have arms of equal
+    size in every environment, and go with the target.
+    """
+    column = inspection.study.table.schema.columns[position]
+    named = not _TELLING_NAMES.isdisjoint(words_of(column.name))
+    named |= any(words_of(level) & _TELLING_VALUES for level in column.levels)
+    if is_trait(column.name) or not (named or position in inspection.selection.predictors):
+        return False
+    values = inspection.study.table.values[position][inspection.sample.rows]
+    filled = ~np.isnan(values)
+    distinct, arms = np.unique(values[filled], return_inverse=True)
+    if not 2 <= len(distinct) <= _MOST_ARMS:
+        return False
+
+    design, predictors = inspection.design, inspection.selection.predictors
+    related = [
+        _p_value_of_means(other[filled], arms) < CLEAR
+        for other, owner in zip(design.columns, design.owners, strict=True)
+        if predictors[owner] != position
+    ]
+    if 2 * sum(related) > len(related) + named:
+        return False
+    # The treatment that was received follows the one that was assigned, and is no arm of its own.
+    for declared in inspection.study.roles.experiments.arms:
+        given = inspection.study.table.values[declared][inspection.sample.rows][filled]
+        if _p_value_of_means(np.nan_to_num(given), arms) < CLEAR:
+            return False
+    if named:
+        return True
+    environments = inspection.sample.environments[filled]
+    counts = np.zeros((len(design.sizes), len(distinct)))
+    np.add.at(counts, (environments, arms), 1)
+    expected = np.maximum(counts.mean(axis=1, keepdims=True), 1e-9)
+    pearson = ((counts - expected) ** 2 / expected).sum()
+    if chdtrc(len(counts) * (len(distinct) - 1), pearson) < CLEAR:
+        return False
+    return inspection.association(position, filled) > LEAST_ASSOCIATION
+
+
+def _p_value_of_means(values: Floats, arms: Integers) -> float:
+    """Return the p-value that the arms have one mean, from n R² as a chi-square."""
+    if values.var() == 0:
+        return 1.0
+    sums = np.bincount(arms, values - values.mean())
+    return float(chdtrc(len(sums) - 1, (sums**2 / np.bincount(arms)).sum() / values.var()))
