@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import wvm
-from tests.test_experiments import chain
-from tests.test_report import browser  # noqa: F401
+from tests.experiments.test_interventions import chain
+from tests.output.test_report import browser  # noqa: F401
 from wvm.analysis.claims import Claim, Concern, Effect, Estimate, Within
 from wvm.analysis.results import TargetResult
 from wvm.output import experiment_words, terminal

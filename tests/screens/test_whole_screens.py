@@ -16,8 +16,8 @@ from sklearn.linear_model import lars_path
 import wvm
 from benchmarks import screens
 from tests.helpers import WVM, assert_same_table, run_wvm, step_times
+from tests.pipeline.test_faults import kill_tree, wait_for
 from tests.tables import column, notes, read
-from tests.test_faults import kill_tree, wait_for
 from wvm.analysis import shared_products
 from wvm.analysis.plan import Plan
 from wvm.analysis.preselection import preselect

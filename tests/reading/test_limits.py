@@ -15,8 +15,8 @@ import pytest
 from pyarrow import feather
 
 from tests.helpers import run_wvm
+from tests.reading.test_formats import WRITERS, write_as
 from tests.tables import CSV, gzipped, read, undate, write, zipped
-from tests.test_formats import WRITERS, write_as
 from wvm.errors import InputError
 from wvm.reading import limits
 

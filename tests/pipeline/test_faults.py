@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from tests.helpers import QUICK_FLAGS, ROOT, WVM, copy_run, run_snakemake, run_wvm, step_times
-from tests.test_workflow import CONFIG
+from tests.pipeline.test_workflow import CONFIG
 from wvm.pipeline import failures
 
 RUN = ["run", "study.csv", *QUICK_FLAGS]

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from tests.helpers import QUICK_FLAGS, run_wvm
-from tests.test_objects import annotated
+from tests.reading.test_objects import annotated
 
 
 @pytest.mark.conda

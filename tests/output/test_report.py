@@ -6,9 +6,9 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import wvm
+from tests.experiments.test_interventions import chain
 from tests.helpers import find, study_frame
-from tests.test_experiments import chain
-from tests.test_thresholds import shifted_target
+from tests.paper.test_thresholds import shifted_target
 from wvm.analysis.claims import Claim
 from wvm.analysis.results import Considered
 from wvm.output.report.invariance_figures import measured

@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import pytest
 
 from tests.helpers import run_wvm, study_frame
-from tests.test_faults import RUN, assert_finishes, kill_tree, start, wait_for
+from tests.pipeline.test_faults import RUN, assert_finishes, kill_tree, start, wait_for
 from wvm.pipeline import packing, schedulers
 from wvm.pipeline import slurm as slurm_watch
 from wvm.pipeline.packing import TargetSize
