@@ -53,7 +53,7 @@ def test_statistics_equal_their_definitions_where_ranks_differ():
     own = least_squares(sites, *(x * sites[:, [e]] for e in range(4)), target=y)
     assert fit.coefficients == pytest.approx((pooled[0] / own[0] - 1) * own[1], rel=1e-5)
     assert fit.offsets == pytest.approx((pooled[0] / common[0] - 1) * common[1], rel=1e-5)
-    assert (fit.coefficients_freedom, fit.offsets_freedom) == (pooled[1] - own[1], 3)
+    assert (fit.coefficients_df, fit.offsets_df) == (pooled[1] - own[1], 3)
 
 
 def test_without_predictors_they_are_scipys_anova_and_bartlett():

@@ -65,7 +65,7 @@ def test_the_true_subset_is_seldom_rejected_though_sites_follow_for_different_ti
             y = 1.0 * np.searchsorted([-1, 0, 2], x + rng.logistic(size=480))
         data = RegressionData(np.split(np.array([x, y]), 6, axis=1), None, outcome_named(name))
         fit = ScoreRegressions(data, [Subset([0])])[Subset([0])]
-        p_values.append(stats.chi2.sf(fit.coefficients, fit.coefficients_freedom))
+        p_values.append(stats.chi2.sf(fit.coefficients, fit.coefficients_df))
     assert 0.01 < np.mean(np.array(p_values) < 0.1) < 0.16
 
 

@@ -27,7 +27,7 @@ from wvm.analysis.selection import Selection
 from wvm.arrays import Flags
 from wvm.errors import InputError, listed
 from wvm.observations.shortlist import AcceptedSubsets, Attempt
-from wvm.observations.subset_search import RELEVANT, SubsetSearch
+from wvm.observations.subset_search import LEAST_T_SQUARED, SubsetSearch
 from wvm.observations.subset_statistics import Subset
 from wvm.significance import CLEAR_DEVIATIONS, LEAST_ASSOCIATION, LEVEL
 from wvm.study.roles import Study
@@ -226,4 +226,4 @@ def _is_idle(search: SubsetSearch, candidate: int) -> bool:
 
 def _is_unrelated(search: SubsetSearch, candidate: int) -> bool:
     """Return whether a candidate does not predict the target on its own."""
-    return search.regressions.gain(Subset(), Subset([candidate])) < RELEVANT
+    return search.regressions.gain(Subset(), Subset([candidate])) < LEAST_T_SQUARED

@@ -106,7 +106,7 @@ def _misfits(regressions: Regressions, subset: Subset) -> Floats:
     # Heavy tails widen V.
     variances = fit.variances * 2 / (regressions.kurtosis(subset) - 1)
     statistics = np.array([fit.coefficients + variances, fit.offsets])
-    freedoms = np.array([fit.coefficients_freedom + fit.variances_freedom, fit.offsets_freedom])
+    freedoms = np.array([fit.coefficients_df + fit.variances_df, fit.offsets_df])
     return (statistics - freedoms) / np.sqrt(2 * freedoms)
 
 

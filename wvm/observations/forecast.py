@@ -44,9 +44,9 @@ def _as_cause(moments: Moments, column: int) -> Moments:
     order = [*range(moments.means.shape[1]), column]
     scatters = moments.scatters[:, order][:, :, order]
     # A column that is constant within environments is given noise of its whole variance, 1.
-    noise = scatters[:, -1, -1].sum() / (moments.sizes - 1).sum()
-    scatters[:, -1, -1] += (moments.sizes - 1) * (noise if noise > 1e-9 else 1.0)
-    return Moments(moments.sizes, moments.means[:, order], scatters)
+    noise = scatters[:, -1, -1].sum() / (moments.sample_sizes - 1).sum()
+    scatters[:, -1, -1] += (moments.sample_sizes - 1) * (noise if noise > 1e-9 else 1.0)
+    return Moments(moments.sample_sizes, moments.means[:, order], scatters)
 
 
 def _forecast(regressions: Regressions, candidate: int, kurtosis: float) -> Forecast:
@@ -70,6 +70,6 @@ def _misfit(regressions: Regressions, subset: Subset, kurtosis: float) -> float:
     With as much normal noise added, a `kurtosis` of k becomes (k + 9) / 4.
     """
     fit = regressions[subset]
-    freedom = fit.coefficients_freedom + fit.variances_freedom
+    freedom = fit.coefficients_df + fit.variances_df
     variances = fit.variances * 8 / (max(kurtosis, 3) + 5)
     return float((fit.coefficients + variances - freedom / 2) / np.sqrt(2 * freedom))

@@ -170,9 +170,9 @@ def _remoteness(search: SubsetSearch, environment: int) -> float:
     """
     moments = search.regressions.moments
     slopes = search.regressions.weights(search.best(), moments.within)[:-1]
-    others = moments.among([e for e in range(len(moments.sizes)) if e != environment])
-    gap = moments.means[environment] - np.average(others.means, axis=0, weights=others.sizes)
-    variance = others.pooled_scatter()[-1, -1] / others.sizes.sum()
+    others = moments.among([e for e in range(len(moments.sample_sizes)) if e != environment])
+    gap = moments.means[environment] - np.average(others.means, axis=0, weights=others.sample_sizes)
+    variance = others.pooled_scatter()[-1, -1] / others.sample_sizes.sum()
     return float(abs(gap[:-1] @ slopes) / np.sqrt(variance + 1e-20))
 
 
@@ -186,7 +186,9 @@ def _blame(search: SubsetSearch, subset: Subset) -> Floats:
     That is n (shift² + spread² - 1 - 2 log spread), of its residuals, and is 2 by chance.
     """
     shifts, spreads = search.regressions.departures(subset)
-    return search.regressions.moments.sizes * (shifts**2 + spreads**2 - 1 - 2 * np.log(spreads))
+    return search.regressions.moments.sample_sizes * (
+        shifts**2 + spreads**2 - 1 - 2 * np.log(spreads)
+    )
 
 
 def shifted_target(inspection: Inspection) -> Iterator[Concern]:
@@ -219,4 +221,4 @@ def shifted_target(inspection: Inspection) -> Iterator[Concern]:
 def _misfit_besides_offsets(search: SubsetSearch, subset: Subset) -> float:
     """Return C + V - O, less what chance gives it: the misfit of the slopes and the variances."""
     fit = search.regressions[subset]
-    return float(search.score(subset) - (fit.offsets - fit.offsets_freedom))
+    return float(search.score(subset) - (fit.offsets - fit.offsets_df))

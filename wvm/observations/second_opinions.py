@@ -85,8 +85,8 @@ def subset_p_values(design: Design) -> Floats:
     """
     data = np.vstack([design.columns, design.target])
     parts = [data[:, a:b] for a, b in pairwise(np.cumsum([0, *design.sizes]))]
-    pooled_error, pooled_rank = _all_regressions(data, design.owners)
-    error = np.zeros(len(pooled_error))
+    pooled_rss, pooled_rank = _all_regressions(data, design.owners)
+    error = np.zeros(len(pooled_rss))
     freedom = np.zeros_like(error)
     log_variances = np.zeros_like(error)
     reciprocals = np.zeros_like(error)
@@ -99,7 +99,7 @@ def subset_p_values(design: Design) -> Floats:
         reciprocals += 1 / own_freedom
 
     extra = np.maximum(data.shape[1] - 1.0 - pooled_rank - freedom, 1.0)
-    chow = np.maximum(pooled_error / error - 1, 0.0) * freedom / extra
+    chow = np.maximum(pooled_rss / error - 1, 0.0) * freedom / extra
     coefficient_p = fdtrc(extra, freedom, chow)
     between = len(parts) - 1
     bartlett = np.maximum(freedom * np.log(error / freedom) - log_variances, 0.0)

@@ -246,7 +246,7 @@ def _bic(regressions: Regressions, subset: Subset) -> float:
     With n rows it is n log(residual sum of squares) - (residual degrees of freedom) log n.
     """
     fit, rows = regressions[subset], regressions.rows
-    return rows * log(fit.pooled_error) - fit.pooled_freedom * log(rows)
+    return rows * log(fit.pooled_rss) - fit.pooled_df * log(rows)
 
 
 def regressions_of(

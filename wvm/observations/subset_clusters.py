@@ -102,22 +102,22 @@ class ClusteredRegressions(Regressions):
         errors, ranks = self._within.regress(columns)
         within = errors[0] / np.maximum(self._within_room - ranks[0], 1)
         # The definition of O gives back the error of the fit with common slopes.
-        common = fit.pooled_error / (1 + fit.offsets / fit.offsets_noise_freedom)
-        residual_correlation = clusters.correlation(common, fit.offsets_noise_freedom, within)
+        common = fit.pooled_rss / (1 + fit.offsets / fit.offsets_noise_df)
+        residual_correlation = clusters.correlation(common, fit.offsets_noise_df, within)
         feature_correlation = self._feature_correlations[columns[:, :-1]].max(axis=1, initial=0.0)
 
         # The squares about the environments' means understate the variance of few clusters.
         total = np.maximum(
-            within / np.maximum(1 - residual_correlation, 1e-9), common / fit.offsets_noise_freedom
+            within / np.maximum(1 - residual_correlation, 1e-9), common / fit.offsets_noise_df
         )
-        offsets = (fit.pooled_error - common) / total / clusters.effect(residual_correlation)
-        slopes = np.maximum(fit.coefficients - (fit.pooled_error - common) / fit.noise, 0.0)
+        offsets = (fit.pooled_rss - common) / total / clusters.effect(residual_correlation)
+        slopes = np.maximum(fit.coefficients - (fit.pooled_rss - common) / fit.noise, 0.0)
         slopes /= clusters.effect(residual_correlation * feature_correlation)
         freedom = np.maximum(clusters.freedom - (columns.shape[1] - 1) * feature_correlation, 3)
         return fit._replace(
             coefficients=offsets + slopes,
             variances=fit.variances / clusters.effect(residual_correlation**2),
             offsets=offsets,
-            offsets_noise_freedom=np.minimum(fit.offsets_noise_freedom, freedom),
-            noise_freedom=np.minimum(fit.noise_freedom, freedom),
+            offsets_noise_df=np.minimum(fit.offsets_noise_df, freedom),
+            noise_df=np.minimum(fit.noise_df, freedom),
         )

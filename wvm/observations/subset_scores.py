@@ -141,10 +141,10 @@ class Approximation(Regressions):
         unchanged = Regression._make(np.full(models, value) for value in self._at)
         return unchanged._replace(
             coefficients=(rao / self._dispersions).sum(axis=0),
-            coefficients_freedom=ranks - width,
-            pooled_error=self._at.pooled_error
+            coefficients_df=ranks - width,
+            pooled_rss=self._at.pooled_rss
             * np.exp(np.minimum(-fall_in_deviance / self.rows, LARGEST_PREDICTOR)),
-            pooled_freedom=np.full(models, self.rows - width),
+            pooled_df=np.full(models, self.rows - width),
         )
 
 
@@ -167,7 +167,7 @@ class ScoreRegressions(Regressions):
         self._observed = self._data[-1].copy()
         # The intercept takes the target's place, which every subset's columns end with.
         self._data[-1] = 1.0
-        self._ends = np.cumsum(self.moments.sizes)[:-1]
+        self._ends = np.cumsum(self.moments.sample_sizes)[:-1]
         self._parts = [part.copy() for part in np.split(self._data, self._ends, axis=1)]
         self._clusters = Clusters(rows.clusters) if rows.clusters else None
         self.expansions = Expansions(len(self._data))
@@ -199,22 +199,22 @@ class ScoreRegressions(Regressions):
         dispersion = self._dispersion(terms, rao, own_ranks)
         intercepts = informations[..., 0, 0] + whole[:, 0, 0] * BORROWED_ROWS / self.rows
         freedom = np.maximum(self.rows - rank, 1)
-        noise_freedom = np.minimum(freedom, self._clusters.freedom) if self._clusters else freedom
+        noise_df = np.minimum(freedom, self._clusters.freedom) if self._clusters else freedom
         # With this for an error, a ratio of two errors, less one, is about the likelihood ratio
         # statistic per row, as it is for least squares.
         error = np.exp(-2 * terms.log_likelihood())
         return Regression(
             coefficients=(rao / dispersion).sum(axis=0),
-            coefficients_freedom=np.maximum(own_ranks.sum(axis=0) - rank, 1),
+            coefficients_df=np.maximum(own_ranks.sum(axis=0) - rank, 1),
             variances=np.zeros_like(rank),
-            variances_freedom=np.zeros_like(rank),
+            variances_df=np.zeros_like(rank),
             offsets=(scores[..., 0] ** 2 / intercepts / dispersion).sum(axis=0),
-            offsets_freedom=np.full_like(rank, len(informations) - 1),
-            offsets_noise_freedom=noise_freedom,
+            offsets_df=np.full_like(rank, len(informations) - 1),
+            offsets_noise_df=noise_df,
             noise=error,
-            noise_freedom=noise_freedom,
-            pooled_error=error,
-            pooled_freedom=freedom,
+            noise_df=noise_df,
+            pooled_rss=error,
+            pooled_df=freedom,
         )
 
     def _by_environment(self, terms: Fitted) -> tuple[Floats, Floats]:
@@ -242,7 +242,7 @@ class ScoreRegressions(Regressions):
         if self._likelihood.free_dispersion:
             pearson = terms.scores / np.sqrt(terms.weights)
             squares = np.add.reduceat(pearson**2, [0, *self._ends], axis=1).T - rao
-            left = np.maximum(self.moments.sizes[:, None] - ranks, 1)
+            left = np.maximum(self.moments.sample_sizes[:, None] - ranks, 1)
             dispersion = np.maximum(squares / left, squares.sum(axis=0) / left.sum(axis=0))
             dispersion = np.maximum(dispersion, _LEAST_DISPERSION)
         clusters = self._clusters
@@ -280,7 +280,7 @@ class ScoreRegressions(Regressions):
         terms = self._models(np.array([[self._target, *self.features(subset)]]))
         scores = np.add.reduceat(terms.scores[0], [0, *self._ends])
         weights = np.add.reduceat(terms.weights[0], [0, *self._ends])
-        shifts = scores / np.sqrt((weights + weights.sum() / self.rows) * self.moments.sizes)
+        shifts = scores / np.sqrt((weights + weights.sum() / self.rows) * self.moments.sample_sizes)
         return Departures(shifts - np.median(shifts), np.ones(len(shifts)))
 
     def kurtosis(self, subset: Subset) -> float:

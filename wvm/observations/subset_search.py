@@ -28,7 +28,7 @@ from wvm.observations.subset_statistics import Regression, Regressions, Subset
 
 # A member of a subset must have at least this t². A lower limit lets in more idle columns, and a
 # higher one loses weak causes.
-RELEVANT = 6.0
+LEAST_T_SQUARED = 6.0
 
 # Correlations whose least eigenvalue is not above this are too near singular to be inverted.
 _LEAST_EIGENVALUE = 1e-6
@@ -69,7 +69,7 @@ class Relevance:
         Both subsets must have been fitted.
         """
         known = self._regressions.known
-        width = known[fewer].pooled_freedom - known[more].pooled_freedom
+        width = known[fewer].pooled_df - known[more].pooled_df
         return self._regressions.gain(fewer, more) / _least_gain(width) if width > 0 else 0.0
 
 
@@ -140,7 +140,7 @@ class PlainRelevance(Relevance):
             dropped * (freedom / error)[:, None],
             added * (freedom[:, None] - 1) / (error[:, None] - added),
         )
-        self._known.update(zip(new, (gains / RELEVANT).tolist(), strict=True))
+        self._known.update(zip(new, (gains / LEAST_T_SQUARED).tolist(), strict=True))
 
 
 class ScoreRelevance(Relevance):
@@ -187,12 +187,12 @@ def relevance_for(regressions: Regressions) -> Relevance:
 
 @cache
 def _least_gain(width: float) -> float:
-    """Return the gain of `width` features that is as rare by chance as a t² of `RELEVANT`.
+    """Return the gain of `width` features that is as rare by chance as a t² of `LEAST_T_SQUARED`.
 
     It is the quantile of a chi-square on `width` degrees of freedom that has the same upper
     tail.
     """
-    return float(chdtri(width, chdtrc(1, RELEVANT)))
+    return float(chdtri(width, chdtrc(1, LEAST_T_SQUARED)))
 
 
 class SubsetSearch:
@@ -204,7 +204,7 @@ class SubsetSearch:
 
     def __init__(self, regressions: Regressions) -> None:
         self.regressions = regressions
-        self.environments = len(regressions.moments.sizes)
+        self.environments = len(regressions.moments.sample_sizes)
         self.predictors: Subset = Subset().union(*regressions.needs)
         self.found: set[Subset] = set()
         self.kurtosis = _NORMAL_KURTOSIS
@@ -243,10 +243,10 @@ class SubsetSearch:
         f is the noise's degrees of freedom, and f / (f - 2) is the mean of an F law. V is
         scaled because heavy tails widen it.
         """
-        inflation = fit.noise_freedom / max(fit.noise_freedom - 2, 1)
+        inflation = fit.noise_df / max(fit.noise_df - 2, 1)
         return (
-            fit.coefficients - fit.coefficients_freedom * inflation,
-            fit.variances * 2 / (self.kurtosis - 1) - fit.variances_freedom,
+            fit.coefficients - fit.coefficients_df * inflation,
+            fit.variances * 2 / (self.kurtosis - 1) - fit.variances_df,
         )
 
     def misfits(self, subset: Subset) -> tuple[float, float]:

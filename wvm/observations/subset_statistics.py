@@ -96,7 +96,7 @@ class Scatters:
 class Moments:
     """Moments are each environment's size, means and scatter, with the target as last column."""
 
-    sizes: Integers  # (environments,)
+    sample_sizes: Integers  # (environments,)
     means: Floats  # (environments, width)
     scatters: Floats  # (environments, width, width): sums of products about those means
 
@@ -111,7 +111,7 @@ class Moments:
     def among(self, environments: Sequence[int]) -> "Moments":
         """Return the moments of only the environments at these positions."""
         kept = list(environments)
-        return Moments(self.sizes[kept], self.means[kept], self.scatters[kept])
+        return Moments(self.sample_sizes[kept], self.means[kept], self.scatters[kept])
 
     @cached_property
     def within(self) -> Floats:
@@ -124,8 +124,8 @@ class Moments:
         It is Σ_e scatter_e + Σ_e n_e (m_e - m) (m_e - m)', for environments of n_e rows and
         mean m_e.
         """
-        gaps = self.means - self.sizes @ self.means / self.sizes.sum()
-        return self.within + (gaps.T * self.sizes) @ gaps
+        gaps = self.means - self.sample_sizes @ self.means / self.sample_sizes.sum()
+        return self.within + (gaps.T * self.sample_sizes) @ gaps
 
 
 @dataclass(frozen=True)
@@ -152,16 +152,16 @@ class Regression(NamedTuple):
     """
 
     coefficients: Any  # C
-    coefficients_freedom: Any
+    coefficients_df: Any
     variances: Any  # V, with Bartlett's correction for small samples
-    variances_freedom: Any
+    variances_df: Any
     offsets: Any  # O
-    offsets_freedom: Any
-    offsets_noise_freedom: Any  # the freedom of s_c²
+    offsets_df: Any
+    offsets_noise_df: Any  # the freedom of s_c²
     noise: Any  # s²
-    noise_freedom: Any
-    pooled_error: Any  # the residual sum of squares of one fit to all rows
-    pooled_freedom: Any
+    noise_df: Any
+    pooled_rss: Any  # the residual sum of squares of one fit to all rows
+    pooled_df: Any
 
 
 class Departures(NamedTuple):
@@ -187,7 +187,7 @@ class Regressions:
         self.data = rows
         self.needs = needs
         self.moments = Moments.of(rows.parts) if moments is None else moments
-        self.rows = int(self.moments.sizes.sum())
+        self.rows = int(self.moments.sample_sizes.sum())
         self._features: dict[Subset, list[int]] = {}
         for feature, needed in enumerate(needs):
             self._features.setdefault(needed, []).append(feature)
@@ -197,7 +197,7 @@ class Regressions:
         # rows. A fit's room is the freedom that it has before any slope is estimated.
         environments = len(rows.parts)
         spent_within, spent_between = rows.spent
-        self._sizes = np.append(self.moments.sizes, [self.rows, self.rows])
+        self._sizes = np.append(self.moments.sample_sizes, [self.rows, self.rows])
         pooled_intercept = 1 + spent_between * (environments - 1)
         intercepts = np.append(np.ones(environments), [environments, pooled_intercept])
         self._room = self._sizes * (1 - spent_within) - intercepts
@@ -265,7 +265,7 @@ class Regressions:
         pooled = errors[-1]
         own_freedom = left[:-2]
         common_freedom = np.maximum(left[-2], 1)
-        pooled_freedom = np.maximum(left[-1], 1)
+        pooled_df = np.maximum(left[-1], 1)
 
         separate = own_freedom.sum(axis=0) >= 1
         freedom = np.where(separate, own_freedom.sum(axis=0), common_freedom)
@@ -277,16 +277,16 @@ class Regressions:
         correction = 1 + np.maximum(reciprocals - 1 / freedom, 0.0) / (3 * between)
         return Regression(
             coefficients=np.maximum(pooled / noise - freedom, 0.0),
-            coefficients_freedom=np.maximum(pooled_freedom - freedom, 1),
+            coefficients_df=np.maximum(pooled_df - freedom, 1),
             variances=np.where(separate, np.maximum(bartlett, 0.0) / correction, 0.0),
-            variances_freedom=between,
+            variances_df=between,
             offsets=np.maximum(pooled / common - 1, 0.0) * common_freedom,
-            offsets_freedom=np.maximum(pooled_freedom - common_freedom, 1),
-            offsets_noise_freedom=common_freedom,
+            offsets_df=np.maximum(pooled_df - common_freedom, 1),
+            offsets_noise_df=common_freedom,
             noise=noise,
-            noise_freedom=freedom,
-            pooled_error=pooled,
-            pooled_freedom=pooled_freedom,
+            noise_df=freedom,
+            pooled_rss=pooled,
+            pooled_df=pooled_df,
         )
 
     def gain(self, fewer: Subset, more: Subset) -> float:
@@ -298,7 +298,7 @@ class Regressions:
         so the gain can be negative.
         """
         larger = self[more]
-        return (self[fewer].pooled_error / larger.pooled_error - 1) * larger.pooled_freedom
+        return (self[fewer].pooled_rss / larger.pooled_rss - 1) * larger.pooled_df
 
     def weights(self, subset: Subset, scatter: Floats) -> Floats:
         """Return the weights, (width,), that combine a row into its least-squares residual.
@@ -321,7 +321,7 @@ class Regressions:
         weights = self.weights(subset, moments.within)
         means = moments.means @ weights
         squares = moments.scatters @ weights @ weights
-        deviations = np.sqrt(np.maximum(squares / moments.sizes, 1e-20))
+        deviations = np.sqrt(np.maximum(squares / moments.sample_sizes, 1e-20))
         usual = median(deviations.tolist())
         return Departures((means - median(means.tolist())) / usual, deviations / usual)
 

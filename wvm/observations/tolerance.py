@@ -35,7 +35,7 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc
 
 from wvm.arrays import Floats
-from wvm.observations.subset_search import RELEVANT, SubsetSearch
+from wvm.observations.subset_search import LEAST_T_SQUARED, SubsetSearch
 from wvm.observations.subset_statistics import GROSS_MISFIT, Regression, Regressions, Subset
 
 # The best subset may have traded one kind of misfit for another, so this share of v is allowed to
@@ -69,27 +69,25 @@ def p_values(search: SubsetSearch, subsets: Sequence[Subset], tolerance: float) 
     fits = Regression._make(np.transpose([regressions[subset] for subset in subsets]))
     best_fit = regressions[best]
     c, v = _beyond_chance(search, best)
-    o = min(c, max(best_fit.offsets - best_fit.offsets_freedom, 0.0))
+    o = min(c, max(best_fit.offsets - best_fit.offsets_df, 0.0))
     ratio = np.maximum(fits.noise / best_fit.noise, 1.0)
     shrinkage = _shrinkage(ratio)
     allowed = np.where([_stands_in(search, subset, best) for subset in subsets], 0.0, tolerance)
-    hidden = _hidden_drift(
-        regressions, allowed * (o + np.sqrt(2 * best_fit.offsets_freedom)), ratio
-    )
+    hidden = _hidden_drift(regressions, allowed * (o + np.sqrt(2 * best_fit.offsets_df)), ratio)
 
     coefficients_p = _f_tail(
         fits.coefficients,
-        fits.coefficients_freedom,
-        fits.noise_freedom,
+        fits.coefficients_df,
+        fits.noise_df,
         np.maximum(allowed * (c + _OTHER_MISFIT_SHARE * v) * shrinkage, hidden),
     )
     variances_p = _chi_square_tail(
         fits.variances * 2 / (search.kurtosis - 1),
-        np.maximum(fits.variances_freedom, 1),
+        np.maximum(fits.variances_df, 1),
         allowed * (v + _OTHER_MISFIT_SHARE * c) * shrinkage**2,
     )
     product = np.maximum(coefficients_p * variances_p, 1e-300)
-    joined_p = np.where(fits.variances_freedom > 0, product * (1 - np.log(product)), product)
+    joined_p = np.where(fits.variances_df > 0, product * (1 - np.log(product)), product)
     if _offsets_are_free(regressions):
         return joined_p
     offsets_misfit = np.maximum(allowed * (o + _OTHER_MISFIT_SHARE * v) * shrinkage, hidden)
@@ -107,8 +105,8 @@ def _beyond_chance(search: SubsetSearch, best: Subset) -> tuple[float, float]:
         return c, v
     fit, deviations = regressions[best], 2 if regressions.ADDITIVE_NOISE else 1
     return (
-        max(c - deviations * np.sqrt(2 * fit.coefficients_freedom), 0.0),
-        max(v - deviations * np.sqrt(2 * fit.variances_freedom), 0.0),
+        max(c - deviations * np.sqrt(2 * fit.coefficients_df), 0.0),
+        max(v - deviations * np.sqrt(2 * fit.variances_df), 0.0),
     )
 
 
@@ -129,7 +127,7 @@ def _hidden_drift(regressions: Regressions, unseen: Floats, ratio: Floats) -> Fl
 
 
 def _with_offsets_test(joined_p: Floats, fits: Regression, misfit: Floats) -> Floats:
-    offsets_p = _f_tail(fits.offsets, fits.offsets_freedom, fits.offsets_noise_freedom, misfit)
+    offsets_p = _f_tail(fits.offsets, fits.offsets_df, fits.offsets_noise_df, misfit)
     return np.minimum(2 * np.minimum(joined_p, offsets_p), 1.0)
 
 
@@ -145,23 +143,21 @@ def _stands_in(search: SubsetSearch, subset: Subset, best: Subset) -> bool:
     return (
         not (subset <= best or best <= subset)
         and regressions[subset].noise < _MOST_NOISE_RATIO * regressions[best].noise
-        and regressions.gain(subset, best) > RELEVANT
+        and regressions.gain(subset, best) > LEAST_T_SQUARED
         and regressions.gain(best, subset | best)
         < _MOST_STAND_IN_GAIN_SHARE * regressions.gain(subset & best, subset)
     )
 
 
-def _f_tail(
-    statistic: Floats, freedom: Floats, noise_freedom: Floats, noncentrality: Floats
-) -> Floats:
+def _f_tail(statistic: Floats, freedom: Floats, noise_df: Floats, noncentrality: Floats) -> Floats:
     """Return the upper tail of a noncentral chi-square whose scale was estimated.
 
-    `statistic / freedom` is a noncentral F on (freedom, noise_freedom). With d for `freedom`
+    `statistic / freedom` is a noncentral F on (freedom, noise_df). With d for `freedom`
     and λ for `noncentrality`, Patnaik's approximation takes `statistic / (d + λ)` to be a
-    central F on ((d + λ)² / (d + 2λ), noise_freedom). The arguments broadcast together.
+    central F on ((d + λ)² / (d + 2λ), noise_df). The arguments broadcast together.
     """
     mean = freedom + noncentrality
-    return fdtrc(mean**2 / (mean + noncentrality), noise_freedom, statistic / mean)
+    return fdtrc(mean**2 / (mean + noncentrality), noise_df, statistic / mean)
 
 
 def _chi_square_tail(statistic: Floats, freedom: Floats, noncentrality: Floats) -> Floats:

@@ -42,17 +42,17 @@ class Distance:
         jumps is kept, and for each row the last step within its levels: two cumulative sums
         then give ∫ B over every row's levels.
         """
-        self.sizes = np.asarray(sizes)
-        self.bounds: Integers = np.concatenate([[0], np.cumsum(self.sizes)])
+        self.sample_sizes = np.asarray(sizes)
+        self.bounds: Integers = np.concatenate([[0], np.cumsum(self.sample_sizes)])
         self.slices = [slice(*pair) for pair in pairwise(self.bounds.tolist())]
         self.rows = int(self.bounds[-1])
-        self.weights = self.sizes / self.rows if weights is None else weights
+        self.weights = self.sample_sizes / self.rows if weights is None else weights
         self.trim = trim
         self._balanced = weights is None and len(set(sizes)) == 1
 
         # The row of rank i owns the levels from i / n_e to (i + 1) / n_e.
         rank = np.arange(self.rows) - self.per_row(self.bounds[:-1])
-        size = self.per_row(self.sizes)
+        size = self.per_row(self.sample_sizes)
         lower, upper = rank / size, (rank + 1) / size
         # The length is that of a row's levels, after trimming.
         self.length = np.clip(upper, trim, 1 - trim) - np.clip(lower, trim, 1 - trim)
@@ -73,7 +73,7 @@ class Distance:
 
     def per_row(self, per_environment: NDArray[Any]) -> NDArray[Any]:
         """Return each environment's value repeated for its rows: (environments,) to (rows,)."""
-        return np.repeat(per_environment, self.sizes)
+        return np.repeat(per_environment, self.sample_sizes)
 
     def order(self, residuals: Floats) -> Integers:
         """Return the row numbers, (rows,), that sort the residuals within each environment."""
@@ -90,9 +90,9 @@ class Distance:
         `ranked · pull`.
         """
         if self._balanced:
-            stacked = ranked.reshape(*ranked.shape[:-1], len(self.sizes), -1)
+            stacked = ranked.reshape(*ranked.shape[:-1], len(self.sample_sizes), -1)
             barycenter = np.add.reduce(stacked, axis=-2, keepdims=True)
-            barycenter /= len(self.sizes)
+            barycenter /= len(self.sample_sizes)
             pull = (stacked - barycenter).reshape(ranked.shape)
             pull *= self._mass[ranked.dtype.char]
             return pull
@@ -144,7 +144,7 @@ class Distance:
         In place of the residuals, these values make the environments agree. With the default
         weights, the untrimmed gradient at row i is 2 (residual_i - that mean) / rows.
         """
-        whole = Distance(self.sizes.tolist()) if self.trim else self
+        whole = Distance(self.sample_sizes.tolist()) if self.trim else self
         return residuals - whole.gradient(residuals) * (self.rows / 2)
 
 

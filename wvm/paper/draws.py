@@ -87,7 +87,7 @@ class Resampler:
         self.rows: Callable[[np.random.Generator], Integers] = self._single_rows
         if clusters is None:
             self._first_row = distance.per_row(distance.bounds[:-1].astype(np.int32))
-            self._size = distance.per_row(distance.sizes.astype(np.int32))
+            self._size = distance.per_row(distance.sample_sizes.astype(np.int32))
         else:
             self._rows_by_cluster = np.argsort(clusters, kind="stable")
             self._cluster_sizes = np.bincount(clusters)
@@ -107,7 +107,9 @@ class Resampler:
         Clusters are drawn until the environment is as large as it was; the last is cut short.
         """
         rows = []
-        for own, size in zip(self._clusters_by_environment, self.distance.sizes, strict=True):
+        for own, size in zip(
+            self._clusters_by_environment, self.distance.sample_sizes, strict=True
+        ):
             drawn = own[rng.integers(len(own), size=size // self._cluster_sizes[own].min() + 1)]
             ends = np.cumsum(self._cluster_sizes[drawn])
             # Each new row belongs to one of the drawn clusters, and has a position within it.
@@ -155,7 +157,7 @@ def pooled_minima(
     rank[order] = np.arange(distance.rows) - distance.per_row(distance.bounds[:-1])
     del order  # A long table should not hold it through the fits.
     # One rank within an environment spans this many ranks of the pooled residuals.
-    stretch = distance.per_row(distance.rows / distance.sizes)
+    stretch = distance.per_row(distance.rows / distance.sample_sizes)
 
     def offset(rows: Integers, rng: np.random.Generator) -> Floats:
         position = (rank[rows] + rng.random(distance.rows)) * stretch

@@ -251,19 +251,19 @@ class Fitter:
         return MultiStart(self.space(test), target, hints, self.random_stream("starts", test))
 
 
-def common_floor(baselines: Baselines, settings: Settings) -> float:
+def common_margin(baselines: Baselines, settings: Settings) -> float:
     """Return `tolerance` times the least distance on the shortlist's columns, or 0 without one."""
     return settings.tolerance * baselines.shortlist.statistic if baselines.shortlist else 0.0
 
 
-def floor_of(fitter: Fitter, baselines: Baselines, test: Test) -> float:
+def margin_of(fitter: Fitter, baselines: Baselines, test: Test) -> float:
     """Return one test's floor. It is 0 for fitted values, which the shortlist fits exactly."""
     if INVARIANCE_ROUTES[test.route].tests_fitted_values(fitter.selection):
         return 0.0
-    return common_floor(baselines, fitter.settings)
+    return common_margin(baselines, fitter.settings)
 
 
-def is_above_floor(fitter: Fitter, baselines: Baselines, test: Test, fit: Fit) -> bool:
+def exceeds_margin(fitter: Fitter, baselines: Baselines, test: Test, fit: Fit) -> bool:
     """Return whether a fit stays above its floor. Where there is no floor, every fit does."""
-    floor = floor_of(fitter, baselines, test)
+    floor = margin_of(fitter, baselines, test)
     return floor == 0 or fit.statistic > floor

@@ -7,7 +7,7 @@ from wvm.analysis.claims import Claim, Statistic
 from wvm.analysis.results import Considered, Opinions
 from wvm.analysis.selection import Selection
 from wvm.paper.draws import Gamma
-from wvm.paper.fitter import Fits, Fitter, floor_of, is_above_floor
+from wvm.paper.fitter import Fits, Fitter, exceeds_margin, margin_of
 from wvm.paper.routes import INVARIANCE_ROUTES, share_of_alpha
 from wvm.paper.thresholds import Evidence, threshold_named
 
@@ -26,7 +26,7 @@ def claims_of(fitter: Fitter, fits: Fits) -> list[Claim]:
     claims = []
     for test, fit, draws in zip(selection.tests, fits.restricted, fits.null_draws, strict=True):
         laws: list[Gamma] = []
-        if is_above_floor(fitter, fits.baselines, test, fit):
+        if exceeds_margin(fitter, fits.baselines, test, fit):
             residuals = partial(fitter.residuals, test, fit)
             evidence = Evidence(fitter.distance, residuals, fits.bootstrap, draws)
             laws = INVARIANCE_ROUTES[test.route].null_laws(settings, evidence)
@@ -34,7 +34,7 @@ def claims_of(fitter: Fitter, fits: Fits) -> list[Claim]:
             value=fit.statistic,
             units=fitter.design.target_scale**2,
             laws=tuple(laws),
-            floor=floor_of(fitter, fits.baselines, test),
+            floor=margin_of(fitter, fits.baselines, test),
             share=share_of_alpha(test.route, selection),
             subset_p_value=test.subset_p_value,
             measured="yes" if not fit.bound else "bound" if fit.coefficients else "no",

@@ -14,7 +14,7 @@ from wvm.analysis.selection import Test
 from wvm.arrays import Floats
 from wvm.observations import intervals
 from wvm.paper import minimisation
-from wvm.paper.fitter import Fits, Fitter, common_floor
+from wvm.paper.fitter import Fits, Fitter, common_margin
 from wvm.paper.routes import INVARIANCE_ROUTES
 from wvm.paper.schedule import Schedule
 from wvm.paper.thresholds import Evidence, threshold_named
@@ -94,7 +94,7 @@ def _is_invariant(
         laws = route.null_laws(settings, evidence)
         return any(law.p_value(fit.statistic) >= settings.alpha for law in laws)
 
-    if not fit.converged or fit.statistic <= common_floor(fits.baselines, settings):
+    if not fit.converged or fit.statistic <= common_margin(fits.baselines, settings):
         return True
     if accepted_with([]):
         return True

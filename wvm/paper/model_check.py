@@ -142,8 +142,8 @@ def majority_residuals(
     too few environments to hold one out, `residuals` is returned. Each feature, `target` and
     `residuals` is (rows,).
     """
-    count = len(distance.sizes) - int(_HELD_OUT_SHARE * len(distance.sizes))
-    if count == len(distance.sizes):
+    count = len(distance.sample_sizes) - int(_HELD_OUT_SHARE * len(distance.sample_sizes))
+    if count == len(distance.sample_sizes):
         return residuals
     space = Space(features, distance.rows)
     attempts = []
@@ -163,7 +163,7 @@ def _fit_on(
     rows = np.concatenate([np.arange(part.start, part.stop) for part in parts])
     own_target = target[rows] - target[rows].mean()
     own_features = [feature[rows] - feature[rows].mean() for feature in features]
-    own_distance = Distance(distance.sizes[kept].tolist(), distance.trim)
+    own_distance = Distance(distance.sample_sizes[kept].tolist(), distance.trim)
     search = MultiStart(Space(own_features, len(rows)), own_target, [], np.random.default_rng(0))
     found = fit(own_distance, search, starts=1)
     return found.statistic, subtract_fit(target, features, found.coefficients)

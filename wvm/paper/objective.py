@@ -43,7 +43,7 @@ class Ranking:
         self._first_cell = first_row + distance.rows * np.arange(len(offsets))[:, None]
         self._cells = np.empty(offsets.shape, np.intp)
         self._row_number = (np.arange(distance.rows) - first_row).astype(np.int32)
-        runs = _equal_runs(distance.sizes)
+        runs = _equal_runs(distance.sample_sizes)
         self._short_runs = [(part, size) for part, size in runs if size <= _MOST_SHORT_ROWS]
         self._long_runs = [(part, size) for part, size in runs if size > _MOST_SHORT_ROWS]
         if self._long_runs:

@@ -13,7 +13,7 @@ from typing import Any, Literal, TypeVar
 
 from wvm.analysis.selection import Selection, Test
 from wvm.paper.draws import Gamma, pooled_law
-from wvm.paper.fitter import Baselines, Fits, Fitter, floor_of, is_above_floor
+from wvm.paper.fitter import Baselines, Fits, Fitter, exceeds_margin, margin_of
 from wvm.paper.minimisation import Fit
 from wvm.paper.routes import FULL, INVARIANCE_ROUTES
 from wvm.paper.thresholds import threshold_named
@@ -116,7 +116,7 @@ class Schedule:
         with_floor = [
             test
             for test in tests
-            if test.route == "full" and floor_of(self.fitter, baselines, test) > 0
+            if test.route == "full" and margin_of(self.fitter, baselines, test) > 0
         ]
         descents = zip(with_floor, self.fitter.descend(with_floor), strict=True)
         fits = {test: fit for test, fit in descents if not self._above_floor(test, fit)}
@@ -125,7 +125,7 @@ class Schedule:
         return [fits[test] for test in tests]
 
     def _above_floor(self, test: Test, fit: Fit) -> bool:
-        return is_above_floor(self.fitter, self.baselines(), test, fit)
+        return exceeds_margin(self.fitter, self.baselines(), test, fit)
 
     @cached_property
     def all_restricted(self) -> dict[Test, Fit]:

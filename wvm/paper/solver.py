@@ -248,7 +248,9 @@ def descend(distance: Distance, problem: Problem, rules: Rules) -> tuple[Floats,
     point, value = np.array(problem.start, np.float64), ctypes.c_double()
     assert basis.shape == (len(point), distance.rows) and offset.shape == (distance.rows,)
     arrays = [distance.bounds, distance.length, distance.row_weights, *(distance.jumps or ())]
-    layout = _Layout(distance.rows, len(distance.sizes), *(array.ctypes.data for array in arrays))
+    layout = _Layout(
+        distance.rows, len(distance.sample_sizes), *(array.ctypes.data for array in arrays)
+    )
     outcome = library.descend(
         ctypes.byref(layout),
         ctypes.byref(rules),

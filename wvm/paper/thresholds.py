@@ -89,7 +89,7 @@ class Asymptotic(Threshold):
         early = t**2 * mass
         late = (1 - t) ** 2 * mass
         double = 2 * late @ (np.cumsum(early) - early / 2)
-        between = len(distance.sizes) - 1
+        between = len(distance.sample_sizes) - 1
         mean = between / distance.rows * (t * (1 - t)) @ mass
         variance = 2 * between / distance.rows**2 * double
         return [Gamma.from_moments(float(mean), float(variance))]
