@@ -10,8 +10,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from wvm.analysis import data_checks, dependence
-from wvm.analysis.claims import INVARIANCE, NO_LINKS, OBSERVATIONAL, Claim, Concern
+from wvm.analysis import concerns, data_checks, dependence
+from wvm.analysis.claims import Claim, Concern
 from wvm.analysis.inspection import Inspection
 from wvm.analysis.plan import Plan
 from wvm.analysis.results import TargetResult
@@ -46,48 +46,39 @@ def remedies(inspection: Inspection) -> Iterator[Concern]:
 
     A remedy widens the null hypothesis, so it can cost findings but makes no false ones.
     """
-    plan, study, refusal = inspection.plan, inspection.study, "To do without, set remedies: false."
+    plan, study = inspection.plan, inspection.study
     for text in plan.replicates.described(study.table.schema):
         if plan.replicates.basis == "residuals":
-            yield Concern("remedy", "warning", text, refusal)
+            yield concerns.REMEDY_REPLICATES(text=text)
         else:
-            yield Concern("data", "warning", text, place="last")
+            yield concerns.DATA(text=text)
     if plan.free_offsets and not study.roles.free_offsets:
-        text = (
-            f"No linear model explains how '{inspection.target.name}' shifts between environments, "
-            "so the tests of invariance gave each an offset of its own, as under adjust_for: "
-            "environment. They can then find a cause only where its spread differs."
-        )
-        yield Concern("remedy", "warning", text, refusal, routes=INVARIANCE)
+        yield concerns.REMEDY_OFFSETS(target=inspection.target.name)
 
 
 def of_the_table(inspection: Inspection) -> Iterator[Concern]:
     for text in inspection.selection.census.warnings:
-        yield Concern("rows", "warning", text, place="last", routes=OBSERVATIONAL)
+        yield concerns.ROWS_LOST(text=text)
     for text in inspection.study.roles.warnings:
-        yield Concern("data", "warning", text, place="last")
+        yield concerns.DATA(text=text)
     roles, selection = inspection.study.roles, inspection.selection
     if roles.before.of(inspection.plan.target) and not (
         selection.has_links or selection.has_experiments
     ):
-        text = f"No column can be a cause by 'before' here. {NO_LINKS}"
-        yield Concern("no links", "warning", text, "Use finer environments, if there are any.")
+        yield concerns.TOO_FEW_FOR_LINKS()
     # A trial without sites has no environments to compare, and lacks nothing by that.
     if inspection.plan.skipped and len(roles.environments) > 1:
-        text = "The tests of invariance, which compare the environments, did not run."
-        yield Concern("skipped", "note", f"{text} {inspection.plan.skipped}", place="last")
+        yield concerns.INVARIANCE_SKIPPED(why=inspection.plan.skipped)
 
 
 def event(inspection: Inspection) -> Iterator[Concern]:
     found = inspection.study.roles.event
     if found:
         (name,) = inspection.study.table.names([found.column])
-        text = f"'{name}' is '{found.text}' for an event ({found.rows:,} rows); any other value is"
-        advice = f"That was assumed. If it is wrong, so is the answer: set event: {name}=VALUE."
         if found.is_guess:
-            yield Concern("event", "warning", f"{text} censored.", advice, "first")
+            yield concerns.EVENT_GUESSED(name=name, value=found.text, rows=found.rows)
         else:
-            yield Concern("event", "note", f"{text} censored.", place="last")
+            yield concerns.EVENT(name=name, value=found.text, rows=found.rows)
 
 
 def outcome_model(inspection: Inspection) -> Iterator[Concern]:
@@ -98,25 +89,9 @@ def outcome_model(inspection: Inspection) -> Iterator[Concern]:
     )
     coding = f" ('{levels[0]}' is 0, '{levels[1]}' is 1)" if len(levels) == 2 else ""
     if outcome.description(coding):
-        yield Concern(
-            "outcome",
-            "note",
-            f"The target '{name}' is analysed as {outcome.description(coding)}. "
-            "Comparing environments then assumes that there is no strong hidden confounder.",
-            "To change that, set 'outcome'.",
-            place="last",
-            routes=INVARIANCE,
-        )
+        yield concerns.OUTCOME_MODEL(target=name, model=outcome.description(coding))
     if outcome.additive_noise and has_two_values(inspection.design.observed):
-        yield Concern(
-            "outcome",
-            "warning",
-            f"The target '{name}' has two values{coding}, but is analysed as continuous, so the "
-            "error rate is not guaranteed.",
-            "Set outcome: binary.",
-            place="last",
-            routes=INVARIANCE,
-        )
+        yield concerns.BINARY_AS_CONTINUOUS(target=name, coding=coding)
 
 
 def weak_environments(inspection: Inspection) -> Iterator[Concern]:
@@ -124,25 +99,14 @@ def weak_environments(inspection: Inspection) -> Iterator[Concern]:
     selection, design = inspection.selection, inspection.design
     forecasts = selection.forecasts
     if forecasts and not any(one.findable or one.stand_in is not None for one in forecasts):
-        yield Concern(
-            "alike",
-            "note" if selection.has_experiments else "warning",
-            "The environments barely differ: no tested column changes clearly in mean or spread "
-            "between them, so comparing them could find next to nothing.",
-            routes=INVARIANCE,
-        )
+        if selection.has_experiments:
+            yield concerns.ALIKE_BESIDE_EXPERIMENTS()
+        else:
+            yield concerns.ALIKE_ENVIRONMENTS()
     changes = np.diff(design.columns, axis=1)[:, np.diff(inspection.sample.environments) == 0]
     for position, candidate in enumerate(selection.candidates):
         if not changes[inspection.columns_of([position])].any():
-            yield Concern(
-                "constant",
-                "warning",
-                f"'{candidate.name}' is constant within each environment, so it cannot be told "
-                "apart from anything else that differs between them and was not measured.",
-                routes=INVARIANCE,
-                sources=(candidate.name,),
-                if_found=True,
-            )
+            yield concerns.CONSTANT_WITHIN(name=candidate.name, sources=[candidate.name])
 
 
 def cut_column(inspection: Inspection) -> Iterator[Concern]:
@@ -154,33 +118,19 @@ def cut_column(inspection: Inspection) -> Iterator[Concern]:
     candidate = None if cut is None else selection.candidate_of(cut)
     if candidate is not None and selection.shortlist:
         name = selection.candidates[candidate].name
-        yield Concern(
-            "cut",
-            "warning",
-            f"Only suspect: '{name}'. The rows were cut on it, so the environments would differ "
-            "in this way even if it only went with the target.",
-            "Environments that were made by something else would tell.",
-            place="above",
-            routes=OBSERVATIONAL,
-            sources=(name,),
-            doubt="cut_on",
-            if_found=True,
-            clause=f"the rows were cut on '{name}', so they cannot confirm it",
-        )
+        yield concerns.CUT_ON(name=name, sources=[name])
 
 
 def left_out(inspection: Inspection) -> Iterator[Concern]:
     study, selection = inspection.study, inspection.selection
     if not selection.candidates:
-        yield Concern("untested", "warning", "No candidate was left to test.", routes=INVARIANCE)
+        yield concerns.NO_CANDIDATES()
     aside = study.roles.aside_as("date", "identifier", "empty", "mostly_empty")
     names = study.table.names(column for column in aside if column != inspection.plan.target)
     if names:
-        text = f"Set aside untested: {listed(names)}. The result assumes no direct cause there."
-        yield Concern("untested", "warning", text, routes=INVARIANCE)
+        yield concerns.SET_ASIDE(names=listed(names))
     if inspection.settings.wants_shortlist and not (selection.shortlist or inspection.plan.skipped):
-        text = "No subsets of the columns were tested: they make too many terms for the search."
-        yield Concern("skipped", "warning", text, "Lower 'preselect'.", routes=INVARIANCE)
+        yield concerns.SUBSETS_SKIPPED()
 
 
 # These run for every target. Of several remedies, the first is applied first.

@@ -54,6 +54,15 @@ Doubt = Literal[
     "cut_on",
     "collider",
 ]
+# A code is the topic of a concern. concerns.py has the words of each.
+Code = Literal[
+    "aggregates", "alike", "attrition", "balance", "batches", "censored", "censoring", "coded",
+    "codes", "collider", "combine", "constant", "convergence", "cut", "data", "dependence",
+    "determines", "direction", "drift", "event", "experiment", "icp", "inexact", "log",
+    "misfit", "model", "no links", "off target", "offsets", "open", "outcome", "randomised",
+    "remedy", "rogue", "rows", "scale", "skipped", "small arm", "sparse", "subsets",
+    "uncompared", "untested",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -230,9 +239,12 @@ class Claim:
 
 @dataclass(frozen=True)
 class Concern:
-    """What a check saw. A `note` counts as a warning only beside a failure."""
+    """What a check saw, made from an entry of concerns.py.
 
-    code: str
+    A `note` counts as a warning only beside a failure.
+    """
+
+    code: Code
     severity: Literal["failure", "warning", "note"]
     text: str
     advice: str = ""

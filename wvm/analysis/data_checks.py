@@ -20,7 +20,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from wvm.analysis.claims import OBSERVATIONAL, Concern
+from wvm.analysis import concerns
+from wvm.analysis.claims import Concern
 from wvm.analysis.inspection import Inspection
 from wvm.analysis.plan import Plan
 from wvm.analysis.selection import Selection
@@ -48,7 +49,7 @@ def codes_in_target(inspection: Inspection) -> Iterator[Concern]:
     columns = inspection.study.table.schema.columns
     for position in (inspection.plan.target, *inspection.study.roles.adjusted):
         if columns[position].codes and _coded_rows(inspection, position).any():
-            yield _failure(columns[position])
+            yield about_codes(concerns.MISSING_CODE, columns[position])
 
 
 def codes_in_candidates(inspection: Inspection) -> Iterator[Concern]:
@@ -60,41 +61,22 @@ def codes_in_candidates(inspection: Inspection) -> Iterator[Concern]:
         coded = _coded_rows(inspection, position)
         real = ~coded & ~np.isnan(table.values[position][inspection.sample.rows])
         if coded.any() and inspection.association(position, real) > LEAST_ASSOCIATION:
-            yield _failure(column)
+            yield about_codes(concerns.MISSING_CODE, column)
         else:
             idle.append(column)
     for column in idle[:_MOST_LISTED]:
-        text = f"{code_text(column)} It does not bear on this target."
-        yield Concern("coded", "warning", text, code_remedy(column), place="last")
+        yield about_codes(concerns.HARMLESS_CODE, column)
     if len(idle) > _MOST_LISTED:
-        text = f"So do {listed(column.name for column in idle[_MOST_LISTED:])}."
-        yield Concern("coded", "warning", text, "List their codes in 'missing_values'.", "last")
+        yield concerns.MORE_HARMLESS_CODES(
+            names=listed(column.name for column in idle[_MOST_LISTED:])
+        )
 
 
-def _failure(column: Column) -> Concern:
-    return Concern(
-        "codes",
-        "failure",
-        f"{code_text(column)} That can make false causes and wrong sizes, so findings are only "
-        "suspect.",
-        code_remedy(column),
-        place="first",
-        doubt="missing_code",
-        clause=f"'{column.name}' seems to hold a code for not measured",
-    )
-
-
-def code_text(column: Column) -> str:
-    codes = " and ".join(f"{code.spelling} in {code.count:,} cell(s)" for code in column.codes)
-    return f"'{column.name}' holds {codes}, which looks like a code for not measured."
-
-
-def code_remedy(column: Column) -> str:
+def about_codes(entry: concerns.Entry, column: Column) -> Concern:
+    """Return an entry of the catalogue, filled with the values that look like a column's codes."""
+    counts = " and ".join(f"{code.spelling} in {code.count:,} cell(s)" for code in column.codes)
     codes = ",".join(code.spelling for code in column.codes)
-    return (
-        f"If it is one, set missing_values: {codes} (for this column alone, "
-        f"{column.name}={codes}); if it is real, set missing_values: {column.name}=none."
-    )
+    return entry(name=column.name, counts=counts, codes=codes)
 
 
 def _coded_rows(inspection: Inspection, position: int) -> Flags:
@@ -117,19 +99,7 @@ def mostly_empty(inspection: Inspection) -> Iterator[Concern]:
         > CLEAR_DEVIATIONS**2
     )
     if names:
-        yield Concern(
-            "sparse",
-            "failure",
-            f"Mostly empty, and so set aside: {listed(names)}. Where filled, each goes with the "
-            "target. If one is a cause, what follows it passes for one, so findings are only "
-            "suspect.",
-            "If an empty cell means none, write that in. Otherwise name the column in "
-            "'always_test' to analyse its rows alone, or exclude it if it cannot be a cause.",
-            place="first",
-            routes=OBSERVATIONAL,
-            doubt="mostly_empty",
-            clause=f"{listed(names[:1])} goes with the target, but is too empty to be tested",
-        )
+        yield concerns.MOSTLY_EMPTY(names=listed(names), first=listed(names[:1]))
 
 
 def censored_cells(inspection: Inspection) -> Iterator[Concern]:
@@ -139,27 +109,16 @@ def censored_cells(inspection: Inspection) -> Iterator[Concern]:
     if table.censored(plan.target)[used].mean() > HARMLESS_SHARE:
         unsafe = (plan.target, *unsafe)
     if unsafe:
-        yield Concern(
-            "censoring",
-            "failure",
-            f"Censored cells of {listed(table.names(unsafe))} stand at their bounds, as dropping "
-            "those rows would do no better. That can make false causes, so findings are only "
-            "suspect.",
-            "Measure them, or leave out the environments where most are censored.",
-            place="first",
-            routes=OBSERVATIONAL,
-            doubt="censored",
-            clause="censored cells stand at their bounds, which can make false causes",
-        )
+        yield concerns.UNSAFE_CENSORING(names=listed(table.names(unsafe)))
     for position in (plan.target, *study.roles.adjusted, *selection.predictors):
         column = table.schema.columns[position]
         if not column.censored:
             continue
-        cells, treated = table.censored(position), "their rows are dropped"
-        if position not in plan.censored:
-            cells, treated = cells & used, "they stand at their bounds"
-        text = f"'{column.name}' has {cells.sum():,} censored cell(s), such as <LOD: {treated}."
-        yield Concern("censored", "warning", text, place="last")
+        cells = table.censored(position)
+        if position in plan.censored:
+            yield concerns.CENSORED_DROPPED(name=column.name, count=cells.sum())
+        else:
+            yield concerns.CENSORED_KEPT(name=column.name, count=(cells & used).sum())
 
 
 def choose_rows(

@@ -17,7 +17,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc, ndtr, ndtri
 
-from wvm.analysis.claims import INVARIANCE, Concern
+from wvm.analysis import concerns
+from wvm.analysis.claims import Concern
 from wvm.analysis.inspection import Inspection
 from wvm.arrays import Floats, Integers, codes_of, nonzero_divisor
 from wvm.observations.subset_statistics import GROSS_MISFIT
@@ -55,38 +56,16 @@ def dependent_rows(inspection: Inspection) -> Iterator[Concern]:
     if grouped := _within_groups(inspection, scores):
         column, correlation = grouped
         (name,) = study.table.names([column])
-        seen = f"Rows with the same '{name}' have alike residuals"
-        advice = (
-            f"If it names what was measured repeatedly, set subject: {name}. If it is a plate or "
-            "a batch, name it in 'adjust_for'; if it may be a cause, in 'always_test'."
-        )
         remedy = replace(plan, replicates=replace(found, column=column))
+        yield concerns.CLUSTERED_ROWS(name=name, correlation=correlation, remedy=remedy)
     elif keeps_its_order and (correlation := _in_sequence(inspection, scores)):
-        seen = "Each row's residual follows that of the row before it"
-        advice = (
-            "Set 'subject' to a column that names what was measured repeatedly or, in a time "
-            "series, long stretches of it. A batch belongs in 'adjust_for'."
-        )
         # So many rows of a first-order autoregression hold the information of one independent row.
         memory = (1 + correlation) / max(1 - correlation, 1e-9)
         stretch = ceil(_MEMORIES_PER_STRETCH * memory)
         # An environment is cut into three stretches at least, which may halve them but no more.
         if LEAST_REPLICATES * stretch <= 2 * np.median(inspection.design.sizes):
             remedy = replace(plan, replicates=replace(found, stretch=stretch))
-    else:
-        return
-    yield Concern(
-        "dependence",
-        "failure",
-        f"{seen} (correlation {correlation:.2f}). The tests need independent rows, so findings "
-        "are only suspect.",
-        advice,
-        place="first",
-        routes=(*INVARIANCE, "experiment"),
-        doubt="dependent_rows",
-        clause="the rows are not independent, which can make false causes",
-        remedy=remedy,
-    )
+        yield concerns.AUTOCORRELATED_ROWS(correlation=correlation, remedy=remedy)
 
 
 def _sort_keys(inspection: Inspection) -> list[int]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
-from wvm.analysis.claims import INVARIANCE, Claim, Concern, Effect, Estimate, Link
+from wvm.analysis.claims import INVARIANCE, Claim, Code, Concern, Effect, Estimate, Link
 from wvm.analysis.decide import Decision, Verdict, decide, least_p_value, with_status
 from wvm.analysis.plan import Plan
 from wvm.analysis.selection import Departure
@@ -297,7 +297,7 @@ class TargetResult:
     def named(self, status: Status) -> list[str]:
         return [row.predictor for row in self.rows if row.status == status]
 
-    def concern(self, code: str) -> Concern | None:
+    def concern(self, code: Code) -> Concern | None:
         return next((concern for concern in self.concerns if concern.code == code), None)
 
     @property

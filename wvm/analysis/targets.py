@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from wvm.analysis import checks
+from wvm.analysis import checks, concerns
 from wvm.analysis.claims import OBSERVATIONAL, Concern
 from wvm.analysis.decide import least_p_value
 from wvm.analysis.planning import select
@@ -239,16 +239,4 @@ def _with_open_directions(results: Sequence[TargetResult]) -> list[TargetResult]
 
 def _open_direction(source: str, target: str) -> Concern:
     first, second = sorted([source, target])
-    return Concern(
-        "open",
-        "warning",
-        f"'{first}' and '{second}' are linked, but the direction is open: each passes for a cause "
-        "of the other.",
-        "If you know which the environments act on, say so in 'intervened'; if you know which "
-        "comes first, say so for each target in 'before'.",
-        place="first",
-        routes=OBSERVATIONAL,
-        sources=(source,),
-        doubt="open_direction",
-        clause=f"the direction of its link with '{source}' is open",
-    )
+    return concerns.OPEN_DIRECTION(first=first, second=second, name=source, sources=[source])

@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from wvm.analysis.claims import NO_LINKS
-from wvm.analysis.data_checks import code_remedy, code_text
+from wvm.analysis import concerns
+from wvm.analysis.data_checks import about_codes
 from wvm.analysis.plan import Plan
 from wvm.analysis.planning import select
 from wvm.analysis.selection import Selection
@@ -71,7 +72,7 @@ def check(settings: Settings, cores: str | None = None) -> None:
         notes += study.roles.replicates.described(study.table.schema)
         used = [columns[c] for c in dict.fromkeys([*study.roles.targets, *study.roles.candidates])]
         coded = (column for column in used if column.codes)
-        notes[:0] = [f"{code_text(c)} {code_remedy(c)}" for c in coded]
+        notes[:0] = [str(about_codes(concerns.POSSIBLE_CODE, c)) for c in coded]
     sections = {
         "Files": [f"{source.name}: {source.rows:,} rows" for source in study.table.schema.sources],
         f"Columns ({len(study.table.schema.columns):,})": _columns(study),

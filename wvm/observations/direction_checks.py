@@ -31,7 +31,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from wvm.analysis.claims import INVARIANCE, Concern
+from wvm.analysis import concerns
+from wvm.analysis.claims import Concern
 from wvm.analysis.inspection import Inspection
 from wvm.analysis.results import Linkage
 from wvm.arrays import Flags, Floats, has_two_values, skewness, standardise
@@ -61,20 +62,7 @@ def reverse_regression(inspection: Inspection) -> Iterator[Concern]:
             continue
         if (_reverse_misfits(inspection, candidate) <= limits).all(axis=1).any():
             name = selection.candidates[candidate].name
-            yield Concern(
-                "direction",
-                "warning",
-                f"Only suspect: '{name}'. The regression the other way round is as invariant, so "
-                f"the direction is open: it may be an effect of '{inspection.target.name}', or a "
-                "second measurement of it.",
-                "If it comes after the target, exclude it. If it comes before, say so in 'before'.",
-                place="above",
-                routes=INVARIANCE,
-                sources=(name,),
-                doubt="reverse_fits",
-                if_found=True,
-                clause=f"the data cannot tell whether '{name}' is a cause or an effect",
-            )
+            yield concerns.REVERSE_FITS(name=name, target=inspection.target.name, sources=[name])
 
 
 def _reverse_misfits(inspection: Inspection, candidate: int) -> Floats:
@@ -124,17 +112,8 @@ def determines_target(inspection: Inspection) -> Iterator[Concern]:
         and any(_gives_away(design.columns[c], above) for c in inspection.columns_of([position]))
     )
     if names:
-        yield Concern(
-            "determines",
-            "warning",
-            f"{listed(names)} all but determines '{inspection.target.name}', as a column does that "
-            "was computed from the target or recorded after it. It can only be a suspect.",
-            "If so, exclude it.",
-            place="above",
-            routes=INVARIANCE,
-            sources=names,
-            doubt="determines_target",
-            clause=f"{listed(names)} gives the target away, and so may be an effect of it",
+        yield concerns.DETERMINES_TARGET(
+            names=listed(names), target=inspection.target.name, sources=names
         )
 
 
@@ -158,19 +137,7 @@ def _gives_away(values: Floats, above: Flags) -> bool:
 def colliders(linkage: Linkage, target: str) -> Iterator[Concern]:
     for link in linkage.links:
         if link.hindrance == "collider":
-            yield Concern(
-                "collider",
-                "warning",
-                f"Only suspect: '{link.predictor}'. It is a link only beside columns that are not "
-                f"in 'before', so it may merely share an effect with '{target}'.",
-                "Exclude the columns that come after the target, and put the rest in 'before'.",
-                place="above",
-                routes=INVARIANCE,
-                sources=(link.predictor,),
-                doubt="collider",
-                if_found=True,
-                clause=f"'{link.predictor}' may merely share an effect with the target",
-            )
+            yield concerns.COLLIDER(name=link.predictor, target=target, sources=[link.predictor])
 
 
 def log_scale(inspection: Inspection) -> Iterator[Concern]:
@@ -182,22 +149,9 @@ def log_scale(inspection: Inspection) -> Iterator[Concern]:
     if not skewed:
         return
     names = listed(inspection.study.table.names(skewed))
-    text = f"Positive and strongly skewed: {names}. Effects are often linear in the logarithm."
-    yield Concern("log", "note", text, "If so, name such a column in 'log'.", place="last")
+    yield concerns.SKEWED(names=names)
     for name in selection.names(_needless_on_log_scale(inspection, skewed)):
-        yield Concern(
-            "scale",
-            "failure",
-            f"Only suspect: '{name}'. A model can do without it once the skewed {names} is taken "
-            "as a logarithm.",
-            "Decide which scale is right, and name the logarithms in 'log'.",
-            place="above",
-            routes=INVARIANCE,
-            sources=(name,),
-            doubt="log_scale",
-            if_found=True,
-            clause="what was found depends on whether skewed columns are taken as logarithms",
-        )
+        yield concerns.DEPENDS_ON_SCALE(name=name, skewed=names, sources=[name])
 
 
 def _is_skewed(inspection: Inspection, position: int) -> bool:

@@ -16,7 +16,8 @@ from functools import cache
 
 import numpy as np
 
-from wvm.analysis.claims import INVARIANCE, Concern
+from wvm.analysis import concerns
+from wvm.analysis.claims import Concern
 from wvm.analysis.inspection import ENOUGH_ENVIRONMENTS, Inspection
 from wvm.analysis.selection import Selection
 from wvm.arrays import Floats
@@ -43,39 +44,18 @@ def rogue_concerns(inspection: Inspection) -> Iterator[Concern]:
         return
     rogues, others = rogue_labels(inspection.study, selection), len(selection.environments)
     few = others + len(selection.rogue) < ENOUGH_ENVIRONMENTS
-    basis = f"The tests of invariance use the other {others} environments."
-    if few:
-        basis = (
-            f"With under {ENOUGH_ENVIRONMENTS} environments the wrong one can be blamed, so what "
-            "comparing them finds is only suspect."
-        )
-    concern = Concern(
-        "experiment",
-        "note",
-        f"No tested column accounts for what {listed(selection.rogue)} does to '{target}', so the "
-        f"tests of invariance leave those rows out. {basis}",
-        routes=INVARIANCE,
-        doubt="rogue" if few else None,
-        clause="one of these few environments seems to act on the target itself" * few,
-    )
+    count = ENOUGH_ENVIRONMENTS if few else others
     if not rogues:
-        yield concern
+        entry = concerns.ROGUE_EXPERIMENT_AMONG_FEW if few else concerns.ROGUE_EXPERIMENT
+        yield entry(names=listed(selection.rogue), target=target, count=count)
         return
     sizes = "; ".join(
         f"'{label}' shifts it by {shift:+.1f} deviations and scales its noise by {spread:.1f}"
         for label, (shift, spread) in selection.rogue.items()
     )
-    text = f"Set aside as rogue, for seeming to act on '{target}' directly: {sizes}."
-    if POOL in selection.rogue:
-        text += " One of the pooled environments is enough for that: name that one, not the pool."
-    yield replace(
-        concern,
-        code="rogue",
-        severity="failure" if few else "warning",
-        text=f"{text} {basis}",
-        advice="If that is right, name them in 'intervened'; if not, set rogue: keep.",
-        place="first",
-    )
+    pool = concerns.POOL_PHRASE if POOL in selection.rogue else ""
+    entry = concerns.ROGUE_AMONG_FEW if few else concerns.ROGUE
+    yield entry(target=target, departures=sizes, pool=pool, count=count)
 
 
 def rogue_labels(study: Study, selection: Selection) -> tuple[str, ...]:
@@ -207,15 +187,7 @@ def shifted_target(inspection: Inspection) -> Iterator[Concern]:
     # Where the environments are interventions, their shifts are the evidence, and must stay.
     roles = inspection.study.roles
     acted_on = roles.intervened or roles.experiments.interventions
-    yield Concern(
-        "offsets",
-        "note",
-        "The model would fit if each environment had an offset of its own.",
-        "If a site or a batch may shift the target, name the environment column (or "
-        "'environment') in 'adjust_for'.",
-        routes=INVARIANCE,
-        remedy=None if acted_on else replace(plan, free_offsets=True),
-    )
+    yield concerns.NEEDS_OFFSETS(remedy=None if acted_on else replace(plan, free_offsets=True))
 
 
 def _misfit_besides_offsets(search: SubsetSearch, subset: Subset) -> float:

@@ -16,11 +16,11 @@ effects hides, and then every finding becomes a suspect.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from wvm.analysis.claims import INVARIANCE, NO_MODEL, Concern
+from wvm.analysis import concerns
+from wvm.analysis.claims import Concern
 from wvm.analysis.inspection import ENOUGH_ENVIRONMENTS
 from wvm.analysis.results import ModelCheck, ModelState, Nearness, TargetResult
 from wvm.analysis.selection import Selection
@@ -50,12 +50,6 @@ _HELD_OUT_SHARE = 0.25
 
 # A new fit can change which environments agree best, so they are chosen this many times.
 _REFITS = 3
-
-
-_WHAT_DOES_THAT = (
-    "The reason may be an intervention on the target, a nonlinear mechanism or a cause left out, "
-    "any of which can make false causes. It may also be a hidden confounder, which seldom does."
-)
 
 
 def check_model(fitter: Fitter, fits: Fits) -> ModelCheck:
@@ -179,70 +173,22 @@ def model_check(
     nearly = shortlist is not None and shortlist.accepted
     # On few rows, chance alone makes a gross misfit.
     gross = shortlist and shortlist.misfit > GROSS_MISFIT and shortlist.exact_p_value < LEVEL
-    on_misfit = ""
-    if shortlist and gross:
-        on_misfit = (
-            " Even for the best subset of the columns, a separate fit in each environment would "
-            f"remove about {shortlist.misfit:.0%} of the residual variance."
-        )
-    differ = (
-        f"({p_equals(check.p_value)}): even with every tested predictor, the residuals differ "
-        f"between environments, most in {listed(check.disagreeing)}.{on_misfit}"
-    )
-    unsafe = "If the model is wrong, the guarantee against false causes does not hold."
-    failed = Concern(
-        "model",
-        "failure",
-        f"The model check failed {differ}",
-        unsafe,
-        "above",
-        INVARIANCE,
-        clause=NO_MODEL,
-    )
+    misfit = concerns.MISFIT_PHRASE.format(shortlist.misfit) if shortlist and gross else ""
+    p_value, worst = p_equals(check.p_value), listed(check.disagreeing)
     if gross and few and check.state == "fails":
-        yield replace(failed, doubt="misfit")
+        yield concerns.MODEL_FAILS_AMONG_FEW(p_value=p_value, environments=worst, misfit=misfit)
     elif gross and few:
-        text = (
-            f"No subset of the predictors fits every environment well.{on_misfit} With under "
-            f"{ENOUGH_ENVIRONMENTS} environments, one may be acting on the target unseen, so "
-            "findings are only suspect."
-        )
-        advice = (
-            "Name any environment that acts on the target in 'intervened', or add environments."
-        )
-        yield replace(failed, code="misfit", text=text, advice=advice, doubt="misfit")
+        yield concerns.MISFIT_AMONG_FEW(misfit=misfit, count=ENOUGH_ENVIRONMENTS)
     elif check.state == "fails" and not nearly:
-        yield failed
+        yield concerns.MODEL_FAILS(p_value=p_value, environments=worst, misfit=misfit)
     elif check.state == "doubtful" and not nearly:
-        yield replace(
-            failed, severity="warning", text=f"The model check is in doubt {differ}", clause=""
-        )
+        yield concerns.MODEL_IN_DOUBT(p_value=p_value, environments=worst, misfit=misfit)
     elif shortlist and not nearly and not selection.in_screen:
-        text = "For no subset of the columns does one regression serve all the environments."
-        yield Concern(
-            "subsets", "warning", f"{text}{on_misfit} {_WHAT_DOES_THAT}", routes=INVARIANCE
-        )
+        yield concerns.NO_SUBSET_FITS(misfit=misfit)
     elif nearly and few and (check.state == "fails" or result.opinions.icp_rejects):
-        yield Concern(
-            "inexact",
-            "warning",
-            f"The mechanism is only nearly invariant.{on_misfit} With so few environments, that "
-            "can also mean that one of them acts on the target itself, and so makes false causes.",
-            "Name any environment that acts on the target in 'intervened'.",
-            routes=INVARIANCE,
-        )
+        yield concerns.NEARLY_INVARIANT(misfit=misfit)
     if check.state == "fails" and threshold_named(settings.threshold).cautious:
-        yield Concern(
-            "inexact",
-            "warning",
-            "A suspect was found only by a test that needs an exactly invariant fit, and "
-            f"there is none ({p_equals(check.p_value)}).",
-            "Publish no suspect as a cause.",
-            routes=("full", "icp"),
-            doubt="inexact",
-            if_found=True,
-            clause="what was found needs a model that holds exactly, and none does",
-        )
+        yield concerns.NEEDS_EXACT_FIT(p_value=p_value)
 
 
 def second_opinion(
@@ -251,20 +197,15 @@ def second_opinion(
     """Tell what ICP adds, where there is no shortlist to say as much or its findings count."""
     opinions, alone = result.opinions, selection.shortlist is None
     if opinions.icp_rejects and alone:
-        p_value = p_equals(opinions.icp_model_p_value or 0.0)
-        text = f"ICP's model check rejects every set of predictors ({p_value})."
-        yield Concern("icp", "warning", f"{text} {_WHAT_DOES_THAT}", routes=INVARIANCE)
+        yield concerns.ICP_REJECTS(p_value=p_equals(opinions.icp_model_p_value or 0.0))
     if opinions.icp_skipped and (settings.combine or alone):
-        share = " WVM keeps the whole of alpha." if settings.combine else ""
-        text = f"ICP was skipped: {opinions.icp_skipped}.{share}"
-        yield Concern("skipped", "warning", text, routes=INVARIANCE)
+        entry = concerns.ICP_NOT_COMBINED if settings.combine else concerns.ICP_SKIPPED
+        yield entry(why=opinions.icp_skipped)
     names = (
         [row.predictor for row in result.rows if row.found_by == "icp"] if settings.combine else []
     )
     if names:
-        text = f"Only ICP finds {listed(names)}. ICP also names the proxies of a hidden confounder."
-        advice = "Unless you can rule one out, turn 'combine' off."
-        yield Concern("combine", "warning", text, advice, routes=INVARIANCE)
+        yield concerns.ONLY_ICP_FINDS(names=listed(names))
 
 
 def convergence(
@@ -274,5 +215,4 @@ def convergence(
         name for one in result.claims if "unconverged" in one.obstacles for name in one.sources
     ]
     if stuck:
-        text = f"The fits without {listed(dict.fromkeys(stuck))} did not converge."
-        yield Concern("convergence", "warning", text, "Try more 'starts'.", routes=INVARIANCE)
+        yield concerns.UNCONVERGED(names=listed(dict.fromkeys(stuck)))

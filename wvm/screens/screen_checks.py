@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtrc
 
+from wvm.analysis import concerns
 from wvm.analysis.claims import Concern, Effect
 from wvm.analysis.data_checks import HARMLESS_SHARE
 from wvm.analysis.plan import Plan
@@ -32,14 +33,7 @@ def uneven_batches(
         return
     names = measurement.once("uneven batches", lambda: _uneven_batches(measurement))
     if names:
-        yield Concern(
-            "batches",
-            "warning",
-            f"The experiments and the controls fall unevenly into {listed(names)}. If that moves "
-            "the target, it can pass for their effect.",
-            f"Set adjust_for: {','.join(names)}.",
-            place="first",
-        )
+        yield concerns.UNEVEN_BATCHES(names=listed(names), setting=",".join(names))
 
 
 def _uneven_batches(measurement: Measurement) -> list[str]:
@@ -73,14 +67,8 @@ def lost_rows(measurement: Measurement, plan: Plan, effects: list[Effect]) -> It
     study = measurement.study
     lost = ~study.complete | np.isnan(study.table.values[plan.target])
     if study.roles.experiments.interventions and lost.any():
-        yield Concern(
-            "rows",
-            "warning",
-            f"{lost.sum():,} of {len(lost):,} rows are left out of the effects, for having "
-            f"{why_lost(study, Plan.declared(study.roles, plan.target), lost)}.",
-            "The effects hold for the other rows, and only if those are still comparable.",
-            routes=("experiment",),
-        )
+        why = why_lost(study, Plan.declared(study.roles, plan.target), lost)
+        yield concerns.INCOMPLETE_ROWS(count=lost.sum(), rows=len(lost), why=why)
 
 
 def censored_target(
@@ -90,15 +78,7 @@ def censored_target(
     column = table.schema.columns[plan.target]
     share = table.censored(plan.target).mean() if column.censored else 0.0
     if share > HARMLESS_SHARE:
-        yield Concern(
-            "censoring",
-            "warning",
-            f"{share:.0%} of '{column.name}' is censored, as by a limit of detection, and stands "
-            "at its bound. The effects' tests hold, but their sizes are too small.",
-            "Report them as effects on the recorded values.",
-            place="first",
-            routes=("experiment",),
-        )
+        yield concerns.CENSORED_TARGET(share=share, target=column.name)
 
 
 def off_target(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterator[Concern]:
@@ -112,18 +92,7 @@ def off_target(measurement: Measurement, plan: Plan, effects: list[Effect]) -> I
     moving = {effect.source for effect in effects if effect.moves}
     for position, experiment in enumerate(measurement.experiments):
         if experiment.source in moving and experiment.columns and paths.mimics_target(position):
-            yield Concern(
-                "off target",
-                "warning",
-                f"Acting on '{experiment.source}' moves this gene nearly as far as acting on the "
-                f"gene itself, yet among cells treated alike it does not go with "
-                f"'{experiment.source}'. A regulator that works through its protein looks like "
-                f"that, but so does a guide for '{experiment.source}' that is off target.",
-                "So the effect is not called direct. If it rests on one guide, try a second.",
-                place="first",
-                sources=(experiment.source,),
-                doubt="off_target",
-            )
+            yield concerns.OFF_TARGET(name=experiment.source, sources=[experiment.source])
 
 
 def drift(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterator[Concern]:
@@ -139,15 +108,7 @@ def drift(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterat
     values = measurement.values([plan.target], measurement.rows)
     spread = (MOST_UNMEASURED**2 + unexplained / np.nanvar(values)) ** 0.5
     if spread > SLACK * MOST_UNMEASURED:
-        yield Concern(
-            "drift",
-            "warning",
-            f"Even the typical experiment moves the target, by about {spread:.1f} deviations. "
-            "That is a response that many share, or a drift between them. If it is drift, the "
-            "effects with the reason shared_response are false.",
-            "Label the controls' guides or batches apart, so that drift can be measured, or "
-            "name the batch in 'adjust_for'.",
-        )
+        yield concerns.DRIFT(spread=spread)
 
 
 def uncompared(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterator[Concern]:
@@ -155,36 +116,21 @@ def uncompared(measurement: Measurement, plan: Plan, effects: list[Effect]) -> I
     blind = [c for c in study.roles.aside_as("identifier") if c != plan.replicates.column]
     names = [name for name in study.table.names(blind) if not is_label(name)]
     if names:
-        yield Concern(
-            "uncompared",
-            "warning",
-            f"Whether {listed(names)} mediates an effect cannot be tested.",
-            "If it could, read direct as upstream.",
-            routes=("experiment",),
-            if_found=True,
-        )
+        yield concerns.UNTESTABLE_MEDIATOR(names=listed(names))
     unknown = dict.fromkeys(
         effect.source for effect in effects if not (effect.estimate or _is_slip(effect))
     )
     if unknown:
-        yield Concern(
-            "uncompared",
-            "warning",
-            f"No effect could be estimated for {listed(unknown)}: there are no controls, too "
-            "few replicates, no noise, or no rows that what is adjusted for leaves comparable.",
-            "Check 'controls', 'subject' and 'adjust_for'.",
-        )
+        yield concerns.NO_ESTIMATE(names=listed(unknown))
 
 
 def small_arms(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterator[Concern]:
     for effect in effects:
         if _is_slip(effect):
-            text = f"'{effect.source}' is '{effect.arm}' in one row, which gives no estimate."
-            yield Concern("small arm", "warning", text, "Is it a slip? If so, correct it.", "above")
+            yield concerns.ONE_ROW_ARM(name=effect.source, arm=effect.arm)
         elif effect.randomised and effect.ratio and effect.ratio.value in (0, np.inf):
             spared = effect.reference if effect.ratio.value else effect.arm
-            text = f"The arm '{spared}' has no events, so its ratio has a bound and no estimate."
-            yield Concern("small arm", "warning", text, "Report the counts, and that bound.")
+            yield concerns.ARM_WITHOUT_EVENTS(arm=spared)
 
 
 def _is_slip(effect: Effect) -> bool:

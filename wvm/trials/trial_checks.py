@@ -21,6 +21,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc
 
+from wvm.analysis import concerns
 from wvm.analysis.claims import Concern, Effect
 from wvm.analysis.inspection import Inspection
 from wvm.analysis.plan import Plan
@@ -39,9 +40,6 @@ _SEVERAL = 3
 
 # A loss of up to this share seldom biases a trial (Schulz and Grimes, 2002).
 _HARMLESS_LOSS = 0.05
-
-
-_ADVICE = "If so, the effects are wrong. Give one row for each person or unit."
 
 
 _MOST_ARMS = 6
@@ -80,24 +78,11 @@ def _imbalance(measurement: Measurement, arms: Arms, target: int) -> Iterator[Co
     if earlier:
         strata = ",".join(study.table.names(planned))
         action = f"set adjust_for: {strata}" if strata else "name those in 'adjust_for'"
-        yield Concern(
-            "balance",
-            "warning",
-            f"'{name}' does not look randomised: its arms are out of balance in "
-            f"{listed(study.table.names(earlier))}. If that was so before the assignment, the "
-            "effects may be confounded.",
-            "Check how it was assigned. If its odds differed between periods or strata, "
-            f"{action}; if groups were assigned whole, name them in 'subject'.",
-            place="first",
+        yield concerns.BASELINE_IMBALANCE(
+            name=name, columns=listed(study.table.names(earlier)), action=action
         )
     elif differing:
-        yield Concern(
-            "balance",
-            "note",
-            f"The arms of '{name}' also differ in {listed(study.table.names(differing))}. That is "
-            "expected of what was measured after the assignment. In anything measured before it, "
-            f"such an imbalance would mean that '{name}' was not randomised.",
-        )
+        yield concerns.OTHER_IMBALANCE(name=name, columns=listed(study.table.names(differing)))
 
 
 def _precedes(column: Column) -> bool:
@@ -129,22 +114,17 @@ def attrition(measurement: Measurement, plan: Plan, effects: list[Effect]) -> It
             continue
         source, unassigned = arms.experiments[0].source, len(study.codes) - len(arms.rows)
         if unassigned:
-            text = f"{unassigned:,} of {len(study.codes):,} rows are left out of the effects"
-            yield Concern("rows", "warning", f"{text}, for having an empty cell in '{source}'.")
+            yield concerns.UNASSIGNED_ROWS(count=unassigned, rows=len(study.codes), name=source)
         lost = np.isnan(study.measured(plan.target, arms.rows)) * 1.0
         if not lost.any():
             continue
         p_values = arms.contrasts(lost[:, None]).p_value
-        is_uneven = p_values.min() * p_values.size < CLEAR
-        matters = is_uneven or lost.mean() > _HARMLESS_LOSS
-        yield Concern(
-            "attrition",
-            "warning" if matters else "note",
-            f"The outcome is missing in {_counts(arms, lost)}. Those rows are left out of the "
-            "effects." + f" It is empty more often in one arm of '{source}'." * bool(is_uneven),
-            "The rows that remain may no longer be comparable, so find out why." * bool(matters),
-            place="above" if matters else "below",
-        )
+        if p_values.min() * p_values.size < CLEAR:
+            yield concerns.UNEVEN_ATTRITION(counts=_counts(arms, lost), name=source)
+        elif lost.mean() > _HARMLESS_LOSS:
+            yield concerns.ATTRITION(counts=_counts(arms, lost))
+        else:
+            yield concerns.SLIGHT_ATTRITION(counts=_counts(arms, lost))
 
 
 def _counts(arms: Arms, lost: Floats) -> str:
@@ -171,17 +151,13 @@ def aggregated_rows(
         if described.kind != "number" or not (counts >= 0).all() or whole_values(counts) <= 2:
             continue
         if _fills_a_cross(measurement, plan.target, column):
-            text = f"Does '{described.name}' count rows? Each combination of the other columns"
-            text += " occurs once, as in a table of frequencies."
-            yield Concern("aggregates", "warning", text, _ADVICE, place="first")
+            yield concerns.FREQUENCY_TABLE(name=described.name)
         elif not study.roles.event and _is_total_of(target, counts, arms):
             (own, reference), (sizes, reference_size) = arms.totals(target), arms.totals(counts)
             rates = f"{own[0] / sizes[0]:.1%} against {reference / max(reference_size, 1):.1%}"
-            text = (
-                f"Is each row a total over its '{described.name}'? The arms differ in that, and "
-                f"the target is a steady share of it{f': {rates}' if reference_size else ''}."
+            yield concerns.ROWS_ARE_TOTALS(
+                name=described.name, rates=f": {rates}" if reference_size else ""
             )
-            yield Concern("aggregates", "warning", text, _ADVICE, place="first")
 
 
 def _fills_a_cross(measurement: Measurement, target: int, column: int) -> bool:
@@ -216,14 +192,8 @@ def undeclared_arms(inspection: Inspection) -> Iterator[Concern]:
         and _looks_like_an_arm(inspection, column)
     )
     if names:
-        yield Concern(
-            "randomised",
-            "warning",
-            f"Was {' or '.join(map(repr, names))} assigned at random? It is balanced as a trial's "
-            "arms are, and such a column cannot be found by comparing environments.",
-            f"If so, set randomised: {','.join(names)} to measure its effect.",
-            place="first",
-            sources=tuple(names),
+        yield concerns.UNDECLARED_ARM(
+            names=" or ".join(map(repr, names)), setting=",".join(names), sources=names
         )
 
 
