@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from wvm.analysis.claims import NO_LINKS
 from wvm.analysis import concerns
+from wvm.analysis.claims import NO_LINKS
 from wvm.analysis.data_checks import about_codes
 from wvm.analysis.plan import Plan
 from wvm.analysis.planning import select
