@@ -1,23 +1,35 @@
-"""Every route's rate of false findings through `find_causes`, on 100 seeds of each world.
+"""Every route's rate of false findings through `find_causes`, in simulated worlds.
 
-A world passes unless its count would be rarer than 1 in 100 at a true rate of `alpha`. Each must
-also find something by its own route, since a route that never speaks makes no errors.
+Each world gets Wald's (1945) sequential probability ratio test of a binomial rate: 10%, as
+promised, against 15%. Seeds are drawn until the likelihood ratio passes 100 or falls below 1/20.
+So a world that keeps the promise fails with a chance of at most 1%, and a world at 15% or worse
+passes with a chance of at most 5%. A world without errors needs only 53 seeds.
+
+A route that never speaks makes no errors, so each world also says what its route must show.
 """
 
 from functools import partial
+from itertools import count
+from math import log
 
-import numpy as np
 import pytest
-from scipy import stats
 
 import wvm
 from benchmarks.designs import DESIGNS
 from benchmarks.families import FAMILIES
 from benchmarks.worlds import WORLDS as WORLDS_IN_ORDER
 
-SEEDS, ALPHA = 100, 0.1
+PROMISED_RATE, EXCESSIVE_RATE = 0.1, 0.15
+CHANCE_OF_FALSE_ALARM, CHANCE_OF_MISS = 0.01, 0.05
 
-pytestmark = pytest.mark.slow
+
+def sequential_verdict(errors, runs):
+    """Return "kept" or "broken" for the promise, or None while more runs are needed."""
+    log_ratio = errors * log(EXCESSIVE_RATE / PROMISED_RATE)
+    log_ratio += (runs - errors) * log((1 - EXCESSIVE_RATE) / (1 - PROMISED_RATE))
+    if log_ratio >= -log(CHANCE_OF_FALSE_ALARM):
+        return "broken"
+    return "kept" if log_ratio <= log(CHANCE_OF_MISS) else None
 
 
 def family(name, seed, **settings):
@@ -40,40 +52,91 @@ def design(name, seed):
     return result, study.direct, study.direct | study.indirect
 
 
-# Each has its route, and the least share of runs in which that route must name a true cause.
+def names_a_cause(route, result, direct):
+    true = result.table[(result.table.status == "cause") & result.table.predictor.isin(direct)]
+    return (true.route + true.found_by).str.contains(route).any()
+
+
+def finds_the_arm_upstream(result, direct):
+    return "arm" in result.upstream
+
+
+def gives_the_idle_arm_a_p_value(result, direct):
+    """An idle arm's p-value is uniform, so a working test puts it below 0.5 in half the runs."""
+    return result.effects.set_index("source").p_value["arm"] < 0.5
+
+
+def by(route):
+    return partial(names_a_cause, route)
+
+
+# Each world has what its route must show, and the least share of runs in which it must.
 WORLDS = {
-    "many environments": (partial(family, "twenty", shortlist=False, resamples=20), "full", 0.5),
-    "shifts": (partial(family, "shifted"), "shortlist", 0.5),
-    "heavy tails": (partial(family, "t3"), "shortlist", 0.5),
-    "rough knock-downs": (partial(family, "rough_knockdowns"), "shortlist", 0.4),
-    "a confounder's proxies": (partial(family, "proxies"), "shortlist", 0.7),
-    "a binary target": (partial(family, "binary"), "shortlist", 0.5),
-    "shifts, with ICP": (partial(family, "shifted", combine=True), "icp", 0.3),
-    "shifts, in order": (partial(world, "shifts"), "order", 0.5),
-    "a proxy, in order": (partial(world, "proxy"), "order", 0.9),
-    "cycles, in order": (partial(world, "timed"), "order", 0.9),
-    "an arm": (partial(design, "direct_before"), "experiment", 0.6),
-    "an idle arm": (partial(design, "uneven"), "experiment", 0),
-    "idle villages": (partial(design, "unnamed"), "experiment", 0),
-    "idle sites": (partial(design, "by_site"), "experiment", 0),
-    "a noisy mediator": (partial(design, "mediated_poorly"), "experiment", 0),
-    "sparse counts": (partial(design, "sparse"), "experiment", 0.2),
-    "a screen that drifts": (partial(design, "drift_controls"), "experiment", 0.4),
-    "a guide off target": (partial(design, "hit_by_one"), "shortlist", 0.4),
-    "wells": (partial(design, "unnamed_wells"), "experiment", 0.5),
+    "many environments": (
+        partial(family, "twenty", shortlist=False, resamples=20),
+        by("full"),
+        0.5,
+    ),
+    "shifts": (partial(family, "shifted"), by("shortlist"), 0.5),
+    "heavy tails": (partial(family, "t3"), by("shortlist"), 0.5),
+    "rough knock-downs": (partial(family, "rough_knockdowns"), by("shortlist"), 0.4),
+    "a confounder's proxies": (partial(family, "proxies"), by("shortlist"), 0.7),
+    "a binary target": (partial(family, "binary"), by("shortlist"), 0.5),
+    "shifts, with ICP": (partial(family, "shifted", combine=True), by("icp"), 0.3),
+    "shifts, in order": (partial(world, "shifts"), by("order"), 0.5),
+    "a proxy, in order": (partial(world, "proxy"), by("order"), 0.9),
+    "cycles, in order": (partial(world, "timed"), by("order"), 0.9),
+    "an arm": (partial(design, "direct_before"), by("experiment"), 0.6),
+    "an idle arm": (partial(design, "uneven"), gives_the_idle_arm_a_p_value, 0.3),
+    "idle villages": (partial(design, "unnamed"), gives_the_idle_arm_a_p_value, 0.3),
+    "idle sites": (partial(design, "by_site"), gives_the_idle_arm_a_p_value, 0.3),
+    "a noisy mediator": (partial(design, "mediated_poorly"), finds_the_arm_upstream, 0.5),
+    "sparse counts": (partial(design, "sparse"), by("experiment"), 0.2),
+    "a screen that drifts": (partial(design, "drift_controls"), by("experiment"), 0.4),
+    "a guide off target": (partial(design, "hit_by_one"), by("shortlist"), 0.4),
+    "wells": (partial(design, "unnamed_wells"), by("experiment"), 0.5),
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("world", WORLDS)
 def test_false_findings_are_as_rare_as_promised(world):
-    analyse, route, least_power = WORLDS[world]
-    counts = np.zeros(3)
-    for seed in range(SEEDS):
-        result, direct, causes = analyse(seed)
-        named = result.table.query("status == 'cause'")
-        true = named[named.predictor.isin(direct)]
-        by_route = (true.route + true.found_by).str.contains(route).any()
-        counts += len(true) < len(named), not causes.issuperset(result.upstream), by_route
-    false_direct, false_upstream, found = counts
-    assert max(false_direct, false_upstream) <= stats.binom.isf(0.01, SEEDS, ALPHA)
-    assert found >= least_power * SEEDS
+    analyse, shows, least_share = WORLDS[world]
+    # Each kind of error has a test of its own, and leaves this table once its promise is kept.
+    errors, shown = {"direct": 0, "upstream": 0}, 0
+    for runs in count(1):
+        result, direct, causes = analyse(runs - 1)
+        shown += shows(result, direct)
+        erred = {
+            "direct": not direct.issuperset(result.causes),
+            "upstream": not causes.issuperset(result.upstream),
+        }
+        for kind in list(errors):
+            errors[kind] += erred[kind]
+            verdict = sequential_verdict(errors[kind], runs)
+            assert verdict != "broken", f"{errors[kind]} of {runs} runs have a false {kind} cause"
+            if verdict == "kept":
+                print(f"{world}: {errors.pop(kind)} of {runs} runs have a false {kind} cause")
+        if not errors:
+            break
+    print(f"{world}: the route showed what it must in {shown} of {runs} runs")
+    assert shown >= least_share * runs
+
+
+def chance_of_verdicts(rate, most_runs=3000):
+    """Return the exact chance of each verdict, by following the binomial's paths run by run."""
+    undecided, chances = {0: 1.0}, {"kept": 0.0, "broken": 0.0}
+    for runs in range(1, most_runs):
+        undecided = {
+            errors: undecided.get(errors, 0) * (1 - rate) + undecided.get(errors - 1, 0) * rate
+            for errors in range(min(undecided), max(undecided) + 2)
+        }
+        for errors in list(undecided):
+            if verdict := sequential_verdict(errors, runs):
+                chances[verdict] += undecided.pop(errors)
+    return chances
+
+
+def test_the_sequential_test_tells_the_promised_rate_from_an_excessive_one():
+    assert chance_of_verdicts(PROMISED_RATE)["kept"] >= 0.99
+    assert chance_of_verdicts(EXCESSIVE_RATE)["broken"] >= 0.95

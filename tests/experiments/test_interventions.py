@@ -57,7 +57,9 @@ def test_effects_are_the_coefficients_of_least_squares(design):
     had = table.label.str.replace(r"_sg\d", "", regex=True).str.get_dummies("+").filter(like="G")
     fixed = pd.get_dummies(table.get("batch", pd.Series("all", table.index)))
     expected = sm.OLS(table.y, pd.concat([had, fixed], axis=1).astype(float)).fit()
-    for name, effect in effects_of(table, **study.settings).items():
+    effects = effects_of(table, **study.settings)
+    assert set(effects) == set(had)
+    for name, effect in effects.items():
         assert effect.estimate.value == pytest.approx(expected.params[name], abs=1e-9)
 
 
@@ -223,8 +225,10 @@ def test_gaps_batches_and_row_order_change_no_other_columns_effects(monkeypatch)
     whole = effects_of(table)
     monkeypatch.setattr(contrasts, "_CELLS_PER_BATCH", 2 * len(table))
     gappy = table.assign(e=table.e.mask(table.index % 7 == 0)).sample(frac=1, random_state=0)
-    for name, effect in effects_of(gappy).items():
-        assert effect.p_value == pytest.approx(whole[name].p_value, rel=1e-9)
+    shuffled = effects_of(gappy)
+    assert whole and shuffled.keys() == whole.keys()
+    for name, effect in shuffled.items():
+        assert effect.p_value == pytest.approx(whole[name].p_value, rel=1e-9, abs=0)
 
 
 @pytest.mark.slow

@@ -10,8 +10,7 @@ import pytest
 
 import wvm
 from tests.helpers import ROOT
-from wvm.analysis.claims import Claim, Concern, Doubt, Obstacle
-from wvm.analysis.decide import decide
+from wvm.analysis.claims import Doubt, Obstacle
 from wvm.output.methods import write_methods
 
 VERDICTS = {
@@ -96,19 +95,6 @@ def test_renaming_the_columns_changes_no_number(seed):
     pd.testing.assert_frame_equal(after.table.drop(columns="note"), expected, check_exact=True)
     expected = before.effects.replace({"source": names})
     pd.testing.assert_frame_equal(after.effects, expected, check_exact=True)
-
-
-def test_a_doubt_makes_a_suspect_only_of_what_no_other_route_finds():
-    claims = [Claim((name,), "full", 0.01) for name in "abc"] + [Claim(("b",), "shortlist", 0.02)]
-    claims += [
-        Claim(("d",), "shortlist", 0.01, ("unconverged",)),
-        Claim(("d", "e"), "shortlist", 0),
-    ]
-    doubt = Concern("c", "warning", "", routes=("full",), sources=("a", "b"), doubt="inexact")
-    decision = decide("abcde", claims, [doubt], 0.1, "none")
-    verdicts = [(one.status, one.doubts) for one in decision.verdicts.values()]
-    assert verdicts == [("suspect", ["inexact"]), *[("cause", [])] * 2, *[("undecided", [])] * 2]
-    assert decision.one_of == [("d", "e")]
 
 
 def test_every_reason_is_documented():

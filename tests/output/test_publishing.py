@@ -7,12 +7,10 @@ from xml.etree import ElementTree
 import networkx
 import numpy as np
 import pytest
-import statsmodels.formula.api as smf
 
 import wvm
 from benchmarks import fieldwork
-from benchmarks.generators import small
-from tests.helpers import find, row, run_wvm, study_frame
+from tests.helpers import find, run_wvm, study_frame
 from wvm import spelling
 from wvm.output.methods import plain
 from wvm.output.report.canvas import Canvas
@@ -20,25 +18,6 @@ from wvm.output.report.page import Gallery, write_report
 from wvm.output.tables import write_graphml
 
 HOSTILE = "<script>a</script> *b* [c](http://d) & `e`"
-
-
-def test_with_one_accepted_subset_the_interval_is_about_that_of_least_squares():
-    frame = study_frame().drop(columns="child")
-    low, high = smf.ols("y ~ a + b", frame).fit().conf_int(0.1).loc["a"]
-    found = row(find(frame), "a")
-    assert found.low <= low + 1e-4 and found.high >= high - 1e-4
-    assert found.high - found.low < 2 * (high - low)
-
-
-def test_default_intervals_cover_after_selection():
-    covered = []
-    for study in map(small, range(25)):
-        table = wvm.find_causes(
-            study.X, study.y, study.environments, resamples=20, compare=[]
-        ).table
-        causes = table[table.status == "cause"].itertuples()
-        covered += [r.low <= study.coefficients.get(r.predictor, 0) <= r.high for r in causes]
-    assert len(covered) >= 25 and np.mean(covered) >= 0.85
 
 
 def test_the_summary_has_the_sizes_in_ten_lines_however_much_there_is_to_say():

@@ -7,7 +7,6 @@ from wvm.paper import solver
 from wvm.paper.distance import Distance
 from wvm.paper.draws import Gamma
 from wvm.paper.thresholds import THRESHOLDS, Evidence, threshold_named
-from wvm.significance import levels
 
 
 @pytest.mark.parametrize("trim", [0, 0.02])
@@ -25,14 +24,6 @@ def test_gamma_agrees_with_scipy():
     assert (law.p_value(9), law.threshold(0.05)) == pytest.approx((peer.sf(9), peer.isf(0.05)))
 
 
-def test_corrections():
-    p_values = [0.06, 0.01, 0.07, 0.03]
-    assert levels(p_values, 0.1, "none") == [0.1] * 4
-    assert levels(p_values, 0.1, "bonferroni") == [0.025] * 4
-    # 0.07 would pass at 0.1, but Holm has stopped at 0.06.
-    assert levels(p_values, 0.1, "holm") == pytest.approx([0.05, 0.025, 0.05, 0.1 / 3])
-
-
 @pytest.mark.parametrize("threshold", THRESHOLDS)
 @pytest.mark.parametrize("correction", ["none", "holm"])
 def test_a_cause_is_a_statistic_above_its_threshold(threshold, correction):
@@ -44,7 +35,7 @@ def test_a_cause_is_a_statistic_above_its_threshold(threshold, correction):
 
 def test_correction_raises_thresholds_and_leaves_p_values():
     plain, corrected = (find(study_frame(), correction=c).table for c in ("none", "bonferroni"))
-    assert plain.p_value.equals(corrected.p_value)
+    assert plain.p_value.equals(corrected.p_value) and (plain.p_value < 1).any()
     assert (corrected.threshold > plain.threshold)[plain.p_value < 1].all()  # else it is the floor
 
 

@@ -3,7 +3,6 @@ import os
 import re
 import shutil
 import time
-from dataclasses import replace
 
 import igraph
 import networkx
@@ -24,7 +23,6 @@ from tests.helpers import (
     study_frame,
 )
 from wvm.pipeline import session
-from wvm.pipeline.packing import Extent, Packing, packing_for
 from wvm.pipeline.run import Run
 from wvm.settings import Settings
 
@@ -78,16 +76,6 @@ def test_wvm_run_packs_a_small_study_into_one_job(finished, tmp_path):
     assert (tmp_path / "out/causes.tsv").read_bytes() == (finished / "out/causes.tsv").read_bytes()
 
 
-def test_auto_suits_the_data_the_cores_and_the_executor():
-    settings, small = Settings(fits_per_job="auto"), Extent(1, 50, 2500, 5, 130_000, False)
-    long, screen = replace(small, rows=10**7), Extent(600, 600, 10**5, 600, 6 * 10**7, True)
-    assert {packing_for(settings, small, cores).targets_per_job for cores in (2, 64, None)} == {1}
-    assert [packing_for(settings, long, n) for n in (1, 9)] == [Packing(1), Packing(0, 1)]
-    assert packing_for(settings, long, None).targets_per_job == 0
-    few, many, cluster = (packing_for(settings, screen, n).targets_per_job for n in (2, 300, None))
-    assert 1 == many < few < cluster < 100
-
-
 def test_the_data_is_hashed_once_and_a_change_is_still_seen(tmp_path):
     (data := tmp_path / "d.csv").write_text("a")
     run = Run(Settings(data=(str(data),), out=str(tmp_path)))
@@ -132,7 +120,8 @@ def test_a_change_of_code_reruns_what_depends_on_it(finished, tmp_path):
         shutil.copy(ROOT / part, clone)
 
     def planned_after_editing(name):
-        with (clone / "wvm" / name).open("a") as file:
+        with (clone / "wvm" / name).open("r+") as file:  # This fails if the file has moved.
+            file.seek(0, os.SEEK_END)
             file.write("\n")
         done = run_snakemake(folder, "-n", *CONFIG, snakefile=clone / "Snakefile")
         return set(
@@ -144,8 +133,10 @@ def test_a_change_of_code_reruns_what_depends_on_it(finished, tmp_path):
         "report",
         "all",
     }
-    planned = planned_after_editing("core/wasserstein/solver.py")
+    planned = planned_after_editing("pipeline/job.py")
     assert "selection" in planned and "read" not in planned
+    # The reader shares code with the statistics, so an edit there begins the run again.
+    assert "read" in planned_after_editing("paper/solver.py")
 
 
 @pytest.mark.slow

@@ -148,7 +148,7 @@ def test_an_arms_effect_on_a_scale_is_a_difference_of_means_with_a_rank_test():
     result = wvm.find_causes(pd.DataFrame({"arm": arm}), y, randomised="arm", outcome="ordinal")
     assert result.effects.effect[0] == pytest.approx(y[arm == 1].mean() - y[arm == 0].mean())
     expected = stats.mannwhitneyu(y[arm == 1], y[arm == 0]).pvalue
-    assert result.effects.p_value[0] == pytest.approx(expected, rel=0.2)
+    assert result.effects.p_value[0] == pytest.approx(expected, rel=0.2, abs=0)
 
 
 @pytest.mark.parametrize(

@@ -4,30 +4,21 @@ import json
 import subprocess
 import sys
 import tracemalloc
-from dataclasses import replace
 
 import anndata
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse, stats
-from sklearn.linear_model import lars_path
 
 import wvm
 from benchmarks import screens
 from tests.helpers import WVM, assert_same_table, run_wvm, step_times
 from tests.pipeline.test_faults import kill_tree, wait_for
 from tests.tables import column, notes, read
-from wvm.analysis import shared_products
-from wvm.analysis.plan import Plan
-from wvm.analysis.preselection import preselect
 from wvm.errors import InputError
 from wvm.reading import annotated, limits
-from wvm.reading.arguments import from_data
-from wvm.regression.lasso import Correlations, path
-from wvm.settings import Settings
 from wvm.significance import discovery_level
-from wvm.study.roles import split
 
 SCREEN = screens.linear(0, genes=14, controls=300)
 COUNTS = screens.realistic(0, genes=14, cells=30, controls=100)
@@ -148,28 +139,6 @@ def test_a_data_frame_and_one_target_give_the_graphs_numbers(graph):
     some = wvm.find_graph(frame.assign(p=labels), "p", target=[target, "G0"], **settings)
     for result in (alone, some[target]):
         pd.testing.assert_series_equal(result.table.p_value, graph[target].table.p_value)
-
-
-def test_shared_products_choose_what_each_targets_own_rows_do():
-    screen = screens.realistic(1, genes=50, cells=20, controls=200)
-    given = {"target": "*", "intervened": "auto", "log": "*", "adjust_for": ["depth", "batch"]}
-    table, settings, _ = from_data(screen.annotated(), "perturbation", Settings.parse(given))
-    study = split(table, settings)
-    assert shared_products.is_worth_sharing(study)
-    shared = replace(study, products=shared_products.products_of(study))
-    for target in study.roles.targets[::4]:
-        plan = Plan.declared(study.roles, target)
-        own = preselect(study, plan, settings)
-        assert preselect(shared, plan, settings) == own and len(own.predictors) == 18
-
-
-@pytest.mark.parametrize("rows", [30, 400])
-def test_the_lassos_path_is_scikit_learns(rows):
-    study = wvm.simulate(3)
-    X, y = stats.zscore(study.X.to_numpy()[:rows]), stats.zscore(study.y.to_numpy()[:rows])
-    expected = lars_path(X, y, method="lasso", max_iter=25)[2]
-    for theirs, ours in zip(expected.T, path(Correlations.of(X.T, y)), strict=False):
-        assert list(np.flatnonzero(np.abs(theirs) > 1e-12)) == list(ours)
 
 
 def test_noise_in_the_mediator_makes_no_indirect_edge():

@@ -173,11 +173,17 @@ def test_an_effect_says_what_it_is_a_change_in():
     assert "log(y)" in str(logged)
 
 
-@pytest.mark.parametrize("arms", [["Liberal", "Tight control"], [0, 1, -99]])
-def test_a_guess_about_the_arms_is_warned_of(arms):
+@pytest.mark.parametrize(
+    ("arms", "said", "unsaid"),
+    [
+        (["Liberal", "Tight control"], "compared with 'Tight control'", "taken as a dose"),
+        ([0, 1, -99], "taken as a dose", "compared with"),
+    ],
+)
+def test_a_guess_about_the_arms_is_warned_of(arms, said, unsaid):
     table = named_arms().assign(arm=np.resize(arms, 600))
     warnings = " ".join(analysed(table, randomised="arm").warnings)
-    assert "compared with 'Tight control'" in warnings or "taken as a dose" in warnings
+    assert said in warnings and unsaid not in warnings
 
 
 def test_arms_out_of_balance_are_warned_of():

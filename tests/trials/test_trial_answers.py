@@ -165,7 +165,9 @@ def test_small_counts_get_fishers_test_and_an_interval_that_agrees(cells, tmp_pa
     table = pd.DataFrame({"arm": np.repeat([1, 1, 0, 0], cells), "y": np.repeat([1, 0] * 2, cells)})
     result = analysed(table)
     (effect,) = result.effects.itertuples()
-    assert effect.p_value == pytest.approx(stats.fisher_exact(np.reshape(cells, (2, 2))).pvalue)
+    assert effect.p_value == pytest.approx(
+        stats.fisher_exact(np.reshape(cells, (2, 2))).pvalue, rel=1e-6, abs=0
+    )
     assert effect.high - effect.low > 0.1
     assert (effect.low <= 0 <= effect.high) == (effect.p_value >= 0.1)
     result.write_report(tmp_path / "report.html")
@@ -235,7 +237,7 @@ def test_heterogeneity_is_the_test_of_an_interaction():
     models = (smf.ols(f"y ~ arm {join} C(site)", table).fit() for join in "+*")
     result = analysed(table, "y", "site")
     expected = sm.stats.anova_lm(*models)["Pr(>F)"][1]
-    assert result.effects.heterogeneity_p_value[0] == pytest.approx(expected, rel=0.25)
+    assert result.effects.heterogeneity_p_value[0] == pytest.approx(expected, rel=0.25, abs=0)
     means = table.groupby(["arm", "site"]).y.mean()
     np.testing.assert_allclose(result.effects_by_environment.effect, means[1] - means[0])
 
