@@ -4,7 +4,7 @@ from copy import copy
 from dataclasses import replace
 
 from wvm.analysis.results import TargetResult
-from wvm.analysis.targets import begin, planned, with_invariance
+from wvm.analysis.targets import begin, conclude
 from wvm.api import one_thread
 from wvm.experiments.measurement import Measurement
 from wvm.paper.schedule import Cache, Schedule
@@ -37,9 +37,12 @@ class Run:
     def decide(self, alpha: float = Settings.alpha, combine: bool = False) -> TargetResult:
         fitter = copy(self.fitter)
         fitter.settings = replace(fitter.settings, alpha=alpha, combine=combine)
-        result = planned(fitter.study, fitter.selection, fitter.settings)
+        # Only the invariance routes are scored, so no links are sought.
+        plan = replace(fitter.selection.plan, link_share=0.0)
+        fitter.selection = replace(fitter.selection, plan=plan)
+        schedule = Schedule(fitter, self.schedule.cache)
         with one_thread():
-            return with_invariance(result, Schedule(fitter, self.schedule.cache), self.fits)
+            return conclude(schedule, self.fits, Measurement(fitter.study))
 
 
 def score(method: str, named: list[str], simulation: Simulation) -> Record:

@@ -1,9 +1,15 @@
 """One target's links, and their confirmation."""
 
+from wvm.analysis.targets import selection_of
+from wvm.experiments.measurement import Measurement
 from wvm.observations.links import linkage_of
 from wvm.pipeline.job import Job
 
 
 def main(job: Job) -> None:
-    linkage_of(job.schedule_of(int(job.wildcards["target"])))
+    number = int(job.wildcards["target"])
+    job.announce(number)
+    study, target, cache = job.study(), job.roles.targets[number], job.cache(number)
+    selection = selection_of(study, target, job.settings, cache, Measurement(study))
+    linkage_of(study, selection, job.settings, cache)
     job.sign_off()

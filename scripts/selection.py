@@ -21,6 +21,6 @@ def main(job: Job) -> None:
         rows = sum(chosen.census.used.values())
         job.save(
             TargetSize(
-                len(chosen.fitted), rows, chosen.terms, chosen.plan.skipped, chosen.has_links
+                len(chosen.fitted), rows, chosen.terms, chosen.plan.skipped, chosen.plan.has_links
             )
         )

@@ -4,7 +4,8 @@ import pytest
 
 from benchmarks.families import FAMILIES
 from benchmarks.scoring import prepare
-from wvm.analysis.targets import planned, with_invariance
+from wvm.analysis.targets import conclude
+from wvm.experiments.measurement import Measurement
 from wvm.paper import schedule
 from wvm.paper.fitter import Fits
 
@@ -24,8 +25,8 @@ def test_the_short_cuts_name_what_the_whole_work_does(family):
     for study in map(FAMILIES[family].draw, range(2)):
         begun = prepare(study, {"resamples": 30})
         fitter, some = begun.fitter, begun.fits()
-        empty = planned(fitter.study, fitter.selection, fitter.settings)
-        short, whole = (with_invariance(empty, begun, fits) for fits in (some, everything(fitter)))
+        measurement = Measurement(fitter.study)
+        short, whole = (conclude(begun, fits, measurement) for fits in (some, everything(fitter)))
         assert any(fit.bound for fit in some.restricted)
         for status in ("cause", "suspect"):
             assert set(short.named(status)) == set(whole.named(status))

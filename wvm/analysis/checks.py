@@ -63,7 +63,7 @@ def of_the_table(inspection: Inspection) -> Iterator[Concern]:
         yield concerns.DATA(text=text)
     roles, selection = inspection.study.roles, inspection.selection
     if roles.before.of(inspection.plan.target) and not (
-        selection.has_links or selection.has_experiments
+        selection.plan.has_links or selection.plan.runs("experiment")
     ):
         yield concerns.TOO_FEW_FOR_LINKS()
     # A trial without sites has no environments to compare, and lacks nothing by that.
@@ -99,7 +99,7 @@ def weak_environments(inspection: Inspection) -> Iterator[Concern]:
     selection, design = inspection.selection, inspection.design
     forecasts = selection.forecasts
     if forecasts and not any(one.findable or one.stand_in is not None for one in forecasts):
-        if selection.has_experiments:
+        if selection.plan.runs("experiment"):
             yield concerns.ALIKE_BESIDE_EXPERIMENTS()
         else:
             yield concerns.ALIKE_ENVIRONMENTS()
@@ -161,7 +161,7 @@ _OF_THE_SELECTION = (
 
 def before_fits(inspection: Inspection) -> tuple[Concern, ...]:
     """Return the concerns that need no fit. `wvm check` shows these too."""
-    bare = inspection.plan.skipped and not inspection.selection.has_links
+    bare = inspection.plan.skipped and not inspection.plan.has_links
     checks = _OF_THE_PLAN if bare else (*_OF_THE_PLAN, *_OF_THE_SELECTION)
     return tuple(concern for check in checks for concern in check(inspection))
 

@@ -7,12 +7,11 @@ from dataclasses import dataclass, field
 from math import isfinite, log2
 from typing import Literal
 
-from wvm.analysis.plan import Plan
+from wvm.analysis.plan import Plan, RouteName
 from wvm.paper.draws import Gamma
 from wvm.significance import LEAST_REPLICATES
 from wvm.study.environments import LEAST_ROWS_EACH, LEAST_SHARE
 
-RouteName = Literal["full", "shortlist", "icp", "experiment", "order"]
 INVARIANCE: tuple[RouteName, ...] = ("full", "shortlist", "icp")
 EVERY_ROUTE: tuple[RouteName, ...] = (*INVARIANCE, "experiment", "order")
 OBSERVATIONAL: tuple[RouteName, ...] = (*INVARIANCE, "order")

@@ -1,9 +1,17 @@
-"""Settle a target's plan and its tests: preselect, set rogue environments aside, and shortlist."""
+"""Complete a target's plan, and choose its candidates and tests. Start at `select`.
 
+Planning preselects the candidates, sets rogue environments aside, finds the shortlist, rules out
+the columns that come after the target, and shares alpha among the routes that can run. It makes no
+Wasserstein fit, so `wvm check` can show all that it decides.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from wvm.analysis import checks, data_checks
-from wvm.analysis.plan import Against, Plan
+from wvm.analysis.plan import Against, Plan, RouteName, shares_of_alpha
 from wvm.analysis.preselection import outcome_of_target, preselect
 from wvm.analysis.selection import Selection, Test
 from wvm.errors import InputError
@@ -14,12 +22,11 @@ from wvm.observations.forecast import forecasts_of
 from wvm.observations.shortlist import search_of, with_shortlist
 from wvm.observations.subset_search import SubsetSearch
 from wvm.paper.function_classes import model_named
-from wvm.paper.routes import FULL
 from wvm.settings import Settings
 from wvm.significance import LEVEL, MANY_SOURCES
 from wvm.study.census import TooFewEnvironmentsError, least_size, take_census
 from wvm.study.roles import Study
-from wvm.study.sample import Sample
+from wvm.study.sample import Sample, as_days
 
 _NOTHING_OPEN = (
     "In a screen they can only show an effect to be direct, and none on this target is in question."
@@ -36,7 +43,8 @@ def select(study: Study, target: int, settings: Settings, measurement: Measureme
         remedy = next((one.remedy for one in selection.concerns if one.remedy), None)
         if remedy is None:
             break
-        plan = Plan(target, remedy.replicates, remedy.free_offsets)
+        plan = Plan.declared(study.roles, target)
+        plan = replace(plan, replicates=remedy.replicates, free_offsets=remedy.free_offsets)
         try:
             selection = _under(plan, study, settings, measurement)
         except InputError:
@@ -46,20 +54,24 @@ def select(study: Study, target: int, settings: Settings, measurement: Measureme
 
 def _under(plan: Plan, study: Study, settings: Settings, measurement: Measurement) -> Selection:
     """Return the selection for every route or, failing that, for the experiments and the links."""
-    measurement = measurement.under(plan.replicates)
-    has_experiments = study.roles.experiments.bear_on(plan.target)
-    why, has_links = _why_contrasts_suffice(study, plan.target, measurement), False
-    try:
-        if not why:
+    roles, measurement = study.roles, measurement.under(plan.replicates)
+    has_experiments = roles.experiments.bear_on(plan.target)
+    has_links = is_settled = False
+    if roles.contrasts_alone and (study.table.is_streamed or has_experiments):
+        why = roles.contrasts_alone
+    elif _is_settled_by_screen(plan, study, measurement):
+        why, is_settled = _NOTHING_OPEN, True
+    else:
+        try:
             return _for_every_route(plan, study, settings, measurement)
-    except InputError as error:
-        too_few = isinstance(error, TooFewEnvironmentsError)
-        has_links = too_few and Sample(study, plan).for_links() is not None
-        # Among several targets, it is no fault of the settings that one is the only source.
-        is_only_source = too_few and study.roles.experiments and len(study.roles.targets) > 1
-        if not (has_experiments or has_links or is_only_source):
-            raise
-        why = f"They need two environments of {least_size(plan)}." if too_few else str(error)
+        except InputError as error:
+            too_few = isinstance(error, TooFewEnvironmentsError)
+            has_links = too_few and Sample(study, plan).for_links() is not None
+            # Among several targets, it is no fault of the settings that one is the only source.
+            is_only_source = too_few and roles.experiments and len(roles.targets) > 1
+            if not (has_experiments or has_links or is_only_source):
+                raise
+            why = f"They need two environments of {least_size(plan)}." if too_few else str(error)
     if not (has_experiments or has_links):
         raise InputError(
             f"The only experiment is on '{study.table.names([plan.target])[0]}' itself, and so "
@@ -68,54 +80,36 @@ def _under(plan: Plan, study: Study, settings: Settings, measurement: Measuremen
     sample = Sample(study, replace(plan, skipped=why))
     census = take_census(sample, settings)
     plan = replace(sample.plan, outcome=outcome_of_target(sample, settings).name)
-    selection = Selection(plan, census, has_experiments, in_screen=why == _NOTHING_OPEN)
+    selection = Selection(plan, census)
     try:
         if has_links:
-            selection = _ordered(preselect(study, plan, settings), study, measurement)
+            selection = _with_known_order(preselect(study, plan, settings), study, measurement)
     except InputError:
         if not has_experiments:
             raise
+    selection = _with_routes(selection, study, reserves_invariance=is_settled)
     inspection = checks.Inspection(Sample(study, selection.plan), selection, None, settings)
     return replace(selection, concerns=checks.before_fits(inspection))
 
 
-def _why_contrasts_suffice(study: Study, target: int, measurement: Measurement) -> str:
-    """Return why the invariance routes need not be tried, or nothing if they must be."""
+def _is_settled_by_screen(plan: Plan, study: Study, measurement: Measurement) -> bool:
+    """Return whether a screen's contrasts leave the invariance routes nothing to decide.
+
+    Those routes are skipped on this ground only among many targets, where they would be slow.
+    """
     roles = study.roles
-    if roles.contrasts_alone and (study.table.is_streamed or roles.experiments.bear_on(target)):
-        return roles.contrasts_alone
-    is_whole_screen = roles.is_screen and roles.experiments and len(roles.targets) >= MANY_SOURCES
-    if is_whole_screen and measurement.has_cells and not leaves_any_open(measurement, target):
-        return _NOTHING_OPEN
-    return ""
-
-
-def _ordered(selection: Selection, study: Study, measurement: Measurement) -> Selection:
-    """Return the selection with what the experiments and `before` say of its candidates."""
-    plan, roles = selection.plan, study.roles
-    if selection.has_experiments:
-        plan = with_order(plan, measurement, selection.predictors)
-    later: dict[int, Against] = dict.fromkeys(
-        roles.after(plan.target) & {*selection.predictors}, "said_after"
-    )
-    before = roles.before.of(plan.target) - roles.tried
-    return replace(
-        selection,
-        plan=replace(plan, ruled_out=plan.ruled_out | later),
-        has_links=bool(selection.candidates) and Sample(study, plan).for_links() is not None,
-        earlier=tuple(
-            one
-            for one in range(len(selection.candidates))
-            if before.issuperset(selection.columns_of(one))
-        ),
-    )
+    if plan.kind != "screen" or not roles.experiments or len(roles.targets) < MANY_SOURCES:
+        return False
+    return measurement.has_cells and not leaves_any_open(measurement, plan.target)
 
 
 def _for_every_route(
     plan: Plan, study: Study, settings: Settings, measurement: Measurement
 ) -> Selection:
-    def attempt(tried: Plan) -> tuple[Selection, SubsetSearch | None]:
-        selection = preselect(study, tried, settings)
+    """Return the selection with the invariance routes' tests, or raise an InputError."""
+
+    def attempt(proposed: Plan) -> tuple[Selection, SubsetSearch | None]:
+        selection = preselect(study, proposed, settings)
         if not _needs_subsets(study, selection, settings):
             return selection, None
         design = Sample(study, selection.plan).design(selection.predictors)
@@ -124,14 +118,16 @@ def _for_every_route(
     selection, search = data_checks.choose_rows(study, attempt, plan, settings.tolerance)
     if search and settings.drops_rogues:
         selection, search = rogue.set_aside(selection, search, attempt)
-    selection = _ordered(selection, study, measurement)
+    selection = _with_known_order(selection, study, measurement)
     if search and _needs_shortlist(selection, settings):
         selection = with_shortlist(selection, search, settings.tolerance)
-    if FULL.tests_candidates(selection):
+    selection = _with_routes(selection, study)
+    if selection.plan.runs("full"):
         tested = filter(selection.is_open, range(len(selection.candidates)))
-        each = (Test("full", (position,)) for position in tested)
-        selection = replace(selection, tests=(*each, *selection.tests))
+        full_tests = (Test("full", (position,)) for position in tested)
+        selection = replace(selection, tests=(*full_tests, *selection.tests))
 
+    # Whole numbers may be counts or rounded measurements, so an exact fit decides between them.
     lookalike = selection.outcome.lookalike
     if settings.outcome == "auto" and lookalike and not _is_exact(selection):
         other = _for_every_route(plan, study, replace(settings, outcome=lookalike), measurement)
@@ -140,14 +136,14 @@ def _for_every_route(
 
     inspection = checks.Inspection(Sample(study, selection.plan), selection, search, settings)
     # Under a remedy of free offsets, a forecast would not hold for the data as they were given.
-    if not study.roles.is_screen and plan.free_offsets == study.roles.free_offsets:
+    if plan.kind != "screen" and plan.free_offsets == study.roles.free_offsets:
         selection = replace(selection, forecasts=forecasts_of(inspection.design, selection))
         inspection.selection = selection
     return replace(selection, concerns=checks.before_fits(inspection))
 
 
 def _needs_shortlist(selection: Selection, settings: Settings) -> bool:
-    return settings.wants_shortlist or not FULL.runs(selection)
+    return settings.wants_shortlist or not selection.allows_full_route
 
 
 def _needs_subsets(study: Study, selection: Selection, settings: Settings) -> bool:
@@ -160,3 +156,64 @@ def _needs_subsets(study: Study, selection: Selection, settings: Settings) -> bo
 def _is_exact(selection: Selection) -> bool:
     """Return whether the best subset is invariant without any tolerance."""
     return selection.shortlist is not None and selection.shortlist.exact_p_value >= LEVEL
+
+
+def _with_known_order(selection: Selection, study: Study, measurement: Measurement) -> Selection:
+    """Return the selection with what the experiments and `before` say of its candidates."""
+    plan, roles = selection.plan, study.roles
+    if roles.experiments.bear_on(plan.target):
+        plan = with_order(plan, measurement, selection.predictors)
+    later: dict[int, Against] = dict.fromkeys(
+        roles.after(plan.target) & {*selection.predictors}, "said_after"
+    )
+    # A column that had an experiment is left to the experiment route.
+    before = set(plan.before) - roles.tried
+    candidates = range(len(selection.candidates))
+    return replace(
+        selection,
+        plan=replace(plan, ruled_out=plan.ruled_out | later),
+        earlier=tuple(k for k in candidates if before.issuperset(selection.columns_of(k))),
+    )
+
+
+def _with_routes(
+    selection: Selection, study: Study, reserves_invariance: bool = False
+) -> Selection:
+    """Return the selection with the routes that run, their shares of alpha, and the time.
+
+    `reserves_invariance` says that the data decided that the invariance routes need not run.
+    Their share must then stay unspent.
+    """
+    plan = selection.plan
+    link_sample = Sample(study, plan).for_links() if selection.candidates else None
+    applies: dict[RouteName, bool] = {
+        "full": selection.allows_full_route or reserves_invariance,
+        "shortlist": selection.shortlist is not None or reserves_invariance,
+        "order": link_sample is not None and bool(selection.earlier),
+        "experiment": study.roles.experiments.bear_on(plan.target),
+    }
+    routes = {route for route in applies if applies[route]}
+    shares = shares_of_alpha(routes, plan.kind)
+    if reserves_invariance:
+        shares = {"experiment": shares["experiment"]}
+    plan = replace(plan, routes=shares)
+    if link_sample:
+        link_share = shares_of_alpha(routes | {"order"}, plan.kind)["order"]
+        times = times_of(link_sample, selection.predictors)
+        plan = replace(plan, link_share=link_share, times=tuple(times))
+    return replace(selection, plan=plan)
+
+
+def times_of(sample: Sample, candidates: Sequence[int]) -> list[int]:
+    """Return the times in `adjust_for` and, if no date is in use, the first date without gaps.
+
+    Several dates could give the target away, as admission and discharge do a length of stay.
+    """
+    study, adjusted, rows = sample.study, sample.plan.adjusted, np.flatnonzero(sample.used)
+    columns, values = study.table.schema.columns, study.table.values
+    numbers = [column for column, is_categorical in adjusted.items() if not is_categorical]
+    times = [c for c in numbers if as_days(study, c, values[c][rows]) is not None]
+    if any(columns[column].kind == "date" for column in (*adjusted, *candidates)):
+        return times
+    dates = (c for c in study.roles.aside_as("date") if not columns[c].fault)
+    return times + [column for column in dates if not np.isnan(values[column][rows]).any()][:1]

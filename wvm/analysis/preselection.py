@@ -111,17 +111,14 @@ def preselect(study: Study, plan: Plan, settings: Settings) -> Selection:
     predictors = list(dict.fromkeys(tested.owners[np.argsort(-strength, kind="stable")].tolist()))
     candidates = candidates_of(study, tested, predictors, settings.blocks == "auto")
     unvarying = "constant on the rows used"
-    if study.roles.adjusted or plan.free_offsets:
+    if plan.adjusted or plan.free_offsets:
         unvarying += ", once adjusted"
     passed_over = dict.fromkeys(sorted(constant), unvarying) | dict.fromkeys(sorted(idle), _IDLE)
     if plan.replicates.column is not None and plan.replicates.column in study.roles.candidates:
         passed_over[plan.replicates.column] = "it labels the replicates"
-    has_experiments = study.roles.experiments.bear_on(plan.target)
     return Selection(
         plan=plan,
         census=census,
-        has_experiments=has_experiments,
-        in_screen=has_experiments and study.roles.is_screen,
         predictors=tuple(predictors),
         candidates=candidates,
         passed_over=passed_over,
@@ -143,8 +140,8 @@ def outcome_of_target(sample: Sample, settings: Settings) -> Outcome:
         asked = "continuous"  # A gene with a single read has two values, but is no yes or no.
     outcome = outcome_of(column.name, values, asked)
     # Among genes, a count model takes minutes a target, and `log` serves better.
-    among_genes = column.part == "matrix" or study.roles.is_screen
-    if among_genes and settings.outcome == "auto" and outcome.lookalike:
+    is_gene = column.part == "matrix" or sample.plan.kind == "screen"
+    if is_gene and settings.outcome == "auto" and outcome.lookalike:
         return outcome_named(outcome.lookalike)
     return outcome
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from wvm.analysis.claims import Concern, RouteName
-from wvm.analysis.plan import Plan
+from wvm.analysis.claims import Concern
+from wvm.analysis.plan import Plan, RouteName
 from wvm.regression.outcomes import Outcome, outcome_named
 from wvm.study.census import Census
 
@@ -62,9 +62,6 @@ class Selection:
 
     plan: Plan
     census: Census
-    has_experiments: bool  # whether the experiment route runs
-    in_screen: bool = False  # whether it does so in a screen
-    has_links: bool = False  # whether the environments are enough for them
     earlier: tuple[int, ...] = ()  # the candidates in `before`, but for those with experiments
     predictors: tuple[int, ...] = ()  # the positions in the table of the tested columns
     candidates: tuple[Candidate, ...] = ()
@@ -82,6 +79,11 @@ class Selection:
     @property
     def outcome(self) -> Outcome:
         return outcome_named(self.plan.outcome)
+
+    @property
+    def allows_full_route(self) -> bool:
+        """Whether the paper's test is possible: it needs additive noise and two environments."""
+        return self.outcome.additive_noise and not self.plan.skipped
 
     @property
     def fitted(self) -> list[int]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from wvm.arrays import CHUNK_CELLS, ROUNDING_SHARE, Floats, Integers
 from wvm.regression.lasso import Correlations
+from wvm.regression.least_squares import Nuisance
 from wvm.study.roles import Study
 from wvm.study.sample import Sample, nuisance_of
 
@@ -26,7 +27,7 @@ def is_worth_sharing(study: Study) -> bool:
         return False
     if not study.complete.any() or any(table.schema.columns[c].levels for c in roles.candidates):
         return False
-    nuisance = nuisance_of(study, np.flatnonzero(study.complete), roles.free_offsets)
+    nuisance = _declared_nuisance(study)
     if nuisance and sum(codes.max() for codes in nuisance.factors) > _MOST_ADJUSTED:
         return False
     return not any(np.isnan(table.values[c][study.complete]).any() for c in roles.candidates)
@@ -64,7 +65,10 @@ def share_of(sample: Sample) -> Shared | None:
     """
     study, plan, target = sample.study, sample.plan, sample.plan.target
     candidates, products = np.array(study.roles.candidates), study.products
-    as_taken = plan.free_offsets == study.roles.free_offsets
+    as_taken = (plan.adjusted, plan.free_offsets) == (
+        study.roles.adjusted,
+        study.roles.free_offsets,
+    )
     if products is None or not as_taken or target not in candidates:
         return None
     always, width = _always(study), len(candidates)
@@ -94,9 +98,14 @@ def share_of(sample: Sample) -> Shared | None:
     )
 
 
+def _declared_nuisance(study: Study) -> Nuisance | None:
+    roles = study.roles
+    return nuisance_of(study, np.flatnonzero(study.complete), roles.adjusted, roles.free_offsets)
+
+
 def _always(study: Study) -> Floats:
     """Return the intercept and what is adjusted for, on all of the table's rows."""
-    nuisance = nuisance_of(study, np.flatnonzero(study.complete), study.roles.free_offsets)
+    nuisance = _declared_nuisance(study)
     features = nuisance.features() if nuisance else []
     always = np.ones((1 + len(features), len(study.complete)))
     for row, feature in zip(always[1:], features, strict=True):

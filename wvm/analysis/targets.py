@@ -1,10 +1,8 @@
-"""All the steps for one target: plan and select, gather claims and concerns, and size the causes.
+"""Take each target from its plan to its result. Start at `conclude`.
 
-The result's statuses follow from its claims and concerns, by decide.py.
-
-Take every target of a study through its steps.
-
-What concerns all the targets together. Each is then decided again, which reads no data.
+A target's routes make claims, its checks raise concerns, decide.py turns both into statuses, and
+the causes then get their sizes. `analyse` does that for every target of a study, and `together`
+applies what depends on all the targets at once.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -16,6 +14,7 @@ import numpy as np
 from wvm.analysis import checks, concerns
 from wvm.analysis.claims import OBSERVATIONAL, Concern
 from wvm.analysis.decide import least_p_value
+from wvm.analysis.plan import Plan
 from wvm.analysis.planning import select
 from wvm.analysis.results import Considered, Opinions, TargetResult
 from wvm.analysis.selection import Selection
@@ -29,7 +28,6 @@ from wvm.paper import invariance_claims
 from wvm.paper.fitter import Fits, Fitter
 from wvm.paper.inversion import with_inverted_tests
 from wvm.paper.model_check import check_model, nearness_of
-from wvm.paper.routes import share_of_alpha
 from wvm.paper.schedule import Cache, Schedule
 from wvm.screens.controls import Controls, check_controls
 from wvm.settings import Settings
@@ -38,44 +36,105 @@ from wvm.study.identifiers import NARROW_TABLE
 from wvm.study.roles import Study
 
 
-def analyse_target(
+def analyse(
+    study: Study, settings: Settings, follow: Callable[[Sequence[int]], Iterable[int]] = iter
+) -> tuple[list[TargetResult], Controls]:
+    """Return every target's result, and the checks of the controls. `follow` may show progress."""
+    targets, measurement = sorted(study.roles.targets), Measurement(study)
+    results = [attempt(study, target, settings, Cache(), measurement) for target in follow(targets)]
+    return together(results, settings), check_controls(measurement, settings)
+
+
+def attempt(
     study: Study, target: int, settings: Settings, cache: Cache, measurement: Measurement
 ) -> TargetResult:
-    """Return a target's result by every route that applies to it."""
-    schedule = begin(study, target, settings, cache, measurement)
-    selection = schedule.fitter.selection
-    result = planned(study, selection, settings)
-    if not selection.plan.skipped:
-        result = with_invariance(result, schedule, schedule.fits())
-    if selection.has_links:
-        result = with_links(result, schedule)
-    if selection.has_experiments:
-        result = with_experiments(result, measurement, selection, settings)
-    if settings.intervals and not selection.plan.skipped:
-        result = with_inverted_tests(result, schedule)
-    return result
+    """Return a target's result. Among several targets, a failure is recorded and not raised."""
+    try:
+        schedule = begin(study, target, settings, cache, measurement)
+        fits = None if schedule.fitter.selection.plan.skipped else schedule.fits()
+        return conclude(schedule, fits, measurement)
+    except InputError as error:
+        if len(study.roles.targets) == 1:
+            raise
+        return TargetResult(study.table.schema.columns[target].name, str(error))
+
+
+def selection_of(
+    study: Study, target: int, settings: Settings, cache: Cache, measurement: Measurement
+) -> Selection:
+    """Return the target's plan, candidates and tests, from the cache if they are in it."""
+    choose = partial(select, study, target, settings, measurement)
+    return cache.once("selection", "selection", Selection, choose)
 
 
 def begin(
     study: Study, target: int, settings: Settings, cache: Cache, measurement: Measurement
 ) -> Schedule:
-    """Settle the target's plan and its tests, and return the schedule of its fits."""
-    choose = partial(select, study, target, settings, measurement)
-    selection = cache.once("selection", "selection", Selection, choose)
+    """Plan the target's analysis, and return the schedule of its Wasserstein fits."""
+    selection = selection_of(study, target, settings, cache, measurement)
     return Schedule(Fitter(study, selection, settings), cache)
 
 
-def planned(study: Study, selection: Selection, settings: Settings) -> TargetResult:
-    """Return the result as far as the selection tells, with no claim yet."""
+def conclude(schedule: Schedule, fits: Fits | None, measurement: Measurement) -> TargetResult:
+    """Return a planned target's result. `fits` is None if the invariance routes are skipped."""
+    fitter = schedule.fitter
+    study, selection, settings = fitter.study, fitter.selection, fitter.settings
+    plan, measurement = selection.plan, measurement.under(selection.plan.replicates)
+    result = _planned(study, selection, settings)
+
+    # 1. Each route that runs makes its claims.
+    if fits:
+        result = _with_invariance_claims(result, schedule, fits)
+    if plan.has_links:
+        result = _with_order_claims(result, study, selection, settings, schedule.cache)
+    if plan.runs("experiment"):
+        result = _with_experiment_claims(result, plan, settings, measurement)
+
+    # 2. The checks of those claims add their concerns to the concerns that planning raised.
+    concerns = list(selection.concerns)
+    if fits:
+        concerns += checks.after_fits(selection, settings, result)
+    if plan.has_links:
+        concerns += direction_checks.colliders(result.linkage, result.target)
+    if plan.runs("experiment"):
+        concerns = checks.of_experiments(measurement, plan, result.claims) + concerns
+
+    # 3. The decision is now fixed, as `result.decision` follows from the claims and the concerns.
+    result = replace(result, raised=tuple(concerns))
+
+    # 4. The invariance routes' causes get their sizes. This must come last, because under Holm's
+    # rule one route's finding raises the level for another's.
+    if fits:
+        result = with_sizes(result, fitter, fits)
+        if settings.intervals:
+            result = with_inverted_tests(result, schedule)
+    return result
+
+
+def concerns_before_fits(
+    study: Study, selection: Selection, settings: Settings, measurement: Measurement
+) -> list[Concern]:
+    """Return the concerns that `wvm check` shows: planning's, and a lone target's experiments'."""
+    plan = selection.plan
+    if not plan.runs("experiment") or len(study.roles.targets) > 1:
+        return list(selection.concerns)
+    measurement, share = measurement.under(plan.replicates), plan.routes["experiment"]
+    claims = experiment_route.claims_of(measurement, plan, settings, settings.alpha, share)
+    return [*checks.of_experiments(measurement, plan, claims), *selection.concerns]
+
+
+def _planned(study: Study, selection: Selection, settings: Settings) -> TargetResult:
+    """Return the result as far as the plan and the selection give it, with no claim yet."""
     table, roles, plan = study.table, study.roles, selection.plan
     passed_over = {column: why.text for column, why in roles.set_aside.items()}
     passed_over |= selection.passed_over
     passed_over.pop(plan.target, None)
     unlisted = "dropped by the Lasso"
-    if plan.skipped and not selection.has_links:
+    if plan.skipped and not plan.has_links:
         unlisted = "it had no experiment, and the tests of invariance did not run"
     if (plan.skipped and len(roles.targets) > NARROW_TABLE) or table.is_streamed:
         passed_over, unlisted = {}, ""  # A row for each pair of genes would be millions.
+    labelling = " and ".join(table.names(plan.strata or roles.experiments.labelling))
     return TargetResult(
         target=table.schema.columns[plan.target].name,
         plan=plan,
@@ -87,75 +146,69 @@ def planned(study: Study, selection: Selection, settings: Settings) -> TargetRes
         census=selection.census,
         quantity=_quantity(study, plan.target),
         is_share=not roles.event and _is_yes_or_no(study, plan.target),
-        environment=" and ".join(
-            table.names(roles.experiments.strata or roles.experiments.labelling)
-        )
-        or "environment",
+        environment=labelling or "environment",
         tried=tuple(table.names(sorted(roles.tried.intersection(selection.predictors)))),
         rogue=rogue_labels(study, selection),
     )
 
 
-def with_invariance(result: TargetResult, schedule: Schedule, fits: Fits) -> TargetResult:
-    """Return the result with what comparing the environments shows."""
+def _with_invariance_claims(result: TargetResult, schedule: Schedule, fits: Fits) -> TargetResult:
+    """Return the result with the claims of the full route, the shortlist route and ICP."""
     fitter = schedule.fitter
     selection, settings = fitter.selection, fitter.settings
-    second = second_opinions.weigh(schedule)
+    opinions = second_opinions.weigh(schedule)
     claims = invariance_claims.claims_of(fitter, fits)
-    claims += second_opinions.icp_claims(selection, settings, second, claims)
-    result = replace(
+    claims += second_opinions.icp_claims(selection, settings, opinions, claims)
+    return replace(
         result,
-        considered=tuple(invariance_claims.considered(fitter, second)),
+        considered=tuple(invariance_claims.considered(fitter.study, selection, opinions)),
         claims=tuple(claims),
-        level=second_opinions.wvm_alpha(settings, second.icp_model_p_value),
+        level=second_opinions.wvm_alpha(settings, opinions.icp_model_p_value),
         model_check=check_model(fitter, fits),
         nearness=nearness_of(selection),
-        opinions=second,
+        opinions=opinions,
         has_best_guess=selection.shortlist is not None,
     )
-    raised = checks.after_fits(selection, settings, result)
-    return with_sizes(replace(result, raised=(*result.raised, *raised)), fitter, fits)
 
 
-def with_links(result: TargetResult, schedule: Schedule) -> TargetResult:
-    """Return the result with its links, the best guess that they give, and any claims of theirs."""
-    fitter, linkage = schedule.fitter, links.linkage_of(schedule)
-    selection, considered = fitter.selection, []
+def _with_order_claims(
+    result: TargetResult, study: Study, selection: Selection, settings: Settings, cache: Cache
+) -> TargetResult:
+    """Return the result with its links, their best guess, and the order route's claims."""
+    linkage, considered = links.linkage_of(study, selection, settings, cache), []
     # The paper's thresholds have no best guess, and keep their notes.
-    guesses = result.has_best_guess or fitter.settings.wants_shortlist
-    candidates = result.considered or tuple(invariance_claims.considered(fitter, Opinions()))
-    for position, (one, link) in enumerate(zip(candidates, linkage.links, strict=True)):
-        is_told = guesses and link.holds and selection.is_open(position)
-        outlook = "a link: see links.tsv" if is_told else one.outlook
-        if guesses and link.is_before and not link.holds:
+    has_best_guess = result.has_best_guess or settings.wants_shortlist
+    candidates = result.considered or invariance_claims.considered(study, selection, Opinions())
+    for position, (candidate, link) in enumerate(zip(candidates, linkage.links, strict=True)):
+        outlook = candidate.outlook
+        if has_best_guess and link.holds and selection.is_open(position):
+            outlook = "a link: see links.tsv"
+        if has_best_guess and link.is_before and not link.holds:
             outlook = "it comes before the target, but is no link: see links.tsv"
-        in_best_guess = one.name in linkage.best_guess
-        considered.append(replace(one, outlook=outlook, in_best_guess=in_best_guess))
+        in_best_guess = candidate.name in linkage.best_guess
+        considered.append(replace(candidate, outlook=outlook, in_best_guess=in_best_guess))
     return replace(
         result,
         considered=tuple(considered),
         claims=(*result.claims, *links.claims_of(linkage)),
-        raised=(*result.raised, *direction_checks.colliders(linkage, result.target)),
         linkage=linkage,
-        has_best_guess=guesses,
+        has_best_guess=has_best_guess,
     )
 
 
-def with_experiments(
-    result: TargetResult, measurement: Measurement, selection: Selection, settings: Settings
+def _with_experiment_claims(
+    result: TargetResult, plan: Plan, settings: Settings, measurement: Measurement
 ) -> TargetResult:
     """Return the result with the experiment route's claims, and a row for each of their sources."""
-    plan, share = selection.plan, share_of_alpha("experiment", selection)
-    measurement = measurement.under(plan.replicates)
+    share = plan.routes["experiment"]
     claims = experiment_route.claims_of(measurement, plan, settings, result.level, share)
-    considered = {one.name: one for one in result.considered}
+    considered = {candidate.name: candidate for candidate in result.considered}
     for name, outlook in experiment_route.outlooks(claims).items():
         considered[name] = replace(considered.get(name, Considered(name, (name,))), outlook=outlook)
     return replace(
         result,
         considered=tuple(considered.values()),
         claims=(*result.claims, *claims),
-        raised=(*checks.of_experiments(measurement, plan, claims), *result.raised),
         compared_rows=measurement.rows_with(plan.target),
     )
 
@@ -178,29 +231,13 @@ def _is_yes_or_no(study: Study, target: int) -> bool:
     return bool(most - least == 1 and not ((least < values) & (values < most)).any())
 
 
-def attempt(
-    study: Study, target: int, settings: Settings, cache: Cache, measurement: Measurement
-) -> TargetResult:
-    """Return a target's result. If it cannot be analysed, that does not stop the others."""
-    try:
-        return analyse_target(study, target, settings, cache, measurement)
-    except InputError as error:
-        if len(study.roles.targets) == 1:
-            raise
-        return TargetResult(study.table.schema.columns[target].name, str(error))
-
-
-def analyse(
-    study: Study, settings: Settings, follow: Callable[[Sequence[int]], Iterable[int]] = iter
-) -> tuple[list[TargetResult], Controls]:
-    """Return every target's result, and the checks of the controls. `follow` may show progress."""
-    targets, measurement = sorted(study.roles.targets), Measurement(study)
-    results = [attempt(study, one, settings, Cache(), measurement) for one in follow(targets)]
-    return together(results, settings), check_controls(measurement, settings)
-
-
 def together(results: Sequence[TargetResult], settings: Settings) -> list[TargetResult]:
-    """Return the results with any open directions, at the level that holds for the graph."""
+    """Return the results with any open directions, at the level that holds for the graph.
+
+    This reads no data. It can only add doubts and lower the level, so it makes no new cause, and
+    each cause that remains has its size already. Under `correction: fdr`, the level comes from
+    Benjamini and Hochberg's rule on every target's and candidate's least p-value.
+    """
     require_any([result.error for result in results])
     results = _with_open_directions(results)
     if settings.correction != "fdr":
@@ -225,15 +262,17 @@ def _with_open_directions(results: Sequence[TargetResult]) -> list[TargetResult]
         (source, result.target)
         for result in results
         for source, verdict in result.decision.verdicts.items()
-        if source not in result.tried and any(one.route in OBSERVATIONAL for one in verdict.found)
+        if source not in result.tried and any(c.route in OBSERVATIONAL for c in verdict.found)
     }
     opened: dict[str, list[Concern]] = {}
     for source, target in sorted(named):
         if (target, source) in named:
             opened.setdefault(target, []).append(_open_direction(source, target))
     return [
-        replace(one, raised=(*opened[one.target], *one.raised)) if one.target in opened else one
-        for one in results
+        replace(result, raised=(*opened[result.target], *result.raised))
+        if result.target in opened
+        else result
+        for result in results
     ]
 
 

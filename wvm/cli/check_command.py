@@ -15,12 +15,11 @@ from wvm.analysis import concerns
 from wvm.analysis.claims import NO_LINKS
 from wvm.analysis.data_checks import about_codes
 from wvm.analysis.plan import Plan
-from wvm.analysis.planning import select
+from wvm.analysis.planning import select, times_of
 from wvm.analysis.selection import Selection
-from wvm.analysis.targets import planned, with_experiments
+from wvm.analysis.targets import concerns_before_fits
 from wvm.errors import InputError, listed
 from wvm.experiments.measurement import Measurement
-from wvm.observations.link_model import times_of
 from wvm.output.answer import printable
 from wvm.paper.thresholds import threshold_named
 from wvm.pipeline import packing, session
@@ -112,12 +111,10 @@ def _preview(
                 raise
             return take_census(Sample(study, replace(plan, skipped=str(error))), settings), [], []
     selection = select(study, target, settings, measurement)
-    result = planned(study, selection, settings)
-    if selection.has_experiments and len(study.roles.targets) == 1:
-        result = with_experiments(result, measurement, selection, settings)
+    concerns = concerns_before_fits(study, selection, settings, measurement)
     # Nothing is known yet of what comparing the environments will find.
-    told = [str(concern) for concern in result.raised if not concern.if_found]
-    return result.census, told, _forecast(selection)
+    told = [str(concern) for concern in concerns if not concern.if_found]
+    return selection.census, told, _forecast(selection)
 
 
 def _links(study: Study, target: int) -> list[str]:
@@ -125,7 +122,7 @@ def _links(study: Study, target: int) -> list[str]:
     sample = Sample(study, Plan.declared(study.roles, target)).for_links()
     if sample is None:
         return [] if study.roles.experiments else [NO_LINKS]
-    earlier = study.table.names(sorted(study.roles.before.of(target) & {*study.roles.candidates}))
+    earlier = study.table.names(sorted({*sample.plan.before} & {*study.roles.candidates}))
     times = study.table.names(times_of(sample, study.roles.candidates))
     return [
         f"{len(sample.names):,} environments are large enough",

@@ -23,7 +23,8 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.special import stdtrit
 
-from wvm.analysis.claims import RouteName
+from wvm.analysis.claims import INVARIANCE
+from wvm.analysis.plan import RouteName
 from wvm.analysis.results import ResidualProfiles, Residuals, Size, TargetResult, deciding
 from wvm.analysis.selection import Test
 from wvm.arrays import Floats, Integers
@@ -42,12 +43,17 @@ Range = tuple[float, float]
 
 def with_sizes(result: TargetResult, fitter: Fitter, fits: Fits) -> TargetResult:
     """Return the result with those. Its claims must be in the order of the selection's tests."""
-    verdicts = list(result.decision.verdicts.values())
-    causes = tuple(n for n, verdict in enumerate(verdicts) if verdict.status == "cause")
+    # The other routes' claims carry their sizes with them.
+    verdicts = {
+        candidate: verdict
+        for candidate, verdict in enumerate(result.decision.verdicts.values())
+        if any(claim.route in INVARIANCE for claim in verdict.found)
+    }
+    causes = tuple(n for n, verdict in verdicts.items() if verdict.status == "cause")
     intervals, considered, profiles = RivalIntervals(fitter, causes), list(result.considered), {}
-    for candidate, verdict in enumerate(verdicts):
+    for candidate, verdict in verdicts.items():
         claim = deciding(verdict)
-        if claim is None or not verdict.found:
+        if claim is None:
             continue
         position = result.claims.index(claim)
         test, fit = fitter.selection.tests[position], fits.restricted[position]

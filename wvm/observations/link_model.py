@@ -119,21 +119,6 @@ def _p_value(correlations: Floats, sizes: Integers) -> float:
     return min(2 * float(stdtr(len(scores) - 1, -statistic)), 1.0)
 
 
-def times_of(sample: Sample, candidates: Sequence[int]) -> list[int]:
-    """Return the times in `adjust_for` or, if no date is in use, the first date without gaps.
-
-    Several dates could give the target away, as admission and discharge do a length of stay.
-    """
-    study, rows = sample.study, np.flatnonzero(sample.used)
-    columns, values = study.table.schema.columns, study.table.values
-    smooth = [column for column, as_labels in study.roles.adjusted.items() if not as_labels]
-    times = [c for c in smooth if as_days(study, c, values[c][rows]) is not None]
-    if any(columns[column].kind == "date" for column in (*study.roles.adjusted, *candidates)):
-        return times
-    dates = (c for c in study.roles.aside_as("date") if not columns[c].fault)
-    return times + [column for column in dates if not np.isnan(values[column][rows]).any()][:1]
-
-
 class Terms:
     """Every array is on the sample's rows, and is made from values that were standardised.
 
@@ -145,11 +130,11 @@ class Terms:
     def __init__(self, sample: Sample, selection: Selection) -> None:
         self.sample, study = sample, sample.study
         self.sizes = np.bincount(sample.environments)
-        numbers = [column for column, as_labels in study.roles.adjusted.items() if not as_labels]
+        numbers = [column for column, as_labels in sample.plan.adjusted.items() if not as_labels]
         factors, _ = adjusting_terms(study, sample.rows, skipped=numbers)
         if study.roles.free_offsets:
             factors.append(sample.environments)
-        self.times = times_of(sample, selection.predictors)
+        self.times = list(sample.plan.times)
         allowed = list(dict.fromkeys([*numbers, *self.times]))
         between = [own for column in allowed for own in self._between_environments(column)]
         self._pooled = Nuisance([0 * sample.environments, *factors], between)

@@ -18,11 +18,10 @@ from wvm.arrays import Floats
 from wvm.observations.intervals import per
 from wvm.observations.link_model import LOGARITHM, MEASURED, Model, Terms
 from wvm.observations.link_shifts import Confirmation
-from wvm.paper.fitter import Fitter
-from wvm.paper.routes import share_of_alpha
-from wvm.paper.schedule import Schedule
+from wvm.paper.schedule import Cache
 from wvm.regression.cox import fit_cox
 from wvm.regression.variances import sandwich
+from wvm.settings import Settings
 from wvm.significance import holm_adjusted
 from wvm.spelling import MOST_DRAWN
 from wvm.study.environments import LEAST_SHARE
@@ -33,9 +32,11 @@ from wvm.study.sample import Sample
 _MOST_POINTS = 100
 
 
-def linkage_of(schedule: Schedule) -> Linkage:
+def linkage_of(study: Study, selection: Selection, settings: Settings, cache: Cache) -> Linkage:
     """Return every candidate's link, with or without `before`."""
-    return schedule.cache.once("findings", "links", Linkage, lambda: _linkage(schedule.fitter))
+    return cache.once(
+        "findings", "links", Linkage, lambda: _linkage(study, selection, settings.alpha)
+    )
 
 
 def claims_of(linkage: Linkage) -> list[Claim]:
@@ -47,9 +48,8 @@ def claims_of(linkage: Linkage) -> list[Claim]:
     ]
 
 
-def _linkage(fitter: Fitter) -> Linkage:
-    study, selection, alpha = fitter.study, fitter.selection, fitter.settings.alpha
-    sample = Sample(study, selection.plan).for_links() if selection.has_links else None
+def _linkage(study: Study, selection: Selection, alpha: float) -> Linkage:
+    sample = Sample(study, selection.plan).for_links() if selection.plan.has_links else None
     if sample is None:
         return Linkage()
     terms, names = (
@@ -83,13 +83,11 @@ def _linkage(fitter: Fitter) -> Linkage:
     ]
     for k in whole.linked:
         link = described(links[k], whole, selection, k)
-        links[k] = _confirmed(link, earlier if link.is_before else whole, fitter, k)
+        links[k] = _confirmed(link, earlier if link.is_before else whole, selection, k)
     tested = [k for k, link in enumerate(links) if link.shift_p_value is not None]
     adjusted = holm_adjusted([links[k].shift_p_value or 0.0 for k in tested])
     for k, p_value in zip(tested, adjusted, strict=True):
-        links[k] = replace(
-            links[k], adjusted_p_value=min(p_value / share_of_alpha("order", selection), 1.0)
-        )
+        links[k] = replace(links[k], adjusted_p_value=min(p_value / selection.plan.link_share, 1.0))
 
     (target,) = study.table.names([selection.plan.target])
     return Linkage(
@@ -103,12 +101,11 @@ def _linkage(fitter: Fitter) -> Linkage:
     )
 
 
-def _confirmed(link: Link, model: Model, fitter: Fitter, candidate: int) -> Link:
+def _confirmed(link: Link, model: Model, selection: Selection, candidate: int) -> Link:
     """Return a link with the test of its shifts, or with what stands in the way of one."""
-    selection = fitter.selection
     if candidate not in model.linked:
         return replace(link, hindrance="collider")
-    if fitter.study.roles.cut in selection.columns_of(candidate):
+    if model.terms.sample.study.roles.cut in selection.columns_of(candidate):
         return replace(link, hindrance="cut_on")
     found = model.confirmations[candidate]
     link = replace(

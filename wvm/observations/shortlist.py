@@ -35,7 +35,6 @@ from wvm.observations.subset_scores import ScoreRegressions
 from wvm.observations.subset_search import SubsetSearch
 from wvm.observations.subset_statistics import MOST_MISFIT, RegressionData, Regressions, Subset
 from wvm.paper.function_classes import Model
-from wvm.paper.routes import FULL
 from wvm.regression.least_squares import Nuisance
 from wvm.regression.likelihood import Likelihood
 from wvm.regression.outcomes import LikelihoodOutcome, Outcome
@@ -317,7 +316,7 @@ def search_of(design: Design, selection: Selection, model: Model) -> SubsetSearc
     # A wide kernel is close to a quadratic, and unlike the kernel, products serve every subset.
     pairs = list(combinations(columns, 2)) if model.has_interactions else []
     if len(design.sizes) * (len(features) + len(pairs)) ** 2 > _MOST_MOMENTS:
-        if FULL.runs(selection):
+        if selection.allows_full_route:
             return None
         raise InputError(
             f"A {selection.plan.outcome} target has too many terms. Lower 'preselect'."

@@ -9,7 +9,8 @@ from html import escape
 from pathlib import Path
 
 from wvm import spelling
-from wvm.analysis.claims import INVARIANCE, RouteName
+from wvm.analysis.claims import INVARIANCE
+from wvm.analysis.plan import RouteName
 from wvm.analysis.results import TargetResult
 from wvm.disk import atomic_write
 from wvm.output import answer, link_words, procedure, terminal

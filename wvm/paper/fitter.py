@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wvm.analysis.claims import RouteName
+from wvm.analysis.plan import RouteName
 from wvm.analysis.selection import Selection, Test
 from wvm.arrays import Floats, random_stream, standardise
 from wvm.paper import minimisation
@@ -20,7 +20,7 @@ from wvm.paper.distance import Distance
 from wvm.paper.draws import Resampler, bootstrap_minima, pooled_minima
 from wvm.paper.function_classes import model_named
 from wvm.paper.minimisation import Fit, MultiStart
-from wvm.paper.routes import FULL, INVARIANCE_ROUTES, SHORTLIST
+from wvm.paper.routes import INVARIANCE_ROUTES, SHORTLIST
 from wvm.regression.least_squares import Space, subtract_fit
 from wvm.regression.outcomes import LikelihoodOutcome
 from wvm.settings import Settings
@@ -164,11 +164,13 @@ class Fitter:
 
     def fit_all(self) -> Baselines:
         """Return each route's fit with all of its candidates."""
-        if not FULL.tests_candidates(self.selection):
+        if not self.selection.plan.runs("full"):
             # The shortlist then tests fitted values, which are their own perfect fit.
             return Baselines(Fit(0.0, True, ()), None)
         starts = self.settings.starts
-        shortlist = self._fit(SHORTLISTED, starts) if SHORTLIST.runs(self.selection) else None
+        shortlist = (
+            self._fit(SHORTLISTED, starts) if self.selection.plan.runs("shortlist") else None
+        )
         # Every other fit starts from the full one, so it gets four times the random starts.
         return Baselines(self._fit(UNRESTRICTED, 4 * starts - 3), shortlist)
 
@@ -185,7 +187,7 @@ class Fitter:
         if not tests:
             return []
         hints: dict[RouteName, list[Floats]] = {"full": [], "shortlist": []}
-        if FULL.tests_candidates(self.selection):
+        if self.selection.plan.runs("full"):
             hints["full"] = [self.residuals(UNRESTRICTED, baselines.full)]
         if baselines.shortlist and not SHORTLIST.tests_fitted_values(self.selection):
             hints["shortlist"] = [self.residuals(SHORTLISTED, baselines.shortlist)]

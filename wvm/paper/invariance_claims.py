@@ -8,8 +8,9 @@ from wvm.analysis.results import Considered, Opinions
 from wvm.analysis.selection import Selection
 from wvm.paper.draws import Gamma
 from wvm.paper.fitter import Fits, Fitter, exceeds_margin, margin_of
-from wvm.paper.routes import INVARIANCE_ROUTES, share_of_alpha
+from wvm.paper.routes import INVARIANCE_ROUTES
 from wvm.paper.thresholds import Evidence, threshold_named
+from wvm.study.roles import Study
 
 # A source of an experiment has a note of its own, from routes/experiment.py.
 RULED_OUT = {
@@ -35,7 +36,7 @@ def claims_of(fitter: Fitter, fits: Fits) -> list[Claim]:
             units=fitter.design.target_scale**2,
             laws=tuple(laws),
             floor=margin_of(fitter, fits.baselines, test),
-            share=share_of_alpha(test.route, selection),
+            share=selection.plan.routes[test.route],
             subset_p_value=test.subset_p_value,
             measured="yes" if not fit.bound else "bound" if fit.coefficients else "no",
             lacks_draws=wants_draws and bool(laws) and not draws,
@@ -54,13 +55,13 @@ def claims_of(fitter: Fitter, fits: Fits) -> list[Claim]:
     return claims
 
 
-def considered(fitter: Fitter, opinions: Opinions) -> Iterator[Considered]:
+def considered(study: Study, selection: Selection, opinions: Opinions) -> Iterator[Considered]:
     """Yield each of the selection's candidates."""
-    selection, shortlist = fitter.selection, fitter.selection.shortlist
+    shortlist = selection.shortlist
     for position, candidate in enumerate(selection.candidates):
         yield Considered(
             name=candidate.name,
-            members=tuple(fitter.study.table.names(selection.columns_of(position))),
+            members=tuple(study.table.names(selection.columns_of(position))),
             compared=True,
             ruled_out=_ruled_out(selection, position),
             outlook=_outlook(selection, position),

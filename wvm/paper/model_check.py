@@ -31,7 +31,6 @@ from wvm.paper.distance import Distance
 from wvm.paper.draws import pooled_law
 from wvm.paper.fitter import UNRESTRICTED, Fits, Fitter
 from wvm.paper.minimisation import MultiStart, fit
-from wvm.paper.routes import FULL
 from wvm.paper.thresholds import threshold_named
 from wvm.regression.least_squares import Space, subtract_fit
 from wvm.settings import Settings
@@ -59,7 +58,7 @@ def check_model(fitter: Fitter, fits: Fits) -> ModelCheck:
     """
     selection = fitter.selection
     level = max(fitter.settings.alpha, CLEAR)
-    if selection.shortlist and not FULL.tests_candidates(selection):
+    if selection.shortlist and not selection.plan.runs("full"):
         p_value = selection.shortlist.exact_p_value
         gaps = np.abs([shift for shift, _ in selection.shortlist.departures.values()])
     else:
@@ -183,7 +182,7 @@ def model_check(
         yield concerns.MODEL_FAILS(p_value=p_value, environments=worst, misfit=misfit)
     elif check.state == "doubtful" and not nearly:
         yield concerns.MODEL_IN_DOUBT(p_value=p_value, environments=worst, misfit=misfit)
-    elif shortlist and not nearly and not selection.in_screen:
+    elif shortlist and not nearly and not selection.plan.uses_screen:
         yield concerns.NO_SUBSET_FITS(misfit=misfit)
     elif nearly and few and (check.state == "fails" or result.opinions.icp_rejects):
         yield concerns.NEARLY_INVARIANT(misfit=misfit)

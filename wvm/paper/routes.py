@@ -21,15 +21,13 @@ The routes to a cause. Each assumes something different, returns claims, and sha
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from wvm.analysis.claims import RouteName
+from wvm.analysis.plan import RouteName
 from wvm.analysis.selection import Selection
 from wvm.arrays import Floats
 from wvm.paper.draws import Gamma, Resampler, Streams, barycenter_minima, pooled_law, pooled_minima
 from wvm.paper.thresholds import Evidence, threshold_named
 from wvm.regression.least_squares import Space
 from wvm.settings import Settings
-
-__all__ = ["FULL", "INVARIANCE_ROUTES", "SHORTLIST", "share_of_alpha"]
 
 
 class InvarianceRoute(ABC):
@@ -38,10 +36,6 @@ class InvarianceRoute(ABC):
     The null hypothesis of each test is that some fit on the route's candidates, less the tested
     ones, is invariant or within the tolerance of it.
     """
-
-    @abstractmethod
-    def runs(self, selection: Selection) -> bool:
-        """Return whether the route applies to this target."""
 
     @abstractmethod
     def candidates(self, selection: Selection) -> Sequence[int]:
@@ -73,17 +67,6 @@ class InvarianceRoute(ABC):
 
 
 class Full(InvarianceRoute):
-    def runs(self, selection: Selection) -> bool:
-        return selection.outcome.additive_noise and not selection.plan.skipped
-
-    def tests_candidates(self, selection: Selection) -> bool:
-        """Return whether the route tests anything, and so has fits and a model check of its own.
-
-        In a screen, hundreds of environments bury the one that matters. So beside the experiment
-        route it leaves its share of alpha to the shortlist, or linear screens would lose edges.
-        """
-        return self.runs(selection) and not (selection.in_screen and selection.shortlist)
-
     def candidates(self, selection: Selection) -> Sequence[int]:
         return range(len(selection.candidates))
 
@@ -113,9 +96,6 @@ FULL = Full()
 
 
 class ShortlistRoute(InvarianceRoute):
-    def runs(self, selection: Selection) -> bool:
-        return selection.shortlist is not None
-
     def candidates(self, selection: Selection) -> Sequence[int]:
         assert selection.shortlist is not None
         return selection.shortlist.members
@@ -131,7 +111,9 @@ class ShortlistRoute(InvarianceRoute):
         if selection.shortlist is None:
             return False
         return (
-            selection.shortlist.exact or not selection.outcome.additive_noise or selection.in_screen
+            selection.shortlist.exact
+            or not selection.outcome.additive_noise
+            or selection.plan.uses_screen
         )
 
     def wants_null_draws(
@@ -154,28 +136,3 @@ class ShortlistRoute(InvarianceRoute):
 SHORTLIST = ShortlistRoute()
 
 INVARIANCE_ROUTES: dict[RouteName, InvarianceRoute] = {"full": FULL, "shortlist": SHORTLIST}
-
-
-def share_of_alpha(route: RouteName, selection: Selection) -> float:
-    """Return the part of `alpha` that a route spends: its weight among the routes that run.
-
-    The links are confirmed at the order route's share, whether or not `before` lets it run.
-    """
-    weights = {name: 1.0 for name, one in INVARIANCE_ROUTES.items() if one.runs(selection)}
-    if len(weights) == 2:
-        # The shortlist finds nearly all that the full route does, and far more among few
-        # environments. So it gets half of that route's weight, or all if that tests nothing.
-        ceded = 0.5 if FULL.tests_candidates(selection) else 1.0
-        weights = {"full": 1 - ceded, "shortlist": 1 + ceded}
-    if selection.in_screen and not weights:
-        # The data decided that the shortlist need not run, so its share must stay unspent.
-        weights = {"shortlist": 2.0}
-    if route == "order" or (selection.has_links and selection.earlier):
-        # It takes two thirds of what the invariance routes had.
-        had = sum(weights.values()) or 2.0
-        weights = {name: weight / 3 for name, weight in weights.items()}
-        weights["order"] = had - sum(weights.values())
-    if selection.has_experiments:
-        # That makes half of alpha, and in a screen three quarters.
-        weights["experiment"] = 6.0 if selection.in_screen else 2.0
-    return weights[route] / sum(weights.values())

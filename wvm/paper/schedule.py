@@ -15,7 +15,7 @@ from wvm.analysis.selection import Selection, Test
 from wvm.paper.draws import Gamma, pooled_law
 from wvm.paper.fitter import Baselines, Fits, Fitter, exceeds_margin, margin_of
 from wvm.paper.minimisation import Fit
-from wvm.paper.routes import FULL, INVARIANCE_ROUTES
+from wvm.paper.routes import INVARIANCE_ROUTES
 from wvm.paper.thresholds import threshold_named
 from wvm.settings import Settings
 from wvm.significance import HOPELESS
@@ -140,7 +140,7 @@ class Schedule:
     def bootstrap(self, draws: range) -> list[float]:
         """Return these draws of the paper's bootstrap, or as many of them as any test needs."""
         uses_bootstrap = threshold_named(self._settings.threshold).uses_bootstrap
-        if not uses_bootstrap or not FULL.tests_candidates(self._selection):
+        if not uses_bootstrap or not self._selection.plan.runs("full"):
             return []
         statistics = []
         if self._selection.shortlist:
@@ -181,7 +181,7 @@ class Schedule:
 
     def model_draws(self, draws: range) -> list[float]:
         """Return these draws for the model check, or as many of them as it needs."""
-        if not FULL.tests_candidates(self._selection):
+        if not self._selection.plan.runs("full"):
             return []
         polished = self.polished()
         make = partial(self.fitter.model_draws, polished)

@@ -39,6 +39,8 @@ _STREAMED = (
 
 _FIRST_ROWS = 200
 
+StudyKind = Literal["observations", "trial", "screen"]
+
 
 @dataclass(frozen=True)
 class Aside:
@@ -78,7 +80,15 @@ class Roles:
 
     @property
     def is_screen(self) -> bool:
+        """Whether the environments act on many columns, as in a screen of genes."""
         return is_screen(self.intervened)
+
+    @property
+    def kind(self) -> StudyKind:
+        """The kind of study. A trial is any study with experiments that is no screen."""
+        if self.is_screen:
+            return "screen"
+        return "trial" if self.experiments else "observations"
 
     def after(self, target: int) -> set[int]:
         """Return the other targets that this one is said to precede, and not also to follow."""

@@ -5,7 +5,7 @@ A table's columns as the terms of a regression.
 The rows that a plan gives one target, and their arrays.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
@@ -104,16 +104,22 @@ def as_days(study: Study, position: int, values: Floats) -> Floats | None:
 def adjusting_terms(
     study: Study, rows: Integers, skipped: Collection[int] = ()
 ) -> tuple[list[Integers], list[Floats]]:
-    """Return the columns in `adjust_for`: the categories as codes, and the rest standardised.
+    """Return the study's `adjust_for`, less the `skipped` columns, as `terms_of` encodes it."""
+    adjusted = study.roles.adjusted
+    return terms_of(study, rows, {c: adjusted[c] for c in adjusted if c not in skipped})
+
+
+def terms_of(
+    study: Study, rows: Integers, adjusted: Mapping[int, bool]
+) -> tuple[list[Integers], list[Floats]]:
+    """Return the columns to adjust for: the categories as codes, and the rest standardised.
 
     A date or a clock time stands for a smooth trend and its cycles. Only a trial keeps the rows
     with a gap here. The gap is then a category of its own, which leaves the arms comparable (White
     and Thompson, 2005).
     """
     factors, numbers = [], []
-    for column, as_categories in study.roles.adjusted.items():
-        if column in skipped:
-            continue
+    for column, as_categories in adjusted.items():
         values = np.array(study.table.values[column].take(rows))
         if as_categories:
             factors.append(in_order_of_appearance(values))
@@ -129,9 +135,11 @@ def adjusting_terms(
     return factors, numbers
 
 
-def nuisance_of(study: Study, rows: Integers, free_offsets: bool) -> Nuisance | None:
+def nuisance_of(
+    study: Study, rows: Integers, adjusted: Mapping[int, bool], free_offsets: bool
+) -> Nuisance | None:
     """Return the terms that are in every model on these rows, or None if there are none."""
-    factors, numbers = adjusting_terms(study, rows)
+    factors, numbers = terms_of(study, rows, adjusted)
     if free_offsets:
         factors.insert(0, in_order_of_appearance(study.codes[rows]))
     return Nuisance(factors, numbers) if factors or numbers else None
@@ -188,7 +196,7 @@ class Sample:
         large = np.bincount(codes[sample.used], minlength=len(self.labels)) >= LEAST_ROWS_EACH
         sample.used &= large[codes]
         # In a screen the experiments say what moves what, and links would say only what is alike.
-        wanted = not (self.study.roles.is_screen or self.study.table.is_streamed)
+        wanted = plan.kind != "screen" and not self.study.table.is_streamed
         return sample if wanted and large.sum() >= LEAST_REPLICATES else None
 
     @cached_property
@@ -222,7 +230,7 @@ class Sample:
 
     @cached_property
     def nuisance(self) -> Nuisance | None:
-        return nuisance_of(self.study, self.rows, self.plan.free_offsets)
+        return nuisance_of(self.study, self.rows, self.plan.adjusted, self.plan.free_offsets)
 
     def design(self, predictors: tuple[int, ...]) -> Design:
         """Return the target and these predictors as standardised arrays."""
