@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from wvm.analysis import concerns, data_checks, dependence
+from wvm.analysis import concerns, data_checks, dependence, remedies
 from wvm.analysis.claims import Claim, Concern
 from wvm.analysis.inspection import Inspection
 from wvm.analysis.plan import Plan
@@ -39,21 +39,6 @@ _OF_THE_EXPERIMENTS = (
     screen_checks.uncompared,
     screen_checks.small_arms,
 )
-
-
-def remedies(inspection: Inspection) -> Iterator[Concern]:
-    """Tell of each change to the plan that the user did not ask for.
-
-    A remedy widens the null hypothesis, so it can cost findings but makes no false ones.
-    """
-    plan, study = inspection.plan, inspection.study
-    for text in plan.replicates.described(study.table.schema):
-        if plan.replicates.basis == "residuals":
-            yield concerns.REMEDY_REPLICATES(text=text)
-        else:
-            yield concerns.DATA(text=text)
-    if plan.free_offsets and not study.roles.free_offsets:
-        yield concerns.REMEDY_OFFSETS(target=inspection.target.name)
 
 
 def of_the_table(inspection: Inspection) -> Iterator[Concern]:
@@ -135,7 +120,7 @@ def left_out(inspection: Inspection) -> Iterator[Concern]:
 
 # These run for every target. Of several remedies, the first is applied first.
 _OF_THE_PLAN = (
-    remedies,
+    remedies.applied,
     event,
     dependence.dependent_rows,
     data_checks.codes_in_target,
@@ -151,7 +136,7 @@ _OF_THE_SELECTION = (
     direction_checks.reverse_regression,
     rogue.rogue_concerns,
     direction_checks.log_scale,
-    rogue.shifted_target,
+    remedies.shifted_target,
     outcome_model,
     weak_environments,
     cut_column,

@@ -111,7 +111,7 @@ CUT_ON = Entry(
     clause="the rows were cut on '{name}', so they cannot confirm it",
 )
 
-# Remedies that were applied (remedies.py), and what calls for them (dependence.py, rogue.py).
+# Remedies, and what calls for them (remedies.py, dependence.py, observations/rogue.py).
 
 REMEDY_REPLICATES = Entry("remedy", "warning", "{text}", "To do without, set remedies: false.")
 REMEDY_OFFSETS = replace(

@@ -16,30 +16,19 @@ censored target, every finding becomes a suspect.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from wvm.analysis import concerns
 from wvm.analysis.claims import Concern
 from wvm.analysis.inspection import Inspection
-from wvm.analysis.plan import Plan
-from wvm.analysis.selection import Selection
 from wvm.arrays import Flags
-from wvm.errors import InputError, listed
-from wvm.observations.shortlist import AcceptedSubsets, Attempt
-from wvm.observations.subset_search import LEAST_T_SQUARED, SubsetSearch
-from wvm.observations.subset_statistics import Subset
-from wvm.significance import CLEAR_DEVIATIONS, LEAST_ASSOCIATION, LEVEL
-from wvm.study.roles import Study
+from wvm.errors import listed
+from wvm.significance import CLEAR_DEVIATIONS, LEAST_ASSOCIATION
 from wvm.study.table import Column
 
 _MOST_LISTED = 10
 
-
-# A column with a smaller t² than this is idle. A higher limit would lose a cause beside its
-# proxy, and a lower one spends more rows.
-_IDLE = 2.0
 # The trimmed distance does not see a target's censored cells if they are no more than this share.
 HARMLESS_SHARE = 0.02
 
@@ -119,70 +108,3 @@ def censored_cells(inspection: Inspection) -> Iterator[Concern]:
             yield concerns.CENSORED_DROPPED(name=column.name, count=cells.sum())
         else:
             yield concerns.CENSORED_KEPT(name=column.name, count=(cells & used).sum())
-
-
-def choose_rows(
-    study: Study, attempt: Attempt, plan: Plan, tolerance: float
-) -> tuple[Selection, SubsetSearch | None]:
-    """Return a selection, and its search, in which each censored column has had its treatment."""
-    columns = study.table.schema.columns
-    # What is adjusted for is no effect of the target, so its censored rows are always dropped.
-    adjusted = tuple(column for column in study.roles.adjusted if columns[column].censored)
-    selection, search = attempt(replace(plan, censored=adjusted))
-    for column in [c for c in selection.predictors if columns[c].censored]:
-        candidate = selection.candidate_of(column)
-        if candidate is None:
-            continue
-        if search and _is_idle(search, candidate) and _is_unrelated(search, candidate):
-            continue
-        dropping = replace(selection.plan, censored=(*selection.plan.censored, column))
-        try:
-            fewer_rows, fewer_search = attempt(dropping)
-        except InputError:
-            # Too few rows would be left.
-            selection = replace(selection, kept_at_bounds=(*selection.kept_at_bounds, column))
-            continue
-        there = fewer_rows.candidate_of(column)
-        if search and fewer_search and there is not None:
-            # A bound blunts a cause, so only its uncensored rows can show that it is idle.
-            if _is_idle(fewer_search, there):
-                continue
-            if _is_effect(search, candidate, fewer_search, there, tolerance):
-                continue
-        selection = replace(fewer_rows, kept_at_bounds=selection.kept_at_bounds)
-        search = fewer_search
-    return selection, search
-
-
-def _is_effect(
-    all_rows: SubsetSearch, candidate: int, fewer_rows: SubsetSearch, there: int, tolerance: float
-) -> bool:
-    """Return whether a subset without the column fits all rows, and dropping by it spoils that.
-
-    The column is `candidate` in the search on all rows, and `there` in that on the uncensored.
-    """
-    if not _does_without(all_rows, candidate, tolerance) or _does_without(fewer_rows, there, 0.0):
-        return False
-    # A censored cause widens the tolerance, and so can seem dispensable.
-    accepted = AcceptedSubsets(fewer_rows, tolerance).accepted()
-    could_be_a_cause = any(there in subset for subset in accepted)
-    return _does_without(all_rows, candidate, 0.0) or not could_be_a_cause
-
-
-def _does_without(search: SubsetSearch, candidate: int, tolerance: float) -> bool:
-    """Return whether some subset that lacks the candidate is accepted at this tolerance."""
-    search.avoid(Subset([candidate]))
-    subsets = AcceptedSubsets(search, tolerance)
-    return subsets.survey().shortlist is not None and subsets.p_value(Subset([candidate])) >= LEVEL
-
-
-def _is_idle(search: SubsetSearch, candidate: int) -> bool:
-    """Return whether a candidate adds nothing to all the others, nor to their best subset."""
-    best = min((subset for subset in search.found if candidate not in subset), key=search.score)
-    bases = best, search.predictors - {candidate}
-    return all(search.regressions.gain(base, base | {candidate}) < _IDLE for base in bases)
-
-
-def _is_unrelated(search: SubsetSearch, candidate: int) -> bool:
-    """Return whether a candidate does not predict the target on its own."""
-    return search.regressions.gain(Subset(), Subset([candidate])) < LEAST_T_SQUARED

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wvm.analysis import checks, data_checks
+from wvm.analysis import checks, remedies
 from wvm.analysis.plan import Against, Plan, RouteName, shares_of_alpha
 from wvm.analysis.preselection import outcome_of_target, preselect
 from wvm.analysis.selection import Selection, Test
@@ -38,18 +38,10 @@ def select(study: Study, target: int, settings: Settings, measurement: Measureme
 
     Where a check knows a remedy for what it has seen, the selection starts again with that plan.
     """
-    selection = _under(Plan.declared(study.roles, target), study, settings, measurement)
-    while settings.applies_remedies:
-        remedy = next((one.remedy for one in selection.concerns if one.remedy), None)
-        if remedy is None:
-            break
-        plan = Plan.declared(study.roles, target)
-        plan = replace(plan, replicates=remedy.replicates, free_offsets=remedy.free_offsets)
-        try:
-            selection = _under(plan, study, settings, measurement)
-        except InputError:
-            break  # The remedy leaves too little to analyse, so the check's warning stands.
-    return selection
+    declared = Plan.declared(study.roles, target)
+    return remedies.with_remedies(
+        declared, lambda plan: _under(plan, study, settings, measurement), settings
+    )
 
 
 def _under(plan: Plan, study: Study, settings: Settings, measurement: Measurement) -> Selection:
@@ -115,7 +107,7 @@ def _for_every_route(
         design = Sample(study, selection.plan).design(selection.predictors)
         return selection, search_of(design, selection, model_named(settings.model))
 
-    selection, search = data_checks.choose_rows(study, attempt, plan, settings.tolerance)
+    selection, search = remedies.choose_rows(study, attempt, plan, settings.tolerance)
     if search and settings.drops_rogues:
         selection, search = rogue.set_aside(selection, search, attempt)
     selection = _with_known_order(selection, study, measurement)

@@ -169,28 +169,3 @@ def _blame(search: SubsetSearch, subset: Subset) -> Floats:
     return search.regressions.moments.sample_sizes * (
         shifts**2 + spreads**2 - 1 - 2 * np.log(spreads)
     )
-
-
-def shifted_target(inspection: Inspection) -> Iterator[Concern]:
-    """Tell of a gross misfit that offsets could mend."""
-    search, shortlist, plan = inspection.search, inspection.selection.shortlist, inspection.plan
-    if search is None or plan.free_offsets:
-        return
-    gross = GROSS_MISFIT * search.regressions.rows
-    if search.misfits(search.best())[0] <= gross:
-        return
-    if min(_misfit_besides_offsets(search, subset) for subset in search.found) >= gross / 2:
-        return
-    # Free offsets cost causes, and tiny environments would otherwise get them by chance.
-    if shortlist is not None and shortlist.exact_p_value > SURE:
-        return
-    # Where the environments are interventions, their shifts are the evidence, and must stay.
-    roles = inspection.study.roles
-    acted_on = roles.intervened or roles.experiments.interventions
-    yield concerns.NEEDS_OFFSETS(remedy=None if acted_on else replace(plan, free_offsets=True))
-
-
-def _misfit_besides_offsets(search: SubsetSearch, subset: Subset) -> float:
-    """Return C + V - O, less what chance gives it: the misfit of the slopes and the variances."""
-    fit = search.regressions[subset]
-    return float(search.score(subset) - (fit.offsets - fit.offsets_df))
