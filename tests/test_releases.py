@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 from functools import cache
+from tempfile import TemporaryDirectory
 
 import pandas as pd
 import pytest
@@ -16,7 +17,7 @@ from benchmarks.generators import small
 from tests.helpers import ROOT, assert_same_table, run_snakemake, run_wvm, study_frame
 from wvm.pipeline.run import RENAMED
 
-RELEASES = {"67fc6fe": "0.1.0", "ce754f1": "0.2.0", "af3a287": "0.3.0"}
+RELEASES = {"67fc6fe": "0.1.0", "ce754f1": "0.2.0", "af3a287": "0.3.0", "751a056": "0.4.0"}
 PROGRAM = """
 import sys, wvm
 study = wvm.simulate(1, predictors=9, causes=3, degree=4, rows=150, environments=8)
@@ -61,6 +62,36 @@ result = wvm.find_causes(table, y, np.arange(400) % 4, randomised="arm", control
 print(result.causes, result.upstream, list(result.table)[:18], result.effects.dtypes[:10].tolist())
 print(result.effects.iloc[:, :10].round(2).to_csv())
 """
+# This prints JSON. It leaves out the links' numbers, which a better estimate may change.
+LINKS_SCRIPT = """
+import json, numpy as np, pandas as pd, wvm
+print(wvm.__version__)
+rng, site = np.random.default_rng(0), np.repeat(np.arange(12), 80)
+a, idle = 2 * rng.normal(size=(2, 12))[:, site] + rng.normal(size=(2, 960))
+table = pd.DataFrame({"a": a, "idle": idle, "arm": rng.choice(["drug", "placebo"], 960)})
+y = pd.Series(2 * a + (table.arm == "drug") + rng.normal(size=960), name="y")
+ordered = wvm.find_causes(table[["a", "idle"]], y, site, before="a", resamples=20)
+selector = wvm.WVMSelector(before=["a"], resamples=20).fit(table[["a", "idle"]], y, site)
+graph = wvm.find_graph(
+    table.assign(y=y, site=site), "site", target=["y", "a"], randomised="arm", before={"y": ["a"]},
+    resamples=20, progress=False,
+)
+links = ordered.links.set_index("predictor")
+findings = {
+    "causes": [ordered.causes, list(selector.causes_), sorted(graph["y"].causes)],
+    "by_order": "order" in ordered.table.set_index("predictor").route["a"],
+    "links": list(links.status.items()),
+    "slope_is_near_the_truth": bool(abs(links.slope["a"] - 2) < 0.2),
+    "effects": graph.effects[["source", "target", "status"]].to_numpy().tolist(),
+}
+attributes, columns = {}, {}
+for kind, answer in {"result": ordered, "trial": graph["y"], "graph": graph}.items():
+    attributes[kind] = [name for name in dir(answer) if not name.startswith("_")]
+    for name in attributes[kind]:
+        if isinstance(frame := getattr(answer, name), pd.DataFrame) and len(frame):
+            columns[f"{kind}.{name}"] = list(frame.dtypes.astype(str).items())
+print(json.dumps({"findings": findings, "attributes": attributes, "columns": columns}))
+"""
 OFF = {"shortlist": False, "rogue": "keep"}
 
 
@@ -79,10 +110,23 @@ def release(commit, tmp_path_factory):
     return folder
 
 
-def printed_by_script(code, folder):
+@cache
+def printed_by_script(script, code, version):
+    """Return a script's lines after the first, which shows that the intended code has run."""
     environment = os.environ | {"PYTHONPATH": str(code)}
-    command = [sys.executable, "script.py"]
-    return subprocess.check_output(command, cwd=folder, env=environment).splitlines()
+    with TemporaryDirectory() as folder:
+        command = [sys.executable, "-c", script]
+        printed = subprocess.check_output(command, cwd=folder, env=environment, text=True)
+    first, *lines = printed.splitlines()
+    assert first == version and lines
+    return lines
+
+
+@pytest.fixture
+def then_and_now(commit, release):
+    """A function that returns what a script prints under the release, and under today's code."""
+    versions = {release: RELEASES[commit], ROOT: wvm.__version__}
+    return lambda script: [printed_by_script(script, *code) for code in versions.items()]
 
 
 @cache
@@ -120,10 +164,18 @@ def test_without_the_shortlist_every_number_is_the_releases(commit, release, set
 
 
 @pytest.mark.slow
-def test_a_script_for_the_release_runs_unchanged(release, tmp_path):
-    (tmp_path / "script.py").write_text(SCRIPT)
-    then, now = printed_by_script(release, tmp_path), printed_by_script(ROOT, tmp_path)
-    assert then[0] != now[0] and then[1:] == now[1:]
+def test_a_script_for_the_release_runs_unchanged(then_and_now):
+    then, now = then_and_now(SCRIPT)
+    assert now == then
+
+
+def columns_in(out):
+    return {path.name: list(pd.read_csv(path, sep="\t")) for path in out.glob("*.tsv")}
+
+
+def summary_keys(out):
+    summary = json.loads((out / "summary.json").read_text())
+    return {*summary, *(f"targets.y.{key}" for key in summary["targets"]["y"])}
 
 
 @pytest.mark.slow
@@ -140,6 +192,7 @@ def test_a_releases_config_and_results_folder_are_taken_up(commit, release, tmp_
     assert run_wvm(release, "run", "--configfile", config).returncode == 0
     earlier = {name: (out / name).read_bytes() for name in ("causes.tsv", "report.html")}
     assert json.loads((out / "summary.json").read_text())["versions"]["wvm"] == version
+    columns, keys = columns_in(out), summary_keys(out)
 
     done = run_wvm(tmp_path, "run", "--configfile", config)
     assert done.returncode == 0 and done.stderr.startswith("Note:"), done.stderr
@@ -148,6 +201,9 @@ def test_a_releases_config_and_results_folder_are_taken_up(commit, release, tmp_
     else:
         assert f"the causes are the same as those of wvm {version}" in done.stderr
     assert (out / f"causes.{version}.tsv").read_bytes() == earlier["causes.tsv"]
+    assert "causes.tsv" in columns and keys <= summary_keys(out)
+    for name, header in columns.items():
+        assert columns_in(out)[name][: len(header)] == header, name
     assert (out / f"report.{version}.html").read_bytes() == earlier["report.html"]
     assert_same_table(out, wvm.find_causes(study.X, study.y, study.environments).table)
     assert version not in run_wvm(tmp_path, "run", "--configfile", config).stderr
@@ -156,19 +212,42 @@ def test_a_releases_config_and_results_folder_are_taken_up(commit, release, tmp_
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("commit", ["ce754f1", "af3a287"], indirect=True)
-def test_a_script_for_the_graph_runs_unchanged(release, tmp_path):
-    (tmp_path / "script.py").write_text(GRAPH_SCRIPT)
-    then, now = printed_by_script(release, tmp_path), printed_by_script(ROOT, tmp_path)
-    assert then[0] != now[0] and then[1:] == now[1:]
+@pytest.mark.parametrize("commit", ["ce754f1", "af3a287", "751a056"], indirect=True)
+def test_a_script_for_the_graph_runs_unchanged(then_and_now):
+    then, now = then_and_now(GRAPH_SCRIPT)
+    assert now == then
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("commit", ["af3a287"], indirect=True)
-def test_a_script_for_a_trial_runs_unchanged(release, tmp_path):
-    (tmp_path / "script.py").write_text(TRIAL_SCRIPT)
-    then, now = printed_by_script(release, tmp_path), printed_by_script(ROOT, tmp_path)
-    assert then[0] != now[0] and then[1:] == now[1:]
+@pytest.mark.parametrize("commit", ["af3a287", "751a056"], indirect=True)
+def test_a_script_for_a_trial_runs_unchanged(then_and_now):
+    then, now = then_and_now(TRIAL_SCRIPT)
+    assert now == then
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("commit", ["751a056"], indirect=True)
+def test_a_script_with_links_keeps_its_findings_and_its_columns(then_and_now):
+    then, now = (json.loads(line) for (line,) in then_and_now(LINKS_SCRIPT))
+    assert now["findings"] == then["findings"]
+    assert now["findings"]["causes"] == [["a"], ["a"], ["a", "arm"]]
+    assert now["findings"]["links"] == [["a", "confirmed"], ["idle", "undecided"]]
+    for kind, names in then["attributes"].items():
+        assert set(names) <= set(now["attributes"][kind]), kind
+    assert {"result.links", "trial.effects_by_environment", "graph.edges"} <= set(then["columns"])
+    for table, columns in then["columns"].items():
+        assert now["columns"][table][: len(columns)] == columns, table
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("commit", ["751a056"], indirect=True)
+@pytest.mark.parametrize("command", ["run", "check", "init"])
+def test_every_released_flag_is_still_known(release, command):
+    then, now = (
+        set(re.findall(r"^  (--[\w-]+)", run_wvm(code, command, "--help").stdout, re.M))
+        for code in (release, ROOT)
+    )
+    assert "--target" in then and then <= now
 
 
 @pytest.mark.slow
