@@ -12,8 +12,8 @@ from tests.helpers import ROOT
 # A part of the package may import only from its line and from earlier lines.
 STATISTICS = {"study", "paper", "observations", "experiments", "trials", "screens", "analysis"}
 LAYERS = [
-    {"errors"},
-    {"arrays", "disk", "parsing", "spelling"},
+    {"errors", "spelling"},
+    {"arrays", "disk", "parsing"},
     {"significance", "simulation"},
     {"regression"},
     {"settings", *STATISTICS},

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from itertools import islice
 
+from wvm.spelling import first_few
+
 RAW_COUNTS = (
     "raw counts. Effects are seldom linear in counts, and a cell's depth raises all of its genes "
     "together, which makes false causes."
@@ -17,9 +19,7 @@ class InputError(ValueError):
 
 def listed(names: Iterable[object], most: int = 8) -> str:
     """Return the names in quotes for a message, with a long list cut short."""
-    quoted = [f"'{name}'" for name in names]
-    rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
-    return ", ".join(quoted[:most]) + rest
+    return first_few((f"'{name}'" for name in names), most)
 
 
 def examples(shown: Iterable[str], count: int, unit: str, most: int = 4) -> str:
@@ -43,7 +43,7 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 
 def require_any(errors: Sequence[str]) -> None:
-    """Raise an InputError if every target has an error. A sound target's is the empty string."""
+    """Raise an InputError unless some target can be analysed, and so has an empty error."""
     if all(errors):
         opening = "No target can be analysed. " if len(errors) > 1 else ""
         raise InputError(opening + errors[0])

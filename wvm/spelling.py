@@ -1,12 +1,13 @@
-"""Numbers as a reader should see them."""
+"""How numbers, lists and names are written for a reader, alike in every output."""
 
+from collections.abc import Iterable
 from math import isinf
 
-# A law that is fitted to some tens of draws says nothing reliable further out than this.
+# A null distribution fitted to some tens of draws gives no reliable p-value below this.
 LEAST_DRAWN_P_VALUE = 0.001
-# Nor does a large-sample law, on real data, further out than this.
+# On real data, a large-sample distribution gives no reliable p-value below this.
 LEAST_P_VALUE = 0.0001
-# A figure has room for so many environments, and a report for the figures of so many targets.
+# The most environments in a figure, and the most targets whose figures a report holds.
 MOST_DRAWN = 12
 
 
@@ -37,9 +38,22 @@ def percent(share: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, such as "1 row" or "1,200 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def level(alpha: float) -> str:
     """Return an interval's level, such as "90%"."""
     return f"{100 - 100 * alpha:g}%"
+
+
+def first_few(names: Iterable[str], most: int = 12, total: int | None = None) -> str:
+    """Return a list as in "a, b and 3 more". Give `total` if `names` is only the list's start."""
+    every = list(names)
+    rest = (len(every) if total is None else total) - len(every[:most])
+    return ", ".join(every[:most]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def printable(text: str) -> str:
+    """Return the text with control characters escaped, so that no name can drive a terminal."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)

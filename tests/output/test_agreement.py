@@ -103,3 +103,22 @@ def test_every_reason_is_documented():
         r"^\| `(\w+)` \|", manual.partition("## Reasons")[2].partition("\n## ")[0], re.M
     )
     assert sorted(documented) == sorted([*get_args(Doubt), *get_args(Obstacle)])
+
+
+@pytest.mark.parametrize(
+    ("settings", "has_additions"),
+    [
+        ({"threshold": "asymptotic"}, False),
+        ({"threshold": "bootstrap"}, False),
+        ({"threshold": "bootstrap", "shortlist": True}, True),
+        ({"threshold": "guarded"}, True),
+    ],
+)
+def test_the_methods_mention_additions_only_if_they_were_used(settings, has_additions, tmp_path):
+    rng = np.random.default_rng(0)
+    X, y, sites = rng.normal(size=(300, 2)), rng.normal(size=300), np.arange(300) % 2
+    result = wvm.find_causes(X, y, sites, resamples=20, **settings)
+    write_methods(result._study_result, tmp_path / "methods.md")
+    methods = (tmp_path / "methods.md").read_text()
+    assert "Those tests of invariance named no column" in methods
+    assert ("with wvm's additions" in methods) == has_additions

@@ -12,7 +12,7 @@ from tests.experiments.test_interventions import chain
 from tests.output.test_report import browser  # noqa: F401
 from wvm.analysis.claims import Claim, Concern, Effect, Estimate, Within
 from wvm.analysis.results import TargetResult
-from wvm.output import experiment_words, terminal
+from wvm.output import experiment_words, findings
 from wvm.output.report.page import write_report
 from wvm.screens.controls import Controls, Mocks, SourceCheck
 
@@ -210,7 +210,7 @@ def test_a_source_is_told_by_its_surely_largest_changes():
         for name, fold in folds.items()
         for estimate in [Estimate(*np.log(fold))]
     ]
-    (line,) = terminal.by_source(targets)
+    (line,) = findings.by_source(targets)
     assert line.startswith("Acting on a lowers 2 targets and raises 1: large (fold change 0.05)")
     assert line.index("small") < line.index("noisy")
 

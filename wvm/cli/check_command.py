@@ -20,11 +20,11 @@ from wvm.analysis.selection import Selection
 from wvm.analysis.targets import concerns_before_fits
 from wvm.errors import InputError, listed
 from wvm.experiments.measurement import Measurement
-from wvm.output.answer import printable
 from wvm.paper.thresholds import threshold_named
 from wvm.pipeline import packing, session
 from wvm.reading.load import explained, load
 from wvm.settings import Settings
+from wvm.spelling import printable
 from wvm.study.census import Census, take_census
 from wvm.study.names import UnknownNameError
 from wvm.study.replicates import Randomised

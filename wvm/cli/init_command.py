@@ -7,10 +7,10 @@ from pathlib import Path
 from textwrap import wrap
 
 from wvm.errors import InputError, listed
-from wvm.output.answer import printable
 from wvm.reading.load import load
 from wvm.reading.paths import find_files
 from wvm.settings import Settings
+from wvm.spelling import printable
 from wvm.study.table import Table
 
 _ALWAYS_SHOWN = ("data", "target", "environment")

@@ -59,9 +59,9 @@ def declared(
         return Declared(intervened, unused, warnings)
     found = replace(found, labelling=tuple(named.labelling))
     for column in named.randomised:
-        arms, own_warnings = randomised(table, column, controls)
+        arms, target_warnings = randomised(table, column, controls)
         found = replace(found, randomised=(*found.randomised, arms))
-        warnings += own_warnings
+        warnings += target_warnings
     kinds = {"environment": settings.intervened, "arm": settings.randomised}
     controls.require_matched(" or ".join(kind for kind, given in kinds.items() if given))
     return Declared(intervened, found if settings.wants_experiments else unused, warnings)

@@ -1,1 +1,13 @@
-"""What users receive: the table, the summary, the graph and the report."""
+"""Everything that a user receives. It only shows results, and decides no status.
+
+Start at `study_result.py`, the record that every writer takes, and then at `answer.py`.
+
+- `answer.py`: the answer in words, and what it rests on.
+- `findings.py`: each cause or experiment with its size, as all outputs list them.
+- `experiment_words.py`, `link_words.py`: the sentences about experiments, and about links.
+- `reasons.py`: why a column was not named, and what to do next.
+- `tables.py`: the TSV files, summary.json and graph.graphml.
+- `terminal.py`: the summary that is printed.
+- `methods.py`, `procedure.py`: methods.md, and its account of what was done.
+- `report/`: report.html and its figures.
+"""

@@ -1,4 +1,7 @@
-"""The finding in plain words, for the terminal and the report."""
+"""The answer in plain words, and the sentences that say what it rests on.
+
+The terminal, the report and methods.md all take these sentences from here, and so they agree.
+"""
 
 from collections.abc import Iterator
 
@@ -12,36 +15,26 @@ from wvm.settings import Settings
 _MOST_NAMES = 8
 
 
-def described(row: CandidateResult) -> str:
-    if len(row.members) == 1:
-        return row.predictor
-    members = f"at least one of {', '.join(row.members)}"
-    return members if row.predictor == " or ".join(row.members) else f"{row.predictor} ({members})"
-
-
-def _joined(rows: list[CandidateResult]) -> str:
-    names = [described(row) for row in rows]
-    return ("; " if any("," in name for name in names) else ", ").join(names)
-
-
 def answer(result: TargetResult, briefly: bool = False) -> str:
-    """Return the answer. Without a cause it opens with the first link, or `briefly` names all."""
+    """Return a target's answer.
+
+    With no cause, it opens with the strongest link. If `briefly`, it only lists the links.
+    """
     if result.error:
         return f"{result.target} could not be analysed. {result.error}"
     causes, suspects = ([r for r in result.rows if r.status == s] for s in ("cause", "suspect"))
     if experiment_words.is_trial(result):
         return " ".join([*experiment_words.answer(result), *_beside_the_arms(result)])
-    alone = "single " if result.one_of else ""
+    single = "single " if result.one_of else ""
     sentences = [
         f"Direct cause{'s' if len(causes) > 1 else ''} of {result.target}: {_joined(causes)}."
         if causes
-        else f"No {alone}direct cause of {result.target} was established.",
+        else f"No {single}direct cause of {result.target} was established.",
         *(f"At least one of {', '.join(group)} is a cause." for group in result.one_of),
     ]
     indirect = [source for source in result.upstream if source not in result.named("cause")]
     if indirect:
-        more = f" and {len(indirect) - _MOST_NAMES:,} more" if len(indirect) > _MOST_NAMES else ""
-        upstream = f"{', '.join(indirect[:_MOST_NAMES])}{more}"
+        upstream = spelling.first_few(indirect, _MOST_NAMES)
         if causes:
             sentences.append(f"Also causes, though perhaps not direct ones: {upstream}.")
         else:
@@ -53,11 +46,11 @@ def answer(result: TargetResult, briefly: bool = False) -> str:
     elif result.effects and not causes:
         overall = " on average" * any(effect.varies for effect in result.effects)
         sentences[0] = (
-            f"No experiment was shown to move {result.target}{overall}, and no {alone}cause was "
+            f"No experiment was shown to move {result.target}{overall}, and no {single}cause was "
             "established."
         )
-    if why_nothing(result):
-        sentences.insert(1, why_nothing(result))
+    if reason := why_nothing(result):
+        sentences.insert(1, reason)
     if suspects:
         sentences.append(f"Suspect, with no guarantee: {_joined(suspects)}.")
     linked = link_words.leading(result)
@@ -83,17 +76,19 @@ def _beside_the_arms(result: TargetResult) -> Iterator[str]:
 
 def overall(targets: list[TargetResult]) -> str:
     """Return the answer for several targets."""
-    causes = sum(len(one.named("cause")) for one in targets)
-    if not any(one.effects for one in targets):
+    causes = sum(len(result.named("cause")) for result in targets)
+    if not any(result.effects for result in targets):
         edges = spelling.counted(causes, "direct cause")
-        count = sum(len(link_words.unproved(one)) for one in targets)
+        count = sum(len(link_words.unproved(result)) for result in targets)
         others = f", and {spelling.counted(count, 'other link')}" if count else ""
         return f"{edges} found for {len(targets):,} targets in all{others}."
-    count = sum(len(one.upstream) for one in targets)
+    count = sum(len(result.upstream) for result in targets)
     opening, effects = f"Over all {len(targets):,} targets", spelling.counted(count, "effect")
-    if all(experiment_words.is_trial(one) for one in targets if one.effects):
+    if all(experiment_words.is_trial(result) for result in targets if result.effects):
         return f"{opening}, the trial shows {effects}."
-    direct = sum(len(set(one.upstream).intersection(one.named("cause"))) for one in targets)
+    direct = sum(
+        len(set(result.upstream).intersection(result.named("cause"))) for result in targets
+    )
     text = f"{opening}, the experiments show {effects}."
     if count:
         verb = "are" if direct > 1 else "is"
@@ -137,19 +132,19 @@ def best_guess(result: TargetResult) -> str:
 
 def nearness(result: TargetResult) -> str:
     """Return how near to invariant the best model is, in a sentence."""
-    found = result.nearness
-    if found is None:
+    subsets = result.nearness
+    if subsets is None:
         return ""
     best = "The best subset of the columns"
     if result.plan and result.plan.free_offsets:
         best = "With an intercept for each environment, the best subset of the columns"
-    if found.accepted and found.exact:
+    if subsets.accepted and subsets.exact:
         return f"{best} is invariant, as far as the data can tell."
-    share = f"about {found.misfit:.1%}" if found.misfit >= 0.001 else "next to none"
+    share = f"about {subsets.misfit:.1%}" if subsets.misfit >= 0.001 else "next to none"
     size = f"a separate fit in each environment would remove {share} of its residual variance"
-    if found.accepted:
+    if subsets.accepted:
         return f"{best} is nearly invariant: {size}."
-    if found.misfit < GROSS_MISFIT:
+    if subsets.misfit < GROSS_MISFIT:
         return (
             "No subset of the columns passed the test of near invariance, which compares the "
             "residuals' spreads between environments as well as the coefficients."
@@ -159,39 +154,51 @@ def nearness(result: TargetResult) -> str:
 
 def model_check(result: TargetResult) -> str:
     """Return the test of exact invariance, and how it squares with the subsets' test."""
-    check, found = result.model_check, result.nearness
+    check, subsets = result.model_check, result.nearness
     if check is None:
         return ""
     text = f"The test that some model is exactly invariant gave {spelling.p_equals(check.p_value)}"
-    if found and found.accepted and check.state != "passes":
+    if subsets and subsets.accepted and check.state != "passes":
         return f"{text}; real data usually fail it, and near invariance is all that is assumed."
-    if found and not found.accepted and check.state == "passes":
+    if subsets and not subsets.accepted and check.state == "passes":
         return f"{text}, but it has little power where many columns can be fitted freely."
     return f"{text}."
 
 
+def described(row: CandidateResult) -> str:
+    """Return a candidate's name, with its columns if it is a block."""
+    if len(row.members) == 1:
+        return row.predictor
+    members = f"at least one of {', '.join(row.members)}"
+    return members if row.predictor == " or ".join(row.members) else f"{row.predictor} ({members})"
+
+
+def _joined(rows: list[CandidateResult]) -> str:
+    names = [described(row) for row in rows]
+    return ("; " if any("," in name for name in names) else ", ").join(names)
+
+
 def shared_notes(targets: list[TargetResult]) -> list[str]:
-    """Return what was said of the table, which every target repeats."""
+    """Return the warnings about the table itself, which every target repeats."""
     concerns = (concern for result in targets for concern in result.concerns)
     return list(dict.fromkeys(str(concern) for concern in concerns if concern.code == "data"))
 
 
-def own_warnings(result: TargetResult) -> list[str]:
+def target_warnings(result: TargetResult) -> list[str]:
+    """Return a target's warnings, less those about the table itself."""
     shared = shared_notes([result])
     return [warning for warning in result.warnings if warning not in shared]
 
 
 def first_warnings(targets: list[TargetResult], severity: str = "") -> dict[str, list[str]]:
-    """Return each warning that follows the answer at once, but for rogues, with its targets."""
+    """Return the warnings that go straight after the answer, each with the targets that have it.
+
+    Warnings of rogue environments are left out, as the callers word them separately.
+    """
     warned: dict[str, list[str]] = {}
-    for one in targets:
-        for concern in one.concerns:
+    for result in targets:
+        for concern in result.concerns:
             wanted = concern.severity == severity or not severity
             if wanted and concern.place == "first" and concern.code != "rogue":
-                warned.setdefault(str(concern), []).append(one.target)
+                warned.setdefault(str(concern), []).append(result.target)
     return warned
-
-
-def printable(text: str) -> str:
-    """A name must not be able to send control codes to a terminal."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)

@@ -1,7 +1,4 @@
-"""A trial's answer in plain words, as a journal prints it.
-
-What an experiment's positive and negative controls show, in plain words.
-"""
+"""The sentences about experiments: a trial's effects, and the checks of a screen's controls."""
 
 from dataclasses import astuple
 from math import exp, inf, isfinite
@@ -30,10 +27,12 @@ VERDICTS = {
 
 
 def is_trial(result: TargetResult) -> bool:
+    """Return whether the target has experiments, all of which were randomised."""
     return bool(result.effects) and all(effect.randomised for effect in result.effects)
 
 
 def question(result: TargetResult) -> str:
+    """Return a trial's question, such as "What does dose do to pain?"."""
     sources = list(dict.fromkeys(effect.source for effect in result.effects))
     return (
         f"What {'do' if sources[1:] else 'does'} {_joined(sources, 'and')} do to {result.target}?"
@@ -42,35 +41,30 @@ def question(result: TargetResult) -> str:
 
 def answer(result: TargetResult) -> list[str]:
     """Return a sentence for each randomised column, or two if its arms pull different ways."""
-    sentences, what = [], result.quantity.replace("the log hazard", "the hazard", 1)
-    what = what.removesuffix(", in steps") if result.outcome == "ordinal" else what
+    sentences, quantity = [], result.quantity.replace("the log hazard", "the hazard", 1)
+    quantity = quantity.removesuffix(", in steps") if result.outcome == "ordinal" else quantity
     for source in dict.fromkeys(effect.source for effect in result.effects):
-        own = [effect for effect in result.effects if effect.source == source]
-        moving: dict[str, list[str]] = {}
-        for effect in own:
+        effects = [effect for effect in result.effects if effect.source == source]
+        reference = effects[0].reference
+        arms_by_verb: dict[str, list[str]] = {}
+        for effect in effects:
             if effect.estimate and effect.status != "undecided":
                 verb = "raises" if effect.estimate.value > 0 else "lowers"
-                moving.setdefault(verb, []).append(effect.arm)
-        for verb, arms in moving.items():
+                arms_by_verb.setdefault(verb, []).append(effect.arm)
+        for verb, arms in arms_by_verb.items():
             sentences.append(
-                f"{source} = {_joined(arms, 'or')} {verb} {what}, against {own[0].reference}."
-                if own[0].arm
-                else f"More {source} {verb} {what}."
+                f"{source} = {_joined(arms, 'or')} {verb} {quantity}, against {reference}."
+                if effects[0].arm
+                else f"More {source} {verb} {quantity}."
             )
-        if not moving:
-            sentences.append(f"No effect of {source} on {what} was shown.")
+        if not arms_by_verb:
+            sentences.append(f"No effect of {source} on {quantity} was shown.")
     return sentences
-
-
-def _joined(names: list[str], word: str) -> str:
-    if len(names) > _MOST_NAMES:
-        names = [*names[:_MOST_NAMES], f"{len(names) - _MOST_NAMES:,} more"]
-    return f" {word} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def sides(effect: Effect, result: TargetResult) -> str:
     """Return both arms as in "153 of 9,720 (1.6%) against 242 of 9,715 (2.5%)", or nothing."""
-    told = []
+    arms = []
     for rows, mean in (
         (effect.filled_rows, effect.mean),
         (effect.reference_rows, effect.reference_mean),
@@ -79,11 +73,11 @@ def sides(effect: Effect, result: TargetResult) -> str:
             return ""
         if result.outcome in ("binary", "survival"):
             share = f"{100 * mean:.1f}" if mean >= 0.01 else f"{100 * mean:.2g}"
-            told.append(f"{rows * mean:,.0f} of {rows:,} ({share}%)")
+            arms.append(f"{rows * mean:,.0f} of {rows:,} ({share}%)")
         else:
-            told.append(f"{spelling.number(mean)} (n = {rows:,})")
+            arms.append(f"{spelling.number(mean)} (n = {rows:,})")
     opening = {"binary": "", "survival": "events in "}.get(result.outcome, "mean ")
-    return opening + " against ".join(told)
+    return opening + " against ".join(arms)
 
 
 def in_points(estimate: Estimate) -> str:
@@ -98,7 +92,7 @@ def in_points(estimate: Estimate) -> str:
 
 
 def ratio(effect: Effect, result: TargetResult) -> str:
-    """Return the ratio with its interval, or with its one bound."""
+    """Return the ratio with its interval, or only a bound if the ratio is 0 or infinite."""
     if effect.ratio is None:
         return ""
     name, value = "fold change" if effect.is_fold else RATIOS[result.outcome], effect.ratio.value
@@ -130,22 +124,25 @@ def variation(effect: Effect, result: TargetResult) -> list[str]:
 
 def heterogeneity(effect: Effect, result: TargetResult) -> str:
     """Return whether an effect is the same everywhere and, if not, where it is least and most."""
-    every, p_value = effect.by_environment, effect.heterogeneity_p_value
+    environments, p_value = effect.by_environment, effect.heterogeneity_p_value
     assert p_value is not None
-    known = sorted(
-        ((one.estimate, label) for label, one in every.items() if one.is_finite and one.estimate),
+    finite = sorted(
+        (
+            (within.estimate, label)
+            for label, within in environments.items()
+            if within.is_finite and within.estimate
+        ),
         key=lambda pair: pair[0].value,
     )
-    among = f", from the {len(known):,} of {len(every):,} with a finite estimate"
+    among = f", from the {len(finite):,} of {len(environments):,} with a finite estimate"
+    among *= len(finite) < len(environments)
     uncorrected = ", with no correction for other tests" * (differs(effect) and not effect.varies)
-    test = (
-        f"by {result.environment} ({_p(p_value)}{uncorrected}{among * (len(known) < len(every))})"
-    )
+    test = f"by {result.environment} ({_p(p_value)}{uncorrected}{among})"
     subject = "The difference in risk" if result.outcome == "binary" else "The effect"
     if not differs(effect):
         return f"{subject} was not shown to differ {test}."
     ends = []
-    for estimate, label in (known[0], known[-1]):
+    for estimate, label in (finite[0], finite[-1]):
         numbers = astuple(estimate)
         if result.outcome == "survival":
             numbers = tuple(exp(end) if end < LARGEST_LOG_EFFECT else inf for end in numbers)
@@ -157,33 +154,34 @@ def heterogeneity(effect: Effect, result: TargetResult) -> str:
 
 
 def differs(effect: Effect) -> bool:
-    """Return whether an effect differs between environments, by that one test alone."""
+    """Return whether an effect differs between environments, before any correction."""
     p_value = effect.heterogeneity_p_value
     return effect.varies or (p_value is not None and p_value < LEVEL)
 
 
-def _p(p_value: float) -> str:
-    return spelling.p_equals(p_value, spelling.LEAST_P_VALUE)
-
-
-def positive(controls: Controls) -> str:
-    """Return how many of the experiments moved their own columns, or nothing if none can tell."""
-    own = [check.own for check in controls.sources if check.own]
-    if not own:
+def positive_controls(controls: Controls) -> str:
+    """Return how many experiments moved the column that they act on, if any was measured."""
+    shifts = [check.own for check in controls.sources if check.own]
+    if not shifts:
         return ""
-    lowered, raised = sum(one.high < 0 for one in own), sum(one.low > 0 for one in own)
-    if len(own) == 1:
+    lowered, raised = (
+        sum(shift.high < 0 for shift in shifts),
+        sum(shift.low > 0 for shift in shifts),
+    )
+    if len(shifts) == 1:
         way = "lowered" if lowered else "raised" if raised else "was not shown to move"
         text = f"The experiment {way} its own column."
     else:
-        text = f"Of {len(own):,} experiments on a measured column, {lowered:,} lowered that column"
+        text = (
+            f"Of {len(shifts):,} experiments on a measured column, {lowered:,} lowered that column"
+        )
         text += f" and {raised:,} raised it." if raised else "."
-    if lowered < len(own):
+    if lowered < len(shifts):
         text += " A knock-out or an inhibitor can work without lowering its own column."
     return text
 
 
-def negative(controls: Controls) -> str:
+def negative_controls(controls: Controls) -> str:
     """Return whether the error rate held on mock experiments, or nothing if there were none."""
     mocks = controls.mocks
     if mocks is None:
@@ -196,3 +194,13 @@ def negative(controls: Controls) -> str:
         f"{mocks.false:,} of {counted(mocks.columns, 'column')}, where {mocks.alpha:.0%} are "
         f"allowed: the error rate {verdict}."
     )
+
+
+def _joined(names: list[str], conjunction: str) -> str:
+    if len(names) > _MOST_NAMES:
+        names = [*names[:_MOST_NAMES], f"{len(names) - _MOST_NAMES:,} more"]
+    return f" {conjunction} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _p(p_value: float) -> str:
+    return spelling.p_equals(p_value, spelling.LEAST_P_VALUE)

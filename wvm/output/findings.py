@@ -1,10 +1,13 @@
-"""What leads every kind of output: each cause or experiment, with its size and its certainty."""
+"""The findings that lead every output: each cause or experiment, with its size and p-value.
+
+`findings_of` lists them for one target, and `by_source` sums up a screen's by experiment.
+"""
 
 from dataclasses import dataclass
-from math import exp, isfinite
+from math import exp, isfinite, log
 
 from wvm import spelling
-from wvm.analysis.claims import Effect, Estimate
+from wvm.analysis.claims import INVARIANCE, Effect, Estimate
 from wvm.analysis.results import CandidateResult, TargetResult
 from wvm.output import experiment_words, link_words
 from wvm.regression.outcomes import outcome_named
@@ -12,6 +15,8 @@ from wvm.regression.outcomes import outcome_named
 
 @dataclass(frozen=True)
 class Finding:
+    """An experiment's effect or a cause, ready to be written out."""
+
     label: str  # what the size is for, such as "dose, per unit" or "arm: drug against placebo"
     status: str  # "direct", "upstream" or "undecided"
     value: float | None
@@ -20,7 +25,7 @@ class Finding:
     by_experiment: bool
     ratio: str = ""  # such as "odds ratio 2.1 (1.6 to 2.8)"
     robustness: float | None = None  # of a cause that rests on `before`
-    # The rest concern a trial's arm.
+    # The remaining fields describe a trial's arm.
     is_arm: bool = False
     is_share: bool = False  # whether its size is told in percentage points
     sides: str = ""  # both arms' counts or means
@@ -40,15 +45,15 @@ class Finding:
 
     @property
     def details(self) -> list[str]:
-        """Return what stands beside the size."""
+        """Return the ratio and the robustness value, which stand beside the size."""
         details = [self.ratio] if self.ratio else []
         if self.robustness is not None:
             details.append(f"robustness value {spelling.percent(self.robustness)}")
         return details
 
     @property
-    def told(self) -> str:
-        """Return all of it in a line."""
+    def sentence(self) -> str:
+        """Return the whole finding as one line of text."""
         p_value = f"p {'= ' * self.p_value[:1].isdigit()}{self.p_value}" * bool(self.p_value)
         parts = [self.sides, self.size, *self.details, p_value * self.is_arm, self.verdict]
         return " ".join([f"{self.label}: {'; '.join(filter(None, parts))}.", *self.variation])
@@ -80,20 +85,26 @@ def findings_of(result: TargetResult) -> list[Finding]:
 def leading_effects(result: TargetResult) -> list[Effect]:
     """Return every arm of a trial, and the interventions that move the target, surest first."""
     arms = [effect for effect in result.effects if effect.randomised]
-    shown = (one for one in result.effects if one.status != "undecided" or one.varies)
-    moving = [one for one in shown if not one.randomised]
+    shown = (effect for effect in result.effects if effect.status != "undecided" or effect.varies)
+    moving = [effect for effect in shown if not effect.randomised]
     return [*arms, *sorted(moving, key=lambda effect: effect.p_value or 0.0)]
 
 
+def rests_on_invariance(result: TargetResult) -> bool:
+    """Return whether the tests of invariance found a cause, a suspect or a group with a cause."""
+    claims = (claim for verdict in result.decision.verdicts.values() for claim in verdict.found)
+    return bool(result.one_of) or any(claim.route in INVARIANCE for claim in claims)
+
+
 def compared(effect: Effect) -> str:
-    """Return what an effect is of, such as "rx: drug against placebo"."""
+    """Return the comparison that an effect measures, such as "rx: drug against placebo"."""
     if effect.arm:
         return f"{effect.source}: {effect.arm} against {effect.reference}"
     return f"{effect.per}, per unit" if effect.per else f"acting on {effect.source}"
 
 
 def p_value_of(row: CandidateResult) -> str:
-    """Return a candidate's p-value as far as its null law supports it."""
+    """Return a candidate's p-value, no more precisely than its null distribution supports."""
     if not row.is_drawn:
         return spelling.p_value(row.p_value)
     text = spelling.p_value(row.p_value, spelling.LEAST_DRAWN_P_VALUE)
@@ -141,3 +152,40 @@ def _ratio(name: str, logs: Estimate | None) -> str:
 
 def _span(low: float, high: float) -> str:
     return f"{spelling.number(low)} to {spelling.number(high)}"
+
+
+def by_source(targets: list[TargetResult]) -> list[str]:
+    """Return a line for each experiment that moves a target. Those that move most come first."""
+    moved: dict[str, list[tuple[str, Effect]]] = {}
+    for result in targets:
+        for effect in result.effects:
+            if effect.status == "undecided":
+                continue
+            label = compared(effect) if effect.arm or effect.per else f"Acting on {effect.source}"
+            moved.setdefault(label, []).append((result.target, effect))
+    lines = []
+    for label, moves in sorted(moved.items(), key=lambda item: -len(item[1])):
+        raised = sum(bool(effect.estimate and effect.estimate.value > 0) for _, effect in moves)
+        lowered = spelling.counted(len(moves) - raised, "target")
+        largest = sorted(moves, key=lambda pair: -_least_size(pair[1]))[:4]
+        lines.append(
+            f"{label} lowers {lowered} and raises {raised:,}"
+            f"{', among the largest changes' * (len(moves) > len(largest))}: "
+            f"{', '.join(f'{target} ({_size(effect)})' for target, effect in largest)}."
+        )
+    return lines
+
+
+def _least_size(effect: Effect) -> float:
+    """Return the end of an interval that is nearer to no effect, so that noise cannot lead."""
+    if effect.is_fold and effect.ratio:
+        low, high = effect.ratio.low, effect.ratio.high
+        return log(max(low, 1 / high if high else 1.0, 1.0))
+    return max(effect.estimate.low, -effect.estimate.high) if effect.estimate else 0.0
+
+
+def _size(effect: Effect) -> str:
+    if effect.is_fold and effect.ratio:
+        return f"fold change {spelling.number(effect.ratio.value)}"
+    value = effect.estimate.value if effect.estimate else 0.0
+    return f"{'+' * (value > 0)}{spelling.number(value)}"

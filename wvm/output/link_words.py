@@ -1,4 +1,8 @@
-"""A target's links in plain words, and the question that could make causes of them."""
+"""The sentences about a target's links, and the question that could make causes of them.
+
+A link is an association that holds in environments that its fit has not seen. It is confirmed if
+the environments' shifts bear it out, and `standing` says why one was not.
+"""
 
 import shlex
 
@@ -14,7 +18,7 @@ ASSUMPTION = (
 
 
 def unproved(result: TargetResult) -> list[Link]:
-    """Return the links that are no causes, confirmed ones first, and then the strongest."""
+    """Return the links that were not shown to be causes, confirmed first and then by strength."""
     causes = {*result.named("cause"), *result.upstream}
     links = [link for link in result.links if link.holds and link.predictor not in causes]
     return sorted(links, key=lambda link: link.status != "confirmed")
@@ -27,9 +31,16 @@ def leading(result: TargetResult) -> list[Link]:
 
 
 def resting_on_order(result: TargetResult) -> dict[str, Link]:
-    """Return the link of each cause that the order route found."""
-    verdicts = [one for one in result.decision.verdicts.values() if one.status == "cause"]
-    return {c.link.predictor: c.link for verdict in verdicts for c in verdict.found if c.link}
+    """Return, by name, the link behind each cause that rests on the setting `before`."""
+    verdicts = [
+        verdict for verdict in result.decision.verdicts.values() if verdict.status == "cause"
+    ]
+    return {
+        claim.link.predictor: claim.link
+        for verdict in verdicts
+        for claim in verdict.found
+        if claim.link
+    }
 
 
 def sentence(link: Link, result: TargetResult) -> str:
@@ -62,7 +73,7 @@ def standing(link: Link) -> str:
 
 
 def to_ask_about(result: TargetResult) -> list[Link]:
-    """Return the links that only their order keeps from being causes, if none is stated."""
+    """Return the links that would be causes if they were in `before`, unless that is given."""
     if any(link.is_before for link in result.links):
         return []
     return [link for link in unproved(result) if link.status == "confirmed" and link.is_open]
@@ -70,7 +81,7 @@ def to_ask_about(result: TargetResult) -> list[Link]:
 
 def question(result: TargetResult, several: bool = False) -> str:
     """Return the question about order with the setting that answers it, or nothing."""
-    members = {one.name: one.members for one in result.considered}
+    members = {candidate.name: candidate.members for candidate in result.considered}
     names = [name for link in to_ask_about(result) for name in members[link.predictor]]
     if not names:
         return ""

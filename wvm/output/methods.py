@@ -1,6 +1,6 @@
-"""methods.md: what this run did and found, in words for a paper.
+"""methods.md: what this run did and found, and its warnings, in words for a paper.
 
-What a run found, and what should be weighed, for the results section of a paper.
+The Methods section comes from `procedure.py`. The other sections are written here.
 """
 
 import re
@@ -13,9 +13,9 @@ from wvm.analysis.claims import INVARIANCE
 from wvm.analysis.plan import RouteName
 from wvm.analysis.results import TargetResult
 from wvm.disk import atomic_write
-from wvm.output import answer, link_words, procedure, terminal
-from wvm.output.findings import findings_of
-from wvm.output.procedure import MOST_NAMES, MOST_TARGETS, some_of
+from wvm.output import answer, link_words, procedure
+from wvm.output.findings import by_source, findings_of
+from wvm.output.procedure import MOST_NAMES, MOST_TARGETS
 from wvm.output.study_result import StudyResult
 from wvm.significance import CLEAR
 
@@ -34,13 +34,14 @@ _MARKUP = re.compile(r"[\\`*\[\]#|~$!@^]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=ww
 
 
 def write_methods(study_result: StudyResult, path: Path) -> None:
+    """Write methods.md, with a reference for each author whom the Methods section cites."""
     results = [result for result in study_result.targets if not result.error]
     paragraphs = procedure.paragraphs(study_result, results)
     cited = " ".join(paragraphs)
     sections = {
         "Methods": paragraphs,
-        "Results": list(results_of(study_result, results)),
-        "Warnings to weigh before publishing": warnings_of(study_result),
+        "Results": list(_results(study_result, results)),
+        "Warnings to weigh before publishing": _warnings(study_result),
         "References": [text for author, text in _REFERENCES.items() if author in cited],
     }
     with atomic_write(path) as file:
@@ -51,25 +52,25 @@ def write_methods(study_result: StudyResult, path: Path) -> None:
 
 def plain(text: str) -> str:
     """Return the text with nothing left in it that Markdown or HTML would act on."""
-    marked = _MARKUP.sub(lambda found: f"\\{found[0]}", answer.printable(text))
+    marked = _MARKUP.sub(lambda found: f"\\{found[0]}", spelling.printable(text))
     # A bare "<" before a space is only a sign, as in "p < 0.001".
     return re.sub(r"&|<(?! )", lambda found: escape(found[0]), marked)
 
 
-def results_of(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
+def _results(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
     if len(study_result.targets) > 1:
         yield answer.overall(study_result.targets)
     if len(results) > MOST_TARGETS:
-        yield from terminal.by_source(results)[:MOST_NAMES]
+        yield from by_source(results)[:MOST_NAMES]
         yield from _model_checks(results)
         return
     level = spelling.level(study_result.settings.alpha)
     for result in results:
-        told = [one.told for one in findings_of(result)[:MOST_NAMES]]
-        opening = f" Change in {result.quantity} ({level} interval):" * bool(told)
+        sentences = [finding.sentence for finding in findings_of(result)[:MOST_NAMES]]
+        opening = f" Change in {result.quantity} ({level} interval):" * bool(sentences)
         yield f"{answer.answer(result)}{opening}"
-        yield from told
-        yield from _grounds(result)
+        yield from sentences
+        yield from _evidence(result)
         for link in link_words.unproved(result)[:MOST_NAMES]:
             sentence = link_words.sentence(link, result)
             yield (
@@ -80,7 +81,7 @@ def results_of(study_result: StudyResult, results: list[TargetResult]) -> Iterat
             yield f"For {result.target}: {answer.nearness(result)} {answer.model_check(result)}"
 
 
-def _grounds(result: TargetResult) -> Iterator[str]:
+def _evidence(result: TargetResult) -> Iterator[str]:
     """Yield which of the methods found each cause that had no experiment to show it."""
     grounds: dict[str, set[RouteName]] = {
         "a confirmed association, together with the assumption that it precedes the target": {
@@ -92,10 +93,10 @@ def _grounds(result: TargetResult) -> Iterator[str]:
         names = [
             name
             for name, verdict in result.decision.verdicts.items()
-            if verdict.status == "cause" and any(one.route in routes for one in verdict.found)
+            if verdict.status == "cause" and any(claim.route in routes for claim in verdict.found)
         ]
         if names:
-            yield f"The evidence for {some_of(names)} is from {words}."
+            yield f"The evidence for {spelling.first_few(names)} is from {words}."
 
 
 def _model_checks(results: list[TargetResult]) -> Iterator[str]:
@@ -108,15 +109,23 @@ def _model_checks(results: list[TargetResult]) -> Iterator[str]:
         )
 
 
-def warnings_of(study_result: StudyResult) -> list[str]:
+def _warnings(study_result: StudyResult) -> list[str]:
     results = study_result.targets
     if len(results) == 1:
         return results[0].warnings
-    failed = [f"{one.target} could not be analysed. {one.error}" for one in results if one.error]
+    failed = [
+        f"{result.target} could not be analysed. {result.error}"
+        for result in results
+        if result.error
+    ]
     if len(failed) > 3:
-        names = some_of(one.target for one in results if one.error)
+        names = spelling.first_few(result.target for result in results if result.error)
         failed = [f"These {len(failed):,} could not be analysed: {names}. The report says why."]
-    own = [f"For {one.target}: {text}" for one in results for text in answer.own_warnings(one)]
-    every = [*answer.shared_notes(results), *failed, *own]
+    by_target = [
+        f"For {result.target}: {text}"
+        for result in results
+        for text in answer.target_warnings(result)
+    ]
+    every = [*answer.shared_notes(results), *failed, *by_target]
     most = 2 * MOST_TARGETS
     return every if len(every) <= most else [*every[:most], "summary.json has the rest."]

@@ -1,16 +1,20 @@
-"""What a run did, for the methods section of a paper."""
+"""The Methods section of methods.md: what this run did, a paragraph for each part.
+
+A sentence appears only if its step was taken, so that a user can publish the text as it is.
+"""
 
 from collections.abc import Iterable, Iterator
 
 from wvm import spelling
-from wvm.analysis.claims import INVARIANCE, Effect
+from wvm.analysis.claims import Effect
 from wvm.analysis.results import TargetResult
 from wvm.output import experiment_words
-from wvm.output.findings import findings_of
+from wvm.output.findings import findings_of, rests_on_invariance
 from wvm.output.study_result import StudyResult
 from wvm.regression.outcomes import outcome_named
 from wvm.settings import Settings
 from wvm.significance import MANY_SOURCES
+from wvm.spelling import first_few
 from wvm.study.environments import LEAST_SHARE
 from wvm.study.table import COUNTS_SCALE
 
@@ -38,24 +42,9 @@ def paragraphs(study_result: StudyResult, results: list[TargetResult]) -> list[s
     return [text for text in map(" ".join, topics) if text]
 
 
-def some_of(names: Iterable[str], most: int = MOST_NAMES) -> str:
-    every = list(names)
-    more = f" and {len(every) - most:,} more" if len(every) > most else ""
-    return ", ".join(every[:most]) + more
-
-
-def _spread(counts: Iterable[int]) -> str:
-    """Return a count that may differ between targets, such as "590 to 602"."""
-    every = list(counts)
-    return f"{min(every):,}" if min(every) == max(every) else f"{min(every):,} to {max(every):,}"
-
-
 def _data(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
-    settings, roles, columns = (
-        study_result.settings,
-        study_result.roles,
-        study_result.schema.columns,
-    )
+    settings, roles = study_result.settings, study_result.roles
+    columns = study_result.schema.columns
     targets = results[0].target if len(results) == 1 else f"each of {len(results):,} targets"
     kinds = " or ".join(dict.fromkeys(result.outcome for result in results))
     rows = sum(source.rows for source in study_result.schema.sources)
@@ -64,14 +53,16 @@ def _data(study_result: StudyResult, results: list[TargetResult]) -> Iterator[st
         aim = "estimated the effects of random assignment on"
     text = f"We {aim} {targets} ({kinds}) with wvm, in {rows:,} rows"
     if len(roles.environments) > 1:
-        made = (
-            f"defined by {some_of(settings.environment)}" if settings.environment else "one a file"
+        origin = (
+            f"defined by {first_few(settings.environment)}"
+            if settings.environment
+            else "one a file"
         )
-        made = f"made by cutting {settings.split_on}" if settings.split_on else made
-        text += f" from {len(roles.environments):,} environments ({made})"
+        origin = f"made by cutting {settings.split_on}" if settings.split_on else origin
+        text += f" from {len(roles.environments):,} environments ({origin})"
     yield f"{text}."
-    own = {result.target for result in results} if len(results) == 1 else set()
-    candidates = [columns[c].name for c in roles.candidates if columns[c].name not in own]
+    lone_target = {result.target for result in results} if len(results) == 1 else set()
+    candidates = [columns[c].name for c in roles.candidates if columns[c].name not in lone_target]
     if len(candidates) > _MOST_CANDIDATES:
         yield f"There were {len(candidates):,} candidate causes, which causes.tsv lists."
     elif candidates:
@@ -88,13 +79,13 @@ def _data(study_result: StudyResult, results: list[TargetResult]) -> Iterator[st
         )
     logged = [column.quantity for column in columns if column.scale not in ("", COUNTS_SCALE)]
     if logged:
-        yield f"These were analysed as natural logarithms: {some_of(logged)}."
+        yield f"These were analysed as natural logarithms: {first_few(logged)}."
     if settings.missing_values:
-        yield f"These codes were read as missing: {some_of(settings.missing_values)}."
+        yield f"These codes were read as missing: {first_few(settings.missing_values)}."
     if settings.exclude:
-        yield f"We excluded {some_of(settings.exclude)} from the candidates."
+        yield f"We excluded {first_few(settings.exclude)} from the candidates."
     if settings.adjust_for:
-        yield f"Every model was adjusted for {some_of(settings.adjust_for)}."
+        yield f"Every model was adjusted for {first_few(settings.adjust_for)}."
     if settings.subject:
         yield f"Rows with the same {settings.subject} were treated as repeated measures."
     plans = dict.fromkeys(result.plan.replicates for result in results if result.plan)
@@ -108,59 +99,31 @@ def _experiments(study_result: StudyResult, results: list[TargetResult]) -> Iter
     results = [result for result in results if result.effects]
     if not results:
         return
-    roles, effects = study_result.roles, [one for result in results for one in result.effects]
+    roles = study_result.roles
+    effects = [effect for result in results for effect in result.effects]
     arms = dict.fromkeys(effect.source for effect in effects if effect.randomised)
     model = {
         "survival": "log-rank scores, with log hazard ratios from Cox's model",
         "ordinal": "ranks, with differences of means for the sizes",
     }.get(results[0].outcome, "least squares")
     units = [result.plan.replicates for result in results if result.plan]
-    by_rows = all(one.basis == "rows" and not one.by_environment for one in units)
+    by_rows = all(unit.basis == "rows" and not unit.by_environment for unit in units)
     if arms:
         within = " within environments" if len(roles.environments) > 1 else ""
         errors = "the larger of the model's standard error and a robust one"
         kind = " (HC2)" if by_rows else " (CR2, with Satterthwaite's degrees of freedom)"
         errors += " from the score residuals" if roles.event else kind
-        yield f"The arms of {some_of(arms)} were compared{within} by {model}, with {errors}."
+        yield f"The arms of {first_few(arms)} were compared{within} by {model}, with {errors}."
         yield from _trial_details(study_result, results, effects)
     if roles.experiments.interventions:
         yield from _intervention_details(study_result, effects, model)
     replicates = ", each taken as an independent replicate" * by_rows
-    yield f"These comparisons used {_spread(r.compared_rows for r in results)} rows{replicates}."
+    yield f"These comparisons used {_range_of(r.compared_rows for r in results)} rows{replicates}."
     if any(effect.status != "undecided" for effect in effects):
         yield (
             "An effect was called direct only if it exceeded a bound on what the table's other "
             "columns could have mediated, or if the other tests also named its source."
         )
-
-
-def _intervention_details(
-    study_result: StudyResult, effects: list[Effect], model: str
-) -> Iterator[str]:
-    declared, columns = study_result.roles.experiments, study_result.schema.columns
-    references = dict.fromkeys(one.reference for one in effects if not one.randomised)
-    yield (
-        f"We compared {spelling.counted(len(declared.interventions), 'intervention')} "
-        f"with the controls ({some_of(filter(None, references)) or 'the median source'}) "
-        f"by {model}. The standard errors include the variance between replicates and between "
-        "experiments, where the data could show it."
-    )
-    if len(study_result.roles.candidates) >= MANY_SOURCES:
-        yield "Each column's variance was moderated toward those of the others (Smyth, 2004)."
-    if declared.strata:
-        yield (
-            f"They were compared within each {some_of(columns[c].name for c in declared.strata)}, "
-            "and tested for effects that differ between those."
-        )
-    if len(declared.interventions) > 1 and study_result.settings.correction != "fdr":
-        yield "Bonferroni's correction allowed for the interventions on each target."
-    if len(study_result.targets) > 1:
-        yield (
-            "An effect also had to be a discovery among all pairs, by Benjamini and Hochberg's "
-            f"rule at {study_result.settings.alpha:g}."
-        )
-    if study_result.controls.mocks:
-        yield experiment_words.negative(study_result.controls)
 
 
 def _trial_details(
@@ -181,7 +144,9 @@ def _trial_details(
     roles = study_result.roles
     baselines = sorted(set().union(*map(roles.before.of, roles.targets)) - set(roles.tried))
     if baselines:
-        names = some_of((study_result.schema.columns[c].name for c in baselines), _MOST_CANDIDATES)
+        names = first_few(
+            (study_result.schema.columns[c].name for c in baselines), _MOST_CANDIDATES
+        )
         yield f"We took {names} to precede the assignment, and so to be no mediators."
     if any(effect.is_exact for effect in effects):
         yield (
@@ -199,29 +164,108 @@ def _trial_details(
         yield "A dose's curvature was tested by a squared term."
 
 
+def _intervention_details(
+    study_result: StudyResult, effects: list[Effect], model: str
+) -> Iterator[str]:
+    declared, columns = study_result.roles.experiments, study_result.schema.columns
+    references = dict.fromkeys(effect.reference for effect in effects if not effect.randomised)
+    yield (
+        f"We compared {spelling.counted(len(declared.interventions), 'intervention')} "
+        f"with the controls ({first_few(filter(None, references)) or 'the median source'}) "
+        f"by {model}. The standard errors include the variance between replicates and between "
+        "experiments, where the data could show it."
+    )
+    if len(study_result.roles.candidates) >= MANY_SOURCES:
+        yield "Each column's variance was moderated toward those of the others (Smyth, 2004)."
+    if declared.strata:
+        strata = first_few(columns[c].name for c in declared.strata)
+        yield (
+            f"They were compared within each {strata}, "
+            "and tested for effects that differ between those."
+        )
+    if len(declared.interventions) > 1 and study_result.settings.correction != "fdr":
+        yield "Bonferroni's correction allowed for the interventions on each target."
+    if len(study_result.targets) > 1:
+        yield (
+            "An effect also had to be a discovery among all pairs, by Benjamini and Hochberg's "
+            f"rule at {study_result.settings.alpha:g}."
+        )
+    if study_result.controls.mocks:
+        yield experiment_words.negative_controls(study_result.controls)
+
+
 def _preselection(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
     if not results or not any(study_result.unlisted(results[0])):
         return
-    kept = f"{_spread(len(one.compared) for one in results)} candidates for each target"
+    kept = f"{_range_of(len(result.compared) for result in results)} candidates for each target"
     if len(results) == 1:
-        kept = some_of((row.predictor for row in results[0].compared), _MOST_CANDIDATES)
+        kept = first_few((row.predictor for row in results[0].compared), _MOST_CANDIDATES)
     yield f"To compare the environments, an adaptive Lasso kept {kept}, and dropped the rest."
+
+
+def _links(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
+    if not results:
+        return
+    yield (
+        "We estimated associations by an additive model of natural cubic splines, with an "
+        f"intercept for each of {_range_of(result.linkage.environments for result in results)} "
+        "environments that were large enough, leaving out one at a time. An association had "
+        f"to add a partial R² of {LEAST_SHARE:.0%} in the left-out environments, and to "
+        "replicate by a t-test over them, with Bonferroni's correction. Its slope is an average "
+        "over the rows, with an interval that takes the environments as the replicates."
+    )
+    if all(result.linkage.has_means for result in results):
+        yield (
+            "It was called confirmed if the environments' means or variances of the target "
+            "followed those of its fitted contribution, with Holm's correction, unless the means "
+            "moved under half as far as predicted, alone or beside one other column."
+        )
+    else:
+        yield (
+            "It was called confirmed if the environments' variances of the target followed those "
+            "of its fitted contribution, with Holm's correction. Their means were adjusted for."
+        )
+    logged = [result.linkage.scale for result in results if result.linkage.scale]
+    if logged:
+        yield f"That model was of {first_few(logged)}, which fitted better."
+    times = dict.fromkeys(name for result in results for name in result.linkage.times)
+    if times:
+        yield f"It allowed for {first_few(times)} by a smooth trend and its cycles."
+    earlier = dict.fromkeys(
+        link.predictor for result in results for link in result.links if link.is_before
+    )
+    if earlier:
+        is_all = all(link.is_before for result in results for link in result.links)
+        named = "all tested candidates" if is_all else first_few(earlier, _MOST_CANDIDATES)
+        yield (
+            f"We took {named} to come before the target, and so read a confirmed "
+            "association among them as causal. That assumes that no hidden common cause acts both "
+            "within environments and between them. A robustness value (Cinelli and Hazlett, 2020) "
+            "is the share of both columns' residual variance that such a cause would have to "
+            "explain, to account for the association."
+        )
 
 
 def _invariance(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
     if not results:
         return
     settings = study_result.settings
-    found = (claim for one in results for v in one.decision.verdicts.values() for claim in v.found)
-    if not (any(claim.route in INVARIANCE for claim in found) or any(r.one_of for r in results)):
+    if not any(map(rests_on_invariance, results)):
+        is_extended = (
+            settings.threshold == "guarded"
+            or settings.wants_shortlist
+            or settings.drops_rogues
+            or settings.applies_remedies
+        )
+        additions = " with wvm's additions" if is_extended else ""
         yield (
             "We also tested whether a model without each column could be the same in all "
-            "environments, by Wasserstein variance minimisation (Martinet et al., 2022) with wvm's "
-            "additions. Those tests of invariance named no column, so no finding rests on them."
+            "environments, by Wasserstein variance minimisation (Martinet et al., 2022)"
+            f"{additions}. Those tests of invariance named no column, so no finding rests on them."
         )
         return
     models = dict.fromkeys(
-        outcome_named(one.outcome).model_name or "additive-noise" for one in results
+        outcome_named(result.outcome).model_name or "additive-noise" for result in results
     )
     yield (
         "We tested invariance by Wasserstein variance minimisation (Martinet et al., 2022), which "
@@ -244,69 +288,28 @@ def _invariance(study_result: StudyResult, results: list[TargetResult]) -> Itera
         )
     if settings.combine:
         yield "Findings of invariant causal prediction (Peters et al., 2016) also counted."
-    used = _spread(sum(one.census.used.values()) for one in results)
-    dropped = _spread(sum(one.census.dropped.values()) for one in results)
-    left_out = _spread(sum(one.census.left_out.values()) for one in results)
+    used = _range_of(sum(result.census.used.values()) for result in results)
+    dropped = _range_of(sum(result.census.dropped.values()) for result in results)
+    left_out = _range_of(sum(result.census.left_out.values()) for result in results)
     acting = f", and {left_out} were left out as acting on the target" if left_out != "0" else ""
     yield (
         f"These tests used {used} rows; {dropped} were dropped for a value that was missing or "
         f"beyond a limit of detection{acting}."
     )
-    rogues = dict.fromkeys(label for result in results for label in result.rogue)
-    if rogues:
-        yield f"We set aside {some_of(rogues)} for that reason, on the evidence of the data alone."
-    freed = [one.target for one in results if one.plan and one.plan.free_offsets]
+    rogues = first_few(dict.fromkeys(label for result in results for label in result.rogue))
+    if any(result.rogue for result in results):
+        yield f"We set aside {rogues} for that reason, on the evidence of the data alone."
+    freed = first_few(
+        result.target for result in results if result.plan and result.plan.free_offsets
+    )
     if freed:
-        yield f"Each environment was given an offset of its own in the models of {some_of(freed)}."
-    if any(one.plan and one.plan.ruled_out for one in results):
+        yield f"Each environment was given an offset of its own in the models of {freed}."
+    if any(result.plan and result.plan.ruled_out for result in results):
         yield "Columns that experiments or their known order ruled out were not tested in this way."
     yield (
         "These tests assume that no environment acts on the target directly, that the model holds "
         "at least nearly, and that every direct cause was measured and tested."
     )
-
-
-def _links(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
-    if not results:
-        return
-    yield (
-        "We estimated associations by an additive model of natural cubic splines, with an "
-        f"intercept for each of {_spread(one.linkage.environments for one in results)} "
-        "environments that were large enough, leaving out one at a time. An association had "
-        f"to add a partial R² of {LEAST_SHARE:.0%} in the left-out environments, and to "
-        "replicate by a t-test over them, with Bonferroni's correction. Its slope is an average "
-        "over the rows, with an interval that takes the environments as the replicates."
-    )
-    if all(one.linkage.has_means for one in results):
-        yield (
-            "It was called confirmed if the environments' means or variances of the target "
-            "followed those of its fitted contribution, with Holm's correction, unless the means "
-            "moved under half as far as predicted, alone or beside one other column."
-        )
-    else:
-        yield (
-            "It was called confirmed if the environments' variances of the target followed those "
-            "of its fitted contribution, with Holm's correction. Their means were adjusted for."
-        )
-    logged = [one.linkage.scale for one in results if one.linkage.scale]
-    if logged:
-        yield f"That model was of {some_of(logged)}, which fitted better."
-    times = dict.fromkeys(name for one in results for name in one.linkage.times)
-    if times:
-        yield f"It allowed for {some_of(times)} by a smooth trend and its cycles."
-    earlier = dict.fromkeys(
-        link.predictor for one in results for link in one.links if link.is_before
-    )
-    if earlier:
-        is_all = all(link.is_before for one in results for link in one.links)
-        named = "all tested candidates" if is_all else some_of(earlier, _MOST_CANDIDATES)
-        yield (
-            f"We took {named} to come before the target, and so read a confirmed "
-            "association among them as causal. That assumes that no hidden common cause acts both "
-            "within environments and between them. A robustness value (Cinelli and Hazlett, 2020) "
-            "is the share of both columns' residual variance that such a cause would have to "
-            "explain, to account for the association."
-        )
 
 
 def _error_rate(settings: Settings, results: list[TargetResult]) -> Iterator[str]:
@@ -319,10 +322,10 @@ def _error_rate(settings: Settings, results: list[TargetResult]) -> Iterator[str
             f"{' for each target' if len(results) > 1 else ''}"
             f"{'' if settings.correction == 'none' else corrected}."
         )
-    findings = [one for result in results for one in findings_of(result) if one.estimate]
-    if findings:
+    findings = (finding for result in results for finding in findings_of(result))
+    if any(finding.estimate for finding in findings):
         yield f"Intervals are at the {spelling.level(settings.alpha)} level."
-    if any(one.size.low is not None for result in results for one in result.considered):
+    if any(candidate.size.low is not None for result in results for candidate in result.considered):
         yield (
             "For a cause that was found by invariance, they come from inverting the test."
             if settings.intervals
@@ -342,3 +345,9 @@ def _assumptions(results: list[TargetResult]) -> Iterator[str]:
 def _software(study_result: StudyResult) -> str:
     versions = ", ".join(f"{name} {version}" for name, version in study_result.versions.items())
     return f"The random seed was {study_result.settings.seed}, and the software was {versions}."
+
+
+def _range_of(counts: Iterable[int]) -> str:
+    """Return a count that may differ between targets, such as "590 to 602"."""
+    every = list(counts)
+    return f"{min(every):,}" if min(every) == max(every) else f"{min(every):,} to {max(every):,}"

@@ -1,9 +1,10 @@
-"""Why nothing was found, in one sentence, and what a person could do about it.
+"""Why no cause was found, why a column was not named, and what a user could do next.
 
-Why a column was not named as a direct cause, in plain words.
+`why_nothing` and `next_step` speak of a target, `by_reason` of its columns, and `not_direct` of an
+experiment's effect.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from wvm import spelling
 from wvm.analysis.claims import NO_LINKS, NO_MODEL, Effect, Link
@@ -14,11 +15,8 @@ from wvm.significance import LEAST_REPLICATES
 from wvm.study.environments import LEAST_SHARE
 from wvm.study.names import is_trait
 
-_MOST_NAMES = 8
-
-
-_MOST_MEDIATORS = 6
-# These are the codes of `reason`, but for those that name a mediator.
+_MOST_NAMES, _MOST_MEDIATORS = 8, 6
+# The words for each code in the tables' column `reason`. `not_direct` words those of mediators.
 _REASONS = {
     "shared_response": "many experiments move this target alike",
     "combination": "the experiment acts on several sources at once",
@@ -45,7 +43,7 @@ _REASONS = {
 
 
 def why_nothing(result: TargetResult) -> str:
-    """Return the sentence, or nothing if there is a finding or no environments were compared."""
+    """Return why no cause was found. It is empty if one was, or if nothing was compared."""
     compared = result.model_check or result.links
     if result.named("cause") or result.upstream or result.one_of or not compared:
         return ""
@@ -65,7 +63,7 @@ def _reason(result: TargetResult) -> str:
     failures = [concern for concern in doubts if concern.severity == "failure"]
     if not result.compared:
         return "no column was left to test"
-    # With a suspect, a check stood in the way.
+    # A suspect passed its test, so the reason is the check that cast doubt on it.
     if doubts and result.named("suspect"):
         return doubts[0].clause
     if link_words.to_ask_about(result):
@@ -104,7 +102,7 @@ def _without_predictors(result: TargetResult) -> str:
 
 
 def next_step(result: TargetResult) -> str:
-    """Return what would settle the columns that are still in question, or nothing."""
+    """Return advice on the environments that would settle the columns still in question."""
     names = result.to_change[:_MOST_NAMES]
     changeable = ", ".join(name for name in names if not is_trait(name))
     fixed = ", ".join(filter(is_trait, names))
@@ -122,13 +120,15 @@ def next_step(result: TargetResult) -> str:
 def by_reason(result: TargetResult) -> dict[str, list[str]]:
     """Return the columns that were tested and not named, under the sentences that say why."""
     groups: dict[str, list[str]] = {}
+    links = {link.predictor: link for link in result.links}
     for row in result.rows:
         if row.status in ("suspect", "undecided"):
-            groups.setdefault(" ".join(_sentences(row, result)), []).append(row.predictor)
+            reason = " ".join(_sentences(row, links.get(row.predictor), result))
+            groups.setdefault(reason, []).append(row.predictor)
     return groups
 
 
-def _sentences(row: CandidateResult, result: TargetResult) -> Iterator[str]:
+def _sentences(row: CandidateResult, link: Link | None, result: TargetResult) -> Iterator[str]:
     effects = [effect for effect in result.effects if effect.source == row.predictor]
     shown = [effect for effect in effects if effect.status != "undecided"]
     if row.status == "suspect":
@@ -143,7 +143,8 @@ def _sentences(row: CandidateResult, result: TargetResult) -> Iterator[str]:
     elif row.ruled_out in RULED_OUT:
         yield f"{RULED_OUT[row.ruled_out].capitalize()}."
     else:
-        yield from (_of_link(link) for link in result.links if link.predictor == row.predictor)
+        if link:
+            yield _of_link(link)
         if row.compared and result.model_check:
             yield _of_invariance(row, result)
 
@@ -176,11 +177,11 @@ def not_direct(effect: Effect, briefly: bool = False) -> str:
     mediators = []
     if effect.through:
         in_loop = " (in a loop with the source or the target)" * ("loop" in codes)
-        mediators.append(_some(effect.through, len(effect.through)) + in_loop)
+        mediators.append(spelling.first_few(effect.through, _MOST_MEDIATORS) + in_loop)
     if effect.untried and briefly:
         mediators.append(f"{spelling.counted(effect.untried_count, 'column')} with no experiment")
     elif effect.untried:
-        mediators.append(_some(effect.untried, effect.untried_count))
+        mediators.append(spelling.first_few(effect.untried, _MOST_MEDIATORS, effect.untried_count))
     if mediators:
         clauses.append(f"not ruled out as mediators: {', and '.join(mediators)}")
     elif "untried_mediator" in codes:
@@ -188,8 +189,3 @@ def not_direct(effect: Effect, briefly: bool = False) -> str:
     if effect.untried and effect.randomised:
         clauses.append("name in 'before' any that were measured before the assignment")
     return "; ".join(clauses)
-
-
-def _some(names: Sequence[str], count: int) -> str:
-    shown = names[:_MOST_MEDIATORS]
-    return ", ".join(shown) + f" and {count - len(shown):,} more" * (count > len(shown))

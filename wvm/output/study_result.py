@@ -1,4 +1,4 @@
-"""Everything that a finished analysis has to show."""
+"""The record of a finished analysis, from which every output is written."""
 
 import platform
 from collections.abc import Iterator
@@ -19,6 +19,8 @@ _PACKAGES = ("numpy", "scipy", "pandas", "scikit-learn", "snakemake")
 
 @dataclass(frozen=True)
 class StudyResult:
+    """Every target's result, with the settings and the description of the table."""
+
     settings: Settings
     schema: Schema
     roles: Roles
@@ -42,7 +44,7 @@ class StudyResult:
         return [*result.rows, *self.unlisted(result)]
 
     def unlisted(self, result: TargetResult) -> Iterator[CandidateResult]:
-        """Yield a row for each candidate that no route looked at, such as the Lasso dropped."""
+        """Yield a row for each candidate that was never tested, as when the Lasso dropped it."""
         if not result.unlisted:
             return
         shown = {result.target, *(member for row in result.rows for member in row.members)}
@@ -62,5 +64,6 @@ class StudyResult:
         return sorted(found, key=lambda pair: pair[1].p_value or 0.0)
 
     def edges(self) -> list[tuple[str, CandidateResult]]:
-        """Each cause found, with its target."""
-        return [(f.target, row) for f in self.targets for row in f.rows if row.status == "cause"]
+        """Return each cause that was found, with its target."""
+        pairs = ((result.target, row) for result in self.targets for row in result.rows)
+        return [(target, row) for target, row in pairs if row.status == "cause"]

@@ -1,8 +1,7 @@
-"""The TSV files.
+"""The files for programs to read: the TSV files, summary.json and graph.graphml.
 
-summary.json.
-
-graph.graphml: the causes found, for Cytoscape, Gephi, igraph or NetworkX.
+Each table has a list of columns and a `*_records` function that yields its rows, which the Python
+API's data frames use too. The columns are public (docs/outputs.md), so add new ones at the end.
 """
 
 import csv
@@ -16,9 +15,9 @@ from xml.etree import ElementTree
 from wvm.analysis.claims import Effect, Estimate
 from wvm.analysis.results import CandidateResult, TargetResult
 from wvm.disk import atomic_write
-from wvm.output.answer import printable
 from wvm.output.study_result import StudyResult
 from wvm.paper import compiled
+from wvm.spelling import printable
 from wvm.study.table import DesignRow
 
 DESIGN_COLUMNS = [field.name for field in fields(DesignRow)]
@@ -32,14 +31,8 @@ EFFECTS_TEXT = ["source", "arm", "target", "status"]
 EFFECTS_NUMBERS = ["effect", "low", "high", "p_value"]
 EFFECTS_COLUMNS = [*EFFECTS_TEXT, *EFFECTS_NUMBERS, "through", "untried", "reason", "reference"]
 EFFECTS_DETAILS = ["rows", "mean", "reference_rows", "reference_mean"]
-EFFECTS_DETAILS += [
-    "ratio",
-    "ratio_low",
-    "ratio_high",
-    "log2_fold",
-    "q_value",
-    "heterogeneity_p_value",
-]
+EFFECTS_DETAILS += ["ratio", "ratio_low", "ratio_high", "log2_fold"]
+EFFECTS_DETAILS += ["q_value", "heterogeneity_p_value"]
 EFFECTS_COLUMNS += EFFECTS_DETAILS
 WITHIN_TEXT = ["source", "arm", "target", "environment"]
 WITHIN_COLUMNS = [*WITHIN_TEXT, "effect", "low", "high", "rows", "reference_rows"]
@@ -48,49 +41,35 @@ LINKS_TEXT = ["target", "predictor", "status"]
 _LINK_FIELDS = ["share", "agree", "environments", "p_value", "shift_p_value", "robustness"]
 LINKS_COLUMNS = [*LINKS_TEXT, "slope", "low", "high", *_LINK_FIELDS]
 
-
-FORMAT = 1
-
+FORMAT = 1  # of a results folder. A folder in a later format is refused.
 
 _EDGE_KEYS = {"p_value": "double", "found_by": "string", "coefficient": "double"}
 _NOT_XML = re.compile(r"[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
 def cause_records(study_result: StudyResult) -> Iterator[list[object]]:
+    """Yield the rows of causes.tsv, one for each target and candidate."""
     for result in study_result.targets:
         for row in study_result.rows(result):
             yield [result.target, *(getattr(row, name) for name in _FIELDS)]
 
 
-def write_causes(study_result: StudyResult, path: Path) -> None:
-    _write(path, CAUSES_COLUMNS, cause_records(study_result))
-
-
 def link_records(study_result: StudyResult) -> Iterator[list[object]]:
+    """Yield the rows of links.tsv, one for each target and tested candidate."""
     for result in study_result.targets:
         for link in result.links:
             numbers = (getattr(link, name) for name in _LINK_FIELDS)
             yield [result.target, link.predictor, link.status, *_cells(link.slope), *numbers]
 
 
-def write_links(study_result: StudyResult, path: Path) -> None:
-    _write(path, LINKS_COLUMNS, link_records(study_result))
-
-
-def _cells(estimate: Estimate | None) -> tuple[float | None, ...]:
-    return (estimate.value, estimate.low, estimate.high) if estimate else (None, None, None)
-
-
 def edge_records(study_result: StudyResult) -> Iterator[list[object]]:
+    """Yield the rows of edges.tsv, one for each cause found."""
     for target, row in study_result.edges():
         yield [row.predictor, target, *(getattr(row, name) for name in _EDGE_FIELDS)]
 
 
-def write_edges(study_result: StudyResult, path: Path) -> None:
-    _write(path, EDGES_COLUMNS, edge_records(study_result))
-
-
 def effect_records(study_result: StudyResult) -> Iterator[list[object]]:
+    """Yield the rows of effects.tsv, one for each experiment and target."""
     for result in study_result.targets:
         for effect in result.effects:
             untried = None if effect.status == "undecided" else effect.untried_count
@@ -102,56 +81,67 @@ def effect_records(study_result: StudyResult) -> Iterator[list[object]]:
 
 
 def within_records(study_result: StudyResult) -> Iterator[list[object]]:
+    """Yield the rows of effects_by_environment.tsv."""
     for result in study_result.targets:
         for effect in result.effects:
-            for label, one in effect.by_environment.items():
-                numbers = *_cells(one.estimate), one.rows, one.reference_rows
+            for label, within in effect.by_environment.items():
+                numbers = *_cells(within.estimate), within.rows, within.reference_rows
                 yield [effect.source, effect.arm, result.target, label, *numbers]
 
 
-def write_effects_by_environment(study_result: StudyResult, path: Path) -> None:
-    _write(path, WITHIN_COLUMNS, within_records(study_result))
-
-
 def experiment_records(study_result: StudyResult) -> Iterator[list[object]]:
+    """Yield the rows of experiments.tsv: what each experiment did to the column that it acts on."""
     for check in study_result.controls.sources:
         yield [check.source, check.rows, check.guides, *_cells(check.own)]
 
 
-def write_experiments(study_result: StudyResult, path: Path) -> None:
-    _write(path, EXPERIMENTS_COLUMNS, experiment_records(study_result))
-
-
 def guess_records(study_result: StudyResult) -> Iterator[list[object]]:
+    """Return the rows of design.guess.tsv: what each label was taken to mean."""
     return (list(astuple(row)) for row in study_result.roles.experiments.guessed)
 
 
-def write_guess(study_result: StudyResult, path: Path) -> None:
-    _write(path, DESIGN_COLUMNS, guess_records(study_result))
+def write_causes(study_result: StudyResult, path: Path) -> None:
+    _write_tsv(path, CAUSES_COLUMNS, cause_records(study_result))
 
 
-def _total_effect(target: str, effect: Effect) -> list[object]:
-    size = _cells(effect.estimate)
-    return [effect.source, effect.arm, target, effect.status, *size, effect.p_value]
+def write_links(study_result: StudyResult, path: Path) -> None:
+    _write_tsv(path, LINKS_COLUMNS, link_records(study_result))
 
 
-def write_early_effects(effects: Iterable[tuple[str, Effect]], path: Path) -> None:
-    _write(path, [*EFFECTS_TEXT, *EFFECTS_NUMBERS], (_total_effect(*pair) for pair in effects))
+def write_edges(study_result: StudyResult, path: Path) -> None:
+    _write_tsv(path, EDGES_COLUMNS, edge_records(study_result))
 
 
 def write_effects(study_result: StudyResult, path: Path) -> None:
-    _write(path, EFFECTS_COLUMNS, effect_records(study_result))
+    _write_tsv(path, EFFECTS_COLUMNS, effect_records(study_result))
 
 
-def _write(path: Path, header: list[str], records: Iterable[list[object]]) -> None:
+def write_early_effects(effects: Iterable[tuple[str, Effect]], path: Path) -> None:
+    """Write a screen's total effects, given with their targets, before the rest is known."""
+    _write_tsv(path, [*EFFECTS_TEXT, *EFFECTS_NUMBERS], (_total_effect(*pair) for pair in effects))
+
+
+def write_effects_by_environment(study_result: StudyResult, path: Path) -> None:
+    _write_tsv(path, WITHIN_COLUMNS, within_records(study_result))
+
+
+def write_experiments(study_result: StudyResult, path: Path) -> None:
+    _write_tsv(path, EXPERIMENTS_COLUMNS, experiment_records(study_result))
+
+
+def write_guess(study_result: StudyResult, path: Path) -> None:
+    _write_tsv(path, DESIGN_COLUMNS, guess_records(study_result))
+
+
+def _write_tsv(path: Path, header: list[str], records: Iterable[list[object]]) -> None:
     with atomic_write(path) as file:
         writer = csv.writer(file, delimiter="\t", lineterminator="\n")
         writer.writerow(header)
-        writer.writerows(map(_inert, record) for record in records)
+        writer.writerows(map(_safe_cell, record) for record in records)
 
 
-def _inert(cell: object) -> object:
-    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+def _safe_cell(cell: object) -> object:
+    """Return a cell's value, with an apostrophe before text that a spreadsheet would run."""
     if isinstance(cell, bool):
         return str(cell).lower()
     if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
@@ -160,20 +150,21 @@ def _inert(cell: object) -> object:
 
 
 def write_summary(study_result: StudyResult, path: Path) -> None:
+    """Write summary.json: the settings, the versions, and each target's findings."""
     summary = {
         "format": FORMAT,
         "settings": asdict(study_result.settings),
         "versions": study_result.versions,
         "solver": compiled.solver(),
         "inputs": study_result.inputs,
-        "targets": {result.target: _entry(result) for result in study_result.targets},
+        "targets": {result.target: _target_summary(result) for result in study_result.targets},
     }
     with atomic_write(path) as file:
         json.dump(summary, file, indent=2, ensure_ascii=False, allow_nan=False)
         file.write("\n")
 
 
-def _entry(result: TargetResult) -> dict[str, object]:
+def _target_summary(result: TargetResult) -> dict[str, object]:
     entry: dict[str, object] = {
         "causes": result.named("cause"),
         "model_p_value": result.model_p_value,
@@ -194,6 +185,7 @@ def _entry(result: TargetResult) -> dict[str, object]:
 
 
 def write_graphml(study_result: StudyResult, path: Path) -> None:
+    """Write the causes as a graph for Cytoscape, Gephi, igraph or NetworkX."""
     root = ElementTree.Element("graphml", xmlns="http://graphml.graphdrawing.org/xmlns")
     for key, kind in _EDGE_KEYS.items():
         ElementTree.SubElement(
@@ -219,3 +211,12 @@ def write_graphml(study_result: StudyResult, path: Path) -> None:
     with atomic_write(path) as file:
         file.write('<?xml version="1.0" encoding="UTF-8"?>\n')
         file.write(text + "\n")
+
+
+def _total_effect(target: str, effect: Effect) -> list[object]:
+    size = _cells(effect.estimate)
+    return [effect.source, effect.arm, target, effect.status, *size, effect.p_value]
+
+
+def _cells(estimate: Estimate | None) -> tuple[float | None, ...]:
+    return (estimate.value, estimate.low, estimate.high) if estimate else (None, None, None)

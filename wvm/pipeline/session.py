@@ -15,13 +15,13 @@ from pathlib import Path
 
 from wvm.disk import PARTIAL, naming, visible
 from wvm.errors import InputError
-from wvm.output.answer import printable
 from wvm.output.tables import FORMAT
 from wvm.pipeline import failures, results_folder
 from wvm.pipeline.layout import EARLY_EFFECTS
 from wvm.pipeline.store import DamagedFileError, map_array, read_json, write_json
 from wvm.reading.paths import contents_of, find_files
 from wvm.settings import Settings
+from wvm.spelling import printable
 
 _RUN_RECORD = Path("steps", "run.json")
 RECORDED = "WVM_RECORDED"  # `wvm run` sets this variable, as it has hashed the data already.

@@ -1,5 +1,8 @@
-"""The report: one self-contained HTML page."""
+"""report.html: one self-contained page. Start at `page.py`, which fills `templates/`.
 
-from wvm.output.report.page import notebook_html, write_report
-
-__all__ = ["notebook_html", "write_report"]
+- `atlas.py`: an index of the findings by column and by pair, and the cells of effects' tables.
+- `canvas.py`: the SVG drawing that all figures share.
+- `forests.py`: effects with their intervals.
+- `invariance_figures.py`, `link_figures.py`: the evidence from comparing environments.
+- `network.py`, `screen_figures.py`: the graph of causes, and a screen's map and controls.
+"""

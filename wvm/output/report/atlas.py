@@ -1,6 +1,7 @@
-"""What a page looks up about a column or a pair. It is gathered once, as pairs may be many.
+"""What the page's templates look up about columns, pairs and effects.
 
-An effect's cells in a table. They are made here, since a macro is slow over thousands.
+A screen has many thousands of (source, target) pairs, over which Jinja's loops and macros are slow.
+So `Atlas` indexes the findings once, and `Columns` writes the cells of an effect's row.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -25,16 +26,20 @@ _MOST_FORESTS = 24
 
 
 class Atlas:
+    """An index of a study's findings. `ids` gives the id of each gene that is shown by symbol."""
+
     def __init__(self, study_result: StudyResult, ids: dict[str, str]) -> None:
         targets = study_result.targets
         self.ids = ids
         self.found = study_result.upstream()
         self.direct = sorted(study_result.edges(), key=lambda edge: edge[1].p_value or 0.0)
         self.checks = {check.source: check for check in study_result.controls.sources}
-        varying = ((result, one) for result in targets for one in result.effects if one.varies)
+        varying = (
+            (result, effect) for result in targets for effect in result.effects if effect.varies
+        )
         self.varying = sorted(varying, key=lambda pair: pair[1].heterogeneity_p_value or 0.0)
 
-        # These hold the surest first.
+        # `moves` and `causes` map a source to its targets, the least p-value first.
         self.moves: dict[str, dict[str, Effect]] = {}
         for target, effect in self.found:
             self.moves.setdefault(effect.source, {}).setdefault(target, effect)
@@ -42,9 +47,9 @@ class Atlas:
         for target, row in self.direct:
             self.causes.setdefault(row.predictor, []).append(target)
         self.loops: dict[Edge, Effect] = {
-            (one.source, target): self.moves[one.source][target]
-            for target, one in self.found
-            if one.source in self.moves.get(target, ())
+            (effect.source, target): self.moves[effect.source][target]
+            for target, effect in self.found
+            if effect.source in self.moves.get(target, ())
         }
 
         self.warnings: dict[Edge, list[str]] = {}
@@ -60,11 +65,13 @@ class Atlas:
         self.anchors = self._anchors(targets, sources) if len(targets) > 1 else {}
 
     def _anchors(self, targets: list[TargetResult], sources: Iterable[str]) -> dict[str, str]:
-        """Return the id of each section. Whatever is in a listed pair has one."""
+        """Return the HTML id of each column's section. Each column in a listed pair gets one."""
         wanted = {*sources, *(result.target for result, _ in self.varying[:MOST_LISTED])}
         wanted.update(pair[0] for pair in [*self.found[:MOST_LISTED], *self.direct[:MOST_LISTED]])
         wanted &= self.targets
-        for result in sorted(targets, key=lambda one: not (one.named("cause") or one.upstream)):
+        for result in sorted(
+            targets, key=lambda result: not (result.named("cause") or result.upstream)
+        ):
             if len(wanted) < _MOST_SECTIONS:
                 wanted.add(result.target)
         anchors = {name: f"source-{n}" for n, name in enumerate(self.other_sources, 1)}
@@ -88,16 +95,16 @@ class Atlas:
             marks += sign.format(" ".join(self.warnings[pair]), WARNING)
         return marks
 
-    def reach(self, name: str) -> int:
+    def targets_moved(self, name: str) -> int:
         """Return how many targets a column moves, by its experiment or as a direct cause."""
         return len({*self.moves.get(name, ()), *self.causes.get(name, ())})
 
     def headline(self, result: TargetResult) -> str:
-        """Return what a closed section adds to its answer."""
-        name, reach = result.target, self.reach(result.target)
+        """Return what a target's collapsed section says after its answer."""
+        name, count = result.target, self.targets_moved(result.target)
         named = dict.fromkeys([*result.upstream, *result.named("cause")])
         warned = ", ".join(source for source in named if (source, name) in self.warnings)
-        moves = f" It moves {spelling.counted(reach, 'target')}." * bool(reach)
+        moves = f" It moves {spelling.counted(count, 'target')}." * bool(count)
         varies = f" An effect on it differs by {result.environment}."
         varies *= any(effect.varies for effect in result.effects)
         return varies + moves + f" {WARNING} Warning about {warned}." * bool(warned)
@@ -114,17 +121,17 @@ class Atlas:
 
     def has_forest(self, effect: Effect) -> bool:
         """Return whether a page of many targets has room to draw how this effect varies."""
-        return any(one is effect for _, one in self.varying[:_MOST_FORESTS])
+        return any(drawn is effect for _, drawn in self.varying[:_MOST_FORESTS])
 
     def findings(self, result: TargetResult) -> list[Finding]:
         """Return a target's findings, with the signs in their labels, which figures draw too."""
         sources = {row.per or row.predictor: row.predictor for row in result.rows}
         sources |= {compared(effect): effect.source for effect in result.effects}
         marked = []
-        for one in findings_of(result):
-            pair = sources.get(one.label), result.target
+        for finding in findings_of(result):
+            pair = sources.get(finding.label), result.target
             signs = f" {LOOP}" * (pair in self.loops) + f" {WARNING}" * (pair in self.warnings)
-            marked.append(replace(one, label=one.label + signs))
+            marked.append(replace(finding, label=finding.label + signs))
         return marked
 
 
@@ -137,7 +144,7 @@ def number(value: float | None, spell: Callable[[float], str] = spelling.number)
 
 
 class Columns:
-    """The columns of numbers that some effects need."""
+    """The numeric columns of a table of effects. `titles` heads them, and `of` gives a row."""
 
     def __init__(self, effects: Sequence[Effect], alpha: float, sortable: bool = False) -> None:
         self._has_folds = any(effect.is_fold for effect in effects)
@@ -153,25 +160,29 @@ class Columns:
 
     def of(self, effect: Effect) -> Markup:
         fold = effect.ratio if effect.is_fold else None
-        one = fold if self.are_folds else effect.estimate
-        sizes: list[float | None] = [one.value, one.low, one.high] if one else [None] * 3
+        estimate = fold if self.are_folds else effect.estimate
+        sizes: list[float | None] = (
+            [estimate.value, estimate.low, estimate.high] if estimate else [None] * 3
+        )
         if self._has_folds and not self.are_folds:
             sizes.append(fold.value if fold else None)
         if self._has_folds:
             sizes.append(-inf if fold and fold.value == 0 else effect.log2_fold)
-        chances = [effect.p_value, effect.q_value][: 1 + self._has_q]
+        p_values = [effect.p_value, effect.q_value][: 1 + self._has_q]
         if self._sortable:
-            cells = [*map(number, sizes), *(number(value, spelling.p_value) for value in chances)]
+            cells = [*map(number, sizes), *(number(value, spelling.p_value) for value in p_values)]
             return Markup("".join(cells))
-        texts = [*map(spelling.number, sizes), *map(spelling.p_value, chances)]
+        texts = [*map(spelling.number, sizes), *map(spelling.p_value, p_values)]
         return Markup("".join(f'<td class="number">{Markup.escape(text)}</td>' for text in texts))
 
 
 def is_shared(effect: Effect) -> bool:
+    """Return whether many experiments move this effect's target in the same way."""
     return "shared_response" in effect.reason.split(",")
 
 
 def status(effect: Effect) -> str:
+    """Return an effect's status, with any qualification that the page shows."""
     if effect.status != "upstream":
         return effect.status
     unmediated = ", no known mediator" * (effect.has_no_known_mediator and not effect.randomised)

@@ -1,10 +1,8 @@
-"""What every figure shares: colours, axes, legends, and text that stays text.
+"""The SVG drawing that every figure shares: colours, marks, axes and legends.
 
-No figure tells anything by colour alone, so each reads in grey.
-
-The SVG is written here, since Matplotlib took longer over a report than the analysis did.
-
-A picture with two axes.
+`Canvas` is a blank picture, `RowChart` has labelled rows over one axis, and `Plot` has two axes. No
+figure tells anything by colour alone, so each can be printed in grey. The SVG is written directly,
+since Matplotlib took longer over a report than the analysis did.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -14,7 +12,7 @@ from math import ceil, floor, log10
 from unicodedata import east_asian_width
 
 from wvm import spelling
-from wvm.output.answer import printable
+from wvm.spelling import printable
 
 Point = tuple[float, float]
 
@@ -29,6 +27,7 @@ GREY = "#777777"
 WIDTH = 560
 ROW = 22
 _TITLE = 26
+_PLOT_WIDTH, _PLOT_HEIGHT = 420, 250
 
 _MARK_PATHS = {
     "dot": "m-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0",
@@ -44,9 +43,6 @@ _MARK_PATHS = {
 }
 
 
-_WIDTH, _HEIGHT = 420, 250
-
-
 def short(name: str, most: int = 22) -> str:
     """Return the name cut from the middle, as long names tend to differ at their ends."""
     name = printable(name)
@@ -57,8 +53,8 @@ def text_width(text: str) -> float:
     """Return the text's width in pixels. It is generous, as the browser chooses the font."""
     wide = (east_asian_width(letter) in "WF" or letter in "mwMW%@" for letter in text)
     return sum(
-        13 if own else 9.5 if letter.isupper() else 8
-        for own, letter in zip(wide, text, strict=True)
+        13 if is_wide else 9.5 if letter.isupper() else 8
+        for is_wide, letter in zip(wide, text, strict=True)
     )
 
 
@@ -92,6 +88,7 @@ class Scale:
 
 
 def padded(values: Iterable[float]) -> tuple[float, float]:
+    """Return the range of the values with a margin at each end, for an axis."""
     values = list(values)
     low, high = min(values), max(values)
     margin = 0.08 * (high - low) or 1.0
@@ -122,7 +119,7 @@ class Canvas:
     def spot(
         self, name: str, x: float, y: float, width: float, height: float, hint: str = ""
     ) -> None:
-        """Let a box lead to a column. One with a hint is a cell, which the Tab key passes over."""
+        """Make a box a link to a column's section. The Tab key skips a box that has a hint."""
         top = y - height / 2 + _TITLE
         self.spots.append(Spot(name, hint, round(x), round(top), round(width), round(height)))
 
@@ -232,20 +229,25 @@ class RowChart(Canvas):
 
 
 class Plot(Canvas):
-    """Two axes. `x` and `y` give the pixels."""
+    """A picture with two axes. `x` and `y` turn values into pixels."""
 
     def __init__(
-        self, title: str, xs: tuple[float, float], ys: tuple[float, float], across: str, up: str
+        self,
+        title: str,
+        x_span: tuple[float, float],
+        y_span: tuple[float, float],
+        x_label: str,
+        y_label: str,
     ) -> None:
-        super().__init__(title, _WIDTH, _HEIGHT + 48)
-        self.y = Scale(*ys, _HEIGHT, 8)
+        super().__init__(title, _PLOT_WIDTH, _PLOT_HEIGHT + 48)
+        self.y = Scale(*y_span, _PLOT_HEIGHT, 8)
         ticks = {tick: spelling.number(tick) for tick in self.y.ticks()}
         left = 30 + max(map(text_width, ticks.values()), default=0)
-        self.x = Scale(*xs, left, _WIDTH - 20)
-        self.axis_below(self.x, _HEIGHT, spelling.number)
+        self.x = Scale(*x_span, left, _PLOT_WIDTH - 20)
+        self.axis_below(self.x, _PLOT_HEIGHT, spelling.number)
         self.line([(left, self.y.start), (left, self.y.end)], width=1)
         for tick, text in ticks.items():
             self.line([(left - 4, self.y(tick)), (left, self.y(tick))], width=1)
             self.text(left - 7, self.y(tick), text, "end")
-        self.text((left + self.x.end) / 2, _HEIGHT + 36, across)
-        self.text(10, _HEIGHT / 2, up, turn=-90)
+        self.text((left + self.x.end) / 2, _PLOT_HEIGHT + 36, x_label)
+        self.text(10, _PLOT_HEIGHT / 2, y_label, turn=-90)

@@ -24,12 +24,14 @@ def forest(result: TargetResult, findings: Sequence[Finding], alpha: float) -> C
     intervals = [finding.estimate for finding in findings if finding.estimate]
     title = f"Effects on {short(result.target, 26)}"
     title += f", with {spelling.level(alpha)} intervals" if intervals else ""
-    chart = _chart([one.label for one in findings], values, intervals, result, title, top=28)
+    chart = _chart(
+        [finding.label for finding in findings], values, intervals, result, title, top=28
+    )
     for y, finding, value in zip(chart.rows, findings, values, strict=True):
         if finding.estimate:
             _interval(chart, y, finding.estimate, _MARKS[finding.status][1])
         chart.mark(chart.x(value), y, *_MARKS[finding.status])
-    chart.legend({one.verdict: _MARKS[one.status] for one in findings})
+    chart.legend({finding.verdict: _MARKS[finding.status] for finding in findings})
     return chart
 
 
@@ -37,28 +39,13 @@ def drawn_environments(effect: Effect) -> dict[str, Estimate]:
     """Return the estimates of the largest environments that have one."""
     if not effect.estimate or not isfinite(effect.estimate.value):
         return {}
-    known = {label: one for label, one in effect.by_environment.items() if one.is_finite}
-    largest = sorted(known, key=lambda label: -known[label].rows)[:_MOST_ENVIRONMENTS]
+    finite = {label: within for label, within in effect.by_environment.items() if within.is_finite}
+    largest = sorted(finite, key=lambda label: -finite[label].rows)[:_MOST_ENVIRONMENTS]
     return {
-        label: one.estimate for label, one in known.items() if label in largest and one.estimate
+        label: within.estimate
+        for label, within in finite.items()
+        if label in largest and within.estimate
     }
-
-
-def dose_curve(result: TargetResult, effect: Effect, alpha: float) -> Canvas:
-    """Draw each dose's effect against the lowest."""
-    assert effect.dose_response
-    doses, estimates = effect.dose_response.doses, effect.dose_response.estimates
-    pairs = zip(doses, [Estimate(0, 0, 0), *estimates], strict=True)
-    points = [(dose, one) for dose, one in pairs if one]
-    title = f"Each dose against the lowest, with {spelling.level(alpha)} intervals"
-    ends = padded(end for _, one in points for end in (one.low, one.high))
-    up = f"change in {short(result.quantity, 26)}"
-    plot = Plot(title, padded(doses), ends, short(effect.per), up)
-    plot.line([(plot.x(dose), plot.y(one.value)) for dose, one in points], BLUE)
-    for dose, one in points:
-        plot.line([(plot.x(dose), plot.y(end)) for end in (one.low, one.high)], BLUE)
-        plot.mark(plot.x(dose), plot.y(one.value), "dot", BLUE)
-    return plot
 
 
 def by_environment(result: TargetResult, effect: Effect, alpha: float) -> Canvas:
@@ -83,6 +70,23 @@ def by_environment(result: TargetResult, effect: Effect, alpha: float) -> Canvas
     return chart
 
 
+def dose_curve(result: TargetResult, effect: Effect, alpha: float) -> Canvas:
+    """Draw each dose's effect against the lowest."""
+    assert effect.dose_response
+    doses, estimates = effect.dose_response.doses, effect.dose_response.estimates
+    pairs = zip(doses, [Estimate(0, 0, 0), *estimates], strict=True)
+    points = [(dose, estimate) for dose, estimate in pairs if estimate]
+    title = f"Each dose against the lowest, with {spelling.level(alpha)} intervals"
+    ends = padded(end for _, estimate in points for end in (estimate.low, estimate.high))
+    y_label = f"change in {short(result.quantity, 26)}"
+    plot = Plot(title, padded(doses), ends, short(effect.per), y_label)
+    plot.line([(plot.x(dose), plot.y(estimate.value)) for dose, estimate in points], BLUE)
+    for dose, estimate in points:
+        plot.line([(plot.x(dose), plot.y(end)) for end in (estimate.low, estimate.high)], BLUE)
+        plot.mark(plot.x(dose), plot.y(estimate.value), "dot", BLUE)
+    return plot
+
+
 def _chart(
     labels: Sequence[str],
     values: Sequence[float],
@@ -91,11 +95,11 @@ def _chart(
     title: str,
     top: float,
 ) -> RowChart:
-    ends = [end for one in scaled_to for end in (one.low, one.high) if isfinite(end)]
+    ends = [end for estimate in scaled_to for end in (estimate.low, estimate.high) if isfinite(end)]
     axis = f"change in {short(result.quantity, 52)}"
     shown = [short(label, 36) for label in labels]
-    reach = max(map(abs, [*ends, *values]))
-    chart = RowChart(title, shown, padded([-reach, reach]), axis, top=top)
+    half_width = max(map(abs, [*ends, *values]))
+    chart = RowChart(title, shown, padded([-half_width, half_width]), axis, top=top)
     chart.rule(0)
     return chart
 

@@ -25,7 +25,7 @@ _SPREAD_COLOUR = "#c3c9cf"
 
 
 def measured(rows: list[CandidateResult]) -> list[CandidateResult]:
-    """Return the rows that had a fit of their own. Nothing is drawn for the others."""
+    """Return the candidates that the model was fitted without, as only they have a statistic."""
     return [row for row in rows if row.measured != "no" and row.threshold][:_MOST_ROWS]
 
 
@@ -52,15 +52,17 @@ def statistics(result: TargetResult, rows: list[CandidateResult]) -> Canvas:
     return chart
 
 
-def why(result: TargetResult, predictor: str) -> Canvas:
-    """Draw each environment's residuals with a finding, and beside them those without it."""
+def with_and_without(result: TargetResult, predictor: str) -> Canvas:
+    """Draw each environment's residuals from the fits with and without a predictor."""
     profiles, has_spread = result.profiles[predictor], outcome_named(result.outcome).additive_noise
 
-    def reach(own: Residuals) -> float:
-        return own.deviation if has_spread else 2 * own.error
+    def half_width(residuals: Residuals) -> float:
+        return residuals.deviation if has_spread else 2 * residuals.error
 
     every = [*profiles.held.values(), *profiles.dropped.values()]
-    span = padded(own.mean + side * reach(own) for own in every for side in (-1, 1))
+    span = padded(
+        residuals.mean + side * half_width(residuals) for residuals in every for side in (-1, 1)
+    )
     labels = [short(label, 16) for label in profiles.held]
     left, top = min(max(map(text_width, labels)) + 14, 150), 52
     width, bottom = (WIDTH - left - 44) / 2, top + ROW * len(labels)
@@ -77,12 +79,17 @@ def why(result: TargetResult, predictor: str) -> Canvas:
         start = left + side * (width + 28)
         x = Scale(*span, start, start + width)
         canvas.text(start + width / 2, top - 12, f"{word} {name}")
-        for y, own in zip(rows, profile.values(), strict=True):
+        for y, residuals in zip(rows, profile.values(), strict=True):
             if has_spread:
-                low, high = x(own.mean - own.deviation), x(own.mean + own.deviation)
+                low, high = (
+                    x(residuals.mean - residuals.deviation),
+                    x(residuals.mean + residuals.deviation),
+                )
                 canvas.box(low, y, high - low, 10, _SPREAD_COLOUR)
-            canvas.line([(x(own.mean + step * own.error), y) for step in (-2, 2)], BLUE, width=2)
-            canvas.mark(x(own.mean), y, "small dot", BLUE)
+            canvas.line(
+                [(x(residuals.mean + step * residuals.error), y) for step in (-2, 2)], BLUE, width=2
+            )
+            canvas.mark(x(residuals.mean), y, "small dot", BLUE)
         canvas.line([(x(0), top), (x(0), bottom)], width=1, dashed=True)
         canvas.axis_below(x, bottom)
     units = f"residual, in units of {short(result.quantity, 30)}"

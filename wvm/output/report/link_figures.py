@@ -6,7 +6,7 @@ from wvm.output.report.canvas import BLUE, GREY, Canvas, Plot, RowChart, padded,
 
 
 def curve(link: Link, result: TargetResult) -> Canvas:
-    """Draw what the link adds to the target, and the rows' means about that."""
+    """Draw the link's fitted contribution to the target, with the means of binned rows."""
     fitted, bins = link.figures["curve"], link.figures["bins"]
     name, scale = short(link.quantity or link.predictor), _scale(result)
     title, axis = f"{scale} by {name}, within environments", f"{scale}, less its mean"
@@ -28,7 +28,7 @@ def shifts(link: Link, result: TargetResult, moment: str) -> Canvas:
     """Draw each environment's mean or spread against the link's prediction of it."""
     points, name = link.figures[moment], short(link.predictor)
     scale = _scale(result)
-    title, across, up = {
+    title, x_label, y_label = {
         "means": ("The environments' means", f"shift that {name} predicts", f"shift in {scale}"),
         "spreads": (
             "The environments' spreads",
@@ -37,7 +37,7 @@ def shifts(link: Link, result: TargetResult, moment: str) -> Canvas:
         ),
     }[moment]
     span = padded([*points.x, *points.y])
-    plot = Plot(title, span, span, across, up)
+    plot = Plot(title, span, span, x_label, y_label)
     middle = sum(points.y) / len(points.y)
     plot.line([(plot.x(end), plot.y(end)) for end in span], BLUE, width=2)
     plot.line([(plot.x(end), plot.y(middle)) for end in span], GREY, dashed=True)

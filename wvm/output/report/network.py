@@ -1,6 +1,7 @@
-"""A large graph's hubs, and its layout by springs. The template draws it, so it can be clicked.
+"""The graph of the causes found: which arrows to draw, and where.
 
-The graph of the causes found. A small one is in layers, with causes left of their effects.
+`graph` draws a small graph in layers, with causes left of their effects. `laid_out` places a large
+one by springs. The page draws that clickable, and `springs` draws it for a file.
 """
 
 from collections import Counter, defaultdict
@@ -20,7 +21,6 @@ _MOST_EDGES, _MOST_NODES = 1500, 700
 _STEPS, _GRAVITY = 200, 1.0
 _SPACING = 34  # pixels to a spring's length
 _MOST_LABELS, _MOST_HUBS = 120, 10
-
 
 _ROW_PIXELS = 32
 _COLUMN_PIXELS = 190
@@ -59,7 +59,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Web:
+class SpringLayout:
     size: int
     nodes: list[Node]
     lines: list[Line]
@@ -68,7 +68,9 @@ class Web:
 def every_edge(atlas: Atlas) -> list[Edge]:
     """Return the direct edges, those with no known mediator, and each loop's two arrows."""
     direct = [(row.predictor, target) for target, row in atlas.direct]
-    unmediated = [(one.source, target) for target, one in atlas.found if one.has_no_known_mediator]
+    unmediated = [
+        (effect.source, target) for target, effect in atlas.found if effect.has_no_known_mediator
+    ]
     edges: dict[Edge, None] = {}
     for edge in [*direct, *unmediated, *atlas.loops]:
         edges |= dict.fromkeys([edge, (edge[1], edge[0])] if edge in atlas.loops else [edge])
@@ -92,12 +94,13 @@ def arrows_of(atlas: Atlas) -> dict[Edge, Arrow]:
 
 
 def hubs(atlas: Atlas) -> list[tuple[str, list[str]]]:
-    """The causes of most targets, with those targets."""
+    """Return the columns that cause most targets, each with those targets."""
     ranked = sorted(atlas.causes.items(), key=lambda pair: -len(pair[1]))
     return [pair for pair in ranked[:_MOST_HUBS] if len(pair[1]) > 1]
 
 
-def laid_out(edges: dict[Edge, Arrow]) -> Web:
+def laid_out(edges: dict[Edge, Arrow]) -> SpringLayout:
+    """Return the places of a large graph's nodes and arrows, in pixels."""
     degrees = Counter(name for edge in edges for name in edge)
     number = {name: n for n, (name, _) in enumerate(degrees.most_common())}
     pairs = np.array([[number[name] for name in edge] for edge in edges])
@@ -119,11 +122,14 @@ def laid_out(edges: dict[Edge, Arrow]) -> Web:
         Line(arrow, a, b, (nodes[a].x, nodes[a].y), (x, y))
         for arrow, (a, b), (x, y) in zip(edges.values(), pairs.tolist(), tips, strict=True)
     ]
-    return Web(int(size), nodes, lines)
+    return SpringLayout(int(size), nodes, lines)
 
 
 def _springs(pairs: Integers, count: int) -> Floats:
-    """Fruchterman and Reingold (1991), with a pull to the middle that keeps loose parts near."""
+    """Return the nodes' places, (count, 2), by Fruchterman and Reingold's (1991) method.
+
+    `pairs` holds each edge's two nodes. A pull to the middle keeps unconnected parts near.
+    """
     turns = np.arange(count)
     places = (np.sqrt(turns + 1) * np.exp(2.4j * turns)).astype(np.complex64)  # a sunflower
     for heat in np.geomspace(np.sqrt(count) / 3, 0.02, _STEPS):
@@ -191,7 +197,7 @@ def graph(edges: dict[Edge, Arrow], targets: Collection[str]) -> Canvas:
     return canvas
 
 
-def springs(picture: Web) -> Canvas:
+def springs(picture: SpringLayout) -> Canvas:
     """Draw a large graph as the page lays it out, for a file of its own."""
     canvas = Canvas(_title(line.arrow for line in picture.lines), picture.size, picture.size)
     for line in picture.lines:
@@ -213,12 +219,16 @@ def springs(picture: Web) -> Canvas:
 
 def _title(arrows: Iterable[Arrow]) -> str:
     kinds = set(arrows)
-    dashes = ": solid is direct, dashed perhaps not" * any(not one.is_direct for one in kinds)
-    return "From cause to target" + dashes + ", thick is a loop" * any(one.in_loop for one in kinds)
+    dashes = ": solid is direct, dashed perhaps not" * any(not arrow.is_direct for arrow in kinds)
+    return (
+        "From cause to target"
+        + dashes
+        + ", thick is a loop" * any(arrow.in_loop for arrow in kinds)
+    )
 
 
 def _one_way(edges: Collection[Edge]) -> list[Edge]:
-    """Return the edges that set the layers. Of a loop's two, that from the busier node does."""
+    """Return the edges that set the layers. Of a loop, the edge from the busier node is kept."""
     counts = Counter(cause for cause, _ in edges)
     return [(a, b) for a, b in edges if (b, a) not in edges or (counts[a], a) >= (counts[b], b)]
 

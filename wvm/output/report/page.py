@@ -1,8 +1,7 @@
-"""Fill the templates.
+"""Write report.html by filling the templates, and collect its figures.
 
-The figures of one report: embedded in the page, and kept for `figures/`.
-
-A study's results with each gene under its symbol, so that every sentence and figure uses it.
+Genes are first renamed from their ids to their symbols (`in_symbols`), so that every sentence and
+figure shows the symbol. The templates call this package's modules, which `_templates` lists.
 """
 
 import re
@@ -21,7 +20,6 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from wvm import spelling
 from wvm.disk import atomic_write
 from wvm.output import answer, experiment_words, findings, link_words, reasons
-from wvm.output.reasons import next_step
 from wvm.output.report import (
     atlas,
     forests,
@@ -36,12 +34,9 @@ from wvm.output.study_result import StudyResult
 from wvm.regression.outcomes import outcome_named
 
 _MOST_LAYERED = 40  # more arrows than this tangle in layers
+_MOST_BYTES = 60  # in a part of a figure's name. Three parts fit in any file system's names.
 
-
-_MOST_BYTES = 60  # Three such parts fit in any file system's names.
-
-
-# These fields hold columns' names, sentences that may hold some, and records that hold either.
+# Genes are renamed in these fields, which hold names, sentences, and records that hold either.
 # Nothing else is touched, as an id may be a bare number, and so may an environment's label.
 _NAMES = {
     *("target", "name", "members", "source", "sources", "through", "untried", "tried", "rival"),
@@ -57,6 +52,8 @@ _WORD = re.compile(r"(?<=')[^'\s]+(?=')|[^\W\d][\w-]*(?:\.\d+)?")
 
 
 class Gallery:
+    """The figures of one report, which are embedded in the page and kept for `figures/`."""
+
     def __init__(self) -> None:
         self.pictures: dict[str, tuple[str, str]] = {}  # a file's name and text, by numbered name
 
@@ -65,7 +62,7 @@ class Gallery:
 
         `shown` says what it shows, such as a target, a kind of figure and a predictor.
         """
-        stem, picture = "_".join(map(_harmless, shown or [numbered])), canvas.svg()
+        stem, picture = "_".join(map(_file_name_part, shown or [numbered])), canvas.svg()
         # Some file systems ignore case.
         taken = {name.casefold() for name, _ in self.pictures.values()}
         names = (f"{stem}.svg" if n == 1 else f"{stem}.{n}.svg" for n in count(1))
@@ -99,6 +96,7 @@ def write_report(study_result: StudyResult, path: Path) -> Gallery:
 
 
 def notebook_html(study_result: StudyResult) -> str:
+    """Return the short page that a notebook shows for one target's result."""
     template = _templates().get_template("notebook.html")
     return template.render(
         result=study_result.targets[0], settings=study_result.settings, gallery=Gallery()
@@ -117,31 +115,27 @@ def _templates() -> Environment:
     drawn_p_value = partial(spelling.p_value, least=spelling.LEAST_DRAWN_P_VALUE)
     templates.tests.update(shared=atlas.is_shared)
     templates.globals.update(
-        effect_map=screen_figures,
+        screen_figures=screen_figures,
         findings=findings,
         forests=forests,
-        links=link_words,
-        trials=experiment_words,
+        link_words=link_words,
+        experiment_words=experiment_words,
         link_figures=link_figures,
         spelling=spelling,
-        next_step=next_step,
-        figures=invariance_figures,
+        invariance_figures=invariance_figures,
         network=network,
-        web=network,
         MOST_LAYERED=_MOST_LAYERED,
         MOST_LISTED=MOST_LISTED,
         NARROW=WIDTH + 10,
         WARNING=WARNING,
         cells=atlas,
-        controls=experiment_words,
-        knock_downs=screen_figures,
         drawn_p_value=drawn_p_value,
-        why_not=reasons,
+        reasons=reasons,
         wording=answer,
         outcome_named=outcome_named,
     )
     templates.filters.update(
-        own_warnings=answer.own_warnings,
+        target_warnings=answer.target_warnings,
         described=answer.described,
         number=spelling.number,
         percent=spelling.percent,
@@ -149,21 +143,21 @@ def _templates() -> Environment:
         drawn_p_value=drawn_p_value,
         link=lambda name, atlas: atlas.link(name),
         count="{:,}".format,
-        setting=_setting,
+        setting=_setting_text,
     )
     return templates
 
 
-def _setting(value: object) -> str:
+def _setting_text(value: object) -> str:
     if isinstance(value, dict):
-        return "; ".join(f"{name} = {_setting(part)}" for name, part in value.items())
+        return "; ".join(f"{name} = {_setting_text(part)}" for name, part in value.items())
     if isinstance(value, tuple):
-        return ", ".join(map(_setting, value))
+        return ", ".join(map(_setting_text, value))
     return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _harmless(text: str) -> str:
-    """Return the text's letters and digits, in words that no path or shell reads as its own."""
+def _file_name_part(text: str) -> str:
+    """Return the text's words joined by hyphens, which is safe in any path or shell."""
     words = "-".join(re.findall(r"\w+", normalize("NFKC", text)))
     return words.encode()[:_MOST_BYTES].decode(errors="ignore") or "unnamed"
 

@@ -1,6 +1,7 @@
-"""The map of sources by the targets that their experiments move.
+"""A screen's two figures.
 
-The figure of how far each experiment moved its own column.
+`effect_map` shows which experiment moves which target. `knock_downs` shows how far each experiment
+moved the column that it acts on, which is its positive control.
 """
 
 from collections import Counter
@@ -31,7 +32,6 @@ _CELL = 15  # pixels
 _STEPS = (0.25, 1.0)
 _RAISES = ("#f8d9c2", "#eda06a", VERMILION)
 _LOWERS = ("#cfe5f3", "#7db8da", "#2b8cc4")
-
 
 _MOST_NAMED = 32
 _TOP, _BOTTOM, _LEFT = 28, 168, 62  # pixels
@@ -67,7 +67,9 @@ def effect_map(atlas: Atlas) -> EffectMap:
 
     def pattern(target: str) -> list[float]:
         effects = (found.get((source, target)) for source in sources)
-        return [(1 if (one.in_deviations or 0) < 0 else 2) if one else 3 for one in effects]
+        return [
+            (1 if (effect.in_deviations or 0) < 0 else 2) if effect else 3 for effect in effects
+        ]
 
     # Targets that answer the same sources in the same way stand together.
     targets.sort(key=pattern)
@@ -151,49 +153,54 @@ def _legend(canvas: Canvas) -> None:
 def ranked(controls: Controls) -> dict[str, Estimate]:
     """Return each source's effect on itself, in its own deviations, most lowered first."""
     scaled = {
-        one.source: Estimate(*(end / one.deviation for end in (own.value, own.low, own.high)))
-        for one in controls.sources
-        if (own := one.own) and one.deviation and isfinite(own.value / one.deviation)
+        check.source: Estimate(
+            *(end / check.deviation for end in (shift.value, shift.low, shift.high))
+        )
+        for check in controls.sources
+        if (shift := check.own) and check.deviation and isfinite(shift.value / check.deviation)
     }
     return dict(sorted(scaled.items(), key=lambda pair: pair[1].value))
 
 
-def verdict(own: Estimate) -> str:
-    return "lowered" if own.high < 0 else "raised" if own.low > 0 else "not shown to move"
+def verdict(shift: Estimate) -> str:
+    """Return what an experiment did to the column that it acts on, judged by the interval."""
+    return "lowered" if shift.high < 0 else "raised" if shift.low > 0 else "not shown to move"
 
 
-def figure(sizes: dict[str, Estimate], alpha: float) -> Canvas:
+def knock_downs(sizes: dict[str, Estimate], alpha: float) -> Canvas:
     """Draw the sources side by side. Too many to name become a curve, of the same size."""
     labels = [short(name, 12) for name in sizes] if len(sizes) <= _MOST_NAMED else []
     below = max(map(text_width, labels)) + 10 if labels else 46
     title = f"Each experiment's own column, with {spelling.level(alpha)} intervals"
     canvas = Canvas(title, WIDTH, _BOTTOM + below)
     # Among many sources, the widest intervals would squeeze all the others into a line.
-    by_width = sorted(sizes.values(), key=lambda own: own.high - own.low)
+    by_width = sorted(sizes.values(), key=lambda shift: shift.high - shift.low)
     scaled_to = by_width if labels else by_width[: 3 * len(by_width) // 4]
-    ends = [end for own in scaled_to for end in (own.low, own.high) if isfinite(end)]
-    y = Scale(*padded([0, *ends, *(own.value for own in by_width)]), _BOTTOM, _TOP)
+    ends = [end for shift in scaled_to for end in (shift.low, shift.high) if isfinite(end)]
+    y = Scale(*padded([0, *ends, *(shift.value for shift in by_width)]), _BOTTOM, _TOP)
     x = Scale(0.5, len(sizes) + 0.5, _LEFT, min(WIDTH - 20, _LEFT + 60 * len(sizes)))
     canvas.text(10, (_TOP + _BOTTOM) / 2, "change, in SDs", turn=-90)
     canvas.line([(_LEFT, _TOP), (_LEFT, _BOTTOM)], width=1)
     for tick in y.ticks():
         canvas.line([(_LEFT - 4, y(tick)), (_LEFT, y(tick))], width=1)
         canvas.text(_LEFT - 7, y(tick), spelling.number(tick), "end")
-    places = [(x(rank), own) for rank, own in enumerate(sizes.values(), 1)]
+    places = [(x(rank), shift) for rank, shift in enumerate(sizes.values(), 1)]
     shown = {}
     for words, (shape, colour) in _MARKS.items():
-        own_places = [(at, own) for at, own in places if verdict(own) == words]
-        if own_places:
-            shown[f"{words} ({len(own_places):,})"] = shape if labels else "band", colour
-            steps = (f"M{at:.1f} {y(own.low):.1f}V{y(own.high):.1f}" for at, own in own_places)
+        with_verdict = [(at, shift) for at, shift in places if verdict(shift) == words]
+        if with_verdict:
+            shown[f"{words} ({len(with_verdict):,})"] = shape if labels else "band", colour
+            steps = (
+                f"M{at:.1f} {y(shift.low):.1f}V{y(shift.high):.1f}" for at, shift in with_verdict
+            )
             canvas.path("".join(steps), colour, width=min(1.2, 400 / len(sizes)))
-        for at, own in own_places if labels else ():
-            canvas.mark(at, y(own.value), shape, colour)
+        for at, shift in with_verdict if labels else ():
+            canvas.mark(at, y(shift.value), shape, colour)
     canvas.line([(x.start, y(0)), (x.end, y(0))], dashed=True, width=1)
     for rank, label in enumerate(labels, 1):
         canvas.text(x(rank), _BOTTOM + 6, label, "end", turn=-90)
     if not labels:
-        canvas.line([(at, y(own.value)) for at, own in places], width=1.5)
+        canvas.line([(at, y(shift.value)) for at, shift in places], width=1.5)
         canvas.axis_below(x, _BOTTOM, spelling.number)
         canvas.text((x.start + x.end) / 2, _BOTTOM + 36, "sources, from the most lowered")
     canvas.legend(shown)
