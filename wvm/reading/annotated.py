@@ -1,6 +1,7 @@
-"""An AnnData matrix as a sheet: the genes that are in use, and the cells' annotations.
+"""Make a sheet from a single-cell matrix: the genes in use, and the cells' annotations.
 
-Which matrix of an AnnData or a MuData is meant, and the annotations that go with it.
+The names follow AnnData: `obs` describes the cells, `var` describes the features, and a layer is an
+alternative matrix. A MuData holds one AnnData for each modality, such as RNA or protein.
 """
 
 import re
@@ -16,8 +17,8 @@ import pandas as pd
 from wvm.arrays import Integers
 from wvm.errors import RAW_COUNTS, InputError, listed, suggestion
 from wvm.reading import limits
+from wvm.reading.assemble import design_of
 from wvm.reading.counts import DEPTH, is_broad
-from wvm.reading.design_table import design_of
 from wvm.reading.frames import as_text, stored
 from wvm.reading.genes import (
     gather,
@@ -26,7 +27,7 @@ from wvm.reading.genes import (
     guide_features,
     guide_targets,
     other_features,
-    remember,
+    record_aliases,
     symbols_of,
 )
 from wvm.reading.limits import MOST_CELLS, most_cells_of_matrix, require_within_limits
@@ -34,17 +35,194 @@ from wvm.reading.sheet import Sheet, tidy
 from wvm.settings import Settings
 from wvm.study.names import UnknownNameError, loose_matches, resolve
 
-# Past the limit on cells, so many perturbed genes are still few enough for the invariance routes.
+# Of an oversized matrix, the perturbed genes alone are read if there are at most this many.
 _MOST_READ_ALONE = 500
 _DEPTH_COLUMN_NAME = re.compile(
     r"(?i)depth|(?<![a-z])n?(count|umi|read|total)s?(?![a-z])|size_?f|lib(rary)?_?size"
 )
 
-
 _EXPRESSION = re.compile(r"(?i)rna|gex|genes?|(gene[_ ]?)?expression")
 
 
+def annotated_sheet(
+    source: str,
+    matrix: Any,
+    var: pd.DataFrame,
+    obs: pd.DataFrame,
+    settings: Settings,
+    samples: Sheet | None = None,
+) -> Sheet:
+    """Return a sheet of the genes that are in use and the cells' annotations.
+
+    `matrix` is cells by genes: dense or sparse, in memory or on disk. The labels that say which
+    genes to read are in `obs`, or else in the sample sheet.
+    """
+    sheet = Sheet(source, {}, np.arange(1, len(obs) + 1), typed=True)
+    guides = guide_features(var)
+    if guides.any():
+        sheet.notes.append(
+            f"{guides.sum():,} feature(s) that var marks as guides are set aside: "
+            f"{listed(var.index[guides], 4)}"
+        )
+    names = _feature_names(sheet, var[~guides])
+    is_other = np.array([name in sheet.not_genes for name in names], bool)
+    taken = set(names)
+    annotations = {f"obs.{n}" if str(n) in taken else str(n): obs[n] for n in obs.columns}
+    aliases = gene_aliases(var[~guides][~is_other], list(compress(names, ~is_other)))
+    targets = {guide: aliases.get(gene, gene) for guide, gene in guide_targets(var[guides]).items()}
+    targets = {g: gene for g, gene in targets.items() if g not in taken and g not in aliases}
+    described = samples.columns if samples else {}
+    labels = {name: pd.Series(np.asarray(cells)) for name, cells in described.items()} | annotations
+    used = _features_in_use(sheet, names, aliases | targets, labels, settings)
+    sheet.aliases = targets | sheet.aliases
+    read = {names[gene] for gene in used}
+    sheet.symbols = {gene: symbol for gene, symbol in symbols_of(aliases).items() if gene in read}
+    if samples:
+        sheet.row_labels = as_text(obs.index.to_series())
+    require_within_limits(source, len(obs), len(used), cells=0)
+    places, not_genes = np.flatnonzero(~guides), guides.copy()
+    not_genes[places[is_other]] = True
+    values, totals, abundances, are_counts = gather(matrix, places[used], not_genes)
+
+    for name, series in annotations.items():
+        sheet.add(name, stored(series))
+    if are_counts and is_broad(abundances) and DEPTH not in taken | annotations.keys():
+        sheet.add(DEPTH, np.log(np.maximum(totals, 1)))
+    sheet.annotations = set(sheet.columns)
+    sheet.columns.update(zip((names[gene] for gene in used), values, strict=True))
+    if are_counts and not settings.counts and not _is_scaled_by_hand(sheet, settings):
+        sheet.notes.append(f"'{settings.layer}' holds {RAW_COUNTS} Set counts: '*' (--counts '*')")
+    if settings.counts and not are_counts:
+        raise InputError(
+            f"Setting 'counts': '{settings.layer}' of {source} holds no raw counts. Name the "
+            "matrix that does in 'layer', or drop 'counts'."
+        )
+    return sheet
+
+
+def _feature_names(sheet: Sheet, var: pd.DataFrame) -> list[str]:
+    """Return the features' distinct names, and note in the sheet which of them are no genes."""
+    kinds = other_features(var)
+    # An antibody may be called as its gene is, and then the gene keeps the name.
+    order = np.argsort(sum(kinds.values(), np.zeros(len(var))), kind="stable")
+    distinct = _distinct([tidy(str(name)) for name in var.index[order]], sheet.notes)
+    names = [distinct[place] for place in np.argsort(order)]
+    for kind, flags in kinds.items():
+        sheet.not_genes.update(compress(names, flags))
+        sheet.notes.append(
+            f"{flags.sum():,} feature(s) of the kind '{kind}' are no part of the genes' depth, and "
+            f"are read only where a setting names them: {listed(compress(names, flags), 4)}"
+        )
+    return names
+
+
+def _distinct(names: list[str], notes: list[str]) -> list[str]:
+    """Return distinct names. A repeated symbol becomes NAME~1, since NAME-1 may be a guide."""
+    taken, counts, result = set(names), Counter[str](), []
+    for name in names:
+        new = name
+        while counts[name] and new in taken:
+            new = f"{name}~{counts[name]}"
+            if new in taken:
+                counts[name] += 1
+        counts[name] += 1
+        taken.add(new)
+        result.append(new)
+    renamed = [new for new, old in zip(result, names, strict=True) if new != old]
+    if renamed:
+        notes.append(f"{len(renamed):,} repeated gene name(s) are numbered: {listed(renamed)}")
+    return result
+
+
+def _features_in_use(
+    sheet: Sheet,
+    features: list[str],
+    aliases: dict[str, str],
+    annotations: dict[str, pd.Series],
+    settings: Settings,
+) -> Integers:
+    """Return the positions of the features that the settings need, and record their aliases."""
+    known, cells = dict.fromkeys([*features, *annotations, DEPTH]), len(sheet.lines)
+    genes = [name for name in features if name not in sheet.not_genes]
+
+    def named(*given: str, setting: str = "") -> list[str]:
+        found = resolve(given, known, setting, f"no gene or annotation in {sheet.source} named")
+        return _genes_first(found, given, sheet.not_genes)
+
+    chosen = set(named(*settings.predictors, setting="predictors") or genes)
+    chosen |= set(named(*settings.target, setting="target"))
+    chosen -= set(named(*settings.exclude, setting="exclude"))
+    too_large = len(chosen) * cells > MOST_CELLS
+    mapped = settings.intervened if isinstance(settings.intervened, dict) else {}
+    acted_on = {aliases[key] for key in mapped if key in aliases}
+    by_alias = sorted(acted_on)
+    if settings.intervened == "auto":
+        label_names = named(*settings.environment, setting="environment")
+        labels = [annotations[name] for name in label_names if name in annotations]
+        # Labels that come from elsewhere, such as the files' names, may name any gene.
+        if settings.design:
+            sources = {aliases.get(row.source, row.source) for row in design_of(settings)}
+            acted_on = sources.intersection(genes)
+        else:
+            acted_on = genes_in_labels(labels, genes, aliases) if labels else set(genes)
+        perturbed = chosen & acted_on if labels or settings.design else set()
+        few = len(perturbed) <= _MOST_READ_ALONE and len(perturbed) * cells <= MOST_CELLS
+        streamed = not few and len(chosen) * cells <= most_cells_of_matrix(settings)
+        if too_large and not settings.predictors and perturbed and not streamed:
+            sheet.notes.append(
+                f"its {len(genes):,} genes are past the limit of {MOST_CELLS:,} values, so "
+                f"only the {len(perturbed):,} that the labels name are read. A cause among the "
+                "others can make false ones: to choose the genes, set 'predictors', or for "
+                "the effects on all of them, set it to '*'"
+            )
+            chosen = perturbed | {name for name in settings.target if name in known}
+    _require_few_enough(sheet.source, len(chosen), cells, settings)
+    groups = [s for s in (settings.blocks, settings.intervened) if isinstance(s, dict)]
+    needed = [*settings.always_test, *settings.adjust_for, settings.split_on or "", *by_alias]
+    needed += [*settings.randomised, *settings.categories]
+    needed += [
+        name for group in groups for key, members in group.items() for name in (key, *members)
+    ]
+    # One match is enough for the other settings to find something.
+    mentioned = [*settings.target, *settings.exclude, *settings.log, *settings.counts]
+    for entry in (*needed, *(piece for value in mentioned for piece in value.split(","))):
+        with suppress(UnknownNameError):  # The `split` stage reports it.
+            found = named(entry)
+            if entry in needed or not chosen.intersection(found):
+                chosen.update(found if entry in needed else found[:1])
+    record_aliases(sheet, acted_on, chosen, aliases)
+    return np.flatnonzero([name in chosen for name in features])
+
+
+def _genes_first(found: list[str], given: Sequence[str], not_genes: set[str]) -> list[str]:
+    """Return the names, without any non-gene that a pattern matched along with genes."""
+    dropped = not_genes.intersection(found)
+    for piece in {*given, *",".join(given).split(",")} if dropped else ():
+        matched = loose_matches(piece.strip(), found)
+        if not_genes.issuperset(matched):
+            dropped.difference_update(matched)
+    return [name for name in found if name not in dropped]
+
+
+def _is_scaled_by_hand(sheet: Sheet, settings: Settings) -> bool:
+    """Return whether the genes are in `log`, and the logarithm of a depth is adjusted for."""
+    annotations, logged, adjusted = sheet.annotations or set(), set[str](), []
+    with suppress(UnknownNameError):
+        logged = set(resolve(settings.log, sheet.columns, "log", by_name=annotations))
+        adjusted = list(settings.adjust_for)
+        if not settings.samples:
+            adjusted = resolve(settings.adjust_for, annotations, "adjust_for")
+    is_logged = 2 * len(logged - annotations) >= len(sheet.columns) - len(annotations)
+    depths = list(filter(_DEPTH_COLUMN_NAME.search, adjusted))
+    raw = (sheet.columns.get(name) for name in depths if name not in logged)
+    is_raw = any(
+        isinstance(cells, np.ndarray) and (cells.astype(float) > 100).any() for cells in raw
+    )
+    return (is_logged or settings.outcome == "count") and bool(depths) and not is_raw
+
+
 def require_layer(source: str, wanted: str, layers: Sequence[str]) -> None:
+    """Raise an InputError unless the `layer` setting names one of the source's matrices."""
     if wanted not in layers:
         raise InputError(
             f"Setting 'layer': {source} has no '{wanted}'. {suggestion(wanted, layers)}"
@@ -69,182 +247,6 @@ def _require_few_enough(source: str, genes: int, cells: int, settings: Settings)
         )
 
 
-def annotated_sheet(
-    source: str,
-    matrix: Any,
-    var: pd.DataFrame,
-    obs: pd.DataFrame,
-    settings: Settings,
-    samples: Sheet | None = None,
-) -> Sheet:
-    """Return a sheet of the genes that are in use and the cells' annotations.
-
-    `matrix` is cells by genes: dense or sparse, in memory or on disk. The labels that say which
-    genes to read are in `obs`, or else in the sample sheet.
-    """
-    sheet = Sheet(source, {}, np.arange(1, len(obs) + 1), typed=True)
-    guides = guide_features(var)
-    if guides.any():
-        sheet.notes.append(
-            f"{guides.sum():,} feature(s) that var marks as guides are set aside: "
-            f"{listed(var.index[guides], 4)}"
-        )
-    names = _feature_names(sheet, var[~guides])
-    apart = np.array([name in sheet.not_genes for name in names], bool)
-    taken = set(names)
-    annotations = {f"obs.{n}" if str(n) in taken else str(n): obs[n] for n in obs.columns}
-    aliases = gene_aliases(var[~guides][~apart], list(compress(names, ~apart)))
-    targets = {guide: aliases.get(own, own) for guide, own in guide_targets(var[guides]).items()}
-    targets = {g: own for g, own in targets.items() if g not in taken and g not in aliases}
-    described = samples.columns if samples else {}
-    labels = {name: pd.Series(np.asarray(own)) for name, own in described.items()} | annotations
-    used = _in_use(sheet, names, aliases | targets, labels, settings)
-    sheet.aliases = targets | sheet.aliases
-    read = {names[gene] for gene in used}
-    sheet.symbols = {gene: own for gene, own in symbols_of(aliases).items() if gene in read}
-    if samples:
-        sheet.row_labels = as_text(obs.index.to_series())
-    require_within_limits(source, len(obs), len(used), cells=0)
-    places, unmeasured = np.flatnonzero(~guides), guides.copy()
-    unmeasured[places[apart]] = True
-    values, totals, abundances, counts = gather(matrix, places[used], unmeasured)
-
-    for name, series in annotations.items():
-        sheet.add(name, stored(series))
-    if counts and is_broad(abundances) and DEPTH not in taken | annotations.keys():
-        sheet.add(DEPTH, np.log(np.maximum(totals, 1)))
-    sheet.annotations = set(sheet.columns)
-    sheet.columns.update(zip((names[gene] for gene in used), values, strict=True))
-    if counts and not settings.counts and not _is_scaled_by_hand(sheet, settings):
-        sheet.notes.append(f"'{settings.layer}' holds {RAW_COUNTS} Set counts: '*' (--counts '*')")
-    if settings.counts and not counts:
-        raise InputError(
-            f"Setting 'counts': '{settings.layer}' of {source} holds no raw counts. Name the "
-            "matrix that does in 'layer', or drop 'counts'."
-        )
-    return sheet
-
-
-def _feature_names(sheet: Sheet, var: pd.DataFrame) -> list[str]:
-    """Return the features' distinct names, and note in the sheet which of them are no genes."""
-    kinds = other_features(var)
-    # An antibody may be called as its gene is, and then the gene keeps the name.
-    order = np.argsort(sum(kinds.values(), np.zeros(len(var))), kind="stable")
-    distinct = _distinct([tidy(str(name)) for name in var.index[order]], sheet.notes)
-    names = [distinct[place] for place in np.argsort(order)]
-    for kind, own in kinds.items():
-        sheet.not_genes.update(compress(names, own))
-        sheet.notes.append(
-            f"{own.sum():,} feature(s) of the kind '{kind}' are no part of the genes' depth, and "
-            f"are read only where a setting names them: {listed(compress(names, own), 4)}"
-        )
-    return names
-
-
-def _is_scaled_by_hand(sheet: Sheet, settings: Settings) -> bool:
-    """Return whether the genes are in `log`, and the logarithm of a depth is adjusted for."""
-    own, logged, adjusted = sheet.annotations or set(), set[str](), []
-    with suppress(UnknownNameError):
-        logged = set(resolve(settings.log, sheet.columns, "log", by_name=own))
-        adjusted = list(settings.adjust_for)
-        if not settings.samples:
-            adjusted = resolve(settings.adjust_for, own, "adjust_for")
-    is_logged = 2 * len(logged - own) >= len(sheet.columns) - len(own)
-    depths = list(filter(_DEPTH_COLUMN_NAME.search, adjusted))
-    raw = (sheet.columns.get(name) for name in depths if name not in logged)
-    is_raw = any(isinstance(one, np.ndarray) and (one.astype(float) > 100).any() for one in raw)
-    return (is_logged or settings.outcome == "count") and bool(depths) and not is_raw
-
-
-def _distinct(names: list[str], notes: list[str]) -> list[str]:
-    """Return the gene names made distinct, since symbols repeat in most references.
-
-    The second becomes NAME~1, as NAME-1 may be a guide.
-    """
-    taken, counts, result = set(names), Counter[str](), []
-    for name in names:
-        new = name
-        while counts[name] and new in taken:
-            new = f"{name}~{counts[name]}"
-            if new in taken:
-                counts[name] += 1
-        counts[name] += 1
-        taken.add(new)
-        result.append(new)
-    renamed = [new for new, old in zip(result, names, strict=True) if new != old]
-    if renamed:
-        notes.append(f"{len(renamed):,} repeated gene name(s) are numbered: {listed(renamed)}")
-    return result
-
-
-def _in_use(
-    sheet: Sheet,
-    features: list[str],
-    aliases: dict[str, str],
-    annotations: dict[str, pd.Series],
-    settings: Settings,
-) -> Integers:
-    known, cells = dict.fromkeys([*features, *annotations, DEPTH]), len(sheet.lines)
-    genes = [name for name in features if name not in sheet.not_genes]
-
-    def named(*given: str, setting: str = "") -> list[str]:
-        found = resolve(given, known, setting, f"no gene or annotation in {sheet.source} named")
-        return _genes_first(found, given, sheet.not_genes)
-
-    chosen = set(named(*settings.predictors, setting="predictors") or genes)
-    chosen |= set(named(*settings.target, setting="target"))
-    chosen -= set(named(*settings.exclude, setting="exclude"))
-    too_large = len(chosen) * cells > MOST_CELLS
-    mapped = settings.intervened if isinstance(settings.intervened, dict) else {}
-    acted_on = {aliases[key] for key in mapped if key in aliases}
-    by_alias = sorted(acted_on)
-    if settings.intervened == "auto":
-        labelling = named(*settings.environment, setting="environment")
-        labels = [annotations[name] for name in labelling if name in annotations]
-        # Labels that come from elsewhere, such as the files' names, may name any gene.
-        if settings.design:
-            acted_on = {aliases.get(row.source, row.source) for row in design_of(settings)} & {
-                *genes
-            }
-        else:
-            acted_on = genes_in_labels(labels, genes, aliases) if labels else set(genes)
-        perturbed = chosen & acted_on if labels or settings.design else set()
-        few = len(perturbed) <= _MOST_READ_ALONE and len(perturbed) * cells <= MOST_CELLS
-        streamed = not few and len(chosen) * cells <= most_cells_of_matrix(settings)
-        if too_large and not settings.predictors and perturbed and not streamed:
-            sheet.notes.append(
-                f"its {len(genes):,} genes are past the limit of {MOST_CELLS:,} values, so "
-                f"only the {len(perturbed):,} that the labels name are read. A cause among the "
-                "others can make false ones: to choose the genes, set 'predictors', or for "
-                "the effects on all of them, set it to '*'"
-            )
-            chosen = perturbed | {one for one in settings.target if one in known}
-    _require_few_enough(sheet.source, len(chosen), cells, settings)
-    groups = [s for s in (settings.blocks, settings.intervened) if isinstance(s, dict)]
-    needed = [*settings.always_test, *settings.adjust_for, settings.split_on or "", *by_alias]
-    needed += [*settings.randomised, *settings.categories]
-    needed += [name for group in groups for key, some in group.items() for name in (key, *some)]
-    # One match is enough for the other settings to find something.
-    mentioned = [*settings.target, *settings.exclude, *settings.log, *settings.counts]
-    for entry in (*needed, *(piece for value in mentioned for piece in value.split(","))):
-        with suppress(UnknownNameError):  # `split` reports it.
-            found = named(entry)
-            if entry in needed or not chosen.intersection(found):
-                chosen.update(found if entry in needed else found[:1])
-    remember(sheet, acted_on, chosen, aliases)
-    return np.flatnonzero([name in chosen for name in features])
-
-
-def _genes_first(found: list[str], given: Sequence[str], not_genes: set[str]) -> list[str]:
-    """Return the names without the other features that a pattern matched beside genes."""
-    passed = not_genes.intersection(found)
-    for piece in {*given, *",".join(given).split(",")} if passed else ():
-        own = loose_matches(piece.strip(), found)
-        if not_genes.issuperset(own):
-            passed.difference_update(own)
-    return [name for name in found if name not in passed]
-
-
 def matrix_places(has_raw: bool, layers: Collection[str]) -> dict[str, str]:
     """Return each value that `layer` may have, with the matrix's path in an AnnData.
 
@@ -257,7 +259,7 @@ def matrix_places(has_raw: bool, layers: Collection[str]) -> dict[str, str]:
 
 
 def choose_modality(source: str, names: Collection[str], wanted: str | None, remedy: str) -> str:
-    """Return the modality that was asked for, or else the only one, or else that of the genes."""
+    """Return the wanted modality, or else the only modality, or else gene expression."""
     if wanted is not None:
         if wanted not in names:
             raise InputError(f"{source} has no modality '{wanted}'. {suggestion(wanted, names)}")
@@ -275,12 +277,12 @@ def joined_annotations(
 
     Cells are matched by name. Another modality's column is called as MuData calls it: gdo:guide.
     """
-    own = by_modality[chosen]
-    others = [one.add_prefix(f"{name}:") for name, one in by_modality.items() if name != chosen]
-    joined = own.copy()
+    obs = by_modality[chosen]
+    others = [other.add_prefix(f"{name}:") for name, other in by_modality.items() if name != chosen]
+    joined = obs.copy()
     for frame in (shared, *others):
-        if frame.index.equals(own.index) or frame.index.is_unique:
-            aligned = frame if frame.index.equals(own.index) else frame.reindex(own.index)
+        if frame.index.equals(obs.index) or frame.index.is_unique:
+            aligned = frame if frame.index.equals(obs.index) else frame.reindex(obs.index)
             for name in aligned.columns.difference(joined.columns, sort=False):
                 joined[name] = aligned[name].array
     return joined

@@ -1,4 +1,4 @@
-"""The arguments of `find_causes` and `find_graph` as a table."""
+"""Turn the arguments of `find_causes` and `find_graph` into a table."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
@@ -10,13 +10,7 @@ import pyarrow as pa
 from scipy import sparse
 
 from wvm.errors import InputError
-from wvm.reading.annotated import (
-    annotated_sheet,
-    choose_modality,
-    joined_annotations,
-    matrix_places,
-    require_layer,
-)
+from wvm.reading import annotated
 from wvm.reading.assemble import assemble
 from wvm.reading.frames import arrow_series, as_text, frame_sheet, numpy_backed, stored
 from wvm.reading.load import with_design_read
@@ -27,7 +21,7 @@ from wvm.study.table import Table
 
 
 class Labels(NamedTuple):
-    """The caller's own label for each column and each environment, keyed by our name for it."""
+    """The caller's original label for each column and environment, by its name as text."""
 
     columns: dict[str, Hashable]
     environments: dict[str, Hashable]
@@ -36,17 +30,13 @@ class Labels(NamedTuple):
 def from_arrays(
     predictors: Any, target: Any, environments: Any, settings: Settings
 ) -> tuple[Table, Settings, Labels]:
-    """Return the table, the settings with its columns named, and the caller's own labels."""
+    """Return the table, the settings with its columns named, and the caller's labels."""
     frame, settings = as_frame(predictors), with_design_read(settings)
     labels = {str(label): label for label in frame.columns}
     sheet = frame_sheet("the data", frame, np.arange(len(frame)))
     y = _series(target, "y", predictors, frame)
-    both_labelled = isinstance(target, pd.Series) and isinstance(environments, pd.Series)
-    if (
-        both_labelled
-        and len(target) == len(environments)
-        and _misaligned(target.index, environments.index)
-    ):
+    indexes = [given.index for given in (target, environments) if isinstance(given, pd.Series)]
+    if len(indexes) == 2 and len(target) == len(environments) and _misaligned(*indexes):
         raise InputError(
             "'y' and 'environments' have shared index labels in different orders. "
             "Align them first, as in environments.loc[y.index]."
@@ -65,86 +55,56 @@ def from_arrays(
     sheet.untyped.add(target_name)
     settings = replace(settings, target=(target_name,))
 
-    settings, own = _with_environments(sheet, frame, predictors, environments, settings)
-    return assemble([sheet], ["data"], settings), settings, Labels(labels, own)
+    settings, originals = _with_environments(sheet, frame, predictors, environments, settings)
+    return assemble([sheet], ["data"], settings), settings, Labels(labels, originals)
 
 
 def from_data(data: Any, environments: Any, settings: Settings) -> tuple[Table, Settings, Labels]:
-    """Return the table, the settings and the caller's own labels for `find_graph`.
+    """Return the table, the settings and the caller's labels for `find_graph`.
 
     Unlike in `from_arrays`, the targets are among the columns.
     """
     settings = with_design_read(settings)
-    annotated = hasattr(data, "obs") and hasattr(data, "var_names")
-    frame = data.obs if annotated else as_frame(data)
-    if annotated and hasattr(data, "mod"):
+    is_annotated = hasattr(data, "obs") and hasattr(data, "var_names")
+    frame = data.obs if is_annotated else as_frame(data)
+    if is_annotated and hasattr(data, "mod"):
         remedy = "Give one of them, as in data['rna']."
-        chosen = choose_modality("The data", list(data.mod), None, remedy)
-        frame = joined_annotations(chosen, frame, {name: one.obs for name, one in data.mod.items()})
+        chosen = annotated.choose_modality("The data", list(data.mod), None, remedy)
+        obs = {name: modality.obs for name, modality in data.mod.items()}
+        frame = annotated.joined_annotations(chosen, frame, obs)
         data = data.mod[chosen]
     known = list(map(str, frame))
     is_list = isinstance(environments, list | tuple) and len(environments) != len(frame)
     if isinstance(environments, str | int) or (is_list and len(environments) <= len(known)):
         given = map(str, environments if is_list else [environments])
-        environments = frame.iloc[
-            :, [known.index(n) for n in resolve(given, known, "environments")]
-        ]
-    if annotated:
+        positions = [known.index(name) for name in resolve(given, known, "environments")]
+        environments = frame.iloc[:, positions]
+    if is_annotated:
         layers = {f"layers/{name}": matrix for name, matrix in data.layers.items() if name}
         matrices = {"X": data.X, "raw/X": None if data.raw is None else data.raw.X} | layers
-        places = matrix_places(data.raw is not None, [name for name in data.layers if name])
+        places = annotated.matrix_places(
+            data.raw is not None, [name for name in data.layers if name]
+        )
         offered = [name for name, place in places.items() if matrices[place] is not None]
-        require_layer("the data", settings.layer, offered)
+        annotated.require_layer("the data", settings.layer, offered)
         place = places[settings.layer]
         var = (data.raw if place == "raw/X" else data).var
         names = getattr(environments, "columns", [getattr(environments, "name", None)])
-        told = replace(settings, environment=tuple(str(n) for n in names if str(n) in frame))
-        sheet, labels = annotated_sheet("the data", matrices[place], var, frame, told), {}
+        with_names = replace(settings, environment=tuple(str(n) for n in names if str(n) in frame))
+        sheet, labels = (
+            annotated.annotated_sheet("the data", matrices[place], var, frame, with_names),
+            {},
+        )
     else:
-        require_layer("a data frame", settings.layer, ["X"])
+        annotated.require_layer("a data frame", settings.layer, ["X"])
         sheet = frame_sheet("the data", frame, np.arange(len(frame)))
         labels = {str(label): label for label in frame.columns}
-    settings, own = _with_environments(sheet, frame, frame, environments, settings)
-    return assemble([sheet], ["data"], settings), settings, Labels(labels, own)
-
-
-def _with_environments(
-    sheet: Sheet, frame: pd.DataFrame, given: Any, environments: Any, settings: Settings
-) -> tuple[Settings, dict[str, Hashable]]:
-    """Return the settings with the environments' column named, and the caller's own labels.
-
-    That column is added to the sheet. `frame` is what the caller gave, as a data frame.
-    """
-    if environments is not None and settings.split_on is not None:
-        raise InputError("Give either 'environments', one label per row, or 'split_on'.")
-    if environments is None and settings.split_on is None and not settings.randomised:
-        raise InputError(
-            "Give either 'environments', one label per row, or 'split_on'. A trial needs neither: "
-            "name the column that was assigned at random in 'randomised'."
-        )
-    if environments is None:
-        return settings, {}
-    if len(getattr(environments, "columns", ())) > 1:
-        several = (own for _, own in as_frame(environments).items())
-        parts = (_with_environments(sheet, frame, given, own, settings)[0] for own in several)
-        return replace(settings, environment=tuple(one.environment[0] for one in parts)), {}
-    series = _series(environments, "environments", given, frame)
-    name = "environment" if series.name is None else str(series.name)
-    same = [column for label, column in frame.items() if str(label) == name]
-    # The column that the labels were taken from is no candidate, as in a file.
-    if not same or not as_text(same[0]).equals(as_text(series)):
-        name = _unused(name, sheet.columns)
-    sheet.columns[name] = text = as_text(series)
-    if sheet.annotations is not None:
-        sheet.annotations.add(name)
-    if len(set(text.unique().to_pylist()) - {""}) < series[series != ""].nunique():
-        raise InputError("Two environment labels print alike, such as 1 and '1'. Rename one.")
-    distinct = series.dropna().drop_duplicates()
-    own = dict(zip(text.take(distinct.index.to_numpy()).to_pylist(), distinct, strict=True))
-    return replace(settings, environment=(name,)), own
+    settings, originals = _with_environments(sheet, frame, frame, environments, settings)
+    return assemble([sheet], ["data"], settings), settings, Labels(labels, originals)
 
 
 def as_frame(predictors: Any) -> pd.DataFrame:
+    """Return a pandas, Arrow or polars table, or a 2-D array, as a NumPy-backed data frame."""
     if isinstance(predictors, pd.DataFrame):
         if not any(isinstance(kind, pd.ArrowDtype) for kind in predictors.dtypes):
             return predictors
@@ -163,6 +123,44 @@ def as_frame(predictors: Any) -> pd.DataFrame:
     return pd.DataFrame(predictors).infer_objects()
 
 
+def _with_environments(
+    sheet: Sheet, frame: pd.DataFrame, given: Any, environments: Any, settings: Settings
+) -> tuple[Settings, dict[str, Hashable]]:
+    """Return the settings with the environments' column named, and the caller's labels.
+
+    That column is added to the sheet. `frame` is what the caller gave, as a data frame.
+    """
+    if environments is not None and settings.split_on is not None:
+        raise InputError("Give either 'environments', one label per row, or 'split_on'.")
+    if environments is None and settings.split_on is None and not settings.randomised:
+        raise InputError(
+            "Give either 'environments', one label per row, or 'split_on'. A trial needs neither: "
+            "name the column that was assigned at random in 'randomised'."
+        )
+    if environments is None:
+        return settings, {}
+    if len(getattr(environments, "columns", ())) > 1:
+        names = [
+            _with_environments(sheet, frame, given, labels, settings)[0].environment[0]
+            for _, labels in as_frame(environments).items()
+        ]
+        return replace(settings, environment=tuple(names)), {}
+    series = _series(environments, "environments", given, frame)
+    name = "environment" if series.name is None else str(series.name)
+    same = [column for label, column in frame.items() if str(label) == name]
+    # The column that the labels were taken from is no candidate, as in a file.
+    if not same or not as_text(same[0]).equals(as_text(series)):
+        name = _unused(name, sheet.columns)
+    sheet.columns[name] = text = as_text(series)
+    if sheet.annotations is not None:
+        sheet.annotations.add(name)
+    if len(set(text.unique().to_pylist()) - {""}) < series[series != ""].nunique():
+        raise InputError("Two environment labels print alike, such as 1 and '1'. Rename one.")
+    distinct = series.dropna().drop_duplicates()
+    originals = dict(zip(text.take(distinct.index.to_numpy()).to_pylist(), distinct, strict=True))
+    return replace(settings, environment=(name,)), originals
+
+
 def _series(values: Any, argument: str, predictors: Any, frame: pd.DataFrame) -> pd.Series:
     if isinstance(values, pa.Array | pa.ChunkedArray):
         values = arrow_series(pa.chunked_array([values]), None)
@@ -172,15 +170,12 @@ def _series(values: Any, argument: str, predictors: Any, frame: pd.DataFrame) ->
         values = as_frame(values) if is_table else arrow_series(pa.chunked_array(values), name)
     if getattr(values, "ndim", 1) == 2 and values.shape[1] == 1:
         values = values.iloc[:, 0] if isinstance(values, pd.DataFrame) else values[:, 0]
-    if (
-        getattr(values, "ndim", 1) != 1
-        or isinstance(values, str)
-        or not isinstance(values, Iterable)
-    ):
+    is_sequence = isinstance(values, Iterable) and not isinstance(values, str)
+    if getattr(values, "ndim", 1) != 1 or not is_sequence:
         raise InputError(f"'{argument}' must hold one value for each row of X.")
     if hasattr(values, "dtype") and not hasattr(values, "levels"):
         series = numpy_backed(pd.Series(values))
-    else:  # beside None, pandas would round long whole numbers
+    else:  # Beside a None, pandas would round long integers to floats.
         series = pd.Series(list(values), dtype=object)
         series = series if series.hasnans else series.infer_objects()
     if len(series) != len(frame):

@@ -1,12 +1,11 @@
-"""Stack the sheets of one study into a typed table.
+"""Stack a study's sheets into one typed table.
 
-A flag that holds Y or nothing, as CDISC's do. There an empty cell means no.
-
-The `log` setting.
+Columns are matched by name, and each is typed from its cells in all the sheets. The settings
+`missing_values`, `categories`, `log`, `counts` and `design` take effect here.
 """
 
+import re
 from collections import Counter
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -20,20 +19,20 @@ from wvm.reading import limits, numbers
 from wvm.reading.cells import Part, labelled, parts_of
 from wvm.reading.column_types import Place, category_column, label_column, typed_column
 from wvm.reading.counts import Normalisation
-from wvm.reading.design_table import design_of
 from wvm.reading.missing_codes import NO_CODES, codes_seen_elsewhere, named_codes
 from wvm.reading.sheet import Deferred, Sheet, tidy
 from wvm.settings import Settings
 from wvm.study.names import UnknownNameError, folded, resolve
-from wvm.study.table import Column, ColumnsOnDisk, Schema, Source, Table
+from wvm.study.table import Column, ColumnsOnDisk, DesignRow, Schema, Source, Table
 
 _MOST_NOTES = 20
 
-
+_DESIGN_COLUMNS = ("label", "source", "direction", "dose", "control")
 _NO_FOR_YES = {"y": "N", "yes": "No"}
 
 
 def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Table:
+    """Return the sheets as one table. `labels` holds each sheet's name as an environment."""
     notes = [
         f"{s.source}: {note}." for s in sheets for note in (*s.notes, s.row_labels_note) if note
     ]
@@ -46,57 +45,57 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
     schema = Schema((), tuple(sources))
     is_matrix = any(sheet.annotations is not None for sheet in sheets)
     width = len(names) + bool(settings.counts)
-    table = Table(schema, _room_for(schema.origin, width, len(lines), is_matrix, settings), lines)
-    labelling: set[str] = set()
+    table = Table(schema, _allocate(schema.origin, width, len(lines), is_matrix, settings), lines)
+    label_names: set[str] = set()
     for given in (settings.environment, [settings.subject or ""]):
-        with suppress(UnknownNameError):  # `split` reports it, after any fault in the target.
-            labelling.update(resolve(given, names, ""))
+        with suppress(UnknownNameError):  # The `split` stage reports it, after the target's faults.
+            label_names.update(resolve(given, names, ""))
     annotations = {name for sheet in sheets for name in sheet.annotations or ()}
     where = f"no column in {schema.origin} named"
-    counted = set(resolve(settings.counts, names, "counts", where, annotations)) - labelling
+    counted = set(resolve(settings.counts, names, "counts", where, annotations)) - label_names
     logged = set(resolve(settings.log, names, "log", where, annotations))
-    adjusted = _adjusted(settings, names, annotations) if counted else set()
+    adjusted = _adjusted_columns(settings, names, annotations) if counted else set()
     counted -= adjusted
     logged -= counted
-    categories = _categories(settings, names, annotations, where)
+    categories = _category_columns(settings, names, annotations, where)
     missing = named_codes(settings.missing_values, names)
     cells = [parts_of(sheet, settings.decimal) for sheet in sheets]
 
     def scaled(column: Column, values: Floats, place: Place) -> Column:
         # A pattern passes over the columns that hold no numbers.
         if column.name in logged and (column.kind == "number" or column.name in settings.log):
-            logarithm = take_logarithm(column, values, place)
+            logarithm = _take_logarithm(column, values, place)
             return replace(logarithm, fault=column.fault or logarithm.fault)
         return column
 
+    # The first pass gives each column its type.
     columns, places = [], []
     for position, name in enumerate(names):
         parts, remarks, place = [], [], table.place
-        any_labels = next((s.labels[name] for s in sheets if name in s.labels), None)
-        if name in counted or (
-            is_matrix and name not in annotations
-        ):  # a gene's count of 99 is no code
+        fallback_labels = next((s.labels[name] for s in sheets if name in s.labels), None)
+        # A gene's count of 99 is a real value, and not a code for a missing one.
+        if name in counted or (is_matrix and name not in annotations):
             missing[name] = missing[name] or [NO_CODES]
-        for sheet, own in zip(sheets, cells, strict=True):
-            part = own.pop(name, None) or Part(np.full(len(sheet.lines), np.nan))
+        for sheet, sheet_parts in zip(sheets, cells, strict=True):
+            part = sheet_parts.pop(name, None) or Part(np.full(len(sheet.lines), np.nan))
             if isinstance(part.cells, Deferred):
                 part = replace(part, cells=np.asarray(part.cells))
-            own_labels = sheet.labels.get(name, any_labels)
-            if own_labels:
-                stored, missing[name], remark = labelled(part.cells, own_labels, missing[name])
+            value_labels = sheet.labels.get(name, fallback_labels)
+            if value_labels:
+                stored, missing[name], remark = labelled(part.cells, value_labels, missing[name])
                 part, remarks = replace(part, cells=stored), [remark]
             parts.append(part)
         if any(name in sheet.cell_lines for sheet in sheets):
-            own_lines = np.concatenate([s.cell_lines.get(name, s.lines) for s in sheets])
-            place = partial(table.place, lines=own_lines)
-        if name in labelling:
+            cell_lines = np.concatenate([s.cell_lines.get(name, s.lines) for s in sheets])
+            place = partial(table.place, lines=cell_lines)
+        if name in label_names:
             column, values, note = label_column(name, parts, missing[name])
         elif name in categories:
             column, values, note = category_column(name, parts, missing[name])
         else:
             column, values, note = typed_column(name, parts, place, missing[name])
-        if name not in labelling and is_flag(column, values):
-            column, values, remark = filled(column, values)
+        if name not in label_names and _is_yes_flag(column, values):
+            column, values, remark = _with_no_filled_in(column, values)
             remarks.append(remark)
         places.append(place)
         if len(column.levels) > 2:
@@ -104,37 +103,30 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
         if is_matrix:
             column = replace(column, part="annotation" if name in annotations else "matrix")
         column = replace(column, fault=_header_fault(name, sheets) or column.fault)
-        # A column that can hold no code need not wait for the others, so a gene is stored once.
+        # A column without missing codes skips the second pass, so that a gene is written once.
         if missing[name] == [NO_CODES]:
             values = np.array(values, float)
             column = scaled(column, values, place)
         table.values[position] = values
         columns.append(column)
         notes += [f"In column '{name}', {text}." for text in (*remarks, note) if text]
-    seen = {code.value for column in columns if column.kind == "number" for code in column.codes}
+    # In the second pass, a code that is suspected in one column is sought in all the others.
+    suspected = {
+        code.value for column in columns if column.kind == "number" for code in column.codes
+    }
     for position, column in enumerate(columns):
         if missing[column.name] == [NO_CODES]:
             continue
         values = np.array(table.values[position])
         if column.kind == "number":
-            others = sorted(seen - {code.value for code in column.codes})
+            others = sorted(suspected - {code.value for code in column.codes})
             column = replace(column, codes=(*column.codes, *codes_seen_elsewhere(values, others)))
         columns[position] = scaled(column, values, places[position])
         if columns[position].scale:
             table.values[position] = values
     depth, size_factor = None, ""
     if settings.counts:
-        # A pattern passes over the columns that hold no numbers.
-        genes = [
-            position
-            for position, column in enumerate(columns)
-            if column.name in counted
-            and (column.kind == "number" or column.name in settings.counts)
-        ]
-        adjusting = [position for position, name in enumerate(names) if name in adjusted]
-        not_genes = {name for sheet in sheets for name in sheet.not_genes}
-        apart = {position for position in genes if names[position] in not_genes}
-        normalisation = Normalisation(table, columns, genes, adjusting, apart)
+        normalisation = _normalisation(table, columns, counted, adjusted, sheets, settings)
         depth, size_factor = normalisation.apply(), normalisation.basis
         notes[:0] = normalisation.notes
     if len(notes) > _MOST_NOTES:
@@ -146,52 +138,12 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
         aliases={alias: gene for sheet in sheets for alias, gene in sheet.aliases.items()},
         unread=tuple(sorted({gene for sheet in sheets for gene in sheet.unread} - set(names))),
         has_symbols=any(sheet.has_symbols for sheet in sheets),
-        symbols={gene: own for sheet in sheets for gene, own in sheet.symbols.items()},
+        symbols={gene: name for sheet in sheets for gene, name in sheet.symbols.items()},
         design=design_of(settings),
         depth=depth,
         size_factor=size_factor,
     )
     return replace(table, schema=schema)
-
-
-def _adjusted(settings: Settings, names: list[str], annotations: set[str]) -> set[str]:
-    """Return the columns in `adjust_for`. `split` reports any that is unknown."""
-    found: set[str] = set()
-    for name in settings.adjust_for:
-        for known in (annotations, names):
-            with suppress(UnknownNameError):
-                found.update(resolve([name], known, "adjust_for"))
-                break
-    return found
-
-
-def _room_for(
-    origin: str, columns: int, rows: int, is_matrix: bool, settings: Settings
-) -> Floats | ColumnsOnDisk:
-    if is_matrix and limits.MOST_CELLS < columns * rows <= limits.most_cells_of_matrix(settings):
-        limits.require_within_limits(origin, rows, columns, cells=0)
-        return ColumnsOnDisk.temporary(columns, rows)
-    limits.require_within_limits(origin, rows, columns)
-    return np.empty((columns, rows))
-
-
-def _declared_order(parts: list[Part], levels: tuple[str, ...]) -> tuple[str, ...]:
-    """Return the levels in the order of the first source that orders them all, if any does."""
-    for cells in (part.cells for part in parts):
-        if isinstance(cells, pa.DictionaryArray) and cells.type.ordered:
-            declared = dict.fromkeys(map(tidy, cells.dictionary.to_pylist()))
-            if declared.keys() >= set(levels):
-                return tuple(level for level in declared if level in levels)
-    return ()
-
-
-def _categories(
-    settings: Settings, names: list[str], annotations: set[str], where: str
-) -> set[str]:
-    """Return the columns in `categories`. Beside a matrix, a pattern means annotations first."""
-    with suppress(UnknownNameError):
-        return set(resolve(settings.categories, annotations, "categories"))
-    return set(resolve(settings.categories, names, "categories", where))
 
 
 def _match_headers(sheets: list[Sheet], notes: list[str]) -> list[str]:
@@ -207,12 +159,10 @@ def _match_headers(sheets: list[Sheet], notes: list[str]) -> list[str]:
         renamed = {
             n: free.pop(folded(n)) for n in sheet.columns if n not in names and folded(n) in free
         }
-        sheet.columns = {renamed.get(name, name): cells for name, cells in sheet.columns.items()}
-        sheet.labels = {renamed.get(name, name): texts for name, texts in sheet.labels.items()}
+        for attribute in ("columns", "labels", "cell_lines", "conventions", "faults"):
+            by_name = getattr(sheet, attribute)
+            setattr(sheet, attribute, {renamed.get(name, name): by_name[name] for name in by_name})
         sheet.untyped = {renamed.get(name, name) for name in sheet.untyped}
-        sheet.cell_lines = {renamed.get(name, name): own for name, own in sheet.cell_lines.items()}
-        sheet.conventions = {renamed.get(n, n): own for n, own in sheet.conventions.items()}
-        sheet.faults = {renamed.get(name, name): fault for name, fault in sheet.faults.items()}
         if renamed:
             notes.append(
                 f"{sheet.source}: {listed(renamed)} matched to {listed(renamed.values())}."
@@ -225,7 +175,49 @@ def _match_headers(sheets: list[Sheet], notes: list[str]) -> list[str]:
     return list(names)
 
 
+def _allocate(
+    origin: str, columns: int, rows: int, is_matrix: bool, settings: Settings
+) -> Floats | ColumnsOnDisk:
+    """Return room for the values, (columns, rows), which is on disk for a very large matrix."""
+    if is_matrix and limits.MOST_CELLS < columns * rows <= limits.most_cells_of_matrix(settings):
+        limits.require_within_limits(origin, rows, columns, cells=0)
+        return ColumnsOnDisk.temporary(columns, rows)
+    limits.require_within_limits(origin, rows, columns)
+    return np.empty((columns, rows))
+
+
+def _adjusted_columns(settings: Settings, names: list[str], annotations: set[str]) -> set[str]:
+    """Return the columns in `adjust_for`. The `split` stage reports an unknown name."""
+    found: set[str] = set()
+    for name in settings.adjust_for:
+        for known in (annotations, names):
+            with suppress(UnknownNameError):
+                found.update(resolve([name], known, "adjust_for"))
+                break
+    return found
+
+
+def _category_columns(
+    settings: Settings, names: list[str], annotations: set[str], where: str
+) -> set[str]:
+    """Return the columns in `categories`. Beside a matrix, a pattern means annotations first."""
+    with suppress(UnknownNameError):
+        return set(resolve(settings.categories, annotations, "categories"))
+    return set(resolve(settings.categories, names, "categories", where))
+
+
+def _declared_order(parts: list[Part], levels: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the levels in the order of the first source that orders them all, if any does."""
+    for cells in (part.cells for part in parts):
+        if isinstance(cells, pa.DictionaryArray) and cells.type.ordered:
+            declared = dict.fromkeys(map(tidy, cells.dictionary.to_pylist()))
+            if declared.keys() >= set(levels):
+                return tuple(level for level in declared if level in levels)
+    return ()
+
+
 def _header_fault(name: str, sheets: list[Sheet]) -> str:
+    """Return the error to raise if the column is used, or an empty text if it is sound."""
     for sheet in sheets:
         if name not in sheet.columns:
             return (
@@ -236,12 +228,13 @@ def _header_fault(name: str, sheets: list[Sheet]) -> str:
     return ""
 
 
-def is_flag(column: Column, values: Floats) -> bool:
+def _is_yes_flag(column: Column, values: Floats) -> bool:
+    """Return whether a column holds Y or nothing, as in CDISC, where empty means no."""
     is_yes = len(column.levels) == 1 and column.levels[0].casefold() in _NO_FOR_YES
     return is_yes and bool(np.isnan(values).any())
 
 
-def filled(column: Column, values: Floats) -> tuple[Column, Floats, str]:
+def _with_no_filled_in(column: Column, values: Floats) -> tuple[Column, Floats, str]:
     """Return the flag with a no in its empty cells, and a note that says so."""
     (yes,), empty = column.levels, np.isnan(values)
     no = _NO_FOR_YES[yes.casefold()]
@@ -249,7 +242,7 @@ def filled(column: Column, values: Floats) -> tuple[Column, Floats, str]:
     return replace(column, levels=(no, yes)), np.where(empty, 0.0, 1.0), note
 
 
-def take_logarithm(column: Column, values: Floats, place: Callable[[int], str]) -> Column:
+def _take_logarithm(column: Column, values: Floats, place: Place) -> Column:
     """Return the column with its scale or its fault, and take logarithms of `values` in place."""
     if column.fault:
         return column
@@ -265,8 +258,54 @@ def take_logarithm(column: Column, values: Floats, place: Callable[[int], str]) 
         )
         return replace(column, fault=fault)
     censored, zeros = np.isin(values, column.censored), bool((values < 1e-300).any())
-    # Most of a gene's counts are zeros, which stay so.
+    # Most of a gene's counts are zeros, which log(1 + x) leaves unchanged.
     filled = np.flatnonzero(values != 0)
     values[filled] = (np.log1p if zeros else np.log)(values[filled])
     scale = "log(1 + x)" if zeros else "log(x)"
-    return replace(column, scale=scale, censored=numbers.mark(values, censored))
+    return replace(column, scale=scale, censored=numbers.mark_censored(values, censored))
+
+
+def _normalisation(
+    table: Table,
+    columns: list[Column],
+    counted: set[str],
+    adjusted: set[str],
+    sheets: list[Sheet],
+    settings: Settings,
+) -> Normalisation:
+    """Return the normalisation of the `counted` columns. A pattern skips any without numbers."""
+    genes = [
+        position
+        for position, column in enumerate(columns)
+        if column.name in counted and (column.kind == "number" or column.name in settings.counts)
+    ]
+    adjusting = [position for position, column in enumerate(columns) if column.name in adjusted]
+    not_genes = {name for sheet in sheets for name in sheet.not_genes}
+    apart = {position for position in genes if columns[position].name in not_genes}
+    return Normalisation(table, columns, genes, adjusting, apart)
+
+
+def design_of(settings: Settings) -> tuple[DesignRow, ...]:
+    """Return the rows of the `design` setting, which `load.with_design_read` has read."""
+    assert not isinstance(settings.design, str)
+    rows = []
+    for number, record in enumerate(settings.design or (), 1):
+        cells = {folded(name): text.strip() for name, text in record.items()}
+        unknown = [name for name in cells if name not in _DESIGN_COLUMNS]
+        if unknown or not {"label", "source"} <= cells.keys():
+            raise InputError(
+                f"Setting 'design': its columns are {listed(record)}. It needs 'label' and "
+                "'source', and may have 'direction', 'dose' and 'control'. Rename or remove the "
+                "others."
+            )
+        # In design.guess.tsv an apostrophe keeps a spreadsheet from running a name as a formula.
+        row = DesignRow(**{name: re.sub(r"^'(?=[-=+@])", "", text) for name, text in cells.items()})
+        row = replace(row, direction=row.direction.lower())
+        if not row.label or row.direction not in ("", "down", "up"):
+            fault = f"the direction '{row.direction}'" if row.label else "no label"
+            raise InputError(
+                f"Setting 'design': its row {number} has {fault}. Give each row a label, and as "
+                "its direction down, up or nothing."
+            )
+        rows.append(row)
+    return tuple(rows)

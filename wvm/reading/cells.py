@@ -1,6 +1,6 @@
-"""A column's cells in one source, as text or as numbers.
+"""View a column's cells in one source as text, as numbers, or through their value labels.
 
-Codes that a file gives labels to: 1 for "placebo", 2 for "drug".
+Value labels are the names that Stata, SPSS, SAS or R give to codes, as in 1 for "placebo".
 """
 
 from collections import Counter
@@ -15,14 +15,12 @@ import pyarrow.compute as pc
 
 from wvm.arrays import Floats
 from wvm.errors import listed
-from wvm.reading import missing_codes
 from wvm.reading.frames import as_text, in_order, spelled
-from wvm.reading.missing_codes import as_numbers
+from wvm.reading.missing_codes import NO_CODES, as_numbers
 from wvm.reading.numbers import Numbers, is_among, marks_shown, read_numbers
 from wvm.reading.sheet import Deferred, Sheet, Stored, tidy
 
-_MOST_COLUMNS_INSPECTED = 200  # Only so many are searched for the decimal mark.
-
+_MOST_COLUMNS_INSPECTED = 200  # The decimal mark is sought in the first text columns only.
 
 _MOST_NUMBERED_CATEGORIES = 12  # Their labels start with their codes, as in "1. Male".
 
@@ -37,11 +35,9 @@ class Part:
     comma_likely: bool = False
     typed: bool = False  # whether text was stored as text, by a format that has numbers too
 
-    def text(self) -> pa.Array:
-        return self._text
-
     @cached_property
-    def _text(self) -> pa.Array:
+    def text(self) -> pa.Array:
+        """The cells as trimmed text, with an empty text for a gap."""
         if isinstance(self.cells, np.ndarray | Deferred):
             text = as_text(pd.Series(np.asarray(self.cells)))
             return pc.replace_substring(text, " 00:00:00", "")
@@ -55,15 +51,15 @@ class Part:
 
     def without(self, missing: Sequence[str]) -> tuple["Part", int]:
         """Return the part with the cells that spell one of these codes emptied, and their count."""
-        if list(missing) in ([], [missing_codes.NO_CODES]):
+        if list(missing) in ([], [NO_CODES]):
             return self, 0
-        numbers = missing_codes.as_numbers(missing)
+        numbers = as_numbers(missing)
         if isinstance(self.cells, np.ndarray):
             if self.cells.dtype.kind != "f":
                 return self, 0
             coded = np.isin(self.cells, numbers)
             return replace(self, cells=np.where(coded, np.nan, self.cells)), int(coded.sum())
-        text = self.text()
+        text = self.text
         coded = is_among(text, [code.lower() for code in missing])
         if numbers:  # -999.0 is -999
             coded = coded | np.isin(self.numbers().values, numbers)
@@ -72,9 +68,10 @@ class Part:
         return replace(self, cells=cells.dictionary_encode() if declared else cells), coded.sum()
 
     def numbers(self) -> Numbers:
+        """Return the cells as numbers, by the given decimal mark, the column's or the sheet's."""
         if isinstance(self.cells, np.ndarray) and self.cells.dtype.kind == "f":
             return Numbers(np.asarray(self.cells, float), np.zeros(len(self.cells), bool))
-        text = self.text()
+        text = self.text
         if self.given_mark:
             return read_numbers(text, self.given_mark, doubtful="")
         shown = marks_shown(text)
@@ -90,36 +87,30 @@ class Part:
 
     def read_like(self, text: pa.Array) -> Floats:
         """Return other text as numbers, read with this column's decimal mark."""
-        shown = marks_shown(self.text()) or marks_shown(text)
+        shown = marks_shown(self.text) or marks_shown(text)
         mark = self.given_mark or (shown.pop() if len(shown) == 1 else self.sheet_mark)
         return read_numbers(text, mark or ".", doubtful="").values
 
 
 def parts_of(sheet: Sheet, decimal: str | None) -> dict[str, Part]:
-    origins = {name: sheet.conventions.get(name, sheet) for name in sheet.columns}
-    return {
-        name: Part(
-            sheet.columns[name],
-            decimal,
-            _decimal_mark(origin),
-            origin.comma_likely,
-            sheet.is_typed(name),
-        )
-        for name, origin in origins.items()
-    }
+    """Return each column of the sheet as a `Part`. `decimal` is the setting of that name."""
+    parts = {}
+    for name, cells in sheet.columns.items():
+        origin = sheet.conventions.get(name, sheet)
+        mark = _decimal_mark(origin)
+        parts[name] = Part(cells, decimal, mark, origin.comma_likely, sheet.is_typed(name))
+    return parts
 
 
 def _decimal_mark(sheet: Sheet) -> str | None:
-    """Return the one decimal mark that a sheet shows, or None if it shows both or neither.
-
-    It serves the columns that show none themselves.
-    """
+    """Return the only decimal mark in a sheet's cells, or None if it has both or neither."""
     if sheet.marks is None:
-        own = (cells for name, cells in sheet.columns.items() if name not in sheet.conventions)
-        text = [cells for cells in own if isinstance(cells, pa.LargeStringArray)][
-            :_MOST_COLUMNS_INSPECTED
-        ]
-        sheet.marks = set().union(*(marks_shown(pc.utf8_trim_whitespace(c[:5000])) for c in text))
+        native = (cells for name, cells in sheet.columns.items() if name not in sheet.conventions)
+        text = [cells for cells in native if isinstance(cells, pa.LargeStringArray)]
+        samples = (
+            pc.utf8_trim_whitespace(cells[:5000]) for cells in text[:_MOST_COLUMNS_INSPECTED]
+        )
+        sheet.marks = set().union(*map(marks_shown, samples))
     return min(sheet.marks) if len(sheet.marks) == 1 else None
 
 
@@ -133,7 +124,7 @@ def labelled(
     labels = {code: tidy(text) or code for code, text in labels.items()}
     named = {code.lower() for code in missing} | set(map(spelled, as_numbers(missing)))
     absent = {code: text for code, text in labels.items() if {code, text.lower()} & named}
-    encoded = Part(cells).text().dictionary_encode()
+    encoded = Part(cells).text.dictionary_encode()
     codes = encoded.dictionary.to_pylist()
     used = [code for code in codes if code and code not in absent and code not in named]
     known = [code for code in used if code in labels]
@@ -156,11 +147,7 @@ def labelled(
 
 
 def _is_measurement(used: list[str], labels: dict[str, str]) -> bool:
-    """Return whether the codes are a measurement in spite of their labels.
-
-    Examples are an income with a label for refusals, a scale with named ends, and "18 years" for
-    18.
-    """
+    """Return whether labelled codes are a measurement, such as a scale with named ends."""
     known = [float(code) for code in used if code in labels]
     between = [c for c in used if c not in labels and known and min(known) < float(c) < max(known)]
     spelled_out = sum(labels.get(code, "").startswith(code) for code in used)

@@ -1,4 +1,8 @@
-"""Decide what one column is, from its cells in every source."""
+"""Decide whether a column holds numbers, categories, identifiers, dates or times.
+
+`typed_column` decides from the cells in every source, unless a setting has fixed the type. Each
+function returns the column, its values (codes, for categories) and a note for the user.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -13,7 +17,7 @@ from wvm.errors import EXCLUDING, examples, listed
 from wvm.reading import missing_codes
 from wvm.reading.cells import Part
 from wvm.reading.dates import as_days, looks_like_date, looks_like_time, read_dates, read_times
-from wvm.reading.numbers import EXACT, MISSING, bounds, is_among, is_bound, mark, matches
+from wvm.reading.numbers import EXACT, MISSING, bounds, is_among, is_bound, mark_censored, matches
 from wvm.study.names import folded, in_natural_order
 from wvm.study.table import MOST_LEVELS, Column
 
@@ -26,16 +30,15 @@ _MOST_BANDS = 12  # Beside more numbers than this, 90+ is a bound on a measureme
 _ROUNDED_LONG_ID = re.compile(r"\d([.,]\d+)?[eE]\+(1[1-9]|2\d)")  # as spreadsheets leave it
 
 Place = Callable[[int], str]  # names a row for a message
+Typed = tuple[Column, Floats, str]
 
 
-def label_column(
-    name: str, parts: list[Part], missing: Sequence[str]
-) -> tuple[Column, Floats, str]:
+def label_column(name: str, parts: list[Part], missing: Sequence[str]) -> Typed:
     """Return a column of environments' or subjects' labels, its codes, and a note.
 
     Labels are text as written: 01 is not 1, and NA is a name.
     """
-    parts, count = _blanked(parts, missing)
+    parts, count = _without_codes(parts, missing)
     text = _joined_text(parts)
     levels, codes = _encode(text, is_among(text, [""]))
     odd = [level for level in levels if level.lower() in (*MISSING, "*", "-999")]
@@ -43,19 +46,17 @@ def label_column(
     note = _joined(
         odd and f"'{odd[0]}' is taken as a name, not as missing",
         rounded and f"'{rounded}' may be several long numbers rounded to one; store them as text",
-        _lookalikes(levels),
+        _lookalikes_note(levels),
     )
     return Column(name, "text", levels), codes, _with_count(note, count)
 
 
-def category_column(
-    name: str, parts: list[Part], missing: Sequence[str]
-) -> tuple[Column, Floats, str]:
+def category_column(name: str, parts: list[Part], missing: Sequence[str]) -> Typed:
     """Return a column that `categories` names, its codes, and a note.
 
     Its levels are the cells as written, in natural order, except that 2.0 is 2.
     """
-    parts, count = _blanked(parts, missing)
+    parts, count = _without_codes(parts, missing)
     text = _joined_text(parts)
     absent = is_among(text, [*MISSING, ""])
     if matches(text, _NUMERAL)[~absent].all():
@@ -68,19 +69,14 @@ def category_column(
     places = {level: place for place, level in enumerate(ordered)}
     recoded = np.array([*map(places.get, levels), np.nan], float)
     values = recoded[np.nan_to_num(codes, nan=-1).astype(int)]
-    note = _with_count(_joined(note, _lookalikes(levels)), count)
+    note = _with_count(_joined(note, _lookalikes_note(levels)), count)
     return Column(name, "text", tuple(ordered)), values, note
 
 
-def typed_column(
-    name: str, parts: list[Part], place: Place, missing: Sequence[str] = ()
-) -> tuple[Column, Floats, str]:
-    """Return the column, its values, and a note on how it was read.
-
-    `missing` holds the user's codes for a missing value.
-    """
-    parts, count = _blanked(parts, missing)
-    column, values, note = _typed(name, parts, place)
+def typed_column(name: str, parts: list[Part], place: Place, missing: Sequence[str] = ()) -> Typed:
+    """Return a column of the type that its cells show. `missing` holds the user's codes."""
+    parts, count = _without_codes(parts, missing)
+    column, values, note = _infer_type(name, parts, place)
     if list(missing) != [missing_codes.NO_CODES]:
         if column.kind == "number":
             measured = values[~np.isin(values, column.censored)] if column.censored else values
@@ -90,7 +86,7 @@ def typed_column(
     return column, values, _with_count(note, count)
 
 
-def _blanked(parts: list[Part], missing: Sequence[str]) -> tuple[list[Part], int]:
+def _without_codes(parts: list[Part], missing: Sequence[str]) -> tuple[list[Part], int]:
     blanked = [part.without(missing) for part in parts]
     return [part for part, _ in blanked], sum(count for _, count in blanked)
 
@@ -103,7 +99,7 @@ def _joined(*notes: object) -> str:
     return "; ".join(str(note) for note in notes if note)
 
 
-def _typed(name: str, parts: list[Part], place: Place) -> tuple[Column, Floats, str]:
+def _infer_type(name: str, parts: list[Part], place: Place) -> Typed:
     cells = [part.cells for part in parts]
     if all(isinstance(c, np.ndarray) and c.dtype.kind == "M" for c in cells):
         return Column(name, "date"), as_days(np.concatenate(cells)), ""
@@ -133,7 +129,8 @@ def _typed(name: str, parts: list[Part], place: Place) -> tuple[Column, Floats, 
     return labels, codes, _joined("the numerals are stored as text, so they are labels", remark)
 
 
-def _from_cells(name: str, parts: list[Part], place: Place) -> tuple[Column, Floats, str]:
+def _from_cells(name: str, parts: list[Part], place: Place) -> Typed:
+    """Return a column of numbers, perhaps with bounds such as <0.05, or of dates or words."""
     numbers = [part.numbers() for part in parts]
     values = np.concatenate([part.values for part in numbers])
     words = np.concatenate([part.words for part in numbers])
@@ -141,7 +138,7 @@ def _from_cells(name: str, parts: list[Part], place: Place) -> tuple[Column, Flo
     for part, read in zip(parts, numbers, strict=True):
         if read.ambiguous_row is not None and not fault:
             fault = (
-                f"Column '{name}' has '{part.text()[read.ambiguous_row]}' at "
+                f"Column '{name}' has '{part.text[read.ambiguous_row]}' at "
                 f"{place(start + read.ambiguous_row)}, where the mark could be a decimal one or "
                 "group thousands. Set 'decimal' to ',' or '.'."
             )
@@ -157,21 +154,23 @@ def _from_cells(name: str, parts: list[Part], place: Place) -> tuple[Column, Flo
         column, codes, note = _words(name, text)
         band = f"'{distinct_words[0]}' is a range, so the numbers are read as categories"
         return column, codes, _joined(band if distinct else "", note)
-    mostly = len(filled) >= words.sum() or distinct > len(distinct_words)
-    if mostly or (distinct > 1 and all(map(is_bound, distinct_words.to_pylist()))):
+    mostly_numbers = len(filled) >= words.sum() or distinct > len(distinct_words)
+    if mostly_numbers or (distinct > 1 and all(map(is_bound, distinct_words.to_pylist()))):
         stars = words & is_among(text, _STARS)
-        note = _joined(note, _taken(text, stars, "missing"))
+        note = _joined(note, _taken_note(text, stars, "missing"))
         censored = words & ~stars
         source = next(part for part, read in zip(parts, numbers, strict=True) if read.words.any())
-        real = filled[~np.isin(filled, [c.value for c in missing_codes.suspected_codes(filled)])]
-        values[censored] = bounds(text.filter(censored), real, source.read_like)
+        measured = filled[
+            ~np.isin(filled, [c.value for c in missing_codes.suspected_codes(filled)])
+        ]
+        values[censored] = bounds(text.filter(censored), measured, source.read_like)
         unread = censored & np.isnan(values)
         if unread.any():
             fault = (
                 f"Column '{name}' holds numbers, but has {_bad_cells(text, unread, place)}. "
                 f"Correct them, list their words in 'missing_values', or {EXCLUDING}."
             )
-        marked = mark(values, censored & ~unread)
+        marked = mark_censored(values, censored & ~unread)
         return Column(name, "number", fault=fault, censored=marked), values, note
     missing = is_among(text, MISSING)
     sample = text.filter(~missing)[:5000].unique()[:200].to_pylist()
@@ -188,14 +187,14 @@ def _bad_cells(text: pa.Array, bad: Flags, place: Place) -> str:
     return examples((f"'{text[row]}' at {place(row)}" for row in ordered), len(rows), "cells")
 
 
-def _taken(text: pa.Array, cells: Flags, reading: str) -> str:
+def _taken_note(text: pa.Array, cells: Flags, reading: str) -> str:
     if not cells.any():
         return ""
     spellings = listed(text.filter(cells).unique().to_pylist())
     return f"{spellings} is taken as {reading} in {cells.sum():,} cell(s) (see 'missing_values')"
 
 
-def _words(name: str, text: pa.Array) -> tuple[Column, Floats, str]:
+def _words(name: str, text: pa.Array) -> Typed:
     """Return a column of words as categories, its codes, and a note."""
     missing, taken = _absent_among_words(text)
     column, values, note = _categories(name, *_encode(text, missing))
@@ -214,12 +213,12 @@ def _absent_among_words(text: pa.Array) -> tuple[Flags, str]:
     doubtful = np.zeros_like(missing)
     if len(levels) - len(absent) < 2:
         missing, doubtful = doubtful, missing
-    taken = _taken(text, missing, "missing"), _taken(text, doubtful, "a value")
+    taken = _taken_note(text, missing, "missing"), _taken_note(text, doubtful, "a value")
     return missing | is_among(text, [""]), _joined(*taken)
 
 
 def _joined_text(parts: list[Part]) -> pa.Array:
-    return pa.concat_arrays([part.text() for part in parts])
+    return pa.concat_arrays([part.text for part in parts])
 
 
 def _encode(text: pa.Array, missing: Flags) -> tuple[tuple[str, ...], Floats]:
@@ -228,17 +227,18 @@ def _encode(text: pa.Array, missing: Flags) -> tuple[tuple[str, ...], Floats]:
     return tuple(levels.to_pylist()), np.asarray(codes)
 
 
-def _categories(name: str, levels: tuple[str, ...], codes: Floats) -> tuple[Column, Floats, str]:
+def _categories(name: str, levels: tuple[str, ...], codes: Floats) -> Typed:
+    """Return a column of categories, or of identifiers if it has too many levels."""
     if len(levels) > min(MOST_LEVELS, max(2, np.isfinite(codes).sum() / 2)):
         return Column(name, "identifier"), codes, ""
     if levels and {level.lower() for level in levels} <= {"true", "false"}:
         truths = [code for code, level in enumerate(levels) if level.lower() == "true"]
         codes = np.where(np.isnan(codes), np.nan, np.isin(codes, truths))
         levels = ("false", "true")
-    return Column(name, "text", levels), codes, _lookalikes(levels)
+    return Column(name, "text", levels), codes, _lookalikes_note(levels)
 
 
-def _lookalikes(levels: tuple[str, ...]) -> str:
+def _lookalikes_note(levels: tuple[str, ...]) -> str:
     """Return a note on the values that differ only in case, width, spacing or a last stop.
 
     They are kept apart, as the difference may be meant.
@@ -255,8 +255,8 @@ def _lookalikes(levels: tuple[str, ...]) -> str:
     return f"{shown} look alike but are taken as different values"
 
 
-def _times(name: str, text: pa.Array, place: Place) -> tuple[Column, Floats, str] | None:
-    """Return a column of times of day, or of lengths of time, in seconds. Any other gives None."""
+def _times(name: str, text: pa.Array, place: Place) -> Typed | None:
+    """Return a column of times of day or durations in seconds, or None for other text."""
     missing = is_among(text, MISSING)
     sample = text.filter(~missing)[:200].to_pylist()
     if 2 * sum(map(looks_like_time, sample)) <= len(sample):
@@ -276,9 +276,7 @@ def _times(name: str, text: pa.Array, place: Place) -> tuple[Column, Floats, str
     return Column(name, "number", fault=fault, is_time=True), values, note
 
 
-def _dates(
-    name: str, levels: tuple[str, ...], codes: Floats, place: Place
-) -> tuple[Column, Floats, str]:
+def _dates(name: str, levels: tuple[str, ...], codes: Floats, place: Place) -> Typed:
     days, unclear = read_dates(list(levels))
     fault, remedy = "", "Write dates year first, as in 2024-03-31."
     bad = np.isin(codes, np.flatnonzero(np.isnan(days)))

@@ -11,20 +11,35 @@ from wvm.significance import ENOUGH_ROWS
 from wvm.study.table import COUNTS_SCALE, Column, Table
 
 DEPTH = "log_depth"
-# No logarithm of a count is larger. That of a million, to base 2, is just below it.
+# Logged counts stay below this value, which is just above log2 of a million.
 LARGEST_LOGARITHM = 20
-# In so many rows, such as cells, what is left of the depth's effect is also adjusted for. In a few
-# samples that would cost a degree of freedom, and could take the effects with it.
+# From this many rows on, the log size factor is also a covariate. With a few samples it would
+# cost a degree of freedom, and could absorb the effects of interest.
 _ROWS_TO_ADJUST = 100
 
 
 def is_broad(abundances: Floats) -> bool:
-    """Return whether a total is of many genes. That of a few is an effect of each of them."""
+    """Return whether the genes are many enough that no single gene drives their total."""
     return bool(abundances.sum() ** 2 > ENOUGH_ROWS * (abundances @ abundances))
 
 
 class Normalisation:
-    """Changes a table's values and `columns` in place. Its last column is kept for the factors."""
+    """Replace each count x by log(1 + x / s) in place, where s is its row's size factor.
+
+    Parameters
+    ----------
+    table, columns
+        The values, (columns + 1, rows), and their descriptions. The spare column receives log s.
+    counted, adjusted, apart
+        The positions of the counts, of the `adjust_for` columns, and of the counts (such as
+        antibodies) that are divided by s but do not contribute to it.
+
+    Notes
+    -----
+    The size factors are the rows' depths, scaled to a geometric mean of 1. A depth is a given
+    column of totals, the median over genes of x / (the gene's geometric mean) (Anders and Huber,
+    2010, Genome Biology 11, R106), or the row's total.
+    """
 
     def __init__(
         self,
@@ -34,14 +49,13 @@ class Normalisation:
         adjusted: Sequence[int],
         apart: Collection[int] = (),
     ) -> None:
-        """The counts in `apart`, such as antibodies', are divided but add nothing to the depth."""
         self._table, self._columns, self._adjusted = table, columns, adjusted
         self._counted = [position for position in counted if position not in apart] or list(counted)
         self._apart = sorted(set(counted) - set(self._counted))
         if not counted:
             raise InputError("Setting 'counts' names no column of numbers. Name the genes.")
         self.notes: list[str] = []
-        self.basis = "each row's total"  # what the factors are, in words for a paper
+        self.basis = "each row's total"  # how the methods text describes the size factors
         self._needs_adjusting = len(table.lines) >= _ROWS_TO_ADJUST
 
     def apply(self) -> int | None:
@@ -54,7 +68,7 @@ class Normalisation:
             self._checked(position)
         for position in (*self._counted, *self._apart):
             counts = np.array(values[position])
-            # Most of a gene's counts are zeros, which stay so.
+            # Most of a gene's counts are zeros, which log(1 + x) leaves unchanged.
             filled = np.flatnonzero(counts)
             counts[filled] = np.log1p(counts[filled] / factors[filled])
             values[position] = counts
@@ -69,31 +83,25 @@ class Normalisation:
     def _log_depths(self) -> Floats:
         """Return the rows' depths from a column of them, the median of ratios, or their totals."""
         values, totals = self._table.values, np.zeros(len(self._table.lines))
-        abundances, everywhere = np.zeros(len(self._counted)), []
+        abundances, never_zero = np.zeros(len(self._counted)), []
         for place, position in enumerate(self._counted):
             counts = self._checked(position)
             totals += counts
             abundances[place] = counts.sum()
-            everywhere += [place] * bool(counts.min() > 0)
+            never_zero += [place] * bool(counts.min() > 0)
         given = self._given_depths(totals, abundances)
         if given is not None:
             return given
-        whole = [n for n, column in enumerate(self._columns) if column.name == DEPTH]
-        is_deep = 2 * abundances[everywhere].sum() > abundances.sum()
-        if (
-            is_deep
-            and not self._table.is_streamed
-            and (len(everywhere) >= ENOUGH_ROWS or not whole)
-        ):
-            # This is DESeq2's estimate (Anders and Huber, 2010), which large changes do not move.
+        depth_columns = [n for n, column in enumerate(self._columns) if column.name == DEPTH]
+        is_deep = 2 * abundances[never_zero].sum() > abundances.sum()
+        has_enough = len(never_zero) >= ENOUGH_ROWS
+        if is_deep and not self._table.is_streamed and (has_enough or not depth_columns):
+            # Unlike a total, the median is not moved by large changes in a few genes.
             self.basis = "the median of ratios, as in DESeq2"
-            logs = np.log([values[self._counted[place]] for place in everywhere])
-            depths, is_safe = (
-                np.median(logs - logs.mean(axis=1, keepdims=True), axis=0),
-                len(logs) >= ENOUGH_ROWS,
-            )
-        elif whole and self._columns[whole[0]].part == "annotation":
-            return np.array(values[whole[0]])
+            logs = np.log([values[self._counted[place]] for place in never_zero])
+            depths, is_safe = np.median(logs - logs.mean(axis=1, keepdims=True), axis=0), has_enough
+        elif depth_columns and self._columns[depth_columns[0]].part == "annotation":
+            return np.array(values[depth_columns[0]])
         else:
             depths, is_safe = np.log(np.maximum(totals, 1)), is_broad(abundances)
         if not is_safe:
@@ -104,26 +112,27 @@ class Normalisation:
         return depths
 
     def _given_depths(self, totals: Floats, abundances: Floats) -> Floats | None:
-        """Return the logarithm of a column that is, in every row, no less than the counts' total.
+        """Return the logarithm of a column that holds the rows' depths, or None.
 
-        It may be adjusted for, as it is or as a logarithm, or a pattern may have taken it for a
-        gene.
+        It is in `adjust_for`, logged or not, or a pattern in `counts` has taken it for a gene.
         """
         values, columns = self._table.values, self._columns
         for position in self._adjusted:
-            own = values[position]
-            if columns[position].kind != "number" or not own.min() > 0:
+            depths = values[position]
+            if columns[position].kind != "number" or not depths.min() > 0:
                 continue
-            is_logged = own.max() < 2 * LARGEST_LOGARITHM
-            logs = np.array(own) if is_logged else np.log(own)
+            is_logged = depths.max() < 2 * LARGEST_LOGARITHM
+            logs = np.array(depths) if is_logged else np.log(depths)
             # A year or a dose may be large too, but does not go with the totals.
-            if (logs >= np.log(np.maximum(totals, 1)) - 1e-6).all() and _go_together(logs, totals):
+            if (logs >= np.log(np.maximum(totals, 1)) - 1e-6).all() and _explains_totals(
+                logs, totals
+            ):
                 self._needs_adjusting &= not is_logged
                 self.basis = f"taken from the column {columns[position].name}"
                 return logs
         largest = self._counted[int(abundances.argmax())]
-        own = values[largest]
-        if len(self._counted) > 1 and (2 * own >= totals).all() and own.min() > 0:
+        counts = values[largest]
+        if len(self._counted) > 1 and (2 * counts >= totals).all() and counts.min() > 0:
             self._counted.remove(largest)
             self.basis = f"taken from the column {columns[largest].name}"
             columns[largest] = replace(columns[largest], part="annotation")
@@ -131,7 +140,7 @@ class Normalisation:
                 f"'{columns[largest].name}' exceeds the sum of the other counts in every row, so "
                 "it is taken as the depth. If it is a gene, name the totals in 'adjust_for'."
             )
-            return np.log(own)
+            return np.log(counts)
         return None
 
     def _checked(self, position: int) -> Floats:
@@ -150,7 +159,7 @@ class Normalisation:
         return np.nan_to_num(counts) if np.isnan(counts).any() else counts
 
 
-def _go_together(logs: Floats, totals: Floats) -> bool:
+def _explains_totals(logs: Floats, totals: Floats) -> bool:
     """Return whether dividing by these depths makes the totals more alike."""
-    own = np.log1p(totals)
-    return bool((own - logs).var() < own.var())
+    log_totals = np.log1p(totals)
+    return bool((log_totals - logs).var() < log_totals.var())

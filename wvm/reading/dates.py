@@ -1,6 +1,6 @@
-"""Read dates from text, without guessing between day-first and month-first.
+"""Parse text as dates (days since 1970) or as times and durations (seconds).
 
-Times of day and lengths of time that are written as text, as numbers of seconds.
+A date that could be day-first or month-first is reported as ambiguous, and never guessed.
 """
 
 import re
@@ -17,28 +17,29 @@ _YEAR_FIRST = re.compile(r"\d{4}(-(0\d|1[0-2])|[-/.]\d{1,2}[-/.]\d{1,2})" + _TIM
 _YEAR_LAST = re.compile(
     r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|(?<=/)\d{2}|(?<=\.\d\d\.)\d{2})" + _TIME
 )
-# The clock's own time counts: in UTC, a late evening would fall on another day.
+# The zone is dropped to keep local time: in UTC, a late evening would fall on another day.
 _ZONE = r"(:\d\d(?:\.\d+)?) ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$"
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _NAMED_MONTH = re.compile(
     rf"(\d{{1,2}}[- ]{_MONTH}[- ,]+\d{{2,4}}|{_MONTH} \d{{1,2}},? \d{{4}})" + _TIME, re.IGNORECASE
 )
 
-
 _CLOCK_TIME = re.compile(
     r"(?i)(?:(?P<days>-?\d+) days?,? \+?)?(?P<minus>-)?(?P<hours>\d+):(?P<minutes>[0-5]\d)"
     r"(?::(?P<seconds>[0-5]\d(?:[.,]\d+)?))?(?: ?(?P<half>[ap])\.?m\.?)?"
 )
 _DOTTED = re.compile(r"([01]\d|2[0-3])\.([0-5]\d)\.([0-5]\d)")
-# With so few values, 1:10 and 1:20 are more likely to be dilutions, or named slots, than a measure.
+# Up to this many distinct values such as 1:10 and 1:20 are taken for dilutions or named slots.
 _MOST_RATIOS = 12
 
 
 def looks_like_date(text: str) -> bool:
+    """Return whether the text has the shape of a date."""
     return any(shape.match(text) for shape in (_YEAR_FIRST, _YEAR_LAST, _NAMED_MONTH))
 
 
 def as_days(moments: NDArray[np.datetime64]) -> Floats:
+    """Return times as days since 1970."""
     return (moments - np.datetime64(0, "D")) / np.timedelta64(1, "D")
 
 
@@ -60,6 +61,7 @@ def read_dates(spellings: list[str]) -> tuple[Floats, int | None]:
 
 
 def looks_like_time(text: str) -> bool:
+    """Return whether the text has the shape of a time of day or a duration."""
     return bool(_CLOCK_TIME.fullmatch(text) or _DOTTED.fullmatch(text))
 
 
@@ -86,9 +88,6 @@ def _seconds(match: re.Match[str]) -> float:
     hours = int(match["hours"])
     if match["half"]:
         hours = hours % 12 + (12 if match["half"].lower() == "p" else 0)
-    clock = (
-        3600 * hours
-        + 60 * int(match["minutes"])
-        + float((match["seconds"] or "0").replace(",", "."))
-    )
+    seconds = float((match["seconds"] or "0").replace(",", "."))
+    clock = 3600 * hours + 60 * int(match["minutes"]) + seconds
     return 86_400 * int(match["days"] or 0) + (-clock if match["minus"] else clock)

@@ -1,9 +1,4 @@
-"""A pandas data frame as a sheet.
-
-An Arrow table as a sheet, each column keeping its stored type.
-
-Arrow's types as the NumPy-backed series that the rest of the reader expects.
-"""
+"""Turn pandas and Arrow tables into sheets, keeping each column's stored type."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -22,27 +17,67 @@ from wvm.reading.sheet import Sheet, Stored, tidy
 
 
 def frame_sheet(source: str, frame: pd.DataFrame, lines: Integers) -> Sheet:
+    """Return a data frame as a sheet. `lines` holds the rows' numbers for messages."""
     require_within_limits(source, *frame.shape)
     sheet = Sheet(source, {}, lines, typed=True)
     for label, series in frame.items():
         cells = stored(series)
         sheet.add(str(label), cells)
-        # A frame's text is often numbers that came as text, but a code such as 01 is none.
+        # Text in a frame may be parsed as numbers, unless it holds a code such as 01.
         if not isinstance(cells, pa.LargeStringArray) or not matches(cells, r"^0\d+$").any():
             sheet.untyped.add(str(label))
     return sheet
 
 
+def arrow_sheet(source: str, table: pa.Table) -> Sheet:
+    """Return an Arrow table as a sheet, with any named pandas index as its first columns."""
+    sheet = Sheet(source, {}, np.arange(1, table.num_rows + 1), typed=True)
+    columns, unnamed = list(zip(table.column_names, table.columns, strict=True)), []
+    for index in reversed((table.schema.pandas_metadata or {}).get("index_columns", [])):
+        if isinstance(index, str) and not index.startswith("__index_level_"):
+            columns.sort(key=lambda column: column[0] != index)
+            sheet.notes.append(f"the pandas index '{index}' is read as a column")
+        elif isinstance(index, dict) and index.get("name") is not None:
+            counted = range(index["start"], index["stop"], index["step"])
+            # Rows may have been removed since, by a tool that kept the description.
+            if len(counted) == table.num_rows and index["name"] not in table.column_names:
+                columns.insert(0, (str(index["name"]), pa.array(np.array(counted))))
+                sheet.notes.append(f"the pandas index '{index['name']}' is read as a column")
+    for name, column in columns:
+        if name.startswith(("__index_level_", "__null_dask_index__")):
+            unnamed.append(column)
+        else:
+            _add_arrow_column(sheet, tidy(name), column)
+    if unnamed:
+        sheet.row_labels = _arrow_stored(unnamed[0], "")
+        sheet.row_labels_note = "the unnamed pandas index is skipped"
+    return sheet
+
+
+@contextmanager
+def reporting_damage(source: str, kind: str) -> Iterator[None]:
+    """Turn Arrow's errors into an InputError. `kind` is the format's name."""
+    try:
+        yield
+    except (pa.ArrowException, OSError) as error:
+        if getattr(error, "errno", None):
+            raise
+        reason = " ".join(str(error).split())
+        raise InputError(
+            f"{source} is not a whole {kind} file ({reason}). Save it again."
+        ) from None
+
+
 def stored(series: pd.Series) -> Stored:
+    """Return a series as floats, times or text. Integers too long for a float become text."""
     series = numpy_backed(series)
     kind = series.dtype
     if types.is_complex_dtype(kind):
         raise InputError(f"Column '{series.name}' holds complex numbers. Give real ones.")
     if types.is_datetime64_any_dtype(kind):
-        # The clock's own time is kept: in UTC, a late evening would fall on another day.
-        return series.dt.tz_localize(None).to_numpy(
-            "datetime64[us]", na_value=np.datetime64("NaT", "us")
-        )
+        # Local time is kept: in UTC, a late evening would fall on another day.
+        local = series.dt.tz_localize(None)
+        return local.to_numpy("datetime64[us]", na_value=np.datetime64("NaT", "us"))
     if types.is_timedelta64_dtype(kind):
         return series.dt.total_seconds().to_numpy(float)
     if types.is_numeric_dtype(kind) and not types.is_bool_dtype(kind):
@@ -52,9 +87,8 @@ def stored(series: pd.Series) -> Stored:
     text = as_text(series)
     if not isinstance(kind, pd.CategoricalDtype):
         return text
-    return (
-        in_order(text, map(spelled, kind.categories)) if kind.ordered else text.dictionary_encode()
-    )
+    levels = map(spelled, kind.categories)
+    return in_order(text, levels) if kind.ordered else text.dictionary_encode()
 
 
 def in_order(text: pa.Array, levels: Iterable[str]) -> pa.DictionaryArray:
@@ -79,46 +113,10 @@ def spelled(value: object) -> str:
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
-@contextmanager
-def whole(source: str, kind: str) -> Iterator[None]:
-    try:
-        yield
-    except (pa.ArrowException, OSError) as error:
-        if getattr(error, "errno", None):
-            raise
-        reason = " ".join(str(error).split())
-        raise InputError(
-            f"{source} is not a whole {kind} file ({reason}). Save it again."
-        ) from None
-
-
-def arrow_sheet(source: str, table: pa.Table) -> Sheet:
-    sheet = Sheet(source, {}, np.arange(1, table.num_rows + 1), typed=True)
-    columns, unnamed = list(zip(table.column_names, table.columns, strict=True)), []
-    for index in reversed((table.schema.pandas_metadata or {}).get("index_columns", [])):
-        if isinstance(index, str) and not index.startswith("__index_level_"):
-            columns.sort(key=lambda column: column[0] != index)
-            sheet.notes.append(f"the pandas index '{index}' is read as a column")
-        elif isinstance(index, dict) and index.get("name") is not None:
-            counted = range(index["start"], index["stop"], index["step"])
-            # Rows may have been removed since, by a tool that kept the description.
-            if len(counted) == table.num_rows and index["name"] not in table.column_names:
-                columns.insert(0, (str(index["name"]), pa.array(np.array(counted))))
-                sheet.notes.append(f"the pandas index '{index['name']}' is read as a column")
-    for name, column in columns:
-        if name.startswith(("__index_level_", "__null_dask_index__")):
-            unnamed.append(column)
-        else:
-            _add(sheet, tidy(name), column)
-    if unnamed:
-        sheet.skip_row_labels(arrow_stored(unnamed[0], ""), "the unnamed pandas index is skipped")
-    return sheet
-
-
-def _add(sheet: Sheet, name: str, column: pa.ChunkedArray) -> None:
+def _add_arrow_column(sheet: Sheet, name: str, column: pa.ChunkedArray) -> None:
     """Add a column. One that cannot be converted is a fault, which matters only if it is used."""
     try:
-        sheet.add(name, arrow_stored(column, name))
+        sheet.add(name, _arrow_stored(column, name))
     except (pa.ArrowException, ValueError, KeyError, OverflowError) as error:
         sheet.add(name, np.full(len(column), np.nan))
         sheet.faults[name] = (
@@ -127,7 +125,7 @@ def _add(sheet: Sheet, name: str, column: pa.ChunkedArray) -> None:
         )
 
 
-def arrow_stored(column: pa.ChunkedArray, name: str) -> Stored:
+def _arrow_stored(column: pa.ChunkedArray, name: str) -> Stored:
     if pa.types.is_float32(column.type):
         return as_written(column)
     if pa.types.is_decimal(column.type) and column.type.scale == 0:
@@ -147,18 +145,17 @@ def as_written(singles: pa.Array) -> Stored:
 
 
 def arrow_series(column: pa.ChunkedArray, name: object) -> pd.Series:
-    """Return the column as a pandas series.
-
-    Whole numbers stay exact beside gaps, and a decimal becomes the nearest float.
-    """
+    """Return a series in which integers stay exact beside gaps and decimals become floats."""
     kind = column.type
     if isinstance(column, pa.Array):
         column = pa.chunked_array([column])
     if pa.types.is_dictionary(kind):
         # pandas takes neither the unsigned indices nor the string views that polars writes.
         parts = [(_plain(chunk.dictionary), chunk.indices) for chunk in column.chunks]
-        values = pa.chunked_array([own.take(at) for own, at in parts], _plain_type(kind.value_type))
-        levels = pa.chunked_array([own for own, _ in parts], values.type).unique().drop_null()
+        values = pa.chunked_array(
+            [words.take(at) for words, at in parts], _plain_type(kind.value_type)
+        )
+        levels = pa.chunked_array([words for words, _ in parts], values.type).unique().drop_null()
         known = arrow_series(pa.chunked_array([levels]), None).dropna()
         return arrow_series(values, name).astype(pd.CategoricalDtype(known, kind.ordered))
     if pa.types.is_decimal(kind):
@@ -167,15 +164,13 @@ def arrow_series(column: pa.ChunkedArray, name: object) -> pd.Series:
         return pd.Series((text if exact else text.cast(pa.float64())).to_pandas(), name=name)
     if pa.types.is_integer(kind) and column.null_count:
         nullable = f"{'U' if pa.types.is_unsigned_integer(kind) else ''}Int64"
-        return column.to_pandas(types_mapper=lambda _: pd.api.types.pandas_dtype(nullable)).rename(
-            name
-        )
+        return column.to_pandas(types_mapper=lambda _: types.pandas_dtype(nullable)).rename(name)
     plain = pa.chunked_array(map(_plain, column.chunks), _plain_type(kind))
     return plain.to_pandas(date_as_object=False).rename(name)
 
 
 def numpy_backed(series: pd.Series) -> pd.Series:
-    """Return a series that pandas holds in Arrow's types in NumPy's instead."""
+    """Return the series with a NumPy type in place of any Arrow type."""
     if not isinstance(series.dtype, pd.ArrowDtype):
         return series
     return arrow_series(series.array.__arrow_array__(), series.name).set_axis(series.index)

@@ -1,8 +1,7 @@
-"""What an AnnData's `var` says about its features: their kinds, and their other names.
+"""Identify the genes of a single-cell matrix, and extract the genes that are in use.
 
-Which of an AnnData's genes `intervened` names, and what the table must remember of them.
-
-Go once through a matrix of cells by genes, and keep the genes that are in use.
+The first half reads `var`, AnnData's table of features, for each feature's kind and its aliases
+(symbols and ids). The second half, `gather`, goes once through the matrix in blocks.
 """
 
 import re
@@ -37,13 +36,12 @@ _ID_COLUMN = re.compile(
     r"(?i)(?:gene|feature|ense?mble?(?:[_. ]gene)?)?[_. ]?ids?|ensembl|accession"
 )
 
-
 _BLOCK_CELLS = 2**24
 _LEAST_DEPTH_SPREAD = 0.01  # Totals that vary by a smaller share were normalised.
 
 
 def guide_features(var: pd.DataFrame) -> Flags:
-    """Return whether each feature counts a guide. A matrix of nothing else is taken as it is."""
+    """Return which features are CRISPR guides, or none of them if they all are."""
     guides = np.zeros(len(var), bool)
     for name, values in var.items():
         if _KIND_COLUMN.fullmatch(str(name)):
@@ -92,8 +90,8 @@ def gene_aliases(var: pd.DataFrame, genes: list[str]) -> dict[str, str]:
         columns = [values for name, values in var.items() if pattern.fullmatch(str(name))]
         for values in [var.index, *columns] if pattern is _SYMBOL_COLUMN else columns:
             texts = [tidy(str(value)) for value in values]
-            own = [] if values is var.index else zip(texts, genes, strict=True)
-            for text, gene in (*_without_genomes(texts, genes), *own):
+            as_written = [] if values is var.index else zip(texts, genes, strict=True)
+            for text, gene in (*_without_genomes(texts, genes), *as_written):
                 versioned = GENE_ID.fullmatch(text)
                 alias = versioned[1] if versioned else text
                 if alias not in taken and not alias.isdecimal() and not is_unassigned(alias):
@@ -123,27 +121,27 @@ def genes_in_labels(
     """Return the genes that these columns' labels name."""
     reader, labels, sources = LabelReader(genes, aliases), [], set[str]()
     for column in columns:
-        own = sorted({tidy(str(label)) for label in column.dropna().unique()})
-        sources |= reader.read(own).all_sources()
-        labels += own
-    if sources.isdisjoint(genes) and should_have_matched(sources, genes, has_symbols(aliases)):
+        distinct = sorted({tidy(str(label)) for label in column.dropna().unique()})
+        sources |= reader.read(distinct).all_sources()
+        labels += distinct
+    if sources.isdisjoint(genes) and should_have_matched(sources, genes, _has_symbols(aliases)):
         raise no_match(labels, genes)
     return sources.intersection(genes)
 
 
-def has_symbols(aliases: Iterable[str]) -> bool:
+def _has_symbols(aliases: Iterable[str]) -> bool:
     return not all(map(GENE_ID.fullmatch, aliases))
 
 
 def symbols_of(aliases: dict[str, str]) -> dict[str, str]:
-    """Return the first other name of each gene that goes by an id."""
+    """Return the first alias of each gene that is named by an id."""
     return {gene: alias for alias, gene in reversed(aliases.items()) if GENE_ID.fullmatch(gene)}
 
 
-def remember(
+def record_aliases(
     sheet: Sheet, wanted: Collection[str], read: Collection[str], aliases: dict[str, str]
 ) -> None:
-    """Keep the names by which labels may mean the `wanted` genes, read or not.
+    """Record in the sheet the aliases of the `wanted` genes, whether or not they are read.
 
     A gene that is not read has no column to be named after, so it goes by its symbol.
     """
@@ -155,14 +153,69 @@ def remember(
         found = GENE_ID.fullmatch(gene)
         if found:
             sheet.aliases[found[1]] = symbol
-    sheet.has_symbols = has_symbols(aliases)
+    sheet.has_symbols = _has_symbols(aliases)
 
 
 class Gathered(NamedTuple):
-    genes: list[Floats] | list[Deferred]  # those in use, each as (cells,)
-    totals: Floats  # each cell's
-    abundances: Floats  # each gene's total
+    genes: list[Floats] | list[Deferred]  # the genes in use, each of shape (cells,)
+    totals: Floats  # each cell's total over all genes
+    abundances: Floats  # each gene's total over all cells
     are_counts: bool
+
+
+def gather(matrix: Any, used: Integers, not_genes: Flags) -> Gathered:
+    """Return the genes at the rising positions `used`. Only genes count towards a total."""
+    height, width = matrix.shape
+    storage = _OnDisk if len(used) * height > limits.MOST_CELLS else _InMemory
+    kept = storage(len(used), height, np.result_type(matrix.dtype, np.float32))
+    totals, abundances = np.zeros(height), np.zeros(width)
+    are_whole, least, largest = True, np.inf, 0
+    for cells, features, block in _blocks(matrix):
+        first, stop = np.searchsorted(used, [features.start, features.stop]).tolist()
+        kept.add(cells, first, _columns(block, used[first:stop] - features.start))
+        measured = np.flatnonzero(~not_genes[features])
+        genes = _columns(block, measured)
+        entries = genes.data if sparse.issparse(genes) else genes
+        are_whole = are_whole and bool((entries == np.round(1.0 * entries)).all())
+        if entries.size:
+            least, largest = np.minimum(least, entries.min()), max(largest, entries.max())
+        if entries.size < genes.shape[0] * genes.shape[1]:
+            least = np.minimum(least, 0)
+        totals[cells] += np.asarray(genes.sum(axis=1, dtype=float)).ravel()
+        abundances[features.start + measured] += np.asarray(genes.sum(axis=0, dtype=float)).ravel()
+    counts = largest > 1 if are_whole else _are_corrected_counts(least, largest, totals)
+    return Gathered(kept.genes(), totals, abundances, bool(counts and least >= 0))
+
+
+def _blocks(matrix: Any) -> Iterator[tuple[slice, slice, Any]]:
+    """Yield each block's cells, genes and values, in the order in which the matrix is stored."""
+    height, width = matrix.shape
+    if getattr(matrix, "format", "") == "csc":
+        step = max(_BLOCK_CELLS // max(height, 1), 1)
+        for start in range(0, width, step):
+            genes = slice(start, min(start + step, width))
+            yield slice(0, height), genes, matrix[:, genes]
+    else:
+        step = max(_BLOCK_CELLS // max(width, 1), 1)
+        for start in range(0, height, step):
+            cells = slice(start, min(start + step, height))
+            block = matrix[cells]
+            yield cells, slice(0, width), block if sparse.issparse(block) else np.asarray(block)
+
+
+def _columns(block: Any, positions: Integers) -> Any:
+    return block if len(positions) == block.shape[1] else block[:, positions]
+
+
+def _are_corrected_counts(least: float, largest: float, totals: Floats) -> bool:
+    """Return whether fractional values are counts, as after a correction for ambient RNA.
+
+    Such values come near zero, are too large for logarithms, and have unequal totals.
+    """
+    if not (least < 1 and LARGEST_LOGARITHM < largest < np.inf):
+        return False
+    filled = totals[totals > 0]
+    return bool(len(filled) and filled.std() > _LEAST_DEPTH_SPREAD * filled.mean())
 
 
 class _InMemory:
@@ -181,11 +234,11 @@ class _Tile(NamedTuple):
     cells: slice
     first_gene: int
     starts: Integers  # (genes + 1,): where each gene's entries begin
-    offset: int  # in the file, of the entries' cells; their values follow
+    offset: int  # where in the file the entries' cell indices start; their values follow
 
 
 class _OnDisk:
-    """Most files hold a matrix cell by cell. This turns it round, in tiles in a temporary file."""
+    """Transposes a matrix too large for memory, through sparse tiles in a temporary file."""
 
     def __init__(self, genes: int, cells: int, dtype: Any) -> None:
         self._count, self._cells, self._dtype = genes, cells, np.dtype(dtype)
@@ -230,58 +283,3 @@ class _OnDisk:
     def _read(self, offset: int, dtype: np.dtype[Any], starts: Integers) -> Any:
         self._file.seek(offset + dtype.itemsize * starts[0])
         return np.frombuffer(self._file.read(dtype.itemsize * (starts[-1] - starts[0])), dtype)
-
-
-def gather(matrix: Any, used: Integers, not_genes: Flags) -> Gathered:
-    """Return the genes at the rising positions `used`. Only genes count towards a total."""
-    height, width = matrix.shape
-    keeper = _OnDisk if len(used) * height > limits.MOST_CELLS else _InMemory
-    kept = keeper(len(used), height, np.result_type(matrix.dtype, np.float32))
-    totals, abundances = np.zeros(height), np.zeros(width)
-    whole, least, largest = True, np.inf, 0
-    for cells, features, block in _blocks(matrix):
-        first, stop = np.searchsorted(used, [features.start, features.stop]).tolist()
-        kept.add(cells, first, _columns(block, used[first:stop] - features.start))
-        measured = np.flatnonzero(~not_genes[features])
-        genes = _columns(block, measured)
-        entries = genes.data if sparse.issparse(genes) else genes
-        whole = whole and bool((entries == np.round(1.0 * entries)).all())
-        if entries.size:
-            least, largest = np.minimum(least, entries.min()), max(largest, entries.max())
-        if entries.size < genes.shape[0] * genes.shape[1]:
-            least = np.minimum(least, 0)
-        totals[cells] += np.asarray(genes.sum(axis=1, dtype=float)).ravel()
-        abundances[features.start + measured] += np.asarray(genes.sum(axis=0, dtype=float)).ravel()
-    counts = largest > 1 if whole else _are_corrected_counts(least, largest, totals)
-    return Gathered(kept.genes(), totals, abundances, bool(counts and least >= 0))
-
-
-def _columns(block: Any, positions: Integers) -> Any:
-    return block if len(positions) == block.shape[1] else block[:, positions]
-
-
-def _are_corrected_counts(least: float, largest: float, totals: Floats) -> bool:
-    """Return whether fractions are counts still, as after a correction for ambient RNA.
-
-    They come near zero, are too large for logarithms, and have not been scaled to one total.
-    """
-    if not (least < 1 and LARGEST_LOGARITHM < largest < np.inf):
-        return False
-    filled = totals[totals > 0]
-    return bool(len(filled) and filled.std() > _LEAST_DEPTH_SPREAD * filled.mean())
-
-
-def _blocks(matrix: Any) -> Iterator[tuple[slice, slice, Any]]:
-    """Yield each block's cells, genes and values, in the order in which the matrix is stored."""
-    height, width = matrix.shape
-    if getattr(matrix, "format", "") == "csc":
-        step = max(_BLOCK_CELLS // max(height, 1), 1)
-        for start in range(0, width, step):
-            genes = slice(start, min(start + step, width))
-            yield slice(0, height), genes, matrix[:, genes]
-    else:
-        step = max(_BLOCK_CELLS // max(width, 1), 1)
-        for start in range(0, height, step):
-            cells = slice(start, min(start + step, height))
-            block = matrix[cells]
-            yield cells, slice(0, width), block if sparse.issparse(block) else np.asarray(block)

@@ -1,6 +1,6 @@
-"""Find the table in rows of cells: past a title, empty rows and an index column.
+"""Make a sheet from a grid, which is the rows of text cells in a CSV file or a worksheet.
 
-Gather the rows below a header into columns, without remarks or labelled summaries.
+Titles, blank rows, remarks, an index column and last rows labelled Total or Mean are skipped.
 """
 
 import re
@@ -20,12 +20,11 @@ from wvm.reading.limits import require_within_limits
 from wvm.reading.numbers import matches
 from wvm.reading.sheet import Sheet
 
-# As a header, this means a small table in a form of our own: nothing in it is a title or a remark.
+# With this as the `header`, the first row is the header and no row is taken for a remark.
 VERBATIM = "verbatim"
 
 _HEAD_ROWS = 200
 _INDEX_NAME = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1")  # as R, pandas and readr write it
-
 
 Line = tuple[int, list[str]]  # a row's number in its file, and its cells
 
@@ -36,13 +35,13 @@ _SUMMARY_LABEL = re.compile(
     r"|sd|sem?|st(an)?d\.? ?(dev|deviation)?):?",
     re.IGNORECASE,
 )
-_SUMMARIES_THAT_ARE_NAMES_TOO = ("MAX", "N", "n", "SE")  # Alone, each may be a gene or a region.
-_MOST_SUMMARY_ROWS = 9  # Ten rows could be an environment of that name.
+_SUMMARIES_THAT_ARE_NAMES_TOO = ("MAX", "N", "n", "SE")  # These may be a gene or a region.
+_MOST_SUMMARY_ROWS = 9  # More rows could be an environment with such a name.
 
 
 @dataclass(frozen=True)
 class Block:
-    """Consecutive rows of the table's width. It is taken apart only if some row needs a look."""
+    """Consecutive full-width rows, held by column for speed until a row must be inspected."""
 
     first: int  # the first row's number in its file
     columns: list[pa.Array]
@@ -79,7 +78,7 @@ def grid_sheet(
     header: int | str | None,
     rest: Callable[[int], Iterator[Line | Block]] | None = None,
 ) -> Sheet:
-    """Return the table. Given its width, `rest` may yield the remaining lines in a quicker way."""
+    """Return the table. `rest(width)`, if given, is a faster source of the unread lines."""
     filled = (line for line in lines if any(map(str.strip, line[1])))
     notes: list[str] = []
     if header == VERBATIM:
@@ -96,18 +95,18 @@ def grid_sheet(
         width = max(n for _, cells in head for n, cell in enumerate(cells, 1) if cell.strip())
         names, start, header_line = [str(n) for n in range(1, width + 1)], 0, 0
     else:
-        names, start, header_line = _names(source, head, header is not None, notes)
+        names, start, header_line = _read_header(source, head, header is not None, notes)
     require_within_limits(source, 1, len(names))
 
     below = chain(head[start:], rest(len(names)) if rest else filled)
-    numbers, cells = body(source, below, len(names), notes)
+    numbers, cells = _body(source, below, len(names), notes)
     sheet = Sheet(source, {}, numbers, notes)
     for position, (name, column) in enumerate(zip(names, cells, strict=True), start=1):
         if not name and not pc.any(pc.not_equal(pc.utf8_trim_whitespace(column), "")).as_py():
             continue
         if not sheet.columns and _INDEX_NAME.fullmatch(name):
-            note = f"column {position} has no name and is skipped as row labels"
-            sheet.skip_row_labels(column, note)
+            sheet.row_labels = column
+            sheet.row_labels_note = f"column {position} has no name and is skipped as row labels"
             continue
         if not name:
             name = f"column {position}"
@@ -130,23 +129,23 @@ def _verbatim(source: str, lines: list[Line]) -> Sheet:
     return sheet
 
 
-def _names(
+def _read_header(
     source: str, head: list[Line], given: bool, notes: list[str]
 ) -> tuple[list[str], int, int]:
     """Return the columns' names, the position in `head` of the first data, and the header's row."""
-    shape = Head([cells for _, cells in head])
-    position = 0 if given else shape.header_position()
-    line, stop = head[position][0], shape.first_data(position)
-    if not given and shape.is_data(position):
+    top = Head([cells for _, cells in head])
+    position = 0 if given else top.header_position()
+    line, stop = head[position][0], top.first_data(position)
+    if not given and top.is_data(position):
         raise InputError(
             f"{source} seems to have no header: row {line} looks like data. Set header: none "
             f"(--header none) to name the columns 1, 2, ..., or header: {line} "
             "if it does hold names."
         )
-    names, joined = shape.names(position, stop)
+    names, joined = top.names(position, stop)
     if position and not given:
         notes.append(f"the header is taken to be row {line}; what is above it is skipped")
-    if not given and shape.has_numbers_for_names(position):
+    if not given and top.has_numbers_for_names(position):
         notes.append(f"the numbers in row {line} are taken as names; if not, set header: none")
     if joined is not None:
         notes.append(f"empty or repeated names are completed from row {head[joined][0]}")
@@ -156,21 +155,21 @@ def _names(
             f"below the header, row(s) {' and '.join(skipped)} hold no numbers and are skipped as "
             "units or further header rows"
         )
-    if shape.has_row_names(position, stop):
+    if top.has_row_names(position, stop):
         names = ["", *names]
     return names, stop, line
 
 
-def body(
+def _body(
     source: str, lines: Iterable[Line | Block], width: int, notes: list[str]
 ) -> tuple[Integers, list[pa.Array]]:
     """Return the number of each row of data, and each column's cells."""
     numbers, chunks, count = [], [], 0
     rows = _without_summaries(_table_rows(source, lines, width, notes), notes)
-    for own, columns in _chunks(rows, width):
-        count += len(own)
+    for chunk_numbers, columns in _chunks(rows, width):
+        count += len(chunk_numbers)
         require_within_limits(source, count, width)
-        numbers.append(own)
+        numbers.append(chunk_numbers)
         chunks.append(columns)
     if not count:
         raise InputError(f"{source} has no rows of data below its header.")
@@ -178,6 +177,7 @@ def body(
 
 
 def _chunks(rows: Iterable[Any], width: int) -> Iterator[tuple[Integers, list[pa.Array]]]:
+    """Yield batches of rows, each as the rows' numbers and the columns' cells."""
     for kind, run in groupby(rows, type):
         if kind is Block:
             yield from ((b.first + np.arange(len(b.columns[0])), b.columns) for b in run)
@@ -189,9 +189,11 @@ def _chunks(rows: Iterable[Any], width: int) -> Iterator[tuple[Integers, list[pa
             yield np.array([number for number, _ in chunk]), columns
 
 
-def _opened(rows: Iterable[Line | Block], needs: Callable[[Block], bool]) -> Iterator[Line | Block]:
+def _split_blocks(
+    rows: Iterable[Line | Block], needs_inspection: Callable[[Block], bool]
+) -> Iterator[Line | Block]:
     for row in rows:
-        if isinstance(row, Block) and needs(row):
+        if isinstance(row, Block) and needs_inspection(row):
             yield from row.lines()
         else:
             yield row
@@ -205,7 +207,7 @@ def _without_summaries(lines: Iterable[Line | Block], notes: list[str]) -> Itera
     def may_hold_summary(block: Block) -> bool:
         return not ordinary and block.has_summary_label()
 
-    for line in _opened(lines, may_hold_summary):
+    for line in _split_blocks(lines, may_hold_summary):
         if not ordinary and not isinstance(line, Block) and _SUMMARY_LABEL.fullmatch(_label(line)):
             held.append(line)
             continue
@@ -230,7 +232,7 @@ def _table_rows(
 ) -> Iterator[Line | Block]:
     """Yield rows of exactly `width` cells, skipping remarks that stand alone in their row."""
     remarks, short, long = [], [], []
-    for line in _opened(lines, Block.has_bare_row):
+    for line in _split_blocks(lines, Block.has_bare_row):
         if isinstance(line, Block):
             yield line
             continue

@@ -1,4 +1,4 @@
-"""Tell the header from what people write above and below it."""
+"""Tell a grid's header from the titles above it, and from the units or questions below it."""
 
 import re
 from collections import Counter
@@ -16,15 +16,16 @@ _MOST_EXTRA_HEADER_ROWS = 3
 _QUALTRICS_MARK = '{"ImportId"'  # This starts each cell of a Qualtrics export's last header row.
 _ILLUMINA_MARK = "[Data]"  # This stands above the table of a sequencer's sample sheet.
 _DASHES_ONLY = re.compile(r"[-=_\u2013\u2014\s]*")  # They rule off the header, or mean no units.
-_LEAST_SERIES_LENGTH = 5  # So many rising numbers in a row may be years or wavelengths.
+_LEAST_SERIES_LENGTH = 5  # This many rising numbers may be names, such as years.
 
 
 def count_filled(cells: list[str]) -> int:
+    """Return the number of cells that are not blank."""
     return sum(1 for cell in cells if cell.strip())
 
 
 class Head:
-    """A file's first rows. Their second half is taken to show what its data look like."""
+    """A file's first rows, whose second half is taken to show what the data look like."""
 
     def __init__(self, rows: list[list[str]]) -> None:
         self._rows = rows
@@ -51,12 +52,12 @@ class Head:
             return 0  # one named column beside R's row names
         later = range(first + 1, min(len(counts) - 1, _MOST_PREAMBLE_ROWS))
 
-        def merit(position: int) -> tuple[bool, int]:
+        def score(position: int) -> tuple[bool, int]:
             row = self._rows[position]
             return not row[0].startswith("#"), len({cell.strip() for cell in row} - {""})
 
-        fuller = (p for p in later if merit(p) > merit(first) and self._holds_labels(p))
-        return max(fuller, key=merit, default=first)
+        fuller = (p for p in later if score(p) > score(first) and self._holds_labels(p))
+        return max(fuller, key=score, default=first)
 
     def first_data(self, header: int) -> int:
         """Return the position of the first data, past any units, questions or survey's codes."""
@@ -72,13 +73,14 @@ class Head:
         return stop
 
     def _holds_questions(self, position: int) -> bool:
-        """Return whether a row holds the questions of a survey whose answers are all words.
-
-        It does if no column of categories has this row's value again.
-        """
+        """Return whether a row holds a survey's questions, which never recur as answers do."""
         below = zip_longest(*self._rows[position + 1 :], fillvalue="")
         columns = zip(self._rows[position], below, strict=False)
-        new = [cell not in own for cell, own in columns if cell and 4 * len(set(own)) <= len(own)]
+        new = [
+            cell not in values
+            for cell, values in columns
+            if cell and 4 * len(set(values)) <= len(values)
+        ]
         return len(new) > 1 and all(new)
 
     def _last_survey_row(self, header: int) -> int | None:
@@ -86,19 +88,19 @@ class Head:
         return next((p for p in below if self._rows[p][-1].startswith(_QUALTRICS_MARK)), None)
 
     def is_data(self, position: int) -> bool:
-        """Return whether a supposed header could be any other row. Years and doses can be names."""
+        """Return whether a supposed header looks like data. Years and doses can be names."""
         row, below = self._rows[position], self._rows[position + 1 :]
-        numbers, usual, recurring, odd = [], 0, 0, False
+        numbers, plausible, recurring, has_odd_cell = [], 0, 0, False
         for column, cell in enumerate(map(str.strip, row)):
             values = [other[column].strip() for other in below if column < len(other)]
             if column not in self._numeric:
                 category = 2 * len(set(values)) <= len(values)
                 alike = cell in values if category else _shape(cell) in map(_shape, values)
-                odd = odd or (any(values) and not alike)
+                has_odd_cell = has_odd_cell or (any(values) and not alike)
                 recurring += bool(cell) and cell in values
             elif NUMBER.fullmatch(cell):
                 numbers.append(_number(cell))
-                usual += _is_like(cell, list(filter(NUMBER.fullmatch, values)))
+                plausible += _is_plausible(cell, list(filter(NUMBER.fullmatch, values)))
             elif not (column or cell) or not _is_gap_or_bound(cell):
                 return False
         if not numbers:
@@ -107,43 +109,40 @@ class Head:
         counted = len(numbers) > 1 and (steps == 1).all() and numbers[0] in (0, 1)
         years = all(number % 1 == 0 and 1800 < number < 2200 for number in numbers)
         series = counted or ((years or len(numbers) >= _LEAST_SERIES_LENGTH) and (steps > 0).all())
-        if odd:  # The odd cell is a rare category, if the numbers are plainly measurements.
-            return usual == len(numbers) and bool((steps < 0).any() and (steps > 0).any())
+        if (
+            has_odd_cell
+        ):  # The odd cell is a rare category, if the numbers are plainly measurements.
+            return plausible == len(numbers) and bool((steps < 0).any() and (steps > 0).any())
         if series and not recurring:
-            return usual == len(numbers) and any(number % 1 for number in numbers)
-        return 2 * usual >= len(numbers)
+            return plausible == len(numbers) and any(number % 1 for number in numbers)
+        return 2 * plausible >= len(numbers)
 
     def has_numbers_for_names(self, header: int) -> bool:
+        """Return whether most of the numeric columns have a number for a name."""
         cells = (cell for column, cell in enumerate(self._rows[header]) if column in self._numeric)
         return 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > len(self._numeric)
 
     def names(self, header: int, first_data: int) -> tuple[list[str], int | None]:
         """Return the names, and the other row, if any, that made them whole and distinct."""
-        own = _cells(self._rows[header])
+        names = _tidy_cells(self._rows[header])
         for other in (header - 1, header + 1):
             if 0 <= other < first_data:
-                upper, lower = (_cells(self._rows[p]) for p in sorted((header, other)))
+                upper, lower = (_tidy_cells(self._rows[p]) for p in sorted((header, other)))
                 surveyed = not lower[0] and any(map(_is_filler, lower))
-                lacking = surveyed or not self._are_complete(own)
-                joined, titled = _joined(upper, lower, own), count_filled(upper) < 2
-                if lacking and joined != own and not titled and self._are_complete(joined):
+                lacking = surveyed or not self._are_complete(names)
+                joined, titled = _joined_names(upper, lower, names), count_filled(upper) < 2
+                if lacking and joined != names and not titled and self._are_complete(joined):
                     return joined, other
-        return own, None
+        return names, None
 
     def _are_complete(self, names: list[str]) -> bool:
-        """Return whether the names are distinct and every used column has one.
-
-        The first column may be an index, which needs none.
-        """
+        """Return whether the names are distinct, and cover each used column after the first."""
         used = {c for row in self._data for c, cell in enumerate(row) if c and cell.strip()}
         given = [name for name in names if name]
         return len(set(given)) == len(given) and all(any(names[c : c + 1]) for c in used)
 
     def has_row_names(self, header: int, first_data: int) -> bool:
-        """Return whether the rows start with labels that have no header cell.
-
-        R's write.table writes them so.
-        """
+        """Return whether the rows start with labels without a header cell, as R writes them."""
         rows = self._rows[first_data:]
         return (
             all(len(row) == len(self._rows[header]) + 1 for row in rows)
@@ -153,7 +152,7 @@ class Head:
         )
 
     def _holds_labels(self, position: int) -> bool:
-        """Return whether words stand over the numeric columns, none recurring as a value would."""
+        """Return whether a row has words over the numeric columns, which do not recur below."""
         cells = {
             column: cell
             for column, cell in enumerate(self._rows[position])
@@ -175,23 +174,23 @@ def _is_gap_or_bound(cell: str) -> bool:
     return cell.lower() in (*MISSING_AMONG_NUMBERS, "*") or is_bound(cell)
 
 
-def _cells(row: list[str]) -> list[str]:
+def _tidy_cells(row: list[str]) -> list[str]:
     return [" ".join(tidy(cell).splitlines()) for cell in row]
 
 
-def _joined(upper: list[str], lower: list[str], own: list[str]) -> list[str]:
+def _joined_names(upper: list[str], lower: list[str], current: list[str]) -> list[str]:
     """Return the names that two header rows give together.
 
-    A name in the upper row spans the empty cells after it. Sound names stay as they are.
+    A name in the upper row spans the empty cells after it. A name that is already distinct is kept.
     """
-    names, span, counts = [], "", Counter(own)
-    upper, own = (row + [""] * (len(lower) - len(row)) for row in (upper, own))
-    for column, (top, bottom, name) in enumerate(zip_longest(upper, lower, own, fillvalue="")):
+    names, span, counts = [], "", Counter(current)
+    upper, current = (row + [""] * (len(lower) - len(row)) for row in (upper, current))
+    for column, (top, bottom, name) in enumerate(zip_longest(upper, lower, current, fillvalue="")):
         span = top or (span if bottom else "")
         spans = name == top and upper[column + 1 : column + 2] == [""]
-        sound = name and counts[name] == 1 and not spans and not _is_filler(name)
+        is_kept = name and counts[name] == 1 and not spans and not _is_filler(name)
         detail = "" if _is_filler(bottom) else bottom
-        names.append(name if sound else f"{span} {detail}".strip())
+        names.append(name if is_kept else f"{span} {detail}".strip())
     return names
 
 
@@ -211,11 +210,11 @@ def _number(cell: str) -> float:
     return float(f"{whole.replace('.', '')}.{fraction}" if whole else cell.replace(",", "."))
 
 
-def _is_like(cell: str, others: list[str]) -> bool:
+def _is_plausible(cell: str, others: list[str]) -> bool:
+    """Return whether a number is plausible beside the others in its column."""
     values = list(map(_number, others))
-    reach = max(values) - min(values) if values else 0
+    spread = max(values) - min(values) if values else 0
     whole = _number(cell) % 1 == 0 and not re.search("[.,]", cell)
     unusual = whole and sum(value % 1 == 0 for value in values) < len(values) / 20
-    return (
-        bool(values) and not unusual and min(values) - reach <= _number(cell) <= max(values) + reach
-    )
+    is_near = bool(values) and min(values) - spread <= _number(cell) <= max(values) + spread
+    return is_near and not unusual

@@ -18,12 +18,13 @@ def require_within_limits(source: str, rows: int, columns: int, cells: int | Non
 
 
 def most_cells_of_matrix(settings: Settings) -> int:
-    """Return the limit for genes by cells. The experiment route can take them from the disk."""
+    """Return the most values of a single-cell matrix, which is higher if it can stay on disk."""
     can_stream = settings.intervened and settings.wants_experiments and not settings.names_from
     return MOST_STREAMED_CELLS if can_stream else MOST_CELLS
 
 
 def require_bytes_within_limits(source: str, size: int) -> None:
+    """Raise an InputError if a file is too large once unpacked."""
     _require(source, size, MOST_BYTES, "bytes")
 
 

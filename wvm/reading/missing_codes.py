@@ -1,4 +1,4 @@
-"""Codes for "not measured": those that the user names, and those that only look like one."""
+"""Codes for "not measured": apply the `missing_values` setting, and spot likely codes like -999."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -17,42 +17,45 @@ _MISSING_WORDS = {"-", "--", "missing", "unknown", "not measured", "not recorded
 _MISSING_WORDS |= {"refused", "refusal", "don't know", "dont know", "no answer", "not asked"}
 _MISSING_WORDS |= {"not applicable", "no opinion", "can't say", "not sure"}
 _MOST_CODES_AT_ONE_END = 4  # For example, 96 to 99.
-_LEAST_STEPS_APART = 4  # A code lies this far from the rest, in the rest's outermost steps.
+_LEAST_STEPS_APART = 4  # A code's gap is at least this many times its neighbours' spacing.
 _LEAST_REPEATS = 3
-_LEAST_OTHER_VALUES = 10  # An unusual code is suspected only beside so many distinct values.
+_LEAST_OTHER_VALUES = 10  # An unusual code is suspected only beside this many distinct values.
 
 
 def named_codes(given: Sequence[str], columns: Sequence[str]) -> dict[str, list[str]]:
-    """Return each column's codes. `-999` is every column's, and `age=99` only that one's."""
+    """Return each column's codes. `-999` applies to every column, and `age=99` to age."""
     everywhere: list[str] = []
-    own: dict[str, list[str]] = {}
+    by_column: dict[str, list[str]] = {}
     for entry in given:
         name, _, listing = entry.rpartition("=")
         codes = [code.strip() for code in listing.split(",") if code.strip()]
         for column in resolve([name], columns, "missing_values"):
-            own.setdefault(column, []).extend(codes)
+            by_column.setdefault(column, []).extend(codes)
         if not name:
             everywhere += codes
     return {
-        column: [NO_CODES] if own.get(column) == [NO_CODES] else everywhere + own.get(column, [])
+        column: [NO_CODES]
+        if by_column.get(column) == [NO_CODES]
+        else everywhere + by_column.get(column, [])
         for column in columns
     }
 
 
 def as_numbers(codes: Sequence[str]) -> list[float]:
+    """Return the codes that are numerals, as floats."""
     return [float(code) for code in codes if re.fullmatch(r"[+-]?\d+(\.\d*)?(e[+-]?\d+)?", code)]
 
 
 def suspected_codes(values: Floats) -> tuple[Code, ...]:
     """Return the repeated values that lie apart from the rest, at either end."""
     filled = values[np.isfinite(values)]
-    if not len(filled) or not any(map(_possible, (filled.min(), filled.max()))):
+    if not len(filled) or not any(map(_could_be_code, (filled.min(), filled.max()))):
         return ()
     distinct, counts = np.unique(filled, return_counts=True)
     found: list[Code] = []
-    # Each end is tried twice, as a code at one widens the range that the other is judged by.
+    # Each end is examined twice, as a code at one end widens the range that judges the other.
     for _ in range(4):
-        count = _apart(distinct, counts)
+        count = _count_leading_codes(distinct, counts)
         pairs = zip(distinct[:count].tolist(), counts[:count].tolist(), strict=True)
         found += [Code(value, cells, f"{value:.15g}") for value, cells in pairs]
         distinct, counts = distinct[count:][::-1], counts[count:][::-1]
@@ -60,10 +63,10 @@ def suspected_codes(values: Floats) -> tuple[Code, ...]:
 
 
 def codes_seen_elsewhere(values: Floats, codes: Iterable[float]) -> list[Code]:
-    """Return those of other columns' codes that this column holds too, and that stand out in it.
+    """Return the codes, suspected in other columns, that also stand out in this column.
 
-    One file has one custom, so less is asked than of a first sighting: the value may lie a few
-    steps beyond the rest, or occur far more often than any of them.
+    A file tends to use the same codes throughout, so weaker evidence will do: the value may lie a
+    few steps beyond the other values, or occur far more often than any of them.
     """
     present = [code for code in codes if (values == code).any()]
     if not present:
@@ -96,7 +99,7 @@ def suspected_words(levels: Sequence[str], values: Floats) -> tuple[Code, ...]:
     )
 
 
-def _possible(value: float) -> bool:
+def _could_be_code(value: float) -> bool:
     return value != 0 and (value % 1 == 0 or _looks_like_a_code(value))
 
 
@@ -104,13 +107,13 @@ def _looks_like_a_code(value: float) -> bool:
     return bool(_CODE_LIKE.fullmatch(f"{value:.15g}"))
 
 
-def _apart(distinct: Floats, counts: Integers) -> int:
-    """Return how many of the first values are codes."""
+def _count_leading_codes(distinct: Floats, counts: Integers) -> int:
+    """Return how many of the first distinct values are codes. The values may rise or fall."""
     for count in range(min(_MOST_CODES_AT_ONE_END, len(distinct) - 2), 0, -1):
         outer, rest = distinct[:count], distinct[count:]
         gap, repeated = abs(rest[0] - outer[-1]), counts[:count].sum() >= _LEAST_REPEATS
         beyond = gap > abs(rest[-1] - rest[0])
-        if outer[0] == 9 and set(outer) <= {7, 8, 9}:  # only a scale has such codes
+        if outer[0] == 9 and set(outer) <= {7, 8, 9}:  # These are codes only on a rating scale.
             scale = bool((np.abs(np.diff(rest)) == 1).all())
             if scale and repeated and gap >= (2 if rest.min() == 1 else _LEAST_STEPS_APART):
                 return count
@@ -120,12 +123,6 @@ def _apart(distinct: Floats, counts: Integers) -> int:
             if gap >= (2 if signed else _LEAST_STEPS_APART) * step and (repeated or blatant):
                 return count
         # Any other value must be plainly apart: doses of 1, 10 and 100 are no codes.
-        elif (
-            count == 1
-            and _possible(outer[0])
-            and repeated
-            and beyond
-            and len(rest) >= _LEAST_OTHER_VALUES
-        ):
-            return 1
+        elif count == 1 and _could_be_code(outer[0]) and len(rest) >= _LEAST_OTHER_VALUES:
+            return int(repeated and beyond)
     return 0

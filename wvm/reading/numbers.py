@@ -1,7 +1,4 @@
-"""Read numbers from text, in either decimal convention.
-
-Cells that give a bound instead of a number: <0.05, < LOD, ND, >1000.
-"""
+"""Parse text as numbers, with either decimal mark, or as censored values such as <0.05 and ND."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -15,20 +12,9 @@ from wvm.arrays import Flags, Floats
 
 EXACT = 2**53  # Past this, a float skips whole numbers.
 MISSING: tuple[str, ...] = (
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "-nan",
-    "null",
-    "nat",
-    "<na>",
-    "#n/a",
-    "#na",
-    "\\n",
+    *("", "na", "n/a", "n.a.", "nan", "-nan", "null", "nat", "<na>", "#n/a", "#na", "\\n"),
+    *("missing", ".", "..", "-", "--", "\u2013", "\u2014", "?"),
 )
-MISSING += ("missing", ".", "..", "-", "--", "\u2013", "\u2014", "?")
 # Among words, these can be categories: a treatment called None.
 MISSING_AMONG_NUMBERS = (*MISSING, "none", "nil")
 
@@ -39,7 +25,6 @@ _COULD_BE_NUMBER = r"(?i)^[^a-z]*(\d[^a-z]*e?|inf|infinity)[^a-z]*$"
 _FIRST_CELLS = 1000
 _MOST_GRADES_OR_BANDS = 25
 _THREE_DIGITS = r"^[+-]?[1-9]\d{0,2}[MARK]\d{3}$"  # 1,234 may be a thousand or a bit over one.
-
 
 _LIMIT = r"(l?lo[dq]|u?lo[dq]|[mi]?dl|ql|rl|limit|detection limit)"
 _BELOW = re.compile(
@@ -53,26 +38,21 @@ _ABOVE = re.compile(
 _TOP_CODED = re.compile(r"(?P<number>\d+) ?\+")
 
 
-def _number_pattern(mark: str) -> str:
-    other = ".,".replace(mark, "")
-    whole = rf"(\d+|[1-9]\d{{0,2}}([{other}{_SPACERS}]\d{{3}})+)"
-    return rf"(?i)^[+-]?(({whole}([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?|inf|infinity)$"
-
-
 @dataclass(frozen=True)
 class Numbers:
     values: Floats  # NaN where a cell is missing or a word
-    words: Flags
+    words: Flags  # the cells that are neither numbers nor missing
     ambiguous_row: int | None = None  # a cell that depends on the unknown decimal mark
     note: str = ""
 
 
 def matches(text: pa.Array, pattern: str) -> Flags:
+    """Return which cells match a regular expression anywhere."""
     return np.asarray(pc.match_substring_regex(text, pattern), bool)
 
 
 def is_among(text: pa.Array, spellings: Iterable[str]) -> Flags:
-    """Return which cells are one of these spellings, which are in lower case, in any case."""
+    """Return which cells, ignoring case, are among the lower-case `spellings`."""
     wanted = pa.array(spellings, text.type)
     if len(text) > _FIRST_CELLS and 10 * len(text[:_FIRST_CELLS].unique()) < _FIRST_CELLS:
         # Where values recur, only the distinct ones need to be put in lower case.
@@ -84,9 +64,9 @@ def is_among(text: pa.Array, spellings: Iterable[str]) -> Flags:
 
 def marks_shown(text: pa.Array) -> set[str]:
     """Return the decimal marks that some cell cannot be read without."""
-    text = _with_leading_minus(_without_sign(text.slice(0, 5000))[0])[0]
+    text = _with_leading_minus(_without_unit_sign(text.slice(0, 5000))[0])[0]
     point, comma = (matches(text, _number_pattern(mark)) for mark in ".,")
-    return {mark for mark, own in ((".", point & ~comma), (",", comma & ~point)) if own.any()}
+    return {mark for mark, needed in ((".", point & ~comma), (",", comma & ~point)) if needed.any()}
 
 
 def read_numbers(text: pa.Array, mark: str, doubtful: str) -> Numbers:
@@ -102,7 +82,7 @@ def read_numbers(text: pa.Array, mark: str, doubtful: str) -> Numbers:
         return plainly
     if not matches(text.unique(), _COULD_BE_NUMBER).any():
         return Numbers(np.full(len(text), np.nan), ~missing)
-    text, sign = _without_sign(text)
+    text, sign = _without_unit_sign(text)
     text, negatives = _with_leading_minus(text)
     ambiguous = matches(text, _THREE_DIGITS.replace("MARK", doubtful)) if doubtful else missing[:0]
     ambiguous_row = int(ambiguous.argmax()) if ambiguous.any() else None
@@ -116,9 +96,14 @@ def read_numbers(text: pa.Array, mark: str, doubtful: str) -> Numbers:
     if grouped.any() and ambiguous_row is None:
         row = int(grouped.argmax())
         note = f"'{text[row]}' is read as {values[row]:.15g} (if not, set 'decimal')"
-    return Numbers(
-        values, ~numeric & ~missing, ambiguous_row, "; ".join(filter(None, [note, negatives]))
-    )
+    note = "; ".join(filter(None, [note, negatives]))
+    return Numbers(values, ~numeric & ~missing, ambiguous_row, note)
+
+
+def _number_pattern(mark: str) -> str:
+    other = ".,".replace(mark, "")
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{other}{_SPACERS}]\d{{3}})+)"
+    return rf"(?i)^[+-]?(({whole}([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?|inf|infinity)$"
 
 
 def _cast(text: pa.Array) -> Numbers | None:
@@ -135,7 +120,7 @@ def _cast(text: pa.Array) -> Numbers | None:
 def _with_leading_minus(text: pa.Array) -> tuple[pa.Array, str]:
     """Return the text with negatives such as (1.5) and 1.5- given a leading minus, and a note.
 
-    Accounts write negatives so. But 2- is a grade, and 20- an age band.
+    Accountants write negatives this way, but 2- may be a grade and 20- an age band.
     """
     marked = matches(text, _NEGATIVE)
     if not marked.any():
@@ -147,7 +132,7 @@ def _with_leading_minus(text: pa.Array) -> tuple[pa.Array, str]:
     return plain, f"{marked.sum():,} cell(s) such as '{text[marked.argmax()]}' are negative"
 
 
-def _without_sign(text: pa.Array) -> tuple[pa.Array, str]:
+def _without_unit_sign(text: pa.Array) -> tuple[pa.Array, str]:
     """Return the text without a percent or currency sign that all numbers carry, and that sign.
 
     A typographic minus is made plain too.
@@ -157,13 +142,13 @@ def _without_sign(text: pa.Array) -> tuple[pa.Array, str]:
     if digits.any() and matches(text, f"[{_UNIT_SIGNS}]").any():
         for sign in _UNIT_SIGNS:
             if matches(text, f"[{sign}]")[digits].all():
-                return pc.replace_substring_regex(
-                    text, f"[{_SPACERS}]*[{sign}][{_SPACERS}]*", ""
-                ), sign
+                padded = f"[{_SPACERS}]*[{sign}][{_SPACERS}]*"
+                return pc.replace_substring_regex(text, padded, ""), sign
     return text, ""
 
 
 def is_bound(text: str) -> bool:
+    """Return whether the text is a censored value, such as <0.05, ND or 90+."""
     return bool(_BELOW.fullmatch(text) or _ABOVE.fullmatch(text) or _TOP_CODED.fullmatch(text))
 
 
@@ -184,10 +169,10 @@ def bounds(cells: pa.Array, observed: Floats, read: Callable[[pa.Array], Floats]
     return limits[np.asarray(encoded.indices)]
 
 
-def mark(values: Floats, censored: Flags) -> tuple[float, ...]:
-    """Return the distinct values of the censored cells, once they are marked.
+def mark_censored(values: Floats, censored: Flags) -> tuple[float, ...]:
+    """Mark the censored cells in place, and return their distinct values.
 
-    The cells are moved by the least step, in place, so that their values identify them.
+    Each moves up to the next float, so that its value tells it from a measurement at the bound.
     """
     values[censored] = np.nextafter(values[censored], np.inf)
     return tuple(np.unique(values[censored]).tolist())

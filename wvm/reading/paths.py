@@ -13,10 +13,7 @@ _MATRIX_FILES = (("matrix.mtx",), ("features.tsv", "genes.tsv"), ("barcodes.tsv"
 
 
 def find_files(given: tuple[str, ...]) -> list[Path]:
-    """Return the files that the values name.
-
-    An existing file is taken as it is; anything else may be a list or a pattern.
-    """
+    """Return the files that the `data` setting names, each as a path, a list or a pattern."""
     found: dict[Path, Path] = {}
     for value in given:
         for part in [value] if Path(value).expanduser().exists() else value.split(","):
@@ -33,9 +30,7 @@ def _matches(path: Path) -> list[Path]:
             f"anndata.read_zarr('{path}').write_h5ad('data.h5ad')."
         )
     if path.is_dir() and not contents_of(path):
-        within = [
-            inner for inner in sorted(path.iterdir()) if inner.is_dir() and matrix_files(inner)
-        ]
+        within = sorted(filter(matrix_files, filter(Path.is_dir, path.iterdir())))
         if within:
             raise InputError(
                 f"{path} is a folder of results. Name its matrix, as in '{within[0]}'."
@@ -47,7 +42,9 @@ def _matches(path: Path) -> list[Path]:
     if path.exists():
         return [path]
     found = map(Path, glob(str(path)))  # noqa: PTH207
-    matches = sorted(one for one in found if one.is_file() or (one.suffix and parts_of(one)))
+    matches = sorted(
+        match for match in found if match.is_file() or (match.suffix and parquet_parts(match))
+    )
     if matches:
         return matches
     siblings = [entry.name for entry in path.parent.glob("*.*") if entry.is_file()]
@@ -55,12 +52,12 @@ def _matches(path: Path) -> list[Path]:
     raise InputError(f"There is no file {path}. {hint if 'mean' in hint else 'Check the path.'}")
 
 
-def parts_of(folder: Path) -> list[Path]:
+def parquet_parts(folder: Path) -> list[Path]:
     """Return a folder's Parquet files in order, or none if it holds other tables too."""
     parts = []
     for path in folder.rglob("*"):
-        marks = any(name.startswith(("_", ".")) for name in path.relative_to(folder).parts)
-        if path.is_file() and not marks and not path.name.lower().startswith("readme"):
+        is_metadata = any(name.startswith(("_", ".")) for name in path.relative_to(folder).parts)
+        if path.is_file() and not is_metadata and not path.name.lower().startswith("readme"):
             with path.open("rb") as file:
                 if file.read(4) != b"PAR1" and path.suffix != ".parquet":
                     return []
@@ -69,14 +66,14 @@ def parts_of(folder: Path) -> list[Path]:
 
 
 def matrix_files(folder: Path) -> list[Path]:
-    """Return the matrix, features and barcodes of a Cell Ranger folder, or none if it is none."""
+    """Return a Cell Ranger folder's matrix, features and barcodes, or [] for another folder."""
     files = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
     names = {path: _PACKING_SUFFIX.sub("", path.name) for path in files}
     found = [[path for path in files if names[path].endswith(ends)] for ends in _MATRIX_FILES]
     # An unpacked copy may lie beside each file, but another sample's files may not.
-    if any(len({names[path] for path in own}) != 1 for own in found):
+    if any(len({names[path] for path in copies}) != 1 for copies in found):
         return []
-    return [own[0] for own in found]
+    return [copies[0] for copies in found]
 
 
 def label_catalogue(path: Path) -> Path | None:
@@ -98,9 +95,9 @@ def is_anndata(path: Path) -> bool:
 
 
 def contents_of(path: Path) -> list[Path]:
-    """Return every file that is opened to read this one."""
+    """Return every file that is opened to read this path."""
     if path.is_dir():
-        return matrix_files(path) or parts_of(path)
+        return matrix_files(path) or parquet_parts(path)
     return [path, *filter(None, [label_catalogue(path)])]
 
 
@@ -109,12 +106,13 @@ def file_labels(paths: list[Path]) -> list[str]:
     whole = [path.absolute() for path in paths]
     bare = [path.with_name(Path(_PACKING_SUFFIX.sub("", path.name)).stem) for path in whole]
     parts = [
-        (own if bare.count(own) == 1 else path).parts for own, path in zip(bare, whole, strict=True)
+        (stem if bare.count(stem) == 1 else path).parts
+        for stem, path in zip(bare, whole, strict=True)
     ]
     labels = []
-    for own in parts:
+    for steps in parts:
         depth = 1
-        while sum(other[-depth:] == own[-depth:] for other in parts) > 1 and depth < len(own):
+        while sum(other[-depth:] == steps[-depth:] for other in parts) > 1 and depth < len(steps):
             depth += 1
-        labels.append("/".join(own[-depth:]))
+        labels.append("/".join(steps[-depth:]))
     return labels

@@ -1,4 +1,7 @@
-"""The `samples` setting: join a sample sheet to the data by the identifiers that they share."""
+"""The `samples` setting: join a sample sheet to the data by the identifiers that they share.
+
+The identifiers are found by their overlap. If they are the data's header, it is transposed.
+"""
 
 import re
 from collections import Counter
@@ -16,22 +19,22 @@ Spellings = dict[str, list[str]]  # each column's cells, as text
 
 
 def with_samples(sheets: list[Sheet], samples: Sheet) -> list[Sheet]:
+    """Return each sheet with the sample sheet's columns, and only the rows that it lists."""
     joined, unused = [], None
     keys = _spellings(samples)
     for sheet in sheets:
         spellings = _spellings(sheet)
-        own, key = _best_match(sheet, spellings, samples, keys)
-        wanted = keys[key]
-        _require_unique(samples, key, wanted)
-        if own is None:
-            sheet, ids = _transposed(sheet, wanted)
+        column, key = _best_match(sheet, spellings, samples, keys)
+        known = keys[key]
+        _require_unique(samples, key, known)
+        if column is None:
+            sheet, ids = _transposed(sheet, known)
         else:
-            ids = spellings[own]
-        rows = _positions(ids, wanted)
-        unused = (set(wanted) - {""} if unused is None else unused) - {
-            wanted[r] for r in rows if r >= 0
-        }
-        joined.append(_join(sheet, ids, rows, samples, wanted, key, own))
+            ids = spellings[column]
+        rows = _positions(ids, known)
+        matched = {known[row] for row in rows if row >= 0}
+        unused = (set(known) - {""} if unused is None else unused) - matched
+        joined.append(_join(sheet, ids, rows, samples, known, key, column))
     joined[0].notes += [f"in its sample sheet {samples.source}, {note}" for note in samples.notes]
     if unused:
         joined[0].notes.append(
@@ -42,7 +45,7 @@ def with_samples(sheets: list[Sheet], samples: Sheet) -> list[Sheet]:
 
 
 def _spellings(sheet: Sheet) -> Spellings:
-    return {name: Part(cells).text().to_pylist() for name, cells in sheet.identifying().items()}
+    return {name: Part(cells).text.to_pylist() for name, cells in sheet.identifying().items()}
 
 
 def _loosely(name: str) -> str:
@@ -50,54 +53,62 @@ def _loosely(name: str) -> str:
     return re.sub(r"^x(?=\d)", "", re.sub(r"[\W_]", ".", name.casefold()))
 
 
-def _positions(ids: Sequence[str], wanted: Sequence[str]) -> list[int]:
+def _positions(ids: Sequence[str], known: Sequence[str]) -> list[int]:
     """Return each identifier's row in the sample sheet, or -1 if it has none."""
-    exact = {name: row for row, name in enumerate(wanted) if name}
-    free = {name: _loosely(name) for name in exact.keys() - set(ids)}
-    lost = {name: _loosely(name) for name in set(ids) - exact.keys()}
-    counts = Counter([*free.values(), *lost.values()])
-    loose = {alike: exact[name] for name, alike in free.items() if counts[alike] == 2}
-    return [exact[name] if name in exact else loose.get(lost[name], -1) for name in ids]
+    exact = {name: row for row, name in enumerate(known) if name}
+    unused = {name: _loosely(name) for name in exact.keys() - set(ids)}
+    unmatched = {name: _loosely(name) for name in set(ids) - exact.keys()}
+    counts = Counter([*unused.values(), *unmatched.values()])
+    loose = {alike: exact[name] for name, alike in unused.items() if counts[alike] == 2}
+    return [exact[name] if name in exact else loose.get(unmatched[name], -1) for name in ids]
 
 
 def _best_match(
     sheet: Sheet, spellings: Spellings, samples: Sheet, keys: Spellings
 ) -> tuple[str | None, str]:
-    """Return the data's column of identifiers (None for its header), and the sample sheet's."""
+    """Return the data's column of identifiers (None for its header), and the sample sheet's.
+
+    Pairs are ranked by whether most identifiers match, whether they are more than row numbers, how
+    many match, and whether the two columns have the same name.
+    """
     offered: dict[str | None, list[str]] = {None: list(sheet.columns), **spellings}  # type: ignore[dict-item]
     if sheet.annotations is not None:
-        del offered[None]  # The cells of such a matrix are always its rows.
-    loose_keys = {key: set(map(_loosely, set(wanted))) for key, wanted in keys.items()}
-    merits = {}
-    for own, ids in offered.items():
+        del offered[None]  # A single-cell matrix always has its samples in rows.
+    loose_keys = {key: set(map(_loosely, set(known))) for key, known in keys.items()}
+    scores = {}
+    for column, ids in offered.items():
         distinct = set(ids) - {""}
-        numerals = own is not None and all(re.fullmatch(r"[-\d.,]{1,6}", n) for n in distinct)
-        counter = numerals and len(distinct & set(map(str, range(len(ids) + 1)))) == len(ids)
+        numerals = column is not None and all(re.fullmatch(r"[-\d.,]{1,6}", n) for n in distinct)
+        are_row_numbers = numerals and len(distinct & set(map(str, range(len(ids) + 1)))) == len(
+            ids
+        )
         loose = set(map(_loosely, distinct))
-        for key, wanted in keys.items():
-            named = bool(own) and _loosely(own or "") == _loosely(key)
+        for key, known in keys.items():
+            named = bool(column) and _loosely(column or "") == _loosely(key)
             shared = len(loose & loose_keys[key])
             # Ages and row numbers match by chance, so numbers must share a name as well.
-            if shared > 1 and (named or not numerals or (own and _is_id(own) and _is_id(key))):
-                unique = len(set(wanted) - {""}) == sum(map(bool, wanted))
-                most = 2 * shared >= min(len(wanted), len(ids))
+            if shared > 1 and (
+                named or not numerals or (column and _is_id(column) and _is_id(key))
+            ):
+                unique = len(set(known) - {""}) == sum(map(bool, known))
+                most_match = 2 * shared >= min(len(known), len(ids))
                 weight = 2 * shared if unique else shared
-                merits[own, key] = (most, not counter, weight, named, bool(key))
-    if not merits:
+                scores[column, key] = (most_match, not are_row_numbers, weight, named, bool(key))
+    if not scores:
         first = next(iter(keys.values()), [])
         named_rows = spellings.get(ROW_LABELS)
-        own_names = (
+        shown = (
             f"rows {listed(named_rows, 4)}" if named_rows else f"columns {listed(sheet.columns, 4)}"
         )
         raise InputError(
             f"{sheet.source} and the sample sheet {samples.source} share no identifiers. The one "
-            f"has the {own_names}, and the other starts with "
+            f"has the {shown}, and the other starts with "
             f"{listed(first, 4)}. Spell them alike, and give a column of numbers one name in both."
         )
-    return max(merits, key=merits.__getitem__)
+    return max(scores, key=scores.__getitem__)
 
 
-def _called(name: str) -> str:
+def _describe_column(name: str) -> str:
     return f"column '{name}'" if name else "the column of row names"
 
 
@@ -105,23 +116,22 @@ def _is_id(name: str) -> bool:
     return bool(re.search(r"(?i)id$|sample|subject", name))
 
 
-def _require_unique(samples: Sheet, key: str, wanted: list[str]) -> None:
-    repeated = [name for name, count in Counter(wanted).items() if name and count > 1]
+def _require_unique(samples: Sheet, key: str, known: list[str]) -> None:
+    repeated = [name for name, count in Counter(known).items() if name and count > 1]
     if repeated:
         raise InputError(
             f"The sample sheet {samples.source} lists {len(repeated):,} identifier(s) more than "
-            f"once in {_called(key)}: {listed(repeated)}. "
-            "Keep one row for each."
+            f"once in {_describe_column(key)}: {listed(repeated)}. Keep one row for each."
         )
 
 
-def _transposed(sheet: Sheet, wanted: list[str]) -> tuple[Sheet, list[str]]:
+def _transposed(sheet: Sheet, known: list[str]) -> tuple[Sheet, list[str]]:
     """Return the sheet with the columns that are samples as its rows, and their identifiers.
 
     The first other column names the variables.
     """
     header = list(sheet.columns)
-    rows = dict(zip(header, _positions(header, wanted), strict=True))
+    rows = dict(zip(header, _positions(header, known), strict=True))
     ids = [name for name, row in rows.items() if row >= 0]
     others = [name for name, row in rows.items() if row < 0]
     labels = sheet.row_labels
@@ -136,16 +146,12 @@ def _transposed(sheet: Sheet, wanted: list[str]) -> tuple[Sheet, list[str]]:
     faulty = sheet.faults.keys() & set(ids)
     if faulty:
         raise InputError(sheet.faults[min(faulty)])
-    numbers = {name: place for place, name in sheet.places.items()} or {
-        n: p for p, n in enumerate(header)
-    }
-    lines = np.array([numbers[name] + 1 for name in ids])
+    places = {name: place for place, name in (sheet.places.items() or enumerate(header))}
+    lines = np.array([places[name] + 1 for name in ids])
     result = Sheet(sheet.source, {}, lines, sheet.notes, {}, sheet.comma_likely, transposed=True)
+    variables = _transposed_cells([sheet.columns[name] for name in ids])
     for name, line, cells in zip(
-        Part(labels).text().to_pylist(),
-        sheet.lines,
-        _rows([sheet.columns[n] for n in ids]),
-        strict=True,
+        Part(labels).text.to_pylist(), sheet.lines, variables, strict=True
     ):
         name = name or f"row {line}"
         repeated = name in result.columns
@@ -160,11 +166,11 @@ def _transposed(sheet: Sheet, wanted: list[str]) -> tuple[Sheet, list[str]]:
     return result, ids
 
 
-def _rows(columns: list[Stored]) -> list[Stored]:
+def _transposed_cells(columns: list[Stored]) -> list[Stored]:
     if all(isinstance(cells, np.ndarray) and cells.dtype.kind == "f" for cells in columns):
         return list(np.stack(columns, axis=1))
     width, height = len(columns), len(columns[0])
-    flat = pa.concat_arrays([Part(cells).text() for cells in columns])
+    flat = pa.concat_arrays([Part(cells).text for cells in columns])
     flat = flat.take(np.arange(len(flat)).reshape(width, height).T.ravel())
     return [flat.slice(row * width, width) for row in range(height)]
 
@@ -174,38 +180,41 @@ def _join(
     ids: list[str],
     rows: list[int],
     samples: Sheet,
-    wanted: list[str],
+    known: list[str],
     key: str,
-    own: str | None,
+    column: str | None,
 ) -> Sheet:
+    """Return the joined sheet. `rows` gives each identifier's row in `samples`, or -1."""
     found = np.array(rows) >= 0
-    if own is not None:
-        sheet.notes.append(f"{_called(own)} is matched to {_called(key)} of {samples.source}")
+    if column is not None:
+        sheet.notes.append(
+            f"{_describe_column(column)} is matched to {_describe_column(key)} of {samples.source}"
+        )
     lost = [name for name, row in zip(ids, rows, strict=True) if row < 0]
     if lost:
         sheet.notes.append(
             f"{len(lost):,} row(s) are left out, as {samples.source} lacks their identifiers: "
             f"{listed(dict.fromkeys(lost))}"
         )
-    loose = [(n, wanted[r]) for n, r in zip(ids, rows, strict=True) if r >= 0 and n != wanted[r]]
+    loose = [(n, known[r]) for n, r in zip(ids, rows, strict=True) if r >= 0 and n != known[r]]
     if loose:
         sheet.notes.append(
             f"{len(loose):,} identifier(s) match only without case and punctuation, such as "
             "'{}' and '{}'".format(*loose[0])
         )
     sheet, extra = sheet.take(np.flatnonzero(found)), samples.take(np.array(rows)[found])
-    if key and own:
+    if key and column:
         del extra.columns[key]
     elif key:  # It becomes categories, so that numbered samples are no measurement.
-        extra.columns[key] = Part(extra.columns[key]).text().dictionary_encode()
+        extra.columns[key] = Part(extra.columns[key]).text.dictionary_encode()
     faults = extra.faults | sheet.faults
     for name in extra.columns.keys() & sheet.columns.keys():
-        if not Part(extra.columns[name]).text().equals(Part(sheet.columns[name]).text()):
+        if not Part(extra.columns[name]).text.equals(Part(sheet.columns[name]).text):
             faults[name] = (
                 f"{sheet.source} and {samples.source} both have a '{name}', and they differ. "
                 "Rename one."
             )
-    untyped = {name for one in (sheet, extra) for name in one.columns if not one.is_typed(name)}
+    untyped = {name for side in (sheet, extra) for name in side.columns if not side.is_typed(name)}
     return replace(
         sheet,
         columns=extra.columns | sheet.columns,
@@ -215,5 +224,5 @@ def _join(
         untyped=untyped,
         labels=extra.labels | sheet.labels,
         conventions=dict.fromkeys(extra.columns.keys() - sheet.columns.keys(), samples),
-        row_labels_note="" if own == ROW_LABELS else sheet.row_labels_note,
+        row_labels_note="" if column == ROW_LABELS else sheet.row_labels_note,
     )

@@ -1,6 +1,7 @@
-"""A column that is read only when its turn comes, as a matrix too large for memory needs.
+"""The `Sheet`: one file or data frame as it was stored, before its text is given a type.
 
-One file or data frame as it was stored, before its text is given a type.
+Every format's reader returns a sheet. Its notes are shown to the user. Its faults are error
+messages, each of which is raised only if the analysis uses that column.
 """
 
 from collections.abc import Callable
@@ -19,12 +20,12 @@ _FULL_WIDTH = {ord(plain) + 0xFEE0: plain for plain in "0123456789.+-"}
 _LOOKALIKES = _FULL_WIDTH | {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x200B: "", 0xFEFF: ""}
 
 ROW_LABELS = ""  # The row labels go by this name among a sheet's columns.
-_MOST_IDENTIFYING_COLUMNS = 30  # Only so many, from the left, are searched for identifiers.
+_MOST_IDENTIFYING_COLUMNS = 30  # Identifiers are sought in the leftmost columns only.
 
 
 @dataclass(frozen=True)
 class Deferred:
-    """`np.asarray` reads it."""
+    """A column that stays on disk until `np.asarray` reads it, for a very large matrix."""
 
     _read: Callable[[], Floats]
     _rows: int
@@ -45,23 +46,27 @@ Stored: TypeAlias = Floats | NDArray[np.datetime64] | pa.Array | Deferred
 
 @dataclass
 class Sheet:
+    """The columns of one source, with what is needed to interpret them and to cite a row."""
+
     source: str
     columns: dict[str, Stored]
     lines: Integers  # each row's number in the source
     notes: list[str] = field(default_factory=list)
     faults: dict[str, str] = field(default_factory=dict)  # errors, should a column be used
     comma_likely: bool = False  # semicolon files come from places that write 1.234 for 1234
-    marks: set[str] | None = None  # the decimal marks that it shows, once they are sought
+    marks: set[str] | None = None  # a cache of the decimal marks in its cells
     typed: bool = False  # whether the format tells text from numbers
     untyped: set[str] = field(default_factory=set)  # columns that are exceptions to `typed`
     labels: dict[str, dict[str, str]] = field(default_factory=dict)  # what a column's codes mean
     places: dict[int, str] = field(default_factory=dict)  # a grid's columns, by position
     row_labels: Stored | None = None  # an index without a name
     row_labels_note: str = ""
-    conventions: dict[str, "Sheet"] = field(default_factory=dict)  # a joined column's own sheet
-    cell_lines: dict[str, Integers] = field(default_factory=dict)  # a widened column's own `lines`
-    annotations: set[str] | None = None  # if it is a matrix of measurements, its other columns
-    aliases: dict[str, str] = field(default_factory=dict)  # this and the next two: see `Schema`
+    conventions: dict[str, "Sheet"] = field(default_factory=dict)  # where a joined column came from
+    cell_lines: dict[str, Integers] = field(default_factory=dict)  # `lines` for each widened column
+    annotations: set[str] | None = None  # beside a matrix, the columns that are not part of it
+    aliases: dict[str, str] = field(
+        default_factory=dict
+    )  # `Schema` defines this and the next three
     unread: list[str] = field(default_factory=list)
     has_symbols: bool = False
     symbols: dict[str, str] = field(default_factory=dict)
@@ -76,18 +81,11 @@ class Sheet:
     def is_typed(self, name: str) -> bool:
         return self.typed and name not in self.untyped
 
-    def skip_row_labels(self, cells: Stored, note: str) -> None:
-        self.row_labels, self.row_labels_note = cells, note
-
     def identifying(self) -> dict[str, Stored]:
         """Return the columns that may name the rows."""
         labels = {} if self.row_labels is None else {ROW_LABELS: self.row_labels}
-        own = (
-            item
-            for item in self.columns.items()
-            if self.annotations is None or item[0] in self.annotations
-        )
-        return labels | dict(islice(own, _MOST_IDENTIFYING_COLUMNS))
+        names = (n for n in self.columns if self.annotations is None or n in self.annotations)
+        return labels | {n: self.columns[n] for n in islice(names, _MOST_IDENTIFYING_COLUMNS)}
 
     def take(self, rows: Integers) -> "Sheet":
         return replace(
@@ -100,8 +98,5 @@ class Sheet:
 
 
 def tidy(text: str) -> str:
-    """Return one spelling for texts that look the same.
-
-    Accents are composed, and odd spaces and digits are made plain.
-    """
+    """Return the text trimmed, with composed accents and plain spaces and digits."""
     return normalize("NFC", text).translate(_LOOKALIKES).strip()

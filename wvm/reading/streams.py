@@ -1,8 +1,6 @@
-"""A file's bytes, from inside its compression or its archive if it has one.
+"""Open a file's bytes through any compression or archive, and tell how its text is encoded.
 
-Work out a text file's encoding.
-
-Tell a binary file that we cannot read from text, and name its kind.
+Files are recognised by their first bytes and never by their names, which are often wrong.
 """
 
 import bz2
@@ -41,31 +39,12 @@ _COMPRESSIONS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
         lambda file: io.BufferedReader(pa.CompressedInputStream(file, "zstd")),
     ),
 }
-_DAMAGE_ERRORS = (
-    EOFError,
-    OSError,
-    zlib.error,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-    NotImplementedError,
-)
+_DECOMPRESSION_ERRORS = (EOFError, OSError, zlib.error, lzma.LZMAError)
+_DAMAGE_ERRORS = (*_DECOMPRESSION_ERRORS, zipfile.BadZipFile, NotImplementedError)
 _DOCUMENT_PARTS = {"[Content_Types].xml", "xl/workbook.xml", "mimetype"}
 _PAPERWORK_PREFIXES = ("readme", "licen", "citation", "codebook", "manifest")
-_NON_TABLE_SUFFIXES = (
-    ".md",
-    ".pdf",
-    ".doc",
-    ".docx",
-    ".html",
-    ".json",
-    ".xml",
-    ".png",
-    ".r",
-    ".py",
-    ".do",
-)
+_NON_TABLE_SUFFIX = re.compile(r"\.(md|pdf|docx?|html|json|xml|png|r|py|do)")
 _MOST_PACKING_LAYERS = 3
-
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -81,7 +60,6 @@ _OTHER_CODE_PAGES = (
     *("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "koi8_r", "cp866"),
 )
 _USUAL_SIGNS = "µ°±²³€£\u2013\u2014\u2019\u00a0"
-
 
 READABLE = "CSV, JSON Lines, Excel, Parquet, Feather, Stata, SPSS, SAS, R data, AnnData or MuData"
 
@@ -108,6 +86,8 @@ _MOST_CONTROL_SHARE = 0.02  # Random bytes hold four times this share of control
 
 @dataclass(frozen=True)
 class Stream:
+    """A file, with the steps that unpack it. It can be opened any number of times."""
+
     source: str  # its name in messages
     path: Path
     unwrap: tuple[Callable[[IO[bytes]], Any], ...] = ()  # the outermost first
@@ -159,6 +139,7 @@ class Stream:
 
 
 def unpacked(path: Path, source: str) -> Stream:
+    """Return a stream of the file's innermost contents. `source` is its name in messages."""
     stream = Stream(source, path)
     for _ in range(_MOST_PACKING_LAYERS):
         packed = [how for mark, how in _COMPRESSIONS.items() if stream.start.startswith(mark)]
@@ -170,10 +151,7 @@ def unpacked(path: Path, source: str) -> Stream:
 
 
 def _only_table(stream: Stream) -> Stream | None:
-    """Return the one table inside a zip archive, or None if the stream is no archive.
-
-    A workbook is a zip too, but does not count as an archive.
-    """
+    """Return the only table in a zip archive, or None for a workbook or any other file."""
     if not stream.start.startswith((ZIP, b"PK\x05\x06")):
         return None
     try:
@@ -181,7 +159,7 @@ def _only_table(stream: Stream) -> Stream | None:
             members = {entry.filename: entry for entry in archive.infolist() if not entry.is_dir()}
     except zipfile.BadZipFile as error:
         raise _damaged(stream.source, "Excel workbook or zip", error) from None
-    require_bytes_within_limits(stream.source, sum(one.file_size for one in members.values()))
+    require_bytes_within_limits(stream.source, sum(m.file_size for m in members.values()))
     if _DOCUMENT_PARTS & members.keys():
         return None
     shown = [name for name in members if not PurePosixPath(name).name.startswith(".")]
@@ -192,16 +170,14 @@ def _only_table(stream: Stream) -> Stream | None:
     if members[tables[0]].flag_bits & 1:
         raise InputError(f"{stream.source} is a zip with a password. Unpack it.")
     notes = [f"'{tables[0]}' is read, as the only table in it"] if len(shown) > 1 else []
-    return stream.inside("zip", partial(_member, tables[0]), *notes)
-
-
-def _member(name: str, file: IO[bytes]) -> IO[bytes]:
-    return zipfile.ZipFile(file).open(name)
+    return stream.inside("zip", lambda file: zipfile.ZipFile(file).open(tables[0]), *notes)
 
 
 def _is_paperwork(name: str) -> bool:
-    own = PurePosixPath(name.lower())
-    return own.name.startswith(_PAPERWORK_PREFIXES) or own.suffix in _NON_TABLE_SUFFIXES
+    path = PurePosixPath(name.lower())
+    return path.name.startswith(_PAPERWORK_PREFIXES) or bool(
+        _NON_TABLE_SUFFIX.fullmatch(path.suffix)
+    )
 
 
 def _damaged(source: str, packing: str, error: Exception) -> InputError:
@@ -254,6 +230,7 @@ def _oddities(text: str) -> int:
 
 
 def require_text(stream: Stream, encoding: str | None) -> None:
+    """Raise an InputError if the file is binary, naming its kind where that is known."""
     start = stream.start
     kind = next(
         (kind for mark, kind in _KIND_BY_SIGNATURE.items() if re.match(mark, start, re.DOTALL)), ""

@@ -1,10 +1,11 @@
-"""Rows that only sum up the others, told by their numbers whatever their label.
+"""Drop the rows that only summarise other rows, recognising them by their numbers alone.
 
-Rows that hold each group's means or deviations, beside the group or together at the end.
+They may be subtotals, totals or means at the top or the bottom, or each group's means and standard
+deviations. A row is dropped only if an ordinary row would very seldom match as well. Throughout,
+`values` is (columns, rows), and `units` is the unit of each column's last decimal.
 """
 
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
@@ -17,24 +18,22 @@ from wvm.reading.cells import Part, parts_of
 from wvm.reading.sheet import Sheet
 
 _MOST_COLUMNS_COMPARED = 12
-_MOST_COLUMNS_TRIED = 40
+_MOST_COLUMNS_INSPECTED = 40
 _LEAST_SUMMED_ROWS = 5
 _FIRST_ROWS = 2000
-_MOST_EDGE_SUMMARIES = 4  # So many rows at the top, and at the bottom, may be summaries.
+_MOST_EDGE_SUMMARIES = 4  # This many rows at either end may be summaries.
 _MOST_CHANCE_OF_MATCH = 1e-5  # An ordinary row must match as well less often than this.
 
-
 _MOST_GROUPS = 200
-_LEAST_ROWS = 5
-_MOST_SUMMARIES = 4  # A group may have so many rows of summaries, such as a mean and a deviation.
-# This share of the groups must have a row of means.
-_LEAST_SHARE = 2 / 3
-# Ordinary rows must give so many groups one less often than this.
-_MOST_CHANCE = 1e-6
+_LEAST_GROUP_ROWS = 5
+_MOST_SUMMARIES = 4  # A group may have this many summary rows, such as a mean and an SD.
+_LEAST_SHARE = 2 / 3  # This share of the groups must have a row of means.
+_MOST_CHANCE = 1e-6  # Ordinary rows must match in as many groups less often than this.
 
 
 def without_totals(sheet: Sheet, decimal: str | None) -> Sheet:
-    parts = islice(parts_of(sheet, decimal).values(), _MOST_COLUMNS_TRIED)
+    """Return the sheet without its summary rows, and with a note if it had any."""
+    parts = islice(parts_of(sheet, decimal).values(), _MOST_COLUMNS_INSPECTED)
     columns = (part.numbers().values for part in parts)
     usable = (c for c in columns if np.isfinite(c).mean() > 0.5 and not np.isinf(c).any())
     if len(sheet.lines) <= _LEAST_SUMMED_ROWS:
@@ -45,21 +44,22 @@ def without_totals(sheet: Sheet, decimal: str | None) -> Sheet:
     values = np.array(chosen)
     with np.errstate(all="ignore"):
         units = np.array([_rounding(column) for column in values])
-        # A total on top would upset the count from there.
+        # Subtotals are sought downwards, downwards past a total on top, and upwards.
         runs = (values, 0, 1), (values[:, 1:], 1, 1), (values[:, ::-1], 0, -1)
-        tries = [np.pad(_subtotals(some, units), (skip, 0))[::step] for some, skip, step in runs]
-        totals = max(tries, key=np.sum)
+        candidates = [np.pad(_subtotals(run, units), (skip, 0))[::step] for run, skip, step in runs]
+        totals = max(candidates, key=np.sum)
         if totals.sum() <= 1:
             totals[:] = False
         for step in (1, -1):
             order = np.flatnonzero(~totals)[::step]
-            count = _trailing(
-                values.take(order, 1), units, partial(_has_usual_labels, sheet), order
-            )
+            count = _count_trailing_summaries(sheet, values.take(order, 1), units, order)
             totals[order[len(order) - count :]] = True
         rest = np.flatnonzero(~totals)
-        groupings = (codes[rest] for codes in _groupings(sheet))
-        totals[rest] = group_summaries(values.take(rest, 1), units, groupings)
+        remaining = values.take(rest, 1)
+        by_grouping = (
+            _grouping_summaries(remaining, units, codes[rest]) for codes in _groupings(sheet)
+        )
+        totals[rest[next(filter(None, by_grouping), [])]] = True
     if not totals.any():
         return sheet
     sheet.notes.append(
@@ -71,18 +71,15 @@ def without_totals(sheet: Sheet, decimal: str | None) -> Sheet:
 
 def _groupings(sheet: Sheet) -> Iterator[Integers]:
     """Yield the codes of each column that may name groups, having few values among its first."""
-    for cells in islice(sheet.columns.values(), _MOST_COLUMNS_TRIED):
-        values = pa.array(cells) if isinstance(cells, np.ndarray) else Part(cells).text()
+    for cells in islice(sheet.columns.values(), _MOST_COLUMNS_INSPECTED):
+        values = pa.array(cells) if isinstance(cells, np.ndarray) else Part(cells).text
         first = values[:_FIRST_ROWS]
         if _LEAST_SUMMED_ROWS * len(first.unique()) <= 2 * len(first):
             yield np.asarray(values.dictionary_encode(null_encoding="encode").indices)
 
 
 def _rounding(column: Floats) -> float:
-    """Return the unit of the last decimal place that most cells use.
-
-    Whole numbers are exact, so their unit is 0.
-    """
+    """Return the unit of the last decimal that most cells use, or 0 for whole numbers."""
     sample = column[np.isfinite(column)][:200]
     for places in range(7):
         if np.mean(np.abs(sample.round(places) - sample) <= 1e-13 * np.abs(sample)) > 0.8:
@@ -90,8 +87,8 @@ def _rounding(column: Floats) -> float:
     return 1e-6
 
 
-def _own_rounding(row: Floats) -> Floats:
-    """Return each cell's slack for the row's own rounding, which may exceed the data's."""
+def _row_slack(row: Floats) -> Floats:
+    """Return each cell's tolerance for the row's rounding, which may exceed the data's."""
     return _rounding(row) / 2 + 1e-6 * np.abs(row) if np.isfinite(row).any() else 0 * row
 
 
@@ -109,7 +106,7 @@ def _subtotals(values: Floats, units: Floats) -> Flags:
         proven = (
             n
             for n in likely[:20]
-            if _sums(block[:, n], block[:, :n], units) and _is_new(block[:, n], values)
+            if _holds_sums(block[:, n], block[:, :n], units) and _is_new(block[:, n], values)
         )
         row = next(proven, None)
         if row is not None:
@@ -121,14 +118,13 @@ def _subtotals(values: Floats, units: Floats) -> Flags:
     return found
 
 
-def _trailing(
-    values: Floats, units: Floats, is_usual: Callable[[int], bool], order: Integers
-) -> int:
-    """Return how many of the last rows are summaries of those before them."""
+def _count_trailing_summaries(sheet: Sheet, values: Floats, units: Floats, order: Integers) -> int:
+    """Return how many of the last rows are summaries of the rows before them."""
     for count in range(min(_MOST_EDGE_SUMMARIES, values.shape[1] - _LEAST_SUMMED_ROWS), 0, -1):
         body, rows = values[:, :-count], values[:, -count:].T
         if all(
-            _sums(row, body, units) or (_averages(row, body, units) and not is_usual(number))
+            _holds_sums(row, body, units)
+            or (_holds_averages(row, body, units) and not _has_usual_labels(sheet, number))
             for row, number in zip(rows, order[-count:], strict=True)
         ):
             return count
@@ -149,25 +145,21 @@ def _has_usual_labels(sheet: Sheet, row: int) -> bool:
     A row whose gaps were filled with the means still names its site.
     """
     usual = []
-    for cells in islice(sheet.columns.values(), _MOST_COLUMNS_TRIED):
-        text = Part(cells).text()
-        if (
-            2 * len(text.unique()) < len(text)
-            and np.isnan(Part(cells).numbers().values).mean() > 0.5
-        ):
-            usual.append(
-                text[row].as_py()
-                and pc.sum(pc.equal(text, text[row])).as_py() > _MOST_EDGE_SUMMARIES
-            )
+    for cells in islice(sheet.columns.values(), _MOST_COLUMNS_INSPECTED):
+        text = Part(cells).text
+        recurs = 2 * len(text.unique()) < len(text)
+        if recurs and np.isnan(Part(cells).numbers().values).mean() > 0.5:
+            count = pc.sum(pc.equal(text, text[row])).as_py()
+            usual.append(text[row].as_py() and count > _MOST_EDGE_SUMMARIES)
     return bool(usual) and all(usual)
 
 
-def _sums(row: Floats, body: Floats, units: Floats) -> bool:
+def _holds_sums(row: Floats, body: Floats, units: Floats) -> bool:
     """Return whether the row holds the sums of `body`.
 
     Half the filled cells will do, as a total row may also hold a year or a ratio.
     """
-    slack = units * (1 + np.sqrt(body.shape[1])) + _own_rounding(row)
+    slack = units * (1 + np.sqrt(body.shape[1])) + _row_slack(row)
     match = np.abs(row - body.sum(axis=1, where=~np.isnan(body))) <= slack
     if not match.any():
         return False
@@ -177,9 +169,9 @@ def _sums(row: Floats, body: Floats, units: Floats) -> bool:
     return 2 * match.sum() >= np.isfinite(row).sum() and _is_rare(row, body, slack, match)
 
 
-def _averages(row: Floats, body: Floats, units: Floats) -> bool:
-    """Return whether the row holds the means of `body`, or its deviations."""
-    filled, slack = np.isfinite(row), units + _own_rounding(row)
+def _holds_averages(row: Floats, body: Floats, units: Floats) -> bool:
+    """Return whether the row holds the means of `body`, or its standard deviations."""
+    filled, slack = np.isfinite(row), units + _row_slack(row)
     are_means = are_deviations = True
     for column in np.flatnonzero(filled):
         known = body[column][np.isfinite(body[column])]
@@ -203,52 +195,41 @@ def _is_rare(row: Floats, body: Floats, slack: Floats, match: Flags) -> bool:
     return bool(np.minimum(chance[match], 1.0).prod() < _MOST_CHANCE_OF_MATCH)
 
 
-def group_summaries(values: Floats, units: Floats, groupings: Iterable[Integers]) -> Flags:
-    """Return a flag for each such row, by the first grouping that has them.
-
-    `values` is (columns, rows), and `units` holds each column's last decimal place. A grouping
-    numbers each row's group from 0.
-    """
-    found = np.zeros(values.shape[1], bool)
-    for codes in groupings:
-        found[_of_grouping(values, units, codes)] = True
-        if found.any():
-            break
-    return found
-
-
-def _of_grouping(values: Floats, units: Floats, codes: Integers) -> list[int]:
-    groups = np.flatnonzero(np.bincount(codes) >= _LEAST_ROWS)
+def _grouping_summaries(values: Floats, units: Floats, codes: Integers) -> list[int]:
+    """Return the groups' summary rows, if a binomial test says that chance is unlikely."""
+    groups = np.flatnonzero(np.bincount(codes) >= _LEAST_GROUP_ROWS)
     if not 2 <= len(groups) <= _MOST_GROUPS:
         return []
     ending = np.arange(max(len(codes) - _MOST_SUMMARIES * len(groups), 0), len(codes))
     summaries, chances, misses = [], [], 0
     for group in groups:
-        own, chance = _of_group(values, units, np.flatnonzero(codes == group), ending)
-        summaries += own
-        chances += [chance] if own else []
-        misses += not own
+        rows, chance = _group_summaries(values, units, np.flatnonzero(codes == group), ending)
+        summaries += rows
+        chances += [chance] if rows else []
+        misses += not rows
         if len(groups) - misses < _LEAST_SHARE * len(groups):
             return []
     is_rare = bdtrc(len(chances) - 1, len(groups), np.mean(chances)) < _MOST_CHANCE
     return summaries if is_rare else []
 
 
-def _of_group(
+def _group_summaries(
     values: Floats, units: Floats, rows: Integers, ending: Integers
 ) -> tuple[list[int], float]:
     """Return the rows that summarise a group, and the chance that ordinary ones would seem to.
 
-    Some of the group's own last rows may be among them.
+    They are sought beside the group, among its last rows, and in `ending`, the table's last rows.
     """
-    least = max(len(rows) - _MOST_SUMMARIES, _LEAST_ROWS)
+    least = max(len(rows) - _MOST_SUMMARIES, _LEAST_GROUP_ROWS)
     origin = np.nan_to_num(values[:, rows[:1]])
-    of_first = _group_sums(values.take(rows[:least], axis=1) - origin)
+    first_sums = _group_sums(values.take(rows[:least], axis=1) - origin)
     for count in range(len(rows), least - 1, -1):
         last = rows[count - 1]
         beside = [rows[0] - 1, rows[0], *range(last, last + _MOST_SUMMARIES + 1), *rows[count:]]
         nearby = np.unique(np.clip([*beside, *ending], 0, values.shape[1] - 1))
-        means, deviations = _moments(of_first + _group_sums(values[:, rows[least:count]] - origin))
+        means, deviations = _moments(
+            first_sums + _group_sums(values[:, rows[least:count]] - origin)
+        )
         means, varies = means + origin[:, 0], deviations > 0
         places = units[varies]
         matches = nearby[_agree(values[:, nearby][varies], means[varies], places)].tolist()
@@ -256,21 +237,19 @@ def _of_group(
             continue
         cells = values[varies]
         # A row of means leaves the mean as it is, but not the deviation.
-        _, spreads = _moments(
-            _group_sums(cells[:, np.setdiff1d(rows[:count], matches)] - origin[varies])
-        )
+        data_rows = np.setdiff1d(rows[:count], matches)
+        _, spreads = _moments(_group_sums(cells[:, data_rows] - origin[varies]))
         further = nearby[_agree(cells[:, nearby], spreads, places)].tolist()
 
-        # The chance is that of a normal law at its middle, or the share of other rows that agree.
+        # The chance is the larger of a normal law's at its mean and the share of rows that agree.
         row = cells[:, matches[-1]]
-        widths = np.where(
-            (places == 0) & (row % 1 == 0), 1.0, 2 * _slack(row[:, None], places)[:, 0]
-        )
+        is_whole = (places == 0) & (row % 1 == 0)
+        widths = np.where(is_whole, 1.0, 2 * _slack(row[:, None], places)[:, 0])
         normal = np.minimum(widths / (2.5 * deviations[varies]), 1)[np.isfinite(row)].prod()
         seen = (_agree(cells, means[varies], places).sum() - 1) / cells.shape[1]
-        # Every nearby row had that chance, against each of the means that were tried so far.
-        tries = len(nearby) * (len(rows) - count + 1)
-        return [matches[-1], *further[-1:]], min(tries * max(normal, seen), 1.0)
+        # Every nearby row had that chance, against each of the means computed so far.
+        comparisons = len(nearby) * (len(rows) - count + 1)
+        return [matches[-1], *further[-1:]], min(comparisons * max(normal, seen), 1.0)
     return [], 1.0
 
 
@@ -287,7 +266,7 @@ def _moments(sums: Floats) -> tuple[Floats, Floats]:
 
 
 def _agree(cells: Floats, expected: Floats, units: Floats) -> Flags:
-    """Return whether each row has the expected numbers, in all that it fills of two or more."""
+    """Return which rows fill two or more cells, all of which have the expected numbers."""
     filled = np.isfinite(cells)
     near = np.abs(cells - expected[:, None]) <= _slack(cells, units)
     return (near | ~filled).all(axis=0) & (filled.sum(axis=0) >= 2)

@@ -1,4 +1,4 @@
-"""The `names_from` and `values_from` settings: one row for each observation, as in tidyr."""
+"""The `names_from` and `values_from` settings: widen a long table, as tidyr's pivot_wider does."""
 
 from dataclasses import replace
 
@@ -25,20 +25,20 @@ def widened(sheet: Sheet, settings: Settings) -> Sheet:
     Every other column identifies the observation, unless it describes the measurement.
     """
     where = f"no column in {sheet.source} named"
-    naming = resolve(settings.names_from, sheet.columns, "names_from", where)
-    texts = {name: Part(cells).text() for name, cells in sheet.columns.items()}
-    for name in sheet.labels.keys() & set(naming):
-        texts[name] = Part(labelled(sheet.columns[name], sheet.labels[name], ())[0]).text()
+    names_from = resolve(settings.names_from, sheet.columns, "names_from", where)
+    texts = {name: Part(cells).text for name, cells in sheet.columns.items()}
+    for name in sheet.labels.keys() & set(names_from):
+        texts[name] = Part(labelled(sheet.columns[name], sheet.labels[name], ())[0]).text
     codes = {name: np.asarray(text.dictionary_encode().indices) for name, text in texts.items()}
-    holding = resolve(settings.values_from, sheet.columns, "values_from", where)
-    holding = holding or [_values_column(sheet, codes, naming)]
-    clash = set(naming) & set(holding)
+    values_from = resolve(settings.values_from, sheet.columns, "values_from", where)
+    values_from = values_from or [_values_column(sheet, codes, names_from)]
+    clash = set(names_from) & set(values_from)
     if clash:
         raise InputError(f"{listed(clash)} cannot be in both 'names_from' and 'values_from'.")
-    faulty = sheet.faults.keys() & {*naming, *holding}
+    faulty = sheet.faults.keys() & {*names_from, *values_from}
     if faulty:
         raise InputError(sheet.faults[min(faulty)])
-    for name in naming:
+    for name in names_from:
         empty = np.asarray(texts[name]) == ""
         if empty.any():
             raise InputError(
@@ -46,29 +46,31 @@ def widened(sheet: Sheet, settings: Settings) -> Sheet:
                 f"{sheet.lines[empty][0]}. Every value needs a name: fill or remove them."
             )
 
-    variable, named_in = _combined([codes[name] for name in naming], len(sheet.lines))
-    others = {name: own for name, own in codes.items() if name not in (*naming, *holding)}
+    variable, examples = _combined([codes[name] for name in names_from], len(sheet.lines))
+    others = {
+        name: values for name, values in codes.items() if name not in (*names_from, *values_from)
+    }
     keys = _keys(others, variable)
-    row, first = _combined([others[key] for key in keys], len(sheet.lines))
-    _require_unique(sheet, row * len(named_in) + variable, [*keys, *naming], texts)
-    require_within_limits(sheet.source, len(first), len(keys) + len(named_in) * len(holding))
+    observation, first = _combined([others[key] for key in keys], len(sheet.lines))
+    _require_unique(sheet, observation * len(examples) + variable, [*keys, *names_from], texts)
+    require_within_limits(sheet.source, len(first), len(keys) + len(examples) * len(values_from))
 
     wide = replace(sheet, columns={key: sheet.columns[key] for key in keys}).take(first)
     wide.untyped = set(sheet.untyped)
-    source_row = np.full((len(named_in), len(first)), -1)
-    source_row[variable, row] = np.arange(len(row))
-    for held in holding:
-        for example, rows in zip(named_in, source_row, strict=True):
-            parts = [texts[name][example].as_py() for name in naming]
-            if len(holding) > 1:
-                parts.insert(0, held)
+    source_row = np.full((len(examples), len(first)), -1)
+    source_row[variable, observation] = np.arange(len(observation))
+    for value_column in values_from:
+        for example, rows in zip(examples, source_row, strict=True):
+            parts = [texts[name][example].as_py() for name in names_from]
+            if len(values_from) > 1:
+                parts.insert(0, value_column)
             name = "_".join(parts)
-            wide.add(name, _spread(sheet.columns[held], rows))
+            wide.add(name, _spread(sheet.columns[value_column], rows))
             wide.untyped.add(name)  # one column of text can hold words for some, numbers for others
             wide.cell_lines[name] = np.where(rows < 0, wide.lines, sheet.lines[rows])
     wide.notes.append(
-        f"{len(row):,} rows are widened to {len(first):,}, one for each {listed(keys)}, "
-        f"with the values of {listed(holding)}"
+        f"{len(observation):,} rows are widened to {len(first):,}, one for each {listed(keys)}, "
+        f"with the values of {listed(values_from)}"
     )
     empty_share = (source_row < 0).mean()
     if empty_share > 1 / 3:
@@ -82,8 +84,8 @@ def widened(sheet: Sheet, settings: Settings) -> Sheet:
     return wide
 
 
-def _values_column(sheet: Sheet, codes: dict[str, Integers], naming: list[str]) -> str:
-    others = [name for name in sheet.columns if name not in naming]
+def _values_column(sheet: Sheet, codes: dict[str, Integers], names_from: list[str]) -> str:
+    others = [name for name in sheet.columns if name not in names_from]
     usual = [name for name in others if name.lower() in _VALUE_NAMES]
     numeric = [name for name in others if Part(sheet.columns[name]).numbers().words.mean() < 0.5]
     if len(usual or numeric) != 1:
@@ -96,7 +98,7 @@ def _values_column(sheet: Sheet, codes: dict[str, Integers], naming: list[str]) 
 
 
 def _combined(columns: list[Integers], rows: int) -> tuple[Integers, Integers]:
-    """Return each row's combination, numbered in order of appearance, and each one's first row."""
+    """Number the rows' combinations of codes as they appear, and give each one's first row."""
     combined = np.zeros(rows, np.int64)
     for codes in columns:
         combined = np.unique(combined * (int(codes.max()) + 1) + codes, return_inverse=True)[1]
@@ -107,12 +109,12 @@ def _combined(columns: list[Integers], rows: int) -> tuple[Integers, Integers]:
 def _keys(columns: dict[str, Integers], variable: Integers) -> list[str]:
     """Return the columns that identify an observation.
 
-    A unit or a row's number is left out, as either would give every value a row of its own.
+    A unit or a row's number is left out, as either would give every value a separate row.
     """
     rows, names = len(variable), int(variable.max()) + 1
 
-    def distinct(*some: Integers) -> int:
-        return len(_combined(list(some), rows)[1])
+    def distinct(*codes_by_column: Integers) -> int:
+        return len(_combined(list(codes_by_column), rows)[1])
 
     def describes_values(codes: Integers) -> bool:
         follows_name = codes.max() > 0 and distinct(codes, variable) == names
@@ -125,11 +127,8 @@ def _keys(columns: dict[str, Integers], variable: Integers) -> list[str]:
         told_apart = distinct(*rest, variable) / rows
         growth = distinct(*rest, columns[name]) / distinct(*rest)
         # A few repeats must not turn a flag into a key, but a column may be there to number them.
-        if rest and (
-            growth > 1
-            if told_apart == 1
-            else told_apart > _NEARLY_ALL_ROWS and growth > _LEAST_FLAG_GROWTH
-        ):
+        is_flag = told_apart > _NEARLY_ALL_ROWS and growth > _LEAST_FLAG_GROWTH
+        if rest and (growth > 1 if told_apart == 1 else is_flag):
             keys = [key for key in keys if key != name]
     return keys
 

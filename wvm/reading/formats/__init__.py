@@ -1,4 +1,10 @@
-"""File formats. Each module here is one; a file that none recognises is read as text."""
+"""Recognise a file's format by its first bytes, and read it as a sheet.
+
+Start at `read_table`. Each module is found automatically and follows the `Format` protocol: text
+(CSV, and the fallback), json_lines, excel, parquet, feather, statistical (Stata, SPSS and SAS), r,
+hdf5 (AnnData, MuData and Cell Ranger's .h5) and cell_ranger (its folder). Every module is imported
+for every file, so a large or optional package is imported only where it is used.
+"""
 
 import re
 from dataclasses import replace

@@ -1,10 +1,10 @@
 """Excel workbooks, .xlsx and .xls.
 
-What a workbook's values do not show: its size, hidden cells, and formulas never computed.
-
-Excel stores a time past 24 hours as it does a date in the first days of its calendar.
+Calamine reads the values. The workbook is also inspected for what the values do not show: hidden
+rows and columns, formulas that were never computed, and integers too long for a float.
 """
 
+import io
 import posixpath
 import re
 import zipfile
@@ -17,15 +17,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
-from xml.etree.ElementTree import ParseError
 
-from python_calamine import (
-    CalamineError,
-    CalamineSheet,
-    CalamineWorkbook,
-    SheetTypeEnum,
-    SheetVisibleEnum,
-)
+import python_calamine as calamine
 
 from wvm.errors import EXCLUDING, InputError, examples, listed, suggestion
 from wvm.reading.frames import spelled
@@ -39,15 +32,8 @@ from wvm.study.names import folded
 
 SIGNATURE = rb"PK\x03\x04|\xd0\xcf\x11\xe0"
 
-_DAMAGE_ERRORS = (
-    CalamineError,
-    zipfile.BadZipFile,
-    zlib.error,
-    ParseError,
-    KeyError,
-    StopIteration,
-)
-
+_XML_ERRORS = (ElementTree.ParseError, KeyError, StopIteration)  # A part is malformed or absent.
+_DAMAGE_ERRORS = (calamine.CalamineError, zipfile.BadZipFile, zlib.error, *_XML_ERRORS)
 
 Cell = tuple[int, int]  # its row and its column, from 0
 
@@ -66,13 +52,12 @@ _LONG_NUMBER = re.compile(
 _AGGREGATE = re.compile(rb"(?i)(SUM|SUBTOTAL|AVERAGE|MEDIAN|MIN|MAX|COUNT|STDEV|TODAY|NOW)")
 _COLUMN_RANGE_END = re.compile(rb"\b(?:min|max)=\"(\d+)\"")
 
-
 _DAY_ZEROS = datetime(1899, 12, 31), datetime(1904, 1, 1)  # Each workbook uses one of the two.
-_LONGEST = timedelta(days=60)  # From here on, the first calendar is off by its 29 February 1900.
+_LONGEST_DURATION = timedelta(days=60)  # Later, Excel's false 29 February 1900 interferes.
 
 
 @dataclass
-class Unseen:
+class _Unseen:
     """What the values of one sheet do not show."""
 
     hidden_rows: list[int] = field(default_factory=list)  # numbered from 1
@@ -83,16 +68,16 @@ class Unseen:
 
 
 class _Page(NamedTuple):
-    cells: CalamineSheet
-    unseen: Unseen
+    cells: calamine.CalamineSheet
+    unseen: _Unseen
 
 
 def read(stream: Stream, settings: Settings) -> Sheet:
     source = stream.source
     try:
         with stream.on_disk() as path, path.open("rb") as file:
-            workbook = CalamineWorkbook.from_filelike(file)
-            names, notes = _offered(workbook, source, settings.sheet)
+            workbook = calamine.CalamineWorkbook.from_filelike(file)
+            names, notes = _candidate_sheets(workbook, source, settings.sheet)
             page = _choose([_open(workbook, name, path, stream) for name in names], source)
         rows: list[list[Any]] = page.cells.to_python(skip_empty_area=False)
     except _DAMAGE_ERRORS as error:
@@ -100,7 +85,7 @@ def read(stream: Stream, settings: Settings) -> Sheet:
             f"{source} is an Office file that cannot be opened as an Excel workbook ({error}). "
             f"Save it without a password, as {READABLE}."
         ) from None
-    restore_long_times(rows)
+    _restore_durations(rows)
     for (row, column), digits in page.unseen.long_numbers.items():
         rows[row][column] = digits
     # A value merged down several rows belongs to all of them.
@@ -110,10 +95,7 @@ def read(stream: Stream, settings: Settings) -> Sheet:
                 cells[left : left + 1] = rows[top][left : left + 1]
 
     def text(cell: object) -> str:
-        """Return the cell as text.
-
-        Stored numbers take the decimal mark that numbers typed as text are said to have.
-        """
+        """Return a cell as text, with the user's decimal mark in a stored number."""
         stored = isinstance(cell, float)
         return spelled(cell).replace(".", settings.decimal or ".") if stored else spelled(cell)
 
@@ -122,12 +104,12 @@ def read(stream: Stream, settings: Settings) -> Sheet:
     if len(names) > 1:
         notes.append(f"sheet '{page.cells.name}' is read, as the only one with a table")
     sheet.notes += notes
-    _report(page.unseen, sheet)
+    _report_unseen(page.unseen, sheet)
     return sheet
 
 
-def _offered(
-    workbook: CalamineWorkbook, source: str, wanted: str | None
+def _candidate_sheets(
+    workbook: calamine.CalamineWorkbook, source: str, wanted: str | None
 ) -> tuple[list[str], list[str]]:
     """Return the names of the sheets that could be meant, and a note on any hidden ones."""
     names = workbook.sheet_names
@@ -137,17 +119,17 @@ def _offered(
         if folded(wanted) not in options:
             raise InputError(f"{source} has no sheet '{wanted}'. {suggestion(wanted, names)}")
         return [options[folded(wanted)]], []
-    sheets = [one for one in workbook.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
-    shown = [one.name for one in sheets if one.visible == SheetVisibleEnum.Visible] or names
-    hidden = [one.name for one in sheets if one.name not in shown]
+    tabs = [tab for tab in workbook.sheets_metadata if tab.typ == calamine.SheetTypeEnum.WorkSheet]
+    shown = [tab.name for tab in tabs if tab.visible == calamine.SheetVisibleEnum.Visible] or names
+    hidden = [tab.name for tab in tabs if tab.name not in shown]
     if not hidden:
         return shown, []
     return shown, [f"the hidden sheet(s) {listed(hidden)} are ignored (see 'sheet')"]
 
 
-def _open(workbook: CalamineWorkbook, name: str, path: Path, stream: Stream) -> _Page:
+def _open(workbook: calamine.CalamineWorkbook, name: str, path: Path, stream: Stream) -> _Page:
     zipped = stream.start.startswith(ZIP)
-    unseen = inspect_xlsx(path, stream.source, name) if zipped else inspect_xls(path, name)
+    unseen = _inspect_xlsx(path, stream.source, name) if zipped else _inspect_xls(path, name)
     cells = workbook.get_sheet_by_name(name)
     require_within_limits(stream.source, cells.height, cells.width)
     return _Page(cells, unseen)
@@ -163,7 +145,7 @@ def _choose(pages: list[_Page], source: str) -> _Page:
     return max(tables or pages, key=lambda page: page.cells.height)
 
 
-def _report(unseen: Unseen, sheet: Sheet) -> None:
+def _report_unseen(unseen: _Unseen, sheet: Sheet) -> None:
     read_rows = set(sheet.lines.tolist())
     hidden = [row for row in unseen.hidden_rows if row in read_rows]
     if hidden:
@@ -195,12 +177,12 @@ def _report(unseen: Unseen, sheet: Sheet) -> None:
         )
 
 
-def inspect_xlsx(path: Path, source: str, sheet: str) -> Unseen:
+def _inspect_xlsx(path: Path, source: str, sheet: str) -> _Unseen:
     """Return what the values of an .xlsx sheet do not show.
 
     A sheet that is past the limits is refused here, as the reader would lay it out in full.
     """
-    unseen, zeros, computed = Unseen(), [], set()
+    unseen, zeros, computed = _Unseen(), [], set()
     rows, width = 0, 0
     with zipfile.ZipFile(path) as archive:
         if "xl/workbook.xml" not in archive.namelist():  # .xlsb or .ods
@@ -236,36 +218,35 @@ def inspect_xlsx(path: Path, source: str, sheet: str) -> Unseen:
     return unseen
 
 
-def inspect_xls(path: Path, sheet: str) -> Unseen:
-    import io
-
+def _inspect_xls(path: Path, sheet: str) -> _Unseen:
     import xlrd
 
     try:
         with xlrd.open_workbook(path, io.StringIO(), formatting_info=True, on_demand=True) as book:
             page = book.sheet_by_name(sheet)
-    except Exception:  # its values were read without xlrd, which is stricter
-        return Unseen()
-    return Unseen(
+    except Exception:  # xlrd is stricter than Calamine, which can still read the values.
+        return _Unseen()
+    return _Unseen(
         hidden_rows=sorted(row + 1 for row, shown in page.rowinfo_map.items() if shown.hidden),
         hidden_columns=sorted(column for column, shown in page.colinfo_map.items() if shown.hidden),
     )
 
 
 def _member_of(archive: zipfile.ZipFile, book: bytes, sheet: str) -> str:
+    """Return the path of a sheet's XML inside the workbook's archive."""
     entry = next(
         e for e in ElementTree.fromstring(book).iterfind(".//{*}sheet") if e.get("name") == sheet
     )
     link = next(value for key, value in entry.items() if key.endswith("}id"))
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    target = next(one.attrib["Target"] for one in links if one.get("Id") == link)
+    target = next(relation.attrib["Target"] for relation in links if relation.get("Id") == link)
     return posixpath.normpath(posixpath.join("xl", target)).lstrip("/")
 
 
 def _whole_rows(archive: zipfile.ZipFile, member: str) -> Iterator[bytes]:
     """Yield the sheet's XML in pieces that end with a row.
 
-    Patterns go through it ten times as fast as a parser.
+    Regular expressions scan these pieces ten times as fast as an XML parser would.
     """
     rest = b""
     with archive.open(member) as file:
@@ -280,8 +261,8 @@ def _column(letters: bytes) -> int:
     return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters))) - 1
 
 
-def restore_long_times(rows: list[list[Any]]) -> None:
-    """Turn such dates into lengths of time, in each column that has clocks and no later dates."""
+def _restore_durations(rows: list[list[Any]]) -> None:
+    """Restore durations past 24 hours, which Excel stores as dates early in its calendar."""
     for column, cells in enumerate(zip(*rows, strict=True)):
         kinds = set(map(type, cells))
         if kinds.isdisjoint((date, datetime)) or kinds.isdisjoint((time, timedelta, datetime)):
@@ -292,6 +273,6 @@ def restore_long_times(rows: list[list[Any]]) -> None:
             if isinstance(cell, date)
         }
         for zero in _DAY_ZEROS:
-            if all(zero <= moment < zero + _LONGEST for moment in moments.values()):
+            if all(zero <= moment < zero + _LONGEST_DURATION for moment in moments.values()):
                 for row, moment in moments.items():
                     rows[row][column] = moment - zero

@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-from wvm.reading.frames import arrow_sheet, whole
+from wvm.reading.frames import arrow_sheet, reporting_damage
 from wvm.reading.limits import require_within_limits
 from wvm.reading.sheet import Sheet
 from wvm.reading.streams import Stream
@@ -16,10 +16,10 @@ def read(stream: Stream, settings: Settings) -> Sheet:
 
     with (
         stream.on_disk() as path,
-        whole(stream.source, "Feather"),
+        reporting_damage(stream.source, "Feather"),
         pa.memory_map(str(path)) as file,
     ):
-        if stream.start.startswith(b"ARROW1"):  # the first version is mapped, not unpacked
+        if stream.start.startswith(b"ARROW1"):  # Version 1 is uncompressed, so it needs no check.
             described = dataset.IpcFileFormat().make_fragment(file)
             width = len(described.physical_schema)
             require_within_limits(stream.source, described.count_rows(), width)

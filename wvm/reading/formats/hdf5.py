@@ -1,7 +1,4 @@
-"""AnnData's .h5ad, MuData's .h5mu and Cell Ranger's .h5. Only the chosen matrix is read.
-
-A sparse matrix in an HDF5 file, read a block at a time.
-"""
+"""AnnData's .h5ad, MuData's .h5mu and Cell Ranger's .h5. Only the chosen matrix is read."""
 
 import warnings
 from contextlib import suppress
@@ -14,14 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from wvm.errors import InputError, missing_package
-from wvm.reading.annotated import (
-    annotated_sheet,
-    choose_modality,
-    joined_annotations,
-    matrix_places,
-    require_layer,
-    require_room,
-)
+from wvm.reading import annotated
 from wvm.reading.sheet import Sheet
 from wvm.reading.streams import READABLE, Stream
 from wvm.settings import Settings
@@ -53,7 +43,7 @@ def read(stream: Stream, settings: Settings) -> Sheet:
             raise
         except OSError as error:
             raise InputError(f"{source} is a damaged HDF5 file ({error}). Copy it again.") from None
-        except Exception as error:  # Each layer of the reader has errors of its own.
+        except Exception as error:  # Each layer of the reader raises different errors.
             if type(error).__name__ == "IORegistryError":  # anndata does not export the class.
                 raise InputError(
                     f"{source} is in a layout that wvm cannot read with anndata "
@@ -68,7 +58,7 @@ def read(stream: Stream, settings: Settings) -> Sheet:
 
 
 def _require_filters(source: str, name: str, stored: Any) -> None:
-    """Name a compression that h5py lacks, as its own error is that of a damaged file."""
+    """Name any compression plugin that h5py lacks, as h5py reports it as a damaged file."""
     import h5py
 
     if isinstance(stored, h5py.Dataset):
@@ -80,26 +70,29 @@ def _require_filters(source: str, name: str, stored: Any) -> None:
 
 
 def _sheet(source: str, file: Any, settings: Settings, samples: Sheet | None) -> Sheet:
+    remedy = "Choose one with 'sheet' (--sheet)."
     if "mod" in file and "obs" in file:
         modalities = _members(file, "mod")
-        remedy = "Choose one with 'sheet' (--sheet)."
-        chosen = choose_modality(source, list(modalities), settings.sheet, remedy)
+        chosen = annotated.choose_modality(source, list(modalities), settings.sheet, remedy)
         matrix, var = _matrix(source, modalities[chosen], settings)
-        each = {name: _frame(one, "obs") for name, one in modalities.items()}
-        obs = joined_annotations(chosen, _frame(file, "obs"), each)
-        sheet = annotated_sheet(source, matrix, var, obs, settings, samples)
-        sheet.notes += [f"its modality '{chosen}' is read (see 'sheet')"] if len(each) > 1 else []
+        all_obs = {name: _frame(modality, "obs") for name, modality in modalities.items()}
+        obs = annotated.joined_annotations(chosen, _frame(file, "obs"), all_obs)
+        sheet = annotated.annotated_sheet(source, matrix, var, obs, settings, samples)
+        if len(modalities) > 1:
+            sheet.notes.append(f"its modality '{chosen}' is read (see 'sheet')")
         return sheet
     if "obs" in file and "var" in file:
         matrix, var = _matrix(source, file, settings)
-        return annotated_sheet(source, matrix, var, _frame(file, "obs"), settings, samples)
+        return annotated.annotated_sheet(
+            source, matrix, var, _frame(file, "obs"), settings, samples
+        )
     genomes = [name for name in file if f"{name}/barcodes" in file and f"{name}/indptr" in file]
     if not genomes:
         raise InputError(
             f"{source} is an HDF5 file, but no AnnData, MuData or Cell Ranger matrix. "
             f"Save it as {READABLE}."
         )
-    chosen = choose_modality(source, genomes, settings.sheet, "Choose one with 'sheet' (--sheet).")
+    chosen = annotated.choose_modality(source, genomes, settings.sheet, remedy)
     return _cell_ranger(source, file[chosen], settings, samples)
 
 
@@ -116,16 +109,17 @@ def _matrix(source: str, group: Any, settings: Settings) -> tuple[Any, pd.DataFr
     layers = _members(group, "layers")
     matrices = {place: group[place] for place in ("X", "raw/X") if place in group}
     matrices |= {f"layers/{name}": layer for name, layer in layers.items()}
-    places = matrix_places("raw/X" in group, layers)
-    require_layer(source, settings.layer, [name for name in places if places[name] in matrices])
+    places = annotated.matrix_places("raw/X" in group, layers)
+    offered = [name for name in places if places[name] in matrices]
+    annotated.require_layer(source, settings.layer, offered)
     place = places[settings.layer]
     matrix = matrices[place]
     if not hasattr(matrix, "dtype"):
         described = matrix.attrs
         format = _text(described.get("encoding-type", described.get("h5sparse_format")))[:3]
         cells, genes = map(int, described.get("shape", described.get("h5sparse_shape")))
-        matrix = StoredSparse(matrix, format, (cells, genes))
-    require_room(source, matrix.shape, settings)
+        matrix = _StoredSparse(matrix, format, (cells, genes))
+    annotated.require_room(source, matrix.shape, settings)
     return matrix, _frame(group, "raw/var" if place == "raw/X" else "var")
 
 
@@ -142,16 +136,16 @@ def _frame(group: Any, place: str) -> pd.DataFrame:
         if f"uns/{name}_categories" in group and frame[name].dtype.kind in "iu":
             levels = np.atleast_1d(group[f"uns/{name}_categories"][()]).tolist()
             if frame[name].max() < len(levels):
-                known = [_text(one) if isinstance(one, bytes) else one for one in levels]
+                known = [_text(level) if isinstance(level, bytes) else level for level in levels]
                 frame[name] = pd.Categorical.from_codes(frame[name], known)
     return frame
 
 
 def _cell_ranger(source: str, group: Any, settings: Settings, samples: Sheet | None) -> Sheet:
-    """Return Cell Ranger's matrix. Genes by cells in columns is cells by genes in rows."""
-    require_layer(source, settings.layer, ["X"])
+    """Return Cell Ranger's matrix, whose genes by cells in CSC is cells by genes in CSR."""
+    annotated.require_layer(source, settings.layer, ["X"])
     genes, cells = map(int, group["shape"][:])
-    require_room(source, (cells, genes), settings)
+    annotated.require_room(source, (cells, genes), settings)
 
     def texts(name: str) -> list[str]:
         return list(map(_text, group[name][:]))
@@ -164,17 +158,16 @@ def _cell_ranger(source: str, group: Any, settings: Settings, samples: Sheet | N
     else:
         var = pd.DataFrame({"gene_ids": texts("genes")}, texts("gene_names"))
     obs = pd.DataFrame(index=texts("barcodes"))
-    return annotated_sheet(
-        source, StoredSparse(group, "csr", (cells, genes)), var, obs, settings, samples
-    )
+    matrix = _StoredSparse(group, "csr", (cells, genes))
+    return annotated.annotated_sheet(source, matrix, var, obs, settings, samples)
 
 
 def _text(value: object) -> str:
     return value.decode() if isinstance(value, bytes) else str(value)
 
 
-class StoredSparse:
-    """Cells by genes. It is sliced by cells if its format is csr, and by genes if it is csc."""
+class _StoredSparse:
+    """A sparse cells-by-genes matrix on disk, sliced by cells (CSR) or by genes (CSC)."""
 
     def __init__(self, group: Any, format: str, shape: tuple[int, int]) -> None:
         self._group, self.format, self.shape = group, format, shape

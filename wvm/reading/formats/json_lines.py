@@ -90,6 +90,7 @@ def _flattened(pairs: tuple[Any, ...], prefix: str = "") -> Iterator[tuple[str, 
 
 
 def _add(sheet: Sheet, name: str, values: list[Any], settings: Settings) -> None:
+    """Add a column of JSON values as numbers or text. A column with a list is a fault."""
     kinds = set(map(type, values)) - {type(None)}
     if list in kinds:
         row = sheet.lines[[type(value) for value in values].index(list)]

@@ -6,10 +6,10 @@ from urllib.parse import unquote
 import pyarrow as pa
 
 from wvm.errors import InputError, listed
-from wvm.reading.frames import arrow_sheet, whole
+from wvm.reading.frames import arrow_sheet, reporting_damage
 from wvm.reading.limits import require_within_limits
 from wvm.reading.numbers import matches
-from wvm.reading.paths import parts_of
+from wvm.reading.paths import parquet_parts
 from wvm.reading.sheet import Sheet
 from wvm.reading.streams import Stream
 from wvm.settings import Settings
@@ -25,15 +25,12 @@ def read(stream: Stream, settings: Settings) -> Sheet:
 
 
 def read_folder(folder: Path, source: str) -> Sheet:
-    """Return the folder's Parquet parts as one sheet.
-
-    A subfolder named site=a gives its parts a column `site`.
-    """
+    """Return the folder's parts as one sheet. A subfolder site=a gives a column `site`."""
     if (folder / "_delta_log").exists():
         raise InputError(
             f"{source} is a Delta Lake table, with deleted rows. Export it as Parquet."
         )
-    paths = {f"{source}/{path.relative_to(folder)}": path for path in parts_of(folder)}
+    paths = {f"{source}/{path.relative_to(folder)}": path for path in parquet_parts(folder)}
     tables, keys = _tables(source, paths), set()
     for position, path in enumerate(paths.values()):
         pairs = (name.partition("=") for name in path.relative_to(folder).parts[:-1] if "=" in name)
@@ -59,15 +56,16 @@ def read_folder(folder: Path, source: str) -> Sheet:
 
 
 def _tables(source: str, paths: dict[str, Path]) -> list[pa.Table]:
+    """Return each file's table, once the metadata show that their total is within the limits."""
     from pyarrow.parquet import ParquetFile
 
     rows, tables = 0, []
     for name, path in paths.items():
-        with whole(name, "Parquet"), path.open("rb") as file:
+        with reporting_damage(name, "Parquet"), path.open("rb") as file:
             described = ParquetFile(file).metadata
         rows += described.num_rows
         require_within_limits(source, rows, described.num_columns)
     for name, path in paths.items():
-        with whole(name, "Parquet"), path.open("rb") as file:
+        with reporting_damage(name, "Parquet"), path.open("rb") as file:
             tables.append(ParquetFile(file).read())
     return tables

@@ -28,13 +28,8 @@ _FIRST_MATRIX = re.compile(rb"\0\0[\2\3][\x0d\x0e](....)", re.DOTALL)
 _NO_ZONE_NOTE = "times that were saved without a zone are read in UTC"
 _DIFFTIME_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 # As in lubridate, a year has 365.25 days, and a month is a twelfth of it.
-_PERIOD_SECONDS = {
-    "minute": 60,
-    "hour": 3600,
-    "day": 86_400,
-    "month": 2_629_800,
-    "year": 31_557_600,
-}
+_YEAR = 31_557_600
+_PERIOD_SECONDS = {"minute": 60, "hour": 3600, "day": 86_400, "month": _YEAR // 12, "year": _YEAR}
 _PREAMBLE_BYTES = 120  # They hold versions, the encoding and a name.
 
 
@@ -47,15 +42,12 @@ def read(stream: Stream, settings: Settings) -> Sheet:
     _refuse_early(stream)
 
     def bounded(expand: Any, state: RObject) -> Any:
-        """Return the expanded sequence, unless it is past the limits.
-
-        R stores 1:n as three numbers, however long it is.
-        """
+        """Expand a sequence within the limits. R stores 1:n as three numbers for any n."""
         require_within_limits(source, state.value[0], 1)
         return expand(state)
 
     expanders = parser.DEFAULT_ALTREP_MAP.items()
-    compact = {name: partial(bounded, one) for name, one in expanders if b"compact" in name}
+    compact = {name: partial(bounded, expand) for name, expand in expanders if b"compact" in name}
     compact[b"deferred_string"] = partial(_with_gaps, parser.DEFAULT_ALTREP_MAP[b"deferred_string"])
     try:
         with warnings.catch_warnings():
@@ -106,7 +98,7 @@ def _refuse_early(stream: Stream) -> None:
 class _Reader:
     """Turns the nodes of rdata's parse into a sheet.
 
-    rdata's own converter would merge columns of one name, and lose most classes.
+    rdata's converter would merge columns of one name, and lose most classes.
     """
 
     def __init__(self, source: str, encoding: str) -> None:
@@ -190,7 +182,8 @@ class _Reader:
                 sheet.labels[name] = dict(zip(map(spelled, self._series(labels)), texts))  # noqa: B905
         labelled = self._texts(row_names)
         if labelled:
-            sheet.skip_row_labels(stored(pd.Series(labelled)), "its row names are skipped")
+            sheet.row_labels = stored(pd.Series(labelled))
+            sheet.row_labels_note = "its row names are skipped"
         return sheet
 
     def _rows(self, row_names: RObject) -> int:
@@ -225,7 +218,7 @@ class _Reader:
             return _moments(values).dt.tz_localize("UTC").dt.tz_convert(zone or "UTC")
         if "difftime" in classes:
             return values * _DIFFTIME_SECONDS[self._texts(self._attribute(node, "units"))[0]]
-        if "Period" in classes:  # Its own numbers are only the seconds.
+        if "Period" in classes:  # The vector holds the seconds, and its attributes the rest.
             slots = dict(self.pairs(node.attributes))
             return values + sum(self._series(slots[s]) * n for s, n in _PERIOD_SECONDS.items())
         declared = self._attribute(node, "na_values")
@@ -239,9 +232,8 @@ class _Reader:
 
 def _moments(seconds: pd.Series) -> pd.Series:
     """Return the seconds since 1970 as times. R's dates may be infinite, or in the year 9999."""
-    return pd.Series(
-        (1e3 * seconds).where(np.isfinite(seconds)).to_numpy().astype("datetime64[ms]")
-    )
+    milliseconds = (1e3 * seconds).where(np.isfinite(seconds))
+    return pd.Series(milliseconds.to_numpy().astype("datetime64[ms]"))
 
 
 def _kind(node: RObject | None) -> str:

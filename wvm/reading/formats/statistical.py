@@ -1,12 +1,7 @@
 """Stata, SPSS and SAS, with their value labels and their declared missing values.
 
-Dates and lengths of time in Stata, SPSS and SAS, from their stored numbers and formats.
-
-A length of time stays a number of seconds. It must never become a time of day, which wraps.
-
-The names of SAS's own formats. Any other is a user's, however much it looks like a date's.
-
-A SAS transport file may hold several data sets, one after another in records of 80 bytes.
+Dates are converted here from their stored numbers and display formats, and not by pyreadstat, so
+that a duration stays a number of seconds and does not wrap round as a time of day would.
 """
 
 import codecs
@@ -43,11 +38,10 @@ _KIND_BY_SIGNATURE = {
 }
 SIGNATURE = b"|".join(_KIND_BY_SIGNATURE)
 
-_BUSINESS = re.compile(r"%-?tb")
-
+_BUSINESS_CALENDAR = re.compile(r"%-?tb")
 
 _DAY = 86_400.0
-_SPSS_START, _OTHERS_START = np.datetime64("1582-10-14", "ms"), np.datetime64("1960-01-01", "ms")
+_SPSS_START, _START_1960 = np.datetime64("1582-10-14", "ms"), np.datetime64("1960-01-01", "ms")
 _FIRST, _LAST = np.datetime64("0001-01-01", "ms"), np.datetime64("9999-12-31T23:59:59", "ms")
 _SPSS_DATE = re.compile(r"(?i)([AEJS]?DATE|DATETIME|YMDHMS|QYR|MOYR|WKYR)[\d.]*")
 _STATA_CLOCK_ALONE = re.compile(r"%-?t[cC][^CYyNnMmDdJj]*(MM|mm)[^CYyNnDdJj]*")
@@ -61,14 +55,13 @@ _LEAP_MONTHS = np.array(
     "datetime64[M]",
 )
 
-
 _LANGUAGE = "(AFR|CAT|CRO|CSY|DAN|DES|DEU|ENG|ESP|EUR|FIN|FRA|FRS|HUN|ITA|MAC|NLD|NOR|POL|PTG|RUS"
 _LANGUAGE += "|SLO|SVE)DF"
 _ISO = "(B|E|IS|ND)8601"
 _NATIONAL = "(MD|YM|YQ)?[LMS]?|MN|WN?|YR|YW"
 
-# These count days since 1960, whatever part of the date they show.
-DATE = re.compile(
+# These SAS formats count days since 1960, whatever part of the date they show.
+_SAS_DATE = re.compile(
     "DATE|DAY|DOWNAME|H(EB)?DATE|JUL(DATE|DAY|IAN)|MINGUO|MON(NAME|TH|YY)|J?NENGO|JNENGOW|PDJUL[GI]"
     "|QTRR?|(WEEK|WORD)DAT[EX]|WEEKDAY|(YY)?WEEK[UVW]|YEAR|YYMON|XYYMMDD|YYQZ"
     "|(DDMMYY|MMDDYY|YYMMDD)[BCDNPS]?|(MMYY|YYMM|YYQR?)[CDNPS]?"
@@ -76,29 +69,30 @@ DATE = re.compile(
     f"|{_ISO}DA|NLDATE({_NATIONAL}|CP)|{_LANGUAGE}(DD|DE|DN|DWN|MN|MY|WDX|WKX)"
 )
 # These count seconds since 1960.
-MOMENT = re.compile(
+_SAS_MOMENT = re.compile(
     "DATETIME|DATEAMPM|MDYAMPM|DT(DATE|MONYY|WEEKV|WKDATX|YEAR|YYQC)|(JDATEY|JNENGO)TW?"
     f"|{_ISO}(D[NTXZ]|LX)|NLDATM({_NATIONAL}|AP|CP|DT|W?Z)|{_LANGUAGE}DT"
 )
 # These show the clock of a time of day, a length of time or a moment, all in seconds.
-CLOCK = re.compile(
+_SAS_CLOCK = re.compile(
     "TIME|TIMEAMPM|TOD|HHMM|HOUR|MMSS|NLTIME|NLTIMAP|NLDATMT[MZ]|JTIME(H|HMS?|[HMS]W)"
     f"|{_ISO}(T[MXZ]|LZ)"
 )
-_PLAIN = re.compile(
+# Any other format is a user's, however much its name looks like a date's.
+_SAS_BUILT_IN = re.compile(
     r"|NULL|\$?(BEST[DX]?|CHAR|UPCASE|COMMAX?|DOLLARX?|EUROX?|NEGPAREN|NUMX|PERCENTN?|PVALUE|FRACT"
     "|NL(BEST|NUMI?|MNYI?|PCT[INP]?)|[DEFZ])?"
+    f"|{_SAS_DATE.pattern}|{_SAS_MOMENT.pattern}|{_SAS_CLOCK.pattern}"
 )
 
-
-_RECORD = 80
+_RECORD = 80  # A SAS transport file holds its data sets in turn, in records of this many bytes.
 _MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(ER|V8)  HEADER RECORD!{7}")
 
 
 def read(stream: Stream, settings: Settings) -> Sheet:
     import pyreadstat
 
-    # Before 1.3, the package does not export its own errors.
+    # Before 1.3, the package does not export its error classes.
     from pyreadstat._readstat_parser import PyreadstatError, ReadstatError
 
     source = stream.source
@@ -111,25 +105,23 @@ def read(stream: Stream, settings: Settings) -> Sheet:
         with ExitStack() as stack:
             path = stack.enter_context(stream.on_disk())
             if suffix == "xport":
-                path = stack.enter_context(one_data_set(path, source, settings.sheet))
+                path = stack.enter_context(_single_data_set(path, source, settings.sheet))
             reader = partial(getattr(pyreadstat, f"read_{suffix}"), str(path), **options)
             declared = {"user_missing": True} if suffix == "sav" else {}
             _, described = reader(metadataonly=True, **declared)
             _require_room(source, described, path, reader)
             frame, _ = reader(disable_datetime_conversion=True)
-        labels = described.variable_value_labels
+        labels, formats = described.variable_value_labels, described.original_variable_types
         catalogue = label_catalogue(stream.path) if suffix in ("sas7bdat", "xport") else None
         if catalogue:
-            stored_formats = pyreadstat.read_sas7bcat(str(catalogue))[1].value_labels
-            formats = {name_of(name): own for name, own in stored_formats.items()}
-            named = {n: name_of(own) for n, own in described.original_variable_types.items()}
-            labels = {name: formats[own] for name, own in named.items() if own in formats}
+            entries = pyreadstat.read_sas7bcat(str(catalogue))[1].value_labels
+            by_name = {_base_name(format): texts for format, texts in entries.items()}
+            labels = {
+                n: by_name[_base_name(f)] for n, f in formats.items() if _base_name(f) in by_name
+            }
     except (ReadstatError, PyreadstatError, UnicodeError) as error:
-        remedy = (
-            "Set 'encoding'"
-            if re.search("encod|decode|character set", str(error))
-            else "Save it again"
-        )
+        is_encoding = re.search("encod|decode|character set", str(error))
+        remedy = "Set 'encoding'" if is_encoding else "Save it again"
         if suffix == "dta" and not stream.start.startswith(b"<"):
             kind = f"Stata (format {stream.start[0]})"
         raise InputError(f"{source} cannot be read as a {kind} file ({error}). {remedy}.") from None
@@ -138,8 +130,8 @@ def read(stream: Stream, settings: Settings) -> Sheet:
     for name, series in frame.items():
         cells = _stored(series, described.readstat_variable_types[name])
         if isinstance(cells, np.ndarray):
-            format = described.original_variable_types.get(name) or ""
-            cells, impossible = by_format(np.asarray(cells, float), format, suffix)
+            format = formats.get(name) or ""
+            cells, impossible = _dates_by_format(np.asarray(cells, float), format, suffix)
             if impossible is not None:
                 sheet.faults[tidy(name)] = (
                     f"{source}: column '{name}' has a date outside the years 1 to 9999 at row "
@@ -154,9 +146,7 @@ def read(stream: Stream, settings: Settings) -> Sheet:
             f"the value labels of {listed(lost)} are not in the file, which may be cut short; "
             "their codes are read as numbers"
         )
-    business = [
-        n for n, own in described.original_variable_types.items() if _BUSINESS.match(own or "")
-    ]
+    business = [name for name, format in formats.items() if _BUSINESS_CALENDAR.match(format or "")]
     if business:
         sheet.notes.append(
             f"the business calendar of {listed(business)} is not in the file, so they are read as "
@@ -165,10 +155,11 @@ def read(stream: Stream, settings: Settings) -> Sheet:
     if described.missing_ranges:
         columns = listed(described.missing_ranges)
         sheet.notes.append(f"the values that it declares missing are empty cells, in {columns}")
-    own = _with_own_formats(described, labels) if kind.startswith("SAS") else []
-    if own:
+    unlabelled = (name for name in formats if name not in labels)
+    custom = [name for name in unlabelled if not _SAS_BUILT_IN.fullmatch(_base_name(formats[name]))]
+    if custom and kind.startswith("SAS"):
         sheet.notes.append(
-            f"the value labels of {listed(own)} are in a catalogue, so their codes are read as "
+            f"the value labels of {listed(custom)} are in a catalogue, so their codes are read as "
             "numbers; put formats.sas7bcat beside the file to make them categories"
         )
     return sheet
@@ -177,8 +168,8 @@ def read(stream: Stream, settings: Settings) -> Sheet:
 def _require_room(source: str, described: Any, path: Path, reader: Callable[..., Any]) -> None:
     """Refuse a file that is past the limits, before its rows are read.
 
-    A SAS transport file does not state its rows, and nor does every SPSS file. For those, the first
-    row past the limit is sought.
+    A SAS transport file does not state its rows, and nor does every SPSS file. The first row past
+    the limit is then sought.
     """
     rows, width = described.number_rows, described.number_columns
     if not rows or rows < 0:
@@ -203,45 +194,42 @@ def _stored(series: pd.Series, kind: str) -> Stored:
     return stored(series)
 
 
-def _with_own_formats(described: Any, labelled: dict[str, object]) -> list[str]:
-    formats = described.original_variable_types.items()
-    return [name for name, own in formats if name not in labelled and not is_built_in(own)]
-
-
-def by_format(values: Floats, format: str, suffix: str) -> tuple[Stored, int | None]:
+def _dates_by_format(values: Floats, format: str, suffix: str) -> tuple[Stored, int | None]:
     """Return a numeric column as its format means it, and the first row with an impossible date."""
     if suffix in ("sav", "por"):
         return _moments(values, _SPSS_START) if _SPSS_DATE.fullmatch(format) else (values, None)
-    return _stata(values, format) if suffix == "dta" else _sas(values, name_of(format))
+    return (
+        _stata_dates(values, format) if suffix == "dta" else _sas_dates(values, _base_name(format))
+    )
 
 
-def _sas(values: Floats, name: str) -> tuple[Stored, int | None]:
-    if DATE.fullmatch(name):
-        return _moments(values * _DAY, _OTHERS_START)
-    if MOMENT.fullmatch(name) or (CLOCK.fullmatch(name) and _are_moments(values)):
-        return _moments(values, _OTHERS_START)
+def _sas_dates(values: Floats, name: str) -> tuple[Stored, int | None]:
+    if _SAS_DATE.fullmatch(name):
+        return _moments(values * _DAY, _START_1960)
+    if _SAS_MOMENT.fullmatch(name) or (_SAS_CLOCK.fullmatch(name) and _are_moments(values)):
+        return _moments(values, _START_1960)
     return values, None
 
 
-def _stata(values: Floats, format: str) -> tuple[Stored, int | None]:
+def _stata_dates(values: Floats, format: str) -> tuple[Stored, int | None]:
     found = re.match(r"%-?(?:t|(?=d))([cCdwmqhy])", format)
     if not found:
         return values, None
     if found[1] == "d":
-        return _moments(values * _DAY, _OTHERS_START)
+        return _moments(values * _DAY, _START_1960)
     if found[1] in _STATA_PERIODS_A_YEAR:
-        return _moments(_period_starts(values, found[1]), _OTHERS_START)
+        return _moments(_period_starts(values, found[1]), _START_1960)
     seconds = values / 1000
     if _STATA_CLOCK_ALONE.fullmatch(format) and not _are_moments(seconds):
         return seconds, None
     if found[1] == "C":
         leaps = np.sort(_seconds(_LEAP_MONTHS)) + np.arange(len(_LEAP_MONTHS))
         seconds = seconds - np.searchsorted(leaps, seconds, side="right")
-    return _moments(seconds, _OTHERS_START)
+    return _moments(seconds, _START_1960)
 
 
 def _are_moments(seconds: Floats) -> bool:
-    """Return whether most values are too large for lengths of time. One alone may be a code."""
+    """Return whether most values are too large for lengths of time. A single one may be a code."""
     return bool(2 * (np.abs(seconds) > _LONGEST_SECONDS).sum() > np.isfinite(seconds).sum())
 
 
@@ -257,10 +245,11 @@ def _period_starts(values: Floats, unit: str) -> Floats:
 
 
 def _seconds(months: NDArray[np.datetime64]) -> Floats:
-    return (months - _OTHERS_START) / np.timedelta64(1, "s")
+    return (months - _START_1960) / np.timedelta64(1, "s")
 
 
 def _moments(seconds: Floats, start: np.datetime64) -> tuple[Stored, int | None]:
+    """Return the times at these seconds after `start`, and any first row with no valid date."""
     low, high = ((end - start) / np.timedelta64(1, "s") for end in (_FIRST, _LAST))
     impossible = (seconds < low) | (seconds > high)
     steps = np.round(1000 * np.where(impossible, np.nan, seconds)).astype("timedelta64[ms]")
@@ -268,23 +257,19 @@ def _moments(seconds: Floats, start: np.datetime64) -> tuple[Stored, int | None]
     return moments, int(impossible.argmax()) if impossible.any() else None
 
 
-def name_of(written: str | None) -> str:
+def _base_name(written: str | None) -> str:
     """Return a format's name without its width and decimals."""
     return (written or "").upper().rstrip(".0123456789")
 
 
-def is_built_in(written: str | None) -> bool:
-    return any(kind.fullmatch(name_of(written)) for kind in (DATE, MOMENT, CLOCK, _PLAIN))
-
-
 @contextmanager
-def one_data_set(path: Path, source: str, wanted: str | None) -> Iterator[Path]:
+def _single_data_set(path: Path, source: str, wanted: str | None) -> Iterator[Path]:
     """Yield a file that holds only the wanted data set. The parser would read on into the next."""
     size = path.stat().st_size
     if size % _RECORD:
         raise InputError(f"{source} is a SAS transport file that is cut short. Copy it again.")
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        found = [(one.start(), one[1]) for one in _MEMBER.finditer(data)]
+        found = [(match.start(), match[1]) for match in _MEMBER.finditer(data)]
         starts = [start for start, _ in found if start % _RECORD == 0]
         if len(starts) < 2:
             yield path

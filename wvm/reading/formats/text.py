@@ -1,6 +1,7 @@
 """Delimited text: CSV, TSV and their relatives.
 
-Split delimited text into cells: by Arrow where it is plain, and otherwise row by row.
+The encoding and the separator are detected unless the settings give them. Arrow splits plain
+stretches of the file quickly, and Python's csv module splits the rest row by row.
 """
 
 import codecs
@@ -32,7 +33,6 @@ _MOST_HEAD_LINES = 200
 _MOST_HEAD_CHARACTERS = 2**23
 _LONGEST_LINE = 2**24
 
-
 _BLOCK_CHARACTERS = 2**21
 _MOST_BLOCK_COLUMNS = 1000  # Arrow has a cost for each column, which few rows would not repay.
 
@@ -51,11 +51,11 @@ def read(stream: Stream, settings: Settings) -> Sheet:
                 raise
         sheet = _read_as(stream, guess, settings)
     except UnicodeError:
-        tried = encoding or "utf-8"
-        with stream.open() as file, io.TextIOWrapper(file, tried, errors="replace") as text:
+        codec = encoding or "utf-8"
+        with stream.open() as file, io.TextIOWrapper(file, codec, errors="replace") as text:
             row = next((n for n, line in enumerate(text, start=1) if "\ufffd" in line), 1)
         raise InputError(
-            f"{stream.source}, row {row} is not valid {tried}. Set 'encoding', or save it as UTF-8."
+            f"{stream.source}, row {row} is not valid {codec}. Set 'encoding', or save it as UTF-8."
         ) from None
     sheet.notes.append(
         f"it is not UTF-8 and is read as {guess}; if names look wrong, set 'encoding'"
@@ -82,6 +82,7 @@ def _read_as(stream: Stream, encoding: str, settings: Settings) -> Sheet:
 
 
 def _head(source: str, file: IO[str]) -> list[str]:
+    """Return the file's first lines, from which the separator is detected."""
     lines: list[str] = []
     letters = 0
     while len(lines) < _MOST_HEAD_LINES and letters < _MOST_HEAD_CHARACTERS:
@@ -102,9 +103,9 @@ def _require_room(stream: Stream, encoding: str, width: int) -> None:
     """Refuse a file that is past the limits. Counting its lines is quick and holds none of them."""
     feeds = returns = unbroken = 0
     for text in codecs.iterdecode(stream.chunks(), encoding, "replace"):
-        own = text.count("\n"), text.count("\r") if not feeds else 0
-        feeds, returns = feeds + own[0], returns + own[1]
-        unbroken = 0 if any(own) else unbroken + len(text)
+        breaks = text.count("\n"), text.count("\r") if not feeds else 0
+        feeds, returns = feeds + breaks[0], returns + breaks[1]
+        unbroken = 0 if any(breaks) else unbroken + len(text)
         if unbroken > _LONGEST_LINE:
             raise _long_line(stream.source)
         limits.require_within_limits(stream.source, (feeds or returns) - 1, width)
