@@ -18,7 +18,7 @@ _MOST_SINGLE = 0.1  # At most this share of a label's values occur in one row al
 def whole_values(values: Floats) -> int:
     """Return how many different values a column of whole numbers has, or 0 for any other."""
     filled = values[~np.isnan(values)]
-    is_whole = all((np.floor(some) == some).all() for some in (filled[:100], filled))
+    is_whole = all((np.isfinite(x) & (np.floor(x) == x)).all() for x in (filled[:100], filled))
     return len(np.unique(filled)) if is_whole else 0
 
 
