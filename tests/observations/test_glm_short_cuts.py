@@ -44,7 +44,9 @@ def test_the_approximation_follows_the_fits_of_neighbouring_subsets():
     assert slight
     for subset in slight:
         assert guide.gain(best, subset) == pytest.approx(exact.gain(best, subset), abs=0.5)
-        assert exact.rough_gain(best, subset)[0] == pytest.approx(exact.gain(best, subset), abs=0.5)
+        assert exact.approximate_gain(best, subset)[0] == pytest.approx(
+            exact.gain(best, subset), abs=0.5
+        )
 
 
 def test_a_search_that_ends_with_no_accepted_subset_has_no_shortlist():

@@ -1,9 +1,9 @@
-"""Whether this study could find each candidate, if it were a cause. The target plays no part.
+"""Forecast whether this study could find each candidate, if it were a cause.
 
-Suppose that the target were the candidate plus noise of the same variance within environments.
-The candidate would be found only if that target had no invariant regression without it. So the
-regressions on nothing and on each other candidate are worked out from the moments.
-The forecast is hopeful: a weaker cause, a yes/no target or repeated measures need more.
+The real target plays no part. A hypothetical target is the candidate plus noise of the same
+variance within environments. The candidate is findable if that target's regressions on nothing,
+and on each other candidate alone, are all clearly not invariant. Only moments are needed for that.
+The forecast is optimistic: a weaker cause, a binary target or repeated measures need more data.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ def forecasts_of(design: Design, selection: Selection) -> tuple[Forecast, ...]:
     """Return a forecast for each candidate. One that the subsets already claim is findable."""
     if not selection.candidates:
         return ()
-    owner = {p: n for n, one in enumerate(selection.candidates) for p in one.predictors}
+    owner = {p: n for n, item in enumerate(selection.candidates) for p in item.predictors}
     needs = [Subset([owner[predictor]]) for predictor in design.owners]
     parts = np.split(design.adjusted().columns, np.cumsum(design.sizes)[:-1], axis=1)
     moments, data = Moments.of(parts), RegressionData(parts)
@@ -30,12 +30,16 @@ def forecasts_of(design: Design, selection: Selection) -> tuple[Forecast, ...]:
         if (candidate,) in claimed:
             forecasts.append(Forecast(findable=True))
             continue
-        own = (column for column, needed in enumerate(needs) if candidate in needed)
-        each = [
-            _forecast(Regressions(data, needs, _as_cause(moments, c)), candidate, kurtoses[c])
-            for c in own
+        columns = (column for column, needed in enumerate(needs) if candidate in needed)
+        by_column = [
+            _forecast(
+                Regressions(data, needs, _as_cause(moments, column)), candidate, kurtoses[column]
+            )
+            for column in columns
         ]
-        forecasts.append(max(each, key=lambda one: (one.findable, one.stand_in is not None)))
+        forecasts.append(
+            max(by_column, key=lambda result: (result.findable, result.stand_in is not None))
+        )
     return tuple(forecasts)
 
 
@@ -50,6 +54,7 @@ def _as_cause(moments: Moments, column: int) -> Moments:
 
 
 def _forecast(regressions: Regressions, candidate: int, kurtosis: float) -> Forecast:
+    """Return the forecast for one hypothetical target, naming any candidate that can stand in."""
     others = sorted(Subset().union(*regressions.needs) - {candidate})
     singles = [Subset([other]) for other in others]
     regressions.fit([Subset(), *singles])
@@ -63,13 +68,15 @@ def _forecast(regressions: Regressions, candidate: int, kurtosis: float) -> Fore
 
 
 def _misfit(regressions: Regressions, subset: Subset, kurtosis: float) -> float:
-    """Return C + V less their mean, in deviations under invariance.
+    """Return the z score of C + V (see `Regressions`) for a subset of the hypothetical target.
+
+        z = (C + 8 V / (kurtosis + 5) - df / 2) / sqrt(2 df),    df = df_C + df_V
 
     The added noise is the same everywhere, so only the candidate's half of the variance brings
-    chance differences, and the mean is half of the freedom. A rare category's heavy tails widen V.
-    With as much normal noise added, a `kurtosis` of k becomes (k + 9) / 4.
+    chance differences, and the mean is df / 2. Heavy tails widen V by (k - 1) / 2, where
+    k = (kurtosis + 9) / 4 is the candidate's kurtosis once as much normal noise is added.
     """
     fit = regressions[subset]
-    freedom = fit.coefficients_df + fit.variances_df
+    df = fit.coefficients_df + fit.variances_df
     variances = fit.variances * 8 / (max(kurtosis, 3) + 5)
-    return float((fit.coefficients + variances - freedom / 2) / np.sqrt(2 * freedom))
+    return float((fit.coefficients + variances - df / 2) / np.sqrt(2 * df))

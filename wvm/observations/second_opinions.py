@@ -1,13 +1,10 @@
-"""Invariant causal prediction (Peters, Bühlmann and Meinshausen, 2016), over all subsets.
+"""Two other methods on the same candidates, for comparison: exact ICP, and least squares.
 
-A subset is invariant if one regression on it serves every environment. The likelihood
-ratio for that has two independent parts: equal coefficients (Chow's F test) and equal
-variances (Bartlett's test, scaled for kurtosis so that heavy tails do not reject it).
-Fisher's method joins them. Bit j of a subset's number says that it holds predictor j.
+Invariant causal prediction (ICP) tests every subset of the predictors for exact invariance. It is
+the method that the paper sets out to speed up, and it makes claims only under `combine`. Ordinary
+least squares (OLS) on the pooled rows shows association, and never makes a claim.
 
-Ordinary least squares on the pooled rows: association, not cause.
-
-Second opinions on the same predictors: exact ICP, and least squares.
+The statistics come first, and then their use on a target. RSS is a residual sum of squares.
 """
 
 from collections.abc import Collection, Sequence
@@ -42,29 +39,35 @@ _MOST_KURTOSIS_SUBSETS = 4
 # a subset whose variances are about equal.
 _LEAST_P_VALUE_RATIO = 1e-3
 
-
-# ICP fits so many regressions in about a quarter of a minute. The limit is for all targets.
+# ICP fits this many regressions in about a quarter of a minute. The limit is for all targets.
 _MOST_REGRESSIONS = 2**28
 
 
 @dataclass(frozen=True)
-class Invariance:
-    """An Invariance holds ICP's p-values: one for each test, and one for the model."""
+class Opinion:
+    """The p-values that ICP or least squares gives a target's candidates."""
 
-    p_values: tuple[float, ...]  # per test, the largest p-value of a subset without it
-    model_p_value: float  # the largest of any subset
+    p_values: tuple[float, ...] = ()  # one for each candidate; none if the method was skipped
+    model_p_value: float | None = None  # that of ICP's best subset
+    skipped: str = ""  # why the method was skipped, if it was
 
 
-def icp(design: Design, tests: Sequence[Collection[int]]) -> Invariance:
-    """Return, for each set of predictors in `tests`, the p-value that none of them is a cause.
+def icp(design: Design, tests: Sequence[Collection[int]]) -> Opinion:
+    """Return ICP's p-value, for each set of predictors in `tests`, that none of them is a cause.
 
-    That is the largest p-value of a subset that holds none of them. The model's p-value, that
-    any subset at all is invariant, is the largest of all.
+    Notes
+    -----
+    A set's p-value is the largest of `subset_p_values` among the subsets that hold none of its
+    members. The model's p-value, that any subset is invariant, is the largest of all.
+
+    References
+    ----------
+    Peters, Bühlmann and Meinshausen (2016), JRSS B 78, 947-1012.
     """
     p_values = subset_p_values(design)
     subsets = np.arange(len(p_values))
     masks = [sum(1 << predictor for predictor in test) for test in tests]
-    return Invariance(
+    return Opinion(
         p_values=tuple(float(p_values[(subsets & mask) == 0].max()) for mask in masks),
         model_p_value=float(p_values.max()),
     )
@@ -73,51 +76,58 @@ def icp(design: Design, tests: Sequence[Collection[int]]) -> Invariance:
 def subset_p_values(design: Design) -> Floats:
     """Return each subset's p-value that one regression serves all E environments.
 
-        chow     = (pooled error / Σ_e error_e - 1) f / extra      F on (extra, f)
-        bartlett = Σ_e f_e log(s² / s_e²) · 2 / (kurtosis - 1)     chi-square on E - 1
+    Returns
+    -------
+    (2^predictors,) array
+        Bit j of a subset's index says that the subset holds predictor j.
 
-    An error is a residual sum of squares. s_e² is environment e's residual variance on f_e
-    degrees of freedom, s² their weighted mean, f = Σ_e f_e, and extra is the freedom that
-    pooling adds to f. Bartlett's statistic also gets his correction for small samples. With q
+    Notes
+    -----
+    The Gaussian likelihood ratio has two independent parts, for coefficients and variances::
+
+        Chow     = (RSS_pooled / Σ_e RSS_e - 1) f / d             F on (d, f)
+        Bartlett = Σ_e f_e log(s² / s_e²) · 2 / (kurtosis - 1)    chi-square on E - 1
+
+    s_e² is environment e's residual variance on f_e degrees of freedom, s² is their weighted mean,
+    f = Σ_e f_e, and d is the degrees of freedom that pooling adds to f. Bartlett's statistic also
+    gets his correction for small samples; the kurtosis keeps heavy tails from rejecting. With q
     the product of the two p-values, Fisher's method gives q (1 - log q).
-
-    The result is (2^predictors,), indexed by the subset's number.
     """
     data = np.vstack([design.columns, design.target])
     parts = [data[:, a:b] for a, b in pairwise(np.cumsum([0, *design.sizes]))]
     pooled_rss, pooled_rank = _all_regressions(data, design.owners)
-    error = np.zeros(len(pooled_rss))
-    freedom = np.zeros_like(error)
-    log_variances = np.zeros_like(error)
-    reciprocals = np.zeros_like(error)
+    rss = np.zeros(len(pooled_rss))
+    df = np.zeros_like(rss)
+    log_variances = np.zeros_like(rss)
+    reciprocals = np.zeros_like(rss)
     for part in parts:
-        own_error, own_rank = _all_regressions(part, design.owners)
-        own_freedom = np.maximum(part.shape[1] - 1.0 - own_rank, 1.0)
-        error += own_error
-        freedom += own_freedom
-        log_variances += own_freedom * np.log(own_error / own_freedom)
-        reciprocals += 1 / own_freedom
+        part_rss, part_rank = _all_regressions(part, design.owners)
+        part_df = np.maximum(part.shape[1] - 1.0 - part_rank, 1.0)
+        rss += part_rss
+        df += part_df
+        log_variances += part_df * np.log(part_rss / part_df)
+        reciprocals += 1 / part_df
 
-    extra = np.maximum(data.shape[1] - 1.0 - pooled_rank - freedom, 1.0)
-    chow = np.maximum(pooled_rss / error - 1, 0.0) * freedom / extra
-    coefficient_p = fdtrc(extra, freedom, chow)
-    between = len(parts) - 1
-    bartlett = np.maximum(freedom * np.log(error / freedom) - log_variances, 0.0)
-    bartlett /= 1 + (reciprocals - 1 / freedom) / (3 * between)
+    chow_df = np.maximum(data.shape[1] - 1.0 - pooled_rank - df, 1.0)
+    chow = np.maximum(pooled_rss / rss - 1, 0.0) * df / chow_df
+    coefficient_p = fdtrc(chow_df, df, chow)
+    bartlett_df = len(parts) - 1
+    bartlett = np.maximum(df * np.log(rss / df) - log_variances, 0.0)
+    bartlett /= 1 + (reciprocals - 1 / df) / (3 * bartlett_df)
 
     def joined(kurtosis: float) -> Floats:
         """Return every subset's p-value by Fisher's method, for residuals of this kurtosis."""
-        product = coefficient_p * chdtrc(between, bartlett * 2 / (kurtosis - 1))
+        product = coefficient_p * chdtrc(bartlett_df, bartlett * 2 / (kurtosis - 1))
         product = np.maximum(product, 1e-300)
         return product * (1 - np.log(product))
 
     # A child of the target among the regressors thins the residuals' tails, so the
     # kurtosis is the largest among the full set and the most invariant subsets.
-    full_set = len(error) - 1
+    full_set = len(rss) - 1
     pilot = _kurtosis(parts, design.owners, full_set, pooled=False)
-    rough = joined(pilot)
-    likeliest = np.argsort(rough, kind="stable")[-_MOST_KURTOSIS_SUBSETS:]
-    likeliest = likeliest[rough[likeliest] >= _LEAST_P_VALUE_RATIO * rough.max()]
+    pilot_p_values = joined(pilot)
+    likeliest = np.argsort(pilot_p_values, kind="stable")[-_MOST_KURTOSIS_SUBSETS:]
+    likeliest = likeliest[pilot_p_values[likeliest] >= _LEAST_P_VALUE_RATIO * pilot_p_values.max()]
     kurtoses = [_kurtosis(parts, design.owners, int(subset), pooled=True) for subset in likeliest]
     return joined(max(pilot, *kurtoses))
 
@@ -125,16 +135,15 @@ def subset_p_values(design: Design) -> Floats:
 def _all_regressions(data: Floats, owners: Sequence[int]) -> tuple[Floats, Integers]:
     """Return the target's residual sum of squares on every subset, and each subset's rank.
 
-    `data` is (columns + 1, rows), with the target last, and `owners` gives each column's
-    predictor, in rising order. Both results are (2^predictors,); the intercept is fitted, but
-    not counted.
+    `data` is (columns + 1, rows), with the target last, and `owners` gives each column's predictor,
+    in rising order. Both results are (2^predictors,); the intercept is fitted, but not counted.
 
     Each predictor in turn is either skipped or swept out of the sums of products, which doubles
     their last axis. A column that depends on those already swept out is passed over.
     """
     centred = data - data.mean(axis=1, keepdims=True)
     products = (centred @ centred.T)[:, :, None]
-    floors = _LEAST_PIVOT_SHARE * np.diagonal(products[:, :, 0]) + 1e-20
+    least_pivots = _LEAST_PIVOT_SHARE * np.diagonal(products[:, :, 0]) + 1e-20
     rank = np.zeros(1, np.int16)
     first = 0
     for width in np.bincount(np.array(owners, int)):
@@ -143,25 +152,24 @@ def _all_regressions(data: Floats, owners: Sequence[int]) -> tuple[Floats, Integ
         for column in range(first, first + width):
             pivot = swept[0, 0]
             edge = swept[0, 1:]
-            usable = pivot > floors[column]
-            scaled = edge * np.where(usable, 1 / np.maximum(pivot, floors[column]), 0.0)
+            usable = pivot > least_pivots[column]
+            scaled = edge * np.where(usable, 1 / np.maximum(pivot, least_pivots[column]), 0.0)
             swept = swept[1:, 1:] - edge[:, None] * scaled[None]
             swept_rank = swept_rank + usable
         products = np.concatenate([products[width:, width:], swept], axis=2)
         rank = np.concatenate([rank, swept_rank])
         first += width
-    return np.maximum(products[0, 0], floors[-1]), rank
+    return np.maximum(products[0, 0], least_pivots[-1]), rank
 
 
 def _kurtosis(parts: list[Floats], owners: Sequence[int], subset: int, pooled: bool) -> float:
-    """Return the kurtosis of the residuals from each environment's own regression on a subset.
+    """Return the kurtosis of the residuals from a subset's separate fit in each environment.
 
     It is mean(r⁴) / mean(r²)², or the normal's 3 if that is more. Each part is one environment,
     as (columns + 1, rows) with the target last.
 
-    Unless `pooled`, each environment's residuals are first scaled by their own variance, which
-    hides its outliers. Pooling does not, but is right only for a subset whose variances are
-    about equal.
+    Unless `pooled`, each environment's residuals are first scaled by their variance, which hides
+    its outliers. Pooling does not, but is right only for a subset whose variances are about equal.
     """
     columns = [column for column, owner in enumerate(owners) if subset & (1 << owner)]
     squares = []
@@ -170,8 +178,8 @@ def _kurtosis(parts: list[Floats], owners: Sequence[int], subset: int, pooled: b
         centred -= centred.mean(axis=1, keepdims=True)
         products = centred @ centred.T
         slopes = np.linalg.lstsq(products[:-1, :-1], products[:-1, -1])[0]
-        own = (centred[-1] - slopes @ centred[:-1]) ** 2
-        squares.append(own if pooled else own / nonzero_divisor(own.mean()))
+        squared = (centred[-1] - slopes @ centred[:-1]) ** 2
+        squares.append(squared if pooled else squared / nonzero_divisor(squared.mean()))
     joined = np.concatenate(squares)
     return max(3.0, float(np.mean((joined / nonzero_divisor(joined.mean())) ** 2)))
 
@@ -179,22 +187,25 @@ def _kurtosis(parts: list[Floats], owners: Sequence[int], subset: int, pooled: b
 def ols_p_values(design: Design, tests: Sequence[Collection[int]]) -> list[float]:
     """Return, for each set of predictors, the p-value that all their coefficients are zero.
 
-        F = (error without them / full error - 1) · freedom / lost,    on (lost, freedom)
+    Notes
+    -----
+    This is the partial F test in the pooled regression, on (d, f) degrees of freedom::
 
-    An error is a residual sum of squares, `freedom` is the full fit's residual degrees of
-    freedom, and `lost` is the rank lost with those predictors. If none is lost, the p-value is
-    1.
+        F = (RSS without the set / RSS with all predictors - 1) f / d
+
+    f is the full fit's residual degrees of freedom, and d the rank lost with the set. If d is 0,
+    the p-value is 1.
     """
     triangle = qr_triangle([*design.columns, design.target])
-    full_error, full_rank = _regress(triangle, list(range(len(design.owners))))
-    freedom = len(design.target) - full_rank - 1
+    full_rss, full_rank = _regress(triangle, list(range(len(design.owners))))
+    df = len(design.target) - full_rank - 1
     p_values = []
     for test in tests:
         kept = [column for column, owner in enumerate(design.owners) if owner not in test]
-        error, rank = _regress(triangle, kept)
-        lost = full_rank - rank
-        ratio = max(error / full_error - 1, 0.0) * freedom
-        p_values.append(float(fdtrc(lost, freedom, ratio / lost)) if lost else 1.0)
+        rss, rank = _regress(triangle, kept)
+        lost_rank = full_rank - rank
+        ratio = max(rss / full_rss - 1, 0.0) * df
+        p_values.append(float(fdtrc(lost_rank, df, ratio / lost_rank)) if lost_rank else 1.0)
     return p_values
 
 
@@ -206,15 +217,6 @@ def _regress(triangle: Floats, columns: list[int]) -> tuple[float, int]:
     """
     solution, _, rank, _ = np.linalg.lstsq(triangle[:, columns], triangle[:, -1], rcond=1e-9)
     return float(np.sum((triangle[:, -1] - triangle[:, columns] @ solution) ** 2)), int(rank)
-
-
-@dataclass(frozen=True)
-class Opinion:
-    """What one other method says of a target."""
-
-    p_values: tuple[float, ...] = ()  # one for each candidate; none if the method was skipped
-    model_p_value: float | None = None  # that of ICP's best subset
-    skipped: str = ""  # why it was
 
 
 def _icp_opinion(fitter: Fitter) -> Opinion:
@@ -254,10 +256,12 @@ def _ols_opinion(fitter: Fitter) -> Opinion:
 
 
 def icp_of(schedule: Schedule) -> Opinion:
+    """Return ICP's opinion of a target, from the cache if it is there."""
     return schedule.cache.once("opinions", "icp", Opinion, partial(_icp_opinion, schedule.fitter))
 
 
 def ols_of(schedule: Schedule) -> Opinion:
+    """Return the opinion of least squares, from the cache if it is there."""
     return schedule.cache.once("opinions", "ols", Opinion, partial(_ols_opinion, schedule.fitter))
 
 
@@ -294,7 +298,7 @@ def weigh(schedule: Schedule) -> Opinions:
 def icp_claims(
     selection: Selection, settings: Settings, opinions: Opinions, others: list[Claim]
 ) -> list[Claim]:
-    """Return ICP's own claims, which it has only under `combine`.
+    """Return ICP's claims, which it makes only under `combine`.
 
     Where there is a shortlist, no nearly invariant subset may do without the candidate either.
     That guards ICP against a slight drift.

@@ -1,19 +1,11 @@
-"""What the nearly invariant subsets have in common.
+"""Find the shortlist: what the nearly invariant subsets of the candidates have in common.
 
-If the true causes are among the accepted subsets, then whatever all of those hold is a
-cause, and so is at least one member of any set that meets them all (Peters, Bühlmann and
-Meinshausen, 2016). A predictor's p-value is the largest of a subset without it.
+A subset is *accepted* if the test in `tolerance` does not reject it. The *best* subset is the
+nearest to invariant, and the *shortlist* is the smallest accepted subset. A *group* is a set of
+candidates that shares a member with every accepted subset. A *claim* is a member of the shortlist,
+or a group. Here a misfit is Chow's statistic less its mean under invariance, per row.
 
-A subset is accepted if the test in `tolerance` does not reject it. The best subset is the one
-nearest to invariance, and the shortlist is the smallest accepted one. A group is a set of
-predictors that meets every accepted subset. Here a misfit is Chow's statistic for equal
-coefficients, less its mean under invariance, per row.
-
-Cut a design's rows into environments, for the statistics of subsets.
-
-Set up the search over subsets of a selection's candidates.
-
-Find the shortlist among the nearly invariant subsets, and the tests that will confirm it.
+`search_of` sets up the search, and `with_shortlist` turns its result into tests.
 """
 
 from collections.abc import Callable, Sequence
@@ -44,31 +36,28 @@ from wvm.study.sample import Design
 # A group has at most this many members, since "one of these is a cause" says little of more.
 _MOST_GROUP_MEMBERS = 3
 
-# At most this many groups are proposed, since each must then be confirmed by a test of its own.
+# At most this many groups are proposed, since each must then be confirmed by a separate test.
 _MOST_GROUPS = 5
 
 # Searching can keep changing the claims, so after this many rounds there is no shortlist.
 _MOST_SEARCH_ROUNDS = 30
 
-
-# Every subset's model has to carry each term that is adjusted for, which is slow past this.
+# Every subset's likelihood has to carry each term of `adjust_for`, which is slow past this many.
 _MOST_ADJUSTED = 100
-
 
 # The search holds the square of the number of features for each environment. This is 400 MB.
 _MOST_MOMENTS = 50_000_000
 
-# Preselects on the rows that a plan allows, and returns the selection with any search.
-Attempt = Callable[[Plan], tuple[Selection, SubsetSearch | None]]
-
-
-# The intervals are told of so many accepted subsets, which bounds the size of a stored selection.
+# At most this many accepted subsets are stored in the selection, for the intervals to use.
 _MOST_RIVALS = 200
+
+# Such a function preselects on the rows that a plan allows, and returns the selection and search.
+Attempt = Callable[[Plan], tuple[Selection, SubsetSearch | None]]
 
 
 @dataclass(frozen=True)
 class SubsetSummary:
-    """A SubsetSummary describes the best subset, and what the accepted ones have in common.
+    """The best subset, and what the accepted ones have in common.
 
     `misfit` and `exact_p_value` are the best subset's, the latter without any tolerance.
     `exact` says whether the shortlist is accepted even without tolerance, and `stable` is the
@@ -84,8 +73,141 @@ class SubsetSummary:
     groups: tuple[Subset, ...] = ()
 
 
+def with_shortlist(selection: Selection, search: SubsetSearch, tolerance: float) -> Selection:
+    """Return the selection with its shortlist, and with a test for each claim of the subsets.
+
+    Notes
+    -----
+    If the true causes are an accepted subset, then a candidate that every accepted subset holds is
+    a cause, and so is at least one member of each group. So a claim's p-value is::
+
+        p(claim) = max p(S), over the subsets S that were found and hold none of its members
+
+    Each claim with p below `HOPELESS` becomes a `Test`, for the paper's statistic to confirm.
+
+    References
+    ----------
+    Peters, Bühlmann and Meinshausen (2016), JRSS B 78, 947-1012.
+    """
+
+    def is_open(claim: Subset) -> bool:
+        return all(map(selection.is_open, claim))
+
+    subsets = AcceptedSubsets(search, tolerance, is_open)
+    summary = subsets.survey()
+    smallest = summary.shortlist or Subset()
+    members = sorted(summary.best if summary.shortlist is None else smallest)
+    claims = [*(Subset([member]) for member in sorted(smallest)), *summary.groups]
+    tests = [
+        Test("shortlist", tuple(sorted(claim)), subsets.p_value(claim))
+        for claim in claims
+        if is_open(claim) and subsets.p_value(claim) < HOPELESS
+    ]
+    accepted = subsets.accepted() if summary.shortlist is not None else []
+    rivals = sorted((search.score(subset), tuple(sorted(subset))) for subset in accepted)
+    shortlist = Shortlist(
+        members=tuple(members),
+        accepted=summary.shortlist is not None,
+        exact=summary.exact,
+        stable=tuple(sorted(summary.stable)),
+        misfit=summary.misfit,
+        exact_p_value=summary.exact_p_value,
+        departures=departures(search, summary.best, selection),
+        rivals=tuple(members for _, members in rivals[:_MOST_RIVALS]),
+    )
+    return replace(selection, tests=tuple(tests), shortlist=shortlist)
+
+
+def departures(search: SubsetSearch, subset: Subset, selection: Selection) -> dict[str, Departure]:
+    """Return how each environment's residuals on a subset differ from the median environment's."""
+    shifts, spreads = search.regressions.departures(subset)
+    pairs = zip(shifts.tolist(), spreads.tolist(), strict=True)
+    return dict(zip(selection.environments, pairs, strict=True))
+
+
+def search_of(design: Design, selection: Selection, model: Model) -> SubsetSearch | None:
+    """Return the search over the candidates, or None if their moments would not fit in memory."""
+    candidate_of = {
+        predictor: Subset([position])
+        for position, candidate in enumerate(selection.candidates)
+        for predictor in candidate.predictors
+    }
+    columns = [
+        (candidate_of[owner], column)
+        for owner, column in zip(design.owners, design.columns, strict=True)
+    ]
+    needs, features = [], []
+    for candidate, column in columns:
+        for feature in model.features([column], 0):
+            needs.append(candidate)
+            features.append(feature)
+
+    # A wide kernel is close to a quadratic, and unlike the kernel, products serve every subset.
+    pairs = list(combinations(columns, 2)) if model.has_interactions else []
+    if len(design.sizes) * (len(features) + len(pairs)) ** 2 > _MOST_MOMENTS:
+        if selection.allows_full_route:
+            return None
+        raise InputError(
+            f"A {selection.plan.outcome} target has too many terms. Lower 'preselect'."
+        )
+    for (first_candidate, first), (second_candidate, second) in pairs:
+        product = first * second
+        standardise(product)
+        needs.append(first_candidate | second_candidate)
+        features.append(product)
+    return SubsetSearch(regressions_of(selection.outcome, design, features, needs))
+
+
+def regressions_of(
+    outcome: Outcome, design: Design, features: list[Floats], needs: Sequence[Subset]
+) -> Regressions:
+    """Return the statistics by which subsets of the features are judged invariant.
+
+    They are those of least squares for a continuous target, and otherwise Rao's score tests. Each
+    feature is (rows,), and `needs` holds the candidates that each feature is built from.
+    """
+    if not isinstance(outcome, LikelihoodOutcome):
+        data = _regression_data(design, [*design.adjust(features), design.target])
+        return (ClusteredRegressions if data.clusters else Regressions)(data, needs)
+    if design.nuisance and design.nuisance.rank > _MOST_ADJUSTED:
+        raise InputError(
+            f"Setting 'adjust_for' makes {design.nuisance.rank:,} terms, and a {outcome.name} "
+            f"target can take {_MOST_ADJUSTED}. Merge batches or, for counts, use 'log'."
+        )
+    always = design.adjusting_features()
+    data = _regression_data(design, [*always, *features, design.observed], outcome)
+    return ScoreRegressions(data, [*(Subset() for _ in always), *needs])
+
+
+def _regression_data(
+    design: Design, columns: list[Floats], likelihood: Likelihood | None = None
+) -> RegressionData:
+    """Return `columns`, which are the features and then the target, by environment."""
+    ends = np.cumsum(design.sizes)[:-1]
+    return RegressionData(
+        parts=np.split(np.array(columns), ends, axis=1),
+        clusters=None if design.clusters is None else np.split(design.clusters, ends),
+        likelihood=likelihood,
+        nuisance_df=_nuisance_df(design),
+    )
+
+
+def _nuisance_df(design: Design) -> tuple[float, float]:
+    """Return the degrees of freedom that `adjust_for` uses within environments, and between them.
+
+    The first is divided by the number of rows, and the second by the environments less 1.
+    """
+    nuisance = design.nuisance
+    if nuisance is None:
+        return 0.0, 0.0
+    count = len(design.sizes)
+    environments = np.repeat(np.arange(count), design.sizes)
+    within = Nuisance([environments, *nuisance.factors], nuisance.numbers).rank - (count - 1)
+    return within / len(environments), (nuisance.rank - within) / (count - 1)
+
+
 class AcceptedSubsets:
-    """An AcceptedSubsets object tests a search's subsets, at the tolerance `allowed`.
+    """The p-values of a search's subsets at the tolerance `allowed`, and the claims they support.
 
     `is_open(claim)` says whether a claim may be made at all, and so is worth searching against.
     """
@@ -98,16 +220,15 @@ class AcceptedSubsets:
     ) -> None:
         self._is_open = is_open
         self._search = search
-        self._allowed = allowed
+        self._tolerance = allowed
         self._known_p_values: dict[Subset, float] = {}
         self._reference: Subset | None = None
 
     def survey(self) -> SubsetSummary:
         """Return the summary, after searching for subsets that would refute each of its claims.
 
-        A claim is a member of the shortlist, or a group. There is no shortlist if the best
-        subset's misfit is above `MOST_MISFIT`, if no subset is accepted, or if the claims never
-        settle.
+        A claim is a member of the shortlist, or a group. There is no shortlist if the best subset's
+        misfit is above `MOST_MISFIT`, if no subset is accepted, or if the claims never settle.
         """
         search = self._search
         # Searching without a member of the best subset may find a better one, with new members.
@@ -147,7 +268,7 @@ class AcceptedSubsets:
         return searched
 
     def _is_refuted(self, claim: Subset) -> bool:
-        """Return whether a claim can be no finding. One accepted subset undoes a group."""
+        """Return whether a subset without the claim's members fits well enough to refute it."""
         enough = HOPELESS if len(claim) == 1 else LEVEL
         return any(p >= enough and claim.isdisjoint(s) for s, p in self._p_values().items())
 
@@ -174,7 +295,7 @@ class AcceptedSubsets:
             self._known_p_values = {}
         new = list(self._search.found - self._known_p_values.keys())
         if new:
-            judged = tolerance.p_values(self._search, new, self._allowed)
+            judged = tolerance.p_values(self._search, new, self._tolerance)
             self._known_p_values.update(zip(new, judged.tolist(), strict=True))
         return self._known_p_values
 
@@ -195,9 +316,8 @@ class AcceptedSubsets:
     def _seek_better_predictions(self) -> None:
         """Extend the search towards the accepted subset with the best BIC.
 
-        The search's own descents seek the least misfit. This adds those neighbours of the
-        best-predicting accepted subset that have a better BIC, until that subset stays the
-        same.
+        The search's descents seek the least misfit. This adds the neighbours of the best-predicting
+        accepted subset that have a better BIC, until that subset stays the same.
         """
         search = self._search
         previous = None
@@ -207,14 +327,19 @@ class AcceptedSubsets:
                 return
             guide, near = search.neighbours(current, Subset())
             limit = _bic(guide, current)
-            better = [subset for some in near for subset in some if _bic(guide, subset) < limit]
+            better = [
+                subset
+                for neighbours in near
+                for subset in neighbours
+                if _bic(guide, subset) < limit
+            ]
             search.found.update(search.pruned(better))
             previous = current
 
     def _groups(self) -> list[Subset]:
         """Return small sets that meet every accepted subset, no two of which share a member.
 
-        Predictors that are in every accepted subset are left out, being claims on their own.
+        Predictors that are in every accepted subset are left out, as each is a claim already.
         Smaller groups come first, and among those of one size, the ones with lower p-values.
         """
         accepted = self.accepted()
@@ -246,125 +371,3 @@ def _bic(regressions: Regressions, subset: Subset) -> float:
     """
     fit, rows = regressions[subset], regressions.rows
     return rows * log(fit.pooled_rss) - fit.pooled_df * log(rows)
-
-
-def regressions_of(
-    outcome: Outcome, design: Design, features: list[Floats], needs: Sequence[Subset]
-) -> Regressions:
-    """Return the statistics by which subsets of the features are judged invariant.
-
-    They are those of least squares for a continuous target, and otherwise Rao's score tests. Each
-    feature is (rows,), and `needs` holds the candidates that each feature is built from.
-    """
-    if not isinstance(outcome, LikelihoodOutcome):
-        data = regression_data(design, [*design.adjust(features), design.target])
-        return (ClusteredRegressions if data.clusters else Regressions)(data, needs)
-    if design.nuisance and design.nuisance.rank > _MOST_ADJUSTED:
-        raise InputError(
-            f"Setting 'adjust_for' makes {design.nuisance.rank:,} terms, and a {outcome.name} "
-            f"target can take {_MOST_ADJUSTED}. Merge batches or, for counts, use 'log'."
-        )
-    always = design.adjusting_features()
-    data = regression_data(design, [*always, *features, design.observed], outcome)
-    return ScoreRegressions(data, [*(Subset() for _ in always), *needs])
-
-
-def regression_data(
-    design: Design, columns: list[Floats], likelihood: Likelihood | None = None
-) -> RegressionData:
-    """Return `columns`, which are the features and then the target, by environment."""
-    ends = np.cumsum(design.sizes)[:-1]
-    return RegressionData(
-        parts=np.split(np.array(columns), ends, axis=1),
-        clusters=None if design.clusters is None else np.split(design.clusters, ends),
-        likelihood=likelihood,
-        spent=_freedom_spent(design),
-    )
-
-
-def _freedom_spent(design: Design) -> tuple[float, float]:
-    """Return the degrees of freedom that `adjust_for` uses within environments, and between them.
-
-    The first is given for each row, and the second for each environment but one.
-    """
-    nuisance = design.nuisance
-    if nuisance is None:
-        return 0.0, 0.0
-    count = len(design.sizes)
-    environments = np.repeat(np.arange(count), design.sizes)
-    within = Nuisance([environments, *nuisance.factors], nuisance.numbers).rank - (count - 1)
-    return within / len(environments), (nuisance.rank - within) / (count - 1)
-
-
-def search_of(design: Design, selection: Selection, model: Model) -> SubsetSearch | None:
-    """Return the search, or None if there are too many features to hold their moments."""
-    candidate_of = {
-        predictor: Subset([position])
-        for position, candidate in enumerate(selection.candidates)
-        for predictor in candidate.predictors
-    }
-    columns = [
-        (candidate_of[owner], column)
-        for owner, column in zip(design.owners, design.columns, strict=True)
-    ]
-    needs, features = [], []
-    for candidate, column in columns:
-        for feature in model.features([column], 0):
-            needs.append(candidate)
-            features.append(feature)
-
-    # A wide kernel is close to a quadratic, and unlike the kernel, products serve every subset.
-    pairs = list(combinations(columns, 2)) if model.has_interactions else []
-    if len(design.sizes) * (len(features) + len(pairs)) ** 2 > _MOST_MOMENTS:
-        if selection.allows_full_route:
-            return None
-        raise InputError(
-            f"A {selection.plan.outcome} target has too many terms. Lower 'preselect'."
-        )
-    for (first_candidate, first), (second_candidate, second) in pairs:
-        product = first * second
-        standardise(product)
-        needs.append(first_candidate | second_candidate)
-        features.append(product)
-    return SubsetSearch(regressions_of(selection.outcome, design, features, needs))
-
-
-def departures(search: SubsetSearch, subset: Subset, selection: Selection) -> dict[str, Departure]:
-    """Return how each environment's residuals on a subset differ from the typical one's."""
-    shifts, spreads = search.regressions.departures(subset)
-    pairs = zip(shifts.tolist(), spreads.tolist(), strict=True)
-    return dict(zip(selection.environments, pairs, strict=True))
-
-
-def with_shortlist(selection: Selection, search: SubsetSearch, tolerance: float) -> Selection:
-    """Return the selection with its shortlist, and with a test for each claim of the subsets.
-
-    A claim is a candidate that every accepted subset holds, or a group that meets them all.
-    """
-
-    def is_open(claim: Subset) -> bool:
-        return all(map(selection.is_open, claim))
-
-    subsets = AcceptedSubsets(search, tolerance, is_open)
-    summary = subsets.survey()
-    smallest = summary.shortlist or Subset()
-    members = sorted(summary.best if summary.shortlist is None else smallest)
-    claims = [*(Subset([member]) for member in sorted(smallest)), *summary.groups]
-    tests = [
-        Test("shortlist", tuple(sorted(claim)), subsets.p_value(claim))
-        for claim in claims
-        if is_open(claim) and subsets.p_value(claim) < HOPELESS
-    ]
-    accepted = subsets.accepted() if summary.shortlist is not None else []
-    rivals = sorted((search.score(subset), tuple(sorted(subset))) for subset in accepted)
-    shortlist = Shortlist(
-        members=tuple(members),
-        accepted=summary.shortlist is not None,
-        exact=summary.exact,
-        stable=tuple(sorted(summary.stable)),
-        misfit=summary.misfit,
-        exact_p_value=summary.exact_p_value,
-        departures=departures(search, summary.best, selection),
-        rivals=tuple(members for _, members in rivals[:_MOST_RIVALS]),
-    )
-    return replace(selection, tests=tuple(tests), shortlist=shortlist)

@@ -1,18 +1,13 @@
-"""How much one predictor adds to the pooled prediction of the target.
+"""Find the subsets that are nearest to invariant, without fitting them all.
 
-Its gain is the fall in the residual sum of squares that it brings, over the residual variance:
-for a single column, its t². Its use is that gain over the least gain that counts as relevant,
-so a predictor whose use is below 1 is idle.
+To miss the subset of true causes is to risk a false cause. So with few predictors every subset is
+enumerated, and with many a stepwise search runs from several starts: see `SubsetSearch`.
 
-Find the subsets that are nearest to invariant, without fitting them all.
-
-Only subsets in which every member helps to predict the target are considered: idle members
-dilute a test, and can cancel a small misfit by chance. To miss the true causes is to risk
-a false one, so few predictors are enumerated, and many are searched from several starts.
-
-C is Chow's statistic for equal coefficients and V is Bartlett's for equal variances (see
-`regressions`). A predictor's use is what it adds to the pooled prediction, on a scale where 1
-is the least that counts (see `relevance`). A member whose use is below 1 is idle.
+Only subsets whose members all help to predict the target are considered. A predictor's *gain* is
+the fall in the pooled residual sum of squares that it brings, over the residual variance: for a
+single column, its t². Its *relevance* is that gain over the least gain that counts, and a
+predictor whose relevance is below 1 is *idle*. Idle members dilute a test of invariance, and can
+cancel a small misfit by chance.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -33,173 +28,32 @@ LEAST_T_SQUARED = 6.0
 # Correlations whose least eigenvalue is not above this are too near singular to be inverted.
 _LEAST_EIGENVALUE = 1e-6
 
-# This maps each predictor to its use.
-Uses = dict[int, float]
-
-
 # Up to this many predictors, fitting every subset is quicker than searching, as well as safer.
 MOST_ENUMERATED = 9
 
-# Where a step's moves were ranked by an approximation, so many of the best are then fitted.
+# Where a step's moves were ranked by an approximation, this many of the best are then fitted.
 _MOVES_FITTED = 4
 
 # V is scaled as for normal residuals until there is a best subset to take the kurtosis from.
 _NORMAL_KURTOSIS = 3.0
 
-
-class Relevance:
-    """A Relevance finds uses by fitting with and without each predictor, in any regression."""
-
-    def __init__(self, regressions: Regressions) -> None:
-        self._regressions = regressions
-
-    def of_members(self, subsets: Sequence[Subset]) -> list[Uses]:
-        """Return, for each subset, the use of each member given the other members."""
-        self._regressions.fit([*subsets, *(s - {j} for s in subsets for j in s)])
-        return [{j: self._use(s - {j}, s) for j in s} for s in subsets]
-
-    def of_others(self, bases: Sequence[Subset], others: Sequence[int]) -> list[Uses]:
-        """Return, for each base subset, the use that each of `others` would have if added."""
-        self._regressions.fit([*bases, *(base | {j} for base in bases for j in others)])
-        return [{j: self._use(base, base | {j}) for j in others} for base in bases]
-
-    def _use(self, fewer: Subset, more: Subset) -> float:
-        """Return the use of the predictor that `more` adds to `fewer`, or 0 if it adds no rank.
-
-        Both subsets must have been fitted.
-        """
-        known = self._regressions.known
-        width = known[fewer].pooled_df - known[more].pooled_df
-        return self._regressions.gain(fewer, more) / _least_gain(width) if width > 0 else 0.0
-
-
-class PlainRelevance(Relevance):
-    """A PlainRelevance finds the same uses faster, for least squares with one column a predictor.
-
-    It needs one inverse for each subset, and no environment's own fit. `correlations` is the
-    pooled (features + 1, features + 1) matrix, with the target last, and must have full rank.
-    """
-
-    def __init__(self, regressions: Regressions, correlations: Floats) -> None:
-        super().__init__(regressions)
-        self._correlations = correlations
-        self._feature = {min(needs): feature for feature, needs in enumerate(regressions.needs)}
-        self._known: dict[Subset, list[float]] = {}
-
-    def of_members(self, subsets: Sequence[Subset]) -> list[Uses]:
-        self._sweep(subsets)
-        return [{j: self._known[s][self._feature[j]] for j in s} for s in subsets]
-
-    def of_others(self, bases: Sequence[Subset], others: Sequence[int]) -> list[Uses]:
-        self._sweep(bases)
-        return [{j: self._known[base][self._feature[j]] for j in others} for base in bases]
-
-    def _sweep(self, subsets: Sequence[Subset]) -> None:
-        """Store every column's use for each new subset, whether it is a member or would be added.
-
-        With R the correlations, S the subset, y the target and b = R_SS⁻¹ R_Sy its slopes, the
-        error is e = 1 - R_yS b, on f degrees of freedom. Then
-
-            for a member j     t² = f d / e,                d = b_j² / (R_SS⁻¹)_jj
-            for any other j    t² = (f - 1) a / (e - a),    a = (R_jy - R_jS b)² / u_j
-
-        where u_j = 1 - R_jS R_SS⁻¹ R_Sj is the share of column j that the subset leaves
-        unexplained.
-        """
-        new = [subset for subset in subsets if subset not in self._known]
-        if not new:
-            return
-        matrix = self._correlations
-        width = len(self._feature)
-        # Smaller subsets are padded with the target's position, and then masked.
-        members = np.full((len(new), max(1, *map(len, new))), width)
-        for row, subset in zip(members, new, strict=True):
-            row[: len(subset)] = [self._feature[j] for j in subset]
-        real = members < width
-
-        # `rows` is R_S and `slopes` is R_SS⁻¹ R_S, each as (subsets, members, columns).
-        rows = matrix[members]
-        rows[~real] = 0.0
-        block = np.take_along_axis(rows, members[:, None], axis=2)
-        inverse = np.linalg.inv(np.where(real[:, None], block, np.eye(members.shape[1])))
-        slopes = inverse @ rows
-        unexplained = 1 - (slopes * rows).sum(axis=1)
-        error = unexplained[:, -1]
-        freedom = self._regressions.pooled_room - real.sum(axis=1)
-
-        inside = np.zeros(unexplained.shape, bool)
-        np.put_along_axis(inside, members, True, axis=1)
-        dropped = np.zeros(unexplained.shape)
-        np.put_along_axis(dropped, members, slopes[..., -1] ** 2 / np.einsum("sii->si", inverse), 1)
-        with_residual = matrix[-1] - (slopes[..., -1:] * rows).sum(axis=1)
-        added = np.zeros(unexplained.shape)
-        np.divide(with_residual**2, unexplained, out=added, where=~inside)
-        added[:, -1] = 0.0  # The target cannot be added.
-        gains = np.where(
-            inside,
-            dropped * (freedom / error)[:, None],
-            added * (freedom[:, None] - 1) / (error[:, None] - added),
-        )
-        self._known.update(zip(new, (gains / LEAST_T_SQUARED).tolist(), strict=True))
-
-
-class ScoreRelevance(Relevance):
-    """A ScoreRelevance takes Wald's and Rao's statistics for gains, which spares most fits.
-
-    Wald's can be far too small where a member all but separates the events. So a member is only
-    found idle by a fit without it.
-    """
-
-    _regressions: ScoreRegressions
-
-    def of_members(self, subsets: Sequence[Subset]) -> list[Uses]:
-        self._regressions.fit(subsets)
-        uses = [{j: self._rough_use(s, s - {j}) for j in s} for s in subsets]
-        for own, subset in zip(uses, subsets, strict=True):
-            unsure = [j for j in own if own[j] < 1]
-            self._regressions.fit(subset - {j} for j in unsure)
-            own.update({j: self._use(subset - {j}, subset) for j in unsure})
-        return uses
-
-    def of_others(self, bases: Sequence[Subset], others: Sequence[int]) -> list[Uses]:
-        self._regressions.fit(bases)
-        return [{j: self._rough_use(base, base | {j}) for j in others} for base in bases]
-
-    def _rough_use(self, fitted: Subset, other: Subset) -> float:
-        gain, width = self._regressions.rough_gain(fitted, other)
-        return gain / _least_gain(width) if width else 0.0
-
-
-def relevance_for(regressions: Regressions) -> Relevance:
-    """Return the fastest kind of Relevance that suits the regressions."""
-    if isinstance(regressions, ScoreRegressions):
-        return ScoreRelevance(regressions)
-    needs = regressions.needs
-    single = all(len(one) == 1 for one in needs) and len(set(needs)) == len(needs)
-    if type(regressions) is Regressions and single and regressions.pooled_room > len(needs) + 1:
-        scatter = regressions.moments.pooled_scatter()
-        scales = np.sqrt(np.maximum(np.diagonal(scatter), 1e-6))
-        correlations = scatter / np.outer(scales, scales)
-        if np.linalg.eigvalsh(correlations)[0] > _LEAST_EIGENVALUE:
-            return PlainRelevance(regressions, correlations)
-    return Relevance(regressions)
-
-
-@cache
-def _least_gain(width: float) -> float:
-    """Return the gain of `width` features that is as rare by chance as a t² of `LEAST_T_SQUARED`.
-
-    It is the quantile of a chi-square on `width` degrees of freedom that has the same upper
-    tail.
-    """
-    return float(chdtri(width, chdtrc(1, LEAST_T_SQUARED)))
+# This maps each predictor to its relevance.
+Relevances = dict[int, float]
 
 
 class SubsetSearch:
-    """A SubsetSearch collects in `found` the subsets that it has met and that have no idle member.
+    """A search for nearly invariant subsets. `found` holds all that it met with no idle member.
 
     Constructing it runs the first search, and `avoid` extends that. `kurtosis` is that of the
     residuals of the first search's best subset.
+
+    Notes
+    -----
+    A subset's *score* is C + V less their means under invariance (see `Regressions`), and the
+    *best* subset has the least. With E environments, a descent adds, drops or swaps one predictor
+    at a time to lower::
+
+        score + sqrt(2 (E - 1)) · number of members
     """
 
     def __init__(self, regressions: Regressions) -> None:
@@ -238,7 +92,7 @@ class SubsetSearch:
     def _excesses(self, fit: Regression) -> tuple[float, float]:
         """Return C and V, each less its mean under invariance. Either can be negative.
 
-            C - freedom_C · f / (f - 2),    V · 2 / (kurtosis - 1) - freedom_V
+            C - df_C · f / (f - 2),    V · 2 / (kurtosis - 1) - df_V
 
         f is the noise's degrees of freedom, and f / (f - 2) is the mean of an F law. V is
         scaled because heavy tails widen it.
@@ -296,28 +150,28 @@ class SubsetSearch:
         guide = self.regressions.near(subset)
         relevance = self.relevance if guide is self.regressions else Relevance(guide)
         bases = [subset, *(subset - {member} for member in subset)]
-        uses = relevance.of_others(bases, sorted(self.predictors - subset - banned))
+        relevances = relevance.of_others(bases, sorted(self.predictors - subset - banned))
         near = [
-            [base, *(base | {other} for other, use in own.items() if use >= 1)]
-            for base, own in zip(bases, uses, strict=True)
+            [base, *(base | {other} for other, value in by_predictor.items() if value >= 1)]
+            for base, by_predictor in zip(bases, relevances, strict=True)
         ]
-        guide.fit(one for some in near for one in some)
+        guide.fit(neighbour for group in near for neighbour in group)
         return guide, near
 
     def pruned(self, subsets: Sequence[Subset]) -> list[Subset]:
         """Return each subset without its idle members.
 
-        Only the idlest goes at each step, since that changes the uses of the others.
+        Only the least relevant goes at each step, since that changes the relevance of the others.
         """
         new = [subset for subset in subsets if subset not in self._pruned]
         if new:
             shrinking = {}
-            for subset, uses in zip(new, self.relevance.of_members(new), strict=True):
-                if _none_idle(uses):
+            for subset, relevances in zip(new, self.relevance.of_members(new), strict=True):
+                if _none_idle(relevances):
                     self._pruned[subset] = subset
                 else:
                     # Of equally idle members, the one with the lowest number goes.
-                    idlest = min(sorted(uses), key=uses.__getitem__)
+                    idlest = min(sorted(relevances), key=relevances.__getitem__)
                     shrinking[subset] = subset - {idlest}
             shrunk = self.pruned(list(shrinking.values()))
             self._pruned.update(zip(shrinking, shrunk, strict=True))
@@ -328,24 +182,24 @@ class SubsetSearch:
         members = sorted(self.predictors)
         subsets = [Subset(c) for n in range(len(members) + 1) for c in combinations(members, n)]
         pairs = zip(subsets, self.relevance.of_members(subsets), strict=True)
-        self.found = {subset for subset, uses in pairs if _none_idle(uses)}
+        self.found = {subset for subset, relevances in pairs if _none_idle(relevances)}
         self.regressions.fit(self.found)
 
     def _starts(self, banned: Subset) -> list[Subset]:
         """Return the subsets to descend from: where a forward regression starts and ends.
 
-        The regression starts empty, and adds the most useful predictor that is not banned until
+        The regression starts empty, and adds the most relevant predictor that is not banned until
         that would be idle.
         """
         chosen = Subset()
         free = sorted(self.predictors - banned)
         while free:
-            uses = self.relevance.of_others([chosen], free)[0]
-            most_useful = max(free, key=uses.__getitem__)
-            if uses[most_useful] < 1:
+            relevances = self.relevance.of_others([chosen], free)[0]
+            most_relevant = max(free, key=relevances.__getitem__)
+            if relevances[most_relevant] < 1:
                 break
-            chosen |= {most_useful}
-            free.remove(most_useful)
+            chosen |= {most_relevant}
+            free.remove(most_relevant)
         return [Subset(), chosen]
 
     def _descend(self, start: Subset, banned: Subset) -> None:
@@ -365,20 +219,177 @@ class SubsetSearch:
             )
 
     def _moves(self, subset: Subset, banned: Subset) -> list[Subset]:
-        """Return the subset and each removal from it, each alone and with its best addition."""
+        """Return a descent's next subsets: each base of `neighbours`, and its best addition."""
         guide, near = self.neighbours(subset, banned)
         is_exact = guide is self.regressions
 
         def score(move: Subset) -> float:
-            own = self.score(move) if is_exact else sum(self._excesses(guide[move]))
-            return own + self._member_penalty * len(move)
+            unpenalised = self.score(move) if is_exact else sum(self._excesses(guide[move]))
+            return unpenalised + self._member_penalty * len(move)
 
-        moves = [one for base, *more in near for one in (base, min(more, key=score, default=base))]
+        moves = [
+            move
+            for base, *additions in near
+            for move in (base, min(additions, key=score, default=base))
+        ]
         if is_exact:
             return moves
         return [subset, *sorted(dict.fromkeys(moves), key=score)[:_MOVES_FITTED]]
 
 
-def _none_idle(uses: Uses) -> bool:
-    """Return whether every member's use is at least 1, as is true of the empty subset."""
-    return not uses or min(uses.values()) >= 1
+def _none_idle(relevances: Relevances) -> bool:
+    """Return whether every member's relevance is at least 1, as is true of the empty subset."""
+    return not relevances or min(relevances.values()) >= 1
+
+
+class Relevance:
+    """The relevance of predictors, from fits with and without each. It suits any regression."""
+
+    def __init__(self, regressions: Regressions) -> None:
+        self._regressions = regressions
+
+    def of_members(self, subsets: Sequence[Subset]) -> list[Relevances]:
+        """Return, for each subset, the relevance of each member given the other members."""
+        self._regressions.fit([*subsets, *(s - {j} for s in subsets for j in s)])
+        return [{j: self._relevance(s - {j}, s) for j in s} for s in subsets]
+
+    def of_others(self, bases: Sequence[Subset], others: Sequence[int]) -> list[Relevances]:
+        """Return, for each base subset, the relevance that each of `others` would have if added."""
+        self._regressions.fit([*bases, *(base | {j} for base in bases for j in others)])
+        return [{j: self._relevance(base, base | {j}) for j in others} for base in bases]
+
+    def _relevance(self, fewer: Subset, more: Subset) -> float:
+        """Return the relevance of what `more` adds to `fewer`, or 0 if it adds no rank.
+
+        Both subsets must have been fitted.
+        """
+        known = self._regressions.known
+        width = known[fewer].pooled_df - known[more].pooled_df
+        return self._regressions.gain(fewer, more) / _least_gain(width) if width > 0 else 0.0
+
+
+class PlainRelevance(Relevance):
+    """A faster `Relevance` for least squares in which each predictor is one column.
+
+    It needs one inverse for each subset, and no fit within environments. `correlations` is the
+    pooled (features + 1, features + 1) matrix, with the target last, and must have full rank.
+    """
+
+    def __init__(self, regressions: Regressions, correlations: Floats) -> None:
+        super().__init__(regressions)
+        self._correlations = correlations
+        self._feature = {min(needs): feature for feature, needs in enumerate(regressions.needs)}
+        self._known: dict[Subset, list[float]] = {}
+
+    def of_members(self, subsets: Sequence[Subset]) -> list[Relevances]:
+        self._sweep(subsets)
+        return [{j: self._known[s][self._feature[j]] for j in s} for s in subsets]
+
+    def of_others(self, bases: Sequence[Subset], others: Sequence[int]) -> list[Relevances]:
+        self._sweep(bases)
+        return [{j: self._known[base][self._feature[j]] for j in others} for base in bases]
+
+    def _sweep(self, subsets: Sequence[Subset]) -> None:
+        """Store every column's relevance to each new subset, as a member or as an addition.
+
+        With R the correlations, S the subset, y the target and b = R_SS⁻¹ R_Sy its slopes, the
+        RSS is e = 1 - R_yS b, on f degrees of freedom. Then
+
+            for a member j     t² = f d / e,                d = b_j² / (R_SS⁻¹)_jj
+            for any other j    t² = (f - 1) a / (e - a),    a = (R_jy - R_jS b)² / u_j
+
+        where u_j = 1 - R_jS R_SS⁻¹ R_Sj is the share of column j that the subset leaves
+        unexplained.
+        """
+        new = [subset for subset in subsets if subset not in self._known]
+        if not new:
+            return
+        matrix = self._correlations
+        width = len(self._feature)
+        # Smaller subsets are padded with the target's position, and then masked.
+        members = np.full((len(new), max(1, *map(len, new))), width)
+        for row, subset in zip(members, new, strict=True):
+            row[: len(subset)] = [self._feature[j] for j in subset]
+        is_member = members < width
+
+        # `rows` is R_S and `slopes` is R_SS⁻¹ R_S, each as (subsets, members, columns).
+        rows = matrix[members]
+        rows[~is_member] = 0.0
+        block = np.take_along_axis(rows, members[:, None], axis=2)
+        inverse = np.linalg.inv(np.where(is_member[:, None], block, np.eye(members.shape[1])))
+        slopes = inverse @ rows
+        unexplained = 1 - (slopes * rows).sum(axis=1)
+        rss = unexplained[:, -1]
+        df = self._regressions.pooled_df_before_slopes - is_member.sum(axis=1)
+
+        inside = np.zeros(unexplained.shape, bool)
+        np.put_along_axis(inside, members, True, axis=1)
+        dropped = np.zeros(unexplained.shape)
+        np.put_along_axis(dropped, members, slopes[..., -1] ** 2 / np.einsum("sii->si", inverse), 1)
+        with_residual = matrix[-1] - (slopes[..., -1:] * rows).sum(axis=1)
+        added = np.zeros(unexplained.shape)
+        np.divide(with_residual**2, unexplained, out=added, where=~inside)
+        added[:, -1] = 0.0  # The target cannot be added.
+        gains = np.where(
+            inside,
+            dropped * (df / rss)[:, None],
+            added * (df[:, None] - 1) / (rss[:, None] - added),
+        )
+        self._known.update(zip(new, (gains / LEAST_T_SQUARED).tolist(), strict=True))
+
+
+class ScoreRelevance(Relevance):
+    """A `Relevance` that takes Wald's and Rao's statistics as gains, which spares most fits.
+
+    Wald's can be far too small where a member all but separates the events. So a member is only
+    found idle by a fit without it.
+    """
+
+    _regressions: ScoreRegressions
+
+    def of_members(self, subsets: Sequence[Subset]) -> list[Relevances]:
+        self._regressions.fit(subsets)
+        relevances = [{j: self._approximate_relevance(s, s - {j}) for j in s} for s in subsets]
+        for by_member, subset in zip(relevances, subsets, strict=True):
+            unsure = [j for j in by_member if by_member[j] < 1]
+            self._regressions.fit(subset - {j} for j in unsure)
+            by_member.update({j: self._relevance(subset - {j}, subset) for j in unsure})
+        return relevances
+
+    def of_others(self, bases: Sequence[Subset], others: Sequence[int]) -> list[Relevances]:
+        self._regressions.fit(bases)
+        return [
+            {j: self._approximate_relevance(base, base | {j}) for j in others} for base in bases
+        ]
+
+    def _approximate_relevance(self, fitted: Subset, other: Subset) -> float:
+        gain, width = self._regressions.approximate_gain(fitted, other)
+        return gain / _least_gain(width) if width else 0.0
+
+
+def relevance_for(regressions: Regressions) -> Relevance:
+    """Return the fastest kind of Relevance that suits the regressions."""
+    if isinstance(regressions, ScoreRegressions):
+        return ScoreRelevance(regressions)
+    needs = regressions.needs
+    single = all(len(needed) == 1 for needed in needs) and len(set(needs)) == len(needs)
+    if (
+        type(regressions) is Regressions
+        and single
+        and regressions.pooled_df_before_slopes > len(needs) + 1
+    ):
+        scatter = regressions.moments.pooled_scatter()
+        scales = np.sqrt(np.maximum(np.diagonal(scatter), 1e-6))
+        correlations = scatter / np.outer(scales, scales)
+        if np.linalg.eigvalsh(correlations)[0] > _LEAST_EIGENVALUE:
+            return PlainRelevance(regressions, correlations)
+    return Relevance(regressions)
+
+
+@cache
+def _least_gain(width: float) -> float:
+    """Return the gain of `width` features that is as rare by chance as a t² of `LEAST_T_SQUARED`.
+
+    It is the quantile of a chi-square on `width` degrees of freedom that has the same upper tail.
+    """
+    return float(chdtri(width, chdtrc(1, LEAST_T_SQUARED)))

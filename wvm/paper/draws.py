@@ -1,15 +1,14 @@
-"""The Gamma law that stands in for a statistic's null distribution.
+"""The Gamma null law, and the resampled minima that it is fitted to.
 
-Redraw rows within their environments: one by one, or a subject's rows together.
+A *draw* is the least Wasserstein variance on one resample of the rows within their environments.
+A *null world* is a version of the data whose residuals have been replaced, so that all
+environments share one distribution and the null hypothesis holds. There are three kinds of draw:
 
-Minima on resampled rows: the draws that null laws are fitted to.
+bootstrap_minima    The paper's: from the data as they are.
+barycenter_minima   wvm's: from a null world, for the guarded threshold.
+pooled_minima       wvm's: from another null world, for the shortlist route and the model check.
 
-Each draw resamples rows within their environments, and minimises the Wasserstein variance over
-`space` again. A null world is a version of the data whose residuals have been replaced so that
-all environments share one distribution. A row's levels are the quantile levels that its rank
-covers within its environment, from rank / n_e to (rank + 1) / n_e.
-
-`target` and `residuals` are (rows,). There is one draw for each random stream.
+wvm also adds the resampling of whole subjects. See `distance` for a row's quantile levels.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -26,21 +25,20 @@ from wvm.regression.least_squares import Space
 # A law's mean is at least this, since smaller minima are rounding error on a standardised target.
 _LEAST_MEAN = 1e-13
 
-# Its variance is at least this share of its squared mean, so that equal draws give a finite shape.
+# A law's variance is at least this share of its squared mean, so that its shape is finite.
 _LEAST_RELATIVE_VARIANCE = 1e-6
-
-
-Streams = Iterable[np.random.Generator]
 
 # A minimum on the data gives up a little invariance for smaller residuals, which one in the
 # pooled null world need not do. That world's draws are multiplied by this, or the test would
 # reject too often when environments are many.
 _POOLED_DRAW_INFLATION = 1.15
 
+Streams = Iterable[np.random.Generator]
+
 
 @dataclass(frozen=True)
 class Gamma:
-    """A Gamma is the law with mean shape · scale and variance shape · scale²."""
+    """The Gamma law with mean shape · scale and variance shape · scale² (the paper's Section 5)."""
 
     shape: float
     scale: float
@@ -71,7 +69,7 @@ class Gamma:
 
 
 class Resampler:
-    """A Resampler draws bootstrap samples that keep each environment's size.
+    """A source of bootstrap samples that keep each environment's size.
 
     `rows(rng)` returns the row numbers of one sample, as (rows,). A cluster is one subject in
     one environment. If `clusters`, (rows,), numbers them from 0, whole clusters are drawn.
@@ -98,19 +96,21 @@ class Resampler:
             self.rows = self._whole_clusters
 
     def _single_rows(self, rng: np.random.Generator) -> Integers:
-        """Return row numbers drawn with replacement, each from its own environment."""
+        """Return row numbers drawn with replacement, within each environment."""
         return self._first_row + (rng.random(self.distance.rows) * self._size).astype(np.intp)
 
     def _whole_clusters(self, rng: np.random.Generator) -> Integers:
-        """Return the rows of clusters drawn with replacement, each from its own environment.
+        """Return the rows of clusters drawn with replacement, within each environment.
 
         Clusters are drawn until the environment is as large as it was; the last is cut short.
         """
         rows = []
-        for own, size in zip(
+        for clusters, size in zip(
             self._clusters_by_environment, self.distance.sample_sizes, strict=True
         ):
-            drawn = own[rng.integers(len(own), size=size // self._cluster_sizes[own].min() + 1)]
+            drawn = clusters[
+                rng.integers(len(clusters), size=size // self._cluster_sizes[clusters].min() + 1)
+            ]
             ends = np.cumsum(self._cluster_sizes[drawn])
             # Each new row belongs to one of the drawn clusters, and has a position within it.
             which = np.searchsorted(ends, np.arange(size), side="right")
@@ -122,9 +122,10 @@ class Resampler:
 def bootstrap_minima(
     space: Space, resampler: Resampler, target: Floats, streams: Streams
 ) -> list[float]:
-    """Return the paper's bootstrap draws: minima on resamples of the data as they are.
+    """Return the paper's bootstrap draws (Appendix F.3): minima on resamples of the data.
 
-    Each descent starts from the least-squares fit to the original rows.
+    There is a draw for each random stream: the least WV(y* - X* b), where y* and X* are resampled
+    rows of `target`, (rows,), and of the features in `space`. It starts from least squares.
     """
     return _row_minima(space, resampler, space.residuals(target, space.project(target)), streams)
 
@@ -132,9 +133,12 @@ def bootstrap_minima(
 def barycenter_minima(
     space: Space, resampler: Resampler, residuals: Floats, streams: Streams
 ) -> list[float]:
-    """Return draws from the null world in which residuals are moved to their barycenter.
+    """Return draws from the null world in which residuals are moved to their barycenter B.
 
-    Each residual is replaced by the barycenter's mean over that row's levels.
+    The arguments are those of `bootstrap_minima`, with a fit's `residuals`, (rows,), for the
+    target. Before resampling, a row of rank i among n_e gets the residual::
+
+        n_e ∫ B(t) dt,    t from i / n_e to (i + 1) / n_e
     """
     return _row_minima(space, resampler, resampler.distance.to_barycenter(residuals), streams)
 
@@ -144,10 +148,13 @@ def pooled_minima(
 ) -> list[float]:
     """Return draws from the null world in which residuals come from their pooled distribution.
 
-    Each residual is replaced by the pooled quantile at a random one of that row's levels.
+    The arguments are those of `barycenter_minima`. With Q the quantile function of all the
+    residuals, each drawn row of rank i among n_e gets the residual::
+
+        Q((i + U) / n_e),    U uniform on [0, 1)
 
     The barycenter of small samples has thinner tails than their noise. The full route has the
-    bootstrap to make up for that; the shortlist and the model check use this world.
+    bootstrap to make up for that. The shortlist route and the model check do not, and use this.
     """
     distance = resampler.distance
     scale = nonzero_divisor(float(residuals.std()))
@@ -174,7 +181,7 @@ def pooled_law(draws: Sequence[float]) -> Gamma:
 def _row_minima(
     space: Space, resampler: Resampler, residuals: Floats, streams: Streams
 ) -> list[float]:
-    """Return minima on resamples in which each row keeps its own residual."""
+    """Return minima on resamples in which each drawn row brings its residual with it."""
     scale = nonzero_divisor(float(residuals.std()))
     scaled = (residuals / scale).astype(np.float32)
     return _minima(space, resampler, lambda rows, _: scaled[rows], scale, streams)

@@ -1,9 +1,12 @@
-"""The fits and draws of one target: the work that jobs share out.
+"""Make the fits and the draws of one target. `schedule` decides which of them are needed.
 
-The floor: the Wasserstein variance that even the true mechanism may have.
+A `Test` names a route and the candidates that are left out. Its *restricted* fit is the least
+Wasserstein variance without them, which on the full route is the paper's statistic. A route's
+*baseline* is its fit with all of its candidates.
 
-Real mechanisms are only nearly invariant. A fit without a candidate that reaches the floor
-therefore proves nothing, however small its p-value under exact invariance would be.
+wvm adds a *margin* to the null hypothesis, since real mechanisms are only nearly invariant. It is
+the Wasserstein variance that even the true mechanism may have. A statistic within the margin is
+no evidence of a cause, however small its p-value under exact invariance would be.
 """
 
 from collections.abc import Iterator, Sequence
@@ -31,7 +34,8 @@ from wvm.study.sample import Design, Sample
 UNRESTRICTED = Test("full", ())
 SHORTLISTED = Test("shortlist", ())
 
-# Among so many environments, in all and for each term, local minima are too shallow to seek.
+# With at least this many environments, both in all and per term of the model, local minima are so
+# shallow that further starts gain nothing.
 _MANY_ENVIRONMENTS = 50
 _ENVIRONMENTS_PER_TERM = 3
 
@@ -50,14 +54,14 @@ class Fits:
 
     baselines: Baselines
     restricted: Sequence[Fit]  # one for each test
-    polished: Fit  # the full route's baseline, deepened for the model check
+    polished: Fit  # the full route's baseline, minimised again for the model check
     bootstrap: Sequence[float]
     null_draws: Sequence[Sequence[float]]  # one for each test; empty where none were needed
     model_draws: Sequence[float]
 
 
 class Fitter:
-    """Minimises the Wasserstein variance of one target's residuals, on its data or on redraws.
+    """The minimiser of one target's Wasserstein variance, on its data or on resamples.
 
     Every vector is (rows,), grouped by environment, and on the design's standardised scale.
     """
@@ -82,7 +86,7 @@ class Fitter:
 
     @cached_property
     def design(self) -> Design:
-        """What is fitted. Without additive noise, its target is the linear predictor."""
+        """The data that are fitted. A binary or count target, say, becomes its linear predictor."""
         design, outcome = self.observed, self.selection.outcome
         if not isinstance(outcome, LikelihoodOutcome):
             return design
@@ -133,14 +137,15 @@ class Fitter:
         return [feature for group in groups for feature in self._features[group]]
 
     def space(self, test: Test) -> Space:
+        """Return an orthogonal basis of the features that a test's fit may use."""
         return Space(self.features(test), self.distance.rows)
 
     def residuals(self, test: Test, fit: Fit) -> Floats:
-        """Return the target less a fit, even if that was a fit to the shortlist's fitted values."""
+        """Return the target less a fit, even if the fit was made to `target("shortlist")`."""
         return subtract_fit(self.design.target, self.features(test), fit.coefficients)
 
     def target(self, route: RouteName) -> Floats:
-        """Return what a route's tests are fitted to."""
+        """Return what a route fits: the target, or its least-squares fit on the shortlist."""
         if INVARIANCE_ROUTES[route].tests_fitted_values(self.selection):
             return self._fitted_values
         return self.design.target
@@ -160,12 +165,13 @@ class Fitter:
     def random_streams(
         self, purpose: str, test: Test, draws: range
     ) -> Iterator[np.random.Generator]:
+        """Return the random stream of each of these draws."""
         return (self.random_stream(purpose, test, draw) for draw in draws)
 
     def fit_all(self) -> Baselines:
         """Return each route's fit with all of its candidates."""
         if not self.selection.plan.runs("full"):
-            # The shortlist then tests fitted values, which are their own perfect fit.
+            # The shortlist then tests fitted values, which it fits exactly.
             return Baselines(Fit(0.0, True, ()), None)
         starts = self.settings.starts
         shortlist = (
@@ -183,7 +189,11 @@ class Fitter:
         return [replace(fit, converged=True, bound=True) for fit in fits]
 
     def fit_without(self, tests: Sequence[Test], baselines: Baselines) -> list[Fit]:
-        """Return each test's minimum. Its route's baseline is one of the starting points."""
+        """Return each test's statistic: the least WV of the residuals without its candidates.
+
+        This is the first step in the loop of the paper's Algorithm 1. Several candidates are left
+        out as a block (Appendix C). The route's baseline is one of the starting points.
+        """
         if not tests:
             return []
         hints: dict[RouteName, list[Floats]] = {"full": [], "shortlist": []}
@@ -207,7 +217,7 @@ class Fitter:
         full = [(test, fit) for test, fit in restricted.items() if test.route == "full"]
         if not full:
             return baselines.full
-        # A bound without coefficients was never fitted: the shortlist's fit stands for it.
+        # A bound without coefficients was copied from the shortlist's fit, which is added next.
         known = [(test, fit) for test, fit in full if fit.coefficients or not fit.bound]
         if baselines.shortlist:
             known.append((SHORTLISTED, baselines.shortlist))
@@ -224,17 +234,17 @@ class Fitter:
         return bootstrap_minima(space, self.resampler, self.design.target, streams)
 
     def null_draws(self, test: Test, fit: Fit, draws: range) -> list[float]:
-        """Return a test's minimum on each of these draws from a world where `fit` is invariant."""
+        """Return a test's minimum on each of these draws from the null world of its `fit`."""
         residuals = subtract_fit(self.target(test.route), self.features(test), fit.coefficients)
         return self.null_minima(test, self.space(test), residuals, draws)
 
     def null_minima(self, test: Test, space: Space, residuals: Floats, draws: range) -> list[float]:
-        """Return the minima in the route's null world for any residuals, as an interval needs."""
+        """Return the minima on draws from the route's null world for these residuals."""
         streams = self.random_streams("null", test, draws)
         return INVARIANCE_ROUTES[test.route].null_draws(space, self.resampler, residuals, streams)
 
     def model_draws(self, polished: Fit, draws: range) -> list[float]:
-        """Return the unrestricted minimum on each draw from a world where it is invariant."""
+        """Return the unrestricted minimum on each draw from the null world of `polished`."""
         streams = self.random_streams("null", UNRESTRICTED, draws)
         residuals = self.residuals(UNRESTRICTED, polished)
         return pooled_minima(self.space(UNRESTRICTED), self.resampler, residuals, streams)
@@ -254,18 +264,18 @@ class Fitter:
 
 
 def common_margin(baselines: Baselines, settings: Settings) -> float:
-    """Return `tolerance` times the least distance on the shortlist's columns, or 0 without one."""
+    """Return `tolerance` times the least WV on the shortlist's columns, or 0 if there is none."""
     return settings.tolerance * baselines.shortlist.statistic if baselines.shortlist else 0.0
 
 
 def margin_of(fitter: Fitter, baselines: Baselines, test: Test) -> float:
-    """Return one test's floor. It is 0 for fitted values, which the shortlist fits exactly."""
+    """Return one test's margin. It is 0 for fitted values, which the shortlist fits exactly."""
     if INVARIANCE_ROUTES[test.route].tests_fitted_values(fitter.selection):
         return 0.0
     return common_margin(baselines, fitter.settings)
 
 
 def exceeds_margin(fitter: Fitter, baselines: Baselines, test: Test, fit: Fit) -> bool:
-    """Return whether a fit stays above its floor. Where there is no floor, every fit does."""
-    floor = margin_of(fitter, baselines, test)
-    return floor == 0 or fit.statistic > floor
+    """Return whether a fit lies above its margin. Where there is no margin, every fit does."""
+    margin = margin_of(fitter, baselines, test)
+    return margin == 0 or fit.statistic > margin

@@ -1,12 +1,11 @@
-"""Function classes. Each module here is one value of the `model` setting.
+"""The classes of functions over which WV is minimised: one for each value of the `model` setting.
 
-What the nonlinear function classes share.
+Each class is the linear span of features that are built from the columns. The paper allows any
+class, and its experiments use the first of these. The other two bases are wvm's.
 
-Linear functions, as in the paper's experiments.
-
-Additive functions: a cubic spline in each column, without interactions.
-
-Smooth functions with interactions: splines, and a Nyström basis of a Gaussian kernel.
+linear   The columns themselves.
+spline   A cubic spline in each column, without interactions.
+kernel   Those splines, and a Nyström basis of a Gaussian kernel for smooth interactions.
 """
 
 from collections.abc import Callable
@@ -16,12 +15,12 @@ import numpy as np
 
 from wvm.arrays import Floats, random_stream
 
-# With fewer knots a sigmoid is fitted badly. With more, the other columns can imitate
-# an invariant fit without a true cause, and nothing is found.
+# A spline has this many knots. With fewer, a sigmoid is fitted badly. With more, the other columns
+# can imitate an invariant fit without a true cause, and nothing is found.
 _KNOTS = 4
 
-
-# More columns have more interactions, so the basis grows by at least this much with each.
+# A landmark is a row at which a kernel is centred. More columns have more interactions, so each
+# column brings at least this many landmarks.
 _LANDMARKS_PER_COLUMN = 7
 
 # Each landmark is one more coefficient in every fit, so there are never more than this.
@@ -30,9 +29,8 @@ _MOST_LANDMARKS = 200
 # Each landmark needs this many rows, so that a small study gets a basis that it can estimate.
 _ROWS_PER_LANDMARK = 10
 
-# This is small, for a wide kernel, which behaves like a low-order polynomial and so follows the
-# tails. A narrow one does not; a child of the target then makes up the error, and looks like a
-# cause.
+# A wide kernel behaves like a low-order polynomial, and so follows the tails. With a narrow kernel,
+# an effect of the target makes up the error in the tails, and looks like a cause.
 _KERNEL_DECAY = 0.015
 
 

@@ -1,6 +1,7 @@
-"""`intervals: true`: the coefficients of a cause at which an invariant fit still exists.
+"""Confidence intervals for a cause's coefficient, by inverting the test (`intervals: true`).
 
-The range of a parameter that a test accepts.
+The interval for a cause x spans the values b for which y - b x still has an invariant fit without
+x, by the same test that found the cause. This is wvm's addition to the paper.
 """
 
 from collections.abc import Callable
@@ -20,7 +21,7 @@ from wvm.paper.schedule import Schedule
 from wvm.paper.thresholds import Evidence, threshold_named
 from wvm.regression.least_squares import Space, subtract_fit
 
-# These distances from the estimate are tried, in units of `scale`. The farthest comes first,
+# These distances from the estimate are tested, in units of `scale`. The farthest comes first,
 # because the values that a test accepts need not form one piece.
 _PROBED_DISTANCES = (1000, 32, 8, 4, 2, 1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 64, 1 / 256, 0)
 
@@ -34,7 +35,7 @@ def with_inverted_tests(result: TargetResult, schedule: Schedule) -> TargetResul
     fitter = schedule.fitter
 
     def invert() -> dict[str, Size]:
-        fits, sizes = schedule.fits(), {}
+        fits, effects = schedule.fits(), {}
         for position, candidate in enumerate(result.considered):
             verdict = result.decision.verdicts[candidate.name]
             if verdict.status != "cause" or all(c.route not in INVARIANCE for c in verdict.found):
@@ -43,24 +44,28 @@ def with_inverted_tests(result: TargetResult, schedule: Schedule) -> TargetResul
             test = Test(claim.route if claim else "full", (position,))
             if test.route == "full" and threshold_named(fitter.settings.threshold).uses_bootstrap:
                 fits = replace(fits, bootstrap=schedule.whole_bootstrap())
-            sizes[candidate.name] = _with_interval(fitter, fits, test, candidate.size)
-        return sizes
+            effects[candidate.name] = _with_interval(fitter, fits, test, candidate.size)
+        return effects
 
-    sizes = schedule.cache.once("findings", "intervals", dict[str, Size], invert)
-    considered = (replace(one, size=sizes.get(one.name, one.size)) for one in result.considered)
+    effects = schedule.cache.once("findings", "intervals", dict[str, Size], invert)
+    considered = (
+        replace(candidate, size=effects.get(candidate.name, candidate.size))
+        for candidate in result.considered
+    )
     return replace(result, considered=tuple(considered))
 
 
-def _with_interval(fitter: Fitter, fits: Fits, test: Test, size: Size) -> Size:
-    """Return the size with the range of b for which y - b x has an invariant fit without x."""
+def _with_interval(fitter: Fitter, fits: Fits, test: Test, effect: Size) -> Size:
+    """Return the effect size with its interval, or with a note that says why it has none."""
     column = intervals.sole_column(fitter, test)
     if column is None:
-        return replace(size, note="no interval: it has several coefficients")
+        return replace(effect, note="no interval: it has several coefficients")
     if not fitter.selection.outcome.additive_noise:
-        return replace(size, note=f"no inversion, as the target is {fitter.selection.plan.outcome}")
-    whole, best = intervals.best_fit(fitter, fits, test.route)
-    estimate = best.coefficients[fitter.columns(whole).index(column)]
-    residuals = fitter.residuals(whole, best)
+        note = f"no inversion, as the target is {fitter.selection.plan.outcome}"
+        return replace(effect, note=note)
+    baseline, best = intervals.best_fit(fitter, fits, test.route)
+    estimate = best.coefficients[fitter.columns(baseline).index(column)]
+    residuals = fitter.residuals(baseline, best)
     (values,) = fitter.design.adjust([fitter.design.columns[column]])
     space = fitter.space(test)
 
@@ -70,20 +75,20 @@ def _with_interval(fitter: Fitter, fits: Fits, test: Test, size: Size) -> Size:
         return _is_invariant(fitter, fits, test, space, target, hint)
 
     # A step of this size adds as much variance as the residuals have.
-    own_spread = float(space.residuals(values, space.project(values)).std())
-    step = float(residuals.std()) / max(own_spread, 1e-6)
+    partial_sd = float(space.residuals(values, space.project(values)).std())
+    step = float(residuals.std()) / max(partial_sd, 1e-6)
     found = accepted_range(accepts, estimate, step)
     if found is None:
         note = "no interval: even the best fit is not invariant at this alpha"
-        return replace(size, low=None, high=None, note=note)
+        return replace(effect, low=None, high=None, note=note)
     units = intervals.units(fitter, column)
-    return replace(size, low=found[0] * units, high=found[1] * units)
+    return replace(effect, low=found[0] * units, high=found[1] * units)
 
 
 def _is_invariant(
     fitter: Fitter, fits: Fits, test: Test, space: Space, target: Floats, hint: Floats
 ) -> bool:
-    """Return whether the route's usual test accepts, at the whole of alpha, on another target."""
+    """Return whether the route's usual test accepts, at level alpha undivided, for this target."""
     settings, route = fitter.settings, INVARIANCE_ROUTES[test.route]
     problem = minimisation.MultiStart(space, target, [hint], fitter.random_stream("starts", test))
     fit = minimisation.fit(fitter.distance, problem, max(settings.starts, 2))
@@ -109,7 +114,7 @@ def accepted_range(
     """Return the least and the greatest value that a test accepts, rounded outwards.
 
     The search runs inwards towards `estimate`, in units of `scale`. An end is infinite if the
-    farthest value tried is accepted. The result is None if the estimate itself is rejected.
+    farthest value tested is accepted. The result is None if the estimate itself is rejected.
     """
     if not accepts(estimate):
         return None

@@ -1,8 +1,9 @@
-"""Minimise the Wasserstein variance of the residuals, from several starting points.
+"""The paper's statistic: the least Wasserstein variance of the residuals, from several starts.
 
-The objective has local minima, and a fit that stops in a high one makes a false cause. A hint
-is the residuals of another fit, whose fitted values make a good start. A centre is a start that
-is not random: least squares, or a hint's fit. A hop is a restart near the best minimum so far.
+The paper descends by L-BFGS. But the objective has local minima, and a fit that stops in a high
+one makes a false cause, so wvm adds more starts. A *hint* is the residuals of another fit, whose
+fitted values make a good start. A *centre* is a start that is not random: least squares, or a
+hint's fit. A *hop* is a restart near the best minimum so far, as in basin hopping.
 """
 
 from collections import deque
@@ -39,7 +40,7 @@ _BOLD_FIRST_STEP = 100.0
 
 @dataclass(frozen=True)
 class Fit:
-    """A Fit is the deepest minimum found, on the design's standardised scale.
+    """The deepest minimum found, on the design's standardised scale.
 
     `statistic` is the residuals' Wasserstein variance, and `coefficients` weigh the features.
     If `bound` is set, the search stopped early because no deeper minimum would matter, so the
@@ -53,7 +54,7 @@ class Fit:
 
 
 class MultiStart:
-    """A MultiStart proposes the starting points of one fit, and collects their minima.
+    """The starting points of one fit, and the minima that they have led to.
 
     Points are coordinates in `space`, measured from the least-squares fit in units of its
     residuals' standard deviation. `target` and each hint are (rows,). A hint's centre is the
@@ -75,7 +76,7 @@ class MultiStart:
         self._minima: list[Minimum] = []
 
     def first_problems(self, starts: int) -> list[Problem]:
-        """Return `starts` problems: from least squares, from each hint, then from near those."""
+        """Return `starts` problems: one from each centre, and the rest from near the centres."""
         if starts == 1:
             return [Problem(self._space.basis, self._offset, self._centres[0], _PLAIN_FIRST_STEP)]
         centres = list(islice(cycle(self._centres), starts))
@@ -91,6 +92,7 @@ class MultiStart:
         return [self._bold(self._near(best, _RESTART_RADIUS)) for _ in range(_RESTARTS)]
 
     def record(self, minima: Iterable[Minimum]) -> None:
+        """Keep the minima that the solver has found."""
         self._minima += minima
 
     def result(self, distance: Distance) -> Fit:
@@ -118,9 +120,26 @@ class MultiStart:
 def fit_each(
     distance: Distance, searches: Iterable[MultiStart], starts: int, hop: bool = True
 ) -> Iterator[Fit]:
-    """Yield the best minimum of each search, from `starts` starts and, if `hop`, the restarts.
+    """Yield the least Wasserstein variance that is found for each search.
 
-    With one start there are no restarts, which is the paper's plain descent.
+    Parameters
+    ----------
+    distance : Distance
+    searches : iterable of MultiStart
+        Each holds a target y, (rows,), and the features X, (rows, features), that it may use.
+    starts : int
+        The number of starting points. With 1, there is one plain descent from least squares.
+    hop : bool
+        Whether to restart near the best minimum as well, if there are several starts.
+
+    Yields
+    ------
+    Fit
+        The minimum over b of WV(y - X b). As the search is local, this is an upper bound.
+
+    References
+    ----------
+    Martinet, Strzalkowski and Engelhardt (2022), Algorithm 1, Section 5 and Appendix F.1.
     """
     searches = _solve(distance, searches, lambda search: search.first_problems(starts), starts)
     if starts > 1 and hop:

@@ -1,10 +1,9 @@
-"""One target's finished fits and draws, kept so that none is made twice.
+"""Decide which of a target's fits and draws are needed, and cache them so that each is made once.
 
-Which of a target's fits and draws are needed. Each is made once, by whoever asks first.
-
-The shortlist gives a floor, under which a statistic proves nothing. Work that could only
-confirm that is left out, and so are the draws for a test whose answer is already plain.
-Without the shortlist everything is computed, as in the paper.
+Where there is a shortlist, wvm skips two kinds of work. A fit stops once it is within the margin
+(see `fitter`), since no deeper minimum could change the answer. And a null law stops at a few
+*pilot* draws if its p-value is already very large or very small. Without a shortlist, every fit is
+finished and every law has all its draws, as in the paper.
 """
 
 from collections.abc import Callable, Sequence
@@ -25,11 +24,11 @@ T = TypeVar("T")
 
 Stage = Literal["selection", "opinions", "bootstrap", "fits", "findings"]
 
-
-# A null law starts with so many draws, and stops there if the p-value is outside the next bounds.
+# A null law starts with this many draws, and gets the rest only if they could change the answer.
 _PILOT_DRAWS = 10
-# This bound leaves room for ten draws to misjudge the law's spread by far.
-_CERTAIN = 1e-9
+
+# A p-value below this would stay small even if the pilot draws badly understated the law's spread.
+_DECISIVE_P_VALUE = 1e-9
 
 
 class Cache:
@@ -43,10 +42,11 @@ class Cache:
         return self._kept.get(name)
 
     def keep(self, stage: Stage, name: str, value: object) -> None:
+        """Store a value under this name."""
         self._kept[name] = value
 
     def names(self, stage: Stage, folder: str) -> list[str]:
-        """Return the names that are kept under `folder`."""
+        """Return the names that are stored under `folder`."""
         return [name for name in self._kept if name.startswith(f"{folder}/")]
 
     def once(self, stage: Stage, name: str, kind: Any, make: Callable[[], T]) -> T:
@@ -62,7 +62,7 @@ class Cache:
     ) -> list[float]:
         """Return the wanted draws, making those that no batch holds yet.
 
-        Each draw has a random stream of its own, so batches of any size fit together.
+        Each draw has a separate random stream, so batches of any size fit together.
         """
         known: dict[int, float] = {}
         for name in self.names(stage, folder):
@@ -78,7 +78,7 @@ class Cache:
 
 
 class Schedule:
-    """Asks a `Fitter` for what is needed and not yet in the cache."""
+    """The source of a target's fits and draws. It asks the `Fitter` for what the cache lacks."""
 
     def __init__(self, fitter: Fitter, cache: Cache | None = None) -> None:
         self.fitter = fitter
@@ -87,6 +87,7 @@ class Schedule:
         self._settings = fitter.settings
 
     def baselines(self) -> Baselines:
+        """Return each route's fit with all of its candidates."""
         return self.cache.once("fits", "all", Baselines, self.fitter.fit_all)
 
     def restricted(self, tests: Sequence[Test]) -> list[Fit]:
@@ -101,37 +102,40 @@ class Schedule:
     def _known(self, test: Test) -> Fit | None:
         """Return a bound if that settles the test, or else the test's fit if it is cached.
 
-        The shortlist's own fit is a fit without any candidate outside the shortlist. If it lies
-        under such a test's floor, so does the test's minimum.
+        The shortlist's fit is also a fit without any candidate outside the shortlist. If it lies
+        under such a test's margin, so does the test's minimum.
         """
         shortlist, fit = self._selection.shortlist, self.baselines().shortlist
         outside = shortlist is not None and test.without[0] not in shortlist.members
-        if test.route == "full" and outside and fit and not self._above_floor(test, fit):
+        if test.route == "full" and outside and fit and not self._exceeds_margin(test, fit):
             return Fit(fit.statistic, converged=True, coefficients=(), bound=True)
         return self.cache.recall("fits", f"without/{test.name}", Fit)
 
     def _fit(self, tests: list[Test]) -> list[Fit]:
-        """Return new fits. One descent often reaches the floor, and then no deeper one matters."""
+        """Return new fits. One descent often ends within the margin, and then no more are made."""
         baselines = self.baselines()
-        with_floor = [
+        with_margin = [
             test
             for test in tests
             if test.route == "full" and margin_of(self.fitter, baselines, test) > 0
         ]
-        descents = zip(with_floor, self.fitter.descend(with_floor), strict=True)
-        fits = {test: fit for test, fit in descents if not self._above_floor(test, fit)}
+        descents = zip(with_margin, self.fitter.descend(with_margin), strict=True)
+        fits = {test: fit for test, fit in descents if not self._exceeds_margin(test, fit)}
         rest = [test for test in tests if test not in fits]
         fits.update(zip(rest, self.fitter.fit_without(rest, baselines), strict=True))
         return [fits[test] for test in tests]
 
-    def _above_floor(self, test: Test, fit: Fit) -> bool:
+    def _exceeds_margin(self, test: Test, fit: Fit) -> bool:
         return exceeds_margin(self.fitter, self.baselines(), test, fit)
 
     @cached_property
     def all_restricted(self) -> dict[Test, Fit]:
+        """The fit of every test in the selection."""
         return dict(zip(self._selection.tests, self.restricted(self._selection.tests), strict=True))
 
     def polished(self) -> Fit:
+        """Return the unrestricted fit for the model check: see `Fitter.polish`."""
+
         def polish() -> Fit:
             return self.fitter.polish(self.baselines(), self.all_restricted)
 
@@ -147,11 +151,13 @@ class Schedule:
             statistics = [
                 fit.statistic
                 for test, fit in self.all_restricted.items()
-                if test.route == "full" and self._above_floor(test, fit)
+                if test.route == "full" and self._exceeds_margin(test, fit)
             ]
             if not statistics:
                 return []
-        return self._until_plain("bootstrap", "bootstrap", draws, self.fitter.bootstrap, statistics)
+        return self._until_settled(
+            "bootstrap", "bootstrap", draws, self.fitter.bootstrap, statistics
+        )
 
     def whole_bootstrap(self) -> list[float]:
         """Return every bootstrap draw. Intervals test other statistics, which may need them all."""
@@ -159,25 +165,25 @@ class Schedule:
         return self.cache.draws("bootstrap", "bootstrap", draws, self.fitter.bootstrap)
 
     def wanting_draws(self) -> list[Test]:
-        """Return the tests whose answers could be changed by draws from their own null worlds."""
+        """Return the tests whose answers could be changed by draws from their null worlds."""
         bootstrap = self.bootstrap(range(self._settings.resamples))
         return [
             test
             for test, fit in self.all_restricted.items()
-            if self._above_floor(test, fit)
+            if self._exceeds_margin(test, fit)
             and INVARIANCE_ROUTES[test.route].wants_null_draws(
                 self._settings, fit.statistic, bootstrap
             )
         ]
 
     def null_draws(self, test: Test, draws: range) -> list[float]:
-        """Return these draws from a test's own null world, or as many of them as it needs."""
+        """Return these draws from a test's null world, or as many of them as it needs."""
         (fit,) = self.restricted([test])
         make = partial(self.fitter.null_draws, test, fit)
-        # The larger of two p-values counts, so one that is far below the subsets' is final too.
-        certain = max(_CERTAIN, test.subset_p_value * _CERTAIN**0.5)
+        # A claim takes the larger of this p-value and the subsets', so far below that is decisive.
+        decisive = max(_DECISIVE_P_VALUE, test.subset_p_value * _DECISIVE_P_VALUE**0.5)
         folder, law_of = f"null_draws/{test.name}", INVARIANCE_ROUTES[test.route].law_of
-        return self._until_plain("fits", folder, draws, make, [fit.statistic], law_of, certain)
+        return self._until_settled("fits", folder, draws, make, [fit.statistic], law_of, decisive)
 
     def model_draws(self, draws: range) -> list[float]:
         """Return these draws for the model check, or as many of them as it needs."""
@@ -185,11 +191,11 @@ class Schedule:
             return []
         polished = self.polished()
         make = partial(self.fitter.model_draws, polished)
-        return self._until_plain(
+        return self._until_settled(
             "fits", "model_draws", draws, make, [polished.statistic], pooled_law
         )
 
-    def _until_plain(
+    def _until_settled(
         self,
         stage: Stage,
         folder: str,
@@ -197,13 +203,13 @@ class Schedule:
         make: Callable[[range], list[float]],
         statistics: list[float],
         law_of: Callable[[Sequence[float]], Gamma] = Gamma.from_draws,
-        certain: float = _CERTAIN,
+        decisive: float = _DECISIVE_P_VALUE,
     ) -> list[float]:
-        """Return the draws, or only those among the pilot draws if these settle every statistic."""
+        """Return the wanted draws, cut short at the pilot draws if those settle every statistic."""
         if self._selection.shortlist and draws.stop > _PILOT_DRAWS:
             pilot = self.cache.draws(stage, folder, range(_PILOT_DRAWS), make)
             p_values = (law_of(pilot).p_value(statistic) for statistic in statistics)
-            if not any(certain < p_value < HOPELESS for p_value in p_values):
+            if not any(decisive < p_value < HOPELESS for p_value in p_values):
                 return pilot[draws.start :]
         return self.cache.draws(stage, folder, draws, make)
 

@@ -1,10 +1,9 @@
-"""BFGS with a weak Wolfe line search, advancing many fits as one array.
+"""Descend to a local minimum of the Wasserstein variance, by BFGS with a weak Wolfe line search.
 
-The objective has kinks wherever two residuals swap ranks. A strong Wolfe search
-wastes evaluations on them; the weak one steps over them (Lewis and Overton, 2013). descent.c takes
-the same steps, one fit at a time, and is used where it has been compiled.
-
-Hand one problem to core/compiled/descent.c.
+The objective has kinks wherever two residuals swap ranks. A strong Wolfe search wastes evaluations
+on them, while the weak one steps over them (Lewis and Overton, 2013). The paper uses L-BFGS
+(Section 5); this solver is wvm's. The NumPy version advances many fits as one array.
+compiled/descent.c takes the same steps for one fit at a time, and is used where it was built.
 """
 
 import ctypes
@@ -40,7 +39,7 @@ _NEGLIGIBLE_VALUE = 1e-14
 
 @dataclass(frozen=True)
 class Patience:
-    """A fit has converged when `steps` steps together gain less than the share `gain`."""
+    """A stopping rule: a fit ends when `steps` steps together gain less than the share `gain`."""
 
     steps: int
     gain: float
@@ -55,7 +54,7 @@ BRISK = Patience(steps=4, gain=0.005)
 
 @dataclass(frozen=True)
 class Minimum:
-    """A Minimum is where one descent ended, on its problem's whitened scale.
+    """The point where one descent ended, on its problem's whitened scale.
 
     `coefficients` is (width,). `converged` is false only if the evaluations ran out.
     """
@@ -70,11 +69,10 @@ def minimise(
 ) -> Iterator[Minimum]:
     """Yield a local minimum of each problem, in order.
 
-    Neighbouring problems of one width are solved as a batch, and only one batch is held in
-    memory.
+    Neighbouring problems of one width are solved as a batch, and only one batch is held in memory.
     """
     if compiled.library():
-        rules = Rules(
+        constants = _Constants(
             most_evaluations=MOST_EVALUATIONS,
             most_trials=_MOST_LINE_SEARCH_TRIALS,
             patient_steps=patience.steps,
@@ -84,12 +82,12 @@ def minimise(
             negligible_value=_NEGLIGIBLE_VALUE,
         )
         for problem in problems:
-            yield Minimum(*descend(distance, problem, rules))
+            yield Minimum(*_descend_in_c(distance, problem, constants))
         return
     batch_size = max(1, _BATCH_CELLS // distance.rows)
-    for _, alike in groupby(problems, key=lambda problem: len(problem.start)):
+    for _, same_width in groupby(problems, key=lambda problem: len(problem.start)):
         while True:
-            batch = list(islice(alike, batch_size))  # noqa: B031  (it resumes the group)
+            batch = list(islice(same_width, batch_size))  # noqa: B031  (it resumes the group)
             if not batch:
                 break
             yield from _minimise_batch(distance, batch, patience)
@@ -98,7 +96,7 @@ def minimise(
 
 @dataclass
 class _Searches:
-    """This is the state of the unfinished fits. Each array is (fits,) unless it is marked."""
+    """The state of the unfinished fits. Each array is (fits,) unless it is marked."""
 
     problem: Integers  # the fit's position in the original batch
     point: Floats  # (fits, width)
@@ -109,7 +107,7 @@ class _Searches:
     step: Floats  # the next trial's length, as a multiple of the quasi-Newton step
     too_short: Floats  # the longest length that this line search found too short
     too_long: Floats  # the shortest length that it found too long
-    trials: Integers  # how many lengths it has tried
+    trials: Integers  # how many lengths it has evaluated
 
     def keep(self, positions: Integers) -> None:
         """Drop all fits but those at these positions."""
@@ -120,7 +118,7 @@ class _Searches:
 def _minimise_batch(
     distance: Distance, problems: list[Problem], patience: Patience
 ) -> list[Minimum]:
-    """Return a local minimum of each problem. All have one width, and each leaves as it ends."""
+    """Return a local minimum of each problem. All must have the same number of coefficients."""
     objective = Objective(distance, problems)
     point = np.stack([problem.start for problem in problems])
     count, width = point.shape
@@ -155,7 +153,7 @@ def _minimise_batch(
     return [minima[number] for number in range(count)]
 
 
-def _advance(at: _Searches, objective: Objective, least_gain: float) -> Flags:
+def _advance(state: _Searches, objective: Objective, least_gain: float) -> Flags:
     """Try one step in every search, and return which searches have ended, as (fits,).
 
     With f the objective, g its gradient and H the inverse Hessian, the move is s = -step H
@@ -169,30 +167,30 @@ def _advance(at: _Searches, objective: Objective, least_gain: float) -> Flags:
     if that fails too, if its recent steps gained less than the share `least_gain`, or if its
     value is negligible.
     """
-    move = (at.inverse_hessian @ at.gradient[:, :, None])[:, :, 0] * -at.step[:, None]
-    trial = at.point + move
+    move = (state.inverse_hessian @ state.gradient[:, :, None])[:, :, 0] * -state.step[:, None]
+    trial = state.point + move
     value, gradient = objective(trial)
-    slope = np.vecdot(at.gradient, move)
+    slope = np.vecdot(state.gradient, move)
     new_slope = np.vecdot(gradient, move)
-    lower = value < at.value + _ARMIJO_SHARE * slope
+    lower = value < state.value + _ARMIJO_SHARE * slope
     flatter = new_slope > _WOLFE_SLOPE_SHARE * slope
-    at.trials += 1
-    exhausted = at.trials >= _MOST_LINE_SEARCH_TRIALS
+    state.trials += 1
+    exhausted = state.trials >= _MOST_LINE_SEARCH_TRIALS
     taken = lower & (flatter | exhausted)
 
-    _update_inverse_hessian(at.inverse_hessian, move, gradient - at.gradient, lower & flatter)
-    at.recent[taken] = np.concatenate([at.recent[:, 1:], at.value[:, None]], axis=1)[taken]
-    at.point = np.where(taken[:, None], trial, at.point)
-    at.gradient = np.where(taken[:, None], gradient, at.gradient)
-    at.value = np.where(taken, value, at.value)
+    _update_inverse_hessian(state.inverse_hessian, move, gradient - state.gradient, lower & flatter)
+    state.recent[taken] = np.concatenate([state.recent[:, 1:], state.value[:, None]], axis=1)[taken]
+    state.point = np.where(taken[:, None], trial, state.point)
+    state.gradient = np.where(taken[:, None], gradient, state.gradient)
+    state.value = np.where(taken, value, state.value)
 
-    at.too_short = np.where(taken, 0.0, np.where(lower, at.step, at.too_short))
-    at.too_long = np.where(taken, np.inf, np.where(lower, at.too_long, at.step))
-    bracketed = np.minimum((at.too_short + at.too_long) / 2, 3 * at.step)
-    at.step = np.where(taken, 1.0, bracketed)
-    at.trials[taken] = 0
-    stalled = at.recent[:, 0] - at.value < least_gain * at.value
-    return stalled | (exhausted & ~taken) | (at.value < _NEGLIGIBLE_VALUE)
+    state.too_short = np.where(taken, 0.0, np.where(lower, state.step, state.too_short))
+    state.too_long = np.where(taken, np.inf, np.where(lower, state.too_long, state.step))
+    bracketed = np.minimum((state.too_short + state.too_long) / 2, 3 * state.step)
+    state.step = np.where(taken, 1.0, bracketed)
+    state.trials[taken] = 0
+    stalled = state.recent[:, 0] - state.value < least_gain * state.value
+    return stalled | (exhausted & ~taken) | (state.value < _NEGLIGIBLE_VALUE)
 
 
 def _update_inverse_hessian(inverse: Floats, move: Floats, change: Floats, where: Flags) -> None:
@@ -206,14 +204,14 @@ def _update_inverse_hessian(inverse: Floats, move: Floats, change: Floats, where
     """
     # A rho of zero leaves a matrix as it is.
     rho = np.divide(1.0, np.vecdot(move, change), out=np.zeros(len(move)), where=where)
-    bent = (inverse @ change[:, :, None])[:, :, 0]
-    half = (rho * (1 + rho * np.vecdot(change, bent)) / 2)[:, None] * move - rho[:, None] * bent
-    outer = half[:, :, None] * move[:, None, :]
+    h_y = (inverse @ change[:, :, None])[:, :, 0]
+    u = (rho * (1 + rho * np.vecdot(change, h_y)) / 2)[:, None] * move - rho[:, None] * h_y
+    outer = u[:, :, None] * move[:, None, :]
     inverse += outer
     inverse += outer.transpose(0, 2, 1)
 
 
-class Rules(ctypes.Structure):
+class _Constants(ctypes.Structure):
     """The solver's constants, as descent.c declares them."""
 
     _fields_ = (
@@ -228,6 +226,8 @@ class Rules(ctypes.Structure):
 
 
 class _Layout(ctypes.Structure):
+    """The arrays of a `Distance`, as descent.c declares them."""
+
     _fields_ = (
         ("rows", ctypes.c_int64),
         ("environments", ctypes.c_int64),
@@ -239,7 +239,9 @@ class _Layout(ctypes.Structure):
     )
 
 
-def descend(distance: Distance, problem: Problem, rules: Rules) -> tuple[Floats, float, bool]:
+def _descend_in_c(
+    distance: Distance, problem: Problem, constants: _Constants
+) -> tuple[Floats, float, bool]:
     """Return a local minimum's coefficients, its value, and whether the descent converged."""
     library = compiled.library()
     assert library is not None
@@ -253,7 +255,7 @@ def descend(distance: Distance, problem: Problem, rules: Rules) -> tuple[Floats,
     )
     outcome = library.descend(
         ctypes.byref(layout),
-        ctypes.byref(rules),
+        ctypes.byref(constants),
         len(point),
         basis.ctypes.data,
         offset.ctypes.data,

@@ -1,22 +1,8 @@
-"""Null laws for the statistic. Each module here is one value of the `threshold` setting.
+"""The statistic's null laws: one class for each value of the `threshold` setting.
 
-The statistic is the least Wasserstein variance of the residuals without one predictor. That
-predictor's null world is the data with those residuals made alike in all environments.
-
-The paper's Algorithm 2: a Gamma with the moments of the statistic's limit.
-
-    mean     = (E - 1) / n   ∫ t (1 - t) q(t)² dt
-    variance = 2 (E - 1) / n²  ∬ (min(s, t) - s t)² q(s)² q(t)² ds dt
-
-There are E environments and n rows in all, and s and t run over the levels that trimming keeps.
-q is the residuals' quantile density: the derivative of their quantile function. It is estimated
-in each environment, and averaged with the environments' weights.
-
-The threshold of the paper's experiments: one bootstrap law serves every predictor.
-
-The default: the paper's bootstrap, and a null world of the predictor's own as well.
-
-That world is the fit without the predictor, with its residuals made alike in all environments.
+The statistic is the least Wasserstein variance of the residuals without a candidate. Each null
+law is a Gamma matched by two moments, and the threshold at level alpha is its 1 - alpha quantile.
+`Asymptotic` and `Bootstrap` are the paper's. `Guarded`, the default, is wvm's.
 """
 
 from abc import ABC, abstractmethod
@@ -37,11 +23,11 @@ _GRID_CELLS = 2000
 
 @dataclass(frozen=True)
 class Evidence:
-    """Evidence is what a threshold may use to judge the fit without one predictor.
+    """What a threshold may use to judge the fit without one candidate.
 
     `residuals()` computes that fit's residuals, as (rows,). `bootstrap` holds the unrestricted
-    minima on resampled rows, and is empty unless the threshold uses them. `null_draws` holds
-    the minima in the predictor's null world, and is empty unless the threshold wanted them.
+    minima on resampled rows, and `null_draws` the minima in the candidate's null world (see
+    `draws`). Each is empty unless the threshold asked for it.
     """
 
     distance: Distance
@@ -51,7 +37,7 @@ class Evidence:
 
 
 class Threshold(ABC):
-    """A Threshold gives a statistic's null laws. Each module's `THRESHOLD` is an instance."""
+    """A rule that gives a statistic its null laws. `THRESHOLDS` holds one of each kind."""
 
     # Under `trim: auto`, this share of each tail is left out of the Wasserstein variance.
     trim = 0.0
@@ -68,12 +54,29 @@ class Threshold(ABC):
         """Return the statistic's null laws. Its p-value is the largest under any of them."""
 
     def wants_null_draws(self, statistic: float, bootstrap: Sequence[float], alpha: float) -> bool:
-        """Return whether the predictor with this statistic needs draws from its own null world."""
+        """Return whether the candidate with this statistic needs draws from its null world."""
         return self.uses_null_draws
 
 
 class Asymptotic(Threshold):
-    """This threshold uses the statistic's large-sample limit, and so needs no draws."""
+    """The paper's Algorithm 2: a Gamma with the moments of the statistic's large-sample limit.
+
+    Notes
+    -----
+    With E environments and n rows in all, the limit is Σ ∫ B_e(t)² q(t)² dt / n, summed over
+    E - 1 independent Brownian bridges B_e. Its moments are::
+
+        mean     = (E - 1) / n     ∫ t (1 - t) q(t)² dt
+        variance = 2 (E - 1) / n²  ∬ (min(s, t) - s t)² q(s)² q(t)² ds dt
+
+    q is the quantile density (the derivative of the quantile function) of the residuals without
+    the candidate. It is estimated in each environment, and averaged with the weights n_e / n.
+    The paper suggests Monte Carlo integration. wvm sums over a grid, less any trimmed tails.
+
+    References
+    ----------
+    Martinet, Strzalkowski and Engelhardt (2022), Algorithm 2, Theorem 2 and Proposition 2.
+    """
 
     uses_bootstrap = False
 
@@ -81,17 +84,19 @@ class Asymptotic(Threshold):
         """Return one law: the Gamma with the mean and the variance given above."""
         distance = evidence.distance
         residuals = evidence.residuals()
-        density = distance.weights @ [_quantile_density(residuals[s]) for s in distance.slices]
+        density = distance.weights @ [
+            _quantile_density(residuals[part]) for part in distance.slices
+        ]
         t = (np.arange(_GRID_CELLS) + 0.5) / _GRID_CELLS
         untrimmed = np.minimum(t, 1 - t) > distance.trim
         mass = np.where(untrimmed, density**2, 0.0) / _GRID_CELLS  # This is q(t)² dt.
         # For s < t the kernel is s (1 - t), so the double integral is a running sum.
-        early = t**2 * mass
-        late = (1 - t) ** 2 * mass
-        double = 2 * late @ (np.cumsum(early) - early / 2)
-        between = len(distance.sample_sizes) - 1
-        mean = between / distance.rows * (t * (1 - t)) @ mass
-        variance = 2 * between / distance.rows**2 * double
+        lower_terms = t**2 * mass
+        upper_terms = (1 - t) ** 2 * mass
+        double_integral = 2 * upper_terms @ (np.cumsum(lower_terms) - lower_terms / 2)
+        df = len(distance.sample_sizes) - 1
+        mean = df / distance.rows * (t * (1 - t)) @ mass
+        variance = 2 * df / distance.rows**2 * double_integral
         return [Gamma.from_moments(float(mean), float(variance))]
 
 
@@ -101,20 +106,31 @@ def _quantile_density(sample: Floats) -> Floats:
         q(t) = Σ_i (x_(i+1) - x_(i)) K((t - i / m) / h) / h,    h = m^(-1/3)
 
     x_(i) is the i-th least of the m values, and K(u) = 0.75 (1 - u²) is Epanechnikov's kernel.
+    This is the paper's Definition 4, which leaves open the kernel and the constant in h.
     """
     size = len(sample)
     cells = np.arange(1, size) * _GRID_CELLS // size
     gaps = np.bincount(cells, weights=np.diff(np.sort(sample)), minlength=_GRID_CELLS).astype(float)
-    width = size ** (-1 / 3)
-    half_window = int(width * _GRID_CELLS)
-    offsets = np.arange(-half_window, half_window + 1) / (width * _GRID_CELLS)
-    return np.convolve(gaps, 0.75 * (1 - offsets**2) / width)[
+    bandwidth = size ** (-1 / 3)
+    half_window = int(bandwidth * _GRID_CELLS)
+    offsets = np.arange(-half_window, half_window + 1) / (bandwidth * _GRID_CELLS)
+    return np.convolve(gaps, 0.75 * (1 - offsets**2) / bandwidth)[
         half_window : half_window + _GRID_CELLS
     ]
 
 
 class Bootstrap(Threshold):
-    """This threshold compares each statistic with the unrestricted minima on resampled rows."""
+    """The threshold of the paper's experiments: one bootstrap law for all candidates.
+
+    Notes
+    -----
+    Rows are resampled within environments, and WV is minimised over the fits on *all* candidates
+    (`draws.bootstrap_minima`). The law has the mean and variance of `resamples` such minima.
+
+    References
+    ----------
+    Martinet, Strzalkowski and Engelhardt (2022), Section 5 and Appendix F.3.
+    """
 
     def laws(self, evidence: Evidence) -> list[Gamma]:
         """Return one law: the Gamma with the mean and the variance of the bootstrap's draws."""
@@ -122,7 +138,18 @@ class Bootstrap(Threshold):
 
 
 class Guarded(Threshold):
-    """This threshold takes the larger p-value of the bootstrap and the predictor's null world."""
+    """wvm's default: the paper's bootstrap, and a second null law for each candidate.
+
+    Notes
+    -----
+    The bootstrap alone names too many false causes in small studies. So 2% of each tail is
+    trimmed, and a second Gamma is fitted to minima *without* the candidate, on resamples in which
+    that fit's residuals are alike in all environments (`draws.barycenter_minima`). Then::
+
+        p = max(p under the bootstrap's law, p under the candidate's law)
+
+    This is not in the paper. Its level is supported by simulation, and not by a proof.
+    """
 
     trim = 0.02
     uses_null_draws = True
@@ -134,7 +161,7 @@ class Guarded(Threshold):
         return [Gamma.from_draws(draws) for draws in samples if draws]
 
     def wants_null_draws(self, statistic: float, bootstrap: Sequence[float], alpha: float) -> bool:
-        """Return whether the bootstrap's p-value is small enough to leave the test open."""
+        """Return whether the bootstrap's p-value is so small that the second law could matter."""
         return Gamma.from_draws(bootstrap).p_value(statistic) <= max(HOPELESS, alpha)
 
 
