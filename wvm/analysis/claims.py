@@ -203,7 +203,7 @@ class Statistic:
     value: float
     units: float  # the target's variance, which turns that into the data's units
     laws: tuple[Gamma, ...]  # it must be extreme under all of them
-    floor: float
+    floor: float  # the margin of paper/fitter.py, within which a statistic is no evidence
     share: float  # the part of alpha that its route spends
     subset_p_value: float  # on the shortlist route, the largest of a subset without the candidate
     measured: Literal["yes", "bound", "no"]  # its own fit's minimum, a bound on that, or another's
