@@ -1,4 +1,4 @@
-"""`python -m snakemake`, less a second and a half of waiting."""
+"""Run Snakemake as `python -m snakemake` does, but start and exit 1.5 s sooner."""
 
 import gc
 import threading

@@ -1,4 +1,4 @@
-"""Some targets' results. Whatever is not in the cache yet is computed."""
+"""Write the results of a range of targets, computing whatever is not yet in the cache."""
 
 from dataclasses import replace
 

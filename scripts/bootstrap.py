@@ -1,4 +1,4 @@
-"""A batch of the paper's bootstrap draws."""
+"""Make a batch of the paper's bootstrap draws."""
 
 from wvm.pipeline.job import Job
 

@@ -1,4 +1,4 @@
-"""Every experiment's contrasts in one batch of columns."""
+"""Compare every experiment with its controls, in one batch of columns."""
 
 from wvm.experiments.measurement import Measurement
 from wvm.pipeline.job import Job

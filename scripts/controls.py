@@ -1,4 +1,4 @@
-"""What each experiment did to its own source, and what mock experiments among the controls did."""
+"""Check each experiment's effect on its source, and run mock experiments among the controls."""
 
 from wvm.experiments.measurement import Measurement
 from wvm.pipeline.job import Job

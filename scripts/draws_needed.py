@@ -1,4 +1,4 @@
-"""List each target's tests that need null draws of their own, with their candidates' numbers."""
+"""List each target's tests that need separate null draws, with their candidates' numbers."""
 
 from wvm.pipeline.job import Job
 from wvm.pipeline.packing import TargetSize

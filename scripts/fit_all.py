@@ -1,4 +1,4 @@
-"""Each route's unrestricted fit."""
+"""Fit the model with all its predictors, for each route."""
 
 from wvm.pipeline.job import Job
 

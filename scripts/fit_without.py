@@ -1,4 +1,4 @@
-"""The fits without a predictor, or a pack of such fits."""
+"""Fit the model without each of a pack of predictors in turn."""
 
 from wvm.pipeline.job import Job
 

@@ -3,11 +3,10 @@
 from pathlib import Path
 
 from wvm.output.tables import write_edges, write_graphml
-from wvm.pipeline import gather
 from wvm.pipeline.job import Job
 
 
 def main(job: Job) -> None:
-    study_result = gather.study_result(job)
+    study_result = job.study_result()
     write_edges(study_result, Path(job.output["edges"]))
     write_graphml(study_result, Path(job.output["graphml"]))

@@ -1,4 +1,4 @@
-"""Exact invariant causal prediction, as a second opinion."""
+"""Run exact invariant causal prediction, as a second opinion."""
 
 from wvm.observations.second_opinions import icp_of
 from wvm.pipeline.job import Job

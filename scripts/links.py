@@ -1,4 +1,4 @@
-"""One target's links, and their confirmation."""
+"""Find one target's links, and test whether the environments' shifts confirm them."""
 
 from wvm.analysis.targets import selection_of
 from wvm.experiments.measurement import Measurement

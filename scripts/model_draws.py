@@ -1,4 +1,4 @@
-"""A batch of null draws for the model check."""
+"""Make a batch of null draws for the test that some model is exactly invariant."""
 
 from wvm.pipeline.job import Job
 

@@ -1,4 +1,4 @@
-"""A batch of draws from a predictor's own null world, or from those of a pack."""
+"""Make a batch of draws under the null hypothesis of each test in a pack."""
 
 from wvm.pipeline.job import Job
 

@@ -1,4 +1,4 @@
-"""Least squares, as a second opinion."""
+"""Run least squares, as a second opinion."""
 
 from wvm.observations.second_opinions import ols_of
 from wvm.pipeline.job import Job

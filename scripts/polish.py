@@ -1,4 +1,4 @@
-"""Deepen the unrestricted fit for the model check."""
+"""Restart the unrestricted fit from the best restricted fit, for the model check."""
 
 from wvm.pipeline.job import Job
 

@@ -1,4 +1,4 @@
-"""The sums of products that every target's Lasso shares."""
+"""Compute the sums of products that every target's Lasso shares."""
 
 from wvm.analysis.shared_products import products_of
 from wvm.pipeline.job import Job

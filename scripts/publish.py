@@ -5,14 +5,14 @@ from pathlib import Path
 
 from wvm.output import terminal
 from wvm.output.tables import write_causes, write_guess, write_links, write_summary
-from wvm.pipeline import gather, results_folder
+from wvm.pipeline import results_folder
 from wvm.pipeline.job import Job
 from wvm.pipeline.layout import EARLY_EFFECTS
 from wvm.pipeline.results_folder import RESULTS
 
 
 def main(job: Job) -> None:
-    study_result = gather.study_result(job)
+    study_result = job.study_result()
     out, stamp = Path(job.extra["out"]), Path(job.output["finding"]).parent
     # The stamp says which settings the files in `out` are for, so there must be only one.
     for earlier in set(stamp.parent.glob("published-*")) - {stamp}:

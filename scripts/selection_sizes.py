@@ -1,4 +1,4 @@
-"""Size up every target, so that the workflow can plan the fits."""
+"""Collect every target's number of fits, so that the workflow can plan their jobs."""
 
 from wvm.errors import require_any
 from wvm.pipeline.job import Job

@@ -40,17 +40,17 @@ def stored(file, kind=object):
     return _parsed(str(file), modified(file), kind)
 
 
-def planned(gate, name="result", kind=object):
+def planned(step, name="result", kind=object):
     """A checkpoint's output. Raises, for Snakemake to catch, if it is still to be made.
 
     On a resume, Snakemake can start a job without resolving a later checkpoint that is already
     finished. So a file that is known to be right is read without asking: any that exists or,
     in a module, any that is no older than the split.
     """
-    file = getattr(gate.rule.output, name)
+    file = getattr(step.rule.output, name)
     since = modified(checkpoints.split.get().output.extent) if AS_MODULE else 0
     if not Path(file).exists() or modified(file) < since:
-        gate.get()
+        step.get()
     return stored(file, kind)
 
 
@@ -68,17 +68,17 @@ def plan():
 
 
 def result_of(rule, **wildcards):
-    """A job's file. Unlike plain text, it is not given a module's or a storage's prefix again."""
-    return rule.output.result.apply_wildcards({key: str(own) for key, own in wildcards.items()})
+    """A job's output. Unlike a plain path, it does not get a module's or storage's prefix twice."""
+    return rule.output.result.apply_wildcards({k: str(value) for k, value in wildcards.items()})
 
 
 def batches_of(rule, count, size, *others, **wildcards):
-    """A rule's files that cover a count. Finished ones are kept, as are those of other rules."""
+    """The files of a rule's batches that cover `count`. Finished batches of `others` count too."""
     makers = {
         Path(result_of(maker, first=0, stop=0, **wildcards)).parent: maker
         for maker in (rule, *others)
     }
-    own, *other_folders = makers
-    paths = map(Path, packing.batches(own, count, size, *other_folders))
+    folder, *other_folders = makers
+    paths = map(Path, packing.batches(folder, count, size, *other_folders))
     spans = ((makers[path.parent], *path.stem.split("-")) for path in paths)
     return [result_of(maker, first=first, stop=stop, **wildcards) for maker, first, stop in spans]

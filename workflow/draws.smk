@@ -40,7 +40,7 @@ rule model_draws:
 
 
 checkpoint draws_needed:
-    """Find the predictors that need null draws of their own."""
+    """Find the predictors that need separate null draws."""
     input:
         **study_files(),
         sizes=rules.selection_sizes.output.result,
@@ -59,7 +59,7 @@ checkpoint draws_needed:
 
 
 rule null_draws:
-    """A batch from a predictor's own null world. `members` numbers the tests that need it."""
+    """A batch of draws under the null hypothesis of each test that `members` numbers."""
     input:
         **target_files(),
         restricted=restricted_fits,

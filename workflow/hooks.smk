@@ -1,4 +1,4 @@
-# `wvm run` turns these off and does the same itself.
+# What plain Snakemake does before and after the jobs. `wvm run` does the same itself.
 
 
 onstart:

@@ -31,7 +31,7 @@ def sized(wildcards):
 
 
 def needs_to_fit(fits):
-    """So many fits for each predictor of a pack, or for each test and draw of a batch."""
+    """Resources for `fits` fits for each predictor of a pack, or each test and draw of a batch."""
 
     def need(wildcards, extent):
         members = wildcards.get("members", "").count("+") + 1
@@ -41,15 +41,15 @@ def needs_to_fit(fits):
 
 
 def needs_to_compare():
-    return needs(lambda own, extent: packing.to_compare(sized(own), extent.environments))
+    return needs(lambda job, extent: packing.to_compare(sized(job), extent.environments))
 
 
 def needs_to_link():
-    return needs(lambda own, extent: packing.to_link(sized(own)))
+    return needs(lambda job, extent: packing.to_link(sized(job)))
 
 
 def needs_to_analyse(draws=0):
-    return needs(lambda own, extent: packing.to_analyse(SETTINGS, extent, span(own), draws))
+    return needs(lambda job, extent: packing.to_analyse(SETTINGS, extent, span(job), draws))
 
 
 def needs_to_contrast():

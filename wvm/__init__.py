@@ -1,4 +1,20 @@
-"""Find the direct causes of a variable by Wasserstein variance minimisation."""
+"""Find the direct causes of a variable by Wasserstein variance minimisation.
+
+Users start at `find_causes` (api.py), `find_graph` (graph.py), `WVMSelector` (selector.py) or
+`simulate` (simulation.py). To follow an analysis, start at `analysis/targets.py`.
+
+- `reading/`: files and data frames into a table.
+- `study/`: the table, its columns' roles, its environments and its replicates.
+- `analysis/`: a target's plan, the claims and concerns, and the decision between them.
+- `paper/`: the test of Martinet et al. (2022): its statistic, fits and thresholds.
+- `observations/`: what else environments show: invariant subsets, ICP, links and intervals.
+- `experiments/`, `trials/`, `screens/`: experiments in general, randomised trials, and screens.
+- `regression/`: the estimators and variances that the subjects above share.
+- `output/`: the tables, the printed summary, methods.md and the report.
+- `pipeline/`, `cli/`: what the Snakemake workflow and its jobs need, and the `wvm` command.
+- settings.py, parsing.py: every setting, and how its value is read.
+- arrays.py, disk.py, errors.py, significance.py, spelling.py: small tools that all may use.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

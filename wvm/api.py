@@ -1,4 +1,7 @@
-"""`find_causes` and its result."""
+"""`find_causes` and its `Result`, and the parts that `find_graph` shares with them.
+
+`analysed` runs, in one process, the same steps that the workflow runs as jobs.
+"""
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -23,8 +26,65 @@ from wvm.study.table import Table
 _NOT_NUMBERS = ("target", "predictor", "status", "found_by", "note", "route", "stable", "reason")
 
 
+def find_causes(X: Any, y: Any, environments: Any = None, **settings: Any) -> "Result":
+    """Find the columns of `X` that directly cause `y`.
+
+    Parameters
+    ----------
+    X : data frame or array of shape (rows, columns)
+        The candidate causes, from pandas, polars, pyarrow or NumPy. Text columns are categories.
+    y : array-like of shape (rows,)
+        The target: numbers, two distinct values, or the words of an ordered scale.
+    environments : array-like of shape (rows,), optional
+        A label of any type for each row. Leave it out to use `split_on`, or for a trial with
+        `randomised` and no sites.
+    **settings
+        Any statistical setting in docs/settings.md, such as `alpha`, `threshold` or `seed`.
+
+    Returns
+    -------
+    Result
+        The causes, with their sizes, the evidence and any warnings.
+
+    Raises
+    ------
+    ValueError
+        If the data or the settings cannot be used. The message says what to change.
+
+    Notes
+    -----
+    A column is named if no model without it is invariant across the environments, if an experiment
+    shows its direct effect, or if it is a confirmed link that is in `before`. If the assumptions
+    hold, the chance of naming any false cause is at most `alpha`. A column that is not named may
+    still be a cause, and "direct" is relative to the columns of `X`.
+
+    References
+    ----------
+    Martinet, G., Strzalkowski, A. and Engelhardt, B. E. (2022). Variance minimization in the
+    Wasserstein space for invariant causal prediction. AISTATS.
+    """
+    table, parsed, labels = from_arrays(X, y, environments, Settings.parse(settings, keywords=True))
+    return Result(analysed(table, parsed), labels)
+
+
 class Result:
-    """What `find_causes` found. Print it for a summary."""
+    """What `find_causes` found for one target. Print it for a summary.
+
+    Columns and environments keep the labels that they were given, and an array's columns are
+    positions. docs/outputs.md describes the tables' columns.
+
+    Attributes
+    ----------
+    causes, upstream, stable, one_of : list
+        The direct causes, the causes that experiments show, the best guess, and groups of columns
+        that each hold a cause.
+    table, links, effects, effects_by_environment : pandas.DataFrame
+        The rows of causes.tsv, and of the files with the other three names.
+    model_p_value, misfit : float
+        The test of exact invariance, and how far the best subset is from invariant.
+    rogue, warnings : list
+        The environments that were set aside, and what to weigh before publishing.
+    """
 
     def __init__(self, study_result: StudyResult, labels: Labels) -> None:
         self._study_result, (self._labels, self._environments) = study_result, labels
@@ -57,7 +117,7 @@ class Result:
 
     @cached_property
     def effects(self) -> pd.DataFrame:
-        """The rows and columns of effects.tsv. It is empty without the experiment route."""
+        """The rows and columns of effects.tsv. It is empty if there are no experiments."""
         table = effects_frame(self._study_result)
         table["source"] = self._labelled(table["source"])
         return table
@@ -67,7 +127,7 @@ class Result:
         """The rows and columns of effects_by_environment.tsv, with your own labels."""
         table = within_frame(self._study_result)
         table["source"] = self._labelled(table["source"])
-        table["environment"] = [self._environments.get(one, one) for one in table["environment"]]
+        table["environment"] = [self._environments.get(name, name) for name in table["environment"]]
         return table
 
     @cached_property
@@ -79,15 +139,15 @@ class Result:
 
     @property
     def misfit(self) -> float | None:
-        """The best subset's coefficient misfit, per row; None without the shortlist."""
+        """The share of the best subset's residual variance that a fit per environment removes.
+
+        It is None without the shortlist.
+        """
         return self._result.misfit
 
     @property
     def model_p_value(self) -> float:
-        """The model check. A small value says that no fit is invariant.
-
-        It is NaN if only the experiment route ran.
-        """
+        """The p-value for some model being exactly invariant, or NaN if that was not tested."""
         p_value = self._result.model_p_value
         return math.nan if p_value is None else p_value
 
@@ -103,7 +163,7 @@ class Result:
         return table
 
     def write_report(self, path: str | PathLike[str]) -> None:
-        """Write the self-contained HTML page that the workflow writes."""
+        """Write the workflow's self-contained HTML report to the file `path`."""
         from wvm.output.report.page import write_report
 
         write_report(self._study_result, Path(path))
@@ -125,26 +185,10 @@ class Result:
         return notebook_html(self._study_result)
 
 
-def find_causes(X: Any, y: Any, environments: Any = None, **settings: Any) -> Result:
-    """Find the columns of `X` that directly cause `y`.
-
-    Args:
-        X: a data frame, or an array of rows by columns. Text columns are categories.
-        y: the target: numbers, two distinct values, or the words of an ordered scale.
-        environments: a label of any type for each row. Leave it out to use `split_on`, or
-            for a trial with `randomised` and no sites.
-        **settings: any statistical setting, such as `alpha`, `threshold` or `seed`.
-
-    Raises:
-        ValueError: if the data or the settings cannot be used.
-    """
-    table, parsed, labels = from_arrays(X, y, environments, Settings.parse(settings, keywords=True))
-    return Result(analysed(table, parsed), labels)
-
-
 def analysed(
     table: Table, settings: Settings, follow: Callable[[Sequence[int]], Iterable[int]] = iter
 ) -> StudyResult:
+    """Analyse every target of a table. `follow` wraps the loop over targets, to show progress."""
     with one_thread():
         study = split(table, settings)
         if shared_products.is_worth_sharing(study):
@@ -154,31 +198,35 @@ def analysed(
 
 
 def causes_frame(study_result: StudyResult) -> pd.DataFrame:
+    """Return causes.tsv as a data frame."""
     table = pd.DataFrame(tables.cause_records(study_result), columns=tables.CAUSES_COLUMNS)
     numbers = {name: float for name in table if name not in _NOT_NUMBERS}
     return table.astype(numbers | {"stable": bool})
 
 
 def links_frame(study_result: StudyResult) -> pd.DataFrame:
+    """Return links.tsv as a data frame."""
     table = pd.DataFrame(tables.link_records(study_result), columns=tables.LINKS_COLUMNS)
     numbers = {name: float for name in table if name not in tables.LINKS_TEXT}
     return table.astype(numbers | {"agree": int, "environments": int})
 
 
 def effects_frame(study_result: StudyResult) -> pd.DataFrame:
+    """Return effects.tsv as a data frame."""
     table = pd.DataFrame(tables.effect_records(study_result), columns=tables.EFFECTS_COLUMNS)
     numbers = [*tables.EFFECTS_NUMBERS, "untried", *tables.EFFECTS_DETAILS]
     return table.astype(dict.fromkeys(numbers, float) | {"rows": int})
 
 
 def within_frame(study_result: StudyResult) -> pd.DataFrame:
+    """Return effects_by_environment.tsv as a data frame."""
     table = pd.DataFrame(tables.within_records(study_result), columns=tables.WITHIN_COLUMNS)
     numbers = {name: float for name in table if name not in tables.WITHIN_TEXT}
     return table.astype(numbers | {"rows": int})
 
 
 def one_thread() -> AbstractContextManager[object]:
-    """Threads change the order of sums. Jobs use one, so whatever must agree with them does too."""
+    """Limit BLAS to one thread, as in the workflow's jobs. More would change the order of sums."""
     return _thread_pools().limit(limits=1)
 
 

@@ -1,7 +1,4 @@
-"""Array types, a guard for division, and random streams that depend on the seed alone.
-
-Put a column on a standard scale, and measure its shape.
-"""
+"""Small NumPy tools that all the statistics share: types, random streams, codes and scaling."""
 
 from typing import Any
 from zlib import crc32
@@ -20,7 +17,7 @@ ROUNDING_VARIANCE = 1e-18
 # A variance or a p-value that would round to 0 is given as this.
 LEAST_POSITIVE = 1e-300
 
-# Work on a long table goes so many numbers at a time, which keeps its copies out of memory.
+# Work on a long table is done this many numbers at a time, so that its copies stay small.
 CHUNK_CELLS = 2**20
 
 # Once a large block has been freed, glibc keeps smaller ones for reuse. Otherwise every temporary
@@ -31,7 +28,7 @@ np.empty(2**25 - 2**16, np.int8)
 def random_stream(seed: int, purpose: str, *position: int) -> np.random.Generator:
     """Return the generator for one piece of work, which `purpose` and `position` identify.
 
-    Each piece has its own, so the order in which jobs run cannot change a result.
+    Each piece has a separate stream, so the order in which jobs run cannot change a result.
     """
     return np.random.default_rng([crc32(purpose.encode()), *position, seed])
 
@@ -39,9 +36,9 @@ def random_stream(seed: int, purpose: str, *position: int) -> np.random.Generato
 def codes_of(*labellings: Floats | Integers) -> Integers:
     """Return a code from 0 for each combination of labels. An empty cell is a label too."""
     codes = _dense_ranks(labellings[0])
-    for own in map(_dense_ranks, labellings[1:]):
-        if own.any():
-            codes = _dense_ranks(codes * (own.max() + 1) + own)
+    for ranks in map(_dense_ranks, labellings[1:]):
+        if ranks.any():
+            codes = _dense_ranks(codes * (ranks.max() + 1) + ranks)
     return codes
 
 

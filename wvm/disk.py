@@ -1,6 +1,7 @@
-"""Write a file whole or not at all, and list only the files that were written.
+"""Writing files safely: whole or not at all, and with advice when a disk is full.
 
-Temporary files, for what is too large for memory or must be unpacked.
+`atomic_write` is for results and step files. `new_file`, `append` and `close_with` are for
+temporary files, which hold what is too large for memory.
 """
 
 import errno
@@ -19,8 +20,7 @@ from wvm.errors import InputError
 
 PARTIAL = ".partial"
 NO_ROOM = "There is no room in "
-
-
+_FULL_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _TOO_LARGE = "The matrix is too large for memory"
 
 
@@ -39,13 +39,13 @@ def naming(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        kind = NoRoomError if is_full else OSError
+        kind = NoRoomError if error.errno in _FULL_DISK else OSError
         raise kind(error.errno, error.strerror or str(error), str(path)) from None
 
 
 @contextmanager
 def atomic_write(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
+    """Open a temporary file that replaces `path` only once it has been written in full."""
     # Two jobs can write one file: one that outlived a killed run, and its successor.
     temporary = path.with_name(f".{path.name}.{os.urandom(4).hex()}{PARTIAL}")
     with naming(path):
@@ -75,7 +75,7 @@ def needing_room(reason: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if error.errno not in _FULL_DISK:
             raise
         raise InputError(
             f"{reason}, and {tempfile.gettempdir()} cannot hold it: {error.strerror}. "
@@ -84,6 +84,7 @@ def needing_room(reason: str) -> Iterator[None]:
 
 
 def new_file() -> IO[bytes]:
+    """Return an open temporary file, which is deleted when it is closed."""
     with needing_room(_TOO_LARGE):
         return tempfile.TemporaryFile()
 

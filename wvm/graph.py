@@ -1,4 +1,4 @@
-"""`find_graph` and its result."""
+"""`find_graph`, which seeks the causes of many targets at once, and its result, `Graph`."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -16,16 +16,69 @@ from wvm.output.study_result import StudyResult
 from wvm.reading.arguments import Labels, from_data
 from wvm.settings import Settings
 
-_OWN_KEYWORDS = ("target", "layer")
+_GRAPH_KEYWORDS = ("target", "layer")
 _QUIET_SECONDS = 1
 
 
+def find_graph(
+    data: Any, environments: Any = None, *, progress: bool = True, **settings: Any
+) -> "Graph":
+    """Find the direct causes of every column, or of every gene.
+
+    Parameters
+    ----------
+    data : data frame or AnnData
+        A row for each observation. An AnnData's `obs` may hold the environments.
+    environments : array-like of shape (rows,), str or list of str, optional
+        A label for each row, or the names of one or more columns. Leave it out to use `split_on`.
+    progress : bool, default True
+        Whether to show a progress bar.
+    **settings
+        Any setting of `find_causes`, such as `intervened="auto"` for a screen. Also `target`, to
+        analyse only some columns, and `layer`, to choose an AnnData's matrix.
+
+    Returns
+    -------
+    Graph
+        The edges, and each target's result.
+
+    Raises
+    ------
+    ValueError
+        If the data or the settings cannot be used.
+
+    Notes
+    -----
+    `alpha` holds for each target alone. With `correction="fdr"` it is the false discovery rate of
+    the whole graph.
+    """
+    scope = Settings.parse({key: settings.pop(key) for key in _GRAPH_KEYWORDS if key in settings})
+    parsed = Settings.parse(settings, keywords=True)
+    parsed = replace(parsed, target=scope.target or ("*",), layer=scope.layer)
+    table, parsed, labels = from_data(data, environments, parsed)
+
+    def follow(targets: Sequence[int]) -> Iterable[int]:
+        return tqdm(targets, unit="target", disable=not progress, delay=_QUIET_SECONDS)
+
+    return Graph(analysed(table, parsed, follow), labels)
+
+
 class Graph(Mapping[Any, Result]):
-    """What `find_graph` found. `graph["erk"]` is one target's `Result`."""
+    """What `find_graph` found: a mapping from each target that was analysed to its `Result`.
+
+    Attributes
+    ----------
+    edges, table, links : pandas.DataFrame
+        The rows of edges.tsv, causes.tsv and links.tsv, which docs/outputs.md describes.
+    effects, effects_by_environment, experiments, design : pandas.DataFrame
+        The rows of the files with the first three names, and of design.guess.tsv.
+    errors : dict
+        Why each of the other targets could not be analysed.
+    """
 
     def __init__(self, study_result: StudyResult, labels: Labels) -> None:
         self._study_result, self._labels = study_result, labels
-        self._results = {labels.columns.get(f.target, f.target): f for f in study_result.targets}
+        self._results = {labels.columns.get(r.target, r.target): r for r in study_result.targets}
 
     @cached_property
     def edges(self) -> pd.DataFrame:
@@ -73,7 +126,7 @@ class Graph(Mapping[Any, Result]):
         return {name: result.error for name, result in self._results.items() if result.error}
 
     def write_report(self, path: str | PathLike[str]) -> None:
-        """Write the self-contained HTML page that the workflow writes."""
+        """Write the workflow's self-contained HTML report to the file `path`."""
         from wvm.output.report.page import write_report
 
         write_report(self._study_result, Path(path))
@@ -97,29 +150,3 @@ class Graph(Mapping[Any, Result]):
 
     def __repr__(self) -> str:
         return terminal.summary(self._study_result)
-
-
-def find_graph(
-    data: Any, environments: Any = None, *, progress: bool = True, **settings: Any
-) -> Graph:
-    """Find the direct causes of every column, or of every gene.
-
-    Args:
-        data: a data frame, or an AnnData whose `obs` may hold the environments.
-        environments: a label for each row, or the names of one or more columns. Leave it out to
-            use `split_on`.
-        progress: whether to show a progress bar.
-        **settings: any statistical setting; `target`, to analyse only some; and `layer`.
-
-    Raises:
-        ValueError: if the data or the settings cannot be used.
-    """
-    own = Settings.parse({key: settings.pop(key) for key in _OWN_KEYWORDS if key in settings})
-    parsed = Settings.parse(settings, keywords=True)
-    parsed = replace(parsed, target=own.target or ("*",), layer=own.layer)
-    table, parsed, labels = from_data(data, environments, parsed)
-
-    def follow(targets: Sequence[int]) -> Iterable[int]:
-        return tqdm(targets, unit="target", disable=not progress, delay=_QUIET_SECONDS)
-
-    return Graph(analysed(table, parsed, follow), labels)

@@ -58,6 +58,8 @@ def flag(value: object) -> bool:
 
 
 def number(expected: str, allowed: Callable[[float], bool]) -> Callable[[object], float]:
+    """Return a parser of the finite numbers that are `allowed`, which `expected` describes."""
+
     def parse(value: object) -> float:
         try:
             parsed = float(str(value))
@@ -71,6 +73,7 @@ def number(expected: str, allowed: Callable[[float], bool]) -> Callable[[object]
 
 
 def whole(least: int) -> Callable[[object], int]:
+    """Return a parser of whole numbers from `least` up."""
     checked = number(f"a whole number, {least} or more", lambda x: x >= least and x % 1 == 0)
 
     def parse(value: object) -> int:
@@ -81,6 +84,8 @@ def whole(least: int) -> Callable[[object], int]:
 
 
 def one_of(*options: str) -> Callable[[object], str]:
+    """Return a parser of one of the options, in any case."""
+
     def parse(value: object) -> str:
         if str(value).strip().lower() not in options:
             raise ValueError("one of " + ", ".join(f"'{option}'" for option in options))
@@ -90,6 +95,7 @@ def one_of(*options: str) -> Callable[[object], str]:
 
 
 def some_of(*options: str) -> Callable[[object], tuple[str, ...]]:
+    """Return a parser of any number of the options, or of "none"."""
     choose = one_of(*options, "none")
 
     def parse(value: object) -> tuple[str, ...]:
@@ -102,6 +108,8 @@ def some_of(*options: str) -> Callable[[object], tuple[str, ...]]:
 def word_or(
     words: tuple[str, ...], other: Callable[[object], object]
 ) -> Callable[[object], object]:
+    """Return a parser that takes one of the words, and leaves any other value to `other`."""
+
     def parse(value: object) -> object:
         only = value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
         if isinstance(only, str) and only.lower() in words:
@@ -135,16 +143,13 @@ def groups(value: object) -> Groups:
 
 def names_or_groups(value: object) -> tuple[str, ...] | Groups:
     """Return groups for a mapping, or if every item has the form `name=a,b`, and else names."""
-    if isinstance(value, Mapping) or (names(value) and all("=" in one for one in names(value))):
+    if isinstance(value, Mapping) or (names(value) and all("=" in n for n in names(value))):
         return groups(value)
     return names(value)
 
 
 def codes(value: object) -> tuple[str, ...]:
-    """Return the codes for a missing value.
-
-    A plain code is for every column. A mapping gives each column its own, as `name=code` does.
-    """
+    """Return the codes for a missing value. A mapping or `name=code` is for one column only."""
     if isinstance(value, Mapping):
         return tuple(f"{name}={code}" for name, some in groups(value).items() for code in some)
     return names(value)

@@ -23,13 +23,24 @@ Names = Sequence[str | int] | str
 class WVMSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     """Keep the columns that directly cause the target, and every column of a block that does.
 
-    With `keep="stable"` it keeps the best guess instead, which carries no guarantee. The other
-    parameters are the statistical settings of `find_causes`. With metadata routing
-    on, `environments` reaches `fit` without being requested.
+    Parameters
+    ----------
+    keep : {"causes", "stable"}, default "causes"
+        "stable" keeps the best guess instead. That carries no guarantee, but suits prediction in a
+        new environment.
+    alpha, threshold, seed, ...
+        Every other parameter is the setting of that name in docs/settings.md.
 
-    Attributes:
-        result_: the result of `find_causes`.
-        causes_: its causes.
+    Attributes
+    ----------
+    result_ : Result
+        What `find_causes` returned.
+    causes_ : list
+        The causes, as in `result_.causes`.
+
+    Notes
+    -----
+    With metadata routing on, `environments` reaches `fit` without being requested.
     """
 
     __metadata_request__fit: ClassVar = {"environments": True}
@@ -82,10 +93,17 @@ class WVMSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             setattr(self, name, value)
 
     def fit(self, X: Any, y: Any, environments: Any = None) -> "WVMSelector":
-        """Find the causes of `y` among the columns of `X`, and return the selector.
+        """Find the causes of `y` among the columns of `X`.
 
-        `environments` holds a label for each row; leave it out to use `split_on`, or if a
-        column is `randomised`.
+        Parameters
+        ----------
+        X, y, environments
+            As for `find_causes`.
+
+        Returns
+        -------
+        WVMSelector
+            The selector itself.
         """
         if hasattr(X, "columns"):  # a data frame's text columns are ours to encode
             X = as_frame(X)
@@ -108,7 +126,15 @@ class WVMSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     def transform(self, X: Any) -> Any:
         """Return the selected columns of `X`.
 
-        A data frame's other columns are not looked at, so they may be dates or text.
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, columns)
+            The same columns as in `fit`. A data frame's unselected columns may hold anything.
+
+        Returns
+        -------
+        array of shape (rows, selected columns)
+            It is a data frame instead if `set_output` asks for one.
         """
         if not hasattr(X, "columns"):
             return super().transform(X)

@@ -1,4 +1,8 @@
-"""Every setting, defined once for config files, flags and keywords."""
+"""Every setting, defined once for config files, flags and keywords.
+
+Each field of `Settings` holds its default, its parser and its help text. A new setting must also be
+named in the first stage of `pipeline/layout.py` that depends on it.
+"""
 
 from collections.abc import Callable, Mapping, Sized
 from dataclasses import dataclass, field, fields
@@ -17,7 +21,7 @@ OTHER_SPELLINGS = {"randomized": "randomised"}
 
 
 def respelled(given: Mapping[Any, object]) -> dict[Any, object]:
-    """Return the given settings, each under its own name."""
+    """Return the given settings, with any other spelling replaced by the usual name."""
     result = dict(given)
     for other, name in OTHER_SPELLINGS.items():
         value = result.pop(other, None)
@@ -33,14 +37,18 @@ def _is_given(value: object) -> bool:
 
 
 def _setting(default: object, parse: Callable[[object], object], text: str, **traits: bool) -> Any:
-    """Traits: `many` if its flag may be repeated; `switch` if its flag needs no value;
-    `files` if it is no keyword in Python.
+    """Return a field of `Settings`.
+
+    The traits are `many` if its flag may be repeated, `switch` if its flag needs no value, and
+    `files` if it concerns files and so is no keyword in Python.
     """
     return field(default=default, metadata={"parse": parse, "help": text, **traits})
 
 
 @dataclass(frozen=True)
 class Settings:
+    """A run's checked settings, made by `parse`. The properties say what each "auto" comes to."""
+
     data: tuple[str, ...] = _setting(
         (),
         p.names,

@@ -1,7 +1,4 @@
-"""The paper's simulation: a random linear model whose true causes are known.
-
-The built-in example.
-"""
+"""The paper's simulation, a random linear model with known causes. It is also wvm's example."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,17 +36,33 @@ def simulate(
     non_descendants: int | None = None,
     mixed_noise: bool = False,
 ) -> Simulation:
-    """Draw a study as in Martinet et al. (2022); the defaults are the paper's.
+    """Draw a study as in Martinet et al. (2022). The defaults are the paper's.
 
-    Args:
-        seed: fixes the graph, the interventions and the data.
-        predictors: columns of `X`.
-        causes: how many of them directly cause `y`.
-        environments: the first is untouched; each other one intervenes on 65% of `X`.
-        rows: rows in each environment.
-        degree: the mean number of arrows at a variable.
-        non_descendants: predictors that precede `y` in the causal order (default 40%).
-        mixed_noise: draw each variable's noise law from normal, Student's t and uniform.
+    Parameters
+    ----------
+    seed : int, default 0
+        Fixes the graph, the interventions and the data.
+    predictors, causes : int, default 50 and 6
+        The number of columns of `X`, and how many of them directly cause `y`.
+    environments, rows : int, default 5 and 500
+        The number of environments, and of rows in each.
+    degree : float, default 12
+        The mean number of arrows at a variable.
+    non_descendants : int, optional
+        How many predictors precede `y` in the causal order. The default is 40% of them.
+    mixed_noise : bool, default False
+        Whether each variable's noise is normal, Student's t or uniform at random, or all normal.
+
+    Returns
+    -------
+    Simulation
+        The data `X`, `y` and `environments`, with the true `causes` and their `coefficients`.
+
+    Notes
+    -----
+    Each variable is a weighted sum of its parents, scaled to variance 1, plus noise. The first
+    environment is untouched. Each other intervenes on 65% of the predictors, and never on `y`: it
+    rescales their noise and, one time in three, perturbs their weights.
     """
     target = max(causes, round(0.4 * predictors)) if non_descendants is None else non_descendants
     if not 0 <= causes <= target <= predictors or min(predictors, environments, rows) < 1:
@@ -133,7 +146,7 @@ def _noise(rng: np.random.Generator, law: int, rows: int) -> Floats:
 
 
 def write_example(path: Path) -> list[str]:
-    """Returns its true causes."""
+    """Write the built-in example as a CSV file, and return its true causes."""
     study = simulate(seed=0)
     with atomic_write(path) as file:
         pd.concat([study.environments, study.y, study.X], axis=1).to_csv(file, index=False)

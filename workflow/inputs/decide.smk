@@ -1,5 +1,5 @@
 def evidence(wildcards):
-    """All behind the checkpoints, so that no job is planned before its size is known."""
+    """A target's fits, draws and opinions. They wait for the checkpoints, which size their jobs."""
     target = int(wildcards.first)
     wanting = planned(checkpoints.draws_needed)[target]
     links = [result_of(rules.links, target=target)] * target_size(target).has_links
@@ -22,7 +22,7 @@ def evidence(wildcards):
 
 
 def first_findings(wildcards):
-    """Finished ones are taken as they are, however they were packed."""
+    """The targets' results before any inverted intervals. Finished files are reused."""
     together = plan().targets_per_job
     if together:
         return batches_of(rules.analyse, extent().targets, together, rules.decide)

@@ -15,8 +15,9 @@ def out_folder(wildcards):
 
 
 def finding_file():
-    """This stamp stays out of any storage, where a later run could not remove an earlier one's.
+    """The printed summary, which also marks the settings that the files in `out` are for.
 
+    It stays out of any storage, where a later run could not remove it.
     Rules name it through here, as `rules.publish.output` forgets that it is local.
     """
     path = RUN.step("published", "finding.json")
@@ -28,6 +29,6 @@ def graph_files(wildcards):
 
 
 def early_effects_file(wildcards):
-    """With few targets, or no slower route, the findings themselves come about as soon."""
+    """Early effects are wanted only where the full findings will take much longer."""
     is_slow = extent().batches and extent().targets >= 10 and not extent().contrasts_alone
     return [rules.early_effects.output.result] if is_slow else []

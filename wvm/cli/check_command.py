@@ -1,6 +1,6 @@
-"""`wvm check`: how the data is read, and the jobs that a run would start.
+"""`wvm check`: how the data is read, what could be found, and the jobs that a run would start.
 
-The Interventions section of `wvm check`: what was made of the labels and the arms.
+`check` prints a section for each of the functions below it, and fits nothing.
 """
 
 import os
@@ -35,7 +35,6 @@ from wvm.trials.arms import arms_of
 
 _MOST_LINES = 60
 
-
 _MOST_NAMES = 30
 
 
@@ -51,7 +50,7 @@ def check(settings: Settings, cores: str | None = None) -> None:
     censuses: dict[str, Census] = {}
     errors, forecast = {}, list[str]()
     measurement = Measurement(study)
-    lone, notes = len(study.roles.targets) == 1, list(study.roles.warnings)
+    is_single, notes = len(study.roles.targets) == 1, list(study.roles.warnings)
     for target in study.roles.targets:
         if censuses and study.roles.contrasts_alone and len(study.roles.targets) > _MOST_LINES:
             break
@@ -59,15 +58,17 @@ def check(settings: Settings, cores: str | None = None) -> None:
         try:
             # For many targets, the Lasso and the search would take too long. A run goes on if one
             # of them can be analysed.
-            censuses[name], own, seen = _preview(study, target, settings, not censuses, measurement)
-            forecast += seen
-            notes = own if lone else [*notes, *censuses[name].warnings]
+            censuses[name], warnings, outlook = _preview(
+                study, target, settings, not censuses, measurement
+            )
+            forecast += outlook
+            notes = warnings if is_single else [*notes, *censuses[name].warnings]
         except InputError as error:
             errors[name] = str(error)
     if not censuses:
         raise InputError(next(iter(errors.values())))
     first, columns = next(iter(censuses)), study.table.schema.columns
-    if not lone:
+    if not is_single:
         notes += study.roles.replicates.described(study.table.schema)
         used = [columns[c] for c in dict.fromkeys([*study.roles.targets, *study.roles.candidates])]
         coded = (column for column in used if column.codes)
@@ -113,8 +114,8 @@ def _preview(
     selection = select(study, target, settings, measurement)
     concerns = concerns_before_fits(study, selection, settings, measurement)
     # Nothing is known yet of what comparing the environments will find.
-    told = [str(concern) for concern in concerns if not concern.if_found]
-    return selection.census, told, _forecast(selection)
+    warnings = [str(concern) for concern in concerns if not concern.if_found]
+    return selection.census, warnings, _forecast(selection)
 
 
 def _links(study: Study, target: int) -> list[str]:
@@ -191,35 +192,8 @@ def _environments(census: Census) -> list[str]:
     ] + [f"{label}: left out, as it acts on the target" for label in census.left_out]
 
 
-def _jobs(extent: packing.Extent, settings: Settings, cores: int) -> list[str]:
-    plan, targets = packing.packing_for(settings, extent, cores), extent.targets
-    groups = ceil(targets / (plan.targets_per_job or 1))
-    others = 4 + extent.shares + (targets > 1)
-    if settings.wants_experiments:
-        others += extent.batches + 1 + bool(settings.intervened)
-    if settings.intervals:
-        others += groups
-    if plan.targets_per_job:
-        return [f"{groups:,} to analyse {targets:,} target(s)", f"{others:,} others"]
-    tested = extent.tested(settings)
-    packs = targets * ceil(tested / plan.fits_per_job)
-    batches = ceil(settings.resamples / packing.draws_per_job(settings, extent.rows, tested))
-    threshold = threshold_named(settings.threshold)
-    own_draws = threshold.uses_null_draws or settings.wants_shortlist
-    others += 2 + targets * (5 + settings.wants_icp + ("ols" in settings.compare))
-    lines = [
-        f"about {packs:,} to fit without each of {tested:,} predictors of {targets:,} target(s)"
-    ]
-    if threshold.uses_bootstrap:
-        lines.append(f"{2 * targets * batches:,} of draws for the model check and the bootstrap")
-    else:
-        lines.append(f"{targets * batches:,} of draws for the model check")
-    if own_draws:
-        lines.append(f"up to {packs * batches:,} of predictors' own null draws")
-    return [*lines, f"{others:,} others"]
-
-
 def experiment_lines(study: Study, settings: Settings) -> list[str]:
+    """Return the Interventions section: how the arms and the labels were understood."""
     lines = [_arms(study, column) for column in study.roles.experiments.randomised]
     return [*lines, *_interventions(study)] if settings.intervened else lines
 
@@ -246,27 +220,55 @@ def _interventions(study: Study) -> Iterator[str]:
             yield f"{title} ({len(names):,}): {listed(names, _MOST_NAMES)}"
 
     sources = list(zip(study.table.names(acting), acting.values(), strict=True))
-    unmeasured = (one for one in study.roles.experiments.interventions if one.column is None)
-    sources[:0] = [(one.source, one.environments) for one in unmeasured]
+    unmeasured = (acted for acted in study.roles.experiments.interventions if acted.column is None)
+    sources[:0] = [(acted.source, acted.environments) for acted in unmeasured]
     # Where the list is cut short, the matches that need a look come first.
     sources.sort(key=lambda pair: all(labels[code] == pair[0] for code in pair[1]))
-    for name, own in sources:
-        yield f"{name}: {listed(labels[code] for code in own)}"
+    for name, codes in sources:
+        yield f"{name}: {listed(labels[code] for code in codes)}"
 
 
 def _groups(study: Study) -> dict[str, list[str]]:
     roles, experiments = study.roles, study.roles.experiments
     placed = set(experiments.controls).union(
-        *roles.intervened.values(), *(one.environments for one in experiments.interventions)
+        *roles.intervened.values(), *(acted.environments for acted in experiments.interventions)
     )
     rest = [label for code, label in enumerate(roles.environments) if code not in placed]
     groups = {
         "controls": [roles.environments[code] for code in experiments.controls],
         "sources that are no column": [
-            one.source for one in experiments.interventions if one.column is None
+            acted.source for acted in experiments.interventions if acted.column is None
         ],
         "neither an experiment nor a control" if experiments else "acting on no column": rest,
         "strata": study.table.names(experiments.strata),
     }
     untouched = [target for target in roles.targets if target not in roles.intervened]
     return groups | {"targets that nothing acts on": study.table.names(untouched)}
+
+
+def _jobs(extent: packing.Extent, settings: Settings, cores: int) -> list[str]:
+    plan, targets = packing.packing_for(settings, extent, cores), extent.targets
+    groups = ceil(targets / (plan.targets_per_job or 1))
+    others = 4 + extent.shares + (targets > 1)
+    if settings.wants_experiments:
+        others += extent.batches + 1 + bool(settings.intervened)
+    if settings.intervals:
+        others += groups
+    if plan.targets_per_job:
+        return [f"{groups:,} to analyse {targets:,} target(s)", f"{others:,} others"]
+    tested = extent.tested(settings)
+    packs = targets * ceil(tested / plan.fits_per_job)
+    batches = ceil(settings.resamples / packing.draws_per_job(settings, extent.rows, tested))
+    threshold = threshold_named(settings.threshold)
+    has_null_draws = threshold.uses_null_draws or settings.wants_shortlist
+    others += 2 + targets * (5 + settings.wants_icp + ("ols" in settings.compare))
+    lines = [
+        f"about {packs:,} to fit without each of {tested:,} predictors of {targets:,} target(s)"
+    ]
+    if threshold.uses_bootstrap:
+        lines.append(f"{2 * targets * batches:,} of draws for the model check and the bootstrap")
+    else:
+        lines.append(f"{targets * batches:,} of draws for the model check")
+    if has_null_draws:
+        lines.append(f"up to {packs * batches:,} of predictors' own null draws")
+    return [*lines, f"{others:,} others"]

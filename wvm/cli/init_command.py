@@ -18,6 +18,7 @@ _MOST_COLUMNS_LISTED = 40
 
 
 def init(given: dict[str, object], path: Path) -> None:
+    """Write a config file that holds the given settings and lists the data's columns."""
     settings = Settings.parse(given)
     if not settings.data:
         raise InputError("Name the data file, as in: wvm init trial.csv")

@@ -1,6 +1,6 @@
-"""The command line, built from the settings' own definitions.
+"""The entry point of `wvm`, whose flags are built from the settings' definitions.
 
-The entry point: exit code 0 when finished, 2 for bad input, 1 for any other failure.
+The exit code is 0 when it has finished, 2 for bad input, and 1 for any other failure.
 """
 
 import argparse
@@ -34,6 +34,60 @@ _EXAMPLES = {
     "check": "example:\n  wvm check trial.xlsx --target yield --environment site",
     "init": "example:\n  wvm init trial.csv --target yield --configfile study.yaml",
 }
+
+
+def main() -> int:
+    """Run the command in `sys.argv`, and return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # The terminal may not show every name.
+    try:
+        with session.clear_errors():
+            return _dispatch(sys.argv[1:] or ["--help"])
+    except KeyboardInterrupt:
+        session.say("Interrupted. The same command resumes.")
+    except MemoryError:
+        session.say("Error: wvm ran out of memory. Use a machine with more, or a smaller table.")
+    except OSError as error:
+        session.say(f"Error: {error}")
+    return 1
+
+
+def _dispatch(words: list[str]) -> int:
+    arguments, passed_on = parse(words)
+    given = given_settings(arguments)
+    if arguments.command == "init":
+        from wvm.cli.init_command import init
+
+        init(given, Path(arguments.configfile or "wvm.yaml"))
+        return 0
+    given = read_config(arguments.configfile) | given
+    given["fits_per_job"] = "auto" if given.get("fits_per_job") is None else given["fits_per_job"]
+    settings = session.locate(Settings.parse(given))
+    if arguments.cores not in (None, "all"):
+        try:
+            whole(1)(arguments.cores)
+        except ValueError as expected:
+            raise InputError(f"--cores must be 'all' or {expected}.") from None
+    if arguments.command == "check":
+        from wvm.cli.check_command import check
+
+        check(settings, arguments.cores)
+        return 0
+    from wvm.cli.run_command import run
+
+    return run(settings, arguments.cores, passed_on)
+
+
+def parse(words: list[str]) -> tuple[argparse.Namespace, list[str]]:
+    """Return our own arguments, and the words after `--`, which are Snakemake's."""
+    split = words.index("--") if "--" in words else len(words)
+    arguments, rest = _parser().parse_known_args(_attach_values(words[:split]))
+    unknown = [word.partition("=")[0] for word in rest if word.startswith("-")]
+    if unknown:
+        known = [*(_flag(entry.name) for entry in fields(Settings)), "--configfile", "--cores"]
+        raise InputError(f"Unknown setting '{unknown[0]}'. {suggestion(unknown[0], known)}")
+    arguments.files += rest
+    return arguments, words[split + 1 :]
 
 
 class _Parser(argparse.ArgumentParser):
@@ -96,18 +150,6 @@ def _add_settings(command: argparse.ArgumentParser) -> None:
             )
 
 
-def parse(words: list[str]) -> tuple[argparse.Namespace, list[str]]:
-    """Return our own arguments, and the words after `--`, which are Snakemake's."""
-    split = words.index("--") if "--" in words else len(words)
-    arguments, rest = _parser().parse_known_args(_attach_values(words[:split]))
-    unknown = [word.partition("=")[0] for word in rest if word.startswith("-")]
-    if unknown:
-        known = [*(_flag(entry.name) for entry in fields(Settings)), "--configfile", "--cores"]
-        raise InputError(f"Unknown setting '{unknown[0]}'. {suggestion(unknown[0], known)}")
-    arguments.files += rest
-    return arguments, words[split + 1 :]
-
-
 def _attach_values(words: list[str]) -> list[str]:
     """Return the words with a value such as -1,0 or -log_p joined to its flag by `=`.
 
@@ -125,6 +167,7 @@ def _attach_values(words: list[str]) -> list[str]:
 
 
 def given_settings(arguments: argparse.Namespace) -> dict[str, object]:
+    """Return the settings that the command line gives."""
     given = {entry.name: getattr(arguments, entry.name) for entry in fields(Settings)}
     given["data"] = [*arguments.files, *(arguments.data or [])] or None
     return {name: value for name, value in given.items() if value is not None}
@@ -141,6 +184,7 @@ _TextLoader.yaml_implicit_resolvers = {
 
 
 def read_config(path: str | None) -> dict[str, object]:
+    """Return the settings in a YAML file, with their values as text."""
     try:
         config = yaml.load(Path(path).read_bytes(), _TextLoader) if path else None
     except OSError as error:
@@ -151,44 +195,3 @@ def read_config(path: str | None) -> dict[str, object]:
     if not isinstance(config, dict | None):
         raise InputError(f"{path} must hold lines of the form 'setting: value'.")
     return respelled(config or {})
-
-
-def main() -> int:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # The terminal may not show every name.
-    try:
-        with session.clear_errors():
-            return _dispatch(sys.argv[1:] or ["--help"])
-    except KeyboardInterrupt:
-        session.say("Interrupted. The same command resumes.")
-    except MemoryError:
-        session.say("Error: wvm ran out of memory. Use a machine with more, or a smaller table.")
-    except OSError as error:
-        session.say(f"Error: {error}")
-    return 1
-
-
-def _dispatch(words: list[str]) -> int:
-    arguments, passed_on = parse(words)
-    given = given_settings(arguments)
-    if arguments.command == "init":
-        from wvm.cli.init_command import init
-
-        init(given, Path(arguments.configfile or "wvm.yaml"))
-        return 0
-    given = read_config(arguments.configfile) | given
-    given["fits_per_job"] = "auto" if given.get("fits_per_job") is None else given["fits_per_job"]
-    settings = session.locate(Settings.parse(given))
-    if arguments.cores not in (None, "all"):
-        try:
-            whole(1)(arguments.cores)
-        except ValueError as expected:
-            raise InputError(f"--cores must be 'all' or {expected}.") from None
-    if arguments.command == "check":
-        from wvm.cli.check_command import check
-
-        check(settings, arguments.cores)
-        return 0
-    from wvm.cli.run_command import run
-
-    return run(settings, arguments.cores, passed_on)

@@ -1,11 +1,7 @@
-"""`wvm run`: drive the workflow inside `out`, with progress and plain errors.
+"""`wvm run`: drive Snakemake inside `out`, with a progress bar and plain errors.
 
-How far a run has come, read from Snakemake's log and from the files that its jobs write.
-
-Analyse a small study on the idle core, while Snakemake starts and has it read.
-
-Its fits go in the cache, where the workflow's job finds them. Whatever is not there in time,
-the job computes itself, to the same bytes; and any fault is the job's to report.
+`Progress` reads how far the run has come from Snakemake's log and the jobs' files. `head_start`
+uses the idle core while Snakemake starts.
 """
 
 import gc
@@ -32,7 +28,7 @@ from wvm.pipeline.store import DamagedFileError, FileCache, read_json, write_jso
 from wvm.settings import Settings
 from wvm.study.roles import Study, split
 
-# Our lock replaces Snakemake's, and a step file that exists is right (see layout.py).
+# Our lock replaces Snakemake's, and a step file that exists is right (see pipeline/layout.py).
 _SNAKEMAKE_OPTIONS = (
     "--nolock",
     "--ignore-incomplete",
@@ -47,16 +43,15 @@ _INSPECTING_FLAG = re.compile(
 _SECONDS_BETWEEN_UPDATES = 10  # This applies where stderr is no terminal.
 _SECONDS_BETWEEN_REDRAWS = 0.5
 
-
 _JOB_COUNTS = re.compile(r"^(\d+) of (\d+) steps", re.MULTILINE)
 _BAR_WIDTH = 20
-
 
 _MOST_BYTES, _MOST_SECONDS = 4_000_000, 3
 _PLAIN_TEXT = (".csv", ".tsv", ".txt")  # whose size says how long reading takes
 
 
 def run(settings: Settings, cores: str | None, passed_on: list[str]) -> int:
+    """Run the workflow, and return the exit code. `passed_on` holds arguments for Snakemake."""
     out = Path(settings.out).expanduser()
     session.require_known_format(out)
     lock = session.claim(out)
@@ -90,7 +85,9 @@ def run(settings: Settings, cores: str | None, passed_on: list[str]) -> int:
         failures = session.explain_failure(out, [log], out, log.parent)
         if not failures:
             _explain_from_log(log)
-        resumes = "" if any(one.recurs for one in failures) else ", and the same command resumes"
+        resumes = (
+            "" if any(failure.recurs for failure in failures) else ", and the same command resumes"
+        )
         session.say(f"Finished jobs are kept{resumes}. Details: {log}")
         return 1
     forget_jobs(out)
@@ -135,10 +132,10 @@ def _follow(
     """
     log.parent.mkdir(parents=True, exist_ok=True)
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
-    told = {"PATH": path, session.RECORDED: "1", **ONE_THREAD}
+    variables = {"PATH": path, session.RECORDED: "1", **ONE_THREAD}
     with log.open("w") as writer, log.open(errors="replace") as reader:
         process = subprocess.Popen(
-            command, stdout=writer, stderr=writer, pass_fds=[lock], env=os.environ | told
+            command, stdout=writer, stderr=writer, pass_fds=[lock], env=os.environ | variables
         )
         os.write(lock, f", with Snakemake as process {process.pid}".encode())
         started = shown = time.monotonic()
@@ -182,7 +179,7 @@ def _explain_from_log(log: Path) -> None:
 
 
 class Progress:
-    """Counts targets where jobs take them through whole, as those are most of the time."""
+    """A run's progress. It counts targets if jobs take them whole, and otherwise counts jobs."""
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
@@ -243,6 +240,11 @@ def _bar(done: int, total: int) -> str:
 
 
 def head_start(run: Run) -> None:
+    """Fit a small study in this process, while Snakemake starts and reads the data.
+
+    The fits go in the cache, where the workflow's job finds them. That job computes whatever is not
+    there in time, to the same bytes, and reports any fault.
+    """
     settings, paths = run.settings, [Path(name) for name in run.settings.files]
     if settings.fits_per_job != "auto" or run.layout.folder("data").exists():
         return

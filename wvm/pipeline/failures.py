@@ -32,25 +32,13 @@ class Failure:
     recurs: bool = False  # whether the same command would meet it again
 
 
-def no_room(out: Path) -> list[Failure]:
-    """Return a failure if `out` is full, as the logs that would say so could not be written."""
-    with suppress(OSError):
-        try:
-            with atomic_write(out / ".probe", binary=True) as file:
-                file.write(os.urandom(_PROBE_BYTES))
-        except NoRoomError as error:
-            return [Failure(f"Error: {NoRoomError(*error.args, str(out / 'logs'))}", recurs=True)]
-        (out / ".probe").unlink()
-    return []
-
-
 def explain(
     logs: Path, started: int, controller_logs: Iterable[str | Path], workdir: Path
 ) -> list[Failure]:
     """Return a failure for each job that failed since `started`, or raise if the input was bad."""
     text = "".join(Path(log).read_text("utf-8", "replace") for log in controller_logs)
     refusals = dict.fromkeys(" ".join("".join(words).split()) for words in _REFUSALS.findall(text))
-    failures = [Failure(f"Error: the scheduler refused a job. It said: {one}") for one in refusals]
+    failures = [Failure(f"Error: the scheduler refused a job. It said: {why}") for why in refusals]
     for log in sorted(visible(logs.rglob("*.log"))):
         if log.name == "snakemake.log" or log.stat().st_mtime_ns < started:
             continue
@@ -62,7 +50,7 @@ def explain(
             continue
         rule = log.relative_to(logs).parts[0].removesuffix(".log")
         doing = next((line for line in reversed(lines) if line.startswith(f"{rule}: ")), rule)
-        # A job that ends with words of its own was not ended by the scheduler.
+        # A job that ends with a message was not ended by the scheduler.
         is_cut_off = last in ("", doing, KILLED)
         node_log = _node_log(workdir, rule, started) if is_cut_off else None
         node_words = node_log.read_text("utf-8", "replace") if node_log else ""
@@ -81,7 +69,19 @@ def explain(
             why = "It was killed, or could not write." if is_cut_off else last
             words = f"Error in job {doing}. {why} Its log is {log}"
             failures.append(Failure(words, recurs=last.startswith(NO_ROOM)))
-    return sorted(dict.fromkeys(failures), key=lambda one: not one.recurs)[:_MOST_FAILURES_SHOWN]
+    return sorted(dict.fromkeys(failures), key=lambda f: not f.recurs)[:_MOST_FAILURES_SHOWN]
+
+
+def no_room(out: Path) -> list[Failure]:
+    """Return a failure if `out` is full, as the logs that would say so could not be written."""
+    with suppress(OSError):
+        try:
+            with atomic_write(out / ".probe", binary=True) as file:
+                file.write(os.urandom(_PROBE_BYTES))
+        except NoRoomError as error:
+            return [Failure(f"Error: {NoRoomError(*error.args, str(out / 'logs'))}", recurs=True)]
+        (out / ".probe").unlink()
+    return []
 
 
 def _out_of_memory(rule: str, what: str, log: Path) -> Failure:

@@ -1,14 +1,18 @@
-"""One job's view of a run: its settings, its inputs as objects, and its log."""
+"""One job's view of a run: its settings, its inputs as objects, and its log.
+
+`scripts/_launch.py` calls `execute`, which builds a `Job` from the description that `Run.job` wrote
+and passes it to the script's `main`.
+"""
 
 import json
 import os
 import sys
 import traceback
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from zlib import crc32
 
 from wvm.analysis.selection import Selection, Test
@@ -29,12 +33,17 @@ from wvm.settings import Settings
 from wvm.study.roles import Roles, Study
 from wvm.study.table import Schema, Table
 
+if TYPE_CHECKING:
+    from wvm.output.study_result import StudyResult
+
 # How a log's last line starts. The controller reads these to explain a failure.
 DONE, BAD_INPUT = "Done", "Bad input: "
 
 
 @dataclass
 class Job:
+    """What a script is told. A target's `number` is its place among the run's targets."""
+
     rule: str
     settings: Settings
     wildcards: dict[str, str]
@@ -82,6 +91,7 @@ class Job:
         return FileCache(self.folders, number, self._used, f"-{crc32(sums):08x}" if sums else "")
 
     def announce(self, number: int, selection: Selection | None = None, *tests: Test) -> None:
+        """Log what the job is working on, for the progress bar and for any error message."""
         names = (
             selection.names(tuple(c for test in tests for c in test.without)) if selection else []
         )
@@ -90,13 +100,14 @@ class Job:
         print(f"{self.rule}: target '{name}'{without}".replace("\n", " "), flush=True)
 
     def schedule(self) -> Schedule:
-        """Return the schedule of the job's own target, and let the table leave memory."""
+        """Return the schedule of the job's target, and let the table leave memory."""
         schedule = self.schedule_of(int(self.wildcards["target"]))
         _ = schedule.fitter.observed
         release(schedule.fitter.study.table.values)
         return schedule
 
     def schedule_of(self, number: int) -> Schedule:
+        """Return a target's schedule of fits and draws, resumed from its cache."""
         self.announce(number)
         study, cache = self.study(), self.cache(number)
         schedule = resume(study, self.settings, cache)
@@ -109,8 +120,33 @@ class Job:
         return begin(study, self.roles.targets[number], self.settings, cache, Measurement(study))
 
     def tests(self, schedule: Schedule, chosen: Sequence[Test]) -> Sequence[Test]:
+        """Log the tests that the job is about to make, and return them."""
         self.announce(int(self.wildcards["target"]), schedule.fitter.selection, *chosen)
         return chosen
+
+    def study_result(self) -> "StudyResult":
+        """Return every target's result, corrected together, for the jobs that publish them."""
+        # Importing these takes too long for the jobs that only fit.
+        from wvm.analysis.results import TargetResult
+        from wvm.analysis.targets import together
+        from wvm.output.study_result import StudyResult
+        from wvm.screens.controls import Controls
+
+        results = [
+            r for path in self.input["findings"] for r in read_json(path, list[TargetResult])
+        ]
+        in_order = sorted(results, key=lambda result: self.schema.positions[result.target])
+        return StudyResult(
+            settings=replace(self.settings, out=str(Path(self.extra["out"]).resolve())),
+            schema=self.schema,
+            roles=self.roles,
+            targets=together(in_order, self.settings),
+            inputs=read_json(self.input["checksums"]) if self.settings.data else {},
+            true_causes=read_json(self.input["truth"]) if "truth" in self.input else None,
+            controls=read_json(self.input["controls"], Controls)
+            if "controls" in self.input
+            else Controls(),
+        )
 
 
 def execute(main: Callable[[Job], None], description: str) -> int:

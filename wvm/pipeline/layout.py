@@ -21,7 +21,6 @@ PACKAGE = Path(__file__).parents[1]
 # A wheel carries the workflow inside the package; a clone has it beside the package.
 WORKFLOW_ROOT = PACKAGE / "_bundle" if (PACKAGE / "_bundle").is_dir() else PACKAGE.parent
 
-
 _ROLES = ("target", "split_on", "split_at", "predictors", "exclude", "always_test", "blocks")
 _SHAPE = (
     "layer",
@@ -48,6 +47,8 @@ PLANNED_SOLVER = "WVM_PLANNED_SOLVER"  # Submitted jobs inherit this variable fr
 
 @dataclass(frozen=True)
 class Stage:
+    """What one folder of step files depends on."""
+
     after: str | None
     settings: tuple[str, ...]  # besides those of the stage that it comes after
     code: tuple[str, ...] = ()  # patterns within the package
@@ -95,6 +96,8 @@ STAGES = {
 
 
 class Layout:
+    """The folder of each stage, for one run's data and settings."""
+
     def __init__(self, settings: Settings, checksums: dict[str, str]) -> None:
         self.out = Path(settings.out)
         self.steps, self.logs = self.out / "steps", self.out / "logs"
@@ -120,29 +123,29 @@ class Layout:
             code = _fingerprint(path for pattern in stage.code for path in PACKAGE.glob(pattern))
             earlier = stage.after and self._digests[stage.after]
             # A sample sheet or a design counts by what it holds, wherever it lies.
-            told = self.settings(name)
+            given = self.settings(name)
             if name != "published":
-                told |= {key: None for key in ("samples", "design") if isinstance(told[key], str)}
-            self._digests[name] = _digest([earlier, told, code, roots.get(name)])
+                given |= {key: None for key in ("samples", "design") if isinstance(given[key], str)}
+            self._digests[name] = _digest([earlier, given, code, roots.get(name)])
 
     def settings(self, stage: str) -> dict[str, object]:
-        """All that a stage's jobs are told, so that they can depend on nothing else."""
+        """Return the only settings that a stage's jobs get, and so all that they can depend on."""
         values = self._values if stage == "published" else self._resolved
         earlier = STAGES[stage].after
         known = self.settings(earlier) if earlier else {}
-        own = STAGES[stage].settings
+        names = STAGES[stage].settings
         if stage == "data" and self._reads_genes:
-            own += _GENES
+            names += _GENES
         elif stage == "data" and values["counts"]:
-            own += ("adjust_for",)  # It may hold the depth.
+            names += ("adjust_for",)  # It may hold the depth.
         if stage == "study" and (values["intervened"] or values["randomised"]):
-            own += ("threshold",)  # It says whether the experiment route runs.
+            names += ("threshold",)  # It says whether the experiment route runs.
         if stage == "study" and values["outcome"] == "ordinal":
-            own += ("outcome",)  # The experiment route then compares ranks.
-        return known | {name: values[name] for name in own}
+            names += ("outcome",)  # The experiment route then compares ranks.
+        return known | {name: values[name] for name in names}
 
     def before(self, stage: str) -> list[str]:
-        """The stages whose files a job may use: its own, and the earlier ones."""
+        """Return the stages whose files a job of this stage may use, starting with this one."""
         earlier = STAGES[stage].after
         stages = [stage, *self.before(earlier)] if earlier else [stage]
         return [*stages, "opinions"] if stage == "findings" else stages

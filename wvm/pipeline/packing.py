@@ -1,11 +1,11 @@
-"""How work is cut into jobs. None of it changes a number, or where a result is kept.
+"""How work is cut into jobs, and the memory and time that each job asks a cluster for.
 
-Either each job takes whole targets through every stage, or each target's stages are jobs of
-their own. Then a *pack* is the predictors whose fits share a job, and a *batch* a range of draws.
+Either a job takes whole targets through every stage, or each stage of a target has its own jobs. In
+that case a *pack* is the predictors whose fits share a job, and a *batch* is a range of draws. The
+cutting never changes a number, or where a result is kept.
 
-Memory and time to ask a cluster for, from the data's size.
-
-The rates are a few times what jobs were measured to use. Each retry doubles the request.
+The `to_*` functions estimate each kind of job's `Need`. Their rates are a few times what jobs were
+measured to use, and each retry doubles the request.
 """
 
 import re
@@ -27,10 +27,9 @@ _CELLS_PER_JOB = 450_000_000  # rows by terms by draws: about half a minute
 _FEWEST_DRAWS, _MOST_DRAWS = 5, 100
 _MOST_MEMBERS = 30  # tests that share a job of null draws: their numbers name its folder
 _TERMS = {"linear": 1, "spline": 6, "kernel": 12}  # for a column, roughly
-# Seconds. Starting a target's stages as jobs costs about the first; a cluster's job should
-# last about the second, to be worth its wait in the queue.
+# In seconds: the cost of starting a target's stages as separate jobs, and how long a job should
+# last on this machine, or on a cluster to be worth its wait in the queue.
 _WORTH_SPLITTING, _LOCAL_JOB, _CLUSTER_JOB = 10, 60, 300
-
 
 # On a node, a job runs under a Snakemake of its own, and under two with SLURM.
 NODE_MB = 2 * 170
@@ -70,6 +69,7 @@ class Extent:
         return cls(*sizes, shares, len(batches_of(study)), experiments, *kinds)
 
     def tested(self, settings: Settings) -> int:
+        """Return the most candidates that are tested for one target."""
         others = self.candidates - (self.targets > 1)
         return min(others, (settings.preselect or others) + len(settings.always_test))
 
@@ -106,7 +106,7 @@ class Packing:
 
 
 def packing_for(settings: Settings, extent: Extent, cores: int | None) -> Packing:
-    """`cores` is None on a cluster, where every node must arrive at the same plan."""
+    """Return how to cut the work. `cores` is None on a cluster, whose nodes must all agree."""
     if extent.contrasts_alone:
         # There are no fits to share out, and each job must first load all the contrasts.
         seconds = extent.seconds(settings)
@@ -138,7 +138,7 @@ def chunks(items: Sequence[T], size: int) -> list[Sequence[T]]:
 
 
 def member_lists(tests: Iterable[Sequence[int]], fits_per_job: int) -> list[str]:
-    """Tests by pack, for paths: "0+2+5". Each is given as its candidate's number and its own."""
+    """Return each pack's tests as text for a path, "0+2+5", given (candidate, test) numbers."""
     packs: dict[int, list[str]] = {}
     for candidate, test in tests:
         packs.setdefault(candidate // fits_per_job, []).append(str(test))
@@ -146,12 +146,13 @@ def member_lists(tests: Iterable[Sequence[int]], fits_per_job: int) -> list[str]
 
 
 def draws_per_job(settings: Settings, rows: int, terms: int) -> int:
+    """Return the size of a batch of draws, which is about half a minute's work unless set."""
     affordable = _CELLS_PER_JOB // (rows * max(terms, Settings.preselect))
     return settings.draws_per_job or min(max(affordable, _FEWEST_DRAWS), _MOST_DRAWS)
 
 
 def batches(folder: Path, count: int, size: int, *others: Path) -> list[str]:
-    """Files that cover a count. Finished ones of any size are kept, here or in `others`."""
+    """Return the files of batches that cover `count`, reusing any in `folder` or `others`."""
     finished: dict[int, tuple[int, Path]] = {}
     for path in (
         path for place in (*others, folder) for path in sorted(visible(place.glob("*.json")))
@@ -193,6 +194,7 @@ def mapped_mb(extent: Extent) -> int:
 
 
 def to_share(extent: Extent) -> Need:
+    """Return the need of the job that computes the shared sums of products."""
     products = extent.candidates**2
     return Need(200 + (8 * extent.cells + 24 * products) / 1e6, products * extent.rows * 2e-10)
 
@@ -248,6 +250,7 @@ def to_analyse(settings: Settings, extent: Extent, targets: int, draws: int = 0)
 
 
 def to_fit(size: TargetSize, fits: int) -> Need:
+    """Return the need of a job that makes this many fits."""
     cells = size.rows * (size.terms + 8)
     return Need(32 * cells / 1e6, fits * (cells * _SECONDS_PER_FITTED_CELL + 0.02))
 

@@ -1,9 +1,9 @@
-"""Results that another version of wvm left in `out`. They may have been published, so they stay.
+"""Replace the results in `out` without destroying what a user may want.
 
-`figures/`, which wvm shares with its user.
+Results of another version of wvm may have been published, so they are copied aside first.
 
-Snakemake deletes a declared directory, so only the folder of named figures inside is declared.
-The numbered copies beside it are known by their names.
+`figures/` may hold the user's files too. Snakemake deletes a declared directory, so only the folder
+of named figures inside it is declared. The numbered copies are known by their names.
 """
 
 import filecmp
@@ -32,7 +32,6 @@ RESULTS = (
     "methods.md",
 )
 
-
 NAMED_FIGURES = "figures/by-name"
 # These are all the names that a numbered copy can have, so nothing of the user's is removed.
 _NUMBERED = (
@@ -40,11 +39,11 @@ _NUMBERED = (
     r"|controls|map|network)\.svg"
 )
 # Earlier releases wrote in place, and may have left a partial file.
-_OWN = re.compile(rf"{_NUMBERED}|\.{_NUMBERED}\.\w+{re.escape(PARTIAL)}")
+_WRITTEN_BY_WVM = re.compile(rf"{_NUMBERED}|\.{_NUMBERED}\.\w+{re.escape(PARTIAL)}")
 
 
 def keep_earlier(out: Path) -> str:
-    """Copy them beside where the new ones will be. Returns their tag, as in causes.TAG.tsv."""
+    """Copy aside any results of another version, and return their tag, as in causes.TAG.tsv."""
     with suppress(FileNotFoundError, DamagedFileError):
         version = str(read_json(out / "summary.json").get("versions", {}).get("wvm", __version__))
         if version != __version__:
@@ -73,8 +72,8 @@ def changes_since(out: Path, tag: str) -> str:
     then, now = (
         {
             f"{cause} -> {target}"
-            for target, own in read_json(path)["targets"].items()
-            for cause in own["causes"]
+            for target, entry in read_json(path)["targets"].items()
+            for cause in entry["causes"]
         }
         for path in (tagged(out / "summary.json", tag), out / "summary.json")
     )
@@ -90,7 +89,7 @@ def remove_figures(named: Path) -> None:
     """Remove the figures of an earlier run, given their declared folder."""
     shutil.rmtree(named, ignore_errors=True)
     for path in list(named.parent.glob("*")):
-        if _OWN.fullmatch(path.name):
+        if _WRITTEN_BY_WVM.fullmatch(path.name):
             path.unlink()
 
 
@@ -103,7 +102,7 @@ def write_figures(pictures: Mapping[str, tuple[str, str]], named: Path, staging:
     shutil.rmtree(staging, ignore_errors=True)
     (staging / named.name).mkdir(parents=True)
     for numbered, (name, picture) in pictures.items():
-        assert _OWN.fullmatch(numbered), numbered
+        assert _WRITTEN_BY_WVM.fullmatch(numbered), numbered
         for path in (staging / numbered, staging / named.name / name):
             with atomic_write(path) as file:
                 file.write(picture)

@@ -1,7 +1,4 @@
-"""A run as the Snakefile sees it: checked settings, paths, and each job's description.
-
-Keep the rules' earlier names working, where users' profiles give a rule its resources.
-"""
+"""A run as the Snakefile sees it: checked settings, paths, and each job's description."""
 
 import json
 import os
@@ -20,6 +17,7 @@ from wvm.pipeline.schedulers import ONE_THREAD
 from wvm.pipeline.store import read_json
 from wvm.settings import Settings
 
+# Users' profiles give resources to rules by name, so a rule's earlier name must keep working.
 RENAMED = {
     "lasso": "selection",
     "preselect": "selection_sizes",
@@ -31,6 +29,12 @@ RENAMED = {
 
 
 class Run:
+    """One run's settings, input files and paths.
+
+    Without `checksums`, the files are hashed. `python` is the jobs' interpreter, quoted for the
+    shell, and `modify_path` is what Snakemake does to a rule's paths.
+    """
+
     def __init__(
         self,
         settings: Settings,
@@ -38,10 +42,6 @@ class Run:
         python: str = "",
         modify_path: Callable[[str], Any] = str,
     ) -> None:
-        """Without `checksums`, the files are hashed. `python` is a word for the shell.
-
-        `modify_path` is what Snakemake does to a rule's paths.
-        """
         self._modify_path = modify_path
         self.stamps = [] if checksums is not None else session.stamps(settings.files)
         checksums = session.checksums(settings.files) if checksums is None else checksums
@@ -57,6 +57,7 @@ class Run:
 
     @classmethod
     def from_workflow(cls, config: Mapping[str, object], workflow: Any, as_module: bool) -> "Run":
+        """Return the run that a Snakefile's `config` describes, and prepare Snakemake for it."""
         settings = Settings.parse(config)
         settings = replace(settings, out=str(Path(settings.out).expanduser()))
         # A module's data may be another rule's output: not there yet, and judged by its time.
@@ -99,20 +100,24 @@ class Run:
         extra: Callable[[Any], dict[str, object]] = lambda _: {},
         script: str = "",
     ) -> Callable[[Any, Any, Any], str]:
-        """A rule's parameter: everything that its script is told, as JSON."""
+        """Return a rule's parameter: a function that gives all that its script is told, as JSON."""
         settings, folders = self.layout.settings(stage), self.layout.folders(stage)
         for name, value in settings.items():
             if name in ("samples", "design") and isinstance(value, str):
                 settings[name] = self.data_file(value)
-        told: dict[str, object] = {"rule": rule, "script": script or rule, "settings": settings}
-        told["folders"] = {name: self.placed(path) for name, path in folders.items()}
-        told["solver"] = self.layout.solver if SOLVING in folders else ""
+        description: dict[str, object] = {
+            "rule": rule,
+            "script": script or rule,
+            "settings": settings,
+        }
+        description["folders"] = {name: self.placed(path) for name, path in folders.items()}
+        description["solver"] = self.layout.solver if SOLVING in folders else ""
         module = {"module": True} if self._in_module else {}
 
         def describe(wildcards: Any, input: Any, output: Any) -> str:
             named = {"wildcards": wildcards, "input": input, "output": output}
             parts = {key: dict(value.items()) for key, value in named.items()}
-            return json.dumps({**told, "extra": extra(wildcards) | module, **parts})
+            return json.dumps({**description, "extra": extra(wildcards) | module, **parts})
 
         return describe
 
@@ -136,7 +141,7 @@ class Run:
 def _python(workflow: Any) -> str:
     """Return conda's Python by its path, if conda is used. A venv's may come first on the PATH."""
     methods = workflow.deployment_settings.deployment_method
-    return '"$CONDA_PREFIX/bin/python"' if any(one.name == "CONDA" for one in methods) else ""
+    return '"$CONDA_PREFIX/bin/python"' if any(m.name == "CONDA" for m in methods) else ""
 
 
 def honour_earlier_names(workflow: Any, as_module: bool) -> None:
@@ -145,13 +150,13 @@ def honour_earlier_names(workflow: Any, as_module: bool) -> None:
     for name in ("overwrite_resources", "overwrite_threads"):
         given = dict(getattr(settings, name))
         # The earlier name stays too, as it may be a rule of the workflow that uses ours.
-        renamed = {_todays(rule, as_module): value for rule, value in given.items()}
+        renamed = {_current_name(rule, as_module): value for rule, value in given.items()}
         setattr(settings, name, renamed | given)
         # Snakemake parses these once, and may have done so for a rule above ours.
         vars(settings).pop(f"_parsed_{name}", None)
 
 
-def _todays(rule: str, as_module: bool) -> str:
+def _current_name(rule: str, as_module: bool) -> str:
     """Return a rule's name today. A module's rules may have a prefix, as in wvm_lasso."""
     for earlier, today in RENAMED.items():
         if rule == earlier or (as_module and rule.endswith(earlier)):

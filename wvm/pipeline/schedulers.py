@@ -29,11 +29,11 @@ WARNING = "Scheduler warning: "
 # OpenBLAS maps about 40 MB for each core that it sees, even in the Snakemake that starts a job,
 # and glibc 64 MB for each thread.
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS")}
+ONE_THREAD["MALLOC_ARENA_MAX"] = "1"
 _LIBRARIES_MB = 1000  # The job and the node's Snakemake map these, and touch few of them.
 # A parent workflow's rules need not state their resources, as ours do.
 _UNSTATED = {"mem_mb": 2000, "runtime": 60, "mapped_mb": 0}
 _SCHEDULER_BY_COMMAND = {"bsub": "lsf", "qconf": "sge", "sbatch": "slurm", "qsub": "pbs"}
-ONE_THREAD["MALLOC_ARENA_MAX"] = "1"
 
 
 @dataclass(frozen=True)
@@ -89,9 +89,10 @@ def _scheduler() -> Scheduler:
 
 
 def ask(template: str, *arguments: str, **values: object) -> str:
+    """Run a scheduler's command, filled in with `values`. Return its output, or raise OSError."""
     words = [word.format(user=getpass.getuser(), **values) for word in template.split()]
     # A user's defaults for squeue, such as SQUEUE_PARTITION, would hide live jobs from us.
-    variables = {name: own for name, own in os.environ.items() if not name.startswith("SQUEUE_")}
+    variables = {key: text for key, text in os.environ.items() if not key.startswith("SQUEUE_")}
     try:
         done = subprocess.run(
             [*words, *arguments],
@@ -115,6 +116,7 @@ def _unfinished() -> set[str]:
 
 
 def submit(script: str) -> str:
+    """Submit Snakemake's job script with the resources that it states, and return the job's id."""
     lines = Path(script).read_text("utf-8").splitlines()
     header = next(n for n, line in enumerate(lines) if line.startswith("# properties"))
     needs = json.loads(lines[header].partition("=")[2])["resources"]
@@ -142,7 +144,7 @@ def submit(script: str) -> str:
 
 def _options(scheduler: Scheduler, stated: dict[str, object]) -> list[str]:
     # Snakemake gives a text in place of a number that it cannot work out yet.
-    needs = _UNSTATED | {name: own for name, own in stated.items() if isinstance(own, int)}
+    needs = _UNSTATED | {name: value for name, value in stated.items() if isinstance(value, int)}
     memory, minutes = needs["mem_mb"], needs["runtime"]
     values = {"mem_mb": memory, "vmem_mb": memory + needs["mapped_mb"] + _LIBRARIES_MB}
     values |= {"runtime": minutes, "seconds": 60 * minutes}

@@ -1,6 +1,8 @@
-"""What happens round a run's jobs: claim `out`, repair it, explain a failure.
+"""What happens before and after a run's jobs, for both `wvm run` and plain Snakemake.
 
-Fix which files a run reads, and what they hold.
+Before them, `locate` and `checksums` fix which files are read and what they hold, `claim` locks
+`out`, `repair` clears what a killed run left, and `begin` records the start. After them comes
+`compare_with_earlier` or `explain_failure`.
 """
 
 import errno
@@ -28,6 +30,7 @@ RECORDED = "WVM_RECORDED"  # `wvm run` sets this variable, as it has hashed the 
 
 
 def say(text: str) -> None:
+    """Print a line for the user on standard error."""
     print(printable(text), file=sys.stderr, flush=True)
 
 
@@ -41,7 +44,64 @@ def clear_errors() -> Iterator[None]:
         raise SystemExit(2) from None
 
 
+def locate(settings: Settings) -> Settings:
+    """Return the settings with `data` as absolute paths of files that exist."""
+    if not settings.data:
+        if settings.target or settings.environment or settings.split_on or settings.samples:
+            raise InputError("Setting 'data' is needed: name the file that holds those columns.")
+        return settings
+    if not settings.target:
+        raise InputError("Setting 'target' is needed: name the column whose causes are sought.")
+    paths = tuple(map(_absolute, find_files(settings.data)))
+    design = settings.design
+    design = _one_file(design, "design") if isinstance(design, str) else design
+    samples = _one_file(settings.samples, "samples") if settings.samples else None
+    return replace(settings, data=paths, samples=samples, design=design)
+
+
+def _one_file(name: str, setting: str) -> str:
+    found = find_files((name,))
+    if len(found) > 1:
+        raise InputError(f"Setting '{setting}' takes one file.")
+    return _absolute(found[0])
+
+
+def _absolute(path: Path) -> str:
+    """Return the path with only its folder resolved, as a link's name labels its environment."""
+    return str(path.resolve() if path.name in ("", "..") else path.parent.resolve() / path.name)
+
+
+def checksums(paths: Iterable[str]) -> dict[str, str]:
+    """Return each path's SHA-256."""
+    sums = {}
+    for path in paths:
+        try:
+            sums[path] = _checksum(Path(path))
+        except OSError as error:
+            raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    return sums
+
+
+def stamps(paths: Iterable[str]) -> list[str]:
+    """Return a stamp for each file that any change alters, even one that keeps the file's dates."""
+    states = (part.stat() for path in paths for part in contents_of(Path(path)))
+    return [f"{s.st_ino} {s.st_size} {s.st_mtime_ns} {s.st_ctime_ns}" for s in states]
+
+
+def _checksum(path: Path) -> str:
+    """Return a file's SHA-256 or, for several files, that of their names and their checksums."""
+    sums = {}
+    for part in contents_of(path):
+        with part.open("rb") as file:
+            name = part.relative_to(path) if path.is_dir() else part.suffix
+            sums[str(name)] = hashlib.file_digest(file, "sha256").hexdigest()
+    if len(sums) == 1 and not path.is_dir():
+        return sums.popitem()[1]
+    return hashlib.sha256(repr(sums).encode()).hexdigest()
+
+
 def require_known_format(out: Path) -> None:
+    """Refuse an `out` that holds another program's files, or those of a later format."""
     for path in (out / "summary.json", out / _RUN_RECORD):
         with suppress(FileNotFoundError, NotADirectoryError, DamagedFileError):
             stored = read_json(path)
@@ -98,6 +158,22 @@ def claim(out: Path) -> int:
     return descriptor
 
 
+def repair(out: Path) -> None:
+    """Remove what a killed run half wrote, and any step file that was damaged since."""
+    patterns = ("steps/data-*/**/*.*", "steps/published-*/*", f"steps/.*{PARTIAL}", f".*{PARTIAL}")
+    for path in [path for pattern in patterns for path in visible(out.glob(pattern))]:
+        try:
+            if path.suffix == PARTIAL:
+                path.unlink(missing_ok=True)
+            elif path.suffix == ".json":
+                read_json(path)
+            elif path.suffix == ".npy":
+                map_array(path)
+        except DamagedFileError:
+            say(f"Note: {path} is truncated or damaged. It is removed, and made again if needed.")
+            path.unlink()
+
+
 def begin(out: Path, checksums: dict[str, str], stamps: list[str]) -> None:
     """Record the data that the run is for. The record's time marks the run's start."""
     kept = ""
@@ -143,22 +219,6 @@ def untouched(out: Path, checksums: dict[str, str]) -> bool:
     return False
 
 
-def repair(out: Path) -> None:
-    """Remove what a killed run half wrote, and any step file that was damaged since."""
-    patterns = ("steps/data-*/**/*.*", "steps/published-*/*", f"steps/.*{PARTIAL}", f".*{PARTIAL}")
-    for path in [path for pattern in patterns for path in visible(out.glob(pattern))]:
-        try:
-            if path.suffix == PARTIAL:
-                path.unlink(missing_ok=True)
-            elif path.suffix == ".json":
-                read_json(path)
-            elif path.suffix == ".npy":
-                map_array(path)
-        except DamagedFileError:
-            say(f"Note: {path} is truncated or damaged. It is removed, and made again if needed.")
-            path.unlink()
-
-
 def explain_failure(
     out: Path, controller_logs: Iterable[str | Path], workdir: Path, job_logs: Path
 ) -> list[failures.Failure]:
@@ -170,58 +230,3 @@ def explain_failure(
     for failure in found:
         say(failure.text)
     return found
-
-
-def locate(settings: Settings) -> Settings:
-    """Return the settings with `data` as absolute paths of files that exist."""
-    if not settings.data:
-        if settings.target or settings.environment or settings.split_on or settings.samples:
-            raise InputError("Setting 'data' is needed: name the file that holds those columns.")
-        return settings
-    if not settings.target:
-        raise InputError("Setting 'target' is needed: name the column whose causes are sought.")
-    paths = tuple(map(_absolute, find_files(settings.data)))
-    design = settings.design
-    design = _one_file(design, "design") if isinstance(design, str) else design
-    samples = _one_file(settings.samples, "samples") if settings.samples else None
-    return replace(settings, data=paths, samples=samples, design=design)
-
-
-def _one_file(name: str, setting: str) -> str:
-    found = find_files((name,))
-    if len(found) > 1:
-        raise InputError(f"Setting '{setting}' takes one file.")
-    return _absolute(found[0])
-
-
-def _absolute(path: Path) -> str:
-    """Return the path with only its folder resolved, as a link's name labels its environment."""
-    return str(path.resolve() if path.name in ("", "..") else path.parent.resolve() / path.name)
-
-
-def checksums(paths: Iterable[str]) -> dict[str, str]:
-    sums = {}
-    for path in paths:
-        try:
-            sums[path] = _checksum(Path(path))
-        except OSError as error:
-            raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    return sums
-
-
-def stamps(paths: Iterable[str]) -> list[str]:
-    """Return a stamp for each file that any change alters, even one that keeps the file's dates."""
-    states = (part.stat() for path in paths for part in contents_of(Path(path)))
-    return [f"{s.st_ino} {s.st_size} {s.st_mtime_ns} {s.st_ctime_ns}" for s in states]
-
-
-def _checksum(path: Path) -> str:
-    """Return a file's SHA-256 or, for several files, that of their names and their checksums."""
-    sums = {}
-    for part in contents_of(path):
-        with part.open("rb") as file:
-            name = part.relative_to(path) if path.is_dir() else part.suffix
-            sums[str(name)] = hashlib.file_digest(file, "sha256").hexdigest()
-    if len(sums) == 1 and not path.is_dir():
-        return sums.popitem()[1]
-    return hashlib.sha256(repr(sums).encode()).hexdigest()

@@ -92,16 +92,16 @@ def watch_plugin() -> None:
 
     async def check_active_jobs(executor: Any, jobs: list[Any]) -> AsyncIterator[Any]:
         open_jobs = await _left_open(check, executor, jobs)
-        clusters = {str(one.external_jobid): _cluster_of(one.job) for one in open_jobs}
+        clusters = {str(job.external_jobid): _cluster_of(job.job) for job in open_jobs}
         ended = await asyncio.to_thread(watchdog.ended, clusters)
-        for one in open_jobs:
-            state = ended.get(str(one.external_jobid))
+        for job in open_jobs:
+            state = ended.get(str(job.external_jobid))
             if state is None:
-                yield one
+                yield job
             elif state in ("COMPLETED", GONE):
-                executor.report_job_success(one)  # Snakemake still checks that its files are there.
+                executor.report_job_success(job)  # Snakemake still checks that its files are there.
             else:
-                executor.report_job_error(one, msg=f"SLURM job {one.external_jobid} is {state}. ")
+                executor.report_job_error(job, msg=f"SLURM job {job.external_jobid} is {state}. ")
         if ended:
             executor.next_seconds_between_status_checks = None  # The plugin has been backing off.
 
@@ -131,4 +131,4 @@ async def _left_open(
             pass
     finally:
         executor.report_job_success, executor.report_job_error = usual
-    return [one for one in jobs if id(one) not in reported]
+    return [job for job in jobs if id(job) not in reported]

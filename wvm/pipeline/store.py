@@ -1,6 +1,7 @@
-"""Step files: dataclasses as JSON and arrays as .npy, written whole and read with suspicion.
+"""Step files, by which jobs pass on their work: dataclasses as JSON, and arrays as .npy.
 
-One target's fits and draws as files, named by what they are, whichever job made them.
+Each is written whole, and reading a damaged one raises `DamagedFileError`. `FileCache` keeps a
+target's fits and draws under names that do not depend on which job made them.
 """
 
 import json
@@ -26,6 +27,7 @@ class DamagedFileError(Exception):
 
 
 def write_json(path: str | Path, value: object) -> None:
+    """Write a value, which may hold dataclasses, as JSON."""
     with atomic_write(Path(path)) as file:
         file.write(json.dumps(value, default=_fields_of) + "\n")
 
@@ -44,6 +46,7 @@ def read_json(path: str | Path, kind: Any = object) -> Any:
 
 
 def write_array(path: str | Path, array: NDArray[Any] | ColumnsOnDisk) -> None:
+    """Write an array or a table's columns as a .npy file."""
     with atomic_write(Path(path), binary=True) as file:
         if isinstance(array, ColumnsOnDisk):
             array.save(file)
@@ -78,6 +81,7 @@ def release(mapped: NDArray[Any] | ColumnsOnDisk) -> None:
 
 @cache
 def _builder(kind: Any) -> Callable[[Any], Any]:
+    """Return a function that rebuilds a value of the type `kind` from parsed JSON."""
     origin, arguments = get_origin(kind), get_args(kind)
     if isinstance(kind, type) and is_dataclass(kind):
         parts = {name: _builder(hint) for name, hint in get_type_hints(kind).items()}
@@ -95,7 +99,7 @@ def _builder(kind: Any) -> Callable[[Any], Any]:
 
 
 class FileCache(Cache):
-    """`number` counts the targets, and `used` gathers the files that a job touched."""
+    """The cache of the target with this `number`, on disk. `used` collects the files touched."""
 
     def __init__(
         self, stages: Mapping[str, str | Path], number: int, used: dict[str, None], tag: str = ""
