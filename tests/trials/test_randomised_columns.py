@@ -196,11 +196,13 @@ def test_arms_out_of_balance_are_warned_of():
     )
     result = analysed(chosen, randomised="arm")
     assert "'arm' does not look randomised" in result.warnings[0] and "'age'" in result.warnings[0]
+    moved = table.assign(blood_level=table.x0 + 3 * (table.arm == "drug"))
+    assert not analysed(moved, randomised="arm")._result.concern("balance")
     lost = table.assign(y=table.y.mask((table.arm == "drug") & (table.x0 > 0)))
     assert any("empty more often" in text for text in analysed(lost, randomised="arm").warnings)
 
 
-@pytest.mark.parametrize(("name", "asked"), [("arm", True), ("z", True), ("sex", False)])
+@pytest.mark.parametrize(("name", "asked"), [("arm", True), ("trt", True), ("yr", False)])
 def test_an_undeclared_arm_is_asked_about(name, asked):
     table = designs.trial(0, effect=1.0).table.rename(columns={"arm": name})
     result = analysed(table)

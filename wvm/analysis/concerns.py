@@ -402,13 +402,6 @@ BASELINE_IMBALANCE = Entry(
     "groups were assigned whole, name them in 'subject'.",
     place="first",
 )
-OTHER_IMBALANCE = Entry(
-    "balance",
-    "note",
-    "The arms of '{name}' also differ in {columns}. That is expected of what was measured after "
-    "the assignment. In anything measured before it, such an imbalance would mean that '{name}' "
-    "was not randomised.",
-)
 UNASSIGNED_ROWS = Entry(
     "rows",
     "warning",

@@ -28,7 +28,7 @@ from wvm.analysis.plan import Plan
 from wvm.arrays import Flags, Floats, Integers, codes_of
 from wvm.errors import listed
 from wvm.experiments.measurement import Measurement
-from wvm.significance import CLEAR, LEAST_ASSOCIATION
+from wvm.significance import CLEAR
 from wvm.study.identifiers import NARROW_TABLE, is_laid_out, whole_values
 from wvm.study.names import is_batch, is_trait, words_of
 from wvm.study.table import Column
@@ -81,8 +81,6 @@ def _imbalance(measurement: Measurement, arms: Arms, target: int) -> Iterator[Co
         yield concerns.BASELINE_IMBALANCE(
             name=name, columns=listed(study.table.names(earlier)), action=action
         )
-    elif differing:
-        yield concerns.OTHER_IMBALANCE(name=name, columns=listed(study.table.names(differing)))
 
 
 def _precedes(column: Column) -> bool:
@@ -198,15 +196,15 @@ def undeclared_arms(inspection: Inspection) -> Iterator[Concern]:
 
 
 def _looks_like_an_arm(inspection: Inspection, position: int) -> bool:
-    """Return whether a column has few values, and is unrelated to most of the tested columns.
+    """Return whether a column is named like a treatment, and is balanced as an arm would be.
 
-    Unless its name or its values say that it is a treatment, it must also have arms of equal
-    size in every environment, and go with the target.
+    It must have few values, and be unrelated to most of the tested columns. Balance alone is no
+    sign, since the years or seasons of an observational table are balanced too.
     """
     column = inspection.study.table.schema.columns[position]
     named = not _TELLING_NAMES.isdisjoint(words_of(column.name))
     named |= any(words_of(level) & _TELLING_VALUES for level in column.levels)
-    if is_trait(column.name) or not (named or position in inspection.selection.predictors):
+    if is_trait(column.name) or not named:
         return False
     values = inspection.study.table.values[position][inspection.sample.rows]
     filled = ~np.isnan(values)
@@ -220,23 +218,14 @@ def _looks_like_an_arm(inspection: Inspection, position: int) -> bool:
         for other, owner in zip(design.columns, design.owners, strict=True)
         if predictors[owner] != position
     ]
-    if 2 * sum(related) > len(related) + named:
+    if 2 * sum(related) > len(related) + 1:
         return False
     # The treatment that was received follows the one that was assigned, and is no arm of its own.
     for declared in inspection.study.roles.experiments.arms:
         given = inspection.study.table.values[declared][inspection.sample.rows][filled]
         if _p_value_of_means(np.nan_to_num(given), arms) < CLEAR:
             return False
-    if named:
-        return True
-    environments = inspection.sample.environments[filled]
-    counts = np.zeros((len(design.sizes), len(distinct)))
-    np.add.at(counts, (environments, arms), 1)
-    expected = np.maximum(counts.mean(axis=1, keepdims=True), 1e-9)
-    pearson = ((counts - expected) ** 2 / expected).sum()
-    if chdtrc(len(counts) * (len(distinct) - 1), pearson) < CLEAR:
-        return False
-    return inspection.association(position, filled) > LEAST_ASSOCIATION
+    return True
 
 
 def _p_value_of_means(values: Floats, arms: Integers) -> float:
