@@ -93,7 +93,8 @@ def _builder(kind: Any) -> Callable[[Any], Any]:
         item = _builder(arguments[0])
         return lambda value: origin(map(item, value))
     if origin is dict:
-        key, entry = arguments[0], _builder(arguments[1])
+        # JSON makes text of every key, and a Literal's texts have no type to call.
+        key, entry = int if arguments[0] is int else str, _builder(arguments[1])
         return lambda value: {key(name): entry(part) for name, part in value.items()}
     return lambda value: value
 
