@@ -16,6 +16,8 @@ _ROGUE = "wvm.observations.rogue"
 
 @dataclass(frozen=True)
 class Rule:
+    """A rule, the simulated family that needs it, and the patches that switch it off."""
+
     title: str
     family: str
     replaced: dict[str, object]  # what takes the place of each function or constant
@@ -33,17 +35,19 @@ def _always(value: object) -> Callable[..., object]:
 
 
 def _check(title: str, family: str, *functions: str) -> Rule:
-    """Return the rule that these functions check."""
-    others = {
-        f"{_CHECKS}.{name}": [one for one in getattr(checks, name) if one.__name__ not in functions]
+    """Return a rule that is switched off by taking the named checks out of their lists."""
+    kept = {
+        f"{_CHECKS}.{name}": [
+            check for check in getattr(checks, name) if check.__name__ not in functions
+        ]
         for name in ("_OF_THE_PLAN", "_OF_THE_SELECTION")
     }
-    return Rule(title, family, {**others})
+    return Rule(title, family, {**kept})
 
 
 _NO_SHRINKAGE: dict[str, object] = {f"{_TOLERANCE}._shrinkage": _always(1.0)}
 
-# The invariance routes have these, and their families are in families.py.
+# These are the invariance routes' rules. Their families are in families.py.
 RULES = {
     "tolerance": Rule(
         "The tolerance", "rough_shifted", {f"{_TOLERANCE}._stands_in": _always(True)}
@@ -105,7 +109,7 @@ def _no_replicates(_: object, residuals: np.ndarray, counted: np.ndarray) -> Mea
     return MeanSquare.none(*counted.shape)
 
 
-# The experiment route has these, and their families are in designs.py.
+# These are the experiment route's rules. Their families are in designs.py.
 EXPERIMENT_RULES = [
     Rule("A Gamma's tail", "sparse_few", {f"{_FIT}._skew_factor": _always(0.0)}),
     Rule(

@@ -1,9 +1,7 @@
-"""What the reader should know of how a target was analysed.
+"""Run the checks of a target's analysis, and hold the small checks of its table and settings.
 
-The checks. Each is a function that yields concerns, and none sets a status.
-
-A concern says which routes and candidates it bears on, whether it makes them suspects, and what
-the user reads. To add a check, write such a function and name it in one of the lists here.
+A check is a function that measures something and yields concerns; none sets a status. To add a
+check, put its words in concerns.py, and name its function in one of the lists here.
 """
 
 from collections.abc import Iterator, Sequence
@@ -42,6 +40,7 @@ _OF_THE_EXPERIMENTS = (
 
 
 def of_the_table(inspection: Inspection) -> Iterator[Concern]:
+    """Pass on the warnings about rows and columns, and say which routes could not run."""
     for text in inspection.selection.census.warnings:
         yield concerns.ROWS_LOST(text=text)
     for text in inspection.study.roles.warnings:
@@ -57,21 +56,18 @@ def of_the_table(inspection: Inspection) -> Iterator[Concern]:
 
 
 def event(inspection: Inspection) -> Iterator[Concern]:
-    found = inspection.study.roles.event
-    if found:
-        (name,) = inspection.study.table.names([found.column])
-        if found.is_guess:
-            yield concerns.EVENT_GUESSED(name=name, value=found.text, rows=found.rows)
-        else:
-            yield concerns.EVENT(name=name, value=found.text, rows=found.rows)
+    """Say which value was taken to mark the event of a survival time."""
+    coding = inspection.study.roles.event
+    if coding:
+        (name,) = inspection.study.table.names([coding.column])
+        entry = concerns.EVENT_GUESSED if coding.is_guess else concerns.EVENT
+        yield entry(name=name, value=coding.text, rows=coding.rows)
 
 
 def outcome_model(inspection: Inspection) -> Iterator[Concern]:
-    outcome, name, levels = (
-        inspection.selection.outcome,
-        inspection.target.name,
-        inspection.target.levels,
-    )
+    """Say how a target that is not continuous is modelled."""
+    outcome = inspection.selection.outcome
+    name, levels = inspection.target.name, inspection.target.levels
     coding = f" ('{levels[0]}' is 0, '{levels[1]}' is 1)" if len(levels) == 2 else ""
     if outcome.description(coding):
         yield concerns.OUTCOME_MODEL(target=name, model=outcome.description(coding))
@@ -83,7 +79,7 @@ def weak_environments(inspection: Inspection) -> Iterator[Concern]:
     """Tell of environments that barely differ, and of a finding that varies only between them."""
     selection, design = inspection.selection, inspection.design
     forecasts = selection.forecasts
-    if forecasts and not any(one.findable or one.stand_in is not None for one in forecasts):
+    if forecasts and not any(each.findable or each.stand_in is not None for each in forecasts):
         if selection.plan.runs("experiment"):
             yield concerns.ALIKE_BESIDE_EXPERIMENTS()
         else:
@@ -95,7 +91,7 @@ def weak_environments(inspection: Inspection) -> Iterator[Concern]:
 
 
 def cut_column(inspection: Inspection) -> Iterator[Concern]:
-    """Doubt the column in `split_on`. The paper's thresholds, which have no shortlist, do not.
+    """Doubt the column in `split_on`, except under the paper's thresholds.
 
     Cutting on a column makes the environments differ in whatever goes with it, cause or not.
     """
@@ -107,6 +103,7 @@ def cut_column(inspection: Inspection) -> Iterator[Concern]:
 
 
 def left_out(inspection: Inspection) -> Iterator[Concern]:
+    """Tell of the columns and the subsets that went untested."""
     study, selection = inspection.study, inspection.selection
     if not selection.candidates:
         yield concerns.NO_CANDIDATES()
@@ -118,7 +115,7 @@ def left_out(inspection: Inspection) -> Iterator[Concern]:
         yield concerns.SUBSETS_SKIPPED()
 
 
-# These run for every target. Of several remedies, the first is applied first.
+# These checks run for every target. If several propose a remedy, the earliest is applied first.
 _OF_THE_PLAN = (
     remedies.applied,
     event,
@@ -126,7 +123,7 @@ _OF_THE_PLAN = (
     data_checks.codes_in_target,
     of_the_table,
 )
-# These run where columns were selected.
+# These checks run only where candidates were selected.
 _OF_THE_SELECTION = (
     data_checks.codes_in_candidates,
     data_checks.mostly_empty,
@@ -146,8 +143,8 @@ _OF_THE_SELECTION = (
 
 def before_fits(inspection: Inspection) -> tuple[Concern, ...]:
     """Return the concerns that need no fit. `wvm check` shows these too."""
-    bare = inspection.plan.skipped and not inspection.plan.has_links
-    checks = _OF_THE_PLAN if bare else (*_OF_THE_PLAN, *_OF_THE_SELECTION)
+    is_unselected = inspection.plan.skipped and not inspection.plan.has_links
+    checks = _OF_THE_PLAN if is_unselected else (*_OF_THE_PLAN, *_OF_THE_SELECTION)
     return tuple(concern for check in checks for concern in check(inspection))
 
 
@@ -159,4 +156,4 @@ def after_fits(selection: Selection, settings: Settings, result: TargetResult) -
 def of_experiments(measurement: Measurement, plan: Plan, claims: Sequence[Claim]) -> list[Concern]:
     """Return the concerns about the experiments, given their claims."""
     effects = [claim.effect for claim in claims if claim.effect]
-    return [one for check in _OF_THE_EXPERIMENTS for one in check(measurement, plan, effects)]
+    return [found for check in _OF_THE_EXPERIMENTS for found in check(measurement, plan, effects)]

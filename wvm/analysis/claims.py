@@ -254,7 +254,7 @@ class Concern:
     sources: tuple[str, ...] = ()  # the candidates that it bears on, if not all
     doubt: Doubt | None = None  # with one, what it bears on can only be a suspect
     if_found: bool = False  # whether it is told only if it bears on a finding
-    clause: str = ""  # if it can be why nothing was found, the words for that
+    clause: str = ""  # the words that cite it as the reason why nothing was found
     remedy: Plan | None = None  # a plan under which it would not arise
 
     def bears_on(self, claim: Claim) -> bool:

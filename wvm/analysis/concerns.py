@@ -26,8 +26,8 @@ class Entry(Concern):
         return replace(Concern(**vars(self) | filled), sources=tuple(sources), remedy=remedy)
 
 
-# The table and the settings (checks.py). The first three pass on what the reader of the table, or
-# the count of its rows, has already put into words.
+# The table and the settings (checks.py). The first two pass on warnings that were worded while the
+# columns were given their roles, or the rows were counted.
 
 DATA = Entry("data", "warning", "{text}", place="last")
 ROWS_LOST = Entry("rows", "warning", "{text}", place="last", routes=OBSERVATIONAL)

@@ -1,18 +1,8 @@
-"""Values such as -999 that look like a code for "not measured", and were read as numbers.
+"""Check for values that were not really measured: codes such as -999, gaps and censored cells.
 
-A code in a cause breaks its mechanism, and other columns then make up the difference. So if a
-coded column bears on the target, every finding becomes a suspect.
-
-Columns that were set aside as mostly empty, though they go with the target where filled.
-
-If such a column is a cause, what follows it passes for one. Every finding becomes a suspect.
-
-Censored cells, such as <0.05: whether to drop their rows, or let the bounds stand.
-
-Dropping rows by a cause leaves the mechanism as it was, while a bound in place of its value
-does not. For an effect of the target it is the other way round. So the rows are dropped, unless
-the column is idle or behaves as an effect does. Where neither treatment is safe, as for a
-censored target, every finding becomes a suspect.
+Each of these, in a cause, breaks the target's mechanism, and other columns then make up the
+difference and pass for causes. So where such a column bears on the target, every finding becomes
+a suspect. remedies.py chooses whether a column's censored rows are dropped.
 """
 
 from collections.abc import Iterator
@@ -42,22 +32,23 @@ def codes_in_target(inspection: Inspection) -> Iterator[Concern]:
 
 
 def codes_in_candidates(inspection: Inspection) -> Iterator[Concern]:
-    table, idle = inspection.study.table, []
+    """Doubt every route if a candidate with a code goes with the target in its other rows."""
+    table, harmless = inspection.study.table, []
     for position in inspection.study.roles.candidates:
         column = table.schema.columns[position]
         if not column.codes or position == inspection.plan.target:
             continue
         coded = _coded_rows(inspection, position)
-        real = ~coded & ~np.isnan(table.values[position][inspection.sample.rows])
-        if coded.any() and inspection.association(position, real) > LEAST_ASSOCIATION:
+        measured = ~coded & ~np.isnan(table.values[position][inspection.sample.rows])
+        if coded.any() and inspection.association(position, measured) > LEAST_ASSOCIATION:
             yield about_codes(concerns.MISSING_CODE, column)
         else:
-            idle.append(column)
-    for column in idle[:_MOST_LISTED]:
+            harmless.append(column)
+    for column in harmless[:_MOST_LISTED]:
         yield about_codes(concerns.HARMLESS_CODE, column)
-    if len(idle) > _MOST_LISTED:
+    if len(harmless) > _MOST_LISTED:
         yield concerns.MORE_HARMLESS_CODES(
-            names=listed(column.name for column in idle[_MOST_LISTED:])
+            names=listed(column.name for column in harmless[_MOST_LISTED:])
         )
 
 
@@ -79,6 +70,7 @@ def _coded_rows(inspection: Inspection, position: int) -> Flags:
 
 
 def mostly_empty(inspection: Inspection) -> Iterator[Concern]:
+    """Doubt the findings if a column too empty to test goes with the target where it is filled."""
     table, rows = inspection.study.table, inspection.sample.rows
     names = table.names(
         column

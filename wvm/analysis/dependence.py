@@ -1,12 +1,10 @@
-"""Rows that are not independent, though no `subject` says so.
+"""Detect rows that are not independent, though no `subject` says so.
 
 Repeated measures, batches and time series make environments differ by more than chance allows
-for independent rows, and so make false causes. The remedy is to take the groups of alike rows, or
-long stretches of rows, as the replicates. Without it every finding becomes a suspect.
-
-Signs that rows are not independent. Residuals are ranked, so that outliers cannot matter.
-
-The columns that a file was sorted by.
+for independent rows, and so make false causes. Two tests look for that in the residuals, which are
+ranked so that outliers cannot matter: `within_groups` for rows that share a label, and
+`in_sequence` for neighbours in the file. The remedy is to take those groups, or long stretches of
+rows, as the replicates. Without it every finding becomes a suspect.
 """
 
 from collections.abc import Iterator, Sequence
@@ -31,18 +29,17 @@ from wvm.study.sample import encode
 
 # A weaker correlation than this is in most real data, and the tolerance absorbs it.
 _LEAST_IN_SEQUENCE = 0.15
-# A table counts as sorted by the target if their ranks are correlated so closely.
+# A table counts as sorted by the target above this rank correlation with the rows' order.
 _SORTED = 0.85
-# Stretches of so many times a series' memory leave out at most an eighth of its design effect.
-_MEMORIES_PER_STRETCH = 4
-
-
+# Stretches of this many autocorrelation times miss at most an eighth of the design effect.
+_STRETCH_LENGTH = 4
 # In blocks of fewer rows than this on average, a column can be in order by chance.
 _LEAST_BLOCK = 3
 _FIRST_ROWS = 50
 
 
 def dependent_rows(inspection: Inspection) -> Iterator[Concern]:
+    """Doubt the findings if the residuals are dependent, and propose larger replicates."""
     plan, study = inspection.plan, inspection.study
     # Where only a screen's contrasts are taken, the drift between experiments allows for this.
     contrasts_alone = study.roles.contrasts_alone or (plan.skipped and study.roles.is_screen)
@@ -52,38 +49,40 @@ def dependent_rows(inspection: Inspection) -> Iterator[Concern]:
     scores = _residual_scores(inspection, keys)
     # A file that was sorted by the target or by arm no longer has its rows in the order of time.
     keeps_its_order = {plan.target, *plan.replicates.arms}.isdisjoint(keys)
-    found, remedy = replace(plan.replicates, basis="residuals"), None
+    replicates, remedy = replace(plan.replicates, basis="residuals"), None
     if grouped := _within_groups(inspection, scores):
         column, correlation = grouped
         (name,) = study.table.names([column])
-        remedy = replace(plan, replicates=replace(found, column=column))
+        remedy = replace(plan, replicates=replace(replicates, column=column))
         yield concerns.CLUSTERED_ROWS(name=name, correlation=correlation, remedy=remedy)
     elif keeps_its_order and (correlation := _in_sequence(inspection, scores)):
-        # So many rows of a first-order autoregression hold the information of one independent row.
-        memory = (1 + correlation) / max(1 - correlation, 1e-9)
-        stretch = ceil(_MEMORIES_PER_STRETCH * memory)
-        # An environment is cut into three stretches at least, which may halve them but no more.
+        # In a first-order autoregression, this many rows are worth one independent row.
+        autocorrelation_time = (1 + correlation) / max(1 - correlation, 1e-9)
+        stretch = ceil(_STRETCH_LENGTH * autocorrelation_time)
+        # An environment needs three stretches, which may be shortened to half this length.
         if LEAST_REPLICATES * stretch <= 2 * np.median(inspection.design.sizes):
-            remedy = replace(plan, replicates=replace(found, stretch=stretch))
+            remedy = replace(plan, replicates=replace(replicates, stretch=stretch))
         yield concerns.AUTOCORRELATED_ROWS(correlation=correlation, remedy=remedy)
 
 
 def _sort_keys(inspection: Inspection) -> list[int]:
     """Return the columns that each environment's rows are sorted by, in the file."""
     table, selection = inspection.study.table, inspection.selection
-    tried = [selection.plan.target, *selection.predictors]
+    positions = [selection.plan.target, *selection.predictors]
     if len(table.schema.columns) <= NARROW_TABLE:
-        tried = list(dict.fromkeys([*tried, *range(len(table.schema.columns))]))
+        positions = list(dict.fromkeys([*positions, *range(len(table.schema.columns))]))
     rows = inspection.sample.rows[_file_order(inspection)]
-    columns = [table.values[column][rows] for column in tried]
+    columns = [table.values[column][rows] for column in positions]
     # Empty cells are sorted to the end.
     columns = [
-        np.nan_to_num(own, nan=np.fmax.reduce(own, initial=0.0) + 1) if np.isnan(own).any() else own
-        for own in columns
+        np.nan_to_num(cells, nan=np.fmax.reduce(cells, initial=0.0) + 1)
+        if np.isnan(cells).any()
+        else cells
+        for cells in columns
     ]
-    is_text = [table.schema.columns[column].kind == "text" for column in tried]
+    is_text = [table.schema.columns[column].kind == "text" for column in positions]
     keys = sort_keys(columns, is_text, inspection.sample.environments)
-    return [tried[key] for key in keys]
+    return [positions[key] for key in keys]
 
 
 def _residual_scores(inspection: Inspection, keys: list[int]) -> list[Floats]:
@@ -101,7 +100,7 @@ def _residual_scores(inspection: Inspection, keys: list[int]) -> list[Floats]:
     target = design.target
     if not selection.outcome.additive_noise:
         (target,) = design.adjust([selection.outcome.linearised(design.observed)])
-    # Neither the arms' runs nor the order of a sorted table says anything, once they are fitted.
+    # Fitting the arms and the sort keys keeps their runs from passing for autocorrelation.
     always = [
         np.nan_to_num(values - np.nanmean(values)) / np.nanstd(values)
         for key in dict.fromkeys([*keys, *study.roles.experiments.arms])
@@ -124,7 +123,7 @@ def _residual_scores(inspection: Inspection, keys: list[int]) -> list[Floats]:
 def _within_groups(inspection: Inspection, scores: list[Floats]) -> tuple[int, float] | None:
     """Return the column within whose values the residuals are most surely alike, and how alike."""
     study, sample = inspection.study, inspection.sample
-    tried = []
+    tests = []
     for column in study.roles.groupings:
         values = study.table.values[column][sample.rows]
         if column == inspection.plan.target or _is_measurement(inspection, column):
@@ -132,13 +131,13 @@ def _within_groups(inspection: Inspection, scores: list[Floats]) -> tuple[int, f
         # Each site may number its subjects from 1.
         by_site = study.codes[sample.rows] * (np.nanmax(values, initial=0) + 1) + values
         for labels in (values, by_site):
-            tried += [(within_groups(own, labels), column) for own in scores]
-    found = [
-        (likeness, column)
-        for likeness, column in tried
-        if likeness.p_value < SURE / len(tried) and likeness.correlation > GROSS_MISFIT
+            tests += [(within_groups(fit, labels), column) for fit in scores]
+    clear = [
+        (test, column)
+        for test, column in tests
+        if test.p_value < SURE / len(tests) and test.correlation > GROSS_MISFIT
     ]
-    return next(((column, likeness.correlation) for likeness, column in sorted(found)), None)
+    return next(((column, test.correlation) for test, column in sorted(clear)), None)
 
 
 def _is_measurement(inspection: Inspection, column: int) -> bool:
@@ -153,8 +152,8 @@ def _is_measurement(inspection: Inspection, column: int) -> bool:
         return False
     cells = codes_of(sample.environments[known], values[known])
     environments, numbers, means = (
-        np.bincount(cells, own[known]) / np.bincount(cells)
-        for own in (sample.environments, values, inspection.design.target)
+        np.bincount(cells, series[known]) / np.bincount(cells)
+        for series in (sample.environments, values, inspection.design.target)
     )
     fit = least_squares(numbers[None], means[:, None], Nuisance([codes_of(environments)], []))
     return bool(fit.slopes**2 > CLEAR_DEVIATIONS**2 * variances.classical(fit))
@@ -163,16 +162,16 @@ def _is_measurement(inspection: Inspection, column: int) -> bool:
 def _in_sequence(inspection: Inspection, scores: list[Floats]) -> float:
     """Return each residual's correlation with the one before it in the file, or 0 if unclear."""
     shortlist = inspection.selection.shortlist
-    # In a table that is in order of site, an effect of the target brings runs of its own, and so
-    # do the causes that an empty shortlist leaves in the residuals.
+    # In a table that is in order of site, fitting an effect of the target puts runs into the
+    # residuals, and so does leaving out the causes. Only a shortlist with members avoids both.
     if shortlist and shortlist.accepted:
         scores = scores[-1:] if shortlist.members else []
     if not scores or _is_sorted_by_target(inspection):
         return 0.0
     order = _file_order(inspection)
-    likeness = min(in_sequence(own, order) for own in scores)
-    if likeness.p_value < SURE / len(scores) and likeness.correlation > _LEAST_IN_SEQUENCE:
-        return likeness.correlation
+    test = min(in_sequence(fit, order) for fit in scores)
+    if test.p_value < SURE / len(scores) and test.correlation > _LEAST_IN_SEQUENCE:
+        return test.correlation
     return 0.0
 
 
@@ -195,66 +194,96 @@ def _environments(inspection: Inspection) -> list[slice]:
     return [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
 
 
-class Likeness(NamedTuple):
-    """A Likeness is a correlation between related rows, with its one-sided p-value."""
+class Correlation(NamedTuple):
+    """A correlation between related rows, with its one-sided p-value."""
 
     p_value: float
     correlation: float
 
 
 def normal_scores(residuals: Floats, parts: Sequence[slice]) -> Floats:
-    """Return the residuals' normal scores within each environment, as (rows,).
+    """Return the residuals' normal scores within each environment.
 
-    A score is the normal quantile at (rank - 1/2) / n, for ranks from 1 to the environment's n
-    rows; ties share their mean rank. Scores are then centred, so neither an environment's mean
-    nor its spread is left. `parts` selects each environment's rows.
+    Parameters
+    ----------
+    residuals : ndarray, shape (rows,)
+    parts : sequence of slice
+        Each environment's rows.
+
+    Returns
+    -------
+    ndarray, shape (rows,)
+        The normal quantile at (rank - 1/2) / n among an environment's n rows, centred there, so
+        that neither its mean nor its spread is left. Ties share their mean rank.
     """
     scores = np.empty(len(residuals))
     for part in parts:
         _, which, counts = np.unique(residuals[part], return_inverse=True, return_counts=True)
-        own = ndtri((np.cumsum(counts) - counts / 2) / len(which))[which]
-        scores[part] = own - own.mean()
+        quantiles = ndtri((np.cumsum(counts) - counts / 2) / len(which))[which]
+        scores[part] = quantiles - quantiles.mean()
     return scores
 
 
-def within_groups(scores: Floats, labels: Floats) -> Likeness:
-    """Return the correlation of scores that share a label, and its p-value.
+def within_groups(scores: Floats, labels: Floats) -> Correlation:
+    """Test whether rows that share a label have correlated scores.
 
-    Only the steps between neighbouring labels' means count (von Neumann, 1941), less any linear
-    trend, so that a smooth effect of a whole-numbered column is not taken for dependence:
+    Parameters
+    ----------
+    scores, labels : ndarray, shape (rows,)
+        Rows whose label is NaN are left out.
+
+    Returns
+    -------
+    Correlation
+        The intraclass correlation. With too few labels or repeats, its p-value is 1.
+
+    Notes
+    -----
+    With m_g the mean of the n_g scores that have the g-th label, less any linear trend,
 
         F = mean over g of (m_(g+1) - m_g)² / (1 / n_g + 1 / n_(g+1)) / variance within labels
 
-    m_g is the mean of the n_g scores with the g-th label. Both arrays are (rows,), and rows
-    whose label is NaN are left out. With too few labels or repeats, the p-value is 1.
+    Only successive differences count, so that the smooth effect of a whole-numbered column is not
+    taken for dependence.
+
+    References
+    ----------
+    von Neumann (1941), Annals of Mathematical Statistics 12, 367-395.
     """
     known = ~np.isnan(labels)
     groups, scores = codes_of(labels[known]), scores[known]
     sizes = np.bincount(groups)
-    freedom = known.sum() - len(sizes)
-    if len(sizes) < 3 or freedom < len(sizes) / 2:
-        return Likeness(1.0, 0.0)
+    df = known.sum() - len(sizes)
+    if len(sizes) < 3 or df < len(sizes) / 2:
+        return Correlation(1.0, 0.0)
     centred = labels[known] - labels[known].mean()
     scores = scores - centred * (centred @ scores) / (centred @ centred)
     means = np.bincount(groups, scores) / sizes
-    within = max(float(((scores - means[groups]) ** 2).sum() / freedom), 1e-12)
+    within = max(float(((scores - means[groups]) ** 2).sum() / df), 1e-12)
     precisions = 1 / (1 / sizes[1:] + 1 / sizes[:-1])
     ratio = float(np.mean(np.diff(means) ** 2 * precisions)) / within
-    # This is the variance between labels, as a multiple of that within them.
-    # A step between two labels holds the variance between labels twice.
+    # The variance between labels, in units of that within them, enters each difference twice.
     between = max(ratio - 1, 0.0) / (2 * precisions.mean())
-    # Neighbouring steps share a mean, which leaves two thirds of their freedom.
-    return Likeness(float(fdtrc(len(precisions) * 2 / 3, freedom, ratio)), between / (1 + between))
+    # Successive differences share a mean, which leaves two thirds of their degrees of freedom.
+    return Correlation(float(fdtrc(len(precisions) * 2 / 3, df, ratio)), between / (1 + between))
 
 
-def in_sequence(scores: Floats, order: Integers) -> Likeness:
-    """Return the lag-one autocorrelation r of the centred scores in `order`, and its p-value.
+def in_sequence(scores: Floats, order: Integers) -> Correlation:
+    """Test whether each row's score follows that of the row before it.
 
-    For n independent rows, r sqrt(n) is about standard normal. The test is one-sided.
+    Parameters
+    ----------
+    scores, order : ndarray, shape (rows,)
+        The centred scores, and the permutation that puts them in sequence.
+
+    Returns
+    -------
+    Correlation
+        The lag-one autocorrelation r. For n independent rows, r sqrt(n) is about standard normal.
     """
     ordered = scores[order]
     correlation = float(ordered[1:] @ ordered[:-1] / nonzero_divisor(float(ordered @ ordered)))
-    return Likeness(float(ndtr(-correlation * np.sqrt(len(order)))), correlation)
+    return Correlation(float(ndtr(-correlation * np.sqrt(len(order)))), correlation)
 
 
 def sort_keys(columns: Sequence[Floats], unordered: Sequence[bool], blocks: Integers) -> list[int]:

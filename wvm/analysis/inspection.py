@@ -15,20 +15,18 @@ ENOUGH_ENVIRONMENTS = 6
 
 
 class Inspection:
-    """`search` is that of the subsets, if anything needed them.
+    """The sample, the selection and the settings of one target.
 
-    Of the `settings`, only those that the selection depends on are the user's.
+    `search` holds the regressions on subsets of the candidates, or None if no route needed them.
+    A check may read only the settings of the "selection" stage in pipeline/layout.py and the stages
+    before it, since a workflow gives the rest their defaults here.
     """
 
     def __init__(
         self, sample: Sample, selection: Selection, search: SubsetSearch | None, settings: Settings
     ) -> None:
-        self.sample, self.selection, self.search, self.settings = (
-            sample,
-            selection,
-            search,
-            settings,
-        )
+        self.sample, self.selection = sample, selection
+        self.search, self.settings = search, settings
         self.study, self.plan = sample.study, sample.plan
         self.target = self.study.table.schema.columns[self.plan.target]
 
@@ -38,36 +36,44 @@ class Inspection:
 
     def columns_of(self, candidates: Iterable[int]) -> list[int]:
         """Return the positions in the design of some candidates' columns."""
-        predictors = {p for one in candidates for p in self.selection.candidates[one].predictors}
+        predictors = {p for c in candidates for p in self.selection.candidates[c].predictors}
         return [column for column, owner in enumerate(self.design.owners) if owner in predictors]
 
     def has_known_direction(self, candidate: int) -> bool:
         """Return whether a candidate had an experiment, or is said to come before the target."""
-        tried = not self.study.roles.tried.isdisjoint(self.selection.columns_of(candidate))
-        return tried or candidate in self.selection.earlier
+        acted_on = not self.study.roles.tried.isdisjoint(self.selection.columns_of(candidate))
+        return acted_on or candidate in self.selection.earlier
 
-    def association(self, column: int, among: Flags) -> float:
-        """Return a column's largest score statistic, alone or given the other tested columns.
+    def association(self, column: int, rows: Flags) -> float:
+        """Return how strongly a column goes with the target, alone or given the other predictors.
 
-        That is f r², for the partial correlation r with the target on f degrees of freedom, and is
-        about a t². A text column counts by its strongest value. `among` is (rows,), and says which
-        of the design's rows to use.
+        Parameters
+        ----------
+        column : int
+            A position in the table. A text column counts by its strongest category.
+        rows : ndarray of bool, shape (rows,)
+            Which of the design's rows to use.
+
+        Returns
+        -------
+        float
+            The larger score statistic, df r² for the partial correlation r, which is about a t².
         """
         design, predictors = self.design, self.selection.predictors
         others = [
-            values[among]
+            values[rows]
             for values, owner in zip(design.columns, design.owners, strict=True)
             if predictors[owner] != column
         ]
         largest = 0.0
         for given in (others, []):
-            freedom = among.sum() - len(given) - 2
-            if freedom <= 0:
+            df = rows.sum() - len(given) - 2
+            if df <= 0:
                 continue
-            y = residuals_on(given, design.target[among])
-            for values in encode(self.study, column, self.sample.rows[among]):
+            y = residuals_on(given, design.target[rows])
+            for values in encode(self.study, column, self.sample.rows[rows]):
                 x = residuals_on(given, values)
                 squares = (x @ x) * (y @ y)
                 if squares > 0:
-                    largest = max(largest, (x @ y) ** 2 * freedom / squares)
+                    largest = max(largest, (x @ y) ** 2 * df / squares)
         return largest

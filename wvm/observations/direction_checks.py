@@ -1,29 +1,9 @@
-"""Findings for which the regression the other way round is as invariant.
+"""Doubt the findings that may follow the target, or stand in for a cause, rather than cause it.
 
-A second measurement of the target, or the next link of a chain, carries whatever the environments
-do to the target. The target then looks like an invariant function of it. The sign is that the
-column is an invariant function of the target too, which a true cause is not: the environments that
-revealed it have moved it. Such a finding becomes a suspect.
-
-There are two misfits, C + V and O of core/subsets/regressions.py, each less its mean and in
-standard deviations under invariance. Tiny environments bury a cause's shifts in the first.
-
-Columns that give the target away, as revenue does a purchase.
-
-Given such a column the target has no noise left, so its regression is the same everywhere whatever
-causes what. It was nearly always computed from the target, or recorded after it. It is only ever
-a suspect, by any invariance route.
-
-A column in `before` that goes with the target only beside columns whose order is not stated.
-
-An effect of the target is a collider: in a model, it ties its other causes to the target. `before`
-spares those the check of direction, so this check takes its place.
-
-Skewed columns, and the findings that depend on their scale.
-
-If a cause acts by its logarithm, a column that follows that logarithm is needed only to make up
-for the wrong scale. So a finding becomes a suspect if, with the skewed columns as logarithms,
-some subset that fits at least as well can do without it.
+There are four checks, and each makes suspects of the columns that it names. `reverse_regression`
+looks for a second measurement of the target, `determines_target` for a column computed from it,
+`colliders` for a column that shares an effect with it, and `log_scale` for a column that only makes
+up for another's scale.
 """
 
 from collections.abc import Iterator
@@ -44,15 +24,19 @@ from wvm.regression.outcomes import outcome_named
 from wvm.significance import CLEAR_DEVIATIONS, ENOUGH_ROWS, LEVEL
 from wvm.study.sample import Design
 
-# A few rows get miscoded, so this share of the smaller side may break the rule.
+# A few rows get miscoded, so a column may determine the target in all but this share of the rarer
+# class.
 _EXCEPTIONS = 0.02
-
-
 _LEAST_SKEWNESS = 1.5
 
 
 def reverse_regression(inspection: Inspection) -> Iterator[Concern]:
-    """Doubt the shortlisted candidates whose reverse regression is not clearly worse."""
+    """Doubt the shortlisted candidates whose regression on the target is about as invariant.
+
+    A second measurement of the target carries whatever the environments do to the target, which
+    then looks like an invariant function of it. The sign is that the column is an invariant
+    function of the target too. A true cause is not, as the environments that revealed it moved it.
+    """
     search, selection = inspection.search, inspection.selection
     if search is None or selection.shortlist is None:
         return
@@ -66,9 +50,10 @@ def reverse_regression(inspection: Inspection) -> Iterator[Concern]:
 
 
 def _reverse_misfits(inspection: Inspection, candidate: int) -> Floats:
-    """Return a candidate's misfits on the target alone and with the shortlist's others, as (2, 2).
+    """Return the misfits of a candidate's regressions on the target, as (regressions, misfits).
 
-    A candidate of several columns has the mean of theirs.
+    The first regression is on the target alone, and the second adds the rest of the shortlist. A
+    candidate of several columns has the mean of their misfits.
     """
     design, selection = inspection.design, inspection.selection
     assert selection.shortlist is not None
@@ -89,17 +74,24 @@ def _reverse_misfits(inspection: Inspection, candidate: int) -> Floats:
 
 
 def _misfits(regressions: Regressions, subset: Subset) -> Floats:
-    """Return (statistic - freedom) / sqrt(2 · freedom) for C + V and for O, as (2,)."""
+    """Return (statistic - df) / sqrt(2 df) for C + V and for O of subset_statistics.py, as (2,).
+
+    O is kept apart because, among tiny environments, the noise of C + V buries a cause's shifts.
+    """
     fit = regressions[subset]
     # Heavy tails widen V.
     variances = fit.variances * 2 / (regressions.kurtosis(subset) - 1)
     statistics = np.array([fit.coefficients + variances, fit.offsets])
-    freedoms = np.array([fit.coefficients_df + fit.variances_df, fit.offsets_df])
-    return (statistics - freedoms) / np.sqrt(2 * freedoms)
+    df = np.array([fit.coefficients_df + fit.variances_df, fit.offsets_df])
+    return (statistics - df) / np.sqrt(2 * df)
 
 
 def determines_target(inspection: Inspection) -> Iterator[Concern]:
-    """Doubt the candidates that say whether the target is at its least value."""
+    """Doubt the candidates that show whether the target is at its least, as revenue does a sale.
+
+    Given such a column the target has no noise left, so its regression is invariant whatever causes
+    what. The column was nearly always computed from the target, or recorded after it.
+    """
     design, selection = inspection.design, inspection.selection
     # A signed time is positive where the event happened.
     above = design.observed > (design.observed.min() if selection.outcome.has_mean else 0.0)
@@ -118,7 +110,7 @@ def determines_target(inspection: Inspection) -> Iterator[Concern]:
 
 
 def _gives_away(values: Floats, above: Flags) -> bool:
-    """Return whether one cut parts the two sides, or the column varies on only one of them."""
+    """Return whether a threshold separates the two classes, or only one class has any spread."""
     distinct, which = np.unique(values, return_inverse=True)
     counts = np.array(
         [np.bincount(which[side], minlength=len(distinct)) for side in (~above, above)]
@@ -135,12 +127,22 @@ def _gives_away(values: Floats, above: Flags) -> bool:
 
 
 def colliders(linkage: Linkage, target: str) -> Iterator[Concern]:
+    """Doubt a column in `before` that is a link only beside columns whose order is not stated.
+
+    Conditioning on an effect of the target ties that effect's other causes to the target. Columns
+    in `before` are spared the reverse regression, so this check takes its place.
+    """
     for link in linkage.links:
         if link.hindrance == "collider":
             yield concerns.COLLIDER(name=link.predictor, target=target, sources=[link.predictor])
 
 
 def log_scale(inspection: Inspection) -> Iterator[Concern]:
+    """Name the skewed columns, and doubt the findings that are not needed once they are logged.
+
+    If a cause acts by its logarithm, a column that follows that logarithm can make up for the wrong
+    scale, and so pass for a cause.
+    """
     selection = inspection.selection
     columns = selection.predictors
     if selection.outcome.additive_noise:

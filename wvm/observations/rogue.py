@@ -1,13 +1,8 @@
-"""Rogue environments: the few that act on the target, and without which most of the misfit goes.
+"""Find rogue environments: the few that act on the target, and cause most of the misfit.
 
-They are set aside, and the analysis starts again without them. Among few environments the wrong
+They are set aside, and the selection starts again without them. Among few environments the wrong
 one can be blamed, so there every finding becomes a suspect. A misfit here is C + V of
-core/subsets/regressions.py, less what chance gives them.
-
-Environments that shift the target, and leave the rest of its mechanism as it is.
-
-The remedy is an offset for each environment. O below is the statistic for equal offsets, of
-core/subsets/regressions.py.
+subset_statistics.py, less its mean under invariance.
 """
 
 from collections.abc import Iterator
@@ -30,15 +25,16 @@ from wvm.significance import SURE
 from wvm.study.roles import Study
 from wvm.study.sample import POOL
 
-# At most this share of the environments can be rogue, and at most so many in all.
+# At most this share of the environments can be rogue, and at most ten in all.
 _MOST_SHARE = 0.25
 _MOST_ROGUES = 10
-# One removal must cut the misfit so many times. With less, a rough mechanism under shifts loses
-# the environment that merely drifts most; with more, its two rogues among twelve stay in.
+# A removal must divide the misfit by this factor. A smaller factor blames whichever environment
+# drifts most under an inexact mechanism, and a larger factor misses two rogues among twelve.
 _LEAST_FALL = 2.0
 
 
 def rogue_concerns(inspection: Inspection) -> Iterator[Concern]:
+    """Say which environments were set aside, and what each does to the target."""
     selection, target = inspection.selection, inspection.target.name
     if not selection.rogue:
         return
@@ -49,21 +45,21 @@ def rogue_concerns(inspection: Inspection) -> Iterator[Concern]:
         entry = concerns.ROGUE_EXPERIMENT_AMONG_FEW if few else concerns.ROGUE_EXPERIMENT
         yield entry(names=listed(selection.rogue), target=target, count=count)
         return
-    sizes = "; ".join(
+    shifts = "; ".join(
         f"'{label}' shifts it by {shift:+.1f} deviations and scales its noise by {spread:.1f}"
         for label, (shift, spread) in selection.rogue.items()
     )
     pool = concerns.POOL_PHRASE if POOL in selection.rogue else ""
     entry = concerns.ROGUE_AMONG_FEW if few else concerns.ROGUE
-    yield entry(target=target, departures=sizes, pool=pool, count=count)
+    yield entry(target=target, departures=shifts, pool=pool, count=count)
 
 
 def rogue_labels(study: Study, selection: Selection) -> tuple[str, ...]:
-    """Return the environments set aside, less the experiments. Their effects are findings."""
+    """Return the environments set aside, except declared experiments, which are meant to act."""
     if not selection.rogue:
         return ()
     interventions, labels = study.roles.experiments.interventions, study.roles.environments
-    experiments = {labels[code] for one in interventions for code in one.environments}
+    experiments = {labels[code] for each in interventions for code in each.environments}
     return tuple(label for label in selection.rogue if label not in experiments)
 
 
@@ -87,11 +83,24 @@ def set_aside(
 
 
 def rogue_environments(search: SubsetSearch) -> list[int]:
-    """Return the positions of the rogue environments, the worst first.
+    """Return the rogue environments, by backward elimination and then readmission.
 
-    The environments most to blame are removed one by one, and then each is offered a return.
-    Without the return, the environments that move one cause could all be blamed: a rough
-    mechanism looks exact once nothing moves it.
+    Parameters
+    ----------
+    search : SubsetSearch
+        The regressions on subsets of the candidates, over all the environments.
+
+    Returns
+    -------
+    list of int
+        The environments' positions, the worst first.
+
+    Notes
+    -----
+    While the best subset's misfit is gross, the environment with the largest `_blame` is removed.
+    Each is then readmitted unless it alone makes the misfit gross again, and doubles it. Otherwise
+    all the environments that move a cause could be blamed, since an inexact mechanism looks exact
+    once nothing moves its causes.
     """
     count = search.environments
     gross = GROSS_MISFIT * search.regressions.rows
@@ -111,11 +120,11 @@ def rogue_environments(search: SubsetSearch) -> list[int]:
 
     removed: list[int] = []
     proven: frozenset[int] = frozenset()
-    for spare in range(min(int(_MOST_SHARE * count), _MOST_ROGUES), 0, -1):
+    for removable in range(min(int(_MOST_SHARE * count), _MOST_ROGUES), 0, -1):
         rest = without(frozenset(removed))
         if _least_misfit(rest) <= gross:
             break
-        worst = _most_to_blame(rest, spare)
+        worst = _most_to_blame(rest, removable)
         if worst is None:
             break
         removed.append([e for e in range(count) if e not in removed][worst])
@@ -128,18 +137,18 @@ def rogue_environments(search: SubsetSearch) -> list[int]:
         proven -= {min(innocent, key=lambda e: _least_misfit(without(proven - {e})))}
 
 
-def _most_to_blame(search: SubsetSearch, spare: int) -> int | None:
+def _most_to_blame(search: SubsetSearch, removable: int) -> int | None:
     """Return the worst environment, or None if there is no misfit or it is everywhere.
 
-    It is everywhere unless the `spare` worst, which is as many as may still be removed, hold
-    half of the blame that chance does not explain.
+    The misfit counts as everywhere unless the worst `removable` environments hold half of the
+    blame that chance does not explain.
     """
     if tolerance.p_values(search, [search.best()], 0.0)[0] >= SURE:
         return None
-    # Judging a subset without its worst environments keeps those from masking each other.
+    # Judging a subset without its worst environments keeps rogues from masking each other.
     blames = (_blame(search, subset) for subset in search.found)
-    blame = min(blames, key=lambda own: np.sort(own)[:-spare].sum())
-    concentrated = np.sort(blame)[-spare:].sum() >= (blame - 2).sum() / 2
+    blame = min(blames, key=lambda scores: np.sort(scores)[:-removable].sum())
+    concentrated = np.sort(blame)[-removable:].sum() >= (blame - 2).sum() / 2
     return int(blame.argmax()) if concentrated else None
 
 
@@ -163,7 +172,7 @@ def _least_misfit(search: SubsetSearch) -> float:
 def _blame(search: SubsetSearch, subset: Subset) -> Floats:
     """Return each environment's normal likelihood ratio statistic against the median one.
 
-    That is n (shift² + spread² - 1 - 2 log spread), of its residuals, and is 2 by chance.
+    That is n (shift² + spread² - 1 - 2 log spread) for its n residuals, and its null mean is 2.
     """
     shifts, spreads = search.regressions.departures(subset)
     return search.regressions.moments.sample_sizes * (

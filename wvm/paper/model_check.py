@@ -1,18 +1,9 @@
-"""Whether any fit is exactly invariant, and if none is, which environments are the reason.
+"""Test whether any fit is exactly invariant, name the environments at fault, and warn of it.
 
-checks/invariance.py says what a failure does to the findings.
-
-Which environments stand in the way of an invariant fit.
-
-A fit to all of them bends towards the odd ones and spreads the blame. So the odd ones
-are held out, as in least trimmed squares, and measured against a fit to the rest.
-
-What the fits show to be wrong: above all, that none is invariant.
-
-The model check (routes/model_check.py) asks for exact invariance. The full route needs that, so
-when it fails, what only the full route finds becomes a suspect. The shortlist does not need it.
-But among few environments a gross misfit can be an intervention on the target which one of its
-effects hides, and then every finding becomes a suspect.
+The full route needs exact invariance, so when the model check fails, what only that route finds
+becomes a suspect. The shortlist route does not need it. But among few environments a gross misfit
+can be an intervention on the target that an effect of the target hides, and then every finding
+becomes a suspect.
 """
 
 from collections.abc import Iterator, Sequence
@@ -37,14 +28,13 @@ from wvm.settings import Settings
 from wvm.significance import CLEAR, LEVEL
 from wvm.spelling import MOST_DRAWN, p_equals
 
-# An environment is named if its gap is so many times the median one.
+# An environment is named if its gap is this many times the median gap.
 _TIMES_THE_MEDIAN = 3
-
 
 # Quantile functions are compared at these levels, which leave out the noisy extremes.
 _QUANTILE_LEVELS = np.linspace(0.03, 0.97, 48)
 
-# This share of the environments is held out, so that as many odd ones cannot bend the fit.
+# This share of the environments is held out, so that outliers among them cannot bend the fit.
 _HELD_OUT_SHARE = 0.25
 
 # A new fit can change which environments agree best, so they are chosen this many times.
@@ -52,9 +42,22 @@ _REFITS = 3
 
 
 def check_model(fitter: Fitter, fits: Fits) -> ModelCheck:
-    """Return the test that the unrestricted fit is exactly invariant.
+    """Test the null hypothesis that the fit on all the candidates is exactly invariant.
 
-    Where the full route makes no such fit, the best subset's exact test serves.
+    Parameters
+    ----------
+    fitter, fits
+        The target's Wasserstein problem, and its minima with the draws from the pooled residuals.
+
+    Returns
+    -------
+    ModelCheck
+        The p-value, the verdict, and the environments ranked by their `gaps`.
+
+    Notes
+    -----
+    The least Wasserstein variance is referred to `pooled_law`. Where the full route does not run,
+    the p-value is that of the best subset's test without a tolerance.
     """
     selection = fitter.selection
     level = max(fitter.settings.alpha, CLEAR)
@@ -99,7 +102,7 @@ def nearness_of(selection: Selection) -> Nearness | None:
 def _gaps(fitter: Fitter, fits: Fits, against_majority: bool) -> Floats:
     """Return how far each environment's residuals lie from the median one's, in the data's units.
 
-    A fit to all environments bends towards the odd ones. So where the model is in doubt, the
+    A fit to all environments bends towards any outliers. So where the model is in doubt, the
     residuals are those of a fit to the majority that agrees best.
     """
     design, distance = fitter.design, fitter.distance
@@ -113,10 +116,17 @@ def _gaps(fitter: Fitter, fits: Fits, against_majority: bool) -> Floats:
 def gaps(distance: Distance, residuals: Floats) -> Floats:
     """Return each environment's Wasserstein distance from the median environment.
 
-        gap_e = sqrt(mean over t of (Q_e(t) - median over e' of Q_e'(t))²)
+    Parameters
+    ----------
+    distance : Distance
+        Says which rows belong to each environment.
+    residuals : ndarray, shape (rows,)
 
-    Q_e is the quantile function of environment e's residuals, and t runs over a grid of levels.
-    `residuals` is (rows,), and the result is (environments,).
+    Returns
+    -------
+    ndarray, shape (environments,)
+        sqrt(mean over t of (Q_e(t) - median over e' of Q_e'(t))²), where Q_e is the quantile
+        function of environment e's residuals, and t runs over a grid of levels.
     """
     ranked = (np.sort(residuals[part]) for part in distance.slices)
     quantiles = np.array(
@@ -130,10 +140,18 @@ def majority_residuals(
 ) -> Floats:
     """Return the residuals, on all rows, of a fit to the environments that agree best.
 
-    Choosing the environments with the least gaps alternates with fitting them. That is begun
-    from `residuals` and from least squares, and the lower final Wasserstein variance wins. With
-    too few environments to hold one out, `residuals` is returned. Each feature, `target` and
-    `residuals` is (rows,).
+    Parameters
+    ----------
+    features, target, residuals : ndarray, each of shape (rows,)
+        `residuals` are those of the fit to all the environments, and are returned as they are if
+        there are too few environments to hold any out.
+    distance : Distance
+
+    Notes
+    -----
+    As in least trimmed squares (Rousseeuw, 1984), choosing the environments with the least gaps
+    alternates with fitting them. That starts once from `residuals` and once from least squares, and
+    the lower final Wasserstein variance wins.
     """
     count = len(distance.sample_sizes) - int(_HELD_OUT_SHARE * len(distance.sample_sizes))
     if count == len(distance.sample_sizes):
@@ -154,18 +172,18 @@ def _fit_on(
     """Fit the `kept` environments; return their Wasserstein variance and all rows' residuals."""
     parts = [distance.slices[environment] for environment in kept]
     rows = np.concatenate([np.arange(part.start, part.stop) for part in parts])
-    own_target = target[rows] - target[rows].mean()
-    own_features = [feature[rows] - feature[rows].mean() for feature in features]
-    own_distance = Distance(distance.sample_sizes[kept].tolist(), distance.trim)
-    search = MultiStart(Space(own_features, len(rows)), own_target, [], np.random.default_rng(0))
-    found = fit(own_distance, search, starts=1)
+    kept_target = target[rows] - target[rows].mean()
+    kept_features = [feature[rows] - feature[rows].mean() for feature in features]
+    kept_distance = Distance(distance.sample_sizes[kept].tolist(), distance.trim)
+    search = MultiStart(Space(kept_features, len(rows)), kept_target, [], np.random.default_rng(0))
+    found = fit(kept_distance, search, starts=1)
     return found.statistic, subtract_fit(target, features, found.coefficients)
 
 
 def model_check(
     selection: Selection, settings: Settings, result: TargetResult
 ) -> Iterator[Concern]:
-    """Real mechanisms are never exact, so a near miss alone raises no warning."""
+    """Warn of a failed model check. No real mechanism is exact, so a near miss alone is let by."""
     check, shortlist = result.model_check, selection.shortlist
     assert check is not None
     few = len(selection.environments) < ENOUGH_ENVIRONMENTS
@@ -193,7 +211,7 @@ def model_check(
 def second_opinion(
     selection: Selection, settings: Settings, result: TargetResult
 ) -> Iterator[Concern]:
-    """Tell what ICP adds, where there is no shortlist to say as much or its findings count."""
+    """Tell what ICP says, if there is no shortlist or `combine` makes its findings count."""
     opinions, alone = result.opinions, selection.shortlist is None
     if opinions.icp_rejects and alone:
         yield concerns.ICP_REJECTS(p_value=p_equals(opinions.icp_model_p_value or 0.0))
@@ -210,8 +228,12 @@ def second_opinion(
 def convergence(
     selection: Selection, settings: Settings, result: TargetResult
 ) -> Iterator[Concern]:
-    stuck = [
-        name for one in result.claims if "unconverged" in one.obstacles for name in one.sources
+    """Name the candidates whose restricted fits did not converge."""
+    names = [
+        name
+        for claim in result.claims
+        if "unconverged" in claim.obstacles
+        for name in claim.sources
     ]
-    if stuck:
-        yield concerns.UNCONVERGED(names=listed(dict.fromkeys(stuck)))
+    if names:
+        yield concerns.UNCONVERGED(names=listed(dict.fromkeys(names)))

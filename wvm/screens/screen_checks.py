@@ -1,9 +1,7 @@
-"""Interventions that fall unevenly into batches which nothing adjusts for.
+"""Check what can distort the effects of experiments, and say which could not be measured.
 
-Whatever a batch does to the target then passes for an effect of the experiments in it. The effects
-stand, since the batch may do nothing, but under a warning.
-
-What can distort the experiments' effects on a target, and which could not be measured.
+Batches, drift and off-target guides are troubles of screens. The checks of lost rows, censoring and
+small arms serve trials too.
 """
 
 from collections.abc import Iterator
@@ -29,6 +27,11 @@ from wvm.study.table import MOST_LEVELS
 def uneven_batches(
     measurement: Measurement, plan: Plan, effects: list[Effect]
 ) -> Iterator[Concern]:
+    """Warn of a column, named like a batch and not adjusted for, that goes with the experiments.
+
+    Whatever a batch does to the target then passes for an effect of the experiments in it. The
+    effects stand, since the batch may do nothing.
+    """
     if not any(effect.moves and not effect.randomised for effect in effects):
         return
     names = measurement.once("uneven batches", lambda: _uneven_batches(measurement))
@@ -64,6 +67,7 @@ def _is_uneven(measurement: Measurement, column: int) -> bool:
 
 
 def lost_rows(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterator[Concern]:
+    """Count the incomplete rows, which the interventions' effects leave out."""
     study = measurement.study
     lost = ~study.complete | np.isnan(study.table.values[plan.target])
     if study.roles.experiments.interventions and lost.any():
@@ -74,6 +78,7 @@ def lost_rows(measurement: Measurement, plan: Plan, effects: list[Effect]) -> It
 def censored_target(
     measurement: Measurement, plan: Plan, effects: list[Effect]
 ) -> Iterator[Concern]:
+    """Warn that a censored target makes the effects too small."""
     table = measurement.study.table
     column = table.schema.columns[plan.target]
     share = table.censored(plan.target).mean() if column.censored else 0.0
@@ -86,7 +91,7 @@ def off_target(measurement: Measurement, plan: Plan, effects: list[Effect]) -> I
 
     It stays upstream, since a regulator that acts through its protein looks the same.
     """
-    if plan.target not in measurement.acting_on or not any(one.moves for one in effects):
+    if plan.target not in measurement.acting_on or not any(effect.moves for effect in effects):
         return
     paths = PathsToTarget(measurement, plan.target)
     moving = {effect.source for effect in effects if effect.moves}
@@ -112,26 +117,28 @@ def drift(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterat
 
 
 def uncompared(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterator[Concern]:
+    """Name the possible mediators that cannot be tested, and the sources without an estimate."""
     study = measurement.study
-    blind = [c for c in study.roles.aside_as("identifier") if c != plan.replicates.column]
-    names = [name for name in study.table.names(blind) if not is_label(name)]
+    identifiers = [c for c in study.roles.aside_as("identifier") if c != plan.replicates.column]
+    names = [name for name in study.table.names(identifiers) if not is_label(name)]
     if names:
         yield concerns.UNTESTABLE_MEDIATOR(names=listed(names))
     unknown = dict.fromkeys(
-        effect.source for effect in effects if not (effect.estimate or _is_slip(effect))
+        effect.source for effect in effects if not (effect.estimate or _is_one_row_arm(effect))
     )
     if unknown:
         yield concerns.NO_ESTIMATE(names=listed(unknown))
 
 
 def small_arms(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterator[Concern]:
+    """Warn of an arm that has a single row, or no events."""
     for effect in effects:
-        if _is_slip(effect):
+        if _is_one_row_arm(effect):
             yield concerns.ONE_ROW_ARM(name=effect.source, arm=effect.arm)
         elif effect.randomised and effect.ratio and effect.ratio.value in (0, np.inf):
-            spared = effect.reference if effect.ratio.value else effect.arm
-            yield concerns.ARM_WITHOUT_EVENTS(arm=spared)
+            eventless = effect.reference if effect.ratio.value else effect.arm
+            yield concerns.ARM_WITHOUT_EVENTS(arm=eventless)
 
 
-def _is_slip(effect: Effect) -> bool:
+def _is_one_row_arm(effect: Effect) -> bool:
     return effect.randomised and bool(effect.arm) and effect.rows == 1

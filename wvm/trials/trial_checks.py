@@ -1,18 +1,7 @@
-"""Arms that differ in more than chance allows, so that they may not have been randomised.
+"""Check a trial: its baseline balance, its attrition, and whether each row is one unit.
 
-The data cannot tell a column that the arm moved from one that decided the arm. So a column is
-taken to precede the assignment only if `before` or its name says so, or it is a date, is laid out
-by design or is adjusted for. The user said that the arm was randomised, so its effect stands,
-under a warning.
-
-Rows that were randomised and have no outcome. The effects rest on the others.
-
-A trial's table whose rows are totals or counts, though each is analysed as one observation.
-
-A column that looks like a trial's arm, though `randomised` does not name it.
-
-An arm is balanced across environments, so no invariance test can find it. Only the user knows
-whether it was randomised, so this asks. No finding changes.
+A last check asks about a column that looks like an arm, though `randomised` does not name it. All
+of these only warn. The user said what was randomised, so no effect or status changes.
 """
 
 from collections.abc import Iterator
@@ -34,14 +23,11 @@ from wvm.study.names import is_batch, is_trait, words_of
 from wvm.study.table import Column
 from wvm.trials.arm_comparison import Arms
 
-# If the arms differ in most other columns, and in at least so many, the names do not matter.
+# Arms that differ in most other columns, and in at least this many, are warned of whatever the
+# columns are called.
 _SEVERAL = 3
-
-
 # A loss of up to this share seldom biases a trial (Schulz and Grimes, 2002).
 _HARMLESS_LOSS = 0.05
-
-
 _MOST_ARMS = 6
 _TELLING_NAMES = {
     *("arm", "treatment", "treat", "treated", "trt", "tx", "rx", "intervention", "variant"),
@@ -51,6 +37,12 @@ _TELLING_VALUES = {"placebo", "control", "sham", "vehicle"}
 
 
 def balance(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterator[Concern]:
+    """Warn of arms that differ, by more than chance allows, in what preceded the assignment.
+
+    The data cannot tell a column that the arm moved from a column that decided the arm. So a column
+    is taken to precede the assignment only if `before` or its name says so, or if it is a date, is
+    laid out by design or is adjusted for.
+    """
     for arms in measurement.comparisons:
         if isinstance(arms, Arms) and arms.randomised.column != plan.target:
             yield from _imbalance(measurement, arms, plan.target)
@@ -61,16 +53,16 @@ def _imbalance(measurement: Measurement, arms: Arms, target: int) -> Iterator[Co
     roles, columns = study.roles, study.table.schema.columns
     others = ~np.isin(measurement.owners, [*roles.targets, *roles.experiments.arms])
     others &= measurement.owners != measurement.replicates.column
-    own = [n for n, one in enumerate(measurement.experiments) if one in arms.experiments]
-    p_values = measurement.contrasts.p_value[own][:, others]
+    positions = [n for n, each in enumerate(measurement.experiments) if each in arms.experiments]
+    p_values = measurement.contrasts.p_value[positions][:, others]
     owners = measurement.owners[others]
-    differing = np.unique(owners[_differ(p_values)]).tolist()
+    differing = np.unique(owners[_is_unbalanced(p_values)]).tolist()
 
     before = roles.before.of(target)
-    # No arm can have moved a column that the design laid out, such as a period.
-    # Two values are often equally common by chance.
-    several = [c for c in differing if whole_values(study.table.values[c]) > 2]
-    planned = [c for c in several if is_laid_out(study.table.values[c], study.codes)]
+    # No arm can have moved a column that the design laid out, such as a period. A binary column
+    # often looks laid out by chance, and so does not count.
+    multivalued = [c for c in differing if whole_values(study.table.values[c]) > 2]
+    planned = [c for c in multivalued if is_laid_out(study.table.values[c], study.codes)]
     earlier = [c for c in differing if c in before or c in planned or _precedes(columns[c])]
     earlier += _unbalanced_adjusted(measurement, arms)
     if len(differing) >= _SEVERAL and 2 * len(differing) > len(np.unique(owners)):
@@ -87,7 +79,7 @@ def _precedes(column: Column) -> bool:
     return column.kind == "date" or is_trait(column.name) or is_batch(column.name)
 
 
-def _differ(p_values: Floats) -> Flags:
+def _is_unbalanced(p_values: Floats) -> Flags:
     """Return whether any arm differs in each feature, from p-values of (arms, features)."""
     return p_values.min(axis=0) * p_values.size < CLEAR
 
@@ -102,10 +94,13 @@ def _unbalanced_adjusted(measurement: Measurement, arms: Arms) -> list[int]:
     stratified = replace(study, roles=replace(study.roles, adjusted=strata))
     plain = Arms(stratified, arms.randomised, measurement.replicates)
     p_values = plain.contrasts(measurement.values(numbers, plain.rows)).p_value
-    return [column for column, differs in zip(numbers, _differ(p_values), strict=True) if differs]
+    return [
+        column for column, differs in zip(numbers, _is_unbalanced(p_values), strict=True) if differs
+    ]
 
 
 def attrition(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterator[Concern]:
+    """Count the rows without an arm or an outcome, and warn if the loss is large or uneven."""
     study = measurement.study
     for arms in measurement.comparisons:
         if not isinstance(arms, Arms) or arms.randomised.column == plan.target:
@@ -126,10 +121,13 @@ def attrition(measurement: Measurement, plan: Plan, effects: list[Effect]) -> It
 
 
 def _counts(arms: Arms, lost: Floats) -> str:
-    (own, reference), (sizes, reference_size) = arms.totals(lost), arms.totals(0 * lost + 1)
-    sides = [(one.arm, own[row], sizes[row]) for row, one in enumerate(arms.experiments)]
+    (missing, reference_missing), (sizes, reference_size) = (
+        arms.totals(lost),
+        arms.totals(0 * lost + 1),
+    )
+    sides = [(each.arm, missing[row], sizes[row]) for row, each in enumerate(arms.experiments)]
     if reference_size:
-        sides.append((arms.experiments[0].reference, reference, reference_size))
+        sides.append((arms.experiments[0].reference, reference_missing, reference_size))
     return ", ".join(
         f"{count:,.0f} of {size:,.0f} rows ({count / size:.0%})" + f" with '{arm}'" * bool(arm)
         for arm, count, size in sides
@@ -139,6 +137,7 @@ def _counts(arms: Arms, lost: Floats) -> str:
 def aggregated_rows(
     measurement: Measurement, plan: Plan, effects: list[Effect]
 ) -> Iterator[Concern]:
+    """Ask whether the rows are totals or frequencies, since each is analysed as one unit."""
     study, arms = measurement.study, measurement.comparisons[0]
     table = study.table
     if not isinstance(arms, Arms) or len(table.schema.columns) > NARROW_TABLE:
@@ -148,26 +147,26 @@ def aggregated_rows(
         described, counts = table.schema.columns[column], table.values[column][arms.rows]
         if described.kind != "number" or not (counts >= 0).all() or whole_values(counts) <= 2:
             continue
-        if _fills_a_cross(measurement, plan.target, column):
+        if _is_frequency_table(measurement, plan.target, column):
             yield concerns.FREQUENCY_TABLE(name=described.name)
         elif not study.roles.event and _is_total_of(target, counts, arms):
-            (own, reference), (sizes, reference_size) = arms.totals(target), arms.totals(counts)
-            rates = f"{own[0] / sizes[0]:.1%} against {reference / max(reference_size, 1):.1%}"
+            (totals, reference), (sizes, reference_size) = arms.totals(target), arms.totals(counts)
+            rates = f"{totals[0] / sizes[0]:.1%} against {reference / max(reference_size, 1):.1%}"
             yield concerns.ROWS_ARE_TOTALS(
                 name=described.name, rates=f": {rates}" if reference_size else ""
             )
 
 
-def _fills_a_cross(measurement: Measurement, target: int, column: int) -> bool:
-    """Return whether the other columns' values, the target's among them, make a full table."""
+def _is_frequency_table(measurement: Measurement, target: int, column: int) -> bool:
+    """Return whether each combination of the other columns occurs at most once, and most do."""
     table, cells = measurement.study.table, 1
-    others = [own for own in range(len(table.schema.columns)) if own != column]
-    for other in sorted(others, key=lambda own: own != target):
+    others = [other for other in range(len(table.schema.columns)) if other != column]
+    for other in sorted(others, key=lambda other: other != target):
         cells *= len(np.unique(table.values[other]))
         # Cells with no count are often left out, so half of them may be absent.
         if cells > 2 * len(table.lines):
             return False
-    return bool(codes_of(*(table.values[own] for own in others)).max() + 1 == len(table.lines))
+    return bool(codes_of(*(table.values[other] for other in others)).max() + 1 == len(table.lines))
 
 
 def _is_total_of(target: Floats, counts: Floats, arms: Arms) -> bool:
@@ -180,6 +179,7 @@ def _is_total_of(target: Floats, counts: Floats, arms: Arms) -> bool:
 
 
 def undeclared_arms(inspection: Inspection) -> Iterator[Concern]:
+    """Ask about a likely arm. It is balanced across environments, so invariance cannot find it."""
     table, roles = inspection.study.table, inspection.study.roles
     known = {inspection.plan.target, *roles.tried}
     names = table.names(
@@ -220,7 +220,7 @@ def _looks_like_an_arm(inspection: Inspection, position: int) -> bool:
     ]
     if 2 * sum(related) > len(related) + 1:
         return False
-    # The treatment that was received follows the one that was assigned, and is no arm of its own.
+    # The treatment that was received follows the one that was assigned, and is no further arm.
     for declared in inspection.study.roles.experiments.arms:
         given = inspection.study.table.values[declared][inspection.sample.rows][filled]
         if _p_value_of_means(np.nan_to_num(given), arms) < CLEAR:
