@@ -45,7 +45,7 @@ def by_r(table, package, code):
         (["whole", "mixed"], ["site"], "row"),
     ],
 )
-def test_cr2_and_its_freedom_are_estimatrs(arms, factors, clusters):
+def test_cr2_and_its_df_are_estimatrs(arms, factors, clusters):
     table = trial()
     numbers = [] if "cluster" in factors else ["level"]
     terms = " + ".join([*arms, *numbers, *(f"factor({name})" for name in factors)])
@@ -55,7 +55,7 @@ def test_cr2_and_its_freedom_are_estimatrs(arms, factors, clusters):
     nuisance = Nuisance(*([table[name].to_numpy() for name in own] for own in (factors, numbers)))
     fit = least_squares(table[arms].to_numpy().T, table[["y"]].to_numpy(), nuisance)
     robust = variances.cluster_robust(fit, None if clusters == "row" else table.cluster.to_numpy())
-    ours = np.column_stack([fit.slopes, np.sqrt(robust.variance), robust.freedom])
+    ours = np.column_stack([fit.slopes, np.sqrt(robust.variance), robust.df])
     np.testing.assert_allclose(ours, expected[1 : len(arms) + 1], rtol=1e-6)
 
 
@@ -86,18 +86,17 @@ def test_the_classical_variance_and_hc2_are_statsmodels():
 
 def test_the_jackknife_leaves_each_block_out_in_turn():
     table = trial().sort_values("site")
-    features = np.array([np.ones(len(table)), table.level])
     whole = smf.ols("y ~ level", table).fit()
     others = [smf.ols("y ~ level", table[table.site != n]).fit().params for n in range(4)]
     expected = ((np.array(others) - whole.params.to_numpy()) ** 2).sum(axis=0) * 3 / 4
     sizes = tuple(np.bincount(table.site))
-    ours = variances.jackknife(features, whole.resid.to_numpy(), features[0], sizes)
-    np.testing.assert_allclose(ours, expected)
+    fit = least_squares(table[["level"]].to_numpy().T, table[["y"]].to_numpy(), None)
+    np.testing.assert_allclose(variances.jackknife(fit, sizes), expected[1:])
 
 
-def test_an_arm_of_one_cluster_has_no_freedom():
+def test_an_arm_of_one_cluster_has_no_df():
     table = trial()
     arms = np.array([table.cluster == 0, table.cluster % 2 == 1], float)
     fit = least_squares(arms, table[["y"]].to_numpy(), None)
-    alone, several = variances.cluster_robust(fit, table.cluster.to_numpy()).freedom
+    alone, several = variances.cluster_robust(fit, table.cluster.to_numpy()).df[:, 0]
     assert alone == 0 < several

@@ -145,7 +145,7 @@ def _with_details(
     """Yield a randomised column's effects with their ratios, and with how they vary."""
     values, logs = study.measured(plan.target, arms.rows), []
     if plan.outcome in ("binary", "count", "ordinal") and np.isfinite(contrasts.shift).any():
-        logs = log_ratios(arms, plan.outcome, _plain(values, plan), contrasts.freedom[:, 0], alpha)
+        logs = log_ratios(arms, plan.outcome, _plain(values, plan), alpha)
     varying = [] if study.roles.is_screen else subgroups.by_environment(study, arms, values, alpha)
     for row, effect in enumerate(effects):
         if varying:

@@ -31,9 +31,10 @@ from wvm.arrays import Floats, Integers
 from wvm.paper.fitter import SHORTLISTED, UNRESTRICTED, Fits, Fitter
 from wvm.paper.minimisation import Fit
 from wvm.paper.routes import SHORTLIST
-from wvm.regression import variances
-from wvm.regression.least_squares import Nuisance, Space, least_squares
+from wvm.regression.estimate import estimate
+from wvm.regression.least_squares import Nuisance, Space
 from wvm.regression.outcomes import LikelihoodOutcome
+from wvm.regression.variances import jackknife
 from wvm.spelling import MOST_DRAWN
 from wvm.study.roles import Study
 
@@ -161,12 +162,13 @@ class RivalIntervals:
         return [subsets[0], ranked[0], ranked[-1]]
 
     def _span(
-        self, rivals: list[Members], column: int, estimate: float, by_likelihood: bool
+        self, rivals: list[Members], column: int, centre: float, by_likelihood: bool
     ) -> Range:
         ends = [end for one in rivals for end in self._intervals(one, by_likelihood)[column]]
-        ends += [2 * estimate - end for end in ends[:2]]
+        ends += [2 * centre - end for end in ends[:2]]
         ends += self._between(rivals[0], by_likelihood).get(column, ())
-        return min(ends), max(ends)
+        # A subset in which the cause has a stand-in gives it no slope.
+        return float(np.nanmin([centre, *ends])), float(np.nanmax([centre, *ends]))
 
     def _make_intervals(self, members: Members, by_likelihood: bool) -> dict[int, Range]:
         """Return Student's interval for each of a subset's columns, in the data's units."""
@@ -205,29 +207,13 @@ class RivalIntervals:
         signal, and the jackknife over environments for a drift.
         """
         design, outcome = self._design, self._fitter.selection.outcome
-        ones, own = np.ones(len(design.target)), slice(len(terms))
-        fit = least_squares(np.array(terms), design.target[:, None], design.nuisance)
-        robust = variances.cluster_robust(fit, design.clusters)
-        if by_likelihood:
-            assert isinstance(outcome, LikelihoodOutcome)
-            features = np.array([ones, *terms, *design.adjusting_features()])
-            fitted = outcome.fit(features[None], design.observed)
-            slopes, scores, weights = (
-                fitted.coefficients[0, 1:],
-                fitted.scores[0],
-                fitted.weights[0],
-            )
-            sandwich = variances.sandwich(fitted.influences(features), design.clusters)
-            variance = np.maximum(np.diagonal(fitted.covariance()[0]), sandwich)
-        else:
-            features = np.array([ones, *fit.features])
-            slopes, scores, weights = fit.slopes[:, 0], fit.residuals[:, 0], ones
-            variance = np.maximum(variances.classical(fit), robust.variance)[:, 0]
-        variance = np.maximum(
-            variance, variances.jackknife(features, scores, weights, design.sizes)[1:]
+        family, target = (
+            (outcome.family, design.observed) if by_likelihood else ("linear", design.target)
         )
-        quantiles = stdtrit(np.maximum(robust.freedom, 1), 1 - self._fitter.settings.alpha / 2)
-        return slopes[own, None] + np.outer(quantiles * np.sqrt(variance[own]), [-1, 1])
+        fit = estimate(family, target, np.array(terms), design.nuisance, design.clusters)
+        errors = np.fmax(fit.standard_errors, np.sqrt(jackknife(fit.working, design.sizes)))
+        half_widths = stdtrit(fit.df, 1 - self._fitter.settings.alpha / 2) * errors
+        return fit.slopes[:, None] + np.outer(half_widths, [-1, 1])
 
     def _columns(self, members: Members) -> Integers:
         candidates = self._fitter.selection.candidates

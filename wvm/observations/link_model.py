@@ -70,6 +70,12 @@ class AdditiveFit:
         lost = np.linalg.solve(crossed[:, dropped], self._coefficients[:, dropped])
         return self._coefficients - crossed @ lost
 
+    def bends(self, line: int, bends: Flags) -> Floats:
+        """Return minus the slope of each of a column's bends on its line, given other columns."""
+        block = [line, *np.flatnonzero(bends)]
+        products = np.linalg.inv(self._inverses[-1][np.ix_(block, block)])
+        return -products[0, 1:] / products[0, 0]
+
     def noise(self) -> Floats:
         """Return each target's residual variance, in the fit that leaves nothing out."""
         return (self._targets - self._coefficients[-1].T @ self._features).var(axis=1)
@@ -94,16 +100,6 @@ class AdditiveFit:
         share = (2 * both.sum() - adds.sum()) / max(misses.sum(), ROUNDING_SHARE)
         p_value = _p_value(correlations, self._sizes[varies])
         return Replication(p_value, float(share), int((correlations > 0).sum()), int(varies.sum()))
-
-    def slope(self, own: Flags, target: int) -> tuple[float, float, int]:
-        """Return the slope if the first of the `own` features stood alone, its error and freedom.
-
-        The error is the jackknife's over the environments.
-        """
-        first, curves = int(own.argmax()), own & (np.cumsum(own) > 1)
-        slopes = self.coefficients(curves)[:, first, target]
-        freedom = len(self._folds) - 1
-        return float(slopes[-1]), float(np.sqrt(freedom * slopes[:-1].var())), freedom
 
 
 def _p_value(correlations: Floats, sizes: Integers) -> float:
@@ -138,7 +134,8 @@ class Terms:
         allowed = list(dict.fromkeys([*numbers, *self.times]))
         between = [own for column in allowed for own in self._between_environments(column)]
         self._pooled = Nuisance([0 * sample.environments, *factors], between)
-        self._joint = Nuisance([sample.environments, *factors], [])
+        self.factors = [sample.environments, *factors]
+        self._joint = Nuisance(self.factors, [])
         self.freedom = self._joint.rank - self._pooled.rank  # that of the environments' means
 
         candidates = [selection.columns_of(one) for one in range(len(selection.candidates))]
@@ -187,11 +184,14 @@ class Terms:
                 yield means
 
     def split(self, values: Floats) -> tuple[float, Floats, Floats]:
-        """Return the values' deviation, and them standardised: within, and by environment."""
+        """Return the values' deviation within environments, and their two parts in that unit."""
         scaled = np.array(values, float)
         scale = standardise(scaled)
         means = np.bincount(self.sample.environments, self._pooled.remove(scaled)) / self.sizes
-        return scale, self._joint.remove(scaled), means
+        within = self._joint.remove(scaled)
+        # The environments may differ by far more than the rows within them do.
+        spread = float(within.std()) or 1.0
+        return scale * spread, within / spread, means / spread
 
     def of(self, blocks: Sequence[int]) -> Flags:
         """Return which features belong to some candidates, or to what is always allowed for."""

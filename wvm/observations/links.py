@@ -9,18 +9,17 @@ A link's slope, and the points that its figures draw.
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import stdtrit
 
 from wvm.analysis.claims import Claim, Estimate, Link, Points
 from wvm.analysis.results import Linkage
 from wvm.analysis.selection import Selection
 from wvm.arrays import Floats
 from wvm.observations.intervals import per
-from wvm.observations.link_model import LOGARITHM, MEASURED, Model, Terms
+from wvm.observations.link_model import LOGARITHM, Model, Terms
 from wvm.observations.link_shifts import Confirmation
 from wvm.paper.schedule import Cache
-from wvm.regression.cox import fit_cox
-from wvm.regression.variances import sandwich
+from wvm.regression.estimate import Family, estimate
+from wvm.regression.least_squares import Nuisance
 from wvm.settings import Settings
 from wvm.significance import holm_adjusted
 from wvm.spelling import MOST_DRAWN
@@ -148,31 +147,22 @@ def slopes_of(model: Model, selection: Selection, alpha: float) -> dict[int, Est
     single = [k for k, own in members.items() if len(own) == 1 and len(columns[own[0]].levels) < 3]
     firsts = np.searchsorted(model.owners, single)
     scales = np.array(terms.scales)[model.used][firsts]
-    if selection.outcome.has_mean:
-        fits = [model.fit.slope(model.owners == k, MEASURED) for k in single]
-        units = model.scales[MEASURED] / scales
-    else:
-        fits, units = _log_hazard_ratios(model, firsts.tolist()), 1 / scales
-    estimates = {}
-    for candidate, (slope, error, freedom), unit in zip(single, fits, units.tolist(), strict=True):
-        reach = float(stdtrit(freedom, 1 - alpha / 2)) * error
-        estimates[candidate] = Estimate(
-            slope * unit, (slope - reach) * unit, (slope + reach) * unit
-        )
-    return estimates
-
-
-def _log_hazard_ratios(model: Model, firsts: list[int]) -> list[tuple[float, float, int]]:
-    sample, freedom = model.terms.sample, len(model.terms.sizes) - 1
-    others = ~np.isin(model.owners, model.owners[firsts])
-    features = np.vstack(
-        [np.ones(len(sample.rows)), model.features[firsts], model.features[others]]
-    )
-    times = sample.study.measured(sample.plan.target, sample.rows)
-    fitted = fit_cox(features[None], times, sample.environments)
-    variances = sandwich(fitted.influences(features), sample.environments) * (1 + 1 / freedom)
-    slopes, errors = fitted.coefficients[0, 1:].tolist(), np.sqrt(variances).tolist()
-    return [(slopes[one], errors[one], freedom) for one in range(len(firsts))]
+    sample, outcome = terms.sample, selection.outcome
+    features = model.features.copy()
+    for k, first in zip(single, firsts, strict=True):
+        # Once a column's bends are made orthogonal to its line, the line has the average slope.
+        bends = (model.owners == k) & (np.arange(len(features)) > first)
+        features[bends] += np.outer(model.fit.bends(first, bends), features[first])
+    target = outcome.coded(sample.study.measured(sample.plan.target, sample.rows))
+    others = Nuisance(terms.factors, list(np.delete(features, firsts, axis=0)))
+    family: Family = "linear" if outcome.has_mean else "cox"
+    fit = estimate(family, target, features[firsts] * scales[:, None], others, sample.environments)
+    intervals = fit.intervals(alpha).tolist()
+    return {
+        k: Estimate(slope, *ends)
+        for k, slope, ends in zip(single, fit.slopes.tolist(), intervals, strict=True)
+        if not np.isnan(ends[0])
+    }
 
 
 def described(link: Link, model: Model, selection: Selection, candidate: int) -> Link:

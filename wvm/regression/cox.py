@@ -11,7 +11,15 @@ l / d of that sum over those d, and let m be the features' mean under the same w
     μ_i = exp(η_i) Σ 1 / D, over the events that row i was at risk of
     score_i = event_i - μ_i                information = X diag(μ) X' - Σ_events m m'
 
-Row i's score residual is event_i (x_i - m) - exp(η_i) Σ (x_i - m) / D, over those same events.
+Row i's score residual is event_i (x_i - m) - exp(η_i) Σ (x_i - m) / D, over the same events.
+
+References
+----------
+Cox, D. R. (1972). Regression models and life-tables. Journal of the Royal Statistical Society B 34,
+187-220.
+
+Efron, B. (1977). The efficiency of Cox's likelihood function for censored data. Journal of the
+American Statistical Association 72, 557-565.
 """
 
 import numpy as np
@@ -56,11 +64,11 @@ class RiskSets:
         steps[..., self._at] = increments, self._fractions * increments
         whole, spared = _running(steps)
         met = whole[..., self._stratum_end] - whole[..., self._time_start]
-        own = spared[..., self._events_end] - spared[..., self._time_start]
-        return met - np.where(self.events, own, 0.0)
+        excused = spared[..., self._events_end] - spared[..., self._time_start]
+        return met - np.where(self.events, excused, 0.0)
 
     def among_ties(self, values: Floats) -> Floats:
-        """Return the mean of `values`, (..., events), at each row's own event, or 0 without one."""
+        """Return the mean of `values`, (..., events), at each row's event, or 0 if censored."""
         spread = np.zeros((*values.shape[:-1], len(self.order)))
         spread[..., self._at] = values
         sums, ties = _running(spread), np.maximum(self._events_end - self._time_start, 1)
@@ -68,9 +76,16 @@ class RiskSets:
 
 
 def fit_cox(features: Floats, signed_times: Floats, strata: Integers | None = None) -> Fitted:
-    """Return the fits of `features`, (models, width, rows), whose first is all ones.
+    """Fit Cox's model to each set of features.
 
-    The baseline takes the intercept's place, so that coefficient is 0. Each stratum has its own.
+    Parameters
+    ----------
+    features : (models, width, rows)
+        Of about unit variance. Each model's first feature is all ones; the baseline hazard takes
+        the intercept's place, so that feature's coefficient is 0.
+    signed_times : (rows,)
+    strata : (rows,)
+        Codes from 0. Each stratum has a separate baseline hazard.
     """
     risk = RiskSets(signed_times, strata)
     x = features[:, 1:].take(risk.order, axis=-1)
@@ -100,8 +115,8 @@ def fit_cox(features: Floats, signed_times: Floats, strata: Integers | None = No
     def score_residuals() -> Floats:
         means = risk.at_risk(x * hazards[:, None]) / denominators[:, None]
         exposed = hazards[:, None] * risk.met(means / denominators[:, None])
-        own = x * (risk.events - expected)[:, None] - risk.among_ties(means) + exposed
-        return own[..., restored]
+        residuals = x * (risk.events - expected)[:, None] - risk.among_ties(means) + exposed
+        return residuals[..., restored]
 
     return Fitted(
         coefficients=np.hstack([np.zeros((models, 1)), slopes]),

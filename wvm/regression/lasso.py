@@ -15,8 +15,8 @@ import numpy as np
 
 from wvm.arrays import ROUNDING_SHARE, Floats, Integers, nonzero_divisor
 
-# The plain Lasso keeps this many times the predictors wanted, so that the adaptive one has some
-# to choose from.
+# The plain Lasso keeps this many times the predictors wanted, so that the adaptive Lasso has
+# some to choose from.
 _FIRST_PASS_FACTOR = 2
 
 # Up to this many features, one product of matrices beats a pass over the data for each row of the
@@ -51,7 +51,7 @@ class Correlations:
 def adaptive_lasso(correlations: Correlations, owners: Integers, count: int) -> list[int]:
     """Return at most `count` predictors, in order. `owners` gives each feature's predictor.
 
-    A plain Lasso keeps twice as many. A second one, whose penalty on each feature is the
+    A plain Lasso keeps twice as many. A second Lasso, whose penalty on each feature is the
     inverse of its least-squares coefficient, then prefers direct effects to columns that
     are merely correlated with the target (Zou, 2006).
     """
@@ -146,6 +146,6 @@ def _is_spanned(row: Floats, feature: int, rows: dict[int, Floats]) -> bool:
     feature's correlations with all features, and `rows` holds each active feature's.
     """
     active = list(rows)
-    block = np.reshape([own[active] for own in rows.values()], (len(active), len(active)))
+    block = np.reshape([other[active] for other in rows.values()], (len(active), len(active)))
     explained = row[active] @ np.linalg.solve(block, row[active])
     return bool(explained >= (1 - ROUNDING_SHARE) * row[feature])

@@ -1,11 +1,7 @@
-"""Terms that are in every model, removed by least squares from whatever is fitted.
+"""Least squares, with absorbed effects.
 
-Least squares of many columns on the same few features, beside the terms in every model.
-
-With D the features less their fit on those terms, the slopes of a column y are L y, for the
-weights L = (D D')⁻¹ D (Frisch and Waugh). The fit keeps all that `variances` needs.
-
-The functions that a fit may choose from, in whitened coordinates.
+`Nuisance` holds the terms that a model adjusts for without reporting them, and `least_squares`
+fits other terms beside them. `Space` gives the Wasserstein fits their whitened coordinates.
 """
 
 from collections.abc import Iterator, Sequence
@@ -32,54 +28,85 @@ _RANK_TOLERANCE = 1e-9
 
 
 class Nuisance:
-    """A Nuisance holds the factors and numeric terms that every model adjusts for.
+    """The factors and numeric terms that a model absorbs: it adjusts for them, and reports none.
 
-    Each array is (rows,). A factor codes its levels from 0, and `numbers` are standardised.
+    Parameters
+    ----------
+    factors : each (rows,)
+        Codes from 0. The factor with most levels is removed by its means, so it may have thousands.
+    numbers : each (rows,)
+        Standardised columns.
+    weights : (rows,)
+        For weighted least squares. Every vector that is passed or returned has then been
+        multiplied by the square roots of the weights, which are `root_weights`.
     """
 
-    def __init__(self, factors: Sequence[Integers], numbers: Sequence[Floats]) -> None:
+    def __init__(
+        self, factors: Sequence[Integers], numbers: Sequence[Floats], weights: Floats | None = None
+    ) -> None:
         self.factors = sorted(factors, key=lambda codes: -codes.max())
         self.numbers = numbers
-        # The factor with most levels is removed by its means, so it may have thousands.
         # Without a factor, all rows form one group.
         self.levels = self.factors[0] if factors else np.zeros(len(numbers[0]), int)
-        self._sizes = np.bincount(self.levels)
+        self.root_weights = np.ones(len(self.levels)) if weights is None else np.sqrt(weights)
+        self._totals = np.bincount(self.levels, self.root_weights**2)
+
+    def weighted(self, weights: Floats) -> "Nuisance":
+        """Return the same terms, for least squares with these weights."""
+        return Nuisance(self.factors, self.numbers, weights)
 
     def features(self) -> list[Floats]:
         """Return an indicator, (rows,), for each factor's levels but its first, and the numbers."""
         return [*_indicators(self.factors), *self.numbers]
 
+    @cached_property
+    def _divisors(self) -> Floats:
+        return np.where(self._totals > 0, self._totals, np.inf)
+
+    @cached_property
+    def level_basis(self) -> Floats:
+        """Each row's entry in the unit vector that marks its level of the largest factor."""
+        return self.root_weights / np.sqrt(self._divisors)[self.levels]
+
     def _within(self, values: Floats) -> Floats:
         """Return `values`, (rows,), less their mean at each level of the largest factor."""
-        return values - (np.bincount(self.levels, values) / self._sizes)[self.levels]
+        means = np.bincount(self.levels, self.root_weights * values) / self._divisors
+        return values - self.root_weights * means[self.levels]
 
     @cached_property
     def basis(self) -> Floats:
-        """Return an orthonormal basis, (rank, rows), of what other terms add to that factor."""
-        # A factor that is constant within its levels adds nothing, and may itself have thousands.
+        """An orthonormal basis, (rank, rows), of what the other terms add to the largest factor."""
+        # A factor that is constant within those levels adds nothing, and may itself have thousands.
         firsts = first_rows(self.levels)[self.levels] if len(self.factors) > 1 else None
         crossed = [codes for codes in self.factors[1:] if (codes[firsts] != codes).any()]
-        terms = [*map(self._within, chain(_indicators(crossed), self.numbers))]
-        rest = np.reshape(terms, (-1, len(self.levels)))
-        _, spread, directions = np.linalg.svd(rest, full_matrices=False)
-        return directions[spread**2 > ROUNDING_SHARE]
+        terms = chain(_indicators(crossed), self.numbers)
+        within = [self._within(self.root_weights * term) for term in terms]
+        rest = np.reshape(within, (-1, len(self.levels)))
+        _, singular_values, directions = np.linalg.svd(rest, full_matrices=False)
+        return directions[singular_values**2 > ROUNDING_SHARE]
 
     @property
     def rank(self) -> int:
-        """Return the degrees of freedom that the terms take, not counting the intercept."""
-        return len(self._sizes) - 1 + len(self.basis)
+        """The degrees of freedom that the terms take, not counting the intercept."""
+        return int(np.count_nonzero(self._totals)) - 1 + len(self.basis)
 
     def remove(self, values: Floats) -> Floats:
-        """Return the residuals of `values`, (rows,), on an intercept and all the terms.
+        """Return the residuals of standardised `values`, (rows,), on an intercept and the terms.
 
         Removing the largest factor's means and then the other terms' basis equals one joint
         least-squares fit. If the terms explain the values entirely, the result is exactly zero.
         """
-        left = self._within(values)
-        left -= (self.basis @ left) @ self.basis
-        if left.var() <= ROUNDING_VARIANCE:
-            left *= 0.0
-        return left
+        residuals = self._within(values)
+        residuals -= (self.basis @ residuals) @ self.basis
+        if residuals.var() <= ROUNDING_VARIANCE:
+            residuals *= 0.0
+        return residuals
+
+    def residuals(self, values: Floats) -> Floats:
+        """Return the weighted residuals of unweighted `values`, (rows,), in the values' units."""
+        scaled = np.array(values, float)
+        scale = standardise(scaled)
+        return self.remove(self.root_weights * scaled) * scale
 
 
 def _indicators(factors: Sequence[Integers]) -> Iterator[Floats]:
@@ -90,56 +117,72 @@ def _indicators(factors: Sequence[Integers]) -> Iterator[Floats]:
 
 @dataclass(frozen=True)
 class LeastSquares:
-    slopes: Floats  # (features, columns), in the data's own units
+    """A fit of several columns on the same features, with all that `variances` needs."""
+
+    slopes: Floats  # (features, columns), in the data's units
     residuals: Floats  # (rows, columns)
-    known: Flags  # (features, columns): whether the data determine the slope
+    determined: Flags  # (features,): whether a feature is no combination of the other terms
+    varies: Flags  # (columns,): whether the absorbed terms leave anything of a column
     features: Floats  # D, as (features, rows)
-    weights: Floats  # L, likewise
+    weights: Floats  # L, as (features, rows)
     basis: Floats  # (rank, rows): an orthonormal basis of D
     nuisance: Nuisance
 
     @property
-    def freedom(self) -> int:
+    def known(self) -> Flags:
+        """Whether the data give each slope, as (features, columns)."""
+        return self.determined[:, None] & self.varies
+
+    @property
+    def df(self) -> int:
         """The residuals' degrees of freedom."""
-        return len(self.residuals) - 1 - self.nuisance.rank - len(self.basis)
+        rows = int(np.count_nonzero(self.nuisance.root_weights))
+        return rows - 1 - self.nuisance.rank - len(self.basis)
 
 
 def least_squares(features: Floats, values: Floats, nuisance: Nuisance | None) -> LeastSquares:
-    """Return the fit of `values`, (rows, columns), on `features`, (features, rows).
+    """Regress each of several columns on the same features, an intercept and absorbed terms.
 
-    The model also holds an intercept and the `nuisance` terms. Neither array may have gaps.
+    Parameters
+    ----------
+    features : (features, rows)
+    values : (rows, columns)
+        Neither array may have gaps.
+    nuisance
+        The absorbed terms, and any weights.
+
+    Notes
+    -----
+    With D the features less their fit on the absorbed terms, the slopes of a column y are L y, for
+    L = (D D')⁻¹ D. That is the theorem of Frisch, Waugh and Lovell.
     """
     nuisance = nuisance or Nuisance([np.zeros(len(values), int)], [])
-    own = np.array([_adjusted(feature, nuisance) for feature in features])
-    adjusted = np.transpose([_adjusted(column, nuisance) for column in values.T])
+    adjusted = np.reshape([nuisance.residuals(feature) for feature in features], features.shape)
+    targets = np.transpose([nuisance.residuals(column) for column in values.T])
     # The decomposition is of unit vectors, so that no feature's units decide the rank.
-    lengths = np.linalg.norm(own, axis=1, keepdims=True)
+    products = adjusted @ adjusted.T
+    lengths = np.sqrt(np.diagonal(products))[:, None].copy()
     lengths[lengths == 0] = 1.0
-    left, spread, basis = np.linalg.svd(own / lengths, full_matrices=False)
-    kept = spread**2 > ROUNDING_SHARE
-    weights = (left[:, kept] / spread[kept] / lengths) @ basis[kept]
-    slopes = weights @ adjusted
-    determined = np.isclose((left[:, kept] ** 2).sum(axis=1), 1)
+    eigenvalues, vectors = np.linalg.eigh(products / lengths / lengths.T)
+    kept = eigenvalues > ROUNDING_SHARE
+    whitening = vectors[:, kept] / np.sqrt(eigenvalues[kept]) / lengths
+    basis = whitening.T @ adjusted
+    weights = whitening @ basis
+    slopes = weights @ targets
     return LeastSquares(
         slopes=slopes,
-        residuals=adjusted - own.T @ slopes,
-        known=determined[:, None] & adjusted.any(axis=0),
-        features=own,
+        residuals=targets - adjusted.T @ slopes,
+        determined=np.isclose((vectors[:, kept] ** 2).sum(axis=1), 1),
+        varies=np.asarray(targets.any(axis=0)),
+        features=adjusted,
         weights=weights,
-        basis=basis[kept],
+        basis=basis,
         nuisance=nuisance,
     )
 
 
-def _adjusted(values: Floats, nuisance: Nuisance) -> Floats:
-    """Return the values less their fit on the terms, in their own units."""
-    scaled = np.array(values, float)
-    scale = standardise(scaled)
-    return nuisance.remove(scaled) * scale
-
-
 class Space:
-    """A Space is the span of some centred features, each (rows,). They may be dependent.
+    """The span of some centred features, each (rows,). They may be dependent.
 
     `basis` is (rank, rows) in single precision, and its rows are uncorrelated and of unit
     variance. A function in the space is given by coefficients, (features,), which weigh the
@@ -150,9 +193,11 @@ class Space:
         self._features = features
         self._rows = rows
         triangle = qr_triangle(features)
-        _, spread, directions = np.linalg.svd(triangle / np.sqrt(rows), full_matrices=False)
-        kept = spread > _RANK_TOLERANCE * spread.max(initial=0.0)
-        self._whitening = directions[kept] / spread[kept, None]
+        _, singular_values, directions = np.linalg.svd(
+            triangle / np.sqrt(rows), full_matrices=False
+        )
+        kept = singular_values > _RANK_TOLERANCE * singular_values.max(initial=0.0)
+        self._whitening = directions[kept] / singular_values[kept, None]
         self.basis = np.empty((len(self._whitening), rows), np.float32)
         for part, chunk in _chunks(features):
             self.basis[:, part] = self._whitening @ chunk

@@ -1,21 +1,10 @@
-"""Models with a likelihood of their own, fitted to many sets of features at once.
+"""Maximum likelihood, for many sets of features at once.
 
-The outcomes supply them. In each, a row's law depends on its features through one
-linear predictor η.
-
-Generalised linear models, whose target's mean is a function of the linear predictor.
-
-The proportional-odds model of an ordered target: P(y ≤ k) = F(θ_k - η), with F logistic.
-
-The cut points θ are fitted with the slopes. For a row at level k, let a = F(θ_k - η) and
-b = F(θ_(k-1) - η), with densities f_a = a (1 - a) and f_b = b (1 - b). Then
-
-    likelihood = a - b        score = a + b - 1        weight = f_a + f_b
-
-Poisson's regression with a free rate for each stratum.
-
-With the robust variance it gives a rate ratio for any count, and a risk ratio for a target of 0 and
-1 (Zou, 2004). Each stratum's rate is profiled out, so there may be thousands.
+In each model a row's law depends on its features through one linear predictor η. The search of
+subsets fits thousands of such models, so the fits go in batches: `fit_generalised` for logistic
+and negative-binomial models, and `fit_proportional_odds` for ordinal ones. `maximise` is Newton's
+method, which Cox's model and the conditional likelihoods also use. All expect features of about
+unit variance. For a single model in the data's units, call `estimate.estimate`.
 """
 
 from collections.abc import Callable
@@ -23,7 +12,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from wvm.arrays import ROUNDING_SHARE, Flags, Floats, Integers
+from wvm.arrays import ROUNDING_SHARE, Flags, Floats
 
 MOST_STEPS = 30
 # A fit has settled once a step moves no row's linear predictor by more than this.
@@ -40,7 +29,7 @@ LARGEST_PREDICTOR = 25.0
 # the coefficient of a rare category without events would creep on.
 _SETTLED_GAIN = 1e-2
 # A guess is dropped if its first step promises more than this for each row, and its information is
-# renewed if a step's gain is not so many times less than the last one's.
+# renewed if a step's gain is not this many times less than the gain before it.
 _MOST_GUESSED_GAIN = 0.05
 _LEAST_SHRINKAGE = 5
 
@@ -168,11 +157,17 @@ def fit_generalised(features: Floats, target: Floats, law: Law, guess: Guess | N
 
     Fisher scoring repeats β ← β + (X W X' + R)⁻¹ (X u - R β), where u holds the rows' scores,
     W their weights, and R is a slight ridge on every coefficient but the intercept. X W X' costs
-    far more than the rest, so a guess's stands in for it while the steps shrink quickly.
+    far more than the rest, so the guess's value is used while the steps shrink quickly.
 
-    Args:
-        features: X, as (models, width, rows). Each model's first feature is all ones.
-        target: (rows,).
+    Parameters
+    ----------
+    features : (models, width, rows)
+        X. Each model's first feature is all ones.
+    target : (rows,)
+    law
+        The target's distribution.
+    guess
+        A starting point, which only saves time.
     """
     models, width, rows = features.shape
     coefficients: Floats = np.zeros((models, width))
@@ -221,14 +216,31 @@ def fit_generalised(features: Floats, target: Floats, law: Law, guess: Guess | N
 
 
 def fit_proportional_odds(features: Floats, target: Floats) -> Fitted:
-    """Return the fits of `features`, (models, width, rows), whose first is all ones.
+    """Fit the proportional-odds model P(y ≤ k) = F(θ_k - η), where F is logistic.
 
-    The cut points take the intercept's place, so that coefficient is 0.
+    Parameters
+    ----------
+    features : (models, width, rows)
+        Each model's first feature is all ones. The cut points θ take the intercept's place, so
+        that feature's coefficient is 0.
+    target : (rows,)
+
+    Notes
+    -----
+    For a row at level k, let a = F(θ_k - η) and b = F(θ_(k-1) - η), with the densities
+    f_a = a (1 - a) and f_b = b (1 - b). Then
+
+        likelihood = a - b        score = a + b - 1        weight = f_a + f_b
+
+    References
+    ----------
+    McCullagh, P. (1980). Regression models for ordinal data. Journal of the Royal Statistical
+    Society B 42, 109-142.
     """
     _, levels, counts = np.unique(target, return_inverse=True, return_counts=True)
     x, cuts = features[:, 1:], len(counts) - 1
     models, width, rows = x.shape
-    # These are (rows, cuts), and mark the cut point above each row's level and the one below it.
+    # These are (rows, cuts), and mark the cut points above and below each row's level.
     above, below = np.eye(cuts + 1, cuts)[levels], np.eye(cuts + 1, cuts, -1)[levels]
 
     def chances(parameters: Floats) -> tuple[Floats, Floats]:
@@ -250,11 +262,11 @@ def fit_proportional_odds(features: Floats, target: Floats) -> Fitted:
         information[:, :width, :width] = weighted_products(x, f_a + f_b)
         mixed = -(x * f_a[:, None]) @ above - (x * f_b[:, None]) @ below
         information[:, :width, width:], information[:, width:, :width] = mixed, mixed.swapaxes(1, 2)
-        own = np.arange(width, width + cuts)
-        information[:, own, own] = (up * (up + 2 * a - 1)) @ above
-        information[:, own, own] += (down * (down + 1 - 2 * b)) @ below
+        cut = np.arange(width, width + cuts)
+        information[:, cut, cut] = (up * (up + 2 * a - 1)) @ above
+        information[:, cut, cut] += (down * (down + 1 - 2 * b)) @ below
         neighbouring = -((up * down) @ above)[:, 1:]
-        information[:, own[1:], own[:-1]] = information[:, own[:-1], own[1:]] = neighbouring
+        information[:, cut[1:], cut[:-1]] = information[:, cut[:-1], cut[1:]] = neighbouring
         return gradient, information + RIDGE * np.eye(width + cuts)
 
     def length(parameters: Floats, step: Floats) -> Floats:
@@ -275,25 +287,3 @@ def fit_proportional_odds(features: Floats, target: Floats) -> Fitted:
         log_likelihood=lambda: np.log(np.maximum(a - b, ROUNDING_SHARE)).mean(axis=1),
         covariance=lambda: np.linalg.inv(derivatives(fitted)[1])[:, :width, :width],
     )
-
-
-def fit_poisson(features: Floats, counts: Floats, strata: Integers) -> tuple[Floats, Floats]:
-    """Return the slopes of `features`, (width, rows), and each row's influence on them."""
-    totals, ridge = np.bincount(strata, counts)[strata], RIDGE * np.eye(len(features))
-
-    def terms(slopes: Floats) -> tuple[Floats, Floats]:
-        """Return each row's part of the score, and the information."""
-        rates = np.exp(np.clip(slopes @ features, -LARGEST_PREDICTOR, LARGEST_PREDICTOR))
-        shares = rates / np.bincount(strata, rates)[strata]
-        centred = features - [np.bincount(strata, shares * own)[strata] for own in features]
-        means = shares * totals
-        return centred * (counts - means), (centred * means) @ centred.T + ridge
-
-    def derivatives(slopes: Floats) -> tuple[Floats, Floats]:
-        scores, information = terms(slopes[0])
-        return scores.sum(axis=1) - RIDGE * slopes, information[None]
-
-    start = np.zeros((1, len(features)))
-    (slopes,) = maximise(start, derivatives, lambda _, s: np.abs(s @ features).max(1))
-    scores, information = terms(slopes)
-    return slopes, np.linalg.solve(invertible(information), scores)

@@ -1,25 +1,11 @@
-"""What the rest of wvm may ask of a kind of target.
+"""The kinds of target, which are the values of the setting `outcome`.
 
-What the outcomes share that have a likelihood of their own.
-
-A measurement: a function of its causes, plus noise. This is the paper's setting.
-
-A target with two values, by logistic regression: P(y = 1) = exp(η) / (1 + exp(η)).
-
-A count, by negative-binomial regression: its mean is μ = exp(η), and its variance μ + a μ².
-
-The excess variance a is estimated with the coefficients. At 0 the law is Poisson's.
-
-A rating or a stage, by proportional odds: the log odds of passing any level rise with η.
-
-A time to an event, by Cox's model: the hazard is a common baseline times exp(η).
-
-The target arrives as a signed time, which is negative if it was censored. A row's score is its
-event less the hazard that it met, which has the mean 0 however long it was followed. So sites may
-follow their patients for different times.
-
-Kinds of target. Each module here is one value of the `outcome` setting.
+A continuous target is a function of its causes plus noise, as in the paper. The other kinds each
+have a likelihood, in which the causes act through a linear predictor η. To add a kind, subclass
+`Outcome` and name the class in `OUTCOMES`.
 """
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -36,6 +22,9 @@ from wvm.regression.likelihood import (
     fit_proportional_odds,
 )
 
+if TYPE_CHECKING:  # The jobs that only fit must not wait for SciPy.
+    from wvm.regression.estimate import Family
+
 # A count is told from a rating, an age or an instrument's whole numbers by being often small,
 # and skewed. Large counts are as well served by `log`.
 _SMALL = 10
@@ -48,16 +37,19 @@ _MOST_LEVELS = 50
 
 
 class Outcome:
-    """A kind of target. A module's `OUTCOME` is an instance of this."""
+    """A kind of target."""
 
     name: str
+
+    family: "Family"
+    """The model by which `estimate` gives a slope for such a target."""
 
     additive_noise: bool
     """Whether the target is a function of its causes plus noise. Only then has it residuals, which
     the full route, ICP and the inversion of a test need."""
 
     lookalike: str | None = None
-    """An outcome whose targets can pass for this one's, and which `auto` therefore tries too."""
+    """Another kind that can pass for this kind, and that `auto` therefore tries too."""
 
     is_linear_as_stored = True
     """Whether `linearised` returns its argument, so that targets can share sums of products."""
@@ -92,7 +84,7 @@ class Outcome:
 
 
 class LikelihoodOutcome(Outcome, Likelihood):
-    """An outcome that is its own `Likelihood`. A subclass supplies that protocol's `fit`."""
+    """An outcome with a likelihood. A subclass supplies `Likelihood.fit`."""
 
     additive_noise = False
 
@@ -105,12 +97,18 @@ class GeneralisedOutcome(LikelihoodOutcome, Law):
 
 
 class Continuous(Outcome):
+    """A measurement: a function of its causes, plus noise."""
+
     name = "continuous"
+    family = "linear"
     additive_noise = True
 
 
 class Binary(GeneralisedOutcome):
+    """A target with two values, by logistic regression: P(y = 1) = exp(η) / (1 + exp(η))."""
+
     name = "binary"
+    family = "logistic"
     model_name = "logistic"
     linear_part = "log odds are"
     effect_name = "log odds"
@@ -153,7 +151,14 @@ class Binary(GeneralisedOutcome):
 
 
 class Count(GeneralisedOutcome):
+    """A count, whose mean is μ = exp(η).
+
+    Subsets are compared by negative-binomial regression, with the variance μ + a μ². The excess a
+    is estimated with the coefficients, and at 0 the law is Poisson's.
+    """
+
     name = "count"
+    family = "poisson"
     # A score can look like a count, and still follow its causes in a straight line.
     lookalike = "continuous"
     is_linear_as_stored = False
@@ -225,7 +230,10 @@ def _excess(target: Floats, means: Floats, previous: Floats) -> Floats:
 
 
 class Ordinal(LikelihoodOutcome):
+    """A rating or a stage, by proportional odds: η raises the log odds of passing each level."""
+
     name = "ordinal"
+    family = "ordinal"
     is_linear_as_stored = False
     model_name = "proportional-odds"
     linear_part = "log odds of passing each level are"
@@ -254,7 +262,15 @@ class Ordinal(LikelihoodOutcome):
 
 
 class Survival(LikelihoodOutcome):
+    """A time to an event, by Cox's model: the hazard is a common baseline times exp(η).
+
+    The target arrives as a signed time, which is negative if it was censored. A row's score is its
+    event less the hazard that it met, which has the mean 0 however long the row was followed. So
+    sites may follow their patients for different times.
+    """
+
     name = "survival"
+    family = "cox"
     is_linear_as_stored = False
     has_mean = False
     model_name = "proportional-hazards"
@@ -268,7 +284,7 @@ class Survival(LikelihoodOutcome):
             raise InputError(f"Every time in '{target}' is censored. Check the setting 'event'.")
 
     def linearised(self, values: Floats) -> Floats:
-        """Return the log-rank scores, which are those of the null model. An early event is high."""
+        """Return the log-rank scores, which are the null model's. An early event is high."""
         return fit_cox(np.ones((1, 1, len(values))), values).scores[0]
 
     def description(self, coding: str) -> str:
@@ -290,7 +306,7 @@ def outcome_named(name: str) -> Outcome:
 
 
 def outcome_of(target: str, values: Floats, asked: str) -> Outcome:
-    """Return the outcome that was asked for, or under `auto` the one that the values suggest."""
+    """Return the outcome that was asked for, or under `auto` whichever the values suggest."""
     if asked != "auto":
         outcome = outcome_named(asked)
         outcome.require_suitable(target, values)

@@ -1,87 +1,131 @@
 """The variances of a regression's slopes, under each assumption about the errors.
 
 A cluster is a set of rows whose errors may be correlated. Its code is in `clusters`, (rows,), and
-without that each row is a cluster. tests/test_variances.py compares these with R's.
+without that each row is a cluster. L is the matrix that turns a column into its slopes (see
+`least_squares`), e holds the residuals, and H is the hat matrix of the whole model.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.special import stdtrit
 
 from wvm.arrays import ROUNDING_SHARE, Floats, Integers, column_products
 from wvm.regression.least_squares import LeastSquares
+from wvm.significance import LEVEL
 
 
-class Robust(NamedTuple):
-    variance: Floats  # (features, columns)
-    freedom: Floats  # (features,); 0 where a slope rests on one cluster, whose error cannot show
+class Variance(NamedTuple):
+    """The slopes' variances, and their degrees of freedom. Each is (features, columns)."""
+
+    variance: Floats
+    df: Floats  # This is 0 where a slope rests on a single cluster, whose error cannot show.
 
 
-def classical(fit: LeastSquares) -> Floats:
-    """Return s² Σ_i L_i², as (features, columns), for independent errors of one variance."""
-    noise = column_products(fit.residuals, fit.residuals) / max(fit.freedom, 1)
+def cautious(
+    fit: LeastSquares, clusters: Integers | None, dispersion: float | None = None
+) -> Variance:
+    """Return whichever variance gives the widest interval: the robust one, or the model's.
+
+    The cluster-robust variance allows for unequal variances and for clusters, but can be near 0 by
+    chance, as in a small arm. The model's variance, with a random effect for each cluster, is the
+    floor under it. `dispersion` is the errors' variance, if the model fixes that.
+    """
+    robust = cluster_robust(fit, clusters)
+    widest = Variance(np.maximum(robust.variance, classical(fit, dispersion)), robust.df)
+    if clusters is None:
+        return widest
+    modelled = random_effects(fit, clusters)
+    is_wider = (_half_width(modelled) > _half_width(widest)) & (robust.df > 0)
+    return Variance(*np.where(is_wider, modelled, widest))
+
+
+def _half_width(errors: Variance) -> Floats:
+    return stdtrit(np.maximum(errors.df, 1), 1 - LEVEL / 2) * np.sqrt(errors.variance)
+
+
+def classical(fit: LeastSquares, dispersion: float | None = None) -> Floats:
+    """Return s² Σ_i L_i², as (features, columns), for independent errors of the variance s²."""
+    noise = column_products(fit.residuals, fit.residuals) / max(fit.df, 1)
+    if dispersion is not None:
+        noise[:] = dispersion
     return np.outer((fit.weights**2).sum(axis=1), noise)
 
 
-def cluster_robust(fit: LeastSquares, clusters: Integers | None) -> Robust:
-    """Return CR2 with Satterthwaite's degrees of freedom (Bell and McCaffrey, 2002).
+def cluster_robust(fit: LeastSquares, clusters: Integers | None) -> Variance:
+    """Return the CR2 variance, with Satterthwaite's degrees of freedom.
 
+    Notes
+    -----
         variance = Σ_c (w_c' e_c)²,    w_c = (I - H_cc)^(-1/2) L_c
 
-    e holds the residuals, and H_cc is cluster c's block of the hat matrix of the whole model. So
-    whatever is adjusted for costs its degrees of freedom. For single rows this is HC2.
+    H_cc is cluster c's block of H, so whatever is adjusted for costs its degrees of freedom. For
+    single rows this is HC2.
+
+    References
+    ----------
+    Bell, R. M. and McCaffrey, D. F. (2002). Bias reduction in standard errors for linear regression
+    with multi-stage samples. Survey Methodology 28, 169-181.
     """
-    # H = F F' + Q' Q, where F holds the scaled indicators of the nuisance's largest factor.
-    levels = fit.nuisance.levels
-    scales = (np.maximum(np.bincount(levels), 1) ** -0.5)[levels]
+    # H = F F' + Q' Q, where F holds the unit vectors of the largest factor's levels.
+    levels, scales = fit.nuisance.levels, fit.nuisance.level_basis
     dense = np.vstack([fit.nuisance.basis, fit.basis])
-    weights: Floats
+    corrected: Floats
     if clusters is None:
-        weights = fit.weights * _inverse_root(scales**2 + (dense**2).sum(axis=0))
+        corrected = fit.weights * _inverse_root(scales**2 + (dense**2).sum(axis=0))
     else:
-        weights = _corrected(fit.weights, clusters, levels, scales, dense)
-
-    variances, freedoms = [], []
-    for plain, own in zip(fit.weights, weights, strict=True):
+        corrected = _corrected_weights(fit.weights, clusters, levels, scales, dense)
+    factor = _row_entries(scales, levels)
+    variances, dfs = [], []
+    for plain, weights in zip(fit.weights, corrected, strict=True):
         if clusters is None:
-            variances.append(own**2 @ fit.residuals**2)
-            mean, spread = _moments(own**2, _one_in_each_row(own * scales, levels), (dense * own).T)
+            variances.append(weights**2 @ fit.residuals**2)
+            parts = weights**2, _row_entries(weights * scales, levels), (dense * weights).T
         else:
-            by_cluster = _one_in_each_row(own, clusters).T.tocsr()
+            by_cluster = _row_entries(weights, clusters).T.tocsr()
             variances.append(((by_cluster @ fit.residuals) ** 2).sum(axis=0))
-            factor = by_cluster @ _one_in_each_row(scales, levels)
-            mean, spread = _moments(by_cluster @ own, factor, by_cluster @ dense.T)
+            parts = by_cluster @ weights, by_cluster @ factor, by_cluster @ dense.T
+        # The traces are taken of a unit-free matrix, so that their squares cannot underflow.
+        unit = float(plain @ plain) or 1.0
+        mean, half_variance = _traces(parts[0] / unit, parts[1] / unit**0.5, parts[2] / unit**0.5)
         # The estimate is unbiased unless the model fits some cluster's part of the slope exactly.
-        unbiased = mean > 0 and np.isclose(mean, plain @ plain, rtol=0.01, atol=0)
-        freedoms.append(mean**2 / spread if unbiased else 0.0)
-    return Robust(np.array(variances), np.array(freedoms))
+        dfs.append(mean**2 / half_variance if np.isclose(mean, 1, rtol=0.01) else 0.0)
+    return _with_df(np.array(variances), np.array(dfs)[:, None])
 
 
-def random_effects(fit: LeastSquares, clusters: Integers) -> Robust:
-    """Return σ² Σ_i L_i² + τ² Σ_c (Σ_i L_i)², for clusters that each add an effect of variance τ².
+def random_effects(fit: LeastSquares, clusters: Integers) -> Variance:
+    """Return the variance for clusters that each add a random effect to their rows.
 
-    With Z the clusters' indicators and K = Z' (I - H) Z, the two variances solve
+    Notes
+    -----
+        variance = σ² Σ_i L_i² + τ² Σ_c (Σ_i L_i)²
+
+    With Z the clusters' indicators and K = Z' (I - H) Z, the variances within and between clusters
+    are the moment estimates that solve
 
         e'e = σ² (rows - rank) + τ² tr K        |Z'e|² = σ² tr K + τ² tr K²
 
     For clusters of one size, that is the classical variance of a regression on their means.
     """
-    levels = fit.nuisance.levels
-    members = _one_in_each_row(np.ones(len(clusters)), clusters).T.tocsr()
-    factor = _one_in_each_row(np.bincount(levels)[levels] ** -0.5, levels)
-    dense = np.vstack([fit.nuisance.basis, fit.basis])
-    trace, of_square = _moments(np.bincount(clusters) * 1.0, members @ factor, members @ dense.T)
-    determinant = fit.freedom * of_square - trace**2
-    # The two cannot be told apart if the model holds the clusters, or each of them is one row.
-    if trace < ROUNDING_SHARE * len(levels) or determinant <= ROUNDING_SHARE * trace**2:
-        return Robust(classical(fit), np.full(len(fit.weights), float(fit.freedom)))
-    total, of_sums = (column_products(own, own) for own in (fit.residuals, members @ fit.residuals))
-    between = np.maximum(fit.freedom * of_sums - trace * total, 0.0) / determinant
-    within = np.maximum(total - between * trace, 0.0) / fit.freedom
+    nuisance = fit.nuisance
+    members = _row_entries(nuisance.root_weights, clusters).T.tocsr()
+    factor = _row_entries(nuisance.level_basis, nuisance.levels)
+    dense = np.vstack([nuisance.basis, fit.basis])
+    sizes = members @ nuisance.root_weights
+    trace, of_square = _traces(sizes, members @ factor, members @ dense.T)
+    determinant = fit.df * of_square - trace**2
+    # σ² and τ² cannot be told apart if the model holds the clusters, or each cluster is one row.
+    if trace < ROUNDING_SHARE * sizes.sum() or determinant <= ROUNDING_SHARE * trace**2:
+        return _with_df(classical(fit), fit.df)
+    sums = members @ fit.residuals
+    total, of_sums = column_products(fit.residuals, fit.residuals), column_products(sums, sums)
+    between = np.maximum(fit.df * of_sums - trace * total, 0.0) / determinant
+    within = np.maximum(total - between * trace, 0.0) / fit.df
     variance = np.outer((fit.weights**2).sum(axis=1), within)
     variance += np.outer(((members @ fit.weights.T) ** 2).sum(axis=0), between)
-    return Robust(variance, np.full(len(fit.weights), trace**2 / of_square))
+    return _with_df(variance, trace**2 / of_square)
 
 
 def sandwich(influences: Floats, clusters: Integers | None) -> Floats:
@@ -90,25 +134,36 @@ def sandwich(influences: Floats, clusters: Integers | None) -> Floats:
     A row's influence is the inverse of the information times the row's score residual.
     """
     if clusters is not None:
-        influences = np.array([np.bincount(clusters, own) for own in influences])
+        influences = np.array([np.bincount(clusters, slope) for slope in influences])
     return (influences**2).sum(axis=1)
 
 
-def jackknife(features: Floats, scores: Floats, weights: Floats, sizes: tuple[int, ...]) -> Floats:
-    """Return the jackknife over E consecutive blocks of rows, as (features,), by one Newton step.
+def jackknife(fit: LeastSquares, sizes: Sequence[int]) -> Floats:
+    """Return the jackknife variance over consecutive blocks of rows, as (features,).
 
-        Σ_e ((I - I_e)⁻¹ X_e u_e)² (E - 1) / E,    I = X W X'
+    Notes
+    -----
+        variance = (E - 1) / E  Σ_e (b_(-e) - b)²
 
-    X is `features`, (features, rows). The `scores` u and their variances W are (rows,).
+    b_(-e) holds the slopes without block e of E. The intercept is fitted again each time, and the
+    other absorbed terms are not. The fit must be of a single column.
     """
-    parts = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
-    own = np.array([(features[:, p] * weights[p]) @ features[:, p].T for p in parts])
-    totals = np.array([features[:, part] @ scores[part] for part in parts])
-    others = np.linalg.pinv(own.sum(axis=0) - own, ROUNDING_SHARE, hermitian=True)
-    return ((others @ totals[..., None])[..., 0] ** 2).sum(axis=0) * (1 - 1 / len(parts))
+    intercept = fit.nuisance.root_weights / np.linalg.norm(fit.nuisance.root_weights)
+    ends = np.cumsum(sizes)[:-1]
+    blocks = np.split(np.vstack([intercept, fit.basis]), ends, axis=1)
+    residuals = np.split(fit.residuals[:, 0], ends)
+    products = np.array([block @ block.T for block in blocks])
+    scores = np.array([block @ part for block, part in zip(blocks, residuals, strict=True)])
+    inverses = np.linalg.pinv(products.sum(axis=0) - products, ROUNDING_SHARE, hermitian=True)
+    changes = (inverses @ scores[..., None])[:, 1:, 0] @ (fit.basis @ fit.weights.T)
+    return (changes**2).sum(axis=0) * (1 - 1 / len(blocks))
 
 
-def _one_in_each_row(values: Floats, columns: Integers) -> sparse.csr_array:
+def _with_df(variance: Floats, df: Floats | float) -> Variance:
+    return Variance(variance, np.broadcast_to(df, variance.shape).astype(float))
+
+
+def _row_entries(values: Floats, columns: Integers) -> sparse.csr_array:
     """Return the matrix whose row i holds only values[i], in the column columns[i]."""
     return sparse.csr_array((values, columns, np.arange(len(values) + 1)))
 
@@ -116,33 +171,33 @@ def _one_in_each_row(values: Floats, columns: Integers) -> sparse.csr_array:
 def _inverse_root(leverages: Floats) -> Floats:
     """Return (1 - h)^(-1/2), or 0 where the fit is exact, as a pseudo-inverse has it."""
     left = 1 - leverages
-    return 1 / np.sqrt(np.where(left > ROUNDING_SHARE, left, np.inf))
+    return 1 / np.sqrt(np.where(left > ROUNDING_SHARE**0.75, left, np.inf))
 
 
-def _corrected(
+def _corrected_weights(
     weights: Floats, clusters: Integers, levels: Integers, scales: Floats, dense: Floats
 ) -> Floats:
-    """Return w. H_cc has a low rank, so it is decomposed through its root [F_c, Q_c']."""
+    """Return CR2's w. H_cc has a low rank, so it is decomposed through its root [F_c, Q_c']."""
     order, sizes = np.lexsort((levels, clusters)), np.bincount(clusters)
     starts, result = np.cumsum(sizes) - sizes, weights.copy()
     for size in np.unique(sizes[sizes > 0]):
         # Clusters of one size are taken together, with their rows as (clusters, size).
         rows = order[starts[sizes == size, None] + np.arange(size)]
-        own_levels = np.cumsum(np.diff(levels[rows], prepend=-1) != 0, axis=1) - 1
-        factor = (own_levels[..., None] == np.arange(own_levels.max() + 1)) * scales[rows, None]
-        root = np.concatenate([factor, dense.T[rows]], axis=2)
-        directions, spread, _ = np.linalg.svd(root, full_matrices=False)
-        along = np.einsum("fcr,crd->fcd", weights[:, rows], directions)
-        stretch = _inverse_root(spread**2) - 1
-        result[:, rows] += np.einsum("fcd,crd->fcr", along * stretch, directions)
+        local_levels = np.cumsum(np.diff(levels[rows], prepend=-1) != 0, axis=1) - 1
+        marks = local_levels[..., None] == np.arange(local_levels.max() + 1)
+        root = np.concatenate([marks * scales[rows, None], dense.T[rows]], axis=2)
+        directions, singular_values, _ = np.linalg.svd(root, full_matrices=False)
+        along = weights[:, rows].swapaxes(0, 1) @ directions
+        stretch = _inverse_root(singular_values**2) - 1
+        result[:, rows] += ((along * stretch[:, None]) @ directions.swapaxes(1, 2)).swapaxes(0, 1)
     return result
 
 
-def _moments(squares: Floats, factor: sparse.csr_array, dense: Floats) -> tuple[float, float]:
+def _traces(squares: Floats, factor: sparse.csr_array, dense: Floats) -> tuple[float, float]:
     """Return the traces of G and G², for G = diag(squares) - M M' and M = [factor, dense].
 
-    Under errors of unit variance they are the estimate's mean and half of its variance. G is
-    (clusters, clusters), and is never formed.
+    Under errors of unit variance they are a variance estimate's mean and half of its variance. G
+    is (clusters, clusters), and is never formed.
     """
     lengths = factor.power(2).sum(axis=1) + (dense**2).sum(axis=1)
     gram = factor @ factor.T if factor.shape[0] < factor.shape[1] else factor.T @ factor

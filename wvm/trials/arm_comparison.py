@@ -11,13 +11,12 @@ from seeming to have no variance at all.
 from copy import copy
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import stdtr
 
 from wvm.arrays import LEAST_POSITIVE, Flags, Floats, Integers, codes_of, standardise
 from wvm.experiments.contrasts import Comparison, Contrasts, Experiment, in_order
 from wvm.regression import variances
 from wvm.regression.least_squares import Nuisance, least_squares
-from wvm.significance import LEVEL
 from wvm.study.replicates import Randomised, Replicates, sites_of, units_of
 from wvm.study.roles import Study
 from wvm.study.sample import adjusting_terms
@@ -141,22 +140,12 @@ def arm_contrasts(
         clusters: (rows,), a code from 0 for each row's replicate, if that is not the row.
     """
     fit = least_squares(arms, values, nuisance)
-    robust = variances.cluster_robust(fit, clusters)
-    variance = np.maximum(robust.variance, variances.classical(fit))
-    contrasts = _tested(fit.slopes, variance, robust.freedom)
-    if clusters is not None:
-        modelled = _tested(fit.slopes, *variances.random_effects(fit, clusters))
-        is_wider = _reach(modelled) > _reach(contrasts)
-        contrasts = Contrasts(*np.where(is_wider, modelled, contrasts))
-    return contrasts.where(fit.known & (robust.freedom[:, None] > 0))
+    variance, df = variances.cautious(fit, clusters)
+    return _tested(fit.slopes, variance, df).where(fit.known & (df > 0))
 
 
 def _tested(slopes: Floats, variance: Floats, freedoms: Floats) -> Contrasts:
     variance = np.maximum(variance, LEAST_POSITIVE)
-    freedom = np.broadcast_to(np.maximum(freedoms, 1)[:, None], variance.shape)
+    freedom = np.maximum(freedoms, 1)
     p_value = np.maximum(2 * stdtr(freedom, -np.abs(slopes) / np.sqrt(variance)), LEAST_POSITIVE)
     return Contrasts(slopes, variance, freedom, p_value, np.zeros(variance.shape))
-
-
-def _reach(contrasts: Contrasts) -> Floats:
-    return stdtrit(contrasts.freedom, 1 - LEVEL / 2) * np.sqrt(contrasts.variance)

@@ -19,13 +19,12 @@ from scipy.special import stdtrit
 from wvm.analysis.claims import Estimate
 from wvm.arrays import ROUNDING_VARIANCE, Flags, Floats, Integers, codes_of
 from wvm.experiments.contrasts import Comparison, Contrasts
-from wvm.regression.cox import RiskSets, fit_cox
+from wvm.regression.cox import RiskSets
+from wvm.regression.estimate import Family, estimate
 from wvm.regression.least_squares import Nuisance
-from wvm.regression.likelihood import LARGEST_PREDICTOR, fit_poisson, fit_proportional_odds
+from wvm.regression.likelihood import LARGEST_PREDICTOR
 from wvm.regression.outcomes import outcome_named
-from wvm.regression.variances import sandwich
 from wvm.study.roles import Study
-from wvm.study.table import MOST_LEVELS
 from wvm.trials import exact_tests
 from wvm.trials.arm_comparison import Arms
 
@@ -152,19 +151,16 @@ def _log_hazard_ratios(comparison: Comparison, among: Flags, signed_times: Float
     scores = outcome_named("survival").linearised(signed_times)
     contrasts = comparison.contrasts_on(among, scores[:, None])
     assigned, adjusting, sites = comparison.terms(among)
-    features = np.array([np.ones(len(scores)), *assigned, *adjusting])
-    features[1:] -= features[1:].mean(axis=1, keepdims=True)
-    fitted = fit_cox(features[None], signed_times, sites)
-    clusters = None if comparison.clusters is None else comparison.clusters[among]
-    robust = sandwich(fitted.influences(features), clusters)
-    variance = np.maximum(np.diagonal(fitted.covariance()[0]), robust)[:count, None]
+    clusters = None if comparison.clusters is None else codes_of(comparison.clusters[among])
+    fitted = estimate("cox", signed_times, assigned, Nuisance([sites], adjusting), clusters)
+    variance = fitted.standard_errors[:, None] ** 2
     if not comparison.experiments[0].randomised:
         variance = np.maximum(variance, contrasts.variance / events**2)
     sized = contrasts._replace(
-        shift=fitted.coefficients[0, 1 : count + 1, None],
+        shift=fitted.slopes[:, None],
         variance=variance,
     )
-    return sized.where(np.isfinite(contrasts.shift))
+    return sized.where(np.isfinite(contrasts.shift + variance))
 
 
 def exponential(logs: Estimate | None) -> Estimate | None:
@@ -176,52 +172,23 @@ def exponential(logs: Estimate | None) -> Estimate | None:
     return Estimate(*np.exp(np.where(far, np.copysign(np.inf, ends), ends)).tolist())
 
 
-def log_ratios(
-    arms: Arms, outcome: str, values: Floats, freedoms: Floats, alpha: float
-) -> list[Estimate | None]:
+def log_ratios(arms: Arms, outcome: str, values: Floats, alpha: float) -> list[Estimate | None]:
     """Return each arm's log ratio in a binary, count or ordinal target, coded from 0 if binary."""
     among = ~np.isnan(values)
     given, adjusting, strata = arms.terms(among)
-    values, scales = values[among], given.std(axis=1)
-    scales[scales == 0] = 1.0
-    features = np.array([*(given / scales[:, None]), *adjusting])
-    features -= features.mean(axis=1, keepdims=True)
-    clusters = None if arms.clusters is None else np.unique(arms.clusters[among], False, True)[1]
-    if outcome == "ordinal":
-        slopes, variances = _log_odds_ratios(features, len(given), values, strata, clusters)
-    else:
-        slopes, influences = fit_poisson(features, values, strata)
-        # The sandwich is too small by the share of the replicates that the fit has used up.
-        count = len(values) if clusters is None else clusters.max() + 1
-        used = len(features) + (strata.max() + 1 if clusters is None else 1)
-        variances = sandwich(influences, clusters) * count / max(count - used, 1)
+    values = values[among]
+    clusters = None if arms.clusters is None else codes_of(arms.clusters[among])
+    family: Family = "ordinal" if outcome == "ordinal" else "poisson"
+    fitted = estimate(family, values, given, Nuisance([strata], adjusting), clusters)
     estimates: list[Estimate | None] = []
-    for row, scale in enumerate(scales.tolist()):
-        usual = by_student(slopes[row] / scale, variances[row] / scale**2, freedoms[row], alpha)
+    for row, (low, high) in enumerate(fitted.intervals(alpha).tolist()):
+        usual = Estimate(float(fitted.slopes[row]), low, high)
         estimates.append(usual if usual.low < usual.high else None)
         if outcome != "ordinal" and arms.experiments[row].arm:
             sides = given[row] > 0, arms.in_reference[among]
             if not all(values[side].any() for side in sides):
                 estimates[row] = _without_events(values, sides, strata, alpha)
     return estimates
-
-
-def _log_odds_ratios(
-    features: Floats, arms: int, steps: Floats, strata: Integers, clusters: Integers | None
-) -> tuple[Floats, Floats]:
-    """Return the proportional-odds slopes and their variances. The `arms` come first."""
-    if strata.max() < MOST_LEVELS:
-        of_strata = Nuisance([strata], []).features()
-    else:
-        # Each stratum's shares of the arms stand in for so many intercepts (Mundlak, 1978).
-        sizes = np.bincount(strata)
-        of_strata = [(np.bincount(strata, own) / sizes)[strata] for own in features[:arms]]
-    every = np.array([np.ones(len(steps)), *features, *of_strata])
-    fitted = fit_proportional_odds(every[None], steps)
-    variances = np.diagonal(fitted.covariance()[0])
-    if clusters is not None:
-        variances = np.maximum(variances, sandwich(fitted.influences(every), clusters))
-    return fitted.coefficients[0, 1:], variances
 
 
 def _without_events(
