@@ -1,16 +1,11 @@
 """Every route's rate of false findings through `find_causes`, in simulated worlds.
 
-Each world gets Wald's (1945) sequential probability ratio test of a binomial rate: 10%, as
-promised, against 15%. Seeds are drawn until the likelihood ratio passes 100 or falls below 1/20.
-So a world that keeps the promise fails with a chance of at most 1%, and a world at 15% or worse
-passes with a chance of at most 5%. A world without errors needs only 53 seeds.
-
+Each world gets the test in tests/sequential.py, which tells a rate of 10% from one of 15%.
 A route that never speaks makes no errors, so each world also says what its route must show.
 """
 
 from functools import partial
 from itertools import count
-from math import log
 
 import pytest
 
@@ -18,18 +13,7 @@ import wvm
 from benchmarks.designs import DESIGNS
 from benchmarks.families import FAMILIES
 from benchmarks.worlds import WORLDS as WORLDS_IN_ORDER
-
-PROMISED_RATE, EXCESSIVE_RATE = 0.1, 0.15
-CHANCE_OF_FALSE_ALARM, CHANCE_OF_MISS = 0.01, 0.05
-
-
-def sequential_verdict(errors, runs):
-    """Return "kept" or "broken" for the promise, or None while more runs are needed."""
-    log_ratio = errors * log(EXCESSIVE_RATE / PROMISED_RATE)
-    log_ratio += (runs - errors) * log((1 - EXCESSIVE_RATE) / (1 - PROMISED_RATE))
-    if log_ratio >= -log(CHANCE_OF_FALSE_ALARM):
-        return "broken"
-    return "kept" if log_ratio <= log(CHANCE_OF_MISS) else None
+from tests.sequential import EXCESSIVE_RATE, PROMISED_RATE, sequential_verdict
 
 
 def family(name, seed, **settings):

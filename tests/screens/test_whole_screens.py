@@ -128,7 +128,7 @@ def test_fdr_is_benjamini_and_hochbergs(graph):
     counted = tested.p_value.mask(tested.status == "suspect", 1.0)
     assert list(stats.false_discovery_control(counted) < 0.1) == list(tested.status == "cause")
     causes = tested[(tested.status == "cause") & tested.route.str.contains("full|shortlist")]
-    assert (causes.statistic > causes.threshold).all()
+    assert len(causes) and (causes.statistic > causes.threshold).all()
 
 
 def test_a_data_frame_and_one_target_give_the_graphs_numbers(graph):

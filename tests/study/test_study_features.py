@@ -143,7 +143,8 @@ def test_free_offsets_are_suggested_where_they_would_mend_the_check():
 
 def test_an_effect_that_echoes_the_sites_offsets_is_no_cause():
     studies = [fieldwork.site_offsets(seed, untouched=True) for seed in range(6)]
-    assert all("marker" not in run(study, remedies=False).causes for study in studies)
+    statuses = {row(run(study, remedies=False), "marker").status for study in studies}
+    assert statuses <= {"suspect", "undecided"}
 
 
 def test_log_is_suggested_and_is_the_logarithm():
@@ -248,7 +249,8 @@ def test_a_code_in_a_text_cause_withholds_the_findings():
 
 def test_named_codes_apply_to_the_environments_labels():
     frame = study_frame().replace({"s3": "*"})
-    assert "*" not in find(frame, missing_values="*")._result.census.used
+    used = find(frame, missing_values="*")._result.census.used
+    assert set(used) == set(frame.site) - {"*"}
 
 
 def test_a_score_that_looks_like_a_count_keeps_its_straight_line():

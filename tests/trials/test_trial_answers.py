@@ -11,6 +11,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 import wvm
 from benchmarks import idle_arms
 from tests.helpers import ROOT
+from tests.sequential import sequential_verdict
 from wvm.output.methods import write_methods
 
 TRIALS = ROOT.parent / "shared/data/trials"
@@ -254,8 +255,12 @@ def test_a_dose_gets_its_curve(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("design", idle_arms.DESIGNS)
 def test_an_idle_arm_is_named_as_rarely_as_promised(design):
-    _, unwarned = idle_arms.counts(design, range(100))
-    assert unwarned <= stats.binom.isf(0.005, 100, 0.1)
+    unwarned = runs = 0
+    while not (verdict := sequential_verdict(unwarned, runs)):
+        unwarned += idle_arms.counts(design, range(runs, runs + 1))[1]
+        runs += 1
+    print(f"{design}: named with no warning in {unwarned} of {runs} runs")
+    assert verdict == "kept"
 
 
 @pytest.mark.skipif(not TRIALS.exists(), reason=f"no trials at {TRIALS}")
