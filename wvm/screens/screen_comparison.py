@@ -1,9 +1,8 @@
-"""Set up the comparison of a study's interventions with its controls.
+"""Compare a screen's interventions with their controls.
 
-Fold changes from a shift in the mean of log(1 + count).
-
-For large counts that shift is a log fold change. For small ones the 1 shrinks it, and that is
-undone by finding the rates of the Poisson counts whose logarithms would have the two means.
+`Interventions` groups the environments into experiments and chooses the rows and the adjustments.
+It leaves the fit to screen_regression.py and the tests to screen_errors.py. `fold_changes` restates
+a shift in log(1 + count) as a ratio of rates.
 """
 
 from collections import Counter
@@ -32,17 +31,19 @@ Sources = tuple[int, ...]  # positions in Experiments.interventions
 def comparisons_of(study: Study, replicates: Replicates) -> list["Interventions"]:
     """Return a comparison for each set of controls that the interventions have."""
     declared, by_controls = study.roles.experiments, dict[tuple[int, ...], list[Intervention]]()
-    for one in declared.interventions:
-        by_controls.setdefault(one.controls or declared.controls, []).append(one)
+    for intervention in declared.interventions:
+        by_controls.setdefault(intervention.controls or declared.controls, []).append(intervention)
     return [
         Interventions(
-            study, replace(declared, interventions=(*own,), controls=controls), replicates
+            study, replace(declared, interventions=(*group,), controls=controls), replicates
         )
-        for controls, own in by_controls.items()
+        for controls, group in by_controls.items()
     ]
 
 
 class Interventions(Comparison):
+    """The interventions that share a set of controls, fitted in one regression per column."""
+
     def __init__(self, study: Study, declared: Experiments, replicates: Replicates) -> None:
         count = len(study.roles.environments)
         sizes = np.bincount(study.codes[study.complete], minlength=count)
@@ -51,16 +52,16 @@ class Interventions(Comparison):
         controls = list({declared.guides[code] for code in declared.controls})
         reference = controls[0] if len(controls) == 1 else "controls" * bool(controls)
         self.experiments = [
-            _experiment(declared, sources, int(sizes[own].sum()), reference)
-            for sources, own in environments_of.items()
+            _experiment(declared, sources, int(sizes[group].sum()), reference)
+            for sources, group in environments_of.items()
         ]
-        # This is (environments, experiments), with a 1 where the one is part of the other.
-        codes = [code for own in environments_of.values() for code in own]
+        # This is (environments, experiments), with a 1 where an experiment has that environment.
+        codes = [code for group in environments_of.values() for code in group]
         ends = np.cumsum([0, *map(len, environments_of.values())])
         shape = (count, len(self.experiments))
-        self._parts = sparse.csc_array((np.ones(len(codes)), codes, ends), shape).tocsr()
+        self._membership = sparse.csc_array((np.ones(len(codes)), codes, ends), shape).tocsr()
 
-        self._by_experiment = self._parts.T
+        self._by_experiment = self._membership.T
         used = np.isin(study.codes, [*codes, *declared.controls])
         self.rows = in_order(study, study.complete & used)
         self._guides = declared.guide_codes()[study.codes[self.rows]]
@@ -77,7 +78,9 @@ class Interventions(Comparison):
             if len(self._fits) > MOST_LEVELS:
                 self._fits.clear()
             rows = self.rows[among]
-            self._fits[key] = self._on(among, self._parts[self._study.codes[rows]].tocsc())
+            self._fits[key] = self._new_fit(
+                among, self._membership[self._study.codes[rows]].tocsc()
+            )
         return self._fits[key]
 
     @property
@@ -91,11 +94,11 @@ class Interventions(Comparison):
         `mocks` numbers each control row's mock experiment from 1, or is 0 if it stays a control.
         """
         members = sparse.csc_array(indicators(mocks)[:, 1:])
-        return tested(self._on(self.control_guides >= 0, members).of(values))
+        return tested(self._new_fit(self.control_guides >= 0, members).of(values))
 
     def terms(self, among: Flags) -> tuple[Floats, list[Floats], Integers]:
         rows = self.rows[among]
-        nuisance, members = self._nuisance(rows), self._parts[self._study.codes[rows]]
+        nuisance, members = self._nuisance(rows), self._membership[self._study.codes[rows]]
         return members.toarray().T, nuisance.features() if nuisance else [], np.zeros_like(rows)
 
     def totals(self, values: Floats) -> tuple[Floats, float]:
@@ -110,7 +113,7 @@ class Interventions(Comparison):
         factors += [codes_of(study.table.values[column][rows]) for column in declared.strata]
         return Nuisance(factors, numbers) if factors or numbers else None
 
-    def _on(self, among: Flags, members: sparse.csc_array) -> InterventionFit:
+    def _new_fit(self, among: Flags, members: sparse.csc_array) -> InterventionFit:
         study, rows = self._study, self.rows[among]
         assignment = Assignment(
             members=members,
@@ -126,9 +129,9 @@ def _environments_by_experiment(declared: Experiments, sizes: Integers) -> dict[
     """Return each experiment's environments. `sizes` counts the rows of every environment.
 
     An environment with several guides counts toward each of them, as their effects are taken to
-    add up. It is an experiment of its own if it is large and its guides were also tried alone, so
+    add up. It is a separate experiment if it is large and its guides were also given alone, so
     that an interaction cannot leak into their effects. Interventions that a mapping names need
-    not be alike from one environment to the next, so there a combination is always its own.
+    not be alike from one environment to the next, so there a combination is always separate.
     """
     sources_of: dict[int, Sources] = {}
     for position, intervention in enumerate(declared.interventions):
@@ -140,9 +143,9 @@ def _environments_by_experiment(declared: Experiments, sizes: Integers) -> dict[
 
     environments_of: dict[Sources, list[int]] = {}
     for code, sources in sorted(sources_of.items()):
-        tried_alone = all(rows[(source,)] for source in sources)
-        whole = not declared.from_labels or (tried_alone and rows[sources] >= LEAST_ROWS)
-        for part in [sources] if whole else [(source,) for source in sources]:
+        given_alone = all(rows[(source,)] for source in sources)
+        is_separate = not declared.from_labels or (given_alone and rows[sources] >= LEAST_ROWS)
+        for part in [sources] if is_separate else [(source,) for source in sources]:
             environments_of.setdefault(part, []).append(code)
 
     # Sources that are always given together cannot be told apart, and so are one experiment.
@@ -162,17 +165,29 @@ def _experiment(declared: Experiments, sources: Sources, rows: int, reference: s
 
 
 def fold_changes(
-    shifts: Sequence[float], baseline: float, rows: float, others: float
+    shifts: Sequence[float], baseline: float, rows: float, control_rows: float
 ) -> list[float]:
-    """Return the fold change of an estimate, and then those of its interval's two ends.
+    """Return the fold changes of an estimate and of its interval's two ends.
 
-    `baseline` is the mean of the `others`, which are the controls. At each end, both means move by
-    their shares of the error. A side without counts is given half of one in the estimate.
+    Parameters
+    ----------
+    shifts
+        The shift in the mean of log(1 + count), and then its lower and upper limits.
+    baseline
+        The controls' mean of log(1 + count).
+    rows, control_rows
+        The numbers of treated rows and of controls.
+
+    Notes
+    -----
+    With g(λ) = E log(1 + Poisson(λ)), the fold change is g⁻¹(baseline + shift) / g⁻¹(baseline),
+    which undoes the shrinkage that the 1 causes in small counts. At each limit, both means move by
+    their shares of the error. In the estimate, a group without counts is given half a count.
     """
     moves = np.subtract(shifts, shifts[0])
-    lower = baseline - moves * rows / (rows + others)
-    rates, references = _rates(lower + shifts), _rates(lower)
-    rates[0], references[0] = max(rates[0], 0.5 / rows), max(references[0], 0.5 / others)
+    control_means = baseline - moves * rows / (rows + control_rows)
+    rates, references = _rates(control_means + shifts), _rates(control_means)
+    rates[0], references[0] = max(rates[0], 0.5 / rows), max(references[0], 0.5 / control_rows)
     value, low, high = np.divide(
         rates, references, np.full(3, np.inf), where=references > 0
     ).tolist()
@@ -181,13 +196,13 @@ def fold_changes(
 
 def _rates(means: Floats) -> Floats:
     """Return the rate of a Poisson count whose log(1 + count) has each of these means."""
-    rates, expected = _table()
+    rates, expected = _poisson_log_means()
     # Beyond the table, the mean of that logarithm is log(rate + 1/2).
     return np.where(means > expected[-1], np.exp(means) - 0.5, np.interp(means, expected, rates))
 
 
 @cache
-def _table() -> tuple[Floats, Floats]:
+def _poisson_log_means() -> tuple[Floats, Floats]:
     rates, counts = np.geomspace(1e-3, 50, 400), np.arange(200)[:, None]
-    chances = np.exp(counts * np.log(rates) - rates - gammaln(counts + 1))
-    return np.append(0.0, rates), np.append(0.0, (chances * np.log1p(counts)).sum(axis=0))
+    probabilities = np.exp(counts * np.log(rates) - rates - gammaln(counts + 1))
+    return np.append(0.0, rates), np.append(0.0, (probabilities * np.log1p(counts)).sum(axis=0))
