@@ -1,4 +1,4 @@
-from wvm.pipeline import packing
+# The memory and time that each submitted rule asks a cluster for.
 
 
 def needs(need):
