@@ -21,7 +21,7 @@ from wvm.experiments import experiment_route
 from wvm.experiments.measurement import Measurement
 from wvm.reading.arguments import from_data
 from wvm.settings import Settings
-from wvm.study.roles import split
+from wvm.study.split import split
 
 
 def by_experiments(

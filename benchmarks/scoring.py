@@ -11,7 +11,7 @@ from wvm.paper.schedule import Cache, Schedule
 from wvm.reading.arguments import from_arrays
 from wvm.settings import Settings
 from wvm.simulation import Simulation
-from wvm.study.roles import split
+from wvm.study.split import split
 
 Record = dict[str, object]
 PAPER: dict[str, object] = {"threshold": "bootstrap", "starts": 1, "compare": []}

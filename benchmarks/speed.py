@@ -24,7 +24,7 @@ from wvm.paper.schedule import Cache
 from wvm.reading.arguments import from_arrays
 from wvm.settings import Settings
 from wvm.simulation import Simulation
-from wvm.study.roles import split
+from wvm.study.split import split
 
 _IMPRACTICAL_SECONDS = 20
 # Older kernels of OpenBLAS and NumPy, and no compiled code, round as another processor would.

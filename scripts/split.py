@@ -8,7 +8,7 @@ from wvm.pipeline.job import Job
 from wvm.pipeline.packing import Extent
 from wvm.pipeline.store import write_array
 from wvm.study.names import UnknownNameError
-from wvm.study.roles import split
+from wvm.study.split import split
 
 
 def main(job: Job) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from tests.helpers import study_frame
 from wvm.reading.load import load
 from wvm.settings import Settings
-from wvm.study.roles import split
+from wvm.study.split import split
 
 CLEAN = study_frame(rows=12, sites=3).round(4).rename(columns={"a": "größe µg"})
 CLEAN["site"] = CLEAN.site.map({"s0": "Zürich", "s1": "NA", "s2": "None"})

@@ -20,7 +20,7 @@ from wvm.output import tables, terminal
 from wvm.output.study_result import StudyResult
 from wvm.reading.arguments import Labels, from_arrays
 from wvm.settings import Settings
-from wvm.study.roles import split
+from wvm.study.split import split
 from wvm.study.table import Table
 
 _NOT_NUMBERS = ("target", "predictor", "status", "found_by", "note", "route", "stable", "reason")

@@ -8,7 +8,7 @@ from wvm.analysis.plan import Plan
 from wvm.analysis.preselection import preselect
 from wvm.reading.arguments import from_data
 from wvm.settings import Settings
-from wvm.study.roles import split
+from wvm.study.split import split
 
 
 def test_shared_products_choose_what_each_targets_own_rows_do():

@@ -16,7 +16,8 @@ from wvm.pipeline.store import read_json, write_json
 from wvm.reading.arguments import from_arrays, from_data
 from wvm.selector import WVMSelector
 from wvm.settings import Settings
-from wvm.study.roles import Roles, split
+from wvm.study.roles import Roles
+from wvm.study.split import split
 from wvm.study.table import Schema
 
 GENES = ["GATA1", "KLF1", "REST"]

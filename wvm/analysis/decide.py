@@ -1,4 +1,4 @@
-"""Every status, from a target's claims and concerns. No other file sets one; this reads no data.
+"""Set every status from a target's claims and concerns. No other file does; this reads no data.
 
 A claim is *found* if it has no obstacle and its p-value is below the level. Each p-value is already
 divided by its route's share of alpha, so by Bonferroni's rule any one route may find a candidate.
@@ -28,9 +28,11 @@ _PLACES = ("first", "above", "below", "last")
 
 @dataclass(frozen=True)
 class Verdict:
+    """One candidate's status, with its grounds and the level that it was held to."""
+
     status: Literal["cause", "suspect", "undecided"]
-    claims: list[Claim]  # all that are about the candidate alone
-    found: list[Claim]  # those that its status rests on
+    claims: list[Claim]  # all the claims about this candidate alone
+    found: list[Claim]  # the claims that its status rests on
     doubts: list[str]
     level: float
 
@@ -39,8 +41,10 @@ class Verdict:
 class Decision:
     verdicts: dict[str, Verdict]  # by candidate
     effects: list[Effect]
-    one_of: list[tuple[str, ...]]  # groups of candidates that hold a cause, though none is one
-    concerns: list[Concern]  # those that the reader is told, gravest first
+    one_of: list[
+        tuple[str, ...]
+    ]  # groups of candidates that hold a cause, though no member is named
+    concerns: list[Concern]  # the concerns that the reader is told, gravest first
 
 
 def decide(
@@ -50,15 +54,25 @@ def decide(
     alpha: float,
     correction: str,
 ) -> Decision:
-    """Return what is concluded at the level `alpha`."""
+    """Return what is concluded about one target.
+
+    Parameters
+    ----------
+    candidates
+        The names of all the candidates, whose number the correction allows for.
+    claims, concerns
+        Every route's claims, and every check's concerns.
+    alpha, correction
+        The level, and the rule by which `significance.levels` divides it among the candidates.
+    """
     about: dict[tuple[str, ...], list[Claim]] = {(name,): [] for name in candidates}
     for claim in claims:
         if claim.sources in about:
             about[claim.sources].append(claim)
-    corrected = levels([least_p_value(own) for own in about.values()], alpha, correction)
+    corrected = levels([least_p_value(group) for group in about.values()], alpha, correction)
     verdicts = {
-        name: _verdict(own, concerns, level, alpha)
-        for ((name,), own), level in zip(about.items(), corrected, strict=True)
+        name: _verdict(group, concerns, level, alpha)
+        for ((name,), group), level in zip(about.items(), corrected, strict=True)
     }
     effects = [_effect(c, c.effect, verdicts.get(c.effect.source)) for c in claims if c.effect]
     groups = [c for c in claims if len(c.sources) > 1 and _holds_a_cause(c, verdicts, concerns)]
@@ -75,7 +89,7 @@ def with_status(link: Link, alpha: float) -> Link:
 
 
 def least_p_value(claims: Sequence[Claim]) -> float:
-    """Return the least of wvm's own p-values. ICP's has a column to itself."""
+    """Return the claims' least p-value. ICP's is left out, as it has a separate column."""
     return min((claim.p_value for claim in claims if claim.route != "icp"), default=1.0)
 
 
@@ -96,15 +110,15 @@ def _is_found(claim: Claim, level: float) -> bool:
 
 
 def _doubts(claims: Sequence[Claim], concerns: Sequence[Concern]) -> list[str]:
-    raised = (one.doubt for one in concerns if one.doubt and any(map(one.bears_on, claims)))
+    raised = (c.doubt for c in concerns if c.doubt and any(map(c.bears_on, claims)))
     return list(dict.fromkeys(raised))
 
 
 def _effect(claim: Claim, effect: Effect, verdict: Verdict | None) -> Effect:
     """Return an effect with its status. A source that is no candidate has no verdict."""
     if verdict and verdict.status == "cause":
-        # If another route has chosen the source, its own experiment needs no correction.
-        chosen = any(one.route != "experiment" for one in verdict.found)
+        # If another route has chosen the source, its experiment needs no correction.
+        chosen = any(found.route != "experiment" for found in verdict.found)
         if effect.moves or (chosen and effect.p_value is not None and effect.p_value < LEVEL):
             return replace(effect, status="direct", through=(), untried=(), untried_count=0)
     if not effect.moves:
@@ -126,13 +140,13 @@ def _told(
 ) -> list[Concern]:
     """Return the concerns that matter to this answer, gravest first."""
     found = [claim for verdict in verdicts for claim in verdict.found]
-    told = [one for one in concerns if not one.if_found or any(map(one.bears_on, found))]
+    told = [c for c in concerns if not c.if_found or any(map(c.bears_on, found))]
     # Where the whole answer comes from other routes, the invariance routes' troubles are notes.
     leading = {claim.route for claim in found}
     leading |= {"experiment" for effect in effects if effect.randomised or effect.moves}
     if leading and not has_groups and leading.isdisjoint(INVARIANCE):
-        told = [one if leading.intersection(one.routes) else _as_note(one) for one in told]
-    return sorted(told, key=lambda one: (one.severity == "note", _PLACES.index(one.place)))
+        told = [c if leading.intersection(c.routes) else _as_note(c) for c in told]
+    return sorted(told, key=lambda c: (c.severity == "note", _PLACES.index(c.place)))
 
 
 def _as_note(concern: Concern) -> Concern:

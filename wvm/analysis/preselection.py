@@ -1,10 +1,8 @@
-"""All of a target's candidates as one array, for preselection.
+"""Choose the columns that a target's analysis tests, and the rows for them. Start at `preselect`.
 
-Decide which predictors a target's analysis uses, and on which rows.
-
-Keep the columns that the Lasso chooses, and those that must go with them.
-
-Decide which predictors are tested together, as one candidate.
+The adaptive Lasso keeps about `preselect` columns. Any column that they could stand in for is kept
+too, since a dropped cause would make its stand-in look causal. The kept columns are then grouped
+into candidates, so that duplicates and the members of a block are tested together.
 """
 
 from collections.abc import Collection
@@ -30,11 +28,9 @@ from wvm.study.table import COUNTS_SCALE
 
 _ROWS_PER_TERM = 2
 _IDLE = "has gaps, and adds nothing to a prediction of the target"
-
-
-# Two columns that are correlated so closely can stand in for each other.
+# Two columns that are correlated this closely can stand in for each other.
 NEAR_COPY = 0.95
-# A column is a combination of the kept ones if they explain this share of its variance.
+# A column is a combination of the kept columns if they explain this share of its variance.
 _SPANNED = 0.9999
 
 
@@ -53,7 +49,7 @@ class Encoded:
         return Encoded(self.columns[inside], self.owners[inside], self.target, self.filled[inside])
 
 
-def encode_candidates(sample: Sample, offered: list[int], outcome: Outcome) -> Encoded:
+def _encode_candidates(sample: Sample, offered: list[int], outcome: Outcome) -> Encoded:
     """Return the offered columns and the target on the sample, less what is adjusted for."""
     study, rows, target, nuisance = sample.study, sample.rows, sample.plan.target, sample.nuisance
     encoded = [(owner, values) for owner in offered for values in encode(study, owner, rows)]
@@ -86,7 +82,7 @@ def encode_candidates(sample: Sample, offered: list[int], outcome: Outcome) -> E
 def preselect(study: Study, plan: Plan, settings: Settings) -> Selection:
     """Return a selection that has its rows and candidates, but no tests yet.
 
-    The columns are chosen on all rows. Only the gaps of the chosen ones then cost any.
+    The columns are chosen on all rows. Only the gaps of the chosen columns then cost rows.
     """
     sample, model = Sample(study, replace(plan, gaps=())), model_named(settings.model)
     census = take_census(sample, settings)
@@ -101,7 +97,7 @@ def preselect(study: Study, plan: Plan, settings: Settings) -> Selection:
     if gaps:
         sample = Sample(study, plan)
         census = take_census(sample, settings)
-        tested = encode_candidates(sample, kept, outcome)
+        tested = _encode_candidates(sample, kept, outcome)
         constant |= set(kept) - set(tested.owners.tolist())
     terms = len(model.features(list(tested.columns), 0))
     _require_noise(study, plan.target, tested, terms)
@@ -109,7 +105,7 @@ def preselect(study: Study, plan: Plan, settings: Settings) -> Selection:
     # Ordering by the data, not by the table, makes the result independent of column order.
     strength = np.abs(tested.columns @ tested.target)
     predictors = list(dict.fromkeys(tested.owners[np.argsort(-strength, kind="stable")].tolist()))
-    candidates = candidates_of(study, tested, predictors, settings.blocks == "auto")
+    candidates = _candidates_of(study, tested, predictors, settings.blocks == "auto")
     unvarying = "constant on the rows used"
     if plan.adjusted or plan.free_offsets:
         unvarying += ", once adjusted"
@@ -139,7 +135,7 @@ def outcome_of_target(sample: Sample, settings: Settings) -> Outcome:
     if asked == "auto" and column.scale == COUNTS_SCALE:
         asked = "continuous"  # A gene with a single read has two values, but is no yes or no.
     outcome = outcome_of(column.name, values, asked)
-    # Among genes, a count model takes minutes a target, and `log` serves better.
+    # For a gene, a count model takes minutes a target, and `log` serves better.
     is_gene = column.part == "matrix" or sample.plan.kind == "screen"
     if is_gene and settings.outcome == "auto" and outcome.lookalike:
         return outcome_named(outcome.lookalike)
@@ -155,12 +151,12 @@ def _chosen_by_lasso(
     shared = share_of(sample) if model.is_linear and outcome.is_linear_as_stored else None
     if shared:
         varying = shared.owners
-        kept = keep_by_correlations(study, shared.correlations, varying, settings.preselect)
-        tested = encode_candidates(sample, kept, outcome)
+        kept = _keep_by_correlations(study, shared.correlations, varying, settings.preselect)
+        tested = _encode_candidates(sample, kept, outcome)
     else:
-        everything = encode_candidates(sample, offered, outcome)
+        everything = _encode_candidates(sample, offered, outcome)
         varying = everything.owners
-        tested = everything.of(keep_by_columns(study, everything, model, settings.preselect))
+        tested = everything.of(_keep_by_columns(study, everything, model, settings.preselect))
     return tested, set(offered) - set(varying.tolist())
 
 
@@ -176,13 +172,13 @@ def _idle_with_gaps(study: Study, tested: Encoded, rows: Integers, model: Model)
     idle = set()
     for owner in set(tested.owners[tested.filled < 1].tolist()) - forced:
         filled = ~np.isnan(study.table.values[owner][rows])
-        its_own = tested.owners == owner
+        is_owned = tested.owners == owner
         curves = [
             curve[filled]
-            for column in tested.columns[its_own]
+            for column in tested.columns[is_owned]
             for curve in model.lasso_features(column)
         ]
-        others = [column[filled] for column in tested.columns[~its_own]]
+        others = [column[filled] for column in tested.columns[~is_owned]]
         p_values = []
         for given in ([], others):
             without = residuals_on(given, tested.target[filled]).var()
@@ -216,7 +212,7 @@ def _require_noise(study: Study, target: int, tested: Encoded, terms: int) -> No
         )
 
 
-def keep_by_columns(study: Study, data: Encoded, model: Model, count: int) -> list[int]:
+def _keep_by_columns(study: Study, data: Encoded, model: Model, count: int) -> list[int]:
     """Return the table's positions of about `count` columns, or of all if `count` is 0."""
     varying = np.unique(data.owners).tolist()
     if count == 0 or len(varying) <= count:
@@ -234,10 +230,10 @@ def keep_by_columns(study: Study, data: Encoded, model: Model, count: int) -> li
     return _with_companions(study, chosen, correlations, data.owners, data.filled)
 
 
-def keep_by_correlations(
+def _keep_by_correlations(
     study: Study, correlations: Correlations, owners: Integers, count: int
 ) -> list[int]:
-    """Return what `keep_by_columns` would for a linear model of numbers without gaps."""
+    """Return what `_keep_by_columns` would for a linear model of numbers without gaps."""
     if count == 0 or len(owners) <= count:
         return sorted(owners.tolist())
     chosen = adaptive_lasso(correlations, owners, count)
@@ -247,7 +243,7 @@ def keep_by_correlations(
 def _with_companions(
     study: Study, chosen: list[int], correlations: Correlations, owners: Integers, filled: Floats
 ) -> list[int]:
-    """Return the chosen columns, those in `always_test`, their stand-ins and their whole blocks."""
+    """Return the chosen and the `always_test` columns, with their stand-ins and whole blocks."""
     kept = _with_whole_blocks(study, {*chosen, *study.roles.always_test})
     inside = np.flatnonzero(np.isin(owners, list(kept)))
     kept.update(owners[_stand_ins(correlations.rows(inside), inside, filled)].tolist())
@@ -259,14 +255,16 @@ def _with_whole_blocks(study: Study, kept: set[int]) -> set[int]:
 
 
 def _stand_ins(correlations: Floats, inside: Integers, filled: Floats) -> Flags:
-    """Return which columns the kept ones can impersonate: their near-copies and combinations.
+    """Return which columns are near-copies or linear combinations of the kept columns.
 
-    If such a candidate were a cause and were dropped, its impersonator would look causal.
-
-    Args:
-        correlations: (kept, all), of the kept columns with every column.
-        inside: (kept,), the kept columns' positions among all.
-        filled: (all,), the share of each column that is not empty.
+    Parameters
+    ----------
+    correlations : (kept, all)
+        The correlations of the kept columns with every column.
+    inside : (kept,)
+        The kept columns' positions among all columns.
+    filled : (all,)
+        The share of each column that is not empty.
     """
     slopes = np.linalg.pinv(correlations[:, inside], 1e-10, hermitian=True) @ correlations
     spanned = (slopes * correlations).sum(axis=0) > _SPANNED
@@ -275,7 +273,7 @@ def _stand_ins(correlations: Floats, inside: Integers, filled: Floats) -> Flags:
     return spanned | (restored.max(axis=0, initial=0.0) >= NEAR_COPY)
 
 
-def candidates_of(
+def _candidates_of(
     study: Study, tested: Encoded, predictors: list[int], join_near_copies: bool
 ) -> tuple[Candidate, ...]:
     """Return one candidate for each named block, each set of duplicates and each other predictor.

@@ -1,6 +1,7 @@
-"""A candidate's row of causes.tsv: its verdict, with the numbers and the words that go with it.
+"""What is concluded about one target. Start at `TargetResult`.
 
-What is concluded about one target. Numbers are in the data's own units.
+A result holds the evidence. Its statuses come from decide.py, and `_row_of` joins a candidate's
+verdict with its numbers and notes, as a row of causes.tsv. Numbers are in the units of the data.
 """
 
 from dataclasses import dataclass, field, replace
@@ -14,27 +15,26 @@ from wvm.analysis.selection import Departure
 from wvm.study.census import Census
 
 Status = Literal["cause", "suspect", "undecided", "not_tested"]
-
-
 ModelState = Literal["passes", "doubtful", "fails"]
 _STATUSES = ("cause", "suspect", "undecided")
 
 
 @dataclass(frozen=True)
 class Size:
-    """The change in the target for a unit of a cause."""
+    """An effect size: the change in the target for a unit of a cause, with its interval."""
 
     coefficient: float | None = None
     low: float | None = None
     high: float | None = None
-    log_effect: float | None = None  # for a target with a likelihood of its own
+    log_effect: float | None = None  # the slope of the linear predictor, in a likelihood model
     log_low: float | None = None
     log_high: float | None = None
-    per: str = ""  # what it is for, such as "dose, per unit"
+    per: str = ""  # the change in the cause, such as "dose, per unit"
     note: str = ""
 
     @classmethod
     def of(cls, slope: Estimate | None) -> "Size":
+        """Return the size that an estimated slope gives, or an empty size."""
         return cls(slope.value, slope.low, slope.high) if slope else cls()
 
 
@@ -45,7 +45,7 @@ class Considered:
     name: str
     members: tuple[str, ...]  # several for a block
     compared: bool = False  # whether it is among the columns of the invariance routes
-    ruled_out: str = ""  # the plan's ground for which those routes claim nothing about it
+    ruled_out: str = ""  # why the invariance routes make no claim about it
     outlook: str = ""  # the note that it gets if it stays undecided
     in_best_guess: bool = False
     icp_p_value: float | None = None
@@ -74,42 +74,47 @@ class CandidateResult:
     log_low: float | None = None
     log_high: float | None = None
     reason: str = ""
-    # The rest are no columns of the table.
+    # The remaining fields are not written to causes.tsv.
     members: tuple[str, ...] = ()
     compared: bool = False
     ruled_out: str = ""
     outlook: str = ""
     measured: Literal["yes", "bound", "no"] = "no"
     is_drawn: bool = False  # whether the p-value is from a law that was fitted to draws
-    is_lower_bound: bool = False  # whether the p-value is
+    is_lower_bound: bool = False  # whether the true p-value may be larger
     per: str = ""
 
 
 def deciding(verdict: Verdict) -> Claim | None:
-    """Return the claim whose statistic is shown: one that was found, or else that turns on it."""
+    """Return the claim whose Wasserstein statistic is shown for a candidate, if there is any.
+
+    That is the strongest claim that was found. Failing that, it is the strongest claim that passed
+    the test of subsets, and so depends on its statistic alone.
+    """
     found = [claim for claim in verdict.found if claim.route != "icp"]
-    turning = [
+    past_subsets = [
         claim
         for claim in verdict.claims
         if claim.statistic
         and claim.statistic.subset_p_value / claim.statistic.share < verdict.level
     ]
-    shown = [claim for claim in found or turning if claim.statistic]
+    shown = [claim for claim in found or past_subsets if claim.statistic]
     return min(shown, key=lambda claim: claim.p_value, default=None)
 
 
-def row_of(candidate: Considered, verdict: Verdict, has_best_guess: bool) -> CandidateResult:
-    own = [claim for claim in verdict.found if claim.route != "icp"]
-    finders = ["wvm"] * bool(own) + ["icp"] * bool(verdict.found and candidate.icp_agrees)
+def _row_of(candidate: Considered, verdict: Verdict, has_best_guess: bool) -> CandidateResult:
+    """Return a candidate's row of causes.tsv."""
+    found = [claim for claim in verdict.found if claim.route != "icp"]
+    finders = ["wvm"] * bool(found) + ["icp"] * bool(verdict.found and candidate.icp_agrees)
     size, shown = _size(candidate, verdict), deciding(verdict)
     row = CandidateResult(
         predictor=candidate.name,
         status=verdict.status,
-        p_value=least_p_value(own or verdict.claims),
+        p_value=least_p_value(found or verdict.claims),
         found_by=",".join(finders),
         icp_p_value=candidate.icp_p_value,
         ols_p_value=candidate.ols_p_value,
-        route=",".join(dict.fromkeys(claim.route for claim in own)),
+        route=",".join(dict.fromkeys(claim.route for claim in found)),
         stable=has_best_guess and (verdict.status == "cause" or candidate.in_best_guess),
         reason=",".join(verdict.doubts),
         members=candidate.members,
@@ -167,7 +172,7 @@ class ModelCheck:
 
 @dataclass(frozen=True)
 class Nearness:
-    """How near to invariant the best subset is. Misfits are of the coefficients, per row."""
+    """How near to invariant the best subset is. The misfit is that of its slopes, per row."""
 
     misfit: float
     accepted: bool  # whether any subset counts as nearly invariant
@@ -182,7 +187,7 @@ class Opinions:
 
     icp_p_values: dict[str, float] = field(default_factory=dict)
     ols_p_values: dict[str, float] = field(default_factory=dict)
-    icp_skipped: str = ""  # why
+    icp_skipped: str = ""  # why ICP did not run
     icp_model_p_value: float | None = None
     icp_rejects: bool = False
     icp_causes: tuple[str, ...] = ()
@@ -191,16 +196,16 @@ class Opinions:
 
 @dataclass(frozen=True)
 class Residuals:
-    """One environment's residuals."""
+    """The mean and the standard deviation of one environment's residuals."""
 
     mean: float
     deviation: float
-    error: float  # of the mean
+    error: float  # the standard error of the mean
 
 
 @dataclass(frozen=True)
 class ResidualProfiles:
-    """The residuals of a route's best fit with a finding, and of that without it."""
+    """The residuals of a route's best fits with and without a candidate that was found."""
 
     held: dict[str, Residuals]  # by environment
     dropped: dict[str, Residuals]
@@ -212,7 +217,7 @@ class Linkage:
 
     links: tuple[Link, ...] = ()
     alpha: float = 0.0
-    environments: int = 0  # those that were large enough
+    environments: int = 0  # how many were large enough
     has_means: bool = True  # whether their means could confirm a link, or were adjusted for
     scale: str = ""  # what the curves are of, such as "log(y)"
     times: tuple[str, ...] = ()  # the columns that were allowed for as a trend and its cycles
@@ -221,7 +226,7 @@ class Linkage:
 
 @dataclass(frozen=True)
 class TargetResult:
-    """One target's evidence. Every status is a view of `decision`, which follows from that."""
+    """One target's evidence. Every status comes from `decision`."""
 
     target: str
     error: str = ""  # why the target could not be analysed; then the rest is empty
@@ -241,7 +246,7 @@ class TargetResult:
     tried: tuple[str, ...] = ()  # the tested columns that have had an experiment
     linkage: Linkage = field(default_factory=Linkage)
     has_best_guess: bool = False
-    # The rest come from the invariance routes.
+    # The remaining fields come from the invariance routes.
     rogue: tuple[str, ...] = ()
     model_check: ModelCheck | None = None
     nearness: Nearness | None = None  # only with the shortlist
@@ -255,9 +260,9 @@ class TargetResult:
 
     @cached_property
     def rows(self) -> list[CandidateResult]:
-        """The considered candidates, strongest first, and then those that were passed over."""
+        """The considered candidates, strongest first, and then the passed-over columns."""
         verdicts, guesses = self.decision.verdicts, self.has_best_guess
-        rows = [row_of(one, verdicts[one.name], guesses) for one in self.considered]
+        rows = [_row_of(c, verdicts[c.name], guesses) for c in self.considered]
         rows.sort(key=lambda row: (_STATUSES.index(row.status), row.p_value, -(row.statistic or 0)))
         return rows + [
             CandidateResult(name, "not_tested", note=note, members=(name,))
@@ -276,7 +281,7 @@ class TargetResult:
 
     @property
     def links(self) -> list[Link]:
-        """Every candidate's row of links.tsv: the links first, and the strongest of those."""
+        """Every candidate's row of links.tsv: the links first, each part strongest first."""
         links = (with_status(link, self.linkage.alpha) for link in self.linkage.links)
         return sorted(links, key=lambda link: (not link.holds, -link.share))
 
@@ -287,7 +292,7 @@ class TargetResult:
     @property
     def one_of(self) -> list[list[str]]:
         """Lists of columns, each holding a cause."""
-        members = {one.name: one.members for one in self.considered}
+        members = {candidate.name: candidate.members for candidate in self.considered}
         return [[c for name in group for c in members[name]] for group in self.decision.one_of]
 
     @property
@@ -295,9 +300,11 @@ class TargetResult:
         return self.plan.outcome if self.plan else Plan.outcome
 
     def named(self, status: Status) -> list[str]:
+        """Return the candidates that have this status, strongest first."""
         return [row.predictor for row in self.rows if row.status == status]
 
     def concern(self, code: Code) -> Concern | None:
+        """Return the first reported concern with this code, if there is any."""
         return next((concern for concern in self.concerns if concern.code == code), None)
 
     @property

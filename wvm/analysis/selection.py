@@ -1,4 +1,7 @@
-"""What is decided about one target before any fit: its plan, its predictors and its tests."""
+"""The record of what planning decides about one target: its plan, candidates and tests.
+
+A *predictor* is a tested column. A *candidate* is a predictor, or a block that is tested whole.
+"""
 
 from dataclasses import dataclass, field
 
@@ -7,8 +10,8 @@ from wvm.analysis.plan import Plan, RouteName
 from wvm.regression.outcomes import Outcome, outcome_named
 from wvm.study.census import Census
 
-# An environment's residuals beside the typical one's: their shift, in deviations, and the ratio
-# of their spreads.
+# A departure compares an environment's residuals with a typical environment's. It holds their
+# shift in standard deviations, and the ratio of their standard deviations.
 Departure = tuple[float, float]
 
 
@@ -36,9 +39,9 @@ class Test:
 
 @dataclass(frozen=True)
 class Shortlist:
-    """What the search of subsets found. Misfits are those of the coefficients, per row."""
+    """What the search of subsets found. A misfit measures how slopes differ by environment."""
 
-    members: tuple[int, ...]  # candidates; those of the best subset, if none is accepted
+    members: tuple[int, ...]  # candidates; the best subset, if no subset is accepted
     accepted: bool  # whether any subset is nearly invariant
     exact: bool  # whether the members are invariant without any tolerance
     exact_p_value: float  # the best subset's, without any tolerance
@@ -58,11 +61,11 @@ class Forecast:
 
 @dataclass(frozen=True)
 class Selection:
-    """If the plan skips the invariance routes there are no tests, and predictors only for links."""
+    """A target's plan, candidates and tests. Without the invariance routes it has no tests."""
 
     plan: Plan
     census: Census
-    earlier: tuple[int, ...] = ()  # the candidates in `before`, but for those with experiments
+    earlier: tuple[int, ...] = ()  # the candidates in `before` that had no experiment
     predictors: tuple[int, ...] = ()  # the positions in the table of the tested columns
     candidates: tuple[Candidate, ...] = ()
     passed_over: dict[int, str] = field(default_factory=dict)  # columns of no use here, and why
@@ -92,15 +95,15 @@ class Selection:
 
     def columns_of(self, candidate: int) -> list[int]:
         """Return the positions in the table of a candidate's columns."""
-        return sorted(self.predictors[one] for one in self.candidates[candidate].predictors)
+        return sorted(self.predictors[p] for p in self.candidates[candidate].predictors)
 
     def is_open(self, candidate: int) -> bool:
-        """Return whether a candidate can be a direct cause, for all that is known of order."""
+        """Return whether the experiments and `before` allow a candidate to be a direct cause."""
         return any(column not in self.plan.ruled_out for column in self.columns_of(candidate))
 
     def candidate_of(self, column: int) -> int | None:
         """Return the position of the candidate that holds a column of the table, if one does."""
-        holding = (one for one in range(len(self.candidates)) if column in self.columns_of(one))
+        holding = (k for k in range(len(self.candidates)) if column in self.columns_of(k))
         return next(holding, None)
 
     def forecast_for(self, candidate: int) -> str:
@@ -112,4 +115,5 @@ class Selection:
         return "" if forecast.findable else "the environments differ too little in it"
 
     def names(self, candidates: tuple[int, ...]) -> list[str]:
+        """Return the names of the candidates at these positions."""
         return [self.candidates[candidate].name for candidate in candidates]

@@ -1,6 +1,6 @@
-"""Sums of products that are taken once, and serve every target's Lasso.
+"""Sums of products that are computed once for a study, and serve every target's Lasso.
 
-A target's own are the study's, less those of the few rows that it leaves out.
+A target's sums are the study's, less the sums over the few rows that its plan leaves out.
 """
 
 from dataclasses import dataclass
@@ -39,14 +39,14 @@ def products_of(study: Study) -> Floats:
     The result is (width + 2, width). Its last two rows hold the centre and the scale that were
     taken from each row of Z, to keep the sums accurate.
     """
-    rows, always = np.flatnonzero(study.complete), _always(study)
+    rows, fixed_terms = np.flatnonzero(study.complete), _fixed_terms(study)
     columns = (study.table.values[column][rows] for column in study.roles.candidates)
     scales = [(values.mean(), np.ptp(values) or 1.0) for values in columns]
-    result = np.zeros((len(scales) + len(always) + 2, len(scales) + len(always)))
-    result[-2:] = np.array(scales + [(0.0, 1.0)] * len(always)).T
+    result = np.zeros((len(scales) + len(fixed_terms) + 2, len(scales) + len(fixed_terms)))
+    result[-2:] = np.array(scales + [(0.0, 1.0)] * len(fixed_terms)).T
     step = max(CHUNK_CELLS // result.shape[1], 1000)
     for start in range(0, len(rows), step):
-        block = _block(study, result, always, rows[start : start + step])
+        block = _block(study, result, fixed_terms, rows[start : start + step])
         result[:-2] += block @ block.T
     return result
 
@@ -58,10 +58,17 @@ class Shared:
 
 
 def share_of(sample: Sample) -> Shared | None:
-    """Return the candidates' correlations on a target's rows, given what is adjusted for.
+    """Return the candidates' partial correlations on a target's rows.
 
-    The products of the unused rows are subtracted, and the adjusting terms A are then swept out:
-    S_xy - S_xA S_AA⁻¹ S_Ay. The result is None if the products do not serve this plan.
+    Returns
+    -------
+    Shared or None
+        None if the study has no products, or the plan adjusts for other terms than they hold.
+
+    Notes
+    -----
+    The products of the unused rows are subtracted from the study's products S. The adjusting terms
+    A are then swept out, as S_xy - S_xA S_AA⁻¹ S_Ay, and the result is scaled to a unit diagonal.
     """
     study, plan, target = sample.study, sample.plan, sample.plan.target
     candidates, products = np.array(study.roles.candidates), study.products
@@ -71,30 +78,31 @@ def share_of(sample: Sample) -> Shared | None:
     )
     if products is None or not as_taken or target not in candidates:
         return None
-    always, width = _always(study), len(candidates)
-    absent = _block(study, products, always, np.flatnonzero(study.complete & ~sample.used))
+    fixed_terms, width = _fixed_terms(study), len(candidates)
+    absent = _block(study, products, fixed_terms, np.flatnonzero(study.complete & ~sample.used))
 
-    def raw(some: Integers) -> Floats:
-        return products[some] - absent[some] @ absent.T
+    def used_products(positions: Integers) -> Floats:
+        return products[positions] - absent[positions] @ absent.T
 
-    fixed = raw(np.arange(width, width + len(always)))
+    fixed = used_products(np.arange(width, width + len(fixed_terms)))
     slopes = np.linalg.pinv(fixed[:, width:], 1e-12, hermitian=True) @ fixed
-    whole = np.diagonal(products)
-    squares = whole - np.vecdot(absent, absent) - (fixed * slopes).sum(axis=0)
-    varies = (squares > ROUNDING_SHARE * whole)[:width]
+    total_squares = np.diagonal(products)
+    squares = total_squares - np.vecdot(absent, absent) - (fixed * slopes).sum(axis=0)
+    varies = (squares > ROUNDING_SHARE * total_squares)[:width]
     if not varies[candidates == target].all():
         return None
     others = np.flatnonzero(
         varies & (candidates != target) & (candidates != plan.replicates.column)
     )
 
-    def correlations(some: Integers) -> Floats:
-        adjusted = (raw(some) - fixed[:, some].T @ slopes)[:, others]
-        return adjusted / np.sqrt(np.outer(squares[some], squares[others]))
+    def correlations(positions: Integers) -> Floats:
+        adjusted = (used_products(positions) - fixed[:, positions].T @ slopes)[:, others]
+        return adjusted / np.sqrt(np.outer(squares[positions], squares[others]))
 
     (with_target,) = correlations(np.flatnonzero(candidates == target))
     return Shared(
-        Correlations(with_target, lambda some: correlations(others[some])), candidates[others]
+        Correlations(with_target, lambda positions: correlations(others[positions])),
+        candidates[others],
     )
 
 
@@ -103,19 +111,21 @@ def _declared_nuisance(study: Study) -> Nuisance | None:
     return nuisance_of(study, np.flatnonzero(study.complete), roles.adjusted, roles.free_offsets)
 
 
-def _always(study: Study) -> Floats:
+def _fixed_terms(study: Study) -> Floats:
     """Return the intercept and what is adjusted for, on all of the table's rows."""
     nuisance = _declared_nuisance(study)
     features = nuisance.features() if nuisance else []
-    always = np.ones((1 + len(features), len(study.complete)))
-    for row, feature in zip(always[1:], features, strict=True):
+    terms = np.ones((1 + len(features), len(study.complete)))
+    for row, feature in zip(terms[1:], features, strict=True):
         row[study.complete] = feature
-    return always
+    return terms
 
 
-def _block(study: Study, products: Floats, always: Floats, rows: Integers) -> Floats:
+def _block(study: Study, products: Floats, fixed_terms: Floats, rows: Integers) -> Floats:
     """Return Z, as `products_of` defines it, on some of the table's rows."""
     cells = study.table.values
     assert isinstance(cells, np.ndarray)
-    values = np.vstack([cells[np.ix_(np.array(study.roles.candidates), rows)], always[:, rows]])
+    values = np.vstack(
+        [cells[np.ix_(np.array(study.roles.candidates), rows)], fixed_terms[:, rows]]
+    )
     return (values - products[-2, :, None]) / products[-1, :, None]

@@ -28,8 +28,9 @@ from wvm.spelling import printable
 from wvm.study.census import Census, take_census
 from wvm.study.names import UnknownNameError
 from wvm.study.replicates import Randomised
-from wvm.study.roles import Study, split
+from wvm.study.roles import Study
 from wvm.study.sample import Sample
+from wvm.study.split import split
 from wvm.study.table import Table
 from wvm.trials.arms import arms_of
 

@@ -26,7 +26,8 @@ from wvm.pipeline.run import Run
 from wvm.pipeline.schedulers import ONE_THREAD, WARNING, forget_jobs, outliving_jobs
 from wvm.pipeline.store import DamagedFileError, FileCache, read_json, write_json
 from wvm.settings import Settings
-from wvm.study.roles import Study, split
+from wvm.study.roles import Study
+from wvm.study.split import split
 
 # Our lock replaces Snakemake's, and a step file that exists is right (see pipeline/layout.py).
 _SNAKEMAKE_OPTIONS = (

@@ -1,4 +1,4 @@
-"""The claims of the full and the shortlist route: one for each test."""
+"""Turn the finished fits of the full and the shortlist route into claims, one for each test."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -12,7 +12,7 @@ from wvm.paper.routes import INVARIANCE_ROUTES
 from wvm.paper.thresholds import Evidence, threshold_named
 from wvm.study.roles import Study
 
-# A source of an experiment has a note of its own, from routes/experiment.py.
+# These notes explain why a column is ruled out. The experiment route writes its sources' notes.
 RULED_OUT = {
     "comes_after": "an experiment on the target moves it, so it comes after the target",
     "said_after": "by 'before', it comes after the target",
@@ -56,7 +56,7 @@ def claims_of(fitter: Fitter, fits: Fits) -> list[Claim]:
 
 
 def considered(study: Study, selection: Selection, opinions: Opinions) -> Iterator[Considered]:
-    """Yield each of the selection's candidates."""
+    """Yield each candidate, with its notes and with what ICP and least squares say of it."""
     shortlist = selection.shortlist
     for position, candidate in enumerate(selection.candidates):
         yield Considered(
@@ -79,7 +79,7 @@ def _ruled_out(selection: Selection, candidate: int) -> str:
 
 
 def _outlook(selection: Selection, candidate: int) -> str:
-    """Return whether the study could have found a candidate.
+    """Return a candidate's note if it stays undecided: whether the study could have found it.
 
     The forecast follows the shortlist's reasoning, so it is given only beside that route.
     """

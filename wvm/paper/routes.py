@@ -1,21 +1,19 @@
-"""What the rest of wvm may ask of an invariance route.
+"""The two invariance routes: which columns their fits may use, and their null distributions.
 
-The paper's route: a fit without the tested candidate may use every other one.
-
+The *full* route is the paper's: a fit without the tested candidate may use every other candidate.
 It assumes that no environment acts on the target, that the noise is additive, and that some fit
 is exactly invariant. It allows a hidden confounder that the environments do not touch. It finds
-a cause when the least Wasserstein variance without it is extreme under the null laws of the
-`threshold` setting.
+a cause when the least Wasserstein variance without it is extreme under the null distributions of
+the `threshold` setting.
 
-The shortlist route: a fit may use only the smallest subset that is nearly invariant.
-
-It assumes that no environment acts on the target, that the true causes' misfit is at most
+On the *shortlist* route, a fit may use only the smallest subset that is nearly invariant. It
+assumes that no environment acts on the target, that the true causes' misfit is at most
 `tolerance` times the best subset's, and that no column both measures a hidden confounder and
 follows a cause. It finds a cause in two steps. Every subset without the candidate is rejected
-(see select/shortlist.py), and then the least Wasserstein variance on the shortlist's other
-columns is extreme in the test's own null world. The p-value is the larger of the two steps'.
+(observations/shortlist.py), and then the least Wasserstein variance on the shortlist's other
+columns is extreme among draws under the test's null hypothesis. The larger p-value counts.
 
-The routes to a cause. Each assumes something different, returns claims, and shares `alpha`.
+analysis/plan.py says which routes run, and how they share alpha.
 """
 
 from abc import ABC, abstractmethod
@@ -49,21 +47,21 @@ class InvarianceRoute(ABC):
     def wants_null_draws(
         self, settings: Settings, statistic: float, bootstrap: Sequence[float]
     ) -> bool:
-        """Return whether draws from the test's own null world could change its answer."""
+        """Return whether draws under the test's null hypothesis could change its answer."""
 
     @abstractmethod
     def null_draws(
         self, space: Space, resampler: Resampler, residuals: Floats, streams: Streams
     ) -> list[float]:
-        """Return a minimum for each stream, in a world where these residuals are invariant."""
+        """Return a draw of the statistic for each stream, with these residuals made invariant."""
 
     @abstractmethod
     def law_of(self, null_draws: Sequence[float]) -> Gamma:
-        """Return the null law that those draws give."""
+        """Return the Gamma distribution that is fitted to the null draws."""
 
     @abstractmethod
     def null_laws(self, settings: Settings, evidence: Evidence) -> list[Gamma]:
-        """Return all the laws under which a statistic must be extreme to find a cause."""
+        """Return all the distributions under which a statistic must be extreme to find a cause."""
 
 
 class Full(InvarianceRoute):
@@ -101,12 +99,12 @@ class ShortlistRoute(InvarianceRoute):
         return selection.shortlist.members
 
     def tests_fitted_values(self, selection: Selection) -> bool:
-        """Return whether the target's residuals would only blur the test.
+        """Return whether the target's noise would only blur the test.
 
-        An exactly invariant shortlist leaves noise that is alike in every environment. One that
-        needs the tolerance leaves its misfit there too, so the target itself is tested. A target
-        without additive noise has only its linear predictor to test. In a screen, the noise of
-        hundreds of environments would bury the one that matters.
+        An exactly invariant shortlist leaves noise that is alike in every environment, so the
+        fitted values are tested. If the shortlist needs the tolerance, its misfit is in the noise
+        too, so the target is tested. A target without additive noise has only its linear predictor
+        to test. In a screen, the noise of hundreds of environments would bury the one that matters.
         """
         if selection.shortlist is None:
             return False

@@ -29,10 +29,10 @@ class Census:
 
 
 class TooFewEnvironmentsError(InputError):
-    """Invariance needs two environments, though an experiment may do without."""
+    """Fewer than the two environments that invariance needs are left. Other routes may run."""
 
 
-def require_usable_target(study: Study, target: int, settings: Settings, used: Flags) -> None:
+def _require_usable_target(study: Study, target: int, settings: Settings, used: Flags) -> None:
     """Raise an InputError if no route could analyse the target on these rows."""
     column = study.table.schema.columns[target]
     require_sound(study.table, target)
@@ -54,8 +54,9 @@ def require_usable_target(study: Study, target: int, settings: Settings, used: F
 
 
 def take_census(sample: Sample, settings: Settings) -> Census:
+    """Count a sample's rows by environment, or raise an InputError if they cannot be analysed."""
     study, plan, labels = sample.study, sample.plan, sample.labels
-    require_usable_target(study, plan.target, settings, sample.used)
+    _require_usable_target(study, plan.target, settings, sample.used)
 
     def count(rows: Flags, codes: Integers = sample.codes) -> dict[str, int]:
         if study.table.is_streamed:
@@ -133,6 +134,7 @@ def why_lost(study: Study, plan: Plan, lost: Flags) -> str:
 def _losses(
     sample: Sample, lost: Flags, dropped: dict[str, int], used: dict[str, int]
 ) -> Iterator[str]:
+    """Yield warnings if the lost rows are not a random part of the sample."""
     share = lost.sum() / (lost.sum() + sample.used.sum())
     sizes = {label: dropped[label] + used.get(label, 0) for label in dropped}
     worst = [

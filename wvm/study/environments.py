@@ -1,10 +1,4 @@
-"""Links, with the environments as the replicates.
-
-A link is a column that goes with the target in environments that the fit has not seen. It is
-confirmed if the environments that shift it shift the target as well.
-
-Assign each row to an environment: by columns, by file, or by cutting a column.
-"""
+"""Assign each row to an environment: by columns, by file, or by cutting a column into ranges."""
 
 from itertools import pairwise
 
@@ -16,13 +10,12 @@ from wvm.settings import QUANTILE_SPLITS, Settings
 from wvm.study.names import natural
 from wvm.study.table import Column, Table
 
-# A link explains at least this share of what the other columns leave. To make so strong a link, a
-# hidden cause would have to explain a fifth of both residuals.
+# This is the least partial R² of a link. To make a link this strong, a hidden cause would have to
+# explain a fifth of the residual variance of both the column and the target.
 LEAST_SHARE = 0.05
-# An environment needs so many rows to give a correlation.
+# Links use an environment only if it has this many rows, from which to take a correlation.
 LEAST_ROWS_EACH = 5
-
-
+# The invariance routes pool the environments that have fewer rows than this.
 LEAST_ROWS = 10
 MOST_ENVIRONMENTS = 10_000
 
@@ -40,6 +33,7 @@ def as_one(table: Table, settings: Settings) -> Assignment:
 
 
 def by_file(table: Table) -> Assignment:
+    """Return an environment for each data file."""
     sources = table.schema.sources
     if len(sources) == 1:
         raise InputError(
@@ -58,8 +52,8 @@ def by_columns(table: Table, positions: list[int], any_size: bool = False) -> As
     """
     columns = [table.schema.columns[position] for position in positions]
     values = np.array([table.values[position] for position in positions])
-    for column, own in zip(columns, values, strict=True):
-        if np.isnan(own).all():
+    for column, level_codes in zip(columns, values, strict=True):
+        if np.isnan(level_codes).all():
             raise InputError(
                 f"Setting 'environment': '{column.name}' is empty in {table.schema.origin}. Fill "
                 "it, or name another column. A trial needs no 'environment'."
@@ -95,6 +89,7 @@ def _refuse_continuous(columns: list[Column], sizes: Integers) -> None:
 
 
 def by_cuts(table: Table, position: int, split_at: str | tuple[str, ...]) -> Assignment:
+    """Return an environment for each range of a column, between quantiles or given cut points."""
     column, values = table.schema.columns[position], table.values[position]
     known = ~np.isnan(values)
     if column.kind not in ("number", "date") or not known.any():

@@ -1,4 +1,4 @@
-"""Columns that label rows rather than measure anything. Only their values decide that."""
+"""Tell the columns that label rows from the columns that measure something, by values alone."""
 
 import numpy as np
 
@@ -9,8 +9,8 @@ NARROW_TABLE = 200  # In a table of more columns than this, whole numbers are me
 LARGEST_GROUP = 0.25  # No label has more of the rows, as "none" does in a column of reasons.
 _LEAST_GROUPS = 8
 _MANY_GROUPS = 20  # A category with more values, or a whole number with as many, may be a label.
-# This bounds Kolmogorov's distance between the rows' shares and equal ones, along a label's values.
-# A bell curve's is about 0.18.
+# A label's distribution is within this Kolmogorov distance of the uniform one over its values.
+# A normal distribution is about 0.18 away.
 _MOST_UNEVEN = 0.1
 _MOST_SINGLE = 0.1  # At most this share of a label's values occur in one row alone.
 

@@ -1,7 +1,4 @@
-"""Find the columns that the settings name, and refuse roles that contradict each other.
-
-`before`: the columns that the user says a target cannot have caused.
-"""
+"""Find the columns that the settings name, and refuse roles that contradict each other."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -21,16 +18,16 @@ class NamedColumns:
     """The columns that the settings name, by their positions in the table."""
 
     targets: list[int]
-    labelling: list[int]  # those in `environment`
-    cut: list[int]  # the one in `split_on`, if any
-    subject: list[int]  # the one in `subject`, if any
-    event: list[int]  # the one in `event`, if any
+    labelling: list[int]  # the columns in `environment`
+    cut: list[int]  # the column in `split_on`, if any
+    subject: list[int]  # the column in `subject`, if any
+    event: list[int]  # the column in `event`, if any
     adjusted: list[int]
     excluded: list[int]
     randomised: list[int]  # none, unless the experiment route runs
-    forced: list[int]  # those in `always_test`, and the cut one unless it is kept apart
+    forced: list[int]  # the columns in `always_test`, and `cut` unless it has another role
     blocks: dict[str, tuple[int, ...]]
-    offered: list[int]  # those that are candidates if their values are usable
+    offered: list[int]  # the columns that are candidates if their values are usable
     free_offsets: bool  # whether the environments themselves are adjusted for
 
     @property
@@ -169,7 +166,7 @@ def _targets(
 def _check_randomised(
     table: Table, randomised: list[int], targets: list[int], others: dict[str, list[int]]
 ) -> None:
-    """Refuse a randomised column that has one of the `others`' roles, or leaves no target."""
+    """Refuse a randomised column that is also in a setting of `others`, or is the only target."""
     for setting, columns in others.items():
         clash = table.names(column for column in randomised if column in columns)
         if clash:
@@ -208,19 +205,23 @@ def _check_blocks(table: Table, blocks: dict[str, tuple[int, ...]]) -> None:
 
 @dataclass(frozen=True)
 class Before:
+    """The setting `before`: the columns that the user says a target cannot have caused."""
+
     every_target: tuple[int, ...] = ()
     by_target: dict[int, tuple[int, ...]] = field(default_factory=dict)
 
     def of(self, target: int) -> set[int]:
+        """Return the columns that come before a target."""
         return {*self.every_target, *self.by_target.get(target, ())} - {target}
 
 
 def before_of(table: Table, named: NamedColumns, settings: Settings) -> Before:
+    """Return the setting `before`, with its names turned into positions in the table."""
     if not isinstance(settings.before, dict):
         return Before(tuple(find_columns(table, "before", settings.before)))
     by_target: dict[int, tuple[int, ...]] = {}
     for pattern, names in settings.before.items():
-        targets = [one for one in find_columns(table, "before", [pattern]) if one in named.targets]
+        targets = [c for c in find_columns(table, "before", [pattern]) if c in named.targets]
         if not targets:
             raise InputError(
                 f"Setting 'before' gives columns for '{pattern}', which is no target. Put one of "

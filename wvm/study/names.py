@@ -1,6 +1,7 @@
 """Match the names in a setting to the columns or environments that exist.
 
-What a column's name suggests. That may raise a question, and never changes a number.
+`is_trait`, `is_label` and `is_batch` guess a column's meaning from its name. Such a guess may raise
+a question for the user, and never changes a number.
 """
 
 import re
@@ -63,7 +64,7 @@ def is_near_miss(name: str, known: str) -> bool:
     """Return whether the name may be a slip for the known one."""
     short, long = sorted((folded(name), folded(known)), key=len)
     if len(short) == len(long):
-        wrong = sum(one != other for one, other in zip(short, long, strict=True))
+        wrong = sum(letter != other for letter, other in zip(short, long, strict=True))
         if wrong < 2 or (wrong == 2 and sorted(short) == sorted(long)):
             return True
     elif any(long[:at] + long[at + 1 :] == short for at in range(len(long))):
@@ -113,10 +114,12 @@ def resolve(
 
 
 def is_pattern(name: str) -> bool:
+    """Return whether a name holds a wildcard."""
     return any(mark in name for mark in "*?[")
 
 
 def loose_matches(name: str, known: Collection[str]) -> list[str]:
+    """Return the known names that a pattern matches, or the only one that is spelled alike."""
     if name in known:
         return [name]
     if is_pattern(name):
@@ -132,12 +135,15 @@ def words_of(name: str) -> set[str]:
 
 
 def is_trait(name: str) -> bool:
+    """Return whether a name suggests a baseline trait, such as age."""
     return not _TRAITS.isdisjoint(words_of(name))
 
 
 def is_label(name: str) -> bool:
+    """Return whether a name suggests an identifier, such as `patient_id`."""
     return bool(_LABEL.fullmatch(name))
 
 
 def is_batch(name: str) -> bool:
+    """Return whether a name suggests a batch, such as a plate or a day."""
     return not _BATCHES.isdisjoint(words_of(name))

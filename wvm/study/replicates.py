@@ -1,9 +1,8 @@
-"""What the user knows about a study's experiments. Environments are given by their codes.
+"""The declared experiments, and the replicates: the groups of rows that count as independent.
 
-The unit of replication: the groups of rows that count as independent of each other.
-
-It is the row, unless the user names a `subject`, the experiments were assigned to whole groups, or
-the residuals show that rows are alike (stages/checks/dependence.py). Every route uses the same one.
+Each row is a replicate, unless the user names a `subject`, the experiments were assigned to whole
+groups, or the residuals show that rows are alike (analysis/dependence.py). Every route uses the
+same replicates. Environments are given by their codes, and columns by their positions.
 """
 
 from collections.abc import Iterator
@@ -19,7 +18,7 @@ from wvm.study.table import DesignRow, Schema, Table
 
 @dataclass(frozen=True)
 class Intervention:
-    """The environments that act on one thing. One that acts on two things is in two of these."""
+    """The environments that act on one source. An environment may be in several interventions."""
 
     source: str  # the column's name, or the name in the label if that is no column
     column: int | None  # its position in the table
@@ -39,7 +38,7 @@ class Randomised:
 
 @dataclass(frozen=True)
 class Experiments:
-    """An environment that is in no intervention and is no control is left out of contrasts."""
+    """A study's interventions, controls and randomised columns. Contrasts use nothing else."""
 
     interventions: tuple[Intervention, ...] = ()
     controls: tuple[int, ...] = ()
@@ -56,27 +55,29 @@ class Experiments:
 
     def bear_on(self, target: int) -> bool:
         """Return whether anything but the target itself was acted on or randomised."""
-        columns = [one.column for one in self.interventions]
+        columns = [intervention.column for intervention in self.interventions]
         return any(column != target for column in [*columns, *self.arms])
 
     def guide_codes(self) -> Integers:
-        """Return a code for each environment, which those with one guide share."""
+        """Return a code for each environment. Environments with the same guide share a code."""
         return np.unique(self.guides, return_inverse=True)[1]
 
     @property
     def arms(self) -> dict[int, float | None]:
         """Each randomised column's reference."""
-        return {one.column: one.reference for one in self.randomised}
+        return {factor.column: factor.reference for factor in self.randomised}
 
 
 @dataclass(frozen=True)
 class Replicates:
+    """How the rows are grouped into replicates, and on what basis."""
+
     basis: Literal["rows", "subject", "assignment", "residuals"] = "rows"
     column: int | None = None  # the position of the column that labels them
-    stretch: int = 0  # without such a column, about how many rows in a row make one
+    stretch: int = 0  # without such a column, about how many consecutive rows make a replicate
     mixed: float = 0.0  # the share of the assigned groups that had several arms
     arms: tuple[int, ...] = ()  # the randomised columns
-    by_environment: tuple[int, ...] = ()  # those of them that whole environments were given
+    by_environment: tuple[int, ...] = ()  # the arms that were assigned to whole environments
 
     def labels(self, table: Table, rows: Integers, environments: Integers) -> Integers | None:
         """Return a code from 0 for each row's replicate, or None if each row is one.
@@ -122,15 +123,15 @@ class Replicates:
         """Cut each environment's rows, in the file's order, but not within a run of one arm."""
         stretches = np.zeros(len(rows), int)
         for code in np.unique(environments):
-            own = np.flatnonzero(environments == code)
-            own = own[np.argsort(rows[own])]
-            places = np.arange(len(own))
-            arms = codes_of(0 * places, *(table.values[c][rows[own]] for c in self.arms))
+            members = np.flatnonzero(environments == code)
+            members = members[np.argsort(rows[members])]
+            places = np.arange(len(members))
+            arms = codes_of(0 * places, *(table.values[c][rows[members]] for c in self.arms))
             opens_run = np.diff(arms, prepend=-1) != 0
             if opens_run.sum() >= LEAST_REPLICATES:
                 places = np.maximum.accumulate(places * opens_run)
-            count = max(len(own) // self.stretch, LEAST_REPLICATES)
-            stretches[own] = places * count // len(own)
+            count = max(len(members) // self.stretch, LEAST_REPLICATES)
+            stretches[members] = places * count // len(members)
         return codes_of(environments, stretches)
 
 
@@ -146,7 +147,7 @@ def sites_of(
 
 
 def units_of(labels: Integers, assigned: Integers, sites: Integers) -> Integers:
-    """Return the labels, told apart by site if they mix arms: each site may count from 1."""
+    """Return the units that were assigned. A label that mixes arms is taken to recur by site."""
     return labels if is_constant_within(assigned, labels) else codes_of(labels, sites)
 
 

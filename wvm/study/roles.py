@@ -1,43 +1,20 @@
-"""Give each column its role and each row its environment.
+"""The records of a study: the role of each column, and the environment of each row.
 
-Columns that only rename the environments, or a trial's arms.
-
-The first kind can take up whatever the environments do to the target, so it would pass for a cause.
-The second would pass for a mediator, or leave the arm nothing to explain.
+`split` in split.py makes them. They hold for every target, and a target's `Plan` starts from them.
 """
 
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
 from wvm.arrays import Flags, Floats, Integers
-from wvm.errors import InputError
-from wvm.experiments.declared import declared, is_screen
-from wvm.screens.control_labels import Labelling
-from wvm.settings import Settings
-from wvm.significance import CLEAR, LEAST_REPLICATES
-from wvm.spelling import percent
-from wvm.study import environments, identifiers, target_scales
-from wvm.study.environments import LEAST_ROWS_EACH
-from wvm.study.named_columns import Before, NamedColumns, before_of, named_columns
-from wvm.study.names import is_label
+from wvm.experiments.declared import is_screen
+from wvm.study import target_scales
+from wvm.study.named_columns import Before
 from wvm.study.replicates import Experiments, Replicates
-from wvm.study.table import MOST_LEVELS, Table, require_filled, require_sound
-from wvm.study.target_scales import Event, column_and_value, event_of
-from wvm.trials.arms import require_arms
-from wvm.trials.clusters import by_design
-
-_MOST_EMPTY_SHARE = 0.5
-_STREAMED = (
-    "The matrix is too large for memory, so only the experiments are analysed, and effects.tsv "
-    f"lists only the pairs with p < {CLEAR}. Among so many genes some seem moved by chance, "
-    "so next to no effect can be shown to be direct."
-)
-
-
-_FIRST_ROWS = 200
+from wvm.study.table import Table
+from wvm.study.target_scales import Event
 
 StudyKind = Literal["observations", "trial", "screen"]
 
@@ -56,13 +33,13 @@ class Roles:
 
     environments: tuple[str, ...]
     targets: tuple[int, ...]
-    candidates: tuple[int, ...]  # the usable ones
-    set_aside: dict[int, Aside]  # the others
+    candidates: tuple[int, ...]  # the usable columns that may be causes
+    set_aside: dict[int, Aside]  # the columns that were offered, but are not usable
     always_test: tuple[int, ...]
     blocks: dict[str, tuple[int, ...]]
-    intervened: dict[int, tuple[int, ...]]  # a column's environments
+    intervened: dict[int, tuple[int, ...]]  # the environments that act on each column
     replicates: Replicates  # as far as the settings and the design tell
-    adjusted: dict[int, bool]  # whether each is taken as categories
+    adjusted: dict[int, bool]  # the columns in `adjust_for`, and whether each is categorical
     free_offsets: bool  # whether the environments themselves are adjusted for
     groupings: tuple[int, ...]  # columns that may name subjects or batches
     warnings: tuple[str, ...]
@@ -71,7 +48,7 @@ class Roles:
     models: dict[int, str] = field(default_factory=dict)  # the ordinal and the survival targets
     before: Before = field(default_factory=Before)
     cut: int | None = None  # the column in `split_on`
-    contrasts_alone: str = ""  # why no route but the experiments' can run for any target, if so
+    contrasts_alone: str = ""  # why only the experiment route can run, if that is so
 
     @property
     def tried(self) -> set[int]:
@@ -91,17 +68,20 @@ class Roles:
         return "trial" if self.experiments else "observations"
 
     def after(self, target: int) -> set[int]:
-        """Return the other targets that this one is said to precede, and not also to follow."""
+        """Return the other targets that `before` puts after this target, and not also before it."""
         precedes_all = target in self.before.every_target
-        own = {one for one, columns in self.before.by_target.items() if target in columns}
-        return (set(self.targets) if precedes_all else own) - self.before.of(target) - {target}
+        later = {other for other, columns in self.before.by_target.items() if target in columns}
+        return (set(self.targets) if precedes_all else later) - self.before.of(target) - {target}
 
     def aside_as(self, *codes: str) -> list[int]:
+        """Return the columns that were set aside for any of these reasons."""
         return [column for column, why in self.set_aside.items() if why.code in codes]
 
 
 @dataclass(frozen=True)
 class Study:
+    """A table with its roles. `codes`, `complete` and `ranks` have an entry for each row."""
+
     table: Table
     roles: Roles
     codes: Integers  # each row's environment, or -1 if it has none
@@ -122,312 +102,3 @@ class Study:
             return target_scales.signed_times(times, ended == event.value)
         is_worded = target in self.roles.models and len(column.levels) > 2
         return target_scales.steps_of(column, values) if is_worded else np.array(values)
-
-
-def split(table: Table, settings: Settings) -> Study:
-    """Return the study: the table, each column's role and each row's environment."""
-    named = named_columns(table, settings)
-    candidates, set_aside = _choose_candidates(table, named, settings)
-    copies = copies_of_arms(table, named, candidates)
-    candidates = [column for column in candidates if column not in copies]
-    named = replace(named, randomised=[c for c in named.randomised if c not in copies])
-    labels, codes = _assign_environments(table, named, settings)
-    complete = _complete_rows(table, named, codes)
-    if settings.missing == "error":
-        require_filled(table, *named.required, *candidates, *named.lone_target)
-    labelling = Labelling.of(table, named.labelling, labels, codes)
-    intervened, experiments, intervention_warnings = declared(
-        table, named, labelling, codes, settings
-    )
-    as_categories = {
-        column: identifiers.is_categorical(table, column, codes) for column in named.adjusted
-    }
-    others = [column for column in candidates if column not in intervened]
-    aliases = copies | aliases_of_environments(table, named, codes, others)
-    candidates = [column for column in candidates if column not in aliases]
-    models = _models(table, named, settings)
-    discrete = _discrete(table, named, intervened)
-    subject = named.subject[0] if named.subject else None
-    replicates = by_design(table, codes, complete, experiments, subject, discrete)
-    measurements = [column for column in candidates if column != replicates.column]
-    roles = Roles(
-        environments=tuple(labels),
-        targets=tuple(named.targets),
-        candidates=tuple(candidates),
-        set_aside=set_aside | {c: Aside("alias", why) for c, why in aliases.items()},
-        always_test=tuple(named.forced),
-        blocks=named.blocks,
-        intervened=intervened,
-        replicates=replicates,
-        adjusted=as_categories,
-        free_offsets=named.free_offsets,
-        groupings=_possible_groupings(table, named, codes, discrete),
-        warnings=(
-            *table.schema.notes,
-            *([_STREAMED] if table.is_streamed else []),
-            *_scale_warnings(table, models),
-            *(
-                f"'{table.schema.columns[c].name}' is set aside, as {why}."
-                for c, why in aliases.items()
-            ),
-            *_excluded_cut_warnings(table, named),
-            *intervention_warnings,
-            *_category_warnings(table, as_categories),
-            *_label_questions(table, named, measurements, as_categories),
-        ),
-        experiments=experiments,
-        event=_event(table, named, settings),
-        models=models,
-        before=before_of(table, named, settings),
-        cut=named.cut[0] if named.cut else None,
-        contrasts_alone=_why_contrasts_alone(table, codes, experiments, intervened),
-    )
-    return Study(table, roles, codes, complete, _ranks(table, candidates))
-
-
-def _why_contrasts_alone(
-    table: Table, codes: Integers, experiments: Experiments, intervened: Collection[int]
-) -> str:
-    if table.is_streamed:
-        return (
-            "The table is too large for them. Name fewer genes in 'target' and "
-            "'predictors' to run them."
-        )
-    sizes = np.bincount(codes[codes >= 0], minlength=1)
-    if len(sizes) > environments.MOST_ENVIRONMENTS:
-        return f"They take at most {environments.MOST_ENVIRONMENTS:,} environments."
-    has_links = not is_screen(intervened) and (sizes >= LEAST_ROWS_EACH).sum() >= LEAST_REPLICATES
-    if experiments.interventions and sizes.max() < environments.LEAST_ROWS and not has_links:
-        return f"They need two environments of {environments.LEAST_ROWS} rows."
-    return ""
-
-
-def _choose_candidates(
-    table: Table, named: NamedColumns, settings: Settings
-) -> tuple[list[int], dict[int, Aside]]:
-    """Return the usable candidates, and the reason why each other one is set aside.
-
-    The faults of all the columns in use are raised first, together.
-    """
-    # A lone target is nobody's candidate, so its own gaps are judged later.
-    offered = [column for column in named.offered if column not in named.lone_target]
-    # A date is set aside unless it is forced, so its faults do not matter.
-    checked = [c for c in offered if table.schema.columns[c].kind != "date" or c in named.forced]
-    require_sound(table, *checked, *named.required, *named.lone_target)
-    set_aside = {}
-    for column in offered:
-        if column in named.randomised:
-            require_arms(table, column)
-            continue
-        reason = _unusable(table, column, column in named.forced, settings)
-        if reason:
-            set_aside[column] = reason
-    return [column for column in offered if column not in set_aside], set_aside
-
-
-def _unusable(table: Table, position: int, forced: bool, settings: Settings) -> Aside | None:
-    """Return why a column is set aside, or None if it is usable."""
-    column = table.schema.columns[position]
-    if column.kind == "date" and not forced:
-        return Aside("date", "a date; name it in adjust_for, or to test it as days in always_test")
-    if column.kind == "identifier" or len(column.levels) > MOST_LEVELS:
-        text = "text with too many different values: it looks like an identifier"
-        return Aside("identifier", text)
-    values = table.values[position]
-    if identifiers.numbers_the_rows(column, values) and not forced:
-        text = "it numbers the rows, as an identifier does; if it is a measurement, name it in"
-        return Aside("identifier", f"{text} always_test")
-    filled = values[~np.isnan(values)]
-    if not len(filled):
-        return Aside("empty", "empty")
-    if filled.min() == filled.max() and len(filled) < len(values):
-        return Aside("empty", "one value and empty cells; if empty means no, fill them")
-    if filled.min() == filled.max():
-        return Aside("constant", "constant")
-    empty = 1 - len(filled) / len(values)
-    if empty > _MOST_EMPTY_SHARE and not forced and settings.missing == "drop":
-        text = f"{percent(empty)} empty; name it in always_test to keep it and drop those rows"
-        return Aside("mostly_empty", text)
-    return None
-
-
-def _event(table: Table, named: NamedColumns, settings: Settings) -> Event | None:
-    if not settings.event:
-        return None
-    target_scales.require_times(table, named.targets[0])
-    return event_of(table, named.event[0], column_and_value(table, settings.event)[1])
-
-
-def _models(table: Table, named: NamedColumns, settings: Settings) -> dict[int, str]:
-    """Return the ordinal and the survival targets.
-
-    A file's codes may number mere categories, so a scale is assumed only of a lone target.
-    """
-    if settings.event:
-        return dict.fromkeys(named.targets, "survival")
-    columns, asked = table.schema.columns, settings.outcome == "ordinal"
-    return {
-        target: "ordinal"
-        for target in (named.targets if asked else named.lone_target)
-        if target_scales.order_of(columns[target]) or (asked and len(columns[target].levels) < 3)
-    }
-
-
-def _scale_warnings(table: Table, targets: Collection[int]) -> list[str]:
-    return [
-        f"The target '{column.name}' is taken as a scale with the steps "
-        f"{' < '.join(target_scales.order_of(column))}. Without such an order, it cannot be a "
-        "target."
-        for column in (table.schema.columns[target] for target in targets)
-        if len(column.levels) > 2
-    ]
-
-
-def _assign_environments(
-    table: Table, named: NamedColumns, settings: Settings
-) -> environments.Assignment:
-    """Return the environments' labels, and each row's position in them or -1."""
-    if named.cut:
-        if table.schema.columns[named.cut[0]].scale and not isinstance(settings.split_at, str):
-            raise InputError(
-                "Cut points in 'split_at' are ambiguous for a column in 'log'. Drop one."
-            )
-        return environments.by_cuts(table, named.cut[0], settings.split_at)
-    if named.labelling:
-        return environments.by_columns(table, named.labelling, any_size=settings.wants_experiments)
-    if settings.randomised and len(table.schema.sources) == 1:
-        return environments.as_one(table, settings)
-    return environments.by_file(table)
-
-
-def _complete_rows(table: Table, named: NamedColumns, codes: Integers) -> Flags:
-    """Return whether each row has an environment, a subject and all that is adjusted for."""
-    complete = codes >= 0
-    for column in named.required:
-        complete &= ~np.isnan(table.values[column])
-    return complete
-
-
-def _discrete(table: Table, named: NamedColumns, intervened: Collection[int]) -> list[int]:
-    """Return the columns of text or whole numbers that have no role yet but that of a candidate."""
-    taken = {*named.required, *named.forced, *named.randomised, *named.lone_target, *intervened}
-    if is_screen(intervened):
-        taken |= set(named.targets)  # These are genes.
-    return identifiers.discrete_columns(table, taken)
-
-
-def _possible_groupings(
-    table: Table, named: NamedColumns, codes: Integers, discrete: list[int]
-) -> tuple[int, ...]:
-    columns, values = table.schema.columns, table.values
-    return tuple(
-        c
-        for c in discrete
-        if identifiers.may_group_rows(columns[c], values[c], codes, c in named.excluded)
-    )
-
-
-def _label_questions(
-    table: Table, named: NamedColumns, candidates: list[int], as_categories: dict[int, bool]
-) -> Iterator[str]:
-    """Ask about whole numbers that are named like a label, and are used as a measurement."""
-    advice = {c: "exclude it, or name it in 'subject'" for c in candidates if c not in named.forced}
-    advice |= {c: "name it in 'categories'" for c in as_categories if not as_categories[c]}
-    for position, action in advice.items():
-        column = table.schema.columns[position]
-        asked = column.kind == "number" and column.part != "matrix" and is_label(column.name)
-        if asked and identifiers.whole_values(table.values[position]) > 2:
-            yield f"Is '{column.name}' a label? It is used as a number. If it is one, {action}."
-
-
-def _excluded_cut_warnings(table: Table, named: NamedColumns) -> list[str]:
-    return [
-        f"'{table.schema.columns[column].name}' defines the environments but is excluded from the "
-        "candidates. If it causes the target, other columns can be named as causes falsely."
-        for column in named.cut
-        if column in named.excluded
-    ]
-
-
-def _category_warnings(table: Table, as_categories: dict[int, bool]) -> list[str]:
-    return [
-        f"'{table.schema.columns[column].name}' holds whole numbers that recur, "
-        "and is adjusted for as categories."
-        for column, categorical in as_categories.items()
-        if categorical and table.schema.columns[column].kind == "number"
-    ]
-
-
-def _ranks(table: Table, candidates: list[int]) -> Integers:
-    """Return each row's rank by the first candidate, with ties broken by the next ones."""
-    ranks, tied = np.zeros(len(table.lines), np.int32), np.arange(len(table.lines))
-    for column in candidates:
-        if not len(tied):
-            break
-        values = np.nan_to_num(table.values[column][tied], nan=1e300)
-        order = np.lexsort((values, ranks[tied]))
-        tied, values, places = tied[order], values[order], np.arange(len(tied))
-        opens_group = np.diff(ranks[tied], prepend=-1) != 0
-        opens_run = opens_group | np.append(True, values[1:] != values[:-1])
-        group, run = (np.maximum.accumulate(places * opens) for opens in (opens_group, opens_run))
-        ranks[tied] += run - group
-        tied = tied[~(opens_run & np.append(opens_run[1:], True))]
-    return ranks
-
-
-def aliases_of_environments(
-    table: Table, named: NamedColumns, codes: Integers, columns: list[int]
-) -> dict[int, str]:
-    """Return those that rename the environments or one of their columns, each with a clause."""
-    if table.is_streamed:
-        return {}  # Only the invariance routes could take such a column for a cause.
-    labellings = [np.where(codes < 0, np.nan, codes)]
-    if len(named.labelling) > 1:
-        labellings += [table.values[column] for column in named.labelling]
-    wanted = {*named.forced, *named.randomised}.union(*named.blocks.values())
-    return {
-        column: "it only renames the environments; if it is a dose, name it in always_test"
-        for column in columns
-        if column not in wanted and any(_renames(table, column, labels) for labels in labellings)
-    }
-
-
-def copies_of_arms(table: Table, named: NamedColumns, columns: list[int]) -> dict[int, str]:
-    """Return those that have one value for each arm of a randomised column, each with a clause."""
-    wanted = {*named.forced, *named.targets}.union(*named.blocks.values())
-    copies: dict[int, str] = {}
-    for arm in named.randomised:
-        given = table.values[arm]
-        # Any two columns without ties have one value for each of the other's.
-        if arm in copies or len(np.unique(given)) > min(MOST_LEVELS, len(given) / 2):
-            continue
-        wanted.add(arm)
-        for column in columns:
-            is_gene = table.schema.columns[column].part == "matrix"
-            if column in wanted or is_gene:
-                continue
-            if _pair_off(table.values[column], given):
-                copies[column] = f"it is a copy of '{table.schema.columns[arm].name}'"
-    return copies
-
-
-def _renames(table: Table, position: int, labels: Floats) -> bool:
-    """Return whether a column has one value for each label, and one label for each value.
-
-    Numbers count only if they are two, or count upwards as codes do. One slope on any others can
-    fit the environments only if it is real. A row without a label is NaN in `labels`.
-    """
-    values = table.values[position]
-    # The first rows settle nearly every column, and a screen has thousands.
-    if not _pair_off(values[:_FIRST_ROWS], labels[:_FIRST_ROWS]) or not _pair_off(values, labels):
-        return False
-    distinct = np.unique(values[~np.isnan(values) & ~np.isnan(labels)])
-    is_text = table.schema.columns[position].kind == "text"
-    return len(distinct) == 2 or (len(distinct) > 2 and (is_text or (np.diff(distinct) == 1).all()))
-
-
-def _pair_off(values: Floats, labels: Floats) -> bool:
-    known = ~np.isnan(values) & ~np.isnan(labels)
-    distinct, codes = np.unique(values[known], return_inverse=True)
-    count = len(np.unique(labels[known]))
-    return len(distinct) == count == len(np.unique(labels[known] * count + codes))

@@ -1,8 +1,6 @@
-"""One target's arrays, ready for fitting.
+"""The rows that a plan gives one target (`Sample`), and their arrays for fitting (`Design`).
 
-A table's columns as the terms of a regression.
-
-The rows that a plan gives one target, and their arrays.
+The functions between the two classes encode a table's columns as the terms of a regression.
 """
 
 from collections.abc import Collection, Mapping
@@ -26,7 +24,7 @@ POOL = "(small environments)"
 
 @dataclass(frozen=True)
 class Design:
-    """A Design holds one target and its predictors' columns, centred and of unit variance.
+    """One target and its predictors' columns, centred and of unit variance.
 
     Rows are grouped by environment. The nuisance terms are those that every model adjusts for.
     """
@@ -48,7 +46,7 @@ class Design:
     def adjusting_features(self) -> list[Floats]:
         """Return the nuisance terms as features, each (rows,).
 
-        A model with a likelihood of its own must include them, because least squares cannot
+        A model that is fitted by likelihood must include them, because least squares cannot
         remove them from its target.
         """
         return self.nuisance.features() if self.nuisance else []
@@ -67,7 +65,7 @@ class Design:
 def encode(study: Study, position: int, rows: Integers) -> list[Floats]:
     """Return a number as it is, text as an indicator for each value, and nothing for a constant.
 
-    A randomised column of two arms rises from its reference, as its effect does.
+    A randomised column of two arms is signed so that its slope is the effect against its reference.
     """
     values = study.table.values[position].take(rows)
     highest = np.fmax.reduce(values)
@@ -104,18 +102,18 @@ def as_days(study: Study, position: int, values: Floats) -> Floats | None:
 def adjusting_terms(
     study: Study, rows: Integers, skipped: Collection[int] = ()
 ) -> tuple[list[Integers], list[Floats]]:
-    """Return the study's `adjust_for`, less the `skipped` columns, as `terms_of` encodes it."""
+    """Return the study's `adjust_for`, less `skipped`, as factors and numbers."""
     adjusted = study.roles.adjusted
-    return terms_of(study, rows, {c: adjusted[c] for c in adjusted if c not in skipped})
+    return _terms_of(study, rows, {c: adjusted[c] for c in adjusted if c not in skipped})
 
 
-def terms_of(
+def _terms_of(
     study: Study, rows: Integers, adjusted: Mapping[int, bool]
 ) -> tuple[list[Integers], list[Floats]]:
     """Return the columns to adjust for: the categories as codes, and the rest standardised.
 
     A date or a clock time stands for a smooth trend and its cycles. Only a trial keeps the rows
-    with a gap here. The gap is then a category of its own, which leaves the arms comparable (White
+    with a gap here. The gap then gets an indicator, which leaves the arms comparable (White
     and Thompson, 2005).
     """
     factors, numbers = [], []
@@ -139,17 +137,18 @@ def nuisance_of(
     study: Study, rows: Integers, adjusted: Mapping[int, bool], free_offsets: bool
 ) -> Nuisance | None:
     """Return the terms that are in every model on these rows, or None if there are none."""
-    factors, numbers = terms_of(study, rows, adjusted)
+    factors, numbers = _terms_of(study, rows, adjusted)
     if free_offsets:
         factors.insert(0, in_order_of_appearance(study.codes[rows]))
     return Nuisance(factors, numbers) if factors or numbers else None
 
 
 class Sample:
-    """`used` marks the target's rows in the table, and `codes` gives each row's place in `labels`.
+    """The rows of the table that one target's plan uses.
 
-    Where environments are compared, the small ones are pooled. If the mechanism is the same in
-    each of them, it is the same in their mixture.
+    `used` marks the rows, and `codes` gives each row's environment as a position in `labels`. The
+    invariance routes pool the small environments: a mechanism that is the same in each of them is
+    the same in their mixture.
     """
 
     def __init__(self, study: Study, plan: Plan) -> None:
@@ -218,18 +217,19 @@ class Sample:
 
     @cached_property
     def environments(self) -> Integers:
-        """Each of `rows`' environment, counting from 0 in that order."""
+        """The environment of each of `rows`, numbered from 0 in order of appearance."""
         return in_order_of_appearance(self.codes[self.rows])
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The environments' labels, in that order."""
+        """The environments' labels, in the order of their numbers in `environments`."""
         return tuple(
             self.labels[code] for code in self.codes[self.rows[first_rows(self.environments)]]
         )
 
     @cached_property
     def nuisance(self) -> Nuisance | None:
+        """The terms that every model of this target adjusts for, if there are any."""
         return nuisance_of(self.study, self.rows, self.plan.adjusted, self.plan.free_offsets)
 
     def design(self, predictors: tuple[int, ...]) -> Design:

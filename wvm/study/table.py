@@ -1,8 +1,7 @@
-"""The values of a table that is too large for memory. One column is read at a time.
+"""A table of any origin, held as one array of numbers, with a description of each column.
 
-A table of any origin, held as one array of numbers.
-
-Refuse the columns that cannot be used, all at once, so that one round of mending will do.
+A table that is too large for memory keeps its values in `ColumnsOnDisk`. `require_sound` and
+`require_filled` report all the faulty columns in one error, so that the user can mend them at once.
 """
 
 import shutil
@@ -21,16 +20,15 @@ from wvm.errors import EXCLUDING, InputError, examples, listed
 MOST_LEVELS = 50  # a text column with more is taken for an identifier
 COUNTS_SCALE = "log(1 + x / size factor)"
 
-
 _MOST_FAULTS_SHOWN = 4
-# A cell that is so many times its column's upper quartile is a placeholder, such as 1e30.
+# A cell that is this many times its column's upper quartile is a placeholder, such as 1e30.
 _TIMES_THE_USUAL = 1e12
 
 
 class ColumnsOnDisk:
-    """These are indexed by column, as a (columns, rows) array is. Zeros take next to no room.
+    """A sparse table in a file, which is indexed by column as a (columns, rows) array is.
 
-    A column's record is a bit for each row that is not zero, and then those rows' values. The file
+    A column's record is a bit for each row that is not zero, and then the nonzero values. The file
     is read and not mapped, since mapped pages would count towards a job's memory.
     """
 
@@ -126,7 +124,7 @@ class Source:
 
 @dataclass(frozen=True)
 class DesignRow:
-    """One thing that a label did. With no source, the label is a control."""
+    """A row of a screen's design: a label and the column that it acts on. A control has none."""
 
     label: str
     source: str
@@ -147,7 +145,7 @@ class Schema:
     symbols: dict[str, str] = field(default_factory=dict)  # of the columns that are named by ids
     design: tuple[DesignRow, ...] = ()
     depth: int | None = None  # the column of the `counts`' size factors, if it is adjusted for
-    size_factor: str = ""  # what those factors are, in words
+    size_factor: str = ""  # what the size factors are, in words
 
     @cached_property
     def positions(self) -> dict[str, int]:
@@ -176,15 +174,17 @@ class Table:
         return isinstance(self.values, ColumnsOnDisk)
 
     def names(self, positions: Iterable[int]) -> list[str]:
+        """Return the names of the columns at these positions."""
         return [self.schema.columns[position].name for position in positions]
 
     def censored(self, position: int) -> Flags:
+        """Return whether each cell of a column stands for a bound, such as <0.05."""
         return np.isin(self.values[position], self.schema.columns[position].censored)
 
     def place(self, row: int, lines: Integers | None = None) -> str:
         """Return a row's source and its number there, as text for a message.
 
-        `lines` are one column's own numbers, where a long table was widened.
+        `lines` gives a single column's line numbers, which differ where a long table was widened.
         """
         ends = np.cumsum([source.rows for source in self.schema.sources])
         source = self.schema.sources[int(np.searchsorted(ends, row, side="right"))]
@@ -192,6 +192,7 @@ class Table:
 
 
 def require_sound(table: Table, *positions: int) -> None:
+    """Raise an InputError if any of these columns was misread, or has an impossible number."""
     faults = {}
     for position in positions:
         column = table.schema.columns[position]
@@ -225,6 +226,7 @@ def _absurd(values: Floats) -> Flags:
 
 
 def require_filled(table: Table, *positions: int) -> None:
+    """Raise an InputError if any of these columns has an empty cell."""
     faults = {}
     for name, position in zip(table.names(positions), positions, strict=True):
         empty = np.isnan(table.values[position])

@@ -1,6 +1,7 @@
 """Targets whose stored values are not what their model takes: ordered scales and survival times.
 
-`event`: the column that says whether a time ended in the event, and the value that says yes.
+A scale's words become steps from 1. A survival time becomes its rank, which is negative if the time
+was censored. The setting `event` names the column that says so, and the value that means the event.
 """
 
 import re
@@ -15,7 +16,7 @@ from wvm.study.names import in_natural_order, loose_matches, words_of
 from wvm.study.table import Column, Table
 from wvm.trials.arms import arms_of
 
-# Words that order themselves. A column's values must all come from one of these lists.
+# These words have a customary order. A column's values must all come from one of these lists.
 _WORDED_SCALES = (
     "none|absent|minimal|mild|some|moderate|marked|severe|very severe|critical",
     "none|very low|low|medium|moderate|intermediate|high|very high",
@@ -72,7 +73,7 @@ def _by_size(levels: tuple[str, ...]) -> tuple[str, ...]:
     bands = {level: band for level in ordered if (band := _BAND.match(level.casefold()))}
     words = {band[2] for band in bands.values() if band[2]}
     kinds = [
-        {word: size for word in words for size, own in kind.items() if re.fullmatch(own, word)}
+        {word: size for word in words for size, units in kind.items() if re.fullmatch(units, word)}
         for kind in _UNITS
     ]
     # Words that are no units are taken for the labels of numbered codes, as in "1 never".
@@ -116,6 +117,8 @@ def require_times(table: Table, position: int) -> None:
 
 @dataclass(frozen=True)
 class Event:
+    """The value of a column that says that a survival time ended in the event."""
+
     column: int
     value: float  # as it is stored
     text: str  # as it is written
