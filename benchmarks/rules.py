@@ -121,8 +121,8 @@ EXPERIMENT_RULES = [
         "The most extreme guide is pulled back",
         "off_target",
         {
-            "wvm.screens.screen_regression.Strays.owed": lambda _, shift, residuals: np.zeros(
-                shift.shape
+            "wvm.screens.screen_regression.OutlyingGuides.excess": lambda _, shift, residuals: (
+                np.zeros(shift.shape)
             )
         },
     ),

@@ -5,6 +5,11 @@ import pytest
 from wvm.screens.label_words import is_control
 from wvm.screens.labels import LabelReader
 
+
+def named_in(reader, label):
+    return [name for name in reader.read([label]).of(label) or () if name in reader.known.names]
+
+
 GENES = ["GATA1", "KLF1", "TAL1", "MYC", "STAT1", "ATF6", "HLA-B", "SET", "site"]
 
 # For each style, the labels and what they act on. A control acts on nothing.
@@ -124,7 +129,7 @@ def test_labels_as_screens_write_them(label, genes):
         "gene",
         "gene_1",
     ]
-    assert LabelReader(names).named_in(label) == genes
+    assert named_in(LabelReader(names), label) == genes
 
 
 def test_controls_are_known_by_their_usual_names():
@@ -153,4 +158,4 @@ def test_controls_in_camel_case_and_capitals():
 def test_an_id_wins_over_an_outdated_symbol():
     reader = LabelReader(["ENSG01.5", "ENSG02.1"], {"KMT2D": "ENSG01.5", "MLL2": "ENSG02.1"})
     assert reader.read(["1_MLL2_P1_ENSG01"]).of("1_MLL2_P1_ENSG01") == ("ENSG01.5",)
-    assert reader.named_in("Kmt2d_sg1") == reader.named_in("ENSG01.7") == ["ENSG01.5"]
+    assert named_in(reader, "Kmt2d_sg1") == named_in(reader, "ENSG01.7") == ["ENSG01.5"]

@@ -1,6 +1,7 @@
-"""Gather what `intervened`, `randomised` and `controls` say about a study's experiments.
+"""Gather a study's experiments from the settings `intervened`, `randomised` and `controls`.
 
-What the values say against the way that a study's interventions were declared.
+It also warns where the values contradict what was declared: raw counts that `counts` does not
+name, and labels of one source that move it in opposite directions.
 """
 
 from collections.abc import Collection, Iterator
@@ -28,7 +29,7 @@ _EDIT_THE_GUESS = (
 
 
 class Declared(NamedTuple):
-    intervened: dict[int, tuple[int, ...]]  # a column's environments, under every threshold
+    intervened: dict[int, tuple[int, ...]]  # the environments that act on each column
     experiments: Experiments  # only the controls, unless the experiment route runs
     warnings: list[str]
 
@@ -36,18 +37,19 @@ class Declared(NamedTuple):
 def declared(
     table: Table, named: NamedColumns, labelling: Labelling, codes: Integers, settings: Settings
 ) -> Declared:
+    """Return the declared experiments. `codes` is (rows,), and gives each row's environment."""
     controls = NamedControls(settings.controls)
     found, warnings = _interventions(table, named, labelling, controls, settings)
     intervened: dict[int, tuple[int, ...]] = {}
-    for one in found.interventions:
-        if one.column is not None:
-            intervened[one.column] = (*intervened.get(one.column, ()), *one.environments)
+    for intervention in found.interventions:
+        if (acted_on := intervention.column) is not None:
+            intervened[acted_on] = (*intervened.get(acted_on, ()), *intervention.environments)
     if found.interventions:
-        warnings += opposite_pushes(table, codes, found) if settings.wants_experiments else ()
+        warnings += _opposite_shifts(table, codes, found) if settings.wants_experiments else ()
         if found.guessed and warnings:
             warnings[-1] += f" {_EDIT_THE_GUESS}"
         found = replace(found, guessed=found.guessed if warnings else ())
-        warnings += raw_counts(table, named)
+        warnings += _raw_counts(table, named)
     if not found.from_labels:
         found = against_backgrounds(found)
     unused = Experiments(controls=found.controls)
@@ -59,9 +61,9 @@ def declared(
         return Declared(intervened, unused, warnings)
     found = replace(found, labelling=tuple(named.labelling))
     for column in named.randomised:
-        arms, target_warnings = randomised(table, column, controls)
+        arms, arm_warnings = randomised(table, column, controls)
         found = replace(found, randomised=(*found.randomised, arms))
-        warnings += target_warnings
+        warnings += arm_warnings
     kinds = {"environment": settings.intervened, "arm": settings.randomised}
     controls.require_matched(" or ".join(kind for kind, given in kinds.items() if given))
     return Declared(intervened, found if settings.wants_experiments else unused, warnings)
@@ -90,10 +92,11 @@ def _interventions(
 
 
 def is_screen(acted_on: Collection[int]) -> bool:
+    """Return whether so many columns were intervened on that the study is a screen."""
     return len(acted_on) >= MANY_SOURCES
 
 
-def raw_counts(table: Table, named: NamedColumns) -> Iterator[str]:
+def _raw_counts(table: Table, named: NamedColumns) -> Iterator[str]:
     """Warn if a plain table holds raw counts and no depth. For AnnData, the reader does."""
     columns = table.schema.columns
     numbers = [
@@ -113,16 +116,16 @@ def _holds_counts(table: Table, position: int, has_depth: bool) -> bool:
     return not ((counts < 0) | (np.abs(counts - counts.round()) > 1e-6)).any()
 
 
-def opposite_pushes(table: Table, codes: Integers, found: Experiments) -> Iterator[str]:
-    """Warn of a source whose labels clearly push its own column both ways."""
+def _opposite_shifts(table: Table, codes: Integers, found: Experiments) -> Iterator[str]:
+    """Warn of a source whose column is clearly raised by some labels and lowered by others."""
     guides = found.guide_codes()
     labels = np.where(codes < 0, -1, guides[codes])
     controls = np.flatnonzero(np.isin(codes, found.controls))
     opposed = [
-        one.source
-        for one in found.interventions
-        if one.column is not None
-        and _are_opposed(table, one.column, labels, {*guides[list(one.environments)]}, controls)
+        i.source
+        for i in found.interventions
+        if i.column is not None
+        and _are_opposed(table, i.column, labels, {*guides[list(i.environments)]}, controls)
     ]
     if opposed:
         yield (
@@ -133,17 +136,17 @@ def opposite_pushes(table: Table, codes: Integers, found: Experiments) -> Iterat
 
 
 def _are_opposed(
-    table: Table, column: int, labels: Integers, own: Collection[int], controls: Integers
+    table: Table, column: int, labels: Integers, guides: Collection[int], controls: Integers
 ) -> bool:
-    if len(own) < 2:
+    if len(guides) < 2:
         return False
-    values, rows = table.values[column], np.flatnonzero(np.isin(labels, list(own)))
+    values, rows = table.values[column], np.flatnonzero(np.isin(labels, list(guides)))
     rows, baseline = rows[~np.isnan(values[rows])], values[controls][~np.isnan(values[controls])]
     if len(baseline) < 2 or not len(rows):
         return False
     which, sizes = np.unique(labels[rows], return_inverse=True, return_counts=True)[1:]
     shifts = np.bincount(which, values[rows]) / sizes - baseline.mean()
-    # Each way must be clear, and no mere drift beside the other.
-    least = CLEAR_DEVIATIONS * baseline.std(ddof=1) * np.sqrt(1 / sizes + 1 / len(baseline))
-    least = np.maximum(least, np.ptp(shifts) / 4)
-    return bool((shifts > least).any() and (shifts < -least).any())
+    # The rise and the fall must each be significant, and at least a quarter of the shifts' range.
+    margin = CLEAR_DEVIATIONS * baseline.std(ddof=1) * np.sqrt(1 / sizes + 1 / len(baseline))
+    margin = np.maximum(margin, np.ptp(shifts) / 4)
+    return bool((shifts > margin).any() and (shifts < -margin).any())

@@ -104,15 +104,15 @@ def _beyond_mediators(
     beside_drift = (effect.p_value or 0.0 if effect.is_exact else paths.p_value(position)) * tests
     effect = replace(
         effect,
-        through=(*_moving_members(paths, position), *names(mediators.tried.tolist())),
-        untried=tuple(names(mediators.untried[:_MOST_NAMED].tolist())),
-        untried_count=len(mediators.untried),
-        slope=_slope(paths, position, effect.estimate, alpha) if mediators.is_whole else None,
+        through=(*_moving_members(paths, position), *names(mediators.perturbed.tolist())),
+        untried=tuple(names(mediators.unperturbed[:_MOST_NAMED].tolist())),
+        untried_count=len(mediators.unperturbed),
+        slope=_slope(paths, position, effect.estimate, alpha) if mediators.is_only_path else None,
     )
     obstacles: dict[Obstacle, object] = {
-        "loop" if mediators.in_loop else "mediator": len(mediators.tried),
-        "untried_mediator": len(mediators.untried)
-        or (mediators.p_value >= level and not len(mediators.tried)),
+        "loop" if mediators.in_loop else "mediator": len(mediators.perturbed),
+        "untried_mediator": len(mediators.unperturbed)
+        or (mediators.p_value >= level and not len(mediators.perturbed)),
         "shared_response": beside_drift >= level > (effect.p_value or 0.0) * tests,
     }
     standing = tuple(code for code, stands in obstacles.items() if stands)
@@ -142,7 +142,7 @@ def _slope(
     dose, dose_error = None, 0.0
     if isinstance(comparison, Arms):
         dose = comparison.step
-    elif len(columns) == 1 and paths.is_tried(columns[0]):
+    elif len(columns) == 1 and paths.is_perturbed(columns[0]):
         contrasts, own = measurement.contrasts, (position, measurement.feature_of(columns[0]))
         dose, dose_error = float(contrasts.shift[own]), float(np.sqrt(contrasts.variance[own]))
     if estimate is None or not dose or np.isinf(estimate.value):

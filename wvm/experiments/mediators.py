@@ -1,17 +1,10 @@
-"""Bounds on what other columns could have carried of an experiment's effect.
+"""Test whether other columns could have carried an experiment's effect on a target.
 
-If the experiment pushes a column by a, and a unit of that push moves the target by b, then the
-column carries a b, with the variance b² var(a) + a² var(b) + var(a) var(b) (Aroian, 1947). The
-source is a direct cause only if the effect is clearly more than that, for each column and for the
-sum of the main ones. No column is passed over for want of significance, so larger errors can only
-cost an edge.
-
-How each column goes with a target among rows that were treated alike.
-
-The paths by which an experiment's effect could reach a target, through other columns.
-
-A column with an experiment of its own has its slope on the target from that. One is *tried* if that
-experiment clearly moves it. An untried column must also be cleared by how it goes with the target.
+A source is a direct cause only if its effect is clearly more than any mediators could carry. Start
+at `PathsToTarget.mediators`. A column is *perturbed* if an experiment on it clearly moves it, and
+that experiment gives its slope on the target. An unperturbed column's slope is bounded by its
+association with the target among rows that were treated alike. No column is passed over for want
+of significance, so larger errors can only cost an edge.
 """
 
 from dataclasses import dataclass
@@ -28,7 +21,7 @@ from wvm.significance import CLEAR, CLEAR_DEVIATIONS, ENOUGH_ROWS
 from wvm.study.roles import Study
 from wvm.study.sample import adjusting_terms
 
-# A column may carry so many times what a straight line predicts, as a response that saturates does.
+# A column may carry this multiple of what a straight line predicts, as a saturating response does.
 SLACK = 1.5
 # A mediator is taken to be measured with at least this reliability. One that is measured worse can
 # hide both that it was moved and that it matters, and then its cause passes for direct.
@@ -45,55 +38,75 @@ class Paths(NamedTuple):
     def of(
         cls, effect: float, a: Floats, a_variance: Floats, b: Floats, b_variance: Floats
     ) -> "Paths":
+        """Return the indirect effects a b, as shares of the total `effect`.
+
+        Notes
+        -----
+        The experiment moves each column by a, and a unit of that moves the target by b. All arrays
+        are (columns,). The variance is b² var(a) + a² var(b) + var(a) var(b) (Aroian, 1947).
+        """
         variance = b**2 * a_variance + (a**2 + a_variance) * b_variance
         return cls(a * b / effect, variance / effect**2)
 
 
 class Remainder(NamedTuple):
-    """What is left of an effect beside the columns that could carry it."""
+    """The test that some of an effect is direct, and the columns that could carry all of it."""
 
     p_value: float  # one-sided, that they carry all of it
-    could_carry: Flags  # (columns,): those that keep the p-value above the level
+    could_carry: Flags  # (columns,): the columns that keep the p-value above the level
 
 
 def remainder(paths: Paths, slack: float, variance: float, level: float) -> Remainder:
-    """Return the test that no column carries the whole effect, nor all of them together.
+    """Test the null that a single column, or the main columns together, carry the whole effect.
 
-    `variance` is that of the effect, as a share of its square. The main columns are those that
-    could carry half of it, by their estimates alone, so that none drops out for want of data.
+    Parameters
+    ----------
+    paths
+        Each column's share s of the effect, with its variance v.
+    slack
+        The factor by which the main columns may carry more than their shares.
+    variance
+        The effect's variance over its square.
+    level
+        The one-sided level at which a column is cleared.
+
+    Notes
+    -----
+    A single column has z = (1 - s) / √(variance + v). The main columns have slack · s > 1/2, and
+    together z = (1 - max(slack Σ_main s, Σ_all s)) / √(variance + Σ_main v). The p-value is the
+    largest of these one-sided tests, which makes an intersection-union test (Berger, 1982).
     """
     alone = ndtr((paths.share - 1) / np.sqrt(variance + paths.variance))
     main = slack * paths.share > 0.5
-    left = 1 - max(slack * paths.share[main].sum(), paths.share.sum())
-    together = float(ndtr(-left / np.sqrt(variance + paths.variance[main].sum())))
+    direct_share = 1 - max(slack * paths.share[main].sum(), paths.share.sum())
+    together = float(ndtr(-direct_share / np.sqrt(variance + paths.variance[main].sum())))
     # Where there is no main column, many small ones carry the effect. The larger ones are named.
     named = main if main.any() else paths.share > paths.share.max(initial=0.0) / 2
     could_carry = (named & (together >= level)) | (alone >= level)
     return Remainder(max(together, float(alone.max(initial=0.0))), could_carry)
 
 
-def rivals(shift: Floats, variance: Floats, doubt: float) -> Flags:
-    """Return which shifts are as large as each step of a main path's would be.
+def could_be_step(shift: Floats, variance: Floats, relative_variance: float) -> Flags:
+    """Return which shifts are large enough to be a step on the effect's main path.
 
-    In standard errors, an effect fades along a path. So each step is at least as sure as the
-    effect, less what an error of measurement takes. `doubt` is the effect's variance over its
-    square.
+    A z statistic fades along a path, so each step has z² ≥ reliability · z² of the effect.
+    `relative_variance` is the effect's variance over its square, which is 1 / z².
     """
-    return shift**2 * doubt >= LEAST_RELIABILITY * variance
+    return shift**2 * relative_variance >= LEAST_RELIABILITY * variance
 
 
-def push_in_doses(
-    shift: Floats, variance: Floats, dose: Floats, dose_variance: Floats
+def relative_shift(
+    shift: Floats, variance: Floats, reference: Floats, reference_variance: Floats
 ) -> tuple[Floats, Floats]:
-    """Return each shift as a multiple of that by the column's own experiment, and its variance.
+    """Return each shift over the `reference` shift, and that ratio's variance by the delta method.
 
-    No error of measurement shrinks such a ratio. However far a column is pushed, it is taken to do
-    at most twice what its own experiment did. Otherwise one gene that is nearly silent, so
-    that knocking it out says little, would keep its repressor from being the cause of anything.
+    The reference is the shift by the experiment on that column, so measurement error cancels. The
+    ratio is kept within ±2. Otherwise a nearly silent gene, whose knock-out says little, would keep
+    its repressor from being the cause of anything. All arrays are (columns,).
     """
-    dose = np.where(dose == 0, np.sqrt(dose_variance), dose)
-    push = np.clip(shift / dose, -2.0, 2.0)
-    return push, np.minimum((variance + push**2 * dose_variance) / dose**2, 1.0)
+    reference = np.where(reference == 0, np.sqrt(reference_variance), reference)
+    ratio = np.clip(shift / reference, -2.0, 2.0)
+    return ratio, np.minimum((variance + ratio**2 * reference_variance) / reference**2, 1.0)
 
 
 class Associations(NamedTuple):
@@ -109,6 +122,7 @@ class Associations(NamedTuple):
 
 
 def associations_with(measurement: Measurement, feature: int) -> Associations:
+    """Regress a target's feature on each feature in turn, among rows that were treated alike."""
     if measurement.study.table.is_streamed:
         # The residuals of such a table would not fit in memory.
         none = np.zeros(len(measurement.owners))
@@ -123,7 +137,7 @@ class _Residuals:
         study, rows = measurement.study, measurement.rows
         groups, count = _treated_alike(study, rows), len(measurement.owners)
         self._values = np.zeros((count, len(rows)), np.float32)
-        self._scales, self._spent = np.ones(count), np.zeros(count)
+        self._scales, self._absorbed_df = np.ones(count), np.zeros(count)
         self._gaps: dict[int, Flags] = {}
 
         def nuisance_on(filled: Flags) -> Nuisance:
@@ -132,15 +146,16 @@ class _Residuals:
 
         whole = nuisance_on(np.ones(len(rows), bool))
         columns = np.unique(measurement.owners).tolist()
-        features = (own for one in columns for own in measurement.values([one], rows).T)
+        features = (vector for column in columns for vector in measurement.values([column], rows).T)
         for feature, values in enumerate(features):
             filled = ~np.isnan(values)
             if not filled.all():
                 self._gaps[feature] = ~filled
             if filled.sum() > 2:
-                nuisance, own = whole if filled.all() else nuisance_on(filled), values[filled]
-                self._scales[feature], self._spent[feature] = standardise(own), nuisance.rank
-                self._values[feature, filled] = nuisance.remove(own)
+                nuisance, vector = whole if filled.all() else nuisance_on(filled), values[filled]
+                self._scales[feature] = standardise(vector)
+                self._absorbed_df[feature] = nuisance.rank
+                self._values[feature, filled] = nuisance.remove(vector)
         self._squares = np.vecdot(self._values, self._values).astype(float)
 
     def with_feature(self, target: int) -> Associations:
@@ -151,20 +166,20 @@ class _Residuals:
         yy, counts = np.full(len(xx), self._squares[target]), np.full(len(xx), rows - lost.sum())
         for feature, gaps in self._gaps.items():
             yy[feature], counts[feature] = y[~gaps] @ y[~gaps], (~gaps & ~lost).sum()
-        freedom = counts - self._spent - 2
-        known = (freedom >= 1) & (xx > 0) & (yy > 0)
+        df = counts - self._absorbed_df - 2
+        known = (df >= 1) & (xx > 0) & (yy > 0)
         xx, yy, units = (
             np.where(known, xx, 1.0),
             np.where(known, yy, 1.0),
             self._scales[target] / self._scales,
         )
         explained = np.minimum(known * xy**2 / (xx * yy), 1.0)
-        variance = (1 - explained) * yy / xx / np.maximum(freedom, 1) * units**2
+        variance = (1 - explained) * yy / xx / np.maximum(df, 1) * units**2
         return Associations(known * xy / xx * units, np.where(known, variance, np.inf), explained)
 
 
 def _treated_alike(study: Study, rows: Integers) -> Integers:
-    arms = [study.table.values[one.column][rows] for one in study.roles.experiments.randomised]
+    arms = [study.table.values[arm.column][rows] for arm in study.roles.experiments.randomised]
     groups = codes_of(study.codes[rows], *arms)
     # Hardly two rows may be treated alike, as with a continuous dose or many guides a cell.
     return groups if np.bincount(groups).mean() >= 2 else np.zeros_like(groups)
@@ -174,22 +189,24 @@ def _treated_alike(study: Study, rows: Integers) -> Integers:
 class Mediators:
     """What could have carried one effect. Columns are positions in the table."""
 
-    p_value: float  # that they carry all of it
-    tried: Integers
-    untried: Integers
-    in_loop: bool  # whether each of those tried also moves the source, or is moved by the target
-    is_whole: bool  # whether no clear path at all leads round the direct one
+    p_value: float  # of the null that other columns carry the whole effect
+    perturbed: Integers  # the possible mediators whose slope an experiment gives
+    unperturbed: Integers  # the other possible mediators, which the outputs call untried
+    in_loop: bool  # whether every perturbed mediator moves the source, or is moved by the target
+    is_only_path: bool  # whether no indirect path has two significant steps
 
 
 class PathsToTarget:
+    """The paths by which the experiments' effects could reach one target."""
+
     def __init__(self, measurement: Measurement, target: int) -> None:
         self.measurement, self.target = measurement, target
         self.feature = measurement.feature_of(target)
 
-    def is_tried(self, column: int) -> bool:
-        """Return whether a column is one number, which its own experiment moves."""
-        own = self.measurement.features_of(column)
-        return own.stop - own.start == 1 and bool(self.measurement.tried[own.start])
+    def is_perturbed(self, column: int) -> bool:
+        """Return whether a column is a single feature, and the experiment on it moves it."""
+        features = self.measurement.features_of(column)
+        return features.stop - features.start == 1 and bool(self.measurement.tried[features.start])
 
     def p_value(self, experiment: int) -> float:
         """Return an effect's p-value if the whole spread between experiments were its null."""
@@ -201,28 +218,28 @@ class PathsToTarget:
         """Return what could carry an experiment's effect, judged at a one-sided level."""
         measurement, contrasts = self.measurement, self.measurement.contrasts
         shifts, variances = contrasts.shift[experiment], contrasts.variance[experiment]
-        doubt = float(variances[self.feature] / shifts[self.feature] ** 2)
+        relative_variance = float(variances[self.feature] / shifts[self.feature] ** 2)
         others, seen = self._others(experiment), np.isfinite(shifts)
-        is_moved = rivals(shifts, variances, doubt)
+        is_moved = could_be_step(shifts, variances, relative_variance)
 
         acted_on, paths = self._by_experiments(experiment)
         on_target = measurement.own_experiments[acted_on], self.feature
-        by_experiments = remainder(paths, SLACK, doubt, level)
+        by_experiments = remainder(paths, SLACK, relative_variance, level)
         carrying = acted_on[by_experiments.could_carry]
 
-        # An untried column that was moved so far is never cleared, as its slope may be confounded.
-        # Nor is one that is filled in one arm alone, and so cannot be compared.
-        untried = others & seen & ~measurement.tried
-        uncleared = untried & is_moved
+        # An unperturbed column that could be a step is never cleared: its slope may be confounded.
+        # Nor is a column that is filled in one arm alone, and so cannot be compared.
+        unperturbed = others & seen & ~measurement.tried
+        uncleared = unperturbed & is_moved
         uncleared |= others & ~seen & measurement.is_set_aside
         p_value = by_experiments.p_value
-        if untried.any():
-            bounded = untried & np.isfinite(self.associations.variance)
+        if unperturbed.any():
+            bounded = unperturbed & np.isfinite(self.associations.variance)
             paths = self._by_association(experiment, bounded)
-            by_association = remainder(paths, 1.0, doubt, level)
+            by_association = remainder(paths, 1.0, relative_variance, level)
             uncleared[bounded] |= by_association.could_carry
-            # Where nothing bounds a slope, those that were clearly moved are named.
-            unbounded = untried & ~bounded
+            # Where nothing bounds a slope, the columns that were clearly moved are named.
+            unbounded = unperturbed & ~bounded
             uncleared |= unbounded & (contrasts.p_value[experiment] < CLEAR)
             p_value = 1.0 if unbounded.any() else max(p_value, by_association.p_value)
 
@@ -231,10 +248,10 @@ class PathsToTarget:
         of_paths = np.maximum(contrasts.p_value[on_target], contrasts.p_value[experiment, acted_on])
         return Mediators(
             p_value=p_value,
-            tried=_distinct(owners[carrying]),
-            untried=_distinct(owners[uncleared]),
+            perturbed=_distinct(owners[carrying]),
+            unperturbed=_distinct(owners[uncleared]),
             in_loop=bool(len(carrying)) and self._loop_back(experiment, carrying),
-            is_whole=not (of_paths < CLEAR).any(),
+            is_only_path=not (of_paths < CLEAR).any(),
         )
 
     def is_carried(self, experiment: int) -> bool:
@@ -245,24 +262,26 @@ class PathsToTarget:
     def mimics_target(self, experiment: int) -> bool:
         """Return whether an experiment looks like a knock-down of the target itself.
 
-        It then moves the target at least half as far as the target's own experiment does, while
-        among cells that were treated alike the source does not go with the target. That says
-        nothing if the experiment spares the source's own column, as a knock-out may, nor among a
-        few replicates, which differ by little but their error of measurement.
+        It then moves the target at least half as far as the experiment on the target does, while
+        among cells that were treated alike the source is not associated with the target. That says
+        nothing if the experiment spares the source's column, as a knock-out may, nor among a few
+        replicates, which differ by little but their error of measurement.
         """
         measurement, described = self.measurement, self.measurement.experiments[experiment]
-        if described.randomised or described.rows < ENOUGH_ROWS or not self.is_tried(self.target):
+        has_few_rows = described.rows < ENOUGH_ROWS
+        if described.randomised or has_few_rows or not self.is_perturbed(self.target):
             return False
         shift, variance, *_ = measurement.contrasts
         effect, source = shift[experiment, self.feature], described.columns[0]
         if effect / shift[measurement.own_experiments[self.feature], self.feature] < 0.5:
             return False
-        own = experiment, measurement.features_of(source)
-        is_moved = rivals(shift[own], variance[own], variance[experiment, self.feature] / effect**2)
+        at = experiment, measurement.features_of(source)
+        relative_variance = variance[experiment, self.feature] / effect**2
+        is_moved = could_be_step(shift[at], variance[at], relative_variance)
         return bool(is_moved.any()) and not self.goes_with(source)
 
     def goes_with(self, column: int) -> bool:
-        """Return whether a column clearly goes with the target among rows treated alike."""
+        """Return whether a column is associated with the target among rows treated alike."""
         return bool(self._is_associated[self.measurement.features_of(column)].any())
 
     @cached_property
@@ -288,20 +307,20 @@ class PathsToTarget:
         return others
 
     def _by_experiments(self, experiment: int) -> tuple[Integers, Paths]:
-        """Return the other features that have experiments of their own, and their paths."""
-        own, (shift, variance, *_) = self.measurement.own_experiments, self.measurement.contrasts
-        features = np.flatnonzero(self._others(experiment) & (own >= 0))
-        own = own[features]
+        """Return the other features that some experiment acts on, and their paths."""
+        acting, (shift, variance, *_) = self.measurement.own_experiments, self.measurement.contrasts
+        features = np.flatnonzero(self._others(experiment) & (acting >= 0))
+        acting = acting[features]
         known = np.isfinite(
-            shift[experiment, features] + shift[own, features] + shift[own, self.feature]
+            shift[experiment, features] + shift[acting, features] + shift[acting, self.feature]
         )
-        features, own = features[known], own[known]
-        push = push_in_doses(
-            *(field[rows, features] for rows in (experiment, own) for field in (shift, variance))
+        features, acting = features[known], acting[known]
+        ratio = relative_shift(
+            *(field[rows, features] for rows in (experiment, acting) for field in (shift, variance))
         )
         effect = float(shift[experiment, self.feature])
         return features, Paths.of(
-            effect, *push, shift[own, self.feature], variance[own, self.feature]
+            effect, *ratio, shift[acting, self.feature], variance[acting, self.feature]
         )
 
     def _by_association(self, experiment: int, features: Flags) -> Paths:
@@ -311,7 +330,7 @@ class PathsToTarget:
         squared correlation (Frisch's bound).
         """
         shift, variance, *_ = self.measurement.contrasts
-        slope, slope_variance, explained = (own[features] for own in self.associations)
+        slope, slope_variance, explained = (field[features] for field in self.associations)
         reliability = np.maximum(explained, LEAST_RELIABILITY)
         return Paths.of(
             float(shift[experiment, self.feature]),
@@ -324,11 +343,12 @@ class PathsToTarget:
     def _loop_back(self, experiment: int, features: Integers) -> bool:
         """Return whether each of these features moves the source, or is moved by the target."""
         measurement, p_values = self.measurement, self.measurement.contrasts.p_value
-        own, loops = measurement.own_experiments, np.zeros(len(features), bool)
+        acting, loops = measurement.own_experiments, np.zeros(len(features), bool)
         for column in measurement.experiments[experiment].columns:
-            loops |= (p_values[own[features], measurement.features_of(column)] < CLEAR).any(axis=1)
-        if own[self.feature] >= 0:
-            loops |= p_values[own[self.feature], features] < CLEAR
+            on_source = p_values[acting[features], measurement.features_of(column)]
+            loops |= (on_source < CLEAR).any(axis=1)
+        if acting[self.feature] >= 0:
+            loops |= p_values[acting[self.feature], features] < CLEAR
         return bool(loops.all())
 
 

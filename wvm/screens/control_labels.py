@@ -1,8 +1,8 @@
-"""The `controls` setting, whose values may name environments, guides or arms.
+"""Tell which environments are controls, and which columns of `environment` are strata.
 
-Labels in which a control's word stands beside another word, and may mean something else.
-
-Tell the columns of `environment` that hold perturbations from those that hold conditions.
+`NamedControls` matches the `controls` setting to environments, guides or arms. `reconsidered`
+judges labels in which a control's word may mean something else. A *stratum* column holds a
+condition, such as a cell line, within which the perturbations are compared.
 """
 
 import re
@@ -20,9 +20,7 @@ from wvm.screens.labels import LabelReader, Sources
 from wvm.study.names import is_pattern, loose_matches
 from wvm.study.table import Table
 
-_MOST_SUGGESTED = 5000  # The nearest name is sought among so many of each kind.
-
-
+_MOST_SUGGESTED = 5000  # The nearest name is sought among this many of each kind.
 # These name a solvent or a strain, which the treated rows have too.
 _BACKGROUND = re.compile(r"(?i)(?<![a-z])(?:dmso|pbs|saline|veh(?:icle)?|wt|wild.?type)(?![a-z])")
 _MATCHED_CONTROL = re.compile(r"(?i)[^+|;&,]+[-_. ](?:wt|wild.?type|scr(?:ambled?)?)[-_.]?\d*")
@@ -31,7 +29,7 @@ _FILLERS = {"only", "alone", "day", "days", "hour", "hours", "hrs", "min", "week
 
 
 class NamedControls:
-    """Remembers which values have matched, as each needs to match in one place only."""
+    """The `controls` setting. It records the matches, as a value need match in one place only."""
 
     def __init__(self, given: tuple[str, ...]) -> None:
         self._given = given
@@ -60,6 +58,7 @@ class NamedControls:
         return found
 
     def require_matched(self, kinds: str) -> None:
+        """Raise an error for the first value that has matched no name."""
         for value in self._given:
             for name in () if value in self._matched else _pieces(value):
                 if name not in self._matched:
@@ -76,25 +75,27 @@ def _pieces(value: str) -> list[str]:
 def reconsidered(
     guides: list[str], actions: list[Sources], named: Collection[str]
 ) -> tuple[list[Sources], list[str]]:
-    """Return what each environment acts on once these labels are judged, and any warnings.
+    """Return what each environment acts on once ambiguous controls are judged, and any warnings.
 
     "Nutlin in DMSO" is an experiment if there is a plainer control. "TP53_WT" is a control if
     another label acts on TP53. The labels that `controls` has `named` are left as they are.
     """
     action_of = dict(zip(guides, actions, strict=True))
-    open_labels = {label: own for label, own in action_of.items() if label not in named}
+    open_labels = {label: action for label, action in action_of.items() if label not in named}
     counts = Counter(word for label in action_of for word in set(_LONG_WORD.findall(label)))
     # A word that every label has, such as a cell line's name, tells none of them apart.
     tags = {word for word, count in counts.items() if count == len(action_of)}
-    treated = [label for label, own in open_labels.items() if own == () and _treats(label, tags)]
+    controls = [label for label, action in open_labels.items() if action == ()]
+    treated = [label for label in controls if _treats(label, tags)]
     if len(treated) == list(action_of.values()).count(()):
         treated = []
 
-    plainly_hit = {own for label, own in action_of.items() if not _MATCHED_CONTROL.fullmatch(label)}
+    suffixed = set(filter(_MATCHED_CONTROL.fullmatch, action_of))
+    plainly_hit = {action for label, action in action_of.items() if label not in suffixed}
     matched = [
         label
-        for label, own in open_labels.items()
-        if own and len(own) == 1 and own in plainly_hit and _MATCHED_CONTROL.fullmatch(label)
+        for label, action in open_labels.items()
+        if action and len(action) == 1 and action in plainly_hit and label in suffixed
     ]
 
     warnings = []
@@ -110,7 +111,7 @@ def reconsidered(
         )
     changed: dict[str, Sources] = {label: (label,) for label in treated}
     changed.update(dict.fromkeys(matched, ()))
-    return [changed.get(label, own) for label, own in zip(guides, actions, strict=True)], warnings
+    return list(map(changed.get, guides, actions)), warnings
 
 
 def _treats(label: str, tags: Collection[str]) -> bool:
@@ -128,9 +129,7 @@ class Labelling(NamedTuple):
     """The environments' labels, and what they are made of."""
 
     labels: list[str]
-    cells: dict[
-        int, list[str]
-    ]  # if there are several columns, each one's value in each environment
+    cells: dict[int, list[str]]  # each column's value in each environment, if there are several
 
     @classmethod
     def of(
@@ -168,19 +167,20 @@ def strata_by_labels(
         genes = len(sources & reader.known.names)
         has_control = () in reading.sources.values()
         named = bool(NamedControls(controls).among(reading.parts))
+        # Columns are ranked by these signs of holding perturbations, the strongest first.
         merits[column] = (genes if genes > 1 else 0, named, has_control, genes, len(reading.parts))
         if genes > 1 and 2 * genes > len(sources):
             holding.add(column)
     if merits:
         best = max(merits.values())
         # Where only a control's word speaks for each of several columns, none is preferred.
-        tied = [column for column, own in merits.items() if own[:4] == best[:4] == (0, 0, 1, 0)]
+        tied = [column for column, merit in merits.items() if merit[:4] == best[:4] == (0, 0, 1, 0)]
         holding.update(tied or [max(merits, key=merits.__getitem__)])
     return tuple(column for column in merits if column not in holding)
 
 
 def strata_by_actions(labelling: Labelling, actions: Sequence[Hashable]) -> tuple[int, ...]:
-    """Return the other columns, if one alone tells what each environment acts on."""
+    """Return the strata: all other columns, if a single column determines what is acted on."""
     telling = [
         column
         for column, values in labelling.cells.items()

@@ -1,7 +1,7 @@
-"""The checks of an experiment that come before its results.
+"""Check a screen against its positive and negative controls.
 
-Its positive controls are the sources' own columns, which their experiments should move. Its
-negative controls are split into mock experiments, which should move nothing.
+An experiment should move the column of the gene that it acts on. Mock experiments, which are drawn
+from the negative controls, should move nothing.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from wvm.settings import Settings
 from wvm.significance import CLEAR
 from wvm.trials.arm_effects import estimates_of
 
-# The mock experiments need so many control guides to be made of guides, or so many rows at all.
+# Mock experiments need this many control rows, and this many guides to be made of whole guides.
 _LEAST_TO_SPLIT = 4
 
 
@@ -29,35 +29,40 @@ class SourceCheck:
     source: str
     rows: int
     guides: int
-    own: Estimate | None = None  # its effect on its own column
-    deviation: float | None = None  # that column's
+    own: Estimate | None = None  # the effect on the source's column; stored results use this key
+    deviation: float | None = None  # that column's standard deviation
 
 
 @dataclass(frozen=True)
 class Mocks:
+    """The result of testing mock experiments, in which every finding is false."""
+
     experiments: int
     by_guide: bool  # whether they are whole guides; rows that are split at random show no drift
     columns: int
-    false: int  # the columns that some mock experiment moved
+    false: int  # the number of columns that some mock experiment moved
     alpha: float
 
     @property
     def held(self) -> bool:
-        """Whether so many false findings are plausible, at the promised rate."""
+        """Whether `false` findings or more are plausible under Binomial(columns, alpha)."""
         return bool(bdtrc(self.false - 1, self.columns, self.alpha) >= CLEAR)
 
 
 @dataclass(frozen=True)
 class Controls:
+    """The results of the positive controls (`sources`) and of the negative ones (`mocks`)."""
+
     sources: tuple[SourceCheck, ...] = ()
     mocks: Mocks | None = None  # None if the controls are too few to split
 
 
 def check_controls(measurement: Measurement, settings: Settings) -> Controls:
-    comparisons = [one for one in measurement.comparisons if isinstance(one, Interventions)]
+    """Check every source's column, and test mock experiments in the largest set of controls."""
+    comparisons = [c for c in measurement.comparisons if isinstance(c, Interventions)]
     if not comparisons:
         return Controls()
-    largest = max(comparisons, key=lambda one: (one.control_guides >= 0).sum())
+    largest = max(comparisons, key=lambda comparison: (comparison.control_guides >= 0).sum())
     return Controls(_sources(measurement, settings.alpha), _mocks(measurement, largest, settings))
 
 
@@ -65,17 +70,18 @@ def _sources(measurement: Measurement, alpha: float) -> tuple[SourceCheck, ...]:
     study, declared = measurement.study, measurement.study.roles.experiments
     sizes = np.bincount(study.codes[study.complete], minlength=len(study.roles.environments))
     environments: dict[tuple[str, int | None], set[int]] = {}
-    for one in declared.interventions:
-        environments.setdefault((one.source, one.column), set()).update(one.environments)
+    for intervention in declared.interventions:
+        key = intervention.source, intervention.column
+        environments.setdefault(key, set()).update(intervention.environments)
     checks = []
     for (source, column), codes in environments.items():
         counts = source, int(sizes[list(codes)].sum()), len({declared.guides[n] for n in codes})
         features = slice(0) if column is None else measurement.features_of(column)
-        own = measurement.own_experiments[features]
-        if column is None or len(own) != 1 or own[0] < 0:
+        experiments = measurement.own_experiments[features]
+        if column is None or len(experiments) != 1 or experiments[0] < 0:
             checks.append(SourceCheck(*counts))
             continue
-        contrasts = Contrasts(*(field[own, features] for field in measurement.contrasts))
+        contrasts = Contrasts(*(field[experiments, features] for field in measurement.contrasts))
         (estimate,) = estimates_of(contrasts, alpha)
         deviation = float(np.nanstd(study.table.values[column])) if estimate else None
         checks.append(SourceCheck(*counts, estimate, deviation))
@@ -106,10 +112,11 @@ def _mocks(measurement: Measurement, comparison: Interventions, settings: Settin
 
 
 def _split(units: Integers, comparison: Interventions, seed: int) -> Integers:
-    """Deal half of the units into mock experiments of about the real ones' size, from 1."""
+    """Return each row's mock experiment, from 1, or 0. Half the units form mocks of usual size."""
     distinct, which = np.unique(units, return_inverse=True)
-    usual = np.median([one.rows for one in comparison.experiments]) * len(distinct) / len(units)
-    each = int(np.clip(round(usual), 1, max(len(distinct) // 2, 1)))
-    count = min(len(distinct) // 2 // each, len(comparison.experiments))
-    mocks = random_stream(seed, "mock experiments").permutation(len(distinct)) // each + 1
+    median_rows = np.median([experiment.rows for experiment in comparison.experiments])
+    typical_units = median_rows * len(distinct) / len(units)
+    per_mock = int(np.clip(round(typical_units), 1, max(len(distinct) // 2, 1)))
+    count = min(len(distinct) // 2 // per_mock, len(comparison.experiments))
+    mocks = random_stream(seed, "mock experiments").permutation(len(distinct)) // per_mock + 1
     return np.where(mocks <= count, mocks, 0)[which]

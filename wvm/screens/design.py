@@ -1,6 +1,7 @@
-"""`design`: the interventions and their controls, as a table states them.
+"""Build a screen's interventions and controls from a design table, or from the labels.
 
-`intervened: auto`: the interventions and the controls, as the labels name them.
+`from_design` serves the `design` setting. `from_labels` serves `intervened: auto`: it guesses such
+a table from the labels, and keeps the guess so that the user can correct it.
 """
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -31,18 +32,19 @@ def from_design(
         )
     sources = {row.source: schema.aliases.get(row.source, row.source) for row in rows}
     sources |= {name: name for name in sources if name in columns}
-    found = interventions_of(
-        rows, guides, {name: (own, columns.get(own)) for name, own in sources.items()}
+    found = _interventions_of(
+        rows, guides, {name: (source, columns.get(source)) for name, source in sources.items()}
     )
     acting = {row.label for row in rows if row.source}
-    idle = {row.label for row in rows} - acting
-    codes = tuple(code for code, guide in enumerate(guides) if guide in idle)
-    unmeasured = dict.fromkeys(one.source for one in found if one.column is None)
-    warnings = _warnings([g for g in dict.fromkeys(guides) if g not in acting | idle], unmeasured)
+    control_labels = {row.label for row in rows} - acting
+    codes = tuple(code for code, guide in enumerate(guides) if guide in control_labels)
+    unmeasured = dict.fromkeys(i.source for i in found if i.column is None)
+    unstated = [guide for guide in dict.fromkeys(guides) if guide not in acting | control_labels]
+    warnings = _design_warnings(unstated, unmeasured)
     return Experiments(found, codes, tuple(guides), strata, from_labels=True), list(warnings)
 
 
-def interventions_of(
+def _interventions_of(
     rows: Iterable[DesignRow], guides: list[str], sources: dict[str, tuple[str, int | None]]
 ) -> tuple[Intervention, ...]:
     """Return an intervention for each source in each direction, dose and comparison.
@@ -68,13 +70,14 @@ def interventions_of(
         for (direction, dose, control), labels in kinds.items():
             words = zip((direction, dose, f"on {control}" * bool(control)), varying, strict=True)
             arm = " ".join(word for word, varies in words if word and varies)
-            own = tuple(sorted({code for label in labels for code in codes[label]}))
-            found.append(Intervention(*sources[source], own, arm, tuple(codes.get(control, ()))))
+            environments = tuple(sorted({code for label in labels for code in codes[label]}))
+            reference = tuple(codes.get(control, ()))
+            found.append(Intervention(*sources[source], environments, arm, reference))
     return tuple(found)
 
 
 def _controls(rows: list[DesignRow], known: Iterable[str]) -> dict[str, str]:
-    """Return the label that each is compared with, where the design names one."""
+    """Return each label's control, where the design names one."""
     control_of: dict[str, str] = {}
     for row in (row for row in rows if row.control):
         if row.control not in known or row.control == row.label:
@@ -96,7 +99,7 @@ def _strata(labelling: Labelling, stated: set[str]) -> tuple[int, ...]:
     return tuple(column for column in matches if column != holder)
 
 
-def _warnings(unstated: list[str], unmeasured: Iterable[str]) -> Iterator[str]:
+def _design_warnings(unstated: list[str], unmeasured: Iterable[str]) -> Iterator[str]:
     if unstated:
         yield (
             f"'design' has no row for {listed(unstated)}, so those rows are left out of the "
@@ -124,14 +127,14 @@ def from_labels(
     actions, named = _actions(reading, labelling.labels, guides, controls)
     actions, warnings = reconsidered(guides, actions, named)
     if () not in actions and ("CTRL",) in actions:
-        actions = [own and tuple(name for name in own if name != "CTRL") for own in actions]
+        actions = [action and tuple(s for s in action if s != "CTRL") for action in actions]
         warnings.append("No other label is a control, so 'CTRL' is taken as one, not as the gene.")
 
-    genes, doubtful = series_among(
-        dict.fromkeys(s for own in actions for s in own or () if s not in columns)
+    genes, ambiguous = series_among(
+        dict.fromkeys(s for action in actions for s in action or () if s not in columns)
     )
-    actions = [own and tuple(dict.fromkeys(genes.get(s, s) for s in own)) for own in actions]
-    warnings += _series_warnings(list(genes), doubtful)
+    actions = [a and tuple(dict.fromkeys(genes.get(s, s) for s in a)) for a in actions]
+    warnings += _series_warnings(list(genes), ambiguous)
     if len(labelling.cells) - len(strata) > 1 and reader.known.names.isdisjoint(
         reading.all_sources()
     ):
@@ -144,21 +147,24 @@ def from_labels(
     for code, sources in enumerate(actions):
         for source in sources or ():
             acting.setdefault(source, []).append(code)
-    idle = tuple(code for code, sources in enumerate(actions) if sources == ())
+    control_codes = tuple(code for code, sources in enumerate(actions) if sources == ())
     if reader.known.names.isdisjoint(reading.all_sources()):
-        usable = settings.wants_experiments and idle and acting
+        usable = settings.wants_experiments and control_codes and acting
         if not usable or should_have_matched(acting, list(columns), schema.has_symbols):
             raise no_match(list(reading.parts), list(columns))
+    action_of = dict(zip(guides, actions, strict=True))
     rows = tuple(
         DesignRow(guide, source, direction_in(guide) if source else "")
-        for guide, own in dict(zip(guides, actions, strict=True)).items()
-        for source in (() if own is None else own or ("",))
+        for guide, action in action_of.items()
+        for source in (() if action is None else action or ("",))
     )
-    interventions = interventions_of(rows, guides, {s: (s, columns.get(s)) for s in acting})
-    unassigned = dict.fromkeys(g for g, own in zip(guides, actions, strict=True) if own is None)
+    interventions = _interventions_of(rows, guides, {s: (s, columns.get(s)) for s in acting})
+    unassigned = dict.fromkeys(g for g, a in zip(guides, actions, strict=True) if a is None)
     warnings += _alias_warnings(interventions, guides)
     warnings += _unmatched_warnings([s for s in acting if s not in columns], list(unassigned))
-    found = Experiments(interventions, idle, tuple(guides), strata, from_labels=True, guessed=rows)
+    found = Experiments(
+        interventions, control_codes, tuple(guides), strata, from_labels=True, guessed=rows
+    )
     return found, warnings
 
 
@@ -176,15 +182,16 @@ def _actions(
         known = [*sorted(reading.all_sources()), *reading.sources, *guides, *labels]
         named = controls.among(dict.fromkeys(known), compound)
         sources: dict[str, Sources] = {
-            part: () if part in named else own and tuple(s for s in own if s not in named)
-            for part, own in reading.sources.items()
+            part: () if part in named else action and tuple(s for s in action if s not in named)
+            for part, action in reading.sources.items()
         }
         reading = Reading(reading.parts, sources)
     actions = [
         () if label in named or guide in named else reading.of(guide)
         for label, guide in zip(labels, guides, strict=True)
     ]
-    return actions, named.union(g for own, g in zip(labels, guides, strict=True) if own in named)
+    named_guides = {guide for label, guide in zip(labels, guides, strict=True) if label in named}
+    return actions, named | named_guides
 
 
 def should_have_matched(sources: Collection[str], names: Sequence[str], has_symbols: bool) -> bool:
@@ -195,6 +202,7 @@ def should_have_matched(sources: Collection[str], names: Sequence[str], has_symb
 
 
 def no_match(labels: Sequence[str], names: Sequence[str]) -> InputError:
+    """Return the error for labels of which none names a column."""
     return InputError(
         f"Setting 'intervened' is auto, but no label ({listed(labels, 4)}) names a column or a "
         f"gene ({listed(names, 4)}). Spell them alike (in AnnData, a column gene_name of var may "
@@ -203,18 +211,16 @@ def no_match(labels: Sequence[str], names: Sequence[str]) -> InputError:
     )
 
 
-def _series_warnings(joined: list[str], doubtful: list[str]) -> Iterator[str]:
+def _series_warnings(joined: list[str], ambiguous: list[str]) -> Iterator[str]:
     if joined:
         yield f"{listed(joined)} are taken as guides of the genes that they start with."
-    if doubtful:
-        yield f"{listed(doubtful)} are kept apart, but may be guides or doses of one source."
+    if ambiguous:
+        yield f"{listed(ambiguous)} are kept apart, but may be guides or doses of one source."
 
 
 def _alias_warnings(interventions: Sequence[Intervention], guides: list[str]) -> Iterator[str]:
-    examples = [
-        (guides[one.environments[0]], one.source) for one in interventions if one.column is not None
-    ]
-    aliased = [(label, name) for label, name in examples if name.casefold() not in label.casefold()]
+    pairs = [(guides[i.environments[0]], i.source) for i in interventions if i.column is not None]
+    aliased = [(label, name) for label, name in pairs if name.casefold() not in label.casefold()]
     if aliased:
         yield (
             f"Labels are matched to {len(aliased):,} column(s) by the symbols or ids in var, or by "

@@ -1,4 +1,4 @@
-"""`intervened` as a mapping: the interventions that it names, and their controls."""
+"""Build the interventions and their controls from `intervened`, where that is a mapping."""
 
 from collections import Counter
 from collections.abc import Collection
@@ -24,19 +24,19 @@ def from_mapping(
     """Return what the mapping says, and any warnings for the experiment route."""
     interventions = _interventions(table, labelling, settings)
     actions: list[tuple[str, ...]] = [()] * len(labelling.labels)
-    for one in interventions:
-        for code in one.environments:
-            actions[code] += (one.source,)
+    for intervention in interventions:
+        for code in intervention.environments:
+            actions[code] += (intervention.source,)
     strata = strata_by_actions(labelling, actions)
     guides = labelling.guides(strata)
     found = Experiments(
-        interventions, _named(labelling, guides, actions, controls), (*guides,), strata
+        interventions, _named_controls(labelling, guides, actions, controls), (*guides,), strata
     )
     if not settings.wants_experiments:
         return found, []
 
     warnings = []
-    unknown = [one.source for one in interventions if one.column is None]
+    unknown = [intervention.source for intervention in interventions if intervention.column is None]
     if unknown:
         warnings.append(
             f"In 'intervened', {listed(unknown)} is no column, and is taken as a source that was "
@@ -45,9 +45,9 @@ def from_mapping(
     if found.controls:
         return found, warnings
     unnamed = tuple(code for code, sources in enumerate(actions) if not sources)
-    reading = LabelReader([one.source for one in interventions]).read(guides)
+    reading = LabelReader([intervention.source for intervention in interventions]).read(guides)
     labelled = tuple(code for code in unnamed if reading.of(guides[code]) == ())
-    if unnamed and not labelled and any(one.column not in lone_target for one in interventions):
+    if unnamed and not labelled and any(i.column not in lone_target for i in interventions):
         warnings.append(
             "No label reads as a control, so all the environments that 'intervened' does not name "
             f"are taken as controls: {listed(labelling.labels[code] for code in unnamed)}. "
@@ -57,21 +57,17 @@ def from_mapping(
 
 
 def against_backgrounds(found: Experiments) -> Experiments:
-    """Return the experiments with A+B compared with A, where A was also tried and B was not."""
+    """Return the experiments with A+B compared with A, where A was given alone and B was not."""
     acting: dict[int, frozenset[int]] = {}
-    for position, one in enumerate(found.interventions):
-        for code in one.environments:
+    for position, part in enumerate(found.interventions):
+        for code in part.environments:
             acting[code] = acting.get(code, frozenset()) | {position}
     codes_of: dict[frozenset[int], list[int]] = {}
     for code, sources in sorted(acting.items()):
         codes_of.setdefault(sources, []).append(code)
     added, taken = [], set[int]()
     for sources, codes in codes_of.items():
-        new = [
-            one
-            for one in sources
-            if frozenset([one]) not in codes_of and sources - {one} in codes_of
-        ]
+        new = [s for s in sources if frozenset([s]) not in codes_of and sources - {s} in codes_of]
         if len(new) == 1:
             background = codes_of[sources - {new[0]}]
             added.append(
@@ -81,16 +77,16 @@ def against_backgrounds(found: Experiments) -> Experiments:
             )
             taken.update(codes)
     rest = [
-        replace(one, environments=tuple(code for code in one.environments if code not in taken))
-        for one in found.interventions
+        replace(part, environments=tuple(code for code in part.environments if code not in taken))
+        for part in found.interventions
     ]
-    every = [one for one in (*rest, *added) if one.environments]
-    counts = Counter(one.source for one in every)
+    every = [part for part in (*rest, *added) if part.environments]
+    counts = Counter(part.source for part in every)
     named = (
-        replace(one, arm=f"on {found.guides[one.controls[0]]}")
-        if one.controls and counts[one.source] > 1
-        else one
-        for one in every
+        replace(part, arm=f"on {found.guides[part.controls[0]]}")
+        if part.controls and counts[part.source] > 1
+        else part
+        for part in every
     )
     return replace(found, interventions=tuple(named))
 
@@ -102,11 +98,11 @@ def _interventions(
     codes = {label: code for code, label in enumerate(labelling.labels)}
     acting: dict[tuple[str, int | None], set[int]] = {}
     for key, given in settings.intervened.items():
-        own = _environments(given, codes, labelling)
-        labels = [labelling.labels[code] for code in own]
+        environments = _environments(given, codes, labelling)
+        labels = [labelling.labels[code] for code in environments]
         for source in _sources(table, key, labels, settings):
-            acting.setdefault(source, set()).update(own)
-    return tuple(Intervention(*source, tuple(sorted(own))) for source, own in acting.items())
+            acting.setdefault(source, set()).update(environments)
+    return tuple(Intervention(*source, tuple(sorted(where))) for source, where in acting.items())
 
 
 def _environments(given: tuple[str, ...], codes: dict[str, int], labelling: Labelling) -> list[int]:
@@ -142,7 +138,7 @@ def _sources(
     return list(zip(table.names(columns), columns, strict=True))
 
 
-def _named(
+def _named_controls(
     labelling: Labelling, guides: list[str], actions: list[tuple[str, ...]], controls: NamedControls
 ) -> tuple[int, ...]:
     """Return the environments in `controls`."""

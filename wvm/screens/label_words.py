@@ -1,10 +1,7 @@
-"""What the words of a screen's label look like: a gene, or something written around one.
+"""The vocabulary of a screen's labels: genes, guides' affixes, controls and unassigned cells.
 
-The words by which labels say "control" or "not assigned".
-
-The names that a label may hold, under each of their spellings.
-
-Sources that are no column, and differ only in their ends, as FOXA1_A and FOXA1_B do.
+The predicates here judge a single word or label by its spelling, and `KnownNames` finds a column
+under each of its spellings. labels.py combines them with what all the labels share.
 """
 
 import re
@@ -42,12 +39,9 @@ _COMMON_NOUN = re.compile(
 _SURE_SUFFIX = re.compile(
     rf"(?:[-.](?i:(?:{_NUMBERED}|g)[-.]?\d+|{_METHOD})|(?<=[A-Z\d]{{3}})(?:s?g\d+|KO|KD))+$"
 )
-
-
 _RAISING = re.compile(r"(?i)(?<![a-z\d])(?:oe|crispra)(?![a-z\d])")
 # A number, with any unit, is a dose and no source.
 DOSE = re.compile(r"(?i)\d*\.?\d+(?:e-?\d+)? ?(?:[mnpuµμ]?(?:m|g(?:/[mu]?l)?)|%)?")
-
 
 # A word of CamelCase starts here. The g of NTg5 starts none.
 _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
@@ -79,11 +73,8 @@ _UNASSIGNED = re.compile(
     rf"|multi(?:ple)?(?:{_GAP}(?:guide|s?grna)s?)?|no{_GAP}(?:guide|s?grna|call|assignment)s?"
 )
 
-
 _MOST_LONG_NAMES = 100  # With more, looking for each is slower than reading the words.
 _SUFFIX_START = re.compile(r"[-.]|s?g\d|K[OD]")
-
-
 _ENDING = re.compile(r"(.*?([A-Za-z][A-Za-z\d]*))[-_.]([A-Za-z]|\d{1,2})")
 
 
@@ -103,10 +94,12 @@ def is_common_noun(word: str) -> bool:
 
 
 def is_locus(word: str) -> bool:
+    """Return whether the word is a genomic position, such as chr1:100-200."""
     return word.startswith("chr") and bool(re.fullmatch(_LOCUS, word))
 
 
 def looks_like_gene(word: str) -> bool:
+    """Return whether the word is spelled like a gene's symbol or a locus."""
     return bool(_SYMBOL.fullmatch(word)) and not is_common_noun(word)
 
 
@@ -179,24 +172,27 @@ class KnownNames:
 
 
 def series_among(sources: Iterable[str]) -> tuple[dict[str, str], list[str]]:
-    """Return the gene of each source that is plainly one of its guides, and those that may be.
+    """Return the gene of each source that is plainly its guide, and the ambiguous sources.
 
-    Guides count up from the start after a gene's symbol. Others may be genes of a family or doses.
+    Guides count up from 0, 1 or A after a gene's symbol, as FOXA1_A and FOXA1_B do. Other sources
+    that differ only in their endings may be genes of a family, or doses.
     """
     by_stem: dict[tuple[str, str], dict[str, str]] = {}
     for found in filter(None, map(_ENDING.fullmatch, sources)):
         if not is_common_noun(found[2]):
             by_stem.setdefault((found[1], found[2]), {})[found[0]] = found[3].upper()
-    genes, doubtful = dict[str, str](), list[str]()
+    genes, ambiguous = dict[str, str](), list[str]()
     for (stem, word), ends in by_stem.items():
         if len(ends) < 2:
             continue
         counted = "".join(sorted(ends.values()))
-        is_counted = any(own.startswith(counted) for own in ("0123456789", "123456789", "ABCDEFGH"))
+        is_counted = any(
+            sequence.startswith(counted) for sequence in ("0123456789", "123456789", "ABCDEFGH")
+        )
         # A dash may be part of a symbol, as in HLA-A and NKX2-1.
         is_symbol = looks_like_gene(word) or word[-1].isdecimal()
         if is_counted and is_symbol and all(name[len(stem)] == "_" for name in ends):
             genes |= dict.fromkeys(ends, stem)
         else:
-            doubtful += ends
-    return genes, doubtful
+            ambiguous += ends
+    return genes, ambiguous

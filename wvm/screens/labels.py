@@ -1,11 +1,9 @@
-"""Read a screen's labels: each is a control, or names what it acts on.
+"""Read a screen's labels: each is a control, is unassigned, or names what it acts on.
 
-A label has parts, such as the guides of one cell, and a part has words. All labels are read
-together, as what they share tells a guide's affixes from a name.
-
-Learn what a screen writes around its genes with dots and dashes, as in ES.sg3.MYC or MYC-A.
-
-One label cannot tell, since names hold dots and dashes too. A frame that several genes share can.
+A label has *parts*, such as the guides of one cell, and a part has *words*. A *frame* is the text
+that a screen joins to its genes with dots and dashes, as in ES.sg3.MYC or MYC-A. Names hold dots
+and dashes too, so a single label cannot show its frame. `LabelReader.read` therefore reads all the
+labels together, and takes what several genes share to be no part of a name.
 """
 
 import re
@@ -40,11 +38,10 @@ Sources = tuple[str, ...] | None
 _GUIDE = re.compile(f"(?i){GUIDE}")
 _PIECE = re.compile(r"[^-.]+")
 
-
 _LEAST_GENES = 2
 _LEAST_SHARE = 0.05  # of the genes that are found; among thousands, a few agree by chance
 _MOST_FRAMES = 20
-_MOST_WORDS = 20_000  # Of more, an even sample shows the frames as well.
+_MOST_WORDS = 20_000  # Beyond this, an even sample of the words is enough to find the frames.
 _MOST_MARKS = 8  # A word with more dots and dashes is not searched.
 
 _MARK = re.compile(r"[-.]")
@@ -57,18 +54,20 @@ _NUMBERED_FAMILY = re.compile(r"(?i)NKX\d|KRTAP\d+|(?:MIR|RN[UA]|ERV|IG[HKL]V|TR
 
 
 class Reading(NamedTuple):
-    parts: dict[str, list[str]]  # each label's
-    sources: dict[str, Sources]  # each part's
+    """How a set of labels was read."""
+
+    parts: dict[str, list[str]]  # the parts of each label
+    sources: dict[str, Sources]  # what each part acts on
 
     def of(self, label: str) -> Sources:
         """Return what the label's parts act on together."""
-        known = [own for own in map(self.sources.get, self.parts[label]) if own is not None]
+        known = [found for found in map(self.sources.get, self.parts[label]) if found is not None]
         if len(known) < 2:
             return known[0] if known else None
-        return tuple({source: None for own in known for source in own})
+        return tuple({source: None for sources in known for source in sources})
 
     def all_sources(self) -> set[str]:
-        return {source for own in self.sources.values() for source in own or ()}
+        return {source for sources in self.sources.values() for source in sources or ()}
 
 
 class _Words(NamedTuple):
@@ -81,27 +80,25 @@ class _Words(NamedTuple):
 
 
 class LabelReader:
+    """Reads labels, given the columns' names and any aliases of them."""
+
     def __init__(self, names: Collection[str], aliases: Mapping[str, str] | None = None) -> None:
         self.known = KnownNames(names, aliases or {})
         # A guide may stand for a control, or for a gene that is not measured.
-        self._meanings = {a: own for a, own in (aliases or {}).items() if not self.known.spelled(a)}
-
-    def named_in(self, label: str) -> list[str]:
-        """Return the names in a label. A name counts only whole, so GATA10 never names GATA1."""
-        return [name for name in self.read([label]).of(label) or () if name in self.known.names]
+        self._meanings = {a: to for a, to in (aliases or {}).items() if not self.known.spelled(a)}
 
     def read(self, labels: Iterable[str]) -> Reading:
         parts = {label: self._parts(label) for label in labels}
-        distinct = dict.fromkeys(part for own in parts.values() for part in own)
+        distinct = dict.fromkeys(part for found in parts.values() for part in found)
         assigned = [p for p in distinct if self.known.spelled(p) or not is_unassigned(p)]
         if "Negative" in distinct and "Doublet" in distinct:  # Seurat's word for no guide at all
             assigned.remove("Negative")
         meant = {part: self._meanings.get(part, part) for part in assigned}
         scanner = _Scanner(list(meant.values()), self.known)
         words = {part: scanner.scan(meant[part]) for part in assigned}
-        habits = _Habits(words.values(), scanner)
+        conventions = _Conventions(words.values(), scanner)
         sources: dict[str, Sources] = dict.fromkeys(distinct)
-        sources.update((part, habits.sources(meant[part], own)) for part, own in words.items())
+        sources |= {part: conventions.sources(meant[part], words[part]) for part in words}
         return Reading(parts, sources)
 
     def _parts(self, label: str) -> list[str]:
@@ -190,8 +187,8 @@ class _Scanner:
         return None
 
 
-class _Habits:
-    """What all the parts together say about the words that are no known name."""
+class _Conventions:
+    """Uses all the parts together to judge whether a word that is no known name is a source."""
 
     def __init__(self, parts: Collection[_Words], scanner: _Scanner) -> None:
         self._scanner, self._shape = scanner, cache(shape)
@@ -206,11 +203,11 @@ class _Habits:
                 self._beside.setdefault(self._shape(other), set()).add(words.names[0])
         unnamed = [words.others for words in parts if not (words.names or words.control)]
         self._alone = {others[0] for others in unnamed if len(others) == 1}
-        self._is_own = cache(self._is_own_word)
-        remaining = [list(filter(self._is_own, others)) for others in unnamed]
+        self._is_specific = cache(self._is_specific_word)
+        remaining = [list(filter(self._is_specific, others)) for others in unnamed]
         self._alone |= {others[0] for others in remaining if len(others) == 1}
 
-    def _is_own_word(self, word: str) -> bool:
+    def _is_specific_word(self, word: str) -> bool:
         """Return whether the word is more than a tag that the labels share, such as a library."""
         genes = len(self._beside.get(self._shape(word), ()))
         if genes < 2 or word in self._alone:
@@ -222,20 +219,21 @@ class _Habits:
     def sources(self, part: str, words: _Words) -> tuple[str, ...]:
         if words.by_id or not (words.others or words.control):  # A symbol beside an id repeats it.
             return words.names or (part,)
-        own = list(filter(self._is_own, words.others))
-        if len(own) > 2 and own[-2].casefold() == "library":  # as in Essential_library_DHODH
-            own = own[-1:]
-        own = [word for word in own if not GENE_ID.fullmatch(word)] or ([] if words.names else own)
-        genes = [word for word in own if word in self._alone or looks_like_gene(word)]
+        specific = list(filter(self._is_specific, words.others))
+        if len(specific) > 2 and specific[-2].casefold() == "library":  # Essential_library_DHODH
+            specific = specific[-1:]
+        without_ids = [word for word in specific if not GENE_ID.fullmatch(word)]
+        specific = without_ids if without_ids or words.names else specific
+        genes = [word for word in specific if word in self._alone or looks_like_gene(word)]
         if words.control:
             sure = [word for word in genes if self._is_source_beside_control(word)]
             return (*(name for name in words.names if not is_control(name)), *sure)
         if words.names:
             return (*words.names, *genes)
-        if len(own) == 1 and self._stands_alone(own[0]):
-            return (own[0],)
-        if len(own) > 1 and genes == own and self._are_several(own):
-            return tuple(own)
+        if len(specific) == 1 and self._stands_alone(specific[0]):
+            return (specific[0],)
+        if len(specific) > 1 and genes == specific and self._are_several(specific):
+            return tuple(specific)
         return (self._trimmed(part),)
 
     def _are_several(self, words: list[str]) -> bool:
@@ -259,7 +257,7 @@ class _Habits:
             for word in WORD.finditer(part)
             if word[0].isdecimal()
             or len(word[0]) == 1
-            or any(map(self._is_own, self._scanner.word(word[0]).others))
+            or any(map(self._is_specific, self._scanner.word(word[0]).others))
         ]
         if not kept:
             return part
@@ -282,6 +280,8 @@ def shape(text: str) -> str:
 
 
 class Frames:
+    """The frames and the numbered series that a screen's words share."""
+
     def __init__(self, words: Collection[str], known: KnownNames) -> None:
         self._frames = [
             re.compile(f"{before}(.+?){after}") for before, after in _shared_frames(words, known)
@@ -313,7 +313,7 @@ def _shared_frames(words: Collection[str], known: KnownNames) -> list[tuple[str,
             written.setdefault((word[:start], word[end:]), set()).add(name)
     everything = set().union(*written.values())
     genes: dict[tuple[str, str], set[str]] = {}
-    doubtful, usual = set(), set()
+    ambiguous, usual = set(), set()
     for (before, after), names in written.items():
         pieces = _MARK.split(f"{before}-{after}")
         symbols = [piece for piece in pieces if looks_like_gene(piece) and not is_affix(piece)]
@@ -322,14 +322,14 @@ def _shared_frames(words: Collection[str], known: KnownNames) -> list[tuple[str,
         frame = shape(before), shape(after)
         genes.setdefault(frame, set()).update(names)
         if symbols:  # This may be a cell line, but also a second gene.
-            doubtful.add(frame)
+            ambiguous.add(frame)
         elif not before and NAME_SUFFIX.fullmatch(after):
             usual.add(frame)
     shared = [
         frame
         for frame, names in genes.items()
         if (len(names) >= _LEAST_GENES or frame in usual)
-        and len(names) > (0.5 if frame in doubtful else _LEAST_SHARE) * len(everything)
+        and len(names) > (0.5 if frame in ambiguous else _LEAST_SHARE) * len(everything)
     ]
     shared.sort(key=lambda frame: (-len(genes[frame]), frame))
     return sorted(shared[:_MOST_FRAMES], key=lambda frame: -len("".join(frame)))
@@ -360,5 +360,5 @@ def _numbered_series(words: Collection[str]) -> set[str]:
     by_stem: dict[str, dict[str, int]] = {}
     for found in filter(None, map(_NUMBERED.fullmatch, words)):
         by_stem.setdefault(found[1], {})[found[0]] = int(found[2])
-    series = (one for one in by_stem.values() if {1, 2} <= set(one.values()))
-    return {word for one in series for word in one}
+    series = (numbers for numbers in by_stem.values() if {1, 2} <= set(numbers.values()))
+    return {word for numbers in series for word in numbers}

@@ -1,15 +1,7 @@
-"""Compare interventions with their controls, in every column at once.
+"""Regress every column of a screen on its interventions, by sparse least squares.
 
-Each column is regressed on an indicator for each source and on what is adjusted for. Where every
-row has one source at most, a source's coefficient is its difference from the controls. Where rows
-have several, it compares the rows that have the source with those that lack it. The result is each
-column's own estimates, from which errors.py makes the tests. A column is *idle* under a source that
-does not move it.
-
-What a source's shift owes to its most extreme guide, if it has three or more.
-
-That guide is pulled back to the second most extreme one, which is Winsorising. So one guide that is
-off target makes no effect, while one that fails does not hide one.
+`InterventionFit` gives each column's shifts and noise, from which screen_errors.py makes the tests.
+A *source* is what an intervention acts on, and it is *idle* for a column that it does not move.
 """
 
 from dataclasses import dataclass
@@ -20,8 +12,7 @@ from scipy.linalg import lapack
 
 from wvm.arrays import Flags, Floats, Integers, column_products
 from wvm.regression.least_squares import Nuisance
-from wvm.screens import screen_errors
-from wvm.screens.screen_errors import Estimates
+from wvm.screens.screen_errors import Estimates, MeanSquare, Replication, indicators, units_of
 from wvm.significance import CLEAR_DEVIATIONS, ENOUGH_ROWS, LEAST_REPLICATES, MANY_SOURCES
 
 # A column is discrete, as sparse counts are, if this share of it is at its least or greatest value.
@@ -40,7 +31,14 @@ class Assignment:
 
 
 class InterventionFit:
-    """Everything about the comparison that does not depend on the columns' values."""
+    """The least-squares fit of y = M b + Z c + noise, prepared once for any number of columns y.
+
+    Notes
+    -----
+    M is (rows, sources) and marks each row's interventions. Z holds the intercept and adjustments.
+    If no row has two sources, b is each source's difference from the controls. Otherwise it
+    compares the rows that have the source with the rows that lack it.
+    """
 
     def __init__(self, assignment: Assignment) -> None:
         self._assignment = assignment
@@ -50,42 +48,43 @@ class InterventionFit:
         self._sizes = np.maximum(np.diff(members.indptr), 1)[:, None]
         self._adjusting = _adjusting_terms(assignment)
         self._adjusting_inverse, _ = _inverse_of((self._adjusting.T @ self._adjusting).toarray())
-        self._strays = Strays(members, assignment.guides)
+        self._outliers = OutlyingGuides(members, assignment.guides)
         self._terms = sparse.hstack([members, self._adjusting], format="csr")
 
         gram = (self._terms.T @ self._terms).toarray()
         self._inverse, determined = _inverse_of(gram)
-        own = slice(0, self._count)
-        self._guides = screen_errors.Replication(
-            members, assignment.guides, self._terms, self._inverse[own]
-        )
+        sources = slice(0, self._count)
+        self._guides = Replication(members, assignment.guides, self._terms, self._inverse[sources])
         self._subjects = None
         if assignment.subjects is not None:
-            # Crossed subjects have offsets of their own, which take degrees of freedom.
-            spent = int(assignment.subjects.max()) * _is_crossed(assignment)
-            self._subjects = screen_errors.Replication(
-                members, assignment.subjects, self._terms, self._inverse[own], spent
+            # Crossed subjects each have an offset, which takes degrees of freedom.
+            absorbed_df = int(assignment.subjects.max()) * _is_crossed(assignment)
+            self._subjects = Replication(
+                members, assignment.subjects, self._terms, self._inverse[sources], absorbed_df
             )
-        self._freedom = members.shape[0] - round(float(determined.sum()))
-        covariance = self._inverse[own, own]
-        estimable = determined[own] > 1 - 1e-6
+        self._df = members.shape[0] - round(float(determined.sum()))
+        covariance = self._inverse[sources, sources]
+        estimable = determined[sources] > 1 - 1e-6
 
-        # The controls' own error is in every contrast, and so shows in the contrasts' mean.
-        self._control_error = float(covariance.mean())
+        # Every contrast shares the controls' error, so their mean covariance measures it.
+        self._control_variance = float(covariance.mean())
         present = np.diff(members.indptr) > 0
-        imprecise = self._control_error > 1 / ENOUGH_ROWS + np.mean(1 / self._sizes) / self._count
+        tolerated = 1 / ENOUGH_ROWS + np.mean(1 / self._sizes) / self._count
+        imprecise = self._control_variance > tolerated
         if not estimable.any():
-            self._control_error = np.inf
-        self._is_many = bool(present.sum() >= MANY_SOURCES)
-        self._by_majority = self._is_many and (imprecise or not estimable.any())
-        if self._by_majority:
+            self._control_variance = np.inf
+        self._has_many_sources = bool(present.sum() >= MANY_SOURCES)
+        # Without enough controls, each source is compared with the median source.
+        self._against_median = self._has_many_sources and (imprecise or not estimable.any())
+        if self._against_median:
             about_mean = np.diagonal(covariance) - 2 * covariance.mean(axis=1) + covariance.mean()
-            # The median's own error is π/2 times that of a mean.
-            self._error = (about_mean + np.pi / 2 * about_mean.mean() / self._count)[:, None]
+            # The variance of a median is π/2 times that of a mean.
+            of_median = np.pi / 2 * about_mean.mean() / self._count
+            self._unit_variance = (about_mean + of_median)[:, None]
             if not estimable.any():
-                estimable = determined[own] > 1 - 1.5 / present.sum()
+                estimable = determined[sources] > 1 - 1.5 / present.sum()
         else:
-            self._error = np.diagonal(covariance)[:, None].copy()
+            self._unit_variance = np.diagonal(covariance)[:, None].copy()
         self._estimable = estimable & present
 
     def of(self, values: Floats) -> Estimates:
@@ -94,39 +93,35 @@ class InterventionFit:
         means = values.mean(axis=0)
         centred = np.subtract(values, means, order="C")
         coefficients = self._inverse @ (self._terms.T @ centred)
-        residuals = _less_fit(centred, self._terms, coefficients)
+        residuals = _residuals(centred, self._terms, coefficients)
         shift, baseline = coefficients[: self._count], np.zeros(len(means))
-        if self._by_majority and self._estimable.any():
+        if self._against_median and self._estimable.any():
             baseline = np.median(shift[self._estimable], axis=0)
         shift = shift - baseline
         idle = self._idle(shift, residuals)
-        noise, freedom, skewness = self._usual_noise(
-            self._discrete(values), centred, residuals, idle
-        )
-        own = (self._by_row.T @ residuals**2) / np.maximum(self._sizes - 1, 1)
-        noisier = np.where(self._sizes >= ENOUGH_ROWS, np.maximum(own - noise, 0.0), 0.0)
+        noise, df, skewness = self._null_noise(self._discrete(values), centred, residuals, idle)
+        within_source = (self._by_row.T @ residuals**2) / np.maximum(self._sizes - 1, 1)
+        extra_variance = np.maximum(within_source - noise, 0.0)
         replicated = self._assignment.guides_are_replicates
-        subjects, is_unmeasured = (
-            screen_errors.MeanSquare.none(*shift.shape),
-            np.zeros(len(means), bool),
-        )
+        subjects, is_unmeasured = MeanSquare.none(*shift.shape), np.zeros(len(means), bool)
         if self._subjects and not self._subjects.has_single_rows:
-            subjects = self._subjects.differences(residuals, idle | (not self._is_many))
-            is_unmeasured = subjects.freedom == 0
+            subjects = self._subjects.differences(residuals, idle | (not self._has_many_sources))
+            is_unmeasured = subjects.df == 0
         # With one subject for each source, only many other sources can show the null.
-        is_known = self._estimable[:, None] & (self._is_many | ~is_unmeasured)
+        is_known = self._estimable[:, None] & (self._has_many_sources | ~is_unmeasured)
+        excess = self._outliers.excess(shift, residuals) if replicated else np.zeros_like(shift)
         return Estimates(
             shift=np.where(is_known, shift, np.nan),
-            owed=self._strays.owed(shift, residuals) if replicated else np.zeros(shift.shape),
-            error=np.broadcast_to(self._error, shift.shape),
-            noisier=noisier / self._sizes,
+            outlier_shift=excess,
+            unit_variance=np.broadcast_to(self._unit_variance, shift.shape),
+            extra_variance=np.where(self._sizes >= ENOUGH_ROWS, extra_variance, 0.0) / self._sizes,
             skewness=skewness * self._skew_factor(),
             level=means,
             noise=noise,
-            freedom=freedom,
+            df=df,
             baseline=baseline,
-            control_error=np.full(len(means), self._control_error),
-            by_others=is_unmeasured | self._by_majority,
+            control_variance=np.full(len(means), self._control_variance),
+            empirical_null=is_unmeasured | self._against_median,
             guides=self._guides.differences(residuals, idle & replicated),
             subjects=subjects,
         )
@@ -136,21 +131,21 @@ class InterventionFit:
 
         Among many sources the quieter half always count, so that a large drift cannot hide them.
         """
-        noise = column_products(residuals, residuals) / max(self._freedom, 1)
-        squares = shift**2 / np.maximum(self._error, 1e-300)
+        noise = column_products(residuals, residuals) / max(self._df, 1)
+        squares = shift**2 / np.maximum(self._unit_variance, 1e-300)
         limit = CLEAR_DEVIATIONS**2 * noise
         if self._count >= MANY_SOURCES:
             limit = np.maximum(limit, np.median(squares, axis=0))
         return squares <= limit
 
     def _discrete(self, values: Floats) -> Flags:
-        """Return whether each column has two values or, among many sources, is much at one end."""
+        """Return whether each column has two values or, among many sources, piles up at an end."""
         ends = values.min(axis=0), values.max(axis=0)
         at_least, at_greatest = (np.count_nonzero(values == end, axis=0) for end in ends)
         piled_up = np.maximum(at_least, at_greatest) > _DISCRETE_SHARE * len(values)
         return (piled_up & (self._count >= MANY_SOURCES)) | (at_least + at_greatest >= len(values))
 
-    def _usual_noise(
+    def _null_noise(
         self, discrete: Flags, centred: Floats, residuals: Floats, idle: Flags
     ) -> tuple[Floats, Floats, Floats]:
         """Return a row's variance under no effect, its degrees of freedom, and its skewness.
@@ -161,37 +156,39 @@ class InterventionFit:
         as a permutation test would.
         """
         rows, terms = len(residuals), self._adjusting
-        freedom, counted = np.empty((2, len(discrete)))
-        second, third = np.empty((2, len(discrete)))
+        df, counted = np.empty((2, len(discrete)))
+        second_moment, third_moment = np.empty((2, len(discrete)))
 
         def measure(columns: Flags, deviations: Floats) -> None:
             squares = deviations**2
-            second[columns] = squares.sum(axis=0) / counted[columns]
-            third[columns] = column_products(squares, deviations) / counted[columns]
+            second_moment[columns] = squares.sum(axis=0) / counted[columns]
+            third_moment[columns] = column_products(squares, deviations) / counted[columns]
 
         if discrete.any():
-            own = centred if discrete.all() else centred.compress(discrete, axis=1)
-            freedom[discrete], counted[discrete] = max(rows - terms.shape[1], 0), rows
-            measure(discrete, _less_fit(own, terms, self._adjusting_inverse @ (terms.T @ own)))
+            values = centred if discrete.all() else centred.compress(discrete, axis=1)
+            df[discrete], counted[discrete] = max(rows - terms.shape[1], 0), rows
+            coefficients = self._adjusting_inverse @ (terms.T @ values)
+            measure(discrete, _residuals(values, terms, coefficients))
         if not discrete.all():
             moving = ~idle[:, ~discrete]
             quiet = (self._by_row @ moving.astype(float)) == 0
-            left = quiet.sum(axis=0) - (rows - self._freedom) + moving.sum(axis=0)
-            quiet |= left < ENOUGH_ROWS
-            freedom[~discrete] = np.where(left < ENOUGH_ROWS, self._freedom, left)
+            idle_df = quiet.sum(axis=0) - (rows - self._df) + moving.sum(axis=0)
+            quiet |= idle_df < ENOUGH_ROWS
+            df[~discrete] = np.where(idle_df < ENOUGH_ROWS, self._df, idle_df)
             counted[~discrete] = quiet.sum(axis=0)
             measure(~discrete, residuals.compress(~discrete, axis=1) * quiet)
-        usual = second * counted / np.maximum(freedom, 1) * (freedom > 0)
-        return usual, freedom, third / np.where(second > 0, second, np.inf) ** 1.5
+        variance = second_moment * counted / np.maximum(df, 1) * (df > 0)
+        skewness = third_moment / np.where(second_moment > 0, second_moment, np.inf) ** 1.5
+        return variance, df, skewness
 
     def _skew_factor(self) -> Floats:
         """Return a contrast's skewness for a unit of the rows': (1/n² - 1/m²) / (1/n + 1/m)^1.5.
 
         n is the source's number of rows, and m the effective number that it is compared with.
         """
-        own = 1 / self._sizes
-        other = np.maximum(self._error - own, 0.0)
-        return (own**2 - other**2) / (own + other) ** 1.5
+        treated = 1 / self._sizes
+        reference = np.maximum(self._unit_variance - treated, 0.0)
+        return (treated**2 - reference**2) / (treated + reference) ** 1.5
 
 
 def _inverse_of(gram: Floats) -> tuple[Floats, Floats]:
@@ -205,7 +202,7 @@ def _inverse_of(gram: Floats) -> tuple[Floats, Floats]:
     return inverse, column_products(inverse, gram)
 
 
-def _less_fit(values: Floats, terms: sparse.csr_array, coefficients: Floats) -> Floats:
+def _residuals(values: Floats, terms: sparse.csr_array, coefficients: Floats) -> Floats:
     fitted = terms @ coefficients
     return np.subtract(values, fitted, out=fitted)
 
@@ -213,7 +210,7 @@ def _less_fit(values: Floats, terms: sparse.csr_array, coefficients: Floats) -> 
 def _is_crossed(assignment: Assignment) -> bool:
     """Return whether most subjects have several interventions, as donors do and wells do not."""
     assert assignment.subjects is not None
-    units = screen_errors.units_of(assignment.members, assignment.subjects)
+    units = units_of(assignment.members, assignment.subjects)
     _, first = np.unique(units, return_index=True)
     return bool(np.median(np.bincount(assignment.subjects[first])) > 1)
 
@@ -225,12 +222,12 @@ def _adjusting_terms(assignment: Assignment) -> sparse.csr_array:
     if assignment.subjects is not None and _is_crossed(assignment):
         factors.append(assignment.subjects)
     numbers = [np.ones(len(assignment.guides)), *(nuisance.numbers if nuisance else [])]
-    levels = [screen_errors.indicators(codes)[:, 1:] for codes in factors]
+    levels = [indicators(codes)[:, 1:] for codes in factors]
     return sparse.hstack([sparse.csr_array(np.transpose(numbers)), *levels], format="csr")
 
 
-class Strays:
-    """`members` is (rows, sources), and `guides` codes each row's."""
+class OutlyingGuides:
+    """Winsorises each source's guides. `members` is (rows, sources), and `guides` is (rows,)."""
 
     def __init__(self, members: sparse.csc_array, guides: Integers) -> None:
         self._sizes = np.diff(members.indptr)
@@ -247,17 +244,26 @@ class Strays:
         entries = 1 / self._guide_sizes[which], (which, rows)
         self._means = sparse.csc_array(entries, (len(pairs), members.shape[0]))
 
-    def owed(self, shift: Floats, residuals: Floats) -> Floats:
-        """Return by how much each shift, (sources, columns), would shrink."""
-        owed, starts = np.zeros(shift.shape), np.cumsum(self._counts) - self._counts
+    def excess(self, shift: Floats, residuals: Floats) -> Floats:
+        """Return how much each |shift|, (sources, columns), shrinks if its guides are Winsorised.
+
+        Notes
+        -----
+        Of three or more guides, the one furthest in the shift's direction is moved back to the next
+        furthest. That takes (m₁ - m₂) n₁ / n from the shift, where m are the guides' means, and n₁
+        and n count the rows of that guide and of the source. So a single off-target guide makes no
+        effect, and a single failed guide hides none.
+        """
+        excess, starts = np.zeros(shift.shape), np.cumsum(self._counts) - self._counts
         if not self._is_judged.any():
-            return owed
+            return excess
         means = self._means @ residuals
         for count in np.unique(self._counts[self._is_judged]).tolist():
-            # Sources with as many guides are taken together, as (sources, guides, columns).
-            own = np.flatnonzero(self._is_judged & (self._counts == count))
-            along = means[starts[own, None] + np.arange(count)] * np.sign(shift[own, None])
-            second, first = np.sort(along, axis=1)[:, -2:].swapaxes(0, 1)
-            rows = self._guide_sizes[starts[own, None] + along.argmax(axis=1)]
-            owed[own] = (first - second) * rows / self._sizes[own, None]
-        return owed
+            # Sources with equally many guides are taken together, as (sources, guides, columns).
+            sources = np.flatnonzero(self._is_judged & (self._counts == count))
+            guides = starts[sources, None] + np.arange(count)
+            signed_means = means[guides] * np.sign(shift[sources, None])
+            second, first = np.sort(signed_means, axis=1)[:, -2:].swapaxes(0, 1)
+            rows = self._guide_sizes[starts[sources, None] + signed_means.argmax(axis=1)]
+            excess[sources] = (first - second) * rows / self._sizes[sources, None]
+        return excess
