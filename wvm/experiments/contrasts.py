@@ -1,17 +1,18 @@
-"""The shift that each experiment causes in each column, with its uncertainty.
+"""The contrast of each experiment in each column, and what a trial and a screen must each supply.
 
-What the two kinds of experiment, interventions and randomised columns, have in common.
-
-Cut the columns into the batches that are contrasted together. This needs NumPy alone.
+A *contrast* is the shift in a column's mean between an experiment and its reference. `Comparison`
+is implemented by `trials.arm_comparison.Arms` and `screens.screen_comparison.Interventions`. The
+columns are contrasted in batches, which are laid out here with NumPy alone.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from wvm.analysis.claims import DoseResponse, Estimate, Within
 from wvm.arrays import Flags, Floats, Integers
 from wvm.study.roles import Study
 
@@ -23,11 +24,11 @@ CELLS_PER_CHUNK = 2**22
 
 
 class Contrasts(NamedTuple):
-    """Each is (experiments, columns). A contrast that the data cannot give has a NaN shift."""
+    """Arrays of (experiments, columns). A contrast that the data cannot give has a NaN shift."""
 
     shift: Floats  # the difference of means, in the column's units
     variance: Floats  # of that estimate
-    freedom: Floats  # the degrees of freedom of that variance
+    df: Floats  # the degrees of freedom of that variance
     p_value: Floats  # two-sided, that the experiment leaves the column alone
     # What the spread between many experiments has beyond that variance: a drift, or a response
     # that many of them share.
@@ -46,9 +47,11 @@ class Contrasts(NamedTuple):
     def where(self, known: Flags) -> "Contrasts":
         """Return these contrasts where `known` holds, and unknown ones elsewhere."""
         unknown = Contrasts.unknown(*self.shift.shape)
-        return Contrasts(
-            *(np.where(known, own, other) for own, other in zip(self, unknown, strict=True))
-        )
+        return Contrasts(*np.where(known, self, unknown))
+
+    def of(self, experiments: Integers | list[int], column: int = 0) -> "Contrasts":
+        """Return some experiments' contrasts in a single column."""
+        return Contrasts(*(values[experiments, column, None] for values in self))
 
 
 @dataclass(frozen=True)
@@ -64,9 +67,34 @@ class Experiment:
     members: tuple[str, ...] = ()  # the sources that a combination is made of
 
 
+class Response(NamedTuple):
+    """One target, as a comparison needs it to report the sizes of its effects."""
+
+    column: int
+    outcome: str
+    values: Floats  # on the comparison's rows; a censored survival time is negative
+    wanted: list[int]  # the positions, in the comparison, of the experiments to report
+    contrasts: Contrasts  # (wanted, 1)
+    strata: dict[str, tuple[Flags, Contrasts]]  # each stratum's rows, and the contrasts among them
+
+
+@dataclass(frozen=True)
+class EffectSize:
+    """The fields of an `Effect` that trials and screens estimate by different methods."""
+
+    estimate: Estimate | None = None
+    p_value: float | None = None
+    ratio: Estimate | None = None
+    is_exact: bool = False
+    by_environment: dict[str, Within] = field(default_factory=dict)
+    heterogeneity_p_value: float | None = None
+    dose_response: DoseResponse | None = None
+
+
 class Comparison(ABC):
     """Some experiments that are compared with their controls in one regression."""
 
+    is_randomised = False
     experiments: list[Experiment]
     rows: Integers  # positions in the table, in an order that follows their values alone
     clusters: Integers | None  # each row's replicate, if that is not the row
@@ -81,26 +109,39 @@ class Comparison(ABC):
             alike.setdefault(np.packbits(gaps[:, column]).tobytes(), []).append(column)
         result = Contrasts.unknown(len(self.experiments), values.shape[1])
         if alike:
-            parts = ((~gaps[:, own[0]], own) for own in alike.values())
-            found = self.contrasts_of([(among, values[among][:, own]) for among, own in parts])
+            parts = ((~gaps[:, columns[0]], columns) for columns in alike.values())
+            found = self.contrasts_of([(among, values[among][:, same]) for among, same in parts])
             for whole, part in zip(result, found, strict=True):
                 whole[:, np.concatenate(list(alike.values()))] = part
         return result
 
     def contrasts_on(self, among: Flags, values: Floats) -> Contrasts:
-        """Return the contrasts on some of `rows`. `values` holds those alone, and has no gaps."""
+        """Return the contrasts on some of `rows`. `values` holds only these rows, and no gaps."""
         return self.contrasts_of([(among, values)])
 
     @abstractmethod
     def contrasts_of(self, parts: list[tuple[Flags, Floats]]) -> Contrasts:
         """Return the contrasts of several sets of columns side by side, each on its own rows."""
 
-    @abstractmethod
-    def terms(self, among: Flags) -> tuple[Floats, list[Floats], Integers]:
-        """Return the same regression on some of `rows`, for a model that least squares cannot fit.
+    def contrasts_within(self, stratum: Flags, values: Floats) -> Contrasts:
+        """Return the contrasts in one of a screen's strata. Only interventions have any."""
+        return Contrasts.unknown(len(self.experiments), values.shape[1])
 
-        That is the experiments as (experiments, rows), the features that are adjusted for, and
-        each row's stratum.
+    def retested(self, target: int, of_scores: Contrasts) -> Contrasts:
+        """Return the contrasts in an ordinal or survival target's scores, with its final tests."""
+        return of_scores
+
+    @abstractmethod
+    def effect_sizes(self, response: Response, alpha: float) -> list[EffectSize]:
+        """Return each wanted experiment's effect, with intervals at the level 1 - alpha."""
+
+    @abstractmethod
+    def slope(
+        self, effect: Estimate, source_shift: tuple[float, float] | None, alpha: float
+    ) -> Estimate | None:
+        """Return an effect for one unit of its source, where that has a meaning.
+
+        `source_shift` is the experiment's shift in the source's column, and its standard error.
         """
 
     @abstractmethod
@@ -136,6 +177,7 @@ def batches_of(study: Study) -> list[list[int]]:
 
 
 def chunks_of(study: Study, batch: int) -> list[list[int]]:
+    """Return the columns of each chunk of a batch."""
     return _cut(study, batches_of(study)[batch], CELLS_PER_CHUNK)
 
 

@@ -1,14 +1,12 @@
-"""The experiment route: what the user acted on, or randomised, is compared with its controls.
+"""The experiment route: claim a source as a cause if its experiment moves the target.
 
-It assumes that an experiment differs from its controls only by what it did to its source, apart
-from a drift that is measured or slight. It needs no model of the target, and allows hidden
-confounders. It claims that a source is a direct cause when its experiment moves the target, and
-nothing else that the experiment moved could have carried that. Its steps are in stages/experiments.
+The route assumes that an experiment differs from its controls only by what it did to its source,
+apart from a drift that is measured or slight. It needs no model of the target's other causes, and
+allows hidden confounders. A source is claimed as a direct cause when nothing else that its
+experiment moved could have carried the effect (see `mediators`).
 
-What the experiments say about order: the columns that cannot be direct causes of a target.
-
-Such a column stays in the invariance routes' fits, but they claim nothing about it. So no route can
-contradict an experiment in the same table.
+The experiments also rule some columns out as direct causes (`with_order`). Such a column stays in
+the other routes' fits, but they claim nothing about it, and so cannot contradict an experiment.
 """
 
 from collections import Counter
@@ -16,7 +14,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from wvm.analysis.claims import Claim, Effect, Estimate, Obstacle
 from wvm.analysis.decide import decide
@@ -26,7 +23,6 @@ from wvm.experiments.mediators import PathsToTarget
 from wvm.experiments.total_effects import bonferroni_weights, total_effects
 from wvm.settings import Settings
 from wvm.significance import CLEAR, LEVEL
-from wvm.trials.arm_comparison import Arms
 
 # The report names so many of the untried columns that could carry an effect.
 _MOST_NAMED = 4
@@ -65,7 +61,7 @@ def outlooks(claims: list[Claim]) -> dict[str, str]:
     ]
     moving = {effect.source for effect in effects if effect.moves}
     return {
-        effect.source: "a cause, though perhaps not a direct one: see effects.tsv"
+        effect.source: "a cause, though perhaps not a direct each: see effects.tsv"
         if effect.source in moving
         else "its experiment was not shown to move the target: see effects.tsv"
         for effect in effects
@@ -82,7 +78,7 @@ def early_effects(measurement: Measurement, settings: Settings) -> Iterator[tupl
         plan = replace(Plan.declared(study.roles, target), skipped="They have not run yet.")
         weights = bonferroni_weights(PathsToTarget(measurement, target))
         effects = total_effects(measurement, plan, settings, rate, weights).values()
-        claims = [Claim((one.source,), "experiment", 1.0, effect=one) for one in effects]
+        claims = [Claim((each.source,), "experiment", 1.0, effect=each) for each in effects]
         for effect in decide([], claims, [], settings.alpha, "none").effects:
             yield study.table.schema.columns[target].name, effect
 
@@ -101,7 +97,7 @@ def _beyond_mediators(
 ) -> Claim:
     """Return the claim that an effect is more than drift, and more than other columns carry."""
     mediators, names = paths.mediators(position, level), paths.measurement.study.table.names
-    beside_drift = (effect.p_value or 0.0 if effect.is_exact else paths.p_value(position)) * tests
+    beside_drift = (effect.p_value or 0.0 if effect.randomised else paths.p_value(position)) * tests
     effect = replace(
         effect,
         through=(*_moving_members(paths, position), *names(mediators.perturbed.tolist())),
@@ -125,34 +121,21 @@ def _moving_members(paths: PathsToTarget, position: int) -> list[str]:
     experiments, contrasts = paths.measurement.experiments, paths.measurement.contrasts
     members = experiments[position].members
     moving = np.flatnonzero(contrasts.p_value[:, paths.feature] < CLEAR).tolist() if members else []
-    return [experiments[one].source for one in moving if experiments[one].source in members]
+    return [experiments[each].source for each in moving if experiments[each].source in members]
 
 
 def _slope(
     paths: PathsToTarget, position: int, estimate: Estimate | None, alpha: float
 ) -> Estimate | None:
-    """Return the change in the target for a unit of the source, where that has a meaning.
-
-    For an intervention that is a ratio of two shifts. Its interval adds their relative errors in
-    squares, which is cautious, as a cause's error and its effect's partly cancel in the ratio.
-    """
-    measurement = paths.measurement
-    columns = measurement.experiments[position].columns
-    comparison = measurement.comparison_of(position)
-    dose, dose_error = None, 0.0
-    if isinstance(comparison, Arms):
-        dose = comparison.step
-    elif len(columns) == 1 and paths.is_perturbed(columns[0]):
-        contrasts, own = measurement.contrasts, (position, measurement.feature_of(columns[0]))
-        dose, dose_error = float(contrasts.shift[own]), float(np.sqrt(contrasts.variance[own]))
-    if estimate is None or not dose or np.isinf(estimate.value):
+    """Return the change in the target for a unit of the source, where that has a meaning."""
+    if estimate is None or np.isinf(estimate.value):
         return None
-    if isinstance(comparison, Arms):
-        return Estimate(estimate.value / dose, estimate.low / dose, estimate.high / dose)
-    slope = estimate.value / dose
-    from_dose = ndtri(1 - alpha / 2) * slope * dose_error
-    reach = float(np.hypot(estimate.high - estimate.value, from_dose) / abs(dose))
-    return Estimate(slope, slope - reach, slope + reach)
+    measurement, source_shift = paths.measurement, None
+    columns, contrasts = measurement.experiments[position].columns, measurement.contrasts
+    if len(columns) == 1 and paths.is_perturbed(columns[0]):
+        cell = position, measurement.feature_of(columns[0])
+        source_shift = float(contrasts.shift[cell]), float(np.sqrt(contrasts.variance[cell]))
+    return measurement.comparison_of(position).slope(estimate, source_shift, alpha)
 
 
 def with_order(plan: Plan, measurement: Measurement, columns: Sequence[int]) -> Plan:
@@ -166,7 +149,7 @@ def leaves_any_open(measurement: Measurement, target: int) -> bool:
     """Return whether a screen has any effect on the target that invariance could make direct."""
     paths, p_values = PathsToTarget(measurement, target), measurement.contrasts.p_value
     moving = np.flatnonzero(p_values[:, paths.feature] < LEVEL).tolist()
-    sources = {column for one in moving for column in measurement.experiments[one].columns}
+    sources = {column for each in moving for column in measurement.experiments[each].columns}
     return any(_against(paths, target, column) is None for column in sources - {target})
 
 
@@ -174,16 +157,24 @@ def _against(paths: PathsToTarget, target: int, column: int) -> Against | None:
     measurement, is_screen = paths.measurement, paths.measurement.study.roles.is_screen
     on_target = measurement.acting_on.get(target, [])
     on_column = measurement.acting_on.get(column, [])
-    own = [one for one in on_column if one not in on_target]
-    moving = [one for one in own if measurement.contrasts.p_value[one, paths.feature] < LEVEL]
+    on_column_alone = [each for each in on_column if each not in on_target]
+    moving = [
+        each
+        for each in on_column_alone
+        if measurement.contrasts.p_value[each, paths.feature] < LEVEL
+    ]
     if moving:
         return _against_directness(paths, moving, column) if is_screen else None
     # An intervention that leaves its own column's mean alone says nothing: it may change a spread.
-    compared = [one for one in own if np.isfinite(measurement.contrasts.shift[one, paths.feature])]
-    randomised = any(measurement.experiments[one].randomised for one in compared)
+    compared = [
+        each
+        for each in on_column_alone
+        if np.isfinite(measurement.contrasts.shift[each, paths.feature])
+    ]
+    randomised = any(measurement.experiments[each].randomised for each in compared)
     if randomised or _moves(measurement, compared, column):
         return "no_effect"
-    if _moves(measurement, [one for one in on_target if one not in on_column], column):
+    if _moves(measurement, [each for each in on_target if each not in on_column], column):
         return "comes_after"
     # Real cells differ in state, which ties genes together and shifts with many perturbations.
     return "untried" if is_screen else None

@@ -16,7 +16,7 @@ from wvm.experiments.contrasts import (
     in_order,
 )
 from wvm.regression.outcomes import outcome_named
-from wvm.screens.screen_comparison import Interventions, comparisons_of
+from wvm.screens.screen_comparison import comparisons_of
 from wvm.significance import CLEAR
 from wvm.study.environments import LEAST_ROWS
 from wvm.study.replicates import Replicates
@@ -41,10 +41,12 @@ class Measurement:
         self.replicates = replicates or study.roles.replicates
         declared = study.roles.experiments
         self.comparisons: list[Comparison] = [
-            Arms(study, one, self.replicates) for one in declared.randomised
+            Arms(study, column, self.replicates) for column in declared.randomised
         ]
         self.comparisons += comparisons_of(study, self.replicates)
-        self.experiments = [one for some in self.comparisons for one in some.experiments]
+        self.experiments = [
+            experiment for each in self.comparisons for experiment in each.experiments
+        ]
         self.candidates = set(study.roles.candidates)
         self._shared: dict[object, Any] = {}
         columns = compared_columns(study)
@@ -87,7 +89,7 @@ class Measurement:
     def _scores(self, target: int, rows: Integers) -> Floats:
         """Return an ordinal target's ranks, or a survival time's log-rank scores.
 
-        A contrast of these is the score test of the target's own model.
+        These let least squares compare the target with its possible mediators.
         """
         values = self.study.measured(target, rows)
         filled = ~np.isnan(values)
@@ -104,14 +106,22 @@ class Measurement:
         """
         chunks = []
         for columns in chunks_of(self.study, number):
-            every = [(one, self.values(columns, one.rows)) for one in self.comparisons]
-            parts = [one.contrasts(values) for one, values in every]
+            every = [(each, self.values(columns, each.rows)) for each in self.comparisons]
+            parts = [self._overall(each, columns, values) for each, values in every]
             for inside in self.strata.values():
-                for one, values in every:
-                    wanted = inside[one.rows] & isinstance(one, Interventions)
-                    parts.append(one.contrasts(np.where(wanted[:, None], values, np.nan)))
+                parts += [
+                    each.contrasts_within(inside[each.rows], values) for each, values in every
+                ]
             chunks.append(Contrasts.joined(parts, axis=0))
         return np.array(Contrasts.joined(chunks, axis=1))
+
+    def _overall(self, comparison: Comparison, columns: list[int], values: Floats) -> Contrasts:
+        contrasts = np.array(comparison.contrasts(values))
+        for target in self.study.roles.models.keys() & columns:
+            feature = [self.feature_of(target) - self.feature_of(columns[0])]
+            of_scores = Contrasts(*contrasts[..., feature])
+            contrasts[..., feature] = comparison.retested(target, of_scores)
+        return Contrasts(*contrasts)
 
     @cached_property
     def strata(self) -> dict[str, Flags]:
@@ -122,7 +132,9 @@ class Measurement:
         cells = np.array([table.values[column] for column in columns])
         kinds = np.unique(cells[:, self.study.codes >= 0], axis=1).T
         levels = [table.schema.columns[column].levels for column in columns]
-        labels = (" / ".join(own[int(n)] for own, n in zip(levels, k, strict=True)) for k in kinds)
+        labels = (
+            " / ".join(names[int(n)] for names, n in zip(levels, k, strict=True)) for k in kinds
+        )
         if not 1 < len(kinds) <= MOST_LEVELS:
             return {}
         return {
@@ -158,25 +170,27 @@ class Measurement:
     @cached_property
     def own_experiments(self) -> Integers:
         """For each feature, the intervention on its column alone that moves it most, or -1."""
-        own, p_values = np.full(len(self.owners), -1), self.contrasts.p_value
+        strongest, p_values = np.full(len(self.owners), -1), self.contrasts.p_value
         for column, positions in self.acting_on.items():
-            described = ((one, self.experiments[one]) for one in positions)
-            alone = [one for one, it in described if not (it.members or it.randomised)]
+            described = ((position, self.experiments[position]) for position in positions)
+            alone = [
+                position for position, each in described if not (each.members or each.randomised)
+            ]
             features = self.features_of(column)
             if alone:
-                own[features] = np.take(alone, p_values[alone, features].argmin(axis=0))
-        return own
+                strongest[features] = np.take(alone, p_values[alone, features].argmin(axis=0))
+        return strongest
 
     @cached_property
     def tried(self) -> Flags:
-        """Whether each feature is clearly moved by its own experiment."""
-        own = self.own_experiments
-        return (own >= 0) & (self.contrasts.p_value[own, np.arange(len(own))] < CLEAR)
+        """Whether each feature is clearly moved by an intervention on its column."""
+        strongest, features = self.own_experiments, np.arange(len(self.owners))
+        return (strongest >= 0) & (self.contrasts.p_value[strongest, features] < CLEAR)
 
     @cached_property
     def has_cells(self) -> bool:
-        """Whether most experiments have enough rows to show what goes with what among them."""
-        return bool(np.median([one.rows for one in self.experiments]) >= LEAST_ROWS)
+        """Whether most experiments have enough rows to show how columns correlate within them."""
+        return bool(np.median([each.rows for each in self.experiments]) >= LEAST_ROWS)
 
     @cached_property
     def is_set_aside(self) -> Flags:
@@ -192,11 +206,11 @@ class Measurement:
         return found
 
     def feature_of(self, column: int) -> int:
-        """Return the position among the features of a column's first."""
+        """Return the position of a column's first feature."""
         return self._firsts[column]
 
     def features_of(self, column: int) -> slice:
-        """Return a column's features. One that is not compared has none."""
+        """Return a column's features. A column that is not compared has none."""
         return slice(self._firsts[column], self._firsts[column + 1])
 
     @cached_property

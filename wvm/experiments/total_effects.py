@@ -7,8 +7,8 @@ import numpy as np
 
 from wvm.analysis.claims import Effect, Estimate
 from wvm.analysis.plan import Plan
-from wvm.arrays import Floats
-from wvm.experiments.contrasts import Comparison, Contrasts
+from wvm.arrays import Floats, Integers
+from wvm.experiments.contrasts import Comparison, Contrasts, Response
 from wvm.experiments.measurement import Measurement
 from wvm.experiments.mediators import PathsToTarget
 from wvm.screens.screen_comparison import fold_changes
@@ -16,9 +16,6 @@ from wvm.settings import Settings
 from wvm.significance import CLEAR, discovery_level
 from wvm.study.roles import Study
 from wvm.study.table import COUNTS_SCALE
-from wvm.trials import subgroups
-from wvm.trials.arm_comparison import Arms
-from wvm.trials.arm_effects import agreeing, estimates_of, exponential, log_ratios, sizes_among
 
 
 def total_effects(
@@ -26,44 +23,41 @@ def total_effects(
 ) -> dict[int, Effect]:
     """Return the effects of the experiments on other columns, by their positions.
 
-    They share the error `rate` by their `weights`, or under `fdr` with those on all targets. With
+    They share the error `rate` by their `weights`, or under `fdr` with all targets' effects. With
     several targets, an intervention must also be a discovery among all pairs at the rate `alpha`.
     Otherwise one experiment on a thousand genes would move a hundred by chance.
     """
     study, target = measurement.study, plan.target
     feature = measurement.feature_of(target)
-    own = np.delete(np.arange(len(measurement.experiments)), measurement.acting_on.get(target, []))
+    others = np.delete(
+        np.arange(len(measurement.experiments)), measurement.acting_on.get(target, [])
+    )
     p_values = measurement.contrasts.p_value[:, feature]
-    known = np.isfinite(measurement.contrasts.shift[own, feature])
+    known = np.isfinite(measurement.contrasts.shift[others, feature])
     levels = rate * weights
     if settings.correction == "fdr":
         levels[:] = _discovery_level(measurement, rate)
     elif len(study.roles.targets) > 1 and study.roles.experiments.interventions:
-        own_rows = slice(
-            sum(len(c.experiments) for c in measurement.comparisons if isinstance(c, Arms)), None
-        )
-        levels[own_rows] = np.minimum(
-            levels[own_rows], _discovery_level(measurement, settings.alpha)
-        )
+        comparisons = measurement.comparisons
+        counts = [len(comparison.experiments) for comparison in comparisons]
+        intervened = np.repeat([not each.is_randomised for each in comparisons], counts)
+        most = _discovery_level(measurement, settings.alpha)
+        levels[intervened] = np.minimum(levels[intervened], most)
     if study.table.is_streamed:
-        own = own[(p_values[own] < np.maximum(CLEAR, levels[own])) | ~known]
+        others = others[(p_values[others] < np.maximum(CLEAR, levels[others])) | ~known]
     effects: dict[int, Effect] = {}
     first = 0
     for comparison in measurement.comparisons:
         last = first + len(comparison.experiments)
-        wanted = own[(first <= own) & (own < last)]
-        contrasts = Contrasts(*(field[wanted, feature, None] for field in measurement.contrasts))
-        rows = (wanted - first).tolist()
-        found = _effects(study, comparison, plan, rows, contrasts, levels[wanted], settings.alpha)
-        if isinstance(comparison, Arms) and rows:
-            scores = measurement.values([target], comparison.rows)[:, 0]
-            found = _with_details(found, study, comparison, plan, scores, contrasts, settings.alpha)
-        elif measurement.strata and target not in study.roles.models:
-            varying = subgroups.by_stratum(measurement, comparison, target, first, settings.alpha)
-            found = (replace(one, **varying[row]) for one, row in zip(found, rows, strict=True))
-        effects.update(zip(wanted.tolist(), found, strict=True))
+        positions = others[(first <= others) & (others < last)]
+        if len(positions):
+            response = _response(measurement, comparison, plan, positions, first)
+            found = _effects(study, comparison, response, levels[positions], settings.alpha)
+            effects.update(zip(positions.tolist(), found, strict=True))
         first = last
-    tested = {position: one.p_value for position, one in effects.items() if one.p_value is not None}
+    tested = {
+        position: each.p_value for position, each in effects.items() if each.p_value is not None
+    }
     for position, q_value in zip(
         tested, _q_values(measurement, p_values[list(tested)]), strict=True
     ):
@@ -74,32 +68,39 @@ def total_effects(
     return effects
 
 
+def _response(
+    measurement: Measurement, comparison: Comparison, plan: Plan, positions: Integers, first: int
+) -> Response:
+    """Return the target for the experiments at `positions`. The comparison starts at `first`."""
+    study, feature, strata = measurement.study, measurement.feature_of(plan.target), {}
+    if plan.target not in study.roles.models:
+        within = Contrasts(*(values.T for values in measurement.within_strata(feature)))
+        for stratum, (label, inside) in enumerate(measurement.strata.items()):
+            strata[label] = inside[comparison.rows], within.of(positions, stratum)
+    return Response(
+        column=plan.target,
+        outcome=study.roles.models.get(plan.target, plan.outcome),
+        values=study.measured(plan.target, comparison.rows),
+        wanted=(positions - first).tolist(),
+        contrasts=measurement.contrasts.of(positions, feature),
+        strata=strata,
+    )
+
+
 def _effects(
-    study: Study,
-    comparison: Comparison,
-    plan: Plan,
-    rows: list[int],
-    contrasts: Contrasts,
-    levels: Floats,
-    alpha: float,
+    study: Study, comparison: Comparison, response: Response, levels: Floats, alpha: float
 ) -> Iterator[Effect]:
-    """Yield the effects of some of a comparison's experiments, which have these contrasts."""
-    values = study.measured(plan.target, comparison.rows)
-    filled = ~np.isnan(values)
-    estimates, exact = estimates_of(contrasts, alpha), {}
-    if rows and (isinstance(comparison, Arms) or plan.target in study.roles.models):
-        sizes = sizes_among(study, comparison, values, filled)
-        estimates = [one.at(alpha) if (one := sizes[row]) else None for row in rows]
-        exact = {row: one.exact_p_value for row, one in enumerate(sizes) if one}
+    """Yield the wanted experiments' effects, each with the plain means of its two sides."""
+    columns, filled = study.table.schema.columns, ~np.isnan(response.values)
     # A log hazard ratio has no units, so it stands as it is.
-    spread = 1.0 if study.roles.event or not filled.any() else float(values[filled].std())
+    spread = 1.0 if study.roles.event or not filled.any() else float(response.values[filled].std())
     counts, reference_rows = comparison.totals(filled * 1.0)
-    sums, reference_sum = comparison.totals(np.nan_to_num(_plain(values, plan)))
-    is_counted = study.table.schema.columns[plan.target].scale == COUNTS_SCALE
-    for place, (row, estimate) in enumerate(zip(rows, estimates, strict=True)):
-        experiment = comparison.experiments[row]
+    sums, reference_sum = comparison.totals(_summed(response))
+    is_counted = columns[response.column].scale == COUNTS_SCALE
+    sizes = comparison.effect_sizes(response, alpha)
+    for row, size, level in zip(response.wanted, sizes, levels.tolist(), strict=True):
+        experiment, estimate, ratio = comparison.experiments[row], size.estimate, size.ratio
         is_dose = experiment.randomised and not experiment.arm
-        ratio = exponential(estimate) if study.roles.event else None
         if is_counted and estimate and reference_rows and counts[row] and not is_dose:
             ends = estimate.value, estimate.low, estimate.high
             baseline = reference_sum / reference_rows
@@ -110,56 +111,25 @@ def _effects(
             reference=experiment.reference,
             randomised=experiment.randomised,
             rows=experiment.rows,
-            estimate=estimate,
-            p_value=exact.get(row) or float(contrasts.p_value[place, 0]) if estimate else None,
-            level=float(levels[place]),
+            level=level,
             in_deviations=estimate.value / spread if estimate else None,
-            per=study.table.schema.columns[experiment.columns[0]].quantity if is_dose else "",
+            per=columns[experiment.columns[0]].quantity if is_dose else "",
             filled_rows=int(counts[row]),
             mean=float(sums[row] / counts[row]) if counts[row] else None,
             reference_rows=int(reference_rows) if experiment.reference else None,
             reference_mean=reference_sum / reference_rows if reference_rows else None,
-            ratio=ratio,
             is_fold=is_counted,
-            is_exact=bool(exact.get(row)),
+            **vars(replace(size, ratio=ratio)),
         )
 
 
-def _plain(values: Floats, plan: Plan) -> Floats:
-    """Return what a plain mean is taken of: 1 for an event or a yes, and otherwise the values."""
-    if plan.outcome not in ("binary", "survival"):
-        return values
-    least = 0.0 if plan.outcome == "survival" else np.fmin.reduce(values, initial=np.inf)
-    return np.where(np.isnan(values), np.nan, values > least)
-
-
-def _with_details(
-    effects: Iterator[Effect],
-    study: Study,
-    arms: Arms,
-    plan: Plan,
-    scores: Floats,
-    contrasts: Contrasts,
-    alpha: float,
-) -> Iterator[Effect]:
-    """Yield a randomised column's effects with their ratios, and with how they vary."""
-    values, logs = study.measured(plan.target, arms.rows), []
-    if plan.outcome in ("binary", "count", "ordinal") and np.isfinite(contrasts.shift).any():
-        logs = log_ratios(arms, plan.outcome, _plain(values, plan), alpha)
-    varying = [] if study.roles.is_screen else subgroups.by_environment(study, arms, values, alpha)
-    for row, effect in enumerate(effects):
-        if varying:
-            within, p_value = varying[row]
-            effect = replace(effect, by_environment=within, heterogeneity_p_value=p_value)
-        if effect.estimate and not effect.arm:
-            response = subgroups.dose_response(study, arms, values, scores, alpha)
-            effect = replace(effect, dose_response=response)
-        if effect.p_value and logs and (own := logs[row]):
-            # A large-sample interval must not claim what the exact test does not.
-            widened = effect.is_exact and effect.p_value >= alpha
-            own = agreeing(own, effect.p_value, alpha) if widened else own
-            effect = replace(effect, ratio=exponential(own))
-        yield effect
+def _summed(response: Response) -> Floats:
+    """Return what a plain mean adds up: 1 for an event or a yes, or else the values. A gap is 0."""
+    values = response.values
+    if response.outcome not in ("binary", "survival"):
+        return np.nan_to_num(values)
+    least = 0.0 if response.outcome == "survival" else np.fmin.reduce(values, initial=np.inf)
+    return 1.0 * (values > least)
 
 
 def bonferroni_weights(paths: PathsToTarget) -> Floats:
@@ -190,7 +160,7 @@ def _discovery_level(measurement: Measurement, rate: float) -> float:
 
 
 def _q_values(measurement: Measurement, p_values: Floats) -> Floats:
-    """Return Benjamini and Hochberg's adjusted p-values, over all those pairs."""
+    """Return Benjamini and Hochberg's adjusted p-values, over the same pairs."""
 
     def adjusted() -> tuple[Floats, Floats]:
         ordered = np.append(np.sort(_of_pairs(measurement)), 1.0)

@@ -155,9 +155,12 @@ def _trial_details(
         )
     outcomes = {result.outcome for result in results if any(e.ratio for e in result.effects)}
     if outcomes & {"binary", "count"}:
-        yield "Risk and rate ratios come from Poisson regression with robust standard errors."
+        yield (
+            "Risk and rate ratios are Mantel and Haenszel's, with robust standard errors, or for a "
+            "dose come from Poisson regression. The test is that of the difference."
+        )
     if "ordinal" in outcomes:
-        yield "Common odds ratios come from the proportional-odds model."
+        yield "Common odds ratios and their tests come from the proportional-odds model."
     if any(effect.heterogeneity_p_value for effect in effects):
         yield "Cochran's Q tested whether the environments' own effects differ."
     if any(effect.dose_response for effect in effects):

@@ -12,11 +12,11 @@ from scipy.special import bdtrc
 from wvm.analysis.claims import Estimate
 from wvm.arrays import Integers, random_stream
 from wvm.experiments.contrasts import CELLS_PER_CHUNK, Contrasts
+from wvm.experiments.effect_intervals import estimates_of
 from wvm.experiments.measurement import Measurement
 from wvm.screens.screen_comparison import Interventions
 from wvm.settings import Settings
 from wvm.significance import CLEAR
-from wvm.trials.arm_effects import estimates_of
 
 # Mock experiments need this many control rows, and this many guides to be made of whole guides.
 _LEAST_TO_SPLIT = 4

@@ -135,7 +135,13 @@ def small_arms(measurement: Measurement, plan: Plan, effects: list[Effect]) -> I
     for effect in effects:
         if _is_one_row_arm(effect):
             yield concerns.ONE_ROW_ARM(name=effect.source, arm=effect.arm)
-        elif effect.randomised and effect.ratio and effect.ratio.value in (0, np.inf):
+        elif (
+            effect.randomised
+            and effect.arm
+            and effect.ratio
+            and 0 in (effect.mean, effect.reference_mean)
+            and effect.ratio.value in (0, np.inf)
+        ):
             eventless = effect.reference if effect.ratio.value else effect.arm
             yield concerns.ARM_WITHOUT_EVENTS(arm=eventless)
 

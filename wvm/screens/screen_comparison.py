@@ -12,11 +12,21 @@ from functools import cache
 
 import numpy as np
 from scipy import sparse
-from scipy.special import gammaln
+from scipy.special import gammaln, ndtri
 
+from wvm.analysis.claims import Estimate
 from wvm.arrays import Flags, Floats, Integers, codes_of
-from wvm.experiments.contrasts import Comparison, Contrasts, Experiment, in_order
+from wvm.experiments.contrasts import (
+    Comparison,
+    Contrasts,
+    EffectSize,
+    Experiment,
+    Response,
+    in_order,
+)
 from wvm.regression.least_squares import Nuisance
+from wvm.regression.outcomes import outcome_named
+from wvm.screens.screen_effects import intervention_sizes, log_hazard_ratios
 from wvm.screens.screen_errors import Estimates, indicators, tested
 from wvm.screens.screen_regression import Assignment, InterventionFit
 from wvm.study.environments import LEAST_ROWS
@@ -96,10 +106,41 @@ class Interventions(Comparison):
         members = sparse.csc_array(indicators(mocks)[:, 1:])
         return tested(self._new_fit(self.control_guides >= 0, members).of(values))
 
-    def terms(self, among: Flags) -> tuple[Floats, list[Floats], Integers]:
-        rows = self.rows[among]
-        nuisance, members = self._nuisance(rows), self._membership[self._study.codes[rows]]
-        return members.toarray().T, nuisance.features() if nuisance else [], np.zeros_like(rows)
+    def contrasts_within(self, stratum: Flags, values: Floats) -> Contrasts:
+        return self.contrasts(np.where(stratum[:, None], values, np.nan))
+
+    def effect_sizes(self, response: Response, alpha: float) -> list[EffectSize]:
+        sized = response.contrasts
+        if response.outcome == "survival":
+            sized = self._log_hazard_ratios(response.values).of(response.wanted)
+        elif response.column in self._study.roles.models:
+            sized = self.contrasts(response.values[:, None]).of(response.wanted)
+        return intervention_sizes(self, response, sized, alpha)
+
+    def _log_hazard_ratios(self, signed_times: Floats) -> Contrasts:
+        among = ~np.isnan(signed_times)
+        rows, times = self.rows[among], signed_times[among]
+        if len(times) < 2 or not (times > 0).any():
+            return Contrasts.unknown(len(self.experiments), 1)
+        of_scores = self.contrasts_on(among, outcome_named("survival").linearised(times)[:, None])
+        members = self._membership[self._study.codes[rows]].toarray().T
+        return log_hazard_ratios(self, members, self._nuisance(rows), among, times, of_scores)
+
+    def slope(
+        self, effect: Estimate, source_shift: tuple[float, float] | None, alpha: float
+    ) -> Estimate | None:
+        """Return the ratio of the target's shift to the source's.
+
+        The interval adds their relative errors in squares. That is cautious, as a cause's error
+        and its effect's partly cancel in the ratio.
+        """
+        if source_shift is None or not source_shift[0]:
+            return None
+        shift, standard_error = source_shift
+        slope = effect.value / shift
+        from_source = ndtri(1 - alpha / 2) * slope * standard_error
+        half_width = float(np.hypot(effect.high - effect.value, from_source) / abs(shift))
+        return Estimate(slope, slope - half_width, slope + half_width)
 
     def totals(self, values: Floats) -> tuple[Floats, float]:
         study = self._study

@@ -1,204 +1,304 @@
-"""The size of each experiment's effect on a target, with its interval.
+"""Each arm's test, difference and ratio, for every kind of target.
 
-For most targets that is the contrast itself. An ordinal or a survival target is tested by its
-model's scores, which have no units, so its size is estimated apart: as a difference of mean steps,
-or as a log hazard ratio. An arm with few events gets an exact test and interval.
+An arm has one test. The interval on the tested scale comes from the same call of `estimate`, and
+an interval on a second scale is held to that test by `agreeing`.
 
-An arm's effect as the ratio that suits the outcome: of risks, rates, odds or hazards.
-
-Each is adjusted for what the difference is. The difference's test decides the status.
+=========  ==========================  ========================  ===========================
+target     tested by                   the effect is             its ratio is
+=========  ==========================  ========================  ===========================
+a number   least squares               a difference of means
+yes/no     least squares               a difference of shares    Mantel and Haenszel's
+a count    least squares               a difference of means     Mantel and Haenszel's
+ordinal    proportional odds           a difference of steps     that fit's odds ratio
+survival   Cox's model                 a log hazard ratio        that fit's hazard ratio
+=========  ==========================  ========================  ===========================
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from wvm.analysis.claims import Estimate
 from wvm.arrays import ROUNDING_VARIANCE, Flags, Floats, Integers, codes_of
-from wvm.experiments.contrasts import Comparison, Contrasts
+from wvm.experiments.effect_intervals import agreeing, student_interval
 from wvm.regression.cox import RiskSets
-from wvm.regression.estimate import Family, estimate
+from wvm.regression.estimate import Regression, estimate
 from wvm.regression.least_squares import Nuisance
-from wvm.regression.likelihood import LARGEST_PREDICTOR
 from wvm.regression.outcomes import outcome_named
-from wvm.study.roles import Study
+from wvm.significance import LEVEL
 from wvm.trials import exact_tests
-from wvm.trials.arm_comparison import Arms
 
 # With fewer rows than this in a cell of the two-by-two table, the test is exact.
 _LEAST_IN_CELL = 5
+# A further factor subdivides the strata if they then keep this share of the arms' variation.
+_LEAST_VARIATION_KEPT = 0.9
+
+Interval = Callable[[float], Estimate]  # This gives an estimate and its interval at an alpha.
 
 
-class Sized(NamedTuple):
-    at: Callable[[float], Estimate]  # the estimate, with its interval at a given alpha
-    exact_p_value: float | None = None
+@dataclass(frozen=True)
+class Allocation:
+    """What each row was given, and what else is in the model. Arrays are (rows,) but for `arms`."""
+
+    arms: Floats  # (arms, rows): an indicator for each arm but the reference, or else the dose
+    in_reference: Flags | None  # A dose has no reference.
+    factors: list[Integers]  # the sites, the categories in `adjust_for`, a crossover's subjects
+    covariates: list[Floats]
+    clusters: Integers | None
+
+    @property
+    def absorbed(self) -> Nuisance:
+        """The factors and the covariates, as terms that add up."""
+        return Nuisance(self.factors, self.covariates)
+
+    @property
+    def conditioned(self) -> Nuisance:
+        """The same terms for a likelihood, with the combinations of the factors as its strata.
+
+        The largest factor is always conditioned on. Another factor has coefficients instead if the
+        combinations would leave too few rows to compare, as a Latin square's columns would.
+        """
+        strata, *others = self.absorbed.factors
+        unconditioned = []
+        for factor in others:
+            finer = codes_of(strata, factor)
+            if self._variation(finer) >= _LEAST_VARIATION_KEPT * self._variation(strata):
+                strata = finer
+            else:
+                unconditioned.append(factor)
+        return Nuisance([strata, *unconditioned], self.covariates)
+
+    def _variation(self, strata: Integers) -> float:
+        return sum(float(Nuisance([strata], []).residuals(arm).var()) for arm in self.arms)
+
+    def pair(self, arm: int) -> tuple[Flags, Flags]:
+        """Return which rows have the arm or the reference, and which of those have the arm."""
+        assert self.in_reference is not None
+        in_pair = self.in_reference | (self.arms[arm] > 0)
+        return in_pair, self.arms[arm, in_pair] > 0
 
 
-def estimates_of(contrasts: Contrasts, alpha: float) -> list[Estimate | None]:
-    """Return the one column's shifts, with Student's intervals at the level 1 - alpha."""
-    quantiles = stdtrit(contrasts.freedom[:, 0], 1 - alpha / 2)
-    reaches = quantiles * np.sqrt(contrasts.variance[:, 0])
+class ArmTest(NamedTuple):
+    """The test that an arm does nothing, with the intervals that agree with it."""
+
+    p_value: float
+    effect: Interval
+    log_ratio: Interval | None = None
+    is_exact: bool = False  # whether the test is Fisher's
+
+
+def compare_arms(allocation: Allocation, values: Floats, outcome: str) -> list[ArmTest | None]:
+    """Test each arm against the reference, or a dose's slope against 0.
+
+    Parameters
+    ----------
+    allocation
+    values : (rows,)
+        The target, without gaps. A censored survival time is negative.
+    outcome
+        The kind of target. The module's docstring gives the model for each kind.
+
+    Returns
+    -------
+    list
+        A test for each arm, or None where the data give no estimate.
+    """
+    if outcome == "survival":
+        return _hazard_tests(allocation, values)
+    fit = estimate("linear", values, allocation.arms, allocation.absorbed, allocation.clusters)
+    # A fit without residuals gives no measure of the noise.
+    has_noise = fit.working.residuals.var() > ROUNDING_VARIANCE * values.var()
+    tests = [test if has_noise else None for test in _wald_tests(fit)]
+    if outcome == "ordinal":
+        tests = _odds_tests(allocation, values, tests)
+    if allocation.in_reference is not None:
+        for arm in np.flatnonzero(np.isfinite(fit.standard_errors)).tolist():
+            tests[arm] = _fisher_test(allocation, arm, values, fit.slopes.item(arm)) or tests[arm]
+    if outcome not in ("binary", "count"):
+        return tests
+    events = 1.0 * (values > values.min()) if outcome == "binary" else values
+    return list(map(_with_ratio, tests, _log_rate_ratios(allocation, events, fit)))
+
+
+def _wald_tests(fit: Regression) -> list[ArmTest | None]:
+    terms = np.transpose([fit.p_values, fit.slopes, fit.standard_errors, fit.df]).tolist()
     return [
-        None if np.isnan(shift) else Estimate(shift, shift - reach, shift + reach)
-        for shift, reach in zip(contrasts.shift[:, 0].tolist(), reaches.tolist(), strict=True)
+        None if np.isnan(error) else ArmTest(p_value, partial(student_interval, slope, error, df))
+        for p_value, slope, error, df in terms
     ]
 
 
-def sizes_among(
-    study: Study, comparison: Comparison, values: Floats, among: Flags
-) -> list[Sized | None]:
-    """Return the sizes of one comparison's effects on a target's `values`, in some of its rows."""
-    among = among & ~np.isnan(values)
-    values = values[among]
-    if len(values) < 2:
-        return [None] * len(comparison.experiments)
-    if study.roles.event:
-        contrasts = _log_hazard_ratios(comparison, among, values)
-    else:
-        contrasts = comparison.contrasts_on(among, values[:, None])
-    sizes: list[Sized | None] = []
-    for row, (shift, variance, freedom) in enumerate(np.hstack(contrasts[:3]).tolist()):
-        special = None
-        if isinstance(comparison, Arms) and comparison.experiments[0].arm and not np.isnan(shift):
-            pair = _Pair(comparison, row, among, values)
-            special = pair.without_events() if study.roles.event else pair.exactly(shift)
-        # A fit without residuals gives no measure of the noise.
-        is_known = not np.isnan(shift) and variance > ROUNDING_VARIANCE * shift**2
-        usual = Sized(partial(by_student, shift, variance, freedom)) if is_known else None
-        sizes.append(special or usual)
-    return sizes
+def _held_to(p_value: float, interval: Interval) -> Interval:
+    return lambda alpha: agreeing(interval(alpha), p_value, alpha)
 
 
-def by_student(value: float, variance: float, freedom: float, alpha: float) -> Estimate:
-    reach = float(stdtrit(freedom, 1 - alpha / 2) * np.sqrt(variance))
-    return Estimate(value, value - reach, value + reach)
+def _are_opposed(p_value: float, first: Interval, second: Interval) -> bool:
+    """Return whether an effect is significant, and yet has opposite signs on two scales."""
+    return p_value < LEVEL and first(LEVEL).value * second(LEVEL).value < 0
 
 
-def bounded(is_lower: bool, odds: Floats, alpha: float) -> Estimate:
-    """Return a log ratio where one side had no events: the arm if `is_lower`, else the other."""
-    bound = exact_tests.largest_log_ratio(odds, alpha)
-    return Estimate(-np.inf, -np.inf, bound) if is_lower else Estimate(np.inf, -bound, np.inf)
+def _with_ratio(test: ArmTest | None, log_ratio: Interval | None) -> ArmTest | None:
+    if test is None or log_ratio is None or _are_opposed(test.p_value, test.effect, log_ratio):
+        return test
+    return test._replace(log_ratio=_held_to(test.p_value, log_ratio))
 
 
-def agreeing(estimate: Estimate, exact_p_value: float, alpha: float) -> Estimate:
-    """Return the estimate with its interval ending at 0, if that disagrees with the exact test."""
-    value, low, high = estimate.value, estimate.low, estimate.high
-    if exact_p_value >= alpha:
-        return Estimate(value, min(low, 0.0), max(high, 0.0))
-    if value > 0:
-        return Estimate(value, max(low, 0.0), high)
-    return Estimate(value, low, min(high, 0.0))
+def _hazard_tests(allocation: Allocation, signed_times: Floats) -> list[ArmTest | None]:
+    """Return Wald's tests in Cox's model, which has a baseline hazard for each stratum.
 
+    Notes
+    -----
+        hazard_i(t) = baseline_stratum(t) · exp(Σ_arms b_arm · arm_i + covariates)
 
-class _Pair:
-    """One arm and its reference. `values` are the target's on the rows that are `among`."""
-
-    def __init__(self, arms: Arms, row: int, among: Flags, values: Floats) -> None:
-        self._arms, self._span = arms, float(np.ptp(values))
-        self._among = among & (arms.in_reference | (arms.given[row] > 0))
-        self._treated, self._values = arms.given[row, self._among] > 0, values[self._among[among]]
-
-    def exactly(self, difference: float) -> Sized | None:
-        """Return the exact size, if the two arms hold two values and one of those is rare."""
-        values, treated = self._values, self._treated
-        events = values > values.min()
-        if (values[events] != values.max()).any():
-            return None
-        kept = np.arange(len(values))
-        if self._arms.clusters is not None:
-            # A cluster can stand for its rows only if they are all alike.
-            clusters = self._arms.clusters[self._among]
-            kept = np.unique(clusters, return_index=True)[1]
-            if codes_of(clusters, events, treated).max() >= len(kept):
-                return None
-        events, treated = events[kept], treated[kept]
-        if np.bincount(2 * events + treated, minlength=4).min() >= _LEAST_IN_CELL:
-            return None
-        p_value = exact_tests.exact_p_value(events, treated, self._arms.strata(self._among)[kept])
-        step = float(np.ptp(values)) or self._span
-
-        def at(alpha: float) -> Estimate:
-            down, up = exact_tests.reaches_of_difference(events, treated, alpha)
-            low, high = difference - step * down, difference + step * up
-            return agreeing(Estimate(difference, max(low, -step), min(high, step)), p_value, alpha)
-
-        return Sized(at, p_value)
-
-    def without_events(self) -> Sized | None:
-        """Return a bound on the log hazard ratio, if only one of the two arms had events."""
-        had = [bool((self._values[arm] > 0).any()) for arm in (self._treated, ~self._treated)]
-        if had[0] == had[1]:
-            return None
-        risk = RiskSets(self._values, self._arms.sites[self._among])
-        spared = (self._treated == had[1])[risk.order] * 1.0
-        return Sized(partial(bounded, had[1], risk.at_risk(spared) / risk.at_risk(1 - spared)))
-
-
-def _log_hazard_ratios(comparison: Comparison, among: Flags, signed_times: Floats) -> Contrasts:
-    """Return Cox's estimates, with a baseline hazard for each site, as contrasts in one column.
-
-    The variance is the larger of the model's and the sandwich of its score residuals. Neither knows
-    of a drift between interventions, which the contrast of the log-rank scores allows for. Near the
-    null, that contrast is a log hazard ratio times the share of rows with an event.
+    The hazard ratio is exp(b). In R this is `coxph(Surv(time, event) ~ arm + strata(site))`, but
+    the standard error here is the larger of the model's and the robust one, and the quantile is
+    Student's. Where b is infinite, `_hazard_bound` takes its place.
     """
-    events = float(np.mean(signed_times > 0))
-    count = len(comparison.experiments)
-    if not events:
-        return Contrasts.unknown(count, 1)
-    scores = outcome_named("survival").linearised(signed_times)
-    contrasts = comparison.contrasts_on(among, scores[:, None])
-    assigned, adjusting, sites = comparison.terms(among)
-    clusters = None if comparison.clusters is None else codes_of(comparison.clusters[among])
-    fitted = estimate("cox", signed_times, assigned, Nuisance([sites], adjusting), clusters)
-    variance = fitted.standard_errors[:, None] ** 2
-    if not comparison.experiments[0].randomised:
-        variance = np.maximum(variance, contrasts.variance / events**2)
-    sized = contrasts._replace(
-        shift=fitted.slopes[:, None],
-        variance=variance,
+    if not (signed_times > 0).any():
+        return [None] * len(allocation.arms)
+    absorbed = allocation.conditioned
+    tests = _wald_tests(
+        estimate("cox", signed_times, allocation.arms, absorbed, allocation.clusters)
     )
-    return sized.where(np.isfinite(contrasts.shift + variance))
+    if allocation.in_reference is not None:
+        tests = [
+            test and (_hazard_bound(allocation, arm, signed_times, absorbed.levels) or test)
+            for arm, test in enumerate(tests)
+        ]
+    return [test and test._replace(log_ratio=test.effect) for test in tests]
 
 
-def exponential(logs: Estimate | None) -> Estimate | None:
-    """Return a ratio from its logarithm. An end that is absurdly far out counts as unbounded."""
-    if logs is None:
+def _hazard_bound(
+    allocation: Allocation, arm: int, signed_times: Floats, strata: Integers
+) -> ArmTest | None:
+    """Return an exact test and bound, if one side had no event while the other was at risk."""
+    in_pair, treated = allocation.pair(arm)
+    risk = RiskSets(signed_times[in_pair], strata[in_pair])
+    treated = treated[risk.order]
+    of_arm, of_reference = risk.at_risk(1.0 * treated), risk.at_risk(1.0 * ~treated)
+    is_contested = (of_arm > 0) & (of_reference > 0)
+    in_arm = treated[risk.events][is_contested]
+    if in_arm.any() and not in_arm.all():
         return None
-    ends = np.array([logs.value, logs.low, logs.high])
-    far = np.abs(ends) > LARGEST_PREDICTOR
-    return Estimate(*np.exp(np.where(far, np.copysign(np.inf, ends), ends)).tolist())
+    is_lower, odds = not in_arm.any(), of_arm[is_contested] / of_reference[is_contested]
+    odds = odds if is_lower else 1 / odds
+    p_value = exact_tests.p_value_of_no_events(odds)
+    if allocation.clusters is not None:
+        # The exact law takes the rows to be independent, so clustered log-rank scores must agree.
+        scores = outcome_named("survival").linearised(signed_times)
+        clustered = compare_arms(allocation, scores, "continuous")[arm]
+        p_value = max(p_value, clustered.p_value if clustered else 1.0)
+    return ArmTest(p_value, _held_to(p_value, partial(exact_tests.ratio_bound, is_lower, odds)))
 
 
-def log_ratios(arms: Arms, outcome: str, values: Floats, alpha: float) -> list[Estimate | None]:
-    """Return each arm's log ratio in a binary, count or ordinal target, coded from 0 if binary."""
-    among = ~np.isnan(values)
-    given, adjusting, strata = arms.terms(among)
-    values = values[among]
-    clusters = None if arms.clusters is None else codes_of(arms.clusters[among])
-    family: Family = "ordinal" if outcome == "ordinal" else "poisson"
-    fitted = estimate(family, values, given, Nuisance([strata], adjusting), clusters)
-    estimates: list[Estimate | None] = []
-    for row, (low, high) in enumerate(fitted.intervals(alpha).tolist()):
-        usual = Estimate(float(fitted.slopes[row]), low, high)
-        estimates.append(usual if usual.low < usual.high else None)
-        if outcome != "ordinal" and arms.experiments[row].arm:
-            sides = given[row] > 0, arms.in_reference[among]
-            if not all(values[side].any() for side in sides):
-                estimates[row] = _without_events(values, sides, strata, alpha)
-    return estimates
+def _odds_tests(
+    allocation: Allocation, steps: Floats, of_means: list[ArmTest | None]
+) -> list[ArmTest | None]:
+    """Return Wald's tests of the common odds ratios, with the differences of mean steps.
+
+    An arm keeps its test of the means, and has no ratio, where no common odds ratio describes it:
+    where its steps do not overlap the reference's, or the ratio and the means point opposite ways.
+    """
+    absorbed, tests = allocation.conditioned, list(of_means)
+    fit = estimate("ordinal", steps, allocation.arms, absorbed, allocation.clusters)
+    for arm, (odds, means) in enumerate(zip(_wald_tests(fit), of_means, strict=True)):
+        if not (odds and means) or _are_opposed(odds.p_value, odds.effect, means.effect):
+            continue
+        if allocation.in_reference is None or _overlap(allocation, arm, steps, absorbed.levels):
+            tests[arm] = ArmTest(odds.p_value, _held_to(odds.p_value, means.effect), odds.effect)
+    return tests
 
 
-def _without_events(
-    counts: Floats, sides: tuple[Flags, Flags], strata: Integers, alpha: float
-) -> Estimate | None:
-    """Return a bound if one of the two sides had events, and nothing if neither had."""
-    is_lower = bool(counts[sides[1]].any())
-    spared, struck = sides if is_lower else sides[::-1]
-    if not counts[struck].any():
+def _overlap(allocation: Allocation, arm: int, steps: Floats, strata: Integers) -> bool:
+    """Return whether the arm is above the reference in some pair of rows, and below in another."""
+    in_pair, treated = allocation.pair(arm)
+    lowest, highest = np.full((2, 2, strata.max() + 1), [[[np.inf]], [[-np.inf]]])
+    cells = 1 * treated, strata[in_pair]
+    np.minimum.at(lowest, cells, steps[in_pair])
+    np.maximum.at(highest, cells, steps[in_pair])
+    return bool((highest > lowest[::-1]).any(axis=1).all())
+
+
+def _fisher_test(
+    allocation: Allocation, arm: int, values: Floats, difference: float
+) -> ArmTest | None:
+    """Return the exact test, if the arm and the reference hold two values and one is rare."""
+    in_pair, treated = allocation.pair(arm)
+    paired = values[in_pair]
+    events = paired > paired.min()
+    if (paired[events] != paired.max()).any():
         return None
-    odds = np.bincount(strata, spared) / np.maximum(np.bincount(strata, struck), 1)
+    units = np.arange(len(paired))
+    if allocation.clusters is not None:
+        # A cluster can stand for its rows only if they are all alike.
+        clusters = allocation.clusters[in_pair]
+        units = np.unique(clusters, return_index=True)[1]
+        if codes_of(clusters, 2 * events + treated).max() >= len(units):
+            return None
+    events, treated = events[units], treated[units]
+    if np.bincount(2 * events + treated, minlength=4).min() >= _LEAST_IN_CELL:
+        return None
+    strata = codes_of(*allocation.factors)[in_pair][units]
+    p_value = exact_tests.exact_p_value(events, treated, strata)
+    step = float(np.ptp(paired) or np.ptp(values))
+
+    def interval(alpha: float) -> Estimate:
+        below, above = exact_tests.margins_of_difference(events, treated, alpha)
+        low, high = difference - step * below, difference + step * above
+        return Estimate(difference, max(low, -step), min(high, step))
+
+    return ArmTest(p_value, _held_to(p_value, interval), is_exact=True)
+
+
+def _log_rate_ratios(
+    allocation: Allocation, events: Floats, linear: Regression
+) -> list[Interval | None]:
+    """Return the log risk or rate ratios that go with the differences of a `linear` fit.
+
+    Notes
+    -----
+    Least squares gives an arm's difference as Σ_i L_i y_i = m1 - m0, where m1 is the part of that
+    sum over the arm's rows. Within strata, m1 and m0 are the two sides' means under the weights
+    n1 n0 / n. So m1 - m0 and m1 / m0 are Mantel and Haenszel's difference and ratio, which always
+    point the same way. By the delta method, the log ratio's standard error is that of the arm's
+    slope when each arm's events are divided by its ratio, over m0.
+
+    A dose has no two sides, and its ratio for one unit comes from Poisson regression.
+
+    References
+    ----------
+    Greenland, S. and Robins, J. M. (1985). Estimation of a common effect parameter from sparse
+    follow-up data. Biometrics 41, 55-68.
+    """
+    arms, absorbed, clusters = allocation.arms, allocation.absorbed, allocation.clusters
+    if allocation.in_reference is None:
+        tests = _wald_tests(estimate("poisson", events, arms, absorbed, clusters))
+        return [test.effect if test else None for test in tests]
+    weights = linear.working.weights
+    of_arms = (weights * arms) @ events
+    of_reference = of_arms - weights @ events
+    is_finite = np.minimum(of_arms, of_reference) > ROUNDING_VARIANCE**0.5 * events.mean()
+    ratios = np.divide(of_arms, of_reference, np.ones(len(arms)), where=is_finite)
+    levelled = estimate("linear", events / (1 + (ratios - 1) @ arms), arms, absorbed, clusters)
+    intervals = [_rate_bound(allocation, arm, events) for arm in range(len(arms))]
+    for arm in np.flatnonzero(is_finite & np.isfinite(levelled.standard_errors)).tolist():
+        error = levelled.standard_errors[arm] / of_reference[arm]
+        usual = partial(student_interval, np.log(ratios[arm]), error, levelled.df[arm])
+        intervals[arm] = intervals[arm] or usual
+    return intervals
+
+
+def _rate_bound(allocation: Allocation, arm: int, events: Floats) -> Interval | None:
+    """Return a bound on the log ratio, if exactly one of the two sides had events."""
+    in_pair, treated = allocation.pair(arm)
     # A row counts once, however many events it had, since those need not be independent.
-    return bounded(is_lower, odds[strata[struck & (counts > 0)]], alpha)
+    had_event = events[in_pair] > 0
+    is_lower = not had_event[treated].any()
+    if is_lower != had_event[~treated].any():
+        return None
+    strata, spared = allocation.conditioned.levels[in_pair], treated == is_lower
+    odds = np.bincount(strata, spared) / np.maximum(np.bincount(strata, ~spared), 1)
+    return partial(exact_tests.ratio_bound, is_lower, odds[strata[had_event]])

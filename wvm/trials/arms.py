@@ -1,4 +1,4 @@
-"""`randomised`: each column's arms, and the one that the others are compared with."""
+"""Read a `randomised` column: its arms or its dose, and the arm that is the reference."""
 
 import re
 
@@ -68,7 +68,7 @@ def arms_of(table: Table, position: int) -> dict[str, float]:
     written = stored
     if column.scale:
         written = np.exp(stored) if column.scale == "log(x)" else np.expm1(stored)
-    return {f"{own:.12g}": value for own, value in zip(written, stored.tolist(), strict=True)}
+    return {f"{shown:.12g}": value for shown, value in zip(written, stored.tolist(), strict=True)}
 
 
 def randomised(

@@ -1,9 +1,8 @@
-"""The groups of rows that were assigned together, whether or not `subject` names them.
+"""Find the groups of rows that were assigned together, whether or not `subject` names them.
 
 If rows had been assigned one by one, the groups of any column would be mixed as chance has it. So a
-column whose groups share their arm more than that names the clusters, the users or the wells.
-
-Whether rows that share a label also share their arm. All arrays hold codes from 0.
+column whose groups share their arm more than that names the clusters, the users or the wells. Arms,
+sites and groups are all held as codes from 0, with a code for each row.
 """
 
 from collections.abc import Iterator
@@ -39,7 +38,7 @@ class _Assignment(NamedTuple):
 
 
 class _Grouping(NamedTuple):
-    """These sort with the best unit first: the least mixed, and of whole ones the coarsest."""
+    """A column's groups. The least mixed grouping sorts first, and then the coarsest."""
 
     mixing: float  # 0 if they were assigned whole
     units: int
@@ -58,15 +57,27 @@ def by_design(
     """Return the `subject`, unless a column in `discrete` names larger groups that share arms."""
     found = Replicates("rows" if subject is None else "subject", subject, arms=(*experiments.arms,))
     groupings = []
-    for one in _assignments(table, codes, complete, experiments):
-        if one.column is not None and one.sites.any() and is_constant_within(one.arms, one.sites):
-            found = replace(found, by_environment=(*found.by_environment, one.column))
+    for assigned in _assignments(table, codes, complete, experiments):
+        if (
+            assigned.column is not None
+            and assigned.sites.any()
+            and is_constant_within(assigned.arms, assigned.sites)
+        ):
+            found = replace(found, by_environment=(*found.by_environment, assigned.column))
             continue
-        shared = [own for c in discrete if (own := _grouping(table, c, one, len(discrete)))]
+        shared = [
+            grouping for c in discrete if (grouping := _grouping(table, c, assigned, len(discrete)))
+        ]
         if subject is not None:
-            subjects = units_of(groups_of(table.values[subject][one.rows]), one.arms, one.sites)
+            subjects = units_of(
+                groups_of(table.values[subject][assigned.rows]), assigned.arms, assigned.sites
+            )
             # Any trait of the subjects groups their rows, so only whole groups say anything more.
-            shared = [own for own in shared if not own.mixing and own.units <= subjects.max()]
+            shared = [
+                grouping
+                for grouping in shared
+                if not grouping.mixing and grouping.units <= subjects.max()
+            ]
         groupings += shared
     if not groupings:
         return found
@@ -81,15 +92,17 @@ def _assignments(
         rows = np.flatnonzero(~np.isnan(table.values[column]))
         sites = sites_of(table, codes, experiments, column, rows)
         yield _Assignment(column, rows, codes_of(table.values[column][rows]), sites)
-    acting = [code for one in experiments.interventions for code in one.environments]
+    acting = [code for source in experiments.interventions for code in source.environments]
     rows = np.flatnonzero(complete & np.isin(codes, [*acting, *experiments.controls]))
     if acting and len(rows):
         guides = experiments.guide_codes()
         yield _Assignment(None, rows, codes_of(guides[codes[rows]]), 0 * rows)
 
 
-def _grouping(table: Table, column: int, assignment: _Assignment, tried: int) -> _Grouping | None:
-    """Return a column's groups if they share their arms. It is one of so many that are `tried`."""
+def _grouping(
+    table: Table, column: int, assignment: _Assignment, searched: int
+) -> _Grouping | None:
+    """Return a column's groups if they share their arms, allowing for `searched` columns."""
     values = table.values[column][assignment.rows]
     known = ~np.isnan(values)
     if 2 * known.sum() < len(values):
@@ -101,13 +114,13 @@ def _grouping(table: Table, column: int, assignment: _Assignment, tried: int) ->
     if len(sizes) < 2 * (assignment.arms.max() + 1) or sizes.max() == 1:
         return None
     groups = units_of(labels, arms, sites)
-    own_mixing, has_giant = mixing(arms, groups), sizes.max() > LARGEST_GROUP * len(labels)
-    if own_mixing <= _MOST_MIXING * mixing(arms, sites):
+    group_mixing, has_giant = mixing(arms, groups), sizes.max() > LARGEST_GROUP * len(labels)
+    if group_mixing <= _MOST_MIXING * mixing(arms, sites):
         # A dose that the controls lack puts them all in one group, which is no cluster.
         largest = labels == sizes.argmax()
         its_arm = arms == np.bincount(arms[largest]).argmax()
         is_arm = has_giant and np.mean(largest[its_arm]) > 1 - _MOST_MIXING
-        own_mixing, shared = 0.0, not is_arm and p_value_of_groups(arms, sites, groups) < LEVEL
+        group_mixing, shared = 0.0, not is_arm and p_value_of_groups(arms, sites, groups) < LEVEL
     else:
         # What the arm moves also groups the rows by arm. Such a column has a commonest value, as
         # "none" is among reasons, or is a number that the arm's share follows smoothly.
@@ -117,11 +130,11 @@ def _grouping(table: Table, column: int, assignment: _Assignment, tried: int) ->
         scaled = values / np.ptp(values)
         trend = natural_spline(scaled, knots_of(scaled)) if is_number else None
         p_value = p_value_of_groups(arms, sites, groups, trend)
-        shared = p_value < SURE / tried
+        shared = p_value < SURE / searched
     arms_of_groups = np.bincount(groups[first_rows(codes_of(groups, arms))])
     count = len(arms_of_groups) + int((~known).sum())
     mixed = float(np.mean(arms_of_groups > 1))
-    return _Grouping(own_mixing, count, column, mixed) if shared else None
+    return _Grouping(group_mixing, count, column, mixed) if shared else None
 
 
 def mixing(arms: Integers, groups: Integers) -> float:
