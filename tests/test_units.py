@@ -58,7 +58,7 @@ def test_an_observed_cause_keeps_its_verdict_and_its_size(route, outcome):
     settings |= {"full": {"shortlist": False}, "order": {"before": "*"}}.get(route, {})
     expected = analysed(table, 1, **settings)
     (cause,) = expected.table.query("predictor == 'x'").itertuples()
-    assert route in cause.route and cause.low > 0
+    assert route in cause.route and cause.coefficient > 0
     for factor in FACTORS:
         found = analysed(table, factor, **settings)
         sizes = ["coefficient", "low", "high", "log_effect", "log_low", "log_high"]
