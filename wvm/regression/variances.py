@@ -92,7 +92,7 @@ def cluster_robust(fit: LeastSquares, clusters: Integers | None) -> Variance:
         mean, half_variance = _traces(parts[0] / unit, parts[1] / unit**0.5, parts[2] / unit**0.5)
         # The estimate is unbiased unless the model fits some cluster's part of the slope exactly.
         dfs.append(mean**2 / half_variance if np.isclose(mean, 1, rtol=0.01) else 0.0)
-    return _with_df(np.array(variances), np.array(dfs)[:, None])
+    return _with_df(np.reshape(variances, fit.slopes.shape), np.array(dfs)[:, None])
 
 
 def random_effects(fit: LeastSquares, clusters: Integers) -> Variance:

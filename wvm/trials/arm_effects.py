@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wvm.analysis.claims import Estimate
-from wvm.arrays import ROUNDING_VARIANCE, Flags, Floats, Integers, codes_of
+from wvm.arrays import ROUNDING_SHARE, ROUNDING_VARIANCE, Flags, Floats, Integers, codes_of
 from wvm.experiments.effect_intervals import agreeing, student_interval
 from wvm.regression.cox import RiskSets
 from wvm.regression.estimate import Regression, estimate
@@ -120,7 +120,17 @@ def compare_arms(allocation: Allocation, values: Floats, outcome: str) -> list[A
     if outcome not in ("binary", "count"):
         return tests
     events = 1.0 * (values > values.min()) if outcome == "binary" else values
-    return list(map(_with_ratio, tests, _log_rate_ratios(allocation, events, fit)))
+    ratios: list[Interval | None]
+    if allocation.in_reference is None:
+        # A dose has no two sides, so its ratio for one unit comes from Poisson regression.
+        fit = estimate("poisson", events, allocation.arms, allocation.absorbed, allocation.clusters)
+        ratios = [test.effect if test else None for test in _wald_tests(fit)]
+    else:
+        ratios = [
+            test and (_rate_bound(allocation, arm, events) or _log_ratio(allocation, arm, events))
+            for arm, test in enumerate(tests)
+        ]
+    return list(map(_with_ratio, tests, ratios))
 
 
 def _wald_tests(fit: Regression) -> list[ArmTest | None]:
@@ -253,42 +263,38 @@ def _fisher_test(
     return ArmTest(p_value, _held_to(p_value, interval), is_exact=True)
 
 
-def _log_rate_ratios(
-    allocation: Allocation, events: Floats, linear: Regression
-) -> list[Interval | None]:
-    """Return the log risk or rate ratios that go with the differences of a `linear` fit.
+def _log_ratio(allocation: Allocation, arm: int, events: Floats) -> Interval | None:
+    """Return Mantel and Haenszel's log risk or rate ratio of an arm to the reference.
 
     Notes
     -----
-    Least squares gives an arm's difference as Σ_i L_i y_i = m1 - m0, where m1 is the part of that
-    sum over the arm's rows. Within strata, m1 and m0 are the two sides' means under the weights
-    n1 n0 / n. So m1 - m0 and m1 / m0 are Mantel and Haenszel's difference and ratio, which always
-    point the same way. By the delta method, the log ratio's standard error is that of the arm's
-    slope when each arm's events are divided by its ratio, over m0.
-
-    A dose has no two sides, and its ratio for one unit comes from Poisson regression.
+    Least squares gives the two sides' difference as Σ_i L_i y_i = m1 - m0, where m1 is the part of
+    that sum over the arm's rows. Within strata, m1 and m0 are the sides' means under the weights
+    n1 n0 / n, so m1 - m0 and m1 / m0 are Mantel and Haenszel's difference and ratio. With
+    covariates, m0 is adjusted to the arm's. By the delta method, the log ratio's standard error is
+    that of the difference when the arm's events are divided by the ratio, over m0.
 
     References
     ----------
     Greenland, S. and Robins, J. M. (1985). Estimation of a common effect parameter from sparse
     follow-up data. Biometrics 41, 55-68.
     """
-    arms, absorbed, clusters = allocation.arms, allocation.absorbed, allocation.clusters
-    if allocation.in_reference is None:
-        tests = _wald_tests(estimate("poisson", events, arms, absorbed, clusters))
-        return [test.effect if test else None for test in tests]
-    weights = linear.working.weights
-    of_arms = (weights * arms) @ events
-    of_reference = of_arms - weights @ events
-    is_finite = np.minimum(of_arms, of_reference) > ROUNDING_VARIANCE**0.5 * events.mean()
-    ratios = np.divide(of_arms, of_reference, np.ones(len(arms)), where=is_finite)
-    levelled = estimate("linear", events / (1 + (ratios - 1) @ arms), arms, absorbed, clusters)
-    intervals = [_rate_bound(allocation, arm, events) for arm in range(len(arms))]
-    for arm in np.flatnonzero(is_finite & np.isfinite(levelled.standard_errors)).tolist():
-        error = levelled.standard_errors[arm] / of_reference[arm]
-        usual = partial(student_interval, np.log(ratios[arm]), error, levelled.df[arm])
-        intervals[arm] = intervals[arm] or usual
-    return intervals
+    in_pair, treated = allocation.pair(arm)
+    events, terms = events[in_pair], 1.0 * treated[None]
+    absorbed = Nuisance(
+        [codes_of(factor[in_pair]) for factor in allocation.factors],
+        [covariate[in_pair] for covariate in allocation.covariates],
+    )
+    clusters = None if allocation.clusters is None else codes_of(allocation.clusters[in_pair])
+    (weights,) = estimate("linear", events, terms, absorbed).working.weights
+    of_arm = float(weights[treated] @ events[treated])
+    of_reference = of_arm - float(weights @ events)
+    if min(of_arm, of_reference) <= ROUNDING_SHARE * events.mean():
+        return None
+    ratio = of_arm / of_reference
+    levelled = estimate("linear", events / np.where(treated, ratio, 1), terms, absorbed, clusters)
+    error, df = levelled.standard_errors.item() / of_reference, levelled.df.item()
+    return None if np.isnan(error) else partial(student_interval, np.log(ratio), error, df)
 
 
 def _rate_bound(allocation: Allocation, arm: int, events: Floats) -> Interval | None:
