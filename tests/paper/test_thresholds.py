@@ -36,7 +36,7 @@ def test_a_cause_is_a_statistic_above_its_threshold(threshold, correction):
 def test_correction_raises_thresholds_and_leaves_p_values():
     plain, corrected = (find(study_frame(), correction=c).table for c in ("none", "bonferroni"))
     assert plain.p_value.equals(corrected.p_value) and (plain.p_value < 1).any()
-    assert (corrected.threshold > plain.threshold)[plain.p_value < 1].all()  # else it is the floor
+    assert (corrected.threshold > plain.threshold)[plain.p_value < 1].all()  # else it is the margin
 
 
 def test_guarded_is_never_bolder_than_the_bootstrap():

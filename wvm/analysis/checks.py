@@ -46,7 +46,7 @@ def of_the_table(inspection: Inspection) -> Iterator[Concern]:
     for text in inspection.study.roles.warnings:
         yield concerns.DATA(text=text)
     roles, selection = inspection.study.roles, inspection.selection
-    if roles.before.of(inspection.plan.target) and not (
+    if inspection.plan.before and not (
         selection.plan.has_links or selection.plan.runs("experiment")
     ):
         yield concerns.TOO_FEW_FOR_LINKS()

@@ -1,5 +1,8 @@
 """What the routes and the checks hand to `decide`: claims, and concerns.
 
+A `Claim` is one route's evidence about a candidate. It carries the record that the route reports:
+a `Statistic`, an `Effect` or a `Link`. A `Concern` is what a check saw.
+
 Numbers are in the data's own units, and columns go by their names.
 """
 
@@ -24,7 +27,7 @@ NO_MODEL = (
 NO_LINKS = f"Links need {LEAST_REPLICATES} environments of {LEAST_ROWS_EACH} rows or more."
 
 # These are all the codes of the column `reason`, which docs/method.md explains. An obstacle is a
-# route's own ground for withholding a claim, and a doubt is a check's.
+# route's reason for withholding its claim. A doubt is a check's reason for distrusting one.
 Obstacle = Literal[
     "unconverged",
     "no_estimate",
@@ -88,10 +91,12 @@ class Within:
 
 @dataclass(frozen=True)
 class DoseResponse:
-    doses: tuple[float, ...]  # rising; of many doses, the means of groups
-    estimates: tuple[Estimate | None, ...]  # of each but the first, against the first
-    curvature_p_value: float | None  # that of a squared term
-    turn: float | None  # the dose at which that parabola turns, if it lies among those given
+    """How a target changes along a randomised dose, and whether that is a straight line."""
+
+    doses: tuple[float, ...]  # in rising order; many doses are grouped, and these are the means
+    estimates: tuple[Estimate | None, ...]  # the effect of each later dose against the first
+    curvature_p_value: float | None  # the p-value of a term for the squared dose
+    turn: float | None  # the dose at which the parabola turns, if it is in the range of the doses
 
 
 @dataclass(frozen=True)
@@ -102,13 +107,14 @@ class Effect:
     arm: str  # empty where the source has only one experiment, or is a randomised dose
     reference: str  # the arm or the controls that it is compared with
     randomised: bool
-    rows: int  # those that had the experiment
+    rows: int  # the number of rows that had the experiment
     estimate: Estimate | None  # of the total effect; None if the data cannot give one
-    p_value: float | None  # that there is no effect, before any allowance for the other tests
-    level: float  # what that must be below, which does allow for them
+    p_value: float | None  # for no effect, with no allowance for the other tests
+    level: float  # the level that the p-value must be below, which allows for the other tests
     in_deviations: float | None  # the effect over the target's standard deviation
-    per: str  # what a dose's effect is for one unit of, such as "log(dose)"
-    # Each side's rows that have the target, and its plain mean or its share of events.
+    per: str  # for a dose, the quantity whose unit the effect is for, such as "log(dose)"
+    # For the arm and then its reference: the rows in which the target is not missing, and the
+    # target's unadjusted mean or share of events in those rows.
     filled_rows: int
     mean: float | None
     reference_rows: int | None
@@ -120,9 +126,9 @@ class Effect:
     by_environment: dict[str, Within] = field(default_factory=dict)
     heterogeneity_p_value: float | None = None
     dose_response: DoseResponse | None = None
-    through: tuple[str, ...] = ()  # the possible mediators that had experiments of their own
-    untried: tuple[str, ...] = ()  # the first few of the others that could
-    untried_count: int = 0
+    through: tuple[str, ...] = ()  # the possible mediators that have had an experiment
+    untried: tuple[str, ...] = ()  # the first few possible mediators that have had none
+    untried_count: int = 0  # the number of all such mediators
     slope: Estimate | None = None  # the change in the target for a unit of the source
     # These two are set by `decide`.
     status: Literal["direct", "upstream", "undecided"] = "undecided"
@@ -130,6 +136,7 @@ class Effect:
 
     @property
     def moves(self) -> bool:
+        """Whether the experiment is shown to change the target."""
         return self.p_value is not None and self.p_value < self.level
 
     @property
@@ -201,25 +208,31 @@ class Statistic:
     """The least Wasserstein variance without a candidate, on the standardised target."""
 
     value: float
-    units: float  # the target's variance, which turns that into the data's units
-    laws: tuple[Gamma, ...]  # it must be extreme under all of them
-    floor: float  # the margin of paper/fitter.py, within which a statistic is no evidence
+    units: float  # the target's variance, which converts the value to the data's units
+    laws: tuple[Gamma, ...]  # the null laws; the value must be extreme under every law
+    margin: float  # a value that even the true mechanism may reach; see paper/fitter.py
     share: float  # the part of alpha that its route spends
-    subset_p_value: float  # on the shortlist route, the largest of a subset without the candidate
-    measured: Literal["yes", "bound", "no"]  # its own fit's minimum, a bound on that, or another's
+    # On the shortlist route, this is the largest p-value of any subset without the candidate.
+    subset_p_value: float
+    # The value is the minimum without this candidate ("yes"), a bound on that minimum ("bound"),
+    # or the minimum of another fit ("no").
+    measured: Literal["yes", "bound", "no"]
     lacks_draws: bool  # whether a law was skipped, so that the p-value is a lower bound
 
     @property
     def p_value(self) -> float:
-        """The largest of the laws' and the subsets' p-values, over the share; 1 under the floor."""
-        if self.floor and self.value <= self.floor:
+        """The largest p-value of the null laws and the subsets, divided by the route's share.
+
+        It is 1 if the statistic is within the margin.
+        """
+        if self.margin and self.value <= self.margin:
             return 1.0
         tails = [law.p_value(self.value) for law in self.laws]
         return min(max(self.subset_p_value, *tails) / self.share, 1.0)
 
     def threshold(self, level: float) -> float:
         """Return what the statistic must exceed at this level, in the data's units."""
-        needed = max([self.floor, *(law.threshold(level * self.share) for law in self.laws)])
+        needed = max([self.margin, *(law.threshold(level * self.share) for law in self.laws)])
         return needed * self.units
 
 
@@ -230,7 +243,7 @@ class Claim:
     sources: tuple[str, ...]
     route: RouteName
     p_value: float  # already divided by the route's share of alpha
-    obstacles: tuple[Obstacle, ...] = ()  # with any, it makes no finding
+    obstacles: tuple[Obstacle, ...] = ()  # a claim with an obstacle makes no finding
     statistic: Statistic | None = None  # on the full and the shortlist route
     effect: Effect | None = None  # on the experiment route, where each arm has a claim
     link: Link | None = None  # on the order route
@@ -250,14 +263,15 @@ class Concern:
     # "first" and "above" get a box of their own in the report, and "first" is also shown for each
     # of several targets.
     place: Literal["first", "above", "below", "last"] = "below"
-    routes: tuple[RouteName, ...] = EVERY_ROUTE  # those that it bears on
+    routes: tuple[RouteName, ...] = EVERY_ROUTE  # the routes that it bears on
     sources: tuple[str, ...] = ()  # the candidates that it bears on, if not all
-    doubt: Doubt | None = None  # with one, what it bears on can only be a suspect
+    doubt: Doubt | None = None  # if set, the findings that it bears on are only suspects
     if_found: bool = False  # whether it is told only if it bears on a finding
     clause: str = ""  # the words that cite it as the reason why nothing was found
     remedy: Plan | None = None  # a plan under which it would not arise
 
     def bears_on(self, claim: Claim) -> bool:
+        """Return whether this concern applies to a claim's route and to any of its sources."""
         named = not self.sources or not set(self.sources).isdisjoint(claim.sources)
         return named and claim.route in self.routes
 

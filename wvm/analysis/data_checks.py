@@ -26,7 +26,7 @@ HARMLESS_SHARE = 0.02
 def codes_in_target(inspection: Inspection) -> Iterator[Concern]:
     """Doubt every route, if the target or a column that is adjusted for has a code."""
     columns = inspection.study.table.schema.columns
-    for position in (inspection.plan.target, *inspection.study.roles.adjusted):
+    for position in (inspection.plan.target, *inspection.plan.adjusted):
         if columns[position].codes and _coded_rows(inspection, position).any():
             yield about_codes(concerns.MISSING_CODE, columns[position])
 
@@ -91,7 +91,7 @@ def censored_cells(inspection: Inspection) -> Iterator[Concern]:
         unsafe = (plan.target, *unsafe)
     if unsafe:
         yield concerns.UNSAFE_CENSORING(names=listed(table.names(unsafe)))
-    for position in (plan.target, *study.roles.adjusted, *selection.predictors):
+    for position in (plan.target, *plan.adjusted, *selection.predictors):
         column = table.schema.columns[position]
         if not column.censored:
             continue

@@ -41,9 +41,7 @@ class Verdict:
 class Decision:
     verdicts: dict[str, Verdict]  # by candidate
     effects: list[Effect]
-    one_of: list[
-        tuple[str, ...]
-    ]  # groups of candidates that hold a cause, though no member is named
+    one_of: list[tuple[str, ...]]  # groups that hold a cause, though no member is named
     concerns: list[Concern]  # the concerns that the reader is told, gravest first
 
 

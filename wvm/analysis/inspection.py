@@ -41,7 +41,7 @@ class Inspection:
 
     def has_known_direction(self, candidate: int) -> bool:
         """Return whether a candidate had an experiment, or is said to come before the target."""
-        acted_on = not self.study.roles.tried.isdisjoint(self.selection.columns_of(candidate))
+        acted_on = not self.study.roles.manipulated.isdisjoint(self.selection.columns_of(candidate))
         return acted_on or candidate in self.selection.earlier
 
     def association(self, column: int, rows: Flags) -> float:

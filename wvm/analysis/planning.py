@@ -159,7 +159,7 @@ def _with_known_order(selection: Selection, study: Study, measurement: Measureme
         roles.after(plan.target) & {*selection.predictors}, "said_after"
     )
     # A column that had an experiment is left to the experiment route.
-    before = set(plan.before) - roles.tried
+    before = set(plan.before) - roles.manipulated
     candidates = range(len(selection.candidates))
     return replace(
         selection,

@@ -114,7 +114,7 @@ def choose_rows(
     """
     columns = study.table.schema.columns
     # What is adjusted for is no effect of the target, so its censored rows are always dropped.
-    adjusted = tuple(column for column in study.roles.adjusted if columns[column].censored)
+    adjusted = tuple(column for column in plan.adjusted if columns[column].censored)
     selection, search = attempt(replace(plan, censored=adjusted))
     for column in [c for c in selection.predictors if columns[c].censored]:
         candidate = selection.candidate_of(column)

@@ -243,7 +243,7 @@ class TargetResult:
     is_share: bool = False  # whether that is a share of the rows
     environment: str = ""  # what the environments are, such as "site"
     compared_rows: int = 0  # the rows that the effects rest on
-    tried: tuple[str, ...] = ()  # the tested columns that have had an experiment
+    manipulated: tuple[str, ...] = ()  # the tested columns that have had an experiment
     linkage: Linkage = field(default_factory=Linkage)
     has_best_guess: bool = False
     # The remaining fields come from the invariance routes.
@@ -351,4 +351,4 @@ class TargetResult:
         names = dict.fromkeys([*needed, *grouped, *guessed])
         asked_about = {name for concern in self.concerns for name in concern.sources}
         asked_about |= {link.predictor for link in links if link.status == "confirmed"}
-        return [name for name in names if name not in self.tried and name not in asked_about]
+        return [name for name in names if name not in self.manipulated and name not in asked_about]

@@ -147,7 +147,9 @@ def _planned(study: Study, selection: Selection, settings: Settings) -> TargetRe
         quantity=_quantity(study, plan.target),
         is_share=not roles.event and _is_yes_or_no(study, plan.target),
         environment=labelling or "environment",
-        tried=tuple(table.names(sorted(roles.tried.intersection(selection.predictors)))),
+        manipulated=tuple(
+            table.names(sorted(roles.manipulated.intersection(selection.predictors)))
+        ),
         rogue=rogue_labels(study, selection),
     )
 
@@ -262,7 +264,7 @@ def _with_open_directions(results: Sequence[TargetResult]) -> list[TargetResult]
         (source, result.target)
         for result in results
         for source, verdict in result.decision.verdicts.items()
-        if source not in result.tried and any(c.route in OBSERVATIONAL for c in verdict.found)
+        if source not in result.manipulated and any(c.route in OBSERVATIONAL for c in verdict.found)
     }
     opened: dict[str, list[Concern]] = {}
     for source, target in sorted(named):

@@ -168,7 +168,7 @@ class Measurement:
         return in_order(self.study, np.bincount(rows, minlength=len(self.study.codes)) > 0)
 
     @cached_property
-    def own_experiments(self) -> Integers:
+    def strongest_interventions(self) -> Integers:
         """For each feature, the intervention on its column alone that moves it most, or -1."""
         strongest, p_values = np.full(len(self.owners), -1), self.contrasts.p_value
         for column, positions in self.acting_on.items():
@@ -182,9 +182,9 @@ class Measurement:
         return strongest
 
     @cached_property
-    def tried(self) -> Flags:
+    def is_perturbed(self) -> Flags:
         """Whether each feature is clearly moved by an intervention on its column."""
-        strongest, features = self.own_experiments, np.arange(len(self.owners))
+        strongest, features = self.strongest_interventions, np.arange(len(self.owners))
         return (strongest >= 0) & (self.contrasts.p_value[strongest, features] < CLEAR)
 
     @cached_property

@@ -206,7 +206,9 @@ class PathsToTarget:
     def is_perturbed(self, column: int) -> bool:
         """Return whether a column is a single feature, and the experiment on it moves it."""
         features = self.measurement.features_of(column)
-        return features.stop - features.start == 1 and bool(self.measurement.tried[features.start])
+        return features.stop - features.start == 1 and bool(
+            self.measurement.is_perturbed[features.start]
+        )
 
     def p_value(self, experiment: int) -> float:
         """Return an effect's p-value if the whole spread between experiments were its null."""
@@ -223,13 +225,13 @@ class PathsToTarget:
         is_moved = could_be_step(shifts, variances, relative_variance)
 
         acted_on, paths = self._by_experiments(experiment)
-        on_target = measurement.own_experiments[acted_on], self.feature
+        on_target = measurement.strongest_interventions[acted_on], self.feature
         by_experiments = remainder(paths, SLACK, relative_variance, level)
         carrying = acted_on[by_experiments.could_carry]
 
         # An unperturbed column that could be a step is never cleared: its slope may be confounded.
         # Nor is a column that is filled in one arm alone, and so cannot be compared.
-        unperturbed = others & seen & ~measurement.tried
+        unperturbed = others & seen & ~measurement.is_perturbed
         uncleared = unperturbed & is_moved
         uncleared |= others & ~seen & measurement.is_set_aside
         p_value = by_experiments.p_value
@@ -273,7 +275,7 @@ class PathsToTarget:
             return False
         shift, variance, *_ = measurement.contrasts
         effect, source = shift[experiment, self.feature], described.columns[0]
-        if effect / shift[measurement.own_experiments[self.feature], self.feature] < 0.5:
+        if effect / shift[measurement.strongest_interventions[self.feature], self.feature] < 0.5:
             return False
         at = experiment, measurement.features_of(source)
         relative_variance = variance[experiment, self.feature] / effect**2
@@ -308,7 +310,10 @@ class PathsToTarget:
 
     def _by_experiments(self, experiment: int) -> tuple[Integers, Paths]:
         """Return the other features that some experiment acts on, and their paths."""
-        acting, (shift, variance, *_) = self.measurement.own_experiments, self.measurement.contrasts
+        acting, (shift, variance, *_) = (
+            self.measurement.strongest_interventions,
+            self.measurement.contrasts,
+        )
         features = np.flatnonzero(self._others(experiment) & (acting >= 0))
         acting = acting[features]
         known = np.isfinite(
@@ -343,7 +348,7 @@ class PathsToTarget:
     def _loop_back(self, experiment: int, features: Integers) -> bool:
         """Return whether each of these features moves the source, or is moved by the target."""
         measurement, p_values = self.measurement, self.measurement.contrasts.p_value
-        acting, loops = measurement.own_experiments, np.zeros(len(features), bool)
+        acting, loops = measurement.strongest_interventions, np.zeros(len(features), bool)
         for column in measurement.experiments[experiment].columns:
             on_source = p_values[acting[features], measurement.features_of(column)]
             loops |= (on_source < CLEAR).any(axis=1)

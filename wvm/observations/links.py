@@ -55,7 +55,7 @@ def _linkage(study: Study, selection: Selection, alpha: float) -> Linkage:
         Terms(sample, selection),
         dict(enumerate(one.name for one in selection.candidates)),
     )
-    tried = {k for k in names if not study.roles.tried.isdisjoint(selection.columns_of(k))}
+    tried = {k for k in names if not study.roles.manipulated.isdisjoint(selection.columns_of(k))}
     whole = earlier = Model(terms, names, alpha)
     # A column whose order is not stated may be an effect of the target. Such a column links its
     # other causes to the target, and takes up the environments' shifts.

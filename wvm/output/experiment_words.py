@@ -161,7 +161,7 @@ def differs(effect: Effect) -> bool:
 
 def positive_controls(controls: Controls) -> str:
     """Return how many experiments moved the column that they act on, if any was measured."""
-    shifts = [check.own for check in controls.sources if check.own]
+    shifts = [check.on_source for check in controls.sources if check.on_source]
     if not shifts:
         return ""
     lowered, raised = (

@@ -142,7 +142,7 @@ def _trial_details(
     else:
         yield "No covariate was adjusted for."
     roles = study_result.roles
-    baselines = sorted(set().union(*map(roles.before.of, roles.targets)) - set(roles.tried))
+    baselines = sorted(set().union(*map(roles.before.of, roles.targets)) - set(roles.manipulated))
     if baselines:
         names = first_few(
             (study_result.schema.columns[c].name for c in baselines), _MOST_CANDIDATES

@@ -92,7 +92,7 @@ def within_records(study_result: StudyResult) -> Iterator[list[object]]:
 def experiment_records(study_result: StudyResult) -> Iterator[list[object]]:
     """Yield the rows of experiments.tsv: what each experiment did to the column that it acts on."""
     for check in study_result.controls.sources:
-        yield [check.source, check.rows, check.guides, *_cells(check.own)]
+        yield [check.source, check.rows, check.guides, *_cells(check.on_source)]
 
 
 def guess_records(study_result: StudyResult) -> Iterator[list[object]]:

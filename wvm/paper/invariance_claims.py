@@ -35,7 +35,7 @@ def claims_of(fitter: Fitter, fits: Fits) -> list[Claim]:
             value=fit.statistic,
             units=fitter.design.target_scale**2,
             laws=tuple(laws),
-            floor=margin_of(fitter, fits.baselines, test),
+            margin=margin_of(fitter, fits.baselines, test),
             share=selection.plan.routes[test.route],
             subset_p_value=test.subset_p_value,
             measured="yes" if not fit.bound else "bound" if fit.coefficients else "no",

@@ -29,7 +29,7 @@ class SourceCheck:
     source: str
     rows: int
     guides: int
-    own: Estimate | None = None  # the effect on the source's column; stored results use this key
+    on_source: Estimate | None = None  # the effect on the source's column
     deviation: float | None = None  # that column's standard deviation
 
 
@@ -77,7 +77,7 @@ def _sources(measurement: Measurement, alpha: float) -> tuple[SourceCheck, ...]:
     for (source, column), codes in environments.items():
         counts = source, int(sizes[list(codes)].sum()), len({declared.guides[n] for n in codes})
         features = slice(0) if column is None else measurement.features_of(column)
-        experiments = measurement.own_experiments[features]
+        experiments = measurement.strongest_interventions[features]
         if column is None or len(experiments) != 1 or experiments[0] < 0:
             checks.append(SourceCheck(*counts))
             continue

@@ -51,7 +51,7 @@ class Roles:
     contrasts_alone: str = ""  # why only the experiment route can run, if that is so
 
     @property
-    def tried(self) -> set[int]:
+    def manipulated(self) -> set[int]:
         """Return the columns that have had an experiment."""
         return {*self.intervened, *self.experiments.arms}
 

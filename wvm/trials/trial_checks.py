@@ -45,10 +45,10 @@ def balance(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iter
     """
     for arms in measurement.comparisons:
         if isinstance(arms, Arms) and arms.randomised.column != plan.target:
-            yield from _imbalance(measurement, arms, plan.target)
+            yield from _imbalance(measurement, arms, plan)
 
 
-def _imbalance(measurement: Measurement, arms: Arms, target: int) -> Iterator[Concern]:
+def _imbalance(measurement: Measurement, arms: Arms, plan: Plan) -> Iterator[Concern]:
     study, name = measurement.study, arms.experiments[0].source
     roles, columns = study.roles, study.table.schema.columns
     others = ~np.isin(measurement.owners, [*roles.targets, *roles.experiments.arms])
@@ -58,12 +58,11 @@ def _imbalance(measurement: Measurement, arms: Arms, target: int) -> Iterator[Co
     owners = measurement.owners[others]
     differing = np.unique(owners[_is_unbalanced(p_values)]).tolist()
 
-    before = roles.before.of(target)
     # No arm can have moved a column that the design laid out, such as a period. A binary column
     # often looks laid out by chance, and so does not count.
     multivalued = [c for c in differing if whole_values(study.table.values[c]) > 2]
     planned = [c for c in multivalued if is_laid_out(study.table.values[c], study.codes)]
-    earlier = [c for c in differing if c in before or c in planned or _precedes(columns[c])]
+    earlier = [c for c in differing if c in plan.before or c in planned or _precedes(columns[c])]
     earlier += _unbalanced_adjusted(measurement, arms)
     if len(differing) >= _SEVERAL and 2 * len(differing) > len(np.unique(owners)):
         earlier = list(dict.fromkeys([*earlier, *differing]))
@@ -143,7 +142,7 @@ def aggregated_rows(
     if not isinstance(arms, Arms) or len(table.schema.columns) > NARROW_TABLE:
         return
     target = table.values[plan.target][arms.rows]
-    for column in set(study.roles.candidates) - {plan.target, *study.roles.tried}:
+    for column in set(study.roles.candidates) - {plan.target, *study.roles.manipulated}:
         described, counts = table.schema.columns[column], table.values[column][arms.rows]
         if described.kind != "number" or not (counts >= 0).all() or whole_values(counts) <= 2:
             continue
@@ -181,7 +180,7 @@ def _is_total_of(target: Floats, counts: Floats, arms: Arms) -> bool:
 def undeclared_arms(inspection: Inspection) -> Iterator[Concern]:
     """Ask about a likely arm. It is balanced across environments, so invariance cannot find it."""
     table, roles = inspection.study.table, inspection.study.roles
-    known = {inspection.plan.target, *roles.tried}
+    known = {inspection.plan.target, *roles.manipulated}
     names = table.names(
         column
         for column in roles.candidates

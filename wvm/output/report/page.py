@@ -39,7 +39,17 @@ _MOST_BYTES = 60  # in a part of a figure's name. Three parts fit in any file sy
 # Genes are renamed in these fields, which hold names, sentences, and records that hold either.
 # Nothing else is touched, as an id may be a bare number, and so may an environment's label.
 _NAMES = {
-    *("target", "name", "members", "source", "sources", "through", "untried", "tried", "rival"),
+    *(
+        "target",
+        "name",
+        "members",
+        "source",
+        "sources",
+        "through",
+        "untried",
+        "manipulated",
+        "rival",
+    ),
     *("predictor", "shortlist", "best_guess", "icp_causes", "ols_significant"),
     *("profiles", "passed_over", "icp_p_values", "ols_p_values"),
 }

@@ -157,7 +157,9 @@ def ranked(controls: Controls) -> dict[str, Estimate]:
             *(end / check.deviation for end in (shift.value, shift.low, shift.high))
         )
         for check in controls.sources
-        if (shift := check.own) and check.deviation and isfinite(shift.value / check.deviation)
+        if (shift := check.on_source)
+        and check.deviation
+        and isfinite(shift.value / check.deviation)
     }
     return dict(sorted(scaled.items(), key=lambda pair: pair[1].value))
 
