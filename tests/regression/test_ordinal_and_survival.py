@@ -141,14 +141,30 @@ def test_an_intervention_that_is_only_followed_for_longer_has_no_effect():
     assert result.upstream == ["harm"] and effects.effect["harm"] == pytest.approx(1, abs=0.3)
 
 
-def test_an_arms_effect_on_a_scale_is_a_difference_of_means_with_a_rank_test():
+def trial_on_a_scale(top_step):
+    """Return the arm's effect and each side's values, on a scale whose top step is rare."""
     rng = np.random.default_rng(0)
     arm = rng.integers(2, size=400)
-    y = np.array([0, 1, 2, 100])[np.searchsorted([-1, 0, 3], arm / 2 + rng.logistic(size=400))]
+    steps = np.searchsorted([-1, 0, 3], arm / 2 + rng.logistic(size=400))
+    y = np.array([0, 1, 2, top_step])[steps]
     result = wvm.find_causes(pd.DataFrame({"arm": arm}), y, randomised="arm", outcome="ordinal")
-    assert result.effects.effect[0] == pytest.approx(y[arm == 1].mean() - y[arm == 0].mean())
-    expected = stats.mannwhitneyu(y[arm == 1], y[arm == 0]).pvalue
-    assert result.effects.p_value[0] == pytest.approx(expected, rel=0.2, abs=0)
+    return result.effects.iloc[0], y[arm == 1], y[arm == 0]
+
+
+def test_an_arms_effect_on_a_scale_is_a_difference_of_means_with_a_rank_test():
+    row, treated, reference = trial_on_a_scale(top_step=4)
+    assert row.effect == pytest.approx(treated.mean() - reference.mean())
+    expected = stats.mannwhitneyu(treated, reference).pvalue
+    assert row.p_value == pytest.approx(expected, rel=0.2, abs=0)
+
+
+def test_higher_ranks_are_no_evidence_for_a_lower_mean():
+    row, treated, reference = trial_on_a_scale(top_step=100)
+    assert stats.mannwhitneyu(treated, reference, alternative="greater").pvalue < 0.01
+    assert row.effect == pytest.approx(treated.mean() - reference.mean()) and row.effect < 0
+    expected = stats.ttest_ind(treated, reference, equal_var=False).pvalue
+    assert row.p_value == pytest.approx(expected, rel=0.05)
+    assert row.low < 0 < row.high and pd.isna(row.ratio)
 
 
 @pytest.mark.parametrize(

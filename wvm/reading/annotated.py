@@ -30,7 +30,6 @@ from wvm.reading.genes import (
     record_aliases,
     symbols_of,
 )
-from wvm.reading.limits import MOST_CELLS, most_cells_of_matrix, require_within_limits
 from wvm.reading.sheet import Sheet, tidy
 from wvm.settings import Settings
 from wvm.study.names import UnknownNameError, loose_matches, resolve
@@ -79,7 +78,7 @@ def annotated_sheet(
     sheet.symbols = {gene: symbol for gene, symbol in symbols_of(aliases).items() if gene in read}
     if samples:
         sheet.row_labels = as_text(obs.index.to_series())
-    require_within_limits(source, len(obs), len(used), cells=0)
+    limits.require_within_limits(source, len(obs), len(used), cells=0)
     places, not_genes = np.flatnonzero(~guides), guides.copy()
     not_genes[places[is_other]] = True
     values, totals, abundances, are_counts = gather(matrix, places[used], not_genes)
@@ -152,7 +151,7 @@ def _features_in_use(
     chosen = set(named(*settings.predictors, setting="predictors") or genes)
     chosen |= set(named(*settings.target, setting="target"))
     chosen -= set(named(*settings.exclude, setting="exclude"))
-    too_large = len(chosen) * cells > MOST_CELLS
+    too_large = len(chosen) * cells > limits.MOST_CELLS
     mapped = settings.intervened if isinstance(settings.intervened, dict) else {}
     acted_on = {aliases[key] for key in mapped if key in aliases}
     by_alias = sorted(acted_on)
@@ -166,11 +165,11 @@ def _features_in_use(
         else:
             acted_on = genes_in_labels(labels, genes, aliases) if labels else set(genes)
         perturbed = chosen & acted_on if labels or settings.design else set()
-        few = len(perturbed) <= _MOST_READ_ALONE and len(perturbed) * cells <= MOST_CELLS
-        streamed = not few and len(chosen) * cells <= most_cells_of_matrix(settings)
+        few = len(perturbed) <= _MOST_READ_ALONE and len(perturbed) * cells <= limits.MOST_CELLS
+        streamed = not few and len(chosen) * cells <= limits.most_cells_of_matrix(settings)
         if too_large and not settings.predictors and perturbed and not streamed:
             sheet.notes.append(
-                f"its {len(genes):,} genes are past the limit of {MOST_CELLS:,} values, so "
+                f"its {len(genes):,} genes are past the limit of {limits.MOST_CELLS:,} values, so "
                 f"only the {len(perturbed):,} that the labels name are read. A cause among the "
                 "others can make false ones: to choose the genes, set 'predictors', or for "
                 "the effects on all of them, set it to '*'"
