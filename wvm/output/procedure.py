@@ -102,13 +102,13 @@ def _experiments(study_result: StudyResult, results: list[TargetResult]) -> Iter
     roles = study_result.roles
     effects = [effect for result in results for effect in result.effects]
     arms = dict.fromkeys(effect.source for effect in effects if effect.randomised)
-    model = {
-        "survival": "log-rank scores, with log hazard ratios from Cox's model",
-        "ordinal": "ranks, with differences of means for the sizes",
-    }.get(results[0].outcome, "least squares")
     units = [result.plan.replicates for result in results if result.plan]
     by_rows = all(unit.basis == "rows" and not unit.by_environment for unit in units)
     if arms:
+        model = {
+            "survival": "Wald's test in Cox's model",
+            "ordinal": "the proportional-odds model (or by least squares, if it gave no ratio)",
+        }.get(results[0].outcome, "least squares")
         within = " within environments" if len(roles.environments) > 1 else ""
         errors = "the larger of the model's standard error and a robust one"
         kind = " (HC2)" if by_rows else " (CR2, with Satterthwaite's degrees of freedom)"
@@ -116,6 +116,10 @@ def _experiments(study_result: StudyResult, results: list[TargetResult]) -> Iter
         yield f"The arms of {first_few(arms)} were compared{within} by {model}, with {errors}."
         yield from _trial_details(study_result, results, effects)
     if roles.experiments.interventions:
+        model = {
+            "survival": "log-rank scores, with log hazard ratios from Cox's model",
+            "ordinal": "ranks, with differences of means for the sizes",
+        }.get(results[0].outcome, "least squares")
         yield from _intervention_details(study_result, effects, model)
     replicates = ", each taken as an independent replicate" * by_rows
     yield f"These comparisons used {_range_of(r.compared_rows for r in results)} rows{replicates}."
