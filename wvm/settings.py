@@ -89,6 +89,12 @@ class Settings:
         "Columns that precede the target (in a trial, the assignment): names, *, or target=a,b.",
         many=True,
     )
+    exposure: tuple[str, ...] = _setting(
+        (),
+        p.names,
+        "Columns that the study is about: each precedes the target, and leads the answer.",
+        many=True,
+    )
     adjust_for: tuple[str, ...] = _setting(
         (),
         p.names,

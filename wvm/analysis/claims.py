@@ -13,7 +13,7 @@ from typing import Literal
 from wvm.analysis.plan import Plan, RouteName
 from wvm.paper.draws import Gamma
 from wvm.significance import LEAST_REPLICATES
-from wvm.study.environments import LEAST_ROWS_EACH, LEAST_SHARE
+from wvm.study.environments import LEAST_ROWS_EACH
 
 INVARIANCE: tuple[RouteName, ...] = ("full", "shortlist", "icp")
 EVERY_ROUTE: tuple[RouteName, ...] = (*INVARIANCE, "experiment", "order")
@@ -54,12 +54,15 @@ Doubt = Literal[
     "inexact",
     "off_target",
     "cut_on",
-    "collider",
+    "no_effect_within",
+    "slow",
+    "varies",
 ]
 # A code is the topic of a concern. concerns.py has the words of each.
 Code = Literal[
+    "influence", "unsupported",
     "aggregates", "alike", "attrition", "balance", "batches", "censored", "censoring", "coded",
-    "codes", "collider", "combine", "constant", "convergence", "cut", "data", "dependence",
+    "codes", "combine", "constant", "convergence", "cut", "data", "dependence",
     "determines", "direction", "drift", "event", "experiment", "icp", "inexact", "log",
     "misfit", "model", "no links", "off target", "offsets", "open", "outcome", "randomised",
     "remedy", "rogue", "rows", "scale", "skipped", "small arm", "sparse", "subsets",
@@ -161,37 +164,114 @@ class Points:
     x: tuple[float, ...]
     y: tuple[float, ...]
     labels: tuple[str, ...] = ()
+    # A regression over the environments has its fitted slope here, and the p-value of its test.
+    slope: float | None = None
+    p_value: float | None = None
+
+
+@dataclass(frozen=True)
+class Level:
+    """One level of a category, against the link's reference: a row of links_by_level.tsv."""
+
+    name: str
+    slope: Estimate | None
+    ratio: Estimate | None
+
+
+@dataclass(frozen=True)
+class Influence:
+    """A row on which a column's slope rests."""
+
+    predictor: str
+    place: str  # the row's file and line
+    cell: float  # the column's value there
+    slope: float  # in a model of straight lines, on the scale of its linear predictor
+    slope_without: float
+
+
+Evidence = Literal["none", "replicated", "consistent", "confirmed"]
+# These say why a link's evidence is no stronger. `decide.graded` explains each of them.
+LinkReason = Literal[
+    "", "no_estimate", "few_environments", "not_replicated", "multiplicity", "between_environments",
+    "small", "slow", "varies", "imprecise", "refuted", "unmoved", "cut_on", "shifts_unclear",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Link:
-    """How one candidate goes with the target in unseen environments: a row of links.tsv."""
+    """How one column goes with the target, given the others: a row of links.tsv."""
 
     predictor: str
-    p_value: float
-    level: float  # what that must be below, which allows for the other candidates
-    share: float  # its partial R²
-    agree: int
-    environments: int
-    slope: Estimate | None = None  # None for several columns or categories
+    members: tuple[str, ...]  # several for a block
+    level: float  # what `p_value` must be below: alpha for an exposure, and else the next field
+    family_level: float  # alpha over the number of columns in the model
+    p_value: float = 1.0  # that it does not replicate in unseen environments
+    share: float = 0.0  # its partial R² there
+    agree: int = 0  # the environments in which its effect has the pooled sign
+    environments: int = 0  # the environments in which it varies
+
+    # A category of several levels has `levels` for its size, and a block has no size.
+    slope: Estimate | None = None
+    ratio: Estimate | None = None  # of odds, rates or hazards, for a unit
+    slope_p_value: float | None = None  # that the slope, or every level's slope, is 0
+    levels: tuple[Level, ...] = ()
+    value: str = ""  # of a column of two values, the value that is compared with `reference`
+    reference: str = ""
     per: str = ""  # what the slope is for, as a label: "dose, per unit"
     step: str = ""  # the same within a sentence: "for each unit of dose"
     quantity: str = ""  # what its curve is drawn against, such as "log(dose)"
+    is_logged: bool = False  # whether its grade and its figures are of the target's logarithm
     is_straight: bool = True  # whether a line follows most of its curve
+
+    # These are multiples of the pooled effect: in each environment, and in a new environment.
+    multipliers: dict[str, Within] = field(default_factory=dict)
+    prediction: Estimate | None = None
+    heterogeneity_p_value: float | None = None
+    is_slow: bool = False  # whether it is lost in the changes from each row to the next
+
     shift_p_value: float | None = None
     # That p-value after Holm's rule over the links, and divided by the route's share of alpha.
     adjusted_p_value: float = 1.0
-    # Why no p-value could confirm it. A rival is another column that accounts for the shifts.
-    hindrance: Literal["", "unmoved", "few_environments", "refuted", "cut_on", "collider"] = ""
+    # This is why no p-value could confirm it. A rival is a column that accounts for its shifts.
+    hindrance: Literal["", "unmoved", "few_environments", "refuted", "cut_on"] = ""
     rival: str = ""
+
     is_before: bool = False
+    is_exposure: bool = False
+    is_between: bool = False  # whether it is constant within environments
     is_open: bool = False  # whether it had no experiment, and is not known to come later
     figures: dict[str, Points] = field(default_factory=dict)  # curve, bins, means and spreads
-    status: Literal["confirmed", "link", "undecided"] = "undecided"  # set by `decide`
+    evidence: Evidence = "none"  # `decide` sets this field and the next.
+    reason: LinkReason = ""
 
     @property
     def holds(self) -> bool:
-        return self.p_value < self.level and self.share >= LEAST_SHARE
+        """Whether it replicates."""
+        return self.p_value < self.level and self.share > 0
+
+    @property
+    def holds_in_family(self) -> bool:
+        """Whether it replicates after the correction for the other columns, as a cause must."""
+        return self.p_value < self.family_level and self.share > 0
+
+    @property
+    def is_confirmable(self) -> bool:
+        """Whether only the p-value of its shifts stands between it and `confirmed`."""
+        return self.evidence == "confirmed" or self.reason == "shifts_unclear"
+
+    @property
+    def status(self) -> Literal["confirmed", "link", "undecided"]:
+        """The evidence, with `replicated` and `consistent` as one."""
+        if self.evidence == "none":
+            return "undecided"
+        return "confirmed" if self.evidence == "confirmed" else "link"
+
+    def slope_times(self, multiplier: Estimate | None) -> Estimate | None:
+        """Return the slope in an environment, or in a new one, from its multiplier."""
+        if multiplier is None or self.slope is None:
+            return None
+        low, high = sorted(self.slope.value * end for end in (multiplier.low, multiplier.high))
+        return Estimate(self.slope.value * multiplier.value, low, high)
 
     @property
     def robustness(self) -> float:

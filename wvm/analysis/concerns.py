@@ -253,17 +253,42 @@ DETERMINES_TARGET = Entry(
     doubt="determines_target",
     clause="{names} gives the target away, and so may be an effect of it",
 )
-COLLIDER = Entry(
-    "collider",
+NO_EFFECT_WITHIN = Entry(
+    "unsupported",
     "warning",
-    "Only suspect: '{name}'. It is a link only beside columns that are not in 'before', so it may "
-    "merely share an effect with '{target}'.",
-    "Exclude the columns that come after the target, and put the rest in 'before'.",
+    "Only suspect: '{name}'. Given the other columns in 'before', its effect on '{target}' has an "
+    "interval that holds zero.",
+    "Report it as not shown.",
     place="above",
     routes=INVARIANCE,
-    doubt="collider",
+    doubt="no_effect_within",
     if_found=True,
-    clause="'{name}' may merely share an effect with the target",
+    clause="the interval of '{name}' holds zero",
+)
+SLOW_LINK = replace(
+    NO_EFFECT_WITHIN,
+    text="Only suspect: '{name}'. It goes with '{target}' over long stretches of rows, but hardly "
+    "from one row to the next. Anything that drifts slowly could tie the two in that way.",
+    advice="If it acts with a delay, or is measured with much noise, average over longer periods.",
+    doubt="slow",
+    clause="'{name}' goes with the target only over long stretches of rows",
+)
+VARYING_EFFECT = replace(
+    NO_EFFECT_WITHIN,
+    text="Only suspect: '{name}'. Its effect on '{target}' differs so much between environments "
+    "that a new environment might have under half of it.",
+    advice="Report its effect in each environment.",
+    doubt="varies",
+    clause="the effect of '{name}' differs between environments",
+)
+INFLUENTIAL_ROW = Entry(
+    "influence",
+    "warning",
+    "One row decides the slope of '{name}': {place}, where '{name}' is {cell}. A straight line has "
+    "the slope {slope} with that row, and {slope_without} without it.",
+    "Check the row. If it is a slip, correct it or empty the cell.",
+    place="first",
+    routes=OBSERVATIONAL,
 )
 OPEN_DIRECTION = Entry(
     "open",

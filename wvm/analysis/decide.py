@@ -9,9 +9,7 @@ divided by its route's share of alpha, so by Bonferroni's rule any one route may
     effects.tsv  direct      the experiment moves the target, and its source is a cause
                  upstream    it moves the target; `reason` says why its source is no cause
                  undecided   it was not shown to
-    links.tsv    confirmed   it is a link, and the environments' shifts bear that out
-                 link        it goes with the target in unseen environments
-                 undecided   it was not shown to
+    links.tsv    `graded` gives each link its evidence, and the reason why that is no stronger
 
 A column that no route looked at is no candidate here, and is `not_tested`.
 """
@@ -20,8 +18,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from wvm.analysis.claims import INVARIANCE, Claim, Concern, Effect, Link
-from wvm.significance import LEVEL, levels
+from wvm.analysis.claims import INVARIANCE, Claim, Concern, Effect, Evidence, Link, LinkReason
+from wvm.significance import LEAST_REPLICATES, LEVEL, levels
+from wvm.study.environments import LEAST_SHARE
 
 _PLACES = ("first", "above", "below", "last")
 
@@ -78,12 +77,38 @@ def decide(
     return Decision(verdicts, effects, [claim.sources for claim in groups], told)
 
 
-def with_status(link: Link, alpha: float) -> Link:
-    """Return a link with its status. Only through a claim can it make a cause."""
-    if not link.holds:
-        return link
-    confirmed = not link.hindrance and link.adjusted_p_value < alpha
-    return replace(link, status="confirmed" if confirmed else "link")
+def graded(link: Link, alpha: float) -> Link:
+    """Return a link with its evidence and its reason. Only through a claim can it make a cause.
+
+    The first of these tests that the link fails gives both.
+    """
+    keeps_half = link.prediction is not None and link.prediction.low > 1 / 2
+    varies = link.heterogeneity_p_value is not None and link.heterogeneity_p_value < alpha
+    hindrance = link.hindrance
+    tests: list[tuple[Evidence, LinkReason, bool]] = [
+        # The other columns, or the adjustments, leave nothing of it.
+        ("none", "no_estimate", link.slope_p_value is None and not link.holds),
+        ("none", "few_environments", link.environments < LEAST_REPLICATES and not link.is_between),
+        ("none", "not_replicated", link.p_value >= alpha or link.share <= 0),
+        # It fails only the correction for the other columns.
+        ("none", "multiplicity", not link.holds),
+        # It is constant within environments, like much else that was not measured.
+        ("replicated", "between_environments", link.is_between),
+        ("replicated", "small", link.share < LEAST_SHARE),
+        # Among serial rows, it is lost in the changes from each row to the next.
+        ("replicated", "slow", link.is_slow),
+        # A new environment might have under half of the effect.
+        ("replicated", "varies" if varies else "imprecise", not keeps_half),
+        # Environments that shift it shift the target under half as far as it predicts.
+        ("replicated", "refuted", hindrance == "refuted"),
+        # An exposure is spared the correction for the other columns, but not as a cause.
+        ("consistent", "multiplicity", not link.holds_in_family),
+        ("consistent", hindrance, bool(hindrance)),
+        ("consistent", "shifts_unclear", link.adjusted_p_value >= alpha),
+    ]
+    failed = ((evidence, reason) for evidence, reason, fails in tests if fails)
+    evidence, reason = next(failed, None) or ("confirmed", "")
+    return replace(link, evidence=evidence, reason=reason)
 
 
 def least_p_value(claims: Sequence[Claim]) -> float:

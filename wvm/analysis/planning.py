@@ -178,10 +178,11 @@ def _with_routes(
     """
     plan = selection.plan
     link_sample = Sample(study, plan).for_links() if selection.candidates else None
+    earlier = {*plan.before} & {*study.roles.candidates} - study.roles.manipulated
     applies: dict[RouteName, bool] = {
         "full": selection.allows_full_route or reserves_invariance,
         "shortlist": selection.shortlist is not None or reserves_invariance,
-        "order": link_sample is not None and bool(selection.earlier),
+        "order": link_sample is not None and bool(earlier),
         "experiment": study.roles.experiments.bear_on(plan.target),
     }
     routes = {route for route in applies if applies[route]}

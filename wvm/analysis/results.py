@@ -6,16 +6,18 @@ verdict with its numbers and notes, as a row of causes.tsv. Numbers are in the u
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from math import exp, log
 from typing import Literal
 
-from wvm.analysis.claims import INVARIANCE, Claim, Code, Concern, Effect, Estimate, Link
-from wvm.analysis.decide import Decision, Verdict, decide, least_p_value, with_status
+from wvm.analysis.claims import INVARIANCE, Claim, Code, Concern, Effect, Estimate, Influence, Link
+from wvm.analysis.decide import Decision, Verdict, decide, graded, least_p_value
 from wvm.analysis.plan import Plan
 from wvm.analysis.selection import Departure
 from wvm.study.census import Census
 
 Status = Literal["cause", "suspect", "undecided", "not_tested"]
 ModelState = Literal["passes", "doubtful", "fails"]
+_GRADES = ("confirmed", "consistent", "replicated", "none")
 _STATUSES = ("cause", "suspect", "undecided")
 
 
@@ -36,6 +38,26 @@ class Size:
     def of(cls, slope: Estimate | None) -> "Size":
         """Return the size that an estimated slope gives, or an empty size."""
         return cls(slope.value, slope.low, slope.high) if slope else cls()
+
+    @classmethod
+    def of_link(cls, link: Link) -> "Size":
+        """Return the size that a link gives."""
+        size, ratio = replace(cls.of(link.slope), per=link.per), link.ratio
+        if ratio is None or ratio.low == 0:
+            return size
+        logs = log(ratio.value), log(ratio.low), log(ratio.high)
+        return replace(size, log_effect=logs[0], log_low=logs[1], log_high=logs[2])
+
+    def in_place_of(self, link: Link) -> Link:
+        """Return a link with this size, and without what was measured about its former size."""
+        if self.coefficient is None or self.low is None or self.high is None:
+            return link
+        ratio = None
+        if self.log_effect is not None and self.log_low is not None and self.log_high is not None:
+            logs = self.log_effect, self.log_low, self.log_high
+            ratio = Estimate(*(exp(min(end, 700)) for end in logs))
+        slope = Estimate(self.coefficient, self.low, self.high)
+        return replace(link, slope=slope, ratio=ratio, prediction=None, multipliers={})
 
 
 @dataclass(frozen=True)
@@ -102,11 +124,13 @@ def deciding(verdict: Verdict) -> Claim | None:
     return min(shown, key=lambda claim: claim.p_value, default=None)
 
 
-def _row_of(candidate: Considered, verdict: Verdict, has_best_guess: bool) -> CandidateResult:
+def _row_of(
+    candidate: Considered, verdict: Verdict, link: Link | None, has_best_guess: bool
+) -> CandidateResult:
     """Return a candidate's row of causes.tsv."""
     found = [claim for claim in verdict.found if claim.route != "icp"]
     finders = ["wvm"] * bool(found) + ["icp"] * bool(verdict.found and candidate.icp_agrees)
-    size, shown = _size(candidate, verdict), deciding(verdict)
+    size, shown = _size(candidate, verdict, link), deciding(verdict)
     row = CandidateResult(
         predictor=candidate.name,
         status=verdict.status,
@@ -146,16 +170,19 @@ def _row_of(candidate: Considered, verdict: Verdict, has_best_guess: bool) -> Ca
     return replace(row, note="; ".join(filter(None, notes)))
 
 
-def _size(candidate: Considered, verdict: Verdict) -> Size:
-    """Return a cause's size. A finding that is in doubt has none."""
+def _size(candidate: Considered, verdict: Verdict, link: Link | None) -> Size:
+    """Return a cause's size. A finding that is in doubt has none.
+
+    A column in `before` has the size of its link, whichever route found it.
+    """
     if verdict.status != "cause":
         return Size()
+    claim = verdict.found[0]
+    if link and link.is_before:
+        note = "a confirmed link that comes before the target: see links.tsv"
+        return replace(Size.of_link(link), note=note * (claim.route == "order"))
     if any(claim.route in INVARIANCE for claim in verdict.found):
         return candidate.size
-    claim = verdict.found[0]
-    if claim.link:
-        note = "a confirmed link that comes before the target: see links.tsv"
-        return replace(Size.of(claim.link.slope), per=claim.link.per, note=note)
     assert claim.effect
     return replace(Size.of(claim.effect.slope), note="shown by its own experiment: see effects.tsv")
 
@@ -218,10 +245,13 @@ class Linkage:
     links: tuple[Link, ...] = ()
     alpha: float = 0.0
     environments: int = 0  # how many were large enough
+    rows: int = 0  # in the model of the columns in `before`, or else of all the columns
+    outcome: str = "continuous"  # the kind of target that the model takes it for
     has_means: bool = True  # whether their means could confirm a link, or were adjusted for
-    scale: str = ""  # what the curves are of, such as "log(y)"
+    scale: str = ""  # "log(y)", if the grades were judged on the logarithm of the target
     times: tuple[str, ...] = ()  # the columns that were allowed for as a trend and its cycles
     best_guess: tuple[str, ...] = ()  # the candidates that predict best in unseen environments
+    influential: tuple[Influence, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -262,7 +292,8 @@ class TargetResult:
     def rows(self) -> list[CandidateResult]:
         """The considered candidates, strongest first, and then the passed-over columns."""
         verdicts, guesses = self.decision.verdicts, self.has_best_guess
-        rows = [_row_of(c, verdicts[c.name], guesses) for c in self.considered]
+        links = {link.predictor: link for link in self.linkage.links}
+        rows = [_row_of(c, verdicts[c.name], links.get(c.name), guesses) for c in self.considered]
         rows.sort(key=lambda row: (_STATUSES.index(row.status), row.p_value, -(row.statistic or 0)))
         return rows + [
             CandidateResult(name, "not_tested", note=note, members=(name,))
@@ -279,11 +310,27 @@ class TargetResult:
     def effects(self) -> list[Effect]:
         return self.decision.effects
 
-    @property
+    @cached_property
     def links(self) -> list[Link]:
-        """Every candidate's row of links.tsv: the links first, each part strongest first."""
-        links = (with_status(link, self.linkage.alpha) for link in self.linkage.links)
-        return sorted(links, key=lambda link: (not link.holds, -link.share))
+        """The rows of links.tsv: any exposures, and then by their evidence and their share.
+
+        A column has one size. So a cause that is not in `before` takes the size that its route
+        gave it, since the link model may hold effects of the target.
+        """
+        sizes = {
+            row.predictor: Size(**{name: getattr(row, name) for name in vars(Size())})
+            for row in self.rows
+            if row.status == "cause"
+        }
+        links = [graded(link, self.linkage.alpha) for link in self.linkage.links]
+        links = [
+            link if link.is_before else sizes.get(link.predictor, Size()).in_place_of(link)
+            for link in links
+        ]
+        return sorted(
+            links,
+            key=lambda link: (not link.is_exposure, _GRADES.index(link.evidence), -link.share),
+        )
 
     @property
     def concerns(self) -> list[Concern]:
@@ -344,7 +391,7 @@ class TargetResult:
         grouped = [member for group in self.one_of for member in group]
         needed = [member for row in rows if row.predictor in shortlist for member in row.members]
         links = [link for link in self.links if link.holds]
-        unshifted = {link.predictor for link in links if link.hindrance in ("", "unmoved")}
+        unshifted = {link.predictor for link in links if link.evidence == "consistent"}
         # The best guess holds columns that help only a little, so the links say more.
         likely = [row for row in rows if (row.predictor in unshifted if links else row.stable)]
         guessed = [member for row in likely for member in row.members]

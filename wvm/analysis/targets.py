@@ -95,7 +95,7 @@ def conclude(schedule: Schedule, fits: Fits | None, measurement: Measurement) ->
     if fits:
         concerns += checks.after_fits(selection, settings, result)
     if plan.has_links:
-        concerns += direction_checks.colliders(result.linkage, result.target)
+        concerns += direction_checks.of_links(result.linkage, result.target)
     if plan.runs("experiment"):
         concerns = checks.of_experiments(measurement, plan, result.claims) + concerns
 
@@ -177,21 +177,26 @@ def _with_order_claims(
     result: TargetResult, study: Study, selection: Selection, settings: Settings, cache: Cache
 ) -> TargetResult:
     """Return the result with its links, their best guess, and the order route's claims."""
-    linkage, considered = links.linkage_of(study, selection, settings, cache), []
+    linkage = links.linkage_of(study, selection, settings, cache)
     # The paper's thresholds have no best guess, and keep their notes.
     has_best_guess = result.has_best_guess or settings.wants_shortlist
     candidates = result.considered or invariance_claims.considered(study, selection, Opinions())
-    for position, (candidate, link) in enumerate(zip(candidates, linkage.links, strict=True)):
-        outlook = candidate.outlook
-        if has_best_guess and link.holds and selection.is_open(position):
+    considered = {candidate.name: candidate for candidate in candidates}
+    for link in linkage.links:
+        name, outlook = link.predictor, ""
+        if link.holds and link.is_open:
             outlook = "a link: see links.tsv"
-        if has_best_guess and link.is_before and not link.holds:
+        elif link.is_before:
             outlook = "it comes before the target, but is no link: see links.tsv"
-        in_best_guess = candidate.name in linkage.best_guess
-        considered.append(replace(candidate, outlook=outlook, in_best_guess=in_best_guess))
+        # The link model holds more columns than the Lasso leaves to the invariance routes.
+        if name not in considered and link.is_before and (link.holds or link.is_exposure):
+            considered[name] = Considered(name, link.members, outlook=outlook)
+        elif name in considered and outlook and has_best_guess:
+            considered[name] = replace(considered[name], outlook=outlook)
+    guessed = (replace(c, in_best_guess=c.name in linkage.best_guess) for c in considered.values())
     return replace(
         result,
-        considered=tuple(considered),
+        considered=tuple(guessed),
         claims=(*result.claims, *links.claims_of(linkage)),
         linkage=linkage,
         has_best_guess=has_best_guess,

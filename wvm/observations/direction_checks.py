@@ -13,6 +13,7 @@ import numpy as np
 
 from wvm.analysis import concerns
 from wvm.analysis.claims import Concern
+from wvm.analysis.decide import graded
 from wvm.analysis.inspection import Inspection
 from wvm.analysis.results import Linkage
 from wvm.arrays import Flags, Floats, has_two_values, skewness, standardise
@@ -22,6 +23,7 @@ from wvm.observations.subset_statistics import Regressions, Subset
 from wvm.paper.function_classes import model_named
 from wvm.regression.outcomes import outcome_named
 from wvm.significance import CLEAR_DEVIATIONS, ENOUGH_ROWS, LEVEL
+from wvm.spelling import number
 from wvm.study.sample import Design
 
 # A few rows get miscoded, so a column may determine the target in all but this share of the rarer
@@ -126,15 +128,30 @@ def _gives_away(values: Floats, above: Flags) -> bool:
     return bool(len(distinct) > 2 and one_sided)
 
 
-def colliders(linkage: Linkage, target: str) -> Iterator[Concern]:
-    """Doubt a column in `before` that is a link only beside columns whose order is not stated.
+def of_links(linkage: Linkage, target: str) -> Iterator[Concern]:
+    """Doubt what the invariance routes find where its link tells against it, and tell of outliers.
 
-    Conditioning on an effect of the target ties that effect's other causes to the target. Columns
-    in `before` are spared the reverse regression, so this check takes its place.
+    Those routes' models may hold effects of the target, which tie their other causes to it, and
+    they allow for neither curves nor time. The model of the columns in `before` does better.
     """
-    for link in linkage.links:
-        if link.hindrance == "collider":
-            yield concerns.COLLIDER(name=link.predictor, target=target, sources=[link.predictor])
+    for link in (graded(link, linkage.alpha) for link in linkage.links):
+        name = link.predictor
+        is_shown = link.holds or (link.slope_p_value or 1.0) < linkage.alpha
+        if link.is_before and not is_shown:
+            yield concerns.NO_EFFECT_WITHIN(name=name, target=target, sources=[name])
+        elif link.is_slow:
+            yield concerns.SLOW_LINK(name=name, target=target, sources=[name])
+        elif link.is_before and link.reason == "varies":
+            yield concerns.VARYING_EFFECT(name=name, target=target, sources=[name])
+    for row in linkage.influential:
+        yield concerns.INFLUENTIAL_ROW(
+            name=row.predictor,
+            place=row.place,
+            cell=f"{row.cell:,.6g}",
+            slope=number(row.slope),
+            slope_without=number(row.slope_without),
+            sources=[row.predictor],
+        )
 
 
 def log_scale(inspection: Inspection) -> Iterator[Concern]:

@@ -1,20 +1,18 @@
-"""Give each finding of the invariance routes its size, and its residuals for the report.
+"""The size and the interval of each cause that the invariance routes found.
 
-The size of a cause: its coefficient in its route's best fit.
-
-A cause's interval by default: every value that a nearly invariant regression allows.
+The size is the cause's coefficient in its route's best fit. By default, the interval holds every
+value that a nearly invariant regression allows. For the report, this file also summarises each
+environment's residuals with a finding and without it.
 
 Nobody knows which accepted subset holds the true causes, so the interval spans the intervals of
-those with the least and the greatest slope, after Peters, Bühlmann and Meinshausen (2016). That
+the subsets with the least and the greatest slope, after Peters et al. (2016). That
 pays for the selection. The causes that were found count as one more subset, as a drift can keep
-the true one from being accepted.
+the true subset from being accepted.
 
 A hidden confounder biases every regression, while the Wasserstein fit moves away from that bias.
-So the interval also spans the shortlist's own, mirrored about the Wasserstein coefficient. Nor does
+So the interval also spans the shortlist's, mirrored about the Wasserstein coefficient. Nor does
 a confounder bias the slope between the environments' means. Where that differs from the slope
 within them, the interval spans it too; without this, confounded binary targets are mostly missed.
-
-Each environment's residuals with a finding and without it, for the report to draw.
 """
 
 from dataclasses import replace
@@ -43,7 +41,7 @@ Range = tuple[float, float]
 
 
 def with_sizes(result: TargetResult, fitter: Fitter, fits: Fits) -> TargetResult:
-    """Return the result with those. Its claims must be in the order of the selection's tests."""
+    """Return the result with its causes' sizes and residuals. Claims are in the tests' order."""
     # The other routes' claims carry their sizes with them.
     verdicts = {
         candidate: verdict
@@ -138,10 +136,16 @@ class RivalIntervals:
             return size
         rivals = self._extreme_rivals(test.without[0], column)
         low, high = self._span(rivals, column, size.coefficient, not selection.outcome.has_mean)
-        if size.log_effect is None:
-            return replace(size, low=low, high=high)
-        log_low, log_high = self._span(rivals, column, size.log_effect, True)
-        return replace(size, low=low, high=high, log_low=log_low, log_high=log_high)
+        sized = replace(size, low=low, high=high)
+        if size.log_effect is not None:
+            log_low, log_high = self._span(rivals, column, size.log_effect, True)
+            sized = replace(sized, log_low=log_low, log_high=log_high)
+            low, high = min(low, log_low), max(high, log_high)
+        if low <= 0 <= high:
+            # The test has rejected a coefficient of 0, so an interval that holds 0 would mislead.
+            note = "no interval: regressions that are about as invariant disagree on its sign"
+            return replace(size, note=note)
+        return sized
 
     def _extreme_rivals(self, candidate: int, column: int) -> list[Members]:
         """Return the shortlist, and the accepted subsets with the least and the greatest slope.

@@ -1,288 +1,355 @@
-"""An additive model within environments, judged in environments that it has not seen.
+"""The link model, and the first grade: does a column go with the target in unseen environments?
 
-Each environment is left out in turn, and the model is fitted to the others with and without a
-column. In the left-out environment, what the column adds is correlated with what the fit without it
-missed. A t-test over the environments says whether that replicates. It assumes nothing about the
-rows within an environment, so they may be serial, repeated or of unequal spread.
-
-The additive model's terms for one target: a curve for each column, and what is allowed for.
-
-The additive model of one target on some of its candidates, and the tests of their links.
+The model is additive, with an effect for each environment, and of the family that suits the
+target. Near its fit, any family is a weighted least-squares problem, and all three grades are
+judged on that *working* problem.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtr
 
-from wvm.analysis.claims import Link
-from wvm.analysis.selection import Selection
-from wvm.arrays import ROUNDING_SHARE, Flags, Floats, Integers, codes_of, standardise
-from wvm.observations.link_shifts import Confirmation, Shifts
+from wvm.arrays import ROUNDING_SHARE, Flags, Floats, Integers
+from wvm.observations.link_terms import Frame, Term, standardised
+from wvm.regression.estimate import Regression, estimate
 from wvm.regression.least_squares import Nuisance
-from wvm.regression.outcomes import outcome_named
-from wvm.regression.splines import knots_of, natural_spline, trend_and_cycles
 from wvm.significance import LEAST_REPLICATES
 from wvm.study.environments import LEAST_SHARE
-from wvm.study.sample import Sample, adjusting_terms, as_days, encode
 
-# Of more environments than this, several are left out together.
+# Of more groups than this, several are left out together.
 _MOST_FOLDS = 50
-# This penalty gives no coefficient to a category that only the left-out environment has.
+# This penalty gives no coefficient to a category that only the left-out group has. The features
+# have unit variance within environments, so it is negligible beside a single row.
 _RIDGE = 0.01
-
-
-# The model is fitted to three forms of the target at once.
-MEASURED, LINEARISED, LOGARITHM = range(3)
+# The products of so many of the strongest terms are tried, and as many of the best other pairs.
+_INTERACTING = 4
+# A product is kept only if it explains this share of what the model leaves.
+_LEAST_PRODUCT_SHARE = 0.01
+# This owner marks the features that are in every fit: the covariates and the products.
+_ALWAYS = -1
 
 
 class Replication(NamedTuple):
+    """The test of one term, in groups of rows that the fit has not seen."""
+
     p_value: float
-    share: float  # the partial R² in unseen environments
-    agree: int  # the environments in which the correlation is positive
-    environments: int  # those in which the column varies
+    share: float  # its partial R² there
 
 
-class AdditiveFit:
-    """`features` is (features, rows), and `targets` (targets, rows), grouped by environment.
+class CrossFit:
+    """Least squares with each group of rows left out in turn.
 
-    Each was standardised and then centred within the environments, whose rows `sizes` counts.
+    `features` is (features, rows), and `target` and `groups` are (rows,). Coefficients are
+    (folds + 1, features), and the last fit leaves nothing out.
     """
 
-    def __init__(self, features: Floats, targets: Floats, sizes: Integers) -> None:
-        self._features, self._targets, self._sizes = features, targets, sizes
-        self._starts = np.cumsum(sizes) - sizes
-        firsts = np.unique(np.arange(_MOST_FOLDS) * len(sizes) // _MOST_FOLDS)
-        ends = [*self._starts[firsts], sizes.sum()]
-        self._folds = [slice(ends[fold], ends[fold + 1]) for fold in range(len(firsts))]
-        grams = np.array([features[:, rows] @ features[:, rows].T for rows in self._folds])
-        products = np.array([features[:, rows] @ targets[:, rows].T for rows in self._folds])
-        # The last fit leaves nothing out.
+    def __init__(self, features: Floats, target: Floats, groups: Integers) -> None:
+        count = int(groups.max()) + 1
+        self.folds = groups * min(count, _MOST_FOLDS) // count
+        order = np.argsort(self.folds, kind="stable")
+        self._rows = np.split(order, np.cumsum(np.bincount(self.folds))[:-1])
+        self._parts = [features[:, rows] for rows in self._rows]
+        grams = np.array([part @ part.T for part in self._parts])
+        products = np.array([p @ target[r] for p, r in zip(self._parts, self._rows, strict=True)])
+        self.gram = grams.sum(axis=0)
         grams, products = (np.append(s.sum(0) - s, [s.sum(0)], axis=0) for s in (grams, products))
         self._inverses = np.linalg.inv(grams + _RIDGE * np.eye(len(features)))
-        self._coefficients = self._inverses @ products
+        self._coefficients = (self._inverses @ products[..., None])[..., 0]
+        self.whole = self._coefficients[-1]
 
     def coefficients(self, dropped: Flags) -> Floats:
-        """Return each fit without some features, as (folds + 1, features, targets)."""
+        """Return the coefficients of each fit without some features."""
         crossed = self._inverses[:, :, dropped]
-        lost = np.linalg.solve(crossed[:, dropped], self._coefficients[:, dropped])
-        return self._coefficients - crossed @ lost
+        lost = np.linalg.solve(crossed[:, dropped], self._coefficients[:, dropped, None])
+        return self._coefficients - (crossed @ lost)[..., 0]
 
-    def bends(self, line: int, bends: Flags) -> Floats:
-        """Return minus the slope of each of a column's bends on its line, given other columns."""
-        block = [line, *np.flatnonzero(bends)]
-        products = np.linalg.inv(self._inverses[-1][np.ix_(block, block)])
-        return -products[0, 1:] / products[0, 0]
-
-    def noise(self) -> Floats:
-        """Return each target's residual variance, in the fit that leaves nothing out."""
-        return (self._targets - self._coefficients[-1].T @ self._features).var(axis=1)
+    def explained(self, features: Flags) -> float:
+        """Return the sum of squares that some features add to the others, in the whole fit."""
+        slopes, block = self.whole[features], np.ix_(features, features)
+        return float(slopes @ np.linalg.solve(self._inverses[-1][block], slopes))
 
     def unseen(self, coefficients: Floats) -> Floats:
-        """Return each row's prediction by the fit that left it out. These are (fits, features)."""
-        pairs = zip(coefficients, self._folds, strict=False)
-        return np.concatenate([own @ self._features[:, rows] for own, rows in pairs])
+        """Return each row's prediction by the fit that left the row out."""
+        predictions = np.empty(len(self.folds))
+        for rows, part, slopes in zip(self._rows, self._parts, coefficients, strict=False):
+            predictions[rows] = slopes @ part
+        return predictions
 
-    def replication(self, own: Flags, target: int) -> Replication:
-        """Return the test that the `own` features add to a prediction of one target."""
-        whole = self._coefficients[..., target]
-        rest = self.coefficients(own)[..., target]
-        added, missed = self.unseen(whole - rest), self._targets[target] - self.unseen(rest)
-        spread = (self._features[own] ** 2).sum(axis=0)
-        spreads, adds, misses, both = (
-            np.add.reduceat(values, self._starts)
-            for values in (spread, added**2, missed**2, added * missed)
+
+class LinkModel:
+    """One target's model on some terms, all of which vary within environments.
+
+    Attributes
+    ----------
+    regression
+        The slopes of the terms' lines, in the order of `terms`, on the scale of the family. It
+        leaves out the bends that are not needed, so a straight relation gets its textbook slope.
+    is_logged
+        Whether the grades are judged on the logarithm of the target. The slopes never are.
+    features : (features, rows)
+        The working problem's features: weighted, and centred within all the absorbed factors.
+    target, residuals : (rows,)
+        Likewise.
+    owners : (features,)
+        Each feature's term.
+    """
+
+    def __init__(self, frame: Frame, terms: Sequence[Term]) -> None:
+        self.frame, self.terms = frame, terms
+        self.lines = np.vstack([term.lines for term in terms])
+        self.line_owners = np.repeat(np.arange(len(terms)), [len(term.lines) for term in terms])
+        bend_owners = np.repeat(np.arange(len(terms)), [len(term.bends) for term in terms])
+        self.owners = np.concatenate([self.line_owners, bend_owners])
+        self.owners = np.append(self.owners, np.full(len(frame.covariates), _ALWAYS))
+        self.raw = np.vstack(
+            [standardised(self.lines), *(t.bends for t in terms), frame.covariates]
         )
-        varies = (spreads > ROUNDING_SHARE * self._sizes) & (adds * misses > 0)
-        correlations = both[varies] / np.sqrt(adds * misses)[varies]
-        share = (2 * both.sum() - adds.sum()) / max(misses.sum(), ROUNDING_SHARE)
-        p_value = _p_value(correlations, self._sizes[varies])
-        return Replication(p_value, float(share), int((correlations > 0).sum()), int(varies.sum()))
+
+        self.weighted, self.is_logged = Nuisance(frame.factors, []), False
+        self._straight: list[int] = []
+        self._work()
+        # The weights and the residuals of the first fit give the features of the final fit.
+        products = self._chosen_products()
+        self._straight = [term for term in range(len(terms)) if not self._needs_bends(term)]
+        self._average_bends()
+        self.raw = np.vstack([self.raw, products])
+        self.owners = np.append(self.owners, np.full(len(products), _ALWAYS))
+        self._work()
+
+    @cached_property
+    def regression(self) -> Regression:
+        return self._estimated()
+
+    def _estimated(self) -> Regression:
+        frame, is_held = self.frame, ~self.is_line & ~np.isin(self.owners, self._straight)
+        absorbed = Nuisance(frame.factors, list(self.raw[is_held]))
+        return estimate(frame.outcome.family, frame.target, self.lines, absorbed, frame.clusters)
+
+    @property
+    def is_line(self) -> Flags:
+        """Whether each feature is one of the terms' lines."""
+        return np.arange(len(self.owners)) < len(self.lines)
+
+    def _centre(self) -> None:
+        """Set the working features, and scale them and `raw` alike to a unit variance within."""
+        self.features = np.array([self.weighted.residuals(feature) for feature in self.raw])
+        spreads = self.features.std(axis=1, keepdims=True)
+        spreads[spreads == 0] = 1.0
+        self.features /= spreads
+        self.raw /= spreads
+
+    def _average_bends(self) -> None:
+        """Make each number's bends orthogonal to its line, given all the other features.
+
+        The model is unchanged. But the line's coefficient becomes the slope that the line would
+        have without the bends, which is an average of the curve's slope over the rows.
+        """
+        inverse = np.linalg.inv(self.fit.gram + _RIDGE * np.eye(len(self.features)))
+        for position, term in enumerate(self.terms):
+            if len(term.lines) == 1 and len(term.bends):
+                line, *bends = block = np.flatnonzero(self.owners == position)
+                products = np.linalg.inv(inverse[np.ix_(block, block)])
+                self.raw[bends] -= np.outer(products[0, 1:] / products[0, 0], self.raw[line])
+
+    def _work(self) -> None:
+        """Set the working problem, and fit it with each environment left out."""
+        frame = self.frame
+        self.response = frame.target
+        if frame.outcome.family == "linear":
+            self._centre()
+            self.is_logged = self._fits_better_logged()
+            self.response = np.log(frame.target) if self.is_logged else frame.target
+            self.target = self.weighted.residuals(self.response)
+        else:
+            self.regression = self._estimated()
+            working, self.response = self.regression.working, self.regression.predictor
+            self.weighted = Nuisance(frame.factors, [], working.nuisance.root_weights**2)
+            self._centre()
+            self.target = self.weighted.residuals(self.response) + working.residuals[:, 0]
+        self.fit = CrossFit(self.features, self.target, frame.environments)
+        self.residuals = self.target - self.fit.whole @ self.features
+
+    def _fits_better_logged(self) -> bool:
+        """Return whether the model fits the target's logarithm clearly better than the target.
+
+        The geometric mean puts the two residual variances on one scale (Box and Cox, 1964).
+        """
+        sample, target = self.frame.sample, self.frame.target
+        if sample.study.table.schema.columns[sample.plan.target].scale or target.min() <= 0:
+            return False
+        logs = np.log(target)
+        forms = np.array([self.weighted.residuals(form) for form in (target, logs)])
+        gram = self.features @ self.features.T + _RIDGE * np.eye(len(self.features))
+        fitted = np.linalg.solve(gram, self.features @ forms.T).T @ self.features
+        measured, logged = (forms - fitted).var(axis=1)
+        return bool(logged * np.exp(2 * logs.mean()) < (1 - LEAST_SHARE) * measured)
+
+    def _chosen_products(self) -> Floats:
+        """Return the products of two numbers that the model needs, as (products, rows).
+
+        A column that measures an interaction of the causes would otherwise look like a link. The
+        products are chosen by forward selection with the Bayesian information criterion.
+        """
+        singles = [k for k, term in enumerate(self.terms) if len(term.lines) == 1]
+        lines = standardised(self.lines[np.searchsorted(self.line_owners, singles)])
+        if len(singles) < 2:
+            return lines[:0]
+        strengths = [self.fit.explained(self.owners == k) for k in singles]
+        pairs = set(combinations(sorted(np.argsort(strengths)[-_INTERACTING:].tolist()), 2))
+        # This is each pair's robust score statistic, which finds interactions without main effects.
+        scored = lines * (self.residuals * self.weighted.root_weights)
+        scores = (scored @ lines.T) ** 2 / np.maximum(scored**2 @ (lines**2).T, ROUNDING_SHARE**3)
+        first, second = np.triu_indices(len(lines), 1)
+        best = np.argsort(scores[first, second])[-_INTERACTING:]
+        pairs |= set(zip(first[best].tolist(), second[best].tolist(), strict=True))
+
+        products = standardised(np.array([lines[a] * lines[b] for a, b in sorted(pairs)]))
+        left = np.array([self.weighted.residuals(product) for product in products])
+        gram = self.fit.gram + _RIDGE * np.eye(len(self.features))
+        left -= np.linalg.solve(gram, self.features @ left.T).T @ self.features
+        residuals, rows, chosen = self.residuals, len(self.residuals), list[int]()
+        least = max(np.log(rows) / rows, _LEAST_PRODUCT_SHARE)
+        for _ in products:
+            squares = np.vecdot(left, left) + _RIDGE
+            gains = (left @ residuals) ** 2 / squares
+            best_product = int(gains.argmax())
+            if gains[best_product] <= least * (residuals @ residuals):
+                break
+            chosen.append(best_product)
+            direction = left[best_product] / np.sqrt(squares[best_product])
+            residuals = residuals - (direction @ residuals) * direction
+            left = left - np.outer(left @ direction, direction)
+        return products[chosen]
+
+    def is_curved(self, term: int) -> bool:
+        """Return whether a term is a curve. If not, its bends only adjust the others' tests."""
+        return term not in self._straight
+
+    def _needs_bends(self, term: int) -> bool:
+        """Return whether a term's bends are needed, by the Bayesian information criterion."""
+        bends = (self.owners == term) & ~self.is_line
+        penalty = bends.sum() * np.log(len(self.residuals)) * self.residuals.var()
+        return bool(bends.any() and self.fit.explained(bends) > penalty)
+
+    def _with_and_without(self, fit: CrossFit, term: int) -> tuple[Floats, Floats]:
+        """Return the coefficients with a term, straight unless it is curved, and without it."""
+        features = self.owners == term
+        idle_bends = features & ~self.is_line & (not self.is_curved(term))
+        return fit.coefficients(idle_bends), fit.coefficients(features)
+
+    def added(self, term: int) -> Floats:
+        """Return what a term adds to the prediction by the other terms, as (rows,)."""
+        with_term, without = self._with_and_without(self.fit, term)
+        return (with_term - without)[-1] @ self.features
+
+    def varies(self, term: int, groups: Integers) -> Flags:
+        """Return whether a term varies within each group, on rows that carry any information."""
+        squares = (self.features[(self.owners == term) & self.is_line] ** 2).sum(axis=0)
+        return np.bincount(groups, squares) > ROUNDING_SHARE**0.5 * np.bincount(groups)
+
+    def replication(self, term: int) -> Replication:
+        """Test whether a term goes with the target in environments that the fit has not seen.
+
+        Notes
+        -----
+        Each environment e is left out in turn. There, r_e is the correlation between what the term
+        adds to the prediction and what the fit without the term misses. Student's test of
+        Fisher's z = artanh(r_e) over the environments assumes nothing about the rows within an
+        environment, so they may be serial, repeated or of unequal spread. Where subjects recur
+        across the environments, the test must also pass with subjects left out.
+
+        The partial R² of a yes/no or an ordinal target is that of the latent logistic variable
+        (McKelvey and Zavoina, 1975), since a rare event leaves any column a tiny share otherwise.
+
+        References
+        ----------
+        McKelvey, R. D. and Zavoina, W. (1975). A statistical model for the analysis of ordinal
+        level dependent variables. Journal of Mathematical Sociology 4, 103-120.
+        """
+        replication = self._held_out(self.fit, term, self.frame.environments)
+        if not self.frame.subjects_cross:
+            return replication
+        by_subject = self._held_out(self._by_subject, term, self._by_subject.folds)
+        return replication._replace(p_value=max(replication.p_value, by_subject.p_value))
+
+    @cached_property
+    def _by_subject(self) -> CrossFit:
+        return CrossFit(self.features, self.target, self.frame.clusters)
+
+    def _held_out(self, fit: CrossFit, term: int, groups: Integers) -> Replication:
+        with_term, without = self._with_and_without(fit, term)
+        added, missed = fit.unseen(with_term - without), self.target - fit.unseen(without)
+        adds, misses, both = (np.bincount(groups, v) for v in (added**2, missed**2, added * missed))
+        counted = self.varies(term, groups) & (adds * misses > 0)
+        correlations = both[counted] / np.sqrt(adds[counted]) / np.sqrt(misses[counted])
+        p_value = _p_value_of_correlations(correlations, np.bincount(groups)[counted])
+
+        gain, unexplained = 2 * both.sum() - adds.sum(), misses.sum()
+        if self.frame.outcome.family in ("logistic", "ordinal"):
+            unexplained = max(gain, 0.0) + np.pi**2 / 3 * (self.weighted.root_weights**2).sum()
+        return Replication(p_value, float(gain / unexplained) if unexplained else 0.0)
+
+    def contributions(self, links: Collection[int]) -> Floats:
+        """Return the coefficients of each term's contribution, as (terms + 1, features).
+
+        The links' come from the fit on the links alone, and the last row is what that fit always
+        holds. Any other term has the coefficients of a fit on that term alone.
+        """
+        marks = self.owners == np.append(np.arange(len(self.terms)), _ALWAYS)[:, None]
+        marks &= ~(np.isin(self.owners, self._straight) & ~self.is_line)
+        coefficients = marks * self.fit.coefficients(~marks[[*links, _ALWAYS]].any(axis=0))[-1]
+        for term in set(range(len(self.terms))).difference(links):
+            features = marks[term]
+            gram = self.fit.gram[np.ix_(features, features)] + _RIDGE * np.eye(features.sum())
+            products = self.features[features] @ self.target
+            coefficients[term, features] = np.linalg.solve(gram, products)
+        return coefficients
+
+    @cached_property
+    def levelled_response(self) -> Floats:
+        """The target on the model's scale, with the environments' intercepts, as (rows,).
+
+        The conditional likelihoods have no such intercepts. They are found by scoring steps, in
+        the model without strata that has the fitted linear predictor for a term.
+        """
+        frame, levels = self.frame, np.zeros(len(self.frame.sizes))
+        if frame.outcome.family == "linear":
+            return self.response
+        for _ in range(LEAST_REPLICATES):
+            terms = np.array([self.response, levels[frame.environments]])
+            fit = estimate(frame.outcome.family, frame.target, terms)
+            roots, residuals = fit.working.nuisance.root_weights, fit.working.residuals[:, 0]
+            scores, weights = (
+                np.bincount(frame.environments, roots * v) for v in (residuals, roots)
+            )
+            steps = np.clip(scores / np.maximum(weights, ROUNDING_SHARE), -2, 2)
+            levels = np.nan_to_num(fit.slopes[1]) * levels + steps
+        return self.response + levels[frame.environments]
+
+    def errors_in_unseen_environments(self, choices: Sequence[Collection[int]]) -> list[float]:
+        """Return the mean squared error of each choice of terms, with a common intercept."""
+        used = np.isin(self.owners, [_ALWAYS, *(term for choice in choices for term in choice)])
+        target = self.levelled_response - self.levelled_response.mean()
+        features = np.vstack([self.raw[used], np.ones(len(target))])
+        fit, errors = CrossFit(features, target, self.frame.environments), []
+        for choice in choices:
+            dropped = np.append(~np.isin(self.owners[used], [_ALWAYS, *choice]), False)
+            errors.append(float(np.mean((target - fit.unseen(fit.coefficients(dropped))) ** 2)))
+        return errors
 
 
-def _p_value(correlations: Floats, sizes: Integers) -> float:
+def _p_value_of_correlations(correlations: Floats, sizes: Integers) -> float:
     """Return the p-value of the t-test on Fisher's z, whose spread is at least that of sampling.
 
-    It is two-sided, since the other environments choose the sign that each one is to agree with.
+    The tail is doubled, since the other groups choose the sign that each group is to agree with.
     """
     if len(correlations) < LEAST_REPLICATES:
         return 1.0
     scores = np.arctanh(correlations * (1 - ROUNDING_SHARE))
-    variance = max(scores.var(ddof=1), float(np.mean(1 / (sizes - 3))))
+    variance = max(scores.var(ddof=1), float(np.mean(1 / np.maximum(sizes - 3, 1))))
     statistic = scores.mean() * np.sqrt(len(scores) / variance)
     return min(2 * float(stdtr(len(scores) - 1, -statistic)), 1.0)
-
-
-class Terms:
-    """Every array is on the sample's rows, and is made from values that were standardised.
-
-    A *block* is a candidate or, after those, a time or a number that is adjusted for. `within`
-    holds the blocks' features, centred within environments, and `means` what that took away. The
-    categories in `adjust_for` are removed from both.
-    """
-
-    def __init__(self, sample: Sample, selection: Selection) -> None:
-        self.sample, study = sample, sample.study
-        self.sizes = np.bincount(sample.environments)
-        numbers = [column for column, as_labels in sample.plan.adjusted.items() if not as_labels]
-        factors, _ = adjusting_terms(study, sample.rows, skipped=numbers)
-        if study.roles.free_offsets:
-            factors.append(sample.environments)
-        self.times = list(sample.plan.times)
-        allowed = list(dict.fromkeys([*numbers, *self.times]))
-        between = [own for column in allowed for own in self._between_environments(column)]
-        self._pooled = Nuisance([0 * sample.environments, *factors], between)
-        self.factors = [sample.environments, *factors]
-        self._joint = Nuisance(self.factors, [])
-        self.freedom = self._joint.rank - self._pooled.rank  # that of the environments' means
-
-        candidates = [selection.columns_of(one) for one in range(len(selection.candidates))]
-        self.candidates, self.always = len(candidates), len(allowed)
-        within, means, owners, self.scales = [], [], [], []
-        for block, columns in enumerate([*candidates, *([column] for column in allowed)]):
-            for feature in (one for column in columns for one in self.features(column)):
-                scale, centred, by_environment = self.split(feature)
-                self.scales.append(scale)
-                within.append(centred)
-                means.append(by_environment)
-                owners.append(block)
-        self.within = np.reshape(within, (len(owners), len(sample.rows)))
-        self.means = np.reshape(means, (len(owners), len(self.sizes)))
-        self.owners = np.array(owners, int)
-
-    def values(self, column: int) -> Floats:
-        return self.sample.study.table.values[column].take(self.sample.rows)
-
-    def features(self, column: int) -> list[Floats]:
-        """Return a column's features. For a number, the first is the number itself."""
-        study = self.sample.study
-        encoded = encode(study, column, self.sample.rows)
-        if len(encoded) != 1:
-            return encoded
-        days = as_days(study, column, encoded[0])
-        if days is not None:
-            return [encoded[0], *trend_and_cycles(days)[1:]]
-        curve = list(natural_spline(encoded[0], knots_of(encoded[0])))
-        # A product is a sum of logarithms, which a spline follows badly over a wide range. Other
-        # columns would make up for that, and so look like links.
-        return [*curve, np.log(encoded[0])] if len(curve) > 1 and encoded[0].min() > 0 else curve
-
-    def _between_environments(self, column: int) -> Iterator[Floats]:
-        """Yield the environments' means of each feature that hardly varies within them.
-
-        A fit within environments cannot measure such a feature: a site's altitude, say, or the
-        daily cycle if the environments are hours. So it is fitted to the environments' means.
-        """
-        environments = self.sample.environments
-        for feature in self.features(column):
-            scaled = np.array(feature, float)
-            standardise(scaled)
-            means = (np.bincount(environments, scaled) / self.sizes)[environments]
-            if means.var() > 1 - LEAST_SHARE:
-                yield means
-
-    def split(self, values: Floats) -> tuple[float, Floats, Floats]:
-        """Return the values' deviation within environments, and their two parts in that unit."""
-        scaled = np.array(values, float)
-        scale = standardise(scaled)
-        means = np.bincount(self.sample.environments, self._pooled.remove(scaled)) / self.sizes
-        within = self._joint.remove(scaled)
-        # The environments may differ by far more than the rows within them do.
-        spread = float(within.std()) or 1.0
-        return scale * spread, within / spread, means / spread
-
-    def of(self, blocks: Sequence[int]) -> Flags:
-        """Return which features belong to some candidates, or to what is always allowed for."""
-        return np.isin(self.owners, blocks) | (self.owners >= self.candidates)
-
-    @property
-    def clusters(self) -> Integers | None:
-        sample = self.sample
-        labels = sample.plan.replicates.labels(sample.study.table, sample.rows, sample.environments)
-        return None if labels is None else codes_of(labels, sample.environments)
-
-
-class Model:
-    """`links` holds each candidate's link, as yet without its size or its confirmation."""
-
-    def __init__(self, terms: Terms, names: dict[int, str], alpha: float) -> None:
-        self.terms, sample = terms, terms.sample
-        self.used = terms.of(list(names))
-        self.owners = terms.owners[self.used]
-        self.features = terms.within if self.used.all() else terms.within[self.used]
-        outcome = outcome_named(sample.plan.outcome)
-        measured = outcome.coded(sample.study.measured(sample.plan.target, sample.rows))
-        forms = [measured, outcome.linearised(measured)]
-        column = sample.study.table.schema.columns[sample.plan.target]
-        if outcome.additive_noise and not column.scale and measured.min() > 0:
-            forms.append(np.log(measured))
-        self.scales, within, means = map(np.array, zip(*map(terms.split, forms), strict=True))
-        self.fit = AdditiveFit(self.features, within, terms.sizes)
-
-        self.form = LINEARISED
-        if len(forms) > LOGARITHM:
-            # The geometric mean puts the two residual variances on one scale (Box and Cox, 1964).
-            noise = self.fit.noise() * self.scales**2
-            if (
-                noise[LOGARITHM] * np.exp(2 * forms[-1].mean())
-                < (1 - LEAST_SHARE) * noise[MEASURED]
-            ):
-                self.form = LOGARITHM
-        self.target, self.target_means = within[self.form], means[self.form]
-        self.links = {
-            k: Link(
-                name,
-                **self.fit.replication(self.owners == k, self.form)._asdict(),
-                level=alpha / len(names),
-            )
-            for k, name in names.items()
-        }
-        self.linked = [k for k, link in self.links.items() if link.holds]
-        self._held = [*self.linked, *range(terms.candidates, terms.candidates + terms.always)]
-
-    @cached_property
-    def weights(self) -> Floats:
-        """Each block's coefficients, as (blocks, features), in the fit on the links alone.
-
-        A candidate that is no link has those of a fit of its own.
-        """
-        blocks = range(self.terms.candidates + self.terms.always)
-        own = self.owners == np.array(blocks)[:, None]
-        weights = own * self.fit.coefficients(~np.isin(self.owners, self._held))[-1, :, self.form]
-        for block in set(self.links) - set(self.linked):
-            features = self.features[own[block]]
-            weights[block, own[block]] = np.linalg.lstsq(
-                features @ features.T, features @ self.target
-            )[0]
-        return weights
-
-    @cached_property
-    def confirmations(self) -> dict[int, Confirmation]:
-        if not self.linked:
-            return {}
-        within = np.vstack([self.weights @ self.features, self.target])
-        means = np.vstack([self.weights @ self.terms.means[self.used], self.target_means])
-        shifts = Shifts(within, means, self.terms.sizes, self.terms.clusters, self.terms.freedom)
-        return {link: shifts.confirmation(link, self._held) for link in self.linked}
-
-    def residuals(self) -> Floats:
-        """Return what the links leave of the target, within environments."""
-        return self.target - self.weights[self._held].sum(axis=0) @ self.features
-
-    def errors_in_unseen_environments(self, choices: Sequence[set[int]]) -> list[float]:
-        """Return each choice's mean squared error, with one intercept for all environments."""
-        terms, environments = self.terms, self.terms.sample.environments
-        used = terms.of(list(set().union(*choices)))
-        features = np.vstack(
-            [terms.within[used] + terms.means[used][:, environments], 1 + 0 * self.target]
-        )
-        target = self.target + self.target_means[environments]
-        fit, errors = AdditiveFit(features, target[None], terms.sizes), []
-        for choice in choices:
-            dropped = np.append(~terms.of(list(choice))[used], False)
-            errors.append(
-                float(np.mean((target - fit.unseen(fit.coefficients(dropped)[..., 0])) ** 2))
-            )
-        return errors

@@ -1,24 +1,39 @@
-"""The order route: a confirmed link that the user says comes before the target is a cause.
+"""Every column's estimate and grade, and the order route. Start at `linkage_of`.
 
-It takes the environments as the replicates, so they may shift the target at random, and it allows
-curves. It assumes that no hidden common cause acts both within environments and between them.
+One model gives each column an estimate (link_terms.py, link_sizes.py). Three questions follow,
+each stricter than the last, and `decide.graded` turns their answers into the column's `evidence`:
 
-A link's slope, and the points that its figures draw.
+    replicated   Does it go with the target in environments that the fit has not seen? link_model.py
+    consistent   Is its effect the same in every environment?                    link_consistency.py
+    confirmed    Do environments that shift it shift the target to match?             link_shifts.py
+
+The order route calls a confirmed link a cause, if the user says that it comes before the target.
+That assumes that no hidden common cause acts alike within environments and between them.
+
+The columns in `before` have a model to themselves, with its own rows and its own correction for
+multiple tests. So a column that may come after the target changes nothing that is said of them.
 """
 
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import stdtrit
 
-from wvm.analysis.claims import Claim, Estimate, Link, Points
+from wvm.analysis.claims import Claim, Estimate, Influence, Link, Within
+from wvm.analysis.decide import graded
+from wvm.analysis.plan import Plan
+from wvm.analysis.preselection import preselect
 from wvm.analysis.results import Linkage
 from wvm.analysis.selection import Selection
-from wvm.arrays import Floats
-from wvm.observations.intervals import per
-from wvm.observations.link_model import LOGARITHM, Model, Terms
-from wvm.observations.link_shifts import Confirmation
+from wvm.arrays import Floats, codes_of
+from wvm.errors import InputError
+from wvm.observations import link_consistency, link_sizes
+from wvm.observations.link_model import LinkModel
+from wvm.observations.link_shifts import Shifts
+from wvm.observations.link_terms import Frame, Term, term_of
 from wvm.paper.schedule import Cache
-from wvm.regression.estimate import Family, estimate
 from wvm.regression.least_squares import Nuisance
 from wvm.settings import Settings
 from wvm.significance import holm_adjusted
@@ -27,199 +42,340 @@ from wvm.study.environments import LEAST_SHARE
 from wvm.study.roles import Study
 from wvm.study.sample import Sample
 
-# A curve is drawn through so many points, and so many environments are drawn.
-_MOST_POINTS = 100
+# The model takes up to so many columns, if it has so many rows for each. Past that, the Lasso
+# chooses them, as it does for the other routes.
+_MOST_COLUMNS, _ROWS_PER_COLUMN = 60, 10
+# Its features have at most so many cells, and so many rows each. Past that, the columns that the
+# Lasso ranks last enter as straight lines.
+_MOST_CELLS, _ROWS_PER_FEATURE = 50_000_000, 4
 
 
 def linkage_of(study: Study, selection: Selection, settings: Settings, cache: Cache) -> Linkage:
-    """Return every candidate's link, with or without `before`."""
-    return cache.once(
-        "findings", "links", Linkage, lambda: _linkage(study, selection, settings.alpha)
-    )
+    """Return every column's link, with or without `before`."""
+    return cache.once("findings", "links", Linkage, lambda: _linkage(study, selection, settings))
 
 
 def claims_of(linkage: Linkage) -> list[Claim]:
-    """Return a claim for each link that comes before the target, and could be confirmed."""
+    """Return a claim for each consistent link that comes before the target."""
     return [
         Claim((link.predictor,), "order", link.adjusted_p_value, link=link)
         for link in linkage.links
-        if link.is_before and link.holds and not link.hindrance and link.is_open
+        if link.is_before and link.is_open and link.adjusted_p_value < 1
     ]
 
 
-def _linkage(study: Study, selection: Selection, alpha: float) -> Linkage:
-    sample = Sample(study, selection.plan).for_links() if selection.plan.has_links else None
-    if sample is None:
+def _linkage(study: Study, selection: Selection, settings: Settings) -> Linkage:
+    plan, roles = selection.plan, study.roles
+    if not plan.has_links:
         return Linkage()
-    terms, names = (
-        Terms(sample, selection),
-        dict(enumerate(one.name for one in selection.candidates)),
-    )
-    tried = {k for k in names if not study.roles.manipulated.isdisjoint(selection.columns_of(k))}
-    whole = earlier = Model(terms, names, alpha)
-    # A column whose order is not stated may be an effect of the target. Such a column links its
-    # other causes to the target, and takes up the environments' shifts.
-    stated = {k: names[k] for k in sorted(tried.union(selection.earlier))}
-    if len(stated) < len(names) and not set(whole.linked).isdisjoint(selection.earlier):
-        earlier = Model(terms, stated, alpha)
+    candidates = set(roles.candidates) - {plan.target}
+    before = candidates.intersection(plan.before) - roles.manipulated
+    before.difference_update(*(block for block in roles.blocks.values() if not before >= {*block}))
+    # Nothing that the target causes can have changed what was assigned or intervened on.
+    earlier = before | (candidates & roles.manipulated) if before else set()
 
-    slopes = slopes_of(whole, selection, alpha)
-    if earlier is not whole:
-        # The other columns may be effects or confounders, so the interval allows for either.
-        for k, slope in slopes_of(earlier, selection, alpha).items():
-            other = slopes.get(k, slope)
-            slopes[k] = replace(
-                slope, low=min(slope.low, other.low), high=max(slope.high, other.high)
-            )
-    links = [
-        replace(
-            link,
-            slope=slopes.get(k),
-            is_before=k in selection.earlier,
-            is_open=k not in tried and selection.is_open(k),
-        )
-        for k, link in whole.links.items()
+    families = [
+        _Family.of(study, selection, settings, columns, reported)
+        for columns, reported in ((earlier, before), (candidates, candidates - before))
+        if reported
     ]
-    for k in whole.linked:
-        link = described(links[k], whole, selection, k)
-        links[k] = _confirmed(link, earlier if link.is_before else whole, selection, k)
-    tested = [k for k, link in enumerate(links) if link.shift_p_value is not None]
-    adjusted = holm_adjusted([links[k].shift_p_value or 0.0 for k in tested])
-    for k, p_value in zip(tested, adjusted, strict=True):
-        links[k] = replace(links[k], adjusted_p_value=min(p_value / selection.plan.link_share, 1.0))
-
-    (target,) = study.table.names([selection.plan.target])
+    fitted = [family for family in families if family]
+    if not fitted:
+        return Linkage()
+    first, (target,) = fitted[0], study.table.names([plan.target])
+    links = [
+        replace(link, is_before=family.reported == before)
+        for family in fitted
+        for link in family.links(plan.link_share)
+    ]
     return Linkage(
         links=tuple(links),
-        alpha=alpha,
-        environments=len(terms.sizes),
-        has_means=terms.freedom > 0,
-        scale=f"log({target})" if whole.form == LOGARITHM else "",
-        times=tuple(study.table.names(terms.times)),
-        best_guess=tuple(selection.names(_best_guess(whole, selection))),
+        alpha=settings.alpha,
+        environments=len(first.frame.sizes),
+        rows=len(first.frame.target),
+        outcome=first.frame.outcome.name,
+        has_means=first.spent < len(first.frame.sizes) - 1,
+        times=tuple(study.table.names(plan.times)),
+        scale=f"log({target})" if first.model and first.model.is_logged else "",
+        best_guess=fitted[-1].best_guess(),
+        influential=tuple(row for family in fitted for row in family.influential_rows()),
     )
 
 
-def _confirmed(link: Link, model: Model, selection: Selection, candidate: int) -> Link:
-    """Return a link with the test of its shifts, or with what stands in the way of one."""
-    if candidate not in model.linked:
-        return replace(link, hindrance="collider")
-    if model.terms.sample.study.roles.cut in selection.columns_of(candidate):
-        return replace(link, hindrance="cut_on")
-    found = model.confirmations[candidate]
-    link = replace(
-        link, shift_p_value=found.p_value, figures=link.figures | shift_figures(model, found)
-    )
-    if found.p_value is None:
-        return replace(link, hindrance="few_environments" if found.is_moved else "unmoved")
-    if found.is_refuted:
-        rival = "" if found.rival is None else selection.candidates[found.rival].name
-        return replace(link, hindrance="refuted", rival=rival)
-    return link
+class _Family:
+    """One model, and the family of tests of the `reported` columns in it."""
 
+    def __init__(
+        self,
+        sample: Sample,
+        terms: Sequence[Term],
+        reported: Collection[int],
+        selection: Selection,
+        alpha: float,
+    ) -> None:
+        self.reported, self._selection, self._alpha = reported, selection, alpha
+        self.frame = frame = Frame(sample)
+        self._level = alpha / len(terms)
+        self._between = [t for t in terms if not frame.varies_within(t, frame.environments)]
+        within = [term for term in terms if frame.varies_within(term, frame.environments)]
+        # A subject's effect absorbs its traits, which therefore need the model without it.
+        self._traits = [t for t in within if not frame.varies_within(t, frame.units)]
+        self._within = within
+        varying = [term for term in within if not any(term is trait for trait in self._traits)]
+        self.model = LinkModel(frame, varying) if varying else None
+        self._pooled = Nuisance(frame.pooled_factors(), frame.adjusting_means(self._between))
+        joint = Nuisance([frame.environments, *frame.pooled_factors()], [])
+        self.spent = len(frame.sizes) - 1 - (joint.rank - self._pooled.rank)
 
-def _best_guess(model: Model, selection: Selection) -> tuple[int, ...]:
-    """Return the shortlist route's guess, unless the links predict unseen environments better."""
-    stable, linked = (
-        set(selection.shortlist.stable if selection.shortlist else ()),
-        set(model.linked),
-    )
-    if not linked or linked == stable:
-        return tuple(sorted(stable))
-    choices = [stable, stable | linked, linked]
-    errors = model.errors_in_unseen_environments(choices)
-    good = (
-        own
-        for own, error in zip(choices, errors, strict=True)
-        if error * (1 - LEAST_SHARE) <= min(errors)
-    )
-    return tuple(sorted(next(good)))
+    @classmethod
+    def of(
+        cls,
+        study: Study,
+        selection: Selection,
+        settings: Settings,
+        columns: set[int],
+        reported: set[int],
+    ) -> "_Family | None":
+        """Return the model on some columns, or None if too few environments or no terms remain."""
+        chosen = _preselected(study, selection, settings, columns)
+        sample = Sample(study, chosen.plan).for_links()
+        terms = list(_terms(sample, chosen, columns)) if sample else []
+        if not sample or not terms:
+            return None
+        return cls(sample, terms, reported, selection, settings.alpha)
 
+    def links(self, share: float) -> list[Link]:
+        """Return the reported columns' links. Confirmations spend this `share` of alpha."""
+        links = self._links_of(self.model) if self.model else []
+        if self._traits:
+            pooled = LinkModel(Frame(self.frame.sample, by_subject=False), self._within)
+            names = {term.name for term in self._traits}
+            links += [link for link in self._links_of(pooled) if link.predictor in names]
+        links += self._links_between()
 
-def slopes_of(model: Model, selection: Selection, alpha: float) -> dict[int, Estimate]:
-    """Return the slope of each candidate that is one number, in the data's units.
+        tested = [k for k, link in enumerate(links) if graded(link, self._alpha).is_confirmable]
+        adjusted = holm_adjusted([links[k].shift_p_value or 0.0 for k in tested])
+        for k, p_value in zip(tested, adjusted, strict=True):
+            links[k] = replace(links[k], adjusted_p_value=min(p_value / share, 1.0))
+        reported = set(self.frame.sample.study.table.names(self.reported))
+        return [link for link in links if reported.intersection(link.members)]
 
-    The others keep their curves. For a survival time the slopes are Cox's, with a baseline for each
-    environment, and all are straight.
-    """
-    terms, columns = model.terms, model.terms.sample.study.table.schema.columns
-    members = {k: selection.columns_of(k) for k, link in model.links.items() if link.environments}
-    single = [k for k, own in members.items() if len(own) == 1 and len(columns[own[0]].levels) < 3]
-    firsts = np.searchsorted(model.owners, single)
-    scales = np.array(terms.scales)[model.used][firsts]
-    sample, outcome = terms.sample, selection.outcome
-    features = model.features.copy()
-    for k, first in zip(single, firsts, strict=True):
-        # Once a column's bends are made orthogonal to its line, the line has the average slope.
-        bends = (model.owners == k) & (np.arange(len(features)) > first)
-        features[bends] += np.outer(model.fit.bends(first, bends), features[first])
-    target = outcome.coded(sample.study.measured(sample.plan.target, sample.rows))
-    others = Nuisance(terms.factors, list(np.delete(features, firsts, axis=0)))
-    family: Family = "linear" if outcome.has_mean else "cox"
-    fit = estimate(family, target, features[firsts] * scales[:, None], others, sample.environments)
-    intervals = fit.intervals(alpha).tolist()
-    return {
-        k: Estimate(slope, *ends)
-        for k, slope, ends in zip(single, fit.slopes.tolist(), intervals, strict=True)
-        if not np.isnan(ends[0])
-    }
+    def _started(self, term: Term) -> Link:
+        """Return a term's link before any test."""
+        study = self.frame.sample.study
+        is_exposure = not set(study.roles.exposures).isdisjoint(term.columns)
+        ruled_out = {*self._selection.plan.ruled_out, *study.roles.manipulated}
+        return Link(
+            predictor=term.name,
+            members=tuple(study.table.names(term.columns)),
+            level=self._alpha if is_exposure else self._level,
+            family_level=self._level,
+            quantity=study.table.schema.columns[term.columns[0]].quantity,
+            is_exposure=is_exposure,
+            is_open=not ruled_out.issuperset(term.columns),
+        )
 
+    def _links_between(self) -> Iterator[Link]:
+        if not self._between:
+            return
+        fit, first = link_sizes.between_environments(self.frame, self._between, self.model), 0
+        for term in self._between:
+            link = self._started(term)
+            link = link_sizes.with_size(link, self.frame, term, fit, first, self._alpha)
+            squared = np.nan_to_num((fit.slopes / fit.standard_errors)[first] ** 2)
+            yield replace(
+                link,
+                p_value=1.0 if link.slope_p_value is None else link.slope_p_value,
+                share=float(squared / (squared + fit.df[first])),
+                is_between=True,
+            )
+            first += len(term.lines)
 
-def described(link: Link, model: Model, selection: Selection, candidate: int) -> Link:
-    """Return a link with the shape of its curve, and with what its slope is for."""
-    terms, (column, *more) = model.terms, selection.columns_of(candidate)
-    study, own = terms.sample.study, model.owners == candidate
-    part, line = model.weights[candidate] @ model.features, model.features[own][0]
-    is_straight = 2 * (part @ line) ** 2 > (part @ part) * (line @ line)
-    link = replace(link, is_straight=bool(is_straight))
-    if link.slope:
-        link = replace(link, per=per(study, column), step=_step(study, column))
-    if more or len(study.roles.targets) > MOST_DRAWN:
+    def _links_of(self, model: LinkModel) -> list[Link]:
+        """Return the link of each of a model's terms, with the tests of all three grades."""
+        links = [self._estimated(model, position) for position in range(len(model.terms))]
+        replicated = [k for k, link in enumerate(links) if link.holds_in_family]
+        coefficients = model.contributions(replicated)
+        is_drawn = len(self.frame.sample.study.roles.targets) <= MOST_DRAWN
+        for k, (link, term) in enumerate(zip(links, model.terms, strict=True)):
+            if is_drawn and (link.holds or link.is_exposure) and len(term.columns) == 1:
+                curve = model.contributions({*replicated, k})[k]
+                links[k] = replace(link, figures=link_sizes.curve_figures(model, k, curve))
+
+        strong = [k for k in replicated if links[k].share >= LEAST_SHARE]
+        if not strong:
+            return links
+        shifts = self._shifts(model, coefficients)
+        for k in strong:
+            links[k] = self._with_shifts(links[k], model, shifts, k, replicated, strong)
+            if not is_drawn:
+                links[k] = replace(links[k], figures={})
+        return links
+
+    def _estimated(self, model: LinkModel, position: int) -> Link:
+        """Return a term's link with its size, its replication and its multipliers."""
+        frame, term, alpha = model.frame, model.terms[position], self._alpha
+        first = int(np.searchsorted(model.line_owners, position))
+        link = link_sizes.with_size(
+            self._started(term), frame, term, model.regression, first, alpha
+        )
+        replication = model.replication(position)
+        link = replace(
+            link, p_value=replication.p_value, share=replication.share, is_logged=model.is_logged
+        )
+        if len(term.lines) == 1 and model.is_curved(position):
+            curve = model.fit.whole * (model.owners == position)
+            link = replace(link, is_straight=link_sizes.is_straight(model, position, curve))
+        holds_zero = len(term.lines) == 1 and (link.slope_p_value or 1.0) >= alpha
+        if holds_zero and link.is_straight:
+            # A link is not replicated while its interval holds zero.
+            link = replace(link, p_value=max(link.p_value, link.slope_p_value or 1.0))
+        elif holds_zero and link.holds:
+            link = replace(link, slope=None, ratio=None)  # A rise and a fall have no single slope.
+
+        added, varies = model.added(position), model.varies(position, frame.environments)
+        multipliers = link_consistency.multipliers_of(
+            added, model.residuals, frame.environments, varies
+        )
+        link = replace(
+            link,
+            agree=int((multipliers.values > 0).sum()),
+            environments=int((~np.isnan(multipliers.values)).sum()),
+        )
+        pooled = link_consistency.pooled(multipliers, alpha)
+        # The multipliers of a logged target scale its slope only where there is an effect to scale.
+        if pooled is None or (model.is_logged and not link.holds):
+            return link
+        link = replace(
+            link,
+            prediction=Estimate(1.0, pooled.low, pooled.high),
+            heterogeneity_p_value=pooled.heterogeneity_p_value,
+        )
+        if not (link.holds or link.is_exposure):
+            return link
+        is_slow = link_consistency.is_slow(added, model.residuals, *frame.neighbours(term))
+        return replace(link, is_slow=is_slow, multipliers=self._by_environment(multipliers))
+
+    def _by_environment(self, multipliers: link_consistency.Multipliers) -> dict[str, Within]:
+        values, sample = multipliers.values, self.frame.sample
+        quantiles = stdtrit(multipliers.df, 1 - self._alpha / 2)
+        ends = values[:, None] + np.outer(quantiles * np.sqrt(multipliers.variances), [0, -1, 1])
+        effects = {
+            label: Within(None if np.isnan(row[0]) else Estimate(*row), size, None)
+            for label, row, size in zip(
+                sample.names, ends.tolist(), self.frame.sizes.tolist(), strict=True
+            )
+        }
+        return {label: effects[label] for label in sample.labels if label in effects}
+
+    def _shifts(self, model: LinkModel, coefficients: Floats) -> Shifts:
+        frame, roots = model.frame, model.weighted.root_weights
+        within = coefficients @ model.features
+        within[-1] = model.target - within[-1]
+        whole = coefficients @ model.raw
+        whole[-1] = model.levelled_response - whole[-1]
+        pooled = self._pooled.weighted(roots**2)
+        totals = np.bincount(frame.environments, roots**2)
+        sums = [np.bincount(frame.environments, roots * pooled.residuals(row)) for row in whole]
+        means = np.array(sums) / np.where(totals > 0, totals, np.inf)
+        clusters = None if frame.subjects is None else codes_of(frame.subjects, frame.environments)
+        return Shifts(within, means, frame.environments, roots, clusters, self.spent)
+
+    def _with_shifts(
+        self,
+        link: Link,
+        model: LinkModel,
+        shifts: Shifts,
+        position: int,
+        replicated: list[int],
+        strong: list[int],
+    ) -> Link:
+        """Return a link with the test of its shifts, or with what stands in the way of that."""
+        if self.frame.sample.study.roles.cut in model.terms[position].columns:
+            return replace(link, hindrance="cut_on")
+        found = shifts.confirmation(position, replicated, strong, self._alpha)
+        figures = {
+            name: link_sizes.shift_figure(self.frame, slope, shifts.weights)
+            for name, slope in {"means": found.means, "spreads": found.spreads}.items()
+            if slope
+        }
+        link = replace(link, shift_p_value=found.p_value, figures=link.figures | figures)
+        if found.is_refuted:
+            rival = "" if found.rival is None else model.terms[found.rival].name
+            return replace(link, hindrance="refuted", rival=rival)
+        if found.p_value is None:
+            return replace(link, hindrance="few_environments" if found.is_moved else "unmoved")
         return link
 
-    values, scale = terms.values(column), model.scales[model.form]
-    weights = model.weights[candidate, own] / np.array(terms.scales)[own]
-    curve = scale * weights @ np.array(terms.features(column))
-    curve -= curve.mean()
-    levels = study.table.schema.columns[column].levels
-    # The curve is drawn through quantiles, and the rows are averaged between every fifth of them.
-    ranks = np.linspace(0.01, 0.99, _MOST_POINTS) * len(values)
-    shown = (
-        np.unique(values, return_index=True)[1] if levels else np.argsort(values)[ranks.astype(int)]
+    def influential_rows(self) -> list[Influence]:
+        """Return the rows on which a reported column's slope rests."""
+        names = set(self.frame.sample.study.table.names(self.reported))
+        rows = link_sizes.influential_rows(self.model) if self.model else ()
+        return [row for row in rows if row.predictor in names]
+
+    def best_guess(self) -> tuple[str, ...]:
+        """Return the shortlist route's guess, unless the links predict new environments better."""
+        selection, model = self._selection, self.model
+        stable = set(selection.names(selection.shortlist.stable if selection.shortlist else ()))
+        if model is None:
+            return tuple(sorted(stable))
+        positions = {term.name: position for position, term in enumerate(model.terms)}
+        tests = {name: model.replication(position) for name, position in positions.items()}
+        linked = {
+            name
+            for name, test in tests.items()
+            if test.p_value < self._level and test.share >= LEAST_SHARE
+        }
+        if not linked or linked == stable:
+            return tuple(sorted(stable))
+        choices = [stable, stable | linked, linked]
+        errors = model.errors_in_unseen_environments(
+            [[positions[name] for name in choice if name in positions] for choice in choices]
+        )
+        is_good = [error * (1 - LEAST_SHARE) <= min(errors) for error in errors]
+        return tuple(sorted(choices[is_good.index(True)]))
+
+
+def _preselected(
+    study: Study, selection: Selection, settings: Settings, columns: set[int]
+) -> Selection:
+    """Return the candidates among some columns, and the rows that they leave.
+
+    The plan is the user's, with no remedy, since a remedy may have been prompted by other columns.
+    """
+    planned, roles = selection.plan, study.roles
+    plan = replace(
+        Plan.declared(roles, planned.target),
+        times=planned.times,
+        censored=tuple(c for c in planned.censored if c in columns or c in planned.adjusted),
+        skipped="Links pool no environments.",
     )
-    edges = np.unique(values[shown] if levels else values[shown[::5]])
-    bins = np.unique(np.searchsorted(edges, values), return_inverse=True)[1]
-    seen = curve + scale * model.residuals()
-    x, y = (np.bincount(bins, one) / np.bincount(bins) for one in (values, seen))
-    labels = tuple(levels[int(code)] for code in values[shown]) if levels else ()
-    figures = {"curve": _points(values[shown], curve[shown], labels), "bins": _points(x, y)}
-    return replace(link, figures=figures, quantity=study.table.schema.columns[column].quantity)
+    if len(columns) < len({*roles.candidates} - {planned.target}):
+        candidates = tuple(column for column in roles.candidates if column in columns)
+        study = replace(study, roles=replace(roles, candidates=candidates), products=None)
+    affordable = min(_MOST_COLUMNS, sum(selection.census.used.values()) // _ROWS_PER_COLUMN)
+    if settings.preselect and settings.wants_shortlist:
+        settings = replace(settings, preselect=max(settings.preselect, affordable))
+    with suppress(InputError):
+        return preselect(study, plan, replace(settings, model="linear"))
+    # More columns can be too many, or give the target away. The other routes' choice then serves.
+    return replace(selection, plan=replace(plan, outcome=planned.outcome, gaps=planned.gaps))
 
 
-def _step(study: Study, position: int) -> str:
-    column = study.table.schema.columns[position]
-    if column.levels:
-        reference = int(study.roles.experiments.arms.get(position) or 0)
-        level, other = column.levels[1 - reference], column.levels[reference]
-        return f"where {column.name} is {level} and not {other}"
-    return f"for each {'day' if column.kind == 'date' else 'unit'} of {column.quantity}"
-
-
-def shift_figures(model: Model, confirmation: Confirmation) -> dict[str, Points]:
-    """Return the largest environments' means and spreads, as predicted and as seen."""
-    terms, scale = model.terms, model.scales[model.form]
-    if len(terms.sample.study.roles.targets) > MOST_DRAWN:
-        return {}
-    shown = np.argsort(-terms.sizes, kind="stable")[:_MOST_POINTS]
-    labels = tuple(np.take(terms.sample.names, shown).tolist())
-    predicted, seen = (scale * (one - one.mean())[shown] for one in confirmation.means)
-    # Where the environments are adjusted for, their means hold nothing but rounding.
-    figures = {"means": _points(predicted, seen, labels)} if terms.freedom > 0 else {}
-    if confirmation.spreads:
-        predicted, seen = (scale**2 * one[shown] for one in confirmation.spreads)
-        figures["spreads"] = _points(predicted, seen, labels)
-    return figures
-
-
-def _points(x: Floats, y: Floats, labels: tuple[str, ...] = ()) -> Points:
-    return Points(tuple(x.tolist()), tuple(y.tolist()), labels)
+def _terms(sample: Sample, chosen: Selection, columns: set[int]) -> Iterator[Term]:
+    """Yield the terms of the chosen candidates that lie in `columns`, strongest first."""
+    study, exposures = sample.study, set(sample.study.roles.exposures)
+    members = {c.name: chosen.columns_of(k) for k, c in enumerate(chosen.candidates)}
+    # A column with gaps that adds nothing to the prediction costs no rows, but still gets a slope.
+    for column in sorted(chosen.passed_over):
+        values = study.table.values[column].take(sample.rows)
+        if np.isnan(values).any() and np.fmin.reduce(values) < np.fmax.reduce(values):
+            members[study.table.schema.columns[column].name] = [column]
+    members = {name: own for name, own in members.items() if columns.issuperset(own)}
+    rows = len(sample.rows)
+    spare = min(rows // _ROWS_PER_FEATURE, _MOST_CELLS // rows) - sum(map(len, members.values()))
+    for name, positions in members.items():
+        term = term_of(sample, name, positions, not exposures.isdisjoint(positions))
+        spare -= len(term.bends)
+        if len(term.lines):
+            yield term if spare >= 0 else term.straight()

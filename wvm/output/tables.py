@@ -37,9 +37,11 @@ EFFECTS_COLUMNS += EFFECTS_DETAILS
 WITHIN_TEXT = ["source", "arm", "target", "environment"]
 WITHIN_COLUMNS = [*WITHIN_TEXT, "effect", "low", "high", "rows", "reference_rows"]
 EXPERIMENTS_COLUMNS = ["source", "rows", "guides", "own_effect", "own_low", "own_high"]
-LINKS_TEXT = ["target", "predictor", "status"]
+LINKS_TEXT = ["target", "predictor", "status", "evidence", "reason", "reference"]
 _LINK_FIELDS = ["share", "agree", "environments", "p_value", "shift_p_value", "robustness"]
-LINKS_COLUMNS = [*LINKS_TEXT, "slope", "low", "high", *_LINK_FIELDS]
+LINKS_COLUMNS = [*LINKS_TEXT[:3], "slope", "low", "high", *_LINK_FIELDS, *LINKS_TEXT[3:]]
+LINKS_COLUMNS += ["ratio", "ratio_low", "ratio_high", "prediction_low", "prediction_high"]
+LINKS_COLUMNS += ["heterogeneity_p_value"]
 
 FORMAT = 1  # of a results folder. A folder in a later format is refused.
 
@@ -59,7 +61,9 @@ def link_records(study_result: StudyResult) -> Iterator[list[object]]:
     for result in study_result.targets:
         for link in result.links:
             numbers = (getattr(link, name) for name in _LINK_FIELDS)
-            yield [result.target, link.predictor, link.status, *_cells(link.slope), *numbers]
+            row = [result.target, link.predictor, link.status, *_cells(link.slope), *numbers]
+            row += [link.evidence, link.reason, link.reference, *_cells(link.ratio)]
+            yield [*row, *_cells(link.slope_times(link.prediction))[1:], link.heterogeneity_p_value]
 
 
 def edge_records(study_result: StudyResult) -> Iterator[list[object]]:

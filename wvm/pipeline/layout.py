@@ -21,7 +21,16 @@ PACKAGE = Path(__file__).parents[1]
 # A wheel carries the workflow inside the package; a clone has it beside the package.
 WORKFLOW_ROOT = PACKAGE / "_bundle" if (PACKAGE / "_bundle").is_dir() else PACKAGE.parent
 
-_ROLES = ("target", "split_on", "split_at", "predictors", "exclude", "always_test", "blocks")
+_ROLES: tuple[str, ...] = (
+    "target",
+    "split_on",
+    "split_at",
+    "predictors",
+    "exclude",
+    "always_test",
+    "blocks",
+)
+_ROLES += ("exposure",)
 _SHAPE = (
     "layer",
     "header",

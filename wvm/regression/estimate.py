@@ -34,12 +34,15 @@ class Regression:
     ----------
     slopes : (terms,)
         In the data's units. A slope that the data do not determine is NaN.
+    predictor : (rows,)
+        The linear predictor, up to a constant in each stratum.
     working : LeastSquares
         The weighted least-squares problem that is equivalent to the model near its fit. Its
         residuals are Pearson's. For a linear model it is the fit itself.
     """
 
     slopes: Floats
+    predictor: Floats
     working: LeastSquares
     _variance: Callable[[], Variance]  # This can cost more than the fit, so it waits until needed.
 
@@ -128,16 +131,17 @@ def estimate(
     effects ordered logit model. Journal of the Royal Statistical Society A 178, 685-703.
     """
     linear = least_squares(terms, target[:, None], absorbed)
+    variance = partial(variances.cautious, linear, clusters)
     if family == "linear":
         slopes = np.where(linear.known[:, 0], linear.slopes[:, 0], np.nan)
-        return Regression(slopes, linear, partial(variances.cautious, linear, clusters))
+        return Regression(slopes, target - linear.residuals[:, 0], linear, variance)
 
     # The likelihood is maximised on uncorrelated features of unit variance, which span the terms
     # and whatever is absorbed besides the strata.
     features = np.vstack([linear.basis, linear.nuisance.basis]) * np.sqrt(len(target))
     if not len(features) or not np.ptp(target):
         slopes = np.full(len(terms), np.nan)
-        return Regression(slopes, linear, partial(variances.cautious, linear, clusters))
+        return Regression(slopes, np.zeros(len(target)), linear, variance)
     problem = _Problem(target, terms, features, linear, clusters)
     if family == "cox":
         return _cox(problem)
@@ -165,8 +169,9 @@ class _Problem(NamedTuple):
     def regression(
         self, coefficients: Floats, working: LeastSquares, variance: Callable[[], Variance]
     ) -> Regression:
-        slopes = self.linear.weights @ (coefficients @ self.features)
-        return Regression(np.where(working.determined, slopes, np.nan), working, variance)
+        predictor = coefficients @ self.features
+        slopes = np.where(working.determined, self.linear.weights @ predictor, np.nan)
+        return Regression(slopes, predictor, working, variance)
 
 
 def _conditional(problem: _Problem, family: Family) -> Regression:

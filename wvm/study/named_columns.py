@@ -25,6 +25,7 @@ class NamedColumns:
     adjusted: list[int]
     excluded: list[int]
     randomised: list[int]  # none, unless the experiment route runs
+    exposures: list[int]
     forced: list[int]  # the columns in `always_test`, and `cut` unless it has another role
     blocks: dict[str, tuple[int, ...]]
     offered: list[int]  # the columns that are candidates if their values are usable
@@ -70,11 +71,13 @@ def named_columns(table: Table, settings: Settings) -> NamedColumns:
     if event and (len(targets) > 1 or event == targets):
         raise InputError("With 'event', give one 'target': the column of times that it belongs to.")
 
-    forced = find_columns(table, "always_test", settings.always_test)
+    exposures = find_columns(table, "exposure", settings.exposure)
+    forced = [*find_columns(table, "always_test", settings.always_test), *exposures]
     forced += [column for column in cut if column not in apart]
     blocks = _blocks(table, settings)
     wanted = {*_predictors(table, settings), *targets, *forced} - {*labelling, *apart}
     offered = sorted(wanted.union(randomised))
+    _require_offered(table, offered, "exposure", exposures)
     _require_offered(table, offered, "always_test", forced)
     _require_offered(table, offered, "blocks", [c for block in blocks.values() for c in block])
     _check_blocks(table, blocks)
@@ -88,6 +91,7 @@ def named_columns(table: Table, settings: Settings) -> NamedColumns:
         excluded=excluded,
         randomised=randomised,
         forced=forced,
+        exposures=exposures,
         blocks=blocks,
         offered=offered,
         free_offsets=free_offsets,
@@ -218,7 +222,7 @@ class Before:
 def before_of(table: Table, named: NamedColumns, settings: Settings) -> Before:
     """Return the setting `before`, with its names turned into positions in the table."""
     if not isinstance(settings.before, dict):
-        return Before(tuple(find_columns(table, "before", settings.before)))
+        return Before((*find_columns(table, "before", settings.before), *named.exposures))
     by_target: dict[int, tuple[int, ...]] = {}
     for pattern, names in settings.before.items():
         targets = [c for c in find_columns(table, "before", [pattern]) if c in named.targets]
@@ -229,4 +233,4 @@ def before_of(table: Table, named: NamedColumns, settings: Settings) -> Before:
             )
         for target in targets:
             by_target[target] = (*by_target.get(target, ()), *find_columns(table, "before", names))
-    return Before(by_target=by_target)
+    return Before(tuple(named.exposures), by_target)

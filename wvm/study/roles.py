@@ -47,6 +47,7 @@ class Roles:
     event: Event | None = None
     models: dict[int, str] = field(default_factory=dict)  # the ordinal and the survival targets
     before: Before = field(default_factory=Before)
+    exposures: tuple[int, ...] = ()  # the columns that the study is about
     cut: int | None = None  # the column in `split_on`
     contrasts_alone: str = ""  # why only the experiment route can run, if that is so
 

@@ -92,6 +92,7 @@ def split(table: Table, settings: Settings) -> Study:
         event=_event(table, named, settings),
         models=models,
         before=before_of(table, named, settings),
+        exposures=tuple(named.exposures),
         cut=named.cut[0] if named.cut else None,
         contrasts_alone=_why_contrasts_alone(table, codes, experiments, intervened),
     )

@@ -99,7 +99,7 @@ def randomised(
                 f"{column.name}={codes[-1]}."
             )
         return Randomised(position, None), [warning] if _looks_coded(names) else []
-    likely = _likely_references(names)
+    likely = likely_references(names)
     # The largest is taken, as a stray PLACEBO may stand beside placebo.
     values = table.values[position]
     reference = max(likely, key=lambda name: (values == arms[name]).sum(), default=names[0])
@@ -129,7 +129,7 @@ def _plainly(name: str) -> str:
     return re.sub(r"[-_\s]+", " ", _NUMBERING.sub("", name.casefold()))
 
 
-def _likely_references(names: list[str]) -> list[str]:
+def likely_references(names: list[str]) -> list[str]:
     """Return the arms that read most plainly as a control: regular, before regular+aide."""
     plain = {name: _plainly(name) for name in names}
     letters = {re.sub(r"^(?:arm|group|variant|version) ?", "", plain[n]): n for n in names}
