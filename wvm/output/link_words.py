@@ -1,27 +1,65 @@
-"""The sentences about a target's links, and the question that could make causes of them.
+"""The sentences about a target's links: each column's size, its grade, and what limits that grade.
 
-A link is an association that holds in environments that its fit has not seen. It is confirmed if
-the environments' shifts bear it out, and `standing` says why one was not.
+A link is an association that holds in environments that its fit has not seen. `sentence` gives a
+column's size, `standing` gives its grade, and `finding` joins them for a paper. `question` asks the
+user about the order of events, which could make a cause of a link.
 """
 
 import shlex
+from dataclasses import astuple
+from math import exp, inf, log
 
 from wvm import spelling
-from wvm.analysis.claims import Link
+from wvm.analysis.claims import Estimate, Evidence, Level, Link, LinkReason
 from wvm.analysis.results import TargetResult
+from wvm.output.experiment_words import LARGEST_LOG_EFFECT
+from wvm.regression.outcomes import outcome_named
+from wvm.significance import LEAST_REPLICATES
+from wvm.study.environments import LEAST_SHARE
 
 ASSUMPTION = (
-    "A cause that rests on 'before' assumes that no hidden common cause acts both within "
+    "A cause that rests on 'before' assumes that no hidden common cause acts alike within "
     "environments and between them. Its robustness value is how much of the unexplained variance "
     "of both columns such a cause would have to explain."
 )
+# These words follow the name of such a cause, wherever it is called one.
+PROVISO = "if it comes first, as you said, and no hidden common cause explains the link"
+
+GRADES: dict[Evidence, str] = {
+    "none": "not replicated",
+    "replicated": "replicated in unseen environments",
+    "consistent": "consistent across environments",
+    "confirmed": "confirmed by the environments' shifts",
+}
+_NEXT_GRADE = {"replicated": "consistent", "consistent": "confirmed"}
+_OBSTACLES: dict[LinkReason, str] = {
+    "": "",
+    "no_estimate": "the other columns and the adjustments leave nothing of it to measure",
+    "few_environments": "there are too few environments to test the shifts of so many links",
+    "not_replicated": "it was not shown to go with the target in unseen environments",
+    "multiplicity": "it does not pass the correction for the other columns",
+    "between_environments": "it is constant within environments, so it may stand for anything "
+    "else in which they differ",
+    "small": f"it is small, explaining under {LEAST_SHARE:.0%} of what the other columns leave",
+    "slow": "it is lost in the changes from each row to the next, so a slow drift may explain it",
+    "varies": "its size differs between environments, and a new one might have under half of it",
+    "imprecise": "it is measured too loosely to say that a new environment would have half of it",
+    "refuted": "environments that shift it move the target under half as far as it predicts",
+    "unmoved": "the environments shift it little more than sampling does",
+    "cut_on": "the environments were cut from it",
+    "shifts_unclear": "the environments' shifts leave it open",
+}
+
+
+def exposures(result: TargetResult) -> list[Link]:
+    """Return the links of the columns in `exposure`, whatever their evidence."""
+    return [link for link in result.links if link.is_exposure]
 
 
 def unproved(result: TargetResult) -> list[Link]:
-    """Return the links that were not shown to be causes, confirmed first and then by strength."""
+    """Return the links that were not shown to be causes: any exposures, and then by evidence."""
     causes = {*result.named("cause"), *result.upstream}
-    links = [link for link in result.links if link.holds and link.predictor not in causes]
-    return sorted(links, key=lambda link: link.status != "confirmed")
+    return [link for link in result.links if link.holds and link.predictor not in causes]
 
 
 def leading(result: TargetResult) -> list[Link]:
@@ -43,33 +81,139 @@ def resting_on_order(result: TargetResult) -> dict[str, Link]:
     }
 
 
-def sentence(link: Link, result: TargetResult) -> str:
-    """Return a link as in "y rises by 2 for each unit of x (1 to 3), in 8 of 8 environments."."""
-    where = f"in {link.agree:,} of {spelling.counted(link.environments, 'environment')}"
+def finding(link: Link, result: TargetResult, most_levels: int | None = None) -> str:
+    """Return a column's whole answer, for a paper: its size, its grade and what it rests on."""
+    text = sentence(link, result, most_levels)
+    if link.holds and not link.is_between:
+        text = (
+            f"{text[:-1]}; a hidden cause would have to explain "
+            f"{spelling.percent(link.robustness)} of the unexplained variance of both columns to "
+            "account for it."
+        )
+    if link.predictor in resting_on_order(result):
+        verdict = f"It is a direct cause {PROVISO}."
+    elif link.predictor in result.named("cause"):
+        verdict = "Other tests name it as a direct cause."
+    elif link.predictor in result.upstream:
+        verdict = "Its experiment shows that it moves the target."
+    elif link.holds:
+        verdict = "It is an association, and was not shown to be a cause."
+    else:
+        verdict = "That does not show that it has no effect."
+    parts = [text, variation(link, result), f"Evidence: {standing(link)}.", verdict]
+    return " ".join(filter(None, parts))
+
+
+def sentence(link: Link, result: TargetResult, most_levels: int | None = None) -> str:
+    """Return a link as in "y rises by 2 for each unit of x (1 to 3), in 8 of 8 environments.".
+
+    A ratio leads where the target has one. A category is given level by level, up to `most_levels`.
+    """
+    where = f", {agreement(link)}" if agreement(link) else ""
+    ratio_of = f"for {_event(result)}, " * bool(ratio_name(result))
+    if link.levels:
+        levels = (f"{level.name} {_in_numbers(level)}" for level in link.levels)
+        listed = spelling.first_few(levels, most_levels or len(link.levels))
+        measure = f"{ratio_of}{ratio_name(result)}s" if ratio_of else f"change in {result.quantity}"
+        return f"{link.predictor}, against {link.reference}: {measure}: {listed}{where}."
     if link.slope is None:
-        return f"{result.quantity} goes with {link.predictor}, {where}."
-    if not link.is_straight:
-        return f"{result.quantity} follows a curve in {link.predictor}, {where}."
+        if link.holds and not link.is_straight:
+            return f"{result.quantity} both rises and falls with {link.predictor}{where}."
+        if link.holds:
+            return f"{result.quantity} goes with {link.predictor}{where}."
+        return f"{link.predictor} has no estimate for {result.target}."
+    curve = ", on average over a curve" * (not link.is_straight)
+    if link.ratio or not link.holds:
+        measure = f"for {_event(result)}" if link.ratio else f"in {result.quantity}"
+        return f"{link.per}: {size(link, result)} {measure}{curve}{where}."
     sign = 1 if link.slope.value > 0 else -1
     low, high = map(spelling.number, sorted([sign * link.slope.low, sign * link.slope.high]))
     change = f"{'rises' if sign > 0 else 'falls'} by {spelling.number(sign * link.slope.value)}"
-    return f"{result.quantity} {change} {link.step} ({low} to {high}), {where}."
+    return f"{result.quantity} {change} {link.step} ({low} to {high}){curve}{where}."
+
+
+def size(link: Link | Level, result: TargetResult) -> str:
+    """Return a size as in "odds ratio 0.31 (0.24 to 0.41)" or "+2 (1 to 3)"."""
+    name = f"{ratio_name(result)} " if link.ratio else ""
+    return f"{name}{_in_numbers(link)}"
+
+
+def ratio_name(result: TargetResult) -> str:
+    """Return what the links' ratios are, such as "odds ratio", or nothing if they have none."""
+    outcome = outcome_named(result.linkage.outcome)
+    return "" if outcome.family == "linear" else outcome.ratio_name
+
+
+def agreement(link: Link) -> str:
+    """Return where a link has its pooled direction, as in "lower in 24 of 24 environments"."""
+    if link.is_between:
+        return "between environments"
+    if not link.environments:
+        return ""
+    where = f"in {link.agree:,} of {spelling.counted(link.environments, 'environment')}"
+    if link.slope is None or not link.is_straight:
+        return f"with that pattern {where}"
+    if link.holds and not link.ratio:
+        return where
+    return f"{'higher' if link.slope.value > 0 else 'lower'} {where}"
+
+
+def variation(link: Link, result: TargetResult) -> str:
+    """Return the sentence that says where a link's size would lie in a new environment."""
+    predicted = ratio_times(link, link.prediction) or link.slope_times(link.prediction)
+    if predicted is None or not link.holds:
+        return ""
+    name = ratio_name(result) if link.ratio else "slope"
+    return f"In a new environment, its {name} would be {_span(predicted)}."
+
+
+def ratio_times(link: Link, multiplier: Estimate | None) -> Estimate | None:
+    """Return a link's ratio in an environment, or in a new one, from its multiplier."""
+    if multiplier is None or link.ratio is None or not 0 < link.ratio.value < inf:
+        return None
+    logs = (log(link.ratio.value) * end for end in astuple(multiplier))
+    value, *ends = (exp(end) if end < LARGEST_LOG_EFFECT else inf for end in logs)
+    return Estimate(value, min(ends), max(ends))
 
 
 def standing(link: Link) -> str:
-    """Return whether the environments' shifts confirm a link, and if not, why not."""
-    if link.status == "confirmed":
-        return "confirmed by the environments' shifts"
-    why = {
-        "": "the environments' shifts leave it open",
-        "unmoved": "the environments shift it little more than sampling does",
-        "few_environments": "there are too few environments for so many links",
-        "refuted": f"once {link.rival} is allowed for, " * bool(link.rival)
-        + "the environments' means of the target move under half as far as it predicts",
-        "cut_on": "the rows were cut on it",
-        "collider": "it is no link without the columns that are not in 'before'",
-    }
-    return f"not confirmed, as {why[link.hindrance]}"
+    """Return a link's grade, with its scale and what kept it from the next grade."""
+    text = GRADES[link.evidence] + " (judged on the target's logarithm)" * link.is_logged
+    if link.evidence in _NEXT_GRADE:
+        text += f", but not {_NEXT_GRADE[link.evidence]}"
+    return f"{text}, as {obstacle(link)}" if link.reason else text
+
+
+def obstacle(link: Link) -> str:
+    """Return a clause that says why a link's evidence is no stronger. It is empty if confirmed."""
+    if link.reason == "few_environments" and link.evidence == "none":
+        return f"it varies within fewer than {LEAST_REPLICATES} environments"
+    if link.reason == "not_replicated" and link.is_between:
+        return "it was not shown to go with the target from one environment to the next"
+    if link.reason == "refuted" and link.rival:
+        return f"once {link.rival} is allowed for, {_OBSTACLES['refuted']}"
+    return _OBSTACLES[link.reason]
+
+
+def _event(result: TargetResult) -> str:
+    """Return what a ratio is the odds, the rate or the hazard of, such as "dead = yes"."""
+    if result.linkage.outcome == "ordinal":
+        return f"a higher {result.target}"
+    return result.quantity.removeprefix("the share of rows with ").removeprefix(
+        "the log hazard of "
+    )
+
+
+def _in_numbers(link: Link | Level) -> str:
+    estimate = link.ratio or link.slope
+    if estimate is None:
+        return "no estimate"
+    sign = "+" * (estimate.value > 0 and link.ratio is None)
+    return f"{sign}{spelling.number(estimate.value)} ({_span(estimate)})"
+
+
+def _span(estimate: Estimate) -> str:
+    return f"{spelling.number(estimate.low)} to {spelling.number(estimate.high)}"
 
 
 def to_ask_about(result: TargetResult) -> list[Link]:
