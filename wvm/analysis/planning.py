@@ -24,7 +24,7 @@ from wvm.observations.subset_search import SubsetSearch
 from wvm.paper.function_classes import model_named
 from wvm.settings import Settings
 from wvm.significance import LEVEL, MANY_SOURCES
-from wvm.study.census import TooFewEnvironmentsError, least_size, take_census
+from wvm.study.census import TooFewEnvironmentsError, TooManyTermsError, least_size, take_census
 from wvm.study.roles import Study
 from wvm.study.sample import Sample, as_days
 
@@ -58,7 +58,8 @@ def _under(plan: Plan, study: Study, settings: Settings, measurement: Measuremen
             return _for_every_route(plan, study, settings, measurement)
         except InputError as error:
             too_few = isinstance(error, TooFewEnvironmentsError)
-            has_links = too_few and Sample(study, plan).for_links() is not None
+            is_limit = too_few or isinstance(error, TooManyTermsError)
+            has_links = is_limit and Sample(study, plan).for_links() is not None
             # Among several targets, it is no fault of the settings that one is the only source.
             is_only_source = too_few and roles.experiments and len(roles.targets) > 1
             if not (has_experiments or has_links or is_only_source):

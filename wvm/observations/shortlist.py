@@ -20,7 +20,6 @@ import numpy as np
 from wvm.analysis.plan import Plan
 from wvm.analysis.selection import Departure, Selection, Shortlist, Test
 from wvm.arrays import Floats, standardise
-from wvm.errors import InputError
 from wvm.observations import tolerance
 from wvm.observations.subset_clusters import ClusteredRegressions
 from wvm.observations.subset_scores import ScoreRegressions
@@ -31,6 +30,7 @@ from wvm.regression.least_squares import Nuisance
 from wvm.regression.likelihood import Likelihood
 from wvm.regression.outcomes import LikelihoodOutcome, Outcome
 from wvm.significance import HOPELESS, LEVEL
+from wvm.study.census import TooManyTermsError
 from wvm.study.sample import Design
 
 # A group has at most this many members, since "one of these is a cause" says little of more.
@@ -147,7 +147,7 @@ def search_of(design: Design, selection: Selection, model: Model) -> SubsetSearc
     if len(design.sizes) * (len(features) + len(pairs)) ** 2 > _MOST_MOMENTS:
         if selection.allows_full_route:
             return None
-        raise InputError(
+        raise TooManyTermsError(
             f"A {selection.plan.outcome} target has too many terms. Lower 'preselect'."
         )
     for (first_candidate, first), (second_candidate, second) in pairs:
@@ -170,9 +170,10 @@ def regressions_of(
         data = _regression_data(design, [*design.adjust(features), design.target])
         return (ClusteredRegressions if data.clusters else Regressions)(data, needs)
     if design.nuisance and design.nuisance.rank > _MOST_ADJUSTED:
-        raise InputError(
+        raise TooManyTermsError(
             f"Setting 'adjust_for' makes {design.nuisance.rank:,} terms, and a {outcome.name} "
-            f"target can take {_MOST_ADJUSTED}. Merge batches or, for counts, use 'log'."
+            f"target can take {_MOST_ADJUSTED}. To run the tests of invariance, merge batches "
+            "or, for counts, use 'log'."
         )
     always = design.adjusting_features()
     data = _regression_data(design, [*always, *features, design.observed], outcome)

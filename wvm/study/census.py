@@ -32,6 +32,10 @@ class TooFewEnvironmentsError(InputError):
     """Fewer than the two environments that invariance needs are left. Other routes may run."""
 
 
+class TooManyTermsError(InputError):
+    """The invariance routes cannot take so many terms. Other routes may run."""
+
+
 def _require_usable_target(study: Study, target: int, settings: Settings, used: Flags) -> None:
     """Raise an InputError if no route could analyse the target on these rows."""
     column = study.table.schema.columns[target]

@@ -1,8 +1,13 @@
-"""Tell the columns that label rows from the columns that measure something, by values alone."""
+"""Tell the columns that label rows from the columns that measure something. Names play no part."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from wvm.arrays import Floats, Integers, codes_of
+from wvm.arrays import ROUNDING_SHARE, Floats, Integers, codes_of, standardise
+from wvm.regression.least_squares import Nuisance, residuals_on
+from wvm.regression.splines import knots_of, natural_spline
+from wvm.significance import CLEAR
 from wvm.study.table import MOST_LEVELS, Column, Table
 
 NARROW_TABLE = 200  # In a table of more columns than this, whole numbers are measurements.
@@ -13,6 +18,7 @@ _MANY_GROUPS = 20  # A category with more values, or a whole number with as many
 # A normal distribution is about 0.18 away.
 _MOST_UNEVEN = 0.1
 _MOST_SINGLE = 0.1  # At most this share of a label's values occur in one row alone.
+_LEAST_VARIANCE = 0.25  # A fitted variance is at least this share of the mean variance.
 
 
 def whole_values(values: Floats) -> int:
@@ -64,10 +70,11 @@ def may_group_rows(column: Column, values: Floats, environments: Integers, exclu
     return len(sizes) >= _MANY_GROUPS and bool(unevenness < _MOST_UNEVEN)
 
 
-def is_categorical(table: Table, position: int, environments: Integers) -> bool:
-    """Return whether a column is adjusted for as categories.
+def may_be_categorical(table: Table, position: int, environments: Integers) -> bool:
+    """Return whether a column could be adjusted for as categories: its values recur.
 
     Plates and blocks are often numbered, and a slope on their numbers would adjust for nothing.
+    An age in years recurs too, and `acts_smoothly` tells the two apart.
     """
     column, values = table.schema.columns[position], table.values[position]
     count = whole_values(values)
@@ -82,6 +89,69 @@ def is_categorical(table: Table, position: int, environments: Integers) -> bool:
     # A label recurs, while the values in a measurement's tails occur once each.
     once = np.unique(values[~np.isnan(values)], return_counts=True)[1] == 1
     return bool(once.mean() < _MOST_SINGLE) or is_laid_out(values, environments)
+
+
+def acts_smoothly(
+    table: Table, position: int, environments: Integers, responses: Sequence[int]
+) -> bool:
+    """Return whether a curve can stand in for the categories of recurring whole numbers.
+
+    A few values cost little as categories, and values that are laid out by design are labels.
+    Otherwise the values alone cannot tell, as an evenly spread age looks like blocks that were
+    filled at random. The curve then serves unless it clearly misfits one of the `responses`, which
+    are the targets and a trial's arms.
+    """
+    values = table.values[position]
+    if table.schema.columns[position].kind != "number" or whole_values(values) < _MANY_GROUPS:
+        return False
+    return not is_laid_out(values, environments) and all(
+        lack_of_fit_p_value(values, table.values[response]) > CLEAR / len(responses)
+        for response in responses
+    )
+
+
+def lack_of_fit_p_value(values: Floats, response: Floats) -> float:
+    """Test that the response's mean is a natural spline of values that recur.
+
+    Parameters
+    ----------
+    values, response : (rows,)
+        A row with a gap in either is left out.
+
+    Notes
+    -----
+    With n rows, k different values and p coefficients in the spline, the statistic is
+    F = [(RSS of the spline - RSS of the k means) / (k - p)] / [RSS of the k means / (n - k)].
+    The variance may change along the values, as that of a death does with age. Each row is
+    therefore weighted by the inverse of a spline that is fitted to the squared residuals.
+
+    References
+    ----------
+    Draper, N. R. and Smith, H. (1998). Applied Regression Analysis, 3rd edition, chapter 2.
+    """
+    from scipy.special import fdtrc
+
+    known = np.isfinite(values) & np.isfinite(response)
+    if not known.any():
+        return 1.0
+    values, response = values[known], response[known]
+    curve, groups = np.array(natural_spline(values, knots_of(values))), codes_of(values)
+    for feature in (*curve, response):
+        standardise(feature)
+    squares = np.square(residuals_on(list(curve), response))
+    variances = squares - residuals_on(list(curve), squares)
+    weights = 1 / np.maximum(variances, max(_LEAST_VARIANCE * squares.mean(), ROUNDING_SHARE))
+    pure_error, around_curve = (
+        np.square(Nuisance(factors, numbers, weights).residuals(response)).sum()
+        for factors, numbers in (([groups], []), ([], list(curve)))
+    )
+    misfit, count = around_curve - pure_error, groups.max() + 1
+    misfit_df, error_df = count - len(curve) - 1, len(values) - count
+    if min(misfit_df, error_df) < 1 or misfit <= 0:
+        return 1.0
+    # A response that is constant at each value, as an arm is in a cluster, has no pure error.
+    statistic = misfit / misfit_df / max(pure_error / error_df, ROUNDING_SHARE)
+    return float(fdtrc(misfit_df, error_df, statistic))
 
 
 def _counts_up(values: Floats) -> bool:

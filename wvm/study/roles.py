@@ -48,6 +48,7 @@ class Roles:
     models: dict[int, str] = field(default_factory=dict)  # the ordinal and the survival targets
     before: Before = field(default_factory=Before)
     exposures: tuple[int, ...] = ()  # the columns that the study is about
+    curves: tuple[int, ...] = ()  # recurring whole numbers in `adjust_for` that act by a spline
     cut: int | None = None  # the column in `split_on`
     contrasts_alone: str = ""  # why only the experiment route can run, if that is so
 

@@ -14,7 +14,7 @@ from wvm.analysis.plan import Plan
 from wvm.arrays import Flags, Floats, Integers, codes_of, first_rows, standardise
 from wvm.regression.least_squares import Nuisance
 from wvm.regression.outcomes import outcome_named
-from wvm.regression.splines import trend_and_cycles
+from wvm.regression.splines import knots_of, natural_spline, trend_and_cycles
 from wvm.significance import LEAST_REPLICATES
 from wvm.study.environments import LEAST_ROWS, LEAST_ROWS_EACH
 from wvm.study.roles import Study
@@ -127,7 +127,10 @@ def _terms_of(
             factors.append(in_order_of_appearance(gaps.astype(int)))
             values[gaps] = 0.0 if gaps.all() else values[~gaps].mean()
         days = as_days(study, column, values)
-        for term in [values] if days is None else trend_and_cycles(days):
+        terms = values[None] if days is None else trend_and_cycles(days)
+        if column in study.roles.curves:
+            terms = natural_spline(values, knots_of(values))
+        for term in terms:
             standardise(term)
             numbers.append(term)
     return factors, numbers

@@ -52,9 +52,7 @@ def split(table: Table, settings: Settings) -> Study:
     intervened, experiments, intervention_warnings = declared(
         table, named, labelling, codes, settings
     )
-    as_categories = {
-        column: identifiers.is_categorical(table, column, codes) for column in named.adjusted
-    }
+    as_categories, curves = _forms_of_adjustments(table, named, codes, intervened)
     others = [column for column in candidates if column not in intervened]
     aliases = copies | _aliases_of_environments(table, named, codes, others)
     candidates = [column for column in candidates if column not in aliases]
@@ -73,6 +71,7 @@ def split(table: Table, settings: Settings) -> Study:
         intervened=intervened,
         replicates=replicates,
         adjusted=as_categories,
+        curves=curves,
         free_offsets=named.free_offsets,
         groupings=_possible_groupings(table, named, codes, discrete),
         warnings=(
@@ -85,7 +84,7 @@ def split(table: Table, settings: Settings) -> Study:
             ),
             *_excluded_cut_warnings(table, named),
             *intervention_warnings,
-            *_category_warnings(table, as_categories),
+            *_notes_on_forms(table, as_categories, curves),
             *_label_questions(table, named, measurements, as_categories),
         ),
         experiments=experiments,
@@ -263,13 +262,29 @@ def _excluded_cut_warnings(table: Table, named: NamedColumns) -> list[str]:
     ]
 
 
-def _category_warnings(table: Table, as_categories: dict[int, bool]) -> list[str]:
-    return [
-        f"'{table.schema.columns[column].name}' holds whole numbers that recur, "
-        "and is adjusted for as categories."
-        for column, categorical in as_categories.items()
-        if categorical and table.schema.columns[column].kind == "number"
-    ]
+def _forms_of_adjustments(
+    table: Table, named: NamedColumns, codes: Integers, intervened: Collection[int]
+) -> tuple[dict[int, bool], tuple[int, ...]]:
+    """Return whether each column in `adjust_for` is categorical, and the whole numbers' curves."""
+    recurring = [c for c in named.adjusted if identifiers.may_be_categorical(table, c, codes)]
+    # A screen has rows enough for categories, and too many targets to try a curve on.
+    tried = [] if table.is_streamed or is_screen(intervened) else recurring
+    responses = [*named.targets, *named.randomised]
+    curves = tuple(c for c in tried if identifiers.acts_smoothly(table, c, codes, responses))
+    return {c: c in recurring and c not in curves for c in named.adjusted}, curves
+
+
+def _notes_on_forms(
+    table: Table, as_categories: dict[int, bool], curves: tuple[int, ...]
+) -> Iterator[str]:
+    """Say how each column of recurring whole numbers is adjusted for."""
+    for position, is_categorical in as_categories.items():
+        column = table.schema.columns[position]
+        opening = f"'{column.name}' holds whole numbers that recur, and is adjusted for as"
+        if position in curves:
+            yield f"{opening} a smooth curve. If they are labels, name it in 'categories'."
+        elif is_categorical and column.kind == "number":
+            yield f"{opening} categories."
 
 
 def _ranks(table: Table, candidates: list[int]) -> Integers:
