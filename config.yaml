@@ -25,6 +25,9 @@ environment:
 # Columns that precede the target (in a trial, the assignment): names, *, or target=a,b.
 # before:
 
+# Columns that the study is about: each precedes the target, and leads the answer.
+# exposure:
+
 # Columns in every model and never tested: a plate, a batch, a date, the environment.
 # adjust_for:
 

@@ -33,11 +33,12 @@ def find_causes(X: Any, y: Any, environments: Any = None, **settings: Any) -> "R
     ----------
     X : data frame or array of shape (rows, columns)
         The candidate causes, from pandas, polars, pyarrow or NumPy. Text columns are categories.
-    y : array-like of shape (rows,)
-        The target: numbers, two distinct values, or the words of an ordered scale.
-    environments : array-like of shape (rows,), optional
-        A label of any type for each row. Leave it out to use `split_on`, or for a trial with
-        `randomised` and no sites.
+    y : str, or array-like of shape (rows,)
+        The target: numbers, two distinct values, or the words of an ordered scale. A name means
+        that column of `X`, as in `find_causes(table, "y", "site")`.
+    environments : str, list of str, or array-like of shape (rows,), optional
+        A label of any type for each row, or the names of the columns of `X` that hold the labels.
+        Leave it out to use `split_on`, or for a trial with `randomised` and no sites.
     **settings
         Any statistical setting in docs/settings.md, such as `alpha`, `threshold` or `seed`.
 

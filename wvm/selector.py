@@ -65,6 +65,7 @@ class WVMSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         predictors: Names = Settings.predictors,
         exclude: Names = Settings.exclude,
         before: Names | Mapping[str, Names] = Settings.before,
+        exposure: Names = Settings.exposure,
         adjust_for: Names = Settings.adjust_for,
         subject: str | int | None = Settings.subject,
         log: Names = Settings.log,

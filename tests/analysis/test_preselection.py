@@ -1,7 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.helpers import find, row, study_frame
+from wvm import find_causes
+from wvm.errors import InputError
 
 
 def noise(*shape):
@@ -95,3 +98,17 @@ def test_one_candidate_or_none(columns, causes, tmp_path):
     assert result.causes == causes
     result.write_report(tmp_path / "report.html")
     assert "flat" in (tmp_path / "report.html").read_text()
+
+
+def test_too_many_near_copies_get_advice_that_works():
+    rng, day = np.random.default_rng(0), np.arange(80) % 2
+    heat = rng.normal(size=80) + 3 * day
+    probes = pd.DataFrame(heat[:, None] + 0.05 * rng.normal(size=(80, 45))).add_prefix("p")
+    air = heat + 0.5 * rng.normal(size=80)
+    with pytest.raises(InputError, match=r"No 'preselect' is low enough.*'p0'.*only one of them"):
+        find_causes(probes, air, day)
+    assert find_causes(probes, air, day, predictors="p0").causes == ["p0"]
+
+    unlike = pd.DataFrame(rng.normal(size=(80, 45)))
+    with pytest.raises(InputError, match="Lower 'preselect'"):
+        find_causes(unlike, air, day, preselect=0)

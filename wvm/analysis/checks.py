@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from wvm.analysis import concerns, data_checks, dependence, remedies
-from wvm.analysis.claims import Claim, Concern
+from wvm.analysis.claims import NO_LINKS, Claim, Concern
 from wvm.analysis.inspection import Inspection
 from wvm.analysis.plan import Plan
 from wvm.analysis.results import TargetResult
@@ -46,13 +46,27 @@ def of_the_table(inspection: Inspection) -> Iterator[Concern]:
     for text in inspection.study.roles.warnings:
         yield concerns.DATA(text=text)
     roles, selection = inspection.study.roles, inspection.selection
-    if inspection.plan.before and not (
-        selection.plan.has_links or selection.plan.runs("experiment")
-    ):
+    has_route = selection.plan.has_links or selection.plan.runs("experiment")
+    if {*inspection.plan.before} - {*roles.exposures} and not has_route:
         yield concerns.TOO_FEW_FOR_LINKS()
     # A trial without sites has no environments to compare, and lacks nothing by that.
     if inspection.plan.skipped and len(roles.environments) > 1:
         yield concerns.INVARIANCE_SKIPPED(why=inspection.plan.skipped)
+
+
+def unanswered_exposures(inspection: Inspection) -> Iterator[Concern]:
+    """Tell of each exposure that gets no estimate, and why."""
+    study, plan, passed_over = inspection.study, inspection.plan, inspection.selection.passed_over
+    exposures = [column for column in study.roles.exposures if column != plan.target]
+    for column in filter(passed_over.__contains__, exposures):
+        (name,) = study.table.names([column])
+        yield concerns.EXPOSURE_CONSTANT(name=name, why=passed_over[column])
+    names = study.table.names(column for column in exposures if column not in passed_over)
+    if names and not plan.has_links:
+        why = f"{NO_LINKS} Use finer environments, if there are any."
+        if plan.kind == "screen" or study.table.is_streamed:
+            why = "No links are sought in a screen, where the experiments give the effects."
+        yield concerns.EXPOSURE_WITHOUT_LINKS(names=listed(names), why=why)
 
 
 def event(inspection: Inspection) -> Iterator[Concern]:
@@ -121,6 +135,7 @@ _OF_THE_PLAN = (
     event,
     dependence.dependent_rows,
     data_checks.codes_in_target,
+    unanswered_exposures,
     of_the_table,
 )
 # These checks run only where candidates were selected.

@@ -50,6 +50,19 @@ TOO_FEW_FOR_LINKS = Entry(
     f"No column can be a cause by 'before' here. {NO_LINKS}",
     "Use finer environments, if there are any.",
 )
+EXPOSURE_WITHOUT_LINKS = Entry(
+    "no links",
+    "warning",
+    "The exposure {names} has no estimate as a link. {why}",
+    place="first",
+)
+EXPOSURE_CONSTANT = Entry(
+    "untested",
+    "warning",
+    "The exposure '{name}' has no estimate: it is {why}.",
+    "Check what 'adjust_for' holds, and which rows are lost.",
+    place="first",
+)
 NO_CANDIDATES = Entry("untested", "warning", "No candidate was left to test.", routes=INVARIANCE)
 SET_ASIDE = replace(
     NO_CANDIDATES, text="Set aside untested: {names}. The result assumes no direct cause there."

@@ -100,7 +100,9 @@ def preselect(study: Study, plan: Plan, settings: Settings) -> Selection:
         tested = _encode_candidates(sample, kept, outcome)
         constant |= set(kept) - set(tested.owners.tolist())
     terms = len(model.features(list(tested.columns), 0))
-    _require_noise(study, plan.target, tested, terms)
+    if len(tested.target) < _ROWS_PER_TERM * (terms + 1):
+        raise InputError(_too_many_terms(sample, outcome, settings, terms))
+    _require_noise(study, plan.target, tested)
 
     # Ordering by the data, not by the table, makes the result independent of column order.
     strength = np.abs(tested.columns @ tested.target)
@@ -190,16 +192,30 @@ def _idle_with_gaps(study: Study, tested: Encoded, rows: Integers, model: Model)
     return idle
 
 
-def _require_noise(study: Study, target: int, tested: Encoded, terms: int) -> None:
+def _too_many_terms(sample: Sample, outcome: Outcome, settings: Settings, terms: int) -> str:
+    """Return the error for too few rows. It advises a lower `preselect` only if that would help."""
+    table, rows = sample.study.table, len(sample.rows)
+    (target,), most = table.names([sample.plan.target]), rows // _ROWS_PER_TERM - 1
+    fault = (
+        f"Too many tested columns for the rows: the model of '{target}' has {terms:,} terms, and "
+        f"its {rows:,} rows allow {most:,}."
+    )
+    fewest, _ = _chosen_by_lasso(sample, outcome, replace(settings, preselect=1))
+    if len(model_named(settings.model).features(list(fewest.columns), 0)) <= most:
+        return f"{fault} Lower 'preselect', or name fewer 'predictors'."
+    names = table.names(np.unique(fewest.owners).tolist())
+    return (
+        f"{fault} No 'preselect' is low enough: it always keeps {listed(names, 5)}, as "
+        "near-copies, whole blocks and the columns in 'always_test' or 'exposure' stay. Replace "
+        "near-copies by their mean, or name only one of them in 'predictors'. Otherwise force "
+        "fewer columns, or merge a category's values."
+    )
+
+
+def _require_noise(study: Study, target: int, tested: Encoded) -> None:
     """Raise an InputError if the tested columns would leave the target no residuals to test."""
     names = [column.name for column in study.table.schema.columns]
     rows = len(tested.target)
-    if rows < _ROWS_PER_TERM * (terms + 1):
-        raise InputError(
-            f"Too many tested columns for the rows: the model of '{names[target]}' has {terms:,} "
-            f"terms and {rows:,} rows, and needs {_ROWS_PER_TERM} rows a term. "
-            "Lower 'preselect', or name fewer 'predictors'."
-        )
     space = Space(list(tested.columns), rows)
     least_squares = space.project(tested.target)
     if space.residuals(tested.target, least_squares).var() < ROUNDING_SHARE:

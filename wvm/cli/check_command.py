@@ -16,8 +16,10 @@ from wvm.analysis.claims import NO_LINKS
 from wvm.analysis.data_checks import about_codes
 from wvm.analysis.plan import Plan
 from wvm.analysis.planning import select, times_of
+from wvm.analysis.preselection import outcome_of_target
 from wvm.analysis.selection import Selection
 from wvm.analysis.targets import concerns_before_fits
+from wvm.arrays import has_two_values
 from wvm.errors import InputError, listed
 from wvm.experiments.measurement import Measurement
 from wvm.paper.thresholds import threshold_named
@@ -79,7 +81,7 @@ def check(settings: Settings, cores: str | None = None) -> None:
         f"Columns ({len(study.table.schema.columns):,})": _columns(study),
         f"Environments, for '{first}'": _environments(censuses[first]),
         f"Could comparing the environments find a strong cause of '{first}'?": forecast,
-        f"Links, for '{first}'": _links(study, study.table.schema.positions[first]),
+        f"Links, for '{first}'": _links(study, study.table.schema.positions[first], settings),
         "Interventions": experiment_lines(study, settings),
         "Targets that cannot be analysed": [f"{name}: {error}" for name, error in errors.items()],
         "Notes": list(dict.fromkeys(notes)),
@@ -119,20 +121,39 @@ def _preview(
     return selection.census, warnings, _forecast(selection)
 
 
-def _links(study: Study, target: int) -> list[str]:
-    """Return whether links can be sought, and which columns they could show to be causes."""
+def _links(study: Study, target: int, settings: Settings) -> list[str]:
+    """Return whether and how links are sought, and which columns they could show to be causes."""
     sample = Sample(study, Plan.declared(study.roles, target)).for_links()
     if sample is None:
         return [] if study.roles.experiments else [NO_LINKS]
     earlier = study.table.names(sorted({*sample.plan.before} & {*study.roles.candidates}))
     times = study.table.names(times_of(sample, study.roles.candidates))
+    exposures = study.table.names(c for c in study.roles.exposures if c != target)
+    outcome = outcome_of_target(sample, settings)
+    sizes = f"{outcome.ratio_name}s" if outcome.ratio_name else "slopes"
     return [
         f"{len(sample.names):,} environments are large enough",
+        f"the target is {outcome.name}: a {outcome.model_name or 'linear'} model gives {sizes}",
+        *([f"the exposure leads the answer: {listed(exposures)}"] if exposures else []),
+        *_adjustments(study, times),
         *(f"'{name}' is allowed for, as a trend and its cycles" for name in times),
         f"a confirmed link is a cause if it is in 'before': {listed(earlier)}"
         if earlier
         else "no link is called a cause until 'before' names what the target cannot have caused",
     ]
+
+
+def _adjustments(study: Study, times: list[str]) -> Iterator[str]:
+    """Yield the form that the link model gives each column in `adjust_for`, but the times."""
+    forms: dict[str, list[str]] = {"as categories": [], "as curves": []}
+    for position, is_categorical in study.roles.adjusted.items():
+        (name,) = study.table.names([position])
+        is_categorical |= has_two_values(study.table.values[position][study.complete])
+        if name not in times:
+            forms["as categories" if is_categorical else "as curves"].append(name)
+    for form, names in forms.items():
+        if names:
+            yield f"adjusted for {form}: {listed(names, _MOST_NAMES)}"
 
 
 def _forecast(selection: Selection) -> list[str]:
@@ -151,6 +172,8 @@ def _columns(study: Study) -> list[str]:
     roles |= {} if subject is None else {subject: "subject"}
     roles |= {study.roles.event.column: "event"} if study.roles.event else {}
     roles |= dict.fromkeys(study.roles.targets, "target")
+    for exposure in study.roles.exposures:
+        roles[exposure] = "target and exposure" if exposure in study.roles.targets else "exposure"
     columns = study.table.schema.columns
     width = min(30, max(len(column.name) for column in columns))
     lines = []

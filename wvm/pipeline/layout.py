@@ -28,9 +28,9 @@ _ROLES: tuple[str, ...] = (
     "predictors",
     "exclude",
     "always_test",
+    "exposure",
     "blocks",
 )
-_ROLES += ("exposure",)
 _SHAPE = (
     "layer",
     "header",

@@ -71,7 +71,8 @@ class Extent:
     def tested(self, settings: Settings) -> int:
         """Return the most candidates that are tested for one target."""
         others = self.candidates - (self.targets > 1)
-        return min(others, (settings.preselect or others) + len(settings.always_test))
+        forced = len(settings.always_test) + len(settings.exposure)
+        return min(others, (settings.preselect or others) + forced)
 
     def terms(self, settings: Settings) -> int:
         return self.tested(settings) * _TERMS.get(settings.model, 1)

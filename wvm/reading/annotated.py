@@ -178,7 +178,7 @@ def _features_in_use(
     _require_few_enough(sheet.source, len(chosen), cells, settings)
     groups = [s for s in (settings.blocks, settings.intervened) if isinstance(s, dict)]
     needed = [*settings.always_test, *settings.adjust_for, settings.split_on or "", *by_alias]
-    needed += [*settings.randomised, *settings.categories]
+    needed += [*settings.exposure, *settings.randomised, *settings.categories]
     needed += [
         name for group in groups for key, members in group.items() for name in (key, *members)
     ]

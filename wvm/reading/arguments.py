@@ -30,8 +30,14 @@ class Labels(NamedTuple):
 def from_arrays(
     predictors: Any, target: Any, environments: Any, settings: Settings
 ) -> tuple[Table, Settings, Labels]:
-    """Return the table, the settings with its columns named, and the caller's labels."""
+    """Return the table, the settings with its columns named, and the caller's labels.
+
+    `target` and `environments` are either values for each row, or names of the predictors' columns.
+    """
     frame, settings = as_frame(predictors), with_design_read(settings)
+    environments = _named_or_given(environments, frame)
+    if isinstance(target, str | int):
+        frame, target = _target_apart(frame, target, environments)
     labels = {str(label): label for label in frame.columns}
     sheet = frame_sheet("the data", frame, np.arange(len(frame)))
     y = _series(target, "y", predictors, frame)
@@ -73,12 +79,7 @@ def from_data(data: Any, environments: Any, settings: Settings) -> tuple[Table, 
         obs = {name: modality.obs for name, modality in data.mod.items()}
         frame = annotated.joined_annotations(chosen, frame, obs)
         data = data.mod[chosen]
-    known = list(map(str, frame))
-    is_list = isinstance(environments, list | tuple) and len(environments) != len(frame)
-    if isinstance(environments, str | int) or (is_list and len(environments) <= len(known)):
-        given = map(str, environments if is_list else [environments])
-        positions = [known.index(name) for name in resolve(given, known, "environments")]
-        environments = frame.iloc[:, positions]
+    environments = _named_or_given(environments, frame)
     if is_annotated:
         layers = {f"layers/{name}": matrix for name, matrix in data.layers.items() if name}
         matrices = {"X": data.X, "raw/X": None if data.raw is None else data.raw.X} | layers
@@ -121,6 +122,37 @@ def as_frame(predictors: Any) -> pd.DataFrame:
             "X must be a data frame or a dense two-dimensional array, rows by columns."
         )
     return pd.DataFrame(predictors).infer_objects()
+
+
+def _positions(frame: pd.DataFrame, names: Iterable[Hashable], argument: str) -> list[int]:
+    known = list(map(str, frame))
+    return [known.index(name) for name in resolve(map(str, names), known, argument)]
+
+
+def _named_or_given(environments: Any, frame: pd.DataFrame) -> Any:
+    """Return the frame's columns if `environments` names any, and otherwise the argument itself.
+
+    A list that is as long as the frame holds the rows' labels.
+    """
+    if isinstance(environments, str | int):
+        return frame.iloc[:, _positions(frame, [environments], "environments")]
+    is_list = isinstance(environments, list | tuple) and len(environments) != len(frame)
+    if is_list and len(environments) <= frame.shape[1]:
+        return frame.iloc[:, _positions(frame, environments, "environments")]
+    return environments
+
+
+def _target_apart(
+    frame: pd.DataFrame, name: str | int, environments: Any
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Return the frame without the column that `name` means, and that column."""
+    positions = _positions(frame, [name], "y")
+    if len(positions) != 1:
+        raise InputError("'y' must name one column. For several targets, use find_graph.")
+    target = frame.iloc[:, positions[0]]
+    if target.name in getattr(environments, "columns", ()):
+        raise InputError(f"'{target.name}' cannot be the target and also define the environments.")
+    return frame.iloc[:, np.arange(frame.shape[1]) != positions[0]], target
 
 
 def _with_environments(

@@ -11,6 +11,11 @@ from wvm.study.table import Table
 from wvm.study.target_scales import column_and_value
 
 _SETTINGS_THAT_PREFER_ANNOTATIONS = ("adjust_for", "environment", "randomised", "subject")
+_ADVICE_ON_EXPOSURES = {
+    "target": "Name the outcome as 'target', and its possible cause as 'exposure'.",
+    "environment": "An exposure is compared at several sites or times: name those instead.",
+    "randomised": "A randomised column leads the answer already: remove it from 'exposure'.",
+}
 
 
 @dataclass(frozen=True)
@@ -26,7 +31,7 @@ class NamedColumns:
     excluded: list[int]
     randomised: list[int]  # none, unless the experiment route runs
     exposures: list[int]
-    forced: list[int]  # the columns in `always_test`, and `cut` unless it has another role
+    forced: list[int]  # the columns in `always_test` or `exposure`, and `cut` if it has no role
     blocks: dict[str, tuple[int, ...]]
     offered: list[int]  # the columns that are candidates if their values are usable
     free_offsets: bool  # whether the environments themselves are adjusted for
@@ -71,13 +76,14 @@ def named_columns(table: Table, settings: Settings) -> NamedColumns:
     if event and (len(targets) > 1 or event == targets):
         raise InputError("With 'event', give one 'target': the column of times that it belongs to.")
 
-    exposures = find_columns(table, "exposure", settings.exposure)
+    blocks = _blocks(table, settings)
+    others |= {"environment": labelling, "event": event, "randomised": randomised}
+    others["target"] = targets if len(targets) == 1 else []
+    exposures = _exposures(table, settings, others, blocks)
     forced = [*find_columns(table, "always_test", settings.always_test), *exposures]
     forced += [column for column in cut if column not in apart]
-    blocks = _blocks(table, settings)
     wanted = {*_predictors(table, settings), *targets, *forced} - {*labelling, *apart}
     offered = sorted(wanted.union(randomised))
-    _require_offered(table, offered, "exposure", exposures)
     _require_offered(table, offered, "always_test", forced)
     _require_offered(table, offered, "blocks", [c for block in blocks.values() for c in block])
     _check_blocks(table, blocks)
@@ -153,7 +159,7 @@ def _targets(
     A pattern passes over the columns that are excluded, randomised or define the environments.
     """
     names = {column: table.schema.columns[column].name for column in matched}
-    spelled = {part.strip() for value in settings.target for part in (value, *value.split(","))}
+    spelled = _spelled_out(settings.target)
     passed_over = {c for c in (*defining, *excluded) if c in names and names[c] not in spelled}
     targets = [column for column in matched if column not in passed_over]
     clash = [names[column] for column in targets if column in defining]
@@ -165,6 +171,45 @@ def _targets(
     if not targets:
         raise InputError("Setting 'target' is needed: name the column whose causes are sought.")
     return targets
+
+
+def _spelled_out(given: Iterable[str]) -> set[str]:
+    """Return the names in a setting as they were written, to tell them from a pattern's matches."""
+    return {part.strip() for value in given for part in (value, *value.split(","))}
+
+
+def _exposures(
+    table: Table,
+    settings: Settings,
+    others: dict[str, list[int]],
+    blocks: dict[str, tuple[int, ...]],
+) -> list[int]:
+    """Return the columns in `exposure`, or raise if one of them could have no estimate.
+
+    `others` holds the columns of each setting that rules an exposure out. A pattern passes over
+    such columns, provided that it matches another.
+    """
+    exposures: dict[int, None] = {}
+    taken, spelled = set().union(*others.values()), _spelled_out(settings.exposure)
+    for value in settings.exposure:
+        matched = find_columns(table, "exposure", [value])
+        free = [c for c in matched if c not in taken or table.schema.columns[c].name in spelled]
+        exposures |= dict.fromkeys(free or matched)
+    for setting, columns in others.items():
+        clash = table.names(column for column in exposures if column in columns)
+        if clash:
+            advice = _ADVICE_ON_EXPOSURES.get(setting, f"Remove it from '{setting}'.")
+            raise InputError(
+                f"{listed(clash)} cannot be in both 'exposure' and '{setting}'. {advice}"
+            )
+    for name, members in blocks.items():
+        inside = table.names(column for column in members if column in exposures)
+        if 0 < len(inside) < len(members):
+            raise InputError(
+                f"The exposure {listed(inside)} is in block '{name}', which is tested as one. "
+                "Take it out of the block, or name the whole block's columns in 'exposure'."
+            )
+    return list(exposures)
 
 
 def _check_randomised(

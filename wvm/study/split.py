@@ -133,6 +133,11 @@ def _choose_candidates(
             require_arms(table, column)
             continue
         reason = _unusable(table, column, column in named.forced, settings)
+        if reason and column in named.exposures:
+            raise InputError(
+                f"The exposure '{table.schema.columns[column].name}' cannot be tested "
+                f"({reason.text}). Correct the column, or name another in 'exposure'."
+            )
         if reason:
             set_aside[column] = reason
     return [column for column in offered if column not in set_aside], set_aside
