@@ -22,6 +22,8 @@ rule all:
         rules.report.output,
         rules.publish.output.causes,
         rules.publish.output.links,
+        rules.publish.output.links_by_environment,
+        rules.publish.output.links_by_level,
         rules.publish.output.summary,
         finding_file(),
         rules.effects.output if SETTINGS.wants_experiments else [],

@@ -53,6 +53,8 @@ rule publish:
     output:
         causes=report(RUN.result("causes.tsv"), caption="report/causes.rst", category="Findings"),
         links=RUN.result("links.tsv"),
+        links_by_environment=RUN.result("links_by_environment.tsv"),
+        links_by_level=RUN.result("links_by_level.tsv"),
         summary=RUN.result("summary.json"),
         finding=finding_file(),
     log:

@@ -81,6 +81,8 @@ class Result:
         that each hold a cause.
     table, links, effects, effects_by_environment : pandas.DataFrame
         The rows of causes.tsv, and of the files with the other three names.
+    links_by_environment, links_by_level : pandas.DataFrame
+        Each link's slope in each environment, and each level of a category against its reference.
     model_p_value, misfit : float
         The test of exact invariance, and how far the best subset is from invariant.
     rogue, warnings : list
@@ -135,6 +137,21 @@ class Result:
     def links(self) -> pd.DataFrame:
         """The rows and columns of links.tsv. It is empty with under three environments."""
         table = links_frame(self._study_result)
+        table["predictor"] = self._labelled(table["predictor"])
+        return table
+
+    @cached_property
+    def links_by_environment(self) -> pd.DataFrame:
+        """The rows and columns of links_by_environment.tsv, with your own labels."""
+        table = links_within_frame(self._study_result)
+        table["predictor"] = self._labelled(table["predictor"])
+        table["environment"] = [self._environments.get(name, name) for name in table["environment"]]
+        return table
+
+    @cached_property
+    def links_by_level(self) -> pd.DataFrame:
+        """The rows and columns of links_by_level.tsv."""
+        table = levels_frame(self._study_result)
         table["predictor"] = self._labelled(table["predictor"])
         return table
 
@@ -210,6 +227,21 @@ def links_frame(study_result: StudyResult) -> pd.DataFrame:
     table = pd.DataFrame(tables.link_records(study_result), columns=tables.LINKS_COLUMNS)
     numbers = {name: float for name in table if name not in tables.LINKS_TEXT}
     return table.astype(numbers | {"agree": int, "environments": int})
+
+
+def links_within_frame(study_result: StudyResult) -> pd.DataFrame:
+    """Return links_by_environment.tsv as a data frame."""
+    records = tables.link_within_records(study_result)
+    table = pd.DataFrame(records, columns=tables.LINKS_WITHIN_COLUMNS)
+    numbers = {name: float for name in table if name not in tables.LINKS_WITHIN_TEXT}
+    return table.astype(numbers | {"rows": int})
+
+
+def levels_frame(study_result: StudyResult) -> pd.DataFrame:
+    """Return links_by_level.tsv as a data frame."""
+    table = pd.DataFrame(tables.level_records(study_result), columns=tables.LEVELS_COLUMNS)
+    numbers = {name: float for name in table if name not in tables.LEVELS_TEXT}
+    return table.astype(numbers | {"lag": int})
 
 
 def effects_frame(study_result: StudyResult) -> pd.DataFrame:

@@ -10,7 +10,16 @@ from typing import Any
 import pandas as pd
 from tqdm.auto import tqdm
 
-from wvm.api import Result, analysed, causes_frame, effects_frame, links_frame, within_frame
+from wvm.api import (
+    Result,
+    analysed,
+    causes_frame,
+    effects_frame,
+    levels_frame,
+    links_frame,
+    links_within_frame,
+    within_frame,
+)
 from wvm.output import answer, tables, terminal
 from wvm.output.study_result import StudyResult
 from wvm.reading.arguments import Labels, from_data
@@ -70,6 +79,8 @@ class Graph(Mapping[Any, Result]):
     ----------
     edges, table, links : pandas.DataFrame
         The rows of edges.tsv, causes.tsv and links.tsv, which docs/outputs.md describes.
+    links_by_environment, links_by_level : pandas.DataFrame
+        The rows of the files with those names.
     effects, effects_by_environment, experiments, design : pandas.DataFrame
         The rows of the files with the first three names, and of design.guess.tsv.
     errors : dict
@@ -119,6 +130,18 @@ class Graph(Mapping[Any, Result]):
     def links(self) -> pd.DataFrame:
         """The rows and columns of links.tsv: one for each target and tested candidate."""
         return self._relabelled(links_frame(self._study_result), "predictor")
+
+    @cached_property
+    def links_by_environment(self) -> pd.DataFrame:
+        """The rows and columns of links_by_environment.tsv, with your own labels."""
+        table, labels = links_within_frame(self._study_result), self._labels.environments
+        table["environment"] = [labels.get(name, name) for name in table["environment"]]
+        return self._relabelled(table, "predictor")
+
+    @cached_property
+    def links_by_level(self) -> pd.DataFrame:
+        """The rows and columns of links_by_level.tsv."""
+        return self._relabelled(levels_frame(self._study_result), "predictor")
 
     @property
     def errors(self) -> dict[Any, str]:

@@ -42,6 +42,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def range_of(counts: Iterable[int]) -> str:
+    """Return a count that may differ between targets, such as "590 to 602"."""
+    every = list(counts)
+    return f"{min(every):,}" if min(every) == max(every) else f"{min(every):,} to {max(every):,}"
+
+
 def level(alpha: float) -> str:
     """Return an interval's level, such as "90%"."""
     return f"{100 - 100 * alpha:g}%"

@@ -8,6 +8,6 @@ Start at `study_result.py`, the record that every writer takes, and then at `ans
 - `reasons.py`: why a column was not named, and what to do next.
 - `tables.py`: the TSV files, summary.json and graph.graphml.
 - `terminal.py`: the summary that is printed.
-- `methods.py`, `procedure.py`: methods.md, and its account of what was done.
+- `methods.py`, `procedure.py`, `link_methods.py`: methods.md, and its account of what was done.
 - `report/`: report.html and its figures.
 """

@@ -6,19 +6,41 @@ The terminal, the report and methods.md all take these sentences from here, and 
 from collections.abc import Iterator
 
 from wvm import spelling
+from wvm.analysis.claims import NO_LINKS
 from wvm.analysis.results import CandidateResult, TargetResult
 from wvm.observations.subset_statistics import GROSS_MISFIT
 from wvm.output import experiment_words, link_words
 from wvm.output.reasons import why_nothing
+from wvm.output.study_result import StudyResult
 from wvm.settings import Settings
 
 _MOST_NAMES = 8
 
 
+def on_exposures(
+    study_result: StudyResult, result: TargetResult, most_levels: int | None = None
+) -> list[str]:
+    """Return the answer about each column in `exposure`, which comes before all else."""
+    links, level = link_words.exposures(result), spelling.level(study_result.settings.alpha)
+    answers = [link_words.finding(link, result, most_levels) for link in links]
+    if answers:
+        answers[-1] += f" Intervals are at {level}, from {result.linkage.rows:,} rows."
+    answered = {result.target, *(member for link in links for member in link.members)}
+    answered.update(effect.source for effect in result.effects)
+    for column in () if result.error else study_result.roles.exposures:
+        name = study_result.schema.columns[column].name
+        if name not in answered:
+            why = result.passed_over.get(name) or "it could not enter the model"
+            reason = f"It was not tested: {why}." if result.links else NO_LINKS
+            answers.append(f"{name} has no estimate for {result.target}. {reason}")
+    return answers
+
+
 def answer(result: TargetResult, briefly: bool = False) -> str:
     """Return a target's answer.
 
-    With no cause, it opens with the strongest link. If `briefly`, it only lists the links.
+    With no cause, it opens with the strongest link, unless an exposure has been answered before it.
+    If `briefly`, it only lists the links.
     """
     if result.error:
         return f"{result.target} could not be analysed. {result.error}"
@@ -30,6 +52,7 @@ def answer(result: TargetResult, briefly: bool = False) -> str:
         f"Direct cause{'s' if len(causes) > 1 else ''} of {result.target}: {_joined(causes)}."
         if causes
         else f"No {single}direct cause of {result.target} was established.",
+        *filter(None, [link_words.proviso(result)]),
         *(f"At least one of {', '.join(group)} is a cause." for group in result.one_of),
     ]
     indirect = [source for source in result.upstream if source not in result.named("cause")]
@@ -55,9 +78,10 @@ def answer(result: TargetResult, briefly: bool = False) -> str:
         sentences.append(f"Suspect, with no guarantee: {_joined(suspects)}.")
     linked = link_words.leading(result)
     if linked and briefly:
-        sentences.append(f"Linked with it: {', '.join(link.predictor for link in linked)}.")
-    elif linked:
-        sentences.insert(0, link_words.sentence(linked[0], result))
+        graded = (f"{link.predictor} ({link.evidence})" for link in linked)
+        sentences.append(f"Linked with it: {spelling.first_few(graded, _MOST_NAMES)}.")
+    elif linked and not link_words.exposures(result):
+        sentences.insert(0, link_words.sentence(linked[0], result, _MOST_NAMES))
     return " ".join(sentences)
 
 
@@ -67,6 +91,7 @@ def _beside_the_arms(result: TargetResult) -> Iterator[str]:
     causes = [row for row in result.rows if row.status == "cause" and row.predictor not in arms]
     if causes:
         yield f"By comparing environments, a direct cause of {result.target}: {_joined(causes)}."
+        yield from filter(None, [link_words.proviso(result)])
     for group in result.one_of:
         yield f"At least one of {', '.join(group)} is a cause."
     suspects = [row for row in result.rows if row.status == "suspect"]

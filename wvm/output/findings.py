@@ -25,6 +25,8 @@ class Finding:
     by_experiment: bool
     ratio: str = ""  # such as "odds ratio 2.1 (1.6 to 2.8)"
     robustness: float | None = None  # of a cause that rests on `before`
+    levels: str = ""  # the size of each level, for a cause that is a category
+    is_logged: bool = False  # whether it was judged on the target's logarithm
     # The remaining fields describe a trial's arm.
     is_arm: bool = False
     is_share: bool = False  # whether its size is told in percentage points
@@ -34,6 +36,8 @@ class Finding:
     @property
     def size(self) -> str:
         """Return the value and its interval, such as "+0.43 (0.40 to 0.47)"."""
+        if self.levels:
+            return self.levels
         if self.value is None and self.ratio:
             return "no finite size"
         if self.value is None:
@@ -49,19 +53,24 @@ class Finding:
         details = [self.ratio] if self.ratio else []
         if self.robustness is not None:
             details.append(f"robustness value {spelling.percent(self.robustness)}")
-        return details
+        return details + [link_words.LOGGED] * self.is_logged
 
     @property
     def sentence(self) -> str:
         """Return the whole finding as one line of text."""
         p_value = f"p {'= ' * self.p_value[:1].isdigit()}{self.p_value}" * bool(self.p_value)
-        parts = [self.sides, self.size, *self.details, p_value * self.is_arm, self.verdict]
+        sizes = [self.size, *self.details]
+        if self.ratio and not self.by_experiment:
+            sizes[:2] = self.ratio, self.size
+        parts = [self.sides, *sizes, p_value * self.is_arm, self.verdict]
         return " ".join([f"{self.label}: {'; '.join(filter(None, parts))}.", *self.variation])
 
     @property
     def verdict(self) -> str:
         if self.is_arm:
             return experiment_words.VERDICTS[self.status]
+        if self.robustness is not None:
+            return "direct cause, if no hidden common cause explains it"
         return {
             "direct": "direct cause",
             "upstream": "cause, perhaps indirect",
@@ -132,11 +141,24 @@ def _of_cause(row: CandidateResult, result: TargetResult) -> Finding:
     estimate = _estimate(row.coefficient, row.low, row.high)
     logs = _estimate(row.log_effect, row.log_low, row.log_high)
     ratio = _ratio(outcome_named(result.outcome).ratio_name, logs)
-    label = row.per or row.predictor
-    link = link_words.resting_on_order(result).get(row.predictor)
-    robustness = link.robustness if link else None
+    label, levels = row.per or row.predictor, ""
+    link = next((link for link in result.links if link.predictor == row.predictor), None)
+    if link and link.levels:
+        ratios = f" ({link_words.ratio_name(result)}s)" * bool(link_words.ratio_name(result))
+        label = f"{row.predictor}, against {link.reference}{ratios}"
+        levels = link_words.by_level(link, spelling.MOST_DRAWN)
+    by_order = link_words.resting_on_order(result).get(row.predictor)
     return Finding(
-        label, "direct", row.coefficient, estimate, p_value_of(row), False, ratio, robustness
+        label=label,
+        status="direct",
+        value=row.coefficient,
+        estimate=estimate,
+        p_value=p_value_of(row),
+        by_experiment=False,
+        ratio=ratio,
+        robustness=by_order.robustness if by_order else None,
+        levels=levels,
+        is_logged=bool(by_order and by_order.is_logged),
     )
 
 

@@ -23,7 +23,8 @@ ASSUMPTION = (
     "of both columns such a cause would have to explain."
 )
 # These words follow the name of such a cause, wherever it is called one.
-PROVISO = "if it comes first, as you said, and no hidden common cause explains the link"
+PROVISO = "if it comes before the target and no hidden common cause explains the link"
+LOGGED = "judged on the target's logarithm"
 
 GRADES: dict[Evidence, str] = {
     "none": "not replicated",
@@ -31,7 +32,7 @@ GRADES: dict[Evidence, str] = {
     "consistent": "consistent across environments",
     "confirmed": "confirmed by the environments' shifts",
 }
-_NEXT_GRADE = {"replicated": "consistent", "consistent": "confirmed"}
+_NEXT_GRADE = {"replicated": "shown to be consistent", "consistent": "confirmed"}
 _OBSTACLES: dict[LinkReason, str] = {
     "": "",
     "no_estimate": "the other columns and the adjustments leave nothing of it to measure",
@@ -81,6 +82,18 @@ def resting_on_order(result: TargetResult) -> dict[str, Link]:
     }
 
 
+def proviso(result: TargetResult) -> str:
+    """Return the sentence on what the causes that rest on `before` assume, if there are any."""
+    names = list(resting_on_order(result))
+    if not names:
+        return ""
+    comes = "they come" if names[1:] else "it comes"
+    return (
+        f"For {spelling.first_few(names)}, that assumes that {comes} before {result.target}, and "
+        f"that no hidden common cause explains the link{'s' * bool(names[1:])}."
+    )
+
+
 def finding(link: Link, result: TargetResult, most_levels: int | None = None) -> str:
     """Return a column's whole answer, for a paper: its size, its grade and what it rests on."""
     text = sentence(link, result, most_levels)
@@ -110,12 +123,12 @@ def sentence(link: Link, result: TargetResult, most_levels: int | None = None) -
     A ratio leads where the target has one. A category is given level by level, up to `most_levels`.
     """
     where = f", {agreement(link)}" if agreement(link) else ""
-    ratio_of = f"for {_event(result)}, " * bool(ratio_name(result))
     if link.levels:
-        levels = (f"{level.name} {_in_numbers(level)}" for level in link.levels)
-        listed = spelling.first_few(levels, most_levels or len(link.levels))
-        measure = f"{ratio_of}{ratio_name(result)}s" if ratio_of else f"change in {result.quantity}"
-        return f"{link.predictor}, against {link.reference}: {measure}: {listed}{where}."
+        measure = f"change in {result.quantity}"
+        if ratio_name(result):
+            measure = f"{ratio_name(result)}s for {_event(result)}"
+        listed = by_level(link, most_levels)
+        return f"{link.predictor}, against {link.reference} ({measure}): {listed}{where}."
     if link.slope is None:
         if link.holds and not link.is_straight:
             return f"{result.quantity} both rises and falls with {link.predictor}{where}."
@@ -125,7 +138,9 @@ def sentence(link: Link, result: TargetResult, most_levels: int | None = None) -
     curve = ", on average over a curve" * (not link.is_straight)
     if link.ratio or not link.holds:
         measure = f"for {_event(result)}" if link.ratio else f"in {result.quantity}"
-        return f"{link.per}: {size(link, result)} {measure}{curve}{where}."
+        label = link.per.replace(f"{link.predictor}: ", f"{link.predictor}, ", 1)
+        change = "" if link.ratio else "a change of "
+        return f"{label}: {change}{size(link, result)} {measure}{curve}{where}."
     sign = 1 if link.slope.value > 0 else -1
     low, high = map(spelling.number, sorted([sign * link.slope.low, sign * link.slope.high]))
     change = f"{'rises' if sign > 0 else 'falls'} by {spelling.number(sign * link.slope.value)}"
@@ -136,6 +151,12 @@ def size(link: Link | Level, result: TargetResult) -> str:
     """Return a size as in "odds ratio 0.31 (0.24 to 0.41)" or "+2 (1 to 3)"."""
     name = f"{ratio_name(result)} " if link.ratio else ""
     return f"{name}{_in_numbers(link)}"
+
+
+def by_level(link: Link, most: int | None = None) -> str:
+    """Return each level of a category with its ratio, or else with its change in the target."""
+    levels = (f"{level.name}: {_in_numbers(level)}" for level in link.levels)
+    return spelling.first_few(levels, most or len(link.levels))
 
 
 def ratio_name(result: TargetResult) -> str:
@@ -178,8 +199,10 @@ def ratio_times(link: Link, multiplier: Estimate | None) -> Estimate | None:
 
 def standing(link: Link) -> str:
     """Return a link's grade, with its scale and what kept it from the next grade."""
-    text = GRADES[link.evidence] + " (judged on the target's logarithm)" * link.is_logged
-    if link.evidence in _NEXT_GRADE:
+    text = GRADES[link.evidence] + f" ({LOGGED})" * link.is_logged
+    if link.is_between and link.holds:
+        text = "replicated only between environments"
+    elif link.evidence in _NEXT_GRADE:
         text += f", but not {_NEXT_GRADE[link.evidence]}"
     return f"{text}, as {obstacle(link)}" if link.reason else text
 
@@ -199,15 +222,20 @@ def _event(result: TargetResult) -> str:
     """Return what a ratio is the odds, the rate or the hazard of, such as "dead = yes"."""
     if result.linkage.outcome == "ordinal":
         return f"a higher {result.target}"
-    return result.quantity.removeprefix("the share of rows with ").removeprefix(
-        "the log hazard of "
-    )
+    if result.quantity.startswith("the share of '"):
+        value = result.quantity.removeprefix("the share of '").removesuffix(f"' in {result.target}")
+        return f"{result.target} = {value}"
+    event = result.quantity.removeprefix("the share of rows with ")
+    return event.removeprefix("the log hazard of ")
 
 
 def _in_numbers(link: Link | Level) -> str:
     estimate = link.ratio or link.slope
     if estimate is None:
         return "no estimate"
+    # A level with no events, or with nothing else, has a ratio that the fit cannot bound.
+    if link.ratio and link.ratio.high > exp(LARGEST_LOG_EFFECT) > 1 > link.ratio.low:
+        return "too few events to estimate"
     sign = "+" * (estimate.value > 0 and link.ratio is None)
     return f"{sign}{spelling.number(estimate.value)} ({_span(estimate)})"
 

@@ -24,6 +24,14 @@ _REFERENCES = {
     "minimization in the Wasserstein space for invariant causal prediction. AISTATS.",
     "Cinelli": "Cinelli, C. and Hazlett, C. (2020). Making sense of sensitivity: extending omitted "
     "variable bias. J. R. Stat. Soc. B 82.",
+    "Higgins": "Higgins, J. P. T., Thompson, S. G. and Spiegelhalter, D. J. (2009). A "
+    "re-evaluation of random-effects meta-analysis. J. R. Stat. Soc. A 172.",
+    "DerSimonian": "DerSimonian, R. and Laird, N. (1986). Meta-analysis in clinical trials. "
+    "Controlled Clinical Trials 7.",
+    "McKelvey": "McKelvey, R. D. and Zavoina, W. (1975). A statistical model for the analysis of "
+    "ordinal level dependent variables. J. Math. Sociol. 4.",
+    "Baetschmann": "Baetschmann, G., Staub, K. E. and Winkelmann, R. (2015). Consistent estimation "
+    "of the fixed effects ordered logit model. J. R. Stat. Soc. A 178.",
     "Smyth": "Smyth, G. K. (2004). Linear models and empirical Bayes methods for assessing "
     "differential expression in microarray experiments. Stat. Appl. Genet. Mol. Biol. 3.",
     "Peters": "Peters, J., Bühlmann, P. and Meinshausen, N. (2016). Causal inference by using "
@@ -58,6 +66,8 @@ def plain(text: str) -> str:
 
 
 def _results(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
+    for result in results:
+        yield from answer.on_exposures(study_result, result)
     if len(study_result.targets) > 1:
         yield answer.overall(study_result.targets)
     if len(results) > MOST_TARGETS:
@@ -71,12 +81,10 @@ def _results(study_result: StudyResult, results: list[TargetResult]) -> Iterator
         yield f"{answer.answer(result)}{opening}"
         yield from sentences
         yield from _evidence(result)
-        for link in link_words.unproved(result)[:MOST_NAMES]:
-            sentence = link_words.sentence(link, result)
-            yield (
-                f"An association, not shown to be causal: {sentence} The association was "
-                f"{link_words.standing(link)}."
-            )
+        links = [link for link in link_words.unproved(result) if not link.is_exposure]
+        yield from (link_words.finding(link, result) for link in links[:MOST_NAMES])
+        if links[MOST_NAMES:]:
+            yield f"links.tsv has {spelling.counted(len(links) - MOST_NAMES, 'more link')}."
         if result.model_check:
             yield f"For {result.target}: {answer.nearness(result)} {answer.model_check(result)}"
 

@@ -3,19 +3,18 @@
 A sentence appears only if its step was taken, so that a user can publish the text as it is.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from wvm import spelling
 from wvm.analysis.claims import Effect
 from wvm.analysis.results import TargetResult
-from wvm.output import experiment_words
+from wvm.output import experiment_words, link_methods
 from wvm.output.findings import findings_of, rests_on_invariance
 from wvm.output.study_result import StudyResult
 from wvm.regression.outcomes import outcome_named
 from wvm.settings import Settings
 from wvm.significance import MANY_SOURCES
-from wvm.spelling import first_few
-from wvm.study.environments import LEAST_SHARE
+from wvm.spelling import first_few, range_of
 from wvm.study.table import COUNTS_SCALE
 
 MOST_TARGETS, MOST_NAMES, _MOST_CANDIDATES = 12, 12, 30
@@ -35,7 +34,7 @@ def paragraphs(study_result: StudyResult, results: list[TargetResult]) -> list[s
         _data(study_result, results),
         _experiments(study_result, results),
         _preselection(study_result, [result for result in results if result.compared]),
-        _links(study_result, [result for result in results if result.links]),
+        *link_methods.paragraphs(study_result, [result for result in results if result.links]),
         _invariance(study_result, [result for result in results if result.model_check]),
         [*_error_rate(settings, results), *_assumptions(results), _software(study_result)],
     ]
@@ -122,7 +121,7 @@ def _experiments(study_result: StudyResult, results: list[TargetResult]) -> Iter
         }.get(results[0].outcome, "least squares")
         yield from _intervention_details(study_result, effects, model)
     replicates = ", each taken as an independent replicate" * by_rows
-    yield f"These comparisons used {_range_of(r.compared_rows for r in results)} rows{replicates}."
+    yield f"These comparisons used {range_of(r.compared_rows for r in results)} rows{replicates}."
     if any(effect.status != "undecided" for effect in effects):
         yield (
             "An effect was called direct only if it exceeded a bound on what the table's other "
@@ -204,53 +203,10 @@ def _intervention_details(
 def _preselection(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
     if not results or not any(study_result.unlisted(results[0])):
         return
-    kept = f"{_range_of(len(result.compared) for result in results)} candidates for each target"
+    kept = f"{range_of(len(result.compared) for result in results)} candidates for each target"
     if len(results) == 1:
         kept = first_few((row.predictor for row in results[0].compared), _MOST_CANDIDATES)
     yield f"To compare the environments, an adaptive Lasso kept {kept}, and dropped the rest."
-
-
-def _links(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
-    if not results:
-        return
-    yield (
-        "We estimated associations by an additive model of natural cubic splines, with an "
-        f"intercept for each of {_range_of(result.linkage.environments for result in results)} "
-        "environments that were large enough, leaving out one at a time. An association had "
-        f"to add a partial R² of {LEAST_SHARE:.0%} in the left-out environments, and to "
-        "replicate by a t-test over them, with Bonferroni's correction. Its slope is an average "
-        "over the rows, with an interval that takes the environments as the replicates."
-    )
-    if all(result.linkage.has_means for result in results):
-        yield (
-            "It was called confirmed if the environments' means or variances of the target "
-            "followed those of its fitted contribution, with Holm's correction, unless the means "
-            "moved under half as far as predicted, alone or beside one other column."
-        )
-    else:
-        yield (
-            "It was called confirmed if the environments' variances of the target followed those "
-            "of its fitted contribution, with Holm's correction. Their means were adjusted for."
-        )
-    logged = [result.linkage.scale for result in results if result.linkage.scale]
-    if logged:
-        yield f"That model was of {first_few(logged)}, which fitted better."
-    times = dict.fromkeys(name for result in results for name in result.linkage.times)
-    if times:
-        yield f"It allowed for {first_few(times)} by a smooth trend and its cycles."
-    earlier = dict.fromkeys(
-        link.predictor for result in results for link in result.links if link.is_before
-    )
-    if earlier:
-        is_all = all(link.is_before for result in results for link in result.links)
-        named = "all tested candidates" if is_all else first_few(earlier, _MOST_CANDIDATES)
-        yield (
-            f"We took {named} to come before the target, and so read a confirmed "
-            "association among them as causal. That assumes that no hidden common cause acts both "
-            "within environments and between them. A robustness value (Cinelli and Hazlett, 2020) "
-            "is the share of both columns' residual variance that such a cause would have to "
-            "explain, to account for the association."
-        )
 
 
 def _invariance(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
@@ -295,9 +251,9 @@ def _invariance(study_result: StudyResult, results: list[TargetResult]) -> Itera
         )
     if settings.combine:
         yield "Findings of invariant causal prediction (Peters et al., 2016) also counted."
-    used = _range_of(sum(result.census.used.values()) for result in results)
-    dropped = _range_of(sum(result.census.dropped.values()) for result in results)
-    left_out = _range_of(sum(result.census.left_out.values()) for result in results)
+    used = range_of(sum(result.census.used.values()) for result in results)
+    dropped = range_of(sum(result.census.dropped.values()) for result in results)
+    left_out = range_of(sum(result.census.left_out.values()) for result in results)
     acting = f", and {left_out} were left out as acting on the target" if left_out != "0" else ""
     yield (
         f"These tests used {used} rows; {dropped} were dropped for a value that was missing or "
@@ -330,7 +286,7 @@ def _error_rate(settings: Settings, results: list[TargetResult]) -> Iterator[str
             f"{'' if settings.correction == 'none' else corrected}."
         )
     findings = (finding for result in results for finding in findings_of(result))
-    if any(finding.estimate for finding in findings):
+    if any(finding.estimate for finding in findings) or any(result.links for result in results):
         yield f"Intervals are at the {spelling.level(settings.alpha)} level."
     if any(candidate.size.low is not None for result in results for candidate in result.considered):
         yield (
@@ -352,9 +308,3 @@ def _assumptions(results: list[TargetResult]) -> Iterator[str]:
 def _software(study_result: StudyResult) -> str:
     versions = ", ".join(f"{name} {version}" for name, version in study_result.versions.items())
     return f"The random seed was {study_result.settings.seed}, and the software was {versions}."
-
-
-def _range_of(counts: Iterable[int]) -> str:
-    """Return a count that may differ between targets, such as "590 to 602"."""
-    every = list(counts)
-    return f"{min(every):,}" if min(every) == max(every) else f"{min(every):,} to {max(every):,}"

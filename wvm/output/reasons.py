@@ -12,7 +12,6 @@ from wvm.analysis.results import CandidateResult, TargetResult
 from wvm.output import link_words
 from wvm.paper.invariance_claims import RULED_OUT
 from wvm.significance import LEAST_REPLICATES
-from wvm.study.environments import LEAST_SHARE
 from wvm.study.names import is_trait
 
 _MOST_NAMES, _MOST_MEDIATORS = 8, 6
@@ -38,7 +37,9 @@ _REASONS = {
     "misfit": "no model fits well",
     "inexact": "the model check fails",
     "cut_on": "the environments were cut from the source",
-    "collider": "the link may come from a shared effect",
+    "no_effect_within": "no effect of it was shown within environments",
+    "slow": "a slow drift may explain its link",
+    "varies": "its effect differs between environments",
 }
 
 
@@ -73,7 +74,9 @@ def _reason(result: TargetResult) -> str:
     if any(link.status == "confirmed" for link in result.links):
         return "no confirmed link is known to come before the target"
     if link_words.unproved(result):
-        return "the environments' shifts confirm no link"
+        if any(link.evidence == "consistent" for link in result.links):
+            return "no link is confirmed by the environments' shifts"
+        return "no link is both consistent across environments and confirmed by their shifts"
     if failures:
         return failures[0].clause
     if result.links:
@@ -155,10 +158,8 @@ def _of_link(link: Link) -> str:
     if link.status == "confirmed":
         return "It is a confirmed link, but is not known to come before the target."
     if link.holds:
-        return f"It is a link, but {link_words.standing(link)}."
-    if link.share < LEAST_SHARE:
-        return f"It explains under {LEAST_SHARE:.0%} of what the other columns leave unexplained."
-    return "It does not go with the target consistently from one environment to the next."
+        return f"It is a link: {link_words.standing(link)}."
+    return f"It is no link, as {link_words.obstacle(link)}."
 
 
 def _of_invariance(row: CandidateResult, result: TargetResult) -> str:

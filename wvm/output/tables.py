@@ -12,7 +12,7 @@ from dataclasses import asdict, astuple, fields
 from pathlib import Path
 from xml.etree import ElementTree
 
-from wvm.analysis.claims import Effect, Estimate
+from wvm.analysis.claims import Effect, Estimate, Level
 from wvm.analysis.results import CandidateResult, TargetResult
 from wvm.disk import atomic_write
 from wvm.output.study_result import StudyResult
@@ -42,6 +42,10 @@ _LINK_FIELDS = ["share", "agree", "environments", "p_value", "shift_p_value", "r
 LINKS_COLUMNS = [*LINKS_TEXT[:3], "slope", "low", "high", *_LINK_FIELDS, *LINKS_TEXT[3:]]
 LINKS_COLUMNS += ["ratio", "ratio_low", "ratio_high", "prediction_low", "prediction_high"]
 LINKS_COLUMNS += ["heterogeneity_p_value"]
+LINKS_WITHIN_TEXT = ["target", "predictor", "environment"]
+LINKS_WITHIN_COLUMNS = [*LINKS_WITHIN_TEXT, "slope", "low", "high", "rows"]
+LEVELS_TEXT = ["target", "predictor", "level", "reference"]
+LEVELS_COLUMNS = [*LEVELS_TEXT, "lag", "slope", "low", "high", "ratio", "ratio_low", "ratio_high"]
 
 FORMAT = 1  # of a results folder. A folder in a later format is refused.
 
@@ -64,6 +68,28 @@ def link_records(study_result: StudyResult) -> Iterator[list[object]]:
             row = [result.target, link.predictor, link.status, *_cells(link.slope), *numbers]
             row += [link.evidence, link.reason, link.reference, *_cells(link.ratio)]
             yield [*row, *_cells(link.slope_times(link.prediction))[1:], link.heterogeneity_p_value]
+
+
+def link_within_records(study_result: StudyResult) -> Iterator[list[object]]:
+    """Yield the rows of links_by_environment.tsv."""
+    for result in study_result.targets:
+        for link in result.links:
+            for label, within in link.multipliers.items():
+                slope = _cells(link.slope_times(within.estimate))
+                yield [result.target, link.predictor, label, *slope, within.rows]
+
+
+def level_records(study_result: StudyResult) -> Iterator[list[object]]:
+    """Yield the rows of links_by_level.tsv, one for each level of a category but its reference."""
+    categories = {column.name for column in study_result.schema.columns if column.levels}
+    for result in study_result.targets:
+        for link in result.links:
+            levels = link.levels
+            if link.value and link.predictor in categories:
+                levels = (Level(link.value, link.slope, link.ratio),)
+            for level in levels:
+                sizes = *_cells(level.slope), *_cells(level.ratio)
+                yield [result.target, link.predictor, level.name, link.reference, 0, *sizes]
 
 
 def edge_records(study_result: StudyResult) -> Iterator[list[object]]:
@@ -110,6 +136,14 @@ def write_causes(study_result: StudyResult, path: Path) -> None:
 
 def write_links(study_result: StudyResult, path: Path) -> None:
     _write_tsv(path, LINKS_COLUMNS, link_records(study_result))
+
+
+def write_links_by_environment(study_result: StudyResult, path: Path) -> None:
+    _write_tsv(path, LINKS_WITHIN_COLUMNS, link_within_records(study_result))
+
+
+def write_links_by_level(study_result: StudyResult, path: Path) -> None:
+    _write_tsv(path, LEVELS_COLUMNS, level_records(study_result))
 
 
 def write_edges(study_result: StudyResult, path: Path) -> None:
@@ -184,6 +218,9 @@ def _target_summary(result: TargetResult) -> dict[str, object]:
         "upstream": result.upstream,
         "quantity": result.quantity,
         "links": [link.predictor for link in result.links if link.holds],
+        "evidence": {
+            link.predictor: link.evidence for link in result.links if link.holds or link.is_exposure
+        },
     }
     return entry | {"error": result.error} if result.error else entry
 

@@ -1,4 +1,7 @@
-"""The summary that the terminal and `print` show. For one target it is ten lines at most."""
+"""The summary that the terminal and `print` show.
+
+The answer about each exposure comes first. For one target, ten lines at most follow.
+"""
 
 from wvm import spelling
 from wvm.analysis.claims import Concern
@@ -11,7 +14,7 @@ from wvm.output.study_result import StudyResult
 from wvm.settings import Settings
 
 _MOST_LINES = 10
-_MOST_TARGETS, _MOST_NAMES = 20, 8
+_MOST_TARGETS, _MOST_NAMES, _MOST_LINKS = 20, 8, 4
 # However many findings there are, up to this many lines are kept for the warnings.
 _LEAST_WARNINGS = 3
 
@@ -29,6 +32,12 @@ def summary(study_result: StudyResult) -> str:
     else:
         lines = _many_targets(targets, settings)
         lines[1:1] = experiment_words.positive_controls(study_result.controls), on_mocks
+    asked = [
+        line
+        for result in targets
+        for line in answer.on_exposures(study_result, result, _MOST_NAMES)
+    ]
+    lines[:0] = _cut_to(asked, _MOST_TARGETS, "answers about exposures")
     return "\n".join(spelling.printable(line) for line in lines if line)
 
 
@@ -51,17 +60,20 @@ def _single_target(result: TargetResult, settings: Settings) -> list[str]:
     closing = [line for line in (answer.basis(result, settings), advice) if line]
     question = link_words.question(result)
     asked = [question] if question else []
-    # Where the links lead, the answer has already given the first one's size.
-    leading = link_words.leading(result)[:1]
+    leading = link_words.leading(result)
+    links = [] if result.effects and not leading else link_words.unproved(result)
+    # Where the links lead, the answer has already given the first link's size.
+    sized = [] if link_words.exposures(result) else leading[:1]
     linked = [
         f"  Link with {link.predictor}: {link_words.standing(link)}."
-        + f" {link_words.sentence(link, result)}" * (link not in leading)
-        for link in ([] if result.effects and not leading else link_words.unproved(result))
+        + f" {link_words.sentence(link, result, _MOST_LINKS)}" * (link not in sized)
+        for link in links
+        if not link.is_exposure
     ]
     room = _MOST_LINES - len(opening) - len(closing) - len(asked)
     sizes = _cut_to(
         [*(f"  {finding.sentence}" for finding in findings), *linked],
-        room - min(len(concerns), _LEAST_WARNINGS),
+        min(room - min(len(concerns), _LEAST_WARNINGS), len(findings) + _MOST_LINKS),
         "findings and links" if linked else "findings",
     )
     warnings = _cut_to(list(map(_warning, concerns)), room - len(sizes), "warnings and notes")

@@ -27,6 +27,8 @@ RESULTS = (
     "effects_by_environment.tsv",
     "experiments.tsv",
     "links.tsv",
+    "links_by_environment.tsv",
+    "links_by_level.tsv",
     "graph.graphml",
     "summary.json",
     "methods.md",
