@@ -79,7 +79,7 @@ def _grades(results: list[TargetResult]) -> Iterator[str]:
     if {"logistic", "ordinal"}.intersection(_families(results)):
         latent = " (for odds, on the latent scale of McKelvey and Zavoina, 1975)"
     yield (
-        "Its effect was then refitted in each environment, and pooled with a random effect "
+        "Each effect was then refitted in each environment, and pooled with a random effect "
         "(DerSimonian and Laird, 1986). It was called consistent if the prediction interval for a "
         "new environment (Higgins et al., 2009) kept half of the effect, its partial R² was at "
         f"least {LEAST_SHARE:.0%}{latent}, it held in the first differences of any serial rows, "

@@ -185,7 +185,7 @@ def variation(link: Link, result: TargetResult) -> str:
     if predicted is None or not link.holds:
         return ""
     name = ratio_name(result) if link.ratio else "slope"
-    return f"In a new environment, its {name} would be {_span(predicted)}."
+    return f"In a new environment, its {name} is predicted to be {_span(predicted)}."
 
 
 def ratio_times(link: Link, multiplier: Estimate | None) -> Estimate | None:
