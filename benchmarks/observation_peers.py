@@ -1,9 +1,12 @@
 """What a fixed-effects regression and Tigramite's PCMCI+ name, when they are told the order.
 
-Both get the columns that do not come after the target, less each environment's means. A category
+Both get the columns less each environment's means, and are told which come later. A category
 enters as indicators, and counts as named if any of its indicators or lags is. Both need the `peers`
 extra.
 """
+
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -11,6 +14,8 @@ import pandas as pd
 from benchmarks.questions import Question
 
 ALPHA = 0.1
+# One search answers all the questions about a table, so its graph is kept for the later ones.
+_graphs: dict[tuple[str, int, bool], dict[str, set[str]]] = {}
 
 
 def _centred(question: Question) -> tuple[pd.DataFrame, list[str]]:
@@ -42,26 +47,41 @@ def fixed_effects(question: Question, lags: int) -> set[str]:
 
 
 def pcmci_plus(question: Question, lags: int, is_corrected: bool) -> set[str]:
-    """Return the target's parents by PCMCI+, with partial correlations and `tau_max` = `lags`.
+    """Return the target's parents in the graph that PCMCI+ finds, with `tau_max` = `lags`.
 
-    Any column may point into the target, at any lag, and may depend on its own past. The links
-    among the candidates are not sought, as the question does not ask for them. `pc_alpha` is the
-    level of each test, so `is_corrected` divides alpha among the candidates' links.
+    `pc_alpha` is the level of each test, so `is_corrected` divides alpha among the links that
+    could point into a column. A link that is left without a direction names no parent.
     """
+    key = question.name, lags, is_corrected
+    if key not in _graphs:
+        _graphs[key] = _parents(question, lags, is_corrected)
+    return _graphs[key][question.target] - {question.target}
+
+
+def _parents(question: Question, lags: int, is_corrected: bool) -> dict[str, set[str]]:
     from tigramite.data_processing import DataFrame
     from tigramite.independence_tests.parcorr import ParCorr
     from tigramite.pcmci import PCMCI
 
-    numbers, names = _centred(question)
-    past, candidates = range(-lags, 0), range(1, len(names))
-    allowed = {k: {(k, lag): "-?>" for lag in past} for k in range(len(names))}
-    into_target = {(k, lag): "-?>" for k in candidates for lag in [*past, 0]}
-    allowed[0] |= into_target
-    for k in candidates:
-        allowed[k][0, 0] = "<?-"
+    numbers, names = _centred(replace(question, later=[]) if question.order else question)
+    later = question.order or {name: [question.target] for name in names[1:]}
+    positions = range(len(names))
+    allowed: dict[int, dict[tuple[int, int], str]] = {effect: {} for effect in positions}
+    for cause, effect in product(positions, positions):
+        if names[cause] in later.get(names[effect], ()):
+            allowed[effect][cause, 0] = "<?-"
+            continue
+        allowed[effect] |= {(cause, -lag): "-?>" for lag in range(1, lags + 1)}
+        if cause != effect:
+            is_ordered = names[effect] in later.get(names[cause], ())
+            allowed[effect][cause, 0] = "-?>" if is_ordered else "o?o"
+
     missing = -1e30  # Tigramite refuses NaN, and takes a flag in its place.
     frame = DataFrame(numbers.fillna(missing).to_numpy(), missing_flag=missing)
-    level = ALPHA / len(into_target) if is_corrected else ALPHA
+    level = ALPHA / ((len(names) - 1) * (lags + 1)) if is_corrected else ALPHA
     search = PCMCI(frame, ParCorr())
     graph = search.run_pcmciplus(link_assumptions=allowed, tau_max=lags, pc_alpha=level)["graph"]
-    return {names[k] for k in candidates if "-->" in graph[k, 0]}
+    parents: dict[str, set[str]] = {name: set() for name in names}
+    for cause, effect, _ in np.argwhere(graph == "-->"):
+        parents[names[effect]].add(names[cause])
+    return parents

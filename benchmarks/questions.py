@@ -1,7 +1,7 @@
 """Questions about real tables whose causes are known: a target, and its columns' standings."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -18,6 +18,8 @@ class Question:
     causes: list[str]
     no_causes: list[str]
     later: list[str]  # columns that the target may have caused
+    # If the table has several questions, this holds the `later` of each of their targets.
+    order: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def earlier(self) -> pd.DataFrame:
@@ -32,10 +34,15 @@ class Question:
 
 def described_in(folder: Path) -> Iterator[Question]:
     """Yield the questions of a folder's questions.tsv."""
-    for row in pd.read_csv(folder / "questions.tsv", sep="\t").fillna("").itertuples():
-        lists = (cell.split(",") if cell else [] for cell in (row.causes, row.no_causes, row.later))
-        table = pd.read_parquet(folder / row.file)
-        yield Question(Path(row.file).stem, table, row.target, row.environment, *lists)
+    rows = pd.read_csv(folder / "questions.tsv", sep="\t")
+    for column in ("causes", "no_causes", "later"):
+        rows[column] = rows[column].fillna("").astype(str).str.findall("[^,]+")
+    for file, part in rows.groupby("file", sort=False):
+        table = pd.read_parquet(folder / file)
+        order = dict(zip(part.target, part.later, strict=True)) if len(part) > 1 else {}
+        for row in part.itertuples():
+            lists = row.causes, row.no_causes, row.later
+            yield Question(Path(file).stem, table, row.target, row.environment, *lists, order)
 
 
 # The package and table, the target, the environment, then the causes, the columns that are none,
