@@ -1,13 +1,14 @@
 """Each status of each table, from claims and concerns that are written out in full."""
 
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 import pytest
 from statsmodels.stats.multitest import multipletests
 
-from wvm.analysis.claims import EVERY_ROUTE, Claim, Concern, Effect, Link
-from wvm.analysis.decide import decide, with_status
+from wvm.analysis.claims import EVERY_ROUTE, Claim, Concern, Effect, Estimate, Link, LinkReason
+from wvm.analysis.decide import decide, graded
 
 ALPHA = 0.1
 
@@ -84,7 +85,7 @@ def test_a_suspect_lists_each_doubt_of_its_findings_once():
     claims = [claim("a", 0.01, "full"), claim("a", 0.01), claim("a", 0.9, "order")]
     concerns = [
         concern(doubt="inexact", routes=("full",)),
-        concern(doubt="collider", routes=("order",)),
+        concern(doubt="slow", routes=("order",)),
         *[concern(doubt="rogue", routes=("shortlist",))] * 2,
     ]
     assert decided(claims, concerns).verdicts["a"].doubts == ["inexact", "rogue"]
@@ -159,21 +160,53 @@ def test_a_direct_effect_lists_no_mediators():
     assert (direct.through, direct.untried, direct.untried_count) == ((), (), 0)
 
 
-@pytest.mark.parametrize(
-    ("changes", "status"),
-    [
-        ({}, "confirmed"),
-        ({"adjusted_p_value": ALPHA}, "link"),
-        ({"hindrance": "refuted"}, "link"),
-        ({"p_value": 0.02}, "undecided"),
-        ({"share": 0.0}, "undecided"),
-    ],
+CONFIRMED = Link(
+    "a",
+    ("a",),
+    level=0.02,
+    family_level=0.02,
+    p_value=0.001,
+    share=0.3,
+    environments=8,
+    slope_p_value=0.001,
+    prediction=Estimate(1.0, 0.51, 1.49),
+    heterogeneity_p_value=0.5,
+    adjusted_p_value=0.09,
 )
-def test_a_links_status(changes, status):
-    link = Link(
-        "a", p_value=0.001, level=0.02, share=0.3, agree=8, environments=8, adjusted_p_value=0.09
-    )
-    assert with_status(replace(link, **changes), ALPHA).status == status
+HALVED = Estimate(1.0, 0.5, 1.5)
+GRADES = [
+    ({}, "confirmed", ""),
+    ({"heterogeneity_p_value": 0.001}, "confirmed", ""),  # It varies, but too little to matter.
+    ({"slope_p_value": None}, "confirmed", ""),  # A curve may replicate without a slope.
+    ({"adjusted_p_value": ALPHA}, "consistent", "shifts_unclear"),
+    ({"hindrance": "unmoved"}, "consistent", "unmoved"),
+    ({"hindrance": "cut_on"}, "consistent", "cut_on"),
+    ({"hindrance": "few_environments"}, "consistent", "few_environments"),
+    ({"p_value": 0.05, "level": ALPHA, "is_exposure": True}, "consistent", "multiplicity"),
+    ({"hindrance": "refuted"}, "replicated", "refuted"),
+    ({"prediction": HALVED}, "replicated", "imprecise"),
+    ({"prediction": None, "heterogeneity_p_value": None}, "replicated", "imprecise"),
+    ({"prediction": HALVED, "heterogeneity_p_value": 0.09}, "replicated", "varies"),
+    ({"is_slow": True, "prediction": HALVED}, "replicated", "slow"),
+    ({"share": 0.049, "is_slow": True}, "replicated", "small"),
+    ({"is_between": True, "environments": 0}, "replicated", "between_environments"),
+    ({"p_value": 0.02}, "none", "multiplicity"),
+    ({"p_value": ALPHA}, "none", "not_replicated"),
+    ({"share": 0.0}, "none", "not_replicated"),
+    ({"environments": 2}, "none", "few_environments"),
+    ({"slope_p_value": None, "p_value": 1.0}, "none", "no_estimate"),
+]
+
+
+@pytest.mark.parametrize(("changes", "evidence", "reason"), GRADES)
+def test_a_links_grade(changes, evidence, reason):
+    link = graded(replace(CONFIRMED, **changes), ALPHA)
+    assert (link.evidence, link.reason) == (evidence, reason)
+    assert link.status == {"none": "undecided", "confirmed": "confirmed"}.get(evidence, "link")
+
+
+def test_every_reason_of_a_link_has_a_case():
+    assert {reason for _, _, reason in GRADES} == set(get_args(LinkReason))
 
 
 @pytest.mark.parametrize(

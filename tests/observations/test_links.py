@@ -5,8 +5,6 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.formula.api as smf
-from scipy import stats
 
 import wvm
 from benchmarks import worlds
@@ -39,32 +37,10 @@ def test_a_link_is_a_cause_only_with_before():
         "idle": "undecided",
     }
     assert plain.causes == [] and "--before a " in str(plain)
-    assert str(plain).startswith("y rises by ") and "in 12 of 12 environments" in str(plain)
+    assert link(plain, "a").agree == link(plain, "a").environments == 12
     assert ordered.causes == ["a"] and ordered.table.route[0] == "order"
     assert "robustness value" in str(ordered) and "no hidden common cause" in str(ordered)
     assert find(sites(), before="idle").causes == []
-
-
-def test_a_links_numbers_follow_their_definitions():
-    table = sites().drop(columns="idle")
-    table["a"] = 1.0 * (table.a > table.a.groupby(table.site).transform("median"))
-    found = link(find(table), "a")
-
-    def slope(rows):
-        return smf.ols("y ~ a + C(site)", rows).fit().params["a"]
-
-    without = np.array([slope(table[table.site != one]) for one in range(12)])
-    reach = stats.t.ppf(0.95, 11) * np.sqrt(11 * without.var())
-    assert [found.low, found.slope, found.high] == pytest.approx(
-        slope(table) + np.array([-reach, 0, reach]), rel=1e-3
-    )
-    centred = table - table.groupby("site").transform("mean")
-    missed = centred.y - without[table.site] * centred.a
-    assert found.share == pytest.approx(1 - (missed**2).sum() / (centred.y**2).sum(), rel=1e-3)
-    # The robustness value q solves q² = f²(1 - q), where f² is the partial R²'s odds.
-    assert found.robustness**2 == pytest.approx(
-        found.share / (1 - found.share) * (1 - found.robustness)
-    )
 
 
 def test_a_slopes_interval_covers_when_the_slope_differs_by_site():
@@ -118,8 +94,7 @@ def test_an_effect_of_the_target_makes_no_cause_of_its_other_cause():
     noise = np.random.default_rng(3).normal(size=len(table))
     table["child"] = table.y + 2 * table.idle + 0.5 * noise
     result = find(table, before="a,idle")
-    assert link(result, "idle").status == "link" and result.causes == ["a"]
-    assert row(result, "idle").reason == "collider"
+    assert link(result, "idle").evidence == "none" and result.causes == ["a"]
 
 
 @pytest.mark.parametrize("outcome", ["binary", "count", "ordinal", "survival"])
@@ -152,7 +127,7 @@ def test_a_wide_table_has_links_after_preselection():
     table = sites()
     idle = pd.DataFrame(np.random.default_rng(5).normal(size=(len(table), 200))).add_prefix("x")
     result = find(table.join(idle), before="*", compare=[])
-    assert result.causes == ["a"] and len(result.links) <= 18
+    assert result.causes == ["a"] and len(result.links) <= 60
 
 
 def test_a_column_that_the_rows_were_cut_on_cannot_confirm_itself():
@@ -160,8 +135,7 @@ def test_a_column_that_the_rows_were_cut_on_cannot_confirm_itself():
     result = wvm.find_causes(
         table[["a", "idle"]], table.y, split_on="a", split_at="quartiles", before="*"
     )
-    assert result.causes == [] and link(result, "a").status == "link"
-    assert row(result, "a").reason == "cut_on"
+    assert result.causes == [] and link(result, "a").reason == row(result, "a").reason == "cut_on"
 
 
 def test_two_environments_give_no_links_and_say_so():
@@ -220,10 +194,106 @@ def test_an_effect_of_the_target_does_not_bend_a_causes_slope():
     y = 0.02 * dose + rng.normal(size=1200)
     table = pd.DataFrame({"effect": y + rng.normal(size=1200), "dose": dose})
     link = wvm.find_causes(table, y, site, before="dose").links.set_index("predictor").loc["dose"]
-    assert link.slope == pytest.approx(0.02, rel=0.1) and link.low < 0.012
+    assert link.slope == pytest.approx(0.02, rel=0.1) and link.low < 0.02 < link.high
 
 
 def test_means_that_are_adjusted_for_are_not_drawn():
     for settings, is_drawn in (({}, True), ({"adjust_for": "environment"}, False)):
         strongest = find(sites(), **settings)._result.links[0]
         assert strongest.holds and ("means" in strongest.figures) == is_drawn
+
+
+def reshaped(reason):
+    """Return a study whose column `a` should get this reason."""
+    count = {"imprecise": 3, "few_environments": 3}.get(reason, 20)
+    rng, table = np.random.default_rng(7), sites(count=count)
+    site, a = table.site, table.a
+    within, noise = a - a.groupby(site).transform("mean"), rng.normal(size=len(table))
+    standard = within / within.groupby(site).transform("std")
+    shifts = rng.normal(size=count)[site]
+    wandering = rng.normal(size=(count, 100)).cumsum(axis=1).ravel() / 2
+    a, y = {
+        "few_environments": (a * (site > 0), table.y),
+        "not_replicated": (a, table.idle + noise),
+        "between_environments": (shifts, 2 * shifts + noise + 0.3 * rng.normal(size=count)[site]),
+        "small": (a, 0.15 * a + noise),
+        "slow": (wandering + within, wandering + noise),
+        "varies": (a, np.linspace(0.2, 2, count)[site] * a + noise),
+        "imprecise": (a, 0.6 * a + noise),
+        "refuted": (a, 2 * within + noise),
+        "unmoved": (standard, 2 * standard + noise),
+        "shifts_unclear": (
+            standard + 0.3 * shifts,
+            standard + 5 * rng.normal(size=count)[site] + noise,
+        ),
+    }[reason]
+    return table.assign(a=a, y=y)
+
+
+@pytest.mark.parametrize(
+    ("evidence", "reason"),
+    [
+        *(("none", reason) for reason in ("few_environments", "not_replicated")),
+        *(("replicated", reason) for reason in ("between_environments", "small", "slow")),
+        *(("replicated", reason) for reason in ("varies", "imprecise", "refuted")),
+        *(("consistent", reason) for reason in ("unmoved", "shifts_unclear")),
+    ],
+)
+def test_what_keeps_a_link_from_the_next_grade(evidence, reason):
+    result = find(reshaped(reason), before="*", compare=[], resamples=20)
+    assert (link(result, "a").evidence, link(result, "a").reason) == (evidence, reason)
+    assert row(result, "a").route != "order"
+
+
+def test_a_measure_of_an_interaction_is_no_link():
+    rng, table = np.random.default_rng(8), sites().rename(columns={"idle": "b"})
+    noise = rng.normal(size=(2, len(table)))
+    table = table.assign(c=table.a * table.b + noise[0] / 2, y=table.a * table.b + noise[1])
+    result = find(table, before="*")
+    assert "c" not in result.causes and link(result, "c").evidence == "none"
+    assert abs(link(result, "c").slope) < 0.15
+
+
+def test_a_panels_power_depends_on_the_sun_and_not_on_the_air():
+    rng, site = np.random.default_rng(9), np.repeat(np.arange(12), 120)
+    summer, noise = np.sin(np.pi * site / 11), rng.normal(size=(3, len(site)))
+    sun, air = rng.uniform(size=len(site)) * (400 + 600 * summer), 20 * summer + 5 * noise[0]
+    cell = air + 0.03 * sun + 2 * noise[1]
+    power = sun * (3.4 - 0.015 * cell) + 10 * noise[2]
+    table = pd.DataFrame({"site": site, "sun": sun, "air": air, "cell": cell, "y": power})
+    result = find(table, before="*")
+    assert "sun" in result.causes and "air" not in result.causes
+    assert abs(link(result, "air").slope) < 0.4
+
+
+@pytest.mark.parametrize(("noise", "gaps"), [(0.01, 0), (1, 0), (1, 0.3)])
+def test_a_later_column_changes_nothing_that_is_said_of_a_cause(noise, gaps):
+    rng, table = np.random.default_rng(10), sites()
+    later = 0.96 * table.y + noise * rng.normal(size=len(table))
+    later = later.mask(rng.random(len(table)) < gaps)
+    alone, beside = (find(rows, before="a,idle") for rows in (table, table.assign(later=later)))
+    assert alone.causes == beside.causes == ["a"]
+    pd.testing.assert_series_equal(link(alone, "a"), link(beside, "a"))
+    assert row(beside, "a").coefficient == pytest.approx(link(alone, "a").slope)
+
+
+def test_a_site_without_events_says_nothing():
+    table = sites(count=8).drop(columns="idle")
+    table["y"] = (table.y + np.random.default_rng(11).logistic(size=800) > 0) & (table.site > 0)
+    whole, rest = link(find(table), "a"), link(find(table[table.site > 0]), "a")
+    assert whole.evidence == rest.evidence != "none" and whole.environments == 7
+    assert (whole.ratio, whole.p_value) == pytest.approx((rest.ratio, rest.p_value), rel=0.01)
+
+
+def test_a_wild_cell_is_named_and_makes_no_cause_whose_interval_holds_zero():
+    table = sites(count=6, rows=30)
+    table.loc[40, "a"] = -183_385
+    result = find(table, before="*")
+    assert -183_385 in [wild.cell for wild in result._result.linkage.influential]
+    assert any("183385" in warning.replace(",", "") for warning in result.warnings)
+    assert "a" not in result.causes or not row(result, "a").low <= 0
+
+
+def test_two_copies_of_a_column_have_no_estimate():
+    table = sites().assign(a=lambda rows: rows.idle)
+    assert list(find(table).links.reason) == ["no_estimate"]

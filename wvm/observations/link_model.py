@@ -31,6 +31,8 @@ _INTERACTING = 4
 _LEAST_PRODUCT_SHARE = 0.01
 # This owner marks the features that are in every fit: the covariates and the products.
 _ALWAYS = -1
+# The environments' intercepts are found in so many scoring steps.
+_SCORING_STEPS = 3
 
 
 class Replication(NamedTuple):
@@ -51,8 +53,11 @@ class CrossFit:
         count = int(groups.max()) + 1
         self.folds = groups * min(count, _MOST_FOLDS) // count
         order = np.argsort(self.folds, kind="stable")
-        self._rows = np.split(order, np.cumsum(np.bincount(self.folds))[:-1])
-        self._parts = [features[:, rows] for rows in self._rows]
+        starts = np.cumsum(np.bincount(self.folds))[:-1]
+        self._rows = np.split(order, starts)
+        # Rows that are grouped already, as they are by environment, need no copy.
+        is_grouped = (np.diff(self.folds) >= 0).all()
+        self._parts = np.split(features if is_grouped else features[:, order], starts, axis=1)
         grams = np.array([part @ part.T for part in self._parts])
         products = np.array([p @ target[r] for p, r in zip(self._parts, self._rows, strict=True)])
         self.gram = grams.sum(axis=0)
@@ -116,6 +121,7 @@ class LinkModel:
         products = self._chosen_products()
         self._straight = [term for term in range(len(terms)) if not self._needs_bends(term)]
         self._average_bends()
+        del self.fit, self.features  # Otherwise a large table would be held twice.
         self.raw = np.vstack([self.raw, products])
         self.owners = np.append(self.owners, np.full(len(products), _ALWAYS))
         self._work()
@@ -136,11 +142,12 @@ class LinkModel:
 
     def _centre(self) -> None:
         """Set the working features, and scale them and `raw` alike to a unit variance within."""
-        self.features = np.array([self.weighted.residuals(feature) for feature in self.raw])
-        spreads = self.features.std(axis=1, keepdims=True)
-        spreads[spreads == 0] = 1.0
-        self.features /= spreads
-        self.raw /= spreads
+        self.features = np.empty_like(self.raw)
+        for position, feature in enumerate(self.raw):
+            centred = self.weighted.residuals(feature)
+            spread = centred.std() or 1.0
+            self.features[position] = centred / spread
+            feature /= spread
 
     def _average_bends(self) -> None:
         """Make each number's bends orthogonal to its line, given all the other features.
@@ -251,7 +258,12 @@ class LinkModel:
         squares = (self.features[(self.owners == term) & self.is_line] ** 2).sum(axis=0)
         return np.bincount(groups, squares) > ROUNDING_SHARE**0.5 * np.bincount(groups)
 
-    def replication(self, term: int) -> Replication:
+    @cached_property
+    def replications(self) -> list[Replication]:
+        """Each term's test of replication, in the order of `terms`."""
+        return [self._replication(term) for term in range(len(self.terms))]
+
+    def _replication(self, term: int) -> Replication:
         """Test whether a term goes with the target in environments that the fit has not seen.
 
         Notes
@@ -319,7 +331,7 @@ class LinkModel:
         frame, levels = self.frame, np.zeros(len(self.frame.sizes))
         if frame.outcome.family == "linear":
             return self.response
-        for _ in range(LEAST_REPLICATES):
+        for _ in range(_SCORING_STEPS):
             terms = np.array([self.response, levels[frame.environments]])
             fit = estimate(frame.outcome.family, frame.target, terms)
             roots, residuals = fit.working.nuisance.root_weights, fit.working.residuals[:, 0]

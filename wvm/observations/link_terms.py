@@ -5,7 +5,7 @@ spline. A category enters as an indicator for each level but its reference. Ever
 rows of one sample, which are grouped by environment.
 """
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -78,7 +78,8 @@ def _reference(sample: Sample, position: int, codes: dict[str, float], is_exposu
     column, assigned = study.table.schema.columns[position], study.roles.experiments.arms
     if not codes:
         return ""
-    if assigned.get(position) in codes.values():
+    # A number's slope is for a rise, so its reference is the lesser value even if it was assigned.
+    if column.kind == "text" and assigned.get(position) in codes.values():
         return next(level for level, code in codes.items() if code == assigned[position])
     if column.kind != "text" or (len(codes) == 2 and not is_exposure):
         return min(codes, key=codes.__getitem__)
@@ -107,6 +108,15 @@ def standardised(features: Floats) -> Floats:
     for feature in features:
         standardise(feature)
     return features
+
+
+def varying_and_constant(terms: Sequence[Term], groups: Integers) -> tuple[list[Term], list[Term]]:
+    """Return the terms that have several values in some group of rows, and the other terms."""
+    means, varying, constant = Nuisance([groups], []), list[Term](), list[Term]()
+    for term in terms:
+        varies = any(means.residuals(line).any() for line in term.lines)
+        (varying if varies else constant).append(term)
+    return varying, constant
 
 
 class Frame:
@@ -165,10 +175,6 @@ class Frame:
             return self.subjects
         return self.environments
 
-    def varies_within(self, term: Term, groups: Integers) -> bool:
-        """Return whether a term has more than one value in any of the groups."""
-        return any(Nuisance([groups], []).residuals(line).any() for line in term.lines)
-
     def adjusting_means(self, between: list[Term]) -> list[Floats]:
         """Return the features, each (rows,), that the environments' means are adjusted for.
 
@@ -219,12 +225,9 @@ class Frame:
     @cached_property
     def _sort_keys(self) -> set[int]:
         sample, table = self.sample, self.sample.study.table
-        positions = list(dict.fromkeys([sample.plan.target, *self._sortable()]))
+        sortable = [sample.plan.target, *sample.study.roles.candidates, *sample.plan.adjusted]
+        positions = list(dict.fromkeys(sortable))
         rows = sample.rows[np.lexsort((sample.rows, self.environments))]
         columns = [np.nan_to_num(table.values[position].take(rows)) for position in positions]
         is_text = [table.schema.columns[position].kind == "text" for position in positions]
         return {positions[key] for key in sort_keys(columns, is_text, self.environments)}
-
-    def _sortable(self) -> Iterator[int]:
-        yield from self.sample.study.roles.candidates
-        yield from self.sample.plan.adjusted

@@ -32,7 +32,7 @@ from wvm.errors import InputError
 from wvm.observations import link_consistency, link_sizes
 from wvm.observations.link_model import LinkModel
 from wvm.observations.link_shifts import Shifts
-from wvm.observations.link_terms import Frame, Term, term_of
+from wvm.observations.link_terms import Frame, Term, term_of, varying_and_constant
 from wvm.paper.schedule import Cache
 from wvm.regression.least_squares import Nuisance
 from wvm.settings import Settings
@@ -116,12 +116,9 @@ class _Family:
         self.reported, self._selection, self._alpha = reported, selection, alpha
         self.frame = frame = Frame(sample)
         self._level = alpha / len(terms)
-        self._between = [t for t in terms if not frame.varies_within(t, frame.environments)]
-        within = [term for term in terms if frame.varies_within(term, frame.environments)]
+        self._within, self._between = varying_and_constant(terms, frame.environments)
         # A subject's effect absorbs its traits, which therefore need the model without it.
-        self._traits = [t for t in within if not frame.varies_within(t, frame.units)]
-        self._within = within
-        varying = [term for term in within if not any(term is trait for trait in self._traits)]
+        varying, self._traits = varying_and_constant(self._within, frame.units)
         self.model = LinkModel(frame, varying) if varying else None
         self._pooled = Nuisance(frame.pooled_factors(), frame.adjusting_means(self._between))
         joint = Nuisance([frame.environments, *frame.pooled_factors()], [])
@@ -219,7 +216,7 @@ class _Family:
         link = link_sizes.with_size(
             self._started(term), frame, term, model.regression, first, alpha
         )
-        replication = model.replication(position)
+        replication = model.replications[position]
         link = replace(
             link, p_value=replication.p_value, share=replication.share, is_logged=model.is_logged
         )
@@ -320,10 +317,9 @@ class _Family:
         if model is None:
             return tuple(sorted(stable))
         positions = {term.name: position for position, term in enumerate(model.terms)}
-        tests = {name: model.replication(position) for name, position in positions.items()}
         linked = {
-            name
-            for name, test in tests.items()
+            term.name
+            for term, test in zip(model.terms, model.replications, strict=True)
             if test.p_value < self._level and test.share >= LEAST_SHARE
         }
         if not linked or linked == stable:
@@ -371,7 +367,7 @@ def _terms(sample: Sample, chosen: Selection, columns: set[int]) -> Iterator[Ter
         values = study.table.values[column].take(sample.rows)
         if np.isnan(values).any() and np.fmin.reduce(values) < np.fmax.reduce(values):
             members[study.table.schema.columns[column].name] = [column]
-    members = {name: own for name, own in members.items() if columns.issuperset(own)}
+    members = {name: block for name, block in members.items() if columns.issuperset(block)}
     rows = len(sample.rows)
     spare = min(rows // _ROWS_PER_FEATURE, _MOST_CELLS // rows) - sum(map(len, members.values()))
     for name, positions in members.items():
