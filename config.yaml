@@ -34,6 +34,12 @@ environment:
 # The column naming the unit that was measured repeatedly.
 # subject:
 
+# Each row's time: a column, its parts from the year down, or none. Unset: the only date.
+# time:
+
+# How many earlier times of each candidate, and of the target, enter the model.
+# lags: 0
+
 # Columns to analyse as logarithms; log(1 + x) if they hold zeros.
 # log:
 

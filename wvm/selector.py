@@ -68,6 +68,8 @@ class WVMSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         exposure: Names = Settings.exposure,
         adjust_for: Names = Settings.adjust_for,
         subject: str | int | None = Settings.subject,
+        time: Names = Settings.time,
+        lags: int = Settings.lags,
         log: Names = Settings.log,
         counts: Names = Settings.counts,
         outcome: str = Settings.outcome,

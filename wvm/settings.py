@@ -104,6 +104,17 @@ class Settings:
     subject: str | None = _setting(
         None, p.text, "The column naming the unit that was measured repeatedly."
     )
+    time: tuple[str, ...] = _setting(
+        (),
+        p.names,
+        "Each row's time: a column, its parts from the year down, or none. Unset: the only date.",
+        many=True,
+    )
+    lags: int = _setting(
+        0,
+        p.whole(0),
+        "How many earlier times of each candidate, and of the target, enter the model.",
+    )
     log: tuple[str, ...] = _setting(
         (), p.names, "Columns to analyse as logarithms; log(1 + x) if they hold zeros.", many=True
     )
@@ -373,6 +384,16 @@ class Settings:
     def wants_experiments(self) -> bool:
         """Whether the experiment route runs. The paper's thresholds do without it."""
         return bool(self.intervened or self.randomised) and threshold_named(self.threshold).cautious
+
+    @property
+    def time_columns(self) -> tuple[str, ...]:
+        """The names in `time`, of which the word none has none."""
+        return () if [name.lower() for name in self.time] == ["none"] else self.time
+
+    @property
+    def detrends(self) -> bool:
+        """Whether the invariance routes allow for the time. The paper's thresholds do not."""
+        return threshold_named(self.threshold).cautious
 
     @property
     def wants_icp(self) -> bool:

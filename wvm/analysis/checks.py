@@ -4,7 +4,9 @@ A check is a function that measures something and yields concerns; none sets a s
 check, put its words in concerns.py, and name its function in one of the lists here.
 """
 
+import shlex
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +23,7 @@ from wvm.observations import direction_checks, rogue
 from wvm.paper import model_check
 from wvm.screens import screen_checks
 from wvm.settings import Settings
+from wvm.study.timing import spelled
 from wvm.trials import trial_checks
 
 __all__ = ["Inspection", "after_fits", "before_fits", "of_experiments"]
@@ -67,6 +70,25 @@ def unanswered_exposures(inspection: Inspection) -> Iterator[Concern]:
         if plan.kind == "screen" or study.table.is_streamed:
             why = "No links are sought in a screen, where the experiments give the effects."
         yield concerns.EXPOSURE_WITHOUT_LINKS(names=listed(names), why=why)
+
+
+def unused_time(inspection: Inspection) -> Iterator[Concern]:
+    """Ask which of several dates is the time, or whether a column that looks like a time is it."""
+    table, timing = inspection.study.table, inspection.study.roles.timing
+    if timing.rivals:
+        names = table.names(timing.rivals)
+        settings = " or ".join(f"time: {name}" for name in names)
+        concern = concerns.WHICH_TIME(names=listed(names), settings=settings)
+        # The paper's test takes no account of the time, whichever date that is.
+        yield concern if inspection.settings.detrends else replace(concern, routes=("order",))
+    if timing.suggested:
+        first, setting = table.schema.columns[timing.suggested[0]], spelled(table, timing.suggested)
+        yield concerns.UNDECLARED_TIME(
+            names=listed(table.names(timing.suggested)),
+            fault=f"{first.fault} " if first.fault else "",
+            setting=setting,
+            flag=shlex.quote(setting),
+        )
 
 
 def event(inspection: Inspection) -> Iterator[Concern]:
@@ -121,8 +143,9 @@ def left_out(inspection: Inspection) -> Iterator[Concern]:
     study, selection = inspection.study, inspection.selection
     if not selection.candidates:
         yield concerns.NO_CANDIDATES()
+    in_use = (inspection.plan.target, inspection.plan.time)
     aside = study.roles.aside_as("date", "identifier", "empty", "mostly_empty")
-    names = study.table.names(column for column in aside if column != inspection.plan.target)
+    names = study.table.names(column for column in aside if column not in in_use)
     if names:
         yield concerns.SET_ASIDE(names=listed(names))
     if inspection.settings.wants_shortlist and not (selection.shortlist or inspection.plan.skipped):
@@ -133,6 +156,7 @@ def left_out(inspection: Inspection) -> Iterator[Concern]:
 _OF_THE_PLAN = (
     remedies.applied,
     event,
+    unused_time,
     dependence.dependent_rows,
     data_checks.codes_in_target,
     unanswered_exposures,

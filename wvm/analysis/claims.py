@@ -54,6 +54,7 @@ Doubt = Literal[
     "inexact",
     "off_target",
     "cut_on",
+    "which_time",
     "no_effect_within",
     "slow",
     "varies",
@@ -65,7 +66,7 @@ Code = Literal[
     "codes", "combine", "constant", "convergence", "cut", "data", "dependence",
     "determines", "direction", "drift", "event", "experiment", "icp", "inexact", "log",
     "misfit", "model", "no links", "off target", "offsets", "open", "outcome", "randomised",
-    "remedy", "rogue", "rows", "scale", "skipped", "small arm", "sparse", "subsets",
+    "remedy", "rogue", "rows", "scale", "skipped", "small arm", "sparse", "subsets", "time",
     "uncompared", "untested",
 ]  # fmt: skip
 

@@ -67,6 +67,26 @@ NO_CANDIDATES = Entry("untested", "warning", "No candidate was left to test.", r
 SET_ASIDE = replace(
     NO_CANDIDATES, text="Set aside untested: {names}. The result assumes no direct cause there."
 )
+WHICH_TIME = Entry(
+    "time",
+    "warning",
+    "Which date is the time of each row: {names}? None is allowed for, so a column that only "
+    "shares a trend or a season with the target can look like a cause.",
+    "Set {settings}; or time: none.",
+    place="first",
+    routes=OBSERVATIONAL,
+    doubt="which_time",
+    clause="the table has several dates, and 'time' names none of them",
+)
+UNDECLARED_TIME = Entry(
+    "time",
+    "warning",
+    "The time seems to be in {names}, but is not allowed for. A column that only shares a trend or "
+    "a season with the target can then look like a cause.",
+    "{fault}Set time: {setting} (--time {flag}); or time: none.",
+    place="first",
+    routes=OBSERVATIONAL,
+)
 EVENT = Entry(
     "event",
     "note",

@@ -37,9 +37,12 @@ class Plan:
     adjusted: dict[int, bool]  # the columns in `adjust_for`, and whether each is categorical
     free_offsets: bool  # whether each environment has a separate intercept
     before: tuple[int, ...]  # the columns that the user says this target cannot have caused
+    time: int | None = None  # each row's time: a date column, in days, or a plain number
+    lags: int = 0  # how many earlier times enter the link model
 
     # Planning fills in the remaining fields.
     outcome: str = "continuous"
+    detrends: bool = False  # whether the invariance routes allow for `time`, as links always do
     times: tuple[int, ...] = ()  # the columns that links allow for as a trend and its cycles
     # Each route that runs has its share of alpha here. ICP is not among them: under `combine` it
     # takes half of alpha, and these are shares of the other half.
@@ -66,6 +69,8 @@ class Plan:
             adjusted=roles.adjusted,
             free_offsets=roles.free_offsets,
             before=tuple(sorted(roles.before.of(target))),
+            time=roles.timing.column,
+            lags=roles.timing.lags,
         )
 
     def runs(self, route: RouteName) -> bool:

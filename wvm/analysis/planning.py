@@ -5,12 +5,12 @@ the columns that come after the target, and shares alpha among the routes that c
 Wasserstein fit, so `wvm check` can show all that it decides.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from wvm.analysis import checks, remedies
+from wvm.analysis.claims import NO_LINKS
 from wvm.analysis.plan import Against, Plan, RouteName, shares_of_alpha
 from wvm.analysis.preselection import outcome_of_target, preselect
 from wvm.analysis.selection import Selection, Test
@@ -31,6 +31,7 @@ from wvm.study.sample import Sample, as_days
 _NOTHING_OPEN = (
     "In a screen they can only show an effect to be direct, and none on this target is in question."
 )
+_NO_LAGS = "They know no lags, so with 'lags' the links give the answer."
 
 
 def select(study: Study, target: int, settings: Settings, measurement: Measurement) -> Selection:
@@ -39,6 +40,7 @@ def select(study: Study, target: int, settings: Settings, measurement: Measureme
     Where a check knows a remedy for what it has seen, the selection starts again with that plan.
     """
     declared = Plan.declared(study.roles, target)
+    declared = replace(declared, detrends=settings.detrends and declared.time is not None)
     return remedies.with_remedies(
         declared, lambda plan: _under(plan, study, settings, measurement), settings
     )
@@ -51,6 +53,12 @@ def _under(plan: Plan, study: Study, settings: Settings, measurement: Measuremen
     has_links = is_settled = False
     if roles.contrasts_alone and (study.table.is_streamed or has_experiments):
         why = roles.contrasts_alone
+    elif plan.lags:
+        why, has_links = _NO_LAGS, Sample(study, plan).for_links() is not None
+        if not (has_links or has_experiments):
+            raise InputError(
+                f"Setting 'lags' is for links. {NO_LINKS} Use finer environments, or set lags: 0."
+            )
     elif _is_settled_by_screen(plan, study, measurement):
         why, is_settled = _NOTHING_OPEN, True
     else:
@@ -193,21 +201,14 @@ def _with_routes(
     plan = replace(plan, routes=shares)
     if link_sample:
         link_share = shares_of_alpha(routes | {"order"}, plan.kind)["order"]
-        times = times_of(link_sample, selection.predictors)
+        times = times_of(link_sample)
         plan = replace(plan, link_share=link_share, times=tuple(times))
     return replace(selection, plan=plan)
 
 
-def times_of(sample: Sample, candidates: Sequence[int]) -> list[int]:
-    """Return the times in `adjust_for` and, if no date is in use, the first date without gaps.
-
-    Several dates could give the target away, as admission and discharge do a length of stay.
-    """
-    study, adjusted, rows = sample.study, sample.plan.adjusted, np.flatnonzero(sample.used)
-    columns, values = study.table.schema.columns, study.table.values
-    numbers = [column for column, is_categorical in adjusted.items() if not is_categorical]
-    times = [c for c in numbers if as_days(study, c, values[c][rows]) is not None]
-    if any(columns[column].kind == "date" for column in (*adjusted, *candidates)):
-        return times
-    dates = (c for c in study.roles.aside_as("date") if not columns[c].fault)
-    return times + [column for column in dates if not np.isnan(values[column][rows]).any()][:1]
+def times_of(sample: Sample) -> list[int]:
+    """Return the plan's time, if it has any, and then the dates and clock times in `adjust_for`."""
+    study, plan, rows = sample.study, sample.plan, np.flatnonzero(sample.used)
+    numbers = [c for c, is_categorical in plan.adjusted.items() if not is_categorical]
+    times = [c for c in numbers if as_days(study, c, study.table.values[c][rows]) is not None]
+    return times if plan.time is None else list(dict.fromkeys([plan.time, *times]))

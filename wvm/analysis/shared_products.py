@@ -76,7 +76,7 @@ def share_of(sample: Sample) -> Shared | None:
         study.roles.adjusted,
         study.roles.free_offsets,
     )
-    if products is None or not as_taken or target not in candidates:
+    if products is None or not as_taken or plan.detrends or target not in candidates:
         return None
     fixed_terms, width = _fixed_terms(study), len(candidates)
     absent = _block(study, products, fixed_terms, np.flatnonzero(study.complete & ~sample.used))

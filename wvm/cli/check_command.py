@@ -127,7 +127,7 @@ def _links(study: Study, target: int, settings: Settings) -> list[str]:
     if sample is None:
         return [] if study.roles.experiments else [NO_LINKS]
     earlier = study.table.names(sorted({*sample.plan.before} & {*study.roles.candidates}))
-    times = study.table.names(times_of(sample, study.roles.candidates))
+    times = study.table.names(times_of(sample))
     exposures = study.table.names(c for c in study.roles.exposures if c != target)
     outcome = outcome_of_target(sample, settings)
     sizes = f"{outcome.ratio_name}s" if outcome.ratio_name else "slopes"
@@ -136,11 +136,32 @@ def _links(study: Study, target: int, settings: Settings) -> list[str]:
         f"the target is {outcome.name}: a {outcome.model_name or 'linear'} model gives {sizes}",
         *([f"the exposure leads the answer: {listed(exposures)}"] if exposures else []),
         *_adjustments(study, times),
-        *(f"'{name}' is allowed for, as a trend and its cycles" for name in times),
+        *_uses_of_time(study, settings),
+        *(
+            f"'{name}' is allowed for, as a trend and its cycles"
+            for name in times
+            if study.table.schema.positions[name] != sample.plan.time
+        ),
         f"a confirmed link is a cause if it is in 'before': {listed(earlier)}"
         if earlier
         else "no link is called a cause until 'before' names what the target cannot have caused",
     ]
+
+
+def _uses_of_time(study: Study, settings: Settings) -> Iterator[str]:
+    """Yield which column is the time, and what allows for it."""
+    timing = study.roles.timing
+    if timing.column is None:
+        return
+    column = study.table.schema.columns[timing.column]
+    form = "a trend and its cycles" if column.kind == "date" else "a smooth trend"
+    yield f"the time is '{column.name}': it is allowed for, as {form}"
+    if timing.lags:
+        yield f"{timing.lags} earlier time(s) enter the model, so no test of invariance runs"
+    elif settings.detrends:
+        yield "the tests of invariance allow for it too, and for each environment's drift"
+    else:
+        yield f"the tests of invariance ignore it, under threshold: {settings.threshold}"
 
 
 def _adjustments(study: Study, times: list[str]) -> Iterator[str]:
@@ -168,6 +189,8 @@ def _columns(study: Study) -> list[str]:
     roles = dict.fromkeys(study.roles.candidates, "candidate")
     roles |= {column: f"set aside: {why.text}" for column, why in study.roles.set_aside.items()}
     roles |= dict.fromkeys(study.roles.adjusted, "adjusted for")
+    roles |= dict.fromkeys(study.table.schema.time_parts, "gives the time")
+    roles |= {} if study.roles.timing.column is None else {study.roles.timing.column: "the time"}
     subject = study.roles.replicates.column
     roles |= {} if subject is None else {subject: "subject"}
     roles |= {study.roles.event.column: "event"} if study.roles.event else {}

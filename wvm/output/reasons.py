@@ -37,6 +37,7 @@ _REASONS = {
     "misfit": "no model fits well",
     "inexact": "the model check fails",
     "cut_on": "the environments were cut from the source",
+    "which_time": "the table has several dates, and none was named as the time",
     "no_effect_within": "no effect of it was shown within environments",
     "slow": "a slow drift may explain its link",
     "varies": "its effect differs between environments",

@@ -42,7 +42,7 @@ _SHAPE = (
 )
 # Of an AnnData file, only the genes that these name are read.
 _GENES = (*_ROLES, "adjust_for", "intervened", "randomised", "controls", "outcome", "event")
-_CELLS = ("subject", "log", "counts", "design", "missing_values", "categories")
+_CELLS = ("subject", "time", "log", "counts", "design", "missing_values", "categories")
 # The reader and the statistics share code, so every stage depends on all of these packages.
 _SUBJECTS = ("regression", "study", "paper", "observations", "experiments", "trials", "screens")
 _STATISTICS = tuple(f"{package}/**/*.py" for package in (*_SUBJECTS, "analysis"))
@@ -80,6 +80,7 @@ STAGES = {
             "missing",
             "event",
             "before",
+            "lags",
         ),
         ("pipeline/packing.py",),
     ),
@@ -151,6 +152,9 @@ class Layout:
             names += ("threshold",)  # It says whether the experiment route runs.
         if stage == "study" and values["outcome"] == "ordinal":
             names += ("outcome",)  # The experiment route then compares ranks.
+        if stage == "selection" and values["threshold"] != Settings.threshold:
+            # The paper's two thresholds leave the time out alike, and so share their fits.
+            known |= {"threshold": "bootstrap"}
         return known | {name: values[name] for name in names}
 
     def before(self, stage: str) -> list[str]:

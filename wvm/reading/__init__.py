@@ -15,5 +15,6 @@ Reshaping a sheet:
 From sheets to a table:
     cells, column_types      a column's cells in one source, and the type of the whole column
     numbers, dates           parse text
+    times                    read the setting `time`
     missing_codes, counts    codes such as -999, and size factors for sequencing counts
 """

@@ -1,7 +1,7 @@
 """Stack a study's sheets into one typed table.
 
 Columns are matched by name, and each is typed from its cells in all the sheets. The settings
-`missing_values`, `categories`, `log`, `counts` and `design` take effect here.
+`missing_values`, `categories`, `log`, `counts`, `time` and `design` take effect here.
 """
 
 import re
@@ -21,6 +21,7 @@ from wvm.reading.column_types import Place, category_column, label_column, typed
 from wvm.reading.counts import Normalisation
 from wvm.reading.missing_codes import NO_CODES, codes_seen_elsewhere, named_codes
 from wvm.reading.sheet import Deferred, Sheet, tidy
+from wvm.reading.times import TimePart, looks_like_stamps, time_of
 from wvm.settings import Settings
 from wvm.study.names import UnknownNameError, folded, resolve
 from wvm.study.table import Column, ColumnsOnDisk, DesignRow, Schema, Source, Table
@@ -44,8 +45,6 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
     lines = np.concatenate([sheet.lines for sheet in sheets])
     schema = Schema((), tuple(sources))
     is_matrix = any(sheet.annotations is not None for sheet in sheets)
-    width = len(names) + bool(settings.counts)
-    table = Table(schema, _allocate(schema.origin, width, len(lines), is_matrix, settings), lines)
     label_names: set[str] = set()
     for given in (settings.environment, [settings.subject or ""]):
         with suppress(UnknownNameError):  # The `split` stage reports it, after the target's faults.
@@ -58,6 +57,13 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
     counted -= adjusted
     logged -= counted
     categories = _category_columns(settings, names, annotations, where)
+    timed = resolve(settings.time_columns, names, "time", where, annotations)
+    counted, logged = counted - {*timed}, logged - {*timed}
+    # A time gets a new column if it has parts, or if its column must also serve as labels.
+    adds_time = len(timed) > 1 or not {*label_names, *categories}.isdisjoint(timed)
+    width = len(names) + adds_time + bool(settings.counts)
+    table = Table(schema, _allocate(schema.origin, width, len(lines), is_matrix, settings), lines)
+    time_parts: dict[str, TimePart] = {}
     missing = named_codes(settings.missing_values, names)
     cells = [parts_of(sheet, settings.decimal) for sheet in sheets]
 
@@ -94,6 +100,15 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
             column, values, note = category_column(name, parts, missing[name])
         else:
             column, values, note = typed_column(name, parts, place, missing[name])
+        if name in timed:
+            typed, cell_values, _ = typed_column(name, parts, place, missing[name])
+            typed = replace(typed, fault=_header_fault(name, sheets) or typed.fault)
+            time_parts[name] = TimePart(typed, cell_values, _text_of(parts), place)
+            if not adds_time:
+                (column, values), note = time_of(name, [time_parts[name]]), ""
+        elif not (is_matrix or settings.time or name in label_names or column.kind == "date"):
+            written = None if column.kind == "number" else _text_of(parts)
+            column = replace(column, has_stamps=looks_like_stamps(column, values, written))
         if name not in label_names and _is_yes_flag(column, values):
             column, values, remark = _with_no_filled_in(column, values)
             remarks.append(remark)
@@ -115,7 +130,7 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
         code.value for column in columns if column.kind == "number" for code in column.codes
     }
     for position, column in enumerate(columns):
-        if missing[column.name] == [NO_CODES]:
+        if missing[column.name] == [NO_CODES] or column.name in timed:
             continue
         values = np.array(table.values[position])
         if column.kind == "number":
@@ -124,6 +139,11 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
         columns[position] = scaled(column, values, places[position])
         if columns[position].scale:
             table.values[position] = values
+    time = names.index(timed[0]) if timed else None
+    if adds_time:
+        time, name = len(columns), f"time ({', '.join(timed)})"
+        column, table.values[time] = time_of(name, [time_parts[part] for part in timed])
+        columns.append(replace(column, part="annotation") if is_matrix else column)
     depth, size_factor = None, ""
     if settings.counts:
         normalisation = _normalisation(table, columns, counted, adjusted, sheets, settings)
@@ -142,8 +162,14 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
         design=design_of(settings),
         depth=depth,
         size_factor=size_factor,
+        time=time,
+        time_parts=tuple(map(names.index, timed)),
     )
     return replace(table, schema=schema)
+
+
+def _text_of(parts: list[Part]) -> pa.Array:
+    return pa.concat_arrays([part.text for part in parts])
 
 
 def _match_headers(sheets: list[Sheet], notes: list[str]) -> list[str]:

@@ -23,6 +23,7 @@ _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _NAMED_MONTH = re.compile(
     rf"(\d{{1,2}}[- ]{_MONTH}[- ,]+\d{{2,4}}|{_MONTH} \d{{1,2}},? \d{{4}})" + _TIME, re.IGNORECASE
 )
+_QUARTER = re.compile(r"(?i)([12]\d{3})[- ]?Q([1-4])$|Q([1-4])[- ]([12]\d{3})$")
 
 _CLOCK_TIME = re.compile(
     r"(?i)(?:(?P<days>-?\d+) days?,? \+?)?(?P<minus>-)?(?P<hours>\d+):(?P<minutes>[0-5]\d)"
@@ -35,7 +36,7 @@ _MOST_RATIOS = 12
 
 def looks_like_date(text: str) -> bool:
     """Return whether the text has the shape of a date."""
-    return any(shape.match(text) for shape in (_YEAR_FIRST, _YEAR_LAST, _NAMED_MONTH))
+    return any(shape.match(text) for shape in (_YEAR_FIRST, _YEAR_LAST, _NAMED_MONTH, _QUARTER))
 
 
 def as_days(moments: NDArray[np.datetime64]) -> Floats:
@@ -45,6 +46,7 @@ def as_days(moments: NDArray[np.datetime64]) -> Floats:
 
 def read_dates(spellings: list[str]) -> tuple[Floats, int | None]:
     """Return days since 1970 (NaN for no date), and the position of an ambiguous date, if any."""
+    spellings = [_QUARTER.sub(_first_day, text) for text in spellings]
     parts = [_YEAR_LAST.match(text) for text in spellings]
     numeric = {position: match for position, match in enumerate(parts) if match}
     day_first = any(int(match[1]) > 12 or match[2] == "." for match in numeric.values())
@@ -58,6 +60,11 @@ def read_dates(spellings: list[str]) -> tuple[Floats, int | None]:
         moments = pd.to_datetime(text, format="mixed", dayfirst=first, errors="coerce", utc=True)
         days[rows] = as_days(moments.dt.tz_localize(None).to_numpy("datetime64[us]"))
     return days, unclear[0] if unclear and day_first == month_first else None
+
+
+def _first_day(quarter: re.Match[str]) -> str:
+    period = pd.Period(f"{quarter[1] or quarter[4]}Q{quarter[2] or quarter[3]}")
+    return str(period.asfreq("D", "start"))
 
 
 def looks_like_time(text: str) -> bool:

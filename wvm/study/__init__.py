@@ -8,6 +8,7 @@ Start at `split` in split.py, which makes a `Study` from a table and the setting
     named_columns.py    the columns that the settings name
     names.py            how names and patterns are matched
     environments.py     how rows are assigned to environments
+    timing.py           which column holds the time
     identifiers.py      which columns label rows, and measure nothing
     replicates.py       the declared experiments, and the groups of rows that are independent
     target_scales.py    ordinal targets and survival times

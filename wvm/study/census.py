@@ -122,7 +122,7 @@ def why_lost(study: Study, plan: Plan, lost: Flags) -> str:
     """Return a phrase that names the columns that cost the lost rows, the costliest first."""
     table, roles = study.table, study.roles
     subject = plan.replicates.column if roles.replicates.basis == "subject" else None
-    others = (subject, roles.event.column if roles.event else None)
+    others = (subject, roles.event.column if roles.event else None, plan.time)
     needed = [c for c in (plan.target, *plan.gaps, *plan.adjusted, *others) if c is not None]
     gaps = {column: int(np.isnan(table.values[column][lost]).sum()) for column in needed}
     worst = sorted(filter(gaps.__getitem__, gaps), key=lambda column: -gaps[column])

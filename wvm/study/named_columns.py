@@ -56,17 +56,25 @@ def named_columns(table: Table, settings: Settings) -> NamedColumns:
     subject = _at_most_one(table, "subject", settings.subject)
     adjusted, free_offsets = _adjusted(table, settings)
     event = _at_most_one(table, "event", column_and_value(table, settings.event or "")[0])
-    apart = [*excluded, *subject, *event, *adjusted]
+    time = [] if table.schema.time is None else [table.schema.time]
+    timed = [*time, *table.schema.time_parts]
+    if settings.wants_experiments:
+        # The experiment route allows for a declared time as it does for `adjust_for`.
+        adjusted += [column for column in time if column not in adjusted]
+    apart = [*excluded, *subject, *event, *adjusted, *timed]
 
     randomised = find_columns(table, "randomised", settings.randomised)
     if not settings.wants_experiments:
         randomised = []
     absorbed = labelling if free_offsets and len(labelling) == 1 else []
     others = {"exclude": excluded, "subject": subject, "adjust_for": [*adjusted, *absorbed]}
+    others = {"time": timed} | others
     _check_randomised(table, randomised, matched, others)
 
     targets = _targets(table, settings, matched, [*labelling, *cut], [*apart, *randomised])
     _check_randomised(table, randomised, targets, {})
+    if clash := table.names({*timed}.intersection(targets)):
+        raise InputError(f"{listed(clash)} cannot be a target and also the 'time'.")
     clash = table.names({*subject, *adjusted}.intersection(targets))
     if clash:
         raise InputError(
@@ -235,7 +243,7 @@ def _require_offered(table: Table, offered: list[int], setting: str, named: list
     if absent:
         raise InputError(
             f"Setting '{setting}' names {listed(sorted(absent))}, which is not a candidate. "
-            "Check 'predictors', 'exclude', 'adjust_for' and 'environment'."
+            "Check 'predictors', 'exclude', 'adjust_for', 'time' and 'environment'."
         )
 
 

@@ -15,6 +15,7 @@ from wvm.study.named_columns import Before
 from wvm.study.replicates import Experiments, Replicates
 from wvm.study.table import Table
 from wvm.study.target_scales import Event
+from wvm.study.timing import Timing
 
 StudyKind = Literal["observations", "trial", "screen"]
 
@@ -51,6 +52,7 @@ class Roles:
     curves: tuple[int, ...] = ()  # recurring whole numbers in `adjust_for` that act by a spline
     cut: int | None = None  # the column in `split_on`
     contrasts_alone: str = ""  # why only the experiment route can run, if that is so
+    timing: Timing = field(default_factory=Timing)
 
     @property
     def manipulated(self) -> set[int]:

@@ -20,6 +20,8 @@ from wvm.study.environments import LEAST_ROWS, LEAST_ROWS_EACH
 from wvm.study.roles import Study
 
 POOL = "(small environments)"
+_ROWS_PER_TIME_TERM = 5
+_MOST_TIME_TERMS = 80
 
 
 @dataclass(frozen=True)
@@ -136,6 +138,28 @@ def _terms_of(
     return factors, numbers
 
 
+def _time_terms(times: Floats, days: Floats | None, environments: Integers) -> list[Floats]:
+    """Return standardised features, each (rows,), of a shared trend and the environments' drifts.
+
+    The trend is a spline, with cycles if the times are `days`. A drift is the time less its mean in
+    an environment, and zero elsewhere, so it leaves the environments' offsets alone. The drifts,
+    and then all but a straight trend, are left out where they would be too many for the rows.
+    """
+    most = min(_MOST_TIME_TERMS, len(times) // _ROWS_PER_TIME_TERM)
+    trend = natural_spline(times, knots_of(times))
+    choices = [trend] if days is None else [trend_and_cycles(days), trend]
+    terms = [*np.array(next((choice for choice in choices if len(choice) <= most), times[None]))]
+    sizes = np.bincount(environments)
+    if len(terms) + len(sizes) <= most:
+        for environment in range(len(sizes)):
+            inside = environments == environment
+            if np.ptp(times[inside]):
+                terms.append(np.where(inside, times - times[inside].mean(), 0.0))
+    for term in terms:
+        standardise(term)
+    return terms
+
+
 def nuisance_of(
     study: Study, rows: Integers, adjusted: Mapping[int, bool], free_offsets: bool
 ) -> Nuisance | None:
@@ -161,6 +185,8 @@ class Sample:
         self.used: Flags = study.complete & ~np.isin(study.codes, acting)
         for column in (plan.target, *plan.gaps):
             self.used &= ~np.isnan(table.values[column])
+        if plan.time is not None and (plan.detrends or plan.skipped):
+            self.used &= ~np.isnan(table.values[plan.time])
         for column in plan.censored:
             self.used &= ~table.censored(column)
         self.codes = study.codes if plan.skipped else self._pooled()
@@ -233,7 +259,17 @@ class Sample:
     @cached_property
     def nuisance(self) -> Nuisance | None:
         """The terms that every model of this target adjusts for, if there are any."""
-        return nuisance_of(self.study, self.rows, self.plan.adjusted, self.plan.free_offsets)
+        study, plan, rows = self.study, self.plan, self.rows
+        nuisance = nuisance_of(study, rows, plan.adjusted, plan.free_offsets)
+        if plan.time is None or not plan.detrends:
+            return nuisance
+        times = study.table.values[plan.time].take(rows)
+        terms = _time_terms(times, as_days(study, plan.time, times), self.environments)
+        factors, numbers = (nuisance.factors, nuisance.numbers) if nuisance else ([], [])
+        # The terms overlap, as the drifts do with the trend, so a basis of them is what is kept.
+        added = [nuisance.remove(term) for term in terms] if nuisance else terms
+        basis = Nuisance([], added).basis * np.sqrt(len(rows)) if added else []
+        return Nuisance(factors, [*numbers, *basis]) if len(basis) else nuisance
 
     def design(self, predictors: tuple[int, ...]) -> Design:
         """Return the target and these predictors as standardised arrays."""

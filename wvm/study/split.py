@@ -25,6 +25,7 @@ from wvm.study.replicates import Experiments
 from wvm.study.roles import Aside, Roles, Study
 from wvm.study.table import MOST_LEVELS, Table, require_filled, require_sound
 from wvm.study.target_scales import Event, column_and_value, event_of
+from wvm.study.timing import timing_of
 from wvm.trials.arms import require_arms
 from wvm.trials.clusters import by_design
 
@@ -41,6 +42,7 @@ def split(table: Table, settings: Settings) -> Study:
     """Return the study: the table, each column's role and each row's environment."""
     named = named_columns(table, settings)
     candidates, set_aside = _choose_candidates(table, named, settings)
+    timing = timing_of(table, named, settings)
     copies = _copies_of_arms(table, named, candidates)
     candidates = [column for column in candidates if column not in copies]
     named = replace(named, randomised=[c for c in named.randomised if c not in copies])
@@ -48,6 +50,7 @@ def split(table: Table, settings: Settings) -> Study:
     complete = _complete_rows(table, named, codes)
     if settings.missing == "error":
         require_filled(table, *named.required, *candidates, *named.lone_target)
+        require_filled(table, *table.schema.time_parts)
     labelling = Labelling.of(table, named.labelling, labels, codes)
     intervened, experiments, intervention_warnings = declared(
         table, named, labelling, codes, settings
@@ -94,6 +97,7 @@ def split(table: Table, settings: Settings) -> Study:
         exposures=tuple(named.exposures),
         cut=named.cut[0] if named.cut else None,
         contrasts_alone=_why_contrasts_alone(table, codes, experiments, intervened),
+        timing=timing,
     )
     return Study(table, roles, codes, complete, _ranks(table, candidates))
 
@@ -276,6 +280,9 @@ def _forms_of_adjustments(
     tried = [] if table.is_streamed or is_screen(intervened) else recurring
     responses = [*named.targets, *named.randomised]
     curves = tuple(c for c in tried if identifiers.acts_smoothly(table, c, codes, responses))
+    time = table.schema.time
+    if time in named.adjusted and time not in (*recurring, None):
+        curves += (time,) if table.schema.columns[time].kind == "number" else ()
     return {c: c in recurring and c not in curves for c in named.adjusted}, curves
 
 
@@ -286,7 +293,7 @@ def _notes_on_forms(
     for position, is_categorical in as_categories.items():
         column = table.schema.columns[position]
         opening = f"'{column.name}' holds whole numbers that recur, and is adjusted for as"
-        if position in curves:
+        if position in curves and position != table.schema.time:
             yield f"{opening} a smooth curve. If they are labels, name it in 'categories'."
         elif is_categorical and column.kind == "number":
             yield f"{opening} categories."

@@ -102,6 +102,7 @@ class Column:
     scale: str = ""  # the logarithm that was taken
     order: tuple[str, ...] = ()  # the levels from lowest to highest, if the source declares that
     is_time: bool = False  # whether it was written as a time, and is stored in seconds
+    has_stamps: bool = False  # whether it seems to hold calendar times that `time` could read
     part: Literal["table", "matrix", "annotation"] = "table"  # the last two are AnnData's
 
     @property
@@ -146,6 +147,8 @@ class Schema:
     design: tuple[DesignRow, ...] = ()
     depth: int | None = None  # the column of the `counts`' size factors, if it is adjusted for
     size_factor: str = ""  # what the size factors are, in words
+    time: int | None = None  # the column that the setting `time` gives
+    time_parts: tuple[int, ...] = ()  # the columns that it was read from
 
     @cached_property
     def positions(self) -> dict[str, int]:
