@@ -22,6 +22,8 @@ _PACKED_WITH_MARK = r"^(\d{8})[ :T_-](\d\d):?(\d\d)?:?(\d\d)?Z?$"
 _NAMED_MONTH = r"[A-Za-z]{3,9}\.?[ -]\d{4}|\d{4}[ -][A-Za-z]{3,9}|\d\d?/\d{4}|\d{4}/\d\d?"
 _FIRST_YEAR, _LAST_YEAR = 1800, 2100
 _EPOCH_SECONDS = (3e8, 4e9)  # These are the years 1979 to 2096.
+_SERIAL_DAYS = (30_000, 55_000)  # These are a spreadsheet's days of the years 1982 to 2050.
+_SERIAL_OF_1970 = 25_569
 _SECONDS_A_DAY = 86_400
 _MOST_WEEKS = 53
 _SAMPLE = 200
@@ -64,7 +66,7 @@ def looks_like_stamps(column: Column, values: Floats, text: pa.Array | None) -> 
         sample = [] if text is None else text[:_SAMPLE].to_pylist()
         days = _days_of_text(pd.Series([cell for cell in sample if cell], dtype=str))
         return _is_most(~np.isnan(days))
-    if not np.fmin.reduce(values, initial=np.inf) > _FIRST_YEAR * 100:
+    if not np.fmin.reduce(values, initial=np.inf) > _SERIAL_DAYS[0]:
         return False
     distinct = np.unique(values[np.isfinite(values)])[:_SAMPLE]
     if len(distinct) < 3:
@@ -73,7 +75,7 @@ def looks_like_stamps(column: Column, values: Floats, text: pa.Array | None) -> 
     if packed is not None:
         return not np.isnan(packed).any()
     steps = np.diff(distinct)
-    return _epoch_days(distinct) is not None and _is_most(steps == np.median(steps))
+    return _epoch_days(distinct) is not None and _is_most(np.isclose(steps, np.median(steps), 1e-3))
 
 
 def _is_most(flags: Flags) -> bool:
@@ -137,7 +139,9 @@ def _packed_days(numbers: Floats) -> Floats | None:
 
 
 def _epoch_days(numbers: Floats) -> Floats | None:
-    """Return the days of seconds since 1970, or of thousandths of them and so on, or else None."""
+    """Return the days of serial dates or of (milli)seconds since 1970, or else None."""
+    if _SERIAL_DAYS[0] < np.fmin.reduce(numbers) and np.fmax.reduce(numbers) < _SERIAL_DAYS[1]:
+        return numbers - _SERIAL_OF_1970
     for per_second in (1, 1e3, 1e6, 1e9):
         seconds = numbers / per_second
         inside = (_EPOCH_SECONDS[0] < seconds) & (seconds < _EPOCH_SECONDS[1])
@@ -178,7 +182,9 @@ def _calendar_days(year: TimePart, later: list[TimePart]) -> tuple[Floats, list[
     years = _within(year, _as_numbers(year), 1000, 9999, "a year of four digits")
     second, *rest = later
     cells, numbers = _cells(second), _as_numbers(second)
-    months, days, extra_days = np.ones(len(years)), np.ones(len(years)), np.zeros(len(years))
+    months: Floats = np.ones(len(years))
+    days: Floats = np.ones(len(years))
+    extra_days: Floats = np.zeros(len(years))
     name, day = second.column.name.lower(), second
     if name.startswith("q") or cells.str.match("[Qq]").any():
         quarters = pd.to_numeric(cells.str.lstrip("Qq"), errors="coerce").to_numpy(float)
@@ -193,7 +199,7 @@ def _calendar_days(year: TimePart, later: list[TimePart]) -> tuple[Floats, list[
         if rest:
             day, *rest = rest
             days = _within(day, _as_numbers(day), 1, 31, "a day of the month")
-    packed = 10_000 * years + 100 * months + days
+    packed: Floats = 10_000 * years + 100 * months + days
     digits = pd.Series(packed).map("{:.0f}".format)
     dates = _days_of(pd.to_datetime(digits, format=_PACKED[8], errors="coerce"))
     _require_read(day._replace(values=packed), dates, "a day of that month")
