@@ -165,9 +165,10 @@ class Points:
     x: tuple[float, ...]
     y: tuple[float, ...]
     labels: tuple[str, ...] = ()
-    # A regression over the environments has its fitted slope here, and the p-value of its test.
+    # A regression over the environments has its fitted slope here, and its tests' p-values.
     slope: float | None = None
-    p_value: float | None = None
+    p_value: float | None = None  # that the slope is no more than a proxy's
+    p_value_of_cause: float | None = None  # that it is 1, against the alternative that it is less
 
 
 @dataclass(frozen=True)

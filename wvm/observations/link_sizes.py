@@ -185,7 +185,9 @@ def shift_figure(frame: Frame, slope: Slope, weights: Floats) -> Points:
     shown = np.argsort(-weights, kind="stable")[: min(_MOST_POINTS, np.count_nonzero(weights))]
     labels = tuple(np.take(frame.sample.names, shown).tolist())
     points = _points(slope.predicted[shown], slope.seen[shown], labels)
-    return replace(points, slope=slope.value, p_value=slope.p_value)
+    return replace(
+        points, slope=slope.value, p_value=slope.p_value, p_value_of_cause=slope.p_value_of_cause
+    )
 
 
 def _points(x: Floats, y: Floats, labels: tuple[str, ...] = ()) -> Points:

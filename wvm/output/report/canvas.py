@@ -27,7 +27,7 @@ GREY = "#777777"
 WIDTH = 560
 ROW = 22
 _TITLE = 26
-_PLOT_WIDTH, _PLOT_HEIGHT = 420, 250
+PLOT_WIDTH, _PLOT_HEIGHT = 420, 250
 
 _MARK_PATHS = {
     "dot": "m-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0",
@@ -74,7 +74,8 @@ class Scale:
         return self.start + (self.end - self.start) * (at - low) / (high - low)
 
     def ticks(self) -> list[float]:
-        if self.log:
+        # A short stretch of a logarithmic axis would hold too few of its usual ticks.
+        if self.log and self.high > 5 * self.low:
             powers = range(floor(log10(self.low)), ceil(log10(self.high)) + 1)
             steps = (1, 2, 5) if self.high < 500 * self.low else (1,)
             values = [
@@ -207,16 +208,17 @@ class RowChart(Canvas):
         log: bool = False,
         spell: Callable[[float], str] = "{:.3g}".format,
         top: float = 6,  # room for a legend
+        width: float = WIDTH,
     ) -> None:
-        left, bottom = min(max(map(text_width, labels)) + 14, 0.55 * WIDTH), top + ROW * len(labels)
-        super().__init__(title, WIDTH, bottom + 48)
-        self.x, self._ends = Scale(*span, left, WIDTH - 24, log), (top, bottom)
+        left, bottom = min(max(map(text_width, labels)) + 14, 0.55 * width), top + ROW * len(labels)
+        super().__init__(title, width, bottom + 48)
+        self.x, self._ends = Scale(*span, left, width - 24, log), (top, bottom)
         self.rows = [top + ROW * (row + 0.5) for row in range(len(labels))]
         for label, y in zip(labels, self.rows, strict=True):
             self.text(left - 8, y, label, "end")
         self.axis_below(self.x, bottom, spell)
         # A long name for the axis moves left, so as to stay in the picture.
-        self.text(min((left + self.x.end) / 2, WIDTH - text_width(axis) / 2), bottom + 36, axis)
+        self.text(min((left + self.x.end) / 2, width - text_width(axis) / 2), bottom + 36, axis)
 
     def rule(self, value: float, colour: str = "black", dashed: bool = False) -> None:
         self.line([(self.x(value), y) for y in self._ends], colour, dashed, 1)
@@ -238,16 +240,18 @@ class Plot(Canvas):
         y_span: tuple[float, float],
         x_label: str,
         y_label: str,
+        top: float = 8,  # room for a legend
     ) -> None:
-        super().__init__(title, _PLOT_WIDTH, _PLOT_HEIGHT + 48)
-        self.y = Scale(*y_span, _PLOT_HEIGHT, 8)
+        super().__init__(title, PLOT_WIDTH, _PLOT_HEIGHT + 48)
+        self.y = Scale(*y_span, _PLOT_HEIGHT, top)
         ticks = {tick: spelling.number(tick) for tick in self.y.ticks()}
         left = 30 + max(map(text_width, ticks.values()), default=0)
-        self.x = Scale(*x_span, left, _PLOT_WIDTH - 20)
+        self.x = Scale(*x_span, left, PLOT_WIDTH - 20)
         self.axis_below(self.x, _PLOT_HEIGHT, spelling.number)
         self.line([(left, self.y.start), (left, self.y.end)], width=1)
         for tick, text in ticks.items():
             self.line([(left - 4, self.y(tick)), (left, self.y(tick))], width=1)
             self.text(left - 7, self.y(tick), text, "end")
-        self.text((left + self.x.end) / 2, _PLOT_HEIGHT + 36, x_label)
+        middle = min((left + self.x.end) / 2, PLOT_WIDTH - 0.45 * text_width(x_label))
+        self.text(middle, _PLOT_HEIGHT + 36, x_label)
         self.text(10, _PLOT_HEIGHT / 2, y_label, turn=-90)

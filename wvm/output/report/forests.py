@@ -29,7 +29,7 @@ def forest(result: TargetResult, findings: Sequence[Finding], alpha: float) -> C
     )
     for y, finding, value in zip(chart.rows, findings, values, strict=True):
         if finding.estimate:
-            _interval(chart, y, finding.estimate, _MARKS[finding.status][1])
+            draw_interval(chart, y, finding.estimate, _MARKS[finding.status][1])
         chart.mark(chart.x(value), y, *_MARKS[finding.status])
     chart.legend({finding.verdict: _MARKS[finding.status] for finding in findings})
     return chart
@@ -64,7 +64,7 @@ def by_environment(result: TargetResult, effect: Effect, alpha: float) -> Canvas
     marks = {"pooled": ("diamond", BLUE), alone: ("dot", GREY)}
     for y, estimate in zip(chart.rows, estimates, strict=True):
         shape, colour = marks["pooled" if y == chart.rows[0] else alone]
-        _interval(chart, y, estimate, colour)
+        draw_interval(chart, y, estimate, colour)
         chart.mark(chart.x(estimate.value), y, shape, colour)
     chart.legend(marks)
     return chart
@@ -104,7 +104,7 @@ def _chart(
     return chart
 
 
-def _interval(chart: RowChart, y: float, estimate: Estimate, colour: str) -> None:
+def draw_interval(chart: RowChart, y: float, estimate: Estimate, colour: str) -> None:
     """Draw one interval. An end that lies off the axis is an arrow."""
     low, high = estimate.low, estimate.high
     chart.span(y, low, high, colour)
