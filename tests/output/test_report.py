@@ -48,8 +48,8 @@ def test_the_page_is_whole_and_names_stay_text(browser, width, tmp_path):
     find(frame, intervals=True).write_report(tmp_path / "report.html")
     page = opened(browser, tmp_path / "report.html", width)
     assert HOSTILE in page.inner_text(".answer")
-    # The forest, why (2), the statistics, the environments, and three for each link.
-    assert page.locator("img").count() == 5 + 3 * 3
+    # The forest, why (2), the statistics, the environments, and four for each link.
+    assert page.locator("img").count() == 5 + 3 * 4
     assert page.locator("img").first.bounding_box()["y"] < 400
     assert page.locator("table.results tr.cause").count() == 2
     assert "does not prove" in page.inner_text("main")

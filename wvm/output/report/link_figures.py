@@ -12,6 +12,7 @@ from math import exp, isfinite, log
 from wvm import spelling
 from wvm.analysis.claims import Estimate, Link, Points
 from wvm.analysis.results import TargetResult
+from wvm.output import link_words
 from wvm.output.report.canvas import (
     BLUE,
     GREY,
@@ -155,7 +156,9 @@ def by_level(link: Link, result: TargetResult) -> Canvas:
     sizes = [_size(level.slope, level.ratio) for level in levels]
     labels = [short(name, 18) for name in (link.reference, *(level.name for level in levels))]
     title = f"{short(link.predictor, 20)}, against {short(link.reference, 16)}"
-    chart = axis.chart(title, labels, filter(None, sizes))
+    # A level with no events has a ratio without bounds, which would squeeze the other levels.
+    bounded = [s for s in sizes if s and not (axis.is_ratio and s.high - s.low > _MOST_LOG_RATIO)]
+    chart = axis.chart(title, labels, bounded)
     chart.ring(chart.x(axis.at(0)), chart.rows[0])
     for y, size in zip(chart.rows[1:], sizes, strict=True):
         if size:
@@ -164,7 +167,7 @@ def by_level(link: Link, result: TargetResult) -> Canvas:
 
 
 def _axis(result: TargetResult) -> _Axis:
-    ratio_name = outcome_named(result.linkage.outcome).ratio_name
+    ratio_name = link_words.ratio_name(result)
     if ratio_name:
         return _Axis(f"{ratio_name} (log axis)", is_ratio=True)
     return _Axis(f"change in {short(result.quantity, 34)}")

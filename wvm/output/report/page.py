@@ -109,7 +109,10 @@ def notebook_html(study_result: StudyResult) -> str:
     """Return the short page that a notebook shows for one target's result."""
     template = _templates().get_template("notebook.html")
     return template.render(
-        result=study_result.targets[0], settings=study_result.settings, gallery=Gallery()
+        study_result=study_result,
+        result=study_result.targets[0],
+        settings=study_result.settings,
+        gallery=Gallery(),
     )
 
 
