@@ -58,10 +58,11 @@ Doubt = Literal[
     "no_effect_within",
     "slow",
     "varies",
+    "lagged",
 ]
 # A code is the topic of a concern. concerns.py has the words of each.
 Code = Literal[
-    "influence", "unsupported",
+    "influence", "lags", "unsupported",
     "aggregates", "alike", "attrition", "balance", "batches", "censored", "censoring", "coded",
     "codes", "combine", "constant", "convergence", "cut", "data", "dependence",
     "determines", "direction", "drift", "event", "experiment", "icp", "inexact", "log",
@@ -173,11 +174,12 @@ class Points:
 
 @dataclass(frozen=True)
 class Level:
-    """One level of a category, against the link's reference: a row of links_by_level.tsv."""
+    """A category's level against the link's reference, or a lag: a row of links_by_level.tsv."""
 
-    name: str
+    name: str  # empty for a number
     slope: Estimate | None
     ratio: Estimate | None
+    lag: int | None = None  # None for the whole effect, which is the sum over any lags
 
 
 @dataclass(frozen=True)
@@ -192,10 +194,11 @@ class Influence:
 
 
 Evidence = Literal["none", "replicated", "consistent", "confirmed"]
-# These say why a link's evidence is no stronger. `decide.graded` explains each of them.
+# These say why a link's evidence is no stronger. `decide.graded` says what each means.
 LinkReason = Literal[
     "", "no_estimate", "few_environments", "not_replicated", "multiplicity", "between_environments",
-    "small", "slow", "varies", "imprecise", "refuted", "unmoved", "cut_on", "shifts_unclear",
+    "small", "transient", "slow", "varies", "imprecise", "refuted", "unmoved", "cut_on",
+    "shifts_unclear",
 ]  # fmt: skip
 
 
@@ -217,6 +220,8 @@ class Link:
     ratio: Estimate | None = None  # of odds, rates or hazards, for a unit
     slope_p_value: float | None = None  # that the slope, or every level's slope, is 0
     levels: tuple[Level, ...] = ()
+    lags: tuple[Level, ...] = ()  # with the setting `lags`, the slopes at lag 0, 1, ...
+    lag_p_value: float | None = None  # that each of those, and their sum, is 0
     value: str = ""  # of a column of two values, the value that is compared with `reference`
     reference: str = ""
     per: str = ""  # what the slope is for, as a label: "dose, per unit"
@@ -255,6 +260,11 @@ class Link:
     def holds_in_family(self) -> bool:
         """Whether it replicates after the correction for the other columns, as a cause must."""
         return self.p_value < self.family_level and self.share > 0
+
+    @property
+    def is_consistent(self) -> bool:
+        """Whether its evidence is `consistent` or better."""
+        return self.evidence in ("consistent", "confirmed")
 
     @property
     def is_confirmable(self) -> bool:

@@ -314,6 +314,25 @@ VARYING_EFFECT = replace(
     doubt="varies",
     clause="the effect of '{name}' differs between environments",
 )
+LOST_WITH_LAGS = Entry(
+    "lags",
+    "warning",
+    "The link of '{name}' with '{target}' is lost or reversed once the values of the time before "
+    "are allowed for. It may follow an earlier cause, or answer to it as a thermostat does.",
+    "Set lags: 1, or more if effects can take longer.",
+    place="first",
+    routes=OBSERVATIONAL,
+    doubt="lagged",
+    clause="the link of '{name}' does not survive allowing for earlier values",
+)
+FOUND_WITH_LAGS = Entry(
+    "lags",
+    "warning",
+    "Earlier values of {names} go with '{target}' consistently, but are not in the model.",
+    "Set lags: 1, or more if effects can take longer.",
+    place="first",
+    routes=OBSERVATIONAL,
+)
 INFLUENTIAL_ROW = Entry(
     "influence",
     "warning",

@@ -95,6 +95,8 @@ def graded(link: Link, alpha: float) -> Link:
         # It is constant within environments, like much else that was not measured.
         ("replicated", "between_environments", link.is_between),
         ("replicated", "small", link.share < LEAST_SHARE),
+        # With lags, its effect passes: the interval of their sum holds zero.
+        ("replicated", "transient", bool(link.lags) and (link.slope_p_value or 1.0) >= alpha),
         # Among serial rows, it is lost in the changes from each row to the next.
         ("replicated", "slow", link.is_slow),
         # A new environment might have under half of the effect.
@@ -103,6 +105,8 @@ def graded(link: Link, alpha: float) -> Link:
         ("replicated", "refuted", hindrance == "refuted"),
         # An exposure is spared the correction for the other columns, but not as a cause.
         ("consistent", "multiplicity", not link.holds_in_family),
+        # The environments do not shift it ("unmoved"), are too few for the links that they shift
+        # ("few_environments"), or were made by cutting it ("cut_on").
         ("consistent", hindrance, bool(hindrance)),
         ("consistent", "shifts_unclear", link.adjusted_p_value >= alpha),
     ]

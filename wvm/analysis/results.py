@@ -252,6 +252,12 @@ class Linkage:
     times: tuple[str, ...] = ()  # the columns that were allowed for as a trend and its cycles
     best_guess: tuple[str, ...] = ()  # the candidates that predict best in unseen environments
     influential: tuple[Influence, ...] = ()
+    has_drifts: bool = False  # whether the tests gave each environment a drift in time
+    by_subject: bool = False  # whether the errors are clustered by subject, not by environment
+    # Without `lags`, these are the links that one lag would undo or reverse, and the
+    # columns that it would make consistent links of.
+    lost_with_lags: tuple[str, ...] = ()
+    found_with_lags: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

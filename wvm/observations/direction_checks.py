@@ -143,6 +143,10 @@ def of_links(linkage: Linkage, target: str) -> Iterator[Concern]:
             yield concerns.SLOW_LINK(name=name, target=target, sources=[name])
         elif link.is_before and link.reason == "varies":
             yield concerns.VARYING_EFFECT(name=name, target=target, sources=[name])
+    for name in linkage.lost_with_lags:
+        yield concerns.LOST_WITH_LAGS(name=name, target=target, sources=[name])
+    if linkage.found_with_lags:
+        yield concerns.FOUND_WITH_LAGS(names=listed(linkage.found_with_lags), target=target)
     for row in linkage.influential:
         yield concerns.INFLUENTIAL_ROW(
             name=row.predictor,

@@ -16,7 +16,7 @@ from scipy.special import stdtr
 from wvm.arrays import ROUNDING_SHARE, Flags, Floats, Integers
 from wvm.observations.link_terms import Frame, Term, standardised
 from wvm.regression.estimate import Regression, estimate
-from wvm.regression.least_squares import Nuisance
+from wvm.regression.least_squares import Nuisance, least_squares
 from wvm.significance import LEAST_REPLICATES
 from wvm.study.environments import LEAST_SHARE
 
@@ -31,6 +31,7 @@ _INTERACTING = 4
 _LEAST_PRODUCT_SHARE = 0.01
 # This owner marks the features that are in every fit: the covariates and the products.
 _ALWAYS = -1
+_LINE, _LAGGED, _BEND, _LAGGED_BEND = range(4)
 # The environments' intercepts are found in so many scoring steps.
 _SCORING_STEPS = 3
 
@@ -106,20 +107,22 @@ class LinkModel:
     def __init__(self, frame: Frame, terms: Sequence[Term]) -> None:
         self.frame, self.terms = frame, terms
         self.lines = np.vstack([term.lines for term in terms])
-        self.line_owners = np.repeat(np.arange(len(terms)), [len(term.lines) for term in terms])
-        bend_owners = np.repeat(np.arange(len(terms)), [len(term.bends) for term in terms])
-        self.owners = np.concatenate([self.line_owners, bend_owners])
-        self.owners = np.append(self.owners, np.full(len(frame.covariates), _ALWAYS))
-        self.raw = np.vstack(
-            [standardised(self.lines), *(t.bends for t in terms), frame.covariates]
-        )
+        # A term's features are of four kinds, and those of each kind stand together.
+        kinds = [(t.lines, t.lagged, t.bends, t.lagged_bends) for t in terms]
+        counts = np.array([[len(features) for features in term] for term in kinds]).T
+        owners = np.tile(np.arange(len(terms)), 4).repeat(counts.ravel())
+        self.line_owners = owners[: len(self.lines)]
+        self.owners = np.append(owners, np.full(len(frame.covariates), _ALWAYS))
+        self._kinds = np.repeat(np.arange(4), counts.sum(axis=1))
+        parts = (features for kind in zip(*kinds, strict=True) for features in kind)
+        self.raw = np.vstack([*map(standardised, parts), frame.covariates])
 
-        self.weighted, self.is_logged = Nuisance(frame.factors, []), False
-        self._straight: list[int] = []
+        self.weighted, self.is_logged = Nuisance(frame.factors, frame.drifts), False
+        self._idle, self._drifts = np.zeros(len(self.owners), bool), frame.drifts
         self._work()
         # The weights and the residuals of the first fit give the features of the final fit.
         products = self._chosen_products()
-        self._straight = [term for term in range(len(terms)) if not self._needs_bends(term)]
+        self._idle = np.append(self._idle_bends(), np.zeros(len(products), bool))
         self._average_bends()
         del self.fit, self.features  # Otherwise a large table would be held twice.
         self.raw = np.vstack([self.raw, products])
@@ -128,17 +131,34 @@ class LinkModel:
 
     @cached_property
     def regression(self) -> Regression:
-        return self._estimated()
+        if not self._needs_drifts():
+            self._drifts = []
+        return self._estimated(self.lines, ~self._of_kind(_LINE))
 
-    def _estimated(self) -> Regression:
-        frame, is_held = self.frame, ~self.is_line & ~np.isin(self.owners, self._straight)
-        absorbed = Nuisance(frame.factors, list(self.raw[is_held]))
-        return estimate(frame.outcome.family, frame.target, self.lines, absorbed, frame.clusters)
+    @cached_property
+    def regression_by_lag(self) -> Regression:
+        """The slopes of each term's lines at the lags 0, 1, ..., term by term and lag by lag."""
+        lines = [
+            np.vstack([term.lines, term.lagged + np.tile(term.lines, (len(self.frame.earlier), 1))])
+            for term in self.terms
+        ]
+        return self._estimated(np.vstack(lines), ~self._of_kind(_LINE, _LAGGED))
+
+    def _estimated(self, lines: Floats, others: Flags) -> Regression:
+        frame = self.frame
+        absorbed = Nuisance(frame.factors, [*self.raw[others & ~self._idle], *self._drifts])
+        return estimate(frame.outcome.family, frame.target, lines, absorbed, frame.clusters)
+
+    def _of_kind(self, *kinds: int) -> Flags:
+        """Return whether each feature is a term's, and of one of these kinds."""
+        marks = np.zeros(len(self.owners), bool)
+        marks[: len(self._kinds)] = np.isin(self._kinds, kinds)
+        return marks
 
     @property
-    def is_line(self) -> Flags:
-        """Whether each feature is one of the terms' lines."""
-        return np.arange(len(self.owners)) < len(self.lines)
+    def is_lagged(self) -> Flags:
+        """Whether each feature is a change from an earlier time, and so is 0 if nothing changes."""
+        return self._of_kind(_LAGGED, _LAGGED_BEND)
 
     def _centre(self) -> None:
         """Set the working features, and scale them and `raw` alike to a unit variance within."""
@@ -158,7 +178,8 @@ class LinkModel:
         inverse = np.linalg.inv(self.fit.gram + _RIDGE * np.eye(len(self.features)))
         for position, term in enumerate(self.terms):
             if len(term.lines) == 1 and len(term.bends):
-                line, *bends = block = np.flatnonzero(self.owners == position)
+                is_curve = (self.owners == position) & ~self._of_kind(_LAGGED)
+                line, *bends = block = np.flatnonzero(is_curve)
                 products = np.linalg.inv(inverse[np.ix_(block, block)])
                 self.raw[bends] -= np.outer(products[0, 1:] / products[0, 0], self.raw[line])
 
@@ -172,11 +193,12 @@ class LinkModel:
             self.response = np.log(frame.target) if self.is_logged else frame.target
             self.target = self.weighted.residuals(self.response)
         else:
-            self.regression = self._estimated()
+            self.regression = self._estimated(self.lines, ~self._of_kind(_LINE))
             working, self.response = self.regression.working, self.regression.predictor
-            self.weighted = Nuisance(frame.factors, [], working.nuisance.root_weights**2)
+            self.weighted = self.weighted.weighted(working.nuisance.root_weights**2)
             self._centre()
-            self.target = self.weighted.residuals(self.response) + working.residuals[:, 0]
+            self.target = self.weighted.residuals(self.response)
+            self.target += self.weighted.remove(working.residuals[:, 0])
         self.fit = CrossFit(self.features, self.target, frame.environments)
         self.residuals = self.target - self.fit.whole @ self.features
 
@@ -234,19 +256,44 @@ class LinkModel:
 
     def is_curved(self, term: int) -> bool:
         """Return whether a term is a curve. If not, its bends only adjust the others' tests."""
-        return term not in self._straight
+        bends = (self.owners == term) & self._of_kind(_BEND)
+        return bool((bends & ~self._idle).any())
 
-    def _needs_bends(self, term: int) -> bool:
-        """Return whether a term's bends are needed, by the Bayesian information criterion."""
-        bends = (self.owners == term) & ~self.is_line
-        penalty = bends.sum() * np.log(len(self.residuals)) * self.residuals.var()
-        return bool(bends.any() and self.fit.explained(bends) > penalty)
+    def _is_needed(self, features: Flags) -> bool:
+        """Return whether the model needs some features, by the Bayesian information criterion."""
+        penalty = features.sum() * np.log(len(self.residuals)) * self.residuals.var()
+        return bool(features.any() and self.fit.explained(features) > penalty)
+
+    def _idle_bends(self) -> Flags:
+        """Return which features are bends that are not needed, of a term or of a covariate."""
+        is_bend = self._of_kind(_BEND, _LAGGED_BEND)
+        groups = [is_bend & (self.owners == term) for term in range(len(self.terms))]
+        covariates = np.arange(len(self.owners)) - len(self._kinds)
+        groups += [np.isin(covariates, bends) for bends in self.frame.optional_bends]
+        idle = [bends for bends in groups if not self._is_needed(bends)]
+        return np.any([np.zeros(len(self.owners), bool), *idle], axis=0)
+
+    def _needs_drifts(self) -> bool:
+        """Return whether the slopes need the environments' drifts. The tests always hold them.
+
+        The criterion is Bayesian too. It is applied beside the needed terms alone, since a column
+        that only follows the drifts would hide them.
+        """
+        frame, rows = self.frame, len(self.response)
+        if not frame.drifts:
+            return False
+        needed = [term for term in range(len(self.terms)) if self._is_needed(self.owners == term)]
+        features = self.raw[np.isin(self.owners, [*needed, _ALWAYS]) & ~self._idle]
+        with_drifts, without = (
+            least_squares(features, self.response[:, None], absorbed).residuals.var()
+            for absorbed in (self.weighted, Nuisance(frame.factors, []))
+        )
+        return bool(without > with_drifts * rows ** (len(frame.drifts) / rows))
 
     def _with_and_without(self, fit: CrossFit, term: int) -> tuple[Floats, Floats]:
         """Return the coefficients with a term, straight unless it is curved, and without it."""
         features = self.owners == term
-        idle_bends = features & ~self.is_line & (not self.is_curved(term))
-        return fit.coefficients(idle_bends), fit.coefficients(features)
+        return fit.coefficients(features & self._idle), fit.coefficients(features)
 
     def added(self, term: int) -> Floats:
         """Return what a term adds to the prediction by the other terms, as (rows,)."""
@@ -255,7 +302,7 @@ class LinkModel:
 
     def varies(self, term: int, groups: Integers) -> Flags:
         """Return whether a term varies within each group, on rows that carry any information."""
-        squares = (self.features[(self.owners == term) & self.is_line] ** 2).sum(axis=0)
+        squares = (self.features[(self.owners == term) & self._of_kind(_LINE)] ** 2).sum(axis=0)
         return np.bincount(groups, squares) > ROUNDING_SHARE**0.5 * np.bincount(groups)
 
     @cached_property
@@ -312,7 +359,7 @@ class LinkModel:
         holds. Any other term has the coefficients of a fit on that term alone.
         """
         marks = self.owners == np.append(np.arange(len(self.terms)), _ALWAYS)[:, None]
-        marks &= ~(np.isin(self.owners, self._straight) & ~self.is_line)
+        marks &= ~self._idle
         coefficients = marks * self.fit.coefficients(~marks[[*links, _ALWAYS]].any(axis=0))[-1]
         for term in set(range(len(self.terms))).difference(links):
             features = marks[term]

@@ -7,6 +7,7 @@ times the same factor. So the slope, the ratio and the p-value come from one fit
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from scipy.special import expit, logit
@@ -15,7 +16,7 @@ from wvm.analysis.claims import Estimate, Influence, Level, Link, Points
 from wvm.arrays import LEAST_POSITIVE, ROUNDING_SHARE, Floats
 from wvm.observations.link_model import LinkModel
 from wvm.observations.link_shifts import Slope
-from wvm.observations.link_terms import Frame, Term
+from wvm.observations.link_terms import Frame, Term, standardised
 from wvm.regression.estimate import Regression, estimate
 from wvm.regression.least_squares import Nuisance, least_squares
 from wvm.study.environments import LEAST_SHARE
@@ -51,6 +52,25 @@ def with_size(
         per, step = f"{column.quantity}, per {unit}", f"for each {unit} of {column.quantity}"
     (slope, ratio), value = sizes[0], "".join(term.levels)
     return replace(link, slope=slope, ratio=ratio, value=value, per=per, step=step)
+
+
+def with_lags(link: Link, model: LinkModel, position: int, alpha: float) -> Link:
+    """Return a link with its slope at each lag. Its size so far is the sum of these slopes."""
+    frame, term, fit = model.frame, model.terms[position], model.regression_by_lag
+    if len(term.columns) > 1:
+        return link
+    count = len(frame.earlier) + 1
+    first = count * int(np.searchsorted(model.line_owners, position))
+    lines = list(product(range(count), zip(term.levels or ("",), term.lines, strict=True)))
+    lags = tuple(
+        Level(name, *_size(frame, fit, line, values, alpha), lag)
+        for line, (lag, (name, values)) in enumerate(lines, first)
+    )
+    # An effect may pass, so that its lags sum to nothing. Any of them can then show it.
+    p_values = np.append(fit.p_values[first : first + len(lines)], link.slope_p_value or np.nan)
+    known = p_values[~np.isnan(p_values)]
+    p_value = min(float(known.min()) * len(known), 1.0) if len(known) else None
+    return replace(link, lags=lags, lag_p_value=p_value)
 
 
 def _size(
@@ -119,7 +139,12 @@ def influential_rows(model: LinkModel) -> Iterator[Influence]:
     working problem, so the result is approximate.
     """
     frame, is_linear = model.frame, model.frame.outcome.family == "linear"
-    absorbed = Nuisance(frame.factors, list(frame.covariates), model.weighted.root_weights**2)
+    others = [
+        *frame.covariates,
+        *frame.drifts,
+        *(row for term in model.terms for row in standardised(term.lagged)),
+    ]
+    absorbed = Nuisance(frame.factors, others, model.weighted.root_weights**2)
     roots = np.where(absorbed.root_weights > 0, absorbed.root_weights, np.inf)
     target = frame.target if is_linear else model.target / roots
     fit = least_squares(model.lines, target[:, None], absorbed)
@@ -149,10 +174,11 @@ def influential_rows(model: LinkModel) -> Iterator[Influence]:
 def curve_figures(model: LinkModel, position: int, coefficients: Floats) -> dict[str, Points]:
     """Return a term's fitted curve, and the means of its partial residuals in bins of the column.
 
-    `coefficients` are those of the term's contribution.
+    `coefficients` are those of the term's contribution. With lags, the curve is that of a value
+    that has lasted.
     """
     term, roots = model.terms[position], model.weighted.root_weights
-    curve = coefficients @ model.raw
+    curve = (coefficients * ~model.is_lagged) @ model.raw
     curve = curve - curve.mean()
     if term.levels and model.frame.sample.study.table.schema.columns[term.columns[0]].levels:
         values = np.arange(1, len(term.levels) + 1) @ term.lines.round()
@@ -176,7 +202,7 @@ def curve_figures(model: LinkModel, position: int, coefficients: Floats) -> dict
 def is_straight(model: LinkModel, position: int, coefficients: Floats) -> bool:
     """Return whether a line follows most of the curve that has these coefficients."""
     line = model.features[model.owners == position][0]
-    contribution = coefficients @ model.features
+    contribution = (coefficients * ~model.is_lagged) @ model.features
     return bool(2 * (contribution @ line) ** 2 >= (contribution @ contribution) * (line @ line))
 
 

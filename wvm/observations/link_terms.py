@@ -1,24 +1,29 @@
 """The terms of the link model: what each candidate contributes, and what is adjusted for.
 
 A number enters as a straight line and as the *bends* that turn that line into a natural cubic
-spline. A category enters as an indicator for each level but its reference. Every array is on the
-rows of one sample, which are grouped by environment.
+spline. A category enters as an indicator for each level but its reference. With `lags`, each line
+also enters as its earlier values less its present value. The line's slope is then the sum over the
+lags, which is the effect of a change that lasts. Every array is on the rows of one sample, which
+are grouped by environment.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from wvm.analysis.dependence import sort_keys
-from wvm.arrays import Floats, Integers, codes_of, standardise
+from wvm.arrays import ROUNDING_SHARE, Floats, Integers, codes_of, has_two_values, standardise
 from wvm.regression.least_squares import Nuisance
 from wvm.regression.outcomes import outcome_named
 from wvm.regression.splines import knots_of, natural_spline, trend_and_cycles
 from wvm.study.environments import LEAST_SHARE
 from wvm.study.sample import Sample, as_days, in_order_of_appearance
 from wvm.trials.arms import arms_of, likely_references
+
+# Up to so many environments get a drift in time, if that takes no more than so many cells.
+_MOST_DRIFTS, _MOST_DRIFT_CELLS = 300, 50_000_000
 
 
 @dataclass(frozen=True)
@@ -31,40 +36,48 @@ class Term:
     bends: Floats  # (bends, rows), standardised
     levels: tuple[str, ...] = ()  # the level that each line indicates, for a category
     reference: str = ""  # the value that the levels are compared with
+    # Both are (features, rows), and hold earlier values less the present value: of each line, lag
+    # by lag, and of the logarithm of a positive number.
+    lagged: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    lagged_bends: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     def straight(self) -> "Term":
         """Return the term without its bends."""
-        return replace(self, bends=self.bends[:0])
+        return replace(self, bends=self.bends[:0], lagged_bends=self.lagged_bends[:0])
 
 
-def term_of(sample: Sample, name: str, columns: list[int], is_exposure: bool = False) -> Term:
-    """Return a candidate's term. An empty cell holds its column's mean."""
-    parts = [_term_of_column(sample, column, is_exposure) for column in columns]
+def term_of(
+    sample: Sample, name: str, columns: list[int], earlier: Integers, is_exposure: bool = False
+) -> Term:
+    """Return a candidate's term. `earlier` is (lags, rows), and holds positions in the table."""
+    parts = [_term_of_column(sample, column, earlier, is_exposure) for column in columns]
     if len(parts) == 1:
         return replace(parts[0], name=name)
-    lines, bends = np.vstack([p.lines for p in parts]), np.vstack([p.bends for p in parts])
-    return Term(name, tuple(columns), lines, bends)
+    arrays = ("lines", "bends", "lagged", "lagged_bends")
+    lines, bends, *lagged = (np.vstack([getattr(part, key) for part in parts]) for key in arrays)
+    return Term(name, tuple(columns), lines, bends, (), "", *lagged)
 
 
-def _term_of_column(sample: Sample, position: int, is_exposure: bool) -> Term:
-    table = sample.study.table
-    column, values = table.schema.columns[position], table.values[position].take(sample.rows)
-    gaps, no_bends = np.isnan(values), np.empty((0, len(values)))
-    is_two_valued = not ((np.nanmin(values) < values) & (values < np.nanmax(values))).any()
-    if column.kind != "text" and not is_two_valued:
-        values = np.where(gaps, np.nanmean(values), values)
-        return Term(column.name, (position,), values[None], _bends(sample, position, values))
+def _term_of_column(sample: Sample, position: int, earlier: Integers, is_exposure: bool) -> Term:
+    """Return a column's term. An empty cell holds the mean, and so does not move the slope."""
+    table, rows = sample.study.table, len(sample.rows)
+    column = table.schema.columns[position]
+    values = table.values[position].take(np.vstack([sample.rows, earlier]))
+    present, gaps = values[0][~np.isnan(values[0])], np.isnan(values)
+    is_curve = column.kind != "text" and not has_two_values(present)
+    levels, reference, lines = tuple[str, ...](), "", values[:, None]
+    if not is_curve:
+        codes = {name: code for name, code in arms_of(table, position).items() if code in present}
+        reference = _reference(sample, position, codes, is_exposure)
+        levels = tuple(level for level in codes if level != reference)
+    if column.kind == "text":
+        lines = 1.0 * (values[:, None] == np.reshape([codes[level] for level in levels], (-1, 1)))
+    lines = np.where(gaps[:, None], lines[0][:, ~gaps[0]].mean(axis=1, keepdims=True), lines)
 
-    present = set(np.unique(values[~gaps]).tolist())
-    codes = {level: code for level, code in arms_of(table, position).items() if code in present}
-    reference = _reference(sample, position, codes, is_exposure)
-    levels = tuple(level for level in codes if level != reference)
-    lines = np.array([values == codes[level] for level in levels], float)
-    if column.kind != "text":
-        lines = values[None].copy()
-    lines = lines.reshape(-1, len(values))
-    lines[:, gaps] = lines[:, ~gaps].mean(axis=1, keepdims=True)
-    return Term(column.name, (position,), lines, no_bends, levels, reference)
+    bends = _bends(sample, position, lines[0, 0]) if is_curve else np.empty((0, rows))
+    logs = np.log(lines[:, 0]) if len(bends) and lines.min() > 0 else np.zeros((1, rows))
+    lagged = (lines[1:] - lines[0]).reshape(-1, rows), standardised(logs[1:] - logs[0])
+    return Term(column.name, (position,), lines[0], bends, levels, reference, *lagged)
 
 
 def _reference(sample: Sample, position: int, codes: dict[str, float], is_exposure: bool) -> str:
@@ -131,10 +144,15 @@ class Frame:
     units : (rows,)
         The subjects if they have effects, and otherwise the environments.
     covariates : (features, rows)
-        The curves of the numbers in `adjust_for`, and of the time.
+        The curves of the numbers in `adjust_for` and of the time, and the target's earlier values.
+    optional_bends
+        For each number in `adjust_for`, the positions of its bends among the covariates.
+    drifts : each (rows,)
+        A straight line in time for each environment. They are absorbed, as the factors are.
     """
 
-    def __init__(self, sample: Sample, by_subject: bool = True) -> None:
+    def __init__(self, sample: Sample, earlier: Integers, by_subject: bool = True) -> None:
+        self.earlier = earlier
         self.sample, study, plan = sample, sample.study, sample.plan
         self.outcome = outcome_named(plan.outcome)
         self.target = self.outcome.coded(study.measured(plan.target, sample.rows))
@@ -146,11 +164,16 @@ class Frame:
             if is_categorical
         ]
         numbers = [column for column, is_categorical in plan.adjusted.items() if not is_categorical]
-        curves = [
-            term_of(sample, "", [column]) for column in dict.fromkeys([*numbers, *plan.times])
-        ]
-        features = [part for curve in curves for part in (curve.lines, curve.bends)]
-        self.covariates = standardised(np.vstack([np.empty((0, len(self.target))), *features]))
+        covariates, self.optional_bends = list(self._past_of_target()), list[range]()
+        for column in dict.fromkeys([*numbers, *plan.times]):
+            curve = term_of(sample, "", [column], earlier[:0])
+            covariates += [*curve.lines, *curve.bends]
+            if column not in plan.times:
+                self.optional_bends.append(
+                    range(len(covariates) - len(curve.bends), len(covariates))
+                )
+        self.covariates = standardised(np.reshape(covariates, (-1, len(self.target))))
+        self.drifts = self._drifts()
 
         self.subjects: Integers | None = None
         if plan.replicates.column is not None:
@@ -160,6 +183,24 @@ class Frame:
         if self.subjects is not None and by_subject and plan.replicates.basis == "subject":
             self.factors.append(self.subjects)
             self.units = self.subjects
+
+    def _past_of_target(self) -> Iterator[Floats]:
+        for rows in self.earlier:
+            past = self.outcome.coded(self.sample.study.measured(self.sample.plan.target, rows))
+            yield self.outcome.linearised(past)
+            if self.outcome.additive_noise and past.min() > 0:
+                yield np.log(past)
+
+    def _drifts(self) -> list[Floats]:
+        time, count = self.sample.plan.time, len(self.sizes)
+        if time is None or count > min(_MOST_DRIFTS, _MOST_DRIFT_CELLS / len(self.target)):
+            return []
+        times = self.sample.study.table.values[time].take(self.sample.rows)
+        times = Nuisance([self.environments], []).residuals(times)
+        drifts = (times * (self.environments == code) for code in range(count))
+        return [
+            drift / drift.std() for drift in drifts if drift.var() > ROUNDING_SHARE * times.var()
+        ]
 
     @cached_property
     def subjects_cross(self) -> bool:

@@ -4,7 +4,7 @@ One model gives each column an estimate (link_terms.py, link_sizes.py). Three qu
 each stricter than the last, and `decide.graded` turns their answers into the column's `evidence`:
 
     replicated   Does it go with the target in environments that the fit has not seen? link_model.py
-    consistent   Is its effect the same in every environment?                    link_consistency.py
+    consistent   Would a new environment have at least half of its effect?       link_consistency.py
     confirmed    Do environments that shift it shift the target to match?             link_shifts.py
 
 The order route calls a confirmed link a cause, if the user says that it comes before the target.
@@ -41,6 +41,7 @@ from wvm.spelling import MOST_DRAWN
 from wvm.study.environments import LEAST_SHARE
 from wvm.study.roles import Study
 from wvm.study.sample import Sample
+from wvm.study.series import earlier_rows
 
 # The model takes up to so many columns, if it has so many rows for each. Past that, the Lasso
 # chooses them, as it does for the other routes.
@@ -74,11 +75,8 @@ def _linkage(study: Study, selection: Selection, settings: Settings) -> Linkage:
     # Nothing that the target causes can have changed what was assigned or intervened on.
     earlier = before | (candidates & roles.manipulated) if before else set()
 
-    families = [
-        _Family.of(study, selection, settings, columns, reported)
-        for columns, reported in ((earlier, before), (candidates, candidates - before))
-        if reported
-    ]
+    scopes = [scope for scope in ((earlier, before), (candidates, candidates - before)) if scope[1]]
+    families = [_Family.of(study, selection, settings, *scope) for scope in scopes]
     fitted = [family for family in families if family]
     if not fitted:
         return Linkage()
@@ -88,8 +86,19 @@ def _linkage(study: Study, selection: Selection, settings: Settings) -> Linkage:
         for family in fitted
         for link in family.links(plan.link_share)
     ]
+    lost, found = list[str](), list[str]()
+    if plan.time is not None and not plan.lags:
+        with suppress(InputError):  # Rows that share a time are no series.
+            with_lag = replace(selection, plan=replace(plan, lags=1))
+            lagged = _Family.of(study, with_lag, settings, *scopes[0])
+            if lagged and 2 * len(lagged.frame.target) > len(first.frame.target):
+                lost, found = _changes(links, lagged.links(plan.link_share), settings.alpha)
     return Linkage(
         links=tuple(links),
+        lost_with_lags=tuple(lost),
+        found_with_lags=tuple(found),
+        has_drifts=bool(first.frame.drifts),
+        by_subject=first.frame.subjects_cross,
         alpha=settings.alpha,
         environments=len(first.frame.sizes),
         rows=len(first.frame.target),
@@ -102,19 +111,33 @@ def _linkage(study: Study, selection: Selection, settings: Settings) -> Linkage:
     )
 
 
+def _changes(links: list[Link], lagged: list[Link], alpha: float) -> tuple[list[str], list[str]]:
+    """Return the links that a lag undoes or reverses, and the consistent links that it reveals."""
+    plain, lost, found = {link.predictor: graded(link, alpha) for link in links}, [], []
+    for link in (graded(link, alpha) for link in lagged if link.predictor in plain):
+        before = plain[link.predictor]
+        is_reversed = link.slope and before.slope and link.slope.value * before.slope.value < 0
+        is_undone = before.is_consistent and link.p_value >= alpha
+        if is_undone or (is_reversed and before.holds and link.holds):
+            lost.append(link.predictor)
+        elif link.is_consistent and not before.holds:
+            found.append(link.predictor)
+    return lost, found
+
+
 class _Family:
     """One model, and the family of tests of the `reported` columns in it."""
 
     def __init__(
         self,
-        sample: Sample,
+        frame: Frame,
         terms: Sequence[Term],
         reported: Collection[int],
         selection: Selection,
         alpha: float,
     ) -> None:
         self.reported, self._selection, self._alpha = reported, selection, alpha
-        self.frame = frame = Frame(sample)
+        self.frame = frame
         self._level = alpha / len(terms)
         self._within, self._between = varying_and_constant(terms, frame.environments)
         # A subject's effect absorbs its traits, which therefore need the model without it.
@@ -135,17 +158,23 @@ class _Family:
     ) -> "_Family | None":
         """Return the model on some columns, or None if too few environments or no terms remain."""
         chosen = _preselected(study, selection, settings, columns)
-        sample = Sample(study, chosen.plan).for_links()
-        terms = list(_terms(sample, chosen, columns)) if sample else []
-        if not sample or not terms:
+        earlier = earlier_rows(study, chosen.plan)
+        # A row needs the earlier values of whichever columns it needs the present values of.
+        has_past = np.asarray((earlier >= 0).all(axis=0))
+        for column in (chosen.plan.target, *chosen.plan.gaps):
+            has_past &= ~np.isnan(study.table.values[column].take(earlier)).any(axis=0)
+        sample = Sample(study, chosen.plan).for_links(has_past)
+        if sample is None:
             return None
-        return cls(sample, terms, reported, selection, settings.alpha)
+        frame = Frame(sample, earlier[:, sample.rows])
+        terms = list(_terms(frame, chosen, columns))
+        return cls(frame, terms, reported, selection, settings.alpha) if terms else None
 
     def links(self, share: float) -> list[Link]:
         """Return the reported columns' links. Confirmations spend this `share` of alpha."""
         links = self._links_of(self.model) if self.model else []
         if self._traits:
-            pooled = LinkModel(Frame(self.frame.sample, by_subject=False), self._within)
+            pooled = LinkModel(Frame(self.frame.sample, self.frame.earlier, False), self._within)
             names = {term.name for term in self._traits}
             links += [link for link in self._links_of(pooled) if link.predictor in names]
         links += self._links_between()
@@ -224,10 +253,12 @@ class _Family:
             curve = model.fit.whole * (model.owners == position)
             link = replace(link, is_straight=link_sizes.is_straight(model, position, curve))
         holds_zero = len(term.lines) == 1 and (link.slope_p_value or 1.0) >= alpha
-        if holds_zero and link.is_straight:
+        if len(frame.earlier):
+            link = link_sizes.with_lags(link, model, position, alpha)
+        if holds_zero and link.is_straight and (link.lag_p_value or 1.0) >= alpha:
             # A link is not replicated while its interval holds zero.
             link = replace(link, p_value=max(link.p_value, link.slope_p_value or 1.0))
-        elif holds_zero and link.holds:
+        elif holds_zero and link.holds and not link.lags:
             link = replace(link, slope=None, ratio=None)  # A rise and a fall have no single slope.
 
         added, varies = model.added(position), model.varies(position, frame.environments)
@@ -343,6 +374,7 @@ def _preselected(
     plan = replace(
         Plan.declared(roles, planned.target),
         times=planned.times,
+        lags=planned.lags,
         censored=tuple(c for c in planned.censored if c in columns or c in planned.adjusted),
         skipped="Links pool no environments.",
     )
@@ -358,9 +390,10 @@ def _preselected(
     return replace(selection, plan=replace(plan, outcome=planned.outcome, gaps=planned.gaps))
 
 
-def _terms(sample: Sample, chosen: Selection, columns: set[int]) -> Iterator[Term]:
+def _terms(frame: Frame, chosen: Selection, columns: set[int]) -> Iterator[Term]:
     """Yield the terms of the chosen candidates that lie in `columns`, strongest first."""
-    study, exposures = sample.study, set(sample.study.roles.exposures)
+    sample, study = frame.sample, frame.sample.study
+    exposures = set(study.roles.exposures)
     members = {c.name: chosen.columns_of(k) for k, c in enumerate(chosen.candidates)}
     # A column with gaps that adds nothing to the prediction costs no rows, but still gets a slope.
     for column in sorted(chosen.passed_over):
@@ -371,7 +404,7 @@ def _terms(sample: Sample, chosen: Selection, columns: set[int]) -> Iterator[Ter
     rows = len(sample.rows)
     spare = min(rows // _ROWS_PER_FEATURE, _MOST_CELLS // rows) - sum(map(len, members.values()))
     for name, positions in members.items():
-        term = term_of(sample, name, positions, not exposures.isdisjoint(positions))
-        spare -= len(term.bends)
+        term = term_of(sample, name, positions, frame.earlier, not exposures.isdisjoint(positions))
+        spare -= len(term.bends) + len(term.lagged) + len(term.lagged_bends)
         if len(term.lines):
             yield term if spare >= 0 else term.straight()

@@ -186,9 +186,15 @@ def _corrected_weights(
         local_levels = np.cumsum(np.diff(levels[rows], prepend=-1) != 0, axis=1) - 1
         marks = local_levels[..., None] == np.arange(local_levels.max() + 1)
         root = np.concatenate([marks * scales[rows, None], dense.T[rows]], axis=2)
-        directions, singular_values, _ = np.linalg.svd(root, full_matrices=False)
+        if size < root.shape[2]:
+            eigenvalues, directions = np.linalg.eigh(root @ root.swapaxes(1, 2))
+            stretch = _inverse_root(eigenvalues) - 1
+        else:
+            # These directions have the squared lengths `eigenvalues`.
+            eigenvalues, vectors = np.linalg.eigh(root.swapaxes(1, 2) @ root)
+            directions = root @ vectors
+            stretch = (_inverse_root(eigenvalues) - 1) / np.maximum(eigenvalues, ROUNDING_SHARE)
         along = weights[:, rows].swapaxes(0, 1) @ directions
-        stretch = _inverse_root(singular_values**2) - 1
         result[:, rows] += ((along * stretch[:, None]) @ directions.swapaxes(1, 2)).swapaxes(0, 1)
     return result
 

@@ -214,13 +214,14 @@ class Sample:
             small |= np.bincount(present, minlength=count) < LEAST_REPLICATES
         return small & (sizes > 0)
 
-    def for_links(self) -> "Sample | None":
+    def for_links(self, among: Flags | bool = True) -> "Sample | None":
         """Return the same rows as links use them, or None if too few environments are left.
 
         No environment is pooled or set aside as rogue, and the tiny ones are left out.
         """
         plan = replace(self.plan, skipped="Links pool nothing.", rogue=(), free_offsets=False)
         sample, codes = Sample(self.study, plan), self.study.codes
+        sample.used &= among
         large = np.bincount(codes[sample.used], minlength=len(self.labels)) >= LEAST_ROWS_EACH
         sample.used &= large[codes]
         # In a screen the experiments say what moves what, and links would say only what is alike.
