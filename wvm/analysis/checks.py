@@ -14,7 +14,7 @@ from wvm.analysis import concerns, data_checks, dependence, remedies
 from wvm.analysis.claims import NO_LINKS, Claim, Concern
 from wvm.analysis.inspection import Inspection
 from wvm.analysis.plan import Plan
-from wvm.analysis.results import TargetResult
+from wvm.analysis.results import Linkage, TargetResult
 from wvm.analysis.selection import Selection
 from wvm.arrays import has_two_values
 from wvm.errors import listed
@@ -55,6 +55,19 @@ def of_the_table(inspection: Inspection) -> Iterator[Concern]:
     # A trial without sites has no environments to compare, and lacks nothing by that.
     if inspection.plan.skipped and len(roles.environments) > 1:
         yield concerns.INVARIANCE_SKIPPED(why=inspection.plan.skipped)
+
+
+def rows_of_links(linkage: Linkage, selection: Selection) -> Iterator[Concern]:
+    """Tell of the rows that the link model dropped, unless `of_the_table` has told of the same."""
+    plan, census = selection.plan, selection.census
+    if not plan.skipped and census.rows == linkage.rows:
+        return
+    for text in linkage.census.warnings:
+        if not plan.skipped:
+            text += f" The tests of invariance have {census.rows:,} rows."
+        # Beside experiments the links are not the answer, and the experiments count their own rows.
+        entry = concerns.LINKS_ROWS_LOST if plan.runs("experiment") else concerns.ROWS_LOST
+        yield entry(text=text)
 
 
 def unanswered_exposures(inspection: Inspection) -> Iterator[Concern]:

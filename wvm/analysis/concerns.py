@@ -31,6 +31,7 @@ class Entry(Concern):
 
 DATA = Entry("data", "warning", "{text}", place="last")
 ROWS_LOST = Entry("rows", "warning", "{text}", place="last", routes=OBSERVATIONAL)
+LINKS_ROWS_LOST = replace(ROWS_LOST, severity="note")
 INVARIANCE_SKIPPED = Entry(
     "skipped",
     "note",

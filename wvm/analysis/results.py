@@ -252,6 +252,11 @@ class Linkage:
     times: tuple[str, ...] = ()  # the columns that were allowed for as a trend and its cycles
     best_guess: tuple[str, ...] = ()  # the candidates that predict best in unseen environments
     influential: tuple[Influence, ...] = ()
+    census: Census = field(default_factory=lambda: Census({}, {}, {}, ()))  # of those `rows`
+    other_rows: int = 0  # in the second model, if there is one, of the columns not in `before`
+    cycles: tuple[str, ...] = ()  # those of the times, such as "daily"
+    absorbs_time: bool = False  # whether the fixed effects leave nothing of the times
+    subject: str = ""  # the column that groups the rows into repeated measures
     has_drifts: bool = False  # whether the tests gave each environment a drift in time
     by_subject: bool = False  # whether the errors are clustered by subject, not by environment
     # Without `lags`, these are the links that one lag would undo or reverse, and the
@@ -278,6 +283,7 @@ class TargetResult:
     quantity: str = ""  # what an effect is a change in, such as "log(y)"
     is_share: bool = False  # whether that is a share of the rows
     environment: str = ""  # what the environments are, such as "site"
+    time: str = ""  # the column that holds each row's time
     compared_rows: int = 0  # the rows that the effects rest on
     manipulated: tuple[str, ...] = ()  # the tested columns that have had an experiment
     linkage: Linkage = field(default_factory=Linkage)
@@ -306,6 +312,15 @@ class TargetResult:
             for name, note in self.passed_over.items()
             if name not in verdicts
         ]
+
+    @property
+    def main_census(self) -> Census:
+        """The count of the rows that the answer rests on.
+
+        That is the link model's, unless there are experiments or it has the same rows as `census`.
+        """
+        links = self.linkage.census
+        return links if links.used and not self.effects and links.rows != self.census.rows else self.census
 
     @property
     def compared(self) -> list[CandidateResult]:

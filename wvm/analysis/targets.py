@@ -96,6 +96,7 @@ def conclude(schedule: Schedule, fits: Fits | None, measurement: Measurement) ->
         concerns += checks.after_fits(selection, settings, result)
     if plan.has_links:
         concerns += direction_checks.of_links(result.linkage, result.target)
+        concerns += checks.rows_of_links(result.linkage, selection)
     if plan.runs("experiment"):
         concerns = checks.of_experiments(measurement, plan, result.claims) + concerns
 
@@ -147,6 +148,7 @@ def _planned(study: Study, selection: Selection, settings: Settings) -> TargetRe
         quantity=_quantity(study, plan.target),
         is_share=not roles.event and _is_yes_or_no(study, plan.target),
         environment=labelling or "environment",
+        time="" if plan.time is None else table.schema.columns[plan.time].name,
         manipulated=tuple(
             table.names(sorted(roles.manipulated.intersection(selection.predictors)))
         ),

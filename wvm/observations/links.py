@@ -27,7 +27,7 @@ from wvm.analysis.plan import Plan
 from wvm.analysis.preselection import preselect
 from wvm.analysis.results import Linkage
 from wvm.analysis.selection import Selection
-from wvm.arrays import Floats, codes_of
+from wvm.arrays import Flags, Floats, codes_of
 from wvm.errors import InputError
 from wvm.observations import link_consistency, link_sizes
 from wvm.observations.link_model import LinkModel
@@ -35,12 +35,14 @@ from wvm.observations.link_shifts import Shifts
 from wvm.observations.link_terms import Frame, Term, term_of, varying_and_constant
 from wvm.paper.schedule import Cache
 from wvm.regression.least_squares import Nuisance
+from wvm.regression.splines import PERIODS, cycles_of
 from wvm.settings import Settings
 from wvm.significance import holm_adjusted
 from wvm.spelling import MOST_DRAWN
+from wvm.study.census import census_of_links
 from wvm.study.environments import LEAST_SHARE
 from wvm.study.roles import Study
-from wvm.study.sample import Sample
+from wvm.study.sample import Sample, as_days
 from wvm.study.series import earlier_rows
 
 # The model takes up to so many columns, if it has so many rows for each. Past that, the Lasso
@@ -93,10 +95,16 @@ def _linkage(study: Study, selection: Selection, settings: Settings) -> Linkage:
             lagged = _Family.of(study, with_lag, settings, *scopes[0])
             if lagged and 2 * len(lagged.frame.target) > len(first.frame.target):
                 lost, found = _changes(links, lagged.links(plan.link_share), settings.alpha)
+    (cycles, absorbs_time), subject = _time_in(first.frame), first.frame.sample.plan.replicates.column
     return Linkage(
         links=tuple(links),
         lost_with_lags=tuple(lost),
         found_with_lags=tuple(found),
+        census=census_of_links(first.frame.sample, first.has_past),
+        other_rows=len(fitted[-1].frame.target) if fitted[1:] else 0,
+        cycles=cycles,
+        absorbs_time=absorbs_time,
+        subject="" if subject is None else study.table.names([subject])[0],
         has_drifts=bool(first.frame.drifts),
         by_subject=first.frame.subjects_cross,
         alpha=settings.alpha,
@@ -109,6 +117,19 @@ def _linkage(study: Study, selection: Selection, settings: Settings) -> Linkage:
         best_guess=fitted[-1].best_guess(),
         influential=tuple(row for family in fitted for row in family.influential_rows()),
     )
+
+
+def _time_in(frame: Frame) -> tuple[tuple[str, ...], bool]:
+    """Return the names of a model's cycles, and whether its fixed effects absorb its times."""
+    sample, study = frame.sample, frame.sample.study
+    times = {column: study.table.values[column].take(sample.rows) for column in sample.plan.times}
+    dates = (as_days(study, column, values) for column, values in times.items())
+    cycles = {name for days in dates if days is not None for name in cycles_of(days)}
+    is_absorbed = bool(times) and all(
+        any(codes_of(factor, values).max() == factor.max() for factor in frame.factors)
+        for values in times.values()
+    )
+    return tuple(name for name in PERIODS if name in cycles), is_absorbed
 
 
 def _changes(links: list[Link], lagged: list[Link], alpha: float) -> tuple[list[str], list[str]]:
@@ -135,9 +156,10 @@ class _Family:
         reported: Collection[int],
         selection: Selection,
         alpha: float,
+        has_past: Flags,
     ) -> None:
         self.reported, self._selection, self._alpha = reported, selection, alpha
-        self.frame = frame
+        self.frame, self.has_past = frame, has_past
         self._level = alpha / len(terms)
         self._within, self._between = varying_and_constant(terms, frame.environments)
         # A subject's effect absorbs its traits, which therefore need the model without it.
@@ -168,7 +190,7 @@ class _Family:
             return None
         frame = Frame(sample, earlier[:, sample.rows])
         terms = list(_terms(frame, chosen, columns))
-        return cls(frame, terms, reported, selection, settings.alpha) if terms else None
+        return cls(frame, terms, reported, selection, settings.alpha, has_past) if terms else None
 
     def links(self, share: float) -> list[Link]:
         """Return the reported columns' links. Confirmations spend this `share` of alpha."""

@@ -9,7 +9,7 @@ from wvm import spelling
 from wvm.analysis.claims import NO_LINKS
 from wvm.analysis.results import CandidateResult, TargetResult
 from wvm.observations.subset_statistics import GROSS_MISFIT
-from wvm.output import experiment_words, link_words
+from wvm.output import experiment_words, link_words, time_words
 from wvm.output.reasons import why_nothing
 from wvm.output.study_result import StudyResult
 from wvm.settings import Settings
@@ -24,7 +24,7 @@ def on_exposures(
     links, level = link_words.exposures(result), spelling.level(study_result.settings.alpha)
     answers = [link_words.finding(link, result, most_levels) for link in links]
     if answers:
-        answers[-1] += f" Intervals are at {level}, from {result.linkage.rows:,} rows."
+        answers[-1] += f" Intervals are at {level}, from {link_words.rows_used(result)}."
     answered = {result.target, *(member for link in links for member in link.members)}
     answered.update(effect.source for effect in result.effects)
     for column in () if result.error else study_result.roles.exposures:
@@ -125,12 +125,16 @@ def overall(targets: list[TargetResult]) -> str:
 
 def basis(result: TargetResult, settings: Settings) -> str:
     """Return what the answer rests on, and how sure it is."""
-    used = result.census.used
+    census, linkage = result.main_census, result.linkage
     # The links keep apart the small environments that the invariance routes pool.
-    count = max(len(used), result.linkage.environments)
-    rows = f"{sum(used.values()):,} rows in {spelling.counted(count, 'environment')}"
+    count = max(len(census.used), linkage.environments)
+    rows = f"{census.rows:,} rows in {spelling.counted(count, 'environment')}"
+    if result.model_check and census.rows != result.census.rows:
+        rows += f" ({result.census.rows:,} rows for the tests of invariance)"
+    if linkage.other_rows not in (0, linkage.rows) and not result.effects:
+        rows += f", or {linkage.other_rows:,} rows for the links of columns not in 'before'"
     if result.effects:
-        differs = result.model_check and result.compared_rows != sum(used.values())
+        differs = result.model_check and result.compared_rows != census.rows
         others = f" (and {rows}, for columns without an experiment)" if differs else ""
         rows = f"{result.compared_rows:,} rows{others}"
     check = ""
@@ -143,8 +147,9 @@ def basis(result: TargetResult, settings: Settings) -> str:
         )
     if link_words.resting_on_order(result):
         check += f" {link_words.ASSUMPTION}"
+    opening = f"From {rows}. {time_words.allowances(result)}".strip()
     return (
-        f"From {rows}. If the assumptions hold, the chance of naming any false cause is at most "
+        f"{opening} If the assumptions hold, the chance of naming any false cause is at most "
         f"{100 * settings.alpha:g}%.{check} A column that is not named may still be a cause."
     )
 

@@ -27,11 +27,11 @@ class Finding:
     robustness: float | None = None  # of a cause that rests on `before`
     levels: str = ""  # the size of each level, for a cause that is a category
     is_logged: bool = False  # whether it was judged on the target's logarithm
+    variation: tuple[str, ...] = ()  # sentences on how the effect varies, as by site or by lag
     # The remaining fields describe a trial's arm.
     is_arm: bool = False
     is_share: bool = False  # whether its size is told in percentage points
     sides: str = ""  # both arms' counts or means
-    variation: tuple[str, ...] = ()  # sentences on how the effect varies
 
     @property
     def size(self) -> str:
@@ -147,6 +147,8 @@ def _of_cause(row: CandidateResult, result: TargetResult) -> Finding:
         ratios = f" ({link_words.ratio_name(result)}s)" * bool(link_words.ratio_name(result))
         label = f"{row.predictor}, against {link.reference}{ratios}"
         levels = link_words.by_level(link, spelling.MOST_DRAWN)
+    if link and link.lags:
+        label += f", summed over lags 0 to {link.lags[-1].lag}"
     by_order = link_words.resting_on_order(result).get(row.predictor)
     return Finding(
         label=label,
@@ -159,6 +161,7 @@ def _of_cause(row: CandidateResult, result: TargetResult) -> Finding:
         robustness=by_order.robustness if by_order else None,
         levels=levels,
         is_logged=bool(by_order and by_order.is_logged),
+        variation=(link_words.by_lag(link, result),) if link and link.lags else (),
     )
 
 

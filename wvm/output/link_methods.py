@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from wvm.analysis.results import TargetResult
+from wvm.output import time_words
 from wvm.output.study_result import StudyResult
 from wvm.regression.outcomes import outcome_named
 from wvm.spelling import first_few, range_of
@@ -35,10 +36,17 @@ def _model(study_result: StudyResult, results: list[TargetResult]) -> Iterator[s
         f"in {range_of(result.linkage.rows for result in results)} rows from "
         f"{range_of(result.linkage.environments for result in results)} environments."
     )
+    censuses = [result.linkage.census for result in results]
+    if len(results) == 1:
+        yield from filter(None, [censuses[0].losses])
+    elif any(census.dropped for census in censuses):
+        dropped = range_of(sum(census.dropped.values()) for census in censuses)
+        yield f"For each target, {dropped} rows were dropped; its warnings say why."
     if any(link.is_before for link in links) and not all(link.is_before for link in links):
         yield (
             "Those are the rows of the model of the columns that come before the target. The other "
-            "columns were estimated in a second model, which held all the candidates."
+            "columns were estimated in a second model, which held all the candidates, in "
+            f"{range_of(r.linkage.other_rows or r.linkage.rows for r in results)} rows."
         )
     yield (
         "A numeric candidate entered as a line, or as a natural cubic spline (with its logarithm, "
@@ -48,11 +56,10 @@ def _model(study_result: StudyResult, results: list[TargetResult]) -> Iterator[s
     )
     if study_result.settings.adjust_for:
         yield "Numeric adjustments entered as splines, and categorical ones as fixed effects."
-    if times := dict.fromkeys(name for result in results for name in result.linkage.times):
-        yield f"The model allowed for {first_few(times)} by a smooth trend and any cycles."
-    clusters = "environment"
-    if any(result.plan and result.plan.replicates.column is not None for result in results):
-        clusters += " (or by subject, where subjects recur in several environments)"
+    yield from dict.fromkeys(text for result in results for text in time_words.of_links(result))
+    clusters = " or ".join(
+        dict.fromkeys(r.linkage.subject if r.linkage.by_subject else "environment" for r in results)
+    )
     yield (
         "Each standard error is the larger of the model's and one that is clustered by "
         f"{clusters}, with Satterthwaite's degrees of freedom."

@@ -94,6 +94,12 @@ def proviso(result: TargetResult) -> str:
     )
 
 
+def rows_used(result: TargetResult) -> str:
+    """Return the link model's rows, as in "556 rows (209 more were dropped)"."""
+    dropped = sum(result.linkage.census.dropped.values())
+    return f"{result.linkage.rows:,} rows" + f" ({dropped:,} more dropped)" * bool(dropped)
+
+
 def finding(link: Link, result: TargetResult, most_levels: int | None = None) -> str:
     """Return a column's whole answer, for a paper: its size, its grade and what it rests on."""
     text = sentence(link, result, most_levels)
@@ -113,7 +119,7 @@ def finding(link: Link, result: TargetResult, most_levels: int | None = None) ->
         verdict = "It is an association, and was not shown to be a cause."
     else:
         verdict = "That does not show that it has no effect."
-    parts = [text, variation(link, result), f"Evidence: {standing(link)}.", verdict]
+    parts = [text, by_lag(link, result, most_levels), variation(link, result), f"Evidence: {standing(link)}.", verdict]
     return " ".join(filter(None, parts))
 
 
@@ -123,19 +129,25 @@ def sentence(link: Link, result: TargetResult, most_levels: int | None = None) -
     A ratio leads where the target has one. A category is given level by level, up to `most_levels`.
     """
     where = f", {agreement(link)}" if agreement(link) else ""
+    summed = f", summed over lags 0 to {link.lags[-1].lag}" if link.lags else ""
     if link.levels:
         measure = f"change in {result.quantity}"
         if ratio_name(result):
             measure = f"{ratio_name(result)}s for {_event(result)}"
         listed = by_level(link, most_levels)
-        return f"{link.predictor}, against {link.reference} ({measure}): {listed}{where}."
+        return f"{link.predictor}, against {link.reference} ({measure}{summed}): {listed}{where}."
     if link.slope is None:
         if link.holds and not link.is_straight:
             return f"{result.quantity} both rises and falls with {link.predictor}{where}."
+        if link.holds and link.lags:
+            return (
+                f"{result.quantity} goes with {link.predictor} at some lag{where}, though the sum "
+                "over the lags may be zero."
+            )
         if link.holds:
             return f"{result.quantity} goes with {link.predictor}{where}."
         return f"{link.predictor} has no estimate for {result.target}."
-    curve = ", on average over a curve" * (not link.is_straight)
+    curve = summed + ", on average over a curve" * (not link.is_straight)
     if link.ratio or not link.holds:
         measure = f"for {_event(result)}" if link.ratio else f"in {result.quantity}"
         label = link.per.replace(f"{link.predictor}: ", f"{link.predictor}, ", 1)
@@ -157,6 +169,19 @@ def by_level(link: Link, most: int | None = None) -> str:
     """Return each level of a category with its ratio, or else with its change in the target."""
     levels = (f"{level.name}: {_in_numbers(level)}" for level in link.levels)
     return spelling.first_few(levels, most or len(link.levels))
+
+
+def by_lag(link: Link, result: TargetResult, most: int | None = None) -> str:
+    """Return the sentence that gives a link's size at each lag, if it has lags."""
+    if not link.lags:
+        return ""
+    sizes = (
+        f"{f'{level.name} at ' * bool(link.levels)}lag {level.lag}: {_in_numbers(level)}"
+        for level in link.lags
+    )
+    measure = f"{ratio_name(result).capitalize()}s by lag" if ratio_name(result) else "By lag"
+    line = ", as straight lines" * (not link.is_straight)
+    return f"{measure}{line}, {spelling.first_few(sizes, most or len(link.lags))}."
 
 
 def ratio_name(result: TargetResult) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from wvm import spelling
 from wvm.analysis.claims import Effect
 from wvm.analysis.results import TargetResult
-from wvm.output import experiment_words, link_methods
+from wvm.output import experiment_words, link_methods, time_words
 from wvm.output.findings import findings_of, rests_on_invariance
 from wvm.output.study_result import StudyResult
 from wvm.regression.outcomes import outcome_named
@@ -50,7 +50,9 @@ def _data(study_result: StudyResult, results: list[TargetResult]) -> Iterator[st
     aim = "sought the direct causes of"
     if all(map(experiment_words.is_trial, results)):
         aim = "estimated the effects of random assignment on"
-    text = f"We {aim} {targets} ({kinds}) with wvm, in {rows:,} rows"
+    # Each model's paragraph says how many of the table's rows it used.
+    has_lost = any(result.main_census.rows < rows for result in results)
+    text = f"We {aim} {targets} ({kinds}) with wvm, in {'a table of ' * has_lost}{rows:,} rows"
     if len(roles.environments) > 1:
         origin = (
             f"defined by {first_few(settings.environment)}"
@@ -213,6 +215,7 @@ def _invariance(study_result: StudyResult, results: list[TargetResult]) -> Itera
     if not results:
         return
     settings = study_result.settings
+    on_time = dict.fromkeys(text for result in results for text in time_words.of_invariance(result))
     if not any(map(rests_on_invariance, results)):
         is_extended = (
             settings.threshold == "guarded"
@@ -226,6 +229,7 @@ def _invariance(study_result: StudyResult, results: list[TargetResult]) -> Itera
             "environments, by Wasserstein variance minimisation (Martinet et al., 2022)"
             f"{additions}. Those tests of invariance named no column, so no finding rests on them."
         )
+        yield from on_time
         return
     models = dict.fromkeys(
         outcome_named(result.outcome).model_name or "additive-noise" for result in results
@@ -235,6 +239,7 @@ def _invariance(study_result: StudyResult, results: list[TargetResult]) -> Itera
         "names a column if no model without it has the same residual distribution in all "
         f"environments. The models were {' or '.join(models)} ones, with {settings.model} terms."
     )
+    yield from on_time
     unknown = f"Null distributions followed the {settings.threshold} threshold."
     yield _NULL_DISTRIBUTIONS.get(settings.threshold, unknown).format(settings.resamples)
     trimmed = f", and {settings.trim_share:.0%} of each tail was trimmed" * bool(

@@ -41,6 +41,7 @@ _REASONS = {
     "no_effect_within": "no effect of it was shown within environments",
     "slow": "a slow drift may explain its link",
     "varies": "its effect differs between environments",
+    "lagged": "its link is lost or reversed once earlier values are allowed for",
 }
 
 

@@ -80,16 +80,20 @@ def link_within_records(study_result: StudyResult) -> Iterator[list[object]]:
 
 
 def level_records(study_result: StudyResult) -> Iterator[list[object]]:
-    """Yield the rows of links_by_level.tsv, one for each level of a category but its reference."""
+    """Yield the rows of links_by_level.tsv, one for each level but a reference, and for each lag.
+
+    With lags, a category's rows without a lag hold the sums over its lags.
+    """
     categories = {column.name for column in study_result.schema.columns if column.levels}
     for result in study_result.targets:
         for link in result.links:
             levels = link.levels
             if link.value and link.predictor in categories:
                 levels = (Level(link.value, link.slope, link.ratio),)
-            for level in levels:
+            for level in (*link.lags, *levels):
+                lag = level.lag if link.lags else 0
                 sizes = *_cells(level.slope), *_cells(level.ratio)
-                yield [result.target, link.predictor, level.name, link.reference, 0, *sizes]
+                yield [result.target, link.predictor, level.name, link.reference, lag, *sizes]
 
 
 def edge_records(study_result: StudyResult) -> Iterator[list[object]]:
@@ -206,9 +210,9 @@ def _target_summary(result: TargetResult) -> dict[str, object]:
     entry: dict[str, object] = {
         "causes": result.named("cause"),
         "model_p_value": result.model_p_value,
-        "rows": sum(result.census.used.values()),
-        "environments": result.census.used,
-        "dropped_rows": result.census.dropped,
+        "rows": result.main_census.rows,
+        "environments": result.main_census.used,
+        "dropped_rows": result.main_census.dropped,
         "warnings": result.warnings,
         "outcome": result.outcome,
         "stable": result.stable,
@@ -221,6 +225,7 @@ def _target_summary(result: TargetResult) -> dict[str, object]:
         "evidence": {
             link.predictor: link.evidence for link in result.links if link.holds or link.is_exposure
         },
+        "time": result.time or None,
     }
     return entry | {"error": result.error} if result.error else entry
 

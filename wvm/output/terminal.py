@@ -67,6 +67,7 @@ def _single_target(result: TargetResult, settings: Settings) -> list[str]:
     linked = [
         f"  Link with {link.predictor}: {link_words.standing(link)}."
         + f" {link_words.sentence(link, result, _MOST_LINKS)}" * (link not in sized)
+        + f" {link_words.by_lag(link, result, _MOST_LINKS)}" * bool(link.lags)
         for link in links
         if not link.is_exposure
     ]

@@ -7,7 +7,7 @@ from wvm.arrays import ROUNDING_SHARE, Floats
 # Harrell's advice is five knots for a large sample, and three for a small one.
 _ROWS_FOR_FIVE_KNOTS = 600
 _HARMONICS = 3
-_DAY, _WEEK, _YEAR = 1.0, 7.0, 365.25
+PERIODS = {"daily": 1.0, "weekly": 7.0, "yearly": 365.25}  # in days
 
 
 def knots_of(values: Floats) -> Floats:
@@ -33,9 +33,15 @@ def trend_and_cycles(days: Floats) -> Floats:
     whole dates, is left out.
     """
     features = [*natural_spline(days, knots_of(days))]
-    for period in (_DAY, _WEEK, _YEAR):
+    return np.array(features + [wave for waves in cycles_of(days).values() for wave in waves])
+
+
+def cycles_of(days: Floats) -> dict[str, list[Floats]]:
+    """Return the waves of each cycle that these times can show, under a name such as "daily"."""
+    cycles = {}
+    for name, period in PERIODS.items():
         if 2 * np.ptp(days) > period:
             angles = np.outer(np.arange(1, _HARMONICS + 1), 2 * np.pi * (days % period) / period)
             waves = (*np.sin(angles), *np.cos(angles))
-            features += [wave for wave in waves if wave.var() > ROUNDING_SHARE]
-    return np.array(features)
+            cycles[name] = [wave for wave in waves if wave.var() > ROUNDING_SHARE]
+    return {name: waves for name, waves in cycles.items() if waves}

@@ -10,7 +10,7 @@ from wvm.arrays import Flags, Integers
 from wvm.errors import EXCLUDING, InputError, listed
 from wvm.settings import Settings
 from wvm.significance import CLEAR_DEVIATIONS, LEAST_REPLICATES
-from wvm.study.environments import LEAST_ROWS
+from wvm.study.environments import LEAST_ROWS, LEAST_ROWS_EACH
 from wvm.study.roles import Study
 from wvm.study.sample import POOL, Sample
 from wvm.study.table import require_filled, require_sound
@@ -26,6 +26,12 @@ class Census:
     dropped: dict[str, int]  # for an empty or a censored cell
     left_out: dict[str, int]  # by `intervened`, or as rogue
     warnings: tuple[str, ...]
+    losses: str = ""  # for a link model, a sentence that counts its dropped rows by their reasons
+
+    @property
+    def rows(self) -> int:
+        """The number of rows that were used."""
+        return sum(self.used.values())
 
 
 class TooFewEnvironmentsError(InputError):
@@ -96,6 +102,39 @@ def take_census(sample: Sample, settings: Settings) -> Census:
             share += f" That is a large share: fill those cells, or {EXCLUDING}."
         warnings.append(" ".join([share, *_losses(sample, empty, count(empty), used)]))
     return Census(used, count(lost), count(skipped), tuple(warnings))
+
+
+def census_of_links(sample: Sample, has_past: Flags) -> Census:
+    """Count the rows of a link model. Its only warning says why any others were dropped.
+
+    `has_past` marks the rows of the table that have the earlier values which the lags need.
+    """
+    study, plan = sample.study, sample.plan
+
+    def count(rows: Flags) -> dict[str, int]:
+        sizes = np.bincount(study.codes[rows & (study.codes >= 0)], minlength=len(sample.labels))
+        return {name: size for name, size in zip(sample.labels, sizes.tolist(), strict=True) if size}
+
+    acting = np.isin(study.codes, study.roles.intervened.get(plan.target, ()))
+    lost, used, filled = ~acting & ~sample.used, count(sample.used), Sample(study, plan).used
+    if not lost.any():
+        return Census(used, {}, count(acting), ())
+    gaps, tiny = lost & ~filled, lost & filled & has_past
+    reasons = {
+        f"for having {why_lost(study, plan, gaps)}": gaps,
+        "for lacking the earlier values that the lags need": lost & filled & ~has_past,
+        f"for being in environments of under {LEAST_ROWS_EACH} usable rows "
+        f"({listed(count(tiny), 5)})": tiny,
+    }
+    counts = [f"{rows.sum():,} {why}" for why, rows in reasons.items() if rows.any()]
+    losses = f"Of {(~acting).sum():,} rows, the links dropped {' and '.join(counts)}."
+    sentences = [f"{losses[:-1]}, which leaves {sample.used.sum():,}."]
+    if gaps.sum() > _LARGE_DROPPED_SHARE * (~acting).sum():
+        sentences.append(f"That is a large share: fill those cells, or {EXCLUDING}.")
+    if gaps.any():
+        empty = gaps & ~np.any([study.table.censored(c) for c in plan.censored], axis=0)
+        sentences += _losses(sample, empty, count(empty), used)
+    return Census(used, count(lost), count(acting), (" ".join(sentences),), losses)
 
 
 def least_size(plan: Plan) -> str:
