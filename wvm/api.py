@@ -241,7 +241,7 @@ def levels_frame(study_result: StudyResult) -> pd.DataFrame:
     """Return links_by_level.tsv as a data frame."""
     table = pd.DataFrame(tables.level_records(study_result), columns=tables.LEVELS_COLUMNS)
     numbers = {name: float for name in table if name not in tables.LEVELS_TEXT}
-    return table.astype(numbers | {"lag": int})
+    return table.astype(numbers | {"lag": "Int64"})
 
 
 def effects_frame(study_result: StudyResult) -> pd.DataFrame:

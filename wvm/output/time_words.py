@@ -22,7 +22,7 @@ def of_links(result: TargetResult) -> Iterator[str]:
     if linkage.times:
         terms = ["a smooth trend"]
         if linkage.cycles:
-            terms.append(f"{_and(linkage.cycles)} cycle{'s' * (len(linkage.cycles) > 1)}")
+            terms.append(f"{_and(linkage.cycles)} cycles")
         if linkage.absorbs_time:
             terms = ["the fixed effects"]
         if linkage.has_drifts:
