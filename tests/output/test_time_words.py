@@ -39,8 +39,8 @@ def test_every_output_counts_the_links_rows_and_says_why_others_were_dropped(tab
     table.loc[10, "x"] = np.nan
     result = analysed(table, lags=1)
     losses = (
-        "Of 424 rows, the links dropped 1 for having an empty cell in 'x' and 9 for lacking the "
-        "earlier values that the lags need and 3 for being in environments of under 5 usable rows"
+        "Of 424 rows, the links dropped 1 for having an empty cell in 'x', and 9 for lacking the "
+        "earlier values that the lags need, and 3 for being in environments of under 5 usable rows"
     )
     methods = methods_of(result, tmp_path)
     assert "in 411 rows from 7 environments" in methods and "a table of 424 rows" in methods

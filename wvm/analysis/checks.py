@@ -64,7 +64,9 @@ def rows_of_links(linkage: Linkage, selection: Selection) -> Iterator[Concern]:
         return
     for text in linkage.census.warnings:
         if not plan.skipped:
-            text += f" The tests of invariance have {census.rows:,} rows."
+            # The warning about these tests' rows has already given the advice on gaps.
+            text = linkage.census.losses if census.dropped else text
+            text += f" The links use {linkage.rows:,}, and the tests of invariance {census.rows:,}."
         # Beside experiments the links are not the answer, and the experiments count their own rows.
         entry = concerns.LINKS_ROWS_LOST if plan.runs("experiment") else concerns.ROWS_LOST
         yield entry(text=text)

@@ -320,7 +320,8 @@ class TargetResult:
         That is the link model's, unless there are experiments or it has the same rows as `census`.
         """
         links = self.linkage.census
-        return links if links.used and not self.effects and links.rows != self.census.rows else self.census
+        differs = links.used and links.rows != self.census.rows
+        return links if differs and not self.effects else self.census
 
     @property
     def compared(self) -> list[CandidateResult]:

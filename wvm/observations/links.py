@@ -95,7 +95,10 @@ def _linkage(study: Study, selection: Selection, settings: Settings) -> Linkage:
             lagged = _Family.of(study, with_lag, settings, *scopes[0])
             if lagged and 2 * len(lagged.frame.target) > len(first.frame.target):
                 lost, found = _changes(links, lagged.links(plan.link_share), settings.alpha)
-    (cycles, absorbs_time), subject = _time_in(first.frame), first.frame.sample.plan.replicates.column
+    (cycles, absorbs_time), subject = (
+        _time_in(first.frame),
+        first.frame.sample.plan.replicates.column,
+    )
     return Linkage(
         links=tuple(links),
         lost_with_lags=tuple(lost),

@@ -95,7 +95,7 @@ def proviso(result: TargetResult) -> str:
 
 
 def rows_used(result: TargetResult) -> str:
-    """Return the link model's rows, as in "556 rows (209 more were dropped)"."""
+    """Return the link model's rows, as in "556 rows (209 more dropped)"."""
     dropped = sum(result.linkage.census.dropped.values())
     return f"{result.linkage.rows:,} rows" + f" ({dropped:,} more dropped)" * bool(dropped)
 
@@ -119,7 +119,13 @@ def finding(link: Link, result: TargetResult, most_levels: int | None = None) ->
         verdict = "It is an association, and was not shown to be a cause."
     else:
         verdict = "That does not show that it has no effect."
-    parts = [text, by_lag(link, result, most_levels), variation(link, result), f"Evidence: {standing(link)}.", verdict]
+    parts = [
+        text,
+        by_lag(link, result, most_levels),
+        variation(link, result),
+        f"Evidence: {standing(link)}.",
+        verdict,
+    ]
     return " ".join(filter(None, parts))
 
 
@@ -176,12 +182,11 @@ def by_lag(link: Link, result: TargetResult, most: int | None = None) -> str:
     if not link.lags:
         return ""
     sizes = (
-        f"{f'{level.name} at ' * bool(link.levels)}lag {level.lag}: {_in_numbers(level)}"
+        f"lag {level.lag}{f' for {level.name}' * bool(link.levels)}: {_in_numbers(level)}"
         for level in link.lags
     )
-    measure = f"{ratio_name(result).capitalize()}s by lag" if ratio_name(result) else "By lag"
-    line = ", as straight lines" * (not link.is_straight)
-    return f"{measure}{line}, {spelling.first_few(sizes, most or len(link.lags))}."
+    measure = "straight-line " * (not link.is_straight) + (ratio_name(result) or "slope")
+    return f"{measure.capitalize()}s at {spelling.first_few(sizes, most or len(link.lags))}."
 
 
 def ratio_name(result: TargetResult) -> str:

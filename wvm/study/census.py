@@ -113,7 +113,9 @@ def census_of_links(sample: Sample, has_past: Flags) -> Census:
 
     def count(rows: Flags) -> dict[str, int]:
         sizes = np.bincount(study.codes[rows & (study.codes >= 0)], minlength=len(sample.labels))
-        return {name: size for name, size in zip(sample.labels, sizes.tolist(), strict=True) if size}
+        return {
+            name: size for name, size in zip(sample.labels, sizes.tolist(), strict=True) if size
+        }
 
     acting = np.isin(study.codes, study.roles.intervened.get(plan.target, ()))
     lost, used, filled = ~acting & ~sample.used, count(sample.used), Sample(study, plan).used
@@ -127,8 +129,8 @@ def census_of_links(sample: Sample, has_past: Flags) -> Census:
         f"({listed(count(tiny), 5)})": tiny,
     }
     counts = [f"{rows.sum():,} {why}" for why, rows in reasons.items() if rows.any()]
-    losses = f"Of {(~acting).sum():,} rows, the links dropped {' and '.join(counts)}."
-    sentences = [f"{losses[:-1]}, which leaves {sample.used.sum():,}."]
+    losses = f"Of {(~acting).sum():,} rows, the links dropped {', and '.join(counts)}."
+    sentences = [losses]
     if gaps.sum() > _LARGE_DROPPED_SHARE * (~acting).sum():
         sentences.append(f"That is a large share: fill those cells, or {EXCLUDING}.")
     if gaps.any():
