@@ -44,7 +44,7 @@ def _model(study_result: StudyResult, results: list[TargetResult]) -> Iterator[s
         yield f"For each target, {dropped} rows were dropped; its warnings say why."
     if any(link.is_before for link in links) and not all(link.is_before for link in links):
         yield (
-            "Those are the rows of the model of the columns that come before the target. The other "
+            "That model held the columns that come before the target. The other "
             "columns were estimated in a second model, which held all the candidates, in "
             f"{range_of(r.linkage.other_rows or r.linkage.rows for r in results)} rows."
         )
