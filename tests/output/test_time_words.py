@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import wvm
+from wvm import spelling
 from wvm.output.methods import write_methods
 from wvm.output.tables import write_summary
 
@@ -84,3 +85,12 @@ def test_only_the_cycles_and_clusters_that_were_used_are_claimed(table, tmp_path
     methods = methods_of(analysed(by_week, "week", subject="site", time="none"), tmp_path)
     assert "Each site had a fixed effect; errors were clustered by site." in methods
     assert "the time" not in methods.split("# Results")[0]
+
+
+def test_the_report_gives_each_lag_and_the_rows_of_the_links(table, tmp_path):
+    result = analysed(table, lags=1)
+    result.write_report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    for slope in result.links_by_level.slope:
+        assert f'<td class="number">+{spelling.number(slope)} (' in page
+    assert "From 472 rows" in page and '<td>s0</td><td class="number">59</td>' in page

@@ -57,6 +57,11 @@ def exposures(result: TargetResult) -> list[Link]:
     return [link for link in result.links if link.is_exposure]
 
 
+def with_lags(result: TargetResult) -> list[Link]:
+    """Return the exposures and the replicated links that have a size at each lag."""
+    return [link for link in result.links if link.lags and (link.holds or link.is_exposure)]
+
+
 def unproved(result: TargetResult) -> list[Link]:
     """Return the links that were not shown to be causes: any exposures, and then by evidence."""
     causes = {*result.named("cause"), *result.upstream}
@@ -168,12 +173,12 @@ def sentence(link: Link, result: TargetResult, most_levels: int | None = None) -
 def size(link: Link | Level, result: TargetResult) -> str:
     """Return a size as in "odds ratio 0.31 (0.24 to 0.41)" or "+2 (1 to 3)"."""
     name = f"{ratio_name(result)} " if link.ratio else ""
-    return f"{name}{_in_numbers(link)}"
+    return f"{name}{in_numbers(link)}"
 
 
 def by_level(link: Link, most: int | None = None) -> str:
     """Return each level of a category with its ratio, or else with its change in the target."""
-    levels = (f"{level.name}: {_in_numbers(level)}" for level in link.levels)
+    levels = (f"{level.name}: {in_numbers(level)}" for level in link.levels)
     return spelling.first_few(levels, most or len(link.levels))
 
 
@@ -182,7 +187,7 @@ def by_lag(link: Link, result: TargetResult, most: int | None = None) -> str:
     if not link.lags:
         return ""
     sizes = (
-        f"lag {level.lag}{f' for {level.name}' * bool(link.levels)}: {_in_numbers(level)}"
+        f"lag {level.lag}{f' for {level.name}' * bool(link.levels)}: {in_numbers(level)}"
         for level in link.lags
     )
     measure = "straight-line " * (not link.is_straight) + (ratio_name(result) or "slope")
@@ -259,7 +264,8 @@ def _event(result: TargetResult) -> str:
     return event.removeprefix("the log hazard of ")
 
 
-def _in_numbers(link: Link | Level) -> str:
+def in_numbers(link: Link | Level) -> str:
+    """Return a ratio, or else a slope, with its interval and without its name."""
     estimate = link.ratio or link.slope
     if estimate is None:
         return "no estimate"
