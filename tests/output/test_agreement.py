@@ -100,7 +100,7 @@ def test_renaming_the_columns_changes_no_number(seed):
 def test_every_reason_is_documented():
     manual = (ROOT / "docs/method.md").read_text()
     documented = re.findall(
-        r"^\| `(\w+)` \|", manual.partition("## Reasons")[2].partition("\n## ")[0], re.M
+        r"^\| `(\w+)` \|", manual.partition("## Reasons")[2].partition("\n##")[0], re.M
     )
     assert sorted(documented) == sorted([*get_args(Doubt), *get_args(Obstacle)])
 
