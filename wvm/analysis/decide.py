@@ -95,7 +95,7 @@ def graded(link: Link, alpha: float) -> Link:
         # It is constant within environments, like much else that was not measured.
         ("replicated", "between_environments", link.is_between),
         ("replicated", "small", link.share < LEAST_SHARE),
-        # With lags, its effect passes: the interval of their sum holds zero.
+        # With lags, its effect may pass: the interval of their sum holds zero.
         ("replicated", "transient", bool(link.lags) and (link.slope_p_value or 1.0) >= alpha),
         # Among serial rows, it is lost in the changes from each row to the next.
         ("replicated", "slow", link.is_slow),

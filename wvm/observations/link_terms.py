@@ -144,7 +144,7 @@ class Frame:
     units : (rows,)
         The subjects if they have effects, and otherwise the environments.
     covariates : (features, rows)
-        The curves of the numbers in `adjust_for` and of the time, and the target's earlier values.
+        The curves of the numbers in `adjust_for`, of the time and of the target's earlier values.
     optional_bends
         For each number in `adjust_for`, the positions of its bends among the covariates.
     drifts : each (rows,)
@@ -187,7 +187,8 @@ class Frame:
     def _past_of_target(self) -> Iterator[Floats]:
         for rows in self.earlier:
             past = self.outcome.coded(self.sample.study.measured(self.sample.plan.target, rows))
-            yield self.outcome.linearised(past)
+            line = self.outcome.linearised(past)
+            yield from natural_spline(line, knots_of(line))
             if self.outcome.additive_noise and past.min() > 0:
                 yield np.log(past)
 

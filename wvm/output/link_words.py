@@ -42,6 +42,7 @@ _OBSTACLES: dict[LinkReason, str] = {
     "between_environments": "it is constant within environments, so it may stand for anything "
     "else in which they differ",
     "small": f"it is small, explaining under {LEAST_SHARE:.0%} of what the other columns leave",
+    "transient": "its sum over the lags may be zero, so its effect may pass",
     "slow": "it is lost in the changes from each row to the next, so a slow drift may explain it",
     "varies": "its size differs between environments, and a new one might have under half of it",
     "imprecise": "it is measured too loosely to say that a new environment would have half of it",
@@ -150,11 +151,6 @@ def sentence(link: Link, result: TargetResult, most_levels: int | None = None) -
     if link.slope is None:
         if link.holds and not link.is_straight:
             return f"{result.quantity} both rises and falls with {link.predictor}{where}."
-        if link.holds and link.lags:
-            return (
-                f"{result.quantity} goes with {link.predictor} at some lag{where}, though the sum "
-                "over the lags may be zero."
-            )
         if link.holds:
             return f"{result.quantity} goes with {link.predictor}{where}."
         return f"{link.predictor} has no estimate for {result.target}."

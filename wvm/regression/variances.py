@@ -78,15 +78,16 @@ def cluster_robust(fit: LeastSquares, clusters: Integers | None) -> Variance:
     else:
         corrected = _corrected_weights(fit.weights, clusters, levels, scales, dense)
     factor = _row_entries(scales, levels)
+    by_row = np.ascontiguousarray(dense.T)  # A sparse product would otherwise copy it each time.
     variances, dfs = [], []
     for plain, weights in zip(fit.weights, corrected, strict=True):
         if clusters is None:
             variances.append(weights**2 @ fit.residuals**2)
-            parts = weights**2, _row_entries(weights * scales, levels), (dense * weights).T
+            parts = weights**2, _row_entries(weights * scales, levels), by_row * weights[:, None]
         else:
             by_cluster = _row_entries(weights, clusters).T.tocsr()
             variances.append(((by_cluster @ fit.residuals) ** 2).sum(axis=0))
-            parts = by_cluster @ weights, by_cluster @ factor, by_cluster @ dense.T
+            parts = by_cluster @ weights, by_cluster @ factor, by_cluster @ by_row
         # The traces are taken of a unit-free matrix, so that their squares cannot underflow.
         unit = float(plain @ plain) or 1.0
         mean, half_variance = _traces(parts[0] / unit, parts[1] / unit**0.5, parts[2] / unit**0.5)

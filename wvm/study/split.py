@@ -43,6 +43,8 @@ def split(table: Table, settings: Settings) -> Study:
     named = named_columns(table, settings)
     candidates, set_aside = _choose_candidates(table, named, settings)
     timing = timing_of(table, named, settings)
+    if timing.column in set_aside:
+        set_aside[timing.column] = Aside("date", "the time, which the models allow for")
     copies = _copies_of_arms(table, named, candidates)
     candidates = [column for column in candidates if column not in copies]
     named = replace(named, randomised=[c for c in named.randomised if c not in copies])
