@@ -8,6 +8,7 @@ import wvm
 
 OUTCOMES = ["continuous", "binary", "count", "ordinal", "survival"]
 FACTORS = [1e-4, 1e4]
+RATIOS = ["ratio", "ratio_low", "ratio_high"]
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
@@ -63,9 +64,12 @@ def test_an_observed_cause_keeps_its_verdict_and_its_size(route, outcome):
         found = analysed(table, factor, **settings)
         sizes = ["coefficient", "low", "high", "log_effect", "log_low", "log_high"]
         assert_rescaled(found.table, expected.table, factor, found.table.predictor == "x", sizes)
-        sizes = ["slope", "low", "high"]
-        assert_rescaled(found.links, expected.links, factor, found.links.predictor == "x", sizes)
+        sizes = ["slope", "low", "high", "prediction_low", "prediction_high"]
+        links = [result.links.drop(columns=RATIOS) for result in (found, expected)]
+        assert_rescaled(*links, factor, found.links.predictor == "x", sizes)
         assert found.warnings == expected.warnings
+    ratios = [result.links.set_index("predictor").loc["x", RATIOS] for result in (found, expected)]
+    np.testing.assert_allclose(ratios[0].astype(float) ** factor, ratios[1].astype(float), 1e-3)
 
 
 @pytest.mark.parametrize("outcome", OUTCOMES)
@@ -76,7 +80,7 @@ def test_a_randomised_dose_keeps_its_test_and_its_size(outcome):
     table, settings = with_target(table, 0.6 * doses - 1, outcome, rng)
     expected = analysed(table, 1, randomised="x", **settings)
     assert expected.causes == ["x"]
-    sizes, ratios = ["effect", "low", "high"], ["ratio", "ratio_low", "ratio_high"]
+    sizes = ["effect", "low", "high"]
     for factor in FACTORS:
         found = analysed(table, factor, randomised="x", **settings)
         shown = [*sizes, "status", "p_value", "q_value", "heterogeneity_p_value"]
@@ -85,7 +89,7 @@ def test_a_randomised_dose_keeps_its_test_and_its_size(outcome):
         assert_rescaled(within, expected.effects_by_environment, factor, [True] * 3, sizes)
         assert found.warnings == expected.warnings
     # The ratio is for one unit, so a unit that is 10,000 times as small takes its root.
-    np.testing.assert_allclose(found.effects[ratios] ** factor, expected.effects[ratios], 1e-3)
+    np.testing.assert_allclose(found.effects[RATIOS] ** factor, expected.effects[RATIOS], 1e-3)
 
 
 def test_a_link_keeps_its_slope_where_environments_lie_far_apart():

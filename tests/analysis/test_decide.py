@@ -7,7 +7,16 @@ import numpy as np
 import pytest
 from statsmodels.stats.multitest import multipletests
 
-from wvm.analysis.claims import EVERY_ROUTE, Claim, Concern, Effect, Estimate, Link, LinkReason
+from wvm.analysis.claims import (
+    EVERY_ROUTE,
+    Claim,
+    Concern,
+    Effect,
+    Estimate,
+    Level,
+    Link,
+    LinkReason,
+)
 from wvm.analysis.decide import decide, graded
 
 ALPHA = 0.1
@@ -188,6 +197,7 @@ GRADES = [
     ({"prediction": None, "heterogeneity_p_value": None}, "replicated", "imprecise"),
     ({"prediction": HALVED, "heterogeneity_p_value": 0.09}, "replicated", "varies"),
     ({"is_slow": True, "prediction": HALVED}, "replicated", "slow"),
+    ({"lags": (Level("", None, None, 0),), "slope_p_value": ALPHA}, "replicated", "transient"),
     ({"share": 0.049, "is_slow": True}, "replicated", "small"),
     ({"is_between": True, "environments": 0}, "replicated", "between_environments"),
     ({"p_value": 0.02}, "none", "multiplicity"),

@@ -100,7 +100,8 @@ def test_sort_keys_are_found_outermost_first():
 def test_a_site_that_is_joined_to_a_small_one_is_not_called_small():
     frame = study_frame()
     frame.loc[:2, "site"] = "tiny"
-    (warning,) = find(frame).warnings
+    warning, of_links = find(frame).warnings
+    assert "the links dropped 3" in of_links
     assert "10 rows: 'tiny'. That was still too small, so 's0' was joined" in warning
 
 

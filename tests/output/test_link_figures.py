@@ -49,7 +49,10 @@ def odds_link(count):
         f"site{k}": Within(Estimate(value, value - 0.2, value + 0.2), 50, None)
         for k, value in enumerate(np.linspace(0.5, 2, count))
     }
-    sizes = {"slope": Estimate(-0.1, -0.2, -0.05), "ratio": Estimate(0.25, 0.2, 0.3125)}
+    sizes = {
+        "slope": Estimate(-0.1, -0.2, -0.05),
+        "log_ratio": Estimate(*np.log([0.25, 0.2, 0.3125])),
+    }
     return Link("x", ("x",), 0.1, 0.1, multipliers=multipliers, **sizes)
 
 
@@ -90,7 +93,7 @@ def test_a_forest_of_many_environments_stays_small():
 
 def test_a_level_with_no_events_leaves_the_other_levels_legible():
     ratios = {"empty": (1e-5, 0, np.inf), "b": (2, 1.5, 2.7), "c": (8, 6, 11)}
-    levels = tuple(Level(name, None, Estimate(*ends)) for name, ends in ratios.items())
+    levels = tuple(Level(name, None, Estimate(*np.log(ends))) for name, ends in ratios.items())
     chart = link_figures.by_level(replace(odds_link(0), levels=levels, reference="a"), ODDS)
     places = marks(chart.svg(), BLUE)[:, 0]
     assert places == pytest.approx([chart.x(2), chart.x(8)], abs=0.1)

@@ -6,14 +6,16 @@ a `Statistic`, an `Effect` or a `Link`. A `Concern` is what a check saw.
 Numbers are in the data's own units, and columns go by their names.
 """
 
-from dataclasses import dataclass, field
-from math import isfinite, log2
+from dataclasses import astuple, dataclass, field
+from math import exp, inf, isfinite, log2
 from typing import Literal
 
 from wvm.analysis.plan import Plan, RouteName
 from wvm.paper.draws import Gamma
 from wvm.significance import LEAST_REPLICATES
 from wvm.study.environments import LEAST_ROWS_EACH
+
+_LARGEST_EXPONENT = 709
 
 INVARIANCE: tuple[RouteName, ...] = ("full", "shortlist", "icp")
 EVERY_ROUTE: tuple[RouteName, ...] = (*INVARIANCE, "experiment", "order")
@@ -79,6 +81,10 @@ class Estimate:
     value: float
     low: float
     high: float
+
+    def exponential(self) -> "Estimate":
+        """Return the ratio of which this is the logarithm. It is infinite past a float's range."""
+        return Estimate(*(exp(end) if end < _LARGEST_EXPONENT else inf for end in astuple(self)))
 
 
 @dataclass(frozen=True)
@@ -178,8 +184,13 @@ class Level:
 
     name: str  # empty for a number
     slope: Estimate | None
-    ratio: Estimate | None
+    log_ratio: Estimate | None
     lag: int | None = None  # None for the whole effect, which is the sum over any lags
+
+    @property
+    def ratio(self) -> Estimate | None:
+        """The ratio of odds, rates or hazards."""
+        return self.log_ratio and self.log_ratio.exponential()
 
 
 @dataclass(frozen=True)
@@ -217,7 +228,7 @@ class Link:
 
     # A category of several levels has `levels` for its size, and a block has no size.
     slope: Estimate | None = None
-    ratio: Estimate | None = None  # of odds, rates or hazards, for a unit
+    log_ratio: Estimate | None = None  # Unlike the ratio, it is finite in any unit of the column.
     slope_p_value: float | None = None  # that the slope, or every level's slope, is 0
     levels: tuple[Level, ...] = ()
     lags: tuple[Level, ...] = ()  # with the setting `lags`, the slopes at lag 0, 1, ...
@@ -250,6 +261,11 @@ class Link:
     figures: dict[str, Points] = field(default_factory=dict)  # curve, bins, means and spreads
     evidence: Evidence = "none"  # `decide` sets this field and the next.
     reason: LinkReason = ""
+
+    @property
+    def ratio(self) -> Estimate | None:
+        """The ratio of odds, rates or hazards, for a unit of the column."""
+        return self.log_ratio and self.log_ratio.exponential()
 
     @property
     def holds(self) -> bool:

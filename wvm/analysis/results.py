@@ -6,7 +6,6 @@ verdict with its numbers and notes, as a row of causes.tsv. Numbers are in the u
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import exp, log
 from typing import Literal
 
 from wvm.analysis.claims import INVARIANCE, Claim, Code, Concern, Effect, Estimate, Influence, Link
@@ -42,22 +41,20 @@ class Size:
     @classmethod
     def of_link(cls, link: Link) -> "Size":
         """Return the size that a link gives."""
-        size, ratio = replace(cls.of(link.slope), per=link.per), link.ratio
-        if ratio is None or ratio.low == 0:
+        size, logs = replace(cls.of(link.slope), per=link.per), link.log_ratio
+        if logs is None:
             return size
-        logs = log(ratio.value), log(ratio.low), log(ratio.high)
-        return replace(size, log_effect=logs[0], log_low=logs[1], log_high=logs[2])
+        return replace(size, log_effect=logs.value, log_low=logs.low, log_high=logs.high)
 
     def in_place_of(self, link: Link) -> Link:
         """Return a link with this size, and without what was measured about its former size."""
         if self.coefficient is None or self.low is None or self.high is None:
             return link
-        ratio = None
+        logs = None
         if self.log_effect is not None and self.log_low is not None and self.log_high is not None:
-            logs = self.log_effect, self.log_low, self.log_high
-            ratio = Estimate(*(exp(min(end, 700)) for end in logs))
+            logs = Estimate(self.log_effect, self.log_low, self.log_high)
         slope = Estimate(self.coefficient, self.low, self.high)
-        return replace(link, slope=slope, ratio=ratio, prediction=None, multipliers={})
+        return replace(link, slope=slope, log_ratio=logs, prediction=None, multipliers={})
 
 
 @dataclass(frozen=True)

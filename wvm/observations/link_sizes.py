@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from wvm.analysis.claims import Estimate, Influence, Level, Link, Points
-from wvm.arrays import LEAST_POSITIVE, ROUNDING_SHARE, Floats
+from wvm.arrays import LEAST_POSITIVE, ROUNDING_SHARE, Floats, codes_of
 from wvm.observations.link_model import LinkModel
 from wvm.observations.link_shifts import Slope
 from wvm.observations.link_terms import Frame, Term, standardised
@@ -50,8 +50,8 @@ def with_size(
     else:
         unit = "day" if column.kind == "date" else "unit"
         per, step = f"{column.quantity}, per {unit}", f"for each {unit} of {column.quantity}"
-    (slope, ratio), value = sizes[0], "".join(term.levels)
-    return replace(link, slope=slope, ratio=ratio, value=value, per=per, step=step)
+    (slope, log_ratio), value = sizes[0], "".join(term.levels)
+    return replace(link, slope=slope, log_ratio=log_ratio, value=value, per=per, step=step)
 
 
 def with_lags(link: Link, model: LinkModel, position: int, alpha: float) -> Link:
@@ -76,15 +76,14 @@ def with_lags(link: Link, model: LinkModel, position: int, alpha: float) -> Link
 def _size(
     frame: Frame, fit: Regression, line: int, values: Floats, alpha: float
 ) -> tuple[Estimate | None, Estimate | None]:
-    """Return a line's slope on the scale of the target's mean, and its ratio if it has one."""
+    """Return a line's slope on the scale of the target's mean, and its log ratio if any."""
     ends = np.append(fit.slopes[line], fit.intervals(alpha)[line])
     if np.isnan(ends).any():
         return None, None
     if frame.outcome.family == "linear":
         return Estimate(*ends.tolist()), None
-    with np.errstate(over="ignore"):
-        ratio = Estimate(*np.exp(ends).tolist())
-    return Estimate(*(ends * _marginal_factor(frame, fit, ends[0], values)).tolist()), ratio
+    slope = ends * _marginal_factor(frame, fit, ends[0], values)
+    return Estimate(*slope.tolist()), Estimate(*ends.tolist())
 
 
 def _marginal_factor(frame: Frame, fit: Regression, log_ratio: float, values: Floats) -> float:
@@ -136,7 +135,7 @@ def influential_rows(model: LinkModel) -> Iterator[Influence]:
     into the slope, e is the residual and h is the leverage. DFBETAS divides that by the slope's
     standard error without the row (Belsley, Kuh and Welsch, 1980). The model is that of the lines
     alone, since a curve bends to meet a wild value. For a family other than the linear it is the
-    working problem, so the result is approximate.
+    working problem, which only proposes a row, and the model is then fitted again without that row.
     """
     frame, is_linear = model.frame, model.frame.outcome.family == "linear"
     others = [
@@ -166,9 +165,24 @@ def influential_rows(model: LinkModel) -> Iterator[Influence]:
         squares_without = squares * (1 - leverages[row]) / (1 - leverages[row] + line_leverage)
         explained = max(slope**2 * squares, (slope - change) ** 2 * squares_without)
         is_exposure = term.columns[0] in frame.sample.study.roles.exposures
-        if is_exposure or explained > LEAST_SHARE * (explained + noise[row] * fit.df):
-            place = table.place(int(frame.sample.rows[row]))
-            yield Influence(term.name, place, float(term.lines[0, row]), slope, slope - change)
+        if not (is_exposure or explained > LEAST_SHARE * (explained + noise[row] * fit.df)):
+            continue
+        without = slope - change
+        if not is_linear:
+            whole, rest = (_refitted(model, others, left_out) for left_out in ([], [row]))
+            slope, without = float(whole.slopes[line]), float(rest.slopes[line])
+            if not abs(slope - without) > _LEAST_DFBETAS * rest.standard_errors[line]:
+                continue
+        place = table.place(int(frame.sample.rows[row]))
+        yield Influence(term.name, place, float(term.lines[0, row]), slope, without)
+
+
+def _refitted(model: LinkModel, others: list[Floats], left_out: list[int]) -> Regression:
+    """Return the fit on the model's lines and some other features, without some rows."""
+    frame, rows = model.frame, np.delete(np.arange(len(model.frame.target)), left_out)
+    factors = [codes_of(factor[rows]) for factor in frame.factors]
+    absorbed = Nuisance(factors, [feature[rows] for feature in others])
+    return estimate(frame.outcome.family, frame.target[rows], model.lines[:, rows], absorbed)
 
 
 def curve_figures(model: LinkModel, position: int, coefficients: Floats) -> dict[str, Points]:

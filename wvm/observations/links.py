@@ -284,7 +284,8 @@ class _Family:
             # A link is not replicated while its interval holds zero.
             link = replace(link, p_value=max(link.p_value, link.slope_p_value or 1.0))
         elif holds_zero and link.holds and not link.lags:
-            link = replace(link, slope=None, ratio=None)  # A rise and a fall have no single slope.
+            # A rise and a fall have no single slope.
+            link = replace(link, slope=None, log_ratio=None)
 
         added, varies = model.added(position), model.varies(position, frame.environments)
         multipliers = link_consistency.multipliers_of(

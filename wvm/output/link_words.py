@@ -7,7 +7,7 @@ user about the order of events, which could make a cause of a link.
 
 import shlex
 from dataclasses import astuple
-from math import exp, inf, log
+from math import exp
 
 from wvm import spelling
 from wvm.analysis.claims import Estimate, Evidence, Level, Link, LinkReason
@@ -221,11 +221,10 @@ def variation(link: Link, result: TargetResult) -> str:
 
 def ratio_times(link: Link, multiplier: Estimate | None) -> Estimate | None:
     """Return a link's ratio in an environment, or in a new one, from its multiplier."""
-    if multiplier is None or link.ratio is None or not 0 < link.ratio.value < inf:
+    if multiplier is None or link.log_ratio is None:
         return None
-    logs = (log(link.ratio.value) * end for end in astuple(multiplier))
-    value, *ends = (exp(end) if end < LARGEST_LOG_EFFECT else inf for end in logs)
-    return Estimate(value, min(ends), max(ends))
+    value, *ends = (link.log_ratio.value * end for end in astuple(multiplier))
+    return Estimate(value, min(ends), max(ends)).exponential()
 
 
 def standing(link: Link) -> str:

@@ -89,7 +89,7 @@ def level_records(study_result: StudyResult) -> Iterator[list[object]]:
         for link in result.links:
             levels = link.levels
             if link.value and link.predictor in categories:
-                levels = (Level(link.value, link.slope, link.ratio),)
+                levels = (Level(link.value, link.slope, link.log_ratio),)
             for level in (*link.lags, *levels):
                 lag = level.lag if link.lags else 0
                 sizes = *_cells(level.slope), *_cells(level.ratio)
