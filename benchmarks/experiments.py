@@ -21,7 +21,7 @@ from benchmarks.scoring import (
     validity_records,
 )
 from wvm.paper.distance import Distance
-from wvm.paper.thresholds import Evidence, threshold_named
+from wvm.paper.thresholds import NullInputs, threshold_named
 from wvm.simulation import Simulation
 
 WHOLE_RUNS = 50  # with `combine` and ICP, whose 2^18 subsets would double the cost
@@ -140,7 +140,7 @@ def gamma(variant: str, seed: int) -> list[Record]:
     """A hundred draws of the distance between five identical normal samples, and Algorithm 2."""
     rng, distance = np.random.default_rng(seed), Distance([500] * 5)
     samples = rng.normal(size=(100, distance.rows))
-    (law,) = threshold_named("asymptotic").laws(Evidence(distance, lambda: samples[0], [], []))
+    (law,) = threshold_named("asymptotic").laws(NullInputs(distance, lambda: samples[0], [], []))
     return [{"values": list(map(distance.value, samples)), "shape": law.shape, "scale": law.scale}]
 
 

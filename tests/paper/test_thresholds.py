@@ -6,7 +6,7 @@ from tests.helpers import find, row, study_frame
 from wvm.paper import solver
 from wvm.paper.distance import Distance
 from wvm.paper.draws import Gamma
-from wvm.paper.thresholds import THRESHOLDS, Evidence, threshold_named
+from wvm.paper.thresholds import THRESHOLDS, NullInputs, threshold_named
 
 
 @pytest.mark.parametrize("trim", [0, 0.02])
@@ -14,7 +14,7 @@ def test_asymptotic_law_agrees_with_simulation(trim):
     distance = Distance([500] * 5, trim)
     samples = np.random.default_rng(0).normal(size=(2000, 2500))
     simulated = [distance.value(sample) for sample in samples]
-    (law,) = threshold_named("asymptotic").laws(Evidence(distance, lambda: samples[0], [], []))
+    (law,) = threshold_named("asymptotic").laws(NullInputs(distance, lambda: samples[0], [], []))
     assert law.shape * law.scale == pytest.approx(np.mean(simulated), rel=0.2)
     assert law.shape**0.5 * law.scale == pytest.approx(np.std(simulated), rel=0.3)
 

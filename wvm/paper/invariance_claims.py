@@ -9,7 +9,7 @@ from wvm.analysis.selection import Selection
 from wvm.paper.draws import Gamma
 from wvm.paper.fitter import Fits, Fitter, exceeds_margin, margin_of
 from wvm.paper.routes import INVARIANCE_ROUTES
-from wvm.paper.thresholds import Evidence, threshold_named
+from wvm.paper.thresholds import NullInputs, threshold_named
 from wvm.study.roles import Study
 
 # These notes explain why a column is ruled out. The experiment route writes its sources' notes.
@@ -29,8 +29,8 @@ def claims_of(fitter: Fitter, fits: Fits) -> list[Claim]:
         laws: list[Gamma] = []
         if exceeds_margin(fitter, fits.baselines, test, fit):
             residuals = partial(fitter.residuals, test, fit)
-            evidence = Evidence(fitter.distance, residuals, fits.bootstrap, draws)
-            laws = INVARIANCE_ROUTES[test.route].null_laws(settings, evidence)
+            inputs = NullInputs(fitter.distance, residuals, fits.bootstrap, draws)
+            laws = INVARIANCE_ROUTES[test.route].null_laws(settings, inputs)
         statistic = Statistic(
             value=fit.statistic,
             units=fitter.design.target_scale**2,

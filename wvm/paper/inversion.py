@@ -18,7 +18,7 @@ from wvm.paper import minimisation
 from wvm.paper.fitter import Fits, Fitter, common_margin
 from wvm.paper.routes import INVARIANCE_ROUTES
 from wvm.paper.schedule import Schedule
-from wvm.paper.thresholds import Evidence, threshold_named
+from wvm.paper.thresholds import NullInputs, threshold_named
 from wvm.regression.least_squares import Space, subtract_fit
 
 # These distances from the estimate are tested, in units of `scale`. The farthest comes first,
@@ -95,8 +95,8 @@ def _is_invariant(
     residuals = partial(subtract_fit, target, fitter.features(test), fit.coefficients)
 
     def accepted_with(null_draws: list[float]) -> bool:
-        evidence = Evidence(fitter.distance, residuals, fits.bootstrap, null_draws)
-        laws = route.null_laws(settings, evidence)
+        inputs = NullInputs(fitter.distance, residuals, fits.bootstrap, null_draws)
+        laws = route.null_laws(settings, inputs)
         return any(law.p_value(fit.statistic) >= settings.alpha for law in laws)
 
     if not fit.converged or fit.statistic <= common_margin(fits.baselines, settings):

@@ -23,7 +23,7 @@ from wvm.analysis.plan import RouteName
 from wvm.analysis.selection import Selection
 from wvm.arrays import Floats
 from wvm.paper.draws import Gamma, Resampler, Streams, barycenter_minima, pooled_law, pooled_minima
-from wvm.paper.thresholds import Evidence, threshold_named
+from wvm.paper.thresholds import NullInputs, threshold_named
 from wvm.regression.least_squares import Space
 from wvm.settings import Settings
 
@@ -60,7 +60,7 @@ class InvarianceRoute(ABC):
         """Return the Gamma distribution that is fitted to the null draws."""
 
     @abstractmethod
-    def null_laws(self, settings: Settings, evidence: Evidence) -> list[Gamma]:
+    def null_laws(self, settings: Settings, inputs: NullInputs) -> list[Gamma]:
         """Return all the distributions under which a statistic must be extreme to find a cause."""
 
 
@@ -86,8 +86,8 @@ class Full(InvarianceRoute):
     def law_of(self, null_draws: Sequence[float]) -> Gamma:
         return Gamma.from_draws(null_draws)
 
-    def null_laws(self, settings: Settings, evidence: Evidence) -> list[Gamma]:
-        return threshold_named(settings.threshold).laws(evidence)
+    def null_laws(self, settings: Settings, inputs: NullInputs) -> list[Gamma]:
+        return threshold_named(settings.threshold).laws(inputs)
 
 
 FULL = Full()
@@ -127,8 +127,8 @@ class ShortlistRoute(InvarianceRoute):
     def law_of(self, null_draws: Sequence[float]) -> Gamma:
         return pooled_law(null_draws)
 
-    def null_laws(self, settings: Settings, evidence: Evidence) -> list[Gamma]:
-        return [self.law_of(evidence.null_draws)] if evidence.null_draws else []
+    def null_laws(self, settings: Settings, inputs: NullInputs) -> list[Gamma]:
+        return [self.law_of(inputs.null_draws)] if inputs.null_draws else []
 
 
 SHORTLIST = ShortlistRoute()

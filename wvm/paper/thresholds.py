@@ -22,7 +22,7 @@ _GRID_CELLS = 2000
 
 
 @dataclass(frozen=True)
-class Evidence:
+class NullInputs:
     """What a threshold may use to judge the fit without one candidate.
 
     `residuals()` computes that fit's residuals, as (rows,). `bootstrap` holds the unrestricted
@@ -50,7 +50,7 @@ class Threshold(ABC):
     cautious = False
 
     @abstractmethod
-    def laws(self, evidence: Evidence) -> list[Gamma]:
+    def laws(self, inputs: NullInputs) -> list[Gamma]:
         """Return the statistic's null laws. Its p-value is the largest under any of them."""
 
     def wants_null_draws(self, statistic: float, bootstrap: Sequence[float], alpha: float) -> bool:
@@ -80,10 +80,10 @@ class Asymptotic(Threshold):
 
     uses_bootstrap = False
 
-    def laws(self, evidence: Evidence) -> list[Gamma]:
+    def laws(self, inputs: NullInputs) -> list[Gamma]:
         """Return one law: the Gamma with the mean and the variance given above."""
-        distance = evidence.distance
-        residuals = evidence.residuals()
+        distance = inputs.distance
+        residuals = inputs.residuals()
         density = distance.weights @ [
             _quantile_density(residuals[part]) for part in distance.slices
         ]
@@ -132,9 +132,9 @@ class Bootstrap(Threshold):
     Martinet, Strzalkowski and Engelhardt (2022), Section 5 and Appendix F.3.
     """
 
-    def laws(self, evidence: Evidence) -> list[Gamma]:
+    def laws(self, inputs: NullInputs) -> list[Gamma]:
         """Return one law: the Gamma with the mean and the variance of the bootstrap's draws."""
-        return [Gamma.from_draws(evidence.bootstrap)]
+        return [Gamma.from_draws(inputs.bootstrap)]
 
 
 class Guarded(Threshold):
@@ -155,9 +155,9 @@ class Guarded(Threshold):
     uses_null_draws = True
     cautious = True
 
-    def laws(self, evidence: Evidence) -> list[Gamma]:
+    def laws(self, inputs: NullInputs) -> list[Gamma]:
         """Return a Gamma for the bootstrap's draws, and one for the null world's, if any."""
-        samples = (evidence.bootstrap, evidence.null_draws)
+        samples = (inputs.bootstrap, inputs.null_draws)
         return [Gamma.from_draws(draws) for draws in samples if draws]
 
     def wants_null_draws(self, statistic: float, bootstrap: Sequence[float], alpha: float) -> bool:

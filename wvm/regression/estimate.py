@@ -118,9 +118,9 @@ def estimate(
     Notes
     -----
     The standard error is the larger of the model's and the cluster-robust one, and the degrees of
-    freedom are Satterthwaite's: see `variances.cautious`. Within strata, an ordinal target is cut
-    in two at each level, and the conditional logistic likelihoods of all cuts are added
-    (Baetschmann, Staub and Winkelmann, 2015).
+    freedom are Satterthwaite's: see `variances.cautious` and, for Cox's model, `_by_sandwich`.
+    Within strata, an ordinal target is cut in two at each level, and the conditional logistic
+    likelihoods of all cuts are added (Baetschmann, Staub and Winkelmann, 2015).
 
     References
     ----------

@@ -1,4 +1,4 @@
-/* One descent of the Wasserstein variance, by the steps of wasserstein/solver.py.
+/* One descent of the Wasserstein variance, by the steps of paper/solver.py.
  *
  * That file explains them and supplies their constants, and distance.py explains the objective.
  */
@@ -92,7 +92,7 @@ static void subtract_fit(Work *work, const double *point) {
 }
 
 /* A key is a residual's bits, as an integer in the same order, with its row number in place of the
- * lowest ones. So, as in ranking.py, only residuals that are all but tied can change places. */
+ * lowest ones. So, as in objective.py, only residuals that are all but tied can change places. */
 static void sort_environment(Work *work, int32_t first, int32_t rows) {
     const float *restrict residuals = work->residuals + first;
     float *restrict ranked = work->ranked + first;
