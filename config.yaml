@@ -28,10 +28,10 @@ environment:
 # Columns that the study is about: each precedes the target, and leads the answer.
 # exposure:
 
-# Columns in every model and never tested: a plate, a batch, a date, the environment.
+# Columns in every model and never tested: a batch, a date, the environment, site:block.
 # adjust_for:
 
-# The column naming the unit that was measured repeatedly.
+# The column(s) naming the unit that was measured repeatedly, or assigned whole.
 # subject:
 
 # Each row's time: a column, its parts from the year down, or none. Unset: the only date.

@@ -67,7 +67,7 @@ class WVMSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         before: Names | Mapping[str, Names] = Settings.before,
         exposure: Names = Settings.exposure,
         adjust_for: Names = Settings.adjust_for,
-        subject: str | int | None = Settings.subject,
+        subject: Names | None = Settings.subject,
         time: Names = Settings.time,
         lags: int = Settings.lags,
         log: Names = Settings.log,

@@ -98,11 +98,14 @@ class Settings:
     adjust_for: tuple[str, ...] = _setting(
         (),
         p.names,
-        "Columns in every model and never tested: a plate, a batch, a date, the environment.",
+        "Columns in every model and never tested: a batch, a date, the environment, site:block.",
         many=True,
     )
-    subject: str | None = _setting(
-        None, p.text, "The column naming the unit that was measured repeatedly."
+    subject: tuple[str, ...] = _setting(
+        (),
+        p.names,
+        "The column(s) naming the unit that was measured repeatedly, or assigned whole.",
+        many=True,
     )
     time: tuple[str, ...] = _setting(
         (),

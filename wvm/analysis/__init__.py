@@ -8,6 +8,7 @@ shared_products.py  the sums of products that many targets' Lassos share
 selection.py        the record of the candidates and tests that planning chose
 claims.py           the records of the routes' evidence
 checks.py           which checks run, and when; data_checks.py and dependence.py hold more
+unit_checks.py      the questions about whole plots, nested labels and copied rows
 inspection.py       what a check may look at
 concerns.py         the severity and the words of everything that a check can report
 decide.py           every status, from the claims and the concerns

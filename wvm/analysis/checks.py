@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wvm.analysis import concerns, data_checks, dependence, remedies
+from wvm.analysis import concerns, data_checks, dependence, remedies, unit_checks
 from wvm.analysis.claims import NO_LINKS, Claim, Concern
 from wvm.analysis.inspection import Inspection
 from wvm.analysis.plan import Plan
@@ -173,6 +173,8 @@ _OF_THE_PLAN = (
     event,
     unused_time,
     dependence.dependent_rows,
+    unit_checks.unnamed_units,
+    unit_checks.copied_rows,
     data_checks.codes_in_target,
     unanswered_exposures,
     of_the_table,

@@ -44,6 +44,7 @@ Obstacle = Literal[
 ]
 Doubt = Literal[
     "dependent_rows",
+    "whole_plots",
     "missing_code",
     "mostly_empty",
     "censored",
@@ -64,6 +65,7 @@ Doubt = Literal[
 ]
 # A code is the topic of a concern. concerns.py has the words of each.
 Code = Literal[
+    "units",
     "influence", "lags", "unsupported",
     "aggregates", "alike", "attrition", "balance", "batches", "censored", "censoring", "coded",
     "codes", "combine", "constant", "convergence", "cut", "data", "dependence",

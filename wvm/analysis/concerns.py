@@ -262,6 +262,51 @@ _CENSORED = "'{name}' has {count:,} censored cell(s), such as <LOD: "
 CENSORED_DROPPED = Entry("censored", "warning", _CENSORED + "their rows are dropped.", place="last")
 CENSORED_KEPT = replace(CENSORED_DROPPED, text=_CENSORED + "they stand at their bounds.")
 
+# Units that the settings do not name (unit_checks.py).
+
+_IF_WHOLE = "If so, its interval may be too narrow, and an effect false."
+SPLIT_PLOT = Entry(
+    "units",
+    "warning",
+    "Was '{name}' given to whole plots, as in a split plot? The rows with the same {columns} look "
+    "like {count:,} such units. " + _IF_WHOLE,
+    "If it was, set subject: {setting}. If each row was assigned separately, set subject: {rows}.",
+    place="first",
+    doubt="whole_plots",
+    clause="'{name}' may have been given to whole groups of rows",
+)
+ASSIGNED_IN_GROUPS = replace(
+    SPLIT_PLOT,
+    text="Was '{name}' given to whole groups? It is constant within each of the {count:,} "
+    "combinations of {columns}. " + _IF_WHOLE,
+    advice="Set subject: {setting}, or name the unit that was assigned.",
+)
+NESTED_SUBJECTS = Entry(
+    "units",
+    "warning",
+    "Does each '{outer}' number its '{name}' afresh? The same label was taken for the same unit "
+    "everywhere, which makes {count:,} units. Yet a unit's '{column}' changes with '{outer}'.",
+    "If they are {nested:,} different units, set subject: {setting}.",
+    place="first",
+)
+NESTED_BLOCKS = Entry(
+    "units",
+    "warning",
+    "Does each '{outer}' number its '{name}' afresh? The same label was taken for the same block "
+    "everywhere.",
+    "If they are different blocks, write {setting} for {name} in 'adjust_for'.",
+    place="first",
+)
+COPIED_ROWS = Entry(
+    "units",
+    "warning",
+    "{copies:,} of {rows:,} rows are exact copies of others{apart} (first: {original} and {copy}). "
+    "Each counts as new evidence, so intervals may be too narrow, and a finding false.",
+    "If a join or a repeated export made them, remove them. If they are one unit's, name it in "
+    "'subject'.",
+    place="first",
+)
+
 # Findings that may be effects of the target (observations/direction_checks.py, targets.py).
 
 REVERSE_FITS = Entry(

@@ -186,7 +186,12 @@ def _forecast(selection: Selection) -> list[str]:
 
 
 def _columns(study: Study) -> list[str]:
-    roles = dict.fromkeys(study.roles.candidates, "candidate")
+    roles = {
+        part: f"part of '{column.name}'"
+        for position, column in enumerate(study.table.schema.columns)
+        for part in study.table.schema.parts_of([position])
+    }
+    roles |= dict.fromkeys(study.roles.candidates, "candidate")
     roles |= {column: f"set aside: {why.text}" for column, why in study.roles.set_aside.items()}
     roles |= dict.fromkeys(study.roles.adjusted, "adjusted for")
     roles |= dict.fromkeys(study.table.schema.time_parts, "gives the time")

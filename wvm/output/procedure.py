@@ -87,8 +87,12 @@ def _data(study_result: StudyResult, results: list[TargetResult]) -> Iterator[st
         yield f"We excluded {first_few(settings.exclude)} from the candidates."
     if settings.adjust_for:
         yield f"Every model was adjusted for {first_few(settings.adjust_for)}."
-    if settings.subject:
-        yield f"Rows with the same {settings.subject} were treated as repeated measures."
+    for position, column in enumerate(columns):
+        labels = " and ".join(column.nests or [column.name])
+        if position == study_result.schema.subject:
+            yield f"Rows with the same {labels} were treated as repeated measures of one unit."
+        elif column.nests:
+            yield f"In {column.name}, each combination of {labels} had a separate effect."
     plans = dict.fromkeys(result.plan.replicates for result in results if result.plan)
     chosen = [text for replicates in plans for text in replicates.described(study_result.schema)]
     yield from chosen[:MOST_TARGETS]

@@ -26,6 +26,7 @@ _REASONS = {
     "unconverged": "a fit did not converge",
     "off_target": "a guide may be off target",
     "dependent_rows": "the rows are not independent",
+    "whole_plots": "it may have been given to whole groups of rows",
     "missing_code": "a column seems to hold a code for missing values",
     "mostly_empty": "a related column was too empty to test",
     "censored": "some values are censored",

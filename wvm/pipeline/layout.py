@@ -146,8 +146,8 @@ class Layout:
         names = STAGES[stage].settings
         if stage == "data" and self._reads_genes:
             names += _GENES
-        elif stage == "data" and values["counts"]:
-            names += ("adjust_for",)  # It may hold the depth.
+        elif stage == "data" and (values["counts"] or ":" in str(values["adjust_for"])):
+            names += ("adjust_for",)  # It may hold the depth, or ask for a column of site:block.
         if stage == "study" and (values["intervened"] or values["randomised"]):
             names += ("threshold",)  # It says whether the experiment route runs.
         if stage == "study" and values["outcome"] == "ordinal":

@@ -16,5 +16,6 @@ From sheets to a table:
     cells, column_types      a column's cells in one source, and the type of the whole column
     numbers, dates           parse text
     times                    read the setting `time`
+    nested                   combine labels, for `subject` and for site:block
     missing_codes, counts    codes such as -999, and size factors for sequencing counts
 """

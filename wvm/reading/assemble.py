@@ -1,7 +1,8 @@
 """Stack a study's sheets into one typed table.
 
 Columns are matched by name, and each is typed from its cells in all the sheets. The settings
-`missing_values`, `categories`, `log`, `counts`, `time` and `design` take effect here.
+`missing_values`, `categories`, `log`, `counts`, `time` and `design` take effect here. A time in
+parts, and labels that nest, each get a derived column after the columns that were read.
 """
 
 import re
@@ -20,10 +21,11 @@ from wvm.reading.cells import Part, labelled, parts_of
 from wvm.reading.column_types import Place, category_column, label_column, typed_column
 from wvm.reading.counts import Normalisation
 from wvm.reading.missing_codes import NO_CODES, codes_seen_elsewhere, named_codes
+from wvm.reading.nested import nested_column, nesting_of
 from wvm.reading.sheet import Deferred, Sheet, tidy
 from wvm.reading.times import TimePart, looks_like_stamps, time_of
 from wvm.settings import Settings
-from wvm.study.names import UnknownNameError, folded, resolve
+from wvm.study.names import ENVIRONMENT, UnknownNameError, folded, resolve
 from wvm.study.table import Column, ColumnsOnDisk, DesignRow, Schema, Source, Table
 
 _MOST_NOTES = 20
@@ -45,25 +47,27 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
     lines = np.concatenate([sheet.lines for sheet in sheets])
     schema = Schema((), tuple(sources))
     is_matrix = any(sheet.annotations is not None for sheet in sheets)
-    label_names: set[str] = set()
-    for given in (settings.environment, [settings.subject or ""]):
-        with suppress(UnknownNameError):  # The `split` stage reports it, after the target's faults.
-            label_names.update(resolve(given, names, ""))
     annotations = {name for sheet in sheets for name in sheet.annotations or ()}
+    nesting = nesting_of(settings, names, annotations)
+    label_names = {nesting.subject}
+    with suppress(UnknownNameError):  # The `split` stage reports it, after the target's faults.
+        label_names.update(resolve(settings.environment, names, ""))
     where = f"no column in {schema.origin} named"
     counted = set(resolve(settings.counts, names, "counts", where, annotations)) - label_names
     logged = set(resolve(settings.log, names, "log", where, annotations))
     adjusted = _adjusted_columns(settings, names, annotations) if counted else set()
-    counted -= adjusted
+    counted -= adjusted | nesting.members
     logged -= counted
     categories = _category_columns(settings, names, annotations, where)
     timed = resolve(settings.time_columns, names, "time", where, annotations)
     counted, logged = counted - {*timed}, logged - {*timed}
     # A time gets a new column if it has parts, or if its column must also serve as labels.
     adds_time = len(timed) > 1 or not {*label_names, *categories}.isdisjoint(timed)
-    width = len(names) + adds_time + bool(settings.counts)
+    width = len(names) + adds_time + len(nesting.parts) + bool(settings.counts)
     table = Table(schema, _allocate(schema.origin, width, len(lines), is_matrix, settings), lines)
     time_parts: dict[str, TimePart] = {}
+    files = np.repeat(np.arange(len(sheets), dtype=float), [source.rows for source in sources])
+    nested_parts = {ENVIRONMENT: (Column(ENVIRONMENT, "text", tuple(labels)), files)}
     missing = named_codes(settings.missing_values, names)
     cells = [parts_of(sheet, settings.decimal) for sheet in sheets]
 
@@ -100,6 +104,12 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
             column, values, note = category_column(name, parts, missing[name])
         else:
             column, values, note = typed_column(name, parts, place, missing[name])
+        if name in nesting.members:
+            is_label = name in (*label_names, *nesting.parts.get(nesting.subject, ()))
+            read = label_column if is_label else category_column
+            as_labels, codes, remark = read(name, parts, missing[name])
+            nested_parts[name] = replace(as_labels, fault=_header_fault(name, sheets)), codes
+            remarks += [remark] if remark != note else []
         if name in timed:
             typed, cell_values, _ = typed_column(name, parts, place, missing[name])
             typed = replace(typed, fault=_header_fault(name, sheets) or typed.fault)
@@ -139,10 +149,15 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
         columns[position] = scaled(column, values, places[position])
         if columns[position].scale:
             table.values[position] = values
-    time = names.index(timed[0]) if timed else None
+    time, derived = names.index(timed[0]) if timed else None, []
     if adds_time:
         time, name = len(columns), f"time ({', '.join(timed)})"
-        column, table.values[time] = time_of(name, [time_parts[part] for part in timed])
+        derived.append(time_of(name, [time_parts[part] for part in timed]))
+    for name, members in nesting.parts.items():
+        nested = [nested_parts[member] for member in members]
+        derived.append(nested_column(name, nested, name == nesting.subject))
+    for column, values in derived:
+        table.values[len(columns)] = values
         columns.append(replace(column, part="annotation") if is_matrix else column)
     depth, size_factor = None, ""
     if settings.counts:
@@ -164,6 +179,7 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
         size_factor=size_factor,
         time=time,
         time_parts=tuple(map(names.index, timed)),
+        subject=next((p for p, c in enumerate(columns) if c.name == nesting.subject), None),
     )
     return replace(table, schema=schema)
 

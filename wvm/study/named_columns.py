@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from wvm.errors import InputError, listed
 from wvm.settings import Settings
-from wvm.study.names import UnknownNameError, resolve
+from wvm.study.names import ENVIRONMENT, UnknownNameError, resolve
 from wvm.study.table import Table
 from wvm.study.target_scales import column_and_value
 
@@ -25,7 +25,7 @@ class NamedColumns:
     targets: list[int]
     labelling: list[int]  # the columns in `environment`
     cut: list[int]  # the column in `split_on`, if any
-    subject: list[int]  # the column in `subject`, if any
+    subject: list[int]  # the column in `subject`, or the column derived from several, if any
     event: list[int]  # the column in `event`, if any
     adjusted: list[int]
     excluded: list[int]
@@ -53,7 +53,7 @@ def named_columns(table: Table, settings: Settings) -> NamedColumns:
     labelling = find_columns(table, "environment", settings.environment)
     excluded = find_columns(table, "exclude", settings.exclude)
     cut = _at_most_one(table, "split_on", settings.split_on)
-    subject = _at_most_one(table, "subject", settings.subject)
+    subject = _subject(table, settings)
     adjusted, free_offsets = _adjusted(table, settings)
     event = _at_most_one(table, "event", column_and_value(table, settings.event or "")[0])
     time = [] if table.schema.time is None else [table.schema.time]
@@ -67,15 +67,18 @@ def named_columns(table: Table, settings: Settings) -> NamedColumns:
     if not settings.wants_experiments:
         randomised = []
     absorbed = labelling if free_offsets and len(labelling) == 1 else []
+    absorbed = [*absorbed, *table.schema.parts_of(adjusted)]
+    nested = table.schema.parts_of([*subject, *adjusted])
     others = {"exclude": excluded, "subject": subject, "adjust_for": [*adjusted, *absorbed]}
     others = {"time": timed} | others
     _check_randomised(table, randomised, matched, others)
 
-    targets = _targets(table, settings, matched, [*labelling, *cut], [*apart, *randomised])
+    no_targets = [*apart, *nested, *randomised]
+    targets = _targets(table, settings, matched, [*labelling, *cut], no_targets)
     _check_randomised(table, randomised, targets, {})
     if clash := table.names({*timed}.intersection(targets)):
         raise InputError(f"{listed(clash)} cannot be a target and also the 'time'.")
-    clash = table.names({*subject, *adjusted}.intersection(targets))
+    clash = table.names({*subject, *adjusted, *nested}.intersection(targets))
     if clash:
         raise InputError(
             f"{listed(clash)} cannot be a target and also in 'subject' or 'adjust_for'."
@@ -90,7 +93,9 @@ def named_columns(table: Table, settings: Settings) -> NamedColumns:
     exposures = _exposures(table, settings, others, blocks)
     forced = [*find_columns(table, "always_test", settings.always_test), *exposures]
     forced += [column for column in cut if column not in apart]
-    wanted = {*_predictors(table, settings), *targets, *forced} - {*labelling, *apart}
+    # A part of the subject may be a cause, as a whole plot's treatment is, if a setting says so.
+    predictors = set(_predictors(table, settings)).difference(nested)
+    wanted = {*predictors, *targets, *forced} - {*labelling, *apart}
     offered = sorted(wanted.union(randomised))
     _require_offered(table, offered, "always_test", forced)
     _require_offered(table, offered, "blocks", [c for block in blocks.values() for c in block])
@@ -118,9 +123,18 @@ def find_columns(table: Table, setting: str, names: Iterable[str]) -> list[int]:
     if annotations and setting in _SETTINGS_THAT_PREFER_ANNOTATIONS:
         with suppress(UnknownNameError):  # Here PC* means PC1, and not the gene PCNA.
             preferred = [name for name in known if name in annotations]
-            return [known[name] for name in resolve(names, preferred, setting)]
+            found = resolve(names, preferred, setting, by_name=table.schema.nested)
+            return [known[name] for name in found]
     where = f"no column in {table.schema.origin} named"
-    return [known[name] for name in resolve(names, known, setting, where, annotations)]
+    by_name = annotations | table.schema.nested
+    return [known[name] for name in resolve(names, known, setting, where, by_name)]
+
+
+def _subject(table: Table, settings: Settings) -> list[int]:
+    if table.schema.subject is None:
+        # The reader found no such column, and this raises the error that says so.
+        return find_columns(table, "subject", settings.subject)
+    return [table.schema.subject]
 
 
 def _at_most_one(table: Table, setting: str, name: str | None) -> list[int]:
@@ -136,7 +150,7 @@ def _adjusted(table: Table, settings: Settings) -> tuple[list[int], bool]:
     Files and cuts make environments that have no column to be named by, so the word
     "environment" stands for them unless a column has that name.
     """
-    alias = {"environment"}.intersection(settings.adjust_for) - table.schema.positions.keys()
+    alias = {ENVIRONMENT}.intersection(settings.adjust_for) - table.schema.positions.keys()
     names = [name for name in settings.adjust_for if name not in alias]
     depth = [] if table.schema.depth is None else [table.schema.depth]
     return [*find_columns(table, "adjust_for", names), *depth], bool(alias)

@@ -15,6 +15,9 @@ from wvm.errors import InputError, suggestion
 # YAML turns these bare words into booleans before any code of ours sees them.
 _YAML_WORDS = {"True": ("yes", "on", "true"), "False": ("no", "off", "false")}
 
+# Unless a column has this name, it stands for the environments in `adjust_for` and `subject`.
+ENVIRONMENT = "environment"
+
 _MOST_PIECES_IN_A_NAME = 30  # The pieces are what lies between its commas.
 _NEAR_MISS_LIKENESS = 0.8
 _NUMERAL = re.compile(r"[-+]?\d*[.,]?\d+(?:[eE][-+]?\d+)?")
@@ -27,7 +30,7 @@ _TRAITS = {
 _BATCHES = {"batch", "plate", "lane", "run", "chip", "gem", "donor", "replicate", "day", "date"}
 _BATCHES |= {"period", "wave"}
 _UNITS = "subject|subj|patient|participant|respondent|person|donor|mouse|animal|plot|sample|record"
-_GROUPS = "plate|batch|block|pair|cage|litter|run|chip|lane|family|household"
+_GROUPS = "plate|batch|block|rep|replicate|pair|cage|litter|run|chip|lane|family|household"
 _LABEL = re.compile(
     rf"(?i:({_UNITS}|{_GROUPS})([ _.-]?(id|no|nr|num|number|code))?|(.*[ _.-])?id|[ps]id|u?subjid)"
     r"|.*[a-z]I[Dd]"
@@ -79,6 +82,7 @@ def resolve(
     setting: str,
     missing: str = "no column",
     by_name: Collection[str] = (),
+    separator: str = ",",
 ) -> list[str]:
     """Return the known names that the given values mean.
 
@@ -87,16 +91,16 @@ def resolve(
     """
     found: dict[str, None] = {}
     for value in given:
-        pieces = value.split(",")
+        pieces = value.split(separator)
         while pieces:
             # The longest run of pieces that is a name wins, as a name may hold commas.
             runs = (
                 n
                 for n in range(min(len(pieces), _MOST_PIECES_IN_A_NAME), 1, -1)
-                if ",".join(pieces[:n]).strip() in known
+                if separator.join(pieces[:n]).strip() in known
             )
             length = next(runs, 1)
-            name, pieces = ",".join(pieces[:length]), pieces[length:]
+            name, pieces = separator.join(pieces[:length]), pieces[length:]
             if not name.strip():
                 continue
             matches = [name] if name in known else loose_matches(name.strip(), known)

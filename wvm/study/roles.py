@@ -50,6 +50,7 @@ class Roles:
     before: Before = field(default_factory=Before)
     exposures: tuple[int, ...] = ()  # the columns that the study is about
     curves: tuple[int, ...] = ()  # recurring whole numbers in `adjust_for` that act by a spline
+    labelling: tuple[int, ...] = ()  # the columns in `environment`
     cut: int | None = None  # the column in `split_on`
     contrasts_alone: str = ""  # why only the experiment route can run, if that is so
     timing: Timing = field(default_factory=Timing)

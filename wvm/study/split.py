@@ -97,6 +97,7 @@ def split(table: Table, settings: Settings) -> Study:
         models=models,
         before=before_of(table, named, settings),
         exposures=tuple(named.exposures),
+        labelling=tuple(named.labelling),
         cut=named.cut[0] if named.cut else None,
         contrasts_alone=_why_contrasts_alone(table, codes, experiments, intervened),
         timing=timing,

@@ -104,6 +104,7 @@ class Column:
     is_time: bool = False  # whether it was written as a time, and is stored in seconds
     has_stamps: bool = False  # whether it seems to hold calendar times that `time` could read
     part: Literal["table", "matrix", "annotation"] = "table"  # the last two are AnnData's
+    nests: tuple[str, ...] = ()  # the columns whose labels it combines, as site:block does
 
     @property
     def quantity(self) -> str:
@@ -149,6 +150,7 @@ class Schema:
     size_factor: str = ""  # what the size factors are, in words
     time: int | None = None  # the column that the setting `time` gives
     time_parts: tuple[int, ...] = ()  # the columns that it was read from
+    subject: int | None = None  # the column that the setting `subject` gives
 
     @cached_property
     def positions(self) -> dict[str, int]:
@@ -158,6 +160,16 @@ class Schema:
     def annotations(self) -> set[str]:
         """Return the names of the columns that count only where a setting names them outright."""
         return {column.name for column in self.columns if column.part == "annotation"}
+
+    @cached_property
+    def nested(self) -> set[str]:
+        """Return the names of the columns that combine labels, which no pattern matches."""
+        return {column.name for column in self.columns if column.nests}
+
+    def parts_of(self, positions: Iterable[int]) -> list[int]:
+        """Return the columns whose labels any of these columns combine."""
+        names = (name for position in positions for name in self.columns[position].nests)
+        return [self.positions[name] for name in dict.fromkeys(names) if name in self.positions]
 
     @property
     def origin(self) -> str:

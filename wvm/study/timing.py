@@ -67,6 +67,7 @@ def _by_default(table: Table, named: NamedColumns, lags: int) -> Timing:
     """
     columns = table.schema.columns
     taken = {*named.excluded, *named.targets, *named.labelling, *named.subject, *named.event}
+    taken.update(table.schema.parts_of(named.subject))
     free = [p for p, column in enumerate(columns) if p not in taken and column.part == "table"]
     dates = [p for p in free if columns[p].kind == "date"]
     if any(p in named.forced for p in dates):

@@ -159,7 +159,7 @@ def aggregated_rows(
 def _is_frequency_table(measurement: Measurement, target: int, column: int) -> bool:
     """Return whether each combination of the other columns occurs at most once, and most do."""
     table, cells = measurement.study.table, 1
-    others = [other for other in range(len(table.schema.columns)) if other != column]
+    others = [p for p, each in enumerate(table.schema.columns) if p != column and not each.nests]
     for other in sorted(others, key=lambda other: other != target):
         cells *= len(np.unique(table.values[other]))
         # Cells with no count are often left out, so half of them may be absent.
