@@ -70,6 +70,7 @@ def test_a_split_plot_is_asked_about_and_either_answer_settles_it():
     unasked = analysed(table, **SPLIT)
     assert said(unasked, "set subject: block,water.") and "water" not in unasked.causes
     assert unasked.effects.reason[0] == "whole_plots"
+    assert "wet may raise y" in str(unasked) and "only if each row" in str(unasked)
     assert "water" not in analysed(table, subject="block,water", **SPLIT).causes
     assert "water" in analysed(table, subject="block,water,variety", **SPLIT).causes
 

@@ -76,7 +76,7 @@ class _Layout:
         if not labelling and roles.cut is None:
             sites = [_Labels((ENVIRONMENT,), codes_of(study.codes[self.rows]))]
         self.sites = [sites[0].by(*sites)] if any(site.codes.any() for site in sites) else []
-        taken = {plan.target, plan.replicates.column, *labelling, *arms, *roles.targets}
+        taken = {plan.target, table.schema.subject, *labelling, *arms, *roles.targets}
         taken |= {roles.event.column} if roles.event else set()
         columns = table.schema.columns
         discrete = [
@@ -154,8 +154,7 @@ def _whole_plots(layout: _Layout) -> Iterator[Concern]:
         plots[layout.rows] = units.codes
         among = plots[arms.rows] >= 0
         allocation, clusters = arms.allocation(among), codes_of(plots[arms.rows][among])
-        is_whole = replicates.basis == "assignment" and not replicates.mixed
-        found = allocation.clusters if is_whole else None
+        found = allocation.clusters if replicates.are_units else None
         if found is not None and is_constant_within(found, clusters):
             continue  # The replicates that were found hold these groups whole.
         target = study.measured(layout.plan.target, arms.rows[among])
@@ -308,8 +307,7 @@ def copied_rows(inspection: Inspection) -> Iterator[Concern]:
     """Warn if many rows are exact copies of others, beyond what discrete values make by chance."""
     study, plan, table = inspection.study, inspection.plan, inspection.study.table
     # The copies of a row have the same subject, and so count once already.
-    is_grouped = plan.replicates.basis in ("subject", "assignment")
-    if is_grouped or len(table.schema.columns) > NARROW_TABLE:
+    if plan.replicates.are_units or len(table.schema.columns) > NARROW_TABLE:
         return
     numbering = study.roles.aside_as("identifier")
     rows = np.flatnonzero(study.complete & ~np.isnan(table.values[plan.target]))

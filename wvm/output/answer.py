@@ -137,6 +137,8 @@ def basis(result: TargetResult, settings: Settings) -> str:
         differs = result.model_check and result.compared_rows != census.rows
         others = f" (and {rows}, for columns without an experiment)" if differs else ""
         rows = f"{result.compared_rows:,} rows{others}"
+    if result.effects and settings.subject:
+        rows += f", in units named by {spelling.first_few(settings.subject)}"
     check = ""
     if result.model_check and not result.nearness:
         check = f" The model check gives {spelling.p_equals(result.model_check.p_value)}."

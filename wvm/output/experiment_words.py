@@ -31,6 +31,14 @@ def is_trial(result: TargetResult) -> bool:
     return bool(result.effects) and all(effect.randomised for effect in result.effects)
 
 
+def is_doubted(effect: Effect, result: TargetResult) -> bool:
+    """Return whether an effect that was shown may rest on too many replicates."""
+    return effect.status == "upstream" and any(
+        concern.doubt == "whole_plots" and effect.source in concern.sources
+        for concern in result.decision.concerns
+    )
+
+
 def question(result: TargetResult) -> str:
     """Return a trial's question, such as "What does dose do to pain?"."""
     sources = list(dict.fromkeys(effect.source for effect in result.effects))
@@ -49,7 +57,8 @@ def answer(result: TargetResult) -> list[str]:
         arms_by_verb: dict[str, list[str]] = {}
         for effect in effects:
             if effect.estimate and effect.status != "undecided":
-                verb = "raises" if effect.estimate.value > 0 else "lowers"
+                verb = "raise" if effect.estimate.value > 0 else "lower"
+                verb = f"may {verb}" if is_doubted(effect, result) else f"{verb}s"
                 arms_by_verb.setdefault(verb, []).append(effect.arm)
         for verb, arms in arms_by_verb.items():
             sentences.append(

@@ -30,6 +30,7 @@ class Finding:
     variation: tuple[str, ...] = ()  # sentences on how the effect varies, as by site or by lag
     # The remaining fields describe a trial's arm.
     is_arm: bool = False
+    is_doubted: bool = False  # whether it may have been given to whole groups of rows
     is_share: bool = False  # whether its size is told in percentage points
     sides: str = ""  # both arms' counts or means
 
@@ -67,6 +68,8 @@ class Finding:
 
     @property
     def verdict(self) -> str:
+        if self.is_doubted:
+            return "effect shown only if each row was assigned separately"
         if self.is_arm:
             return experiment_words.VERDICTS[self.status]
         if self.robustness is not None:
@@ -131,6 +134,7 @@ def _of_effect(effect: Effect, result: TargetResult) -> Finding:
         by_experiment=True,
         ratio=experiment_words.ratio(effect, result),
         is_arm=effect.randomised,
+        is_doubted=experiment_words.is_doubted(effect, result),
         is_share=bool(effect.arm) and result.is_share,
         sides=experiment_words.sides(effect, result),
         variation=tuple(experiment_words.variation(effect, result)),

@@ -44,7 +44,7 @@ def nesting_of(settings: Settings, names: list[str], annotations: Collection[str
 
     adjusted = _joined_by_colons(settings.adjust_for, known, "adjust_for")
     added = {name: columns(parts) for name, parts in adjusted.items()}
-    joined, found = _joined_by_colons(settings.subject, known, "subject"), []
+    joined, found = _joined_by_colons(settings.subject, known, "subject"), list[str]()
     for among in (annotations, [*known, *joined]):
         with suppress(UnknownNameError):
             found = found or resolve(settings.subject, among, "subject", by_name={ENVIRONMENT})

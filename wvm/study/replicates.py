@@ -79,6 +79,11 @@ class Replicates:
     arms: tuple[int, ...] = ()  # the randomised columns
     by_environment: tuple[int, ...] = ()  # the arms that were assigned to whole environments
 
+    @property
+    def are_units(self) -> bool:
+        """Whether the groups were named or assigned whole, and are not merely alike."""
+        return self.basis == "subject" or (self.basis == "assignment" and not self.mixed)
+
     def labels(self, table: Table, rows: Integers, environments: Integers) -> Integers | None:
         """Return a code from 0 for each row's replicate, or None if each row is one.
 
