@@ -244,7 +244,8 @@ WORLDS = {
     ),
     "panel": World("Units by years, with `subject`", panel, {"subject": "unit"}),
     "drift": World("Each site drifts at a different pace", drifting),
-    "delay": World("An effect that comes a day later", delayed),
+    "delay": World("An effect that comes a day later, with `lags: 1`", delayed, {"lags": 1}),
+    "no-lags": World("The same, without `lags`", delayed),
     "slow": World("A slowly wandering confounder", slowly_confounded),
     # The rest break an assumption of the order route.
     "slow-proxy": World(
