@@ -175,7 +175,8 @@ def columns_in(out):
 
 def summary_keys(out):
     summary = json.loads((out / "summary.json").read_text())
-    return {*summary, *(f"targets.y.{key}" for key in summary["targets"]["y"])}
+    settings = {(name, type(value)) for name, value in summary["settings"].items()}
+    return {*summary, *(f"targets.y.{key}" for key in summary["targets"]["y"]), *settings}
 
 
 @pytest.mark.slow

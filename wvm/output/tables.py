@@ -193,9 +193,13 @@ def _safe_cell(cell: object) -> object:
 
 def write_summary(study_result: StudyResult, path: Path) -> None:
     """Write summary.json: the settings, the versions, and each target's findings."""
+    settings = asdict(study_result.settings)
+    if len(settings["subject"]) < 2:
+        # Programs written for earlier releases expect one name here, or null.
+        settings["subject"] = next(iter(settings["subject"]), None)
     summary = {
         "format": FORMAT,
-        "settings": asdict(study_result.settings),
+        "settings": settings,
         "versions": study_result.versions,
         "solver": compiled.solver(),
         "inputs": study_result.inputs,
