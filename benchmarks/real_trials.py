@@ -47,11 +47,11 @@ def effects_of(trial: Trial) -> pd.DataFrame:
 
 
 def stroke_effects(stroke: pd.DataFrame) -> pd.DataFrame:
-    """The experiment route alone, at the two thirds of alpha that it has for a binary target."""
+    """Return the arms' effects, without the slower tests of the other columns."""
     settings = {"target": STROKE_TARGETS, "randomised": ["RXASP", "RXHEP"]}
     return pd.DataFrame(
         (result.target, one.source, one.arm, one.status, *astuple(one.estimate))
-        for result in by_experiments(stroke, "COUNTRY", 2 / 3, **settings)
+        for result in by_experiments(stroke, "COUNTRY", **settings)
         for one in result.effects
     ).set_axis(["target", "source", "arm", "status", "effect", "low", "high"], axis=1)
 

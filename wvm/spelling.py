@@ -1,7 +1,7 @@
 """How numbers, lists and names are written for a reader, alike in every output."""
 
 from collections.abc import Iterable
-from math import isinf
+from math import ceil, floor, isinf, log10
 
 # A null distribution fitted to some tens of draws gives no reliable p-value below this.
 LEAST_DRAWN_P_VALUE = 0.001
@@ -63,3 +63,13 @@ def first_few(names: Iterable[str], most: int = 12, total: int | None = None) ->
 def printable(text: str) -> str:
     """Return the text with control characters escaped, so that no name can drive a terminal."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def round_values(low: float, high: float) -> list[float]:
+    """Return up to six evenly spaced round numbers in a range, as for the ticks of an axis."""
+    unit = 10.0 ** floor(log10((high - low) / 5))
+    step = next(n * unit for n in (1, 2, 5, 10) if 5 * n * unit >= high - low)
+    # Three tenths must be 0.3 itself, since the rows at risk are counted at these values.
+    multiples = range(floor(low / step), ceil(high / step) + 1)
+    values = (float(f"{n * step:.15g}") for n in multiples)
+    return [value for value in values if low <= value <= high]

@@ -34,6 +34,11 @@ def test_the_routes_share_alpha(routes, kind, shares):
     assert shares_of_alpha(routes, kind) == pytest.approx(shares)
 
 
+def test_randomised_arms_are_a_family_of_their_own():
+    shares = shares_of_alpha({*INVARIANCE, "experiment"}, "trial", is_randomised=True)
+    assert shares == pytest.approx({"full": 1 / 4, "shortlist": 3 / 4, "experiment": 1})
+
+
 def trial(seed):
     rng, site = np.random.default_rng(seed), np.repeat(np.arange(4), 100)
     arm, x = rng.integers(2, size=400), 0.25 * site + rng.normal(size=400)

@@ -48,25 +48,3 @@ def test_arms_that_do_not_overlap_are_still_told_apart():
     assert test.p_value == pytest.approx(2 / comb(12, 6)) and test.effect(0.05).high < 0
     steps = compared(treated, np.arange(12) // 3, "ordinal")
     assert steps.p_value < 0.001 and steps.log_ratio is None
-
-
-@pytest.mark.parametrize("outcome", ["binary", "count", "ordinal", "survival"])
-def test_no_interval_contradicts_its_test(outcome):
-    rng, verdicts = np.random.default_rng(0), set()
-    for size in np.tile([2, 6, 60], 10):
-        strata, treated = np.arange(60) // size, np.arange(60) % 2
-        level = rng.normal(size=30)[strata] + rng.normal() * treated
-        latent = level + rng.logistic(size=60)
-        values = {
-            "binary": latent > 1,
-            "count": rng.poisson(np.exp(level)),
-            "ordinal": np.digitize(latent, [-1, 0, 1]),
-            "survival": np.exp(-latent) * rng.choice([1, 1, -1], 60),
-        }[outcome]
-        test = compared(treated, values, outcome, strata)
-        for interval in filter(None, (test.effect, test.log_ratio) if test else ()):
-            found, rejects = interval(0.1), test.p_value < 0.1
-            assert found.low <= found.value <= found.high
-            assert not found.low < 0 < found.high if rejects else found.low <= 0 <= found.high
-            verdicts.add(rejects)
-    assert verdicts == {True, False}

@@ -96,6 +96,7 @@ class Within:
     estimate: Estimate | None
     rows: int
     reference_rows: int | None  # a dose has no reference
+    ratio: Estimate | None = None  # of risks, rates, odds or hazards
 
     @property
     def is_finite(self) -> bool:
@@ -110,6 +111,17 @@ class DoseResponse:
     estimates: tuple[Estimate | None, ...]  # the effect of each later dose against the first
     curvature_p_value: float | None  # the p-value of a term for the squared dose
     turn: float | None  # the dose at which the parabola turns, if it is in the range of the doses
+
+
+@dataclass(frozen=True)
+class SurvivalCurve:
+    """Kaplan and Meier's estimate of the share of an arm that has not yet had the event."""
+
+    times: tuple[float, ...]  # in rising order, from 0 to the arm's last time
+    shares: tuple[float, ...]  # from each of those times until the next
+    censored: tuple[bool, ...]  # whether any row was censored since the time before
+    counted_at: tuple[float, ...]  # round times, which are the same for every arm
+    at_risk: tuple[int, ...]  # the rows that were still followed at each of those
 
 
 @dataclass(frozen=True)
@@ -137,8 +149,9 @@ class Effect:
     q_value: float | None = None  # Benjamini and Hochberg's, over all experiments and targets
     is_exact: bool = False  # whether an arm had so few events that the test is Fisher's
     by_environment: dict[str, Within] = field(default_factory=dict)
-    heterogeneity_p_value: float | None = None
+    heterogeneity_p_value: float | None = None  # of a trial's ratio if it has any, else the effect
     dose_response: DoseResponse | None = None
+    curves: tuple[SurvivalCurve, ...] = ()  # for a survival time: the arm's, and the reference's
     through: tuple[str, ...] = ()  # the possible mediators that have had an experiment
     untried: tuple[str, ...] = ()  # the first few possible mediators that have had none
     untried_count: int = 0  # the number of all such mediators
@@ -161,6 +174,11 @@ class Effect:
     def varies(self) -> bool:
         """Whether it differs between environments, at the level that the effect itself needs."""
         return self.heterogeneity_p_value is not None and self.heterogeneity_p_value < self.level
+
+    @property
+    def has_local_ratios(self) -> bool:
+        """Whether the environments are compared by their ratios, and not by their differences."""
+        return bool(self.ratio) and any(within.ratio for within in self.by_environment.values())
 
     @property
     def log2_fold(self) -> float | None:

@@ -2,6 +2,7 @@
 
 A claim is *found* if it has no obstacle and its p-value is below the level. Each p-value is already
 divided by its route's share of alpha, so by Bonferroni's rule any one route may find a candidate.
+Whether a randomised column does anything is for its arms' tests alone to say.
 
     causes.tsv   cause       some claim about it is found, and no concern doubts that claim
                  suspect     some are found, but each is doubted; `reason` names the doubts
@@ -63,8 +64,10 @@ def decide(
         The level, and the rule by which `significance.levels` divides it among the candidates.
     """
     about: dict[tuple[str, ...], list[Claim]] = {(name,): [] for name in candidates}
+    arms = [claim.effect for claim in claims if claim.effect and claim.effect.randomised]
+    idle = {arm.source for arm in arms} - {arm.source for arm in arms if arm.moves}
     for claim in claims:
-        if claim.sources in about:
+        if claim.sources in about and (claim.effect or idle.isdisjoint(claim.sources)):
             about[claim.sources].append(claim)
     corrected = levels([least_p_value(group) for group in about.values()], alpha, correction)
     verdicts = {
@@ -144,8 +147,8 @@ def _doubts(claims: Sequence[Claim], concerns: Sequence[Concern]) -> list[str]:
 def _effect(claim: Claim, effect: Effect, verdict: Verdict | None) -> Effect:
     """Return an effect with its status. A source that is no candidate has no verdict."""
     if verdict and verdict.status == "cause":
-        # If another route has chosen the source, its experiment needs no correction.
-        chosen = any(found.route != "experiment" for found in verdict.found)
+        # If another route has chosen the source, an intervention on it needs no correction.
+        chosen = not effect.randomised and any(c.route != "experiment" for c in verdict.found)
         if effect.moves or (chosen and effect.p_value is not None and effect.p_value < LEVEL):
             return replace(effect, status="direct", through=(), untried=(), untried_count=0)
     if not effect.moves:
@@ -168,6 +171,7 @@ def _told(
     """Return the concerns that matter to this answer, gravest first."""
     found = [claim for verdict in verdicts for claim in verdict.found]
     told = [c for c in concerns if not c.if_found or any(map(c.bears_on, found))]
+    told = [c for position, c in enumerate(told) if c not in told[:position]]
     # Where the whole answer comes from other routes, the invariance routes' troubles are notes.
     leading = {claim.route for claim in found}
     leading |= {"experiment" for effect in effects if effect.randomised or effect.moves}

@@ -39,13 +39,14 @@ class Plan:
     before: tuple[int, ...]  # the columns that the user says this target cannot have caused
     time: int | None = None  # each row's time: a date column, in days, or a plain number
     lags: int = 0  # how many earlier times enter the link model
+    is_randomised: bool = False  # whether the target has experiments, and all were randomised
 
     # Planning fills in the remaining fields.
     outcome: str = "continuous"
     detrends: bool = False  # whether the invariance routes allow for `time`, as links always do
     times: tuple[int, ...] = ()  # the columns that links allow for as a trend and its cycles
     # Each route that runs has its share of alpha here. ICP is not among them: under `combine` it
-    # takes half of alpha, and these are shares of the other half.
+    # takes half of alpha, and these are shares of the other half. Randomised arms keep the whole.
     routes: dict[RouteName, float] = field(default_factory=dict)
     # Links are confirmed at the order route's share, even where `before` names no candidate and
     # that route does not run. The share is 0 if no links are sought.
@@ -71,6 +72,7 @@ class Plan:
             before=tuple(sorted(roles.before.of(target))),
             time=roles.timing.column,
             lags=roles.timing.lags,
+            is_randomised=roles.experiments.bear_on(target) and not roles.experiments.interventions,
         )
 
     def runs(self, route: RouteName) -> bool:
@@ -88,7 +90,9 @@ class Plan:
         return self.kind == "screen" and self.runs("experiment")
 
 
-def shares_of_alpha(routes: Collection[RouteName], kind: StudyKind) -> dict[RouteName, float]:
+def shares_of_alpha(
+    routes: Collection[RouteName], kind: StudyKind, is_randomised: bool = False
+) -> dict[RouteName, float]:
     """Divide alpha among the routes that apply to a target.
 
     Parameters
@@ -97,11 +101,14 @@ def shares_of_alpha(routes: Collection[RouteName], kind: StudyKind) -> dict[Rout
         Any of "full", "shortlist", "order" and "experiment".
     kind
         The kind of study.
+    is_randomised
+        Whether every experiment was randomised. The arms are then one family of tests, and the
+        other columns a second. Each family has the whole of alpha.
 
     Returns
     -------
     dict
-        Each route's share. The shares sum to 1, and a route that gets nothing is left out.
+        Each route's share. A family's shares sum to 1, and a route that gets nothing is left out.
 
     Notes
     -----
@@ -116,6 +123,8 @@ def shares_of_alpha(routes: Collection[RouteName], kind: StudyKind) -> dict[Rout
     - The experiment route weighs 2, and 6 in a screen. Beside both invariance routes, that is half
       of alpha, or three quarters.
     """
+    if is_randomised:
+        return shares_of_alpha(set(routes) - {"experiment"}, kind) | {"experiment": 1.0}
     uses_screen = kind == "screen" and "experiment" in routes
     weights: dict[RouteName, float] = {r: 1.0 for r in routes if r in ("full", "shortlist")}
     if len(weights) == 2:

@@ -195,12 +195,12 @@ def _with_routes(
         "experiment": study.roles.experiments.bear_on(plan.target),
     }
     routes = {route for route in applies if applies[route]}
-    shares = shares_of_alpha(routes, plan.kind)
+    shares = shares_of_alpha(routes, plan.kind, plan.is_randomised)
     if reserves_invariance:
         shares = {"experiment": shares["experiment"]}
     plan = replace(plan, routes=shares)
     if link_sample:
-        link_share = shares_of_alpha(routes | {"order"}, plan.kind)["order"]
+        link_share = shares_of_alpha(routes | {"order"}, plan.kind, plan.is_randomised)["order"]
         times = times_of(link_sample)
         plan = replace(plan, link_share=link_share, times=tuple(times))
     return replace(selection, plan=plan)

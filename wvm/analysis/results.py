@@ -10,7 +10,7 @@ from typing import Literal
 
 from wvm.analysis.claims import INVARIANCE, Claim, Code, Concern, Effect, Estimate, Influence, Link
 from wvm.analysis.decide import Decision, Verdict, decide, graded, least_p_value
-from wvm.analysis.plan import Plan
+from wvm.analysis.plan import Plan, RouteName
 from wvm.analysis.selection import Departure
 from wvm.study.census import Census
 
@@ -334,14 +334,20 @@ class TargetResult:
         """The rows of links.tsv: any exposures, and then by their evidence and their share.
 
         A column has one size. So a cause that is not in `before` takes the size that its route
-        gave it, since the link model may hold effects of the target.
+        gave it, since the link model may hold effects of the target. A randomised column has its
+        size in effects.tsv, and is in the link model only as an adjustment.
         """
         sizes = {
             row.predictor: Size(**{name: getattr(row, name) for name in vars(Size())})
             for row in self.rows
             if row.status == "cause"
         }
-        links = [graded(link, self.linkage.alpha) for link in self.linkage.links]
+        arms = {effect.source for effect in self.effects if effect.randomised}
+        links = [
+            graded(link, self.linkage.alpha)
+            for link in self.linkage.links
+            if link.predictor not in arms
+        ]
         links = [
             link if link.is_before else sizes.get(link.predictor, Size()).in_place_of(link)
             for link in links
@@ -352,8 +358,33 @@ class TargetResult:
         )
 
     @property
+    def rests_on_invariance(self) -> bool:
+        """Whether the tests of invariance found a cause, a suspect or a group with a cause."""
+        claims = (claim for verdict in self.decision.verdicts.values() for claim in verdict.found)
+        return bool(self.one_of) or any(claim.route in INVARIANCE for claim in claims)
+
+    @property
+    def tells_of_invariance(self) -> bool:
+        """Whether the outputs describe those tests. A trial's do only if they found something."""
+        return not (self.plan and self.plan.is_randomised) or self.rests_on_invariance
+
+    @property
+    def tells_of_links(self) -> bool:
+        """Whether the outputs describe the links. A trial's need an exposure or a link for that."""
+        is_trial = self.plan and self.plan.is_randomised
+        return not is_trial or any(link.holds or link.is_exposure for link in self.links)
+
+    @property
     def concerns(self) -> list[Concern]:
-        return self.decision.concerns
+        """The concerns that bear on what the outputs describe."""
+        if self.tells_of_invariance:
+            return self.decision.concerns
+        told: set[RouteName] = {"experiment", "order"} if self.tells_of_links else {"experiment"}
+        return [
+            concern
+            for concern in self.decision.concerns
+            if told.intersection(concern.routes) and concern.code != "skipped"
+        ]
 
     @property
     def one_of(self) -> list[list[str]]:

@@ -210,7 +210,8 @@ def _with_experiment_claims(
 ) -> TargetResult:
     """Return the result with the experiment route's claims, and a row for each of their sources."""
     share = plan.routes["experiment"]
-    claims = experiment_route.claims_of(measurement, plan, settings, result.level, share)
+    alpha = settings.alpha if plan.is_randomised else result.level
+    claims = experiment_route.claims_of(measurement, plan, settings, alpha, share)
     considered = {candidate.name: candidate for candidate in result.considered}
     for name, outlook in experiment_route.outlooks(claims).items():
         considered[name] = replace(considered.get(name, Considered(name, (name,))), outlook=outlook)

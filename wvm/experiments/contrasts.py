@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wvm.analysis.claims import DoseResponse, Estimate, Within
+from wvm.analysis.claims import DoseResponse, Estimate, SurvivalCurve, Within
 from wvm.arrays import Flags, Floats, Integers
 from wvm.study.roles import Study
 
@@ -89,6 +89,7 @@ class EffectSize:
     by_environment: dict[str, Within] = field(default_factory=dict)
     heterogeneity_p_value: float | None = None
     dose_response: DoseResponse | None = None
+    curves: tuple[SurvivalCurve, ...] = ()
 
 
 class Comparison(ABC):
@@ -127,9 +128,9 @@ class Comparison(ABC):
         """Return the contrasts in one of a screen's strata. Only interventions have any."""
         return Contrasts.unknown(len(self.experiments), values.shape[1])
 
-    def retested(self, target: int, of_scores: Contrasts) -> Contrasts:
-        """Return the contrasts in an ordinal or survival target's scores, with its final tests."""
-        return of_scores
+    def retested(self, target: int, linear: Contrasts) -> Contrasts:
+        """Return the least-squares contrasts in a target, with the p-values that are reported."""
+        return linear
 
     @abstractmethod
     def effect_sizes(self, response: Response, alpha: float) -> list[EffectSize]:

@@ -33,8 +33,8 @@ def agreeing(estimate: Estimate, p_value: float, alpha: float) -> Estimate:
 
     Notes
     -----
-    If the test accepts, the limit becomes 0. If it rejects, the limit is the test-based one,
-    value · (1 - z_alpha / z_p), where z_p is the normal deviate of the two-sided p-value.
+    The new limit is the test-based one, value · (1 - z_alpha / z_p), where z_p is the normal
+    deviate of the two-sided p-value. For an infinite value it is 0.
 
     References
     ----------
@@ -42,12 +42,18 @@ def agreeing(estimate: Estimate, p_value: float, alpha: float) -> Estimate:
     Epidemiology 103, 226-235.
     """
     value, low, high = estimate.value, estimate.low, estimate.high
-    if p_value >= alpha:
-        return Estimate(value, min(low, 0.0), max(high, 0.0))
-    if not low <= 0 <= high:
+    if (low <= 0 <= high) == (p_value >= alpha):
         return estimate
-    limit = value * float(1 - ndtri(alpha / 2) / ndtri(p_value / 2)) if np.isfinite(value) else 0.0
+    with np.errstate(divide="ignore"):
+        relative_margin = float(np.abs(ndtri(alpha / 2) / ndtri(p_value / 2)))
+    limit = value * (1 - relative_margin) if np.isfinite(value) else 0.0
     return Estimate(value, limit, high) if value > 0 else Estimate(value, low, limit)
+
+
+def bounded(estimate: Estimate, largest: float) -> Estimate:
+    """Return a difference and its limits, cut to the largest size that is possible."""
+    ends = np.clip([estimate.value, estimate.low, estimate.high], -largest, largest)
+    return Estimate(*ends.tolist())
 
 
 def exponential(logs: Estimate | None) -> Estimate | None:

@@ -61,7 +61,7 @@ def outlooks(claims: list[Claim]) -> dict[str, str]:
     ]
     moving = {effect.source for effect in effects if effect.moves}
     return {
-        effect.source: "a cause, though perhaps not a direct each: see effects.tsv"
+        effect.source: "a cause, though perhaps not a direct one: see effects.tsv"
         if effect.source in moving
         else "its experiment was not shown to move the target: see effects.tsv"
         for effect in effects
@@ -71,12 +71,13 @@ def outlooks(claims: list[Claim]) -> dict[str, str]:
 def early_effects(measurement: Measurement, settings: Settings) -> Iterator[tuple[str, Effect]]:
     """Yield each target's name with each effect on it, as far as the contrasts alone tell.
 
-    The route's share of alpha is not known yet, so the least that it can have is taken.
+    Beside interventions the route's share of alpha is not known yet, so its least is taken.
     """
-    study, rate = measurement.study, settings.alpha / (4 if settings.combine else 2)
+    study, least = measurement.study, settings.alpha / (4 if settings.combine else 2)
     for target in sorted(set(study.roles.targets) & set(measurement.owners.tolist())):
         plan = replace(Plan.declared(study.roles, target), skipped="They have not run yet.")
         weights = bonferroni_weights(PathsToTarget(measurement, target))
+        rate = settings.alpha if plan.is_randomised else least
         effects = total_effects(measurement, plan, settings, rate, weights).values()
         claims = [Claim((each.source,), "experiment", 1.0, effect=each) for each in effects]
         for effect in decide([], claims, [], settings.alpha, "none").effects:

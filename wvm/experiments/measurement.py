@@ -117,10 +117,11 @@ class Measurement:
 
     def _overall(self, comparison: Comparison, columns: list[int], values: Floats) -> Contrasts:
         contrasts = np.array(comparison.contrasts(values))
-        for target in self.study.roles.models.keys() & columns:
+        roles = self.study.roles
+        for target in {*(roles.targets if comparison.is_randomised else roles.models)} & {*columns}:
             feature = [self.feature_of(target) - self.feature_of(columns[0])]
-            of_scores = Contrasts(*contrasts[..., feature])
-            contrasts[..., feature] = comparison.retested(target, of_scores)
+            linear = Contrasts(*contrasts[..., feature])
+            contrasts[..., feature] = comparison.retested(target, linear)
         return Contrasts(*contrasts)
 
     @cached_property

@@ -55,16 +55,10 @@ def total_effects(
             found = _effects(study, comparison, response, levels[positions], settings.alpha)
             effects.update(zip(positions.tolist(), found, strict=True))
         first = last
-    tested = {
-        position: each.p_value for position, each in effects.items() if each.p_value is not None
-    }
-    for position, q_value in zip(
-        tested, _q_values(measurement, p_values[list(tested)]), strict=True
-    ):
-        # An exact test's p-value is not among the contrasts', and may be the larger.
-        effects[position] = replace(
-            effects[position], q_value=max(float(q_value), tested[position])
-        )
+    tested = [position for position, effect in effects.items() if effect.p_value is not None]
+    q_values = _q_values(measurement, p_values[tested]).tolist()
+    for position, q_value in zip(tested, q_values, strict=True):
+        effects[position] = replace(effects[position], q_value=q_value)
     return effects
 
 

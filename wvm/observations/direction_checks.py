@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from wvm.analysis import concerns
-from wvm.analysis.claims import Concern
+from wvm.analysis.claims import OBSERVATIONAL, Concern
 from wvm.analysis.decide import graded
 from wvm.analysis.inspection import Inspection
 from wvm.analysis.results import Linkage
@@ -172,7 +172,9 @@ def log_scale(inspection: Inspection) -> Iterator[Concern]:
     if not skewed:
         return
     names = listed(inspection.study.table.names(skewed))
-    yield concerns.SKEWED(names=names)
+    concern = concerns.SKEWED(names=names)
+    # An experiment's effect depends on the scale of the target alone.
+    yield concern if inspection.plan.target in skewed else replace(concern, routes=OBSERVATIONAL)
     for name in selection.names(_needless_on_log_scale(inspection, skewed)):
         yield concerns.DEPENDS_ON_SCALE(name=name, skewed=names, sources=[name])
 

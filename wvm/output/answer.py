@@ -134,7 +134,8 @@ def basis(result: TargetResult, settings: Settings) -> str:
     if linkage.other_rows not in (0, linkage.rows) and not result.effects:
         rows += f", or {linkage.other_rows:,} rows for the links of columns not in 'before'"
     if result.effects:
-        differs = result.model_check and result.compared_rows != census.rows
+        is_told = result.tells_of_invariance or any(_beside_the_arms(result))
+        differs = is_told and result.model_check and result.compared_rows != census.rows
         others = f" (and {rows}, for columns without an experiment)" if differs else ""
         rows = f"{result.compared_rows:,} rows{others}"
     if result.effects and settings.subject:
@@ -142,13 +143,19 @@ def basis(result: TargetResult, settings: Settings) -> str:
     check = ""
     if result.model_check and not result.nearness:
         check = f" The model check gives {spelling.p_equals(result.model_check.p_value)}."
-    if experiment_words.is_trial(result) and not any(_beside_the_arms(result)):
-        return (
-            f"From {rows}. If the assumptions hold, the chance of showing any effect that is not "
-            f"there is at most {100 * settings.alpha:g}%. One that is not shown may still exist."
-        )
     if link_words.resting_on_order(result):
         check += f" {link_words.ASSUMPTION}"
+    if experiment_words.is_trial(result):
+        rate = f"{100 * settings.alpha:g}%"
+        others = (
+            " The other columns are a separate family of tests, with a further chance of up to "
+            f"{rate} of naming a false cause.{check}"
+        )
+        return (
+            f"From {rows}. If the assumptions hold, the chance of showing any effect of an arm "
+            f"that is not there is at most {rate}. One that is not shown may still exist."
+            f"{others * any(_beside_the_arms(result))}"
+        )
     opening = f"From {rows}. {time_words.allowances(result)}".strip()
     return (
         f"{opening} If the assumptions hold, the chance of naming any false cause is at most "

@@ -1,7 +1,6 @@
 """The sentences about experiments: a trial's effects, and the checks of a screen's controls."""
 
-from dataclasses import astuple
-from math import exp, inf, isfinite
+from math import inf, isfinite
 
 from wvm import spelling
 from wvm.analysis.claims import Effect, Estimate
@@ -96,19 +95,28 @@ def in_points(estimate: Estimate) -> str:
     span = f"{near} to {far}"
     if low < 0 < high:
         span = f"{spelling.number(-low)} fewer to {spelling.number(high)} more"
-    way = "fewer" if value < 0 else "more"
-    return f"{spelling.number(abs(value))} percentage points {way} ({span})"
+    way = " fewer" if value < 0 else " more" if value else ""
+    return f"{spelling.number(abs(value))} percentage points{way} ({span})"
 
 
 def ratio(effect: Effect, result: TargetResult) -> str:
     """Return the ratio with its interval, or only a bound if the ratio is 0 or infinite."""
     if effect.ratio is None:
         return ""
-    name, value = "fold change" if effect.is_fold else RATIOS[result.outcome], effect.ratio.value
-    low, high = spelling.number(effect.ratio.low), spelling.number(effect.ratio.high)
-    if value and isfinite(value):
-        return f"{name} {spelling.number(value)} ({low} to {high})"
-    return f"{name} above {low}" if value else f"{name} below {high}"
+    name = "fold change" if effect.is_fold else RATIOS[result.outcome]
+    return f"{name} {_ratio_or_bound(effect.ratio)}"
+
+
+def _ratio_or_bound(estimate: Estimate) -> str:
+    if estimate.value and isfinite(estimate.value):
+        return _with_limits(estimate)
+    low, high = spelling.number(estimate.low), spelling.number(estimate.high)
+    return f"above {low}" if estimate.value else f"below {high}"
+
+
+def _with_limits(estimate: Estimate) -> str:
+    value, low, high = map(spelling.number, (estimate.value, estimate.low, estimate.high))
+    return f"{value} ({low} to {high})"
 
 
 def variation(effect: Effect, result: TargetResult) -> list[str]:
@@ -135,31 +143,37 @@ def heterogeneity(effect: Effect, result: TargetResult) -> str:
     """Return whether an effect is the same everywhere and, if not, where it is least and most."""
     environments, p_value = effect.by_environment, effect.heterogeneity_p_value
     assert p_value is not None
-    finite = sorted(
-        (
-            (within.estimate, label)
-            for label, within in environments.items()
-            if within.is_finite and within.estimate
-        ),
-        key=lambda pair: pair[0].value,
-    )
-    among = f", from the {len(finite):,} of {len(environments):,} with a finite estimate"
-    among *= len(finite) < len(environments)
+    by_ratio = effect.has_local_ratios
+    estimates = {
+        label: estimate
+        for label, within in environments.items()
+        if (estimate := within.ratio if by_ratio else within.estimate)
+        and (0 < _place(estimate) < inf if by_ratio else within.is_finite)
+    }
+    among = f", from the {len(estimates):,} of {len(environments):,} with an estimate"
+    among *= len(estimates) < len(environments)
     uncorrected = ", with no correction for other tests" * (differs(effect) and not effect.varies)
     test = f"by {result.environment} ({_p(p_value)}{uncorrected}{among})"
     subject = "The difference in risk" if result.outcome == "binary" else "The effect"
-    if not differs(effect):
-        return f"{subject} was not shown to differ {test}."
-    ends = []
-    for estimate, label in (finite[0], finite[-1]):
-        numbers = astuple(estimate)
-        if result.outcome == "survival":
-            numbers = tuple(exp(end) if end < LARGEST_LOG_EFFECT else inf for end in numbers)
-        value, low, high = map(spelling.number, numbers)
-        ends.append(f"{value} ({low} to {high}) where {result.environment} is {label}")
-    scale = "a hazard ratio of " * (result.outcome == "survival")
+    if by_ratio:
+        subject = f"The {RATIOS[result.outcome]}"
+    if not (differs(effect) and estimates):
+        return f"{subject} {'differs' if effect.varies else 'was not shown to differ'} {test}."
+    spell = _ratio_or_bound if by_ratio else _with_limits
+    labels = sorted(
+        estimates, key=lambda k: _place(estimates[k]) if by_ratio else estimates[k].value
+    )
+    least, most = (
+        f"{spell(estimates[label])} where {result.environment} is {label}"
+        for label in (labels[0], labels[-1])
+    )
     verb = "differs" if effect.varies else "may differ"
-    return f"{subject} {verb} {test}: from {scale}{ends[0]} to {ends[1]}."
+    return f"{subject} {verb} {test}: from {least} to {most}."
+
+
+def _place(ratio: Estimate) -> float:
+    """Return a ratio, or its bound if it is 0 or infinite."""
+    return ratio.high if not ratio.value else ratio.value if isfinite(ratio.value) else ratio.low
 
 
 def differs(effect: Effect) -> bool:

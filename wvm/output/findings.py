@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from math import exp, isfinite, log
 
 from wvm import spelling
-from wvm.analysis.claims import INVARIANCE, Effect, Estimate
+from wvm.analysis.claims import Effect, Estimate
 from wvm.analysis.results import CandidateResult, TargetResult
 from wvm.output import experiment_words, link_words
 from wvm.regression.outcomes import outcome_named
@@ -100,12 +100,6 @@ def leading_effects(result: TargetResult) -> list[Effect]:
     shown = (effect for effect in result.effects if effect.status != "undecided" or effect.varies)
     moving = [effect for effect in shown if not effect.randomised]
     return [*arms, *sorted(moving, key=lambda effect: effect.p_value or 0.0)]
-
-
-def rests_on_invariance(result: TargetResult) -> bool:
-    """Return whether the tests of invariance found a cause, a suspect or a group with a cause."""
-    claims = (claim for verdict in result.decision.verdicts.values() for claim in verdict.found)
-    return bool(result.one_of) or any(claim.route in INVARIANCE for claim in claims)
 
 
 def compared(effect: Effect) -> str:

@@ -85,7 +85,7 @@ def _results(study_result: StudyResult, results: list[TargetResult]) -> Iterator
         yield from (link_words.finding(link, result) for link in links[:MOST_NAMES])
         if links[MOST_NAMES:]:
             yield f"links.tsv has {spelling.counted(len(links) - MOST_NAMES, 'more link')}."
-        if result.model_check:
+        if result.model_check and result.tells_of_invariance:
             yield f"For {result.target}: {answer.nearness(result)} {answer.model_check(result)}"
 
 
@@ -108,7 +108,7 @@ def _evidence(result: TargetResult) -> Iterator[str]:
 
 
 def _model_checks(results: list[TargetResult]) -> Iterator[str]:
-    checks = [result.model_check for result in results if result.model_check]
+    checks = [r.model_check for r in results if r.model_check and r.tells_of_invariance]
     if checks:
         failed = sum(check.state == "fails" for check in checks)
         yield (

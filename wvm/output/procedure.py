@@ -9,7 +9,7 @@ from wvm import spelling
 from wvm.analysis.claims import Effect
 from wvm.analysis.results import TargetResult
 from wvm.output import experiment_words, link_methods, time_words
-from wvm.output.findings import findings_of, rests_on_invariance
+from wvm.output.findings import findings_of
 from wvm.output.study_result import StudyResult
 from wvm.regression.outcomes import outcome_named
 from wvm.settings import Settings
@@ -30,12 +30,14 @@ _NULL_DISTRIBUTIONS = {
 def paragraphs(study_result: StudyResult, results: list[TargetResult]) -> list[str]:
     """Return a paragraph for each part of the analysis that was made."""
     settings = study_result.settings
+    compared = [result for result in results if result.tells_of_invariance]
+    linked = [result for result in results if result.links and result.tells_of_links]
     topics = [
         _data(study_result, results),
         _experiments(study_result, results),
-        _preselection(study_result, [result for result in results if result.compared]),
-        *link_methods.paragraphs(study_result, [result for result in results if result.links]),
-        _invariance(study_result, [result for result in results if result.model_check]),
+        _preselection(study_result, [result for result in compared if result.compared]),
+        *link_methods.paragraphs(study_result, linked),
+        _invariance(study_result, [result for result in compared if result.model_check]),
         [*_error_rate(settings, results), *_assumptions(results), _software(study_result)],
     ]
     return [text for text in map(" ".join, topics) if text]
@@ -142,10 +144,12 @@ def _trial_details(
     levels = {f"{effect.level:.2g}" for effect in effects if effect.randomised}
     if levels != {f"{study_result.settings.alpha:.2g}"}:
         needed = " or ".join(sorted(levels))
-        yield (
-            "By Bonferroni's correction over the arms and any tests that compare environments, an "
-            f"effect needed p below {needed}."
-        )
+        rule = "Bonferroni's correction over the arms"
+        if study_result.roles.experiments.interventions:
+            rule += ", the interventions and any tests that compare environments"
+        if study_result.settings.correction == "fdr":
+            rule = "Benjamini and Hochberg's rule"
+        yield f"By {rule}, an effect needed p below {needed}."
     if study_result.settings.adjust_for:
         yield "A gap in a covariate, if any, was adjusted for by an indicator."
     else:
@@ -171,7 +175,10 @@ def _trial_details(
     if "ordinal" in outcomes:
         yield "Common odds ratios and their tests come from the proportional-odds model."
     if any(effect.heterogeneity_p_value for effect in effects):
-        yield "Cochran's Q tested whether the environments' own effects differ."
+        scale = "log ratios" if any(effect.has_local_ratios for effect in effects) else "effects"
+        yield f"Cochran's Q tested whether the {scale} differ between environments."
+    if any(effect.curves for effect in effects):
+        yield "Survival curves are Kaplan and Meier's, without strata or covariates."
     if any(effect.dose_response for effect in effects):
         yield "A dose's curvature was tested by a squared term."
 
@@ -220,7 +227,7 @@ def _invariance(study_result: StudyResult, results: list[TargetResult]) -> Itera
         return
     settings = study_result.settings
     on_time = dict.fromkeys(text for result in results for text in time_words.of_invariance(result))
-    if not any(map(rests_on_invariance, results)):
+    if not any(result.rests_on_invariance for result in results):
         is_extended = (
             settings.threshold == "guarded"
             or settings.wants_shortlist
@@ -288,12 +295,13 @@ def _error_rate(settings: Settings, results: list[TargetResult]) -> Iterator[str
     if settings.correction == "fdr":
         yield f"The false discovery rate over all targets was held to {settings.alpha:g}."
     else:
+        each = " for each target" * (len(results) > 1)
         corrected = f", with {settings.correction.title()}'s correction"
-        yield (
-            f"The chance of naming any false cause was set at {settings.alpha:g}"
-            f"{' for each target' if len(results) > 1 else ''}"
-            f"{'' if settings.correction == 'none' else corrected}."
-        )
+        rate = f"{settings.alpha:g}{each}{corrected * (settings.correction != 'none')}"
+        if any(result.plan and result.plan.is_randomised for result in results):
+            yield from _error_rates_of_a_trial(results, f"{settings.alpha:g}{each}", rate)
+        else:
+            yield f"The chance of naming any false cause was set at {rate}."
     findings = (finding for result in results for finding in findings_of(result))
     if any(finding.estimate for finding in findings) or any(result.links for result in results):
         yield f"Intervals are at the {spelling.level(settings.alpha)} level."
@@ -304,6 +312,19 @@ def _error_rate(settings: Settings, results: list[TargetResult]) -> Iterator[str
             else "For a cause that was found by invariance, they span the intervals of all nearly "
             "invariant regressions, after Peters et al. (2016), and so allow for the selection."
         )
+
+
+def _error_rates_of_a_trial(
+    results: list[TargetResult], of_arms: str, of_others: str
+) -> Iterator[str]:
+    yield f"The chance of showing any false effect of an arm was set at {of_arms}."
+    if any(result.model_check or result.links for result in results):
+        yield (
+            "The other columns were tested as direct causes, by comparing environments. That was "
+            f"a separate family of tests, whose chance of naming a false cause was {of_others}."
+        )
+        if not any(result.tells_of_invariance or result.tells_of_links for result in results):
+            yield "It found nothing."
 
 
 def _assumptions(results: list[TargetResult]) -> Iterator[str]:

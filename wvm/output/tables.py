@@ -36,6 +36,7 @@ EFFECTS_DETAILS += ["q_value", "heterogeneity_p_value"]
 EFFECTS_COLUMNS += EFFECTS_DETAILS
 WITHIN_TEXT = ["source", "arm", "target", "environment"]
 WITHIN_COLUMNS = [*WITHIN_TEXT, "effect", "low", "high", "rows", "reference_rows"]
+WITHIN_COLUMNS += ["ratio", "ratio_low", "ratio_high"]
 EXPERIMENTS_COLUMNS = ["source", "rows", "guides", "own_effect", "own_low", "own_high"]
 LINKS_TEXT = ["target", "predictor", "status", "evidence", "reason", "reference"]
 _LINK_FIELDS = ["share", "agree", "environments", "p_value", "shift_p_value", "robustness"]
@@ -120,7 +121,14 @@ def within_records(study_result: StudyResult) -> Iterator[list[object]]:
         for effect in result.effects:
             for label, within in effect.by_environment.items():
                 numbers = *_cells(within.estimate), within.rows, within.reference_rows
-                yield [effect.source, effect.arm, result.target, label, *numbers]
+                yield [
+                    effect.source,
+                    effect.arm,
+                    result.target,
+                    label,
+                    *numbers,
+                    *_cells(within.ratio),
+                ]
 
 
 def experiment_records(study_result: StudyResult) -> Iterator[list[object]]:

@@ -37,7 +37,7 @@ RESULTS = (
 NAMED_FIGURES = "figures/by-name"
 # These are all the names that a numbered copy can have, so nothing of the user's is removed.
 _NUMBERED = (
-    r"(target-\d+-(effects|(why|sites|dose)-\d+|link-\d+-[a-z]+|statistics|environments|gaps)"
+    r"(target-\d+-(effects|(why|sites|dose|survival)-\d+|link-\d+-[a-z]+|statistics|environments|gaps)"
     r"|controls|map|network)\.svg"
 )
 # Earlier releases wrote in place, and may have left a partial file.

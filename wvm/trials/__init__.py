@@ -10,6 +10,7 @@ arm_comparison  Which rows, sites, covariates and clusters enter the model (`Arm
 arm_effects     Each arm's test, difference and ratio, for every kind of target.
 exact_tests     Exact tests and bounds, for rare events.
 subgroups       How an effect varies between environments, and along a dose.
+survival_curves Kaplan and Meier's curves, with the numbers at risk.
 trial_checks    Warnings about balance, attrition and rows that are not single units.
 
 What trials share with screens, such as the check for mediators, is in `wvm.experiments`.

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from wvm.analysis.claims import Estimate, Within
+from wvm.analysis.claims import Estimate, SurvivalCurve, Within
 from wvm.arrays import LEAST_POSITIVE, Flags, Floats, Integers, codes_of, standardise
 from wvm.experiments.contrasts import (
     Comparison,
@@ -20,14 +20,16 @@ from wvm.experiments.contrasts import (
     Response,
     in_order,
 )
-from wvm.experiments.effect_intervals import exponential
+from wvm.experiments.effect_intervals import bounded, exponential
 from wvm.regression import variances
 from wvm.regression.least_squares import least_squares
 from wvm.study.replicates import Randomised, Replicates, sites_of, units_of
 from wvm.study.roles import Study
 from wvm.study.sample import adjusting_terms
 from wvm.trials.arm_effects import Allocation, ArmTest, compare_arms
+from wvm.trials.arms import as_written
 from wvm.trials.subgroups import dose_response, heterogeneity_p_value
+from wvm.trials.survival_curves import kaplan_meier
 
 # A design is a crossover if its subjects have more arms than this each, on average.
 _CROSSED = 1.5
@@ -105,33 +107,66 @@ class Arms(Comparison):
         return compare_arms(self.allocation(filled), values[filled], outcome)
 
     def effect_sizes(self, response: Response, alpha: float) -> list[EffectSize]:
-        values, tests = response.values, self._tests(response.values, response.outcome)
-        # The details show no ratio of risks or rates, so none is computed for them.
-        model = "continuous" if response.outcome in ("binary", "count") else response.outcome
-        filled, by_environment = ~np.isnan(values), {}
-        for label, inside in self._environments().items():
-            counts, reference_count = self.totals(1.0 * (inside & filled))
-            by_environment[label] = self._tests(values, model, inside), counts, reference_count
+        values, outcome = response.values, response.outcome
+        filled, is_dose = ~np.isnan(values), self.randomised.reference is None
+        tests, environments = self._tests(values, outcome), self._environments()
+        local_tests = {
+            key: self._tests(values, outcome, rows) for key, rows in environments.items()
+        }
+        counts = {key: self.totals(1.0 * (rows & filled)) for key, rows in environments.items()}
+        # Least squares knows nothing of the ends of a scale.
+        has_ends = outcome in ("binary", "ordinal") and not is_dose and filled.any()
+        largest = float(np.ptp(values[filled])) if has_ends else np.inf
+
+        def difference(test: ArmTest | None) -> Estimate | None:
+            return bounded(test.effect(alpha), largest) if test else None
+
+        def ratio(test: ArmTest | None) -> Estimate | None:
+            return exponential(test.log_ratio(alpha)) if test and test.log_ratio else None
+
         sizes = []
         for arm in response.wanted:
-            size, is_dose = EffectSize(), self.randomised.reference is None
-            if test := tests[arm]:
-                ratio = exponential(test.log_ratio(alpha)) if test.log_ratio else None
-                size = EffectSize(test.effect(alpha), test.p_value, ratio, test.is_exact)
-            if test and is_dose:
-                curve = dose_response(self.allocation(filled), values[filled], model, alpha)
-                size = replace(size, dose_response=curve)
+            test, local = tests[arm], {label: found[arm] for label, found in local_tests.items()}
             within = {
                 label: Within(
-                    local.effect(alpha) if (local := local_tests[arm]) else None,
-                    int(counts[arm]),
-                    None if is_dose else int(reference_count),
+                    difference(local[label]),
+                    int(rows[arm]),
+                    None if is_dose else int(reference_rows),
+                    ratio(local[label]),
                 )
-                for label, (local_tests, counts, reference_count) in by_environment.items()
+                for label, (rows, reference_rows) in counts.items()
             }
-            p_value = heterogeneity_p_value([found[arm] for found, *_ in by_environment.values()])
-            sizes.append(replace(size, by_environment=within, heterogeneity_p_value=p_value))
+            size = EffectSize(by_environment=within)
+            if test:
+                compared = (
+                    t.log_ratio if test.log_ratio else t.effect for t in local.values() if t
+                )
+                size = replace(
+                    size,
+                    estimate=difference(test),
+                    p_value=test.p_value,
+                    ratio=ratio(test),
+                    is_exact=test.is_exact,
+                    heterogeneity_p_value=heterogeneity_p_value(list(filter(None, compared))),
+                )
+            if test and is_dose:
+                # The curve shows no ratio of risks or rates, so none is computed for it.
+                model = "continuous" if outcome in ("binary", "count") else outcome
+                curve = dose_response(self.allocation(filled), values[filled], model, alpha)
+                size = replace(size, dose_response=curve)
+            elif test and outcome == "survival":
+                size = replace(size, curves=self._survival_curves(response, arm))
+            sizes.append(size)
         return sizes
+
+    def _survival_curves(self, response: Response, arm: int) -> tuple[SurvivalCurve, ...]:
+        """Return the curves of an arm and of the reference."""
+        table, target = self._study.table, response.column
+        times = as_written(table.schema.columns[target], table.values[target][self.rows])
+        filled, events = ~np.isnan(response.values), response.values > 0
+        sides = filled & (self.given[arm] > 0), filled & self.in_reference
+        end = float(times[filled].max())
+        return tuple(kaplan_meier(times[side], events[side], end) for side in sides)
 
     def _environments(self) -> dict[str, Flags]:
         """Return each environment's rows, unless the environments are made of the experiments."""
@@ -152,15 +187,20 @@ class Arms(Comparison):
         found = [_linear_contrasts(self.allocation(among), values) for among, values in parts]
         return Contrasts.joined(found, axis=1)
 
-    def retested(self, target: int, of_scores: Contrasts) -> Contrasts:
-        """Return the shifts in the scores, with the model's p-values and the errors they imply."""
-        study = self._study
-        tests = self._tests(study.measured(target, self.rows), study.roles.models[target])
+    def retested(self, target: int, linear: Contrasts) -> Contrasts:
+        """Return the shifts with the reported tests' p-values, from which the q-values come.
+
+        The shifts in an ordinal or survival target's scores also get the errors that those imply.
+        """
+        study, model = self._study, self._study.roles.models.get(target)
+        tests = self._tests(study.measured(target, self.rows), model or "continuous")
         p_values = np.array([[test.p_value if test else 1.0] for test in tests])
-        statistics = stdtrit(of_scores.df, np.minimum(p_values, _LARGEST_P_VALUE) / 2)
-        variance = np.fmax((of_scores.shift / statistics) ** 2, LEAST_POSITIVE)
-        retested = of_scores._replace(variance=variance, p_value=p_values)
-        return retested.where(np.isfinite(of_scores.shift))
+        retested = linear._replace(p_value=p_values)
+        if model:
+            statistics = stdtrit(linear.df, np.minimum(p_values, _LARGEST_P_VALUE) / 2)
+            variance = np.fmax((linear.shift / statistics) ** 2, LEAST_POSITIVE)
+            retested = retested._replace(variance=variance)
+        return retested.where(np.isfinite(linear.shift))
 
     def totals(self, values: Floats) -> tuple[Floats, float]:
         if self.randomised.reference is None:

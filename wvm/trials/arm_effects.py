@@ -23,7 +23,7 @@ import numpy as np
 
 from wvm.analysis.claims import Estimate
 from wvm.arrays import ROUNDING_SHARE, ROUNDING_VARIANCE, Flags, Floats, Integers, codes_of
-from wvm.experiments.effect_intervals import agreeing, student_interval
+from wvm.experiments.effect_intervals import agreeing, bounded, student_interval
 from wvm.regression.cox import RiskSets
 from wvm.regression.estimate import Regression, estimate
 from wvm.regression.least_squares import Nuisance
@@ -115,8 +115,9 @@ def compare_arms(allocation: Allocation, values: Floats, outcome: str) -> list[A
     if outcome == "ordinal":
         tests = _odds_tests(allocation, values, tests)
     if allocation.in_reference is not None:
+        differences = _slopes(fit).tolist()
         for arm in np.flatnonzero(np.isfinite(fit.standard_errors)).tolist():
-            tests[arm] = _fisher_test(allocation, arm, values, fit.slopes.item(arm)) or tests[arm]
+            tests[arm] = _fisher_test(allocation, arm, values, differences[arm]) or tests[arm]
     if outcome not in ("binary", "count"):
         return tests
     events = 1.0 * (values > values.min()) if outcome == "binary" else values
@@ -127,14 +128,22 @@ def compare_arms(allocation: Allocation, values: Floats, outcome: str) -> list[A
         ratios = [test.effect if test else None for test in _wald_tests(fit)]
     else:
         ratios = [
-            test and (_rate_bound(allocation, arm, events) or _log_ratio(allocation, arm, events))
+            _rate_bound(allocation, arm, events, test.p_value)
+            or _log_ratio(allocation, arm, events)
+            if test
+            else None
             for arm, test in enumerate(tests)
         ]
     return list(map(_with_ratio, tests, ratios))
 
 
+def _slopes(fit: Regression) -> Floats:
+    """Return the slopes, with 0 for any that is only an error of rounding."""
+    return np.where(np.abs(fit.slopes) < ROUNDING_SHARE * fit.standard_errors, 0.0, fit.slopes)
+
+
 def _wald_tests(fit: Regression) -> list[ArmTest | None]:
-    terms = np.transpose([fit.p_values, fit.slopes, fit.standard_errors, fit.df]).tolist()
+    terms = np.transpose([fit.p_values, _slopes(fit), fit.standard_errors, fit.df]).tolist()
     return [
         None if np.isnan(error) else ArmTest(p_value, partial(student_interval, slope, error, df))
         for p_value, slope, error, df in terms
@@ -201,7 +210,8 @@ def _hazard_bound(
         scores = outcome_named("survival").linearised(signed_times)
         clustered = compare_arms(allocation, scores, "continuous")[arm]
         p_value = max(p_value, clustered.p_value if clustered else 1.0)
-    return ArmTest(p_value, _held_to(p_value, partial(exact_tests.ratio_bound, is_lower, odds)))
+    bound = partial(exact_tests.ratio_bound, is_lower, odds, p_value)
+    return ArmTest(p_value, _held_to(p_value, bound))
 
 
 def _odds_tests(
@@ -257,10 +267,12 @@ def _fisher_test(
 
     def interval(alpha: float) -> Estimate:
         below, above = exact_tests.margins_of_difference(events, treated, alpha)
-        low, high = difference - step * below, difference + step * above
-        return Estimate(difference, max(low, -step), min(high, step))
+        # Adjusted for covariates, a difference of shares can be larger than any two shares allow.
+        value = float(np.clip(difference, -step, step))
+        exact = Estimate(value, value - step * below, value + step * above)
+        return bounded(agreeing(exact, p_value, alpha), step)
 
-    return ArmTest(p_value, _held_to(p_value, interval), is_exact=True)
+    return ArmTest(p_value, interval, is_exact=True)
 
 
 def _log_ratio(allocation: Allocation, arm: int, events: Floats) -> Interval | None:
@@ -297,7 +309,9 @@ def _log_ratio(allocation: Allocation, arm: int, events: Floats) -> Interval | N
     return None if np.isnan(error) else partial(student_interval, np.log(ratio), error, df)
 
 
-def _rate_bound(allocation: Allocation, arm: int, events: Floats) -> Interval | None:
+def _rate_bound(
+    allocation: Allocation, arm: int, events: Floats, p_value: float
+) -> Interval | None:
     """Return a bound on the log ratio, if exactly one of the two sides had events."""
     in_pair, treated = allocation.pair(arm)
     # A row counts once, however many events it had, since those need not be independent.
@@ -307,4 +321,4 @@ def _rate_bound(allocation: Allocation, arm: int, events: Floats) -> Interval | 
         return None
     strata, spared = allocation.conditioned.levels[in_pair], treated == is_lower
     odds = np.bincount(strata, spared) / np.maximum(np.bincount(strata, ~spared), 1)
-    return partial(exact_tests.ratio_bound, is_lower, odds[strata[had_event]])
+    return partial(exact_tests.ratio_bound, is_lower, odds[strata[had_event]], p_value)

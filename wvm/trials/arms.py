@@ -4,13 +4,14 @@ import re
 
 import numpy as np
 
+from wvm.arrays import Floats
 from wvm.errors import InputError, listed
 from wvm.screens.control_labels import NamedControls
 from wvm.screens.label_words import is_control
 from wvm.study.identifiers import whole_values
 from wvm.study.names import in_natural_order, is_label
 from wvm.study.replicates import Randomised
-from wvm.study.table import MOST_LEVELS, Table
+from wvm.study.table import MOST_LEVELS, Column, Table
 
 _MOST_CODED_ARMS = 8  # So many whole numbers in a row may be codes rather than doses.
 
@@ -65,10 +66,16 @@ def arms_of(table: Table, position: int) -> dict[str, float]:
         return {name: by_name[name] for name in in_natural_order(by_name)}
     if len(stored) > MOST_LEVELS:
         return {}
-    written = stored
-    if column.scale:
-        written = np.exp(stored) if column.scale == "log(x)" else np.expm1(stored)
+    written = as_written(column, stored)
     return {f"{shown:.12g}": value for shown, value in zip(written, stored.tolist(), strict=True)}
+
+
+def as_written(column: Column, stored: Floats) -> Floats:
+    """Return a column's values as the file has them, before any logarithm was taken."""
+    if not column.scale:
+        return stored
+    restored = np.exp(stored) if column.scale == "log(x)" else np.expm1(stored)
+    return np.array([float(f"{value:.12g}") for value in restored])
 
 
 def randomised(

@@ -51,7 +51,7 @@ def _margins(events: Flags, alpha: float) -> tuple[float, float]:
     return events.mean() - low, high - events.mean()
 
 
-def ratio_bound(is_lower: bool, odds: Floats, alpha: float) -> Estimate:
+def ratio_bound(is_lower: bool, odds: Floats, p_value: float, alpha: float) -> Estimate:
     """Return an infinite log ratio with its exact bound, where one side had none of the events.
 
     Parameters
@@ -60,15 +60,21 @@ def ratio_bound(is_lower: bool, odds: Floats, alpha: float) -> Estimate:
         Whether the side that was spared is the arm, and not the reference.
     odds : (events,)
         At each event, the spared side's rows at risk over the other side's.
+    p_value
+        Of the arm's test, which may be another than this law's.
 
     Notes
     -----
     At the rate ratio r, that side escapes every event with the chance Π 1 / (1 + r · odds). The
-    bound is the r at which this chance is alpha / 2.
+    bound is the r at which this chance is alpha / 2. If that would contradict the arm's test, the
+    chance is first raised to the power that makes it p_value / 2 at r = 1.
     """
     if not odds.any():
         return Estimate(-np.inf if is_lower else np.inf, -np.inf, np.inf)
-    bound = brentq(lambda log: np.log1p(np.exp(log) * odds).sum() + np.log(alpha / 2), -50, 50)
+    needed = -np.log(alpha / 2)
+    if (p_value_of_no_events(odds) < alpha) != (p_value < alpha):
+        needed *= np.log1p(odds).sum() / -np.log(p_value / 2)
+    bound = brentq(lambda log: np.log1p(np.exp(log) * odds).sum() - needed, -50, 50)
     return Estimate(-np.inf, -np.inf, bound) if is_lower else Estimate(np.inf, -bound, np.inf)
 
 

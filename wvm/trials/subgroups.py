@@ -1,7 +1,7 @@
 """How an arm's effect varies between the environments, and how a response varies along a dose."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from math import isfinite
 
 import numpy as np
@@ -12,28 +12,29 @@ from wvm.analysis.claims import DoseResponse
 from wvm.arrays import LEAST_POSITIVE, Floats, codes_of
 from wvm.significance import LEVEL
 from wvm.spelling import MOST_DRAWN
-from wvm.trials.arm_effects import Allocation, ArmTest, compare_arms
+from wvm.trials.arm_effects import Allocation, ArmTest, Interval, compare_arms
 
 # A dose with too many values to draw is cut into so many groups.
 _DOSE_GROUPS = 5
 
 
-def heterogeneity_p_value(tests: Sequence[ArmTest | None]) -> float | None:
+def heterogeneity_p_value(intervals: Sequence[Interval]) -> float | None:
     """Return the p-value that an arm's effect is the same in every environment.
 
     Parameters
     ----------
-    tests
-        The arm's test in each environment. Two must have finite estimates, or there is no p-value.
+    intervals
+        The arm's effect in each environment that has one: a log ratio, or else a difference. With
+        fewer than two, there is no p-value.
 
     Notes
     -----
     Cochran's Q = Σ ((effect - common) / error)² is taken at the common effect that fits best. Each
     error is read off the environment's interval, on the side of the common effect. So a small
-    environment's few degrees of freedom, or its few events, count against it.
+    environment's few degrees of freedom, or its few events, count against it. Where one side has
+    no events, the median-unbiased estimate stands for the infinite one.
     """
-    effects = [test.effect(LEVEL) for test in tests if test]
-    finite = [(e.value, e.low, e.high) for e in effects if isfinite(e.value)]
+    finite = [ends for ends in map(_with_finite_value, intervals) if isfinite(ends[0])]
     if len(finite) < 2:
         return None
     values, lows, highs = np.transpose(finite)
@@ -46,6 +47,14 @@ def heterogeneity_p_value(tests: Sequence[ArmTest | None]) -> float | None:
 
     least = minimize_scalar(statistic, bounds=(0, 1), options={"xatol": 1e-9}).fun
     return max(float(chdtrc(len(values) - 1, least)), LEAST_POSITIVE)
+
+
+def _with_finite_value(interval: Interval) -> tuple[float, float, float]:
+    value, low, high = astuple(interval(LEVEL))
+    if not isfinite(value):
+        # A bound that is passed half of the time is a median-unbiased estimate.
+        value = interval(1.0).low if value > 0 else interval(1.0).high
+    return value, low, high
 
 
 def dose_response(

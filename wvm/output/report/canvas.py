@@ -75,16 +75,11 @@ class Scale:
 
     def ticks(self) -> list[float]:
         # A short stretch of a logarithmic axis would hold too few of its usual ticks.
-        if self.log and self.high > 5 * self.low:
-            powers = range(floor(log10(self.low)), ceil(log10(self.high)) + 1)
-            steps = (1, 2, 5) if self.high < 500 * self.low else (1,)
-            values = [
-                step * 10.0**power for power in powers[:: 1 + len(powers) // 9] for step in steps
-            ]
-        else:
-            unit = 10.0 ** floor(log10((self.high - self.low) / 5))
-            step = next(n * unit for n in (1, 2, 5, 10) if 5 * n * unit >= self.high - self.low)
-            values = [n * step for n in range(floor(self.low / step), ceil(self.high / step) + 1)]
+        if not (self.log and self.high > 5 * self.low):
+            return spelling.round_values(self.low, self.high)
+        powers = range(floor(log10(self.low)), ceil(log10(self.high)) + 1)
+        steps = (1, 2, 5) if self.high < 500 * self.low else (1,)
+        values = [step * 10.0**power for power in powers[:: 1 + len(powers) // 9] for step in steps]
         return [value for value in values if self.low <= value <= self.high]
 
 
@@ -169,10 +164,14 @@ class Canvas:
         self._parts.append(f"<text {place}>{escape(printable(words))}</text>")
 
     def axis_below(
-        self, scale: Scale, y: float, spell: Callable[[float], str] = "{:.3g}".format
+        self,
+        scale: Scale,
+        y: float,
+        spell: Callable[[float], str] = "{:.3g}".format,
+        ticks: Sequence[float] = (),
     ) -> None:
         self.line([(scale.start, y), (scale.end, y)], width=1)
-        for tick in scale.ticks():
+        for tick in ticks or scale.ticks():
             self.line([(scale(tick), y), (scale(tick), y + 4)], width=1)
             self.text(scale(tick), y + 14, spell(tick))
 
@@ -241,13 +240,15 @@ class Plot(Canvas):
         x_label: str,
         y_label: str,
         top: float = 8,  # room for a legend
+        below: float = 0,  # room for a table
+        x_ticks: Sequence[float] = (),
     ) -> None:
-        super().__init__(title, PLOT_WIDTH, _PLOT_HEIGHT + 48)
+        super().__init__(title, PLOT_WIDTH, _PLOT_HEIGHT + 48 + below)
         self.y = Scale(*y_span, _PLOT_HEIGHT, top)
         ticks = {tick: spelling.number(tick) for tick in self.y.ticks()}
         left = 30 + max(map(text_width, ticks.values()), default=0)
         self.x = Scale(*x_span, left, PLOT_WIDTH - 20)
-        self.axis_below(self.x, _PLOT_HEIGHT, spelling.number)
+        self.axis_below(self.x, _PLOT_HEIGHT, spelling.number, x_ticks)
         self.line([(left, self.y.start), (left, self.y.end)], width=1)
         for tick, text in ticks.items():
             self.line([(left - 4, self.y(tick)), (left, self.y(tick))], width=1)
