@@ -85,8 +85,10 @@ def test_a_randomised_dose_keeps_its_test_and_its_size(outcome):
         found = analysed(table, factor, randomised="x", **settings)
         shown = [*sizes, "status", "p_value", "q_value", "heterogeneity_p_value"]
         assert_rescaled(found.effects[shown], expected.effects[shown], factor, [True], sizes)
-        within = found.effects_by_environment
-        assert_rescaled(within, expected.effects_by_environment, factor, [True] * 3, sizes)
+        within, plain = (
+            r.effects_by_environment.loc[:, :"reference_rows"] for r in (found, expected)
+        )
+        assert_rescaled(within, plain, factor, [True] * 3, sizes)
         assert found.warnings == expected.warnings
     # The ratio is for one unit, so a unit that is 10,000 times as small takes its root.
     np.testing.assert_allclose(found.effects[RATIOS] ** factor, expected.effects[RATIOS], 1e-3)

@@ -137,4 +137,4 @@ def test_past_the_limit_on_environments_only_the_arms_are_compared(monkeypatch):
     y = table.arm + rng.normal(size=400)
     result = wvm.find_causes(table, y, np.arange(400) % 8, randomised="arm")
     assert result.upstream == ["arm"] and np.isnan(result.model_p_value)
-    assert "at most 5 environments" in str(result)
+    assert "at most 5 environments" in result.table.set_index("predictor").note["x"]

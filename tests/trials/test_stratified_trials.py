@@ -171,10 +171,8 @@ def falls(ratios):
 
 def test_sites_are_compared_by_their_ratios():
     table = falls([0.5] * 4)
-    fits = [
-        smf.glm(f"y ~ arm {s} C(site)", table, family=sm.families.Poisson()).fit() for s in "+*"
-    ]
-    expected = stats.chi2.sf(fits[0].deviance - fits[1].deviance, 3)
+    fit = smf.glm("y ~ arm * C(site)", table, family=sm.families.Poisson()).fit(cov_type="HC1")
+    expected = fit.wald_test_terms(scalar=True).table.pvalue["arm:C(site)"]
     result = analysed(table, "y", "site")
     assert result.effects.heterogeneity_p_value[0] == pytest.approx(expected, rel=0.3)
     assert re.search("The rate ratio .* by site", str(result))

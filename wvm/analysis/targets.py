@@ -133,6 +133,8 @@ def _planned(study: Study, selection: Selection, settings: Settings) -> TargetRe
     unlisted = "dropped by the Lasso"
     if plan.skipped and not plan.has_links:
         unlisted = "it had no experiment, and the tests of invariance did not run"
+        # A trial's summary is silent on those tests, so the reason is given here.
+        unlisted += f". {plan.skipped.removesuffix('.')}" * plan.is_randomised
     if (plan.skipped and len(roles.targets) > NARROW_TABLE) or table.is_streamed:
         passed_over, unlisted = {}, ""  # A row for each pair of genes would be millions.
     labelling = " and ".join(table.names(plan.strata or roles.experiments.labelling))
