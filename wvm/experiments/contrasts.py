@@ -22,6 +22,8 @@ from wvm.study.roles import Study
 _CELLS_PER_BATCH = 2**28
 CELLS_PER_CHUNK = 2**22
 
+MEDIAN_SOURCE = "the median source"  # the reference of a screen that has too few controls
+
 
 class Contrasts(NamedTuple):
     """Arrays of (experiments, columns). A contrast that the data cannot give has a NaN shift."""
@@ -123,6 +125,15 @@ class Comparison(ABC):
     @abstractmethod
     def contrasts_of(self, parts: list[tuple[Flags, Floats]]) -> Contrasts:
         """Return the contrasts of several sets of columns side by side, each on its own rows."""
+
+    @property
+    def of_counts(self) -> "Comparison":
+        """The comparison that serves the columns in `counts`."""
+        return self
+
+    def is_against_median(self, values: Floats, shifts: Floats) -> bool:
+        """Return whether a column's shifts, (experiments,), are from the median experiment."""
+        return False
 
     def contrasts_within(self, stratum: Flags, values: Floats) -> Contrasts:
         """Return the contrasts in one of a screen's strata. Only interventions have any."""

@@ -21,7 +21,7 @@ from wvm.significance import CLEAR
 from wvm.study.environments import LEAST_ROWS
 from wvm.study.replicates import Replicates
 from wvm.study.roles import Study
-from wvm.study.table import MOST_LEVELS
+from wvm.study.table import COUNTS_SCALE, MOST_LEVELS
 from wvm.trials.arm_comparison import Arms
 
 T = TypeVar("T")
@@ -110,13 +110,42 @@ class Measurement:
             parts = [self._overall(each, columns, values) for each, values in every]
             for inside in self.strata.values():
                 parts += [
-                    each.contrasts_within(inside[each.rows], values) for each, values in every
+                    self._contrasts(each, columns, values, inside[each.rows])
+                    for each, values in every
                 ]
             chunks.append(Contrasts.joined(parts, axis=0))
         return np.array(Contrasts.joined(chunks, axis=1))
 
+    def _contrasts(
+        self,
+        comparison: Comparison,
+        columns: list[int],
+        values: Floats,
+        within: Flags | None = None,
+    ) -> Contrasts:
+        """Return the contrasts of some columns, overall or in a stratum, each by its model."""
+
+        def by(model: Comparison, some: Floats) -> Contrasts:
+            return model.contrasts(some) if within is None else model.contrasts_within(within, some)
+
+        counted = self.are_counts(columns)
+        if not counted.any() or comparison.of_counts is comparison:
+            return by(comparison, values)
+        if counted.all():
+            return by(comparison.of_counts, values)
+        contrasts = np.array(Contrasts.unknown(len(comparison.experiments), len(counted)))
+        contrasts[..., counted] = by(comparison.of_counts, values[:, counted])
+        contrasts[..., ~counted] = by(comparison, values[:, ~counted])
+        return Contrasts(*contrasts)
+
+    def are_counts(self, columns: list[int]) -> Flags:
+        """Return whether each feature of these columns is in `counts`, and is no ordinal target."""
+        described, models = self.study.table.schema.columns, self.study.roles.models
+        counted = [described[c].scale == COUNTS_SCALE and c not in models for c in columns]
+        return np.repeat(counted, [self._width(column) for column in columns])
+
     def _overall(self, comparison: Comparison, columns: list[int], values: Floats) -> Contrasts:
-        contrasts = np.array(comparison.contrasts(values))
+        contrasts = np.array(self._contrasts(comparison, columns, values))
         roles = self.study.roles
         for target in {*(roles.targets if comparison.is_randomised else roles.models)} & {*columns}:
             feature = [self.feature_of(target) - self.feature_of(columns[0])]

@@ -8,10 +8,10 @@ import numpy as np
 from wvm.analysis.claims import Effect, Estimate
 from wvm.analysis.plan import Plan
 from wvm.arrays import Floats, Integers
-from wvm.experiments.contrasts import Comparison, Contrasts, Response
+from wvm.experiments.contrasts import MEDIAN_SOURCE, Comparison, Contrasts, Response
 from wvm.experiments.measurement import Measurement
 from wvm.experiments.mediators import PathsToTarget
-from wvm.screens.screen_comparison import fold_changes
+from wvm.screens.fold_changes import fold_changes
 from wvm.settings import Settings
 from wvm.significance import CLEAR, discovery_level
 from wvm.study.roles import Study
@@ -52,7 +52,11 @@ def total_effects(
         positions = others[(first <= others) & (others < last)]
         if len(positions):
             response = _response(measurement, comparison, plan, positions, first)
-            found = _effects(study, comparison, response, levels[positions], settings.alpha)
+            model = comparison.of_counts if measurement.are_counts([target])[0] else comparison
+            found = _effects(study, model, response, levels[positions], settings.alpha)
+            shifts = measurement.contrasts.shift[first:last, feature]
+            if model.is_against_median(response.values, shifts):
+                found = _against_median(comparison, response, found)
             effects.update(zip(positions.tolist(), found, strict=True))
         first = last
     tested = [position for position, effect in effects.items() if effect.p_value is not None]
@@ -95,7 +99,7 @@ def _effects(
     for row, size, level in zip(response.wanted, sizes, levels.tolist(), strict=True):
         experiment, estimate, ratio = comparison.experiments[row], size.estimate, size.ratio
         is_dose = experiment.randomised and not experiment.arm
-        if is_counted and estimate and reference_rows and counts[row] and not is_dose:
+        if is_counted and experiment.randomised and estimate and reference_rows and not is_dose:
             ends = estimate.value, estimate.low, estimate.high
             baseline = reference_sum / reference_rows
             ratio = Estimate(*fold_changes(ends, baseline, counts[row], reference_rows))
@@ -115,6 +119,17 @@ def _effects(
             is_fold=is_counted,
             **vars(replace(size, ratio=ratio)),
         )
+
+
+def _against_median(
+    comparison: Comparison, response: Response, effects: Iterator[Effect]
+) -> Iterator[Effect]:
+    """Yield the effects with the median experiment as their reference, in place of the controls."""
+    counts, _ = comparison.totals(1.0 * ~np.isnan(response.values))
+    sums, _ = comparison.totals(_summed(response))
+    mean = float(np.median(sums[counts > 0] / counts[counts > 0]))
+    for effect in effects:
+        yield replace(effect, reference=MEDIAN_SOURCE, reference_rows=None, reference_mean=mean)
 
 
 def _summed(response: Response) -> Floats:

@@ -159,24 +159,21 @@ def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Tabl
     for column, values in derived:
         table.values[len(columns)] = values
         columns.append(replace(column, part="annotation") if is_matrix else column)
-    depth, size_factor = None, ""
     if settings.counts:
         normalisation = _normalisation(table, columns, counted, adjusted, sheets, settings)
-        depth, size_factor = normalisation.apply(), normalisation.basis
+        schema = normalisation.apply()
         notes[:0] = normalisation.notes
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"And {len(notes) - _MOST_NOTES:,} more notes like these."]
-    schema = Schema(
-        tuple(columns),
-        tuple(sources),
-        tuple(notes),
+    schema = replace(
+        schema,
+        columns=tuple(columns),
+        notes=tuple(notes),
         aliases={alias: gene for sheet in sheets for alias, gene in sheet.aliases.items()},
         unread=tuple(sorted({gene for sheet in sheets for gene in sheet.unread} - set(names))),
         has_symbols=any(sheet.has_symbols for sheet in sheets),
         symbols={gene: name for sheet in sheets for gene, name in sheet.symbols.items()},
         design=design_of(settings),
-        depth=depth,
-        size_factor=size_factor,
         time=time,
         time_parts=tuple(map(names.index, timed)),
         subject=next((p for p, c in enumerate(columns) if c.name == nesting.subject), None),

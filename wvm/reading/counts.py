@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from wvm.arrays import Floats
-from wvm.errors import InputError
+from wvm.arrays import Flags, Floats
+from wvm.errors import InputError, examples
 from wvm.significance import ENOUGH_ROWS
-from wvm.study.table import COUNTS_SCALE, Column, Table
+from wvm.study.table import COUNTS_SCALE, Column, Schema, Table
 
 DEPTH = "log_depth"
 # Logged counts stay below this value, which is just above log2 of a million.
@@ -55,14 +55,17 @@ class Normalisation:
         if not counted:
             raise InputError("Setting 'counts' names no column of numbers. Name the genes.")
         self.notes: list[str] = []
-        self.basis = "each row's total"  # how the methods text describes the size factors
+        self._basis = "each row's total"  # how the methods text describes the size factors
+        self._totals: int | None = None
         self._needs_adjusting = len(table.lines) >= _ROWS_TO_ADJUST
 
-    def apply(self) -> int | None:
-        """Take the logarithms, and return the factors' column if it is to be adjusted for."""
+    def apply(self) -> Schema:
+        """Take the logarithms, and return the table's schema with the size factors described."""
         values, columns = self._table.values, self._columns
         logs = self._log_depths()
-        logs -= logs.mean()
+        is_empty = np.isneginf(logs)
+        self._note_empty_rows(is_empty)
+        logs = np.where(is_empty, 0.0, logs - logs[~is_empty].mean())
         factors = np.exp(logs)
         for position in self._apart:
             self._checked(position)
@@ -78,17 +81,55 @@ class Normalisation:
             name += "_"
         values[len(columns)] = logs
         columns.append(Column(name, "number", part="annotation"))
-        return len(columns) - 1 if self._needs_adjusting and logs.any() else None
+        return replace(
+            self._table.schema,
+            depth=len(columns) - 1 if self._needs_adjusting and logs.any() else None,
+            log_size_factors=len(columns) - 1,
+            totals=self._totals,
+            rows_without_reads=tuple(np.flatnonzero(is_empty).tolist()),
+            size_factor=self._basis,
+        )
+
+    def _note_empty_rows(self, is_empty: Flags) -> None:
+        if is_empty.all():
+            raise InputError("Setting 'counts': its columns hold no reads. Name the genes.")
+        if is_empty.any():
+            rows = np.flatnonzero(is_empty).tolist()
+            self.notes.append(
+                f"Left out for having no reads at all: {len(rows):,} of {len(is_empty):,} rows "
+                f"({examples(map(self._table.place, rows), len(rows), 'rows')}). Check whether "
+                "those samples failed, or the treatment killed them."
+            )
+
+    def _require_counts(self, largest: float, fractional: int, nonzero: int) -> None:
+        """Refuse logarithms. Estimated counts are fractional too, but some of them are large."""
+        # AnnData's reader has judged the whole matrix, of which these may be a few rare genes.
+        is_matrix = self._columns[self._counted[0]].part == "matrix"
+        if largest < LARGEST_LOGARITHM and 2 * fractional > nonzero and not is_matrix:
+            raise InputError(
+                f"Setting 'counts': its columns hold fractions no larger than {largest:.3g}, which "
+                "look like logarithms and not like raw counts. If they are logged already, drop "
+                "'counts'. If they are estimated counts, round them."
+            )
 
     def _log_depths(self) -> Floats:
-        """Return the rows' depths from a column of them, the median of ratios, or their totals."""
+        """Return the rows' log depths from a column of them, the median of ratios, or the totals.
+
+        A row without reads has minus infinity.
+        """
         values, totals = self._table.values, np.zeros(len(self._table.lines))
-        abundances, never_zero = np.zeros(len(self._counted)), []
+        abundances, filled = np.zeros((2, len(self._counted)))
+        largest, fractional = 0.0, 0
         for place, position in enumerate(self._counted):
             counts = self._checked(position)
             totals += counts
-            abundances[place] = counts.sum()
-            never_zero += [place] * bool(counts.min() > 0)
+            reads = counts[counts > 0]
+            abundances[place], filled[place] = reads.sum(), len(reads)
+            largest = reads.max(initial=largest)
+            fractional += int(np.count_nonzero(reads != reads.round()))
+        self._require_counts(largest, fractional, int(filled.sum()))
+        has_reads = totals > 0
+        never_zero = np.flatnonzero(filled == has_reads.sum()).tolist()
         given = self._given_depths(totals, abundances)
         if given is not None:
             return given
@@ -97,13 +138,16 @@ class Normalisation:
         has_enough = len(never_zero) >= ENOUGH_ROWS
         if is_deep and not self._table.is_streamed and (has_enough or not depth_columns):
             # Unlike a total, the median is not moved by large changes in a few genes.
-            self.basis = "the median of ratios, as in DESeq2"
-            logs = np.log([values[self._counted[place]] for place in never_zero])
-            depths, is_safe = np.median(logs - logs.mean(axis=1, keepdims=True), axis=0), has_enough
+            self._basis = "the median of ratios, as in DESeq2"
+            logs = np.log([values[self._counted[place]][has_reads] for place in never_zero])
+            depths, is_safe = np.full(len(totals), -np.inf), has_enough
+            depths[has_reads] = np.median(logs - logs.mean(axis=1, keepdims=True), axis=0)
         elif depth_columns and self._columns[depth_columns[0]].part == "annotation":
-            return np.array(values[depth_columns[0]])
+            # The reader gives a cell without reads a total of 1.
+            depths = values[depth_columns[0]]
+            return np.where(has_reads | (depths > 0), depths, -np.inf)
         else:
-            depths, is_safe = np.log(np.maximum(totals, 1)), is_broad(abundances)
+            depths, is_safe = _logarithms(totals), is_broad(abundances)
         if not is_safe:
             self.notes.append(
                 "Each row's depth is taken from a few genes, so a change in one passes for a "
@@ -119,28 +163,29 @@ class Normalisation:
         values, columns = self._table.values, self._columns
         for position in self._adjusted:
             depths = values[position]
-            if columns[position].kind != "number" or not depths.min() > 0:
+            if columns[position].kind != "number" or not (depths >= 0).all() or not depths.any():
                 continue
-            is_logged = depths.max() < 2 * LARGEST_LOGARITHM
-            logs = np.array(depths) if is_logged else np.log(depths)
+            is_logged, has_reads = depths.max() < 2 * LARGEST_LOGARITHM, depths > 0
+            logs = np.where(has_reads, depths, -np.inf) if is_logged else _logarithms(depths)
             # A year or a dose may be large too, but does not go with the totals.
-            if (logs >= np.log(np.maximum(totals, 1)) - 1e-6).all() and _explains_totals(
-                logs, totals
+            if (logs >= _logarithms(totals) - 1e-6).all() and _explains_totals(
+                logs[has_reads], totals[has_reads]
             ):
+                self._totals = None if is_logged and self._needs_adjusting else position
                 self._needs_adjusting &= not is_logged
-                self.basis = f"taken from the column {columns[position].name}"
+                self._basis = f"taken from the column {columns[position].name}"
                 return logs
         largest = self._counted[int(abundances.argmax())]
         counts = values[largest]
-        if len(self._counted) > 1 and (2 * counts >= totals).all() and counts.min() > 0:
+        if len(self._counted) > 1 and (2 * counts >= totals).all() and counts.any():
             self._counted.remove(largest)
-            self.basis = f"taken from the column {columns[largest].name}"
+            self._basis = f"taken from the column {columns[largest].name}"
             columns[largest] = replace(columns[largest], part="annotation")
             self.notes.append(
                 f"'{columns[largest].name}' exceeds the sum of the other counts in every row, so "
                 "it is taken as the depth. If it is a gene, name the totals in 'adjust_for'."
             )
-            return np.log(counts)
+            return _logarithms(counts)
         return None
 
     def _checked(self, position: int) -> Floats:
@@ -157,6 +202,10 @@ class Normalisation:
                 "it in 'missing_values'."
             )
         return np.nan_to_num(counts) if np.isnan(counts).any() else counts
+
+
+def _logarithms(depths: Floats) -> Floats:
+    return np.log(depths, out=np.full(len(depths), -np.inf), where=depths > 0)
 
 
 def _explains_totals(logs: Floats, totals: Floats) -> bool:

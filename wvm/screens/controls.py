@@ -101,11 +101,17 @@ def _mocks(measurement: Measurement, comparison: Interventions, settings: Settin
     mocks = _split(units, comparison, settings.seed)
     columns = np.unique(measurement.owners).tolist()
     step = -(-len(columns) * len(rows) // CELLS_PER_CHUNK)
-    values = measurement.values(columns[::step], rows)
-    values = values[:, ~np.isnan(values).any(axis=0)]
+    values, counted = (
+        measurement.values(columns[::step], rows),
+        measurement.are_counts(columns[::step]),
+    )
+    # A screen of counts is checked on its genes, with the model that they get.
+    values = values[:, ~np.isnan(values).any(axis=0) & (counted == counted.any())]
     if not (mocks.any() and values.size):
         return None
-    contrasts = comparison.mock_contrasts(mocks, values)
+    contrasts = (comparison.of_counts if counted.any() else comparison).mock_contrasts(
+        mocks, values
+    )
     tested = int(np.isfinite(contrasts.shift).any(axis=0).sum())
     false = int((contrasts.p_value.min(axis=0) * mocks.max() < settings.alpha).sum())
     return Mocks(int(mocks.max()), by_guide, tested, false, settings.alpha) if tested else None

@@ -107,9 +107,10 @@ def drift(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterat
     """
     if not any(effect.moves for effect in effects):
         return
-    unexplained = measurement.contrasts.unexplained[:, measurement.feature_of(plan.target)].max()
-    if not unexplained:
+    unexplained = measurement.contrasts.unexplained[:, measurement.feature_of(plan.target)]
+    if not unexplained.any():
         return
+    unexplained = np.median(unexplained[unexplained > 0])
     values = measurement.values([plan.target], measurement.rows)
     spread = (MOST_UNMEASURED**2 + unexplained / np.nanvar(values)) ** 0.5
     if spread > SLACK * MOST_UNMEASURED:

@@ -1,18 +1,18 @@
 """Compare a screen's interventions with their controls.
 
 `Interventions` groups the environments into experiments and chooses the rows and the adjustments.
-It leaves the fit to screen_regression.py and the tests to screen_errors.py. `fold_changes` restates
-a shift in log(1 + count) as a ratio of rates.
+It leaves the fit to screen_regression.py and the tests to screen_errors.py. `CountedInterventions`
+does the same for the columns in `counts`, with the fit of count_regression.py.
 """
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 from scipy import sparse
-from scipy.special import gammaln, ndtri
+from scipy.special import ndtri
 
 from wvm.analysis.claims import Estimate
 from wvm.arrays import Flags, Floats, Integers, codes_of
@@ -26,7 +26,9 @@ from wvm.experiments.contrasts import (
 )
 from wvm.regression.least_squares import Nuisance
 from wvm.regression.outcomes import outcome_named
-from wvm.screens.screen_effects import intervention_sizes, log_hazard_ratios
+from wvm.screens.count_regression import CountFit
+from wvm.screens.fold_changes import in_log_counts, in_log_folds
+from wvm.screens.screen_effects import fold_sizes, intervention_sizes, log_hazard_ratios
 from wvm.screens.screen_errors import Estimates, indicators, tested
 from wvm.screens.screen_regression import Assignment, InterventionFit
 from wvm.study.environments import LEAST_ROWS
@@ -59,6 +61,7 @@ class Interventions(Comparison):
         sizes = np.bincount(study.codes[study.complete], minlength=count)
         environments_of = _environments_by_experiment(declared, sizes)
         self._study, self._controls = study, declared.controls
+        self._declared, self._replicates = declared, replicates
         controls = list({declared.guides[code] for code in declared.controls})
         reference = controls[0] if len(controls) == 1 else "controls" * bool(controls)
         self.experiments = [
@@ -79,7 +82,20 @@ class Interventions(Comparison):
         self._fits: dict[bytes, InterventionFit] = {}
 
     def contrasts_of(self, parts: list[tuple[Flags, Floats]]) -> Contrasts:
-        return tested(Estimates.joined([self._fit(among).of(values) for among, values in parts]))
+        return self._tested([(self._fit(among), values) for among, values in parts])
+
+    def _tested(self, parts: list[tuple[InterventionFit, Floats]]) -> Contrasts:
+        return tested(Estimates.joined([fit.of(values) for fit, values in parts]))
+
+    @cached_property
+    def of_counts(self) -> "Interventions":
+        return CountedInterventions(self._study, self._declared, self._replicates)
+
+    def is_against_median(self, values: Floats, shifts: Floats) -> bool:
+        # `tested` goes back to the controls where they show that most sources move the column.
+        is_centred = abs(np.nansum(np.sign(shifts))) <= np.count_nonzero(shifts == 0)
+        has_shifts = np.isfinite(shifts).any()
+        return bool(is_centred and has_shifts and self._fit(~np.isnan(values)).against_median)
 
     def _fit(self, among: Flags) -> InterventionFit:
         """Return the fit on some rows. The last few are kept, as every chunk of columns asks."""
@@ -104,7 +120,7 @@ class Interventions(Comparison):
         `mocks` numbers each control row's mock experiment from 1, or is 0 if it stays a control.
         """
         members = sparse.csc_array(indicators(mocks)[:, 1:])
-        return tested(self._new_fit(self.control_guides >= 0, members).of(values))
+        return self._tested([(self._new_fit(self.control_guides >= 0, members), values)])
 
     def contrasts_within(self, stratum: Flags, values: Floats) -> Contrasts:
         return self.contrasts(np.where(stratum[:, None], values, np.nan))
@@ -147,23 +163,73 @@ class Interventions(Comparison):
         sums = np.bincount(study.codes[self.rows], values, len(study.roles.environments))
         return self._by_experiment @ sums, float(sums[list(self._controls)].sum())
 
+    @property
+    def _unadjusted(self) -> tuple[int, ...]:
+        """The columns in `adjust_for` that get no terms."""
+        # An offset for each environment would take the effects away.
+        return self._declared.labelling
+
     def _nuisance(self, rows: Integers) -> Nuisance | None:
         study, declared = self._study, self._study.roles.experiments
-        # An offset for each environment would take the effects away, so none is fitted here.
-        factors, numbers = adjusting_terms(study, rows, skipped=declared.labelling)
+        factors, numbers = adjusting_terms(study, rows, skipped=self._unadjusted)
         factors += [codes_of(study.table.values[column][rows]) for column in declared.strata]
         return Nuisance(factors, numbers) if factors or numbers else None
 
     def _new_fit(self, among: Flags, members: sparse.csc_array) -> InterventionFit:
+        return InterventionFit(self._assignment(among, members))
+
+    def _assignment(self, among: Flags, members: sparse.csc_array) -> Assignment:
         study, rows = self._study, self.rows[among]
-        assignment = Assignment(
+        return Assignment(
             members=members,
             guides=codes_of(self._guides[among]),
             subjects=None if self.clusters is None else codes_of(self.clusters[among]),
             nuisance=self._nuisance(rows),
             guides_are_replicates=study.roles.experiments.from_labels,
         )
-        return InterventionFit(assignment)
+
+
+class CountedInterventions(Interventions):
+    """The same interventions, for columns that hold log(1 + count / size factor)."""
+
+    @property
+    def _unadjusted(self) -> tuple[int, ...]:
+        totals = self._study.table.schema.totals
+        return super()._unadjusted if totals is None else (*super()._unadjusted, totals)
+
+    def _new_fit(self, among: Flags, members: sparse.csc_array) -> CountFit:
+        table = self._study.table
+        assert table.schema.log_size_factors is not None
+        size_factors = np.exp(table.values[table.schema.log_size_factors][self.rows[among]])
+        return CountFit(self._assignment(among, members), size_factors)
+
+    def _tested(self, parts: list[tuple[InterventionFit, Floats]]) -> Contrasts:
+        baselines = [cast(CountFit, fit).baselines(values) for fit, values in parts]
+        return in_log_counts(super()._tested(parts), np.concatenate(baselines))
+
+    def effect_sizes(self, response: Response, alpha: float) -> list[EffectSize]:
+        filled = ~np.isnan(response.values)
+        if np.isnan(response.contrasts.shift).all():
+            return super().effect_sizes(response, alpha)
+
+        def on(among: Flags) -> tuple[CountFit, Floats]:
+            return cast(CountFit, self._fit(among)), response.values[among, None]
+
+        def folds(among: Flags, shifts: Contrasts) -> Contrasts:
+            if np.isnan(shifts.shift).all():
+                return shifts
+            fit, values = on(among)
+            return in_log_folds(shifts, fit.baselines(values))
+
+        fit, values = on(filled)
+        return fold_sizes(
+            super().effect_sizes(response, alpha),
+            folds(filled, response.contrasts),
+            [folds(filled & inside, shifts) for inside, shifts in response.strata.values()],
+            fit.rough_sides(values, response.wanted),
+            fit.baselines(values),
+            alpha,
+        )
 
 
 def _environments_by_experiment(declared: Experiments, sizes: Integers) -> dict[Sources, list[int]]:
@@ -203,47 +269,3 @@ def _experiment(declared: Experiments, sources: Sources, rows: int, reference: s
     members = names if len(names) > 1 else ()
     arm = "+".join(part.arm for part in parts) if any(part.arm for part in parts) else ""
     return Experiment("+".join(names), columns, rows, arm, reference, members=members)
-
-
-def fold_changes(
-    shifts: Sequence[float], baseline: float, rows: float, control_rows: float
-) -> list[float]:
-    """Return the fold changes of an estimate and of its interval's two ends.
-
-    Parameters
-    ----------
-    shifts
-        The shift in the mean of log(1 + count), and then its lower and upper limits.
-    baseline
-        The controls' mean of log(1 + count).
-    rows, control_rows
-        The numbers of treated rows and of controls.
-
-    Notes
-    -----
-    With g(λ) = E log(1 + Poisson(λ)), the fold change is g⁻¹(baseline + shift) / g⁻¹(baseline),
-    which undoes the shrinkage that the 1 causes in small counts. At each limit, both means move by
-    their shares of the error. In the estimate, a group without counts is given half a count.
-    """
-    moves = np.subtract(shifts, shifts[0])
-    control_means = baseline - moves * rows / (rows + control_rows)
-    rates, references = _rates(control_means + shifts), _rates(control_means)
-    rates[0], references[0] = max(rates[0], 0.5 / rows), max(references[0], 0.5 / control_rows)
-    value, low, high = np.divide(
-        rates, references, np.full(3, np.inf), where=references > 0
-    ).tolist()
-    return [value, min(low, value), max(high, value)]
-
-
-def _rates(means: Floats) -> Floats:
-    """Return the rate of a Poisson count whose log(1 + count) has each of these means."""
-    rates, expected = _poisson_log_means()
-    # Beyond the table, the mean of that logarithm is log(rate + 1/2).
-    return np.where(means > expected[-1], np.exp(means) - 0.5, np.interp(means, expected, rates))
-
-
-@cache
-def _poisson_log_means() -> tuple[Floats, Floats]:
-    rates, counts = np.geomspace(1e-3, 50, 400), np.arange(200)[:, None]
-    probabilities = np.exp(counts * np.log(rates) - rates - gammaln(counts + 1))
-    return np.append(0.0, rates), np.append(0.0, (probabilities * np.log1p(counts)).sum(axis=0))

@@ -11,12 +11,13 @@ from math import isfinite
 import numpy as np
 from scipy.special import chdtrc, ndtri, stdtrit
 
-from wvm.analysis.claims import Within
+from wvm.analysis.claims import Estimate, Within
 from wvm.arrays import LEAST_POSITIVE, Flags, Floats, codes_of
 from wvm.experiments.contrasts import Comparison, Contrasts, EffectSize, Response
-from wvm.experiments.effect_intervals import estimates_of, exponential
+from wvm.experiments.effect_intervals import agreeing, estimates_of, exponential
 from wvm.regression.estimate import estimate
 from wvm.regression.least_squares import Nuisance
+from wvm.screens.fold_changes import Side, profile_interval, shifts_of
 from wvm.significance import LEVEL
 
 
@@ -43,6 +44,37 @@ def intervention_sizes(
     return [
         replace(size, by_environment=effects, heterogeneity_p_value=p if isfinite(p) else None)
         for size, effects, p in zip(sizes, within, cochran_p_values(every).tolist(), strict=True)
+    ]
+
+
+def fold_sizes(
+    sizes: list[EffectSize],
+    folds: Contrasts,
+    by_stratum: list[Contrasts],
+    sides: tuple[Side, Side],
+    baseline: Floats,
+    alpha: float,
+) -> list[EffectSize]:
+    """Return a gene's effects with their fold changes, whose intervals the shifts then share.
+
+    `folds` and `by_stratum` hold the log folds of the experiments in `sizes`. Heterogeneity is
+    tested on that scale, as a constant fold shifts a gene less where the gene has fewer reads.
+    """
+    ends = zip(folds.shift[:, 0], *profile_interval(folds, *sides, alpha), strict=True)
+    # An outlying guide or a burst counts in the estimate, but not in the test.
+    tests = zip(ends, folds.p_value[:, 0].tolist(), strict=True)
+    agreed = (agreeing(Estimate(*each), p_value, alpha) for each, p_value in tests)
+    logs = np.array([(each.value, each.low, each.high) for each in agreed])
+    if by_stratum:
+        p_values = cochran_p_values(Contrasts.joined(by_stratum, axis=1)).tolist()
+        sizes = [
+            replace(size, heterogeneity_p_value=p_value if isfinite(p_value) else None)
+            for size, p_value in zip(sizes, p_values, strict=True)
+        ]
+    both = zip(sizes, shifts_of(logs, baseline).tolist(), np.exp(logs).tolist(), strict=True)
+    return [
+        replace(size, estimate=Estimate(*shift), ratio=Estimate(*fold)) if size.estimate else size
+        for size, shift, fold in both
     ]
 
 

@@ -176,13 +176,16 @@ class Estimates(NamedTuple):
     """Each column's estimates before moderation. The first five fields are (sources, columns)."""
 
     shift: Floats  # NaN where the data give none
-    outlier_shift: Floats  # how much of |shift| is due to the source's most extreme guide
+    outlier_shift: (
+        Floats  # the part of |shift| due to the source's most extreme guide, or to bursts
+    )
     unit_variance: Floats  # the shift's variance, for rows of unit noise
     extra_variance: Floats  # added where a large experiment's rows spread more than the noise
     skewness: Floats  # of the shift's sampling distribution
     # These are (columns,).
     level: Floats  # the column's mean
     noise: Floats  # a row's variance under no effect
+    least_noise: Floats  # for counts, Poisson's variance
     df: Floats
     baseline: Floats  # the median source's shift, where that stands in for the controls
     control_variance: Floats  # the variance of the controls' mean, for rows of unit noise
@@ -219,6 +222,7 @@ def tested(estimates: Estimates) -> Contrasts:
     # A few columns need not be alike, so their variances are not moderated.
     if len(noise) >= MANY_SOURCES:
         noise, df = moderated(noise, df, estimates.level)
+    noise = np.maximum(noise, estimates.least_noise)
     known = np.isfinite(shift) & (noise > 0) & (df > 0)
     if not known.any():
         return Contrasts.unknown(*shift.shape)

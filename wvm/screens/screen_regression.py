@@ -16,7 +16,7 @@ from wvm.screens.screen_errors import Estimates, MeanSquare, Replication, indica
 from wvm.significance import CLEAR_DEVIATIONS, ENOUGH_ROWS, LEAST_REPLICATES, MANY_SOURCES
 
 # A column is discrete, as sparse counts are, if this share of it is at its least or greatest value.
-_DISCRETE_SHARE = 0.25
+DISCRETE_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -75,8 +75,8 @@ class InterventionFit:
             self._control_variance = np.inf
         self._has_many_sources = bool(present.sum() >= MANY_SOURCES)
         # Without enough controls, each source is compared with the median source.
-        self._against_median = self._has_many_sources and (imprecise or not estimable.any())
-        if self._against_median:
+        self.against_median = self._has_many_sources and (imprecise or not estimable.any())
+        if self.against_median:
             about_mean = np.diagonal(covariance) - 2 * covariance.mean(axis=1) + covariance.mean()
             # The variance of a median is π/2 times that of a mean.
             of_median = np.pi / 2 * about_mean.mean() / self._count
@@ -94,16 +94,35 @@ class InterventionFit:
         centred = np.subtract(values, means, order="C")
         coefficients = self._inverse @ (self._terms.T @ centred)
         residuals = _residuals(centred, self._terms, coefficients)
-        shift, baseline = coefficients[: self._count], np.zeros(len(means))
-        if self._against_median and self._estimable.any():
-            baseline = np.median(shift[self._estimable], axis=0)
-        shift = shift - baseline
-        idle = self._idle(shift, residuals)
+        shift, baseline = self._from_baseline(coefficients[: self._count])
+        idle = self._idle(
+            shift**2 / np.maximum(self._unit_variance, 1e-300),
+            column_products(residuals, residuals) / max(self._df, 1),
+        )
         noise, df, skewness = self._null_noise(self._discrete(values), centred, residuals, idle)
         within_source = (self._by_row.T @ residuals**2) / np.maximum(self._sizes - 1, 1)
         extra_variance = np.maximum(within_source - noise, 0.0)
-        replicated = self._assignment.guides_are_replicates
-        subjects, is_unmeasured = MeanSquare.none(*shift.shape), np.zeros(len(means), bool)
+        return self._with_replicates(shift, baseline, residuals, idle)._replace(
+            extra_variance=np.where(self._sizes >= ENOUGH_ROWS, extra_variance, 0.0) / self._sizes,
+            skewness=skewness * self._skew_factor(),
+            level=means,
+            noise=noise,
+            df=df,
+        )
+
+    def _from_baseline(self, coefficients: Floats) -> tuple[Floats, Floats]:
+        """Return the sources' shifts, and the median that was taken from them, if any was."""
+        baseline = np.zeros(coefficients.shape[1])
+        if self.against_median and self._estimable.any():
+            baseline = np.median(coefficients[self._estimable], axis=0)
+        return coefficients - baseline, baseline
+
+    def _with_replicates(
+        self, shift: Floats, baseline: Floats, residuals: Floats, idle: Flags
+    ) -> Estimates:
+        """Return the shifts with what the guides and subjects show. The caller adds the noise."""
+        replicated, unset = self._assignment.guides_are_replicates, np.zeros(len(baseline))
+        subjects, is_unmeasured = MeanSquare.none(*shift.shape), np.zeros(len(baseline), bool)
         if self._subjects and not self._subjects.has_single_rows:
             subjects = self._subjects.differences(residuals, idle | (not self._has_many_sources))
             is_unmeasured = subjects.df == 0
@@ -114,25 +133,25 @@ class InterventionFit:
             shift=np.where(is_known, shift, np.nan),
             outlier_shift=excess,
             unit_variance=np.broadcast_to(self._unit_variance, shift.shape),
-            extra_variance=np.where(self._sizes >= ENOUGH_ROWS, extra_variance, 0.0) / self._sizes,
-            skewness=skewness * self._skew_factor(),
-            level=means,
-            noise=noise,
-            df=df,
+            extra_variance=np.broadcast_to(0.0, shift.shape),
+            skewness=np.broadcast_to(0.0, shift.shape),
+            level=unset,
+            noise=unset,
+            least_noise=unset,
+            df=unset,
             baseline=baseline,
-            control_variance=np.full(len(means), self._control_variance),
-            empirical_null=is_unmeasured | self._against_median,
+            control_variance=np.full(len(baseline), self._control_variance),
+            empirical_null=is_unmeasured | self.against_median,
             guides=self._guides.differences(residuals, idle & replicated),
             subjects=subjects,
         )
 
-    def _idle(self, shift: Floats, residuals: Floats) -> Flags:
+    def _idle(self, squares: Floats, noise: Floats) -> Flags:
         """Return whether each source seems to leave each column alone, as (sources, columns).
 
+        `squares` holds the shifts' squared z statistics, for rows of unit noise.
         Among many sources the quieter half always count, so that a large drift cannot hide them.
         """
-        noise = column_products(residuals, residuals) / max(self._df, 1)
-        squares = shift**2 / np.maximum(self._unit_variance, 1e-300)
         limit = CLEAR_DEVIATIONS**2 * noise
         if self._count >= MANY_SOURCES:
             limit = np.maximum(limit, np.median(squares, axis=0))
@@ -142,7 +161,7 @@ class InterventionFit:
         """Return whether each column has two values or, among many sources, piles up at an end."""
         ends = values.min(axis=0), values.max(axis=0)
         at_least, at_greatest = (np.count_nonzero(values == end, axis=0) for end in ends)
-        piled_up = np.maximum(at_least, at_greatest) > _DISCRETE_SHARE * len(values)
+        piled_up = np.maximum(at_least, at_greatest) > DISCRETE_SHARE * len(values)
         return (piled_up & (self._count >= MANY_SOURCES)) | (at_least + at_greatest >= len(values))
 
     def _null_noise(

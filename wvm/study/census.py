@@ -172,6 +172,7 @@ def why_lost(study: Study, plan: Plan, lost: Flags) -> str:
         f"an empty cell in {listed(table.names(worst), 5)}" if worst else "",
         f"a censored cell in {listed(table.names(plan.censored), 5)}" if plan.censored else "",
         f"no environment ({unlabelled:,} rows)" if unlabelled else "",
+        "no reads" if table.schema.rows_without_reads else "",
     ]
     return " or ".join(filter(None, reasons))
 

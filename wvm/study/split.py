@@ -226,8 +226,9 @@ def _assign_environments(
 
 
 def _complete_rows(table: Table, named: NamedColumns, codes: Integers) -> Flags:
-    """Return whether each row has an environment, a subject and all that is adjusted for."""
+    """Return whether each row has an environment, a subject, reads and all that is adjusted for."""
     complete = codes >= 0
+    complete[list(table.schema.rows_without_reads)] = False
     for column in named.required:
         complete &= ~np.isnan(table.values[column])
     return complete

@@ -147,6 +147,11 @@ class Schema:
     symbols: dict[str, str] = field(default_factory=dict)  # of the columns that are named by ids
     design: tuple[DesignRow, ...] = ()
     depth: int | None = None  # the column of the `counts`' size factors, if it is adjusted for
+    log_size_factors: int | None = None  # that column, whether or not it is adjusted for
+    totals: int | None = (
+        None  # a column in `adjust_for` that a count model takes only as its offset
+    )
+    rows_without_reads: tuple[int, ...] = ()  # which no analysis uses
     size_factor: str = ""  # what the size factors are, in words
     time: int | None = None  # the column that the setting `time` gives
     time_parts: tuple[int, ...] = ()  # the columns that it was read from
