@@ -9,6 +9,7 @@ from math import exp, isfinite, log
 from wvm import spelling
 from wvm.analysis.claims import Effect, Estimate
 from wvm.analysis.results import CandidateResult, TargetResult
+from wvm.experiments.contrasts import MEDIAN_SOURCE
 from wvm.output import experiment_words, link_words
 from wvm.regression.outcomes import outcome_named
 
@@ -106,7 +107,13 @@ def compared(effect: Effect) -> str:
     """Return the comparison that an effect measures, such as "rx: drug against placebo"."""
     if effect.arm:
         return f"{effect.source}: {effect.arm} against {effect.reference}"
-    return f"{effect.per}, per unit" if effect.per else f"acting on {effect.source}"
+    if effect.per:
+        return f"{effect.per}, per unit"
+    return f"acting on {effect.source}{_unusual_reference(effect)}"
+
+
+def _unusual_reference(effect: Effect) -> str:
+    return f" (against {MEDIAN_SOURCE})" * (effect.reference == MEDIAN_SOURCE)
 
 
 def p_value_of(row: CandidateResult) -> str:
@@ -184,7 +191,11 @@ def by_source(targets: list[TargetResult]) -> list[str]:
         for effect in result.effects:
             if effect.status == "undecided":
                 continue
-            label = compared(effect) if effect.arm or effect.per else f"Acting on {effect.source}"
+            label = (
+                compared(effect)
+                if effect.arm or effect.per
+                else f"Acting on {effect.source}{_unusual_reference(effect)}"
+            )
             moved.setdefault(label, []).append((result.target, effect))
     lines = []
     for label, moves in sorted(moved.items(), key=lambda item: -len(item[1])):

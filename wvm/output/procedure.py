@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from wvm import spelling
 from wvm.analysis.claims import Effect
 from wvm.analysis.results import TargetResult
+from wvm.experiments.contrasts import MEDIAN_SOURCE
 from wvm.output import experiment_words, link_methods, time_words
 from wvm.output.findings import findings_of
 from wvm.output.study_result import StudyResult
@@ -77,8 +78,18 @@ def _data(study_result: StudyResult, results: list[TargetResult]) -> Iterator[st
     if counted:
         yield (
             f"Raw counts ({spelling.counted(counted, 'column')}) were divided by size factors "
-            f"({study_result.schema.size_factor}), and analysed as log(1 + count). Fold changes "
-            "are ratios of the Poisson rates that match the two sides' means on that scale."
+            f"({study_result.schema.size_factor}), and analysed as log(1 + count)."
+        )
+    if counted and roles.experiments.randomised:
+        yield (
+            "An arm's fold change is the ratio of the Poisson rates that match the two sides' "
+            "means on that scale."
+        )
+    if counted and roles.experiments.interventions:
+        yield (
+            "For the interventions, the counts themselves were fitted by negative binomial "
+            "regression, with the size factors as offsets. Each fold change has a quasi-likelihood "
+            "ratio test (Lund et al., 2012), and its interval inverts that test."
         )
     logged = [column.quantity for column in columns if column.scale not in ("", COUNTS_SCALE)]
     if logged:
@@ -127,6 +138,9 @@ def _experiments(study_result: StudyResult, results: list[TargetResult]) -> Iter
             "survival": "log-rank scores, with log hazard ratios from Cox's model",
             "ordinal": "ranks, with differences of means for the sizes",
         }.get(results[0].outcome, "least squares")
+        if any(effect.is_fold for effect in effects):
+            others = "" if all(effect.is_fold for effect in effects) else f", or else by {model}"
+            model = f"that count model{others}"
         yield from _intervention_details(study_result, effects, model)
     replicates = ", each taken as an independent replicate" * by_rows
     yield f"These comparisons used {range_of(r.compared_rows for r in results)} rows{replicates}."
@@ -188,9 +202,13 @@ def _intervention_details(
 ) -> Iterator[str]:
     declared, columns = study_result.roles.experiments, study_result.schema.columns
     references = dict.fromkeys(effect.reference for effect in effects if not effect.randomised)
+    controls = first_few(name for name in references if name not in ("", MEDIAN_SOURCE))
+    against = [f"the controls ({controls})"] * bool(controls)
+    if MEDIAN_SOURCE in references or not controls:
+        against.append(f"{MEDIAN_SOURCE}, as the controls were too few,")
     yield (
         f"We compared {spelling.counted(len(declared.interventions), 'intervention')} "
-        f"with the controls ({first_few(filter(None, references)) or 'the median source'}) "
+        f"with {' or, for some targets, with '.join(against)} "
         f"by {model}. The standard errors include the variance between replicates and between "
         "experiments, where the data could show it."
     )

@@ -87,7 +87,8 @@ class CountFit(InterventionFit):
         df = np.maximum(self._df - silent_rows + is_silent.sum(axis=0), 0.0) * has_reads
         informative = len(counts) - silent_rows
 
-        fitted, dispersion = self._start(counts), np.ones(len(df))
+        fitted = self._start(counts)
+        dispersion: Floats = np.ones(len(df))
         for _ in range(2):
             dispersion = _dispersion(counts, fitted.means, dispersion, informative, df)
             self._improve(fitted, counts, dispersion)
@@ -279,7 +280,7 @@ def _dispersion(
     quadratic = column_products(weights, weights)
     # This is Σ a μ over Σ a μ², which is 1 / μ where the means are all alike.
     poisson = (weights.sum(axis=0) - previous * quadratic) / quadratic
-    variation = observed / quadratic
+    variation: Floats = observed / quadratic
     if len(df) >= MANY_SOURCES:
         variation, _ = moderated(variation, df, -poisson)
     return (variation - poisson).clip(0.0) * (df > 0)

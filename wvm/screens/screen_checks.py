@@ -110,9 +110,9 @@ def drift(measurement: Measurement, plan: Plan, effects: list[Effect]) -> Iterat
     unexplained = measurement.contrasts.unexplained[:, measurement.feature_of(plan.target)]
     if not unexplained.any():
         return
-    unexplained = np.median(unexplained[unexplained > 0])
+    typical = np.median(unexplained[unexplained > 0])
     values = measurement.values([plan.target], measurement.rows)
-    spread = (MOST_UNMEASURED**2 + unexplained / np.nanvar(values)) ** 0.5
+    spread = (MOST_UNMEASURED**2 + typical / np.nanvar(values)) ** 0.5
     if spread > SLACK * MOST_UNMEASURED:
         yield concerns.DRIFT(spread=spread)
 
