@@ -1,10 +1,11 @@
 """Large runs through the pipeline: `python -m benchmarks.scale NAME FOLDER`.
 
-NAME is long, wide, screen, large, genome or quarter_genome.
+NAME is long, wide, screen, unmeasured, large, genome, quarter_genome or counted_genome.
 """
 
 import json
 import re
+import resource
 import subprocess
 import sys
 from collections import Counter
@@ -29,11 +30,17 @@ def run(folder: Path, target: str, *flags: str, data: str = "data.parquet") -> f
     return seconds(partial(subprocess.run, command, cwd=folder, check=True, capture_output=True))
 
 
+def _times(took: float) -> str:
+    used = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    return f"{took:.0f} s, and {used:.0f} s of processor time"
+
+
 def describe(folder: Path, title: str, took: float, truth: dict[str, list[str]]) -> str:
     targets = json.loads((folder / "out/summary.json").read_text())["targets"]
     found = {(cause, name) for name, entry in targets.items() for cause in entry["causes"]}
     true = {(cause, name) for name in targets for cause in truth[name]}
-    title += f": {took:.0f} s; {len(found & true)} of {len(true)} causes, {len(found - true)} false"
+    title += f": {_times(took)}; {len(found & true)} of {len(true)} causes, "
+    title += f"{len(found - true)} false"
     return jobs(folder, title)
 
 
@@ -91,6 +98,16 @@ def screen(folder: Path) -> str:
     return describe(folder, "100 genes", took, _causes(study))
 
 
+def unmeasured(folder: Path) -> str:
+    """Of 65 knocked-down genes, only five are among the 40 columns."""
+    study = screens.linear(0, cells=280, controls=1800)
+    table = study.genes.iloc[:, 60:].assign(environment=study.cells["perturbation"])
+    table[~table.environment.isin(study.genes.columns[65:])].to_parquet(folder / "data.parquet")
+    took = run(folder, "*", *BY_ENVIRONMENT, "--intervened", "auto")
+    truth = {gene: [c for c in causes if c in table] for gene, causes in _causes(study).items()}
+    return describe(folder, "20,000 cells by 40 genes, most sources unmeasured", took, truth)
+
+
 def large(folder: Path) -> str:
     study = screens.linear(0, genes=600, cells=160, controls=4000)
     data = study.annotated()
@@ -102,10 +119,11 @@ def large(folder: Path) -> str:
     return describe(folder, "100,000 cells by 600 genes, every tenth a target", took, truth)
 
 
-def whole_genome(folder: Path, cells: int = 300_000) -> str:
+def whole_genome(folder: Path, cells: int = 300_000, as_counts: bool = False) -> str:
     truth = genome.write(folder / "data.h5ad", genes=8000, cells=cells, experiments=2000)
-    flags = ("--intervened", "auto", "--log", "*", "--adjust-for", "log_depth,batch")
-    took = run(folder, "*", *BY_ENVIRONMENT, *flags, data="data.h5ad")
+    logged = ("--log", "*", "--adjust-for", "log_depth,batch")
+    flags = ("--counts", "*", "--adjust-for", "batch") if as_counts else logged
+    took = run(folder, "*", *BY_ENVIRONMENT, "--intervened", "auto", *flags, data="data.h5ad")
     found = pd.read_csv(folder / "out/effects.tsv", sep="\t").query("status != 'undecided'")
     shifts = truth.to_numpy()[
         truth.index.get_indexer(found.target), truth.columns.get_indexer(found.source)
@@ -113,7 +131,8 @@ def whole_genome(folder: Path, cells: int = 300_000) -> str:
     # Each knock-down also shifts its own gene, which is no effect.
     large = (np.abs(truth.to_numpy()) > _LARGE_SHIFT).sum() - truth.shape[1]
     title = (
-        f"{cells:,} cells by 8,000 genes: {took:.0f} s; {len(found):,} effects, "
+        f"{cells:,} cells by 8,000 genes{', as counts' * as_counts}: {_times(took)}; "
+        f"{len(found):,} effects, "
         f"{(shifts == 0).sum():,} false in {found.target[shifts == 0].nunique():,} targets; "
         f"{(np.abs(shifts) > _LARGE_SHIFT).sum():,} of the {large:,} large ones"
     )
@@ -124,5 +143,6 @@ if __name__ == "__main__":
     work = Path(sys.argv[2]).absolute()
     work.mkdir(parents=True)
     runs = {"long": long, "wide": wide, "screen": screen, "large": large, "genome": whole_genome}
-    runs["quarter_genome"] = partial(whole_genome, cells=75_000)
+    runs |= {"unmeasured": unmeasured, "quarter_genome": partial(whole_genome, cells=75_000)}
+    runs["counted_genome"] = partial(whole_genome, cells=75_000, as_counts=True)
     print(runs[sys.argv[1]](work))

@@ -91,9 +91,16 @@ def _interventions(
     return from_labels(schema, columns, labelling, controls, settings)
 
 
-def is_screen(acted_on: Collection[int]) -> bool:
-    """Return whether so many columns were intervened on that the study is a screen."""
-    return len(acted_on) >= MANY_SOURCES
+def is_screen(
+    acted_on: Collection[int], experiments: Experiments, targets: Collection[int]
+) -> bool:
+    """Return whether the study acts on many of its columns, or has many sources and targets.
+
+    A source that is no column acts on its targets directly, as far as the table shows, so many
+    such sources leave few targets with an invariant mechanism.
+    """
+    sources = {intervention.source for intervention in experiments.interventions}
+    return max(len(acted_on), min(len(sources), len(targets))) >= MANY_SOURCES
 
 
 def _raw_counts(table: Table, named: NamedColumns) -> Iterator[str]:

@@ -77,7 +77,7 @@ class Job:
         return Table(self.schema, open_cells(self.input["cells"]), map_array(self.input["lines"]))
 
     def study(self) -> Study:
-        """Return the study, mapped afresh so that its pages leave memory once a target is done."""
+        """Return the study, whose arrays are mapped from their files."""
         codes, complete, ranks = map_array(self.input["rows"])
         shared = next(map(map_array, self.input.get("products", [])), None)
         return Study(self.table(), self.roles, codes, complete.astype(bool), ranks, shared)

@@ -4,6 +4,7 @@
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -60,10 +61,10 @@ class Roles:
         """Return the columns that have had an experiment."""
         return {*self.intervened, *self.experiments.arms}
 
-    @property
+    @cached_property
     def is_screen(self) -> bool:
-        """Whether the environments act on many columns, as in a screen of genes."""
-        return is_screen(self.intervened)
+        """Whether the environments act on many things, as in a screen of genes."""
+        return is_screen(self.intervened, self.experiments, self.targets)
 
     @property
     def kind(self) -> StudyKind:

@@ -57,12 +57,13 @@ def split(table: Table, settings: Settings) -> Study:
     intervened, experiments, intervention_warnings = declared(
         table, named, labelling, codes, settings
     )
-    as_categories, curves = _forms_of_adjustments(table, named, codes, intervened)
+    screen = is_screen(intervened, experiments, named.targets)
+    as_categories, curves = _forms_of_adjustments(table, named, codes, screen)
     others = [column for column in candidates if column not in intervened]
     aliases = copies | _aliases_of_environments(table, named, codes, others)
     candidates = [column for column in candidates if column not in aliases]
     models = _models(table, named, settings)
-    discrete = _discrete(table, named, intervened)
+    discrete = _discrete(table, named, intervened, screen)
     subject = named.subject[0] if named.subject else None
     replicates = by_design(table, codes, complete, experiments, subject, discrete)
     measurements = [column for column in candidates if column != replicates.column]
@@ -99,14 +100,14 @@ def split(table: Table, settings: Settings) -> Study:
         exposures=tuple(named.exposures),
         labelling=tuple(named.labelling),
         cut=named.cut[0] if named.cut else None,
-        contrasts_alone=_why_contrasts_alone(table, codes, experiments, intervened),
+        contrasts_alone=_why_contrasts_alone(table, codes, experiments, screen),
         timing=timing,
     )
     return Study(table, roles, codes, complete, _ranks(table, candidates))
 
 
 def _why_contrasts_alone(
-    table: Table, codes: Integers, experiments: Experiments, intervened: Collection[int]
+    table: Table, codes: Integers, experiments: Experiments, screen: bool
 ) -> str:
     if table.is_streamed:
         return (
@@ -116,7 +117,7 @@ def _why_contrasts_alone(
     sizes = np.bincount(codes[codes >= 0], minlength=1)
     if len(sizes) > environments.MOST_ENVIRONMENTS:
         return f"They take at most {environments.MOST_ENVIRONMENTS:,} environments."
-    has_links = not is_screen(intervened) and (sizes >= LEAST_ROWS_EACH).sum() >= LEAST_REPLICATES
+    has_links = not screen and (sizes >= LEAST_ROWS_EACH).sum() >= LEAST_REPLICATES
     if experiments.interventions and sizes.max() < environments.LEAST_ROWS and not has_links:
         return f"They need two environments of {environments.LEAST_ROWS} rows."
     return ""
@@ -234,10 +235,12 @@ def _complete_rows(table: Table, named: NamedColumns, codes: Integers) -> Flags:
     return complete
 
 
-def _discrete(table: Table, named: NamedColumns, intervened: Collection[int]) -> list[int]:
+def _discrete(
+    table: Table, named: NamedColumns, intervened: Collection[int], screen: bool
+) -> list[int]:
     """Return the columns of text or whole numbers that have no role yet but that of a candidate."""
     taken = {*named.required, *named.forced, *named.randomised, *named.lone_target, *intervened}
-    if is_screen(intervened):
+    if screen:
         taken |= set(named.targets)  # These are genes.
     return identifiers.discrete_columns(table, taken)
 
@@ -276,12 +279,12 @@ def _excluded_cut_warnings(table: Table, named: NamedColumns) -> list[str]:
 
 
 def _forms_of_adjustments(
-    table: Table, named: NamedColumns, codes: Integers, intervened: Collection[int]
+    table: Table, named: NamedColumns, codes: Integers, screen: bool
 ) -> tuple[dict[int, bool], tuple[int, ...]]:
     """Return whether each column in `adjust_for` is categorical, and the whole numbers' curves."""
     recurring = [c for c in named.adjusted if identifiers.may_be_categorical(table, c, codes)]
     # A screen has rows enough for categories, and too many targets to try a curve on.
-    tried = [] if table.is_streamed or is_screen(intervened) else recurring
+    tried = [] if table.is_streamed or screen else recurring
     responses = [*named.targets, *named.randomised]
     curves = tuple(c for c in tried if identifiers.acts_smoothly(table, c, codes, responses))
     time = table.schema.time
