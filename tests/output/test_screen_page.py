@@ -1,5 +1,6 @@
 """The report of a screen, as a reader explores it."""
 
+import re
 import time
 from base64 import b64decode
 from dataclasses import replace
@@ -11,8 +12,8 @@ import wvm
 from tests.experiments.test_interventions import chain
 from tests.output.test_report import browser  # noqa: F401
 from wvm.analysis.claims import Claim, Concern, Effect, Estimate, Within
-from wvm.analysis.results import TargetResult
-from wvm.output import experiment_words, findings
+from wvm.analysis.results import Considered, TargetResult
+from wvm.output import experiment_words, findings, procedure
 from wvm.output.report.page import write_report
 from wvm.screens.controls import Controls, Mocks, SourceCheck
 
@@ -143,7 +144,7 @@ def test_loops_warnings_and_reasons_are_marked(show, others):
     page = show(screen(others))
     assert (column(page, 1, "loops"), column(page, 2, "loops")) == (["ID1"], ["ID2"])
     for place in ("#effects", "#targets", "#target-1", "#target-3"):
-        assert page.locator(f"{place} .warned").count() == 1
+        assert page.locator(f"{place} .warned").count() == 1 + (place == "#targets")
     assert page.locator("#map title", has_text="off target").count() == 1
     if others == 60:
         assert page.locator("#web line.loop").count() == 2 and page.is_visible("#web .warned")
@@ -224,3 +225,50 @@ def test_a_subgroup_difference_is_worded_by_the_level_that_it_passes(p_value, wo
     result = target("y", claim("drug", by_environment=within, heterogeneity_p_value=p_value))
     text = experiment_words.heterogeneity(result.effects[0], result)
     assert words in text and ("3 (2 to 4) where stimulus is s3" in text) == (p_value < 0.05)
+
+
+def test_the_volcano_draws_each_effect_where_its_size_and_p_value_say(show):
+    folds = {"up": (8, 1e-12), "down": (0.25, 1e-4)} | {f"g{n}": (1.1, 0.5) for n in range(9)}
+    page = show(
+        [
+            target(name, claim("a", p_value, is_fold=True, ratio=Estimate(fold, 0, 9)))
+            for name, (fold, p_value) in folds.items()
+        ]
+    )
+    drawn = picture(page, "#volcano")
+    assert all(text in drawn for text in ("raised (1)", "lowered (1)", "not shown (9)", ">up<"))
+    idle, down, up = np.array(re.findall(r'd="M(\d+)\.0 (\d+)\.0m', drawn)[:3], float)
+    sizes, digits = np.log2([1.1, 0.25, 8]), -np.log10([0.5, 1e-4, 1e-12])
+    assert np.corrcoef([idle[0], down[0], up[0]], sizes)[0, 1] > 0.999
+    assert np.corrcoef([idle[1], down[1], up[1]], digits)[0, 1] < -0.999
+
+
+def test_every_target_with_a_warning_is_marked_and_has_a_next_step(show):
+    drift = Concern("drift", "warning", "Most experiments move it.", "Name the batch.")
+    unfit = Concern("subsets", "warning", "No subset fits.")
+    warned = [target("d", claim("ID1"), raised=(drift,)), target("u", raised=(unfit,))]
+    page = show([*screen(), *warned])
+    assert [name for name in column(page, 1, "targets") if "⚠" in name] == ["g0 ⚠", "d ⚠", "u ⚠"]
+    assert sum("⚠" in text for text in page.locator("summary").all_inner_texts()) == 3
+    assert "d ⚠" in column(page, 2)
+    steps = page.locator("#next").inner_text()
+    assert "For d: Name the batch." in steps and "For u: Report this warning" in steps
+
+
+def test_an_effect_with_a_large_q_value_is_under_no_false_discovery_rate(show, study):
+    claims = claim("a", 0.02, ("not_shown",), q_value=0.67), Claim(("a",), "shortlist", 1e-4)
+    spared = replace(target("y", *claims), considered=(Considered("a", ("a",)),))
+    page = show([*screen(), spared])
+    assert "No false discovery rate covers the 1 effect marked" in page.inner_text("main")
+    assert page.locator("#effects td", has_text="direct, by other tests").count() == 1
+    assert "No false discovery rate" not in show(screen()).inner_text("main")
+
+
+@pytest.mark.parametrize("correction", ["none", "fdr"])
+def test_the_methods_name_the_rule_that_set_the_level(correction):
+    graph = wvm.find_graph(chain(), "label", intervened="auto", correction=correction)
+    text = " ".join(procedure.paragraphs(graph._study_result, graph._study_result.targets))
+    assert ("Bonferroni's correction allowed for the interventions" in text) == (
+        correction != "fdr"
+    )
+    assert ("Hochberg's rule, which needed p below" in text) == (correction == "fdr")

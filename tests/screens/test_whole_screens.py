@@ -190,3 +190,14 @@ def test_a_job_for_each_predictor_and_other_genes_in_the_same_folder(tmp_path):
     graph = wvm.find_graph(SCREEN.annotated(), "perturbation", **settings)
     assert_same_table(tmp_path / "out", graph.table)
     assert any(tmp_path.glob("out/logs/fit_without/*/*.log"))
+
+
+def test_many_sources_that_are_no_columns_make_a_screen_of_many_targets():
+    study = screens.linear(0, genes=24, cells=30, controls=200)
+    kept = ~study.cells.perturbation.isin(study.genes.columns[14:])
+    table, labels = study.genes.loc[kept, "G12":], study.cells.perturbation[kept]
+    graph = wvm.find_graph(table, labels, intervened="auto")
+    plans = [result.plan for result in graph._study_result.targets]
+    assert {plan.kind for plan in plans} == {"screen"}
+    assert sum(bool(plan.skipped) for plan in plans) > len(plans) / 2
+    assert (graph.effects.status != "undecided").any()

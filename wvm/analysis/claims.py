@@ -166,6 +166,11 @@ class Effect:
         return self.p_value is not None and self.p_value < self.level
 
     @property
+    def is_by_other_route(self) -> bool:
+        """Whether it is listed only because another route has shown its source to be a cause."""
+        return self.status == "direct" and not self.moves
+
+    @property
     def has_no_known_mediator(self) -> bool:
         """Whether it is upstream, and no column with an experiment, outside a loop, mediates it."""
         return self.status == "upstream" and (not self.through or "loop" in self.reason.split(","))

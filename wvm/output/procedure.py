@@ -14,7 +14,7 @@ from wvm.output.findings import findings_of
 from wvm.output.study_result import StudyResult
 from wvm.regression.outcomes import outcome_named
 from wvm.settings import Settings
-from wvm.significance import MANY_SOURCES
+from wvm.significance import LEVEL, MANY_SOURCES
 from wvm.spelling import first_few, range_of
 from wvm.study.table import COUNTS_SCALE
 
@@ -220,15 +220,27 @@ def _intervention_details(
             f"They were compared within each {strata}, "
             "and tested for effects that differ between those."
         )
-    if len(declared.interventions) > 1 and study_result.settings.correction != "fdr":
-        yield "Bonferroni's correction allowed for the interventions on each target."
-    if len(study_result.targets) > 1:
-        yield (
-            "An effect also had to be a discovery among all pairs, by Benjamini and Hochberg's "
-            f"rule at {study_result.settings.alpha:g}."
-        )
+    yield from _rules_for_interventions(study_result, effects)
     if study_result.controls.mocks:
         yield experiment_words.negative_controls(study_result.controls)
+
+
+def _rules_for_interventions(study_result: StudyResult, effects: list[Effect]) -> Iterator[str]:
+    settings, effects = study_result.settings, [each for each in effects if not each.randomised]
+    rule = "a discovery among all pairs of an experiment and a target, by Benjamini and Hochberg's"
+    if settings.correction == "fdr":
+        needed = " or ".join(f"{level:.2g}" for level in sorted({each.level for each in effects}))
+        yield f"An effect had to be {rule} rule, which needed p below {needed}."
+    else:
+        if len(study_result.roles.experiments.interventions) > 1:
+            yield "Bonferroni's correction allowed for the interventions on each target."
+        if len(study_result.targets) > 1:
+            yield f"An effect also had to be {rule} rule at {settings.alpha:g}."
+    if spared := sum(effect.is_by_other_route for effect in effects):
+        yield (
+            f"That was waived for {spelling.counted(spared, 'effect')} whose source the other "
+            f"tests had named as a direct cause, where p below {LEVEL} sufficed."
+        )
 
 
 def _preselection(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:

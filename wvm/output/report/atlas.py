@@ -4,6 +4,7 @@ A screen has many thousands of (source, target) pairs, over which Jinja's loops 
 So `Atlas` indexes the findings once, and `Columns` writes the cells of an effect's row.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from math import inf, isnan
@@ -11,8 +12,9 @@ from math import inf, isnan
 from markupsafe import Markup, escape
 
 from wvm import spelling
-from wvm.analysis.claims import Effect
+from wvm.analysis.claims import Concern, Effect
 from wvm.analysis.results import TargetResult
+from wvm.experiments.contrasts import MEDIAN_SOURCE
 from wvm.output.findings import Finding, compared, findings_of
 from wvm.output.study_result import StudyResult
 
@@ -52,17 +54,43 @@ class Atlas:
             if effect.source in self.moves.get(target, ())
         }
 
-        self.warnings: dict[Edge, list[str]] = {}
-        for result in targets:
-            for concern in result.concerns:
-                for source in concern.sources if concern.severity != "note" else ():
-                    self.warnings.setdefault((source, result.target), []).append(concern.text)
+        # `warned` maps a target to the concerns about it, and not about the whole table.
+        self.warned = {
+            result.target: concerns for result in targets if (concerns := _warnings_of(result))
+        }
+        self.warnings = self._warnings_of_pairs(targets)
+        self.by_other_route = sum(effect.is_by_other_route for _, effect in self.found)
+        self.by_median = sum(effect.reference == MEDIAN_SOURCE for _, effect in self.found)
 
         self.targets = {result.target for result in targets}
         sources = dict.fromkeys([*self.moves, *self.causes, *self.checks])
         sources |= dict.fromkeys(effect.source for _, effect in self.varying)
         self.other_sources = [name for name in sources if name not in self.targets]
         self.anchors = self._anchors(targets, sources) if len(targets) > 1 else {}
+
+    def _warnings_of_pairs(self, targets: list[TargetResult]) -> dict[Edge, list[str]]:
+        """Return each pair's warnings. A warning that all targets share singles out no pair."""
+        uses = Counter(text for each in self.warned.values() for text in {c.text for c in each})
+        analysed = sum(not result.error for result in targets)
+        warnings: dict[Edge, list[str]] = {}
+        for result in targets:
+            for concern in self.warned.get(result.target, ()):
+                sources = concern.sources
+                if not sources and uses[concern.text] < analysed:
+                    upstream = result.upstream if "experiment" in concern.routes else []
+                    sources = tuple(dict.fromkeys([*upstream, *result.named("cause")]))
+                for source in sources:
+                    warnings.setdefault((source, result.target), []).append(concern.text)
+        return warnings
+
+    def next_steps(self) -> list[tuple[Concern, list[str]]]:
+        """Return an example of each kind of warning, with the targets that have that kind."""
+        kinds: dict[tuple[str, str], tuple[Concern, dict[str, None]]] = {}
+        for target, concerns in self.warned.items():
+            for concern in concerns:
+                kinds.setdefault((concern.code, concern.advice), (concern, {}))[1][target] = None
+        steps = [(concern, list(names)) for concern, names in kinds.values()]
+        return sorted(steps, key=lambda step: (step[0].severity != "failure", -len(step[1])))
 
     def _anchors(self, targets: list[TargetResult], sources: Iterable[str]) -> dict[str, str]:
         """Return the HTML id of each column's section. Each column in a listed pair gets one."""
@@ -103,11 +131,14 @@ class Atlas:
         """Return what a target's collapsed section says after its answer."""
         name, count = result.target, self.targets_moved(result.target)
         named = dict.fromkeys([*result.upstream, *result.named("cause")])
-        warned = ", ".join(source for source in named if (source, name) in self.warnings)
+        warned = spelling.first_few(source for source in named if (source, name) in self.warnings)
         moves = f" It moves {spelling.counted(count, 'target')}." * bool(count)
         varies = f" An effect on it differs by {result.environment}."
         varies *= any(effect.varies for effect in result.effects)
-        return varies + moves + f" {WARNING} Warning about {warned}." * bool(warned)
+        warning = (
+            f" {WARNING} Warning about {warned}." if warned else f" {WARNING} See its warning."
+        )
+        return varies + moves + warning * (name in self.warned)
 
     def by_direction(self, source: str) -> dict[str, list[str]]:
         """Return the targets that an experiment moves, under words that say how."""
@@ -133,6 +164,15 @@ class Atlas:
             signs = f" {LOOP}" * (pair in self.loops) + f" {WARNING}" * (pair in self.warnings)
             marked.append(replace(finding, label=finding.label + signs))
         return marked
+
+
+def _warnings_of(result: TargetResult) -> list[Concern]:
+    return [c for c in result.concerns if c.code != "data" and c.severity != "note"]
+
+
+def next_step(concern: Concern) -> str:
+    """Return what to do about a warning, which is to report it if it has no remedy."""
+    return concern.advice or "Report this warning beside the findings."
 
 
 def number(value: float | None, spell: Callable[[float], str] = spelling.number) -> Markup:
@@ -183,6 +223,8 @@ def is_shared(effect: Effect) -> bool:
 
 def status(effect: Effect) -> str:
     """Return an effect's status, with any qualification that the page shows."""
+    if effect.is_by_other_route:
+        return "direct, by other tests"
     if effect.status != "upstream":
         return effect.status
     unmediated = ", no known mediator" * (effect.has_no_known_mediator and not effect.randomised)

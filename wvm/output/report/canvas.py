@@ -33,6 +33,8 @@ _MARK_PATHS = {
     "dot": "m-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0",
     "small dot": "m-2.5 0a2.5 2.5 0 1 0 5 0a2.5 2.5 0 1 0-5 0",
     "diamond": "m-5 0l5 5l5-5l-5-5z",
+    "small diamond": "m-3 0l3 3l3-3l-3-3z",
+    "speck": "m-.5-.5h1v1h-1z",
     "cross": "m-4-4l8 8m0-8l-8 8",
     "band": "m-7-4h14v8h-14z",
     "corner": "m0 0h-5l5 5z",
@@ -139,7 +141,11 @@ class Canvas:
         )
 
     def mark(self, x: float, y: float, shape: str, colour: str) -> None:
-        self.path(f"M{x:.1f} {y:.1f}{_MARK_PATHS[shape]}", colour, colour, width=1.5)
+        self.marks([(x, y)], shape, colour)
+
+    def marks(self, points: Iterable[Point], shape: str, colour: str) -> None:
+        steps = "".join(f"M{x:.1f} {y:.1f}{_MARK_PATHS[shape]}" for x, y in points)
+        self.path(steps, colour, colour, width=1.5)
 
     def ring(self, x: float, y: float) -> None:
         self.path(f"M{x:.1f} {y:.1f}{_MARK_PATHS['small dot']}", "black", "white")

@@ -1,12 +1,13 @@
-"""A screen's two figures.
+"""A screen's three figures.
 
-`effect_map` shows which experiment moves which target. `knock_downs` shows how far each experiment
-moved the column that it acts on, which is its positive control.
+`volcano` sets each effect's size against its p-value. `effect_map` shows which experiment moves
+which target. `knock_downs` shows how far each experiment moved the column that it acts on, which is
+its positive control.
 """
 
 from collections import Counter
 from dataclasses import dataclass
-from math import isfinite
+from math import isfinite, log10
 
 from wvm import spelling
 from wvm.analysis.claims import Effect, Estimate
@@ -18,11 +19,13 @@ from wvm.output.report.canvas import (
     VERMILION,
     WIDTH,
     Canvas,
+    Plot,
     Scale,
     padded,
     short,
     text_width,
 )
+from wvm.output.study_result import StudyResult
 from wvm.screens.controls import Controls
 
 _MOST_ROWS = 30
@@ -41,9 +44,78 @@ _MARKS = {
     "raised": ("diamond", VERMILION),
 }
 
+_LEAST_IN_VOLCANO, _MOST_LABELLED = 10, 10
+_VOLCANO_MARKS = {
+    "not shown": ("speck", GREY),
+    "lowered": ("small dot", BLUE),
+    "raised": ("small diamond", VERMILION),
+}
+# Smaller p-values are drawn at this height, so that a few cannot flatten all the others.
+_MOST_DIGITS = 50
+
 
 def label_of(effect: Effect) -> str:
     return f"{effect.source}: {effect.arm}" if effect.arm else effect.source
+
+
+def volcano(study_result: StudyResult) -> Canvas | None:
+    """Draw every intervention's effect against its p-value, unless there are only a few."""
+    pairs = [
+        (result.target, effect)
+        for result in study_result.targets
+        for effect in result.effects
+        if not effect.randomised and effect.p_value is not None
+    ]
+    are_folds = all(effect.is_fold for _, effect in pairs)
+    points = [
+        (size, min(-log10(effect.p_value or 1e-300), _MOST_DIGITS), target, effect)
+        for target, effect in pairs
+        if (size := effect.log2_fold if are_folds else effect.in_deviations) is not None
+        and isfinite(size)
+    ]
+    if len(points) < _LEAST_IN_VOLCANO:
+        return None
+    widest = 1.08 * max(abs(point[0]) for point in points) or 1.0
+    highest = max(point[1] for point in points)
+    plot = Plot(
+        "Each effect's size and p-value",
+        (-widest, widest),
+        (0, 1.08 * max(highest, 1)),
+        "log₂ fold change" if are_folds else "change, in SDs of the target",
+        "\N{MINUS SIGN}log₁₀ p" + f", cut at {_MOST_DIGITS}" * (highest == _MOST_DIGITS),
+        top=28,
+    )
+    plot.line([(plot.x(0), plot.y.start), (plot.x(0), plot.y.end)], GREY, dashed=True, width=1)
+    groups: dict[str, list[tuple[int, int]]] = {words: [] for words in _VOLCANO_MARKS}
+    for size, height, _, effect in points:
+        words = "not shown" if effect.status == "undecided" else "raised" if size > 0 else "lowered"
+        groups[words].append((round(plot.x(size)), round(plot.y(height))))
+    for words, places in groups.items():
+        # Marks on the same pixel are drawn once, which bounds the size of the picture.
+        plot.marks(dict.fromkeys(places), *_VOLCANO_MARKS[words])
+    plot.legend({f"{w} ({len(at):,})": _VOLCANO_MARKS[w] for w, at in groups.items() if at})
+
+    has_one_source = len({label_of(effect) for _, effect in pairs}) == 1
+    found = [point for point in points if point[3].status != "undecided"]
+    found.sort(key=lambda point: (-point[1], -abs(point[0])))
+    # Each stretch that is taken has its left and right ends, its height and its half-thickness.
+    marked = {*groups["raised"], *groups["lowered"]}
+    taken = [(x - 3.0, x + 3.0, 1.0 * y, 3.0) for x, y in marked]
+    for size, height, target, effect in found[:_MOST_LABELLED]:
+        source = "" if has_one_source else f"{short(label_of(effect), 12)} → "
+        label = source + short(target, 12)
+        x, y, width = plot.x(size), plot.y(height), 0.9 * text_width(label)
+        for left, anchor in ((x + 7, "start"), (x - 7 - width, "end")):
+            right = left + width
+            fits = plot.x.start < left and right < plot.size[0]
+            if fits and not any(
+                abs(y - at) < 6 + half and left < end and start < right
+                for start, end, at, half in taken
+            ):
+                taken.append((left, right, y, 7.0))
+                plot.text(left if anchor == "start" else right, y, label, anchor)
+                break
+    return plot
 
 
 @dataclass(frozen=True)
