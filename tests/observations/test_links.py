@@ -178,6 +178,7 @@ def test_the_workflow_writes_the_librarys_links_and_resumes(tmp_path):
     assert run_wvm(tmp_path, *words).returncode == 0
     out = tmp_path / "out"
     written, expected = pd.read_csv(out / "links.tsv", sep="\t"), find(sites(), before="a").links
+    written[["reason", "reference"]] = written[["reason", "reference"]].astype(object).fillna("")
     pd.testing.assert_frame_equal(written, expected, check_dtype=False)
     assert json.loads((out / "summary.json").read_text())["targets"]["y"]["links"] == ["a"]
     assert "no hidden common cause" in (out / "methods.md").read_text()
