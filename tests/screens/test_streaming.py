@@ -107,8 +107,9 @@ def test_memory_does_not_follow_the_matrix(tmp_path, monkeypatch):
     monkeypatch.setattr("wvm.reading.genes._BLOCK_CELLS", 2**17)
     monkeypatch.setattr(contrasts, "CELLS_PER_CHUNK", 2**15)
     stored = anndata.read_h5ad(tmp_path / "s.h5ad", backed="r")
-    tracemalloc.start()
     given = {"target": "G5", "predictors": "*", "intervened": "auto"}
+    wvm.find_graph(stored, "perturbation", **given)  # The first call imports modules.
+    tracemalloc.start()
     graph = wvm.find_graph(stored, "perturbation", **given)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
