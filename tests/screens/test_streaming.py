@@ -105,6 +105,7 @@ def test_memory_does_not_follow_the_matrix(tmp_path, monkeypatch):
     anndata.AnnData(matrix, labels.rename(index=str), names).write_h5ad(tmp_path / "s.h5ad")
     monkeypatch.setattr(limits, "MOST_CELLS", 10**6)
     monkeypatch.setattr("wvm.reading.genes._BLOCK_CELLS", 2**17)
+    monkeypatch.setattr("wvm.screens.controls.CELLS_PER_CHUNK", 2**15)
     monkeypatch.setattr(contrasts, "CELLS_PER_CHUNK", 2**15)
     stored = anndata.read_h5ad(tmp_path / "s.h5ad", backed="r")
     given = {"target": "G5", "predictors": "*", "intervened": "auto"}
