@@ -7,6 +7,8 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
+from importlib.metadata import version
 from types import SimpleNamespace
 
 import pytest
@@ -15,6 +17,7 @@ from tests.helpers import run_wvm, study_frame
 from tests.pipeline.test_faults import RUN, assert_finishes, kill_tree, start, wait_for
 from wvm.pipeline import packing, schedulers
 from wvm.pipeline import slurm as slurm_watch
+from wvm.pipeline.layout import WORKFLOW_ROOT
 from wvm.pipeline.packing import TargetSize
 
 ANSWERS = {
@@ -42,6 +45,10 @@ ANSWERS = {
 }
 
 
+def job_id(name):
+    return "41.head.example" if name == "pbs" else "41"
+
+
 def mock(folder, **commands):
     for command, body in commands.items():
         (folder / command).write_text(f'#!/bin/sh\necho "$@" >> "{folder}/asked"\n{body}\n')
@@ -62,7 +69,7 @@ def site(tmp_path, monkeypatch):
         (workdir / "job.sh").write_text(job)
         for variable, value in {"SCHEDULER": name, **variables}.items():
             monkeypatch.setenv(f"WVM_{variable}", value)
-        assert schedulers.submit("job.sh") == "41"
+        assert schedulers.submit("job.sh") == job_id(name)
         return (folder / "asked").read_text().splitlines()[-1]
 
     return submit
@@ -72,8 +79,8 @@ def site(tmp_path, monkeypatch):
 def test_the_generic_profile_against_mock_schedulers(name, site, tmp_path, monkeypatch):
     asked = site(name, SUBMIT_OPTIONS="-q short")
     assert ANSWERS[name][1] in asked and "-q short job.sh" in asked
-    assert (schedulers.status("41"), schedulers.status("40")) == ("running", "success")
-    assert schedulers.outliving_jobs(tmp_path) == ["41"]
+    assert (schedulers.status(job_id(name)), schedulers.status("40")) == ("running", "success")
+    assert schedulers.outliving_jobs(tmp_path) == [job_id(name)]
     assert subprocess.check_output(["/bin/sh", "job.sh"], env={}) == b"1\n"
     monkeypatch.delenv("WVM_SCHEDULER")
     monkeypatch.setenv("PATH", "")
@@ -165,6 +172,15 @@ def test_the_plugin_keeps_its_own_query_and_no_job_is_dropped(tmp_path, monkeypa
     assert "cannot be watched" in capsys.readouterr().err
 
 
+IDLE_SLURM = dict.fromkeys(("squeue", "scancel", "sacct", "sacctmgr", "sinfo", "scontrol"), "")
+PROMPTLY = [
+    "--seconds-between-status-checks",
+    "1",
+    "--slurm-init-seconds-before-status-checks",
+    "1",
+]
+
+
 @pytest.fixture
 def mock_sge(finished, tmp_path, monkeypatch):
     pytest.importorskip("snakemake_executor_plugin_cluster_generic")
@@ -180,6 +196,56 @@ def test_a_refusal_is_shown_in_the_schedulers_words(mock_sge, tmp_path):
     done = run_wvm(tmp_path, *RUN, *mock_sge)
     assert done.returncode == 1 and "refused a job. It said: qsub failed: Unable" in done.stderr
     assert "killed" not in done.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("profile", "sbatch", "shown"),
+    [
+        ("generic", "echo 31; echo 32", "31 | 32"),
+        ("slurm", "echo 'Queued, with 31 credits left'", "31 credits"),
+        ("slurm", "echo 'Socket timed out' >&2; exit 1", "Socket timed out"),
+    ],
+)
+def test_an_ambiguous_submission_stops_the_run(
+    profile, sbatch, shown, mock_sge, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("WVM_SCHEDULER", "slurm")
+    mock(tmp_path, sbatch=sbatch, **IDLE_SLURM)
+    words = ["--fits-per-job", "auto", "--", "--profile", f"profiles/{profile}", *PROMPTLY]
+    done = run_wvm(tmp_path, *RUN, *words)
+    assert done.returncode == 1 and re.search(f"ambiguous.*{re.escape(shown)}", done.stderr)
+    assert (tmp_path / "asked").read_text().count("--parsable ") == 1
+
+
+@pytest.mark.slow
+def test_the_plugin_follows_a_job_to_the_cluster_that_took_it(mock_sge, tmp_path):
+    mock(tmp_path, sbatch="echo '90 days until renewal'; echo '9;far'", **IDLE_SLURM)
+    mock(tmp_path, squeue=SQUEUE)
+    words = ["--fits-per-job", "auto", "--", "--profile", "profiles/slurm", *PROMPTLY]
+    controller = start(tmp_path, *words)
+    asked = tmp_path / "asked"
+    try:
+        wait_for(lambda: asked.exists() and "--clusters=far" in asked.read_text())
+    finally:
+        kill_tree(controller.pid)
+        controller.wait()
+    assert asked.read_text().count("--parsable ") == 1
+
+
+@pytest.mark.slow
+def test_the_plugin_is_at_its_upper_bound_and_cancels_only_our_job(tmp_path, monkeypatch):
+    plugin = pytest.importorskip(slurm_watch._PLUGIN)
+    project = tomllib.loads((WORKFLOW_ROOT / "pyproject.toml").read_text())["project"]
+    major, minor, *_ = version(slurm_watch._PLUGIN).split(".")
+    assert project["optional-dependencies"]["cluster"][1].endswith(f",<{major}.{int(minor) + 1}")
+    mock(tmp_path, scancel="")
+    monkeypatch.setenv("PATH", str(tmp_path))
+    slurm_watch.watch_plugin()
+    number = plugin.validate_or_get_slurm_job_id("9", "9;far")
+    job = SimpleNamespace(external_jobid=number, job=SimpleNamespace(resources={}))
+    plugin.Executor.cancel_jobs(None, [job])
+    assert re.fullmatch(r"-u \S+ --clusters=far 9\n", (tmp_path / "asked").read_text())
 
 
 @pytest.mark.slow

@@ -10,7 +10,7 @@ from pathlib import Path
 from wvm.disk import NO_ROOM, NoRoomError, atomic_write, visible
 from wvm.errors import InputError
 from wvm.pipeline.job import BAD_INPUT, DONE
-from wvm.pipeline.schedulers import REFUSED
+from wvm.pipeline.schedulers import AMBIGUOUS, REFUSED
 
 KILLED = "Killed by signal 9"
 _PROBE_BYTES = 2**16  # This is more than a log needs.
@@ -37,6 +37,8 @@ def explain(
 ) -> list[Failure]:
     """Return a failure for each job that failed since `started`, or raise if the input was bad."""
     text = "".join(Path(log).read_text("utf-8", "replace") for log in controller_logs)
+    if ambiguous := re.search(f"{re.escape(AMBIGUOUS)}.*", text):
+        return [Failure(f"Error: {ambiguous[0]}")]
     refusals = dict.fromkeys(" ".join("".join(words).split()) for words in _REFUSALS.findall(text))
     failures = [Failure(f"Error: the scheduler refused a job. It said: {why}") for why in refusals]
     for log in sorted(visible(logs.rglob("*.log"))):

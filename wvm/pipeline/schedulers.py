@@ -1,6 +1,9 @@
 """Talk to a cluster's scheduler: for the generic profile, and to find jobs left by a dead run.
 
 As a program: `submit JOBSCRIPT`, `status ID` or `cancel ID...`.
+
+A job's id keeps the cluster or server that the scheduler named, as in `4711;north` or `504.second`,
+since a number alone may be another job's. Only whole lines of a known form are read from an answer.
 """
 
 import getpass
@@ -12,19 +15,26 @@ import shutil
 import subprocess
 import sys
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from wvm.disk import atomic_write
+from wvm.errors import InputError
 
+# This has a line for each job that is submitted, and the same after a minus sign once it has ended.
 _SUBMITTED_FILE = Path(".snakemake", "wvm-submitted")
 _LISTING_FILE = Path(".snakemake", "wvm-listing.json")
 _LISTING_FRESH_SECONDS = 10
 _TIMEOUT_SECONDS = 120
 REFUSED = "The scheduler refused the job: "
 WARNING = "Scheduler warning: "
+AMBIGUOUS = "The scheduler's answer is ambiguous, so the run stops. "
+# A submission that fails in these words may have reached the scheduler all the same.
+LOST_REPLY = re.compile(r"time[d ]*out|connection (reset|closed)|end of file", re.IGNORECASE)
+_JOB_ID = re.compile(r"(?P<number>\d+(?:_\d+)?)(?:;(?P<cluster>[\w.-]+)|\.(?P<server>[\w.-]+))?")
 
 # OpenBLAS maps about 40 MB for each core that it sees, even in the Snakemake that starts a job,
 # and glibc 64 MB for each thread.
@@ -36,44 +46,72 @@ _UNSTATED = {"mem_mb": 2000, "runtime": 60, "mapped_mb": 0}
 _SCHEDULER_BY_COMMAND = {"bsub": "lsf", "qconf": "sge", "sbatch": "slurm", "qsub": "pbs"}
 
 
+class AmbiguousAnswerError(OSError):
+    """The scheduler's answer leaves open whether a job is in its queue."""
+
+    def __init__(self, doubt: str, answer: str) -> None:
+        said = " | ".join(filter(None, map(str.strip, answer.splitlines()))) or "nothing"
+        super().__init__(f"{AMBIGUOUS}{doubt} It said: {said}")
+
+
 @dataclass(frozen=True)
 class Scheduler:
+    """A scheduler's commands, and patterns for the lines of their answers."""
+
     submit: str
     resources: str  # options that a site can replace
+    receipts: tuple[str, ...]  # capture a new job's number and, if it is named, its cluster
     listing: str
-    unfinished: str  # matches a listing's line for a queued or running job, capturing its number
+    heading: str  # shows that an answer is a listing, even if it has no rows
+    row: str  # captures a job's number and its state
+    ended: tuple[str, ...]  # A job in any other state may yet run.
     cancel: str
+    unlisted: str = "(?!)"  # says that job {number} has ended, though the command fails
 
 
 # SGE's h_vmem and Torque's mem cap virtual memory.
 SCHEDULERS = {
     "lsf": Scheduler(
-        "bsub -J wvm -o {log}",
-        "-n 1 -M {mem_mb}MB -R rusage[mem={mem_mb}MB] -W {runtime}",
-        "bjobs -w",
-        r"^(\d+)\s+\S+\s+(?!DONE|EXIT)[A-Z]",
-        "bkill",
+        submit="bsub -J wvm -o {log}",
+        resources="-n 1 -M {mem_mb}MB -R rusage[mem={mem_mb}MB] -W {runtime}",
+        receipts=(r"Job <(\d+)> is submitted\b.*",),
+        listing="bjobs -w",
+        heading=r"JOBID\s+USER\s+STAT\b",
+        row=r"(\d+)(?:\[\d+\])?\s+\S+\s+([A-Z]{3,5})\b",
+        ended=("DONE", "EXIT"),
+        cancel="bkill",
+        unlisted="No unfinished job",
     ),
     "sge": Scheduler(
-        "qsub -terse -N wvm -V -S /bin/sh -j y -o {log}",
-        "-l h_vmem={vmem_mb}M,h_rt={seconds}",
-        "qstat -u {user}",
-        r"^\s*(\d+)\s+\S+\s+\S+\s+\S+\s+[^E\s]",
-        "qdel",
+        submit="qsub -terse -N wvm -V -S /bin/sh -j y -o {log}",
+        resources="-l h_vmem={vmem_mb}M,h_rt={seconds}",
+        receipts=(r"(\d+)", r"Your job (\d+) \(.*\) has been submitted\.?"),
+        listing="qstat -u {user}",
+        heading=r"job-ID\s+prior\b",
+        row=r"(\d+)\s+-?[\d.]+\s+\S+\s+\S+\s+([A-Za-z]+)\b",
+        ended=("Eqw",),
+        cancel="qdel",
     ),
     "pbs": Scheduler(
-        "qsub -N wvm -V -j oe -o {log}",
-        "-l mem={vmem_mb}mb,walltime={seconds}",
-        "qstat",
-        r"^(\d+)\S*\s+\S+\s+\S+\s+\S+\s+[^CF\s]\s",
-        "qdel",
+        submit="qsub -N wvm -V -j oe -o {log}",
+        resources="-l mem={vmem_mb}mb,walltime={seconds}",
+        receipts=(r"(\d+(?:\.[\w.-]+)?)",),
+        listing="qstat",
+        heading=r"Job (?:id|ID)\s+Name\b",
+        row=r"(\d+)\S*\s+\S+\s+\S+\s+[\d:-]+\s+([A-Z])\s",
+        ended=("C", "F"),
+        cancel="qdel",
+        unlisted=r"Unknown Job Id\D*{number}\b|\b{number}\b\S* Job has finished",
     ),
     "slurm": Scheduler(
-        "sbatch --parsable -J wvm -o {log}",
-        "--mem={mem_mb} -t {runtime}",
-        "squeue -a -h -u {user} -o %i",
-        r"^(\d+)",
-        "scancel",
+        submit="sbatch --parsable -J wvm -o {log}",
+        resources="--mem={mem_mb} -t {runtime}",
+        receipts=(r"(\d+)(?:;([\w.-]+))?", r"Submitted batch job (\d+)(?: on cluster ([\w.-]+))?"),
+        listing="squeue -a -u {user} -o %i",
+        heading=r"JOBID$|CLUSTER: \S+$",
+        row=r"(\d+)(?:[_+]\S+)?()$",  # squeue lists no job that has ended
+        ended=(),
+        cancel="scancel -u {user}",
     ),
 }
 
@@ -82,19 +120,20 @@ def _scheduler() -> Scheduler:
     found = (name for command, name in _SCHEDULER_BY_COMMAND.items() if shutil.which(command))
     name = os.environ.get("WVM_SCHEDULER") or next(found, None)
     if name not in SCHEDULERS:
-        raise OSError(
+        raise FileNotFoundError(
             f"No scheduler was found. Set WVM_SCHEDULER to one of {', '.join(SCHEDULERS)}."
         )
     return SCHEDULERS[name]
 
 
-def ask(template: str, *arguments: str, **values: object) -> str:
-    """Run a scheduler's command, filled in with `values`. Return its output, or raise OSError."""
+def _run(template: str, *arguments: str, **values: object) -> subprocess.CompletedProcess[str]:
+    """Run a scheduler's command, filled in with `values`."""
     words = [word.format(user=getpass.getuser(), **values) for word in template.split()]
-    # A user's defaults for squeue, such as SQUEUE_PARTITION, would hide live jobs from us.
-    variables = {key: text for key, text in os.environ.items() if not key.startswith("SQUEUE_")}
+    # A user's defaults, such as SQUEUE_PARTITION, would hide live jobs or aim at another cluster.
+    defaults = ("SQUEUE_", "SCANCEL_")
+    variables = {key: text for key, text in os.environ.items() if not key.startswith(defaults)}
     try:
-        done = subprocess.run(
+        return subprocess.run(
             [*words, *arguments],
             capture_output=True,
             text=True,
@@ -104,19 +143,108 @@ def ask(template: str, *arguments: str, **values: object) -> str:
             env=variables | ONE_THREAD,
         )
     except subprocess.TimeoutExpired:
-        raise OSError(f"{words[0]} gave no answer in {_TIMEOUT_SECONDS} s") from None
-    if done.returncode and "No unfinished job" not in done.stderr:  # LSF's empty list
-        raise OSError(f"{words[0]} failed: {' '.join((done.stderr or done.stdout).split())}")
+        raise TimeoutError(f"{words[0]} gave no answer in {_TIMEOUT_SECONDS} s") from None
+
+
+def _failure(done: subprocess.CompletedProcess[str]) -> str:
+    return f"{done.args[0]} failed: {' '.join((done.stderr or done.stdout).split())}"
+
+
+def ask(template: str, *arguments: str) -> str:
+    """Return the output of a scheduler's command, or raise OSError."""
+    done = _run(template, *arguments)
+    if done.returncode:
+        raise OSError(_failure(done))
     return done.stdout
 
 
-def _unfinished() -> set[str]:
-    scheduler = _scheduler()
-    return set(re.findall(scheduler.unfinished, ask(scheduler.listing), re.MULTILINE))
+def cluster_option(cluster: str | None) -> list[str]:
+    """Return the option that aims a SLURM command at a cluster, if one is named."""
+    return [f"--clusters={cluster}"] if cluster else []
+
+
+def receipts(scheduler: Scheduler, answer: str) -> set[str]:
+    """Return the ids of the jobs that the answer to a submission says were accepted."""
+    lines = map(str.strip, answer.splitlines())
+    found = (re.fullmatch(form, line) for line in lines for form in scheduler.receipts)
+    return {";".join(filter(None, receipt.groups())) for receipt in found if receipt}
+
+
+def unclear_submission(answer: str) -> AmbiguousAnswerError:
+    """Return the error for a submission that was neither clearly accepted nor clearly refused."""
+    doubt = "A job may have been submitted: look for it in the queue, and cancel it or let it end."
+    return AmbiguousAnswerError(doubt, answer)
+
+
+def _by_place(jobs: Iterable[str]) -> dict[tuple[str | None, str | None], dict[str, str]]:
+    """Return the jobs' ids by their numbers, for each SLURM cluster or PBS server."""
+    places: dict[tuple[str | None, str | None], dict[str, str]] = {}
+    for job in sorted(jobs):
+        parts = _JOB_ID.fullmatch(job)
+        if parts is None:
+            raise ValueError(f"'{job}' is not a job's id.")
+        places.setdefault((parts["cluster"], parts["server"]), {})[parts["number"]] = job
+    return places
+
+
+def _states(scheduler: Scheduler, jobs: Iterable[str]) -> dict[str, str]:
+    """Return the state of each of these jobs that its cluster or server still lists."""
+    states: dict[str, str] = {}
+    for (cluster, _), ids in _by_place(jobs).items():
+        # Given whole ids, PBS finds each job's server. The name in an id need not be a host's.
+        named = ids.values() if scheduler is SCHEDULERS["pbs"] else cluster_option(cluster)
+        listed = _read_listing(scheduler, _run(scheduler.listing, *named), set(ids))
+        states |= {job: listed[number] for number, job in ids.items() if number in listed}
+    return states
+
+
+def _read_listing(
+    scheduler: Scheduler, done: subprocess.CompletedProcess[str], numbers: set[str]
+) -> dict[str, str]:
+    """Return the listed states by number, or raise if a job's absence may not mean its end."""
+    answer = f"{done.stdout}\n{done.stderr}"
+    lines = [line.strip() for line in done.stdout.splitlines()]
+    listed = {row[1]: row[2] for line in lines if (row := re.match(scheduler.row, line))}
+    unexplained = [
+        number
+        for number in sorted(numbers - set(listed))
+        if not re.search(scheduler.unlisted.format(number=number), answer)
+    ]
+    if unexplained and done.returncode:
+        raise OSError(_failure(done))
+    is_listing = listed or any(re.match(scheduler.heading, line) for line in lines)
+    for number in unexplained:
+        has_unread_row = any(re.match(rf"{number}\b", line) for line in lines)
+        if has_unread_row or (answer.strip() and not is_listing):
+            doubt = f"{done.args[0]} does not show whether job {number} has ended."
+            raise AmbiguousAnswerError(doubt, answer)
+    return listed
+
+
+def _awaited(workdir: Path) -> set[str]:
+    """Return the jobs that were submitted from this folder and have not been seen to end."""
+    jobs = set()
+    with suppress(FileNotFoundError):
+        for entry in (workdir / _SUBMITTED_FILE).read_text().split():
+            if entry.startswith("-"):
+                jobs.discard(entry[1:])
+            else:
+                jobs.add(entry)
+    return jobs
+
+
+def _record(entry: str) -> None:
+    with _SUBMITTED_FILE.open("a") as ledger:
+        ledger.write(entry + "\n")
 
 
 def submit(script: str) -> str:
     """Submit Snakemake's job script with the resources that it states, and return the job's id."""
+    # Snakemake retries any submission that fails. It keeps each run's scripts in a new folder, so
+    # a file there holds back the rest of this run and no later run.
+    halt = Path(script).with_name("wvm-halted")
+    if halt.exists():
+        raise OSError(halt.read_text("utf-8"))
     lines = Path(script).read_text("utf-8").splitlines()
     header = next(n for n, line in enumerate(lines) if line.startswith("# properties"))
     needs = json.loads(lines[header].partition("=")[2])["resources"]
@@ -131,15 +259,27 @@ def submit(script: str) -> str:
     lines.insert(header + 1, "\n".join(start))
     Path(script).write_text("\n".join(lines) + "\n", "utf-8")
     try:
-        answer = ask(_scheduler().submit, *_options(_scheduler(), needs), script, log=log)
+        job = _hand_in(_scheduler(), script, needs, log)
+    except AmbiguousAnswerError as error:
+        halt.write_text(str(error), "utf-8")
+        raise
     except OSError as error:
         raise OSError(f"{REFUSED}{error}") from None
-    number = re.search(r"^(?:Job <)?(\d+)", answer, re.MULTILINE)
-    if number is None:
-        raise OSError(f"{REFUSED}{' '.join(answer.split())}")
-    with _SUBMITTED_FILE.open("a") as ledger:
-        ledger.write(number[1] + "\n")
-    return number[1]
+    _record(job)
+    return job
+
+
+def _hand_in(scheduler: Scheduler, script: str, needs: dict[str, object], log: Path) -> str:
+    try:
+        done = _run(scheduler.submit, *_options(scheduler, needs), script, log=log)
+    except TimeoutError as error:
+        raise unclear_submission(str(error)) from None
+    jobs, answer = receipts(scheduler, done.stdout), f"{done.stdout}\n{done.stderr}"
+    if done.returncode == 0 and len(jobs) == 1:
+        return jobs.pop()
+    if done.returncode > 0 and not receipts(scheduler, answer) and not LOST_REPLY.search(answer):
+        raise OSError(_failure(done))
+    raise unclear_submission(answer)
 
 
 def _options(scheduler: Scheduler, stated: dict[str, object]) -> list[str]:
@@ -165,39 +305,68 @@ def _options(scheduler: Scheduler, stated: dict[str, object]) -> list[str]:
         ) from None
 
 
-def status(number: str) -> str:
+def status(job: str) -> str:
     """Return "running" or "success" for a job.
 
     Any ended job counts as a success, since Snakemake retries it if its files are not there.
     """
-    listing: dict[str, Any] = {"time": 0.0, "submitted": [], "unfinished": []}
+    scheduler = _scheduler()
+    listing: dict[str, Any] = {"time": 0.0}
     with suppress(OSError, ValueError):
         listing = dict(json.loads(_LISTING_FILE.read_text()))
     is_fresh = time.time() - listing["time"] < _LISTING_FRESH_SECONDS
     # A listing speaks only for the jobs that were submitted before it was asked for.
-    if not is_fresh or number not in listing["submitted"]:
-        listing = {"submitted": _SUBMITTED_FILE.read_text().split()}
+    if not is_fresh or job not in listing.get("asked", ()):
+        listing = {"asked": sorted(_awaited(Path()) | {job})}
         try:
-            listing |= {"unfinished": sorted(_unfinished()), "time": time.time()}
+            listing |= {"states": _states(scheduler, listing["asked"]), "time": time.time()}
+        except AmbiguousAnswerError:
+            raise
         except OSError as error:
             print(f"{WARNING}{error}. It will be asked again.", file=sys.stderr)
             return "running"
         with atomic_write(_LISTING_FILE) as file:
             json.dump(listing, file)
-    return "running" if number in listing["unfinished"] else "success"
+    state = listing["states"].get(job)
+    if state is not None and state not in scheduler.ended:
+        return "running"
+    if state == "Eqw":  # SGE keeps a job that could not start, and may release it beside the retry.
+        with suppress(OSError):
+            cancel([job], scheduler)
+    _record(f"-{job}")
+    return "success"
+
+
+def cancel(jobs: Iterable[str], scheduler: Scheduler) -> None:
+    """Cancel jobs, each on its cluster or server. One that fails does not spare the others."""
+    answers = [
+        _run(scheduler.cancel, *cluster_option(cluster), *(ids if cluster else ids.values()))
+        for (cluster, _), ids in _by_place(jobs).items()
+    ]
+    if failures := [_failure(done) for done in answers if done.returncode]:
+        raise OSError("; ".join(failures))
 
 
 def outliving_jobs(workdir: Path) -> list[str]:
     """Return the jobs that earlier runs in this folder submitted and that have not ended.
 
-    Where no scheduler answers, no job is known of. One that still runs only writes whole files.
+    On a machine with no scheduler, no job is known of. One that still runs only writes whole files.
     """
     numbers = []
-    with suppress(OSError):
-        submitted = set((workdir / _SUBMITTED_FILE).read_text().split())
-        numbers += sorted(_unfinished() & submitted)
-        if not numbers:
-            forget_jobs(workdir)
+    if awaited := _awaited(workdir):
+        try:
+            scheduler = _scheduler()
+            states = _states(scheduler, awaited)
+        except FileNotFoundError:
+            return []
+        except OSError as error:
+            raise InputError(
+                f"Jobs of an earlier run may still be running: {' '.join(sorted(awaited))}. Try "
+                f"again or, if they have ended, delete {workdir / _SUBMITTED_FILE}. {error}"
+            ) from None
+        numbers = [job for job, state in states.items() if state not in scheduler.ended]
+    if not numbers:
+        forget_jobs(workdir)
     if (workdir / ".snakemake" / "slurm_logs").exists():
         with suppress(OSError):
             for line in ask("squeue -a -h -u {user} -o %i|%k|%Z").splitlines():
@@ -215,8 +384,8 @@ if __name__ == "__main__":
     action, *arguments = sys.argv[1:]
     try:
         if action == "cancel":
-            ask(_scheduler().cancel, *arguments)
+            cancel(arguments, _scheduler())
         else:
             print({"submit": submit, "status": status}[action](*arguments))
-    except OSError as error:
+    except (OSError, ValueError) as error:
         sys.exit(str(error))
