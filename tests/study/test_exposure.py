@@ -27,7 +27,7 @@ def table():
         ({"exposure": "x", "adjust_for": "x"}, "both 'exposure' and 'adjust_for'"),
         ({"exposure": "x", "randomised": "x"}, "both 'exposure' and 'randomised'"),
         ({"exposure": "x", "blocks": {"both": ["x", "z"]}}, "is in block 'both'"),
-        ({"exposure": "flat"}, r"'flat' cannot be tested \(constant\)"),
+        ({"exposure": "flat"}, r"'flat', which cannot be tested \(constant\)"),
     ],
 )
 def test_an_exposure_that_could_have_no_estimate_is_refused(table, settings, words):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from wvm.errors import InputError, listed
 from wvm.settings import Settings
-from wvm.study.names import ENVIRONMENT, UnknownNameError, resolve
+from wvm.study.names import ENVIRONMENT, UnknownNameError, folded, resolve
 from wvm.study.table import Table
 from wvm.study.target_scales import column_and_value
 
@@ -198,6 +198,26 @@ def _targets(
 def _spelled_out(given: Iterable[str]) -> set[str]:
     """Return the names in a setting as they were written, to tell them from a pattern's matches."""
     return {part.strip() for value in given for part in (value, *value.split(","))}
+
+
+def asked_for(table: Table, named: NamedColumns, settings: Settings) -> dict[int, str]:
+    """Return the columns that may not be set aside, each with the setting that names it.
+
+    A pattern in `before` or `predictors` means whichever of its matches are usable. A list of
+    genes or of targets is taken likewise, as a gene that was never detected is no mistake.
+    """
+    before = settings.before
+    earlier = (
+        [n for names in before.values() for n in names] if isinstance(before, dict) else before
+    )
+    asked, targets = {}, set(named.targets)
+    for setting, given in (("before", earlier), ("predictors", settings.predictors)):
+        spelled = set(map(folded, _spelled_out(given)))
+        for position in set(find_columns(table, setting, given)) - targets:
+            column = table.schema.columns[position]
+            if folded(column.name) in spelled and column.part != "matrix":
+                asked[position] = setting
+    return asked | dict.fromkeys(named.exposures, "exposure")
 
 
 def _exposures(

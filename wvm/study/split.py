@@ -19,7 +19,7 @@ from wvm.significance import CLEAR, LEAST_REPLICATES
 from wvm.spelling import percent
 from wvm.study import environments, identifiers, target_scales
 from wvm.study.environments import LEAST_ROWS_EACH
-from wvm.study.named_columns import NamedColumns, before_of, named_columns
+from wvm.study.named_columns import NamedColumns, asked_for, before_of, named_columns
 from wvm.study.names import is_label
 from wvm.study.replicates import Experiments
 from wvm.study.roles import Aside, Roles, Study
@@ -36,13 +36,17 @@ _STREAMED = (
     "so next to no effect can be shown to be direct."
 )
 _FIRST_ROWS = 200
+_MOST_REFUSALS_SHOWN = 5
 
 
 def split(table: Table, settings: Settings) -> Study:
     """Return the study: the table, each column's role and each row's environment."""
     named = named_columns(table, settings)
-    candidates, set_aside = _choose_candidates(table, named, settings)
+    asked = asked_for(table, named, settings)
     timing = timing_of(table, named, settings)
+    # The date that is the time is in use as such, so naming it does not make it a candidate.
+    asked = {column: setting for column, setting in asked.items() if column != timing.column}
+    candidates, set_aside = _choose_candidates(table, named, asked, settings)
     if timing.column in set_aside:
         set_aside[timing.column] = Aside("date", "the time, which the models allow for")
     copies = _copies_of_arms(table, named, candidates)
@@ -61,6 +65,7 @@ def split(table: Table, settings: Settings) -> Study:
     as_categories, curves = _forms_of_adjustments(table, named, codes, screen)
     others = [column for column in candidates if column not in intervened]
     aliases = copies | _aliases_of_environments(table, named, codes, others)
+    _require_none_asked_for(table, aliases, asked)
     candidates = [column for column in candidates if column not in aliases]
     models = _models(table, named, settings)
     discrete = _discrete(table, named, intervened, screen)
@@ -124,7 +129,7 @@ def _why_contrasts_alone(
 
 
 def _choose_candidates(
-    table: Table, named: NamedColumns, settings: Settings
+    table: Table, named: NamedColumns, asked: dict[int, str], settings: Settings
 ) -> tuple[list[int], dict[int, Aside]]:
     """Return the usable candidates, and the reason why each other one is set aside.
 
@@ -132,23 +137,32 @@ def _choose_candidates(
     """
     # A lone target is no candidate, so its gaps are judged later.
     offered = [column for column in named.offered if column not in named.lone_target]
-    # A date is set aside unless it is forced, so its faults do not matter.
-    checked = [c for c in offered if table.schema.columns[c].kind != "date" or c in named.forced]
+    wanted = {*named.forced, *asked}
+    # A date is set aside unless it is wanted, so its faults do not matter.
+    checked = [c for c in offered if table.schema.columns[c].kind != "date" or c in wanted]
     require_sound(table, *checked, *named.required, *named.lone_target)
     set_aside = {}
     for column in offered:
         if column in named.randomised:
             require_arms(table, column)
             continue
-        reason = _unusable(table, column, column in named.forced, settings)
-        if reason and column in named.exposures:
-            raise InputError(
-                f"The exposure '{table.schema.columns[column].name}' cannot be tested "
-                f"({reason.text}). Correct the column, or name another in 'exposure'."
-            )
+        reason = _unusable(table, column, column in wanted, settings)
         if reason:
             set_aside[column] = reason
+    _require_none_asked_for(table, {c: why.text for c, why in set_aside.items()}, asked)
     return [column for column in offered if column not in set_aside], set_aside
+
+
+def _require_none_asked_for(table: Table, reasons: dict[int, str], asked: dict[int, str]) -> None:
+    """Raise an InputError if a setting names any of the columns that would be set aside."""
+    refusals = [
+        f"Setting '{asked[column]}' names '{table.schema.columns[column].name}', which cannot be "
+        f"tested ({reason}). Correct the column, or remove it from '{asked[column]}'."
+        for column, reason in reasons.items()
+        if column in asked
+    ]
+    if refusals:
+        raise InputError("\n".join(refusals[:_MOST_REFUSALS_SHOWN]))
 
 
 def _unusable(table: Table, position: int, forced: bool, settings: Settings) -> Aside | None:
