@@ -7,6 +7,7 @@ import pytest
 
 from tests.tables import CLEAN, assert_clean, gzipped, read, write
 from wvm.errors import InputError
+from wvm.reading import limits
 from wvm.reading.load import load
 from wvm.settings import Settings
 
@@ -68,3 +69,12 @@ def test_other_json_is_refused_by_its_row(content, message, tmp_path):
 def test_one_object_of_columns_is_refused(tmp_path):
     with pytest.raises(InputError, match="JSON Lines"):
         read(write(tmp_path, CLEAN.to_json()))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_too_many_rows_are_refused_before_they_are_parsed(encoding, tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MOST_ROWS", len(CLEAN))
+    spaced = TEXT.replace("\n", "\r\n\r\n")
+    assert_clean(read(write(tmp_path, spaced.encode(encoding))))
+    with pytest.raises(InputError, match="which is the limit"):
+        read(write(tmp_path, ('{"y": 1}\r\nnot JSON\r\n' + spaced).encode(encoding)))

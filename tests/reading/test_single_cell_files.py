@@ -139,6 +139,7 @@ def test_an_early_files_categories_have_their_names(tmp_path):
 
 
 def test_numbered_layers_go_by_their_names(tmp_path):
+    """anndata 0.14.0 writes layers so under compat="0.14", but needs Python 3.13."""
     with small(tmp_path) as file:
         layers = file.require_group("layers")
         layers.attrs["encoding-version"] = "0.2.0"

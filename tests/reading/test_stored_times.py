@@ -7,6 +7,7 @@ import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
+import rdata
 from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 from pandas.io.sas.sas_constants import sas_date_formats, sas_datetime_formats
 
@@ -39,8 +40,21 @@ def test_sas_dates_and_moments_go_by_its_own_formats(tmp_path):
             assert not table.schema.notes, name
 
 
-@pytest.mark.parametrize("format", ["TOD8.", "HHMM5.", "MMSS8.", "E8601TM8.", "NLTIME8."])
-def test_a_sas_clock_is_seconds(format, tmp_path):
+@pytest.mark.parametrize(
+    "format",
+    [
+        "TOD8.",
+        "HHMM5.",
+        "MMSS8.",
+        "E8601TM8.",
+        "NLTIME8.",
+        "YEN9.",
+        "HEX4.",
+        "S370FPD4.",
+        "NLMNLGBP9.2",
+    ],
+)
+def test_sas_clocks_and_amounts_keep_their_numbers(format, tmp_path):
     table = formatted(tmp_path, "write_xport", format, 9049.0)
     assert table.values[0, 0] == 9049 and not table.schema.notes
 
@@ -131,3 +145,21 @@ def test_a_spreadsheets_time_runs_on_past_midnight(epoch, hours, tmp_path):
     table = load([tmp_path / "f.xlsx"], Settings())
     assert table.values[0].tolist() == [3600 * hour for hour in hours]
     assert [(c.kind, c.fault) for c in table.schema.columns[:2]] == [("number", ""), ("date", "")]
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "value"), [("nanotime", "date", 19_783.5), ("nanoduration", "number", 90.0)]
+)
+def test_rs_nanoseconds_are_times(name, kind, value, tmp_path):
+    """These S4 classes keep an integer's bits in a double, and say so only in `.S3Class`."""
+    nanoseconds = np.full(2, int(value * (86_400 if kind == "date" else 1)) * 10**9)
+    saved = rdata.conversion.convert_python_to_r_data(pd.DataFrame({"t": nanoseconds.view(float)}))
+    attributes = {".S3Class": "integer64", "class": name}
+    (vector,) = saved.object.value
+    vector.attributes = rdata.conversion.to_r.ConverterFromPythonToR().convert_to_r_attributes(
+        attributes
+    )
+    vector.info.attributes = vector.info.object = True
+    rdata.unparser.unparse_file(tmp_path / "f.rds", saved)
+    table = load([tmp_path / "f.rds"], Settings())
+    assert table.schema.columns[0].kind == kind and table.values[0, 0] == value

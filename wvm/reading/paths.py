@@ -27,7 +27,7 @@ def _matches(path: Path) -> list[Path]:
     if any((path / name).is_file() for name in _ZARR_MARKS):
         raise InputError(
             f"{path} is a Zarr store, which wvm does not read. If it holds AnnData, convert it: "
-            f"anndata.read_zarr('{path}').write_h5ad('data.h5ad')."
+            f"anndata.read_zarr({str(path)!r}).write_h5ad(NEW_FILE), under an unused name."
         )
     if path.is_dir() and not contents_of(path):
         within = sorted(filter(matrix_files, filter(Path.is_dir, path.iterdir())))

@@ -4,6 +4,7 @@ Arrow's reader would move times to UTC, round long identifiers, and refuse a who
 word among a column's numbers.
 """
 
+import codecs
 import io
 import json
 from collections.abc import Iterator
@@ -26,8 +27,8 @@ SIGNATURE = rb'(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*(\[[\s\0]*)?\{[\s\0]*"'
 SIGNATURE += rb'|(?:[^\n]*\n){1,20}(?:\{"[^\n\t]*\}\r?\n){2}'
 
 _REMEDY = (
-    "Write one object on each line (JSON Lines), "
-    "as pandas' to_json(orient='records', lines=True) does."
+    "Write one object on each line (JSON Lines), or save the table as CSV or Parquet. In pandas, "
+    "use to_csv or to_parquet, as to_json rounds small numbers to 0."
 )
 # An object is kept as a tuple of its pairs, since a dictionary would hide a repeated key.
 _DECODER = json.JSONDecoder(object_pairs_hook=tuple)
@@ -35,8 +36,8 @@ _DECODER = json.JSONDecoder(object_pairs_hook=tuple)
 
 def read(stream: Stream, settings: Settings) -> Sheet:
     source, columns, numbers = stream.source, dict[str, list[Any]](), list[int]()
-    faults = {}
-    for number, record in _records(stream, marked_encoding(stream.start) or settings.encoding):
+    faults, encoding = {}, marked_encoding(stream.start) or settings.encoding
+    for number, record in _records(stream, encoding):
         for name, value in _flattened(record):
             values = columns.setdefault(name, [])
             if len(values) > len(numbers):
@@ -45,6 +46,8 @@ def read(stream: Stream, settings: Settings) -> Sheet:
             values += [None] * (len(numbers) - len(values))
             values.append(value)
         numbers.append(number)
+        if len(numbers) == 1:
+            _require_room(stream, encoding, len(columns))
         require_within_limits(source, len(numbers), len(columns))
     if len(numbers) == 1:
         raise InputError(f"{source} is a single JSON object. {_REMEDY}")
@@ -55,6 +58,17 @@ def read(stream: Stream, settings: Settings) -> Sheet:
         if not is_parent or any(value is not None for value in values):
             _add(sheet, tidy(name), values + [None] * (len(numbers) - len(values)), settings)
     return sheet
+
+
+def _require_room(stream: Stream, encoding: str | None, width: int) -> None:
+    """Refuse a file that is past the limits, by counting the lines that end an object.
+
+    This is far quicker than parsing them, and holds none. `width` counts the first object's keys.
+    """
+    rows = 0
+    for text in codecs.iterdecode(stream.chunks(), encoding or "utf-8", "replace"):
+        rows += text.count("}\n") or text.count("}\r")
+        require_within_limits(stream.source, rows, width)
 
 
 def _records(stream: Stream, encoding: str | None) -> Iterator[tuple[int, tuple[Any, ...]]]:

@@ -26,6 +26,7 @@ RObject = Any  # a node of rdata's parse
 _FIRST_FRAME = re.compile(rb"\0\0[\2\3]\x13(....)\0\0[\0-\3][\x0a\x0d\x0e\x10](....)", re.DOTALL)
 _FIRST_MATRIX = re.compile(rb"\0\0[\2\3][\x0d\x0e](....)", re.DOTALL)
 _NO_ZONE_NOTE = "times that were saved without a zone are read in UTC"
+_LENGTHS_OF_TIME = {"difftime", "Period", "Duration", "Interval", "nanoduration"}
 _DIFFTIME_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 # As in lubridate, a year has 365.25 days, and a month is a twelfth of it.
 _YEAR = 31_557_600
@@ -122,7 +123,9 @@ class _Reader:
         return dict(self.pairs(node.attributes)).get(name)
 
     def _classes(self, node: RObject) -> list[str]:
-        return self._texts(self._attribute(node, "class"))
+        """Return a node's classes. An S4 object lists the S3 classes that it extends apart."""
+        named = (self._attribute(node, name) for name in ("class", ".S3Class"))
+        return [text for classes in named for text in self._texts(classes)]
 
     def _is_table(self, node: RObject) -> bool:
         names = self._attribute(node, "dimnames")
@@ -174,7 +177,7 @@ class _Reader:
                     f"{self._source}: column '{name}' is a list or a matrix. "
                     "Make plain columns of it, or exclude it if it can cause nothing."
                 )
-            if {"difftime", "Period", "Duration", "Interval"}.intersection(self._classes(node)):
+            if _LENGTHS_OF_TIME.intersection(self._classes(node)):
                 self._notes.append(f"the lengths of time in '{name}' are read as seconds")
             labels = self._attribute(node, "labels")
             if labels is not None:
@@ -200,7 +203,10 @@ class _Reader:
             return pd.Series([], dtype=float)
         elif "integer64" in classes:  # the bits of an integer, in a double
             exact = np.asarray(node.value, float).view(np.int64)
-            return pd.Series(exact, dtype="Int64").mask(exact == np.iinfo(np.int64).min)
+            values = pd.Series(exact, dtype="Int64").mask(exact == np.iinfo(np.int64).min)
+            if {"nanotime", "nanoduration"}.isdisjoint(classes):
+                return values
+            values = values.astype(float) / 1e9
         else:
             values = pd.Series(np.ma.filled(np.ma.asarray(node.value, float), np.nan))
         if kind == "LGL":
@@ -211,7 +217,7 @@ class _Reader:
             return values.map(levels).astype(pd.CategoricalDtype(known, "ordered" in classes))
         if "Date" in classes:
             return _moments(values * 86_400)
-        if "POSIXct" in classes:
+        if "POSIXct" in classes or "nanotime" in classes:
             zone = next(iter(self._texts(self._attribute(node, "tzone"))), "")
             if not zone and _NO_ZONE_NOTE not in self._notes:
                 self._notes.append(_NO_ZONE_NOTE)

@@ -80,8 +80,10 @@ _SAS_CLOCK = re.compile(
 )
 # Any other format is a user's, however much its name looks like a date's.
 _SAS_BUILT_IN = re.compile(
-    r"|NULL|\$?(BEST[DX]?|CHAR|UPCASE|COMMAX?|DOLLARX?|EUROX?|NEGPAREN|NUMX|PERCENTN?|PVALUE|FRACT"
-    "|NL(BEST|NUMI?|MNYI?|PCT[INP]?)|[DEFZ])?"
+    "|NULL|BEST[DX]?|COMMAX?|DOLLARX?|EUROX?|YEN|NEGPAREN|NUMX|PERCENTN?|PVALUE|ODDSR|FRACT|[DEFZ]"
+    "|BINARY|HEX|OCTAL|ROMAN|SSN|WORD[FS]|SIZEK(B|MG)?|FLOAT|IEEER?|P?IBR?|P[DK]|M?RB|ZD|VAXRB|VMSZN"
+    "|S370F(F|IBU?|PDU?|PIB|RB|ZD[LSTU]?)|EUR(FR|TO)[A-Z]{3}"
+    "|NL(BEST|NUMI?|MNYI?|MN[IL][A-Z]{3}|PCT[INP]?|PVALUE|STR(MON|QTR|WK))"
     f"|{_SAS_DATE.pattern}|{_SAS_MOMENT.pattern}|{_SAS_CLOCK.pattern}"
 )
 
@@ -150,12 +152,13 @@ def read(stream: Stream, settings: Settings) -> Sheet:
     if business:
         sheet.notes.append(
             f"the business calendar of {listed(business)} is not in the file, so they are read as "
-            "numbers of working days; Stata's dofb() makes dates of them"
+            "numbers of working days; Stata's dofb() makes dates of them, to be formatted as %td"
         )
     if described.missing_ranges:
         columns = listed(described.missing_ranges)
         sheet.notes.append(f"the values that it declares missing are empty cells, in {columns}")
-    unlabelled = (name for name in formats if name not in labels)
+    types = described.readstat_variable_types
+    unlabelled = (name for name in formats if name not in labels and types[name] != "string")
     custom = [name for name in unlabelled if not _SAS_BUILT_IN.fullmatch(_base_name(formats[name]))]
     if custom and kind.startswith("SAS"):
         sheet.notes.append(
