@@ -14,7 +14,7 @@ Reshaping a sheet:
     widening, sample_sheet   widen a long table, and join a sample sheet
 From sheets to a table:
     cells, column_types      a column's cells in one source, and the type of the whole column
-    numbers, dates           parse text
+    numbers, units, dates    parse text
     times                    read the setting `time`
     nested                   combine labels, for `subject` and for site:block
     missing_codes, counts    codes such as -999, and size factors for sequencing counts

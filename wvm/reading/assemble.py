@@ -198,7 +198,7 @@ def _match_headers(sheets: list[Sheet], notes: list[str]) -> list[str]:
         renamed = {
             n: free.pop(folded(n)) for n in sheet.columns if n not in names and folded(n) in free
         }
-        for attribute in ("columns", "labels", "cell_lines", "conventions", "faults"):
+        for attribute in ("columns", "labels", "cell_lines", "units", "conventions", "faults"):
             by_name = getattr(sheet, attribute)
             setattr(sheet, attribute, {renamed.get(name, name): by_name[name] for name in by_name})
         sheet.untyped = {renamed.get(name, name) for name in sheet.untyped}

@@ -34,6 +34,7 @@ class Part:
     sheet_mark: str | None = None  # the decimal mark that the rest of the source shows
     comma_likely: bool = False
     typed: bool = False  # whether text was stored as text, by a format that has numbers too
+    units: pa.Array | None = None  # each cell's unit, if the source gives units
 
     @cached_property
     def text(self) -> pa.Array:
@@ -98,7 +99,8 @@ def parts_of(sheet: Sheet, decimal: str | None) -> dict[str, Part]:
     for name, cells in sheet.columns.items():
         origin = sheet.conventions.get(name, sheet)
         mark = _decimal_mark(origin)
-        parts[name] = Part(cells, decimal, mark, origin.comma_likely, sheet.is_typed(name))
+        typed, units = sheet.is_typed(name), sheet.units.get(name)
+        parts[name] = Part(cells, decimal, mark, origin.comma_likely, typed, units)
     return parts
 
 

@@ -18,8 +18,9 @@ from wvm.reading import missing_codes
 from wvm.reading.cells import Part
 from wvm.reading.dates import as_days, looks_like_date, looks_like_time, read_dates, read_times
 from wvm.reading.numbers import EXACT, MISSING, bounds, is_among, is_bound, mark_censored, matches
+from wvm.reading.units import NO_UNIT, in_one_unit, split_units
 from wvm.study.names import folded, in_natural_order
-from wvm.study.table import MOST_LEVELS, Column
+from wvm.study.table import MOST_LEVELS, Code, Column
 
 _MISSING_AMONG_WORDS = ("NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "#N/A", "\\N")
 _STARS = ("*", "**", "***", "****")
@@ -28,6 +29,8 @@ _NUMERAL = r"^[+-]?\d*[.,]?\d+$"
 _BAND = r"(?i)^\d+ ?(\+|or more|and (over|above)|(-|to) ?\d+)$"
 _MOST_BANDS = 12  # Beside more numbers than this, 90+ is a bound on a measurement.
 _ROUNDED_LONG_ID = re.compile(r"\d([.,]\d+)?[eE]\+(1[1-9]|2\d)")  # as spreadsheets leave it
+# These are the ways to write a flag, each as no and yes.
+_FLAG_PAIRS = (("false", "true"), ("0", "1"), ("0.0", "1.0"), ("no", "yes"), ("n", "y"), ("f", "t"))
 
 Place = Callable[[int], str]  # names a row for a message
 Typed = tuple[Column, Floats, str]
@@ -65,6 +68,8 @@ def category_column(name: str, parts: list[Part], missing: Sequence[str]) -> Typ
     else:
         absent, note = _absent_among_words(text)
     levels, codes = _encode(text, absent)
+    if _is_mixed_flag(levels):
+        return _flag(name, levels, codes)
     ordered = in_natural_order(levels)
     places = {level: place for place, level in enumerate(ordered)}
     recoded = np.array([*map(places.get, levels), np.nan], float)
@@ -76,13 +81,15 @@ def category_column(name: str, parts: list[Part], missing: Sequence[str]) -> Typ
 def typed_column(name: str, parts: list[Part], place: Place, missing: Sequence[str] = ()) -> Typed:
     """Return a column of the type that its cells show. `missing` holds the user's codes."""
     parts, count = _without_codes(parts, missing)
-    column, values, note = _infer_type(name, parts, place)
+    column, values, note = _infer_type(name, parts, place, missing)
     if list(missing) != [missing_codes.NO_CODES]:
         if column.kind == "number":
             measured = values[~np.isin(values, column.censored)] if column.censored else values
-            column = replace(column, codes=missing_codes.suspected_codes(measured))
+            column = replace(column, codes=column.codes or missing_codes.suspected_codes(measured))
         elif column.kind == "text":
             column = replace(column, codes=missing_codes.suspected_words(column.levels, values))
+    else:
+        column = replace(column, codes=())
     return column, values, _with_count(note, count)
 
 
@@ -99,7 +106,7 @@ def _joined(*notes: object) -> str:
     return "; ".join(str(note) for note in notes if note)
 
 
-def _infer_type(name: str, parts: list[Part], place: Place) -> Typed:
+def _infer_type(name: str, parts: list[Part], place: Place, missing: Sequence[str]) -> Typed:
     cells = [part.cells for part in parts]
     if all(isinstance(c, np.ndarray) and c.dtype.kind == "M" for c in cells):
         return Column(name, "date"), as_days(np.concatenate(cells)), ""
@@ -108,7 +115,11 @@ def _infer_type(name: str, parts: list[Part], place: Place) -> Typed:
         return _categories(name, *_encode(text, is_among(text, [""])))
     column, values, note = _from_cells(name, parts, place)
     if column.kind != "number":
-        return _times(name, _joined_text(parts), place) or (column, values, note)
+        read = _times(name, _joined_text(parts), place)
+        # A few values with units, such as doses of 10 mg and 20 mg, stay categories.
+        if not read and column.kind == "identifier":
+            read = _with_units(name, parts, place, missing)
+        return read or (column, values, note)
     if all(isinstance(c, np.ndarray) for c in cells):
         return column, values, note
     stored_as_text = all(part.typed and not isinstance(part.cells, np.ndarray) for part in parts)
@@ -145,7 +156,7 @@ def _from_cells(name: str, parts: list[Part], place: Place) -> Typed:
         start += len(read.values)
     note = next((part.note for part in numbers if part.note), "")
     if not words.any():
-        return Column(name, "number", fault=fault), values, note
+        return _converted(Column(name, "number", fault=fault), values, note, parts, place)
 
     text = _joined_text(parts)
     filled = values[~np.isnan(values)]
@@ -154,6 +165,8 @@ def _from_cells(name: str, parts: list[Part], place: Place) -> Typed:
         column, codes, note = _words(name, text)
         band = f"'{distinct_words[0]}' is a range, so the numbers are read as categories"
         return column, codes, _joined(band if distinct else "", note)
+    if 0 < distinct <= 2 and _is_mixed_flag(_encode(text, ~words & np.isnan(values))[0]):
+        return _categories(name, *_encode(text, ~words & np.isnan(values)))
     mostly_numbers = len(filled) >= words.sum() or distinct > len(distinct_words)
     if mostly_numbers or (distinct > 1 and all(map(is_bound, distinct_words.to_pylist()))):
         stars = words & is_among(text, _STARS)
@@ -168,15 +181,66 @@ def _from_cells(name: str, parts: list[Part], place: Place) -> Typed:
         if unread.any():
             fault = (
                 f"Column '{name}' holds numbers, but has {_bad_cells(text, unread, place)}. "
-                f"Correct them, list their words in 'missing_values', or {EXCLUDING}."
+                "Write a value that is out of range as a bound, such as >500, and list words that "
+                f"mean not measured in 'missing_values'. Otherwise correct them, or {EXCLUDING}."
             )
-        marked = mark_censored(values, censored & ~unread)
-        return Column(name, "number", fault=fault, censored=marked), values, note
+        column = Column(name, "number", fault=fault)
+        column, values, note = _converted(column, values, note, parts, place)
+        return (
+            replace(column, censored=mark_censored(values, censored & ~np.isnan(values))),
+            values,
+            note,
+        )
     missing = is_among(text, MISSING)
     sample = text.filter(~missing)[:5000].unique()[:200].to_pylist()
     if 2 * sum(map(looks_like_date, sample)) > len(sample):
         return _dates(name, *_encode(text, missing), place)
     return _words(name, text)
+
+
+def _with_units(name: str, parts: list[Part], place: Place, missing: Sequence[str]) -> Typed | None:
+    """Return a column of measurements such as 880 MiB as numbers, or None for other text."""
+    split = split_units(_joined_text(parts))
+    if split is None:
+        return None
+    bare, start = [], 0
+    for part in parts:
+        numbers, units = (cells.slice(start, len(part.text)) for cells in split)
+        bare.append(replace(part, cells=numbers, units=units))
+        start += len(numbers)
+    bare, count = _without_codes(bare, missing)
+    column, values, note = _from_cells(name, bare, place)
+    if column.kind != "number":
+        return None
+    note = _joined("each number is read without the unit that follows it", note)
+    return column, values, _with_count(note, count)
+
+
+def _converted(column: Column, values: Floats, note: str, parts: list[Part], place: Place) -> Typed:
+    """Return numbers in their commonest unit, or with a fault if their units cannot be equated."""
+    if all(part.units is None for part in parts):
+        return column, values, note
+    blank = pa.scalar("", pa.large_string())
+    units = pa.concat_arrays([part.units or pa.repeat(blank, len(part.cells)) for part in parts])
+    converted, unit, first_rows = in_one_unit(values, units)
+    if not first_rows:
+        return column, values, note
+    lost = {other or NO_UNIT: row for other, row in first_rows.items() if np.isnan(converted[row])}
+    if lost:
+        shown = "; ".join(f"'{other}' at {place(row)}" for other, row in list(lost.items())[:3])
+        fault = (
+            f"Column '{column.name}' is mostly in '{unit}', but has {shown}, which wvm cannot "
+            f"convert to it. Give all its values in one unit, spelled alike, or {EXCLUDING}."
+        )
+        return replace(column, fault=column.fault or fault), values, note
+    # A code such as -999 can be recognised only before it is converted.
+    codes = tuple(
+        Code(value, int((converted == value).sum()), code.spelling)
+        for code in missing_codes.suspected_codes(values)
+        for value in np.unique(converted[values == code.value]).tolist()
+    )
+    note = _joined(note, f"values in {listed(first_rows)} are converted to '{unit}'")
+    return replace(column, codes=codes), converted, note
 
 
 def _bad_cells(text: pa.Array, bad: Flags, place: Place) -> str:
@@ -231,11 +295,31 @@ def _categories(name: str, levels: tuple[str, ...], codes: Floats) -> Typed:
     """Return a column of categories, or of identifiers if it has too many levels."""
     if len(levels) > min(MOST_LEVELS, max(2, np.isfinite(codes).sum() / 2)):
         return Column(name, "identifier"), codes, ""
-    if levels and {level.lower() for level in levels} <= {"true", "false"}:
-        truths = [code for code, level in enumerate(levels) if level.lower() == "true"]
-        codes = np.where(np.isnan(codes), np.nan, np.isin(codes, truths))
-        levels = ("false", "true")
+    if _is_mixed_flag(levels) or (levels and set(map(str.lower, levels)) <= {"true", "false"}):
+        return _flag(name, levels, codes)
     return Column(name, "text", levels), codes, _lookalikes_note(levels)
+
+
+def _is_mixed_flag(levels: tuple[str, ...]) -> bool:
+    """Return whether the levels are yes and no in several notations, such as TRUE beside 1.
+
+    A letter counts only beside its opposite, as N and T may be normal and tumour.
+    """
+    spellings = set(map(str.lower, levels))
+    pairs = [pair for pair in _FLAG_PAIRS if spellings.intersection(pair)]
+    is_whole = all(spellings.issuperset(p) or len(p[0]) > 1 or p[0].isdigit() for p in pairs)
+    has_words = any(pair[0].isalpha() for pair in pairs)
+    return len(pairs) > 1 and is_whole and has_words and spellings <= set().union(*pairs)
+
+
+def _flag(name: str, levels: tuple[str, ...], codes: Floats) -> Typed:
+    """Return a column of false and true, its codes, and a note if it mixes notations."""
+    yeses = [level for level in levels if level.lower() in dict(_FLAG_PAIRS).values()]
+    values = np.where(np.isnan(codes), np.nan, np.isin(codes, list(map(levels.index, yeses))))
+    noes = [level for level in levels if level not in yeses]
+    readings = [f"{listed(s)} as {truth}" for s, truth in ((yeses, "true"), (noes, "false")) if s]
+    note = f"wvm reads {', and '.join(readings)}" if _is_mixed_flag(levels) else ""
+    return Column(name, "text", ("false", "true")), values, note
 
 
 def _lookalikes_note(levels: tuple[str, ...]) -> str:

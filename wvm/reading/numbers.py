@@ -30,10 +30,11 @@ _LIMIT = r"(l?lo[dq]|u?lo[dq]|[mi]?dl|ql|rl|limit|detection limit)"
 _BELOW = re.compile(
     rf"(?i)(<=?|≤|below|less than)\s*({_LIMIT}|(?P<number>[-+.,\d][-+.,\de]*))"
     r"|n\.?d\.?|b\.?[dq]\.?l\.?|bl[oq]q?|blod|lo[dq]|lloq"
-    r"|not detected|undetect(ed|able)|non-?detect"
+    r"|not detected|undetect(ed|able)|non-?detect|under([ -]?(flow|range))?"
 )
 _ABOVE = re.compile(
     rf"(?i)(>=?|≥|above|more than)\s*({_LIMIT}|(?P<number>[-+.,\d][-+.,\de]*))|aloq|uloq|tntc"
+    r"|over([ -]?(flow|range|load))?|ovrflw|saturated"
 )
 _TOP_CODED = re.compile(r"(?P<number>\d+) ?\+")
 

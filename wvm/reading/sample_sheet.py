@@ -53,14 +53,27 @@ def _loosely(name: str) -> str:
     return re.sub(r"^x(?=\d)", "", re.sub(r"[\W_]", ".", name.casefold()))
 
 
+def _unpadded(name: str) -> str:
+    """Return the loose name without leading zeros in its numbers, as the well A01 is A1."""
+    return re.sub(r"(?<!\d)0+(?=\d)", "", _loosely(name))
+
+
 def _positions(ids: Sequence[str], known: Sequence[str]) -> list[int]:
-    """Return each identifier's row in the sample sheet, or -1 if it has none."""
+    """Return each identifier's row in the sample sheet, or -1 if it has none.
+
+    The identifiers that are left over are compared more and more loosely. Two are matched only if
+    no third is like them.
+    """
     exact = {name: row for row, name in enumerate(known) if name}
-    unused = {name: _loosely(name) for name in exact.keys() - set(ids)}
-    unmatched = {name: _loosely(name) for name in set(ids) - exact.keys()}
-    counts = Counter([*unused.values(), *unmatched.values()])
-    loose = {alike: exact[name] for name, alike in unused.items() if counts[alike] == 2}
-    return [exact[name] if name in exact else loose.get(unmatched[name], -1) for name in ids]
+    rows = {name: exact[name] for name in ids if name in exact}
+    for simplified in (_loosely, _unpadded):
+        taken = set(rows.values())
+        unused = {row: simplified(name) for name, row in exact.items() if row not in taken}
+        unmatched = {name: simplified(name) for name in set(ids) - rows.keys()}
+        counts = Counter([*unused.values(), *unmatched.values()])
+        free = {alike: row for row, alike in unused.items() if counts[alike] == 2}
+        rows |= {name: free[alike] for name, alike in unmatched.items() if alike in free}
+    return [rows.get(name, -1) for name in ids]
 
 
 def _best_match(
@@ -74,7 +87,7 @@ def _best_match(
     offered: dict[str | None, list[str]] = {None: list(sheet.columns), **spellings}  # type: ignore[dict-item]
     if sheet.annotations is not None:
         del offered[None]  # A single-cell matrix always has its samples in rows.
-    loose_keys = {key: set(map(_loosely, set(known))) for key, known in keys.items()}
+    loose_keys = {key: set(map(_unpadded, set(known))) for key, known in keys.items()}
     scores = {}
     for column, ids in offered.items():
         distinct = set(ids) - {""}
@@ -82,7 +95,7 @@ def _best_match(
         are_row_numbers = numerals and len(distinct & set(map(str, range(len(ids) + 1)))) == len(
             ids
         )
-        loose = set(map(_loosely, distinct))
+        loose = set(map(_unpadded, distinct))
         for key, known in keys.items():
             named = bool(column) and _loosely(column or "") == _loosely(key)
             shared = len(loose & loose_keys[key])
@@ -199,8 +212,8 @@ def _join(
     loose = [(n, known[r]) for n, r in zip(ids, rows, strict=True) if r >= 0 and n != known[r]]
     if loose:
         sheet.notes.append(
-            f"{len(loose):,} identifier(s) match only without case and punctuation, such as "
-            "'{}' and '{}'".format(*loose[0])
+            f"{len(loose):,} identifier(s) match only without case and punctuation, or leading "
+            "zeros, such as '{}' and '{}'".format(*loose[0])
         )
     sheet, extra = sheet.take(np.flatnonzero(found)), samples.take(np.array(rows)[found])
     if key and column:

@@ -63,6 +63,7 @@ class Sheet:
     row_labels_note: str = ""
     conventions: dict[str, "Sheet"] = field(default_factory=dict)  # where a joined column came from
     cell_lines: dict[str, Integers] = field(default_factory=dict)  # `lines` for each widened column
+    units: dict[str, pa.Array] = field(default_factory=dict)  # each widened cell's unit, if given
     annotations: set[str] | None = None  # beside a matrix, the columns that are not part of it
     aliases: dict[str, str] = field(
         default_factory=dict
@@ -93,6 +94,7 @@ class Sheet:
             columns={name: cells.take(rows) for name, cells in self.columns.items()},
             lines=self.lines[rows],
             cell_lines={name: lines[rows] for name, lines in self.cell_lines.items()},
+            units={name: units.take(rows) for name, units in self.units.items()},
             row_labels=None if self.row_labels is None else self.row_labels.take(rows),
         )
 

@@ -10,10 +10,12 @@ from wvm.errors import InputError, listed
 from wvm.reading.cells import Part, labelled
 from wvm.reading.limits import require_within_limits
 from wvm.reading.sheet import Deferred, Sheet, Stored
+from wvm.reading.units import are_units
 from wvm.settings import Settings
-from wvm.study.names import resolve
+from wvm.study.names import resolve, words_of
 
 _VALUE_NAMES = ("value", "values", "result", "measurement")
+_UNIT_WORDS = {"unit", "units", "uom", "valueuom"}
 _MOST_REPEATS_SHOWN = 3
 _NEARLY_ALL_ROWS = 0.9
 _LEAST_FLAG_GROWTH = 1.25  # A column that multiplies the rows by more than this may be a flag.
@@ -60,12 +62,15 @@ def widened(sheet: Sheet, settings: Settings) -> Sheet:
     source_row = np.full((len(examples), len(first)), -1)
     source_row[variable, observation] = np.arange(len(observation))
     for value_column in values_from:
+        unit_column = _unit_column(texts, list(others), keys, value_column)
         for example, rows in zip(examples, source_row, strict=True):
             parts = [texts[name][example].as_py() for name in names_from]
             if len(values_from) > 1:
                 parts.insert(0, value_column)
             name = "_".join(parts)
             wide.add(name, _spread(sheet.columns[value_column], rows))
+            if unit_column:
+                wide.units[name] = _spread(texts[unit_column], rows)
             wide.untyped.add(name)  # one column of text can hold words for some, numbers for others
             wide.cell_lines[name] = np.where(rows < 0, wide.lines, sheet.lines[rows])
     wide.notes.append(
@@ -95,6 +100,23 @@ def _values_column(sheet: Sheet, codes: dict[str, Integers], names_from: list[st
             f"values, such as {listed(likely, 3)}."
         )
     return (usual or numeric)[0]
+
+
+def _unit_column(
+    texts: dict[str, pa.Array], others: list[str], keys: list[str], value_column: str
+) -> str | None:
+    """Return the column that gives the values' units, if any does.
+
+    A key that is called unit may be a ward, so a key must hold known units. Where results are
+    given both as measured and in standard units, each is followed by its unit.
+    """
+    names = list(texts)
+    place = names.index(value_column)
+    for name in (*names[place:], *reversed(names[:place])):
+        is_named = name not in keys and not _UNIT_WORDS.isdisjoint(words_of(name))
+        if name in others and (is_named or are_units(texts[name][:5000].unique().to_pylist())):
+            return name
+    return None
 
 
 def _combined(columns: list[Integers], rows: int) -> tuple[Integers, Integers]:
