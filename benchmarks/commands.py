@@ -3,8 +3,10 @@
     python -m benchmarks.commands example [--beside COMMIT]
     python -m benchmarks.commands stroke stroke-trial.parquet
     python -m benchmarks.commands stem stem-cells.parquet
+    python -m benchmarks.commands ozone ozone.parquet
 
-`--beside` also times the code of another commit, by turns with this one.
+`--beside` also times the code of another commit, by turns with this one. The ozone is also timed in
+a script that fits one regression to it.
 """
 
 import argparse
@@ -13,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +28,14 @@ _FLAGS = {
     "example": "",
     "stroke": "--target ID14 --environment COUNTRY --exclude TD,DIED",
     "stem": "--target * --environment perturbation --intervened auto --adjust-for day",
+    "ozone": "--target O3 --environment month",
 }
+_ONE_REGRESSION = """
+import sys, pandas, statsmodels.formula.api as smf
+table = pandas.read_parquet(sys.argv[1])
+terms = " + ".join(table.columns.drop(["O3", "month"]))
+print(smf.ols(f"O3 ~ {terms} + C(month)", table).fit().summary())
+"""
 # A commit without the experiment route refuses these, and is timed without them.
 _ARMS = {"stroke": ["--randomised", "RXASP,RXHEP"]}
 
@@ -47,6 +57,13 @@ def timed(code: Path, name: str, data: list[str]) -> tuple[float, float]:
         return early, time.perf_counter() - started
 
 
+def one_regression(data: list[str]) -> tuple[float, float]:
+    """The same for the script, which has no early effects."""
+    started = time.perf_counter()
+    subprocess.check_output([sys.executable, "-c", _ONE_REGRESSION, *data])
+    return np.nan, time.perf_counter() - started
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("name", choices=_FLAGS)
@@ -62,12 +79,15 @@ if __name__ == "__main__":
             codes[given.beside] = Path(other)
         for code in codes.values():  # An installation compiles the modules once, too.
             compileall.compile_dir(code / "wvm", quiet=1)
-        turns = [
-            [timed(code, given.name, given.data) for code in codes.values()]
-            for _ in range(given.turns)
-        ]
+        runs = {label: partial(timed, code, given.name) for label, code in codes.items()}
+        runs |= {"one regression": one_regression} if given.name == "ozone" else {}
+        turns = [[run(given.data) for run in runs.values()] for _ in range(given.turns)]
+    medians = np.median(turns, axis=0)
     rows = [
-        [label, *("" if np.isnan(seconds) else f"{seconds:.1f}" for seconds in medians)]
-        for label, medians in zip(codes, np.median(turns, axis=0), strict=True)
+        [label, *("" if np.isnan(seconds) else f"{seconds:.1f}" for seconds in times)]
+        for label, times in zip(runs, medians, strict=True)
     ]
-    print(markdown(given.name, ["code", "early effects, s", "report, s"], rows))
+    title = given.name
+    if len(runs) > 1:
+        title += f": {medians[0, 1] / medians[-1, 1]:.2f} times the time of {rows[-1][0]}"
+    print(markdown(title, ["code", "early effects, s", "report, s"], rows))

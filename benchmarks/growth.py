@@ -1,6 +1,5 @@
 """How time and memory grow with a table: `python -m benchmarks.growth [sites | ab | rows]...`."""
 
-import resource
 import sys
 import tempfile
 import time
@@ -12,6 +11,7 @@ import pandas as pd
 import wvm
 from benchmarks import scale
 from benchmarks.scoring import PAPER
+from benchmarks.speed import seconds
 from benchmarks.tables import markdown
 
 
@@ -35,11 +35,14 @@ def ab_test(rows: int = 2_000_000) -> pd.DataFrame:
 
 def _through_the_command(title: str, table: pd.DataFrame, *flags: str) -> str:
     with tempfile.TemporaryDirectory() as name:
-        table.to_csv(Path(name, "data.csv"), index=False)
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        took = scale.run(Path(name), "y", *flags, data="data.csv")
-        used = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-        return scale.jobs(Path(name), f"{title}: {took:.0f} s, and {used:.0f} s of processor time")
+        path = Path(name, "data.csv")
+        table.to_csv(path, index=False)
+        reading = np.median([seconds(lambda: pd.read_csv(path)) for _ in range(3)])
+        before = scale.processor_seconds()
+        took = scale.run(Path(name), "y", *flags, data=path.name)
+        used = scale.processor_seconds() - before
+        title += f": {took:.0f} s, and {used:.0f} s of processor time; {took / reading:.0f} times "
+        return scale.jobs(Path(name), f"{title}the {reading:.2f} s that pandas takes to read it")
 
 
 def sites() -> str:
@@ -55,13 +58,15 @@ def ab() -> str:
 
 
 def rows() -> str:
-    times = []
+    times = {}
     for each in (400, 4000, 40_000):
         study, started = wvm.simulate(0, rows=each), time.process_time()
         wvm.find_causes(study.X, study.y, study.environments, **PAPER)
-        times.append([f"{len(study.y):,}", f"{time.process_time() - started:.2f}"])
-    # The first run pays for the imports.
-    return markdown("The paper's algorithm", ["rows", "processor time, s"], times[1:])
+        times[len(study.y)] = time.process_time() - started
+    _, shorter, longer = times  # The first run pays for the imports.
+    cells = [[f"{count:,}", f"{times[count]:.2f}"] for count in (shorter, longer)]
+    title = f"The paper's algorithm: {times[longer] / times[shorter]:.1f} times the time"
+    return markdown(title, ["rows", "processor time, s"], cells)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,11 @@
 """Large runs through the pipeline: `python -m benchmarks.scale NAME FOLDER`.
 
 NAME is long, wide, screen, unmeasured, large, genome, quarter_genome or counted_genome.
+After `long FOLDER`, the path of another checkout times that code on the same table too.
 """
 
 import json
+import os
 import re
 import resource
 import subprocess
@@ -20,19 +22,27 @@ from benchmarks import genome, screens
 from benchmarks.speed import seconds
 from benchmarks.tables import markdown
 
+_ROOT = Path(__file__).parents[1]
 _LARGE_SHIFT = 0.5  # in log rate
 BY_ENVIRONMENT = ("--environment", "environment")
 
 
-def run(folder: Path, target: str, *flags: str, data: str = "data.parquet") -> float:
+def run(
+    folder: Path, target: str, *flags: str, data: str = "data.parquet", code: Path = _ROOT
+) -> float:
     command = [sys.executable, "-m", "wvm", "run", str(folder / data), "--target", target]
     command += ["--out", "out", "--cores", "2", *flags]
-    return seconds(partial(subprocess.run, command, cwd=folder, check=True, capture_output=True))
+    start = partial(subprocess.run, command, env=os.environ | {"PYTHONPATH": str(code)})
+    return seconds(partial(start, cwd=folder, check=True, capture_output=True))
+
+
+def processor_seconds() -> float:
+    """Return the processor time of all the commands that have finished."""
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
 def _times(took: float) -> str:
-    used = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    return f"{took:.0f} s, and {used:.0f} s of processor time"
+    return f"{took:.0f} s, and {processor_seconds():.0f} s of processor time"
 
 
 def describe(folder: Path, title: str, took: float, truth: dict[str, list[str]]) -> str:
@@ -57,12 +67,20 @@ def jobs(folder: Path, title: str) -> str:
     )
 
 
-def long(folder: Path) -> str:
+def long(folder: Path, other_checkout: str = "") -> str:
     study = wvm.simulate(0, environments=10, rows=100_000)
     pd.concat([study.environments, study.y, study.X], axis=1).to_parquet(folder / "data.parquet")
-    return describe(
-        folder, "1,000,000 rows by 50", run(folder, "y", *BY_ENVIRONMENT), {"y": study.causes}
-    )
+    took, used = run(folder, "y", *BY_ENVIRONMENT), processor_seconds()
+    page = describe(folder, "1,000,000 rows by 50", took, {"y": study.causes})
+    if not other_checkout:
+        return page
+    (folder / "other").mkdir()
+    code = Path(other_checkout).absolute()
+    other_took = run(folder / "other", "y", *BY_ENVIRONMENT, data="../data.parquet", code=code)
+    times = {"clock": (took, other_took), "processor": (used, processor_seconds() - used)}
+    rows = [[name, f"{a:.0f}", f"{b:.0f}", f"{a / b:.2f}"] for name, (a, b) in times.items()]
+    header = ["time", "this code, s", "the other, s", "ratio"]
+    return page + "\n" + markdown("The same, beside another checkout", header, rows)
 
 
 def expression(folder: Path, targets: int, columns: int, rows: int) -> dict[str, list[str]]:
@@ -145,4 +163,4 @@ if __name__ == "__main__":
     runs = {"long": long, "wide": wide, "screen": screen, "large": large, "genome": whole_genome}
     runs |= {"unmeasured": unmeasured, "quarter_genome": partial(whole_genome, cells=75_000)}
     runs["counted_genome"] = partial(whole_genome, cells=75_000, as_counts=True)
-    print(runs[sys.argv[1]](work))
+    print(runs[sys.argv[1]](work, *sys.argv[3:]))

@@ -47,8 +47,18 @@ def _dense_ranks(labels: Floats | Integers) -> Integers:
     if len(labels) and labels.min() >= 0 and labels.max() <= 2 * len(labels):
         whole = labels.astype(np.intp, copy=False)
         if whole is labels or (whole == labels).all():
-            return (np.cumsum(np.bincount(whole) > 0) - 1)[whole]
+            occurs = np.bincount(whole) > 0
+            return whole.copy() if occurs.all() else (np.cumsum(occurs) - 1)[whole]
     return np.unique(labels, return_inverse=True)[1]
+
+
+def order_by(*keys: Floats | Integers) -> Integers:
+    """Return the permutation that sorts by the first key, then by the next, and then by position.
+
+    On a long table this is several times as fast as `np.lexsort`, as it needs no stable sort.
+    """
+    count = len(keys[0])
+    return np.sort(codes_of(*keys) * count + np.arange(count)) % max(count, 1)
 
 
 def first_rows(codes: Integers) -> Integers:
@@ -79,7 +89,7 @@ def standardise(values: Floats) -> float:
     """
     values -= values.mean()
     # Dividing by the largest value first keeps the squares from overflowing.
-    extent = float(np.abs(values).max()) or 1.0
+    extent = float(max(values.max(), -values.min())) or 1.0
     values /= extent
     spread = float(np.sqrt(values @ values / len(values))) or 1.0
     values /= spread

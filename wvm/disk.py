@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from wvm.errors import InputError
 
+FORMAT = 1  # of a results folder. A folder in a later format is refused.
 PARTIAL = ".partial"
 NO_ROOM = "There is no room in "
 _FULL_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

@@ -18,7 +18,7 @@ from scipy.special import fdtrc, ndtr, ndtri
 from wvm.analysis import concerns
 from wvm.analysis.claims import Concern
 from wvm.analysis.inspection import Inspection
-from wvm.arrays import Floats, Integers, codes_of, nonzero_divisor
+from wvm.arrays import Floats, Integers, codes_of, nonzero_divisor, order_by
 from wvm.observations.subset_statistics import GROSS_MISFIT
 from wvm.paper.function_classes import model_named
 from wvm.regression import variances
@@ -45,7 +45,8 @@ def dependent_rows(inspection: Inspection) -> Iterator[Concern]:
     contrasts_alone = study.roles.contrasts_alone or (plan.skipped and study.roles.is_screen)
     if plan.replicates.basis != "rows" or contrasts_alone:
         return
-    keys = _sort_keys(inspection)
+    order = _file_order(inspection)
+    keys = _sort_keys(inspection, order)
     scores = _residual_scores(inspection, keys)
     # A file that was sorted by the target or by arm no longer has its rows in the order of time.
     keeps_its_order = {plan.target, *plan.replicates.arms}.isdisjoint(keys)
@@ -55,7 +56,7 @@ def dependent_rows(inspection: Inspection) -> Iterator[Concern]:
         (name,) = study.table.names([column])
         remedy = replace(plan, replicates=replace(replicates, column=column))
         yield concerns.CLUSTERED_ROWS(name=name, correlation=correlation, remedy=remedy)
-    elif keeps_its_order and (correlation := _in_sequence(inspection, scores)):
+    elif keeps_its_order and (correlation := _in_sequence(inspection, scores, order)):
         # In a first-order autoregression, this many rows are worth one independent row.
         autocorrelation_time = (1 + correlation) / max(1 - correlation, 1e-9)
         stretch = ceil(_STRETCH_LENGTH * autocorrelation_time)
@@ -65,13 +66,13 @@ def dependent_rows(inspection: Inspection) -> Iterator[Concern]:
         yield concerns.AUTOCORRELATED_ROWS(correlation=correlation, remedy=remedy)
 
 
-def _sort_keys(inspection: Inspection) -> list[int]:
+def _sort_keys(inspection: Inspection, order: Integers) -> list[int]:
     """Return the columns that each environment's rows are sorted by, in the file."""
     table, selection = inspection.study.table, inspection.selection
     positions = [selection.plan.target, *selection.predictors]
     if len(table.schema.columns) <= NARROW_TABLE:
         positions = list(dict.fromkeys([*positions, *range(len(table.schema.columns))]))
-    rows = inspection.sample.rows[_file_order(inspection)]
+    rows = inspection.sample.rows[order]
     columns = [table.values[column][rows] for column in positions]
     # Empty cells are sorted to the end.
     columns = [
@@ -159,20 +160,18 @@ def _is_measurement(inspection: Inspection, column: int) -> bool:
     return bool(fit.slopes**2 > CLEAR_DEVIATIONS**2 * variances.classical(fit))
 
 
-def _in_sequence(inspection: Inspection, scores: list[Floats]) -> float:
+def _in_sequence(inspection: Inspection, scores: list[Floats], order: Integers) -> float:
     """Return each residual's correlation with the one before it in the file, or 0 if unclear."""
     shortlist = inspection.selection.shortlist
     # In a table that is in order of site, fitting an effect of the target puts runs into the
     # residuals, and so does leaving out the causes. Only a shortlist with members avoids both.
     if shortlist and shortlist.accepted:
         scores = scores[-1:] if shortlist.members else []
-    if not scores or _is_sorted_by_target(inspection):
+    if not scores:
         return 0.0
-    order = _file_order(inspection)
     test = min(in_sequence(fit, order) for fit in scores)
-    if test.p_value < SURE / len(scores) and test.correlation > _LEAST_IN_SEQUENCE:
-        return test.correlation
-    return 0.0
+    is_clear = test.p_value < SURE / len(scores) and test.correlation > _LEAST_IN_SEQUENCE
+    return test.correlation if is_clear and not _is_sorted_by_target(inspection) else 0.0
 
 
 def _is_sorted_by_target(inspection: Inspection) -> bool:
@@ -186,7 +185,7 @@ def _is_sorted_by_target(inspection: Inspection) -> bool:
 
 def _file_order(inspection: Inspection) -> Integers:
     """Return the permutation that puts each environment's rows as they stand in the file."""
-    return np.lexsort((inspection.sample.rows, inspection.sample.environments))
+    return order_by(inspection.sample.environments, inspection.sample.rows)
 
 
 def _environments(inspection: Inspection) -> list[slice]:
@@ -307,7 +306,7 @@ def sort_keys(columns: Sequence[Floats], unordered: Sequence[bool], blocks: Inte
             changes = inside & (steps != 0)
             if unordered[position]:
                 cells = blocks * (values.max() + 1) + values
-                in_order = len(np.unique(cells)) == blocks[-1] + 1 + changes.sum()
+                in_order = codes_of(cells).max() == blocks[-1] + changes.sum()
             else:
                 in_order = (steps[inside] >= 0).all() or (steps[inside] <= 0).all()
             if in_order and changes.any():

@@ -41,6 +41,9 @@ _SNAKEMAKE_OPTIONS = (
 _INSPECTING_FLAG = re.compile(
     r"-[a-z]*[nh][a-z]*|--(dry-?run|dag|\w+graph|summary|lint|list.*|report|unlock|help|version)"
 )
+# With these, glibc keeps freed arrays for reuse, which spares a long table's jobs most page faults.
+# A cluster's jobs go without them, as their memory is limited to what they asked for.
+_REUSED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**29)}
 _SECONDS_BETWEEN_UPDATES = 10  # This applies where stderr is no terminal.
 _SECONDS_BETWEEN_REDRAWS = 0.5
 
@@ -80,6 +83,8 @@ def run(settings: Settings, cores: str | None, passed_on: list[str]) -> int:
     session.begin(out, planned.checksums, planned.stamps)
 
     log = out / "logs" / "snakemake.log"
+    if not passed_on:
+        os.environ.update(_REUSED_MEMORY)
     alone = not passed_on and cores != "1" and (os.cpu_count() or 1) > 1
     meanwhile = partial(head_start, planned) if alone else lambda: None
     if _follow(command, log, lock, planned.layout, meanwhile) != 0:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wvm.analysis.claims import DoseResponse, Estimate, SurvivalCurve, Within
-from wvm.arrays import Flags, Floats, Integers
+from wvm.arrays import Flags, Floats, Integers, order_by
 from wvm.study.roles import Study
 
 # A batch has about so many cells, which makes a job of under a minute. It is worked through in
@@ -165,7 +165,7 @@ def in_order(study: Study, among: Flags) -> Integers:
     """Return the positions of these rows, ordered so that shuffling the table changes no sum."""
     rows = np.flatnonzero(among)
     first_target = study.table.values[study.roles.targets[0]][rows]
-    return rows[np.lexsort((first_target, study.ranks[rows]))]
+    return rows[order_by(study.ranks[rows], first_target)]
 
 
 def compared_columns(study: Study) -> list[int]:

@@ -14,7 +14,7 @@ from xml.etree import ElementTree
 
 from wvm.analysis.claims import Effect, Estimate, Level
 from wvm.analysis.results import CandidateResult, TargetResult
-from wvm.disk import atomic_write
+from wvm.disk import FORMAT, atomic_write
 from wvm.output.study_result import StudyResult
 from wvm.paper import compiled
 from wvm.spelling import printable
@@ -48,7 +48,6 @@ LINKS_WITHIN_COLUMNS = [*LINKS_WITHIN_TEXT, "slope", "low", "high", "rows"]
 LEVELS_TEXT = ["target", "predictor", "level", "reference"]
 LEVELS_COLUMNS = [*LEVELS_TEXT, "lag", "slope", "low", "high", "ratio", "ratio_low", "ratio_high"]
 
-FORMAT = 1  # of a results folder. A folder in a later format is refused.
 
 _EDGE_KEYS = {"p_value": "double", "found_by": "string", "coefficient": "double"}
 _NOT_XML = re.compile(r"[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")

@@ -25,6 +25,7 @@ T = TypeVar("T")
 
 _CELLS_PER_JOB = 450_000_000  # rows by terms by draws: about half a minute
 _FEWEST_DRAWS, _MOST_DRAWS = 5, 100
+_DRAWS_PER_DRAW_MADE = 4
 _MOST_MEMBERS = 30  # tests that share a job of null draws: their numbers name its folder
 _TERMS = {"linear": 1, "spline": 6, "kernel": 12}  # for a column, roughly
 # In seconds: the cost of starting a target's stages as separate jobs, and how long a job should
@@ -123,7 +124,9 @@ def packing_for(settings: Settings, extent: Extent, cores: int | None) -> Packin
         if seconds < 2 * _CLUSTER_JOB and not settings.draws_per_job:
             return Packing(min(max(int(_CLUSTER_JOB / seconds), 1), extent.targets))
         return Packing(0, ceil(tested * _CLUSTER_JOB / max(seconds, _CLUSTER_JOB)))
-    if settings.draws_per_job or (extent.targets < cores and seconds > _WORTH_SPLITTING):
+    # A single environment, as in a plain A/B test, leaves no fits to share out.
+    is_long = extent.environments > 1 and seconds > _WORTH_SPLITTING
+    if settings.draws_per_job or (extent.targets < cores and is_long):
         return Packing(0, ceil(tested / cores / 2))
     # Several rounds, so that no core is left idle for long at the end. A screen's job is slow to
     # start, as it first regresses every column, and most of its targets need no fit.
@@ -149,6 +152,8 @@ def member_lists(tests: Iterable[Sequence[int]], fits_per_job: int) -> list[str]
 def draws_per_job(settings: Settings, rows: int, terms: int) -> int:
     """Return the size of a batch of draws, which is about half a minute's work unless set."""
     affordable = _CELLS_PER_JOB // (rows * max(terms, Settings.preselect))
+    # With a shortlist most laws stop at their pilot draws, which batches side by side would repeat.
+    affordable *= _DRAWS_PER_DRAW_MADE if settings.wants_shortlist else 1
     return settings.draws_per_job or min(max(affordable, _FEWEST_DRAWS), _MOST_DRAWS)
 
 

@@ -15,9 +15,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from wvm.disk import PARTIAL, naming, visible
+from wvm.disk import FORMAT, PARTIAL, naming, visible
 from wvm.errors import InputError
-from wvm.output.tables import FORMAT
 from wvm.pipeline import failures, results_folder
 from wvm.pipeline.layout import EARLY_EFFECTS
 from wvm.pipeline.store import DamagedFileError, map_array, read_json, write_json

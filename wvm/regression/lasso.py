@@ -115,7 +115,7 @@ def path(correlations: Correlations) -> Iterator[Integers]:
             if _is_spanned(row, new, rows):
                 continue
             rows[new] = row
-        active = list(rows)
+        active = np.fromiter(rows, int)
         block = np.array(list(rows.values()))
         direction = np.linalg.solve(block[:, active], np.sign(with_residual[active]))
         slopes = direction @ block
@@ -126,9 +126,9 @@ def path(correlations: Correlations) -> Iterator[Integers]:
                 [(penalty - with_residual) / (1 - slopes), (penalty + with_residual) / (1 + slopes)]
             )
             zeros = -coefficients[active] / direction
-        step = ties[np.tile(free, 2) & (ties > 1e-11 * penalty)].min(initial=penalty)
+        step = ties[np.concatenate([free, free]) & (ties > 1e-11 * penalty)].min(initial=penalty)
         zeros[~(zeros > 0)] = np.inf
-        leaving = active[zeros.argmin()] if zeros.min() < step else None
+        leaving = int(active[zeros.argmin()]) if zeros.min() < step else None
         step = min(step, zeros.min())
         coefficients[active] += step * direction
         with_residual -= step * slopes
@@ -145,7 +145,7 @@ def _is_spanned(row: Floats, feature: int, rows: dict[int, Floats]) -> bool:
     A duplicate column is, and so is the indicator of a category's last value. `row` holds the
     feature's correlations with all features, and `rows` holds each active feature's.
     """
-    active = list(rows)
-    block = np.reshape([other[active] for other in rows.values()], (len(active), len(active)))
+    active = np.fromiter(rows, int)
+    block = np.reshape(list(rows.values()), (len(active), len(row)))[:, active]
     explained = row[active] @ np.linalg.solve(block, row[active])
     return bool(explained >= (1 - ROUNDING_SHARE) * row[feature])

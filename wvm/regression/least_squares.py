@@ -49,7 +49,11 @@ class Nuisance:
         # Without a factor, all rows form one group.
         self.levels = self.factors[0] if factors else np.zeros(len(numbers[0]), int)
         self.root_weights = np.ones(len(self.levels)) if weights is None else np.sqrt(weights)
-        self._totals = np.bincount(self.levels, self.root_weights**2)
+        self._is_weighted = weights is not None
+        self._totals = np.bincount(self.levels, self._weigh(self.root_weights))
+
+    def _weigh(self, values: Floats) -> Floats:
+        return self.root_weights * values if self._is_weighted else values
 
     def weighted(self, weights: Floats) -> "Nuisance":
         """Return the same terms, for least squares with these weights."""
@@ -70,8 +74,8 @@ class Nuisance:
 
     def _within(self, values: Floats) -> Floats:
         """Return `values`, (rows,), less their mean at each level of the largest factor."""
-        means = np.bincount(self.levels, self.root_weights * values) / self._divisors
-        return values - self.root_weights * means[self.levels]
+        means = np.bincount(self.levels, self._weigh(values)) / self._divisors
+        return values - self._weigh(means.take(self.levels))
 
     @cached_property
     def basis(self) -> Floats:
@@ -80,7 +84,7 @@ class Nuisance:
         firsts = first_rows(self.levels)[self.levels] if len(self.factors) > 1 else None
         crossed = [codes for codes in self.factors[1:] if (codes[firsts] != codes).any()]
         terms = chain(_indicators(crossed), self.numbers)
-        within = [self._within(self.root_weights * term) for term in terms]
+        within = [self._within(self._weigh(term)) for term in terms]
         rest = np.reshape(within, (-1, len(self.levels)))
         _, singular_values, directions = np.linalg.svd(rest, full_matrices=False)
         return directions[singular_values**2 > ROUNDING_SHARE]
@@ -97,8 +101,9 @@ class Nuisance:
         least-squares fit. If the terms explain the values entirely, the result is exactly zero.
         """
         residuals = self._within(values)
-        residuals -= (self.basis @ residuals) @ self.basis
-        if residuals.var() <= ROUNDING_VARIANCE:
+        if len(self.basis):
+            residuals -= (self.basis @ residuals) @ self.basis
+        if residuals @ residuals <= ROUNDING_VARIANCE * len(residuals):
             residuals *= 0.0
         return residuals
 
@@ -106,7 +111,7 @@ class Nuisance:
         """Return the weighted residuals of unweighted `values`, (rows,), in the values' units."""
         scaled = np.array(values, float)
         scale = standardise(scaled)
-        return self.remove(self.root_weights * scaled) * scale
+        return self.remove(self._weigh(scaled)) * scale
 
 
 def _indicators(factors: Sequence[Integers]) -> Iterator[Floats]:

@@ -12,7 +12,8 @@ PERIODS = {"daily": 1.0, "weekly": 7.0, "yearly": 365.25}  # in days
 
 def knots_of(values: Floats) -> Floats:
     count = 5 if len(values) > _ROWS_FOR_FIVE_KNOTS else 3
-    return np.unique(np.quantile(values, np.linspace(0.05, 0.95, count), method="nearest"))
+    places = np.around((len(values) - 1) * np.linspace(0.05, 0.95, count)).astype(int)
+    return np.unique(np.sort(values)[places])
 
 
 def natural_spline(values: Floats, knots: Floats) -> Floats:

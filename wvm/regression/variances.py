@@ -72,28 +72,54 @@ def cluster_robust(fit: LeastSquares, clusters: Integers | None) -> Variance:
     # H = F F' + Q' Q, where F holds the unit vectors of the largest factor's levels.
     levels, scales = fit.nuisance.levels, fit.nuisance.level_basis
     dense = np.vstack([fit.nuisance.basis, fit.basis])
-    corrected: Floats
+    # The traces are taken of unit-free matrices, so that their squares cannot underflow.
+    lengths = np.linalg.norm(fit.weights, axis=1)[:, None]
+    units = fit.weights / np.where(lengths > 0, lengths, 1.0)
     if clusters is None:
-        corrected = fit.weights * _inverse_root(scales**2 + (dense**2).sum(axis=0))
+        variances, traces = _of_rows(units, fit.residuals, levels, scales, dense)
     else:
-        corrected = _corrected_weights(fit.weights, clusters, levels, scales, dense)
+        corrected = _corrected_weights(units, clusters, levels, scales, dense)
+        variances, traces = _of_clusters(corrected, fit.residuals, clusters, levels, scales, dense)
+    mean, half_variance = np.reshape(traces, (-1, 2)).T
+    # The estimate is unbiased unless the model fits some cluster's part of the slope exactly.
+    is_unbiased = np.isclose(mean, 1, rtol=0.01)
+    df = np.divide(mean**2, half_variance, np.zeros(len(mean)), where=is_unbiased)
+    return _with_df(variances * lengths**2, df[:, None])
+
+
+def _of_clusters(
+    corrected: Floats,
+    residuals: Floats,
+    clusters: Integers,
+    levels: Integers,
+    scales: Floats,
+    dense: Floats,
+) -> tuple[Floats, list[tuple[float, float]]]:
+    """Return CR2's variances, as (features, columns), and each feature's `_traces`."""
     factor = _row_entries(scales, levels)
     by_row = np.ascontiguousarray(dense.T)  # A sparse product would otherwise copy it each time.
-    variances, dfs = [], []
-    for plain, weights in zip(fit.weights, corrected, strict=True):
-        if clusters is None:
-            variances.append(weights**2 @ fit.residuals**2)
-            parts = weights**2, _row_entries(weights * scales, levels), by_row * weights[:, None]
-        else:
-            by_cluster = _row_entries(weights, clusters).T.tocsr()
-            variances.append(((by_cluster @ fit.residuals) ** 2).sum(axis=0))
-            parts = by_cluster @ weights, by_cluster @ factor, by_cluster @ by_row
-        # The traces are taken of a unit-free matrix, so that their squares cannot underflow.
-        unit = float(plain @ plain) or 1.0
-        mean, half_variance = _traces(parts[0] / unit, parts[1] / unit**0.5, parts[2] / unit**0.5)
-        # The estimate is unbiased unless the model fits some cluster's part of the slope exactly.
-        dfs.append(mean**2 / half_variance if np.isclose(mean, 1, rtol=0.01) else 0.0)
-    return _with_df(np.reshape(variances, fit.slopes.shape), np.array(dfs)[:, None])
+    variances, traces = np.empty((len(corrected), residuals.shape[1])), []
+    for feature, weights in enumerate(corrected):
+        by_cluster = _row_entries(weights, clusters).T.tocsr()
+        variances[feature] = ((by_cluster @ residuals) ** 2).sum(axis=0)
+        traces.append(_traces(by_cluster @ weights, by_cluster @ factor, by_cluster @ by_row))
+    return variances, traces
+
+
+def _of_rows(
+    weights: Floats, residuals: Floats, levels: Integers, scales: Floats, dense: Floats
+) -> tuple[Floats, list[tuple[float, float]]]:
+    """Return the same where each row is a cluster. G is then W (I - H) W, for W = diag(w)."""
+    leverages = scales**2 + column_products(dense, dense)
+    corrected = weights * _inverse_root(leverages)
+    squares, traces = corrected**2, []
+    by_row = np.ascontiguousarray(dense.T)
+    for roots, diagonal in zip(corrected, squares, strict=True):
+        by_level, weighted = _row_entries(diagonal * scales, levels).T, dense * roots
+        crossed = ((by_level @ scales) ** 2).sum() + 2 * ((by_level @ by_row) ** 2).sum()
+        crossed += ((weighted @ weighted.T) ** 2).sum()
+        traces.append((diagonal @ (1 - leverages), diagonal**2 @ (1 - 2 * leverages) + crossed))
+    return squares @ residuals**2, traces
 
 
 def random_effects(fit: LeastSquares, clusters: Integers) -> Variance:

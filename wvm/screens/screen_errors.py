@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import brentq
 from scipy.special import digamma, fdtrc, gammaincc, polygamma, stdtr
 
 from wvm.arrays import LEAST_POSITIVE, Flags, Floats, Integers, column_products
@@ -167,6 +166,8 @@ def moderated(variances: Floats, df: Floats, levels: Floats | None = None) -> tu
 
 def _inverse_trigamma(value: float, limit: float) -> float:
     """Return the x at which the trigamma function has this value, or `limit` if x is larger."""
+    from scipy.optimize import brentq  # Few runs need this, and it is slow to import.
+
     if polygamma(1, limit) >= value:
         return limit
     return brentq(lambda x: polygamma(1, x) - value, value**-0.5 / 2, limit)

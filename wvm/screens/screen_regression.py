@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
 from wvm.arrays import Flags, Floats, Integers, column_products
 from wvm.regression.least_squares import Nuisance
@@ -212,6 +211,8 @@ class InterventionFit:
 
 def _inverse_of(gram: Floats) -> tuple[Floats, Floats]:
     """Return a pseudo-inverse, and the share of each coefficient that the data determine."""
+    from scipy.linalg import lapack  # Few runs need this, and it is slow to import.
+
     # For thousands of independent terms, Cholesky's factor is ten times as quick.
     factor, fails = lapack.dpotrf(gram)
     if not fails and (np.diagonal(factor) ** 2 > 1e-6 * np.diagonal(gram)).all():

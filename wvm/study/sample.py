@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from wvm.analysis.plan import Plan
-from wvm.arrays import Flags, Floats, Integers, codes_of, first_rows, standardise
+from wvm.arrays import Flags, Floats, Integers, codes_of, first_rows, order_by, standardise
 from wvm.regression.least_squares import Nuisance
 from wvm.regression.outcomes import outcome_named
 from wvm.regression.splines import knots_of, natural_spline, trend_and_cycles
@@ -237,7 +237,7 @@ class Sample:
         """
         rows = np.flatnonzero(self.used)
         values = self.study.measured(self.plan.target, rows)
-        rows = rows[np.lexsort((self.study.ranks[rows], values))]
+        rows = rows[order_by(values, self.study.ranks[rows])]
         codes = codes_of(self.codes[rows])
         places = np.argsort(np.lexsort((first_rows(codes), np.bincount(codes))))
         # NumPy sorts short integers by counting.

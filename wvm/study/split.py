@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wvm.arrays import Flags, Floats, Integers
+from wvm.arrays import Flags, Floats, Integers, order_by
 from wvm.errors import InputError
 from wvm.experiments.declared import declared, is_screen
 from wvm.screens.control_labels import Labelling
@@ -327,7 +327,7 @@ def _ranks(table: Table, candidates: list[int]) -> Integers:
         if not len(tied):
             break
         values = np.nan_to_num(table.values[column][tied], nan=1e300)
-        order = np.lexsort((values, ranks[tied]))
+        order = order_by(ranks[tied], values)
         tied, values, places = tied[order], values[order], np.arange(len(tied))
         opens_group = np.diff(ranks[tied], prepend=-1) != 0
         opens_run = opens_group | np.append(True, values[1:] != values[:-1])
@@ -380,10 +380,7 @@ def _renames(table: Table, position: int, labels: Floats) -> bool:
     other numbers can fit the environments only if it is real. A missing label is NaN.
     """
     values = table.values[position]
-    # The first rows settle nearly every column, and a screen has thousands.
-    if not _is_one_to_one(values[:_FIRST_ROWS], labels[:_FIRST_ROWS]) or not _is_one_to_one(
-        values, labels
-    ):
+    if not _is_one_to_one(values, labels):
         return False
     distinct = np.unique(values[~np.isnan(values) & ~np.isnan(labels)])
     is_text = table.schema.columns[position].kind == "text"
@@ -391,6 +388,9 @@ def _renames(table: Table, position: int, labels: Floats) -> bool:
 
 
 def _is_one_to_one(values: Floats, labels: Floats) -> bool:
+    # The first rows settle nearly every column, and a screen has thousands.
+    if len(values) > _FIRST_ROWS and not _is_one_to_one(values[:_FIRST_ROWS], labels[:_FIRST_ROWS]):
+        return False
     known = ~np.isnan(values) & ~np.isnan(labels)
     distinct, codes = np.unique(values[known], return_inverse=True)
     count = len(np.unique(labels[known]))

@@ -128,7 +128,7 @@ def _grouping(
             return None
         is_number = table.schema.columns[column].kind == "number"
         scaled = values / np.ptp(values)
-        trend = natural_spline(scaled, knots_of(scaled)) if is_number else None
+        trend = natural_spline(scaled[first_rows(groups)], knots_of(scaled)) if is_number else None
         p_value = p_value_of_groups(arms, sites, groups, trend)
         shared = p_value < SURE / searched
     arms_of_groups = np.bincount(groups[first_rows(codes_of(groups, arms))])
@@ -153,7 +153,7 @@ def p_value_of_groups(
     With the arms' codes a centred within sites and scaled, the statistic is Pearson's
     Σ_g (Σ a)² / n_g, over the groups of several rows. Each term has the mean 1 and the variance
     2 + (kurtosis - 3) / n_g, and a Gamma law is matched to those. What follows a `trend`,
-    (features, rows), does not count.
+    (features, groups), does not count.
     """
     from scipy.special import gammaincc  # The jobs that only fit must not wait for SciPy.
 
@@ -163,9 +163,10 @@ def p_value_of_groups(
     if variance < ROUNDING_SHARE or not several.any():
         return 1.0
     excess = np.mean((scores**2) ** 2) / variance**2 - 3
+    sums = np.bincount(groups, scores) / np.sqrt(sizes)
     if trend is not None:
-        features = (trend - trend.mean(axis=1, keepdims=True)).T
-        scores = scores - features @ np.linalg.lstsq(features, scores)[0]
-    statistic = (np.bincount(groups, scores) ** 2 / sizes)[several].sum() / variance
+        features = (trend.T - np.average(trend, 1, sizes)) * np.sqrt(sizes)[:, None]
+        sums -= features @ np.linalg.lstsq(features, sums)[0]
+    statistic = (sums**2)[several].sum() / variance
     scale = float(np.mean(2 + excess / sizes[several]))
     return float(gammaincc(several.sum() / scale, statistic / scale))

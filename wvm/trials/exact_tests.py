@@ -1,7 +1,6 @@
 """Exact tests and bounds, for an arm with too few events for a large-sample law."""
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import betaincinv, gammaln
 
 from wvm.analysis.claims import Estimate
@@ -71,6 +70,8 @@ def ratio_bound(is_lower: bool, odds: Floats, p_value: float, alpha: float) -> E
     """
     if not odds.any():
         return Estimate(-np.inf if is_lower else np.inf, -np.inf, np.inf)
+    from scipy.optimize import brentq  # Few runs need this, and it is slow to import.
+
     needed = -np.log(alpha / 2)
     if (p_value_of_no_events(odds) < alpha) != (p_value < alpha):
         needed *= np.log1p(odds).sum() / -np.log(p_value / 2)

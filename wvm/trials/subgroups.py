@@ -5,7 +5,6 @@ from dataclasses import astuple, replace
 from math import isfinite
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 from scipy.special import chdtrc, ndtri
 
 from wvm.analysis.claims import DoseResponse
@@ -37,6 +36,8 @@ def heterogeneity_p_value(intervals: Sequence[Interval]) -> float | None:
     finite = [ends for ends in map(_with_finite_value, intervals) if isfinite(ends[0])]
     if len(finite) < 2:
         return None
+    from scipy.optimize import minimize_scalar  # Few runs need this, and it is slow to import.
+
     values, lows, highs = np.transpose(finite)
     span, quantile = float(np.ptp(values)), ndtri(1 - LEVEL / 2)
 
