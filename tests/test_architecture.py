@@ -103,3 +103,9 @@ def test_what_the_benchmarks_and_examples_import_exists():
             if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "wvm":
                 module = __import__(node.module, fromlist=[name.name for name in node.names])
                 assert all(hasattr(module, name.name) for name in node.names), (path, node.lineno)
+
+
+def test_the_command_and_the_snakefile_start_without_scipy_or_pandas():
+    code = "import sys, wvm.cli.main, wvm.cli.run_command; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"scipy", "pandas"}.intersection(loaded)

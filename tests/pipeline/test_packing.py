@@ -14,3 +14,8 @@ def test_auto_suits_the_data_the_cores_and_the_executor():
     assert packing_for(settings, long, None).targets_per_job == 0
     few, many, cluster = (packing_for(settings, screen, n).targets_per_job for n in (2, 300, None))
     assert 1 == many < few < cluster < 100
+
+
+def test_a_long_table_of_one_environment_takes_one_job():
+    trial = Extent(1, 6, 10**7, 1, 5 * 10**7, False, batches=1, experiments=1)
+    assert packing_for(Settings(fits_per_job="auto"), trial, 8) == Packing(1)

@@ -152,7 +152,7 @@ class LinkModel:
     def _of_kind(self, *kinds: int) -> Flags:
         """Return whether each feature is a term's, and of one of these kinds."""
         marks = np.zeros(len(self.owners), bool)
-        marks[: len(self._kinds)] = np.isin(self._kinds, kinds)
+        marks[: len(self._kinds)] = (self._kinds[:, None] == kinds).any(axis=1)
         return marks
 
     @property

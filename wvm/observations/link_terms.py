@@ -14,7 +14,15 @@ from functools import cached_property
 import numpy as np
 
 from wvm.analysis.dependence import sort_keys
-from wvm.arrays import ROUNDING_SHARE, Floats, Integers, codes_of, has_two_values, standardise
+from wvm.arrays import (
+    ROUNDING_SHARE,
+    Floats,
+    Integers,
+    codes_of,
+    has_two_values,
+    order_by,
+    standardise,
+)
 from wvm.regression.least_squares import Nuisance
 from wvm.regression.outcomes import outcome_named
 from wvm.regression.splines import knots_of, natural_spline, trend_and_cycles
@@ -269,7 +277,7 @@ class Frame:
         sample, table = self.sample, self.sample.study.table
         sortable = [sample.plan.target, *sample.study.roles.candidates, *sample.plan.adjusted]
         positions = list(dict.fromkeys(sortable))
-        rows = sample.rows[np.lexsort((sample.rows, self.environments))]
+        rows = sample.rows[order_by(self.environments, sample.rows)]
         columns = [np.nan_to_num(table.values[position].take(rows)) for position in positions]
         is_text = [table.schema.columns[position].kind == "text" for position in positions]
         return {positions[key] for key in sort_keys(columns, is_text, self.environments)}

@@ -74,6 +74,8 @@ class Nuisance:
 
     def _within(self, values: Floats) -> Floats:
         """Return `values`, (rows,), less their mean at each level of the largest factor."""
+        if len(self._totals) == 1:
+            return values - self._weigh(self.root_weights @ values / self._divisors)
         means = np.bincount(self.levels, self._weigh(values)) / self._divisors
         return values - self._weigh(means.take(self.levels))
 
@@ -176,7 +178,7 @@ def least_squares(features: Floats, values: Floats, nuisance: Nuisance | None) -
     slopes = weights @ targets
     return LeastSquares(
         slopes=slopes,
-        residuals=targets - adjusted.T @ slopes,
+        residuals=targets - (slopes.T @ adjusted).T,
         determined=np.isclose((vectors[:, kept] ** 2).sum(axis=1), 1),
         varies=np.asarray(targets.any(axis=0)),
         features=adjusted,

@@ -21,10 +21,15 @@ def natural_spline(values: Floats, knots: Floats) -> Floats:
     if len(knots) < 3:
         return values[None]
     scaled = (knots - knots[0]) / (knots[-1] - knots[0])
-    beyond = np.maximum((values - knots[0]) / (knots[-1] - knots[0]) - scaled[:, None], 0.0)
-    cubes = beyond * beyond * beyond
-    pieces = (cubes[:-1] - cubes[-1]) / (1 - scaled[:-1, None])
-    return np.vstack([values, pieces[:-1] - pieces[-1]])
+    places = (values - knots[0]) / (knots[-1] - knots[0])
+
+    def cube(knot: float) -> Floats:
+        beyond = np.maximum(places - knot, 0.0)
+        return beyond * beyond * beyond
+
+    last = cube(scaled[-1])
+    *pieces, outer = ((cube(knot) - last) / (1 - knot) for knot in scaled[:-1])
+    return np.array([values, *(piece - outer for piece in pieces)])
 
 
 def trend_and_cycles(days: Floats) -> Floats:
