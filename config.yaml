@@ -142,6 +142,9 @@ environment:
 # In a long table, the column that holds the values.
 # values_from:
 
+# Columns that are one period each, such as years. They become rows, in a column 'period'.
+# periods_from:
+
 # A text file's encoding, if it cannot be detected.
 # encoding:
 

@@ -251,6 +251,13 @@ class Settings:
     values_from: tuple[str, ...] = _setting(
         (), p.names, "In a long table, the column that holds the values.", many=True, files=True
     )
+    periods_from: tuple[str, ...] = _setting(
+        (),
+        p.names,
+        "Columns that are one period each, such as years. They become rows, in a column 'period'.",
+        many=True,
+        files=True,
+    )
     encoding: str | None = _setting(
         None, p.encoding, "A text file's encoding, if it cannot be detected.", files=True
     )
@@ -332,7 +339,9 @@ class Settings:
                 "A survival time needs 'event', the column that says whether each time ended in "
                 "the event or was censored."
             )
-        if self.values_from and not self.names_from:
+        if self.periods_from and len(self.values_from) > 1:
+            raise InputError("With 'periods_from', 'values_from' names one new column. Give one.")
+        if self.values_from and not (self.names_from or self.periods_from):
             raise InputError("Setting 'values_from' needs 'names_from', the column of names.")
         if set("{}") & set(self.out):
             raise InputError("Setting 'out' cannot hold { or }: Snakemake reads them as wildcards.")

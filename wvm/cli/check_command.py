@@ -232,7 +232,9 @@ def _range(table: Table, position: int) -> str:
     if column.kind == "identifier" or np.isnan(low):
         return ""
     if column.kind == "date":
-        return f"{np.datetime64(int(low // 1), 'D')} to {np.datetime64(int(high // 1), 'D')}"
+        minutes = np.round(1440 * np.array([low, high])).astype("datetime64[m]")
+        ends = minutes if np.nansum(values % 1) else minutes.astype("datetime64[D]")
+        return " to ".join(str(end).replace("T", " ") for end in ends)
     return f"{low:.6g} to {high:.6g}" + (f" as {column.scale}" if column.scale else "")
 
 

@@ -32,6 +32,7 @@ _ROLES: tuple[str, ...] = (
     "blocks",
 )
 _SHAPE = (
+    "target",  # The header is the row that holds its name.
     "layer",
     "header",
     "samples",
@@ -39,6 +40,7 @@ _SHAPE = (
     "samples_header",
     "names_from",
     "values_from",
+    "periods_from",
 )
 # Of an AnnData file, only the genes that these name are read.
 _GENES = (*_ROLES, "adjust_for", "intervened", "randomised", "controls", "outcome", "event")

@@ -11,6 +11,7 @@ From a file to a sheet:
     annotated, genes         single-cell matrices, of which only some genes are read
 Reshaping a sheet:
     totals                   drop rows that only summarise other rows
+    periods                  turn columns of years into rows
     widening, sample_sheet   widen a long table, and join a sample sheet
 From sheets to a table:
     cells, column_types      a column's cells in one source, and the type of the whole column

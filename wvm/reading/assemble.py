@@ -7,6 +7,7 @@ parts, and labels that nest, each get a derived column after the columns that we
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -29,6 +30,13 @@ from wvm.study.names import ENVIRONMENT, UnknownNameError, folded, resolve
 from wvm.study.table import Column, ColumnsOnDisk, DesignRow, Schema, Source, Table
 
 _MOST_NOTES = 20
+# Digits count as a serial number only if they are called so, or are many and stand in brackets.
+# Elsewhere they tell genes, doses or depths apart.
+_OF_ONE_LOGGER = re.compile(
+    r"(?i)\b(s/n|sn|serial( ?(no|number))?)[ .:#]+[a-z]*\d{4,}"
+    r"|(?<=[ :#(])\d{7,}(?=[^(]*\))"
+    r"|\b(gmt|utc) ?[+-]\d\d:?\d\d"
+)
 
 _DESIGN_COLUMNS = ("label", "source", "direction", "dose", "control")
 _NO_FOR_YES = {"y": "N", "yes": "No"}
@@ -36,9 +44,7 @@ _NO_FOR_YES = {"y": "N", "yes": "No"}
 
 def assemble(sheets: list[Sheet], labels: list[str], settings: Settings) -> Table:
     """Return the sheets as one table. `labels` holds each sheet's name as an environment."""
-    notes = [
-        f"{s.source}: {note}." for s in sheets for note in (*s.notes, s.row_labels_note) if note
-    ]
+    notes = _notes_of(sheets)
     names = _match_headers(sheets, notes)
     sources = [
         Source(s.source, label, len(s.lines), "column" if s.transposed else "row")
@@ -185,19 +191,39 @@ def _text_of(parts: list[Part]) -> pa.Array:
     return pa.concat_arrays([part.text for part in parts])
 
 
+def _notes_of(sheets: list[Sheet]) -> list[str]:
+    """Return the sheets' notes. A note that many files share is given once."""
+    sources: dict[str, list[str]] = {}
+    for sheet in sheets:
+        for note in filter(None, (*sheet.notes, sheet.row_labels_note)):
+            sources.setdefault(note, []).append(sheet.source)
+    return [
+        f"{files[0] if len(files) == 1 else listed(files, 3)}: {note}."
+        for note, files in sources.items()
+    ]
+
+
+def _by_likeness(names: Iterable[str]) -> dict[str, str]:
+    """Return the names by what is left without case, spacing, serial numbers and time zones.
+
+    Names that are then alike, such as those of a logger's two thermometers, are left out.
+    """
+    keys = {name: folded(_OF_ONE_LOGGER.sub("", name)) for name in names}
+    counts = Counter(keys.values())
+    return {key: name for name, key in keys.items() if counts[key] == 1}
+
+
 def _match_headers(sheets: list[Sheet], notes: list[str]) -> list[str]:
     """Return the names of all the sheets' columns.
 
-    A column that differs from an earlier sheet's only in case or spacing is renamed to match.
+    A column that differs from an earlier sheet's only in case, spacing, a serial number or a time
+    zone is renamed to match.
     """
     names = dict.fromkeys(sheets[0].columns)
     for sheet in sheets[1:]:
-        absent = [name for name in names if name not in sheet.columns]
-        counts = Counter(map(folded, absent))
-        free = {folded(name): name for name in absent if counts[folded(name)] == 1}
-        renamed = {
-            n: free.pop(folded(n)) for n in sheet.columns if n not in names and folded(n) in free
-        }
+        absent = _by_likeness(name for name in names if name not in sheet.columns)
+        new = _by_likeness(name for name in sheet.columns if name not in names)
+        renamed = {name: absent[key] for key, name in new.items() if key in absent}
         for attribute in ("columns", "labels", "cell_lines", "units", "conventions", "faults"):
             by_name = getattr(sheet, attribute)
             setattr(sheet, attribute, {renamed.get(name, name): by_name[name] for name in by_name})

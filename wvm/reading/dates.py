@@ -1,6 +1,7 @@
 """Parse text as dates (days since 1970) or as times and durations (seconds).
 
-A date that could be day-first or month-first is reported as ambiguous, and never guessed.
+A date that could be day-first or month-first is reported as ambiguous, and never guessed. Only
+a record that runs round the clock settles the order, since its days follow one another.
 """
 
 import re
@@ -13,12 +14,17 @@ from wvm.arrays import Floats
 
 _TIME = r"([T ,]+\d{1,2}:\d{2}.*)?$"
 _YEAR_FIRST = re.compile(r"\d{4}(-(0\d|1[0-2])|[-/.]\d{1,2}[-/.]\d{1,2})" + _TIME)
-# This matches neither 23-01-28, whose year could be either end, nor 1.2.10, which is a version.
+# This matches neither a bare 23-01-28, whose year could be either end, nor the version 1.2.10.
 _YEAR_LAST = re.compile(
-    r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|(?<=/)\d{2}|(?<=\.\d\d\.)\d{2})" + _TIME
+    r"(\d{1,2})([-/.])(\d{1,2})\2"
+    r"(\d{4}|(?<=/)\d{2}|(?<=\.\d\d\.)\d{2}|(?<=-)\d{2}(?= \d+:))" + _TIME
 )
 # The zone is dropped to keep local time: in UTC, a late evening would fall on another day.
 _ZONE = r"(:\d\d(?:\.\d+)?) ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$"
+_END_OF_DAY = r"[T ]24:00(?::00)?$"
+_LONGEST_PAUSE = (
+    6 * 3600
+)  # A record runs round the clock if no longer part of the day lacks a time.
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _NAMED_MONTH = re.compile(
     rf"(\d{{1,2}}[- ]{_MONTH}[- ,]+\d{{2,4}}|{_MONTH} \d{{1,2}},? \d{{4}})" + _TIME, re.IGNORECASE
@@ -47,19 +53,46 @@ def as_days(moments: NDArray[np.datetime64]) -> Floats:
 def read_dates(spellings: list[str]) -> tuple[Floats, int | None]:
     """Return days since 1970 (NaN for no date), and the position of an ambiguous date, if any."""
     spellings = [_QUARTER.sub(_first_day, text) for text in spellings]
+    spellings = _in_loggers_order(spellings)
     parts = [_YEAR_LAST.match(text) for text in spellings]
     numeric = {position: match for position, match in enumerate(parts) if match}
     day_first = any(int(match[1]) > 12 or match[2] == "." for match in numeric.values())
     month_first = any(int(match[3]) > 12 for match in numeric.values())
     unclear = [position for position, match in numeric.items() if int(match[1]) != int(match[3])]
+    either_end = [p for p, match in numeric.items() if match[2] == "-" and len(match[4]) == 2]
+    unclear = either_end or (unclear if day_first == month_first else [])
     days = np.full(len(spellings), np.nan)
     dated = np.array([looks_like_date(text) for text in spellings])
     year_last = np.array([match is not None for match in parts])
     for rows, first in ((year_last, day_first), (dated & ~year_last, False)):
         text = pd.Series(spellings)[rows].str.replace(_ZONE, r"\1", regex=True)
+        ends_day = text.str.contains(_END_OF_DAY).to_numpy(bool)
+        text = text.str.replace(_END_OF_DAY, " 00:00", regex=True)
         moments = pd.to_datetime(text, format="mixed", dayfirst=first, errors="coerce", utc=True)
-        days[rows] = as_days(moments.dt.tz_localize(None).to_numpy("datetime64[us]"))
-    return days, unclear[0] if unclear and day_first == month_first else None
+        days[rows] = as_days(moments.dt.tz_localize(None).to_numpy("datetime64[us]")) + ends_day
+    return days, unclear[0] if unclear else None
+
+
+def _in_loggers_order(spellings: list[str]) -> list[str]:
+    """Return times such as 04/05/23 01:00 year first, if just one order gives consecutive days.
+
+    This is asked only of a record that runs round the clock. Other dates may be a month apart.
+    """
+    parts = [match for match in map(_YEAR_LAST.match, spellings) if match]
+    clocks = (_CLOCK_TIME.search(text) for text in {match[5] or "" for match in parts})
+    seconds = np.unique([_seconds(clock) for clock in clocks if clock])
+    if not len(seconds) or np.diff(seconds, append=seconds[0] + 86_400).max() > _LONGEST_PAUSE:
+        return spellings
+    dates = pd.Series(sorted({"/".join(match.group(1, 3, 4)) for match in parts}))
+    fitting = []
+    for order in ("%m/%d/%y", "%d/%m/%y", "%y/%m/%d", "%m/%d/%Y", "%d/%m/%Y"):
+        days = pd.to_datetime(dates, format=order, errors="coerce")
+        if days.notna().all() and days.sort_values().diff().median() == pd.Timedelta(days=1):
+            fitting.append(dict(zip(dates, days.dt.strftime("%Y-%m-%d"), strict=True)))
+    if len(fitting) != 1:
+        return spellings
+    written = {m.string: fitting[0]["/".join(m.group(1, 3, 4))] + (m[5] or "") for m in parts}
+    return [written.get(text, text) for text in spellings]
 
 
 def _first_day(quarter: re.Match[str]) -> str:

@@ -14,17 +14,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from wvm.arrays import Integers
-from wvm.errors import EXCLUDING, InputError, examples
-from wvm.reading.header import NUMBER, Head, count_filled
+from wvm.errors import EXCLUDING, InputError, examples, listed
+from wvm.reading.header import NUMBER, Head, is_word
 from wvm.reading.limits import require_within_limits
 from wvm.reading.numbers import matches
 from wvm.reading.sheet import Sheet
+from wvm.settings import Settings
 
 # With this as the `header`, the first row is the header and no row is taken for a remark.
 VERBATIM = "verbatim"
 
 _HEAD_ROWS = 200
+_MOST_NAMES_SOUGHT = 10
 _INDEX_NAME = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1")  # as R, pandas and readr write it
+# This names the rows' keys, and after the backslash the columns, as in unit,geo\time.
+_CORNER = re.compile(r"(\w+(?:,\w+)+)\\\w+")
 
 Line = tuple[int, list[str]]  # a row's number in its file, and its cells
 
@@ -75,12 +79,13 @@ class Block:
 def grid_sheet(
     source: str,
     lines: Iterator[Line],
-    header: int | str | None,
+    settings: Settings,
     rest: Callable[[int], Iterator[Line | Block]] | None = None,
 ) -> Sheet:
     """Return the table. `rest(width)`, if given, is a faster source of the unread lines."""
     filled = (line for line in lines if any(map(str.strip, line[1])))
     notes: list[str] = []
+    header, top = settings.header, None
     if header == VERBATIM:
         return _verbatim(source, list(filled))
     if isinstance(header, int):
@@ -95,11 +100,15 @@ def grid_sheet(
         width = max(n for _, cells in head for n, cell in enumerate(cells, 1) if cell.strip())
         names, start, header_line = [str(n) for n in range(1, width + 1)], 0, 0
     else:
-        names, start, header_line = _read_header(source, head, header is not None, notes)
+        top = Head([cells for _, cells in head])
+        names, start, header_line = _read_header(source, head, top, settings, notes)
     require_within_limits(source, 1, len(names))
 
     below = chain(head[start:], rest(len(names)) if rest else filled)
-    numbers, cells = _body(source, below, len(names), notes)
+    ends_in_numbers = top is not None and top.is_numeric(len(names) - 1)
+    rows = _table_rows(source, below, len(names), ends_in_numbers, notes)
+    numbers, cells = _body(source, _without_summaries(rows, notes), len(names))
+    _require_one_table(source, names, cells, numbers)
     sheet = Sheet(source, {}, numbers, notes)
     for position, (name, column) in enumerate(zip(names, cells, strict=True), start=1):
         if not name and not pc.any(pc.not_equal(pc.utf8_trim_whitespace(column), "")).as_py():
@@ -114,9 +123,35 @@ def grid_sheet(
                 f"{source}: column {position} has values but no name in row {header_line}. "
                 f"Name it, or, as '{name}', {EXCLUDING}."
             )
-        sheet.add(name, column)
-        sheet.places[position - 1] = name
+        for part, values in _unpacked(name, column, notes).items():
+            sheet.add(part, values)
+            sheet.places[position - 1] = part
     return sheet
+
+
+def _require_one_table(
+    source: str, names: list[str], cells: list[pa.Array], numbers: Integers
+) -> None:
+    """Refuse a file in which the first two names recur, as where downloads were pasted together."""
+    if len(names) > 1 and all(map(is_word, names[:2])):
+        again = pc.and_(pc.equal(cells[0], names[0]), pc.equal(cells[1], names[1]))
+        if pc.any(again).as_py():
+            raise InputError(
+                f"{source} holds several tables: row {numbers[pc.index(again, True).as_py()]} is "
+                "another header. Save each table as a file and give them all, or, if their columns "
+                "are the same, delete the later headers."
+            )
+
+
+def _unpacked(name: str, column: pa.Array, notes: list[str]) -> dict[str, pa.Array]:
+    """Return the column by its name, or the several columns that a cross table's corner lists."""
+    corner = _CORNER.fullmatch(name)
+    parts = corner[1].split(",") if corner else []
+    if not parts or (np.asarray(pc.count_substring(column, ",")) != len(parts) - 1).any():
+        return {name: column}
+    notes.append(f"the column '{name}' is split into {listed(parts)}")
+    lists = pc.split_pattern(column, ",")
+    return {part: pc.list_element(lists, place) for place, part in enumerate(parts)}
 
 
 def _verbatim(source: str, lines: list[Line]) -> Sheet:
@@ -130,11 +165,11 @@ def _verbatim(source: str, lines: list[Line]) -> Sheet:
 
 
 def _read_header(
-    source: str, head: list[Line], given: bool, notes: list[str]
+    source: str, head: list[Line], top: Head, settings: Settings, notes: list[str]
 ) -> tuple[list[str], int, int]:
     """Return the columns' names, the position in `head` of the first data, and the header's row."""
-    top = Head([cells for _, cells in head])
-    position = 0 if given else top.header_position()
+    given = settings.header is not None
+    position = 0 if given else top.header_position(_wanted_names(settings))
     line, stop = head[position][0], top.first_data(position)
     if not given and top.is_data(position):
         raise InputError(
@@ -153,19 +188,26 @@ def _read_header(
     if skipped:
         notes.append(
             f"below the header, row(s) {' and '.join(skipped)} hold no numbers and are skipped as "
-            "units or further header rows"
+            "units, field widths or further header rows"
         )
     if top.has_row_names(position, stop):
         names = ["", *names]
     return names, stop, line
 
 
-def _body(
-    source: str, lines: Iterable[Line | Block], width: int, notes: list[str]
-) -> tuple[Integers, list[pa.Array]]:
+def _wanted_names(settings: Settings) -> list[str]:
+    """Return the names that the header should hold. The workflow's `read` job knows no others."""
+    given = [*settings.environment, *settings.subject, *settings.time_columns]
+    reshaped = [*settings.names_from, *settings.values_from, *settings.periods_from]
+    # In a table that is to be reshaped, the target is a value and no name.
+    given += reshaped or settings.target
+    pieces = {piece.strip() for value in given for piece in (value, *value.split(","))}
+    return sorted(pieces)[:_MOST_NAMES_SOUGHT]
+
+
+def _body(source: str, rows: Iterable[Line | Block], width: int) -> tuple[Integers, list[pa.Array]]:
     """Return the number of each row of data, and each column's cells."""
     numbers, chunks, count = [], [], 0
-    rows = _without_summaries(_table_rows(source, lines, width, notes), notes)
     for chunk_numbers, columns in _chunks(rows, width):
         count += len(chunk_numbers)
         require_within_limits(source, count, width)
@@ -228,10 +270,13 @@ def _label(line: Line) -> str:
 
 
 def _table_rows(
-    source: str, lines: Iterable[Line | Block], width: int, notes: list[str]
+    source: str, lines: Iterable[Line | Block], width: int, ends_in_numbers: bool, notes: list[str]
 ) -> Iterator[Line | Block]:
-    """Yield rows of exactly `width` cells, skipping remarks that stand alone in their row."""
-    remarks, short, long = [], [], []
+    """Yield rows of exactly `width` cells, skipping remarks that stand alone or in the margin.
+
+    If the last column holds numbers, a stray separator would push a number past it, and no word.
+    """
+    remarks, margins, short, long = [], [], [], []
     for line in _split_blocks(lines, Block.has_bare_row):
         if isinstance(line, Block):
             yield line
@@ -244,7 +289,11 @@ def _table_rows(
             remarks.append(number)
             continue
         if len(cells) > width:
-            if count_filled(cells[width:]):
+            beyond = list(filter(str.strip, cells[width:]))
+            is_remark = ends_in_numbers and NUMBER.match(cells[width - 1])
+            if beyond and is_remark and all(map(is_word, beyond)):
+                margins.append((number, " ".join(beyond)))
+            elif beyond:
                 long.append((number, len(cells)))
                 continue
             del cells[width:]
@@ -261,6 +310,11 @@ def _table_rows(
     if remarks:
         notes.append(
             f"{len(remarks):,} row(s) with one cell of text are skipped, first row {remarks[0]}"
+        )
+    if margins:
+        notes.append(
+            f"words past the last column are skipped in {len(margins):,} row(s), such as "
+            f"'{margins[0][1]}' in row {margins[0][0]}"
         )
     if short:
         notes.append(

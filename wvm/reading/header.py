@@ -1,20 +1,27 @@
-"""Tell a grid's header from the titles above it, and from the units or questions below it."""
+"""Tell a grid's header from the titles above it, and from the units or questions below it.
+
+The header is the row that holds the names in the user's settings. Where those names do not decide,
+as when the target is `*`, the shapes of the rows do.
+"""
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from itertools import zip_longest
 
 import numpy as np
 
 from wvm.reading.numbers import MISSING_AMONG_NUMBERS, is_bound
 from wvm.reading.sheet import tidy
+from wvm.study.names import loose_matches
 
 NUMBER = re.compile(r"\s*[+-]?[\d.,]*\d([eE][+-]?\d+)?\s*")
 _NUMERIC_START = re.compile(r"\s*[-+\u2212<>$€£¥]?\s*[.,]?\d")
-_MOST_PREAMBLE_ROWS = 60
+_FIELD_WIDTH = re.compile(r"\d+[a-z]")  # A fixed format gives a width and a type, as in 14n.
+_MOST_PREAMBLE_ROWS = 100
 _MOST_EXTRA_HEADER_ROWS = 3
+_SAMPLE_ROWS = 20
 _QUALTRICS_MARK = '{"ImportId"'  # This starts each cell of a Qualtrics export's last header row.
-_ILLUMINA_MARK = "[Data]"  # This stands above the table of a sequencer's sample sheet.
 _DASHES_ONLY = re.compile(r"[-=_\u2013\u2014\s]*")  # They rule off the header, or mean no units.
 _LEAST_SERIES_LENGTH = 5  # This many rising numbers may be names, such as years.
 
@@ -25,19 +32,25 @@ def count_filled(cells: list[str]) -> int:
 
 
 class Head:
-    """A file's first rows, whose second half is taken to show what the data look like."""
+    """A file's first rows, whose last part is taken to show what the data look like."""
 
     def __init__(self, rows: list[list[str]]) -> None:
         self._rows = rows
-        self._data = rows[len(rows) // 2 :][:20]
+        self._data = rows[max(len(rows) // 2, len(rows) - 2 * _SAMPLE_ROWS) :][:_SAMPLE_ROWS]
         numbers = Counter(
             column for row in self._data for column, c in enumerate(row) if NUMBER.fullmatch(c)
         )
         self._numeric = {column for column, count in numbers.items() if 2 * count > len(self._data)}
+        self._width = max(map(len, self._data))
+        for row in rows:
+            # Where spaces separate the cells, the mark of a comment would shift every name by one.
+            if row[0] == "#" and count_filled(row) == self._width + 1:
+                del row[0]
 
-    def header_position(self) -> int:
-        """Return the position of the header, which is the fullest row of distinct names.
+    def header_position(self, wanted: Sequence[str]) -> int:
+        """Return the position of the header, which is the row that holds most `wanted` names.
 
+        Among equals it is the fullest row of distinct names that is no wider than the data.
         Failing any, it is the first row that is about as full as the data.
         """
         counts = [count_filled(row) for row in self._rows]
@@ -45,19 +58,38 @@ class Head:
         first = next(position for position, count in enumerate(counts) if 2 * count > width)
         if self._last_survey_row(first) is not None:
             return first
-        sections = [p for p, row in enumerate(self._rows[:-2]) if row[0] == _ILLUMINA_MARK]
-        if sections:
-            return sections[0] + 1
         if width == 2 and first == 1 and self._rows[1][-1] in (row[-1] for row in self._rows[2:]):
             return 0  # one named column beside R's row names
-        later = range(first + 1, min(len(counts) - 1, _MOST_PREAMBLE_ROWS))
 
-        def score(position: int) -> tuple[bool, int]:
+        def score(position: int) -> tuple[int, ...]:
             row = self._rows[position]
-            return not row[0].startswith("#"), len({cell.strip() for cell in row} - {""})
+            cells = {cell.strip() for cell in row} - {""}
+            completed = self.names(position, position + 2)[0] if self._numeric else []
+            held = sum(bool(loose_matches(name, cells.union(completed))) for name in wanted)
+            is_comment = row[0].startswith("#") and row[0] != "#"
+            numerals = sum(bool(NUMBER.fullmatch(cell)) for cell in cells)
+            return held, counts[position] <= self._width, not is_comment, len(cells), -numerals
 
-        fuller = (p for p in later if score(p) > score(first) and self._holds_labels(p))
-        return max(fuller, key=score, default=first)
+        best, best_score = first, score(first)
+        for position in range(first + 1, min(len(counts) - 1, _MOST_PREAMBLE_ROWS)):
+            if self._holds_numbers(position) and self._holds_numbers(position - 1):
+                continue
+            rival = score(position)
+            # A row of data may hold one of the names as a value, but hardly two.
+            is_named = rival[0] > max(best_score[0], 1)
+            if rival > best_score and (is_named or self._holds_labels(position)):
+                best, best_score = position, rival
+        return best
+
+    def _holds_numbers(self, position: int) -> bool:
+        """Return whether a row has a number in most of the first few numeric columns."""
+        row, columns = self._rows[position], sorted(self._numeric)[:_SAMPLE_ROWS]
+        return 2 * sum(bool(NUMBER.fullmatch(row[c])) for c in columns if c < len(row)) > len(
+            columns
+        )
+
+    def is_numeric(self, column: int) -> bool:
+        return column in self._numeric
 
     def first_data(self, header: int) -> int:
         """Return the position of the first data, past any units, questions or survey's codes."""
@@ -65,9 +97,10 @@ class Head:
         while stop - header <= _MOST_EXTRA_HEADER_ROWS and stop + 1 < len(self._rows):
             row = self._rows[stop]
             labels = self._holds_labels(stop) if self._numeric else self._holds_questions(stop)
-            if not _DASHES_ONLY.fullmatch("".join(row)) and (
-                any(map(NUMBER.fullmatch, row)) or not labels
-            ):
+            widths = {column for column, cell in enumerate(row) if _FIELD_WIDTH.fullmatch(cell)}
+            is_format = self._numeric and self._numeric <= widths and 2 * len(widths) > len(row)
+            is_rule = _DASHES_ONLY.fullmatch("".join(row))
+            if not (is_format or is_rule) and (any(map(NUMBER.fullmatch, row)) or not labels):
                 break
             stop += 1
         return stop
@@ -168,6 +201,11 @@ class Head:
             or self._rows[position + 1 :]
             for column, cell in enumerate(row)
         )
+
+
+def is_word(cell: str) -> bool:
+    """Return whether a cell could not stand in a column of numbers."""
+    return not _NUMERIC_START.match(cell) and not _is_gap_or_bound(cell.strip())
 
 
 def _is_gap_or_bound(cell: str) -> bool:

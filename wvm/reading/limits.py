@@ -19,7 +19,8 @@ def require_within_limits(source: str, rows: int, columns: int, cells: int | Non
 
 def most_cells_of_matrix(settings: Settings) -> int:
     """Return the most values of a single-cell matrix, which is higher if it can stay on disk."""
-    can_stream = settings.intervened and settings.wants_experiments and not settings.names_from
+    reshaped = settings.names_from or settings.periods_from
+    can_stream = settings.intervened and settings.wants_experiments and not reshaped
     return MOST_STREAMED_CELLS if can_stream else MOST_CELLS
 
 

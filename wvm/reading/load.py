@@ -14,6 +14,7 @@ from wvm.reading.cells import Part
 from wvm.reading.formats import read_sheet, read_table
 from wvm.reading.grid import VERBATIM
 from wvm.reading.paths import file_labels, find_files
+from wvm.reading.periods import lengthened, periods_hint
 from wvm.reading.sample_sheet import with_samples
 from wvm.reading.sheet import Sheet, tidy
 from wvm.reading.widening import widened
@@ -51,6 +52,8 @@ def _read_sheets(paths: list[Path], settings: Settings) -> list[Sheet]:
         read_table(path, "/".join(path.parts[-label.count("/") - 1 :]), settings, samples)
         for path, label in zip(paths, file_labels(paths), strict=True)
     ]
+    if settings.periods_from:
+        sheets = [lengthened(sheet, settings) for sheet in sheets]
     if settings.names_from:
         sheets = [widened(sheet, settings) for sheet in sheets]
     if not samples:
@@ -73,6 +76,7 @@ def _read_samples(settings: Settings) -> Sheet:
         decimal=settings.decimal,
         sheet=settings.samples_sheet,
         header=settings.samples_header,
+        environment=settings.environment,
     )
     while True:
         try:
@@ -98,6 +102,7 @@ def explained(error: UnknownNameError, paths: list[Path], settings: Settings) ->
         return error
     (sheet,) = _read_sheets(paths[:1], settings)
     hint = _reshaping_hint(sheet, error.name)
+    hint += periods_hint(sheet) if "names_from" in hint else ""
     message = f"Setting 'target': there is no column '{error.name}' in {sheet.source}, but {hint}"
     return InputError(message) if hint else error
 

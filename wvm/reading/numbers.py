@@ -16,11 +16,12 @@ MISSING: tuple[str, ...] = (
     *("missing", ".", "..", "-", "--", "\u2013", "\u2014", "?"),
 )
 # Among words, these can be categories: a treatment called None.
-MISSING_AMONG_NUMBERS = (*MISSING, "none", "nil")
+MISSING_AMONG_NUMBERS = (*MISSING, "none", "nil", ":", "---", "...")
 
 _SPACERS = " '\u2019"
 _UNIT_SIGNS = "%$€£¥"
 _NEGATIVE = rf"^(?:\( *([\d.,{_SPACERS}]*\d) *\)|([\d.,{_SPACERS}]*\d) ?-)$"
+_FOOTNOTED = r"^([+-]?[\d.,]*\d)[*#†‡]{1,2}$"
 _COULD_BE_NUMBER = r"(?i)^[^a-z]*(\d[^a-z]*e?|inf|infinity)[^a-z]*$"
 _FIRST_CELLS = 1000
 _MOST_GRADES_OR_BANDS = 25
@@ -83,6 +84,7 @@ def read_numbers(text: pa.Array, mark: str, doubtful: str) -> Numbers:
         return plainly
     if not matches(text.unique(), _COULD_BE_NUMBER).any():
         return Numbers(np.full(len(text), np.nan), ~missing)
+    text, footnotes = _without_footnote_marks(text)
     text, sign = _without_unit_sign(text)
     text, negatives = _with_leading_minus(text)
     ambiguous = matches(text, _THREE_DIGITS.replace("MARK", doubtful)) if doubtful else missing[:0]
@@ -97,7 +99,7 @@ def read_numbers(text: pa.Array, mark: str, doubtful: str) -> Numbers:
     if grouped.any() and ambiguous_row is None:
         row = int(grouped.argmax())
         note = f"'{text[row]}' is read as {values[row]:.15g} (if not, set 'decimal')"
-    note = "; ".join(filter(None, [note, negatives]))
+    note = "; ".join(filter(None, [note, negatives, footnotes]))
     return Numbers(values, ~numeric & ~missing, ambiguous_row, note)
 
 
@@ -126,11 +128,27 @@ def _with_leading_minus(text: pa.Array) -> tuple[pa.Array, str]:
     marked = matches(text, _NEGATIVE)
     if not marked.any():
         return text, ""
-    recurring = len(text.unique()) <= min(_MOST_GRADES_OR_BANDS, len(text) / 2)
-    if matches(text, r"\d\+$").any() or (recurring and not matches(text, r"[.,]\d").any()):
+    if matches(text, r"\d\+$").any() or not _are_measurements(text):
         return text, ""
     plain = pc.replace_substring_regex(text, _NEGATIVE, r"-\1\2")
     return plain, f"{marked.sum():,} cell(s) such as '{text[marked.argmax()]}' are negative"
+
+
+def _without_footnote_marks(text: pa.Array) -> tuple[pa.Array, str]:
+    """Return the text with 19.1* as 19.1, and a note. Among few values, 5* may be a grade."""
+    marked = matches(text, _FOOTNOTED)
+    if not marked.any() or not _are_measurements(text):
+        return text, ""
+    note = (
+        f"the marks on {marked.sum():,} number(s), such as '{text[marked.argmax()]}', are ignored"
+    )
+    return pc.replace_substring_regex(text, _FOOTNOTED, r"\1"), note
+
+
+def _are_measurements(text: pa.Array) -> bool:
+    """Return whether the cells have decimals, or vary too much to be grades or bands."""
+    recurring = len(text.unique()) <= min(_MOST_GRADES_OR_BANDS, len(text) / 2)
+    return not recurring or bool(matches(text, r"[.,]\d").any())
 
 
 def _without_unit_sign(text: pa.Array) -> tuple[pa.Array, str]:

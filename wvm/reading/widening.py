@@ -1,5 +1,6 @@
 """The `names_from` and `values_from` settings: widen a long table, as tidyr's pivot_wider does."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +10,11 @@ from wvm.arrays import Integers
 from wvm.errors import InputError, listed
 from wvm.reading.cells import Part, labelled
 from wvm.reading.limits import require_within_limits
+from wvm.reading.periods import periods_hint
 from wvm.reading.sheet import Deferred, Sheet, Stored
 from wvm.reading.units import are_units
 from wvm.settings import Settings
-from wvm.study.names import resolve, words_of
+from wvm.study.names import folded, resolve, words_of
 
 _VALUE_NAMES = ("value", "values", "result", "measurement")
 _UNIT_WORDS = {"unit", "units", "uom", "valueuom"}
@@ -77,6 +79,10 @@ def widened(sheet: Sheet, settings: Settings) -> Sheet:
         f"{len(observation):,} rows are widened to {len(first):,}, one for each {listed(keys)}, "
         f"with the values of {listed(values_from)}"
     )
+    alike = Counter(folded(name).rstrip(".") for name in wide.columns)
+    twins = [name for name in wide.columns if alike[folded(name).rstrip(".")] > 1]
+    if twins:
+        wide.notes.append(f"{listed(twins)} look alike but are taken as different columns")
     empty_share = (source_row < 0).mean()
     if empty_share > 1 / 3:
         wide.notes.append(
@@ -97,7 +103,7 @@ def _values_column(sheet: Sheet, codes: dict[str, Integers], names_from: list[st
         likely = sorted(numeric or others, key=lambda name: -codes[name].max())
         raise InputError(
             f"Setting 'values_from' is needed: name the column of {sheet.source} that holds the "
-            f"values, such as {listed(likely, 3)}."
+            f"values, such as {listed(likely, 3)}.{periods_hint(sheet)}"
         )
     return (usual or numeric)[0]
 

@@ -35,6 +35,16 @@ def numbers_the_rows(column: Column, values: Floats) -> bool:
     return _MANY_GROUPS <= whole_values(values) == (~np.isnan(values)).sum() and _counts_up(values)
 
 
+def counts_records(table: Table, position: int) -> bool:
+    """Return whether a column goes up by 1 down each file of dated rows, as in a logger's."""
+    column, sources = table.schema.columns[position], table.schema.sources
+    if len(sources) < 2 or column.kind != "number" or column.part != "table":
+        return False
+    files = np.split(table.values[position], np.cumsum([source.rows for source in sources])[:-1])
+    counts = all(len(values) >= _MANY_GROUPS and (np.diff(values) == 1).all() for values in files)
+    return counts and any(other.kind == "date" for other in table.schema.columns)
+
+
 def discrete_columns(table: Table, taken: set[int]) -> list[int]:
     """Return the columns of text or whole numbers that have no role in `taken`."""
     columns = table.schema.columns

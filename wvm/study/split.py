@@ -174,7 +174,8 @@ def _unusable(table: Table, position: int, forced: bool, settings: Settings) -> 
         text = "text with too many different values: it looks like an identifier"
         return Aside("identifier", text)
     values = table.values[position]
-    if identifiers.numbers_the_rows(column, values) and not forced:
+    counts = identifiers.numbers_the_rows(column, values)
+    if (counts or identifiers.counts_records(table, position)) and not forced:
         text = "it numbers the rows, as an identifier does; if it is a measurement, name it in"
         return Aside("identifier", f"{text} always_test")
     filled = values[~np.isnan(values)]

@@ -15,7 +15,13 @@ from wvm.study.identifiers import whole_values
 from wvm.study.named_columns import NamedColumns
 from wvm.study.table import Table
 
-_PARTS = ("year|yr|yyyy", "month|mon|mo|mnth|quarter|qtr|doy", "day|dy|dd", "hour|hr|hh", "minute")
+_PARTS = (
+    "year|yr|yyyy",
+    "month|mon|mo|mm|mnth|quarter|qtr|doy",
+    "day|dy|dd",
+    "hour|hr|hh",
+    "minute",
+)
 _COUNTER = "time|timestamp|date|day|week|month|period"
 _LEAST_TIMES = 8  # With fewer values than this, a number is no series.
 _YEARS = (1800, 2100)

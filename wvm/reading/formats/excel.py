@@ -100,7 +100,7 @@ def read(stream: Stream, settings: Settings) -> Sheet:
         return spelled(cell).replace(".", settings.decimal or ".") if stored else spelled(cell)
 
     lines = ((n, [*map(text, row)]) for n, row in enumerate(rows, start=1))
-    sheet = grid_sheet(source, lines, settings.header)
+    sheet = grid_sheet(source, lines, settings)
     if len(names) > 1:
         notes.append(f"sheet '{page.cells.name}' is read, as the only one with a table")
     sheet.notes += notes

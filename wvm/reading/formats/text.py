@@ -32,6 +32,8 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 _MOST_HEAD_LINES = 200
 _MOST_HEAD_CHARACTERS = 2**23
 _LONGEST_LINE = 2**24
+_COMMENT = re.compile(r"#[#\s]")
+_COMMENTS_KEPT = 3
 
 _BLOCK_CHARACTERS = 2**21
 _MOST_BLOCK_COLUMNS = 1000  # Arrow has a cost for each column, which few rows would not repay.
@@ -66,29 +68,40 @@ def read(stream: Stream, settings: Settings) -> Sheet:
 def _read_as(stream: Stream, encoding: str, settings: Settings) -> Sheet:
     source, separator = stream.source, settings.separator
     with stream.open() as packed, io.TextIOWrapper(packed, encoding) as file:
-        head = _head(source, file)
+        head = _head(source, file, settings.header)
         if head:
-            head[0] = head[0].lstrip("\ufeff")
             declared = re.fullmatch(r'"?sep=(.)"?\n', head[0])  # Excel writes this hint.
             if declared:
                 separator, head[0] = separator or declared[1], "\n"
         below = settings.header - 1 if isinstance(settings.header, int) else 0
         separator = separator or _detect_separator(source, head[below:])
-        _require_room(stream, encoding, median_low(_widths(head[below:], separator) or [1]))
+        _require_room(
+            stream, encoding, median_low([*filter(None, _widths(head[below:], separator))] or [1])
+        )
         records = Records(source, head, file, separator)
-        sheet = grid_sheet(source, records.rows(), settings.header, records.rest)
+        sheet = grid_sheet(source, records.rows(), settings, records.rest)
     sheet.comma_likely = separator == ";"
     return sheet
 
 
-def _head(source: str, file: IO[str]) -> list[str]:
-    """Return the file's first lines, from which the separator is detected."""
+def _head(source: str, file: IO[str], header: int | str | None) -> list[str]:
+    """Return the file's first lines, from which the separator is detected.
+
+    Opening comments may outnumber the data, so all but the last few, which may hold the header,
+    are made empty and are not counted.
+    """
     lines: list[str] = []
-    letters = 0
-    while len(lines) < _MOST_HEAD_LINES and letters < _MOST_HEAD_CHARACTERS:
+    letters = comments = 0
+    above = header if isinstance(header, int) else 0
+    while len(lines) < _MOST_HEAD_LINES + max(above, comments) and letters < _MOST_HEAD_CHARACTERS:
         line = file.readline(_LONGEST_LINE)
         if not line:
             break
+        line = line if lines else line.lstrip("\ufeff")
+        if header is None and comments == len(lines) and _COMMENT.match(line):
+            comments += 1
+            if comments > _COMMENTS_KEPT:
+                lines[-_COMMENTS_KEPT] = "\n"
         if len(line) == _LONGEST_LINE:
             raise _long_line(source)
         # Splitting such a line is slow, and needless.
@@ -137,10 +150,13 @@ def _detect_separator(source: str, head: list[str]) -> str:
     # Spaces also pad values and stand in them, so they must do clearly better.
     padded = 2 * agreement(best)[0] > len(lines) and (best != "," or ", " in lines[-1])
     # A header that agrees with nearly every row settles it, whatever a few broken rows do.
-    settled = widths[best][:1] == [agreement(best)[1]] and 10 * agreement(best)[0] > 9 * len(lines)
-    if agreement(" ")[0] > agreement(best)[0] and not padded and not settled:
+    # Below a title, the first such row is a header unless its commas may be decimal ones.
+    agreeing, width = agreement(best)
+    first = widths[best].index(width) if agreeing else 0
+    settled = 10 * agreeing > 9 * len(lines) and not (first and re.search(r"\d,\d", lines[first]))
+    if agreement(" ")[0] > agreeing and not padded and not settled:
         return " "
-    if len(lines) > 1 and not agreement(best)[0]:
+    if len(lines) > 1 and not agreeing:
         raise InputError(f"{source} seems to have a single column. Set 'separator'.")
     return best
 
