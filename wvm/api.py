@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import cache, cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from threadpoolctl import ThreadpoolController
@@ -22,6 +22,9 @@ from wvm.reading.arguments import Labels, from_arrays
 from wvm.settings import Settings
 from wvm.study.split import split
 from wvm.study.table import Table
+
+if TYPE_CHECKING:
+    from wvm.output.report.page import Figure
 
 _NOT_NUMBERS = ("target", "predictor", "status", "found_by", "note", "route", "stable", "reason")
 
@@ -68,7 +71,34 @@ def find_causes(X: Any, y: Any, environments: Any = None, **settings: Any) -> "R
     return Result(analysed(table, parsed), labels)
 
 
-class Result:
+class Shown:
+    """How a `Result` or a `Graph` is printed, shown in a notebook and written as a report."""
+
+    _study_result: StudyResult
+
+    @cached_property
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's figures, by name. A notebook shows each, and `save(path)` writes it."""
+        from wvm.output.report.page import figures_of
+
+        return figures_of(self._study_result)
+
+    def write_report(self, path: str | PathLike[str]) -> None:
+        """Write the workflow's self-contained HTML report to the file `path`."""
+        from wvm.output.report.page import write_report
+
+        write_report(self._study_result, Path(path))
+
+    def __repr__(self) -> str:
+        return terminal.summary(self._study_result)
+
+    def _repr_html_(self) -> str:
+        from wvm.output.report.page import notebook_html
+
+        return notebook_html(self._study_result)
+
+
+class Result(Shown):
     """What `find_causes` found for one target. Print it for a summary.
 
     Columns and environments keep the labels that they were given, and an array's columns are
@@ -87,6 +117,8 @@ class Result:
         The test of exact invariance, and how far the best subset is from invariant.
     rogue, warnings : list
         The environments that were set aside, and what to weigh before publishing.
+    figures : dict
+        The report's figures, by name, for a notebook.
     """
 
     def __init__(self, study_result: StudyResult, labels: Labels) -> None:
@@ -180,12 +212,6 @@ class Result:
         table["predictor"] = self._labelled(table["predictor"])
         return table
 
-    def write_report(self, path: str | PathLike[str]) -> None:
-        """Write the workflow's self-contained HTML report to the file `path`."""
-        from wvm.output.report.page import write_report
-
-        write_report(self._study_result, Path(path))
-
     def _labelled(self, names: Iterable[str]) -> list[Any]:
         return [self._labels.get(name, name) for name in names]
 
@@ -193,14 +219,6 @@ class Result:
         """Return the columns of the best guess if `stable`, and otherwise those of the causes."""
         rows = (r for r in self._result.rows if (r.stable if stable else r.status == "cause"))
         return {self._labels.get(member, member) for row in rows for member in row.members}
-
-    def __repr__(self) -> str:
-        return terminal.summary(self._study_result)
-
-    def _repr_html_(self) -> str:
-        from wvm.output.report.page import notebook_html
-
-        return notebook_html(self._study_result)
 
 
 def analysed(

@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,6 +10,7 @@ from tqdm.auto import tqdm
 
 from wvm.api import (
     Result,
+    Shown,
     analysed,
     causes_frame,
     effects_frame,
@@ -20,7 +19,7 @@ from wvm.api import (
     links_within_frame,
     within_frame,
 )
-from wvm.output import answer, tables, terminal
+from wvm.output import answer, tables
 from wvm.output.study_result import StudyResult
 from wvm.reading.arguments import Labels, from_data
 from wvm.settings import Settings
@@ -72,7 +71,7 @@ def find_graph(
     return Graph(analysed(table, parsed, follow), labels)
 
 
-class Graph(Mapping[Any, Result]):
+class Graph(Shown, Mapping[Any, Result]):
     """What `find_graph` found: a mapping from each target that was analysed to its `Result`.
 
     Attributes
@@ -148,12 +147,6 @@ class Graph(Mapping[Any, Result]):
         """The targets that could not be analysed, and why."""
         return {name: result.error for name, result in self._results.items() if result.error}
 
-    def write_report(self, path: str | PathLike[str]) -> None:
-        """Write the workflow's self-contained HTML report to the file `path`."""
-        from wvm.output.report.page import write_report
-
-        write_report(self._study_result, Path(path))
-
     def _relabelled(self, frame: pd.DataFrame, cause: str) -> pd.DataFrame:
         for column in (cause, "target"):
             frame[column] = [self._labels.columns.get(name, name) for name in frame[column]]
@@ -170,6 +163,3 @@ class Graph(Mapping[Any, Result]):
 
     def __len__(self) -> int:
         return len(self._results) - len(self.errors)
-
-    def __repr__(self) -> str:
-        return terminal.summary(self._study_result)

@@ -7,7 +7,7 @@ Numbers are in the data's own units, and columns go by their names.
 """
 
 from dataclasses import astuple, dataclass, field
-from math import exp, inf, isfinite, log2
+from math import exp, inf, isfinite, log, log2
 from typing import Literal
 
 from wvm.analysis.plan import Plan, RouteName
@@ -16,6 +16,8 @@ from wvm.significance import LEAST_REPLICATES
 from wvm.study.environments import LEAST_ROWS_EACH
 
 _LARGEST_EXPONENT = 709
+# A ratio whose logarithm is larger than this is of no use to anyone.
+LARGEST_LOG_EFFECT = 20.0
 
 INVARIANCE: tuple[RouteName, ...] = ("full", "shortlist", "icp")
 EVERY_ROUTE: tuple[RouteName, ...] = (*INVARIANCE, "experiment", "order")
@@ -87,6 +89,11 @@ class Estimate:
     def exponential(self) -> "Estimate":
         """Return the ratio of which this is the logarithm. It is infinite past a float's range."""
         return Estimate(*(exp(end) if end < _LARGEST_EXPONENT else inf for end in astuple(self)))
+
+    def logarithm(self) -> "Estimate":
+        """Return the logarithm of a ratio. It is finite even for a ratio of 0 or infinity."""
+        least, most = exp(-LARGEST_LOG_EFFECT), exp(LARGEST_LOG_EFFECT)
+        return Estimate(*(log(min(max(end, least), most)) for end in astuple(self)))
 
 
 @dataclass(frozen=True)

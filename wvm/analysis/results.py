@@ -176,7 +176,10 @@ def _size(candidate: Considered, verdict: Verdict, link: Link | None) -> Size:
         return Size()
     claim = verdict.found[0]
     if link and link.is_before:
-        note = "a confirmed link that comes before the target: see links.tsv"
+        note = (
+            "a confirmed link (see links.tsv), and a cause assuming that it comes before the "
+            "target and that no hidden common cause explains the link"
+        )
         return replace(Size.of_link(link), note=note * (claim.route == "order"))
     if any(claim.route in INVARIANCE for claim in verdict.found):
         return candidate.size

@@ -9,7 +9,7 @@ from wvm import spelling
 from wvm.analysis.claims import NO_LINKS
 from wvm.analysis.results import CandidateResult, TargetResult
 from wvm.observations.subset_statistics import GROSS_MISFIT
-from wvm.output import experiment_words, link_words, time_words
+from wvm.output import assumptions, experiment_words, link_words, time_words
 from wvm.output.reasons import why_nothing
 from wvm.output.study_result import StudyResult
 from wvm.settings import Settings
@@ -18,11 +18,11 @@ _MOST_NAMES = 8
 
 
 def on_exposures(
-    study_result: StudyResult, result: TargetResult, most_levels: int | None = None
+    study_result: StudyResult, result: TargetResult, briefly: bool = False
 ) -> list[str]:
     """Return the answer about each column in `exposure`, which comes before all else."""
     links, level = link_words.exposures(result), spelling.level(study_result.settings.alpha)
-    answers = [link_words.finding(link, result, most_levels) for link in links]
+    answers = [link_words.finding(link, result, briefly) for link in links]
     if answers:
         answers[-1] += f" Intervals are at {level}, from {link_words.rows_used(result)}."
     answered = {result.target, *(member for link in links for member in link.members)}
@@ -39,61 +39,65 @@ def on_exposures(
 def answer(result: TargetResult, briefly: bool = False) -> str:
     """Return a target's answer.
 
-    With no cause, it opens with the strongest link, unless an exposure has been answered before it.
-    If `briefly`, it only lists the links.
+    Each finding's sentence holds its assumption. If `briefly`, no table follows, so the links are
+    listed.
     """
     if result.error:
         return f"{result.target} could not be analysed. {result.error}"
     causes, suspects = ([r for r in result.rows if r.status == s] for s in ("cause", "suspect"))
     if experiment_words.is_trial(result):
-        return " ".join([*experiment_words.answer(result), *_beside_the_arms(result)])
+        shown = [assumptions.OF_TRIALS] * bool(result.upstream)
+        return " ".join([*experiment_words.answer(result), *shown, *_beside_the_arms(result)])
     single = "single " if result.one_of else ""
-    sentences = [
-        f"Direct cause{'s' if len(causes) > 1 else ''} of {result.target}: {_joined(causes)}."
-        if causes
-        else f"No {single}direct cause of {result.target} was established.",
-        *filter(None, [link_words.proviso(result)]),
-        *(f"At least one of {', '.join(group)} is a cause." for group in result.one_of),
-    ]
+    sentences = list(_causes(causes, result))
     indirect = [source for source in result.upstream if source not in result.named("cause")]
     if indirect:
+        opening = f"Cause of {result.target}, though perhaps not a direct one"
+        if indirect[1:]:
+            opening = f"Causes of {result.target}, though perhaps not direct ones"
         upstream = spelling.first_few(indirect, _MOST_NAMES)
-        if causes:
-            sentences.append(f"Also causes, though perhaps not direct ones: {upstream}.")
-        else:
-            several = len(indirect) > 1
-            sentences[0] = (
-                f"{'Causes' if several else 'Cause'} of {result.target}, though perhaps not "
-                f"{'direct ones' if several else 'a direct one'}: {upstream}."
-            )
+        sentences.append(f"{opening}: {upstream} ({assumptions.OF_EXPERIMENTS}).")
     elif result.effects and not causes:
         overall = " on average" * any(effect.varies for effect in result.effects)
-        sentences[0] = (
+        sentences.append(
             f"No experiment was shown to move {result.target}{overall}, and no {single}cause was "
             "established."
         )
-    if reason := why_nothing(result):
-        sentences.insert(1, reason)
+    elif not causes:
+        sentences.append(f"No {single}direct cause of {result.target} was established.")
+    sentences += filter(None, [why_nothing(result)])
+    sentences += _groups(result)
     if suspects:
         sentences.append(f"Suspect, with no guarantee: {_joined(suspects)}.")
     linked = link_words.leading(result)
     if linked and briefly:
         graded = (f"{link.predictor} ({link.evidence})" for link in linked)
         sentences.append(f"Linked with it: {spelling.first_few(graded, _MOST_NAMES)}.")
-    elif linked and not link_words.exposures(result):
-        sentences.insert(0, link_words.sentence(linked[0], result, _MOST_NAMES))
     return " ".join(sentences)
+
+
+def _causes(causes: list[CandidateResult], result: TargetResult) -> Iterator[str]:
+    """Yield a sentence for the causes that rest on each assumption."""
+    by_ground: dict[str, list[CandidateResult]] = {}
+    for row in causes:
+        by_ground.setdefault(assumptions.ground_of(row.predictor, result), []).append(row)
+    for rows in by_ground.values():
+        assuming = assumptions.of_causes([row.predictor for row in rows], result)
+        noun = "Direct causes" if rows[1:] else "Direct cause"
+        yield f"{noun} of {result.target}: {_joined(rows)} ({assuming})."
+
+
+def _groups(result: TargetResult) -> Iterator[str]:
+    for group in result.one_of:
+        yield f"At least one of {', '.join(group)} is a cause ({assumptions.of_group(result)})."
 
 
 def _beside_the_arms(result: TargetResult) -> Iterator[str]:
     """Yield what comparing a trial's environments shows of the other columns."""
     arms = {effect.source for effect in result.effects if effect.status != "undecided"}
     causes = [row for row in result.rows if row.status == "cause" and row.predictor not in arms]
-    if causes:
-        yield f"By comparing environments, a direct cause of {result.target}: {_joined(causes)}."
-        yield from filter(None, [link_words.proviso(result)])
-    for group in result.one_of:
-        yield f"At least one of {', '.join(group)} is a cause."
+    yield from _causes(causes, result)
+    yield from _groups(result)
     suspects = [row for row in result.rows if row.status == "suspect"]
     if suspects:
         yield f"Suspect, with no guarantee: {_joined(suspects)}."
@@ -103,23 +107,26 @@ def overall(targets: list[TargetResult]) -> str:
     """Return the answer for several targets."""
     causes = sum(len(result.named("cause")) for result in targets)
     if not any(result.effects for result in targets):
-        edges = spelling.counted(causes, "direct cause")
+        edges = spelling.counted(causes, "direct cause") if causes else "No direct cause"
         count = sum(len(link_words.unproved(result)) for result in targets)
-        others = f", and {spelling.counted(count, 'other link')}" if count else ""
-        return f"{edges} found for {len(targets):,} targets in all{others}."
+        others = f" Links that were not shown to be causes: {count:,}." * bool(count)
+        assuming = f" ({assumptions.of_study(targets)})" * bool(causes)
+        return f"{edges} found for {len(targets):,} targets in all{assuming}.{others}"
     count = sum(len(result.upstream) for result in targets)
     opening, effects = f"Over all {len(targets):,} targets", spelling.counted(count, "effect")
+    assuming = f" ({assumptions.OF_EXPERIMENTS})" * bool(count)
     if all(experiment_words.is_trial(result) for result in targets if result.effects):
-        return f"{opening}, the trial shows {effects}."
+        return f"{opening}, the trial shows {effects}{assuming}."
     direct = sum(
         len(set(result.upstream).intersection(result.named("cause"))) for result in targets
     )
-    text = f"{opening}, the experiments show {effects}."
+    text = f"{opening}, the experiments show {effects}{assuming}."
     if count:
         verb = "are" if direct > 1 else "is"
         text += f" Of those, {f'{direct:,}' if direct else 'none'} {verb} shown to be direct."
     if causes > direct:
-        text += f" The environments show {spelling.counted(causes - direct, 'more direct cause')}."
+        more = spelling.counted(causes - direct, "more direct cause")
+        text += f" The environments show {more} ({assumptions.of_study(targets)})."
     return text
 
 
@@ -143,8 +150,6 @@ def basis(result: TargetResult, settings: Settings) -> str:
     check = ""
     if result.model_check and not result.nearness:
         check = f" The model check gives {spelling.p_equals(result.model_check.p_value)}."
-    if link_words.resting_on_order(result):
-        check += f" {link_words.ASSUMPTION}"
     if experiment_words.is_trial(result):
         rate = f"{100 * settings.alpha:g}%"
         others = (

@@ -10,18 +10,11 @@ from wvm.significance import LEVEL
 from wvm.spelling import counted
 
 _MOST_NAMES = 4
-# The exponential of a larger log effect is no use to anyone, and may overflow.
-LARGEST_LOG_EFFECT = 20.0
 RATIOS = {
     "binary": "risk ratio",
     "count": "rate ratio",
     "ordinal": "common odds ratio",
     "survival": "hazard ratio",
-}
-VERDICTS = {
-    "direct": "effect shown, through no other column",
-    "upstream": "effect shown",
-    "undecided": "no effect shown",
 }
 
 
@@ -99,15 +92,8 @@ def in_points(estimate: Estimate) -> str:
     return f"{spelling.number(abs(value))} percentage points{way} ({span})"
 
 
-def ratio(effect: Effect, result: TargetResult) -> str:
-    """Return the ratio with its interval, or only a bound if the ratio is 0 or infinite."""
-    if effect.ratio is None:
-        return ""
-    name = "fold change" if effect.is_fold else RATIOS[result.outcome]
-    return f"{name} {_ratio_or_bound(effect.ratio)}"
-
-
-def _ratio_or_bound(estimate: Estimate) -> str:
+def ratio_or_bound(estimate: Estimate) -> str:
+    """Return a ratio with its interval, or only a bound if the ratio is 0 or infinite."""
     if estimate.value and isfinite(estimate.value):
         return _with_limits(estimate)
     low, high = spelling.number(estimate.low), spelling.number(estimate.high)
@@ -159,7 +145,7 @@ def heterogeneity(effect: Effect, result: TargetResult) -> str:
         subject = f"The {RATIOS[result.outcome]}"
     if not (differs(effect) and estimates):
         return f"{subject} {'differs' if effect.varies else 'was not shown to differ'} {test}."
-    spell = _ratio_or_bound if by_ratio else _with_limits
+    spell = ratio_or_bound if by_ratio else _with_limits
     labels = sorted(
         estimates, key=lambda k: _place(estimates[k]) if by_ratio else estimates[k].value
     )

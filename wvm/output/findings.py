@@ -1,98 +1,161 @@
-"""The findings that lead every output: each cause or experiment, with its size and p-value.
+"""The one table that leads every output: each column that matters, its effect and its grade.
 
-`findings_of` lists them for one target, and `by_source` sums up a screen's by experiment.
+`findings_of` gives its rows for one target. The terminal prints them, the report draws them as a
+forest plot, and methods.md words them. `by_source` sums up a screen's findings by experiment.
 """
 
-from dataclasses import dataclass
-from math import exp, isfinite, log
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple, dataclass, replace
+from math import isfinite, log
+from typing import Literal, get_args
 
 from wvm import spelling
-from wvm.analysis.claims import Effect, Estimate
+from wvm.analysis.claims import INVARIANCE, Concern, Effect, Estimate, Level, Link
+from wvm.analysis.plan import RouteName
 from wvm.analysis.results import CandidateResult, TargetResult
 from wvm.experiments.contrasts import MEDIAN_SOURCE
-from wvm.output import experiment_words, link_words
+from wvm.output import assumptions, experiment_words, link_words
 from wvm.regression.outcomes import outcome_named
+
+Grade = Literal[
+    "direct cause", "cause, perhaps indirect", "effect shown", "effect in doubt", "suspect",
+    "confirmed link", "consistent link", "replicated link", "no effect shown", "not replicated",
+]  # fmt: skip
+# These define the grades that do not explain themselves, for a key under the table.
+MEANINGS: dict[Grade, str] = {
+    "cause, perhaps indirect": "its experiment moves the target, perhaps through other columns",
+    "effect in doubt": "it rests on more replicates than there may be; see the warning",
+    "suspect": "it passed a test for a cause, but a check doubts that; see the warning",
+    "confirmed link": "an association that the environments' shifts bear out; it may be an effect",
+    "consistent link": "an association of about the same size in every environment",
+    "replicated link": "an association that holds in environments that the fit has not seen",
+    "not replicated": "it was not shown to hold in environments that the fit has not seen",
+}
+_OF_EVIDENCE: dict[str, Grade] = {
+    "none": "not replicated",
+    "replicated": "replicated link",
+    "consistent": "consistent link",
+    "confirmed": "confirmed link",
+}
+_OF_STATUS: dict[str, Grade] = {
+    "direct": "direct cause",
+    "upstream": "cause, perhaps indirect",
+    "undecided": "no effect shown",
+}
+_MOST_LEVELS, _MOST_TARGETS = 6, 50
 
 
 @dataclass(frozen=True)
 class Finding:
-    """An experiment's effect or a cause, ready to be written out."""
+    """A row of the table. Its effect is a ratio where the target has ratios, and else a change."""
 
-    label: str  # what the size is for, such as "dose, per unit" or "arm: drug against placebo"
-    status: str  # "direct", "upstream" or "undecided"
-    value: float | None
-    estimate: Estimate | None  # the value with its interval, if it has one
-    p_value: str
-    by_experiment: bool
-    ratio: str = ""  # such as "odds ratio 2.1 (1.6 to 2.8)"
-    robustness: float | None = None  # of a cause that rests on `before`
-    levels: str = ""  # the size of each level, for a cause that is a category
-    is_logged: bool = False  # whether it was judged on the target's logarithm
-    variation: tuple[str, ...] = ()  # sentences on how the effect varies, as by site or by lag
-    # The remaining fields describe a trial's arm.
-    is_arm: bool = False
-    is_doubted: bool = False  # whether it may have been given to whole groups of rows
-    is_share: bool = False  # whether its size is told in percentage points
-    sides: str = ""  # both arms' counts or means
+    column: str
+    label: str  # what the effect is for, such as "dose, per unit" or "arm: drug against placebo"
+    grade: Grade
+    measure: str  # what the effect is, such as "odds ratio" or "change in y"
+    size: str  # the effect and its interval, such as "+0.43 (0.40 to 0.47)", or why there is none
+    estimate: Estimate | None = None  # the same in numbers. A lone value is its interval's ends.
+    is_ratio: bool = False
+    details: tuple[str, ...] = ()  # sentences, such as on each arm's events or on the lags
+    assumption: str = ""  # of a cause that has no experiment, as a clause
 
     @property
-    def size(self) -> str:
-        """Return the value and its interval, such as "+0.43 (0.40 to 0.47)"."""
-        if self.levels:
-            return self.levels
-        if self.value is None and self.ratio:
-            return "no finite size"
-        if self.value is None:
-            return "no estimate" if self.by_experiment else "no single size"
-        if self.is_share and self.estimate:
-            return experiment_words.in_points(self.estimate)
-        text = f"{'+' if self.value > 0 else ''}{spelling.number(self.value)}"
-        return f"{text} ({_span(self.estimate.low, self.estimate.high)})" if self.estimate else text
-
-    @property
-    def details(self) -> list[str]:
-        """Return the ratio and the robustness value, which stand beside the size."""
-        details = [self.ratio] if self.ratio else []
-        if self.robustness is not None:
-            details.append(f"robustness value {spelling.percent(self.robustness)}")
-        return details + [link_words.LOGGED] * self.is_logged
+    def is_link(self) -> bool:
+        """Whether the row is of an association, which no test has named as a cause."""
+        return self.grade in _OF_EVIDENCE.values()
 
     @property
     def sentence(self) -> str:
-        """Return the whole finding as one line of text."""
-        p_value = f"p {'= ' * self.p_value[:1].isdigit()}{self.p_value}" * bool(self.p_value)
-        sizes = [self.size, *self.details]
-        if self.ratio and not self.by_experiment:
-            sizes[:2] = self.ratio, self.size
-        parts = [self.sides, *sizes, p_value * self.is_arm, self.verdict]
-        return " ".join([f"{self.label}: {'; '.join(filter(None, parts))}.", *self.variation])
-
-    @property
-    def verdict(self) -> str:
-        if self.is_doubted:
-            return "effect shown only if each row was assigned separately"
-        if self.is_arm:
-            return experiment_words.VERDICTS[self.status]
-        if self.robustness is not None:
-            return "direct cause, if no hidden common cause explains it"
-        return {
-            "direct": "direct cause",
-            "upstream": "cause, perhaps indirect",
-            "undecided": "no effect shown",
-        }[self.status]
+        """Return the whole row as text."""
+        size = f"{self.measure} {self.size}" if self.estimate else self.size
+        assuming = f" ({self.assumption})" * bool(self.assumption)
+        return " ".join([f"{self.label}: {size}; {self.grade}{assuming}.", *self.details])
 
 
 def findings_of(result: TargetResult) -> list[Finding]:
-    """Return every arm of a trial, the interventions that move the target, and the other causes."""
+    """Return the rows of the table: exposures, experiments, causes, suspects, and then links.
+
+    Links are left out beside an experiment that answers the question. The strongest association
+    has a row even if it was not replicated, since a reader would look for it.
+    """
     effects = leading_effects(result)
     measured = {effect.source for effect in effects if effect.status != "undecided"}
-    causes = [r for r in result.rows if r.status == "cause" and r.predictor not in measured]
-    shares = {link.predictor: link.share for link in result.links}
-    causes.sort(key=lambda row: -shares.get(row.predictor, 0.0))
-    return [
-        *(_of_effect(effect, result) for effect in effects),
-        *(_of_cause(row, result) for row in causes),
+    links = {link.predictor: link for link in result.links}
+    rows = {row.predictor: row for row in result.rows if row.status in ("cause", "suspect")}
+    names = [link.predictor for link in link_words.exposures(result)]
+    names += [name for name in rows if name not in measured]
+    if not (experiment_words.is_trial(result) or measured):
+        names += [link.predictor for link in result.links if link.holds]
+        strongest = max(result.links, key=lambda link: link.share, default=None)
+        if strongest and strongest.p_value < result.linkage.alpha:
+            names.append(strongest.predictor)
+    of_columns = [
+        finding
+        for name in dict.fromkeys(names)
+        for finding in _of_column(rows.get(name), links.get(name), result)
     ]
+    asked = [f for f in of_columns if f.column in links and links[f.column].is_exposure]
+    return [*asked, *(_of_effect(e, result) for e in effects), *of_columns[len(asked) :]]
+
+
+def leading_findings(targets: Sequence[TargetResult]) -> list[Finding]:
+    """Return the table of several targets: the strongest grades first, and then the surest effects.
+
+    Of very many targets only the surest have rows, since each row takes time to word.
+    """
+
+    def sureness(result: TargetResult) -> tuple[bool, float]:
+        p_values = (effect.p_value or 0.0 for effect in leading_effects(result))
+        return not result.named("cause"), min(p_values, default=1.0)
+
+    findings = [
+        replace(
+            finding,
+            label=f"{finding.label} → {result.target}",
+            measure=finding.measure if finding.is_ratio else "change in the target",
+        )
+        for result in sorted(targets, key=sureness)[:_MOST_TARGETS]
+        for finding in findings_of(result)
+    ]
+    return sorted(findings, key=lambda f: (get_args(Grade).index(f.grade), -_clearness(f)))
+
+
+def _clearness(finding: Finding) -> float:
+    """Return how many of its interval's widths an effect lies from no effect."""
+    if finding.estimate is None:
+        return 0.0
+    value, low, high = astuple(
+        finding.estimate.logarithm() if finding.is_ratio else finding.estimate
+    )
+    return abs(value) / (high - low) if high > low else 0.0
+
+
+def headed_sizes(findings: Sequence[Finding]) -> tuple[str, list[str]]:
+    """Return a heading for some rows' effects, and each effect as it is written under that."""
+    measures = {finding.measure for finding in findings}
+    if len(measures) == 1:
+        return measures.pop(), [finding.size for finding in findings]
+    return "effect", [f"{f.measure} " * f.is_ratio + f.size for f in findings]
+
+
+def key_to(findings: Sequence[Finding]) -> dict[str, str]:
+    """Return what each of these rows' grades means, unless that is plain."""
+    return {f.grade: MEANINGS[f.grade] for f in findings if f.grade in MEANINGS}
+
+
+def bearing_on_answer(result: TargetResult) -> list[Concern]:
+    """Return the warnings that bear on the table, gravest first.
+
+    The tests of invariance often fail on real data. That is no warning about an association or an
+    experiment, so it counts only if they found something, or if nothing else was tested.
+    """
+    routes: set[RouteName] = {"experiment"} if result.effects else set()
+    if result.links and result.tells_of_links:
+        routes.add("order")
+    if result.rests_on_invariance or not routes:
+        routes.update(INVARIANCE)
+    concerns = [concern for concern in result.concerns if routes.intersection(concern.routes)]
+    return [concern for concern in concerns if concern.severity != "note"]
 
 
 def leading_effects(result: TargetResult) -> list[Effect]:
@@ -125,63 +188,96 @@ def p_value_of(row: CandidateResult) -> str:
 
 
 def _of_effect(effect: Effect, result: TargetResult) -> Finding:
-    estimate = effect.estimate if effect.estimate and isfinite(effect.estimate.value) else None
-    return Finding(
-        label=compared(effect),
-        status=effect.status,
-        value=estimate.value if estimate else None,
-        estimate=estimate,
-        p_value=spelling.p_value(effect.p_value),
-        by_experiment=True,
-        ratio=experiment_words.ratio(effect, result),
-        is_arm=effect.randomised,
-        is_doubted=experiment_words.is_doubted(effect, result),
-        is_share=bool(effect.arm) and result.is_share,
-        sides=experiment_words.sides(effect, result),
-        variation=tuple(experiment_words.variation(effect, result)),
-    )
+    grade = _OF_STATUS[effect.status]
+    if effect.randomised and effect.status != "undecided":
+        grade = "effect in doubt" if experiment_words.is_doubted(effect, result) else "effect shown"
+    change = effect.estimate if effect.estimate and isfinite(effect.estimate.value) else None
+    size = link_words.signed(change) if change else "no estimate"
+    finding = Finding(effect.source, compared(effect), grade, _change_in(result), size, change)
+    facts = [experiment_words.sides(effect, result)]
+    if effect.ratio:
+        if change and result.outcome not in ("survival", "ordinal") and not effect.is_fold:
+            in_points = effect.arm and result.is_share
+            facts.append(experiment_words.in_points(change) if in_points else f"a change of {size}")
+        finding = replace(
+            finding,
+            measure="fold change" if effect.is_fold else experiment_words.RATIOS[result.outcome],
+            size=experiment_words.ratio_or_bound(effect.ratio),
+            estimate=effect.ratio,
+            is_ratio=True,
+        )
+    if effect.randomised and effect.p_value is not None:
+        facts.append(spelling.p_equals(effect.p_value, spelling.LEAST_P_VALUE))
+    text = "; ".join(filter(None, facts))
+    opening = text if text.startswith("p ") else text[:1].upper() + text[1:]
+    details = [f"{opening}."] * bool(text) + experiment_words.variation(effect, result)
+    return replace(finding, details=tuple(details))
 
 
-def _of_cause(row: CandidateResult, result: TargetResult) -> Finding:
-    estimate = _estimate(row.coefficient, row.low, row.high)
-    logs = _estimate(row.log_effect, row.log_low, row.log_high)
-    ratio = _ratio(outcome_named(result.outcome).ratio_name, logs)
-    label, levels = row.per or row.predictor, ""
-    link = next((link for link in result.links if link.predictor == row.predictor), None)
-    if link and link.levels:
-        ratios = f" ({link_words.ratio_name(result)}s)" * bool(link_words.ratio_name(result))
-        label = f"{row.predictor}, against {link.reference}{ratios}"
-        levels = link_words.by_level(link, spelling.MOST_DRAWN)
-    if link and link.lags:
-        label += f", summed over lags 0 to {link.lags[-1].lag}"
-    by_order = link_words.resting_on_order(result).get(row.predictor)
-    return Finding(
-        label=label,
-        status="direct",
-        value=row.coefficient,
-        estimate=estimate,
-        p_value=p_value_of(row),
-        by_experiment=False,
-        ratio=ratio,
-        robustness=by_order.robustness if by_order else None,
-        levels=levels,
-        is_logged=bool(by_order and by_order.is_logged),
-        variation=(link_words.by_lag(link, result),) if link and link.lags else (),
-    )
+def _of_column(
+    row: CandidateResult | None, link: Link | None, result: TargetResult
+) -> Iterator[Finding]:
+    """Yield the row of a cause, a suspect or a link, or a row for each level of a category."""
+    grade = _OF_EVIDENCE[link.evidence if link else "none"]
+    assumption = ""
+    if row and row.status == "cause":
+        grade, assumption = "direct cause", assumptions.of_causes([row.predictor], result)
+    elif row:
+        grade = "suspect"
+    if link is None or (row and row.status == "cause" and not (link.is_before or link.levels)):
+        assert row
+        yield replace(_of_invariance(row, grade, result), assumption=assumption)
+        return
+    name, ratio_name = link.predictor, link_words.ratio_name(result)
+    summed = f", lags 0 to {link.lags[-1].lag} together" if link.lags else ""
+    sizes: dict[str, Link | Level] = {
+        f"{name}: {level.name} against {link.reference}": level for level in link.levels
+    } or {link.per or name: link}
+    findings = [
+        Finding(
+            column=name,
+            label=label + summed,
+            grade=grade,
+            measure=ratio_name or _change_in(result),
+            size=link_words.in_numbers(size)
+            if size.slope or link.is_straight
+            else "rises and falls",
+            estimate=None if link_words.is_unbounded(size) else size.ratio or size.slope,
+            is_ratio=bool(ratio_name),
+            assumption=assumption,
+        )
+        for label, size in sizes.items()
+    ][:_MOST_LEVELS]
+    details = [link_words.by_lag(link, result, _MOST_LEVELS)]
+    if len(sizes) > _MOST_LEVELS:
+        details.append(f"links_by_level.tsv has all {len(sizes):,} levels.")
+    if link.predictor in link_words.resting_on_order(result) and not link.is_exposure:
+        details.append(link_words.robustness(link))
+    if link.slope and not link.is_straight:
+        details.append("It is a curve, so that is an average slope.")
+    yield from findings[:-1]
+    yield replace(findings[-1], details=tuple(filter(None, details)))
 
 
-def _estimate(value: float | None, low: float | None, high: float | None) -> Estimate | None:
-    return None if value is None or low is None or high is None else Estimate(value, low, high)
+def _of_invariance(row: CandidateResult, grade: Grade, result: TargetResult) -> Finding:
+    """Return the row of a column whose size, if it has any, is from the tests of invariance."""
+    label = row.per or row.predictor
+    finding = Finding(row.predictor, label, grade, _change_in(result), "no single size")
+    if row.log_effect is not None and row.log_low is not None and row.log_high is not None:
+        ratio = Estimate(row.log_effect, row.log_low, row.log_high).exponential()
+        measure, size = outcome_named(result.outcome).ratio_name, link_words.with_interval(ratio)
+        return replace(finding, measure=measure, size=size, estimate=ratio, is_ratio=True)
+    if row.coefficient is None:
+        return finding
+    if row.low is None or row.high is None:
+        value = Estimate(*[row.coefficient] * 3)
+        return replace(finding, size=f"{row.coefficient:+.3g} (no interval)", estimate=value)
+    change = Estimate(row.coefficient, row.low, row.high)
+    return replace(finding, size=link_words.signed(change), estimate=change)
 
 
-def _ratio(name: str, logs: Estimate | None) -> str:
-    if logs is None or max(abs(logs.low), abs(logs.high)) > experiment_words.LARGEST_LOG_EFFECT:
-        return ""
-    return f"{name} {spelling.number(exp(logs.value))} ({_span(exp(logs.low), exp(logs.high))})"
-
-
-def _span(low: float, high: float) -> str:
-    return f"{spelling.number(low)} to {spelling.number(high)}"
+def _change_in(result: TargetResult) -> str:
+    return f"change in {result.quantity}"
 
 
 def by_source(targets: list[TargetResult]) -> list[str]:

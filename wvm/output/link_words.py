@@ -7,23 +7,16 @@ user about the order of events, which could make a cause of a link.
 
 import shlex
 from dataclasses import astuple
-from math import exp
 
 from wvm import spelling
-from wvm.analysis.claims import Estimate, Evidence, Level, Link, LinkReason
+from wvm.analysis.claims import LARGEST_LOG_EFFECT, Estimate, Evidence, Level, Link, LinkReason
 from wvm.analysis.results import TargetResult
-from wvm.output.experiment_words import LARGEST_LOG_EFFECT
+from wvm.output import assumptions
 from wvm.regression.outcomes import outcome_named
 from wvm.significance import LEAST_REPLICATES
 from wvm.study.environments import LEAST_SHARE
 
-ASSUMPTION = (
-    "A cause that rests on 'before' assumes that no hidden common cause acts alike within "
-    "environments and between them. Its robustness value is how much of the unexplained variance "
-    "of both columns such a cause would have to explain."
-)
-# These words follow the name of such a cause, wherever it is called one.
-PROVISO = "if it comes before the target and no hidden common cause explains the link"
+_FEW_LEVELS = 6
 LOGGED = "judged on the target's logarithm"
 
 GRADES: dict[Evidence, str] = {
@@ -88,37 +81,22 @@ def resting_on_order(result: TargetResult) -> dict[str, Link]:
     }
 
 
-def proviso(result: TargetResult) -> str:
-    """Return the sentence on what the causes that rest on `before` assume, if there are any."""
-    names = list(resting_on_order(result))
-    if not names:
-        return ""
-    comes = "they come" if names[1:] else "it comes"
-    return (
-        f"For {spelling.first_few(names)}, that assumes that {comes} before {result.target}, and "
-        f"that no hidden common cause explains the link{'s' * bool(names[1:])}."
-    )
-
-
 def rows_used(result: TargetResult) -> str:
     """Return the link model's rows, as in "556 rows (209 more dropped)"."""
     dropped = sum(result.linkage.census.dropped.values())
     return f"{result.linkage.rows:,} rows" + f" ({dropped:,} more dropped)" * bool(dropped)
 
 
-def finding(link: Link, result: TargetResult, most_levels: int | None = None) -> str:
-    """Return a column's whole answer, for a paper: its size, its grade and what it rests on."""
-    text = sentence(link, result, most_levels)
+def finding(link: Link, result: TargetResult, briefly: bool = False) -> str:
+    """Return a column's whole answer, for a paper: its size, its grade and what it rests on.
+
+    If `briefly`, it leaves out each lag, the prediction for a new environment and most levels.
+    """
+    text = sentence(link, result, _FEW_LEVELS if briefly else None)
     if link.holds and not link.is_between:
-        text = (
-            f"{text[:-1]}; a hidden cause would have to explain "
-            f"{spelling.percent(link.robustness)} of the unexplained variance of both columns to "
-            "account for it."
-        )
-    if link.predictor in resting_on_order(result):
-        verdict = f"It is a direct cause {PROVISO}."
-    elif link.predictor in result.named("cause"):
-        verdict = "Other tests name it as a direct cause."
+        text = f"{text[:-1]}; a{robustness(link)[1:]}"
+    if link.predictor in result.named("cause"):
+        verdict = f"It is a direct cause ({assumptions.of_causes([link.predictor], result)})."
     elif link.predictor in result.upstream:
         verdict = "Its experiment shows that it moves the target."
     elif link.holds:
@@ -127,12 +105,19 @@ def finding(link: Link, result: TargetResult, most_levels: int | None = None) ->
         verdict = "That does not show that it has no effect."
     parts = [
         text,
-        by_lag(link, result, most_levels),
-        variation(link, result),
+        *([] if briefly else [by_lag(link, result), variation(link, result)]),
         f"Evidence: {standing(link)}.",
         verdict,
     ]
     return " ".join(filter(None, parts))
+
+
+def robustness(link: Link) -> str:
+    """Return the sentence that gives a link's robustness value."""
+    return (
+        f"A hidden cause would have to explain {spelling.percent(link.robustness)} of the "
+        "unexplained variance of both columns to account for it."
+    )
 
 
 def sentence(link: Link, result: TargetResult, most_levels: int | None = None) -> str:
@@ -264,11 +249,25 @@ def in_numbers(link: Link | Level) -> str:
     estimate = link.ratio or link.slope
     if estimate is None:
         return "no estimate"
-    # A level with no events, or with nothing else, has a ratio that the fit cannot bound.
-    if link.ratio and link.ratio.high > exp(LARGEST_LOG_EFFECT) > 1 > link.ratio.low:
+    if is_unbounded(link):
         return "too few events to estimate"
-    sign = "+" * (estimate.value > 0 and link.ratio is None)
-    return f"{sign}{spelling.number(estimate.value)} ({_span(estimate)})"
+    return with_interval(estimate) if link.ratio else signed(estimate)
+
+
+def is_unbounded(link: Link | Level) -> bool:
+    """Return whether the fit cannot bound a ratio, as for a level with no events."""
+    logs = link.log_ratio
+    return logs is not None and logs.high > LARGEST_LOG_EFFECT and logs.low < 0
+
+
+def signed(change: Estimate) -> str:
+    """Return a change as in "+2 (1 to 3)"."""
+    return "+" * (change.value > 0) + with_interval(change)
+
+
+def with_interval(estimate: Estimate) -> str:
+    """Return an estimate as in "2 (1 to 3)"."""
+    return f"{spelling.number(estimate.value)} ({_span(estimate)})"
 
 
 def _span(estimate: Estimate) -> str:

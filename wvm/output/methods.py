@@ -76,10 +76,10 @@ def _results(study_result: StudyResult, results: list[TargetResult]) -> Iterator
         return
     level = spelling.level(study_result.settings.alpha)
     for result in results:
-        sentences = [finding.sentence for finding in findings_of(result)[:MOST_NAMES]]
-        opening = f" Change in {result.quantity} ({level} interval):" * bool(sentences)
-        yield f"{answer.answer(result)}{opening}"
-        yield from sentences
+        asked = {link.predictor for link in link_words.exposures(result)}
+        rows = [f for f in findings_of(result) if f.column not in asked and not f.is_link]
+        yield answer.answer(result) + f" Intervals are at {level}." * bool(rows)
+        yield from (finding.sentence for finding in rows[:MOST_NAMES])
         yield from _evidence(result)
         links = [link for link in link_words.unproved(result) if not link.is_exposure]
         yield from (link_words.finding(link, result) for link in links[:MOST_NAMES])

@@ -1,136 +1,162 @@
-"""The summary that the terminal and `print` show.
+"""The summary that the terminal and `print` show: the answer, one table, and a few warnings.
 
-The answer about each exposure comes first. For one target, ten lines at most follow.
+It keeps within 100 columns and about 30 lines. The rest is in the report.
 """
 
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+
 from wvm import spelling
-from wvm.analysis.claims import Concern
 from wvm.analysis.results import TargetResult
 from wvm.errors import listed
-from wvm.output import answer, experiment_words, link_words
-from wvm.output.findings import by_source, compared, findings_of
-from wvm.output.reasons import next_step
+from wvm.output import answer, assumptions, experiment_words, link_words
+from wvm.output.findings import (
+    Finding,
+    bearing_on_answer,
+    findings_of,
+    headed_sizes,
+    key_to,
+    leading_findings,
+)
 from wvm.output.study_result import StudyResult
 from wvm.settings import Settings
 
-_MOST_LINES = 10
-_MOST_TARGETS, _MOST_NAMES, _MOST_LINKS = 20, 8, 4
-# However many findings there are, up to this many lines are kept for the warnings.
-_LEAST_WARNINGS = 3
+WIDTH = 100
+_MOST_ROWS, _MOST_WARNINGS, _MOST_SENTENCES = 10, 3, 4
+# A table of more rows than this leaves their details to the report.
+_MOST_DETAILED = 6
+_GAP = "   "
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What the terminal prints, and a notebook shows, before it is laid out."""
+
+    opening: list[str]  # the answer, with each finding's assumption
+    rows: list[Finding]
+    notes: list[str]  # whether the table was cut short, and its key
+    closing: list[str]  # any question, the warnings, and what the answer rests on
+
+
+def summarised(study_result: StudyResult) -> Summary:
+    """Return the parts of a study's summary."""
+    targets, settings = study_result.targets, study_result.settings
+    asked = [text for result in targets for text in answer.on_exposures(study_result, result, True)]
+    opening = _cut_to(asked, _MOST_SENTENCES, "exposures")
+    if len(targets) > 1:
+        opening += _of_study(study_result)
+        rows, basis = leading_findings(targets), _error_rate(settings)
+        # Where there are experiments, the report alone asks about the order of the other columns.
+        questions = (link_words.question(r, several=True) for r in targets if not r.effects)
+        question, warnings = next(filter(None, questions), ""), list(_of_targets(targets))
+    elif (result := targets[0]).error:
+        return Summary([answer.answer(result)], [], [], [])
+    else:
+        opening.append(answer.answer(result))
+        rows, basis = findings_of(result), answer.basis(result, settings)
+        question, warnings = link_words.question(result), list(map(str, bearing_on_answer(result)))
+
+    shown, warnings = rows[:_MOST_ROWS], [*_of_controls(study_result), *warnings]
+    notes = ["The report has more rows."] * (len(rows) > len(shown))
+    notes += [f"{grade}: {meaning}." for grade, meaning in key_to(shown).items()]
+    closing = [question, *(f"Warning: {text}" for text in warnings[:_MOST_WARNINGS])]
+    if rest := len(warnings[_MOST_WARNINGS:]):
+        closing.append(f"The report has {spelling.counted(rest, 'more warning')}.")
+    return Summary([*filter(None, opening)], shown, notes, [*filter(None, [*closing, basis])])
 
 
 def summary(study_result: StudyResult) -> str:
     """Return the summary of a study, safe to print."""
-    targets, settings = study_result.targets, study_result.settings
-    mocks, on_mocks = (
-        study_result.controls.mocks,
-        experiment_words.negative_controls(study_result.controls),
-    )
-    if len(targets) == 1:
-        lines = _single_target(targets[0], settings)
-        lines += [f"Warning: {on_mocks}"] if mocks and not mocks.held else []
-    else:
-        lines = _many_targets(targets, settings)
-        lines[1:1] = experiment_words.positive_controls(study_result.controls), on_mocks
-    asked = [
-        line
-        for result in targets
-        for line in answer.on_exposures(study_result, result, _MOST_NAMES)
+    parts = summarised(study_result)
+    blocks = [
+        _wrapped(parts.opening),
+        _table(parts.rows, study_result.settings.alpha),
+        _wrapped(parts.notes, later="  "),
+        _wrapped(parts.closing, later="  "),
     ]
-    lines[:0] = _cut_to(asked, _MOST_TARGETS, "answers about exposures")
-    return "\n".join(spelling.printable(line) for line in lines if line)
+    return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
-def _single_target(result: TargetResult, settings: Settings) -> list[str]:
-    """Return the answer, the sizes, the warnings, and what it all rests on."""
-    findings, concerns = findings_of(result), result.concerns
-    guess = answer.best_guess(result)
-    advice = f"{guess and f'Best guess, with no guarantee: {guess}. '}{next_step(result)}".strip()
-    if experiment_words.is_trial(result):
-        # A trial asks about its arms, so the notes on other columns are left to the report.
-        concerns = [
-            concern
-            for concern in concerns
-            if "experiment" in concern.routes or concern.severity != "note"
-        ]
-        advice = ""
-    opening = [answer.answer(result)]
-    if findings:
-        opening.append(f"Change in {result.quantity} ({spelling.level(settings.alpha)} interval):")
-    closing = [line for line in (answer.basis(result, settings), advice) if line]
-    question = link_words.question(result)
-    asked = [question] if question else []
-    leading = link_words.leading(result)
-    links = [] if result.effects and not leading else link_words.unproved(result)
-    # Where the links lead, the answer has already given the first link's size.
-    sized = [] if link_words.exposures(result) else leading[:1]
-    linked = [
-        f"  Link with {link.predictor}: {link_words.standing(link)}."
-        + f" {link_words.sentence(link, result, _MOST_LINKS)}" * (link not in sized)
-        + f" {link_words.by_lag(link, result, _MOST_LINKS)}" * bool(link.lags)
-        for link in links
-        if not link.is_exposure
+def _of_study(study_result: StudyResult) -> list[str]:
+    """Return the answer for several targets, with a sentence for each cause in `before`."""
+    by_order = [
+        f"{cause} is a direct cause of {result.target} ({assumptions.of_causes([cause], result)})."
+        for result in study_result.targets
+        for cause in link_words.resting_on_order(result)
     ]
-    room = _MOST_LINES - len(opening) - len(closing) - len(asked)
-    sizes = _cut_to(
-        [*(f"  {finding.sentence}" for finding in findings), *linked],
-        min(room - min(len(concerns), _LEAST_WARNINGS), len(findings) + _MOST_LINKS),
-        "findings and links" if linked else "findings",
-    )
-    warnings = _cut_to(list(map(_warning, concerns)), room - len(sizes), "warnings and notes")
-    return [*opening, *sizes, *asked, *warnings, *closing]
+    return [
+        answer.overall(study_result.targets),
+        experiment_words.positive_controls(study_result.controls),
+        *_cut_to(by_order, _MOST_SENTENCES, "such causes"),
+    ]
 
 
-def _many_targets(targets: list[TargetResult], settings: Settings) -> list[str]:
-    shown, lines = targets, [answer.overall(targets)]
-    if len(targets) > _MOST_TARGETS:
-        by_interest = sorted(targets, key=lambda result: -len(result.named("cause")))
-        shown = [result for result in by_interest[: _MOST_TARGETS // 2] if result.named("cause")]
-        lines += _cut_to(
-            [f"  {line}" for line in by_source(targets)], _MOST_TARGETS // 2, "sources"
-        )
-    lines += [answer.answer(result, briefly=True) for result in shown]
-    if len(shown) < len(targets):
-        lines.append(f"The report and its tables have all {len(targets):,} targets.")
-    rogues = [
-        f"Warning: set aside, for seeming to act on {target} directly: {listed(rogue)}."
-        for target, rogue in ((result.target, result.rogue) for result in targets)
-        if rogue
-    ]
-    first = answer.first_warnings(targets)
-    faults = [f"Warning, for {listed(names)}: {text}" for text, names in first.items()]
-    notes = [f"Warning: {text}" for text in answer.shared_notes(targets)]
-    lines += [*rogues[:_MOST_NAMES], *faults[:_MOST_NAMES], *notes[:_MOST_NAMES]]
-    varying = [(result, effect) for result in targets for effect in result.effects if effect.varies]
-    varying.sort(key=lambda pair: pair[1].heterogeneity_p_value or 0.0)
-    differences = [
-        f"{compared(effect)}, for {result.target}: {experiment_words.heterogeneity(effect, result)}"
-        for result, effect in varying
-    ]
-    lines += _cut_to(differences, _MOST_NAMES, "effects that differ")
-    failed = [result.target for result in targets if result.error]
-    if failed and len(shown) < len(targets):
-        lines.append(f"Warning: {listed(failed, 4)} could not be analysed; the report says why.")
-    # Where there are experiments, the report alone asks about the order of the other columns.
-    questions = (
-        link_words.question(result, several=True) for result in shown if not result.effects
-    )
-    lines += list(filter(None, questions))[:_LEAST_WARNINGS]
+def _error_rate(settings: Settings) -> str:
     if settings.correction == "fdr":
-        lines.append(f"The false discovery rate of the whole graph is held to {settings.alpha:g}.")
-    else:
-        lines.append(f"Alpha {settings.alpha:g} holds for each target, not for the whole graph.")
-    warned = sum(bool(answer.target_warnings(result)) for result in targets)
-    if warned:
-        lines.append(f"Warning: {warned:,} of the targets have warnings; see the report.")
+        return f"The false discovery rate of the whole graph is held to {settings.alpha:g}."
+    return f"Alpha {settings.alpha:g} holds for each target, not for the whole graph."
+
+
+def _of_controls(study_result: StudyResult) -> list[str]:
+    mocks = study_result.controls.mocks
+    is_broken = mocks is not None and not mocks.held
+    return [experiment_words.negative_controls(study_result.controls)] * is_broken
+
+
+def _of_targets(targets: list[TargetResult]) -> Iterator[str]:
+    """Yield the failed targets, and then each warning once, with the targets that have it."""
+    if failed := [result for result in targets if result.error]:
+        others = [result.target for result in failed[1:]]
+        yield answer.answer(failed[0]) + (f" Nor could {listed(others)}." if others else "")
+    raised = [(c, result.target) for result in targets for c in bearing_on_answer(result)]
+    raised.sort(key=lambda pair: (pair[0].severity != "failure", pair[0].place != "first"))
+    warned: dict[str, list[str]] = {}
+    for concern, target in raised:
+        warned.setdefault(str(concern), []).append(target)
+    for text, names in warned.items():
+        yield text if len(names) == len(targets) - len(failed) else f"For {listed(names)}: {text}"
+
+
+def _table(rows: Sequence[Finding], alpha: float) -> list[str]:
+    if not rows:
+        return []
+    heading, sizes = headed_sizes(rows)
+    cells = [["column", f"{heading} ({spelling.level(alpha)} interval)", "grade"]]
+    cells += [[row.label, size, row.grade] for row, size in zip(rows, sizes, strict=True)]
+    lines, *aligned = _aligned(cells)
+    for finding, row in zip(rows, aligned, strict=True):
+        lines += row
+        if len(rows) <= _MOST_DETAILED:
+            lines += _wrapped([" ".join(finding.details)], "    ", "    ")
     return lines
+
+
+def _aligned(cells: list[list[str]]) -> list[list[str]]:
+    """Return each row's lines. A cell that is too long for the terminal is wrapped, and not cut."""
+    cells = [list(map(spelling.printable, row)) for row in cells]
+    labels, sizes, grades = (max(map(len, column)) for column in zip(*cells, strict=True))
+    room = WIDTH - grades - 2 * len(_GAP)
+    sizes = min(sizes, max(room - labels, room // 2))
+    widths = min(labels, room - sizes), sizes, grades
+    rows = []
+    for row in cells:
+        wrapped = [textwrap.wrap(cell, width) for cell, width in zip(row, widths, strict=True)]
+        lines = zip_longest(*wrapped, fillvalue="")
+        rows.append([_GAP.join(map(str.ljust, parts, widths)).rstrip() for parts in lines])
+    return rows
+
+
+def _wrapped(paragraphs: list[str], first: str = "", later: str = "") -> list[str]:
+    """Return some paragraphs' lines. No word is broken, so that a setting can be copied."""
+    wrapper = textwrap.TextWrapper(
+        WIDTH, first, later, break_long_words=False, break_on_hyphens=False
+    )
+    return [line for text in paragraphs for line in wrapper.wrap(spelling.printable(text))]
 
 
 def _cut_to(lines: list[str], most: int, noun: str) -> list[str]:
     if len(lines) <= most:
         return lines
-    return [*lines[: most - 1], f"  ... and {len(lines) - most + 1:,} more {noun}, in the report."]
-
-
-def _warning(concern: Concern) -> str:
-    return f"{'Note' if concern.severity == 'note' else 'Warning'}: {concern}"
+    return [*lines[: most - 1], f"... and {len(lines) - most + 1:,} more {noun}, in the report."]

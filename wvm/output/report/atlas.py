@@ -15,7 +15,7 @@ from wvm import spelling
 from wvm.analysis.claims import Concern, Effect
 from wvm.analysis.results import TargetResult
 from wvm.experiments.contrasts import MEDIAN_SOURCE
-from wvm.output.findings import Finding, compared, findings_of
+from wvm.output.findings import Finding, findings_of
 from wvm.output.study_result import StudyResult
 
 Edge = tuple[str, str]
@@ -156,11 +156,9 @@ class Atlas:
 
     def findings(self, result: TargetResult) -> list[Finding]:
         """Return a target's findings, with the signs in their labels, which figures draw too."""
-        sources = {row.per or row.predictor: row.predictor for row in result.rows}
-        sources |= {compared(effect): effect.source for effect in result.effects}
         marked = []
         for finding in findings_of(result):
-            pair = sources.get(finding.label), result.target
+            pair = finding.column, result.target
             signs = f" {LOOP}" * (pair in self.loops) + f" {WARNING}" * (pair in self.warnings)
             marked.append(replace(finding, label=finding.label + signs))
         return marked

@@ -163,11 +163,20 @@ class Canvas:
         place = f'x="{x:.1f}" y="{y - height / 2:.1f}" width="{width:.1f}" height="{height}"'
         self._parts.append(f'<rect {place} rx="{rounding}" fill="{fill}" stroke="{edge}"/>')
 
-    def text(self, x: float, y: float, words: str, anchor: str = "middle", turn: int = 0) -> None:
+    def text(
+        self,
+        x: float,
+        y: float,
+        words: str,
+        anchor: str = "middle",
+        turn: int = 0,
+        bold: bool = False,
+    ) -> None:
         place = (
             f'transform="translate({x:.1f} {y:.1f}) rotate({turn})" y="4.5" text-anchor="{anchor}"'
         )
-        self._parts.append(f"<text {place}>{escape(printable(words))}</text>")
+        weight = ' font-weight="bold"' * bold
+        self._parts.append(f"<text {place}{weight}>{escape(printable(words))}</text>")
 
     def axis_below(
         self,

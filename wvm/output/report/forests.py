@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import astuple
 from itertools import compress
-from math import exp, inf, isfinite, log
+from math import exp, inf, isfinite
 
 from wvm import spelling
-from wvm.analysis.claims import Effect, Estimate, SurvivalCurve
+from wvm.analysis.claims import LARGEST_LOG_EFFECT, Effect, Estimate, SurvivalCurve
 from wvm.analysis.results import TargetResult
-from wvm.output.experiment_words import LARGEST_LOG_EFFECT, RATIOS
-from wvm.output.findings import Finding, compared
+from wvm.output.experiment_words import RATIOS
+from wvm.output.findings import Finding, Grade, compared
 from wvm.output.report.canvas import (
     BLUE,
     GREY,
@@ -18,35 +18,60 @@ from wvm.output.report.canvas import (
     Canvas,
     Plot,
     RowChart,
+    Scale,
     padded,
     short,
 )
 
-MOST_ROWS, _MOST_ENVIRONMENTS = 12, 40
-_MARKS = {"direct": ("dot", BLUE), "upstream": ("diamond", BLUE), "undecided": ("cross", GREY)}
+MOST_ROWS, _MOST_ENVIRONMENTS = 10, 40
+_FOREST_WIDTH, _FINDING_ROW = 440, 58
+_MARKS: dict[Grade, tuple[str, str]] = {
+    "direct cause": ("dot", BLUE),
+    "effect shown": ("dot", BLUE),
+    "cause, perhaps indirect": ("diamond", BLUE),
+    "confirmed link": ("diamond", GREY),
+    "consistent link": ("diamond", GREY),
+    "replicated link": ("diamond", GREY),
+}
 # Each survival curve has a colour, dashes or none, and a width. The first is the reference's.
 _STROKES = (("black", True, 1.2), (BLUE, False, 2.4), (VERMILION, False, 1.2), (PURPLE, True, 2.4))
 _RISK_ROW = 40
 
 
-def drawn(findings: Sequence[Finding]) -> list[Finding]:
-    """Return the findings that the plot has room for. One without a size gets no row."""
-    return [finding for finding in findings if finding.value is not None][:MOST_ROWS]
+def by_measure(findings: Sequence[Finding]) -> list[list[Finding]]:
+    """Return the rows of each forest plot. Only effects of one measure can share an axis."""
+    groups: dict[str, list[Finding]] = {}
+    for finding in findings:
+        groups.setdefault(finding.measure, []).append(finding)
+    return list(groups.values())
 
 
-def forest(result: TargetResult, findings: Sequence[Finding], alpha: float) -> Canvas:
-    """Draw each finding's effect on a target."""
-    values = [finding.value or 0.0 for finding in findings]
-    intervals = [finding.estimate for finding in findings if finding.estimate]
-    title = f"Effects on {short(result.target, 26)}"
-    title += f", with {spelling.level(alpha)} intervals" if intervals else ""
-    chart = _chart([finding.label for finding in findings], values, intervals, result, title)
-    for y, finding, value in zip(chart.rows, findings, values, strict=True):
+def forest(findings: Sequence[Finding], alpha: float) -> Canvas:
+    """Draw the table of findings. Each row's words stand above its interval, to fit a phone."""
+    measure, is_ratio = findings[0].measure, findings[0].is_ratio
+    placed = [f.estimate.logarithm() if is_ratio else f.estimate for f in findings if f.estimate]
+    ends = [end for estimate in placed for end in astuple(estimate) if isfinite(end)]
+    if is_ratio:  # A ratio that has only a bound would squeeze the others.
+        ends = [end for end in ends if abs(end) < LARGEST_LOG_EFFECT / 2]
+    low, high = padded([0.0, *ends])
+    bottom = _FINDING_ROW * len(findings)
+    title = f"{short(measure[0].upper() + measure[1:], 34)}, with {spelling.level(alpha)} intervals"
+    canvas = Canvas(title, _FOREST_WIDTH, bottom + 30)
+    span = (exp(low), exp(high)) if is_ratio else (low, high)
+    x = Scale(*span, 16, _FOREST_WIDTH - 16, is_ratio)
+    canvas.axis_below(x, bottom, "{:g}".format)
+    for row, finding in enumerate(findings):
+        top, (shape, colour) = _FINDING_ROW * row, _MARKS.get(finding.grade, ("cross", GREY))
+        canvas.line([(0, top), (_FOREST_WIDTH, top)], "#d9dee3", width=1)
+        canvas.text(2, top + 12, short(finding.label, 52), "start", bold=True)
+        canvas.text(2, top + 29, finding.size, "start")
+        canvas.text(_FOREST_WIDTH - 2, top + 29, finding.grade, "end")
+        y, none = top + _FINDING_ROW - 11, x(1 if is_ratio else 0)
+        canvas.line([(none, y - 8), (none, y + 11)], width=1)
         if finding.estimate:
-            draw_interval(chart, y, finding.estimate, _MARKS[finding.status][1])
-        chart.mark(chart.x(value), y, *_MARKS[finding.status])
-    chart.legend({finding.verdict: _MARKS[finding.status] for finding in findings})
-    return chart
+            draw_interval(canvas, x, y, finding.estimate, colour)
+            canvas.mark(x(finding.estimate.value), y, shape, colour)
+    return canvas
 
 
 def _is_drawn_as_ratio(effect: Effect) -> bool:
@@ -76,7 +101,7 @@ def by_environment(result: TargetResult, effect: Effect, alpha: float) -> Canvas
     pooled = effect.ratio if is_ratio else effect.estimate
     assert pooled
     estimates, labels = [pooled, *within.values()], ["pooled", *within]
-    placed = list(map(_logarithm, estimates)) if is_ratio else estimates
+    placed = list(map(Estimate.logarithm, estimates)) if is_ratio else estimates
     # The widest intervals, of the smallest environments, would squeeze all the others into a line.
     by_width = sorted(placed, key=lambda estimate: estimate.high - estimate.low)
     scaled_to = by_width[: max(3 * len(by_width) // 4, 10)]
@@ -88,7 +113,7 @@ def by_environment(result: TargetResult, effect: Effect, alpha: float) -> Canvas
     marks = {"pooled": ("diamond", BLUE), alone: ("dot", GREY)}
     for y, estimate in zip(chart.rows, estimates, strict=True):
         shape, colour = marks["pooled" if y == chart.rows[0] else alone]
-        draw_interval(chart, y, estimate, colour)
+        draw_interval(chart, chart.x, y, estimate, colour)
         chart.mark(chart.x(estimate.value), y, shape, colour)
     chart.legend(marks)
     return chart
@@ -174,14 +199,9 @@ def _chart(
     return chart
 
 
-def _logarithm(ratio: Estimate) -> Estimate:
-    least, most = exp(-LARGEST_LOG_EFFECT), exp(LARGEST_LOG_EFFECT)
-    return Estimate(*(log(min(max(end, least), most)) for end in astuple(ratio)))
-
-
-def draw_interval(chart: RowChart, y: float, estimate: Estimate, colour: str) -> None:
+def draw_interval(canvas: Canvas, x: Scale, y: float, estimate: Estimate, colour: str) -> None:
     """Draw one interval. An end that lies off the axis is an arrow."""
     low, high = estimate.low, estimate.high
-    chart.span(y, low, high, colour)
-    chart.mark(chart.x(low), y, "left" if low < chart.x.low else "bar", colour)
-    chart.mark(chart.x(high), y, "right" if high > chart.x.high else "bar", colour)
+    canvas.line([(x(low), y), (x(high), y)], colour)
+    canvas.mark(x(low), y, "left" if low < x.low else "bar", colour)
+    canvas.mark(x(high), y, "right" if high > x.high else "bar", colour)

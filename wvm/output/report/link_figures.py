@@ -68,7 +68,7 @@ class _Axis:
     def draw(self, chart: RowChart, y: float, size: Estimate, shape: str, colour: str) -> None:
         """Draw a size with its interval. An estimate that lies off the axis has no mark."""
         shown = Estimate(self.at(size.value), self.at(size.low), self.at(size.high))
-        draw_interval(chart, y, shown, colour)
+        draw_interval(chart, chart.x, y, shown, colour)
         if chart.x.low <= shown.value <= chart.x.high:
             chart.mark(chart.x(shown.value), y, shape, colour)
 

@@ -11,6 +11,7 @@ from copy import copy
 from dataclasses import asdict, is_dataclass, replace
 from functools import cache, partial
 from itertools import count
+from os import PathLike
 from pathlib import Path
 from typing import Any
 from unicodedata import normalize
@@ -19,7 +20,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from wvm import spelling
 from wvm.disk import atomic_write
-from wvm.output import answer, experiment_words, findings, link_words, reasons
+from wvm.output import answer, assumptions, experiment_words, findings, link_words, reasons
 from wvm.output.report import (
     atlas,
     forests,
@@ -31,6 +32,7 @@ from wvm.output.report import (
 from wvm.output.report.atlas import MOST_LISTED, WARNING, Atlas
 from wvm.output.report.canvas import WIDTH, Canvas
 from wvm.output.study_result import StudyResult
+from wvm.output.terminal import summarised
 from wvm.regression.outcomes import outcome_named
 
 _MOST_LAYERED = 40  # more arrows than this tangle in layers
@@ -61,6 +63,20 @@ _RECORDS = {
 _WORD = re.compile(r"(?<=')[^'\s]+(?=')|[^\W\d][\w-]*(?:\.\d+)?")
 
 
+class Figure:
+    """A figure of a report. A notebook shows it, `svg` is its text, and `save` writes it."""
+
+    def __init__(self, svg: str) -> None:
+        self.svg = svg
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the figure to the file `path`, as SVG."""
+        Path(path).write_text(self.svg, encoding="utf-8")
+
+    def _repr_svg_(self) -> str:
+        return self.svg
+
+
 class Gallery:
     """The figures of one report, which are embedded in the page and kept for `figures/`."""
 
@@ -83,6 +99,19 @@ class Gallery:
 
 def write_report(study_result: StudyResult, path: Path) -> Gallery:
     """Write the page, and return its figures."""
+    page, gallery = _rendered(study_result)
+    with atomic_write(path) as stream:
+        stream.write(page)
+    return gallery
+
+
+def figures_of(study_result: StudyResult) -> dict[str, Figure]:
+    """Return the report's figures, each under the name of its file in `figures/`, less ".svg"."""
+    pictures = _rendered(study_result)[1].pictures.values()
+    return {name.removesuffix(".svg"): Figure(svg) for name, svg in pictures}
+
+
+def _rendered(study_result: StudyResult) -> tuple[str, Gallery]:
     gallery = Gallery()
     study_result, ids = in_symbols(study_result)
     atlas = Atlas(study_result, ids)
@@ -96,24 +125,18 @@ def write_report(study_result: StudyResult, path: Path) -> Gallery:
             all_settings=asdict(study_result.settings),
             draw=len(study_result.targets) <= spelling.MOST_DRAWN,
             atlas=atlas,
+            contents=[],
             # A section lists fewer of its pairs where the page has very many.
             most_each=30 if len(atlas.found) <= 2 * MOST_LISTED else 5,
         )
     )
-    with atomic_write(path) as file:
-        file.write(page)
-    return gallery
+    return page, gallery
 
 
 def notebook_html(study_result: StudyResult) -> str:
-    """Return the short page that a notebook shows for one target's result."""
+    """Return the summary as a notebook shows it."""
     template = _templates().get_template("notebook.html")
-    return template.render(
-        study_result=study_result,
-        result=study_result.targets[0],
-        settings=study_result.settings,
-        gallery=Gallery(),
-    )
+    return template.render(summary=summarised(study_result), settings=study_result.settings)
 
 
 @cache
@@ -129,6 +152,7 @@ def _templates() -> Environment:
     templates.tests.update(shared=atlas.is_shared)
     templates.globals.update(
         screen_figures=screen_figures,
+        assumptions=assumptions,
         findings=findings,
         forests=forests,
         link_words=link_words,
