@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from wvm.arrays import Flags, Floats, Integers, order_by
-from wvm.errors import InputError
+from wvm.errors import InputError, listed
 from wvm.experiments.declared import declared, is_screen
 from wvm.screens.control_labels import Labelling
 from wvm.settings import Settings
@@ -312,13 +312,13 @@ def _notes_on_forms(
     table: Table, as_categories: dict[int, bool], curves: tuple[int, ...]
 ) -> Iterator[str]:
     """Say how each column of recurring whole numbers is adjusted for."""
-    for position, is_categorical in as_categories.items():
-        column = table.schema.columns[position]
-        opening = f"'{column.name}' holds whole numbers that recur, and is adjusted for as"
-        if position in curves and position != table.schema.time:
-            yield f"{opening} a smooth curve. If they are labels, name it in 'categories'."
-        elif is_categorical and column.kind == "number":
-            yield f"{opening} categories."
+    opening = "Whole numbers recur in {}, which wvm adjusts for as"
+    if curved := [c for c in as_categories if c in curves and c != table.schema.time]:
+        names = listed(table.names(curved))
+        yield f"{opening.format(names)} a smooth curve. Name any that are labels in 'categories'."
+    numbers = (c for c in as_categories if table.schema.columns[c].kind == "number")
+    if labels := [c for c in numbers if as_categories[c] and c not in curved]:
+        yield f"{opening.format(listed(table.names(labels)))} categories."
 
 
 def _ranks(table: Table, candidates: list[int]) -> Integers:
