@@ -58,6 +58,11 @@ def step_times(out):
     return {str(path.relative_to(out)): path.stat().st_mtime_ns for path in paths}
 
 
+def said(result):
+    """Return a result's printed summary as one line, however it was wrapped."""
+    return " ".join(str(result).split())
+
+
 def assert_same_table(out, table):
     written = pd.read_csv(
         out / "causes.tsv",

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import wvm
-from tests.helpers import QUICK, find, row, study_frame
+from tests.helpers import QUICK, find, row, said, study_frame
 
 FRAME = study_frame()
 X = FRAME[["a", "b", "child"]]
@@ -30,7 +30,7 @@ def test_the_result():
     ]
     assert result.causes == list(result.table.predictor[:2])
     assert result.model_p_value > 0.1
-    assert str(result).startswith("Direct causes of y: ")
+    assert said(result).startswith("Direct causes of y: ")
     assert "<table" in result._repr_html_()
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.helpers import find, row, study_frame
+from tests.helpers import find, row, said, study_frame
 from wvm import find_causes
 from wvm.errors import InputError
 
@@ -31,7 +31,7 @@ def test_duplicates_are_tested_as_one():
     frame = study_frame()
     result = find(frame.assign(twin=3 - 2 * frame.a))
     assert sorted(result.causes) == ["a or twin", "b"]
-    assert "at least one of a, twin" in str(result)
+    assert "at least one of a, twin" in said(result)
 
 
 def test_near_copies_are_found_only_as_a_block():

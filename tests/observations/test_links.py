@@ -8,7 +8,7 @@ import pytest
 
 import wvm
 from benchmarks import worlds
-from tests.helpers import ROOT, row, run_wvm
+from tests.helpers import ROOT, row, run_wvm, said
 
 FIELD = ROOT.parent / "shared/data/field"
 
@@ -36,10 +36,10 @@ def test_a_link_is_a_cause_only_with_before():
         "a": "confirmed",
         "idle": "undecided",
     }
-    assert plain.causes == [] and "--before a " in str(plain)
+    assert plain.causes == [] and "--before a " in said(plain)
     assert link(plain, "a").agree == link(plain, "a").environments == 12
     assert ordered.causes == ["a"] and ordered.table.route[0] == "order"
-    assert "robustness value" in str(ordered) and "no hidden common cause" in str(ordered)
+    assert "robustness value" in said(ordered) and "no hidden common cause" in said(ordered)
     assert find(sites(), before="idle").causes == []
 
 
@@ -140,12 +140,12 @@ def test_a_column_that_the_rows_were_cut_on_cannot_confirm_itself():
 
 def test_two_environments_give_no_links_and_say_so():
     result = find(sites(count=2).assign(a=lambda table: table.idle**2), before="*")
-    assert result.links.empty and "Links need 3 environments" in str(result)
+    assert result.links.empty and "Links need 3 environments" in said(result)
 
 
 def test_links_run_where_each_environment_is_one_subject():
     result = find(sites(), subject="site", before="a")
-    assert result.causes == ["a"] and "10 rows and 3 subjects" in str(result)
+    assert result.causes == ["a"] and "10 rows and 3 subjects" in said(result)
 
 
 def test_before_may_differ_by_target():

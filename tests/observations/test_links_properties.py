@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import wvm
+from tests.helpers import said
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -105,7 +106,7 @@ def links_before(result):
 
 def check_one_answer(result):
     json.dumps(asdict(result._result.linkage), allow_nan=False)
-    assert "nan" not in str(result).split()
+    assert "nan" not in said(result).split()
     causes = result.table[result.table.status == "cause"].set_index("predictor")
     assert not (causes.low * causes.high <= 0).any()
     links = result.links.set_index("predictor")

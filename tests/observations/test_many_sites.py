@@ -6,7 +6,7 @@ import pytest
 
 import wvm
 from benchmarks import fieldwork
-from tests.helpers import QUICK, find, row, run_wvm, study_frame
+from tests.helpers import QUICK, find, row, run_wvm, said, study_frame
 from wvm.analysis.dependence import sort_keys
 
 
@@ -23,7 +23,7 @@ def chain():
 
 def test_a_close_effect_is_a_suspect_unless_the_environments_are_said_to_act_on_it():
     result = find(chain(), target="x", remedies=False)
-    assert row(result, "y").reason == "reverse_fits" and "cause or an effect" in str(result)
+    assert row(result, "y").reason == "reverse_fits" and "cause or an effect" in said(result)
     told = find(chain(), intervened={"x": ["1", "2", "3", "4"]})
     assert told.causes == ["x"]
 
@@ -31,7 +31,7 @@ def test_a_close_effect_is_a_suspect_unless_the_environments_are_said_to_act_on_
 def test_two_targets_that_name_each_other_are_one_open_link():
     graph = wvm.find_graph(chain(), "site", **QUICK)
     assert graph.edges.empty and list(graph.table.status) == ["suspect", "suspect"]
-    assert str(graph).count("'x' and 'y' are linked, but the direction is open") == 1
+    assert said(graph).count("'x' and 'y' are linked, but the direction is open") == 1
 
 
 @pytest.mark.parametrize("names", [list("jihgfedcba"), range(101, 111)])

@@ -7,7 +7,7 @@ import pytest
 import wvm
 from benchmarks.departures import rough, screen
 from benchmarks.families import FAMILIES
-from tests.helpers import QUICK, find, row, study_frame
+from tests.helpers import QUICK, find, row, said, study_frame
 
 
 def run(study, **settings):
@@ -89,7 +89,7 @@ def test_near_copies_give_one_of_without_blocks():
     result = find(frame.assign(copy=frame.a + np.random.default_rng(1).normal(0, 0.01, 480)))
     assert result.causes == ["b"]
     assert list(map(sorted, result.one_of)) == [["a", "copy"]]
-    assert "At least one of" in str(result) and "add environments that differ" in str(result)
+    assert "At least one of" in said(result) and "add environments that differ" in said(result)
 
 
 def test_text_columns_blocks_and_always_test():
@@ -120,7 +120,7 @@ def test_rogue_environments_are_set_aside_as_if_named(sites):
     frame = with_rogues(shifted_frame(sites=12, rows=100), *sites)
     result = find(frame)
     assert sorted(result.rogue) == sites and sorted(result.causes) == ["a", "b"]
-    assert "\nWarning: Set aside as rogue" in str(result) and "rogue" in result.warnings[0]
+    assert "\nWarning: Set aside as rogue" in said(result) and "rogue" in result.warnings[0]
     assert result.table.equals(find(frame, intervened={"y": sites}).table)
     assert find(frame, rogue="keep").rogue == find(frame, threshold="bootstrap").rogue == []
 

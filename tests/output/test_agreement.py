@@ -13,11 +13,7 @@ from tests.helpers import ROOT
 from wvm.analysis.claims import Doubt, Obstacle
 from wvm.output.methods import write_methods
 
-VERDICTS = {
-    "direct": "effect shown, through no other column",
-    "upstream": "effect shown",
-    "undecided": "no effect shown",
-}
+GRADES = {"direct": "effect shown", "upstream": "effect shown", "undecided": "no effect shown"}
 TELLING_NAMES = ["birth_weight", "age", "plate", "patient_id", "batch", "baseline", "sex", "id"]
 
 
@@ -43,14 +39,15 @@ def random_study(seed):
 
 
 def told_in(line):
-    """Return the name, the sign and the verdict of a line that tells a finding."""
-    size = r"(?P<sign>[+-])\d[^;]*|[\d.]+ percentage points (?P<way>more|fewer)[^;]*"
-    verdict = "|".join(["direct cause", *VERDICTS.values()])
-    found = re.match(rf" *(?P<name>\w+)[:,].*[:;] (?:{size}).*; (?P<verdict>{verdict})", line)
-    return found and (
-        found["name"],
-        (found["sign"] == "+" or found["way"] == "more", found["verdict"]),
-    )
+    """Return the name, the direction and the grade of a line that tells a finding."""
+    size = r"(?P<number>[+-]?\d[\d.e,+-]*) \([^()]* to [^()]*\)"
+    grade = "|".join(["direct cause", *GRADES.values()])
+    found = re.match(rf"(?P<name>\w+)[:,].*? {size};? +(?P<grade>{grade})", line)
+    if not found:
+        return None
+    # A change has a sign, and a ratio has none.
+    rises = float(found["number"]) > (found["number"][0] not in "+-")
+    return found["name"], (rises, found["grade"])
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -68,20 +65,20 @@ def test_the_tables_the_terminal_the_page_and_the_methods_agree(seed, tmp_path):
     assert list(rows.reason != "") == list(rows.status == "suspect")
     assert not arm.coefficient * effect.effect < 0
 
-    expected = {"arm": (effect.effect > 0, VERDICTS[effect.status])}
+    expected = {"arm": (effect.effect > 0, GRADES[effect.status])}
     expected = expected if np.isfinite(effect.effect) else {}
     others = rows[rows.status == "cause"].drop("arm", errors="ignore")
     expected |= {name: (size > 0, "direct cause") for name, size in others.coefficient.items()}
-    table_rows = re.findall(r'<tr class="(?:direct|upstream|undecided)">(.*?)</tr>', page)
-    on_page = [re.sub(r"<[^>]*>", "", one.replace("</td><td", "; <td")) for one in table_rows]
+    (shown,) = re.findall(r'<table class="findings">(.*?)</table>', page, re.S)
+    on_page = re.sub(r"<[^>]*>", "", shown.replace("</td><td", "; <td")).splitlines()
     for text, lines in ((str(result), None), (page, on_page), (methods, None)):
         assert dict(filter(None, map(told_in, lines or text.splitlines()))) == expected
         verb = re.search(r"arm = \w+ (raises|lowers)|No effect of arm", text)[1]
         assert verb == (
             None if effect.status == "undecided" else ["lowers", "raises"][effect.effect > 0]
         )
-        headline = re.search(r"a direct cause of y: (.*?)\.", text)
-        assert (headline[1].split(", ") if headline else []) == list(others.index)
+        headlines = re.findall(r"Direct causes? of y: (.*?) \(assuming", " ".join(text.split()))
+        assert sorted(n for line in headlines for n in line.split(", ")) == sorted(others.index)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import wvm
+from tests.helpers import said
 from wvm import spelling
 from wvm.analysis.claims import Doubt, Link, LinkReason
 from wvm.output import link_words, reasons
@@ -38,7 +39,7 @@ def test_an_exposure_leads_with_its_odds_ratio_in_every_text(table, tmp_path):
     assert belt.ratio_low < np.exp(-1) < belt.ratio_high
     ratio, low, high = map(spelling.number, belt[["ratio", "ratio_low", "ratio_high"]])
     opening = f"belt, belted against none: odds ratio {ratio} ({low} to {high}) for harmed = yes"
-    assert repr(result).startswith(f"{opening}, lower in 10 of 10 environments; a hidden cause")
+    assert said(result).startswith(f"{opening}, lower in 10 of 10 environments; a hidden cause")
     write_methods(result._study_result, tmp_path / "methods.md")
     methods = (tmp_path / "methods.md").read_text()
     assert f"# Results\n\n{opening}" in methods
@@ -54,7 +55,7 @@ def test_an_idle_exposure_comes_before_a_cause_which_states_its_assumption(table
 
 def test_an_exposure_without_an_estimate_is_still_answered(table):
     result = analysed(table[table.site < 2], "crop", exposure="dose")
-    assert repr(result).startswith("dose has no estimate for crop. Links need 3 environments")
+    assert said(result).startswith("dose has no estimate for crop. Links need 3 environments")
 
 
 def test_the_tables_give_each_level_and_each_environment(table):
@@ -64,7 +65,7 @@ def test_the_tables_give_each_level_and_each_environment(table):
     expected = truth[levels.level].to_numpy() - truth[levels.reference].to_numpy()
     np.testing.assert_allclose(levels.slope, expected, atol=0.12)
     assert len(levels) == 2 and set(levels.lag) == {0}
-    assert all(spelling.number(slope) in repr(graph).splitlines()[0] for slope in levels.slope)
+    assert all(spelling.number(slope) in said(graph).splitlines()[0] for slope in levels.slope)
 
     assert set(graph.links_by_environment.environment) == set(range(10))
     doses = analysed(table, "crop", before=["dose", "soil"]).links_by_environment

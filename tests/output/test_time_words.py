@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import wvm
+from tests.helpers import said
 from wvm import spelling
 from wvm.output.methods import write_methods
 from wvm.output.tables import write_summary
@@ -45,8 +46,8 @@ def test_every_output_counts_the_links_rows_and_says_why_others_were_dropped(tab
     )
     methods = methods_of(result, tmp_path)
     assert "in 411 rows from 7 environments" in methods and "a table of 424 rows" in methods
-    assert "From 411 rows in 7 environments" in repr(result)
-    for text in (methods, repr(result), " ".join(result.warnings)):
+    assert "From 411 rows in 7 environments" in said(result)
+    for text in (methods, said(result), " ".join(result.warnings)):
         assert losses in text
     write_summary(result._study_result, tmp_path / "summary.json")
     summary = json.loads((tmp_path / "summary.json").read_text())["targets"]["y"]
@@ -56,7 +57,7 @@ def test_every_output_counts_the_links_rows_and_says_why_others_were_dropped(tab
 
 def test_two_counts_of_rows_are_told_apart(table):
     result = analysed(table.iloc[: 7 * DAYS + 4], time="none")
-    assert "From 420 rows in 7 environments (424 rows for the tests of invariance)" in repr(result)
+    assert "From 420 rows in 7 environments (424 rows for the tests of invariance)" in said(result)
 
 
 def test_each_lag_is_given_and_they_sum_to_the_slope(table, tmp_path):
@@ -65,7 +66,7 @@ def test_each_lag_is_given_and_they_sum_to_the_slope(table, tmp_path):
     assert lags.lag.tolist() == [0, 1]
     assert lags.slope.tolist() == pytest.approx([1, 2], abs=0.2)
     assert lags.slope.sum() == pytest.approx(result.links.slope.iloc[0])
-    for text in (repr(result), methods_of(result, tmp_path)):
+    for text in (said(result), methods_of(result, tmp_path)):
         assert "summed over lags 0 to 1" in text and "lag 1: +" in text
 
 

@@ -18,7 +18,7 @@ import pytest
 import rdata
 import xlwt
 
-from tests.helpers import find, study_frame
+from tests.helpers import find, said, study_frame
 from tests.tables import (
     CLEAN,
     CSV,
@@ -240,7 +240,7 @@ def test_long_whole_numbers_stay_apart(form, tmp_path):
 def test_long_whole_numbers_in_python():
     frame = study_frame(sites=3, rows=30)
     frame["site"] = pd.array([None, *np.repeat(LONG, 30)[1:]], "Int64")
-    assert " in 3 environments" in repr(find(frame, resamples=2))
+    assert " in 3 environments" in said(find(frame, resamples=2))
 
 
 @pytest.mark.parametrize("engine", ["openpyxl", "xlsxwriter"])

@@ -13,7 +13,7 @@ from scipy import sparse, stats
 
 import wvm
 from benchmarks import screens
-from tests.helpers import WVM, assert_same_table, run_wvm, step_times
+from tests.helpers import WVM, assert_same_table, run_wvm, said, step_times
 from tests.pipeline.test_faults import kill_tree, wait_for
 from tests.tables import column, notes, read
 from wvm.errors import InputError
@@ -116,7 +116,7 @@ def test_the_graph_is_found(graph):
     assert edges_of(graph) <= SCREEN.edges and len(graph.edges) > 0.6 * len(SCREEN.edges)
     target = graph.edges.target[0]
     assert set(graph[target].causes) == {a for a, b in edges_of(graph) if b == target}
-    assert list(graph) == list(SCREEN.genes) and "false discovery rate" in repr(graph)
+    assert list(graph) == list(SCREEN.genes) and "false discovery rate" in said(graph)
 
 
 def test_fdr_is_benjamini_and_hochbergs(graph):

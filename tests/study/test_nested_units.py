@@ -6,6 +6,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import wvm
+from tests.helpers import said
 from wvm.cli.check_command import check
 from wvm.settings import Settings
 
@@ -49,7 +50,7 @@ def interval(result):
     return tuple(result.effects[["effect", "low", "high"]].iloc[0])
 
 
-def said(result, words):
+def is_warned(result, words):
     return any(words in text for text in result.warnings)
 
 
@@ -60,7 +61,7 @@ def test_a_whole_plot_factor_gets_the_analysis_of_the_plots_means(subject):
     fit, term = smf.ols("y ~ water + C(block)", means).fit(), "water[T.wet]"
     result = analysed(table, subject=subject, **SPLIT)
     assert interval(result) == pytest.approx((fit.params[term], *fit.conf_int(0.1).loc[term]))
-    assert not said(result, "whole plots")
+    assert not is_warned(result, "whole plots")
 
 
 def test_a_split_plot_is_asked_about_and_either_answer_settles_it():
@@ -68,22 +69,22 @@ def test_a_split_plot_is_asked_about_and_either_answer_settles_it():
     means = table.groupby("water").y.transform("mean")
     table["y"] += 1.2 * (table.water == "wet") - means
     unasked = analysed(table, **SPLIT)
-    assert said(unasked, "set subject: block,water.") and "water" not in unasked.causes
+    assert is_warned(unasked, "set subject: block,water.") and "water" not in unasked.causes
     assert unasked.effects.reason[0] == "whole_plots"
-    assert "wet may raise y" in str(unasked) and "only if each row" in str(unasked)
+    assert "wet may raise y" in said(unasked) and "only if each row" in said(unasked)
     assert "water" not in analysed(table, subject="block,water", **SPLIT).causes
     assert "water" in analysed(table, subject="block,water,variety", **SPLIT).causes
 
 
 def test_an_effect_that_is_clear_between_whole_plots_stays_a_cause():
     result = analysed(split_plot(effect=20), **SPLIT)
-    assert said(result, "whole plots") and "water" in result.causes
+    assert is_warned(result, "whole plots") and "water" in result.causes
 
 
 @pytest.mark.parametrize("plot_noise", [0, 2])
 def test_a_shuffled_factorial_is_asked_about_only_if_its_plots_differ(plot_noise):
     table = split_plot(plot_noise=plot_noise).sample(frac=1, random_state=0)
-    assert said(analysed(table, **SPLIT), "'water' given to whole plots") == bool(plot_noise)
+    assert is_warned(analysed(table, **SPLIT), "'water' given to whole plots") == bool(plot_noise)
 
 
 def test_plots_within_sites_are_asked_about_and_match_unique_labels():
@@ -91,9 +92,9 @@ def test_plots_within_sites_are_asked_about_and_match_unique_labels():
     unique = table.assign(plot=table.site + table["plot"].astype(str))
     nested = analysed(table, subject="site,plot", **given)
     assert interval(nested) == pytest.approx(interval(analysed(unique, subject="plot", **given)))
-    assert not said(nested, "afresh")
-    assert said(analysed(table, subject="plot", **given), "set subject: site,plot.")
-    assert said(analysed(table, **given), "Set subject: site,plot,")
+    assert not is_warned(nested, "afresh")
+    assert is_warned(analysed(table, subject="plot", **given), "set subject: site,plot.")
+    assert is_warned(analysed(table, **given), "Set subject: site,plot,")
 
 
 def test_links_and_lags_follow_a_subject_of_two_columns():
@@ -107,7 +108,7 @@ def test_links_and_lags_follow_a_subject_of_two_columns():
     )
     pd.testing.assert_frame_equal(nested, plain)
     assert list(nested.predictor) == ["x"]
-    assert said(analysed(table, "site", subject="plot", exclude="step"), "subject: site,plot.")
+    assert is_warned(analysed(table, "site", subject="plot", exclude="step"), "subject: site,plot.")
 
 
 @pytest.mark.parametrize("nested", ["site:rep", "environment:rep"])
@@ -116,14 +117,16 @@ def test_blocks_within_sites_match_least_squares(nested):
     fit = smf.ols("y ~ arm + C(site):C(rep)", table).fit()
     result = analysed(table, "site", randomised="arm", adjust_for=nested)
     assert interval(result) == pytest.approx((fit.params.arm, *fit.conf_int(0.1).loc["arm"]))
-    assert not said(result, "afresh")
+    assert not is_warned(result, "afresh")
 
 
 def test_recurring_blocks_are_asked_about_and_sex_is_not():
     table = blocks_in_sites()
-    assert said(analysed(table, "site", randomised="arm", adjust_for="rep"), "write site:rep for")
+    assert is_warned(
+        analysed(table, "site", randomised="arm", adjust_for="rep"), "write site:rep for"
+    )
     table = table.assign(sex=table.pop("rep") % 2)
-    assert not said(analysed(table, "site", randomised="arm", adjust_for="sex"), "afresh")
+    assert not is_warned(analysed(table, "site", randomised="arm", adjust_for="sex"), "afresh")
 
 
 def test_a_real_name_with_a_colon_is_that_column():
@@ -174,7 +177,7 @@ def test_copied_rows_are_counted():
     table = visits()
     for copied, words in [([table] * 2, "600 of 900 rows"), ([table[:60]], "60 of 360 rows")]:
         stacked = pd.concat([table, *copied], ignore_index=True)
-        assert said(analysed(stacked, randomised="arm"), f"{words} are exact copies")
+        assert is_warned(analysed(stacked, randomised="arm"), f"{words} are exact copies")
 
 
 @pytest.mark.parametrize("cut", [np.round, lambda y: y > 2, lambda y: y * (y > 1)])
@@ -182,4 +185,4 @@ def test_rows_that_recur_by_chance_are_not_called_copies(cut):
     table = visits(2000)
     table["y"] = cut(table.y)
     assert table.duplicated().mean() > 0.5
-    assert not said(analysed(table, randomised="arm"), "copies")
+    assert not is_warned(analysed(table, randomised="arm"), "copies")

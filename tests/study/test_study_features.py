@@ -6,7 +6,7 @@ import pytest
 
 import wvm
 from benchmarks import fieldwork
-from tests.helpers import QUICK, assert_same_table, find, row, run_wvm, study_frame
+from tests.helpers import QUICK, assert_same_table, find, row, run_wvm, said, study_frame
 from wvm.regression.outcomes import outcome_of
 
 BOTH = ["age", "dose"]
@@ -105,7 +105,7 @@ def test_binary_and_count_targets_have_their_own_models(family, effect):
     assert row(result, "a").log_effect == pytest.approx(effect, rel=0.15)
     slopes = np.linalg.lstsq(frame[["a", "b"]].assign(one=1), 1.0 * frame.y)[0]
     assert row(result, "a").coefficient == pytest.approx(slopes[0])
-    assert f"analysed as {'a ' * (family == 'count')}{family}" in str(result)
+    assert f"analysed as {'a ' * (family == 'count')}{family}" in said(result)
     assert find(frame, threshold="bootstrap").table.log_effect.isna().all()
 
 
@@ -154,7 +154,7 @@ def test_log_is_suggested_and_is_the_logarithm():
         copy=frame.a + frame.child.sample(frac=1, random_state=0).to_numpy() / 9,
     )
     result = find(skewed)
-    assert "copy" not in result.causes and "'log'" in str(result)
+    assert "copy" not in result.causes and "'log'" in said(result)
     assert row(find(skewed.drop(columns="copy"), log="a"), "a").coefficient == pytest.approx(
         2, rel=0.05
     )

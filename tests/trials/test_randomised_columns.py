@@ -9,7 +9,7 @@ from scipy import signal, stats
 import wvm
 from benchmarks import designs, real_trials
 from benchmarks.design_study import by_experiments
-from tests.helpers import ROOT, run_wvm
+from tests.helpers import ROOT, run_wvm, said
 
 STROKE = ROOT.parent / "shared/data/stroke-trial.parquet"
 
@@ -52,7 +52,7 @@ def test_an_arm_is_a_cause_with_its_effect_over_all_sites_and_in_each():
     (effect,) = result.effects.itertuples()
     assert (effect.source, effect.arm, effect.status) == ("arm", "drug", "direct")
     assert effect.low < 1 < effect.high and "arm" in result.causes
-    assert "drug against placebo" in str(result) and "arm" not in result._result.to_change
+    assert "drug against placebo" in said(result) and "arm" not in result._result.to_change
     assert len(result.effects_by_environment) == 6
     reversed_arms = analysed(named_arms(), randomised="arm", controls="drug").effects
     assert reversed_arms.effect[0] == pytest.approx(-effect.effect)
@@ -168,9 +168,9 @@ def test_an_effect_says_what_it_is_a_change_in():
     table = named_arms()
     worded = table.assign(y=np.where(table.y > 0.5, "died", "survived"))
     result = analysed(worded, randomised="arm")
-    assert "the share of 'survived' in y" in str(result) and result.effects.effect[0] < 0
+    assert "the share of 'survived' in y" in said(result) and result.effects.effect[0] < 0
     logged = analysed(table.assign(y=np.exp(table.y)), randomised="arm", log="y")
-    assert "log(y)" in str(logged)
+    assert "log(y)" in said(logged)
 
 
 @pytest.mark.parametrize(
@@ -206,7 +206,7 @@ def test_arms_out_of_balance_are_warned_of():
 def test_an_undeclared_arm_is_asked_about(name, asked):
     table = designs.trial(0, effect=1.0).table.rename(columns={"arm": name})
     result = analysed(table)
-    assert (f"randomised: {name}" in str(result)) == asked
+    assert (f"randomised: {name}" in said(result)) == asked
     assert not asked or name not in result._result.to_change
 
 

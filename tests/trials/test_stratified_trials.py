@@ -11,6 +11,7 @@ from scipy import stats
 from statsmodels.duration.survfunc import SurvfuncRight, survdiff
 
 from benchmarks import idle_arms
+from tests.helpers import said
 from tests.regression.test_variances import by_r
 from tests.trials.test_trial_answers import analysed, effect_of, survival, two_arms
 from wvm.output.methods import write_methods
@@ -26,7 +27,7 @@ def written(result, folder):
     """Return the terminal's summary, the page and the methods."""
     result.write_report(folder / "report.html")
     write_methods(result._study_result, folder / "methods.md")
-    return str(result), *((folder / name).read_text() for name in ("report.html", "methods.md"))
+    return said(result), *((folder / name).read_text() for name in ("report.html", "methods.md"))
 
 
 def random_trial(outcome, seed):
@@ -175,7 +176,7 @@ def test_sites_are_compared_by_their_ratios():
     expected = fit.wald_test_terms(scalar=True).table.pvalue["arm:C(site)"]
     result = analysed(table, "y", "site")
     assert result.effects.heterogeneity_p_value[0] == pytest.approx(expected, rel=0.3)
-    assert re.search("The rate ratio .* by site", str(result))
+    assert re.search("The rate ratio .* by site", said(result))
     means = table.groupby(["arm", "site"]).y.mean()
     np.testing.assert_allclose(result.effects_by_environment.ratio, means[1] / means[0])
 
@@ -193,5 +194,5 @@ def test_q_values_come_from_exact_p_values_and_no_difference_is_zero():
     effects = result.effects
     assert effects.p_value[0] == pytest.approx(stats.fisher_exact([[5, 7], [0, 12]]).pvalue)
     np.testing.assert_allclose(effects.q_value, stats.false_discovery_control(effects.p_value))
-    assert list(effects.effect[2:]) == [0, 0] and "; 0 percentage points (" in str(result)
+    assert list(effects.effect[2:]) == [0, 0] and "; 0 percentage points (" in said(result)
     assert len(result.warnings) == len(set(result.warnings))

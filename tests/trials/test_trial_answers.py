@@ -10,7 +10,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import wvm
 from benchmarks import idle_arms
-from tests.helpers import ROOT
+from tests.helpers import ROOT, said
 from tests.sequential import sequential_verdict
 from wvm.output.methods import write_methods
 
@@ -226,7 +226,7 @@ def test_the_terminal_the_page_and_the_methods_give_each_arms_counts(tmp_path):
     result.write_report(tmp_path / "report.html")
     write_methods(result._study_result, tmp_path / "methods.md")
     page, methods = ((tmp_path / name).read_text() for name in ("report.html", "methods.md"))
-    for text in (str(result), page, methods):
+    for text in (said(result), page, methods):
         assert "153 of 9,720 (1.6%) against 242 of 9,715 (2.5%)" in text
         assert "0.917 percentage points fewer" in text and "risk ratio 0.632" in text
     assert "What does arm do to y?" in page and "directly" not in page
@@ -247,7 +247,7 @@ def test_a_dose_gets_its_curve(tmp_path):
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"arm": np.repeat([0.0, 50, 100, 150, 200], 40)})
     result = analysed(table.assign(y=-(((table.arm - 140) / 50) ** 2) + rng.normal(0, 0.3, 200)))
-    assert "is curved (p < 0.0001), and levels off or turns near 14" in str(result)
+    assert "is curved (p < 0.0001), and levels off or turns near 14" in said(result)
     result.write_report(tmp_path / "report.html")
     assert "The response to arm" in (tmp_path / "report.html").read_text()
 
