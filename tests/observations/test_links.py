@@ -39,7 +39,9 @@ def test_a_link_is_a_cause_only_with_before():
     assert plain.causes == [] and "--before a " in said(plain)
     assert link(plain, "a").agree == link(plain, "a").environments == 12
     assert ordered.causes == ["a"] and ordered.table.route[0] == "order"
-    assert "robustness value" in said(ordered) and "no hidden common cause" in said(ordered)
+    assert "A hidden cause would have to explain" in said(
+        ordered
+    ) and "no hidden common cause" in said(ordered)
     assert find(sites(), before="idle").causes == []
 
 
@@ -143,9 +145,11 @@ def test_two_environments_give_no_links_and_say_so():
     assert result.links.empty and "Links need 3 environments" in said(result)
 
 
-def test_links_run_where_each_environment_is_one_subject():
+def test_links_run_where_each_environment_is_one_subject(tmp_path):
     result = find(sites(), subject="site", before="a")
-    assert result.causes == ["a"] and "10 rows and 3 subjects" in said(result)
+    result.write_report(tmp_path / "report.html")
+    assert result.causes == ["a"]
+    assert "10 rows and 3 subjects" in (tmp_path / "report.html").read_text()
 
 
 def test_before_may_differ_by_target():

@@ -107,10 +107,9 @@ def test_a_site_that_is_joined_to_a_small_one_is_not_called_small():
 
 def test_finding_nothing_comes_with_its_reason_and_with_advice_that_can_be_followed():
     frame = study_frame(rows=600, sites=1).assign(site=np.arange(600) % 4)
-    lines = str(find(frame.rename(columns={"a": "age"}))).splitlines()
-    assert "environments differ too little in these columns" in lines[0]
-    (advice,) = [line for line in lines if "To learn more" in line]
-    assert "To learn more, add environments that differ in age. Likewise" in advice
+    printed = said(find(frame.rename(columns={"a": "age"})))
+    assert "environments differ too little in these columns" in printed
+    assert "To learn more, add environments that differ in age. Likewise" in printed
 
 
 def test_the_forecast_says_which_candidates_could_be_found(tmp_path):

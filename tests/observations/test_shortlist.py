@@ -120,7 +120,7 @@ def test_rogue_environments_are_set_aside_as_if_named(sites):
     frame = with_rogues(shifted_frame(sites=12, rows=100), *sites)
     result = find(frame)
     assert sorted(result.rogue) == sites and sorted(result.causes) == ["a", "b"]
-    assert "\nWarning: Set aside as rogue" in said(result) and "rogue" in result.warnings[0]
+    assert "Warning: Set aside as rogue" in said(result) and "rogue" in result.warnings[0]
     assert result.table.equals(find(frame, intervened={"y": sites}).table)
     assert find(frame, rogue="keep").rogue == find(frame, threshold="bootstrap").rogue == []
 

@@ -103,9 +103,8 @@ def test_a_level_with_no_events_leaves_the_other_levels_legible():
 def test_an_exposure_leads_the_page_whatever_its_evidence(found, tmp_path):
     found.write_report(tmp_path / "report.html")
     page = unescape((tmp_path / "report.html").read_text())
-    opening, rest = page.split('<p class="answer">')
-    assert "idle: not replicated" in opening
-    assert 'alt="The pooled effect of idle' in opening
-    first_table = rest.split("<h2")[0].split('<table class="links">')[1]
-    assert "proxy, per unit" in first_table and "under half as far" in first_table
+    first_screen, evidence = page.split("<h2", 1)
+    assert first_screen.index("idle, per unit: a change of") < first_screen.index("<img")
+    assert 'alt="Forest plot. idle, per unit' in first_screen and "proxy, per unit" in first_screen
+    assert 'alt="The pooled effect of idle' in evidence and "under half as far" in evidence
     assert "idle, per unit" in found._repr_html_()

@@ -48,9 +48,9 @@ def test_an_exposure_leads_with_its_odds_ratio_in_every_text(table, tmp_path):
 
 def test_an_idle_exposure_comes_before_a_cause_which_states_its_assumption(table):
     result = analysed(table, "crop", exposure="idle", before=["dose"])
-    first, second = repr(result).splitlines()[:2]
+    first, second = said(result).split("Direct cause of crop: dose (assuming")
     assert first.startswith("idle, per unit: a change of") and "not replicated" in first
-    assert second.startswith("Direct cause of crop: dose.") and "no hidden common cause" in second
+    assert "no hidden common cause" in second
 
 
 def test_an_exposure_without_an_estimate_is_still_answered(table):

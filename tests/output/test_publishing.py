@@ -20,20 +20,21 @@ from wvm.output.tables import write_graphml
 HOSTILE = "<script>a</script> *b* [c](http://d) & `e`"
 
 
-def test_the_summary_has_the_sizes_in_ten_lines_however_much_there_is_to_say():
+def test_the_summary_has_the_sizes_in_about_thirty_lines_however_much_there_is_to_say():
     frame, rng = study_frame(), np.random.default_rng(0)
     frame["arm"] = rng.choice(list("ABCDEFGHIJKL"), len(frame))
     for number in range(8):
         frame[f"mood{number}"] = np.where(frame.index % 97 == number, 99, frame.index % 5 + 1)
     lines = str(find(frame, randomised="arm")).splitlines()
-    assert len(lines) == 10 and lines[0].endswith("direct cause of y: a, b.")
-    assert re.search(r"arm: B against A: mean .*; [-+][\d.]+ \(\S+ to \S+\)", lines[2])
-    assert sum("... and" in line for line in lines) == 2
+    assert len(lines) <= 35 and "Direct causes of y: a, b (assuming" in " ".join(lines[:3])
+    assert any(re.match(r"arm: B against A +[-+][\d.]+ \(\S+ to \S+\)", line) for line in lines)
+    assert any(line.startswith("a, per unit") for line in lines)
+    assert "The report has more rows." in lines
 
 
-def test_a_notebook_shows_the_plot_and_the_table():
+def test_a_notebook_shows_the_answer_and_the_table():
     html = find(study_frame())._repr_html_()
-    assert html.index("Direct causes") < html.index("<img") < html.index("a, per unit")
+    assert html.index("Direct causes") < html.index("<table") < html.index("a, per unit")
 
 
 @pytest.mark.parametrize(
@@ -89,7 +90,7 @@ def test_a_run_writes_its_methods_and_its_figures(tmp_path):
         tags = {part.tag.partition("}")[2] for part in ElementTree.parse(path).iter()}
         assert {"title", "text"} <= tags <= {"svg", "title", "g", "rect", "path", "text"}
     texts = "".join(ElementTree.parse(figures / "target-1-effects.svg").getroot().itertext())
-    assert "<script>a</script>" in texts and "95% intervals" in texts and "change in y" in texts
+    assert "<script>a</script>" in texts and "95% intervals" in texts and "Change in y" in texts
 
 
 def test_a_figures_name_is_harmless_and_its_own():

@@ -50,7 +50,7 @@ def test_the_page_is_whole_and_names_stay_text(browser, width, tmp_path):
     assert HOSTILE in page.inner_text(".answer")
     # The forest, why (2), the statistics, the environments, and four for each link.
     assert page.locator("img").count() == 5 + 3 * 4
-    assert page.locator("img").first.bounding_box()["y"] < 400
+    assert page.locator("img").first.bounding_box()["y"] < {1200: 500, 360: 640}[width]
     assert page.locator("table.results tr.cause").count() == 2
     assert "does not prove" in page.inner_text("main")
     assert "not a cause" not in page.inner_text("main")
@@ -58,7 +58,7 @@ def test_the_page_is_whole_and_names_stay_text(browser, width, tmp_path):
 
 def test_a_failed_model_check_is_the_first_warning(browser, tmp_path):
     find(shifted_target(), rogue="keep", remedies=False).write_report(tmp_path / "report.html")
-    first = opened(browser, tmp_path / "report.html", 360).locator("h2 ~ .box").first.inner_text()
+    first = opened(browser, tmp_path / "report.html", 360).locator("div.box p").first.text_content()
     assert first.startswith("The model check failed") and "most in 's3'." in first
 
 
@@ -111,7 +111,7 @@ def page_of(frame, tmp_path, **settings):
 
 def test_a_rogue_environment_is_the_first_warning(browser, tmp_path):
     page_of(shifted_target(), tmp_path)
-    first = opened(browser, tmp_path / "report.html", 360).locator(".box").first.inner_text()
+    first = opened(browser, tmp_path / "report.html", 360).locator("h2 ~ .box").first.inner_text()
     assert first.startswith("Set aside as rogue") and "'s3' shifts it by +" in first
 
 

@@ -76,13 +76,13 @@ def focus(page):
 
 
 @pytest.mark.parametrize("count", [5, 2000])
-def test_the_first_figure_checks_the_experiments(show, count):
+def test_a_figure_checks_the_experiments(show, count):
     sizes = np.linspace(-3, 0.2, count).tolist()
     own = [SourceCheck(f"s{x}", 9, 1, Estimate(x, x - 0.3, x + 0.3), 1.0) for x in sizes]
     controls = Controls((*own, SourceCheck("drug", 9, 1)), Mocks(5, True, 100, 60, 0.1))
     page = show(screen(), controls=controls)
-    assert "own column" in picture(page, "img")
-    assert page.locator("img").first.bounding_box()["height"] < 340
+    assert "own column" in picture(page, "#controls img")
+    assert page.locator("#controls img").first.bounding_box()["height"] < 340
     assert "did not hold" in page.inner_text("#controls .box.warning")
     page = show(screen()[:1], controls=replace(controls, mocks=Mocks(5, True, 100, 9, 0.1)))
     assert "own column" not in picture(page, "img")

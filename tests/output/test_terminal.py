@@ -59,6 +59,7 @@ def test_several_targets_name_the_assumption_about_confounding(tmp_path):
 
 def test_a_failed_test_that_named_nothing_is_not_printed(tmp_path):
     table = observations("a", 3.0)
+    table["a"] -= table.groupby("site").a.transform("mean")
     table["y"] += np.random.default_rng(1).normal(size=720) * (SITE % 3)
     result = wvm.find_causes(table, "y", "site", exposure="a", resamples=10, shortlist=False)
     (warning,) = [text for text in result.warnings if "model check failed" in text]

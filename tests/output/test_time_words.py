@@ -66,8 +66,9 @@ def test_each_lag_is_given_and_they_sum_to_the_slope(table, tmp_path):
     assert lags.lag.tolist() == [0, 1]
     assert lags.slope.tolist() == pytest.approx([1, 2], abs=0.2)
     assert lags.slope.sum() == pytest.approx(result.links.slope.iloc[0])
+    assert "lags 0 to 1 together" in said(result)
     for text in (said(result), methods_of(result, tmp_path)):
-        assert "summed over lags 0 to 1" in text and "lag 1: +" in text
+        assert "lags 0 to 1" in text and "lag 1: +" in text
 
 
 def test_a_category_s_sum_has_no_lag(table):

@@ -16,7 +16,7 @@ from scipy import sparse
 import wvm
 from benchmarks import screens
 from benchmarks.design_study import by_experiments
-from tests.helpers import run_wvm, said
+from tests.helpers import run_wvm
 from tests.tables import notes, read
 from wvm.cli.check_command import check
 from wvm.errors import InputError
@@ -93,7 +93,7 @@ def test_the_effects_are_those_of_the_experiment_route_alone(lower_limit):
     named = {pair for pair, (moves, _, _) in found.items() if moves}
     assert len(named & SCREEN.paths) > 15 and len(named - SCREEN.paths) <= 3
     listed = set(zip(graph.table.predictor, graph.table.target, strict=True))
-    assert listed == set(found) and "too large for memory" in said(graph)
+    assert listed == set(found) and "too large for memory" in " ".join(graph["G0"].warnings)
 
 
 @pytest.mark.slow

@@ -48,7 +48,7 @@ def uneven(values, effects):
 )
 def test_an_age_is_a_curve_and_uneven_blocks_are_categories(effects, settings, form):
     result = find_causes(*uneven(len(effects), effects), adjust_for="k", **settings)
-    notes = [warning for warning in result.warnings if "whole numbers that recur" in warning]
+    notes = [warning for warning in result.warnings if "Whole numbers recur" in warning]
     assert [f"as {form}." in note for note in notes] == ([True] if form else [])
     assert result.links.slope[0] == pytest.approx(0.5, abs=0.08)
 

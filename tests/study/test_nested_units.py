@@ -71,7 +71,7 @@ def test_a_split_plot_is_asked_about_and_either_answer_settles_it():
     unasked = analysed(table, **SPLIT)
     assert is_warned(unasked, "set subject: block,water.") and "water" not in unasked.causes
     assert unasked.effects.reason[0] == "whole_plots"
-    assert "wet may raise y" in said(unasked) and "only if each row" in said(unasked)
+    assert "wet may raise y" in said(unasked) and "effect in doubt" in said(unasked)
     assert "water" not in analysed(table, subject="block,water", **SPLIT).causes
     assert "water" in analysed(table, subject="block,water,variety", **SPLIT).causes
 

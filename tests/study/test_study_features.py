@@ -105,7 +105,7 @@ def test_binary_and_count_targets_have_their_own_models(family, effect):
     assert row(result, "a").log_effect == pytest.approx(effect, rel=0.15)
     slopes = np.linalg.lstsq(frame[["a", "b"]].assign(one=1), 1.0 * frame.y)[0]
     assert row(result, "a").coefficient == pytest.approx(slopes[0])
-    assert f"analysed as {'a ' * (family == 'count')}{family}" in said(result)
+    assert {"binary": "odds ratio", "count": "rate ratio"}[family] in said(result)
     assert find(frame, threshold="bootstrap").table.log_effect.isna().all()
 
 

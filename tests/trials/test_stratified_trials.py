@@ -194,5 +194,5 @@ def test_q_values_come_from_exact_p_values_and_no_difference_is_zero():
     effects = result.effects
     assert effects.p_value[0] == pytest.approx(stats.fisher_exact([[5, 7], [0, 12]]).pvalue)
     np.testing.assert_allclose(effects.q_value, stats.false_discovery_control(effects.p_value))
-    assert list(effects.effect[2:]) == [0, 0] and "; 0 percentage points (" in said(result)
+    assert list(effects.effect[2:]) == [0, 0] and "change 0 (" in said(result)
     assert len(result.warnings) == len(set(result.warnings))

@@ -228,7 +228,8 @@ def test_the_terminal_the_page_and_the_methods_give_each_arms_counts(tmp_path):
     page, methods = ((tmp_path / name).read_text() for name in ("report.html", "methods.md"))
     for text in (said(result), page, methods):
         assert "153 of 9,720 (1.6%) against 242 of 9,715 (2.5%)" in text
-        assert "0.917 percentage points fewer" in text and "risk ratio 0.632" in text
+        assert "0.917 percentage points fewer" in text and "0.632 (" in text
+        assert "risk ratio" in text.lower()
     assert "What does arm do to y?" in page and "directly" not in page
 
 

@@ -64,9 +64,17 @@ EXPOSURE_CONSTANT = Entry(
     "Check what 'adjust_for' holds, and which rows are lost.",
     place="first",
 )
-NO_CANDIDATES = Entry("untested", "warning", "No candidate was left to test.", routes=INVARIANCE)
+NO_CANDIDATES = Entry(
+    "untested",
+    "warning",
+    "No candidate was left to test.",
+    "Run 'wvm check' to see what became of each column.",
+    routes=INVARIANCE,
+)
 SET_ASIDE = replace(
-    NO_CANDIDATES, text="Set aside untested: {names}. The result assumes no direct cause there."
+    NO_CANDIDATES,
+    text="Set aside untested: {names}. The result assumes no direct cause there.",
+    advice="If that may be wrong, 'wvm check' says why each was set aside.",
 )
 WHICH_TIME = Entry(
     "time",
@@ -121,6 +129,7 @@ ALIKE_ENVIRONMENTS = Entry(
     "warning",
     "The environments barely differ: no tested column changes clearly in mean or spread between "
     "them, so comparing them could find next to nothing.",
+    "Choose environments in which the likely causes differ.",
     routes=INVARIANCE,
 )
 ALIKE_BESIDE_EXPERIMENTS = replace(ALIKE_ENVIRONMENTS, severity="note")
@@ -129,6 +138,7 @@ CONSTANT_WITHIN = Entry(
     "warning",
     "'{name}' is constant within each environment, so it cannot be told apart from anything else "
     "that differs between them and was not measured.",
+    "Say so when you report it.",
     routes=INVARIANCE,
     if_found=True,
 )
@@ -259,7 +269,13 @@ UNSAFE_CENSORING = Entry(
     clause="censored cells stand at their bounds, which can make false causes",
 )
 _CENSORED = "'{name}' has {count:,} censored cell(s), such as <LOD: "
-CENSORED_DROPPED = Entry("censored", "warning", _CENSORED + "their rows are dropped.", place="last")
+CENSORED_DROPPED = Entry(
+    "censored",
+    "warning",
+    _CENSORED + "their rows are dropped.",
+    "Say so when you report the result.",
+    place="last",
+)
 CENSORED_KEPT = replace(CENSORED_DROPPED, text=_CENSORED + "they stand at their bounds.")
 
 # Units that the settings do not name (unit_checks.py).
@@ -434,11 +450,14 @@ _WHY_NO_MODEL = (
     " The reason may be an intervention on the target, a nonlinear mechanism or a cause left out, "
     "any of which can make false causes. It may also be a hidden confounder, which seldom does."
 )
+_IF_NO_MODEL = (
+    "Name any environment that acts on the target in 'intervened', or add what was left out."
+)
 MODEL_FAILS = Entry(
     "model",
     "failure",
     "The model check failed " + _RESIDUALS_DIFFER,
-    "If the model is wrong, the guarantee against false causes does not hold.",
+    f"If the model is wrong, the guarantee against false causes does not hold. {_IF_NO_MODEL}",
     place="above",
     routes=INVARIANCE,
     clause=NO_MODEL,
@@ -462,6 +481,7 @@ NO_SUBSET_FITS = Entry(
     "warning",
     "For no subset of the columns does one regression serve all the environments.{misfit}"
     + _WHY_NO_MODEL,
+    _IF_NO_MODEL,
     routes=INVARIANCE,
 )
 NEARLY_INVARIANT = Entry(
@@ -487,9 +507,16 @@ ICP_REJECTS = Entry(
     "icp",
     "warning",
     "ICP's model check rejects every set of predictors ({p_value})." + _WHY_NO_MODEL,
+    _IF_NO_MODEL,
     routes=INVARIANCE,
 )
-ICP_SKIPPED = Entry("skipped", "warning", "ICP was skipped: {why}.", routes=INVARIANCE)
+ICP_SKIPPED = Entry(
+    "skipped",
+    "warning",
+    "ICP was skipped: {why}.",
+    "To do without this second opinion, set compare: ols.",
+    routes=INVARIANCE,
+)
 ICP_NOT_COMBINED = replace(ICP_SKIPPED, text=ICP_SKIPPED.text + " WVM keeps the whole of alpha.")
 ONLY_ICP_FINDS = Entry(
     "combine",
@@ -529,6 +556,7 @@ UNASSIGNED_ROWS = Entry(
     "rows",
     "warning",
     "{count:,} of {rows:,} rows are left out of the effects, for having an empty cell in '{name}'.",
+    "If they were assigned an arm, fill it in.",
 )
 SLIGHT_ATTRITION = Entry(
     "attrition",

@@ -65,11 +65,13 @@ def answer(result: TargetResult, briefly: bool = False) -> str:
         )
     elif not causes:
         sentences.append(f"No {single}direct cause of {result.target} was established.")
-    sentences += filter(None, [why_nothing(result)])
+    linked = link_words.leading(result)
+    # An exposure's answer has already said what kept it from being a cause.
+    if suspects or not (linked and all(link.is_exposure for link in linked)):
+        sentences += filter(None, [why_nothing(result)])
     sentences += _groups(result)
     if suspects:
         sentences.append(f"Suspect, with no guarantee: {_joined(suspects)}.")
-    linked = link_words.leading(result)
     if linked and briefly:
         graded = (f"{link.predictor} ({link.evidence})" for link in linked)
         sentences.append(f"Linked with it: {spelling.first_few(graded, _MOST_NAMES)}.")

@@ -130,12 +130,18 @@ def _clearness(finding: Finding) -> float:
     return abs(value) / (high - low) if high > low else 0.0
 
 
+def first_rows(findings: Sequence[Finding], most: int) -> list[Finding]:
+    """Return at most `most` rows, in their order. Arms that showed no effect are cut first."""
+    places = sorted(range(len(findings)), key=lambda at: findings[at].grade == "no effect shown")
+    return [findings[at] for at in sorted(places[:most])]
+
+
 def headed_sizes(findings: Sequence[Finding]) -> tuple[str, list[str]]:
     """Return a heading for some rows' effects, and each effect as it is written under that."""
     measures = {finding.measure for finding in findings}
     if len(measures) == 1:
         return measures.pop(), [finding.size for finding in findings]
-    return "effect", [f"{f.measure} " * f.is_ratio + f.size for f in findings]
+    return "effect", [f"{f.measure if f.is_ratio else 'change'} {f.size}" for f in findings]
 
 
 def key_to(findings: Sequence[Finding]) -> dict[str, str]:

@@ -239,7 +239,7 @@ def _event(result: TargetResult) -> str:
         return f"a higher {result.target}"
     if result.quantity.startswith("the share of '"):
         value = result.quantity.removeprefix("the share of '").removesuffix(f"' in {result.target}")
-        return f"{result.target} = {value}"
+        return value if value == result.target else f"{result.target} = {value}"
     event = result.quantity.removeprefix("the share of rows with ")
     return event.removeprefix("the log hazard of ")
 

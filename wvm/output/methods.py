@@ -14,7 +14,7 @@ from wvm.analysis.plan import RouteName
 from wvm.analysis.results import TargetResult
 from wvm.disk import atomic_write
 from wvm.output import answer, link_words, procedure
-from wvm.output.findings import by_source, findings_of
+from wvm.output.findings import bearing_on_answer, by_source, findings_of
 from wvm.output.procedure import MOST_NAMES, MOST_TARGETS
 from wvm.output.study_result import StudyResult
 from wvm.significance import CLEAR
@@ -85,7 +85,7 @@ def _results(study_result: StudyResult, results: list[TargetResult]) -> Iterator
         yield from (link_words.finding(link, result) for link in links[:MOST_NAMES])
         if links[MOST_NAMES:]:
             yield f"links.tsv has {spelling.counted(len(links) - MOST_NAMES, 'more link')}."
-        if result.model_check and result.tells_of_invariance:
+        if result.model_check and (result.rests_on_invariance or not (links or rows or asked)):
             yield f"For {result.target}: {answer.nearness(result)} {answer.model_check(result)}"
 
 
@@ -120,7 +120,9 @@ def _model_checks(results: list[TargetResult]) -> Iterator[str]:
 def _warnings(study_result: StudyResult) -> list[str]:
     results = study_result.targets
     if len(results) == 1:
-        return results[0].warnings
+        bearing = list(map(str, bearing_on_answer(results[0])))
+        others = [text for text in results[0].warnings if text not in bearing]
+        return [*bearing, *["The answer does not rest on what follows."] * bool(others), *others]
     failed = [
         f"{result.target} could not be analysed. {result.error}"
         for result in results

@@ -11,11 +11,12 @@ from itertools import zip_longest
 from wvm import spelling
 from wvm.analysis.results import TargetResult
 from wvm.errors import listed
-from wvm.output import answer, assumptions, experiment_words, link_words
+from wvm.output import answer, assumptions, experiment_words, link_words, reasons
 from wvm.output.findings import (
     Finding,
     bearing_on_answer,
     findings_of,
+    first_rows,
     headed_sizes,
     key_to,
     leading_findings,
@@ -37,7 +38,7 @@ class Summary:
     opening: list[str]  # the answer, with each finding's assumption
     rows: list[Finding]
     notes: list[str]  # whether the table was cut short, and its key
-    closing: list[str]  # any question, the warnings, and what the answer rests on
+    closing: list[str]  # any question or next step, the warnings, and what the answer rests on
 
 
 def summarised(study_result: StudyResult) -> Summary:
@@ -57,8 +58,10 @@ def summarised(study_result: StudyResult) -> Summary:
         opening.append(answer.answer(result))
         rows, basis = findings_of(result), answer.basis(result, settings)
         question, warnings = link_words.question(result), list(map(str, bearing_on_answer(result)))
+        if not question and (result.one_of or result.concern("alike") or not rows):
+            question = reasons.next_step(result)
 
-    shown, warnings = rows[:_MOST_ROWS], [*_of_controls(study_result), *warnings]
+    shown, warnings = first_rows(rows, _MOST_ROWS), [*_of_controls(study_result), *warnings]
     notes = ["The report has more rows."] * (len(rows) > len(shown))
     notes += [f"{grade}: {meaning}." for grade, meaning in key_to(shown).items()]
     closing = [question, *(f"Warning: {text}" for text in warnings[:_MOST_WARNINGS])]

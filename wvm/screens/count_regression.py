@@ -51,8 +51,9 @@ class CountFit(InterventionFit):
         self._groups = sparse.hstack([self._by_row, controls], format="csr")
         self._group_sizes = self._groups.sum(axis=0)[:, None]
         # With several guides in most cells, a source is compared with the cells that lack it.
+        has_controls = self._is_control.any() and not self.against_median
         self._against_controls = (
-            not self.against_median and self._control_variance * self._is_control.sum() > 0.5
+            has_controls and self._control_variance * self._is_control.sum() > 0.5
         )
         self._is_reference = self._is_control | (not self._against_controls)
         self._has_overlaps = bool(self._memberships.max() > 1)

@@ -248,7 +248,7 @@ def shifts_verdict(link: Link, moment: str) -> str:
     def stated(p_value: float) -> str:
         return spelling.p_equals(p_value, spelling.LEAST_P_VALUE)
 
-    if link.hindrance == "refuted" and moment == "means":
+    if link.reason == "refuted" and moment == "means":
         given = f"With {link.rival} allowed for, the" if link.rival else "The"
         return (
             f"The means refute the link. {given} slope is under one half, and less than a "
