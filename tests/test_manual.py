@@ -35,6 +35,9 @@ def test_the_tutorial(tmp_path):
     shown = blocks(TUTORIAL, "text").splitlines()
     assert shown and [line for line in shown if line not in printed] == []
     assert "Was 'rx' assigned at random?" in printed
+    readme = blocks(ROOT / "README.md", "text").splitlines()
+    assert readme and [line for line in readme if line not in printed] == []
+    assert "lower in 26 of 26" in " ".join(printed.split()) and "explain 26%" in printed
     (effect,) = pd.read_csv(tmp_path / "results/indo/effects.tsv", sep="\t").itertuples()
     sizes = [f"{-100 * size:.1f}" for size in (effect.effect, effect.high, effect.low)]
     assert "{} percentage points (95% interval {} to {})".format(*sizes) in TUTORIAL.read_text()
