@@ -20,16 +20,24 @@ def number(value: float | None) -> str:
     return f"{float(f'{value:.3g}'):,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
 
 
+def digits(value: float) -> str:
+    """Return `number` with its trailing zeros, so that an estimate and its limits look alike."""
+    return f"{value:#.3g}" if 1e-4 <= abs(value) < 99.95 else number(value)
+
+
 def p_value(value: float | None, least: float = LEAST_P_VALUE) -> str:
     """Return a p-value, or the bound that it lies under."""
     if value is None:
         return ""
+    if 0.995 <= value < 1:
+        return "> 0.99"
     return f"< {least:g}" if value < least else f"{value:.2g}"
 
 
 def p_equals(value: float, least: float = LEAST_DRAWN_P_VALUE) -> str:
     """Return "p = 0.02" or "p < 0.001"."""
-    return f"p {'' if value < least else '= '}{p_value(value, least)}"
+    text = p_value(value, least)
+    return f"p {text}" if text[0] in "<>" else f"p = {text}"
 
 
 def percent(share: float) -> str:

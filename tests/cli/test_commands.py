@@ -93,3 +93,18 @@ def test_help_and_docs_cover_every_setting(tmp_path):
     for entry in fields(Settings):
         assert f"--{entry.name.replace('_', '-')}" in text
         assert f"`{entry.name}`" in page
+
+
+def test_check_lists_the_columns_before_it_asks_for_a_target(tmp_path):
+    study_frame().to_csv(tmp_path / "data.csv", index=False)
+    done = run_wvm(tmp_path, "check", "data.csv")
+    assert done.returncode == 2 and "Setting 'target' is needed" in done.stderr
+    assert re.search(r"site +text +values 's0'", done.stdout)
+
+
+def test_check_shows_a_trials_strata_however_small(tmp_path):
+    frame = study_frame(rows=4, sites=30).assign(arm=["drug", "placebo"] * 60)
+    frame.to_csv(tmp_path / "data.csv", index=False)
+    flags = ("--target", "y", "--environment", "site", "--randomised", "arm")
+    printed = run_wvm(tmp_path, "check", "data.csv", *flags).stdout
+    assert printed.count(": 4 rows") == 30 and "Could comparing" not in printed

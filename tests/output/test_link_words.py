@@ -37,9 +37,10 @@ def test_an_exposure_leads_with_its_odds_ratio_in_every_text(table, tmp_path):
     result = analysed(table, "harmed", exposure="belt")
     belt = result.links.iloc[0]
     assert belt.ratio_low < np.exp(-1) < belt.ratio_high
-    ratio, low, high = map(spelling.number, belt[["ratio", "ratio_low", "ratio_high"]])
+    ratio, low, high = map(spelling.digits, belt[["ratio", "ratio_low", "ratio_high"]])
     opening = f"belt, belted against none: odds ratio {ratio} ({low} to {high}) for harmed = yes"
-    assert said(result).startswith(f"{opening}, lower in 10 of 10 environments; a hidden cause")
+    assert said(result).startswith(f"{opening}, lower in 10 of 10 environments. It is ")
+    assert "of the variance left in both belt and harmed" in said(result)
     write_methods(result._study_result, tmp_path / "methods.md")
     methods = (tmp_path / "methods.md").read_text()
     assert f"# Results\n\n{opening}" in methods

@@ -224,7 +224,9 @@ def test_a_subgroup_difference_is_worded_by_the_level_that_it_passes(p_value, wo
     within = {f"s{x}": Within(Estimate(x, x - 1, x + 1), 4, 4) for x in (-3, 3)}
     result = target("y", claim("drug", by_environment=within, heterogeneity_p_value=p_value))
     text = experiment_words.heterogeneity(result.effects[0], result)
-    assert words in text and ("3 (2 to 4) where stimulus is s3" in text) == (p_value < 0.05)
+    assert words in text and ("3.00 (2.00 to 4.00) where stimulus is s3" in text) == (
+        p_value < 0.05
+    )
 
 
 def test_the_volcano_draws_each_effect_where_its_size_and_p_value_say(show):

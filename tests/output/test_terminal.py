@@ -10,6 +10,8 @@ import pytest
 import wvm
 from tests.helpers import said
 from wvm.output.methods import write_methods
+from wvm.output.report.page import write_report
+from wvm.pipeline.results_folder import write_figures
 
 SITE = np.repeat(np.arange(12), 60)
 
@@ -38,7 +40,7 @@ def test_many_long_names_and_warnings_fit_the_screen():
     lines = str(result).splitlines()
     assert max(map(len, lines)) <= 100 and len(lines) <= 45
     assert len(result.warnings) > 3 == sum(line.startswith("Warning:") for line in lines)
-    assert "more warning" in said(result)
+    assert "More warnings or notes in the report" in said(result)
 
 
 def test_a_cause_that_rests_on_before_says_so_in_its_sentence(tmp_path):
@@ -76,7 +78,9 @@ def test_the_table_has_the_links_numbers_everywhere(is_binary, tmp_path):
     )
     result = wvm.find_causes(table, "y", "site", before="*", resamples=10)
     columns = ["ratio", "ratio_low", "ratio_high"] if is_binary else ["slope", "low", "high"]
-    sizes = ["{:.3g} ({:.3g} to {:.3g})".format(*row) for row in result.links[columns].to_numpy()]
+    sizes = [
+        "{:#.3g} ({:#.3g} to {:#.3g})".format(*row) for row in result.links[columns].to_numpy()
+    ]
     forest = result.figures["y_effects"]._repr_svg_()
     for text in [*outputs(result, tmp_path), forest]:
         assert len(sizes) == 2 and all(size in text for size in sizes)
@@ -90,3 +94,29 @@ def test_a_figure_is_saved_and_the_contents_lead_to_headings(tmp_path):
     listed = re.findall(r'<li><a href="#([\w-]+)">(.*?)</a>', page.partition("</nav>")[0])
     assert listed == re.findall(r'<h2 id="([\w-]+)">(.*?)</h2>', page)
     assert "residuals" in listed[0][1]
+
+
+def test_the_answer_says_what_each_effect_is_adjusted_for(tmp_path):
+    table = observations(["a", "later", "age"]).assign(batch=np.tile(list("pqr"), 240))
+    result = wvm.find_causes(table, "y", "site", exposure="a", adjust_for="age,batch", resamples=10)
+    for text in outputs(result, tmp_path):
+        assert "adjusted for batch (as fixed effects); age (as numbers, allowing curves)" in text
+        assert "They are not adjusted for later" in text and "(defined by site)" in text
+
+
+@pytest.mark.parametrize(("factor", "axes"), [(1, 1), (100, 2)])
+def test_effects_in_unlike_units_do_not_share_an_axis(factor, axes):
+    table = observations("ab")
+    table["b"] *= factor
+    result = wvm.find_causes(table, "y", "site", resamples=10)
+    assert result.figures["y_effects"].svg.count(">0</text>") == axes
+    assert (f"b {table.b.std(ddof=0):.3g}" in said(result)) == (axes == 2)
+
+
+def test_a_run_can_write_the_forest_plots_of_several_targets(tmp_path):
+    table = observations("ab").assign(ill=lambda table: table.y + table.b > 0)
+    table["ill"] ^= np.random.default_rng(1).random(720) < 0.1
+    graph = wvm.find_graph(table, "site", target="y,ill", resamples=10, progress=False)
+    pictures = write_report(graph._study_result, tmp_path / "report.html").pictures
+    write_figures(pictures, tmp_path / "figures/by-name", tmp_path / "staging")
+    assert len(list(tmp_path.glob("figures/leading-effects*.svg"))) == 2

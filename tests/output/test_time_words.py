@@ -1,6 +1,7 @@
 """What every output says of the dropped rows, the time, the subjects and the lags."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -57,7 +58,8 @@ def test_every_output_counts_the_links_rows_and_says_why_others_were_dropped(tab
 
 def test_two_counts_of_rows_are_told_apart(table):
     result = analysed(table.iloc[: 7 * DAYS + 4], time="none")
-    assert "From 420 rows in 7 environments (424 rows for the tests of invariance)" in said(result)
+    assert re.search(r"From 420 rows in 7 environments \(.*\), with 4 more dropped", said(result))
+    assert "Of 424 rows, the links dropped 4" in said(result)
 
 
 def test_each_lag_is_given_and_they_sum_to_the_slope(table, tmp_path):
@@ -94,5 +96,5 @@ def test_the_report_gives_each_lag_and_the_rows_of_the_links(table, tmp_path):
     result.write_report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
     for slope in result.links_by_level.slope:
-        assert f'<td class="number">+{spelling.number(slope)} (' in page
+        assert f'<td class="number">+{spelling.digits(slope)} (' in page
     assert "From 472 rows" in page and '<td>s0</td><td class="number">59</td>' in page

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from wvm.analysis import concerns, data_checks, dependence, remedies, unit_checks
-from wvm.analysis.claims import NO_LINKS, Claim, Concern
+from wvm.analysis.claims import INVARIANCE, NO_LINKS, Claim, Concern
 from wvm.analysis.inspection import Inspection
 from wvm.analysis.plan import Plan
 from wvm.analysis.results import Linkage, TargetResult
@@ -46,9 +46,9 @@ def of_the_table(inspection: Inspection) -> Iterator[Concern]:
     """Pass on the warnings about rows and columns, and say which routes could not run."""
     for text in inspection.selection.census.warnings:
         yield concerns.ROWS_LOST(text=text)
-    for text in inspection.study.roles.warnings:
-        yield concerns.DATA(text=text)
     roles, selection = inspection.study.roles, inspection.selection
+    for text in roles.warnings:
+        yield (concerns.FORM_OF_ADJUSTMENT if text in roles.routine else concerns.DATA)(text=text)
     has_route = selection.plan.has_links or selection.plan.runs("experiment")
     if {*inspection.plan.before} - {*roles.exposures} and not has_route:
         yield concerns.TOO_FEW_FOR_LINKS()
@@ -57,19 +57,23 @@ def of_the_table(inspection: Inspection) -> Iterator[Concern]:
         yield concerns.INVARIANCE_SKIPPED(why=inspection.plan.skipped)
 
 
-def rows_of_links(linkage: Linkage, selection: Selection) -> Iterator[Concern]:
-    """Tell of the rows that the link model dropped, unless `of_the_table` has told of the same."""
+def with_rows_of_links(
+    raised: list[Concern], linkage: Linkage, selection: Selection
+) -> list[Concern]:
+    """Add a warning of the rows that the link model dropped, unless `raised` has the same."""
     plan, census = selection.plan, selection.census
     if not plan.skipped and census.rows == linkage.rows:
-        return
-    for text in linkage.census.warnings:
-        if not plan.skipped:
-            # The warning about these tests' rows has already given the advice on gaps.
-            text = linkage.census.losses if census.dropped else text
-            text += f" The links use {linkage.rows:,}, and the tests of invariance {census.rows:,}."
-        # Beside experiments the links are not the answer, and the experiments count their own rows.
-        entry = concerns.LINKS_ROWS_LOST if plan.runs("experiment") else concerns.ROWS_LOST
-        yield entry(text=text)
+        return raised
+    # The links have other rows, so the earlier warning bears on the tests of invariance alone.
+    raised = [
+        replace(concern, routes=INVARIANCE, advice="That is for the tests of invariance.")
+        if concern.text in census.warnings and not plan.skipped
+        else concern
+        for concern in raised
+    ]
+    # Beside experiments the links are not the answer, and the experiments count their own rows.
+    entry = concerns.LINKS_ROWS_LOST if plan.runs("experiment") else concerns.ROWS_LOST
+    return [*raised, *(entry(text=text) for text in linkage.census.warnings)]
 
 
 def unanswered_exposures(inspection: Inspection) -> Iterator[Concern]:

@@ -269,6 +269,7 @@ class Link:
     reference: str = ""
     per: str = ""  # what the slope is for, as a label: "dose, per unit"
     step: str = ""  # the same within a sentence: "for each unit of dose"
+    deviation: float | None = None  # the standard deviation of a number whose slope is per unit
     quantity: str = ""  # what its curve is drawn against, such as "log(dose)"
     is_logged: bool = False  # whether its grade and its figures are of the target's logarithm
     is_straight: bool = True  # whether a line follows most of its curve
@@ -407,6 +408,7 @@ class Concern:
     sources: tuple[str, ...] = ()  # the candidates that it bears on, if not all
     doubt: Doubt | None = None  # if set, the findings that it bears on are only suspects
     if_found: bool = False  # whether it is told only if it bears on a finding
+    is_routine: bool = False  # whether it only tells of a usual choice, and suspects no fault
     clause: str = ""  # the words that cite it as the reason why nothing was found
     remedy: Plan | None = None  # a plan under which it would not arise
 

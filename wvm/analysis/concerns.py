@@ -26,10 +26,11 @@ class Entry(Concern):
         return replace(Concern(**vars(self) | filled), sources=tuple(sources), remedy=remedy)
 
 
-# The table and the settings (checks.py). The first two pass on warnings that were worded while the
+# The table and the settings (checks.py). The first few pass on warnings that were worded while the
 # columns were given their roles, or the rows were counted.
 
 DATA = Entry("data", "warning", "{text}", place="last")
+FORM_OF_ADJUSTMENT = replace(DATA, is_routine=True)
 ROWS_LOST = Entry("rows", "warning", "{text}", place="last", routes=OBSERVATIONAL)
 LINKS_ROWS_LOST = replace(ROWS_LOST, severity="note")
 INVARIANCE_SKIPPED = Entry(

@@ -96,7 +96,7 @@ def conclude(schedule: Schedule, fits: Fits | None, measurement: Measurement) ->
         concerns += checks.after_fits(selection, settings, result)
     if plan.has_links:
         concerns += direction_checks.of_links(result.linkage, result.target)
-        concerns += checks.rows_of_links(result.linkage, selection)
+        concerns = checks.with_rows_of_links(concerns, result.linkage, selection)
     if plan.runs("experiment"):
         concerns = checks.of_experiments(measurement, plan, result.claims) + concerns
 

@@ -25,6 +25,7 @@ from wvm.experiments.measurement import Measurement
 from wvm.paper.thresholds import threshold_named
 from wvm.pipeline import packing, session
 from wvm.reading.load import explained, load
+from wvm.reading.paths import find_files
 from wvm.settings import Settings
 from wvm.spelling import printable
 from wvm.study.census import Census, take_census
@@ -79,10 +80,10 @@ def check(settings: Settings, cores: str | None = None) -> None:
     sections = {
         "Files": [f"{source.name}: {source.rows:,} rows" for source in study.table.schema.sources],
         f"Columns ({len(study.table.schema.columns):,})": _columns(study),
+        "Interventions": experiment_lines(study, settings),
         f"Environments, for '{first}'": _environments(censuses[first]),
         f"Could comparing the environments find a strong cause of '{first}'?": forecast,
         f"Links, for '{first}'": _links(study, study.table.schema.positions[first], settings),
-        "Interventions": experiment_lines(study, settings),
         "Targets that cannot be analysed": [f"{name}: {error}" for name, error in errors.items()],
         "Notes": list(dict.fromkeys(notes)),
         "Jobs that a run would start": _jobs(
@@ -91,6 +92,16 @@ def check(settings: Settings, cores: str | None = None) -> None:
             int(cores) if cores and cores != "all" else os.cpu_count() or 1,
         ),
     }
+    _print(sections)
+
+
+def show_columns(settings: Settings) -> None:
+    """Print the columns of files for which no target has been named yet."""
+    table = load(list(map(Path, find_files(settings.data))), settings)
+    _print({f"Columns ({len(table.schema.columns):,})": _described(table, {}, "")})
+
+
+def _print(sections: dict[str, list[str]]) -> None:
     for title, lines in sections.items():
         if len(lines) > _MOST_LINES:
             lines = [*lines[:_MOST_LINES], f"... and {len(lines) - _MOST_LINES:,} more"]
@@ -117,13 +128,21 @@ def _preview(
     selection = select(study, target, settings, measurement)
     concerns = concerns_before_fits(study, selection, settings, measurement)
     # Nothing is known yet of what comparing the environments will find.
-    warnings = [str(concern) for concern in concerns if not concern.if_found]
+    concerns = [concern for concern in concerns if not concern.if_found]
+    if selection.plan.is_randomised:
+        # The arms are compared within every environment, however small, and need no forecast.
+        plan = replace(Plan.declared(study.roles, target), skipped="The study is a trial.")
+        census = take_census(Sample(study, plan), settings)
+        return census, [str(c) for c in concerns if "experiment" in c.routes], []
+    warnings = list(map(str, concerns))
     return selection.census, warnings, _forecast(selection)
 
 
 def _links(study: Study, target: int, settings: Settings) -> list[str]:
     """Return whether and how links are sought, and which columns they could show to be causes."""
     sample = Sample(study, Plan.declared(study.roles, target)).for_links()
+    if study.roles.experiments.randomised and not (settings.before or settings.exposure):
+        return []
     if sample is None:
         return [] if study.roles.experiments else [NO_LINKS]
     earlier = study.table.names(sorted({*sample.plan.before} & {*study.roles.candidates}))
@@ -202,23 +221,27 @@ def _columns(study: Study) -> list[str]:
     roles |= dict.fromkeys(study.roles.targets, "target")
     for exposure in study.roles.exposures:
         roles[exposure] = "target and exposure" if exposure in study.roles.targets else "exposure"
-    columns = study.table.schema.columns
+    usual = "target" if len(study.roles.targets) > _MOST_LINES else "candidate"
+    every = dict.fromkeys(range(len(study.table.schema.columns)), "no candidate")
+    return _described(study.table, every | roles, usual)
+
+
+def _described(table: Table, roles: dict[int, str], usual_role: str) -> list[str]:
+    """Return a line for each column, with its type, its role and its values."""
+    columns = table.schema.columns
     width = min(30, max(len(column.name) for column in columns))
     lines = []
     for position, column in enumerate(columns):
-        empty = int(np.isnan(study.table.values[position]).sum())
+        empty = int(np.isnan(table.values[position]).sum())
         details = [
-            roles.get(position, "no candidate"),
-            f"values {listed(column.levels, 5)}"
-            if column.levels
-            else _range(study.table, position),
-            f"{study.table.censored(position).sum():,} censored" if column.censored else "",
+            roles.get(position, ""),
+            f"values {listed(column.levels, 5)}" if column.levels else _range(table, position),
+            f"{table.censored(position).sum():,} censored" if column.censored else "",
             f"{empty:,} empty" if empty else "",
         ]
         line = f"{column.name:{width}}  {column.kind:10}  {'; '.join(filter(None, details))}"
         odd = empty or column.codes or column.censored
-        usual = details[0] == ("target" if len(study.roles.targets) > _MOST_LINES else "candidate")
-        lines.append((column.kind == "number" and usual and not odd, line))
+        lines.append((column.kind == "number" and details[0] == usual_role and not odd, line))
     # In a long list, the plain numeric candidates are the ones to cut.
     return [
         line

@@ -62,7 +62,13 @@ def _dispatch(words: list[str]) -> int:
         return 0
     given = read_config(arguments.configfile) | given
     given["fits_per_job"] = "auto" if given.get("fits_per_job") is None else given["fits_per_job"]
-    settings = session.locate(Settings.parse(given))
+    settings = Settings.parse(given)
+    if arguments.command == "check" and settings.data and not settings.target:
+        from wvm.cli.check_command import show_columns
+
+        # The user may need the columns' names, to mend the error that comes next.
+        show_columns(settings)
+    settings = session.locate(settings)
     if arguments.cores not in (None, "all"):
         try:
             whole(1)(arguments.cores)

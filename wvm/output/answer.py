@@ -12,19 +12,20 @@ from wvm.observations.subset_statistics import GROSS_MISFIT
 from wvm.output import assumptions, experiment_words, link_words, time_words
 from wvm.output.reasons import why_nothing
 from wvm.output.study_result import StudyResult
-from wvm.settings import Settings
 
 _MOST_NAMES = 8
 
 
 def on_exposures(
     study_result: StudyResult, result: TargetResult, briefly: bool = False
-) -> list[str]:
-    """Return the answer about each column in `exposure`, which comes before all else."""
+) -> list[tuple[str, str]]:
+    """Return each exposure's size, and what can be said of it. These come before all else."""
     links, level = link_words.exposures(result), spelling.level(study_result.settings.alpha)
     answers = [link_words.finding(link, result, briefly) for link in links]
-    if answers:
-        answers[-1] += f" Intervals are at {level}, from {link_words.rows_used(result)}."
+    if answers and not briefly:
+        size, standing = answers.pop()
+        rows = link_words.rows_used(result)
+        answers.append((size, f"{standing} Intervals are at {level}, from {rows}."))
     answered = {result.target, *(member for link in links for member in link.members)}
     answered.update(effect.source for effect in result.effects)
     for column in () if result.error else study_result.roles.exposures:
@@ -32,7 +33,7 @@ def on_exposures(
         if name not in answered:
             why = result.passed_over.get(name) or "it could not enter the model"
             reason = f"It was not tested: {why}." if result.links else NO_LINKS
-            answers.append(f"{name} has no estimate for {result.target}. {reason}")
+            answers.append((f"{name} has no estimate for {result.target}.", reason))
     return answers
 
 
@@ -67,7 +68,7 @@ def answer(result: TargetResult, briefly: bool = False) -> str:
         sentences.append(f"No {single}direct cause of {result.target} was established.")
     linked = link_words.leading(result)
     # An exposure's answer has already said what kept it from being a cause.
-    if suspects or not (linked and all(link.is_exposure for link in linked)):
+    if suspects or link_words.to_ask_about(result) or not link_words.exposures(result):
         sentences += filter(None, [why_nothing(result)])
     sentences += _groups(result)
     if suspects:
@@ -132,16 +133,17 @@ def overall(targets: list[TargetResult]) -> str:
     return text
 
 
-def basis(result: TargetResult, settings: Settings) -> str:
-    """Return what the answer rests on, and how sure it is."""
-    census, linkage = result.main_census, result.linkage
+def basis(study_result: StudyResult, result: TargetResult) -> str:
+    """Return what the answer rests on: the rows, the adjustments and the error rate."""
+    census, linkage, settings = result.main_census, result.linkage, study_result.settings
     # The links keep apart the small environments that the invariance routes pool.
     count = max(len(census.used), linkage.environments)
     rows = f"{census.rows:,} rows in {spelling.counted(count, 'environment')}"
-    if result.model_check and census.rows != result.census.rows:
-        rows += f" ({result.census.rows:,} rows for the tests of invariance)"
-    if linkage.other_rows not in (0, linkage.rows) and not result.effects:
-        rows += f", or {linkage.other_rows:,} rows for the links of columns not in 'before'"
+    rows += f" ({origin_of_environments(study_result)})"
+    if dropped := sum(census.dropped.values()):
+        rows += f", with {dropped:,} more dropped"
+    if result.rests_on_invariance and census.rows != result.census.rows:
+        rows += f"; the tests of invariance have {result.census.rows:,} rows"
     if result.effects:
         is_told = result.tells_of_invariance or any(_beside_the_arms(result))
         differs = is_told and result.model_check and result.compared_rows != census.rows
@@ -163,10 +165,54 @@ def basis(result: TargetResult, settings: Settings) -> str:
             f"that is not there is at most {rate}. One that is not shown may still exist."
             f"{others * any(_beside_the_arms(result))}"
         )
-    opening = f"From {rows}. {time_words.allowances(result)}".strip()
-    return (
-        f"{opening} If the assumptions hold, the chance of naming any false cause is at most "
-        f"{100 * settings.alpha:g}%.{check} A column that is not named may still be a cause."
+    sentences = [f"From {rows}.", *adjustments(study_result, result), *time_words.of_links(result)]
+    if result.rests_on_invariance:
+        sentences += time_words.of_invariance(result)
+    if result.named("cause") or result.upstream or result.one_of:
+        sentences.append(
+            "If the assumptions hold, the chance of naming any false cause is at most "
+            f"{100 * settings.alpha:g}%."
+        )
+    return f"{' '.join(sentences)}{check} A column that is not called a cause may still be one."
+
+
+def origin_of_environments(study_result: StudyResult) -> str:
+    """Return what the environments are, as in "defined by site"."""
+    settings, columns = study_result.settings, study_result.roles.labelling
+    if settings.split_on:
+        return f"made by cutting {settings.split_on}"
+    names = [study_result.schema.columns[column].name for column in columns]
+    if names:
+        return f"defined by {spelling.first_few(names)}"
+    return "one a file" if study_result.schema.sources[1:] else "as they were labelled"
+
+
+def adjustments(study_result: StudyResult, result: TargetResult) -> Iterator[str]:
+    """Yield what the links' sizes are adjusted for, and what they are not adjusted for."""
+    if not result.links or result.effects:
+        return
+    columns, by_form = study_result.schema.columns, {True: list[str](), False: list[str]()}
+    for position, is_categorical in study_result.roles.adjusted.items():
+        by_form[is_categorical].append(columns[position].name)
+    earlier = [link.predictor for link in result.links if link.is_before]
+    later = [link.predictor for link in result.links if not link.is_before]
+    forms = {"as fixed effects": by_form[True], "as numbers, allowing curves": by_form[False]}
+    held = [
+        f"{spelling.first_few(names, _MOST_NAMES)} ({form})"
+        for form, names in forms.items()
+        if names
+    ]
+    held += ["each other"] * (len(earlier or later) > 1)
+    adjusted = f", and adjusted for {'; '.join(held)}" * bool(held)
+    if not (earlier and later):
+        yield f"Effects are estimated within environments{adjusted}."
+        return
+    first, second = (spelling.first_few(names, _MOST_NAMES) for names in (earlier, later))
+    rows = result.linkage.other_rows
+    yield (
+        f"Effects of {first} are estimated within environments{adjusted}. They are not adjusted "
+        f"for {second}, which may come after {result.target}: those effects are from a second "
+        f"model, of all the columns{f' in {rows:,} rows' * (rows not in (0, result.linkage.rows))}."
     )
 
 

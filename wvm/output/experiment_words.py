@@ -101,7 +101,7 @@ def ratio_or_bound(estimate: Estimate) -> str:
 
 
 def _with_limits(estimate: Estimate) -> str:
-    value, low, high = map(spelling.number, (estimate.value, estimate.low, estimate.high))
+    value, low, high = map(spelling.digits, (estimate.value, estimate.low, estimate.high))
     return f"{value} ({low} to {high})"
 
 
@@ -137,6 +137,7 @@ def heterogeneity(effect: Effect, result: TargetResult) -> str:
         and (0 < _place(estimate) < inf if by_ratio else within.is_finite)
     }
     among = f", from the {len(estimates):,} of {len(environments):,} with an estimate"
+    among += " or a bound" * any(not 0 < e.value < inf for e in estimates.values() if by_ratio)
     among *= len(estimates) < len(environments)
     uncorrected = ", with no correction for other tests" * (differs(effect) and not effect.varies)
     test = f"by {result.environment} ({_p(p_value)}{uncorrected}{among})"

@@ -23,13 +23,14 @@ Grade = Literal[
 ]  # fmt: skip
 # These define the grades that do not explain themselves, for a key under the table.
 MEANINGS: dict[Grade, str] = {
+    "direct cause": "it does not act only through other columns. Its assumption was not tested",
     "cause, perhaps indirect": "its experiment moves the target, perhaps through other columns",
     "effect in doubt": "it rests on more replicates than there may be; see the warning",
     "suspect": "it passed a test for a cause, but a check doubts that; see the warning",
     "confirmed link": "an association that the environments' shifts bear out; it may be an effect",
     "consistent link": "an association of about the same size in every environment",
-    "replicated link": "an association that holds in environments that the fit has not seen",
-    "not replicated": "it was not shown to hold in environments that the fit has not seen",
+    "replicated link": "an association that also holds in environments left out of the fit",
+    "not replicated": "inconclusive; the interval says how large an effect remains possible",
 }
 _OF_EVIDENCE: dict[str, Grade] = {
     "none": "not replicated",
@@ -43,6 +44,8 @@ _OF_STATUS: dict[str, Grade] = {
     "undecided": "no effect shown",
 }
 _MOST_LEVELS, _MOST_TARGETS = 6, 50
+# Effects per unit share an axis if their columns' standard deviations are within this factor.
+_LIKE_UNITS = 5
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,7 @@ class Finding:
     estimate: Estimate | None = None  # the same in numbers. A lone value is its interval's ends.
     is_ratio: bool = False
     details: tuple[str, ...] = ()  # sentences, such as on each arm's events or on the lags
+    deviation: float | None = None  # the column's standard deviation, if the effect is per unit
     assumption: str = ""  # of a cause that has no experiment, as a clause
 
     @property
@@ -144,6 +148,22 @@ def headed_sizes(findings: Sequence[Finding]) -> tuple[str, list[str]]:
     return "effect", [f"{f.measure if f.is_ratio else 'change'} {f.size}" for f in findings]
 
 
+def unlike_units(findings: Sequence[Finding]) -> dict[str, float]:
+    """Return the columns' standard deviations, if they differ too much to compare their slopes."""
+    deviations = {f.column: f.deviation for f in findings if f.deviation and f.estimate}
+    values = deviations.values()
+    return deviations if values and max(values) > _LIKE_UNITS * min(values) else {}
+
+
+def on_units(findings: Sequence[Finding]) -> str:
+    """Return a caution against comparing effects whose units differ, or nothing."""
+    deviations = unlike_units(findings).items()
+    listed = ", ".join(f"{name} {spelling.number(value)}" for name, value in deviations)
+    return f"To compare the effects, allow for each column's standard deviation: {listed}." * bool(
+        listed
+    )
+
+
 def key_to(findings: Sequence[Finding]) -> dict[str, str]:
     """Return what each of these rows' grades means, unless that is plain."""
     return {f.grade: MEANINGS[f.grade] for f in findings if f.grade in MEANINGS}
@@ -161,7 +181,8 @@ def bearing_on_answer(result: TargetResult) -> list[Concern]:
     if result.rests_on_invariance or not routes:
         routes.update(INVARIANCE)
     concerns = [concern for concern in result.concerns if routes.intersection(concern.routes)]
-    return [concern for concern in concerns if concern.severity != "note"]
+    bearing = [concern for concern in concerns if concern.severity != "note"]
+    return sorted(bearing, key=lambda concern: concern.is_routine)
 
 
 def leading_effects(result: TargetResult) -> list[Effect]:
@@ -232,7 +253,8 @@ def _of_column(
         grade = "suspect"
     if link is None or (row and row.status == "cause" and not (link.is_before or link.levels)):
         assert row
-        yield replace(_of_invariance(row, grade, result), assumption=assumption)
+        finding = _of_invariance(row, grade, result)
+        yield replace(finding, assumption=assumption, deviation=link.deviation if link else None)
         return
     name, ratio_name = link.predictor, link_words.ratio_name(result)
     summed = f", lags 0 to {link.lags[-1].lag} together" if link.lags else ""
@@ -247,9 +269,10 @@ def _of_column(
             measure=ratio_name or _change_in(result),
             size=link_words.in_numbers(size)
             if size.slope or link.is_straight
-            else "rises and falls",
+            else "a curve: it rises and falls",
             estimate=None if link_words.is_unbounded(size) else size.ratio or size.slope,
             is_ratio=bool(ratio_name),
+            deviation=link.deviation,
             assumption=assumption,
         )
         for label, size in sizes.items()
@@ -258,7 +281,7 @@ def _of_column(
     if len(sizes) > _MOST_LEVELS:
         details.append(f"links_by_level.tsv has all {len(sizes):,} levels.")
     if link.predictor in link_words.resting_on_order(result) and not link.is_exposure:
-        details.append(link_words.robustness(link))
+        details.append(link_words.robustness(link, result))
     if link.slope and not link.is_straight:
         details.append("It is a curve, so that is an average slope.")
     yield from findings[:-1]

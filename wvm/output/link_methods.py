@@ -51,9 +51,12 @@ def _model(study_result: StudyResult, results: list[TargetResult]) -> Iterator[s
     yield (
         "A numeric candidate entered as a line, or as a natural cubic spline (with its logarithm, "
         "if it was positive) where the Bayesian information criterion preferred that; its slope is "
-        "then an average over the rows. Products of two candidates were added by forward selection "
-        "with the same criterion. A category was compared with a reference level."
+        "then an average over the rows."
     )
+    if any(result.links[1:] for result in results):
+        yield "Products of two candidates were added wherever the same criterion preferred that."
+    if any(link.reference for link in links):
+        yield "A category was compared with a reference level."
     if study_result.settings.adjust_for:
         yield "Numeric adjustments entered as splines, and categorical ones as fixed effects."
     yield from dict.fromkeys(text for result in results for text in time_words.of_links(result))

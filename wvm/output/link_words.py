@@ -17,7 +17,7 @@ from wvm.significance import LEAST_REPLICATES
 from wvm.study.environments import LEAST_SHARE
 
 _FEW_LEVELS = 6
-LOGGED = "judged on the target's logarithm"
+LOGGED = "judged on the target's logarithm, though the size is in the target's units"
 
 GRADES: dict[Evidence, str] = {
     "none": "not replicated",
@@ -37,8 +37,8 @@ _OBSTACLES: dict[LinkReason, str] = {
     "small": f"it is small, explaining under {LEAST_SHARE:.0%} of what the other columns leave",
     "transient": "its sum over the lags may be zero, so its effect may pass",
     "slow": "it is lost in the changes from each row to the next, so a slow drift may explain it",
-    "varies": "its size differs between environments, and a new one might have under half of it",
-    "imprecise": "it is measured too loosely to say that a new environment would have half of it",
+    "varies": "its size differs between environments, and could be under half as strong in another",
+    "imprecise": "it is measured too loosely to say that it is half as strong everywhere",
     "refuted": "environments that shift it move the target under half as far as it predicts",
     "unmoved": "the environments shift it little more than sampling does",
     "cut_on": "the environments were cut from it",
@@ -87,36 +87,33 @@ def rows_used(result: TargetResult) -> str:
     return f"{result.linkage.rows:,} rows" + f" ({dropped:,} more dropped)" * bool(dropped)
 
 
-def finding(link: Link, result: TargetResult, briefly: bool = False) -> str:
-    """Return a column's whole answer, for a paper: its size, its grade and what it rests on.
+def finding(link: Link, result: TargetResult, briefly: bool = False) -> tuple[str, str]:
+    """Return a column's answer for a paper: its size, and then its grade and what that rests on.
 
     If `briefly`, it leaves out each lag, the prediction for a new environment and most levels.
     """
-    text = sentence(link, result, _FEW_LEVELS if briefly else None)
-    if link.holds and not link.is_between:
-        text = f"{text[:-1]}; a{robustness(link)[1:]}"
     if link.predictor in result.named("cause"):
         verdict = f"It is a direct cause ({assumptions.of_causes([link.predictor], result)})."
     elif link.predictor in result.upstream:
         verdict = "Its experiment shows that it moves the target."
     elif link.holds:
-        verdict = "It is an association, and was not shown to be a cause."
+        verdict = "It is an association: these data alone do not show whether it is a cause."
     else:
         verdict = "That does not show that it has no effect."
+    evidence = f"Evidence: {standing(link)}."
     parts = [
-        text,
+        *([verdict, evidence] if link.holds else [evidence, verdict]),
+        robustness(link, result) if link.holds and not link.is_between else "",
         *([] if briefly else [by_lag(link, result), variation(link, result)]),
-        f"Evidence: {standing(link)}.",
-        verdict,
     ]
-    return " ".join(filter(None, parts))
+    return sentence(link, result, _FEW_LEVELS if briefly else None), " ".join(filter(None, parts))
 
 
-def robustness(link: Link) -> str:
+def robustness(link: Link, result: TargetResult) -> str:
     """Return the sentence that gives a link's robustness value."""
     return (
-        f"A hidden cause would have to explain {spelling.percent(link.robustness)} of the "
-        "unexplained variance of both columns to account for it."
+        f"A hidden cause would have to explain {spelling.percent(link.robustness)} of the variance "
+        f"left in both {link.predictor} and {result.target}, to account for the link."
     )
 
 
@@ -146,8 +143,8 @@ def sentence(link: Link, result: TargetResult, most_levels: int | None = None) -
         change = "" if link.ratio else "a change of "
         return f"{label}: {change}{size(link, result)} {measure}{curve}{where}."
     sign = 1 if link.slope.value > 0 else -1
-    low, high = map(spelling.number, sorted([sign * link.slope.low, sign * link.slope.high]))
-    change = f"{'rises' if sign > 0 else 'falls'} by {spelling.number(sign * link.slope.value)}"
+    low, high = map(spelling.digits, sorted([sign * link.slope.low, sign * link.slope.high]))
+    change = f"{'rises' if sign > 0 else 'falls'} by {spelling.digits(sign * link.slope.value)}"
     return f"{result.quantity} {change} {link.step} ({low} to {high}){curve}{where}."
 
 
@@ -267,11 +264,11 @@ def signed(change: Estimate) -> str:
 
 def with_interval(estimate: Estimate) -> str:
     """Return an estimate as in "2 (1 to 3)"."""
-    return f"{spelling.number(estimate.value)} ({_span(estimate)})"
+    return f"{spelling.digits(estimate.value)} ({_span(estimate)})"
 
 
 def _span(estimate: Estimate) -> str:
-    return f"{spelling.number(estimate.low)} to {spelling.number(estimate.high)}"
+    return f"{spelling.digits(estimate.low)} to {spelling.digits(estimate.high)}"
 
 
 def to_ask_about(result: TargetResult) -> list[Link]:

@@ -48,7 +48,7 @@ def write_methods(study_result: StudyResult, path: Path) -> None:
     cited = " ".join(paragraphs)
     sections = {
         "Methods": paragraphs,
-        "Results": list(_results(study_result, results)),
+        "Results": list(filter(None, _results(study_result, results))),
         "Warnings to weigh before publishing": _warnings(study_result),
         "References": [text for author, text in _REFERENCES.items() if author in cited],
     }
@@ -67,7 +67,9 @@ def plain(text: str) -> str:
 
 def _results(study_result: StudyResult, results: list[TargetResult]) -> Iterator[str]:
     for result in results:
-        yield from answer.on_exposures(study_result, result)
+        yield from map(" ".join, answer.on_exposures(study_result, result))
+        if len(results) == 1:
+            yield " ".join(answer.adjustments(study_result, result))
     if len(study_result.targets) > 1:
         yield answer.overall(study_result.targets)
     if len(results) > MOST_TARGETS:
@@ -82,7 +84,7 @@ def _results(study_result: StudyResult, results: list[TargetResult]) -> Iterator
         yield from (finding.sentence for finding in rows[:MOST_NAMES])
         yield from _evidence(result)
         links = [link for link in link_words.unproved(result) if not link.is_exposure]
-        yield from (link_words.finding(link, result) for link in links[:MOST_NAMES])
+        yield from (" ".join(link_words.finding(link, result)) for link in links[:MOST_NAMES])
         if links[MOST_NAMES:]:
             yield f"links.tsv has {spelling.counted(len(links) - MOST_NAMES, 'more link')}."
         if result.model_check and (result.rests_on_invariance or not (links or rows or asked)):
@@ -97,6 +99,7 @@ def _evidence(result: TargetResult) -> Iterator[str]:
         },
         "the tests of invariance": set(INVARIANCE),
     }
+    told: set[str] = set()
     for words, routes in grounds.items():
         names = [
             name
@@ -104,7 +107,9 @@ def _evidence(result: TargetResult) -> Iterator[str]:
             if verdict.status == "cause" and any(claim.route in routes for claim in verdict.found)
         ]
         if names:
-            yield f"The evidence for {spelling.first_few(names)} is from {words}."
+            also = "also " * bool(told.intersection(names))
+            yield f"The evidence for {spelling.first_few(names)} is {also}from {words}."
+        told.update(names)
 
 
 def _model_checks(results: list[TargetResult]) -> Iterator[str]:

@@ -9,7 +9,7 @@ from wvm import spelling
 from wvm.analysis.claims import Effect
 from wvm.analysis.results import TargetResult
 from wvm.experiments.contrasts import MEDIAN_SOURCE
-from wvm.output import experiment_words, link_methods, time_words
+from wvm.output import answer, experiment_words, link_methods, time_words
 from wvm.output.findings import findings_of
 from wvm.output.study_result import StudyResult
 from wvm.regression.outcomes import outcome_named
@@ -57,19 +57,14 @@ def _data(study_result: StudyResult, results: list[TargetResult]) -> Iterator[st
     has_lost = any(result.main_census.rows < rows for result in results)
     text = f"We {aim} {targets} ({kinds}) with wvm, in {'a table of ' * has_lost}{rows:,} rows"
     if len(roles.environments) > 1:
-        origin = (
-            f"defined by {first_few(settings.environment)}"
-            if settings.environment
-            else "one a file"
-        )
-        origin = f"made by cutting {settings.split_on}" if settings.split_on else origin
+        origin = answer.origin_of_environments(study_result)
         text += f" from {len(roles.environments):,} environments ({origin})"
     yield f"{text}."
     lone_target = {result.target for result in results} if len(results) == 1 else set()
     candidates = [columns[c].name for c in roles.candidates if columns[c].name not in lone_target]
     if len(candidates) > _MOST_CANDIDATES:
         yield f"There were {len(candidates):,} candidate causes, which causes.tsv lists."
-    elif candidates:
+    elif candidates and any(result.tells_of_invariance for result in results):
         yield f"The candidate causes were {', '.join(candidates)}."
     if roles.event:
         event, value = columns[roles.event.column].name, roles.event.text
@@ -130,7 +125,8 @@ def _experiments(study_result: StudyResult, results: list[TargetResult]) -> Iter
             "survival": "Wald's test in Cox's model",
             "ordinal": "the proportional-odds model (or by least squares, if it gave no ratio)",
         }.get(results[0].outcome, "least squares")
-        within = " within environments" if len(roles.environments) > 1 else ""
+        count = len(roles.environments)
+        within = f" within environments (that is, stratified, with {count:,} strata)" * (count > 1)
         errors = "the larger of the model's standard error and a robust one"
         kind = " (HC2)" if by_rows else " (CR2, with Satterthwaite's degrees of freedom)"
         errors += " from the score residuals" if roles.event else kind
@@ -365,6 +361,7 @@ def _assumptions(results: list[TargetResult]) -> Iterator[str]:
         yield "Treated rows are assumed to differ from their controls only by the treatment."
     if any(result.outcome == "survival" for result in results):
         yield "Hazards are assumed to be proportional, and censoring to be uninformative."
+        yield "Neither assumption was tested."
     yield "'Direct' is relative to the tested columns: any other may mediate an effect."
 
 

@@ -6,9 +6,10 @@ It keeps within 100 columns and about 30 lines. The rest is in the report.
 import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import chain, zip_longest
 
 from wvm import spelling
+from wvm.analysis.claims import Concern
 from wvm.analysis.results import TargetResult
 from wvm.errors import listed
 from wvm.output import answer, assumptions, experiment_words, link_words, reasons
@@ -20,6 +21,7 @@ from wvm.output.findings import (
     headed_sizes,
     key_to,
     leading_findings,
+    on_units,
 )
 from wvm.output.study_result import StudyResult
 from wvm.settings import Settings
@@ -44,8 +46,11 @@ class Summary:
 def summarised(study_result: StudyResult) -> Summary:
     """Return the parts of a study's summary."""
     targets, settings = study_result.targets, study_result.settings
-    asked = [text for result in targets for text in answer.on_exposures(study_result, result, True)]
-    opening = _cut_to(asked, _MOST_SENTENCES, "exposures")
+    asked = [pair for result in targets for pair in answer.on_exposures(study_result, result, True)]
+    # A lone exposure's size gets a line to itself.
+    opening = _cut_to(
+        [*map(" ".join, asked)] if asked[1:] else [*chain(*asked)], _MOST_SENTENCES, "exposures"
+    )
     if len(targets) > 1:
         opening += _of_study(study_result)
         rows, basis = leading_findings(targets), _error_rate(settings)
@@ -56,17 +61,22 @@ def summarised(study_result: StudyResult) -> Summary:
         return Summary([answer.answer(result)], [], [], [])
     else:
         opening.append(answer.answer(result))
-        rows, basis = findings_of(result), answer.basis(result, settings)
-        question, warnings = link_words.question(result), list(map(str, bearing_on_answer(result)))
+        rows, basis = findings_of(result), answer.basis(study_result, result)
+        question = link_words.question(result)
+        warnings = [_headed(concern, str(concern)) for concern in bearing_on_answer(result)]
         if not question and (result.one_of or result.concern("alike") or not rows):
             question = reasons.next_step(result)
 
     shown, warnings = first_rows(rows, _MOST_ROWS), [*_of_controls(study_result), *warnings]
     notes = ["The report has more rows."] * (len(rows) > len(shown))
+    notes += filter(None, [on_units(shown)])
     notes += [f"{grade}: {meaning}." for grade, meaning in key_to(shown).items()]
-    closing = [question, *(f"Warning: {text}" for text in warnings[:_MOST_WARNINGS])]
+    closing = [question, *warnings[:_MOST_WARNINGS]]
     if rest := len(warnings[_MOST_WARNINGS:]):
-        closing.append(f"The report has {spelling.counted(rest, 'more warning')}.")
+        closing.append(f"More warnings or notes in the report: {rest:,}.")
+    if study_result.true_causes is not None:
+        truth = ", ".join(study_result.true_causes)
+        closing.append(f"This is the built-in simulation, whose true causes are {truth}.")
     return Summary([*filter(None, opening)], shown, notes, [*filter(None, [*closing, basis])])
 
 
@@ -105,21 +115,34 @@ def _error_rate(settings: Settings) -> str:
 def _of_controls(study_result: StudyResult) -> list[str]:
     mocks = study_result.controls.mocks
     is_broken = mocks is not None and not mocks.held
-    return [experiment_words.negative_controls(study_result.controls)] * is_broken
+    return [f"Warning: {experiment_words.negative_controls(study_result.controls)}"] * is_broken
 
 
 def _of_targets(targets: list[TargetResult]) -> Iterator[str]:
     """Yield the failed targets, and then each warning once, with the targets that have it."""
     if failed := [result for result in targets if result.error]:
         others = [result.target for result in failed[1:]]
-        yield answer.answer(failed[0]) + (f" Nor could {listed(others)}." if others else "")
+        yield f"Warning: {answer.answer(failed[0])}" + f" Nor could {listed(others)}." * bool(
+            others
+        )
     raised = [(c, result.target) for result in targets for c in bearing_on_answer(result)]
-    raised.sort(key=lambda pair: (pair[0].severity != "failure", pair[0].place != "first"))
-    warned: dict[str, list[str]] = {}
+    raised.sort(
+        key=lambda pair: (
+            pair[0].severity != "failure",
+            pair[0].place != "first",
+            pair[0].is_routine,
+        )
+    )
+    warned: dict[str, tuple[Concern, list[str]]] = {}
     for concern, target in raised:
-        warned.setdefault(str(concern), []).append(target)
-    for text, names in warned.items():
-        yield text if len(names) == len(targets) - len(failed) else f"For {listed(names)}: {text}"
+        warned.setdefault(str(concern), (concern, []))[1].append(target)
+    for text, (concern, names) in warned.items():
+        is_of_all = len(names) == len(targets) - len(failed)
+        yield _headed(concern, text if is_of_all else f"For {listed(names)}: {text}")
+
+
+def _headed(concern: Concern, text: str) -> str:
+    return f"{'Note' if concern.is_routine else 'Warning'}: {text}"
 
 
 def _table(rows: Sequence[Finding], alpha: float) -> list[str]:

@@ -9,11 +9,6 @@ from wvm import spelling
 from wvm.analysis.results import TargetResult
 
 
-def allowances(result: TargetResult) -> str:
-    """Return all that the links allowed for, and how the tests of invariance took the time."""
-    return " ".join([*of_links(result), *of_invariance(result)])
-
-
 def of_links(result: TargetResult) -> Iterator[str]:
     """Yield a sentence each on the time, the lags and the subjects in the link model."""
     linkage, plan = result.linkage, result.plan

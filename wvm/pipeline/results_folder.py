@@ -37,8 +37,8 @@ RESULTS = (
 NAMED_FIGURES = "figures/by-name"
 # These are all the names that a numbered copy can have, so nothing of the user's is removed.
 _NUMBERED = (
-    r"(target-\d+-(effects|(why|sites|dose|survival)-\d+|link-\d+-[a-z]+|statistics|environments|gaps)"
-    r"|controls|map|volcano|network)\.svg"
+    r"(target-\d+-((why|sites|dose|survival)-\d+|link-\d+-[a-z]+|statistics|environments|gaps)"
+    r"|(target-\d+|leading)-effects(-\d+)?|controls|map|volcano|network)\.svg"
 )
 # Earlier releases wrote in place, and may have left a partial file.
 _WRITTEN_BY_WVM = re.compile(rf"{_NUMBERED}|\.{_NUMBERED}\.\w+{re.escape(PARTIAL)}")

@@ -45,6 +45,7 @@ class Roles:
     free_offsets: bool  # whether the environments themselves are adjusted for
     groupings: tuple[int, ...]  # columns that may name subjects or batches
     warnings: tuple[str, ...]
+    routine: tuple[str, ...] = ()  # the warnings that only give the form of an adjustment
     experiments: Experiments = field(default_factory=Experiments)
     event: Event | None = None
     models: dict[int, str] = field(default_factory=dict)  # the ordinal and the survival targets

@@ -72,6 +72,7 @@ def split(table: Table, settings: Settings) -> Study:
     subject = named.subject[0] if named.subject else None
     replicates = by_design(table, codes, complete, experiments, subject, discrete)
     measurements = [column for column in candidates if column != replicates.column]
+    forms = tuple(_notes_on_forms(table, as_categories, curves))
     roles = Roles(
         environments=tuple(labels),
         targets=tuple(named.targets),
@@ -95,9 +96,10 @@ def split(table: Table, settings: Settings) -> Study:
             ),
             *_excluded_cut_warnings(table, named),
             *intervention_warnings,
-            *_notes_on_forms(table, as_categories, curves),
+            *forms,
             *_label_questions(table, named, measurements, as_categories),
         ),
+        routine=forms,
         experiments=experiments,
         event=_event(table, named, settings),
         models=models,
@@ -315,7 +317,10 @@ def _notes_on_forms(
     opening = "Whole numbers recur in {}, which wvm adjusts for as"
     if curved := [c for c in as_categories if c in curves and c != table.schema.time]:
         names = listed(table.names(curved))
-        yield f"{opening.format(names)} a smooth curve. Name any that are labels in 'categories'."
+        yield (
+            f"{opening.format(names)} a smooth curve. If they are codes, and not quantities, name "
+            "the column in the setting 'categories'."
+        )
     numbers = (c for c in as_categories if table.schema.columns[c].kind == "number")
     if labels := [c for c in numbers if as_categories[c] and c not in curved]:
         yield f"{opening.format(listed(table.names(labels)))} categories."

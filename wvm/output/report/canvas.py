@@ -80,7 +80,7 @@ class Scale:
         if not (self.log and self.high > 5 * self.low):
             return spelling.round_values(self.low, self.high)
         powers = range(floor(log10(self.low)), ceil(log10(self.high)) + 1)
-        steps = (1, 2, 5) if self.high < 500 * self.low else (1,)
+        steps = (1, 2, 5) if self.high < 5000 * self.low else (1,)
         values = [step * 10.0**power for power in powers[:: 1 + len(powers) // 9] for step in steps]
         return [value for value in values if self.low <= value <= self.high]
 

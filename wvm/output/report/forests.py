@@ -9,7 +9,7 @@ from wvm import spelling
 from wvm.analysis.claims import LARGEST_LOG_EFFECT, Effect, Estimate, SurvivalCurve
 from wvm.analysis.results import TargetResult
 from wvm.output.experiment_words import RATIOS
-from wvm.output.findings import Finding, Grade, compared
+from wvm.output.findings import Finding, Grade, compared, unlike_units
 from wvm.output.report.canvas import (
     BLUE,
     GREY,
@@ -24,7 +24,7 @@ from wvm.output.report.canvas import (
 )
 
 MOST_ROWS, _MOST_ENVIRONMENTS = 10, 40
-_FOREST_WIDTH, _FINDING_ROW = 440, 58
+_FOREST_WIDTH, _FINDING_ROW, _AXIS = 440, 58, 24
 _MARKS: dict[Grade, tuple[str, str]] = {
     "direct cause": ("dot", BLUE),
     "effect shown": ("dot", BLUE),
@@ -47,31 +47,43 @@ def by_measure(findings: Sequence[Finding]) -> list[list[Finding]]:
 
 
 def forest(findings: Sequence[Finding], alpha: float) -> Canvas:
-    """Draw the table of findings. Each row's words stand above its interval, to fit a phone."""
-    measure, is_ratio = findings[0].measure, findings[0].is_ratio
-    placed = [f.estimate.logarithm() if is_ratio else f.estimate for f in findings if f.estimate]
-    ends = [end for estimate in placed for end in astuple(estimate) if isfinite(end)]
-    if is_ratio:  # A ratio that has only a bound would squeeze the others.
-        ends = [end for end in ends if abs(end) < LARGEST_LOG_EFFECT / 2]
-    low, high = padded([0.0, *ends])
-    bottom = _FINDING_ROW * len(findings)
+    """Draw the table of findings. Each row's words stand above its interval, to fit a phone.
+
+    On a shared axis, a column in small units would look strong. So where the units are unlike,
+    each row has a separate axis.
+    """
+    measure, is_shared = findings[0].measure, not unlike_units(findings)
+    height = _FINDING_ROW + _AXIS * (not is_shared)
     title = f"{short(measure[0].upper() + measure[1:], 34)}, with {spelling.level(alpha)} intervals"
-    canvas = Canvas(title, _FOREST_WIDTH, bottom + 30)
-    span = (exp(low), exp(high)) if is_ratio else (low, high)
-    x = Scale(*span, 16, _FOREST_WIDTH - 16, is_ratio)
-    canvas.axis_below(x, bottom, "{:g}".format)
+    canvas = Canvas(title, _FOREST_WIDTH, height * len(findings) + _AXIS * is_shared + 6)
     for row, finding in enumerate(findings):
-        top, (shape, colour) = _FINDING_ROW * row, _MARKS.get(finding.grade, ("cross", GREY))
+        top, (shape, colour) = height * row, _MARKS.get(finding.grade, ("cross", GREY))
         canvas.line([(0, top), (_FOREST_WIDTH, top)], "#d9dee3", width=1)
         canvas.text(2, top + 12, short(finding.label, 52), "start", bold=True)
         canvas.text(2, top + 29, finding.size, "start")
         canvas.text(_FOREST_WIDTH - 2, top + 29, finding.grade, "end")
-        y, none = top + _FINDING_ROW - 11, x(1 if is_ratio else 0)
-        canvas.line([(none, y - 8), (none, y + 11)], width=1)
+        x = _scale_of(findings if is_shared else [finding], centred=not is_shared)
+        y, none = top + _FINDING_ROW - 11, x(1 if finding.is_ratio else 0)
+        if is_shared or finding.estimate:
+            canvas.line([(none, y - 8), (none, y + 11)], width=1)
         if finding.estimate:
             draw_interval(canvas, x, y, finding.estimate, colour)
             canvas.mark(x(finding.estimate.value), y, shape, colour)
+        if row == len(findings) - 1 if is_shared else finding.estimate:
+            canvas.axis_below(x, top + _FINDING_ROW, "{:g}".format)
     return canvas
+
+
+def _scale_of(findings: Sequence[Finding], centred: bool) -> Scale:
+    """Return an axis that holds some rows' intervals, and the value that means no effect."""
+    is_ratio = findings[0].is_ratio
+    placed = [f.estimate.logarithm() if is_ratio else f.estimate for f in findings if f.estimate]
+    ends = [end for estimate in placed for end in astuple(estimate) if isfinite(end)]
+    if is_ratio:  # A ratio that has only a bound would squeeze the others.
+        ends = [end for end in ends if abs(end) < LARGEST_LOG_EFFECT / 2]
+    low, high = padded([0.0, *ends, *(-end for end in ends if centred)])
+    span = (exp(low), exp(high)) if is_ratio else (low, high)
+    return Scale(*span, 16, _FOREST_WIDTH - 16, is_ratio)
 
 
 def _is_drawn_as_ratio(effect: Effect) -> bool:
@@ -105,7 +117,7 @@ def by_environment(result: TargetResult, effect: Effect, alpha: float) -> Canvas
     # The widest intervals, of the smallest environments, would squeeze all the others into a line.
     by_width = sorted(placed, key=lambda estimate: estimate.high - estimate.low)
     scaled_to = by_width[: max(3 * len(by_width) // 4, 10)]
-    title = f"{short(compared(effect), 36)}, with {spelling.level(alpha)} intervals"
+    title = f"{short(compared(effect), 48)}, {spelling.level(alpha)} intervals"
     values = [estimate.value for estimate in placed]
     chart = _chart(labels, values, scaled_to, result, title, is_ratio)
     chart.rule(pooled.value, BLUE, dashed=True)
