@@ -10,7 +10,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import wvm
 from benchmarks import fieldwork
-from tests.helpers import QUICK, assert_same_table, row, run_wvm
+from tests.helpers import QUICK, assert_same_table, row, run_wvm, said
 from wvm.observations.subset_scores import ScoreRegressions
 from wvm.observations.subset_statistics import RegressionData, Subset
 from wvm.regression.cox import fit_cox
@@ -90,7 +90,8 @@ def test_a_labelled_scale_is_a_target_in_the_order_of_its_codes(tmp_path):
     pyreadstat.write_sav(table, str(tmp_path / "s.sav"), variable_value_labels=labels)
     flags = ["--target", "y", "--environment", "site", "--resamples", "20"]
     done = run_wvm(tmp_path, "run", "s.sav", *flags)
-    assert done.returncode == 0 and " < ".join(LABELS) in done.stdout, done.stderr
+    assert done.returncode == 0 and " < ".join(LABELS) in said(done.stdout), done.stderr
+    assert "Ratios are for a higher y." in said(done.stdout)
     assert_same_table(tmp_path / "results", run(study, outcome="ordinal").table)
 
 
@@ -204,6 +205,6 @@ def test_the_workflow_takes_a_survival_time(tmp_path):
     table.to_csv(tmp_path / "t.csv", index=False)
     flags = ["--target", "time", "--event", "died", "--environment", "site", "--randomised", "arm"]
     done = run_wvm(tmp_path, "run", "t.csv", *flags)
-    assert done.returncode == 0 and "log hazard" in done.stdout, done.stderr
+    assert done.returncode == 0 and "hazard ratio" in done.stdout, done.stderr
     written = pd.read_csv(tmp_path / "results/effects.tsv", sep="\t")
     assert written.effect[0] == pytest.approx(effect_of(table).effect)

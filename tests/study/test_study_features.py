@@ -106,6 +106,7 @@ def test_binary_and_count_targets_have_their_own_models(family, effect):
     slopes = np.linalg.lstsq(frame[["a", "b"]].assign(one=1), 1.0 * frame.y)[0]
     assert row(result, "a").coefficient == pytest.approx(slopes[0])
     assert {"binary": "odds ratio", "count": "rate ratio"}[family] in said(result)
+    assert ("Ratios are for y = " in said(result)) == (family == "binary")
     assert find(frame, threshold="bootstrap").table.log_effect.isna().all()
 
 

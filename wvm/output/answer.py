@@ -165,7 +165,10 @@ def basis(study_result: StudyResult, result: TargetResult) -> str:
             f"that is not there is at most {rate}. One that is not shown may still exist."
             f"{others * any(_beside_the_arms(result))}"
         )
-    sentences = [f"From {rows}.", *adjustments(study_result, result), *time_words.of_links(result)]
+    sentences = [f"From {rows}."]
+    if result.outcome in ("binary", "ordinal", "survival") and not result.effects:
+        sentences.append(f"Ratios are for {link_words.event_of(result)}.")
+    sentences += [*adjustments(study_result, result), *time_words.of_links(result)]
     if result.rests_on_invariance:
         sentences += time_words.of_invariance(result)
     if result.named("cause") or result.upstream or result.one_of:

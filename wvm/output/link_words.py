@@ -127,7 +127,7 @@ def sentence(link: Link, result: TargetResult, most_levels: int | None = None) -
     if link.levels:
         measure = f"change in {result.quantity}"
         if ratio_name(result):
-            measure = f"{ratio_name(result)}s for {_event(result)}"
+            measure = f"{ratio_name(result)}s for {event_of(result)}"
         listed = by_level(link, most_levels)
         return f"{link.predictor}, against {link.reference} ({measure}{summed}): {listed}{where}."
     if link.slope is None:
@@ -138,7 +138,7 @@ def sentence(link: Link, result: TargetResult, most_levels: int | None = None) -
         return f"{link.predictor} has no estimate for {result.target}."
     curve = summed + ", on average over a curve" * (not link.is_straight)
     if link.ratio or not link.holds:
-        measure = f"for {_event(result)}" if link.ratio else f"in {result.quantity}"
+        measure = f"for {event_of(result)}" if link.ratio else f"in {result.quantity}"
         label = link.per.replace(f"{link.predictor}: ", f"{link.predictor}, ", 1)
         change = "" if link.ratio else "a change of "
         return f"{label}: {change}{size(link, result)} {measure}{curve}{where}."
@@ -230,9 +230,9 @@ def obstacle(link: Link) -> str:
     return _OBSTACLES[link.reason]
 
 
-def _event(result: TargetResult) -> str:
+def event_of(result: TargetResult) -> str:
     """Return what a ratio is the odds, the rate or the hazard of, such as "dead = yes"."""
-    if result.linkage.outcome == "ordinal":
+    if result.outcome == "ordinal":
         return f"a higher {result.target}"
     if result.quantity.startswith("the share of '"):
         value = result.quantity.removeprefix("the share of '").removesuffix(f"' in {result.target}")

@@ -16,6 +16,7 @@ from wvm.output import answer, assumptions, experiment_words, link_words, reason
 from wvm.output.findings import (
     Finding,
     bearing_on_answer,
+    by_source,
     findings_of,
     first_rows,
     headed_sizes,
@@ -99,8 +100,11 @@ def _of_study(study_result: StudyResult) -> list[str]:
         for result in study_result.targets
         for cause in link_words.resting_on_order(result)
     ]
+    sources = by_source(study_result.targets)
     return [
         answer.overall(study_result.targets),
+        # With few experiments, the table's ten rows would hide how widely each acts.
+        *(sources if len(sources) < 3 and len(study_result.upstream()) > _MOST_ROWS else []),
         experiment_words.positive_controls(study_result.controls),
         *_cut_to(by_order, _MOST_SENTENCES, "such causes"),
     ]
