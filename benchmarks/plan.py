@@ -29,7 +29,7 @@ SCREENS_RUNS |= {"screens.unadjusted": 1, "screens.partial": 2}
 SCREENS_RUNS |= {"screens.small": 3, "screens.small_counts": 3}
 
 # Rules and constants were chosen on smaller seeds than this, so the studies start here.
-FIRST_SEED = 20_000
+FIRST_SEED = 40_000
 
 _RUNS_PER_JOB = 100
 

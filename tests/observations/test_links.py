@@ -302,3 +302,13 @@ def test_a_wild_cell_is_named_and_makes_no_cause_whose_interval_holds_zero():
 def test_two_copies_of_a_column_have_no_estimate():
     table = sites().assign(a=lambda rows: rows.idle)
     assert list(find(table).links.reason) == ["no_estimate"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_new_environment_is_known_no_better_than_the_average(seed):
+    rng, site = np.random.default_rng(seed), np.repeat(np.arange(12), 80)
+    a = rng.normal(size=960) + rng.normal(size=12)[site]
+    table = pd.DataFrame({"a": a, "b": a + 0.3 * rng.normal(size=960), "site": site})
+    links = find(table.assign(y=table.a + table.b + rng.normal(size=960)), before="*").links
+    assert (links.prediction_low <= links.low + 1e-12).all()
+    assert (links.prediction_high >= links.high - 1e-12).all()

@@ -101,7 +101,7 @@ def test_the_answer_says_what_each_effect_is_adjusted_for(tmp_path):
     result = wvm.find_causes(table, "y", "site", exposure="a", adjust_for="age,batch", resamples=10)
     for text in outputs(result, tmp_path):
         assert "adjusted for batch (as fixed effects); age (as numbers, allowing curves)" in text
-        assert "They are not adjusted for later" in text and "(defined by site)" in text
+        assert "The effects of such columns (later)" in text and "(defined by site)" in text
 
 
 @pytest.mark.parametrize(("factor", "axes"), [(1, 1), (100, 2)])
@@ -110,7 +110,9 @@ def test_effects_in_unlike_units_do_not_share_an_axis(factor, axes):
     table["b"] *= factor
     result = wvm.find_causes(table, "y", "site", resamples=10)
     assert result.figures["y_effects"].svg.count(">0</text>") == axes
-    assert (f"b {table.b.std(ddof=0):.3g}" in said(result)) == (axes == 2)
+    # Within a site, each column has a unit of spread and of effect on y.
+    scaled = re.findall(r"\b[ab] \+(\d(?:\.\d+)?)", said(result).partition("The units differ")[2])
+    assert list(map(float, scaled)) == pytest.approx([1, 1] * (axes == 2), abs=0.1)
 
 
 def test_a_run_can_write_the_forest_plots_of_several_targets(tmp_path):

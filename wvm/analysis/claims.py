@@ -269,7 +269,7 @@ class Link:
     reference: str = ""
     per: str = ""  # what the slope is for, as a label: "dose, per unit"
     step: str = ""  # the same within a sentence: "for each unit of dose"
-    deviation: float | None = None  # the standard deviation of a number whose slope is per unit
+    deviation: float | None = None  # a number's standard deviation within the environments
     quantity: str = ""  # what its curve is drawn against, such as "log(dose)"
     is_logged: bool = False  # whether its grade and its figures are of the target's logarithm
     is_straight: bool = True  # whether a line follows most of its curve

@@ -239,6 +239,7 @@ class _Family:
                 p_value=1.0 if link.slope_p_value is None else link.slope_p_value,
                 share=float(squared / (squared + fit.df[first])),
                 is_between=True,
+                deviation=None,
             )
             first += len(term.lines)
 
@@ -300,9 +301,15 @@ class _Family:
         # The multipliers of a logged target scale its slope only where there is an effect to scale.
         if pooled is None or (model.is_logged and not link.holds):
             return link
+        # The multipliers take the other terms as known, and the slope's interval does not. A new
+        # environment's effect cannot be known better than the average effect. With a logged target
+        # the two intervals are from different models, so neither bounds the other.
+        ends = [pooled.low, pooled.high]
+        if link.slope and link.slope.value and not model.is_logged:
+            ends += [link.slope.low / link.slope.value, link.slope.high / link.slope.value]
         link = replace(
             link,
-            prediction=Estimate(1.0, pooled.low, pooled.high),
+            prediction=Estimate(1.0, min(ends), max(ends)),
             heterogeneity_p_value=pooled.heterogeneity_p_value,
         )
         if not (link.holds or link.is_exposure):

@@ -149,6 +149,9 @@ def basis(study_result: StudyResult, result: TargetResult) -> str:
         differs = is_told and result.model_check and result.compared_rows != census.rows
         others = f" (and {rows}, for columns without an experiment)" if differs else ""
         rows = f"{result.compared_rows:,} rows{others}"
+    if experiment_words.is_trial(result):
+        rows += f", stratified by {result.environment}" * (len(study_result.roles.environments) > 1)
+        rows += ", in Cox's model" * (result.outcome == "survival")
     if result.effects and settings.subject:
         rows += f", in units named by {spelling.first_few(settings.subject)}"
     check = ""
@@ -212,10 +215,11 @@ def adjustments(study_result: StudyResult, result: TargetResult) -> Iterator[str
         return
     first, second = (spelling.first_few(names, _MOST_NAMES) for names in (earlier, later))
     rows = result.linkage.other_rows
+    is_fewer = rows not in (0, result.linkage.rows)
     yield (
         f"Effects of {first} are estimated within environments{adjusted}. They are not adjusted "
-        f"for {second}, which may come after {result.target}: those effects are from a second "
-        f"model, of all the columns{f' in {rows:,} rows' * (rows not in (0, result.linkage.rows))}."
+        f"for any column outside 'before'. The effects of such columns ({second}) come from a "
+        f"second model, which holds every column{f' and has {rows:,} rows' * is_fewer}."
     )
 
 

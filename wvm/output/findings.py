@@ -6,11 +6,19 @@ forest plot, and methods.md words them. `by_source` sums up a screen's findings 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass, replace
-from math import isfinite, log
+from math import exp, inf, isfinite, log
 from typing import Literal, get_args
 
 from wvm import spelling
-from wvm.analysis.claims import INVARIANCE, Concern, Effect, Estimate, Level, Link
+from wvm.analysis.claims import (
+    INVARIANCE,
+    LARGEST_LOG_EFFECT,
+    Concern,
+    Effect,
+    Estimate,
+    Level,
+    Link,
+)
 from wvm.analysis.plan import RouteName
 from wvm.analysis.results import CandidateResult, TargetResult
 from wvm.experiments.contrasts import MEDIAN_SOURCE
@@ -60,7 +68,7 @@ class Finding:
     estimate: Estimate | None = None  # the same in numbers. A lone value is its interval's ends.
     is_ratio: bool = False
     details: tuple[str, ...] = ()  # sentences, such as on each arm's events or on the lags
-    deviation: float | None = None  # the column's standard deviation, if the effect is per unit
+    deviation: float | None = None  # within environments, if the effect is per unit
     assumption: str = ""  # of a cause that has no experiment, as a clause
 
     @property
@@ -148,20 +156,27 @@ def headed_sizes(findings: Sequence[Finding]) -> tuple[str, list[str]]:
     return "effect", [f"{f.measure if f.is_ratio else 'change'} {f.size}" for f in findings]
 
 
-def unlike_units(findings: Sequence[Finding]) -> dict[str, float]:
-    """Return the columns' standard deviations, if they differ too much to compare their slopes."""
-    deviations = {f.column: f.deviation for f in findings if f.deviation and f.estimate}
-    values = deviations.values()
-    return deviations if values and max(values) > _LIKE_UNITS * min(values) else {}
+def unlike_units(findings: Sequence[Finding]) -> list[Finding]:
+    """Return the effects per unit, if their columns' spreads differ too much to compare them."""
+    per_unit = [finding for finding in findings if finding.deviation and finding.estimate]
+    deviations = [finding.deviation or 0.0 for finding in per_unit]
+    return per_unit if per_unit and max(deviations) > _LIKE_UNITS * min(deviations) else []
 
 
 def on_units(findings: Sequence[Finding]) -> str:
-    """Return a caution against comparing effects whose units differ, or nothing."""
-    deviations = unlike_units(findings).items()
-    listed = ", ".join(f"{name} {spelling.number(value)}" for name, value in deviations)
-    return f"To compare the effects, allow for each column's standard deviation: {listed}." * bool(
-        listed
-    )
+    """Return effects whose units are unlike on a common scale, largest first, or nothing."""
+    scaled = []
+    for finding in unlike_units(findings):
+        assert finding.estimate and finding.deviation
+        estimate = finding.estimate.logarithm() if finding.is_ratio else finding.estimate
+        value = estimate.value * finding.deviation
+        text = "+" * (value > 0) + spelling.number(value)
+        if finding.is_ratio:
+            text = spelling.number(exp(value) if value < LARGEST_LOG_EFFECT else inf)
+        scaled.append((-abs(value), f"{finding.label.replace(', per unit', '')} {text}"))
+    listed = ", ".join(text for _, text in sorted(scaled))
+    opening = "The units differ. For one standard deviation within environments, the effects are"
+    return f"{opening}: {listed}." * bool(listed)
 
 
 def key_to(findings: Sequence[Finding]) -> dict[str, str]:

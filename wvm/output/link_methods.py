@@ -95,6 +95,8 @@ def _grades(results: list[TargetResult]) -> Iterator[str]:
         f"least {LEAST_SHARE:.0%}{latent}, it held in the first differences of any serial rows, "
         "and the environments' means did not clearly move under half as far as it predicted."
     )
+    if not all(link.is_logged for link in links):
+        yield "Where necessary, the prediction interval was widened to hold the slope's interval."
     has_means = all(result.linkage.has_means for result in results)
     yield (
         f"It was called confirmed if, besides, the environments' {'means or ' * has_means}spreads "

@@ -99,10 +99,10 @@ def finding(link: Link, result: TargetResult, briefly: bool = False) -> tuple[st
     elif link.holds:
         verdict = "It is an association: these data alone do not show whether it is a cause."
     else:
-        verdict = "That does not show that it has no effect."
-    evidence = f"Evidence: {standing(link)}."
+        verdict = "That is inconclusive, and does not show that it has no effect."
     parts = [
-        *([verdict, evidence] if link.holds else [evidence, verdict]),
+        verdict,
+        f"Evidence: {standing(link)}.",
         robustness(link, result) if link.holds and not link.is_between else "",
         *([] if briefly else [by_lag(link, result), variation(link, result)]),
     ]

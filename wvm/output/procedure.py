@@ -334,7 +334,13 @@ def _error_rate(settings: Settings, results: list[TargetResult]) -> Iterator[str
     findings = (finding for result in results for finding in findings_of(result))
     if any(finding.estimate for finding in findings) or any(result.links for result in results):
         yield f"Intervals are at the {spelling.level(settings.alpha)} level."
-    if any(candidate.size.low is not None for result in results for candidate in result.considered):
+    # A cause in `before` takes its link's interval, whichever route found it.
+    if any(
+        candidate.size.low is not None
+        and not any(link.is_before and link.predictor == candidate.name for link in result.links)
+        for result in results
+        for candidate in result.considered
+    ):
         yield (
             "For a cause that was found by invariance, they come from inverting the test."
             if settings.intervals

@@ -162,7 +162,7 @@ def _of_link(link: Link) -> str:
         return "It is a confirmed link, but is not known to come before the target."
     if link.holds:
         return f"It is a link: {link_words.standing(link)}."
-    return f"It is no link, as {link_words.obstacle(link)}."
+    return f"It is not replicated, as {link_words.obstacle(link)}."
 
 
 def _of_invariance(row: CandidateResult, result: TargetResult) -> str:
