@@ -122,3 +122,12 @@ def test_a_run_can_write_the_forest_plots_of_several_targets(tmp_path):
     pictures = write_report(graph._study_result, tmp_path / "report.html").pictures
     write_figures(pictures, tmp_path / "figures/by-name", tmp_path / "staging")
     assert len(list(tmp_path.glob("figures/leading-effects*.svg"))) == 2
+
+
+def test_effects_on_different_targets_are_not_ranked_by_standard_deviations(tmp_path):
+    table = observations("ab")
+    table["b"] *= 100
+    graph = wvm.find_graph(table, "site", resamples=10, progress=False)
+    printed, _, page, _ = outputs(graph, tmp_path)
+    assert "b, per unit → y" in printed and "The units differ" not in printed
+    assert "The units differ" not in page.partition('<details class="target">')[0]

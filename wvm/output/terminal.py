@@ -70,7 +70,8 @@ def summarised(study_result: StudyResult) -> Summary:
 
     shown, warnings = first_rows(rows, _MOST_ROWS), [*_of_controls(study_result), *warnings]
     notes = ["The report has more rows."] * (len(rows) > len(shown))
-    notes += filter(None, [on_units(shown)])
+    if len(targets) == 1:  # Effects on different targets have no common scale.
+        notes += filter(None, [on_units(shown)])
     notes += [f"{grade}: {meaning}." for grade, meaning in key_to(shown).items()]
     closing = [question, *warnings[:_MOST_WARNINGS]]
     if rest := len(warnings[_MOST_WARNINGS:]):
