@@ -67,7 +67,7 @@ def with_rows_of_links(
     # The links have other rows, so the earlier warning bears on the tests of invariance alone.
     raised = [
         replace(concern, routes=INVARIANCE, advice="That is for the tests of invariance.")
-        if concern.text in census.warnings and not plan.skipped
+        if concern.code == concerns.ROWS_LOST.code
         else concern
         for concern in raised
     ]

@@ -140,9 +140,9 @@ def _preview(
 
 def _links(study: Study, target: int, settings: Settings) -> list[str]:
     """Return whether and how links are sought, and which columns they could show to be causes."""
-    sample = Sample(study, Plan.declared(study.roles, target)).for_links()
     if study.roles.experiments.randomised and not (settings.before or settings.exposure):
         return []
+    sample = Sample(study, Plan.declared(study.roles, target)).for_links()
     if sample is None:
         return [] if study.roles.experiments else [NO_LINKS]
     earlier = study.table.names(sorted({*sample.plan.before} & {*study.roles.candidates}))

@@ -50,8 +50,8 @@ def with_size(
     else:
         unit = "day" if column.kind == "date" else "unit"
         per, step = f"{column.quantity}, per {unit}", f"for each {unit} of {column.quantity}"
-        means = np.bincount(frame.environments, term.lines[0]) / frame.sizes
-        link = replace(link, deviation=float((term.lines[0] - means[frame.environments]).std()))
+        within = term.lines[0] - frame.environment_means(term.lines[0])
+        link = replace(link, deviation=float(within.std()))
     (slope, log_ratio), value = sizes[0], "".join(term.levels)
     return replace(link, slope=slope, log_ratio=log_ratio, value=value, per=per, step=step)
 

@@ -233,7 +233,7 @@ class Frame:
         cycle if the environments are hours.
         """
         lines = [line for term in between for line in standardised(term.lines)]
-        means = (self._means(feature) for feature in (*lines, *self.covariates))
+        means = (self.environment_means(feature) for feature in (*lines, *self.covariates))
         return [feature for feature in means if feature.var() > 1 - LEAST_SHARE]
 
     def pooled_factors(self) -> list[Integers]:
@@ -245,7 +245,8 @@ class Frame:
             factors.append(self.subjects)
         return factors
 
-    def _means(self, feature: Floats) -> Floats:
+    def environment_means(self, feature: Floats) -> Floats:
+        """Return, for each row, a feature's mean in that row's environment."""
         return (np.bincount(self.environments, feature) / self.sizes)[self.environments]
 
     def neighbours(self, term: Term) -> tuple[Integers, Integers]:

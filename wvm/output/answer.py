@@ -66,13 +66,13 @@ def answer(result: TargetResult, briefly: bool = False) -> str:
         )
     elif not causes:
         sentences.append(f"No {single}direct cause of {result.target} was established.")
-    linked = link_words.leading(result)
     # An exposure's answer has already said what kept it from being a cause.
     if suspects or link_words.to_ask_about(result) or not link_words.exposures(result):
         sentences += filter(None, [why_nothing(result)])
     sentences += _groups(result)
     if suspects:
         sentences.append(f"Suspect, with no guarantee: {_joined(suspects)}.")
+    linked = link_words.leading(result)
     if linked and briefly:
         graded = (f"{link.predictor} ({link.evidence})" for link in linked)
         sentences.append(f"Linked with it: {spelling.first_few(graded, _MOST_NAMES)}.")
@@ -197,12 +197,13 @@ def adjustments(study_result: StudyResult, result: TargetResult) -> Iterator[str
     """Yield what the links' sizes are adjusted for, and what they are not adjusted for."""
     if not result.links or result.effects:
         return
-    columns, by_form = study_result.schema.columns, {True: list[str](), False: list[str]()}
+    categories, numbers = list[str](), list[str]()
     for position, is_categorical in study_result.roles.adjusted.items():
-        by_form[is_categorical].append(columns[position].name)
+        name = study_result.schema.columns[position].name
+        (categories if is_categorical else numbers).append(name)
     earlier = [link.predictor for link in result.links if link.is_before]
     later = [link.predictor for link in result.links if not link.is_before]
-    forms = {"as fixed effects": by_form[True], "as numbers, allowing curves": by_form[False]}
+    forms = {"as fixed effects": categories, "as numbers, allowing curves": numbers}
     held = [
         f"{spelling.first_few(names, _MOST_NAMES)} ({form})"
         for form, names in forms.items()

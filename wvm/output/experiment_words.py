@@ -5,6 +5,7 @@ from math import inf, isfinite
 from wvm import spelling
 from wvm.analysis.claims import Effect, Estimate
 from wvm.analysis.results import TargetResult
+from wvm.output.link_words import with_interval
 from wvm.screens.controls import Controls
 from wvm.significance import LEVEL
 from wvm.spelling import counted
@@ -95,14 +96,9 @@ def in_points(estimate: Estimate) -> str:
 def ratio_or_bound(estimate: Estimate) -> str:
     """Return a ratio with its interval, or only a bound if the ratio is 0 or infinite."""
     if estimate.value and isfinite(estimate.value):
-        return _with_limits(estimate)
+        return with_interval(estimate)
     low, high = spelling.number(estimate.low), spelling.number(estimate.high)
     return f"above {low}" if estimate.value else f"below {high}"
-
-
-def _with_limits(estimate: Estimate) -> str:
-    value, low, high = map(spelling.digits, (estimate.value, estimate.low, estimate.high))
-    return f"{value} ({low} to {high})"
 
 
 def variation(effect: Effect, result: TargetResult) -> list[str]:
@@ -146,7 +142,7 @@ def heterogeneity(effect: Effect, result: TargetResult) -> str:
         subject = f"The {RATIOS[result.outcome]}"
     if not (differs(effect) and estimates):
         return f"{subject} {'differs' if effect.varies else 'was not shown to differ'} {test}."
-    spell = ratio_or_bound if by_ratio else _with_limits
+    spell = ratio_or_bound if by_ratio else with_interval
     labels = sorted(
         estimates, key=lambda k: _place(estimates[k]) if by_ratio else estimates[k].value
     )

@@ -94,7 +94,6 @@ def _data(study_result: StudyResult, results: list[TargetResult]) -> Iterator[st
     if settings.exclude:
         yield f"We excluded {first_few(settings.exclude)} from the candidates."
     if settings.adjust_for:
-        roles = study_result.roles
         adjusted = [columns[column].name for column in roles.adjusted]
         adjusted += ["the environments"] * roles.free_offsets
         yield f"Every model was adjusted for {first_few(adjusted or settings.adjust_for)}."

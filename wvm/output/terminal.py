@@ -127,9 +127,8 @@ def _of_targets(targets: list[TargetResult]) -> Iterator[str]:
     """Yield the failed targets, and then each warning once, with the targets that have it."""
     if failed := [result for result in targets if result.error]:
         others = [result.target for result in failed[1:]]
-        yield f"Warning: {answer.answer(failed[0])}" + f" Nor could {listed(others)}." * bool(
-            others
-        )
+        likewise = f" Nor could {listed(others)}." if others else ""
+        yield f"Warning: {answer.answer(failed[0])}{likewise}"
     raised = [(c, result.target) for result in targets for c in bearing_on_answer(result)]
     raised.sort(
         key=lambda pair: (

@@ -56,20 +56,25 @@ def forest(findings: Sequence[Finding], alpha: float) -> Canvas:
     height = _FINDING_ROW + _AXIS * (not is_shared)
     title = f"{short(measure[0].upper() + measure[1:], 34)}, with {spelling.level(alpha)} intervals"
     canvas = Canvas(title, _FOREST_WIDTH, height * len(findings) + _AXIS * is_shared + 6)
-    for row, finding in enumerate(findings):
+    if is_shared:
+        scales = [_scale_of(findings, centred=False)] * len(findings)
+        has_axis = [False] * (len(findings) - 1) + [True]
+    else:
+        scales = [_scale_of([finding], centred=True) for finding in findings]
+        has_axis = [finding.estimate is not None for finding in findings]
+    for row, (finding, x) in enumerate(zip(findings, scales, strict=True)):
         top, (shape, colour) = height * row, _MARKS.get(finding.grade, ("cross", GREY))
         canvas.line([(0, top), (_FOREST_WIDTH, top)], "#d9dee3", width=1)
         canvas.text(2, top + 12, short(finding.label, 52), "start", bold=True)
         canvas.text(2, top + 29, finding.size, "start")
         canvas.text(_FOREST_WIDTH - 2, top + 29, finding.grade, "end")
-        x = _scale_of(findings if is_shared else [finding], centred=not is_shared)
         y, none = top + _FINDING_ROW - 11, x(1 if finding.is_ratio else 0)
         if is_shared or finding.estimate:
             canvas.line([(none, y - 8), (none, y + 11)], width=1)
         if finding.estimate:
             draw_interval(canvas, x, y, finding.estimate, colour)
             canvas.mark(x(finding.estimate.value), y, shape, colour)
-        if row == len(findings) - 1 if is_shared else finding.estimate:
+        if has_axis[row]:
             canvas.axis_below(x, top + _FINDING_ROW, "{:g}".format)
     return canvas
 
